@@ -1,0 +1,95 @@
+"""When episodes can start on a site's data, and what its clock shows."""
+
+import datetime as dt
+import math
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from .errors import InputError
+from .grid import STEP_SECONDS, STEPS_PER_DAY, Floats
+from .system import System
+
+Start = str | dt.date | dt.datetime
+
+
+class Calendar:
+    """Times are seconds since 1970 UTC, on the 5-minute grid."""
+
+    def __init__(self, system: System, steps: int) -> None:
+        self._name, self._measured = system.name, system.measured
+        self._zone = ZoneInfo(system.timezone if self._measured else "UTC")  # generated days have no date
+        self._steps = steps
+        self._starts: list[int] = []
+
+    def choose(self, start: Start | None, seed: int) -> int:
+        """The time that `start` names or, without it, the seed's day."""
+        if start is not None:
+            time = self._parse(start)
+            if obstacle := self._obstacle(time):
+                hours = self._steps * STEP_SECONDS / 3600
+                raise InputError(f"start: {hours:g} hours from {self.show(time)} cannot be run: {obstacle}")
+            return time
+        if not self._measured:
+            return 0
+        self._starts = self._starts or self._find_starts()
+        # Seed 0 takes the first day. A golden-ratio stride spreads the next seeds over the seasons, and
+        # uses every day once before it repeats any.
+        count = len(self._starts)
+        stride = next(s for s in range(round(0.618 * count), 2 * count + 1) if math.gcd(s, count) == 1)
+        return self._starts[seed * stride % count]
+
+    def show(self, time: int) -> str:
+        return dt.datetime.fromtimestamp(time, self._zone).strftime("%Y-%m-%d %H:%M")
+
+    def iso(self, time: int) -> str:
+        return dt.datetime.fromtimestamp(time, self._zone).isoformat()
+
+    def minutes_of_day(self, start: int) -> Floats:
+        """The local time at the start of each step, and at the end of the last."""
+        times = start + STEP_SECONDS * np.arange(self._steps + 1)
+        for first in range(0, len(times), STEPS_PER_DAY):
+            day = times[first : first + STEPS_PER_DAY]
+            offset = self._offset(day[0])
+            day += offset if offset == self._offset(day[-1]) else np.array([self._offset(t) for t in day])
+        return times % 86400 / 60
+
+    def _offset(self, time: int) -> int:
+        offset = dt.datetime.fromtimestamp(int(time), self._zone).utcoffset()
+        return int(offset.total_seconds()) if offset else 0
+
+    def _parse(self, start: Start) -> int:
+        try:
+            moment = dt.datetime.fromisoformat(str(start).strip())
+        except ValueError:
+            raise InputError(f"start: should be like 2016-03-10 or 2016-03-10T06:00, got {start!r}") from None
+        time = (moment if moment.tzinfo else moment.replace(tzinfo=self._zone)).timestamp()
+        if time % STEP_SECONDS:
+            raise InputError(f"start: should be on a multiple of 5 minutes, got {start!r}")
+        return int(time)
+
+    def _obstacle(self, start: int) -> str | None:
+        end = start + self._steps * STEP_SECONDS
+        for name, series in self._measured.items():
+            if start < series.start or end > series.end:
+                return f"the {name} data covers {self.show(series.start)} to {self.show(series.end)}"
+            for first, last in series.gaps:
+                if first < end and last > start:
+                    return f"the {name} data has a gap from {self.show(first)} to {self.show(last)}"
+        return None
+
+    def _find_starts(self) -> list[int]:
+        """Every local midnight that works or, failing that, the start of each stretch of data that does."""
+        first = max(series.start for series in self._measured.values())
+        last = min(series.end for series in self._measured.values())
+        day = dt.datetime.fromtimestamp(first, self._zone).replace(hour=0, minute=0, second=0)
+        midnights = [int((day + dt.timedelta(n)).timestamp()) for n in range((last - first) // 86400 + 2)]
+        resumed = [first, *(end for series in self._measured.values() for _, end in series.gaps)]
+        stretches = sorted({-(-time // STEP_SECONDS) * STEP_SECONDS for time in resumed})
+        for candidates in (midnights, stretches):
+            if starts := [time for time in candidates if not self._obstacle(time)]:
+                return starts
+        hours, obstacle = self._steps * STEP_SECONDS / 3600, self._obstacle(stretches[0])
+        raise InputError(
+            f"{self._name} has no {hours:g} hours of unbroken data ({obstacle}); ask for fewer hours"
+        )

@@ -1,0 +1,1 @@
+"""Measured data: from a user's files to regular series in kW."""

@@ -1,0 +1,49 @@
+"""A measured power series on a regular grid."""
+
+import hashlib
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..grid import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """Mean power over consecutive intervals. NaN marks a gap."""
+
+    start: int  # of the first interval, in seconds since 1970 UTC
+    step_seconds: int
+    kw: Floats
+
+    def __post_init__(self) -> None:
+        self.kw.flags.writeable = False
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Series) and self.digest == other.digest
+
+    @property
+    def end(self) -> int:
+        return self.start + self.step_seconds * len(self.kw)
+
+    @cached_property
+    def mean_kw(self) -> float:
+        return float(np.nanmean(self.kw))
+
+    @cached_property
+    def peak_kw(self) -> float:
+        return float(np.nanmax(self.kw))
+
+    @cached_property
+    def digest(self) -> str:
+        """Changes whenever the data does."""
+        content = hashlib.sha256(f"{self.start} {self.step_seconds}".encode())
+        content.update(np.ascontiguousarray(self.kw).data)
+        return content.hexdigest()
+
+    @cached_property
+    def gaps(self) -> list[tuple[int, int]]:
+        """The start and end of each run of missing data, in seconds since 1970 UTC."""
+        edges = np.flatnonzero(np.diff(np.isnan(self.kw), prepend=False, append=False))
+        return [(a, b) for a, b in (self.start + self.step_seconds * edges).reshape(-1, 2).tolist()]

@@ -1,0 +1,63 @@
+"""Pictures of the plant: the stack of power that every figure shares, and the env's frames."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+
+from .grid import STEP_SECONDS, Floats
+from .system import System
+
+BATTERY_COLOUR = "#2a9d6f"
+
+
+def plain(text: str) -> str:
+    """A user's name as matplotlib must get it: not mathematics, and not hidden from the legend."""
+    return "\u200b" * text.startswith("_") + text.replace("$", r"\$")
+
+
+def draw_stack(axes: Axes, system: System, edges: Floats, power: Mapping[str, Floats]) -> None:
+    """Stack supply above zero and charging below, under the demand. `power` has the keys of a trace."""
+    count = len(system.generators)
+    batteries = power["delivered_kw"][:, count:].sum(axis=1)
+    greys = colormaps["copper"](np.linspace(0.15, 0.85, max(count, 1)))
+    layers = [(plain(g.name), power["delivered_kw"][:, i], greys[i]) for i, g in enumerate(system.generators)]
+    layers += [
+        ("wind", power["wind_kw"], "#6aaed6"),
+        ("solar", power["solar_kw"], "#f6cf4a"),
+        ("battery", np.maximum(batteries, 0), BATTERY_COLOUR),
+        ("shed", power["shed_kw"], "#d62839"),
+    ]
+    below = [("charging", np.minimum(batteries, 0), "#9bd8bd"), ("dumped", -power["dumped_kw"], "#8e6bbf")]
+    for group in (layers, below):
+        base = np.zeros(len(edges) - 1)
+        for label, kw, colour in group:
+            if abs(kw).max() > 1e-3:
+                axes.stairs(
+                    base + kw, edges, baseline=base, fill=True, color=colour, label=label, linewidth=0
+                )
+                base = base + kw
+    axes.stairs(power["demand_kw"], edges, baseline=None, color="black", linewidth=0.9, label="demand")
+    axes.set(xlim=(edges[0], edges[-1]), ylabel="kW")
+    axes.use_sticky_edges = False
+    axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize="small")
+
+
+def draw_frame(system: System, observation: Mapping[str, Floats], trace: Mapping[str, Floats] | None) -> Any:
+    figure = Figure(figsize=(8, 4), dpi=96, layout="constrained")
+    charge, power = figure.subplots(1, 2, width_ratios=[1, 7])
+    hour, minute = divmod(int(observation["minute_of_day"][0]), 60)
+    hits = observation["recent_limit_hits"][0]
+    figure.suptitle(f"{plain(system.name)} at {hour:02}:{minute:02}, limit hits {hits:.0%}")
+    if trace is not None:
+        draw_stack(power, system, np.arange(-STEP_SECONDS, 1.0), trace)
+    power.set(xlim=(-STEP_SECONDS, 0), xlabel="seconds ago", ylabel="kW")
+    charge.bar(range(len(system.batteries)), observation["soc"], color=BATTERY_COLOUR)
+    charge.set(ylim=(0, 1), xticks=[], ylabel="state of charge")
+    canvas = FigureCanvasAgg(figure)
+    canvas.draw()
+    return np.asarray(canvas.buffer_rgba())[..., :3]

@@ -1,0 +1,131 @@
+"""The Gymnasium environment."""
+
+from typing import Any
+
+import gymnasium
+import numpy as np
+
+from . import spaces
+from .errors import InputError
+from .forecast import Forecaster
+from .grid import Floats
+from .kernel.layout import ACCOUNT_KEYS, Seconds
+from .kernel.step import NOT_FINITE
+from .profiles import describe_data
+from .simulator import UNSEEDED, Simulator
+from .site import Site, load_system
+from .spaces import Action, Observation
+
+
+def require_site(site: Site | None) -> Site:
+    if site is None:
+        raise InputError("site: give klfn, cigre or the path of a site file, as in gym.make(id, site=PATH)")
+    return site
+
+
+def trace_of(seconds: Seconds) -> dict[str, Floats]:
+    """A copy of the step's 300 seconds, with time as the first axis."""
+    names = (
+        "wind_kw",
+        "solar_kw",
+        "shed_kw",
+        "dumped_kw",
+        "frequency_hz",
+        "reference_kw",
+        "delivered_kw",
+        "soc",
+    )
+    return {"demand_kw": seconds.available_kw[0].copy()} | {n: getattr(seconds, n).T.copy() for n in names}
+
+
+class MicrogridEnv(gymnasium.Env[Any, Any]):
+    """An isolated microgrid, dispatched every 5 minutes and simulated every second.
+
+    Action: which generators run, set-points for them and the batteries, the deployed share of wind and
+    solar, planned shedding, and each unit's weight in covering the mismatch. An action that breaks a
+    rule of the plant is corrected, and `info["corrections"]` says how. A malformed one raises
+    `InputError` and changes nothing.
+
+    Observation: the time, the state of generators and batteries, 24-hour forecasts on 37 intervals, and
+    the last interval's fluctuation and limit hits, all in physical units.
+
+    Reward: minus the thermal, ageing and shedding cost of the step, in the site's currency.
+
+    Start: the seed picks the day, and seed 0 is the reference day. `options` may set `start`, `soc` and
+    `generator_on`. End: by truncation, after `hours`.
+
+    docs/environment.md lists every key and the rules of the plant.
+    """
+
+    metadata = {"render_modes": ["rgb_array"], "render_fps": 4}  # noqa: RUF012
+
+    def __init__(
+        self,
+        site: Site | None = None,
+        *,
+        control: str = "agc",
+        record: bool = False,
+        hours: float = 24,
+        forecaster: Forecaster | None = None,
+        render_mode: str | None = None,
+    ) -> None:
+        if render_mode not in (None, "rgb_array"):
+            raise InputError(f"render_mode: should be 'rgb_array' or None, got {render_mode!r}")
+        self.system = load_system(require_site(site))
+        self.control, self.record, self.render_mode = control, record, render_mode
+        self._simulator = Simulator(self.system, 1, control, hours, forecaster)
+        self._seconds = self._simulator.new_seconds()
+        self.observation_space = observations = spaces.observation_space(self.system)
+        self.action_space = actions = spaces.action_space(self.system)
+        self._observations, self._actions = spaces.Rows(observations), spaces.Rows(actions)
+        self._make_views()
+
+    def _make_views(self) -> None:
+        state = self._simulator.state
+        self._observation, self._accounts = state.observation[0], state.accounts.view(float)
+        self._action = self._actions.unpack(state.action[0])
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        self._make_views()  # copying turns views into arrays of their own
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Any, dict[str, Any]]:
+        super().reset(seed=seed)
+        seed = int(self.np_random.integers(*UNSEEDED)) if seed is None else seed
+        (start,) = self._simulator.reset([seed], options)
+        info: dict[str, Any] = {"data": describe_data(self.system)}
+        if self.system.measured:
+            info["start"] = self._simulator.calendar.iso(start)
+        return self._observe(), info
+
+    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        simulator = self._simulator
+        self._take(action)
+        open_turns = simulator.advance(self._seconds, 0, 1)
+        if open_turns == NOT_FINITE:
+            raise self._actions.refuse_not_finite(simulator.state.action[0])
+        simulator.finish_step(open_turns)
+        info: dict[str, Any] = dict(zip(ACCOUNT_KEYS, self._accounts.tolist(), strict=False))
+        info["corrections"] = simulator.corrections(simulator.state.corrections.tobytes())
+        if self.record:
+            info["trace"] = trace_of(self._seconds)
+        reward = -(info["thermal_cost"] + info["degradation_cost"] + info["shedding_cost"])
+        return self._observe(), reward, False, not simulator.steps_left, info
+
+    def render(self) -> Any:
+        """The last step's 300 seconds and the state of charge, as an RGB image."""
+        if self.render_mode is None:
+            return None
+        from .drawing import draw_frame  # matplotlib is slow to import
+
+        stepped = self._simulator.state.step[0] > 0
+        observation = self._observations.unpack(self._observation)
+        return np.array(draw_frame(self.system, observation, trace_of(self._seconds) if stepped else None))
+
+    def _take(self, action: Action) -> None:
+        self._actions.pack(action, self._action)
+
+    def _observe(self) -> Observation:
+        return self._observations.unpack(self._observation.copy())

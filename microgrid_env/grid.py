@@ -1,0 +1,21 @@
+"""The time grids that the plant, the forecasts and the policies share."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+
+STEP_SECONDS = 300
+STEP_MINUTES = 5
+STEP_HOURS = STEP_SECONDS / 3600
+STEPS_PER_DAY = 288
+
+SOURCES = ("demand", "wind", "solar")
+
+# The paper's 24-hour horizon, section V-A.
+INTERVAL_MINUTES = np.repeat([5, 15, 30, 60], [6, 6, 6, 19])
+LEAD_MINUTES = np.cumsum(INTERVAL_MINUTES) - INTERVAL_MINUTES
+HORIZON = len(INTERVAL_MINUTES)
+
+# The window lengths of Table II.
+WINDOW_MINUTES = (5, 15, 30, 60)

@@ -1,0 +1,1 @@
+"""The compiled core. Single and vector environments both step through `step.advance`."""

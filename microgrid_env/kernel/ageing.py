@@ -1,0 +1,66 @@
+"""Battery ageing: rainflow counting as a stream, and the depth segments that the MILP plans with."""
+
+from typing import Any
+
+from ..grid import Floats
+from .jit import jit
+from .layout import clip
+
+
+@jit
+def _half_cycle_cost(battery: Any, depth: float) -> float:
+    return 0.5 * battery.full_cycle_cost * depth**battery.stress_exponent
+
+
+@jit
+def _count(turns: Floats, n: int, battery: Any, level: float) -> tuple[int, float]:
+    """Add a point to the `n` open reversals, by ASTM E1049's three-point rule.
+
+    Returns their new number, and the cost of the cycles that closed. The newest point is provisional: a
+    later one in the same direction replaces it. That can only lengthen its range, so it undoes no cycle.
+    """
+    if n >= 2 and (level > turns[n - 1, 0]) == (turns[n - 1, 0] > turns[n - 2, 0]):
+        n -= 1
+    closed = 0.0
+    while n >= 2 and abs(level - turns[n - 1, 0]) >= abs(turns[n - 1, 0] - turns[n - 2, 0]):
+        half = turns[n - 1, 1] - turns[n - 2, 1]
+        if n == 2:  # the range holds the starting point
+            closed += half
+            turns[0, 0], n = turns[1, 0], 1
+        else:
+            closed += 2 * half
+            n -= 2
+    turns[n, 0] = level
+    turns[n, 1] = turns[n - 1, 1] + _half_cycle_cost(battery, abs(level - turns[n - 1, 0]))
+    return n + 1, closed
+
+
+@jit
+def _move_segments(segments: Floats, battery: Any, before: float, after: float) -> None:
+    """Fill, or empty, the shallowest segment first."""
+    width = (battery.soc_max - battery.soc_min) / len(segments)
+    change = clip(after, battery.soc_min, battery.soc_max) - clip(before, battery.soc_min, battery.soc_max)
+    for i in range(len(segments)):
+        filled = clip(segments[i] + change, 0.0, width)
+        change -= filled - segments[i]
+        segments[i] = filled
+
+
+@jit
+def age(turns: Floats, n: int, segments: Floats, battery: Any, soc: Floats) -> tuple[int, float]:
+    """Follow one step's state of charge. Returns the number of open reversals, and the step's cost.
+
+    Open ranges are paid for as half cycles at once, so the steps so far always add up to the rainflow
+    count of the whole series.
+    """
+    cost = -turns[n - 1, 1]
+    last = len(soc) - 1
+    previous = turns[n - 1, 0]
+    for t in range(len(soc)):
+        level = soc[t]
+        if level != previous and (t == last or (soc[t + 1] - level) * (level - previous) <= 0):
+            _move_segments(segments, battery, turns[n - 1, 0], level)
+            n, closed = _count(turns, n, battery, level)
+            cost += closed
+        previous = level
+    return n, max(cost + turns[n - 1, 1], 0.0)

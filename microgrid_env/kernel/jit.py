@@ -1,0 +1,46 @@
+"""Compiling with numba, with a cache that cannot go stale and need not exist."""
+
+import functools
+import hashlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Reordered sums let the 300-second loops use vector instructions. NaN and infinity keep their meaning.
+_FAST_MATH = {"reassoc", "contract", "arcp", "nsz"}
+
+
+@functools.cache
+def _digest(folder: Path) -> str:
+    files = [*sorted(folder.glob("*.py")), Path(__file__), Path(__file__).parents[1] / "grid.py"]
+    return hashlib.sha256(b"".join(path.read_bytes() for path in files)).hexdigest()[:8]
+
+
+def _compile(function: Function, **options: Any) -> Function:
+    # numba watches only the function's own file, not those of the functions that it calls. It names
+    # cache files after the function, so a name that follows the whole folder keeps them fresh.
+    function.__qualname__ += "_" + _digest(Path(function.__code__.co_filename).parent)
+    options.update(nogil=True, error_model="numpy", fastmath=_FAST_MATH)
+    try:
+        return numba.njit(cache=True, **options)(function)
+    except RuntimeError:  # no folder is writable
+        return numba.njit(**options)(function)
+
+
+def jit(function: Function) -> Function:
+    """Compile a function that allocates nothing, and so can skip reference counting."""
+    return _compile(function, _nrt=False)
+
+
+def jit_allocating(function: Function) -> Function:
+    """Compile a function that makes arrays."""
+    return _compile(function, _nrt=True)
+
+
+def inline(function: Function) -> Function:
+    """Compile a function into each caller. Only so can code without reference counts return a view."""
+    return _compile(function, inline="always")

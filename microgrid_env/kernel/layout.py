@@ -1,0 +1,166 @@
+"""How the kernel's data is laid out. Arrays of `State` have one row for each environment."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..grid import Floats
+from .jit import inline, jit
+
+Ints = NDArray[np.int64]
+
+# An observation and an action are each one row of floats, with the parts in this order.
+OBSERVATION_KEYS = (
+    "minute_of_day",
+    "generator_on",
+    "generator_available",
+    "generator_minutes_in_state",
+    "soc",
+    "soc_segments",
+    "demand_forecast_kw",
+    "wind_forecast_kw",
+    "solar_forecast_kw",
+    "recent_fluctuation_kw",
+    "recent_limit_hits",
+)
+MINUTE, ON, AVAILABLE, MINUTES_IN_STATE, SOC, SEGMENTS, FORECAST, _, _, FLUCTUATION, RECENT_HITS = range(11)
+ACTION_KEYS = (
+    "generator_on",
+    "generator_kw",
+    "battery_kw",
+    "wind_fraction",
+    "solar_fraction",
+    "shed_kw",
+    "participation_up",
+    "participation_down",
+)
+WANT_ON, GENERATOR_KW, BATTERY_KW, WIND_FRACTION, SOLAR_FRACTION, SHED_KW, WEIGHT_UP, WEIGHT_DOWN = range(8)
+
+ACCOUNT_KEYS = (
+    "thermal_cost",
+    "degradation_cost",
+    "shedding_cost",
+    "demand_kwh",
+    "generator_kwh",
+    "wind_kwh",
+    "solar_kwh",
+    "charge_kwh",
+    "discharge_kwh",
+    "shed_kwh",
+    "curtailed_kwh",
+    "dumped_kwh",
+    "limit_hit_seconds",
+    "starts",
+    "stops",
+    "max_frequency_deviation_hz",
+)
+ACCOUNTS = np.dtype([(key, float) for key in ACCOUNT_KEYS])
+
+# Why an action was corrected: bits of one byte for each unit, and of a last byte for the site.
+MIN_UP, MIN_DOWN, TOO_MANY, POWER_RANGE, WEIGHT_RANGE = (1 << bit for bit in range(5))
+WIND_RANGE, SOLAR_RANGE, SHED_RANGE = (1 << bit for bit in range(3))
+
+# Generators and batteries share one record; each leaves the other's fields at zero.
+UNIT_FIELDS = (
+    "min_kw",
+    "max_kw",
+    "gain_kw",
+    "cost_per_kwh",
+    "no_load_cost_per_hour",
+    "start_cost",
+    "stop_cost",
+    "min_up_minutes",
+    "min_down_minutes",
+    "energy_kwh",
+    "charge_efficiency",
+    "discharge_efficiency",
+    "soc_min",
+    "soc_max",
+    "full_cycle_cost",
+    "stress_exponent",
+)
+UNIT = np.dtype([(key, float) for key in UNIT_FIELDS])
+
+# What a unit has been told to do in this step.
+ORDER = np.dtype([(key, float) for key in ("set_kw", "low_kw", "high_kw", "up", "down", "gain_kw")])
+
+
+class Plant(NamedTuple):
+    """What never changes."""
+
+    units: NDArray[Any]
+    generators: int
+    most_running: int
+    longest_minutes: float  # where `generator_minutes_in_state` stops counting
+    frequency_hz: float
+    shedding_cost_per_kwh: float
+    agc: bool
+    observation_at: Ints  # where each part of a row begins
+    action_at: Ints
+
+
+class Climate(NamedTuple):
+    """How seconds and forecasts are made. The first axis is demand, wind, solar."""
+
+    ceiling_kw: Floats
+    cell_seconds: Ints  # the longest span whose energy is known; it divides the step
+    cells_kw: tuple[Floats, ...]  # measured cells, for sources whose cells are shorter than a step
+    memory: Floats  # the noise's correlation from one second to the next
+    bridge: Floats  # (3, 300): how much of a cell's last value shows in each earlier second
+    forecast_error: Floats  # (3, 37)
+
+
+class State(NamedTuple):
+    """Everything that an episode carries from step to step."""
+
+    key: Ints
+    step: Ints
+    minute_of_day: Floats
+    mean_kw: Floats  # (n, 3, steps + a day)
+    spread: Floats  # (n, 3, steps + 1): relative size of the 1-s noise at each step's start
+    first_cell: Ints  # (n, 3)
+    forecast_noise: Floats  # (n, 3, 37)
+    observation: Floats  # also the state of the generators and batteries
+    turns: Floats  # (n, B, room, 2): the open rainflow reversals, and their half cycles' running cost
+    turn_count: Ints  # (n, B)
+    action: Floats
+    accounts: NDArray[Any]
+    corrections: NDArray[np.uint8]
+
+
+class Seconds(NamedTuple):
+    """The 300 seconds of one step. Each thread has its own."""
+
+    available_kw: Floats  # (3, 300)
+    wind_kw: Floats
+    solar_kw: Floats
+    shed_kw: Floats
+    dumped_kw: Floats
+    frequency_hz: Floats
+    reference_kw: Floats  # (G + B, 300)
+    delivered_kw: Floats
+    soc: Floats  # (B, 300)
+    mismatch_kw: Floats
+    clipped_kw: Floats  # summed over units, with its sign
+    worst_clip_kw: Floats
+    orders: NDArray[Any]
+
+
+@inline
+def part(row: Floats, at: Ints, index: int) -> Floats:
+    return row[at[index] : at[index + 1]]
+
+
+@jit
+def clip(value: float, low: float, high: float) -> float:
+    value = low if value < low else value
+    return high if value > high else value
+
+
+@jit
+def total(values: Floats) -> float:
+    result = 0.0
+    for i in range(len(values)):
+        result += values[i]
+    return result

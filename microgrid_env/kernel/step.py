@@ -1,0 +1,119 @@
+"""One 5-minute step, from the action to the accounts and the next observation."""
+
+from typing import Any
+
+import numpy as np
+
+from ..grid import HORIZON, STEP_HOURS, STEP_SECONDS, Floats
+from . import layout as at
+from .ageing import age
+from .detail import fill_step
+from .forecast import fill_forecast
+from .jit import jit
+from .layout import Climate, Plant, Seconds, State, part, total
+from .orders import TOLERANCE_KW, commit, give_orders, legal_commitment
+from .plant import run_seconds
+
+NOT_FINITE = -1
+
+
+@jit
+def _kwh(power_kw: Floats) -> float:
+    return total(power_kw) / 3600
+
+
+@jit
+def _std(values: Floats) -> float:
+    mean, squares = total(values) / len(values), 0.0
+    for t in range(len(values)):
+        squares += (values[t] - mean) ** 2
+    return np.sqrt(squares / len(values))
+
+
+@jit
+def _settle(accounts: Any, s: Seconds, plant: Plant, on: Floats) -> None:
+    """Energy and running costs, from delivered power."""
+    for g in range(plant.generators):
+        unit, energy_kwh = plant.units[g], _kwh(s.delivered_kw[g])
+        accounts.generator_kwh += energy_kwh
+        accounts.thermal_cost += unit.cost_per_kwh * energy_kwh
+        accounts.thermal_cost += unit.no_load_cost_per_hour * on[g] * STEP_HOURS
+    charge = discharge = curtailed = hits = deviation_hz = 0.0
+    for u in range(plant.generators, len(plant.units)):
+        for t in range(STEP_SECONDS):
+            power_kw = s.delivered_kw[u, t]
+            discharge += power_kw if power_kw > 0 else 0.0
+            charge -= power_kw if power_kw < 0 else 0.0
+    for t in range(STEP_SECONDS):
+        curtailed += abs(s.available_kw[1, t] - s.wind_kw[t]) + abs(s.available_kw[2, t] - s.solar_kw[t])
+        hits += 1.0 if s.worst_clip_kw[t] > TOLERANCE_KW else 0.0
+    for t in range(STEP_SECONDS):
+        deviation_hz = max(deviation_hz, abs(s.frequency_hz[t] - plant.frequency_hz))
+    accounts.charge_kwh, accounts.discharge_kwh = charge / 3600, discharge / 3600
+    accounts.demand_kwh, accounts.curtailed_kwh = _kwh(s.available_kw[0]), curtailed / 3600
+    accounts.wind_kwh, accounts.solar_kwh = _kwh(s.wind_kw), _kwh(s.solar_kw)
+    accounts.shed_kwh, accounts.dumped_kwh = _kwh(s.shed_kw), _kwh(s.dumped_kw)
+    accounts.shedding_cost = plant.shedding_cost_per_kwh * accounts.shed_kwh
+    accounts.limit_hit_seconds, accounts.max_frequency_deviation_hz = hits, deviation_hz
+
+
+@jit
+def look_ahead(plant: Plant, climate: Climate, state: State, env: int) -> None:
+    """Put the current step's time and forecasts into the observation."""
+    observation, first = state.observation[env], plant.observation_at[at.FORECAST]
+    observation[plant.observation_at[at.MINUTE]] = state.minute_of_day[env, state.step[env]]
+    fill_forecast(observation[first : first + 3 * HORIZON], climate, state, env)
+
+
+@jit
+def _step(plant: Plant, climate: Climate, state: State, s: Seconds, env: int) -> None:
+    observation, action, flags = state.observation[env], state.action[env], state.corrections[env]
+    accounts = state.accounts[env]
+    accounts.thermal_cost = accounts.degradation_cost = accounts.generator_kwh = 0.0
+    accounts.starts = accounts.stops = 0.0
+    for u in range(len(flags)):
+        flags[u] = 0
+
+    wanted = part(action, plant.action_at, at.WANT_ON)
+    legal_commitment(wanted, plant, observation, flags)
+    commit(plant, observation, wanted, accounts)
+    give_orders(s.orders, plant, action, climate.ceiling_kw[0], flags)
+
+    soc = part(observation, plant.observation_at, at.SOC)
+    fill_step(s.available_kw, climate, state, env, state.step[env])
+    run_seconds(s, plant, action, soc)
+    _settle(accounts, s, plant, wanted)
+
+    segments = part(observation, plant.observation_at, at.SEGMENTS)
+    for b in range(len(soc)):
+        size = len(segments) // len(soc)
+        own, battery = segments[b * size : (b + 1) * size], plant.units[plant.generators + b]
+        state.turn_count[env, b], cost = age(
+            state.turns[env, b], state.turn_count[env, b], own, battery, s.soc[b]
+        )
+        accounts.degradation_cost += cost
+        soc[b] = s.soc[b, -1]
+
+    for source in range(3):
+        part(observation, plant.observation_at, at.FLUCTUATION)[source] = _std(s.available_kw[source])
+    observation[plant.observation_at[at.RECENT_HITS]] = min(accounts.limit_hit_seconds / STEP_SECONDS, 1.0)
+    state.step[env] += 1
+    look_ahead(plant, climate, state, env)
+
+
+@jit
+def advance(plant: Plant, climate: Climate, state: State, s: Seconds, first: int, last: int) -> int:
+    """Step environments `first` to `last` - 1 by their rows of `state.action`.
+
+    Returns the longest list of open reversals, or NOT_FINITE, with nothing changed, for a bad action.
+    """
+    for env in range(first, last):
+        for value in state.action[env]:
+            if not np.isfinite(value):
+                return NOT_FINITE
+    longest = 0
+    for env in range(first, last):
+        _step(plant, climate, state, s, env)
+        for count in state.turn_count[env]:
+            longest = max(longest, count)
+    return longest

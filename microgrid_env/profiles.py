@@ -1,0 +1,111 @@
+"""From a site's sources, measured or generated, to the arrays of one episode."""
+
+import math
+
+import numpy as np
+
+from . import weather
+from .data.series import Series
+from .grid import SOURCES, STEP_MINUTES, STEP_SECONDS, STEPS_PER_DAY, Floats
+from .kernel.detail import fill_intervals
+from .kernel.layout import Climate, State
+from .kernel.noise import mix
+from .sources import Demand, Renewable
+from .system import System
+
+_SOURCE_STREAM = 10  # plus the source's index; the kernel uses the streams below
+
+
+def describe_data(system: System) -> dict[str, str]:
+    """For each source, how much of it is measured and how much generated."""
+    notes = dict.fromkeys(system.sources, "generated")
+    for name, series in system.measured.items():
+        detail = "" if series.step_seconds == 1 else ", with generated 1-s detail"
+        notes[name] = f"measured every {series.step_seconds} s{detail}"
+    return notes
+
+
+class Profiles:
+    """Holds what all episodes of a site share, and lays out each one's 5-minute means."""
+
+    def __init__(self, system: System, forecast_errors: bool = True) -> None:
+        self._system = system
+        self._ceiling_kw = system.ceilings_kw
+        self._measured = {name: self._in_cells(name, series) for name, series in system.measured.items()}
+        cell_seconds = np.full(3, STEP_SECONDS)
+        cells_kw = [np.zeros(0)] * 3
+        for name, series in self._measured.items():
+            if series.step_seconds < STEP_SECONDS:
+                cell_seconds[SOURCES.index(name)] = series.step_seconds
+                cells_kw[SOURCES.index(name)] = series.kw
+        for cells in cells_kw:
+            cells.flags.writeable = False  # numba needs the three to be of one type
+        rate = 1 / np.array([weather.CHARACTER[name].noise_seconds for name in SOURCES])
+        bridge = (
+            np.sinh(np.outer(rate, np.arange(1, STEP_SECONDS + 1))) / np.sinh(rate * cell_seconds)[:, None]
+        )
+        errors = system.forecast_errors() * forecast_errors
+        self.climate = Climate(self._ceiling_kw, cell_seconds, tuple(cells_kw), np.exp(-rate), bridge, errors)
+
+    def begin(self, state: State, env: int, seed: int, start: int) -> None:
+        """Write one episode's weather into a row of `state`. It depends on the seed and the start alone."""
+        key = state.key[env] = mix(seed % 2**63, 0)
+        for index, name in enumerate(SOURCES):
+            if (source := getattr(self._system, name)) is None:
+                continue
+            own_key, means = mix(key, _SOURCE_STREAM + index), state.mean_kw[env, index]
+            state.spread[env, index] = weather.spread(
+                name, source.fluctuation, own_key, state.spread.shape[2]
+            )
+            if name in self._measured:
+                series = self._measured[name]
+                state.first_cell[env, index] = (start - series.start) // series.step_seconds
+                means[:] = self._replay(name, own_key, start, len(means))
+            else:
+                first = int(state.minute_of_day[env, 0]) // STEP_MINUTES
+                days = math.ceil((first + len(means)) / STEPS_PER_DAY)
+                means[:] = self._generate(name, source, own_key, days, seed == 0)[first : first + len(means)]
+
+    def _generate(
+        self, name: str, source: Demand | Renewable, key: int, days: int, reference: bool
+    ) -> Floats:
+        if isinstance(source, Demand):
+            assert source.mean_kw and source.peak_kw
+            return weather.demand_days(
+                source.mean_kw, source.peak_kw, source.fluctuation, key, days, reference
+            )
+        mean_kw = (source.energy_share or 0) * self._system.mean_demand_kw
+        return weather.renewable_days(
+            name, mean_kw, source.capacity_kw, source.fluctuation, key, days, reference
+        )
+
+    def _in_cells(self, name: str, series: Series) -> Series:
+        """Split intervals that straddle the edges of steps into cells that don't."""
+        cell = math.gcd(series.step_seconds, series.start, STEP_SECONDS)
+        if cell in (series.step_seconds, STEP_SECONDS):
+            return series
+        cells_kw = np.zeros((len(series.kw), series.step_seconds // cell))
+        fill_intervals(cells_kw, series.kw, self._ceiling_kw[SOURCES.index(name)])
+        return Series(series.start, cell, cells_kw.ravel())
+
+    def _replay(self, name: str, key: int, start: int, steps: int) -> Floats:
+        """The 5-minute means from `start` on."""
+        series = self._measured[name]
+        first, skipped = divmod(start - series.start, series.step_seconds)
+        if series.step_seconds <= STEP_SECONDS:
+            cells = STEP_SECONDS // series.step_seconds
+            known = series.kw[first : first + steps * cells]
+            known = known[: len(known) // cells * cells].reshape(-1, cells).mean(axis=1)
+        else:
+            parts = series.step_seconds // STEP_SECONDS
+            before = min(first, 1)  # a neighbour on each side shapes the first and the last interval
+            rows = series.kw[first - before : first + steps // parts + 3]
+            noise = weather.swings(name, self._system.sources[name].fluctuation, key, len(rows) * parts) - 1
+            fill_intervals(noise.reshape(-1, parts), rows, self._ceiling_kw[SOURCES.index(name)])
+            known = noise[before * parts + skipped // STEP_SECONDS :][:steps]
+        means = np.full(steps, np.nan)
+        means[: len(known)] = known
+        # Only forecasts look past the data, or into a gap. They see the day before, or the last value.
+        for step in np.flatnonzero(np.isnan(means)):
+            means[step] = means[step - (STEPS_PER_DAY if step >= STEPS_PER_DAY else 1)]
+        return means

@@ -1,0 +1,181 @@
+"""Any number of copies of one microgrid, stepped together by the kernel."""
+
+import copy
+import math
+import numbers
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numba
+import numpy as np
+from gymnasium.error import ResetNeeded
+
+from . import spaces
+from .calendar import Calendar
+from .corrections import describe_corrections
+from .errors import InputError
+from .forecast import Forecaster
+from .grid import HORIZON, STEP_HOURS, STEP_SECONDS, STEPS_PER_DAY, Floats
+from .kernel import layout as at
+from .kernel.step import advance, look_ahead
+from .profiles import Profiles
+from .system import System
+
+# Unseeded episodes draw their seeds from here, so they never meet a day that someone chose by number.
+UNSEEDED = (2**32, 2**63)
+_OPTIONS = ("start", "soc", "generator_on")
+
+
+def count_steps(hours: float) -> int:
+    steps = hours / STEP_HOURS if isinstance(hours, numbers.Real) and math.isfinite(hours) else 0
+    if not (1 <= round(steps) <= 3660 * STEPS_PER_DAY and abs(steps - round(steps)) < 0.01):
+        raise InputError(f"hours: should be a multiple of 5 minutes, up to ten years, got {hours!r}")
+    return round(steps)
+
+
+def describe_plant(system: System, control: str) -> at.Plant:
+    if control not in ("agc", "droop"):
+        raise InputError(f"control: should be 'agc' or 'droop', got {control!r}")
+    settings = [g.model_dump() for g in system.generators] + [
+        b.model_dump() | {"min_kw": -b.power_kw, "max_kw": b.power_kw, "full_cycle_cost": b.cycle_cost(1)}
+        for b in system.batteries
+    ]
+    units = np.array([tuple(unit.get(key, 0) for key in at.UNIT_FIELDS) for unit in settings], at.UNIT)
+    units["gain_kw"] = system.droop_gains_kw
+    return at.Plant(
+        units=units,
+        generators=len(system.generators),
+        most_running=system.most_running,
+        longest_minutes=spaces.longest_minutes(system),
+        frequency_hz=float(system.frequency_hz),
+        shedding_cost_per_kwh=float(system.shedding_cost_per_kwh),
+        agc=control == "agc",
+        observation_at=spaces.Rows(spaces.observation_space(system)).starts,
+        action_at=spaces.Rows(spaces.action_space(system)).starts,
+    )
+
+
+class Simulator:
+    """Owns the kernel's arrays. The environments add only Gymnasium's conventions to it."""
+
+    def __init__(
+        self, system: System, copies: int, control: str, hours: float, forecaster: Forecaster | None
+    ) -> None:
+        self.system, self.steps = system, count_steps(hours)
+        self.plant = describe_plant(system, control)
+        self.calendar = Calendar(system, self.steps)
+        self.steps_left = 0
+        self._profiles = Profiles(system, forecast_errors=forecaster is None)
+        self._names = tuple(system.unit_names)
+        self._observations = spaces.Rows(spaces.observation_space(system))
+        self._forecasters = [] if forecaster is None else [forecaster]
+        self._forecasters += [copy.deepcopy(f) for f in self._forecasters * (copies - 1)]
+        self._advance: Callable[..., int] | None = None
+        batteries = len(system.batteries)
+        self.state = at.State(
+            key=np.zeros(copies, np.int64),
+            step=np.zeros(copies, np.int64),
+            minute_of_day=np.zeros((copies, self.steps + 1)),
+            mean_kw=np.zeros((copies, 3, self.steps + STEPS_PER_DAY)),
+            spread=np.zeros((copies, 3, self.steps + 1)),
+            first_cell=np.zeros((copies, 3), np.int64),
+            forecast_noise=np.zeros((copies, 3, HORIZON)),
+            observation=np.zeros((copies, self._observations.width)),
+            turns=np.zeros((copies, batteries, STEP_SECONDS + 64, 2)),
+            turn_count=np.zeros((copies, batteries), np.int64),
+            action=np.zeros((copies, self.plant.action_at[-1])),
+            accounts=np.zeros(copies, at.ACCOUNTS),
+            corrections=np.zeros((copies, len(self._names) + 1), np.uint8),
+        )
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_advance": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        for cells in self._profiles.climate.cells_kw:
+            cells.flags.writeable = False  # a copy loses the flag, which is part of the type for numba
+
+    def new_seconds(self) -> at.Seconds:
+        """Room for one thread to work in."""
+        units, batteries = len(self._names), len(self.system.batteries)
+        rows = {"available_kw": (3,), "reference_kw": (units,), "delivered_kw": (units,), "soc": (batteries,)}
+        series = [np.zeros((*rows.get(name, ()), STEP_SECONDS)) for name in at.Seconds._fields[:-1]]
+        return at.Seconds._make([*series, np.zeros(units, at.ORDER)])
+
+    def reset(self, seeds: list[int], options: Mapping[str, Any] | None) -> list[int]:
+        """Begin an episode in every copy, and return when each starts. Bad options change nothing."""
+        options = options or {}
+        if unknown := [key for key in options if key not in _OPTIONS]:
+            raise InputError(f"options[{unknown[0]!r}] is not known; allowed: {', '.join(_OPTIONS)}")
+        first = self._first_observation(options)
+        starts = [self.calendar.choose(options.get("start"), seed) for seed in seeds]
+        state = self.state
+        state.observation[:], state.step[:], state.turn_count[:] = first, 0, 1
+        state.turns[:, :, 0, 0], state.turns[:, :, 0, 1] = self._observations.unpack(first)["soc"], 0
+        for env, (seed, start) in enumerate(zip(seeds, starts, strict=True)):
+            state.minute_of_day[env] = self.calendar.minutes_of_day(start)
+            self._profiles.begin(state, env, seed, start)
+            look_ahead(self.plant, self._profiles.climate, state, env)
+        for forecaster, seed in zip(self._forecasters, seeds, strict=False):
+            forecaster.reset(seed)
+        self._forecast()
+        self.steps_left = self.steps
+        return starts
+
+    def advance(self, seconds: at.Seconds, first: int, last: int) -> int:
+        """Run the kernel on some of the copies. Threads may do so at once, each with its own `seconds`."""
+        if not self.steps_left:
+            raise ResetNeeded("call reset() before the first step of each episode")
+        if self._advance is None:
+            # Working out the types of these tuples takes numba longer than a step, so it is done once.
+            arguments = (self.plant, self._profiles.climate, self.state, seconds, first, last)
+            self._advance = advance.compile(tuple(map(numba.typeof, arguments)))  # type: ignore[attr-defined]
+        return self._advance(self.plant, self._profiles.climate, self.state, seconds, first, last)
+
+    def finish_step(self, open_turns: int) -> None:
+        """Call once all copies have advanced, with the largest number that `advance` returned."""
+        self.steps_left -= 1
+        turns = self.state.turns
+        if open_turns + STEP_SECONDS >= turns.shape[2]:  # each second can add one
+            self.state = self.state._replace(turns=np.concatenate([turns, np.zeros_like(turns)], axis=2))
+        if self._forecasters:
+            self._forecast()
+
+    def corrections(self, flags: bytes) -> tuple[str, ...]:
+        return describe_corrections(flags, self._names, self.plant.generators)
+
+    def _forecast(self) -> None:
+        first = self.plant.observation_at[at.FORECAST]
+        for row, forecaster in zip(self.state.observation, self._forecasters, strict=False):
+            actual_kw = row[first : first + 3 * HORIZON].reshape(3, HORIZON)
+            forecast_kw = np.asarray(forecaster.forecast(actual_kw.copy()), float)
+            if forecast_kw.shape != actual_kw.shape or not np.isfinite(forecast_kw).all():
+                raise InputError(f"forecaster: should return finite numbers of shape {actual_kw.shape}")
+            actual_kw[:] = np.clip(forecast_kw, 0, self._profiles.climate.ceiling_kw[:, None])
+
+    def _first_observation(self, options: Mapping[str, Any]) -> Floats:
+        system, row = self.system, np.zeros(self._observations.width)
+        observation = self._observations.unpack(row)
+        on = _option(options, "generator_on", [g.initially_on for g in system.generators]) > 0.5
+        if on.sum() > system.most_running:
+            raise InputError(f"options['generator_on']: at most {system.most_running} may run at once")
+        soc = _option(options, "soc", [b.soc_initial for b in system.batteries])
+        observation["generator_on"][:], observation["soc"][:] = on, soc
+        observation["generator_available"][:] = 1
+        observation["generator_minutes_in_state"][:] = self.plant.longest_minutes
+        for b, battery in enumerate(system.batteries):
+            stored = min(max(soc[b], battery.soc_min), battery.soc_max) - battery.soc_min
+            observation["soc_segments"][b] = stored / system.depth_segments
+        return row
+
+
+def _option(options: Mapping[str, Any], key: str, default: list[Any]) -> Floats:
+    given = options.get(key)
+    try:
+        values = np.asarray(default if given is None else given, float)
+    except (TypeError, ValueError):
+        values = np.array(np.nan)
+    if values.shape not in ((), (len(default),)) or not ((values >= 0) & (values <= 1)).all():
+        raise InputError(f"options[{key!r}] should be from 0 to 1, of shape ({len(default)},), got {given!r}")
+    return np.broadcast_to(values, len(default))

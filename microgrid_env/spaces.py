@@ -1,0 +1,119 @@
+"""The observation and action spaces, and their mapping to the kernel's rows of floats."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+from .errors import InputError
+from .grid import HORIZON, SOURCES, Floats
+from .kernel.layout import ACTION_KEYS, OBSERVATION_KEYS
+from .system import System
+
+Observation = dict[str, Floats]
+Action = Mapping[str, Any]
+
+
+def _box(low: Any, high: Any, *shape: int) -> spaces.Box:
+    return spaces.Box(np.full(shape, low, float), np.full(shape, high, float), dtype=np.float64)
+
+
+def longest_minutes(system: System) -> float:
+    """Where `generator_minutes_in_state` stops counting: a day, or the longest minimum time."""
+    return float(max([1440, *(max(g.min_up_minutes, g.min_down_minutes) for g in system.generators)]))
+
+
+def observation_space(system: System) -> spaces.Dict:
+    g, b = len(system.generators), len(system.batteries)
+    ceilings_kw = np.maximum(system.ceilings_kw, 1)  # Gymnasium warns of a box without width
+    parts: dict[str, spaces.Space[Any]] = {
+        "minute_of_day": _box(0, 1440, 1),
+        "generator_on": _box(0, 1, g),
+        "generator_available": _box(0, 1, g),
+        "generator_minutes_in_state": _box(0, longest_minutes(system), g),
+        "soc": _box(0, 1, b),
+        "soc_segments": _box(0, 1, b, system.depth_segments),
+        **{
+            f"{name}_forecast_kw": _box(0, kw, HORIZON) for name, kw in zip(SOURCES, ceilings_kw, strict=True)
+        },
+        "recent_fluctuation_kw": _box(0, ceilings_kw, 3),
+        "recent_limit_hits": _box(0, 1, 1),
+    }
+    return spaces.Dict([(key, parts[key]) for key in OBSERVATION_KEYS])
+
+
+def action_space(system: System) -> spaces.Dict:
+    g, b = len(system.generators), len(system.batteries)
+    battery_kw = np.array([battery.power_kw for battery in system.batteries])
+    parts: dict[str, spaces.Space[Any]] = {
+        "generator_on": spaces.MultiBinary(g) if g else _box(0, 1, 0),  # MultiBinary cannot be empty
+        "generator_kw": _box(0, [generator.max_kw for generator in system.generators], g),
+        "battery_kw": _box(-battery_kw, battery_kw, b),
+        "wind_fraction": _box(0, 1, 1),
+        "solar_fraction": _box(0, 1, 1),
+        "shed_kw": _box(0, max(system.ceilings_kw[0], 1), 1),
+        "participation_up": _box(0, 1, g + b),
+        "participation_down": _box(0, 1, g + b),
+    }
+    return spaces.Dict([(key, parts[key]) for key in ACTION_KEYS])
+
+
+class Rows:
+    """Converts between a `Dict` space's values and rows of floats. `batch` is the leading shape."""
+
+    def __init__(self, space: spaces.Dict, batch: tuple[int, ...] = ()) -> None:
+        own = {key: part.shape or () for key, part in space.items()}
+        self.starts = np.cumsum([0, *(math.prod(shape) for shape in own.values())])
+        self.width = int(self.starts[-1])
+        self._shapes = {key: batch + shape for key, shape in own.items()}
+        edges = self.starts.tolist()
+        spans = [slice(edges[i], edges[i + 1]) for i in range(len(own))]
+        self._index = {key: (..., span) if batch else span for key, span in zip(own, spans, strict=True)}
+        self._matrices = [key for key, shape in own.items() if len(shape) > 1]
+
+    def unpack(self, rows: Floats) -> Observation:
+        """Views of `rows`, by key."""
+        values = {key: rows[index] for key, index in self._index.items()}
+        for key in self._matrices:
+            values[key] = values[key].reshape(self._shapes[key])
+        return values
+
+    def pack(self, action: Action, into: Observation) -> None:
+        """Copy an action into the views that `unpack` gave, checking its keys and shapes."""
+        try:
+            if len(action) == len(into):
+                for key, view in into.items():
+                    value = action[key]
+                    if value.shape != view.shape:
+                        break
+                    view[...] = value
+                else:
+                    return
+        except (AttributeError, LookupError, TypeError, ValueError):
+            pass  # lists and plain numbers are fine too; the slow way finds out
+        self._pack_carefully(action, into)
+
+    def _pack_carefully(self, action: Action, into: Observation) -> None:
+        if not isinstance(action, Mapping):
+            raise InputError(
+                f"an action is a dict with the keys {', '.join(into)}; got {type(action).__name__}"
+            )
+        if unknown := [key for key in action if key not in into]:
+            raise InputError(f"action[{unknown[0]!r}] is not known; the keys are {', '.join(into)}")
+        for key, view in into.items():
+            expected = f"action[{key!r}] should be numbers of shape {view.shape}"
+            if key not in action:
+                raise InputError(f"{expected}, but is missing")
+            try:
+                value = np.asarray(action[key], dtype=float)
+            except (TypeError, ValueError):
+                raise InputError(f"{expected}, got {action[key]!r}") from None
+            if value.shape != view.shape and not (value.shape == () and view.shape == (1,)):
+                raise InputError(f"{expected}, got shape {value.shape}")
+            view[...] = value
+
+    def refuse_not_finite(self, rows: Floats) -> InputError:
+        key, value = next((k, v) for k, v in self.unpack(rows).items() if not np.isfinite(v).all())
+        return InputError(f"action[{key!r}] should be finite numbers of shape {value.shape}, got {value}")
