@@ -1,7 +1,5 @@
 """Putting the kernel's correction flags into words."""
 
-import functools
-
 from .kernel import layout as at
 
 _UNIT_REASONS = {
@@ -18,13 +16,23 @@ _SITE_REASONS = {
 }
 
 
-@functools.lru_cache(maxsize=8192)
-def describe_corrections(flags: bytes, unit_names: tuple[str, ...], generators: int) -> tuple[str, ...]:
-    """One sentence for each thing that was corrected."""
-    units = [
-        reason.format(name, "generator_kw" if u < generators else "battery_kw")
-        for u, name in enumerate(unit_names)
-        for bit, reason in _UNIT_REASONS.items()
-        if flags[u] & bit
-    ]
-    return (*units, *(reason for bit, reason in _SITE_REASONS.items() if flags[-1] & bit))
+class Corrections(dict[bytes, tuple[str, ...]]):
+    """Maps one environment's flags to a sentence for each thing that was corrected, and remembers them."""
+
+    def __init__(self, unit_names: list[str], generators: int) -> None:
+        self._units = [
+            {
+                bit: reason.format(name, "generator_kw" if u < generators else "battery_kw")
+                for bit, reason in _UNIT_REASONS.items()
+            }
+            for u, name in enumerate(unit_names)
+        ]
+
+    def __missing__(self, flags: bytes) -> tuple[str, ...]:
+        if len(self) > 20_000:
+            self.clear()
+        flagged = zip(flags, [*self._units, _SITE_REASONS], strict=True)
+        self[flags] = tuple(
+            text for own, reasons in flagged if own for bit, text in reasons.items() if own & bit
+        )
+        return self[flags]

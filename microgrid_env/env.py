@@ -108,7 +108,7 @@ class MicrogridEnv(gymnasium.Env[Any, Any]):
             raise self._actions.refuse_not_finite(simulator.state.action[0])
         simulator.finish_step(open_turns)
         info: dict[str, Any] = dict(zip(ACCOUNT_KEYS, self._accounts.tolist(), strict=False))
-        info["corrections"] = simulator.corrections(simulator.state.corrections.tobytes())
+        info["corrections"] = simulator.corrections[simulator.state.corrections.tobytes()]
         if self.record:
             info["trace"] = trace_of(self._seconds)
         reward = -(info["thermal_cost"] + info["degradation_cost"] + info["shedding_cost"])

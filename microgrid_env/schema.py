@@ -56,10 +56,13 @@ def validate(model: type[Model], settings: Mapping[str, Any], origin: object) ->
         error = min(failure.errors(), key=lambda e: e["type"] != "extra_forbidden")
     location = error["loc"]
     if error["type"] == "extra_forbidden":
-        allowed = _keys_at(model, location[:-1])
+        allowed = list(_fields(_type_at(model, location[:-1])))
         close = difflib.get_close_matches(str(location[-1]).lower(), allowed, n=1)
         hint = f" (did you mean {close[0]}?)" if close else ""
         problem = f"unknown key{hint}; allowed: {', '.join(allowed)}"
+    elif error["type"] in ("missing", "too_long") and (length := _length_at(model, location)):
+        location = location[: -1 if isinstance(location[-1], int) else None]
+        problem = f"should be a list of {length} numbers"
     elif error["type"] == "missing":
         problem = "is required"
     elif error["type"] == "value_error":
@@ -73,12 +76,20 @@ def validate(model: type[Model], settings: Mapping[str, Any], origin: object) ->
     raise InputError(f"{origin}: {key[1:]}: {problem}" if key else f"{origin}: {problem}")
 
 
-def _keys_at(model: type[Settings], location: tuple[int | str, ...]) -> list[str]:
-    fields = {field.alias or name: field for name, field in model.model_fields.items()}
-    names = [part for part in location if isinstance(part, str)]
-    if not names:
-        return list(fields)
-    inner: Any = fields[names[0]].annotation
-    while typing.get_args(inner):
-        inner = typing.get_args(inner)[0]
-    return _keys_at(inner, tuple(names[1:]))
+def _fields(model: Any) -> dict[str, Any]:
+    return {field.alias or name: field.annotation for name, field in model.model_fields.items()}
+
+
+def _type_at(kind: Any, location: tuple[int | str, ...]) -> Any:
+    for part in location:
+        kind = _fields(kind)[part] if isinstance(part, str) else typing.get_args(kind)[0]
+        if type(None) in typing.get_args(kind):
+            kind = typing.get_args(kind)[0]
+    return kind
+
+
+def _length_at(model: type[Settings], location: tuple[int | str, ...]) -> int:
+    """The length of the list of fixed length at, or just around, this place; 0 if there is none."""
+    kind = _type_at(model, location[: -1 if isinstance(location[-1], int) else None])
+    fixed = typing.get_origin(kind) is tuple and ... not in typing.get_args(kind)
+    return len(typing.get_args(kind)) * fixed

@@ -12,7 +12,7 @@ from gymnasium.error import ResetNeeded
 
 from . import spaces
 from .calendar import Calendar
-from .corrections import describe_corrections
+from .corrections import Corrections
 from .errors import InputError
 from .forecast import Forecaster
 from .grid import HORIZON, STEP_HOURS, STEP_SECONDS, STEPS_PER_DAY, Floats
@@ -66,7 +66,7 @@ class Simulator:
         self.calendar = Calendar(system, self.steps)
         self.steps_left = 0
         self._profiles = Profiles(system, forecast_errors=forecaster is None)
-        self._names = tuple(system.unit_names)
+        self.corrections = Corrections(system.unit_names, len(system.generators))
         self._observations = spaces.Rows(spaces.observation_space(system))
         self._forecasters = [] if forecaster is None else [forecaster]
         self._forecasters += [copy.deepcopy(f) for f in self._forecasters * (copies - 1)]
@@ -85,7 +85,7 @@ class Simulator:
             turn_count=np.zeros((copies, batteries), np.int64),
             action=np.zeros((copies, self.plant.action_at[-1])),
             accounts=np.zeros(copies, at.ACCOUNTS),
-            corrections=np.zeros((copies, len(self._names) + 1), np.uint8),
+            corrections=np.zeros((copies, len(self.plant.units) + 1), np.uint8),
         )
 
     def __getstate__(self) -> dict[str, Any]:
@@ -98,7 +98,7 @@ class Simulator:
 
     def new_seconds(self) -> at.Seconds:
         """Room for one thread to work in."""
-        units, batteries = len(self._names), len(self.system.batteries)
+        units, batteries = len(self.plant.units), len(self.system.batteries)
         rows = {"available_kw": (3,), "reference_kw": (units,), "delivered_kw": (units,), "soc": (batteries,)}
         series = [np.zeros((*rows.get(name, ()), STEP_SECONDS)) for name in at.Seconds._fields[:-1]]
         return at.Seconds._make([*series, np.zeros(units, at.ORDER)])
@@ -141,9 +141,6 @@ class Simulator:
             self.state = self.state._replace(turns=np.concatenate([turns, np.zeros_like(turns)], axis=2))
         if self._forecasters:
             self._forecast()
-
-    def corrections(self, flags: bytes) -> tuple[str, ...]:
-        return describe_corrections(flags, self._names, self.plant.generators)
 
     def _forecast(self) -> None:
         first = self.plant.observation_at[at.FORECAST]

@@ -151,13 +151,13 @@ class System(Settings):
 
     @property
     def settlement_price_per_kwh(self) -> float:
-        """The price at which `adjusted_cost` settles a change in stored energy.
+        """The price at which `adjusted_cost` settles a change in stored energy."""
+        stated = self.stored_energy_price_per_kwh
+        return self.marginal_cost_per_kwh if stated is None else stated
 
-        Unless the site states one: the energy cost of the last generator needed, cheapest first, to carry
-        the mean demand. Without generators, stored energy is worth the shedding that it avoids.
-        """
-        if self.stored_energy_price_per_kwh is not None:
-            return self.stored_energy_price_per_kwh
+    @property
+    def marginal_cost_per_kwh(self) -> float:
+        """Of the last generator needed, cheapest first, to carry the mean demand; without any, of shedding."""
         price, needed_kw = self.shedding_cost_per_kwh, self.mean_demand_kw
         for generator in sorted(self.generators, key=lambda g: g.cost_per_kwh):
             price, needed_kw = generator.cost_per_kwh, needed_kw - generator.max_kw

@@ -16,7 +16,8 @@ _FAST_MATH = {"reassoc", "contract", "arcp", "nsz"}
 
 @functools.cache
 def _digest(folder: Path) -> str:
-    files = [*sorted(folder.glob("*.py")), Path(__file__), Path(__file__).parents[1] / "grid.py"]
+    kernel = Path(__file__).parent
+    files = sorted({*folder.glob("*.py"), *kernel.glob("*.py"), kernel.parent / "grid.py"})
     return hashlib.sha256(b"".join(path.read_bytes() for path in files)).hexdigest()[:8]
 
 

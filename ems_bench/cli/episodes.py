@@ -1,0 +1,104 @@
+"""`run` and `compare`: policies on one day."""
+
+import contextlib
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+from . import common as c
+
+
+def run(
+    site: c.SiteArgument,
+    policy: Annotated[str, Option(help=c.POLICY_HELP)] = "r-agc",
+    epsilon: c.Epsilon = None,
+    derating: c.Derating = None,
+    seed: c.Seed = 0,
+    start: c.Start = None,
+    hours: c.Hours = 24,
+    search: c.Search = None,
+    control: c.Control = None,
+    json: c.Json = False,
+    out: c.Out = None,
+) -> None:
+    """Run one policy for a day."""
+    settings = c.given(epsilon=epsilon, derating=derating, search=search)
+    summaries = _episodes(site, [policy], settings, out, seed=seed, start=start, hours=hours, control=control)
+    _report(summaries, summaries[0] if json else None)
+
+
+def compare(
+    site: c.SiteArgument,
+    policy: Annotated[
+        list[str] | None, Option(help=f"{c.POLICY_HELP} Repeat it. Default: the paper's three.")
+    ] = None,
+    epsilon: c.Epsilon = None,
+    derating: c.Derating = None,
+    seed: c.Seed = 0,
+    start: c.Start = None,
+    hours: c.Hours = 24,
+    search: c.Search = None,
+    control: c.Control = None,
+    json: c.Json = False,
+    out: c.Out = None,
+) -> None:
+    """Run several policies on the same day."""
+    from ..registry import PAPER_POLICIES
+
+    names = list(dict.fromkeys(policy or PAPER_POLICIES))
+    settings = c.given(epsilon=epsilon, derating=derating, search=search)
+    summaries = _episodes(site, names, settings, out, seed=seed, start=start, hours=hours, control=control)
+    _report(summaries, summaries if json else None)
+
+
+def _episodes(
+    site: str, names: list[str], settings: dict[str, Any], out: Path | None, **episode: Any
+) -> list[dict[str, Any]]:
+    from microgrid_env import InputError, load_system
+    from microgrid_env.calendar import Calendar
+    from microgrid_env.simulator import count_steps
+
+    from .. import files, registry
+    from ..evaluation import evaluate
+
+    system, steps = load_system(site), count_steps(episode["hours"])
+    Calendar(system, steps).choose(episode["start"], episode["seed"])
+    with contextlib.redirect_stdout(sys.stderr):
+        own = {name: {k: v for k, v in settings.items() if k in registry.settings_of(name)} for name in names}
+        if unused := [key for key in settings if not any(key in taken for taken in own.values())]:
+            raise InputError(f"--{unused[0]} is not a setting of {' or '.join(names)}")
+        policies = {name: registry.make_policy(name, system, **own[name]) for name in names}
+    if out:
+        files.prepare_folder(out)
+
+    results = []
+    for name, policy in policies.items():
+        with c.progress_bar(name, steps) as advance:
+            results.append(evaluate(policy, system, name=name, on_step=advance, **episode))
+        results[-1].summary.update(registry.reported_settings(policy))
+    if out:
+        from ..figures import day_figure, png_bytes
+
+        contents = {}
+        for result in results:
+            stem = files.file_stem(result.summary["policy"])
+            contents[f"{stem}.csv"] = files.csv_bytes(result.steps)
+            contents[f"{stem}.json"] = files.json_text(result.summary).encode()
+            contents[f"{stem}.png"] = png_bytes(day_figure(result))
+        files.write_files(out, contents)
+        print(f"Saved {', '.join(contents)} in {out}", file=sys.stderr)
+    return [result.summary for result in results]
+
+
+def _report(summaries: list[dict[str, Any]], as_json: Any) -> None:
+    from ..files import json_text
+    from ..tables import data_note, summary_table
+
+    if as_json is not None:
+        print(json_text(as_json), end="")
+        return
+    c.show(summary_table(summaries), data_note(summaries[0]["data"]))
+    if len(summaries) > 1:
+        c.show("Costs are comparable only at equal LHP, and over many days: see `calibrate` and `study`.")

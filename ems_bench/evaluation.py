@@ -1,0 +1,108 @@
+"""Running one policy through one episode."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ems_policies.base import Policy
+from microgrid_env import Forecaster, System
+from microgrid_env.calendar import Start
+from microgrid_env.env import MicrogridEnv
+from microgrid_env.grid import STEP_MINUTES, STEP_SECONDS, Floats
+from microgrid_env.kernel.layout import ACCOUNT_KEYS
+from microgrid_env.site import Site
+
+RESULT_FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """One episode. docs/evaluation.md defines the summary's keys and the steps' columns."""
+
+    summary: dict[str, Any]
+    steps: pd.DataFrame
+    system: System
+    close_up: dict[str, Floats]  # the trace of the step with the most limit hits
+    close_up_step: int
+
+
+def evaluate(
+    policy: Policy,
+    site: Site,
+    *,
+    seed: int = 0,
+    start: Start | None = None,
+    hours: float = 24,
+    control: str | None = None,
+    forecaster: Forecaster | None = None,
+    name: str | None = None,
+    on_step: Callable[[], None] | None = None,
+) -> Result:
+    """Run `policy` on `site` under the frequency control that it asks for, unless `control` says otherwise."""
+    control = control or str(getattr(policy, "control", None) or "agc")
+    env = MicrogridEnv(site, control=control, hours=hours, record=True, forecaster=forecaster)
+    system = env.system
+    obs, opening = env.reset(seed=seed, options={"start": start})
+    policy.reset()
+    first_soc, earlier_fallbacks = obs["soc"].copy(), getattr(policy, "fallbacks", 0)
+    rows: list[dict[str, Any]] = []
+    close_up, close_up_step, most_eventful, truncated = {}, 0, (-1.0, 0.0), False
+    while not truncated:
+        row: dict[str, Any] = {"minute": len(rows) * STEP_MINUTES, "minute_of_day": obs["minute_of_day"][0]}
+        began = time.perf_counter()
+        action = policy.act(obs)
+        row["solve_seconds"] = time.perf_counter() - began
+        obs, _, _, truncated, info = env.step(action)
+        trace = info["trace"]
+        row |= {key: info[key] for key in ACCOUNT_KEYS}
+        row |= zip((f"kw:{n}" for n in system.unit_names), trace["delivered_kw"].mean(axis=0), strict=True)
+        row |= zip((f"on:{g.name}" for g in system.generators), obs["generator_on"].tolist(), strict=True)
+        row |= zip((f"soc:{b.name}" for b in system.batteries), obs["soc"].tolist(), strict=True)
+        row["corrections"] = "; ".join(info["corrections"])
+        if (eventful := (info["limit_hit_seconds"], obs["recent_fluctuation_kw"].sum())) > most_eventful:
+            close_up, close_up_step, most_eventful = trace, len(rows), eventful
+        rows.append(row)
+        if on_step:
+            on_step()
+
+    steps = pd.DataFrame(rows)
+    if "start" in opening:
+        first = pd.Timestamp(opening["start"]).tz_convert(system.timezone)
+        steps.insert(0, "time", first + pd.to_timedelta(steps["minute"], unit="min"))
+    summary = {
+        "policy": name or type(policy).__name__,
+        **_totals(system, steps, first_soc, obs["soc"]),
+        "fallbacks": int(getattr(policy, "fallbacks", 0) - earlier_fallbacks),
+        "site": system.name,
+        "seed": seed,
+        "start": opening.get("start"),
+        "hours": len(steps) * STEP_MINUTES / 60,
+        "control": control,
+        "currency": system.currency,
+        "data": opening["data"],
+        "format_version": RESULT_FORMAT_VERSION,
+    }
+    return Result(summary, steps, system, close_up, close_up_step)
+
+
+def _totals(system: System, steps: pd.DataFrame, first_soc: Floats, last_soc: Floats) -> dict[str, Any]:
+    sums = {key: float(steps[key].sum()) for key in ACCOUNT_KEYS}
+    total_cost = sums["thermal_cost"] + sums["degradation_cost"] + sums["shedding_cost"]
+    energy_kwh = np.array([battery.energy_kwh for battery in system.batteries])
+    drawn_kwh = float(energy_kwh @ (first_soc - last_soc))
+    return {
+        "total_cost": total_cost,
+        "adjusted_cost": total_cost + system.settlement_price_per_kwh * drawn_kwh,
+        **sums,
+        "lhp": sums["limit_hit_seconds"] / (len(steps) * STEP_SECONDS),
+        "starts": round(sums["starts"]),
+        "stops": round(sums["stops"]),
+        "max_frequency_deviation_hz": float(steps["max_frequency_deviation_hz"].max()),
+        "final_soc": float(energy_kwh @ last_soc / energy_kwh.sum()) if system.batteries else None,
+        "corrected_steps": int((steps["corrections"] != "").sum()),
+        "mean_solve_seconds": float(steps["solve_seconds"].mean()),
+    }

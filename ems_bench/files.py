@@ -1,0 +1,55 @@
+"""Writing results so that no reader meets half a file, and no spreadsheet runs a user's text."""
+
+import json
+import os
+import re
+import tempfile
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from microgrid_env import InputError
+
+
+def prepare_folder(folder: Path) -> None:
+    """Fail now, and not after the run, if results cannot go here."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        raise InputError(f"{folder}: cannot write results here: {error.strerror}") from None
+
+
+def write_files(folder: Path, contents: Mapping[str, bytes]) -> None:
+    """Write every file under another name first, so that a failure leaves the folder as it was."""
+    drafts = {name: folder / f".{name}.{os.getpid()}.part" for name in contents}
+    try:
+        for name, draft in drafts.items():
+            with draft.open("wb") as file:
+                file.write(contents[name])
+                file.flush()
+                os.fsync(file.fileno())
+        for name, draft in drafts.items():
+            draft.replace(folder / name)
+    finally:
+        for draft in drafts.values():
+            draft.unlink(missing_ok=True)
+
+
+def json_text(value: Any) -> str:
+    return json.dumps(value, indent=2, allow_nan=False) + "\n"
+
+
+def csv_bytes(table: pd.DataFrame) -> bytes:
+    """CSV with a byte-order mark for Excel, and a quote before any text that would start a formula."""
+
+    def defuse(cell: Any) -> Any:
+        return "'" + cell if isinstance(cell, str) and re.match(r"\s*[=+\-@]|[\t\r]", cell) else cell
+
+    return table.map(defuse).rename(columns=defuse).to_csv(index=False).encode("utf-8-sig")
+
+
+def file_stem(name: str) -> str:
+    return re.sub(r"[^\w.-]+", "-", name).strip(".-") or "policy"

@@ -1,0 +1,61 @@
+"""Policies by the names that the command line and study files use."""
+
+import importlib
+import inspect
+import os
+import sys
+from collections.abc import Callable
+from typing import Any
+
+from ems_policies import BaseDerating, Policy, RegulationAGC, RegulationDroop
+from microgrid_env import InputError, System
+
+BUILT_IN: dict[str, Callable[..., Any]] = {
+    "b-drt": BaseDerating,
+    "r-drp": RegulationDroop,
+    "r-agc": RegulationAGC,
+}
+PAPER_POLICIES = ("b-drt", "r-drp", "r-agc")
+
+# Settings that belong in a result beside the policy's name.
+_REPORTED = ("epsilon", "derating")
+
+
+def find_factory(name: str) -> Callable[..., Any]:
+    """A built-in policy's class, or the callable that `package.module:factory` names."""
+    if name.lower() in BUILT_IN:
+        return BUILT_IN[name.lower()]
+    module_name, _, attribute = name.partition(":")
+    if not module_name or not attribute:
+        raise InputError(f"policy: should be {', '.join(BUILT_IN)} or package.module:factory, got {name!r}")
+    if os.getcwd() not in sys.path:
+        sys.path.append(os.getcwd())  # where a user's own module usually is; last, so that it shadows nothing
+    try:
+        factory = getattr(importlib.import_module(module_name), attribute)
+    except (ImportError, AttributeError, SyntaxError, TypeError) as error:
+        raise InputError(f"policy: cannot load {name!r}: {error}") from None
+    if not callable(factory):
+        raise InputError(f"policy: {name!r} should be a class or function that takes the system")
+    return factory
+
+
+def settings_of(name: str) -> list[str]:
+    """The keywords that a policy takes after the system."""
+    return list(inspect.signature(find_factory(name)).parameters)[1:]
+
+
+def make_policy(name: str, system: System, **settings: Any) -> Policy:
+    factory = find_factory(name)
+    try:
+        inspect.signature(factory).bind(system, **settings)
+    except TypeError as error:
+        allowed = ", ".join(settings_of(name)) or "none"
+        raise InputError(f"policy {name}: {error}; its settings are: {allowed}") from None
+    policy = factory(system, **settings)
+    if not all(callable(getattr(policy, method, None)) for method in ("act", "reset")):
+        raise InputError(f"policy: {name!r} should return an object with act(obs) and reset()")
+    return policy
+
+
+def reported_settings(policy: Policy) -> dict[str, float]:
+    return {key: value for key in _REPORTED if isinstance(value := getattr(policy, key, None), int | float)}

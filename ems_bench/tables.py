@@ -1,0 +1,67 @@
+"""Results as text for people."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from rich import box
+from rich.console import Group
+from rich.table import Table
+from rich.text import Text
+
+Summary = Mapping[str, Any]
+
+# Key, heading, format. {} in a heading is the currency.
+_ROWS = (
+    ("total_cost", "Total cost, {}", ",.1f"),
+    ("thermal_cost", "  thermal", ",.1f"),
+    ("degradation_cost", "  battery ageing", ",.1f"),
+    ("shedding_cost", "  shedding", ",.1f"),
+    ("adjusted_cost", "Adjusted cost, {}", ",.1f"),
+    ("lhp", "Limit-hit probability", ".2%"),
+    ("demand_kwh", "Demand, kWh", ",.0f"),
+    ("shed_kwh", "Load shed, kWh", ",.1f"),
+    ("curtailed_kwh", "Curtailed, kWh", ",.1f"),
+    ("starts", "Starts", "d"),
+    ("stops", "Stops", "d"),
+    ("final_soc", "Final state of charge", ".1%"),
+    ("mean_solve_seconds", "Decision time, s", ".3f"),
+    ("fallbacks", "Fallbacks", "d"),
+    ("corrected_steps", "Corrected actions", "d"),
+)
+
+
+def label_of(summary: Summary) -> str:
+    """A policy's name with its main setting."""
+    forms = {"epsilon": "ε={:.3g}", "derating": "{:.1%}"}
+    return " ".join(
+        [summary["policy"], *(form.format(summary[k]) for k, form in forms.items() if k in summary)]
+    )
+
+
+def data_note(data: Mapping[str, str]) -> str:
+    """Which sources are measured and which generated."""
+    groups = {how: [name for name in data if data[name] == how] for how in data.values()}
+    return "; ".join(f"{', '.join(names)}: {how}" for how, names in groups.items()).capitalize() + "."
+
+
+def text_table(headings: Sequence[str], rows: Sequence[Sequence[str]], title: str) -> Group:
+    """Cells are plain text, never markup. The first column is aligned left, the others right."""
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
+    for i, heading in enumerate(headings):
+        table.add_column(Text(heading), justify="right" if i else "left", overflow="fold")
+    for row in rows:
+        table.add_row(*map(Text, row))
+    return Group(Text(title, style="bold"), table)
+
+
+def summary_table(summaries: Sequence[Summary]) -> Group:
+    """One column for each policy, all on the same day."""
+    first = summaries[0]
+    rows = [
+        [heading.format(first["currency"]), *(format(summary[key], form) for summary in summaries)]
+        for key, heading, form in _ROWS
+        if all(summary.get(key) is not None for summary in summaries)
+    ]
+    since = f" from {first['start'][:16].replace('T', ' ')}" if first["start"] else ""
+    title = f"{first['site']}, {first['hours']:g} h{since}, seed {first['seed']}"
+    return text_table(["", *map(label_of, summaries)], rows, title)

@@ -1,0 +1,67 @@
+"""Thermal generators: commitment, limits and fuel."""
+
+from pyomo.environ import ConcreteModel, Constraint, Expression
+
+from microgrid_env.grid import LEAD_MINUTES
+
+from .model import DOWN, UP
+from .problem import HOURS, Problem
+from .reserves import expected_kw, held_kw
+
+
+def _within(minutes: float, h: int) -> list[int]:
+    """Interval h, and those that began less than `minutes` before it."""
+    return [i for i in range(h + 1) if i == h or LEAD_MINUTES[h] - LEAD_MINUTES[i] < minutes]
+
+
+def add_commitment(m: ConcreteModel, problem: Problem) -> None:
+    """Starts, stops and minimum times, equation (31). Each unit's history is in the bounds of `on`."""
+    system = problem.system
+
+    @m.Constraint(m.generators, m.intervals)
+    def switching(m: ConcreteModel, g: int, h: int) -> Expression:
+        return m.on[g, h] - (m.on[g, h - 1] if h else m.was_on[g]) == m.start[g, h] - m.stop[g, h]
+
+    @m.Constraint(m.generators, m.intervals)
+    def minimum_up_time(m: ConcreteModel, g: int, h: int) -> Expression:
+        return sum(m.start[g, i] for i in _within(system.generators[g].min_up_minutes, h)) <= m.on[g, h]
+
+    @m.Constraint(m.generators, m.intervals)
+    def minimum_down_time(m: ConcreteModel, g: int, h: int) -> Expression:
+        return sum(m.stop[g, i] for i in _within(system.generators[g].min_down_minutes, h)) <= 1 - m.on[g, h]
+
+    @m.Constraint(m.intervals)
+    def most_running(m: ConcreteModel, h: int) -> Expression:
+        if system.most_running == len(system.generators):
+            return Constraint.Skip
+        return sum(m.on[g, h] for g in m.generators) <= system.most_running
+
+    m.costs += [
+        unit.no_load_cost_per_hour * HOURS[h] * m.on[g, h]
+        + unit.start_cost * m.start[g, h]
+        + unit.stop_cost * m.stop[g, h]
+        for g, unit in enumerate(system.generators)
+        for h in m.intervals
+    ]
+
+
+def add_generator_limits(m: ConcreteModel, problem: Problem) -> None:
+    """Leave room for reserves on both sides of each set-point, equation (17)."""
+
+    @m.Constraint(m.generators, m.intervals)
+    def generator_headroom(m: ConcreteModel, g: int, h: int) -> Expression:
+        up_kw = held_kw(m, m.generator_reserve_kw, (g, UP), h)
+        return m.generator_kw[g, h] + up_kw <= problem.max_kw[g] * m.on[g, h]
+
+    @m.Constraint(m.generators, m.intervals)
+    def generator_footroom(m: ConcreteModel, g: int, h: int) -> Expression:
+        down_kw = held_kw(m, m.generator_reserve_kw, (g, DOWN), h)
+        return m.generator_kw[g, h] - down_kw >= problem.min_kw[g] * m.on[g, h]
+
+
+def add_fuel_cost(m: ConcreteModel, problem: Problem) -> None:
+    """Fuel for the set-point and for the expected use of reserves, equation (21)."""
+    for g, unit in enumerate(problem.system.generators):
+        for h in m.intervals:
+            up_kw, down_kw = (expected_kw(m, problem, m.generator_reserve_kw, (g, d), h) for d in (UP, DOWN))
+            m.costs.append(unit.cost_per_kwh * HOURS[h] * (m.generator_kw[g, h] + up_kw - down_kw))

@@ -1,0 +1,87 @@
+"""Building the model: sets, parameters and variables here, constraints in the blocks."""
+
+import numpy as np
+from pyomo.environ import Binary, ConcreteModel, NonNegativeReals, Objective, Param, Set, Var
+
+from microgrid_env.grid import HORIZON
+
+from .problem import RESERVE_INTERVALS, TANGENT_POINTS, Problem, Values
+
+DEMAND, WIND, SOLAR = range(3)
+UP, DOWN = range(2)
+
+
+def build_model(problem: Problem) -> ConcreteModel:
+    m = ConcreteModel(name="ems")
+    _add_sets(m, problem)
+    _add_parameters(m)
+    _add_variables(m, problem)
+    m.costs = []  # each block appends its terms
+    for block in problem.blocks:
+        block(m, problem)
+    m.total_cost = Objective(expr=sum(m.costs))
+    return m
+
+
+def set_parameters(m: ConcreteModel, values: Values) -> None:
+    for name, value in values.items():
+        m.component(name).store_values(
+            {i if len(i) > 1 else i[0]: float(v) for i, v in np.ndenumerate(value)}
+        )
+
+
+def _add_sets(m: ConcreteModel, problem: Problem) -> None:
+    sizes = {
+        "intervals": HORIZON,
+        "reserve_intervals": RESERVE_INTERVALS,
+        "generators": len(problem.system.generators),
+        "batteries": len(problem.system.batteries),
+        "segments": problem.segments,
+        "kinds": len(problem.reserves),
+        "directions": 2,
+        "sources": 3,
+        "renewables": 2,
+        "planes": len(TANGENT_POINTS),
+    }
+    for name, size in sizes.items():
+        m.add_component(name, Set(initialize=range(size), dimen=1))
+    m.held = Set(initialize=[(k, h) for k in m.kinds for h in problem.reserves[k].intervals], dimen=2)
+
+
+def _add_parameters(m: ConcreteModel) -> None:
+    """`Problem.parameters` gives their values. Coefficients and bounds must be affine in them."""
+    indices = {
+        "forecast_kw": (m.sources, m.intervals),
+        "was_on": (m.generators,),
+        "may_run": (m.generators, m.intervals),
+        "must_run": (m.generators, m.intervals),
+        "initial_kwh": (m.batteries, m.segments),
+        "full_need_kw": (m.kinds, m.reserve_intervals),
+        "plane_kw": (m.kinds, m.reserve_intervals, m.planes),
+        "plane_slope": (m.kinds, m.reserve_intervals, m.planes, m.renewables),
+    }
+    for name, index in indices.items():
+        m.add_component(name, Param(*index, mutable=True, initialize=0.0))
+
+
+def _add_variables(m: ConcreteModel, problem: Problem) -> None:
+    m.on = Var(m.generators, m.intervals, domain=Binary, bounds=lambda m, *i: (m.must_run[i], m.may_run[i]))
+    m.start = Var(m.generators, m.intervals, domain=Binary)
+    m.stop = Var(m.generators, m.intervals, domain=Binary)
+    m.generator_kw = Var(m.generators, m.intervals, domain=NonNegativeReals)
+
+    per_segment = (m.batteries, m.segments, m.intervals)
+    m.charge_kw = Var(*per_segment, domain=NonNegativeReals)
+    m.discharge_kw = Var(*per_segment, domain=NonNegativeReals)
+    m.stored_kwh = Var(*per_segment, bounds=lambda m, b, s, h: (0, problem.segment_kwh[b]))  # (23b)
+
+    # Deployed capacity times the forecast per kW, equations (26) and (27).
+    m.wind_kw = Var(m.intervals, bounds=lambda m, h: (0, m.forecast_kw[WIND, h]))
+    m.solar_kw = Var(m.intervals, bounds=lambda m, h: (0, m.forecast_kw[SOLAR, h]))
+    m.shed_kw = Var(m.intervals, bounds=lambda m, h: (0, m.forecast_kw[DEMAND, h]))
+    m.dump_kw = Var(m.intervals, domain=NonNegativeReals)
+
+    m.need_kw = Var(m.held, bounds=lambda m, k, h: (0, m.full_need_kw[k, h]))
+    m.shortfall_kw = Var(m.directions, m.held, domain=NonNegativeReals)
+    m.generator_reserve_kw = Var(m.generators, m.directions, m.held, domain=NonNegativeReals)
+    m.battery_reserve_kw = Var(m.batteries, m.segments, m.directions, m.held, domain=NonNegativeReals)

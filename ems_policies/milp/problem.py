@@ -1,0 +1,140 @@
+"""The constants of one policy's MILP, and the part of it that changes with each observation."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from pyomo.environ import ConcreteModel
+
+from microgrid_env import System
+from microgrid_env.grid import HORIZON, INTERVAL_MINUTES, LEAD_MINUTES, SOURCES, Floats
+from microgrid_env.spaces import Observation
+
+HOURS = INTERVAL_MINUTES / 60
+RESERVE_INTERVALS = 18  # the first 5 hours, section V-A
+DROOP_INTERVALS = 6
+
+# Deployed shares of wind and solar at which each interval's planes touch the norm in (28).
+TANGENT_POINTS = np.array([(1, 1), (0, 0), (1, 0.35), (0.35, 1), (0.3, 0.3)])
+
+Block = Callable[[ConcreteModel, "Problem"], None]
+Values = dict[str, Floats]  # by the name of a Pyomo parameter or variable
+
+
+@dataclass(frozen=True)
+class Reserve:
+    """One kind of reserve, held both upward and downward."""
+
+    name: str
+    scale: Floats  # (3, 37): ε times the relative standard deviation of demand, wind and solar
+    use: float = 0.0  # the share of each direction's reserve that is expected to be used
+
+    @cached_property
+    def intervals(self) -> list[int]:
+        return [h for h in range(RESERVE_INTERVALS) if self.scale[:, h].any()]
+
+
+@dataclass(frozen=True)
+class Problem:
+    system: System
+    blocks: tuple[Block, ...]
+    reserves: tuple[Reserve, ...]
+    segments: int
+    derating: float = 0.0
+
+    @cached_property
+    def max_kw(self) -> Floats:
+        return np.array([g.max_kw * (1 - self.derating) for g in self.system.generators])
+
+    @cached_property
+    def min_kw(self) -> Floats:
+        return np.array([g.min_kw + g.max_kw * self.derating for g in self.system.generators])
+
+    @cached_property
+    def battery_kw(self) -> Floats:
+        return np.array([b.power_kw * (1 - self.derating) for b in self.system.batteries])
+
+    @cached_property
+    def energy_kwh(self) -> Floats:
+        return np.array([b.energy_kwh for b in self.system.batteries])
+
+    @cached_property
+    def segment_kwh(self) -> Floats:
+        """How much each of a battery's segments holds."""
+        return self.energy_kwh * [b.soc_max - b.soc_min for b in self.system.batteries] / self.segments
+
+    @cached_property
+    def target_kwh(self) -> Floats:
+        """What each of a battery's segments should hold at the horizon's end."""
+        stored_kwh = self.energy_kwh * [b.soc_initial - b.soc_min for b in self.system.batteries]
+        return np.clip(stored_kwh / self.segments, 0, self.segment_kwh)
+
+    @cached_property
+    def wear_per_kwh(self) -> Floats:
+        """(B, L): the cost of a kWh into or out of a segment, which is half its secant of the stress curve."""
+        wear = np.zeros((len(self.system.batteries), self.segments))
+        for b, battery in enumerate(self.system.batteries):
+            depths = np.linspace(0, battery.soc_max - battery.soc_min, self.segments + 1)
+            wear[b] = np.diff([battery.cycle_cost(depth) for depth in depths]) / self.segment_kwh[b] / 2
+        return wear
+
+    @cached_property
+    def terminal_price(self) -> float:
+        """Per kWh off target at the end: above the cost of any fuel, and below that of shedding."""
+        ceiling = self.system.shedding_cost_per_kwh / 2
+        fuel = [max(g.cost_per_kwh, g.full_load_cost_per_kwh) for g in self.system.generators]
+        return min(3 * max(fuel, default=ceiling) + self.wear_per_kwh.max(initial=0), ceiling)
+
+    @property
+    def dump_price(self) -> float:
+        return self.system.shedding_cost_per_kwh
+
+    @property
+    def shortfall_price(self) -> float:
+        """Per kW and hour of missing reserve. The paper sheds load sooner than hold less, and so do we."""
+        return 2 * self.system.shedding_cost_per_kwh
+
+    @cached_property
+    def _scales(self) -> Floats:
+        return np.array([reserve.scale for reserve in self.reserves]).reshape(-1, 3, HORIZON)
+
+    @cached_property
+    def minimum_minutes(self) -> Floats:
+        """(2, G): the minimum down times, then the minimum up times."""
+        return (
+            np.array([(g.min_down_minutes, g.min_up_minutes) for g in self.system.generators])
+            .reshape(-1, 2)
+            .T
+        )
+
+    def parameters(self, obs: Observation) -> Values:
+        """The value of every mutable parameter of the model."""
+        forecast_kw = np.array([obs[f"{name}_forecast_kw"] for name in SOURCES], float)
+        was_on = np.asarray(obs["generator_on"]) > 0.5
+        segments = np.asarray(obs["soc_segments"], float)
+        if self.segments == 1:
+            segments = segments.sum(axis=1, keepdims=True)
+        wait_minutes = np.where(was_on, *self.minimum_minutes[::-1]) - obs["generator_minutes_in_state"]
+        locked = wait_minutes[:, None] > LEAD_MINUTES
+        usable = (np.asarray(obs["generator_available"]) > 0.5) & (self.min_kw <= self.max_kw)
+        may_run = usable[:, None] & ~(locked & ~was_on[:, None])
+
+        # Reserve need is the norm of (scale × power). Its gradient at a point is a plane through zero.
+        spread_kw = (self._scales * forecast_kw)[..., :RESERVE_INTERVALS].transpose(0, 2, 1)
+        points = spread_kw[:, :, None] * np.insert(TANGENT_POINTS, 0, 1, axis=1)
+        normals = points / np.maximum(np.linalg.norm(points, axis=-1, keepdims=True), 1e-9)
+        slopes = normals * self._scales[..., :RESERVE_INTERVALS].transpose(0, 2, 1)[:, :, None]
+        values = {
+            "forecast_kw": forecast_kw,
+            "was_on": was_on.astype(float),
+            "may_run": may_run.astype(float),
+            "must_run": (may_run & locked).astype(float),
+            "initial_kwh": np.clip(segments * self.energy_kwh[:, None], 0, self.segment_kwh[:, None]),
+            "full_need_kw": np.linalg.norm(spread_kw, axis=-1),
+            "plane_kw": slopes[..., 0] * forecast_kw[0, :RESERVE_INTERVALS, None],
+            "plane_slope": slopes[..., 1:],
+        }
+        if bad := [name for name, value in values.items() if not np.isfinite(value).all()]:
+            raise ValueError(f"the observation makes {bad[0]} NaN or infinite")  # a solver would not notice
+        return values

@@ -1,0 +1,108 @@
+"""Reserves: how much is needed, and who holds it."""
+
+import numpy as np
+from pyomo.environ import ConcreteModel, Constraint, Expression, NonNegativeReals, Var
+
+from microgrid_env.grid import Floats
+
+from .model import DEMAND
+from .problem import DROOP_INTERVALS, HOURS, Problem
+
+REGULATION = "regulation"
+
+# Per kW and hour. Too small to change a plan, but of equal plans it picks the one with least reserve.
+_TIE_BREAK_PRICE = 1e-5
+
+
+def held_kw(m: ConcreteModel, reserve_kw: Var, holder: tuple[int, ...], h: int) -> Expression:
+    """All kinds of reserve that one holder keeps in one direction."""
+    return sum(reserve_kw[*holder, k, h] for k in m.kinds if (k, h) in m.held)
+
+
+def expected_kw(
+    m: ConcreteModel, problem: Problem, reserve_kw: Var, holder: tuple[int, ...], h: int
+) -> Expression:
+    """How much of `held_kw` is expected to be used, on average over the interval."""
+    kinds = [k for k in m.kinds if (k, h) in m.held and problem.reserves[k].use]
+    return sum(problem.reserves[k].use * reserve_kw[*holder, k, h] for k in kinds)
+
+
+def add_reserve_allocation(m: ConcreteModel, problem: Problem) -> None:
+    """Equations (11) and (12), with a priced shortfall so that there is always a plan."""
+
+    @m.Constraint(m.directions, m.held)
+    def reserve_allocation(m: ConcreteModel, d: int, k: int, h: int) -> Expression:
+        thermal_kw = sum(m.generator_reserve_kw[g, d, k, h] for g in m.generators)
+        battery_kw = sum(m.battery_reserve_kw[b, s, d, k, h] for b in m.batteries for s in m.segments)
+        return thermal_kw + battery_kw + m.shortfall_kw[d, k, h] == m.need_kw[k, h]
+
+    m.costs += [problem.shortfall_price * HOURS[h] * m.shortfall_kw[d, k, h] for d, k, h in m.shortfall_kw]
+
+
+def add_fixed_need(m: ConcreteModel, problem: Problem) -> None:
+    """Equation (7) at full deployment, whatever is curtailed."""
+
+    @m.Constraint(m.held)
+    def fixed_need(m: ConcreteModel, k: int, h: int) -> Expression:
+        return m.need_kw[k, h] == m.full_need_kw[k, h]
+
+
+def _octant() -> Floats:
+    """Unit vectors such that any non-negative direction lies within 8° (1%) of one of them."""
+    rings = [(0.07, 8), (0.27, 8), (0.47, 7), (0.67, 7), (0.87, 6), (1.07, 5), (1.27, 3), (1.47, 2)]
+    angles = [(tilt, turn) for tilt, n in rings for turn in (np.arange(n) + 0.5) * np.pi / 2 / n]
+    return np.array([(np.sin(a), np.cos(a) * np.cos(b), np.cos(a) * np.sin(b)) for a, b in angles])
+
+
+DIRECTIONS = _octant()
+
+
+def add_curtailable_need(m: ConcreteModel, problem: Problem) -> None:
+    """Equation (28) by supporting planes: a few in each interval, and many in the one that is carried out."""
+
+    @m.Constraint(m.held, m.planes)
+    def need_plane(m: ConcreteModel, k: int, h: int, p: int) -> Expression:
+        renewable_kw = m.plane_slope[k, h, p, 0] * m.wind_kw[h] + m.plane_slope[k, h, p, 1] * m.solar_kw[h]
+        return m.need_kw[k, h] >= m.plane_kw[k, h, p] + renewable_kw
+
+    @m.Constraint(m.kinds, range(len(DIRECTIONS)))
+    def first_need_plane(m: ConcreteModel, k: int, p: int) -> Expression:
+        if (k, 0) not in m.held:
+            return Constraint.Skip
+        demand, wind, solar = (DIRECTIONS[p] * problem.reserves[k].scale[:, 0]).tolist()
+        return (
+            m.need_kw[k, 0] >= demand * m.forecast_kw[DEMAND, 0] + wind * m.wind_kw[0] + solar * m.solar_kw[0]
+        )
+
+    m.costs += [_TIE_BREAK_PRICE * HOURS[h] * m.need_kw[k, h] for k, h in m.held]
+
+
+def add_droop_sharing(m: ConcreteModel, problem: Problem) -> None:
+    """Equation (29): every running unit holds regulation reserve at the same rate per unit of droop gain."""
+    k = [reserve.name for reserve in problem.reserves].index(REGULATION)
+    intervals = [h for h in range(DROOP_INTERVALS) if (k, h) in m.held]
+    if not intervals or not problem.system.unit_names:
+        return
+    gains = problem.system.droop_gains_kw
+    gains = (gains / gains.sum()).tolist()
+    count = len(m.generators)
+    m.droop_kw = Var(m.directions, intervals, domain=NonNegativeReals)  # the need, were all units running
+
+    @m.Constraint(m.batteries, m.directions, intervals)
+    def battery_droop(m: ConcreteModel, b: int, d: int, h: int) -> Expression:
+        return (
+            sum(m.battery_reserve_kw[b, s, d, k, h] for s in m.segments)
+            == gains[count + b] * m.droop_kw[d, h]
+        )
+
+    @m.Constraint(m.generators, m.directions, intervals)
+    def generator_droop_at_most(m: ConcreteModel, g: int, d: int, h: int) -> Expression:
+        return m.generator_reserve_kw[g, d, k, h] <= gains[g] * m.droop_kw[d, h]
+
+    @m.Constraint(m.generators, m.directions, intervals)
+    def generator_droop_at_least(m: ConcreteModel, g: int, d: int, h: int) -> Expression:
+        # While g is off, the batteries, or else at least the smallest unit, carry the whole need.
+        most_kw = m.full_need_kw[k, h] / (sum(gains[count:]) or min(gains))
+        return m.generator_reserve_kw[g, d, k, h] >= gains[g] * (
+            m.droop_kw[d, h] - most_kw * (1 - m.on[g, h])
+        )

@@ -1,0 +1,149 @@
+"""The three policies of Córdova et al.: plan 24 hours, carry out 5 minutes, and plan again."""
+
+import logging
+import math
+import os
+from typing import Any
+
+import numpy as np
+
+from microgrid_env import System
+from microgrid_env.grid import LEAD_MINUTES, STEP_MINUTES, Floats
+from microgrid_env.spaces import Observation
+
+from .base import check_range
+from .dispatch import Dispatcher
+from .milp import balance, batteries, generators, reserves
+from .milp.problem import Block, Problem, Reserve
+from .plan import Plan, first_action
+from .planner import Planner
+
+logger = logging.getLogger("ems_policies")
+
+GAP = 0.001
+_GEARY = math.sqrt(2 / math.pi)  # mean absolute over standard deviation, for a Gaussian
+_STALE_MINUTES = 60  # after this, a rule does better than an old plan
+
+COMMON_BLOCKS: tuple[Block, ...] = (
+    balance.add_power_balance,
+    generators.add_commitment,
+    generators.add_generator_limits,
+    generators.add_fuel_cost,
+    batteries.add_battery_limits,
+    batteries.add_one_direction,
+    batteries.add_stored_energy,
+    reserves.add_reserve_allocation,
+)
+
+
+class MilpPolicy:
+    """What the MILP policies share.
+
+    `search="fast"` prices a few promising commitments; `"exact"` runs branch and bound to the relative `gap`.
+    A `solver` other than "highs" names a Pyomo solver, which gets the whole model with its own defaults.
+    """
+
+    control = "droop"
+
+    def __init__(self, problem: Problem, solver: str, search: str, gap: float) -> None:
+        self.system = problem.system
+        self._planner = Planner(problem, solver, search, check_range("gap", gap, 0, 1))
+        self._dispatcher = Dispatcher(problem.system)
+        self.reset()
+
+    def reset(self) -> None:
+        self.fallbacks = 0
+        self._plan: Plan | None = None
+        self._plan_age_minutes = 0
+        self._planner.reset()
+
+    def plan(self, obs: Observation) -> Plan:
+        """The whole horizon. Unlike `act`, this raises when the solve fails."""
+        return self._planner.plan(obs)
+
+    def write_model(self, obs: Observation, path: str | os.PathLike[str]) -> None:
+        """Save the model for this observation as an .mps or .lp file."""
+        self._planner.write_model(obs, path)
+
+    def act(self, obs: Observation) -> dict[str, Any]:
+        """The plan's first interval. If planning fails, a fallback, which is logged and counted."""
+        try:
+            self._plan, self._plan_age_minutes = self.plan(obs), 0
+        except Exception as error:  # whatever a solver raises, the plant still needs its orders
+            return self._fall_back(obs, error)
+        return first_action(self._plan, obs, *self._weights(self._plan, obs))
+
+    def _weights(self, plan: Plan, obs: Observation) -> tuple[Floats, Floats]:
+        shares = self._dispatcher.droop_shares(plan.generator_on[0])
+        return shares, shares
+
+    def _fall_back(self, obs: Observation, error: Exception) -> dict[str, Any]:
+        self.fallbacks += 1
+        self._plan_age_minutes += STEP_MINUTES
+        demand_kw, wind_kw, solar_kw = self._dispatcher.next_kw(obs)
+        net_kw = demand_kw - wind_kw - solar_kw
+        if self._plan is not None and self._plan_age_minutes < _STALE_MINUTES:
+            h = np.searchsorted(LEAD_MINUTES, self._plan_age_minutes, side="right") - 1
+            must, may = self._dispatcher.freedom(obs)
+            on = self._plan.generator_on[h] > 0.5
+            if (must <= on).all() and (on <= may).all():
+                logger.warning("No new plan (%s); following the last one.", error)
+                return self._dispatcher.action(obs, on, net_kw - self._plan.battery_kw[h].sum())
+        logger.warning("No new plan (%s); following the load.", error)
+        on = self._dispatcher.commit(obs, net_kw + 0.1 * demand_kw + 0.5 * (wind_kw + solar_kw))
+        return self._dispatcher.action(obs, on, net_kw)
+
+
+class BaseDerating(MilpPolicy):
+    """B+DRT: one reserve for forecast errors, no ageing cost, and every unit derated by a share of its rating."""
+
+    def __init__(
+        self,
+        system: System,
+        derating: float = 0.1,
+        *,
+        solver: str = "highs",
+        search: str = "fast",
+        gap: float = GAP,
+    ) -> None:
+        self.derating = check_range("derating", derating, 0, 1)
+        reserve = Reserve("forecast", system.forecast_errors())
+        problem = Problem(system, (*COMMON_BLOCKS, reserves.add_fixed_need), (reserve,), 1, self.derating)
+        super().__init__(problem, solver, search, gap)
+
+
+class _Regulation(MilpPolicy):
+    blocks: tuple[Block, ...] = (*COMMON_BLOCKS, reserves.add_curtailable_need, batteries.add_ageing_cost)
+
+    def __init__(
+        self,
+        system: System,
+        epsilon: float = 1.5,
+        *,
+        halve_regulation_use: bool = False,
+        solver: str = "highs",
+        search: str = "fast",
+        gap: float = GAP,
+    ) -> None:
+        self.epsilon = check_range("epsilon", epsilon, 0)
+        use = _GEARY / max(epsilon, _GEARY) / (2 if halve_regulation_use else 1)  # equations (20) and (21)
+        kinds = (
+            Reserve("forecast", system.forecast_errors(), _GEARY / 2),
+            Reserve(reserves.REGULATION, epsilon * system.fluctuations(), use),
+        )
+        super().__init__(Problem(system, self.blocks, kinds, system.depth_segments), solver, search, gap)
+
+
+class RegulationDroop(_Regulation):
+    """R+DRP: regulation reserve of `epsilon` standard deviations, shared as droop control dictates."""
+
+    blocks = (*_Regulation.blocks, reserves.add_droop_sharing)
+
+
+class RegulationAGC(_Regulation):
+    """R+AGC: regulation reserve of `epsilon` standard deviations, shared as the plan finds cheapest."""
+
+    control = "agc"
+
+    def _weights(self, plan: Plan, obs: Observation) -> tuple[Floats, Floats]:
+        return plan.regulation_up_kw[0], plan.regulation_down_kw[0]  # equation (13)

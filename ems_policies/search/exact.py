@@ -1,0 +1,42 @@
+"""Branch and bound: by HiGHS on the arrays, or by any Pyomo solver on the model itself."""
+
+import highspy
+import numpy as np
+from pyomo.environ import ConcreteModel, SolverFactory, check_optimal_termination
+
+from microgrid_env.grid import Floats
+
+from ..milp.matrices import Instance, Matrices
+from .highs import SolveError, new_highs, pass_model, run
+
+# With a good start at hand, these heuristics and restarts cost more time than they save.
+_OPTIONS = {
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_allow_restart": False,
+    "time_limit": 240.0,  # only a safety net: stopping on time would make results depend on the machine
+}
+
+
+def branch_and_bound(matrices: Matrices, numbers: Instance, gap: float, start: Floats | None) -> Floats:
+    """A solution whose cost is proven to be within `gap` of the optimum."""
+    highs = new_highs(mip_rel_gap=gap, **_OPTIONS)
+    pass_model(highs, matrices.cost, matrices.starts, matrices.indices, numbers, matrices.integer)
+    if start is not None:
+        solution = highspy.HighsSolution()
+        solution.col_value = start
+        highs.setSolution(solution)
+    if not run(highs):
+        raise SolveError(f"HiGHS ended with: {highs.modelStatusToString(highs.getModelStatus())}")
+    return np.array(highs.getSolution().col_value)
+
+
+def solve_with_pyomo(solver: str, model: ConcreteModel, matrices: Matrices) -> Floats:
+    """The same by another solver, with that solver's default gap."""
+    results = SolverFactory(solver).solve(model, load_solutions=False)
+    if not check_optimal_termination(results):
+        raise SolveError(f"{solver} ended with: {results.solver.termination_condition}")
+    model.solutions.load_from(results)
+    return np.array([variable.value or 0.0 for variable in matrices.variables])

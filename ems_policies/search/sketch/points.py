@@ -1,0 +1,205 @@
+"""The operating points of one set of running units in one interval."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from microgrid_env.grid import Floats
+from microgrid_env.kernel.jit import jit
+from microgrid_env.kernel.layout import clip
+
+POINT = np.dtype([(key, float) for key in ("cost", "gain_kwh", "needs_kwh", "needs_room_kwh", "room_price")])
+MOST_POINTS = 512
+CURTAILMENT_LEVELS = 17  # columns of the tables of reserve need, from none to all
+LEAST, ALL_DOWN, ALL_UP = range(3)  # how much reserve the battery holds
+
+
+class Fleet(NamedTuple):
+    """The constants. Generators are in merit order, and a set of them is a bit mask."""
+
+    units: NDArray[Any]  # the kernel's records, with derated limits
+    battery_kw: float
+    battery_gain_kw: float
+    charge_efficiency: float
+    discharge_efficiency: float
+    segment_kwh: float
+    target_kwh: float  # per segment
+    wear: Floats  # per kWh, by segment
+    use: Floats  # of forecast and regulation reserve
+    energy_price: float
+    shedding_price: float
+    terminal_price: float
+    levels: int  # how finely labels are told apart by stored energy
+
+
+class Interval(NamedTuple):
+    hours: float
+    demand_kw: float
+    renewable_kw: float
+    need_kw: Floats  # (2, CURTAILMENT_LEVELS): forecast and regulation reserve
+    droop: bool
+
+
+class Running(NamedTuple):
+    """A set of units at one level of curtailment."""
+
+    mask: int
+    net_kw: float
+    renewable_kw: float
+    low_kw: float  # the generators' range, less any reserve that droop makes them hold
+    high_kw: float
+    droop_rate: float  # that reserve per kW of gain
+    forecast_kw: float  # reserve that any unit may hold
+    regulation_kw: float
+    fixed_cost: float  # per hour
+
+
+@jit
+def running(fleet: Fleet, interval: Interval, mask: int, curtailed: float) -> Running:
+    position = curtailed * (CURTAILMENT_LEVELS - 1)
+    i = min(int(position), CURTAILMENT_LEVELS - 2)
+    need = interval.need_kw
+    forecast_kw = need[0, i] + (position - i) * (need[0, i + 1] - need[0, i])
+    regulation_kw = need[1, i] + (position - i) * (need[1, i + 1] - need[1, i])
+    gain_kw, rate = fleet.battery_gain_kw, 0.0
+    low_kw = high_kw = fixed_cost = 0.0
+    for g in range(len(fleet.units)):
+        gain_kw += fleet.units[g].gain_kw * (mask >> g & 1)
+    if interval.droop and gain_kw > 0:
+        rate, regulation_kw = regulation_kw / gain_kw, 0.0
+    for g in range(len(fleet.units)):
+        if mask >> g & 1:
+            unit = fleet.units[g]
+            held_kw = min(rate * unit.gain_kw, (unit.max_kw - unit.min_kw) / 2)
+            low_kw, high_kw = low_kw + unit.min_kw + held_kw, high_kw + unit.max_kw - held_kw
+            short_kw = (rate * unit.gain_kw - held_kw) * gain_kw / unit.gain_kw
+            fixed_cost += unit.no_load_cost_per_hour + 4 * fleet.shedding_price * short_kw
+    renewable_kw = interval.renewable_kw * (1 - curtailed)
+    net_kw = interval.demand_kw - renewable_kw
+    return Running(mask, net_kw, renewable_kw, low_kw, high_kw, rate, forecast_kw, regulation_kw, fixed_cost)
+
+
+@jit
+def _fuel(fleet: Fleet, run: Running, power_kw: float) -> tuple[float, float]:
+    """The cost per hour in merit order, and the marginal price."""
+    left_kw, cost, price = power_kw - run.low_kw, 0.0, -1.0
+    for g in range(len(fleet.units)):
+        if run.mask >> g & 1:
+            unit = fleet.units[g]
+            held_kw = min(run.droop_rate * unit.gain_kw, (unit.max_kw - unit.min_kw) / 2)
+            above_kw = clip(left_kw, 0.0, unit.max_kw - unit.min_kw - 2 * held_kw)
+            cost += unit.cost_per_kwh * (unit.min_kw + held_kw + above_kw)
+            price = unit.cost_per_kwh if left_kw > 0 or price < 0 else price
+            left_kw -= above_kw
+    return cost, max(price, 0.0)
+
+
+@jit
+def _used_kw(fleet: Fleet, run: Running, held_kw: float) -> float:
+    """The expected use of reserve on the battery, which takes the less used kind first."""
+    if fleet.use[0] <= fleet.use[1]:
+        return fleet.use[0] * held_kw + (fleet.use[1] - fleet.use[0]) * max(held_kw - run.forecast_kw, 0.0)
+    return fleet.use[1] * held_kw + (fleet.use[0] - fleet.use[1]) * max(held_kw - run.regulation_kw, 0.0)
+
+
+@jit
+def fill_point(point: Any, fleet: Fleet, hours: float, run: Running, battery_kw: float, holds: int) -> float:
+    """Describe running with the battery as near `battery_kw` as it can be. Returns the penalties in its cost."""
+    droop_kw = run.droop_rate * fleet.battery_gain_kw
+    rating_kw = max(fleet.battery_kw - droop_kw, 0.0)
+    battery_kw = clip(battery_kw, run.net_kw - run.high_kw, run.net_kw + run.renewable_kw - run.low_kw)
+    battery_kw = clip(battery_kw, -rating_kw, rating_kw)
+    discharge_kw, charge_kw = max(battery_kw, 0.0), max(-battery_kw, 0.0)
+    thermal_kw = clip(run.net_kw - battery_kw, run.low_kw, run.high_kw)
+    shed_kw = max(run.net_kw - battery_kw - thermal_kw, 0.0)
+    spare_kw = run.renewable_kw - max(thermal_kw + battery_kw - run.net_kw, 0.0)  # still there to curtail
+
+    reserve_kw = run.forecast_kw + run.regulation_kw
+    up_kw = max(reserve_kw - (run.high_kw - thermal_kw), 0.0)
+    down_kw = max(reserve_kw - (thermal_kw - run.low_kw), 0.0)
+    missing_kw = max(up_kw + discharge_kw - rating_kw, 0.0) + max(down_kw + charge_kw - rating_kw, 0.0)
+    missing_kw += shed_kw + max(-spare_kw, 0.0) + 4 * max(droop_kw - fleet.battery_kw, 0.0)
+    up_kw = min(reserve_kw if holds == ALL_UP else up_kw, rating_kw - discharge_kw)
+    down_kw = min(reserve_kw if holds == ALL_DOWN else down_kw, rating_kw - charge_kw)
+
+    used_up_kw = _used_kw(fleet, run, up_kw) + fleet.use[1] * droop_kw
+    used_down_kw = _used_kw(fleet, run, down_kw) + fleet.use[1] * droop_kw
+    into, out_of = hours * fleet.charge_efficiency, hours / fleet.discharge_efficiency
+    in_kwh, out_kwh = into * (charge_kw + used_down_kw), out_of * (discharge_kw + used_up_kw)
+    fuel, price = _fuel(fleet, run, thermal_kw - used_up_kw + used_down_kw)
+    penalty = hours * fleet.shedding_price * missing_kw
+    point.cost = hours * (fuel + run.fixed_cost) + 2 * fleet.wear[0] * min(in_kwh, out_kwh) + penalty
+    point.gain_kwh = in_kwh - out_kwh
+    point.needs_kwh = out_of * (discharge_kw + up_kw + droop_kw) - into * charge_kw
+    point.needs_room_kwh = into * (charge_kw + down_kw + droop_kw) - out_of * discharge_kw
+    # Without that room, curtailing more lifts the generators, as long as they can go higher.
+    can_lift = spare_kw >= charge_kw + down_kw and droop_kw == 0 and run.high_kw - run.low_kw >= reserve_kw
+    point.room_price = (1.1 * price if can_lift else fleet.shedding_price) / fleet.charge_efficiency
+    return penalty
+
+
+@jit
+def _curtailment_for(fleet: Fleet, interval: Interval, mask: int, battery_kw: float) -> float:
+    """The least curtailment at which the generators' footroom, plus `battery_kw`, holds the down reserve."""
+    earlier = 0.0
+    for i in range(9):
+        run = running(fleet, interval, mask, i / 8)
+        spare = max(battery_kw - run.droop_rate * fleet.battery_gain_kw, 0.0)
+        margin = run.net_kw - run.low_kw + spare - run.forecast_kw - run.regulation_kw
+        if margin >= 0:
+            return (i - margin / (margin - earlier)) / 8 if i else 0.0
+        earlier = margin
+    return 1.0
+
+
+@jit
+def _keep(points: NDArray[Any], n: int, penalty: float, least_penalty: float) -> tuple[int, float]:
+    """Keep point n unless it repeats a recent one, or is penalised where another is not."""
+    if least_penalty < 1e-6 and penalty > 1e-6:
+        return n, least_penalty
+    for i in range(max(n - 6, 0), n):
+        if points[i].gain_kwh == points[n].gain_kwh and points[i].cost == points[n].cost:
+            return n, least_penalty
+    return min(n + 1, MOST_POINTS - 3), min(penalty, least_penalty)
+
+
+@jit
+def fill_points(points: NDArray[Any], fleet: Fleet, interval: Interval, mask: int) -> int:
+    """List the corners of the interval's cost, and a grid of battery powers between them."""
+    hours, n, least = interval.hours, 0, np.inf
+    has_reserve = interval.need_kw[0, 0] + interval.need_kw[1, 0] > 0
+    modes = 3 if has_reserve and fleet.use[0] + fleet.use[1] > 0 else 1
+    first = last = 0.0
+    if has_reserve and interval.renewable_kw > 0:
+        first = _curtailment_for(fleet, interval, mask, fleet.battery_kw)
+        last = _curtailment_for(fleet, interval, mask, 0.0)
+
+    for level in range(9):
+        # Five levels span what the down reserve can call for. The rest serve only to shrink the need.
+        if level == 0 or (level < 5 and last > first):
+            curtailed = first + (last - first) * level / 4
+        elif level >= 5 and modes > 1 and last < 1 and (least > 1e-6 or interval.droop):
+            curtailed = last + (1 - last) * ((level - 4) / 4) ** 2
+        else:
+            continue
+        run = running(fleet, interval, mask, curtailed)
+        reserve_kw = run.forecast_kw + run.regulation_kw
+        at_low_kw, at_high_kw = run.net_kw - run.low_kw, run.net_kw - run.high_kw
+        for battery_kw in (0.0, at_low_kw - reserve_kw, at_high_kw + reserve_kw, at_low_kw, at_high_kw):
+            for holds in range(modes):
+                n, least = _keep(
+                    points, n, fill_point(points[n], fleet, hours, run, battery_kw, holds), least
+                )
+        if level == 0 and fleet.battery_kw > 0:
+            capacity_kwh = fleet.segment_kwh * len(fleet.wear)
+            reach_kw = min(fleet.battery_kw, capacity_kwh / hours)
+            count = max(int(fleet.levels * reach_kw * hours / capacity_kwh + 0.5), 3)
+            for i in range(-count, count + 1):
+                battery_kw = reach_kw * i / count
+                if at_high_kw < battery_kw < at_low_kw + run.renewable_kw:
+                    for holds in (LEAST, ALL_UP if i > 0 else ALL_DOWN):
+                        if holds < modes:
+                            penalty = fill_point(points[n], fleet, hours, run, battery_kw, holds)
+                            n, least = _keep(points, n, penalty, least)
+    return n
