@@ -28,10 +28,9 @@ def day_figure(result: Result) -> Figure:
     system, steps, summary = result.system, result.steps, result.summary
     figure = Figure(figsize=(11, 10), layout="constrained")
     dispatch, charge, hits, close_up = figure.subplots(4, height_ratios=[3, 1.1, 1.1, 2.4])
-    edges = np.arange(len(steps) + 1) * STEP_HOURS
+    edges = np.linspace(0, len(steps) * STEP_HOURS, len(steps) + 1)
     power = {
-        f"{k}_kw": steps[f"{k}_kwh"].to_numpy() / STEP_HOURS
-        for k in ("demand", "wind", "solar", "shed", "dumped")
+        f"{k}_kw": steps[f"{k}_kwh"].to_numpy() / STEP_HOURS for k in ("demand", "wind", "solar", "shed", "dumped")
     }
     power["delivered_kw"] = steps[[f"kw:{name}" for name in system.unit_names]].to_numpy(float)
     draw_stack(dispatch, system, edges, power)
@@ -41,9 +40,7 @@ def day_figure(result: Result) -> Figure:
 
     for battery in system.batteries:
         (line,) = charge.plot(edges[1:], 100 * steps[f"soc:{battery.name}"], label=plain(battery.name))
-        charge.hlines(
-            [100 * battery.soc_min, 100 * battery.soc_max], 0, edges[-1], line.get_color(), ":", lw=1
-        )
+        charge.hlines([100 * battery.soc_min, 100 * battery.soc_max], 0, edges[-1], line.get_color(), ":", lw=1)
     charge.set(xlim=dispatch.get_xlim(), ylim=(0, 100), ylabel="state of charge, %")
     if len(system.batteries) > 1:
         charge.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize="small")
@@ -59,9 +56,7 @@ def day_figure(result: Result) -> Figure:
     close_up.vlines(clipped + 0.5, 0.97, 1, _HIT_COLOUR, transform=close_up.get_xaxis_transform(), lw=3)
     close_up.margins(y=0.1)
     which = "with the most limit hits (red marks)" if len(clipped) else "that fluctuate most"
-    close_up.set_title(
-        f"The 5 minutes {which}, from hour {edges[result.close_up_step]:.2f}", fontsize="medium"
-    )
+    close_up.set_title(f"The 5 minutes {which}, from hour {edges[result.close_up_step]:.2f}", fontsize="medium")
     close_up.set_xlabel("seconds")
     figure.supxlabel(data_note(summary["data"]), fontsize="small", color="dimgrey")
     return figure

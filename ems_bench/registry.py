@@ -10,11 +10,7 @@ from typing import Any
 from ems_policies import BaseDerating, Policy, RegulationAGC, RegulationDroop
 from microgrid_env import InputError, System
 
-BUILT_IN: dict[str, Callable[..., Any]] = {
-    "b-drt": BaseDerating,
-    "r-drp": RegulationDroop,
-    "r-agc": RegulationAGC,
-}
+BUILT_IN: dict[str, Callable[..., Any]] = {"b-drt": BaseDerating, "r-drp": RegulationDroop, "r-agc": RegulationAGC}
 PAPER_POLICIES = ("b-drt", "r-drp", "r-agc")
 
 # Settings that belong in a result beside the policy's name.

@@ -33,9 +33,7 @@ _ROWS = (
 def label_of(summary: Summary) -> str:
     """A policy's name with its main setting."""
     forms = {"epsilon": "ε={:.3g}", "derating": "{:.1%}"}
-    return " ".join(
-        [summary["policy"], *(form.format(summary[k]) for k, form in forms.items() if k in summary)]
-    )
+    return " ".join([summary["policy"], *(form.format(summary[k]) for k, form in forms.items() if k in summary)])
 
 
 def data_note(data: Mapping[str, str]) -> str:

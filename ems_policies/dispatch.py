@@ -26,9 +26,7 @@ class Dispatcher:
     def freedom(self, obs: Observation) -> tuple[Mask, Mask]:
         """Which generators must run in the coming interval, and which may."""
         on, available = obs["generator_on"] > 0.5, obs["generator_available"] > 0.5
-        minimum = [
-            g.min_up_minutes if on[i] else g.min_down_minutes for i, g in enumerate(self.system.generators)
-        ]
+        minimum = [g.min_up_minutes if on[i] else g.min_down_minutes for i, g in enumerate(self.system.generators)]
         locked = obs["generator_minutes_in_state"] < minimum
         return available & on & locked, available & (on | ~locked)
 
@@ -48,8 +46,8 @@ class Dispatcher:
         """Generators with `wanted_kw` of capacity, if there are such: each time, the cheapest for what is left."""
         on, may = self.freedom(obs)
         while (left_kw := wanted_kw - self.max_kw @ on) > 0 and on.sum() < self.system.most_running:
-            idle = np.flatnonzero(may & ~on)
-            if not len(idle):
+            idle = np.flatnonzero(may & ~on).tolist()
+            if not idle:
                 break
             last = on.sum() + 1 == self.system.most_running
 
@@ -70,9 +68,7 @@ class Dispatcher:
         charge_kw, discharge_kw = self.battery_range_kw(obs)
         thermal_kw = np.clip(thermal_kw, net_kw - discharge_kw.sum(), net_kw + charge_kw.sum())
         generator_kw, span_kw = self.min_kw * on, ((self.max_kw - self.min_kw) * on)[self.merit]
-        generator_kw[self.merit] += np.clip(
-            thermal_kw - generator_kw.sum() - span_kw.cumsum() + span_kw, 0, span_kw
-        )
+        generator_kw[self.merit] += np.clip(thermal_kw - generator_kw.sum() - span_kw.cumsum() + span_kw, 0, span_kw)
         left_kw = net_kw - generator_kw.sum()
         limits_kw = discharge_kw if left_kw > 0 else -charge_kw
         battery_kw = limits_kw * min(left_kw / (limits_kw.sum() or np.inf), 1)

@@ -58,7 +58,7 @@ class MilpPolicy:
         self._planner.reset()
 
     def plan(self, obs: Observation) -> Plan:
-        """The whole horizon. Unlike `act`, this raises when the solve fails."""
+        """The whole horizon. Unlike `act`, this raises when the solve fails, and affects no later step."""
         return self._planner.plan(obs)
 
     def write_model(self, obs: Observation, path: str | os.PathLike[str]) -> None:
@@ -69,6 +69,7 @@ class MilpPolicy:
         """The plan's first interval. If planning fails, a fallback, which is logged and counted."""
         try:
             self._plan, self._plan_age_minutes = self.plan(obs), 0
+            self._planner.accept()
         except Exception as error:  # whatever a solver raises, the plant still needs its orders
             return self._fall_back(obs, error)
         return first_action(self._plan, obs, *self._weights(self._plan, obs))
@@ -98,17 +99,13 @@ class BaseDerating(MilpPolicy):
     """B+DRT: one reserve for forecast errors, no ageing cost, and every unit derated by a share of its rating."""
 
     def __init__(
-        self,
-        system: System,
-        derating: float = 0.1,
-        *,
-        solver: str = "highs",
-        search: str = "fast",
-        gap: float = GAP,
+        self, system: System, derating: float = 0.1, *, solver: str = "highs", search: str = "fast", gap: float = GAP
     ) -> None:
         self.derating = check_range("derating", derating, 0, 1)
         reserve = Reserve("forecast", system.forecast_errors())
         problem = Problem(system, (*COMMON_BLOCKS, reserves.add_fixed_need), (reserve,), 1, self.derating)
+        if lost := [g.name for i, g in enumerate(system.generators) if problem.min_kw[i] > problem.max_kw[i]]:
+            logger.warning("A derating of %g leaves no power range for %s.", derating, ", ".join(lost))
         super().__init__(problem, solver, search, gap)
 
 

@@ -46,10 +46,7 @@ def read_plan(problem: Problem, matrices: Matrices, x: Floats) -> Plan:
         return values
 
     segments = (batteries, problem.segments)
-    held = [
-        read("generator_reserve_kw", count, 2, kinds),
-        read("battery_reserve_kw", *segments, 2, kinds).sum(1),
-    ]
+    held = [read("generator_reserve_kw", count, 2, kinds), read("battery_reserve_kw", *segments, 2, kinds).sum(1)]
     reserve_kw, need_kw = np.maximum(np.concatenate(held), 0), read("need_kw", kinds)
     regulation = np.array([reserve.name == REGULATION for reserve in problem.reserves])
     up_kw, down_kw = reserve_kw.sum(axis=2).transpose(1, 2, 0)
@@ -59,8 +56,7 @@ def read_plan(problem: Problem, matrices: Matrices, x: Floats) -> Plan:
         generator_on=read("on", count).T.round(),
         generator_kw=read("generator_kw", count).T,
         battery_kw=(read("discharge_kw", *segments) - read("charge_kw", *segments)).sum(axis=1).T,
-        soc=read("stored_kwh", *segments).sum(axis=1).T / problem.energy_kwh
-        + [b.soc_min for b in system.batteries],
+        soc=read("stored_kwh", *segments).sum(axis=1).T / problem.energy_kwh + [b.soc_min for b in system.batteries],
         wind_kw=read("wind_kw"),
         solar_kw=read("solar_kw"),
         shed_kw=read("shed_kw"),

@@ -23,6 +23,9 @@ from .search.pricing import Commitment, Pricer
 
 _NOISE_KW = 1e-6
 
+# When the fast search does not trust its result, branch and bound goes on from it this far.
+_HANDOVER_GAP, _HANDOVER_NODES = 0.005, 200
+
 
 class Planner:
     """Builds the Pyomo model once. Each step then only changes numbers in the arrays made from it."""
@@ -37,7 +40,7 @@ class Planner:
         self.matrices = Matrices(self.model)
         self._pricer = Pricer(self.matrices)
         self._search = FastSearch(problem, self._pricer)
-        self.reset()
+        self._last: Commitment | None = None
 
     def __reduce__(self) -> tuple[type, tuple[object, ...], dict[str, object]]:
         # Neither a used solver nor a model's local rules pickle, and both are quick to make again.
@@ -49,72 +52,68 @@ class Planner:
         self._pricer.restore_basis(state["_basis"])
 
     def reset(self) -> None:
-        self._last: Commitment | None = None
+        self._last = None
         self._pricer.reset()
 
     def plan(self, obs: Observation) -> Plan:
+        """Solve. Later steps start from this plan only once it is accepted."""
         values = self.problem.parameters(obs)
         self._pricer.load(self.matrices.instance(values), values["was_on"] > 0)
         if self._solver != "highs":
             set_parameters(self.model, values)
-            on = self._commitment(solve_with_pyomo(self._solver, self.model, self.matrices))
+            self.solution = self._polish(solve_with_pyomo(self._solver, self.model, self.matrices), values)
         else:
-            found = self._search.find(values, self._last)
-            if found is None or self._exact:
-                start = None if found is None else self._dispatch(found, values)
-                found = self._commitment(
-                    branch_and_bound(self.matrices, self._pricer.numbers, self._gap, start)
-                )
-            on = found
-        self.solution, self._last = self._dispatch(on, values), on
+            self.solution = self._solve(values)
         return read_plan(self.problem, self.matrices, self.solution)
 
+    def accept(self) -> None:
+        """Start the next step from the latest plan: its commitment, and its basis."""
+        self._last = self._commitment(self.solution)
+        self._pricer.keep_basis()
+
     def write_model(self, obs: Observation, path: str | os.PathLike[str]) -> None:
-        if Path(path).suffix not in (".mps", ".lp"):
+        options = {".lp": {}, ".mps": {"skip_objective_sense": True}}.get(Path(path).suffix)
+        if options is None:
             raise InputError(f"{path}: should end in .mps or .lp")
         set_parameters(self.model, self.problem.parameters(obs))
-        options = {"symbolic_solver_labels": True}
-        self.model.write(
-            str(path),
-            io_options=options | {"skip_objective_sense": True} if str(path).endswith(".mps") else options,
-        )
+        self.model.write(str(path), io_options={"symbolic_solver_labels": True, **options})
+
+    def _solve(self, values: Values) -> Floats:
+        found, trusted = self._search.find(values, self._last)
+        start = None if found is None else self._dispatch(found, values, {})
+        if start is not None and trusted and not self._exact:
+            return start
+        gap, nodes = (self._gap, None) if self._exact else (_HANDOVER_GAP, None if start is None else _HANDOVER_NODES)
+        x = self._polish(branch_and_bound(self.matrices, self._pricer.numbers, start, gap, nodes), values)
+        return x if start is None or self.matrices.cost @ x < self.matrices.cost @ start else start
+
+    def _polish(self, x: Floats, values: Values) -> Floats:
+        """Keep a MILP solver's binaries, free of its tolerances, and solve for the rest."""
+        charging = {int(column): float(x[column] > 0.5) for column in self.matrices.columns("charging")}
+        return self._dispatch(self._commitment(x), values, charging)
 
     def _commitment(self, x: Floats) -> Commitment:
         return x[self.matrices.columns("on")].reshape(-1, len(self.model.intervals)) > 0.5
 
-    def _dispatch(self, on: Commitment, values: Values) -> Floats:
+    def _dispatch(self, on: Commitment, values: Values, pins: dict[int, float]) -> Floats:
         """The best solution with this commitment whose first interval the plant can carry out."""
-        pins: dict[int, float] = {}
-        while True:
-            if self._pricer.price(on, pins=pins) == np.inf:
-                raise SolveError("the LP of the chosen commitment has no solution")
-            x = self._pricer.solution()
-            if not (more := self._first_interval_pins(x, values).items() - pins.items()) or len(pins) > len(
-                x
-            ):
-                return x
-            pins |= dict(more)
-
-    def _first_interval_pins(self, x: Floats, values: Values) -> dict[int, float]:
-        """Set `charging` in x. Returns what to fix if the LP breaks it, or strays from the norm in (28)."""
-        columns, pins = self.matrices.columns, {}
+        if self._pricer.price(on, pins=pins) == np.inf:
+            raise SolveError("the LP of the chosen commitment has no solution")
+        x, columns = self._pricer.solution(), self.matrices.columns
         for b, column in enumerate(columns("charging").tolist()):
-            charge_kw, discharge_kw = (
-                x[columns(name)[b, :, 0]].sum() for name in ("charge_kw", "discharge_kw")
-            )
+            charge_kw, discharge_kw = (x[columns(name)[b, :, 0]].sum() for name in ("charge_kw", "discharge_kw"))
+            charge_kw += x[columns("dump_kw")[0]]
             x[column] = charge_kw > discharge_kw
-            if min(charge_kw, discharge_kw) > _NOISE_KW:
-                pins[column] = x[column]
-        if pins or add_curtailable_need not in self.problem.blocks:
-            return pins
-        deployed = [int(columns(name)[0]) for name in ("wind_kw", "solar_kw")]
-        power_kw = [values["forecast_kw"][0, 0], *x[deployed]]
-        for k, reserve in enumerate(self.problem.reserves):
-            if 0 in reserve.intervals:
-                column, norm_kw = (
-                    int(columns("need_kw")[k, 0]),
-                    float(np.linalg.norm(reserve.scale[:, 0] * power_kw)),
-                )
-                if abs(x[column] - norm_kw) > 0.0099 * norm_kw + _NOISE_KW:
-                    pins |= {column: norm_kw} | {i: x[i] for i in deployed}
-        return pins
+            if min(charge_kw, discharge_kw) > _NOISE_KW and column not in pins:
+                choices = [pins | {column: charging} for charging in (0.0, 1.0)]
+                return self._dispatch(on, values, min(choices, key=lambda p: self._pricer.price(on, pins=p)))
+        if add_curtailable_need in self.problem.blocks:
+            # The planes only bound the need from below. If the LP gains by holding more, pin it to the norm.
+            deployed = [int(columns(name)[0]) for name in ("wind_kw", "solar_kw")]
+            power_kw = [values["forecast_kw"][0, 0], *x[deployed]]
+            for k, reserve in enumerate(self.problem.reserves):
+                if 0 in reserve.intervals and (column := int(columns("need_kw")[k, 0])) not in pins:
+                    norm_kw = float(np.linalg.norm(reserve.scale[:, 0] * power_kw))
+                    if abs(x[column] - norm_kw) > 0.0099 * norm_kw + _NOISE_KW:
+                        return self._dispatch(on, values, pins | {column: norm_kw} | {i: x[i] for i in deployed})
+        return x

@@ -90,6 +90,4 @@ class Calendar:
             if starts := [time for time in candidates if not self._obstacle(time)]:
                 return starts
         hours, obstacle = self._steps * STEP_SECONDS / 3600, self._obstacle(stretches[0])
-        raise InputError(
-            f"{self._name} has no {hours:g} hours of unbroken data ({obstacle}); ask for fewer hours"
-        )
+        raise InputError(f"{self._name} has no {hours:g} hours of unbroken data ({obstacle}); ask for fewer hours")

@@ -32,7 +32,5 @@ class Corrections(dict[bytes, tuple[str, ...]]):
         if len(self) > 20_000:
             self.clear()
         flagged = zip(flags, [*self._units, _SITE_REASONS], strict=True)
-        self[flags] = tuple(
-            text for own, reasons in flagged if own for bit, text in reasons.items() if own & bit
-        )
+        self[flags] = tuple(text for own, reasons in flagged if own for bit, text in reasons.items() if own & bit)
         return self[flags]

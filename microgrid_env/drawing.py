@@ -37,9 +37,7 @@ def draw_stack(axes: Axes, system: System, edges: Floats, power: Mapping[str, Fl
         base = np.zeros(len(edges) - 1)
         for label, kw, colour in group:
             if abs(kw).max() > 1e-3:
-                axes.stairs(
-                    base + kw, edges, baseline=base, fill=True, color=colour, label=label, linewidth=0
-                )
+                axes.stairs(base + kw, edges, baseline=base, fill=True, color=colour, label=label, linewidth=0)
                 base = base + kw
     axes.stairs(power["demand_kw"], edges, baseline=None, color="black", linewidth=0.9, label="demand")
     axes.set(xlim=(edges[0], edges[-1]), ylabel="kW")

@@ -25,16 +25,7 @@ def require_site(site: Site | None) -> Site:
 
 def trace_of(seconds: Seconds) -> dict[str, Floats]:
     """A copy of the step's 300 seconds, with time as the first axis."""
-    names = (
-        "wind_kw",
-        "solar_kw",
-        "shed_kw",
-        "dumped_kw",
-        "frequency_hz",
-        "reference_kw",
-        "delivered_kw",
-        "soc",
-    )
+    names = ("wind_kw", "solar_kw", "shed_kw", "dumped_kw", "frequency_hz", "reference_kw", "delivered_kw", "soc")
     return {"demand_kw": seconds.available_kw[0].copy()} | {n: getattr(seconds, n).T.copy() for n in names}
 
 
@@ -89,9 +80,7 @@ class MicrogridEnv(gymnasium.Env[Any, Any]):
         self.__dict__.update(state)
         self._make_views()  # copying turns views into arrays of their own
 
-    def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Any, dict[str, Any]]:
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
         super().reset(seed=seed)
         seed = int(self.np_random.integers(*UNSEEDED)) if seed is None else seed
         (start,) = self._simulator.reset([seed], options)

@@ -41,9 +41,7 @@ class Profiles:
         for cells in cells_kw:
             cells.flags.writeable = False  # numba needs the three to be of one type
         rate = 1 / np.array([weather.CHARACTER[name].noise_seconds for name in SOURCES])
-        bridge = (
-            np.sinh(np.outer(rate, np.arange(1, STEP_SECONDS + 1))) / np.sinh(rate * cell_seconds)[:, None]
-        )
+        bridge = np.sinh(np.outer(rate, np.arange(1, STEP_SECONDS + 1))) / np.sinh(rate * cell_seconds)[:, None]
         errors = system.forecast_errors() * forecast_errors
         self.climate = Climate(self._ceiling_kw, cell_seconds, tuple(cells_kw), np.exp(-rate), bridge, errors)
 
@@ -54,9 +52,7 @@ class Profiles:
             if (source := getattr(self._system, name)) is None:
                 continue
             own_key, means = mix(key, _SOURCE_STREAM + index), state.mean_kw[env, index]
-            state.spread[env, index] = weather.spread(
-                name, source.fluctuation, own_key, state.spread.shape[2]
-            )
+            state.spread[env, index] = weather.spread(name, source.fluctuation, own_key, state.spread.shape[2])
             if name in self._measured:
                 series = self._measured[name]
                 state.first_cell[env, index] = (start - series.start) // series.step_seconds
@@ -66,18 +62,12 @@ class Profiles:
                 days = math.ceil((first + len(means)) / STEPS_PER_DAY)
                 means[:] = self._generate(name, source, own_key, days, seed == 0)[first : first + len(means)]
 
-    def _generate(
-        self, name: str, source: Demand | Renewable, key: int, days: int, reference: bool
-    ) -> Floats:
+    def _generate(self, name: str, source: Demand | Renewable, key: int, days: int, reference: bool) -> Floats:
         if isinstance(source, Demand):
             assert source.mean_kw and source.peak_kw
-            return weather.demand_days(
-                source.mean_kw, source.peak_kw, source.fluctuation, key, days, reference
-            )
+            return weather.demand_days(source.mean_kw, source.peak_kw, source.fluctuation, key, days, reference)
         mean_kw = (source.energy_share or 0) * self._system.mean_demand_kw
-        return weather.renewable_days(
-            name, mean_kw, source.capacity_kw, source.fluctuation, key, days, reference
-        )
+        return weather.renewable_days(name, mean_kw, source.capacity_kw, source.fluctuation, key, days, reference)
 
     def _in_cells(self, name: str, series: Series) -> Series:
         """Split intervals that straddle the edges of steps into cells that don't."""

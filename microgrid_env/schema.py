@@ -24,7 +24,7 @@ Count = Annotated[int, Field(strict=True, ge=1)]
 class Settings(BaseModel):
     """A table of a settings file: immutable, and closed to unknown keys."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
 
 
 Model = TypeVar("Model", bound=Settings)

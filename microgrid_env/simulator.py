@@ -37,7 +37,10 @@ def describe_plant(system: System, control: str) -> at.Plant:
     if control not in ("agc", "droop"):
         raise InputError(f"control: should be 'agc' or 'droop', got {control!r}")
     settings = [g.model_dump() for g in system.generators] + [
-        b.model_dump() | {"min_kw": -b.power_kw, "max_kw": b.power_kw, "full_cycle_cost": b.cycle_cost(1)}
+        b.model_dump()
+        | {"min_kw": -b.power_kw, "max_kw": b.power_kw, "full_cycle_cost": b.cycle_cost(1)}
+        | {"soc_per_kw_in": b.charge_efficiency / (3600 * b.energy_kwh)}
+        | {"soc_per_kw_out": 1 / (b.discharge_efficiency * 3600 * b.energy_kwh)}
         for b in system.batteries
     ]
     units = np.array([tuple(unit.get(key, 0) for key in at.UNIT_FIELDS) for unit in settings], at.UNIT)
@@ -58,9 +61,7 @@ def describe_plant(system: System, control: str) -> at.Plant:
 class Simulator:
     """Owns the kernel's arrays. The environments add only Gymnasium's conventions to it."""
 
-    def __init__(
-        self, system: System, copies: int, control: str, hours: float, forecaster: Forecaster | None
-    ) -> None:
+    def __init__(self, system: System, copies: int, control: str, hours: float, forecaster: Forecaster | None) -> None:
         self.system, self.steps = system, count_steps(hours)
         self.plant = describe_plant(system, control)
         self.calendar = Calendar(system, self.steps)
@@ -100,8 +101,8 @@ class Simulator:
         """Room for one thread to work in."""
         units, batteries = len(self.plant.units), len(self.system.batteries)
         rows = {"available_kw": (3,), "reference_kw": (units,), "delivered_kw": (units,), "soc": (batteries,)}
-        series = [np.zeros((*rows.get(name, ()), STEP_SECONDS)) for name in at.Seconds._fields[:-1]]
-        return at.Seconds._make([*series, np.zeros(units, at.ORDER)])
+        series = [np.zeros((*rows.get(name, ()), STEP_SECONDS)) for name in at.Seconds._fields[:-2]]
+        return at.Seconds._make([*series, np.zeros(units, at.ORDER), np.zeros(units, np.uint32)])
 
     def reset(self, seeds: list[int], options: Mapping[str, Any] | None) -> list[int]:
         """Begin an episode in every copy, and return when each starts. Bad options change nothing."""
@@ -114,7 +115,8 @@ class Simulator:
         state.observation[:], state.step[:], state.turn_count[:] = first, 0, 1
         state.turns[:, :, 0, 0], state.turns[:, :, 0, 1] = self._observations.unpack(first)["soc"], 0
         for env, (seed, start) in enumerate(zip(seeds, starts, strict=True)):
-            state.minute_of_day[env] = self.calendar.minutes_of_day(start)
+            same = env and start == starts[env - 1]
+            state.minute_of_day[env] = state.minute_of_day[env - 1] if same else self.calendar.minutes_of_day(start)
             self._profiles.begin(state, env, seed, start)
             look_ahead(self.plant, self._profiles.climate, state, env)
         for forecaster, seed in zip(self._forecasters, seeds, strict=False):

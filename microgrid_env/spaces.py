@@ -35,9 +35,7 @@ def observation_space(system: System) -> spaces.Dict:
         "generator_minutes_in_state": _box(0, longest_minutes(system), g),
         "soc": _box(0, 1, b),
         "soc_segments": _box(0, 1, b, system.depth_segments),
-        **{
-            f"{name}_forecast_kw": _box(0, kw, HORIZON) for name, kw in zip(SOURCES, ceilings_kw, strict=True)
-        },
+        **{f"{name}_forecast_kw": _box(0, kw, HORIZON) for name, kw in zip(SOURCES, ceilings_kw, strict=True)},
         "recent_fluctuation_kw": _box(0, ceilings_kw, 3),
         "recent_limit_hits": _box(0, 1, 1),
     }
@@ -97,9 +95,7 @@ class Rows:
 
     def _pack_carefully(self, action: Action, into: Observation) -> None:
         if not isinstance(action, Mapping):
-            raise InputError(
-                f"an action is a dict with the keys {', '.join(into)}; got {type(action).__name__}"
-            )
+            raise InputError(f"an action is a dict with the keys {', '.join(into)}; got {type(action).__name__}")
         if unknown := [key for key in action if key not in into]:
             raise InputError(f"action[{unknown[0]!r}] is not known; the keys are {', '.join(into)}")
         for key, view in into.items():

@@ -14,7 +14,7 @@ from . import spaces
 from .env import require_site
 from .errors import InputError
 from .forecast import Forecaster
-from .kernel.layout import ACCOUNT_KEYS
+from .kernel.layout import ACCOUNT_KEYS, Seconds
 from .simulator import UNSEEDED, Simulator
 from .site import Site, load_system
 
@@ -55,8 +55,10 @@ class MicrogridVectorEnv(VectorEnv[Any, Any, Any]):
         self._observations, self._actions = (spaces.Rows(s, (num_envs,)) for s in (observations, actions))
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
         threads = min(threads or max(min(cores, num_envs // _ENVS_PER_THREAD), 1), num_envs)
-        edges = [num_envs * i // threads for i in range(threads + 1)]
-        self._jobs = [(self._simulator.new_seconds(), first, last) for first, last in pairwise(edges)]
+        self._rooms = [self._simulator.new_seconds() for _ in range(threads)]
+        # Threads take batches as they come free, so that a slow core holds nobody up.
+        batches = min(4 * threads, num_envs) if threads > 1 else 1
+        self._batches = list(pairwise(num_envs * i // batches for i in range(batches + 1)))
         self._pool: ThreadPoolExecutor | None = None
         self._pool_owner = 0
         self._generators: list[Any] = [None] * num_envs
@@ -76,10 +78,7 @@ class MicrogridVectorEnv(VectorEnv[Any, Any, Any]):
         for env, own in enumerate(seeds):
             if own is not None or self._generators[env] is None:
                 self._generators[env] = np_random(own)[0]
-        days = [
-            int(g.integers(*UNSEEDED)) if s is None else s
-            for s, g in zip(seeds, self._generators, strict=True)
-        ]
+        days = [int(g.integers(*UNSEEDED)) if s is None else s for s, g in zip(seeds, self._generators, strict=True)]
         self._simulator.reset(days, options)
         self._finished = False
         return self._observe(), {}
@@ -90,9 +89,14 @@ class MicrogridVectorEnv(VectorEnv[Any, Any, Any]):
             return self.reset()[0], np.zeros(count), np.zeros(count, bool), np.zeros(count, bool), {}
         self._take(actions)
         if self._pool is None or self._pool_owner != os.getpid():  # threads do not survive a fork
-            self._pool, self._pool_owner = ThreadPoolExecutor(len(self._jobs)), os.getpid()
-        others = [self._pool.submit(simulator.advance, *job) for job in self._jobs[1:]]
-        simulator.finish_step(max([simulator.advance(*self._jobs[0]), *(other.result() for other in others)]))
+            self._pool, self._pool_owner = ThreadPoolExecutor(len(self._rooms)), os.getpid()
+        batches = iter(self._batches)
+
+        def work(room: Seconds) -> int:
+            return max((simulator.advance(room, *batch) for batch in batches), default=0)
+
+        others = [self._pool.submit(work, room) for room in self._rooms[1:]]
+        simulator.finish_step(max([work(self._rooms[0]), *(other.result() for other in others)]))
         self._finished = not simulator.steps_left
 
         accounts = simulator.state.accounts.view(float).reshape(count, -1).T.copy()

@@ -35,6 +35,7 @@ _SWINGS = ((0.1, 0.0), (0.65, 0.0), (1.6, -0.73))
 
 _HOUR = (np.arange(STEPS_PER_DAY) + 0.5) * STEP_MINUTES / 60
 _DAYLIGHT = np.sin(np.pi * np.clip((_HOUR - 4.5) / 16, 0, 1)).round(12) ** 1.3  # a northern summer's day
+_DAYLIGHT /= _DAYLIGHT.mean()
 _ROUTINE = np.interp(_HOUR, [0, 4, 8, 12, 15, 19, 21, 24], [0.88, 0.76, 1.0, 1.07, 1.04, 1.22, 1.12, 0.88])
 _ROUTINES = _ROUTINE ** np.linspace(0.3, 3, 28)[:, None]  # from a flat day to a peaky one
 
@@ -50,7 +51,7 @@ def _variance_within(steps: int, a1: float, a2: float) -> float:
     correlation = [1.0, a1 / (1 - a2)]
     while len(correlation) < steps:
         correlation.append(a1 * correlation[-1] + a2 * correlation[-2])
-    lags = abs(np.subtract.outer(range(steps), range(steps)))
+    lags = abs(np.arange(steps)[:, None] - np.arange(steps))
     return 1 - float(np.array(correlation)[lags].mean())
 
 
@@ -64,9 +65,7 @@ def _between_steps(fluctuation: tuple[float, ...]) -> Floats:
 def _swing_stds(name: str, fluctuation: tuple[float, ...]) -> Floats:
     """Fit the mix of `_SWINGS` by non-negative least squares, which three terms let us do by trial."""
     wanted = np.maximum(_between_steps(fluctuation) - np.square(CHARACTER[name].ramps), 0)
-    within = np.array(
-        [[_variance_within(w // STEP_MINUTES, *a) for a in _SWINGS] for w in WINDOW_MINUTES[1:]]
-    )
+    within = np.array([[_variance_within(w // STEP_MINUTES, *a) for a in _SWINGS] for w in WINDOW_MINUTES[1:]])
     fits = [
         np.maximum(np.linalg.lstsq(within * used, wanted)[0], 0)
         for used in itertools.product((0, 1), repeat=len(_SWINGS))
@@ -110,7 +109,7 @@ def demand_days(
         level_kw = mean_kw * (1 + 0.03 * varied * normal(mix(key, 4), day))
         ratio = 1 + (peak_kw / mean_kw - 1) * (1 + 0.06 * varied * normal(mix(key, 5), day))
         shapes = _ROUTINES * factors
-        ratios = shapes.max(axis=1) / shapes.mean(axis=1)
+        ratios = shapes.max(axis=1) * STEPS_PER_DAY / (_ROUTINES @ factors)
         best = abs(ratios - ratio).argmin()
         shape = 1 + (shapes[best] / shapes[best].mean() - 1) * (ratio - 1) / (ratios[best] - 1)
         out[day] = level_kw * np.clip(shape, 0, 2 * peak_kw / level_kw)
@@ -118,20 +117,14 @@ def demand_days(
 
 
 def renewable_days(
-    name: str,
-    mean_kw: float,
-    capacity_kw: float,
-    fluctuation: tuple[float, ...],
-    key: int,
-    days: int,
-    reference: bool,
+    name: str, mean_kw: float, capacity_kw: float, fluctuation: tuple[float, ...], key: int, days: int, reference: bool
 ) -> Floats:
     """Days of wind or solar power that average `mean_kw`; the reference day does so exactly."""
     steps, weather = days * STEPS_PER_DAY, CHARACTER[name].weather
     kw = mean_kw * np.exp(_series(mix(key, 4), steps, weather, _WEATHER_MEMORY) - weather**2 / 2)
     kw *= swings(name, fluctuation, key, steps)
     if name == "solar":
-        kw *= np.tile(_DAYLIGHT / _DAYLIGHT.mean(), days)
+        kw *= np.resize(_DAYLIGHT, steps)
     highest_kw = 0.9 * capacity_kw  # leaves the seconds room to fluctuate
     if reference and mean_kw > 0:
         for _ in range(40):

@@ -124,9 +124,7 @@ def random_system(rng):
         )
         for i in range(rng.integers(0, 3))
     ]
-    sources = {
-        s: {"capacity_kw": u(200, 900), "energy_share": u(0, 0.5)} for s in ("wind", "solar") if u() < 0.7
-    }
+    sources = {s: {"capacity_kw": u(200, 900), "energy_share": u(0, 0.5)} for s in ("wind", "solar") if u() < 0.7}
     limit = {"max_generators_on": 2} if u() < 0.3 else {}
     demand = {"mean_kw": 300, "peak_kw": u(400, 600)}
     return system(demand=demand, generator=generators, battery=batteries, **sources, **limit)

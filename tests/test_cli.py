@@ -22,9 +22,7 @@ def test_adjusted_cost_pays_for_a_drained_battery():
     plant = system(demand=steady(20), generator=[generator()], battery=[battery(replacement_cost_per_kwh=0)])
     drain = SimpleNamespace(reset=lambda: None, act=lambda obs: action(plant, battery_kw=[20]))
     summary = evaluate(drain, plant, hours=1).summary
-    assert [summary[key] for key in ("total_cost", "final_soc", "adjusted_cost")] == approx(
-        [0, 0.3, 20 * 0.3]
-    )
+    assert [summary[key] for key in ("total_cost", "final_soc", "adjusted_cost")] == approx([0, 0.3, 20 * 0.3])
 
 
 def test_run_prints_one_object_and_compare_a_list(cli):
@@ -39,10 +37,7 @@ def test_out_saves_steps_summary_and_figure_with_names_as_text(cli, tmp_path):
     site = site_file(tmp_path, name="[bold]$x^{$", generator=[generator("=1+1")], battery=[battery("_$\\b$")])
     outcome = cli("run", site, "--hours", 1, "--out", tmp_path / "out")
     assert outcome.code == 0 and "[bold]$x^{$" in outcome.out
-    steps, summary = (
-        pd.read_csv(tmp_path / "out/r-agc.csv"),
-        json.loads((tmp_path / "out/r-agc.json").read_text()),
-    )
+    steps, summary = (pd.read_csv(tmp_path / "out/r-agc.csv"), json.loads((tmp_path / "out/r-agc.json").read_text()))
     assert steps["thermal_cost"].sum() == approx(summary["thermal_cost"]) == approx(15)
     assert steps["kw:=1+1"].tolist() == approx([50] * 12)
     assert (tmp_path / "out/r-agc.png").read_bytes().startswith(b"\x89PNG")
@@ -50,12 +45,7 @@ def test_out_saves_steps_summary_and_figure_with_names_as_text(cli, tmp_path):
 
 def test_text_that_would_be_a_formula_stays_text():
     table = pd.DataFrame({"@a": ["=1+1", " -x", "fine"], "n": [-1, 2, 3]})
-    assert files.csv_bytes(table).decode("utf-8-sig").splitlines() == [
-        "'@a,n",
-        "'=1+1,-1",
-        "' -x,2",
-        "fine,3",
-    ]
+    assert files.csv_bytes(table).decode("utf-8-sig").splitlines() == ["'@a,n", "'=1+1,-1", "' -x,2", "fine,3"]
 
 
 def test_a_failed_write_leaves_the_folder_as_it_was(tmp_path):
@@ -84,9 +74,7 @@ def test_bad_input_exits_with_2_and_one_line(cli, tmp_path, words, message):
 
 
 def test_the_example_loop_and_plug_in_policy_run(cli, monkeypatch):
-    loop = subprocess.run(
-        [sys.executable, ROOT / "experiments/step_loop.py", "1"], capture_output=True, text=True
-    )
+    loop = subprocess.run([sys.executable, ROOT / "experiments/step_loop.py", "1"], capture_output=True, text=True)
     same = json.loads(cli("run", "cigre", "--epsilon", 1.3, "--hours", 1, "--json").out)
     assert loop.stdout.startswith(f"cost {same['total_cost']:.2f} USD")
     monkeypatch.chdir(ROOT)

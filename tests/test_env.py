@@ -55,9 +55,7 @@ def test_the_day_depends_on_neither_actions_nor_length():
         env = gym.make(CIGRE, hours=hours)
         env.reset(seed=4)
         steps = rollout(env, 24, action_seed)
-        days.append(
-            [(o["wind_forecast_kw"], o["recent_fluctuation_kw"], i["demand_kwh"]) for o, *_, i in steps]
-        )
+        days.append([(o["wind_forecast_kw"], o["recent_fluctuation_kw"], i["demand_kwh"]) for o, *_, i in steps])
     np.testing.assert_equal(*days)
 
 
@@ -71,16 +69,12 @@ def test_stepping_outside_an_episode_is_refused():
 
 
 def test_reset_options_set_the_first_state():
-    obs, _ = gym.make(CIGRE).reset(
-        options={"soc": 0.05, "generator_on": [0, 1, 0, 1, 0], "start": "2024-05-01T06:30"}
-    )
+    obs, _ = gym.make(CIGRE).reset(options={"soc": 0.05, "generator_on": [0, 1, 0, 1, 0], "start": "2024-05-01T06:30"})
     assert (obs["soc"], obs["minute_of_day"], obs["generator_on"].tolist()) == (0.05, 390, [0, 1, 0, 1, 0])
     assert not obs["soc_segments"].any()
 
 
-@pytest.mark.parametrize(
-    "options", [{"soc": 50}, {"generator_on": [1, 1, 0]}, {"start": "noon"}, {"sco": 0.5}]
-)
+@pytest.mark.parametrize("options", [{"soc": 50}, {"generator_on": [1, 1, 0]}, {"start": "noon"}, {"sco": 0.5}])
 def test_a_wrong_option_is_named(options):
     with pytest.raises(InputError, match=next(iter(options))):
         gym.make("microgrid_env/KLFN-v0").reset(options=options)

@@ -47,7 +47,7 @@ def test_reserve_that_does_not_fit_is_bought_with_shedding():
 
 def test_forecast_reserve_grows_with_the_lead_time_and_ends_after_five_hours():
     plant = system(demand=steady(50, forecast_error=[0.12, 0.35]), generator=[generator()])
-    found = plan(BaseDerating(plant, 0)).forecast_need_kw
+    found = plan(BaseDerating(plant, 0), demand=50).forecast_need_kw
     assert found[[0, 1, 8, 13, 18]] == approx([0, 0.5, 6, 50 * (0.12 + 0.01 * 1.5), 0])
 
 
@@ -56,9 +56,7 @@ def test_expected_use_of_reserve_moves_fuel(halved, use):
     # The cheap unit sits at its maximum and the dear one at its minimum, so of 24 kW of reserve the
     # dear one holds the upward part and the cheap one the downward part.
     units = [generator("cheap"), generator("dear", min_kw=20, cost_per_kwh=0.5)]
-    policy = RegulationAGC(
-        system(demand=steady(120, **NOISY), generator=units), 2, halve_regulation_use=halved
-    )
+    policy = RegulationAGC(system(demand=steady(120, **NOISY), generator=units), 2, halve_regulation_use=halved)
     assert plan(policy).objective == approx(24 * (30 + 10) + 5 * use * 24 * (0.5 - 0.3), abs=0.01)
 
 
@@ -90,18 +88,14 @@ def test_losses_are_paid_once_each_way():
 def test_curtailing_shrinks_the_reserve_to_what_fits():
     # The generator makes 100 - w and must be able to drop by 0.5 w, to 40: so w = 40.
     wind = {"capacity_kw": 100, "energy_share": 0.1} | CALM | {"fluctuation": [0.5] * 4}
-    found = plan(
-        RegulationAGC(system(demand=steady(100), wind=wind, generator=[generator(min_kw=40)]), 1), wind=80
-    )
+    found = plan(RegulationAGC(system(demand=steady(100), wind=wind, generator=[generator(min_kw=40)]), 1), wind=80)
     assert (found.wind_kw[0], found.regulation_need_kw[0], found.wind_kw[18]) == approx((40, 20, 60))
 
 
 def test_an_inevitable_surplus_is_not_burnt_in_the_first_interval():
     unit = generator(min_kw=80, min_up_minutes=60)
     plant = system(generator=[unit], battery=[battery(soc_initial=0.9, charge_efficiency=0.8, **FREE_WEAR)])
-    found = RegulationAGC(plant).plan(
-        first_observation(plant) | {"generator_minutes_in_state": np.array([5])}
-    )
+    found = RegulationAGC(plant).plan(first_observation(plant) | {"generator_minutes_in_state": np.array([5])})
     assert (found.dump_kw[0], found.battery_kw[0, 0]) == approx((30, 0), abs=1e-6)
 
 
@@ -116,15 +110,20 @@ def test_commitment_matches_brute_force(seed, search):
     for schedule in itertools.product((0, 1), repeat=12):
         on = np.append(schedule, np.zeros(25))
         switches = np.flatnonzero(np.diff(on, prepend=0))
-        lasting = [
-            round(60 * HOURS[a:b].sum()) >= (20 if on[a] else 25) for a, b in itertools.pairwise(switches)
-        ]
+        lasting = [round(60 * HOURS[a:b].sum()) >= (20 if on[a] else 25) for a, b in itertools.pairwise(switches)]
         if all(lasting):
             extra = np.maximum(demand - 100, 0)
             hourly = 0.3 * (demand - extra) + np.where(on, 30 + 0.5 * extra, 12 * extra)
             best = min(best, HOURS @ hourly + 1.5 * len(switches))
     policy = BaseDerating(system(generator=[generator(), peaker]), 0, search=search, gap=0)
     assert plan(policy, demand=demand).objective == approx(best)
+
+
+def objective_by_highs(policy, obs, folder):
+    policy.write_model(obs, folder / "model.mps")
+    highs = highspy.Highs()
+    highs.silent(), highs.readModel(str(folder / "model.mps")), highs.run()
+    return highs.getObjectiveValue()
 
 
 def states(policy, seed, steps):
@@ -169,7 +168,53 @@ def test_a_reused_model_gives_what_a_rebuilt_one_and_other_solvers_give(tmp_path
     objective = used.plan(obs).objective
     assert RegulationDroop(plant, search="exact", gap=0).plan(obs).objective == approx(objective, rel=1e-5)
     assert RegulationDroop(plant, solver="appsi_highs").plan(obs).objective == approx(objective, rel=2e-4)
-    used.write_model(obs, tmp_path / "model.mps")
-    highs = highspy.Highs()
-    highs.silent(), highs.readModel(str(tmp_path / "model.mps")), highs.run()
-    assert highs.getObjectiveValue() == approx(objective, rel=2e-4)
+    assert objective_by_highs(used, obs, tmp_path) == approx(objective, rel=2e-4)
+
+
+def test_dumping_does_not_pass_for_downward_reserve():
+    found = plan(RegulationAGC(system(demand=steady(50, **NOISY), generator=[generator(min_kw=45)])), demand=50)
+    assert (found.generator_kw[0, 0], found.dump_kw[0], found.shortfall_kw[0]) == approx((50, 0, 2.5), abs=0.08)
+
+
+@pytest.mark.parametrize("search", ["fast", "exact"])
+def test_the_first_interval_s_direction_is_chosen_as_branch_and_bound_does(search, tmp_path):
+    full = battery(soc_initial=0.9, charge_efficiency=0.8, discharge_efficiency=0.8)
+    wind = {"capacity_kw": 100, "energy_share": 0.1} | CALM
+    plant = system(
+        demand=steady(50, **NOISY), wind=wind, generator=[generator(min_kw=80, min_up_minutes=60)], battery=[full]
+    )
+    obs = first_observation(plant) | {"generator_minutes_in_state": np.array([5]), "wind_forecast_kw": np.full(37, 80)}
+    policy = RegulationAGC(plant, search=search, gap=1e-6)
+    assert policy.plan(obs).objective == approx(objective_by_highs(policy, obs, tmp_path), rel=2e-4)
+
+
+@pytest.mark.parametrize(("policy", "setting"), [(BaseDerating, 0.05), (RegulationAGC, 1.0)])
+def test_the_fast_search_is_close_to_exact_and_switches_the_diesel_off(policy, setting):
+    plant = load_system("klfn")
+    obs = first_observation(plant, seed=21, start="2024-01-01T09:00")
+    fast, exact = (policy(plant, setting, search=search).plan(obs) for search in ("fast", "exact"))
+    assert exact.objective - 1e-6 <= fast.objective <= 1.003 * exact.objective
+    assert not fast.generator_on.any(axis=1).all()
+
+
+def test_a_large_fleet_is_searched_a_few_units_at_a_time():
+    sizes = [300, 250, 200, 150, 120, 100, 80, 60]
+    rules = {"initially_on": False, "start_cost": 6, "min_up_minutes": 30}
+    units = [
+        generator(
+            f"g{kw}", max_kw=kw, min_kw=0.3 * kw, cost_per_kwh=0.2 + 8 / kw, no_load_cost_per_hour=kw / 40, **rules
+        )
+        for kw in sizes
+    ]
+    plant = system(demand={"mean_kw": 600, "peak_kw": 1000}, generator=units)
+    obs = first_observation(plant, seed=5)
+    fast, exact = (BaseDerating(plant, 0.05, search=search, gap=0.002).plan(obs) for search in ("fast", "exact"))
+    assert fast.objective <= 1.003 * exact.objective
+
+
+def test_branch_and_bound_takes_over_when_merging_unlike_batteries_misleads():
+    # Merged, a strong small battery and a weak large one seem able to carry the load for hours.
+    pair = [battery("strong", power_kw=300, energy_kwh=10), battery("weak", power_kw=10, energy_kwh=900)]
+    plant = system(generator=[generator(max_kw=300, no_load_cost_per_hour=20)], battery=pair)
+    fast, exact = (plan(BaseDerating(plant, 0, search=search), demand=50) for search in ("fast", "exact"))
+    assert fast.objective <= 1.01 * exact.objective

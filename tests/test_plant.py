@@ -67,9 +67,7 @@ def test_surplus_is_curtailed_first_and_then_dumped(tmp_path):
 
 def test_each_action_component_moves_its_own_device(tmp_path):
     flat = np.ones(300)
-    plant = measured_system(
-        tmp_path, 200 * flat, 40 * flat, 80 * flat, generator=PAIR, battery=[battery("c")]
-    )
+    plant = measured_system(tmp_path, 200 * flat, 40 * flat, 80 * flat, generator=PAIR, battery=[battery("c")])
     orders = {"generator_kw": [30, 100], "battery_kw": [24], "wind_fraction": 0.5, "solar_fraction": 0.25}
     _, info, trace = one_step(plant, shed_kw=6, **orders)
     assert trace["delivered_kw"][7] == approx([30, 100, 24])
@@ -79,9 +77,7 @@ def test_each_action_component_moves_its_own_device(tmp_path):
 
 @pytest.mark.parametrize(("battery_kw", "soc"), [(48, 0.5 - 4 / 0.8 / 100), (-48, 0.5 + 4 * 0.9 / 100)])
 def test_efficiency_is_applied_once_each_way(battery_kw, soc):
-    plant = system(
-        generator=[generator()], battery=[battery(charge_efficiency=0.9, discharge_efficiency=0.8)]
-    )
+    plant = system(generator=[generator()], battery=[battery(charge_efficiency=0.9, discharge_efficiency=0.8)])
     obs, _, _ = one_step(plant, battery_kw=[battery_kw], generator_kw=[50 - battery_kw])
     assert obs["soc"] == approx([soc])
 

@@ -46,11 +46,7 @@ def test_a_hopeless_state_still_gets_a_plan(policy, settings, soc):
 
 
 def test_no_regulation_reserve_is_allowed():
-    assert (
-        not RegulationAGC(plant := load_system("klfn"), 0)
-        .plan(first_observation(plant))
-        .regulation_need_kw.any()
-    )
+    assert not RegulationAGC(plant := load_system("klfn"), 0).plan(first_observation(plant)).regulation_need_kw.any()
 
 
 @pytest.mark.parametrize("policy", [BaseDerating, RegulationDroop])
@@ -98,9 +94,7 @@ def test_a_nan_forecast_is_a_fallback_and_not_a_stale_optimum(caplog):
     assert policy.fallbacks == 1 and "NaN" in caplog.text
 
 
-@pytest.mark.parametrize(
-    "keywords", [{"epsilon": -1}, {"epsilon": np.nan}, {"search": "quick"}, {"solver": "none"}]
-)
+@pytest.mark.parametrize("keywords", [{"epsilon": -1}, {"epsilon": np.nan}, {"search": "quick"}, {"solver": "none"}])
 def test_a_wrong_policy_setting_is_named(keywords):
     with pytest.raises(InputError, match=next(iter(keywords))):
         RegulationAGC(system(), **keywords)

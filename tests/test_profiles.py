@@ -9,11 +9,7 @@ from microgrid_env import InputError, PerfectForecaster, load_system
 from microgrid_env.env import MicrogridEnv
 
 TABLE_I = [(0.1162, 0.1578), (0.1470, 0.3092), (0.1020, 0.1402)]
-TABLE_II = [
-    (0.0368, 0.0627, 0.0893, 0.1263),
-    (0.3543, 0.3990, 0.4235, 0.4458),
-    (0.1669, 0.2454, 0.2791, 0.3321),
-]
+TABLE_II = [(0.0368, 0.0627, 0.0893, 0.1263), (0.3543, 0.3990, 0.4235, 0.4458), (0.1669, 0.2454, 0.2791, 0.3321)]
 FORECASTS = ("demand_forecast_kw", "wind_forecast_kw", "solar_forecast_kw")
 
 
@@ -57,16 +53,15 @@ def test_generated_seconds_are_bounded_correlated_and_heavy_tailed(days, source)
 
 @pytest.mark.parametrize("step", [2, 45, 60, 120, 300, 600, 3600])
 def test_generated_detail_keeps_each_interval_s_energy_without_steps(tmp_path, step):
-    hours = np.arange(0, 12 * 3600, step) / 3600
+    length = max(12, step // 12)  # in hours: enough for some 300 edges
+    hours = np.arange(0, length * 3600, step) / 3600
     demand, wind = 500 + 200 * np.sin(hours), np.clip(500 + 700 * np.sin(hours / 2), 0, 1000)
-    kw, observations = seconds_of(measured_system(tmp_path, demand, wind, step=step), hours=12)
+    kw, observations = seconds_of(measured_system(tmp_path, demand, wind, step=step), hours=length)
     assert kw[:2].reshape(2, -1, step).mean(axis=2) == approx(np.array([demand, wind]), abs=1e-6)
     assert kw.min() >= 0 and kw[1].max() <= 1000
-    assert [o["wind_forecast_kw"][0] for o in observations[:-1]] == approx(
-        kw[1].reshape(-1, 300).mean(axis=1)
-    )
+    assert [o["wind_forecast_kw"][0] for o in observations[:-1]] == approx(kw[1].reshape(-1, 300).mean(axis=1))
     jumps = abs(np.diff(kw[0]))
-    assert jumps[step - 1 :: step].mean() < 1.6 * jumps.mean() or step == 2
+    assert jumps[step - 1 :: step].mean() < 1.3 * jumps.mean() or step == 2  # at 2 s, every other jump is an edge
     assert kw[0].reshape(-1, step).std(axis=1).min() > 0
 
 

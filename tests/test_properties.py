@@ -54,14 +54,11 @@ def test_units_stay_in_their_limits_and_energy_follows_power(episode):
     for g, unit in enumerate(env.system.generators):
         on = np.repeat([step[0]["generator_on"][g] for step in steps], 300)
         assert (
-            trace["delivered_kw"][:, g]
-            == trace["delivered_kw"][:, g].clip(on * unit.min_kw, on * unit.max_kw)
+            trace["delivered_kw"][:, g] == trace["delivered_kw"][:, g].clip(on * unit.min_kw, on * unit.max_kw)
         ).all()
     for b, unit in enumerate(env.system.batteries):
         kw, soc = trace["delivered_kw"][:, count + b], trace["soc"][:, b]
-        drawn_kwh = (
-            np.where(kw > 0, kw / unit.discharge_efficiency, kw * unit.charge_efficiency).cumsum() / 3600
-        )
+        drawn_kwh = np.where(kw > 0, kw / unit.discharge_efficiency, kw * unit.charge_efficiency).cumsum() / 3600
         np.testing.assert_allclose(soc, first["soc"][b] - drawn_kwh / unit.energy_kwh, atol=1e-9)
         assert unit.soc_min <= soc.min() and soc.max() <= unit.soc_max and abs(kw).max() <= unit.power_kw
         assert steps[-1][0]["soc_segments"][b].sum() == approx(soc[-1] - unit.soc_min, abs=1e-9)
@@ -72,9 +69,7 @@ def test_minimum_times_are_kept(episode):
     env, _, steps, _ = episode
     for g, unit in enumerate(env.system.generators):
         runs = [(on, 5 * len(list(run))) for on, run in groupby(step[0]["generator_on"][g] for step in steps)]
-        assert all(
-            minutes >= (unit.min_up_minutes if on else unit.min_down_minutes) for on, minutes in runs[1:-1]
-        )
+        assert all(minutes >= (unit.min_up_minutes if on else unit.min_down_minutes) for on, minutes in runs[1:-1])
 
 
 def test_every_observation_is_in_its_space(episode):

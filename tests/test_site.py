@@ -16,9 +16,7 @@ from microgrid_env import InputError, load_system
 def test_built_in_sites_carry_tables_v_and_vi():
     klfn, cigre = load_system("klfn"), load_system("cigre")
     assert [g.cost_per_kwh / 60 for g in klfn.generators] == approx([0.021017, 0.008333, 0.003088])
-    assert [g.no_load_cost_per_hour / 60 for g in cigre.generators] == approx(
-        [0.2493, 0.374, 0.11, 0, -0.1067]
-    )
+    assert [g.no_load_cost_per_hour / 60 for g in cigre.generators] == approx([0.2493, 0.374, 0.11, 0, -0.1067])
     assert sum(g.max_kw for g in cigre.generators) == 4700 + 810
     assert (klfn.most_running, cigre.batteries[0].charge_efficiency) == (1, 0.86)
 
@@ -66,7 +64,7 @@ BASE = {
     "wind": {"capacity_kw": 150, "energy_share": 0.3},
     "solar": {"capacity_kw": 150, "energy_share": 0.2},
     "generator": [
-        generator(min_kw=30, cost_per_kwh=0.4, no_load_cost_per_hour=5),
+        generator(min_kw=30, cost_per_kwh=0.4, no_load_cost_per_hour=5, start_cost=0.1, stop_cost=0.05),
         generator("h", initially_on=False),
     ],
     "battery": [battery(power_kw=60, energy_kwh=20)],
@@ -79,18 +77,8 @@ CHANGES = {
         "max_generators_on": 1,
         "depth_segments": 2,
     },
-    "demand": {
-        "mean_kw": 140,
-        "peak_kw": 300,
-        "forecast_error": [0.4, 0.5],
-        "fluctuation": [0.1, 0.1, 0.1, 0.1],
-    },
-    "wind": {
-        "capacity_kw": 60,
-        "energy_share": 0.1,
-        "forecast_error": [0.6, 0.6],
-        "fluctuation": [0.1, 0.1, 0.1, 0.1],
-    },
+    "demand": {"mean_kw": 140, "peak_kw": 300, "forecast_error": [0.4, 0.5], "fluctuation": [0.1, 0.1, 0.1, 0.1]},
+    "wind": {"capacity_kw": 60, "energy_share": 0.1, "forecast_error": [0.6, 0.6], "fluctuation": [0.1, 0.1, 0.1, 0.1]},
     "solar": {"capacity_kw": 50, "energy_share": 0.1},
     "generator": {
         "max_kw": 150,
@@ -101,13 +89,7 @@ CHANGES = {
         "stop_cost": 3,
     }
     | {"min_up_minutes": 120, "min_down_minutes": 120, "droop": 0.06, "initially_on": False},
-    "battery": {
-        "power_kw": 20,
-        "energy_kwh": 40,
-        "charge_efficiency": 0.8,
-        "discharge_efficiency": 0.8,
-        "soc_min": 0.3,
-    }
+    "battery": {"power_kw": 20, "energy_kwh": 40, "charge_efficiency": 0.8, "discharge_efficiency": 0.8, "soc_min": 0.3}
     | {
         "soc_max": 0.6,
         "soc_initial": 0.7,

@@ -18,9 +18,7 @@ Derating = Annotated[float | None, Option(help="Share of each rating that b-drt 
 Search = Annotated[str | None, Option(help="fast (the default) or exact.")]
 Control = Annotated[str | None, Option(help="agc or droop. Default: what the policy is meant for.")]
 Json = Annotated[bool, Option("--json", help="Print JSON in place of the table.")]
-Out = Annotated[
-    Path | None, Option(metavar="DIR", help="Save the steps as CSV, the summary and a figure here.")
-]
+Out = Annotated[Path | None, Option(metavar="DIR", help="Save the steps as CSV, the summary and a figure here.")]
 
 
 def given(**options: Any) -> dict[str, Any]:

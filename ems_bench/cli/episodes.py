@@ -31,9 +31,7 @@ def run(
 
 def compare(
     site: c.SiteArgument,
-    policy: Annotated[
-        list[str] | None, Option(help=f"{c.POLICY_HELP} Repeat it. Default: the paper's three.")
-    ] = None,
+    policy: Annotated[list[str] | None, Option(help=f"{c.POLICY_HELP} Repeat it. Default: the paper's three.")] = None,
     epsilon: c.Epsilon = None,
     derating: c.Derating = None,
     seed: c.Seed = 0,

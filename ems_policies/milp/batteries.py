@@ -48,23 +48,17 @@ def add_battery_limits(m: ConcreteModel, problem: Problem) -> None:
 
     @m.Constraint(m.batteries, m.segments, m.intervals)
     def room_for_reserve(m: ConcreteModel, b: int, s: int, h: int) -> Expression:
-        gain = _in_kwh(problem, b, h, most_charge_kw(b, s, h)) - _out_kwh(
-            problem, b, h, m.discharge_kw[b, s, h]
-        )
-        return (
-            _before_kwh(m, b, s, h) + gain <= problem.segment_kwh[b] if holds_reserve(h) else Constraint.Skip
-        )
+        gain = _in_kwh(problem, b, h, most_charge_kw(b, s, h)) - _out_kwh(problem, b, h, m.discharge_kw[b, s, h])
+        return _before_kwh(m, b, s, h) + gain <= problem.segment_kwh[b] if holds_reserve(h) else Constraint.Skip
 
     @m.Constraint(m.batteries, m.segments, m.intervals)
     def energy_for_reserve(m: ConcreteModel, b: int, s: int, h: int) -> Expression:
-        loss = _out_kwh(problem, b, h, most_discharge_kw(b, s, h)) - _in_kwh(
-            problem, b, h, m.charge_kw[b, s, h]
-        )
+        loss = _out_kwh(problem, b, h, most_discharge_kw(b, s, h)) - _in_kwh(problem, b, h, m.charge_kw[b, s, h])
         return _before_kwh(m, b, s, h) - loss >= 0 if holds_reserve(h) else Constraint.Skip
 
 
 def add_one_direction(m: ConcreteModel, problem: Problem) -> None:
-    """The interval that is carried out may not burn energy by charging and discharging at once."""
+    """The interval that is carried out may not burn energy: no discharging while charging or dumping."""
     m.charging = Var(m.batteries, domain=Binary)
 
     @m.Constraint(m.batteries)
@@ -74,6 +68,10 @@ def add_one_direction(m: ConcreteModel, problem: Problem) -> None:
     @m.Constraint(m.batteries)
     def discharge_only(m: ConcreteModel, b: int) -> Expression:
         return sum(m.charge_kw[b, s, 0] for s in m.segments) <= problem.battery_kw[b] * m.charging[b]
+
+    @m.Constraint(m.batteries)
+    def dump_only_if_charging(m: ConcreteModel, b: int) -> Expression:
+        return m.dump_kw[0] <= max(problem.min_kw.sum(), 1) * m.charging[b]
 
 
 def add_stored_energy(m: ConcreteModel, problem: Problem) -> None:
@@ -95,6 +93,4 @@ def add_stored_energy(m: ConcreteModel, problem: Problem) -> None:
 
 def add_ageing_cost(m: ConcreteModel, problem: Problem) -> None:
     """Every kWh into or out of a segment is part of a half cycle: equations (24) and (25)."""
-    m.costs += [
-        problem.wear_per_kwh[b, s] * sum(_expected_flows_kwh(m, problem, b, s, h)) for b, s, h in m.stored_kwh
-    ]
+    m.costs += [problem.wear_per_kwh[b, s] * sum(_expected_flows_kwh(m, problem, b, s, h)) for b, s, h in m.stored_kwh]

@@ -62,9 +62,7 @@ class Matrices:
         return self._columns[name]
 
     def instance(self, values: Values) -> Instance:
-        numbers = self._constant + self._slopes @ np.concatenate(
-            [values[name].ravel() for name in self._names]
-        )
+        numbers = self._constant + self._slopes @ np.concatenate([values[name].ravel() for name in self._names])
         return Instance._make(numbers[self._splits[i] : self._splits[i + 1]] for i in range(5))
 
 
@@ -89,9 +87,7 @@ def _affine(expressions: list[Any], parameters: list[Any]) -> tuple[Floats, spar
             entries[i, position[id(parameter)]] = value(expression) - constant[i]
             parameter.value = 0.0
     rows, columns = zip(*entries, strict=True)
-    slopes = sparse.csr_array(
-        (list(entries.values()), (rows, columns)), shape=(len(constant), len(parameters))
-    )
+    slopes = sparse.csr_array((list(entries.values()), (rows, columns)), shape=(len(constant), len(parameters)))
 
     probe = 2 + np.sin(np.arange(len(parameters)))
     for parameter, number in zip(parameters, probe.tolist(), strict=True):

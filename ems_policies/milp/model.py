@@ -25,9 +25,7 @@ def build_model(problem: Problem) -> ConcreteModel:
 
 def set_parameters(m: ConcreteModel, values: Values) -> None:
     for name, value in values.items():
-        m.component(name).store_values(
-            {i if len(i) > 1 else i[0]: float(v) for i, v in np.ndenumerate(value)}
-        )
+        m.component(name).store_values({i if len(i) > 1 else i[0]: float(v) for i, v in np.ndenumerate(value)})
 
 
 def _add_sets(m: ConcreteModel, problem: Problem) -> None:

@@ -16,7 +16,7 @@ RESERVE_INTERVALS = 18  # the first 5 hours, section V-A
 DROOP_INTERVALS = 6
 
 # Deployed shares of wind and solar at which each interval's planes touch the norm in (28).
-TANGENT_POINTS = np.array([(1, 1), (0, 0), (1, 0.35), (0.35, 1), (0.3, 0.3)])
+TANGENT_POINTS = np.array([(1, 1), (0, 0), (1, 0.3), (0.3, 1), (0.25, 0.25), (0.3, 0), (0, 0.3)])
 
 Block = Callable[[ConcreteModel, "Problem"], None]
 Values = dict[str, Floats]  # by the name of a Pyomo parameter or variable
@@ -91,9 +91,13 @@ class Problem:
         return self.system.shedding_cost_per_kwh
 
     @property
-    def shortfall_price(self) -> float:
-        """Per kW and hour of missing reserve. The paper sheds load sooner than hold less, and so do we."""
-        return 2 * self.system.shedding_cost_per_kwh
+    def shortfall_prices(self) -> tuple[float, float]:
+        """Per kW and hour of missing reserve, upward and downward.
+
+        The paper sheds load sooner than hold less, and so do we. But dumping must not pass for downward
+        reserve: no action orders it, so the room that it makes would exist on paper only.
+        """
+        return 2 * self.system.shedding_cost_per_kwh, self.dump_price / 2
 
     @cached_property
     def _scales(self) -> Floats:
@@ -102,11 +106,7 @@ class Problem:
     @cached_property
     def minimum_minutes(self) -> Floats:
         """(2, G): the minimum down times, then the minimum up times."""
-        return (
-            np.array([(g.min_down_minutes, g.min_up_minutes) for g in self.system.generators])
-            .reshape(-1, 2)
-            .T
-        )
+        return np.array([(g.min_down_minutes, g.min_up_minutes) for g in self.system.generators]).reshape(-1, 2).T
 
     def parameters(self, obs: Observation) -> Values:
         """The value of every mutable parameter of the model."""

@@ -19,9 +19,7 @@ def held_kw(m: ConcreteModel, reserve_kw: Var, holder: tuple[int, ...], h: int) 
     return sum(reserve_kw[*holder, k, h] for k in m.kinds if (k, h) in m.held)
 
 
-def expected_kw(
-    m: ConcreteModel, problem: Problem, reserve_kw: Var, holder: tuple[int, ...], h: int
-) -> Expression:
+def expected_kw(m: ConcreteModel, problem: Problem, reserve_kw: Var, holder: tuple[int, ...], h: int) -> Expression:
     """How much of `held_kw` is expected to be used, on average over the interval."""
     kinds = [k for k in m.kinds if (k, h) in m.held and problem.reserves[k].use]
     return sum(problem.reserves[k].use * reserve_kw[*holder, k, h] for k in kinds)
@@ -36,7 +34,7 @@ def add_reserve_allocation(m: ConcreteModel, problem: Problem) -> None:
         battery_kw = sum(m.battery_reserve_kw[b, s, d, k, h] for b in m.batteries for s in m.segments)
         return thermal_kw + battery_kw + m.shortfall_kw[d, k, h] == m.need_kw[k, h]
 
-    m.costs += [problem.shortfall_price * HOURS[h] * m.shortfall_kw[d, k, h] for d, k, h in m.shortfall_kw]
+    m.costs += [problem.shortfall_prices[d] * HOURS[h] * m.shortfall_kw[d, k, h] for d, k, h in m.shortfall_kw]
 
 
 def add_fixed_need(m: ConcreteModel, problem: Problem) -> None:
@@ -70,9 +68,7 @@ def add_curtailable_need(m: ConcreteModel, problem: Problem) -> None:
         if (k, 0) not in m.held:
             return Constraint.Skip
         demand, wind, solar = (DIRECTIONS[p] * problem.reserves[k].scale[:, 0]).tolist()
-        return (
-            m.need_kw[k, 0] >= demand * m.forecast_kw[DEMAND, 0] + wind * m.wind_kw[0] + solar * m.solar_kw[0]
-        )
+        return m.need_kw[k, 0] >= demand * m.forecast_kw[DEMAND, 0] + wind * m.wind_kw[0] + solar * m.solar_kw[0]
 
     m.costs += [_TIE_BREAK_PRICE * HOURS[h] * m.need_kw[k, h] for k, h in m.held]
 
@@ -90,10 +86,7 @@ def add_droop_sharing(m: ConcreteModel, problem: Problem) -> None:
 
     @m.Constraint(m.batteries, m.directions, intervals)
     def battery_droop(m: ConcreteModel, b: int, d: int, h: int) -> Expression:
-        return (
-            sum(m.battery_reserve_kw[b, s, d, k, h] for s in m.segments)
-            == gains[count + b] * m.droop_kw[d, h]
-        )
+        return sum(m.battery_reserve_kw[b, s, d, k, h] for s in m.segments) == gains[count + b] * m.droop_kw[d, h]
 
     @m.Constraint(m.generators, m.directions, intervals)
     def generator_droop_at_most(m: ConcreteModel, g: int, d: int, h: int) -> Expression:
@@ -103,6 +96,4 @@ def add_droop_sharing(m: ConcreteModel, problem: Problem) -> None:
     def generator_droop_at_least(m: ConcreteModel, g: int, d: int, h: int) -> Expression:
         # While g is off, the batteries, or else at least the smallest unit, carry the whole need.
         most_kw = m.full_need_kw[k, h] / (sum(gains[count:]) or min(gains))
-        return m.generator_reserve_kw[g, d, k, h] >= gains[g] * (
-            m.droop_kw[d, h] - most_kw * (1 - m.on[g, h])
-        )
+        return m.generator_reserve_kw[g, d, k, h] >= gains[g] * (m.droop_kw[d, h] - most_kw * (1 - m.on[g, h]))

@@ -20,15 +20,17 @@ _OPTIONS = {
 }
 
 
-def branch_and_bound(matrices: Matrices, numbers: Instance, gap: float, start: Floats | None) -> Floats:
-    """A solution whose cost is proven to be within `gap` of the optimum."""
-    highs = new_highs(mip_rel_gap=gap, **_OPTIONS)
+def branch_and_bound(
+    matrices: Matrices, numbers: Instance, start: Floats | None, gap: float, nodes: int | None
+) -> Floats:
+    """A solution proven to be within `gap` of the optimum, or the best after `nodes` nodes."""
+    highs = new_highs(mip_rel_gap=gap, **_OPTIONS, **({"mip_max_nodes": nodes} if nodes else {}))
     pass_model(highs, matrices.cost, matrices.starts, matrices.indices, numbers, matrices.integer)
     if start is not None:
         solution = highspy.HighsSolution()
         solution.col_value = start
         highs.setSolution(solution)
-    if not run(highs):
+    if not run(highs) and highs.getModelStatus() != highspy.HighsModelStatus.kSolutionLimit:
         raise SolveError(f"HiGHS ended with: {highs.modelStatusToString(highs.getModelStatus())}")
     return np.array(highs.getSolution().col_value)
 

@@ -24,12 +24,7 @@ def new_highs(**options: Any) -> highspy.Highs:
 
 
 def pass_model(
-    highs: highspy.Highs,
-    cost: Floats,
-    starts: NDArray[Any],
-    indices: NDArray[Any],
-    numbers: Instance,
-    integer: Any,
+    highs: highspy.Highs, cost: Floats, starts: NDArray[Any], indices: NDArray[Any], numbers: Instance, integer: Any
 ) -> None:
     status = highs.passModel(
         *(len(cost), len(numbers.row_low), len(indices)),
@@ -43,11 +38,8 @@ def pass_model(
 
 def run(highs: highspy.Highs) -> bool:
     """Solve, and say whether that reached the optimum, or the gap."""
-    if (
-        highs.run() == highspy.HighsStatus.kError
-        and highs.getModelStatus() == highspy.HighsModelStatus.kNotset
-    ):
-        # Someone solved with other threads before us. Leave the pool as we found it for the next caller.
+    if highs.run() == highspy.HighsStatus.kError and highs.getModelStatus() == highspy.HighsModelStatus.kNotset:
+        # Someone solved with other threads before us. Use their pool, and leave it as it is.
         highs.setOptionValue("threads", 0)
         highs.run()
     return bool(highs.getModelStatus() == highspy.HighsModelStatus.kOptimal)

@@ -40,9 +40,7 @@ class Pricer:
         self._entries = np.flatnonzero(is_free & (counts[row_of] > 1))
         self._starts = np.cumsum([0, *counts[self._rows]]).astype(np.int32)
         self._indices = self._position[matrices.indices[self._entries]]
-        self._whole = sparse.csr_array(
-            (np.zeros(len(row_of)), matrices.indices, matrices.starts), (rows, columns)
-        )
+        self._whole = sparse.csr_array((np.zeros(len(row_of)), matrices.indices, matrices.starts), (rows, columns))
         self.reset()
 
     def reset(self) -> None:
@@ -58,9 +56,7 @@ class Pricer:
     def restore_basis(self, saved: list[list[int]]) -> None:
         if saved:
             self._basis = basis = highspy.HighsBasis()
-            basis.col_status, basis.row_status = (
-                [highspy.HighsBasisStatus(n) for n in part] for part in saved
-            )
+            basis.col_status, basis.row_status = ([highspy.HighsBasisStatus(n) for n in part] for part in saved)
             basis.valid, basis.alien = True, False
 
     def load(self, numbers: Instance, was_on: Commitment) -> None:
@@ -71,14 +67,12 @@ class Pricer:
 
     def price(self, on: Commitment, cutoff: float = np.inf, pins: dict[int, float] | None = None) -> float:
         """The least cost with this commitment, and `pins` fixed. Infinite if illegal, or above `cutoff`."""
-        x = self.place(on)
+        x = self._place(on)
         lp = self._reduce(x, pins or {})
         if lp is None:
             return np.inf
         if self._highs is None:
-            self._highs = new_highs(
-                presolve="off", simplex_dual_edge_weight_strategy=1, simplex_scale_strategy=0
-            )
+            self._highs = new_highs(presolve="off", simplex_dual_edge_weight_strategy=1, simplex_scale_strategy=0)
         highs, fixed_cost = self._highs, float(self._matrices.cost @ x)
         if self._loaded is None:
             pass_model(highs, self._matrices.cost[self._free], self._starts, self._indices, lp, 0)
@@ -95,13 +89,16 @@ class Pricer:
         return fixed_cost + highs.getObjectiveValue() if run(highs) else np.inf
 
     def solution(self) -> Floats:
-        """All columns of the commitment priced last. Its basis starts the next step."""
+        """All columns of the commitment priced last."""
         assert self._highs is not None
         self._x[self._free] = self._highs.getSolution().col_value
-        self._basis = self._highs.getBasis()
         return self._x
 
-    def place(self, on: Commitment) -> Floats:
+    def keep_basis(self) -> None:
+        """Start the next step's LP from the one solved last."""
+        self._basis = self._highs.getBasis()
+
+    def _place(self, on: Commitment) -> Floats:
         """A vector of all columns, with the commitment, its starts and its stops filled in."""
         x = np.zeros(len(self._matrices.cost))
         before = np.column_stack([self._was_on, on[:, :-1]])
@@ -113,17 +110,10 @@ class Pricer:
         moved = self._whole @ x
         low, high = numbers.row_low - moved, numbers.row_high - moved
         in_bounds = (numbers.column_low[fixed] <= x[fixed]) & (x[fixed] <= numbers.column_high[fixed])
-        if (
-            not in_bounds.all()
-            or (low[self._logic_rows] > 1e-9).any()
-            or (high[self._logic_rows] < -1e-9).any()
-        ):
+        if not in_bounds.all() or (low[self._logic_rows] > 1e-9).any() or (high[self._logic_rows] < -1e-9).any():
             return None
         column_low, column_high = numbers.column_low[self._free], numbers.column_high[self._free]
-        ends = (
-            np.array([low[self._bound_rows], high[self._bound_rows]])
-            / numbers.coefficients[self._bound_entries]
-        )
+        ends = np.array([low[self._bound_rows], high[self._bound_rows]]) / numbers.coefficients[self._bound_entries]
         np.maximum.at(column_low, self._bounded, ends.min(axis=0))
         np.minimum.at(column_high, self._bounded, ends.max(axis=0))
         for column, number in pins.items():

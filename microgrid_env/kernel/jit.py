@@ -37,9 +37,9 @@ def jit(function: Function) -> Function:
     return _compile(function, _nrt=False)
 
 
-def jit_allocating(function: Function) -> Function:
-    """Compile a function that makes arrays."""
-    return _compile(function, _nrt=True)
+def hot(function: Function) -> Function:
+    """`jit` for a function in an inner loop. A real call would copy every array's header in its arguments."""
+    return _compile(function, _nrt=False, forceinline=True)
 
 
 def inline(function: Function) -> Function:

@@ -72,9 +72,8 @@ UNIT_FIELDS = (
     "stop_cost",
     "min_up_minutes",
     "min_down_minutes",
-    "energy_kwh",
-    "charge_efficiency",
-    "discharge_efficiency",
+    "soc_per_kw_in",  # in one second, after losses
+    "soc_per_kw_out",
     "soc_min",
     "soc_max",
     "full_cycle_cost",
@@ -83,7 +82,9 @@ UNIT_FIELDS = (
 UNIT = np.dtype([(key, float) for key in UNIT_FIELDS])
 
 # What a unit has been told to do in this step.
-ORDER = np.dtype([(key, float) for key in ("set_kw", "low_kw", "high_kw", "up", "down", "gain_kw")])
+ORDER = np.dtype(
+    [(key, float) for key in ("set_kw", "low_kw", "high_kw", "up", "down", "gain_kw", "slide_per_kw", "room_kw")]
+)
 
 
 class Plant(NamedTuple):
@@ -145,6 +146,7 @@ class Seconds(NamedTuple):
     clipped_kw: Floats  # summed over units, with its sign
     worst_clip_kw: Floats
     orders: NDArray[Any]
+    running: NDArray[np.uint32]  # begins with the indices of the units that run
 
 
 @inline
@@ -156,6 +158,11 @@ def part(row: Floats, at: Ints, index: int) -> Floats:
 def clip(value: float, low: float, high: float) -> float:
     value = low if value < low else value
     return high if value > high else value
+
+
+@jit
+def larger(a: float, b: float) -> float:
+    return a if a > b else b
 
 
 @jit

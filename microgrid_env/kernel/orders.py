@@ -67,7 +67,7 @@ def give_orders(orders: NDArray[Any], plant: Plant, action: Floats, demand_kw: f
         unit, order = plant.units[u], orders[u]
         running = action[first[at.WANT_ON] + u] if u < plant.generators else 1.0
         order.low_kw, order.high_kw = running * unit.min_kw, running * unit.max_kw
-        order.gain_kw = running * unit.gain_kw
+        order.gain_kw, order.slide_per_kw = running * unit.gain_kw, 1 / unit.gain_kw
         power = first[at.GENERATOR_KW] + u  # the batteries' set-points follow the generators'
         if _limit(action, power, order.low_kw, order.high_kw, TOLERANCE_KW):
             flags[u] |= at.POWER_RANGE

@@ -2,57 +2,61 @@
 
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
 from ..grid import STEP_SECONDS, Floats
 from . import layout as at
-from .jit import jit
-from .layout import Plant, Seconds, clip, part
+from .jit import hot, jit
+from .layout import Plant, Seconds, clip, larger, part
 from .orders import share_out
 
 _BALANCED_KW = 1e-9
 
 
-@jit
-def _follow(s: Seconds, u: int, t: int, order: Any) -> None:
+@hot
+def _follow(s: Seconds, u: int, t: int, set_kw: float, up: float, down: float, low_kw: float, high_kw: float) -> None:
     """Equations (14) and (15), then the unit's limits."""
     mismatch_kw = s.mismatch_kw[t]
-    reference_kw = order.set_kw + mismatch_kw * (order.up if mismatch_kw > 0 else order.down)
-    delivered_kw = clip(reference_kw, order.low_kw, order.high_kw)
+    reference_kw = set_kw + mismatch_kw * (up if mismatch_kw > 0 else down)
+    delivered_kw = clip(reference_kw, low_kw, high_kw)
     s.reference_kw[u, t], s.delivered_kw[u, t] = reference_kw, delivered_kw
     s.clipped_kw[t] += reference_kw - delivered_kw
-    s.worst_clip_kw[t] = max(s.worst_clip_kw[t], abs(reference_kw - delivered_kw))
+    s.worst_clip_kw[t] = larger(s.worst_clip_kw[t], abs(reference_kw - delivered_kw))
 
 
-@jit
-def _take_up(s: Seconds, t: int) -> tuple[float, float]:
+@hot
+def _take_up(s: Seconds, t: int, running: NDArray[np.uint32]) -> tuple[float, float]:
     """Let frequency slide until the units with room, each on its droop line, cover what was clipped.
 
     Returns the power still uncovered, and the slide in per unit. Both are positive in a deficit.
     """
     sign = 1.0 if s.clipped_kw[t] > 0 else -1.0
-    left_kw, slide = abs(s.clipped_kw[t]), 0.0
-    while left_kw > _BALANCED_KW:
-        gain_kw = 0.0
-        for u in range(len(s.orders)):
-            order = s.orders[u]
-            if s.delivered_kw[u, t] != (order.high_kw if sign > 0 else order.low_kw):
-                gain_kw += order.gain_kw
-        if gain_kw == 0:
-            return sign * left_kw, sign * slide
-        further, reached = left_kw / gain_kw, 0.0
-        for u in range(len(s.orders)):
-            order, before_kw = s.orders[u], s.delivered_kw[u, t]
-            after_kw = clip(before_kw + sign * further * order.gain_kw, order.low_kw, order.high_kw)
-            if after_kw != before_kw:
-                s.delivered_kw[u, t] = after_kw
-                left_kw -= abs(after_kw - before_kw)
-                reached = max(reached, abs(after_kw - before_kw) / order.gain_kw)
-        if reached == 0:  # what is left is below the precision of the units' output
-            break
-        slide += reached
-    return 0.0, sign * slide
+    wanted_kw, room_kw, gain_kw, slide = abs(s.clipped_kw[t]), 0.0, 0.0, 0.0
+    for u in running:
+        order = s.orders[u]
+        order.room_kw = abs((order.high_kw if sign > 0 else order.low_kw) - s.delivered_kw[u, t])
+        room_kw += order.room_kw
+        gain_kw += order.gain_kw if order.room_kw > 0 else 0.0
+        slide = larger(slide, order.room_kw * order.slide_per_kw)  # where the last unit saturates
+    if room_kw > wanted_kw:
+        left_kw = wanted_kw
+        for _ in running:  # each pass that does not settle it saturates another unit
+            slide, sliding_kw, left_kw, gain_kw = left_kw / gain_kw, gain_kw, wanted_kw, 0.0
+            for u in running:
+                saturated = s.orders[u].room_kw <= slide * s.orders[u].gain_kw
+                left_kw -= s.orders[u].room_kw if saturated else 0.0
+                gain_kw += 0.0 if saturated else s.orders[u].gain_kw
+            if not 0 < gain_kw < sliding_kw * (1 - 1e-12):
+                break
+    for u in running:
+        order = s.orders[u]
+        moved_kw = s.delivered_kw[u, t] + sign * slide * order.gain_kw
+        s.delivered_kw[u, t] = clip(moved_kw, order.low_kw, order.high_kw)
+    return sign * max(wanted_kw - room_kw, 0.0), sign * slide
 
 
-@jit
+@hot
 def _emergency(s: Seconds, t: int, deficit_kw: float) -> None:
     """Shed load in a deficit. In a surplus, curtail renewables and dump the rest."""
     if deficit_kw > 0:
@@ -65,6 +69,22 @@ def _emergency(s: Seconds, t: int, deficit_kw: float) -> None:
     s.dumped_kw[t] = max(-deficit_kw - renewable_kw, 0.0)
 
 
+@hot
+def _battery_range_kw(battery: Any, level: float, seconds: int) -> tuple[float, float]:
+    """The power that a battery can keep up for so many seconds."""
+    low_kw, high_kw = battery.min_kw, battery.max_kw
+    if level + battery.max_kw * battery.soc_per_kw_in * seconds > battery.soc_max:
+        low_kw = min(level - battery.soc_max, 0.0) / (battery.soc_per_kw_in * seconds)
+    if level - battery.max_kw * battery.soc_per_kw_out * seconds < battery.soc_min:
+        high_kw = max(level - battery.soc_min, 0.0) / (battery.soc_per_kw_out * seconds)
+    return low_kw, high_kw
+
+
+@hot
+def _soc_drawn(battery: Any, power_kw: float) -> float:
+    return power_kw * (battery.soc_per_kw_out if power_kw > 0 else battery.soc_per_kw_in)
+
+
 @jit
 def run_seconds(s: Seconds, plant: Plant, action: Floats, soc: Floats) -> None:
     """Fill `s` from its available power and its orders. `soc` is the state of charge at the start."""
@@ -74,9 +94,12 @@ def run_seconds(s: Seconds, plant: Plant, action: Floats, soc: Floats) -> None:
     gain_kw = share_out(s.orders)
     hz_per_unit = 0.0 if plant.agc else plant.frequency_hz
     hz_per_kw = hz_per_unit / gain_kw if gain_kw > 0 else 0.0
-    set_kw = 0.0
-    for order in s.orders:
-        set_kw += order.set_kw
+    set_kw, count = 0.0, 0
+    for u in range(len(s.orders)):
+        set_kw += s.orders[u].set_kw
+        if s.orders[u].gain_kw > 0:
+            s.running[count] = u
+            count += 1
 
     for t in range(STEP_SECONDS):
         s.shed_kw[t] = min(shed_kw, s.available_kw[0, t])
@@ -92,30 +115,37 @@ def run_seconds(s: Seconds, plant: Plant, action: Floats, soc: Floats) -> None:
         s.clipped_kw[t] = 0.0 if gain_kw > 0 else s.mismatch_kw[t]  # with no unit, nothing takes it
         s.worst_clip_kw[t] = abs(s.clipped_kw[t])
 
-    # A generator's limits are the same in every second, so its whole step is done at once.
-    for g in range(plant.generators):
+    # A unit whose limits are the same in every second does its whole step at once. That is every
+    # generator, and the batteries too unless one of them could run full or empty.
+    tight = 0
+    for b in range(len(soc)):
+        low_kw, high_kw = _battery_range_kw(plant.units[plant.generators + b], soc[b], STEP_SECONDS + 1)
+        if high_kw - low_kw < 2 * plant.units[plant.generators + b].max_kw:
+            tight = len(soc)
+    for u in range(len(s.orders) - tight):
+        order = s.orders[u]
+        set_kw, up, down, low_kw, high_kw = order.set_kw, order.up, order.down, order.low_kw, order.high_kw
         for t in range(STEP_SECONDS):
-            _follow(s, g, t, s.orders[g])
+            _follow(s, u, t, set_kw, up, down, low_kw, high_kw)
 
     for t in range(STEP_SECONDS):
-        for b in range(len(soc)):
+        for b in range(tight):
             u = plant.generators + b
-            battery, order = plant.units[u], s.orders[u]
-            level = s.soc[b, t - 1] if t else soc[b]
-            kw_per_soc = battery.energy_kwh * 3600
-            stored_kw = (level - battery.soc_min) * (kw_per_soc * battery.discharge_efficiency)
-            room_kw = (battery.soc_max - level) * (kw_per_soc / battery.charge_efficiency)
-            order.high_kw = clip(stored_kw, 0.0, battery.max_kw)
-            order.low_kw = -clip(room_kw, 0.0, battery.max_kw)
-            _follow(s, u, t, order)
+            order = s.orders[u]
+            order.low_kw, order.high_kw = _battery_range_kw(plant.units[u], s.soc[b, t - 1] if t else soc[b], 1)
+            _follow(s, u, t, order.set_kw, order.up, order.down, order.low_kw, order.high_kw)
         if abs(s.clipped_kw[t]) > _BALANCED_KW:
-            deficit_kw, slide = _take_up(s, t)
+            deficit_kw, slide = _take_up(s, t, s.running[:count])
             s.frequency_hz[t] -= hz_per_unit * slide
             if deficit_kw != 0:
                 _emergency(s, t, deficit_kw)
-        for b in range(len(soc)):
-            battery, power_kw = plant.units[plant.generators + b], s.delivered_kw[plant.generators + b, t]
-            level = s.soc[b, t - 1] if t else soc[b]
-            loss = 1 / battery.discharge_efficiency if power_kw > 0 else battery.charge_efficiency
-            moved = level - power_kw * (loss / (battery.energy_kwh * 3600))
-            s.soc[b, t] = clip(moved, min(level, battery.soc_min), max(level, battery.soc_max))
+        for b in range(tight):
+            battery, level = plant.units[plant.generators + b], s.soc[b, t - 1] if t else soc[b]
+            moved = level - _soc_drawn(battery, s.delivered_kw[plant.generators + b, t])
+            s.soc[b, t] = clip(moved, min(level, battery.soc_min), max(level, battery.soc_max))  # against rounding
+
+    for b in range(tight, len(soc)):
+        level = soc[b]
+        for t in range(STEP_SECONDS):
+            level -= _soc_drawn(plant.units[plant.generators + b], s.delivered_kw[plant.generators + b, t])
+            s.soc[b, t] = level

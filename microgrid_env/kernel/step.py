@@ -88,9 +88,7 @@ def _step(plant: Plant, climate: Climate, state: State, s: Seconds, env: int) ->
     for b in range(len(soc)):
         size = len(segments) // len(soc)
         own, battery = segments[b * size : (b + 1) * size], plant.units[plant.generators + b]
-        state.turn_count[env, b], cost = age(
-            state.turns[env, b], state.turn_count[env, b], own, battery, s.soc[b]
-        )
+        state.turn_count[env, b], cost = age(state.turns[env, b], state.turn_count[env, b], own, battery, s.soc[b])
         accounts.degradation_cost += cost
         soc[b] = s.soc[b, -1]
 

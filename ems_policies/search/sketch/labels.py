@@ -2,7 +2,9 @@
 
 A label is one way to reach the end of an interval. It carries its exact energy by segment and its units'
 timers, so nothing is interpolated. Labels compete only within a cell: the same running units, about the
-same stored energy, and timers either running or not.
+same stored energy, and timers either running or not. A cell keeps two: the best if energy is worth
+about its fuel, and the best if energy turns out to be scarce. Without the second, a plan that just
+gets through the evening on its battery is lost.
 """
 
 from typing import Any, NamedTuple
@@ -11,15 +13,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from microgrid_env.grid import HORIZON, INTERVAL_MINUTES, LEAD_MINUTES, Floats
-from microgrid_env.kernel.jit import jit
+from microgrid_env.kernel.jit import hot, jit
 from microgrid_env.kernel.layout import Ints, clip
 
-from .points import LEAST, Fleet, Interval, fill_point, fill_points, running
+from .points import LEAST, Fleet, Interval, fill_point, fill_points, fill_rough_points, running
 
 LABEL = np.dtype(
     [(key, float) for key in ("cost", "stored_kwh", "score")]
     + [(key, np.int64) for key in ("mask", "locked", "parent", "level")]
 )
+_SCARCITY = 6.0  # how much more energy is worth to a cell's second label
+_BEAM = 8  # sets of units that are followed in each interval even if others dominate them
 
 
 class Outlook(NamedTuple):
@@ -33,18 +37,19 @@ class Outlook(NamedTuple):
 
 
 class Lattice(NamedTuple):
-    """Layer h holds the labels at the start of interval h."""
+    """Layer h holds the labels at the start of interval h, with those of one mask side by side."""
 
     labels: NDArray[Any]  # (38, room)
     counts: Ints
     segments: Floats  # (38, room, L)
     points: NDArray[Any]  # the rest is room to work in
-    cells: NDArray[Any]  # (levels + 1)
-    entries: NDArray[Any]  # (2, levels + 1)
-    least: Floats  # (K, 2)
+    cells: NDArray[Any]  # (levels + 1, 2)
+    entries: NDArray[Any]  # (2, levels + 1, 2)
+    leaders: Ints  # (room)
+    estimates: Floats  # (K, 2): from the best label's stored energy, and from the most suitable
 
 
-@jit
+@hot
 def switching_cost(fleet: Fleet, before: int, after: int) -> float:
     cost, changed, g = 0.0, before ^ after, 0
     while changed >> g:
@@ -54,7 +59,7 @@ def switching_cost(fleet: Fleet, before: int, after: int) -> float:
     return cost
 
 
-@jit
+@hot
 def _wear(fleet: Fleet, segments: Floats, gain_kwh: float) -> float:
     """The ageing cost of moving energy through the shallowest segments."""
     cost, left_kwh = 0.0, abs(gain_kwh)
@@ -64,13 +69,19 @@ def _wear(fleet: Fleet, segments: Floats, gain_kwh: float) -> float:
     return cost
 
 
+@hot
+def _cost_from(fleet: Fleet, point: Any, stored_kwh: float) -> float:
+    """A point's cost, with the price of any energy or room that it needs and the battery lacks."""
+    lacking_kwh = max(point.needs_kwh - stored_kwh, 0.0)
+    crowded_kwh = max(point.needs_room_kwh + stored_kwh - fleet.segment_kwh * len(fleet.wear), 0.0)
+    return point.cost + fleet.shedding_price * fleet.discharge_efficiency * lacking_kwh + point.room_price * crowded_kwh
+
+
 @jit
 def _locked(fleet: Fleet, lattice: Lattice, h: int, parent: int, mask: int) -> int:
     """The units that may not switch after interval h, if it runs `mask` after label `parent`."""
-    if h + 1 == HORIZON:
-        return 0
     locked, label = 0, lattice.labels[h, parent]
-    suspects = label.locked | (label.mask ^ mask)
+    suspects = label.locked | (label.mask ^ mask) if h + 1 < HORIZON else 0
     for g in range(len(fleet.units)):
         if suspects >> g & 1:
             on, since, index = mask >> g & 1, h, parent
@@ -83,12 +94,59 @@ def _locked(fleet: Fleet, lattice: Lattice, h: int, parent: int, mask: int) -> i
 
 
 @jit
-def _choose_entries(fleet: Fleet, lattice: Lattice, h: int, mask: int, limit: float) -> int:
-    """For each energy level, the best label from which to run `mask`: one settled, and one not."""
-    entries, known_mask, switch, found = lattice.entries, -1, 0.0, 0
-    for slot in range(2):
-        for level in range(fleet.levels + 1):
-            entries[slot, level].score = np.inf
+def _estimate_sets(fleet: Fleet, lattice: Lattice, h: int, interval: Interval, sets: Ints) -> None:
+    """Roughly score each set at the interval's end, from the best label of each mask and state of timers."""
+    labels, count, capacity_kwh = lattice.labels[h], 0, fleet.segment_kwh * len(fleet.wear)
+    for i in range(lattice.counts[h]):
+        if i == 0 or labels[i].mask != labels[i - 1].mask or labels[i].locked != labels[i - 1].locked:
+            lattice.leaders[count], count = i, count + 1
+        elif labels[i].score < labels[lattice.leaders[count - 1]].score:
+            lattice.leaders[count - 1] = i
+    for k in range(len(sets)):
+        score, stored_kwh = np.inf, 0.0
+        for i in lattice.leaders[: count if sets[k] >= 0 else 0]:
+            if labels[i].score < score and not (labels[i].mask ^ sets[k]) & labels[i].locked:
+                reached = labels[i].score + switching_cost(fleet, labels[i].mask, sets[k])
+                if reached < score:
+                    score, stored_kwh = reached, labels[i].stored_kwh
+        sure = hopeful = np.inf
+        if score < np.inf:
+            for point in lattice.points[: fill_rough_points(lattice.points, fleet, interval, sets[k])]:
+                base = score - fleet.energy_price * point.gain_kwh
+                sure = min(sure, base + _cost_from(fleet, point, stored_kwh))
+                suitable_kwh = clip(
+                    clip(stored_kwh, point.needs_kwh, capacity_kwh - point.needs_room_kwh), 0.0, capacity_kwh
+                )
+                hopeful = min(hopeful, base + _cost_from(fleet, point, suitable_kwh))
+        lattice.estimates[k, 0], lattice.estimates[k, 1] = sure, min(sure, hopeful)
+
+
+@jit
+def _is_worth_following(fleet: Fleet, estimates: Floats, sets: Ints, k: int) -> bool:
+    """No, if set k is not among the best, and it is cheaper to run another now and switch to it later."""
+    hopeful, ahead, dominated = estimates[k, 1], 0, False
+    if hopeful == np.inf:
+        return False
+    for other in range(len(sets)):
+        sure = estimates[other, 0]
+        if sure < hopeful:
+            ahead += 1
+            dominated = dominated or sure + switching_cost(fleet, sets[other], sets[k]) < hopeful
+    return ahead < _BEAM or not dominated
+
+
+@jit
+def _clear(cells: NDArray[Any]) -> None:
+    for level in range(len(cells)):
+        cells[level, 0].score = cells[level, 1].score = np.inf
+
+
+@jit
+def _choose_entries(fleet: Fleet, lattice: Lattice, h: int, mask: int) -> None:
+    """For each cell, the best labels from which to run `mask`."""
+    entries, known_mask, switch = lattice.entries, -1, 0.0
+    _clear(entries[0])
+    _clear(entries[1])
     for i in range(lattice.counts[h]):
         label = lattice.labels[h, i]
         changed = label.mask ^ mask
@@ -96,177 +154,94 @@ def _choose_entries(fleet: Fleet, lattice: Lattice, h: int, mask: int, limit: fl
             continue
         if label.mask != known_mask:
             known_mask, switch = label.mask, switching_cost(fleet, label.mask, mask)
-        slot = 1 if (changed or label.locked) and INTERVAL_MINUTES[h] < 60 else 0
-        entry = entries[slot, label.level]
-        if label.score + switch < min(entry.score, limit):
-            entry.score, entry.cost, entry.parent = label.score + switch, label.cost + switch, i
-            found += 1
-    for level in range(fleet.levels + 1):  # a running timer is a handicap, worth it only at a lower cost
-        if entries[1, level].score >= entries[0, level].score:
-            entries[1, level].score = np.inf
-    return found
+        timed = 1 if (changed or label.locked) and INTERVAL_MINUTES[h] < fleet.longest_minutes else 0
+        for scarce in range(2):
+            entry = entries[timed, label.level, scarce]
+            score = label.cost + switch - fleet.energy_price * (_SCARCITY if scarce else 1.0) * label.stored_kwh
+            if score < entry.score:
+                entry.score, entry.cost, entry.parent = score, label.cost + switch, i
+    for level in range(fleet.levels + 1):
+        for scarce in range(2):  # a running timer is a handicap, worth it only at a lower cost
+            if entries[1, level, scarce].score >= entries[0, level, scarce].score:
+                entries[1, level, scarce].score = np.inf
 
 
 @jit
-def _extend(
-    fleet: Fleet, lattice: Lattice, h: int, interval: Interval, mask: int, n: int, entry: Any
-) -> None:
-    """Try every operating point from one label, and keep the best result for each energy level."""
+def _extend(fleet: Fleet, lattice: Lattice, h: int, interval: Interval, mask: int, n: int, entry: Any) -> None:
+    """Try every operating point from one label, and keep the best results in their cells."""
     stored_kwh, segments = lattice.labels[h, entry.parent].stored_kwh, lattice.segments[h, entry.parent]
-    capacity_kwh, points = fleet.segment_kwh * len(segments), lattice.points
+    capacity_kwh, target_kwh = fleet.segment_kwh * len(segments), fleet.target_kwh * len(segments)
     if capacity_kwh > 0 and interval.need_kw[0, 0] + interval.need_kw[1, 0] == 0:
         run = running(fleet, interval, mask, 0.0)
-        ends = (0.0, fleet.target_kwh * len(segments) if h + 1 == HORIZON else capacity_kwh)
-        for end_kwh in ends:
+        for end_kwh in (0.0, target_kwh if h + 1 == HORIZON else capacity_kwh):
             gain_kwh = end_kwh - stored_kwh
             loss = 1 / fleet.charge_efficiency if gain_kwh > 0 else fleet.discharge_efficiency
-            fill_point(points[n], fleet, interval.hours, run, -gain_kwh * loss / interval.hours, LEAST)
+            fill_point(lattice.points[n], fleet, interval.hours, run, -gain_kwh * loss / interval.hours, LEAST)
             n += 1
     per_kwh = fleet.levels / capacity_kwh if capacity_kwh > 0 else 0.0
-    empty_price = fleet.shedding_price * fleet.discharge_efficiency
     for i in range(n):
-        point = points[i]
+        point = lattice.points[i]
         after_kwh = clip(stored_kwh + point.gain_kwh, 0.0, capacity_kwh)
-        cost = entry.cost + point.cost + empty_price * max(point.needs_kwh - stored_kwh, 0.0)
-        cost += point.room_price * max(point.needs_room_kwh + stored_kwh - capacity_kwh, 0.0)
-        credit = fleet.energy_price * after_kwh
+        cost = entry.cost + _cost_from(fleet, point, stored_kwh)
+        credit, scarce_credit = fleet.energy_price * after_kwh, _SCARCITY * fleet.energy_price * after_kwh
         if h + 1 == HORIZON:
-            credit = -fleet.terminal_price * abs(after_kwh - fleet.target_kwh * len(segments))
-        cell = lattice.cells[int(after_kwh * per_kwh + 0.5)]
-        if cost + fleet.wear[0] * abs(after_kwh - stored_kwh) - credit < cell.score:
+            credit = scarce_credit = -fleet.terminal_price * abs(after_kwh - target_kwh)
+        level = int(after_kwh * per_kwh + 0.5)
+        usual, scarce = lattice.cells[level, 0], lattice.cells[level, 1]
+        if cost - credit < usual.score or cost - scarce_credit < scarce.score:
             cost += _wear(fleet, segments, after_kwh - stored_kwh)
-            if cost - credit < cell.score:
-                cell.score, cell.cost, cell.stored_kwh, cell.parent = (
-                    cost - credit,
-                    cost,
-                    after_kwh,
-                    entry.parent,
-                )
+            if cost - credit < usual.score:
+                usual.score, usual.cost, usual.stored_kwh, usual.parent = (cost - credit, cost, after_kwh, entry.parent)
+            if cost - scarce_credit < scarce.score:
+                scarce.score, scarce.cost, scarce.stored_kwh = cost - scarce_credit, cost, after_kwh
+                scarce.parent = entry.parent
 
 
 @jit
 def _store_cells(fleet: Fleet, lattice: Lattice, h: int, mask: int) -> None:
-    """Turn the cells into labels of the next layer, less those with both less energy and a higher cost."""
+    """Turn the cells into labels of the next layer, less those with less energy and a clearly higher cost."""
     cheapest = np.inf
     for level in range(fleet.levels, -1, -1):
-        cell = lattice.cells[level]
-        if cell.score == np.inf or cell.cost > cheapest + fleet.energy_price * fleet.segment_kwh / 2:
-            continue
-        cheapest = min(cheapest, cell.cost)
-        i = lattice.counts[h + 1]
-        lattice.counts[h + 1] += 1
-        label, before = lattice.labels[h + 1, i], lattice.segments[h, cell.parent]
-        label.cost, label.score, label.stored_kwh = cell.cost, cell.score, cell.stored_kwh
-        label.mask, label.parent, label.level = mask, cell.parent, level
-        label.locked = _locked(fleet, lattice, h, cell.parent, mask)
-        left_kwh = cell.stored_kwh - lattice.labels[h, cell.parent].stored_kwh
-        for s in range(len(before)):
-            filled_kwh = clip(before[s] + left_kwh, 0.0, fleet.segment_kwh)
-            lattice.segments[h + 1, i, s], left_kwh = filled_kwh, left_kwh - (filled_kwh - before[s])
-            if h + 1 == HORIZON:  # evening out the segments wears the battery too
-                label.score += fleet.wear[s] * abs(filled_kwh - fleet.target_kwh)
-
-
-@jit
-def _prune(fleet: Fleet, lattice: Lattice, h: int) -> None:
-    """Drop labels that are far behind a settled one with as much energy, even once it switches to their units."""
-    best, labels = lattice.entries[0], lattice.labels[h]
-    for level in range(fleet.levels + 1):
-        best[level].cost = np.inf
-    for i in range(lattice.counts[h]):
-        if labels[i].cost < best[labels[i].level].cost:
-            best[labels[i].level].cost, best[labels[i].level].mask = labels[i].cost, labels[i].mask
-    kept = 0
-    for i in range(lattice.counts[h]):
-        leader = best[labels[i].level]
-        there_and_back = switching_cost(fleet, leader.mask, labels[i].mask) + switching_cost(
-            fleet, labels[i].mask, leader.mask
-        )
-        if (
-            labels[i].cost <= leader.cost + 2 * there_and_back + fleet.energy_price * fleet.segment_kwh
-            or INTERVAL_MINUTES[h - 1] < 30
-        ):
-            labels[kept] = labels[i]
-            for s in range(len(fleet.wear)):
-                lattice.segments[h, kept, s] = lattice.segments[h, i, s]
-            kept += 1
-    lattice.counts[h] = kept
+        for scarce in range(2):
+            cell = lattice.cells[level, scarce]
+            if cell.score == np.inf or cell.cost > cheapest + fleet.energy_price * fleet.segment_kwh / 2:
+                continue
+            if scarce and cell.stored_kwh < lattice.cells[level, 0].stored_kwh + 1e-6:
+                continue
+            cheapest, i = min(cheapest, cell.cost), lattice.counts[h + 1]
+            lattice.counts[h + 1] += 1
+            label, before = lattice.labels[h + 1, i], lattice.segments[h, cell.parent]
+            label.cost, label.stored_kwh = cell.cost, cell.stored_kwh
+            label.score = cell.score if h + 1 == HORIZON else cell.cost - fleet.energy_price * cell.stored_kwh
+            label.mask, label.parent, label.level = mask, cell.parent, level
+            label.locked = _locked(fleet, lattice, h, cell.parent, mask)
+            left_kwh = cell.stored_kwh - lattice.labels[h, cell.parent].stored_kwh
+            for s in range(len(before)):
+                filled_kwh = clip(before[s] + left_kwh, 0.0, fleet.segment_kwh)
+                lattice.segments[h + 1, i, s], left_kwh = filled_kwh, left_kwh - (filled_kwh - before[s])
+                if h + 1 == HORIZON:  # evening out the segments wears the battery too
+                    label.score += fleet.wear[s] * abs(filled_kwh - fleet.target_kwh)
 
 
 @jit
 def sweep(fleet: Fleet, outlook: Outlook, lattice: Lattice) -> None:
     """Fill every layer from the one label in layer 0."""
     for h in range(HORIZON):
-        hours = INTERVAL_MINUTES[h] / 60
-        interval = Interval(
-            hours, outlook.demand_kw[h], outlook.renewable_kw[h], outlook.need_kw[h], outlook.droop[h]
-        )
+        hours, sets = INTERVAL_MINUTES[h] / 60, outlook.sets[h]
+        interval = Interval(hours, outlook.demand_kw[h], outlook.renewable_kw[h], outlook.need_kw[h], outlook.droop[h])
         lattice.counts[h + 1] = 0
-        for mask in outlook.sets[h]:
-            if mask < 0 or not _choose_entries(fleet, lattice, h, mask, np.inf):
+        _estimate_sets(fleet, lattice, h, interval, sets)
+        for k in range(len(sets)):
+            if not _is_worth_following(fleet, lattice.estimates, sets, k):
                 continue
-            n = fill_points(lattice.points, fleet, interval, mask)
-            for slot in range(2):
+            _choose_entries(fleet, lattice, h, sets[k])
+            n = fill_points(lattice.points, fleet, interval, sets[k])
+            for entries in lattice.entries:
+                _clear(lattice.cells)
                 for level in range(fleet.levels + 1):
-                    lattice.cells[level].score = np.inf
-                for level in range(fleet.levels + 1):
-                    if lattice.entries[slot, level].score < np.inf:
-                        _extend(fleet, lattice, h, interval, mask, n, lattice.entries[slot, level])
-                _store_cells(fleet, lattice, h, mask)
-        if h + 1 < HORIZON:
-            _prune(fleet, lattice, h + 1)
-
-
-@jit
-def _trace(lattice: Lattice, layer: int, index: int, masks: Ints) -> None:
-    for h in range(layer, 0, -1):
-        masks[h - 1], index = lattice.labels[h, index].mask, lattice.labels[h, index].parent
-
-
-@jit
-def best_paths(fleet: Fleet, lattice: Lattice, masks: Ints, costs: Floats) -> None:
-    """The best path in row 0 and its estimated cost, then the best detours from it, with their regret.
-
-    A detour is any label's own path up to some interval, followed by the rest of the best path.
-    """
-    labels, index = lattice.labels, -1
-    for row in range(len(costs)):
-        costs[row] = np.inf
-    for i in range(lattice.counts[HORIZON]):
-        if labels[HORIZON, i].score < costs[0]:
-            index, costs[0] = i, labels[HORIZON, i].score
-    if index < 0:
-        return
-    _trace(lattice, HORIZON, index, masks[0])
-    for h in range(HORIZON, 0, -1):
-        own, regret, chosen = labels[h, index], np.inf, -1
-        for i in range(lattice.counts[h]):
-            other = labels[h, i]
-            if h == HORIZON:
-                extra = other.score - own.score
-            elif (other.mask ^ masks[0, h]) & other.locked:
-                extra = np.inf
-            else:
-                lacking_kwh = own.stored_kwh - other.stored_kwh
-                extra = (
-                    other.cost
-                    - own.cost
-                    + fleet.energy_price * lacking_kwh * (1.5 if lacking_kwh > 0 else 0.4)
-                )
-                extra += switching_cost(fleet, other.mask, masks[0, h]) - switching_cost(
-                    fleet, own.mask, masks[0, h]
-                )
-            if extra < regret and other.mask != own.mask:
-                regret, chosen = extra, i
-            if i + 1 < lattice.counts[h] and labels[h, i + 1].mask == other.mask:
-                continue  # one detour for each set of units
-            worst = 1
-            for row in range(2, len(costs)):
-                worst = row if costs[row] > costs[worst] else worst
-            if regret < costs[worst]:
-                costs[worst] = regret
-                for later in range(h, HORIZON):
-                    masks[worst, later] = masks[0, later]
-                _trace(lattice, h, chosen, masks[worst])
-            regret = np.inf
-        index = own.parent
+                    usual, scarce = entries[level, 0], entries[level, 1]
+                    if usual.score < np.inf:
+                        _extend(fleet, lattice, h, interval, sets[k], n, usual)
+                    if scarce.score < np.inf and (scarce.parent != usual.parent or usual.score == np.inf):
+                        _extend(fleet, lattice, h, interval, sets[k], n, scarce)
+                _store_cells(fleet, lattice, h, sets[k])

@@ -6,13 +6,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from microgrid_env.grid import Floats
-from microgrid_env.kernel.jit import jit
+from microgrid_env.kernel.jit import hot, jit
 from microgrid_env.kernel.layout import clip
 
 POINT = np.dtype([(key, float) for key in ("cost", "gain_kwh", "needs_kwh", "needs_room_kwh", "room_price")])
 MOST_POINTS = 512
 CURTAILMENT_LEVELS = 17  # columns of the tables of reserve need, from none to all
-LEAST, ALL_DOWN, ALL_UP = range(3)  # how much reserve the battery holds
+LEAST, ALL_DOWN, ALL_UP, SPARE_CHEAPEST = range(4)  # how much reserve the battery holds
 
 
 class Fleet(NamedTuple):
@@ -30,6 +30,7 @@ class Fleet(NamedTuple):
     energy_price: float
     shedding_price: float
     terminal_price: float
+    longest_minutes: float  # of the minimum up and down times
     levels: int  # how finely labels are told apart by stored energy
 
 
@@ -53,6 +54,7 @@ class Running(NamedTuple):
     forecast_kw: float  # reserve that any unit may hold
     regulation_kw: float
     fixed_cost: float  # per hour
+    cheapest_span_kw: float  # the range of the cheapest unit, which it costs most to move
 
 
 @jit
@@ -63,7 +65,7 @@ def running(fleet: Fleet, interval: Interval, mask: int, curtailed: float) -> Ru
     forecast_kw = need[0, i] + (position - i) * (need[0, i + 1] - need[0, i])
     regulation_kw = need[1, i] + (position - i) * (need[1, i + 1] - need[1, i])
     gain_kw, rate = fleet.battery_gain_kw, 0.0
-    low_kw = high_kw = fixed_cost = 0.0
+    low_kw = high_kw = fixed_cost = span_kw = 0.0
     for g in range(len(fleet.units)):
         gain_kw += fleet.units[g].gain_kw * (mask >> g & 1)
     if interval.droop and gain_kw > 0:
@@ -73,14 +75,15 @@ def running(fleet: Fleet, interval: Interval, mask: int, curtailed: float) -> Ru
             unit = fleet.units[g]
             held_kw = min(rate * unit.gain_kw, (unit.max_kw - unit.min_kw) / 2)
             low_kw, high_kw = low_kw + unit.min_kw + held_kw, high_kw + unit.max_kw - held_kw
+            span_kw = span_kw if span_kw > 0 else high_kw - low_kw
             short_kw = (rate * unit.gain_kw - held_kw) * gain_kw / unit.gain_kw
             fixed_cost += unit.no_load_cost_per_hour + 4 * fleet.shedding_price * short_kw
     renewable_kw = interval.renewable_kw * (1 - curtailed)
     net_kw = interval.demand_kw - renewable_kw
-    return Running(mask, net_kw, renewable_kw, low_kw, high_kw, rate, forecast_kw, regulation_kw, fixed_cost)
+    return Running(mask, net_kw, renewable_kw, low_kw, high_kw, rate, forecast_kw, regulation_kw, fixed_cost, span_kw)
 
 
-@jit
+@hot
 def _fuel(fleet: Fleet, run: Running, power_kw: float) -> tuple[float, float]:
     """The cost per hour in merit order, and the marginal price."""
     left_kw, cost, price = power_kw - run.low_kw, 0.0, -1.0
@@ -95,12 +98,21 @@ def _fuel(fleet: Fleet, run: Running, power_kw: float) -> tuple[float, float]:
     return cost, max(price, 0.0)
 
 
-@jit
+@hot
 def _used_kw(fleet: Fleet, run: Running, held_kw: float) -> float:
     """The expected use of reserve on the battery, which takes the less used kind first."""
     if fleet.use[0] <= fleet.use[1]:
         return fleet.use[0] * held_kw + (fleet.use[1] - fleet.use[0]) * max(held_kw - run.forecast_kw, 0.0)
     return fleet.use[1] * held_kw + (fleet.use[0] - fleet.use[1]) * max(held_kw - run.regulation_kw, 0.0)
+
+
+@hot
+def _extra_wear(fleet: Fleet, held_kwh: float) -> float:
+    """Per kWh of reserve used, above the shallowest segment's: much reserve needs deep segments to hold it."""
+    cost = 0.0
+    for s in range(len(fleet.wear)):
+        cost += (fleet.wear[s] - fleet.wear[0]) * clip(held_kwh - s * fleet.segment_kwh, 0.0, fleet.segment_kwh)
+    return cost / held_kwh if held_kwh > 0 else 0.0
 
 
 @jit
@@ -118,24 +130,36 @@ def fill_point(point: Any, fleet: Fleet, hours: float, run: Running, battery_kw:
     reserve_kw = run.forecast_kw + run.regulation_kw
     up_kw = max(reserve_kw - (run.high_kw - thermal_kw), 0.0)
     down_kw = max(reserve_kw - (thermal_kw - run.low_kw), 0.0)
-    missing_kw = max(up_kw + discharge_kw - rating_kw, 0.0) + max(down_kw + charge_kw - rating_kw, 0.0)
+    missing_kw = max(up_kw + discharge_kw - rating_kw, 0.0) + max(down_kw + charge_kw - rating_kw, 0.0) / 2
     missing_kw += shed_kw + max(-spare_kw, 0.0) + 4 * max(droop_kw - fleet.battery_kw, 0.0)
+    if holds == SPARE_CHEAPEST:
+        down_kw = max(reserve_kw - max(thermal_kw - run.low_kw - run.cheapest_span_kw, 0.0), 0.0)
     up_kw = min(reserve_kw if holds == ALL_UP else up_kw, rating_kw - discharge_kw)
     down_kw = min(reserve_kw if holds == ALL_DOWN else down_kw, rating_kw - charge_kw)
 
-    used_up_kw = _used_kw(fleet, run, up_kw) + fleet.use[1] * droop_kw
-    used_down_kw = _used_kw(fleet, run, down_kw) + fleet.use[1] * droop_kw
+    # Generators hold the rest: upward on the cheapest with room, and downward on the dearest.
+    used_up_kw, used_down_kw = _used_kw(fleet, run, up_kw), _used_kw(fleet, run, down_kw)
+    fuel, price = _fuel(fleet, run, thermal_kw)
+    at_set_point, all_used_kw = fuel, _used_kw(fleet, run, reserve_kw)
+    for sign, held_kw, used_kw in ((1.0, up_kw, used_up_kw), (-1.0, down_kw, used_down_kw)):
+        if all_used_kw - used_kw > 1e-9:
+            deployed = _fuel(fleet, run, thermal_kw + sign * (reserve_kw - held_kw))[0]
+            fuel += (deployed - at_set_point) * (all_used_kw - used_kw) / (reserve_kw - held_kw)
+
     into, out_of = hours * fleet.charge_efficiency, hours / fleet.discharge_efficiency
-    in_kwh, out_kwh = into * (charge_kw + used_down_kw), out_of * (discharge_kw + used_up_kw)
-    fuel, price = _fuel(fleet, run, thermal_kw - used_up_kw + used_down_kw)
+    used_in_kwh = into * (used_down_kw + fleet.use[1] * droop_kw)
+    used_out_kwh = out_of * (used_up_kw + fleet.use[1] * droop_kw)
+    in_kwh, out_kwh = into * charge_kw + used_in_kwh, out_of * discharge_kw + used_out_kwh
+    deeper = _extra_wear(fleet, into * (down_kw + droop_kw) + out_of * (up_kw + droop_kw))
+    wear = 2 * fleet.wear[0] * min(in_kwh, out_kwh) + deeper * (used_in_kwh + used_out_kwh)
     penalty = hours * fleet.shedding_price * missing_kw
-    point.cost = hours * (fuel + run.fixed_cost) + 2 * fleet.wear[0] * min(in_kwh, out_kwh) + penalty
+    point.cost = hours * (fuel + run.fixed_cost) + wear + penalty
     point.gain_kwh = in_kwh - out_kwh
     point.needs_kwh = out_of * (discharge_kw + up_kw + droop_kw) - into * charge_kw
     point.needs_room_kwh = into * (charge_kw + down_kw + droop_kw) - out_of * discharge_kw
     # Without that room, curtailing more lifts the generators, as long as they can go higher.
     can_lift = spare_kw >= charge_kw + down_kw and droop_kw == 0 and run.high_kw - run.low_kw >= reserve_kw
-    point.room_price = (1.1 * price if can_lift else fleet.shedding_price) / fleet.charge_efficiency
+    point.room_price = (1.1 * price if can_lift else fleet.shedding_price / 2) / fleet.charge_efficiency
     return penalty
 
 
@@ -153,7 +177,7 @@ def _curtailment_for(fleet: Fleet, interval: Interval, mask: int, battery_kw: fl
     return 1.0
 
 
-@jit
+@hot
 def _keep(points: NDArray[Any], n: int, penalty: float, least_penalty: float) -> tuple[int, float]:
     """Keep point n unless it repeats a recent one, or is penalised where another is not."""
     if least_penalty < 1e-6 and penalty > 1e-6:
@@ -165,11 +189,33 @@ def _keep(points: NDArray[Any], n: int, penalty: float, least_penalty: float) ->
 
 
 @jit
+def _corners_kw(run: Running) -> tuple[float, ...]:
+    """Battery powers at which the cost bends: idle, and where the generators or their reserves hit a limit."""
+    reserve_kw = run.forecast_kw + run.regulation_kw
+    at_low_kw, at_high_kw = run.net_kw - run.low_kw, run.net_kw - run.high_kw
+    cheapest_full_kw = at_low_kw - run.cheapest_span_kw
+    return 0.0, at_low_kw - reserve_kw, at_high_kw + reserve_kw, at_low_kw, at_high_kw, cheapest_full_kw
+
+
+@jit
+def fill_rough_points(points: NDArray[Any], fleet: Fleet, interval: Interval, mask: int) -> int:
+    """A few points, enough to rank one set of units against another."""
+    n = 0
+    for level in range(3 if interval.need_kw[0, 0] + interval.need_kw[1, 0] > 0 else 1):
+        curtailed = _curtailment_for(fleet, interval, mask, fleet.battery_kw * (level == 0)) if level < 2 else 0.6
+        run = running(fleet, interval, mask, curtailed)
+        for battery_kw in _corners_kw(run):
+            fill_point(points[n], fleet, interval.hours, run, battery_kw, LEAST)
+            n += 1
+    return n
+
+
+@jit
 def fill_points(points: NDArray[Any], fleet: Fleet, interval: Interval, mask: int) -> int:
     """List the corners of the interval's cost, and a grid of battery powers between them."""
     hours, n, least = interval.hours, 0, np.inf
     has_reserve = interval.need_kw[0, 0] + interval.need_kw[1, 0] > 0
-    modes = 3 if has_reserve and fleet.use[0] + fleet.use[1] > 0 else 1
+    modes = 4 if has_reserve and fleet.use[0] + fleet.use[1] > 0 else 1
     first = last = 0.0
     if has_reserve and interval.renewable_kw > 0:
         first = _curtailment_for(fleet, interval, mask, fleet.battery_kw)
@@ -184,21 +230,17 @@ def fill_points(points: NDArray[Any], fleet: Fleet, interval: Interval, mask: in
         else:
             continue
         run = running(fleet, interval, mask, curtailed)
-        reserve_kw = run.forecast_kw + run.regulation_kw
-        at_low_kw, at_high_kw = run.net_kw - run.low_kw, run.net_kw - run.high_kw
-        for battery_kw in (0.0, at_low_kw - reserve_kw, at_high_kw + reserve_kw, at_low_kw, at_high_kw):
+        for battery_kw in _corners_kw(run):
             for holds in range(modes):
-                n, least = _keep(
-                    points, n, fill_point(points[n], fleet, hours, run, battery_kw, holds), least
-                )
+                n, least = _keep(points, n, fill_point(points[n], fleet, hours, run, battery_kw, holds), least)
         if level == 0 and fleet.battery_kw > 0:
             capacity_kwh = fleet.segment_kwh * len(fleet.wear)
             reach_kw = min(fleet.battery_kw, capacity_kwh / hours)
             count = max(int(fleet.levels * reach_kw * hours / capacity_kwh + 0.5), 3)
             for i in range(-count, count + 1):
                 battery_kw = reach_kw * i / count
-                if at_high_kw < battery_kw < at_low_kw + run.renewable_kw:
-                    for holds in (LEAST, ALL_UP if i > 0 else ALL_DOWN):
+                if run.low_kw - run.renewable_kw < run.net_kw - battery_kw < run.high_kw:
+                    for holds in (LEAST, ALL_UP if i > 0 else ALL_DOWN, SPARE_CHEAPEST):
                         if holds < modes:
                             penalty = fill_point(points[n], fleet, hours, run, battery_kw, holds)
                             n, least = _keep(points, n, penalty, least)

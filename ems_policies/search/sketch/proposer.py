@@ -12,11 +12,11 @@ from ...milp.batteries import add_ageing_cost
 from ...milp.problem import DROOP_INTERVALS, RESERVE_INTERVALS, Problem, Values
 from ...milp.reserves import REGULATION, add_curtailable_need, add_droop_sharing
 from ..pricing import Commitment
-from .labels import LABEL, Lattice, Outlook, best_paths, sweep
+from .labels import LABEL, Lattice, Outlook, sweep
+from .paths import best_paths
 from .points import CURTAILMENT_LEVELS, MOST_POINTS, POINT, Fleet
 
 MOST_GENERATORS = 62  # bits in a mask
-LEVELS = 24
 _GROUP = 5  # generators whose every combination is tried at once
 _DETOURS = 24
 
@@ -29,7 +29,7 @@ class Proposals(NamedTuple):
 
 
 class Proposer:
-    def __init__(self, problem: Problem, levels: int = LEVELS) -> None:
+    def __init__(self, problem: Problem) -> None:
         self._problem, system = problem, problem.system
         count = len(system.generators)
         merit = np.argsort([g.cost_per_kwh for g in system.generators], kind="stable")
@@ -37,18 +37,21 @@ class Proposer:
         self._bits[merit] = 1 << np.arange(count)
         self._by_cost = np.argsort([g.full_load_cost_per_kwh for g in system.generators], kind="stable")
         self._rows = [int(reserve.name == REGULATION) for reserve in problem.reserves]
+        # Fine levels pay only where the battery is large beside the demand.
+        levels = int(np.clip(problem.segment_kwh.sum() * problem.segments / system.mean_demand_kw * 40, 12, 24))
         self._fleet = fleet = self._merge(merit, levels if system.batteries else 0)
         self._droop = (np.arange(HORIZON) < DROOP_INTERVALS) & (add_droop_sharing in problem.blocks)
         most_sets = 2**count if count <= _GROUP + 1 else max(2**_GROUP, 2 * count + 2)
-        room = 2 * most_sets * (fleet.levels + 1)
+        room = 4 * most_sets * (fleet.levels + 1)
         self._lattice = Lattice(
             labels=np.zeros((HORIZON + 1, room), LABEL),
             counts=np.ones(HORIZON + 1, np.int64),
             segments=np.zeros((HORIZON + 1, room, problem.segments)),
             points=np.zeros(MOST_POINTS, POINT),
-            cells=np.zeros(fleet.levels + 1, LABEL),
-            entries=np.zeros((2, fleet.levels + 1), LABEL),
-            least=np.zeros((most_sets, 2)),
+            cells=np.zeros((fleet.levels + 1, 2), LABEL),
+            entries=np.zeros((2, fleet.levels + 1, 2), LABEL),
+            leaders=np.zeros(room, np.int64),
+            estimates=np.zeros((most_sets, 2)),
         )
 
     def _merge(self, merit: Ints, levels: int) -> Fleet:
@@ -63,8 +66,8 @@ class Proposer:
             units=generators[merit],
             battery_kw=float(problem.battery_kw.sum()),
             battery_gain_kw=float(batteries["gain_kw"].sum()),
-            charge_efficiency=float(shares @ batteries["charge_efficiency"]) or 1.0,
-            discharge_efficiency=float(shares @ batteries["discharge_efficiency"]) or 1.0,
+            charge_efficiency=float(shares @ [b.charge_efficiency for b in system.batteries]) or 1.0,
+            discharge_efficiency=float(shares @ [b.discharge_efficiency for b in system.batteries]) or 1.0,
             segment_kwh=float(problem.segment_kwh.sum()),
             target_kwh=float(problem.target_kwh.sum()),
             wear=shares @ problem.wear_per_kwh * (add_ageing_cost in problem.blocks),
@@ -72,6 +75,7 @@ class Proposer:
             energy_price=1.2 * system.marginal_cost_per_kwh,
             shedding_price=float(system.shedding_cost_per_kwh),
             terminal_price=float(problem.terminal_price),
+            longest_minutes=float(problem.minimum_minutes.max(initial=0)),
             levels=levels,
         )
 
@@ -82,9 +86,7 @@ class Proposer:
         first["mask"], first["stored_kwh"] = self._bits @ (values["was_on"] > 0), stored_kwh.sum()
         self._lattice.segments[0, 0] = stored_kwh
         demand_kw, wind_kw, solar_kw = values["forecast_kw"]
-        outlook = Outlook(
-            demand_kw, wind_kw + solar_kw, self._needs(values), self._droop, np.zeros((0, 0), np.int64)
-        )
+        outlook = Outlook(demand_kw, wind_kw + solar_kw, self._needs(values), self._droop, np.zeros((0, 0), np.int64))
         count = len(self._bits)
         if count <= _GROUP + 1:
             return self._search(outlook, values, np.tile(np.arange(2**count), (HORIZON, 1)))
@@ -108,8 +110,7 @@ class Proposer:
         may, must = ((self._bits @ (values[name] > 0))[:, None] for name in ("may_run", "must_run"))
         sets = np.sort(sets & may | must, axis=1)
         sets[
-            (np.diff(sets, axis=1, prepend=-1) == 0)
-            | (np.bitwise_count(sets) > self._problem.system.most_running)
+            (np.diff(sets, axis=1, prepend=-1) == 0) | (np.bitwise_count(sets) > self._problem.system.most_running)
         ] = -1
         sweep(self._fleet, outlook._replace(sets=sets), self._lattice)
         masks, costs = np.zeros((1 + _DETOURS, HORIZON), np.int64), np.zeros(1 + _DETOURS)
@@ -129,13 +130,11 @@ class Proposer:
             return need_kw
         _, wind_kw, solar_kw = values["forecast_kw"][:, :RESERVE_INTERVALS, None]
         kept_kw = (wind_kw + solar_kw) * np.linspace(1, 0, CURTAILMENT_LEVELS)
-        _, wind, solar = sum(
-            r.scale[:, :RESERVE_INTERVALS, None] ** 2 for r in self._problem.reserves
-        ) + np.full((3, 1, 1), 1e-12)
+        _, wind, solar = sum(r.scale[:, :RESERVE_INTERVALS, None] ** 2 for r in self._problem.reserves) + np.full(
+            (3, 1, 1), 1e-12
+        )
         wind_kept_kw = np.clip(kept_kw * solar / (wind + solar), kept_kw - solar_kw, wind_kw)
         slopes = values["plane_slope"][..., None]
-        planes_kw = (
-            slopes[..., 0, :] * wind_kept_kw[:, None] + slopes[..., 1, :] * (kept_kw - wind_kept_kw)[:, None]
-        )
+        planes_kw = slopes[..., 0, :] * wind_kept_kw[:, None] + slopes[..., 1, :] * (kept_kw - wind_kept_kw)[:, None]
         near[self._rows] = (planes_kw + values["plane_kw"][..., None]).max(axis=2)
         return need_kw
