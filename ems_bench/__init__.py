@@ -4,11 +4,15 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from .calibration import calibrate
     from .evaluation import Result, evaluate
+    from .study.results import StudyResult, load_study
+    from .study.run import run_study
 
-__all__ = ["Result", "evaluate"]
+__all__ = ["Result", "StudyResult", "calibrate", "evaluate", "load_study", "run_study"]
 
-_HOMES = {"Result": "evaluation", "evaluate": "evaluation"}
+_HOMES = {"Result": "evaluation", "evaluate": "evaluation", "calibrate": "calibration"}
+_HOMES |= {"StudyResult": "study.results", "load_study": "study.results", "run_study": "study.run"}
 
 
 def __getattr__(name: str) -> Any:

@@ -14,6 +14,7 @@ from microgrid_env.calendar import Start
 from microgrid_env.env import MicrogridEnv
 from microgrid_env.grid import STEP_MINUTES, STEP_SECONDS, Floats
 from microgrid_env.kernel.layout import ACCOUNT_KEYS
+from microgrid_env.simulator import count_steps
 from microgrid_env.site import Site
 
 RESULT_FORMAT_VERSION = 1
@@ -28,6 +29,7 @@ class Result:
     system: System
     close_up: dict[str, Floats]  # the trace of the step with the most limit hits
     close_up_step: int
+    turns: list[Floats]  # each battery's 1-s state of charge, less the points that reverse nothing
 
 
 def evaluate(
@@ -40,7 +42,7 @@ def evaluate(
     control: str | None = None,
     forecaster: Forecaster | None = None,
     name: str | None = None,
-    on_step: Callable[[], None] | None = None,
+    progress: Callable[[int, int], None] | None = None,
 ) -> Result:
     """Run `policy` on `site` under the frequency control that it asks for, unless `control` says otherwise."""
     control = control or str(getattr(policy, "control", None) or "agc")
@@ -50,6 +52,7 @@ def evaluate(
     policy.reset()
     first_soc, earlier_fallbacks = obs["soc"].copy(), getattr(policy, "fallbacks", 0)
     rows: list[dict[str, Any]] = []
+    turns = [[first_soc[b : b + 1]] for b in range(len(first_soc))]
     close_up, close_up_step, most_eventful, truncated = {}, 0, (-1.0, 0.0), False
     while not truncated:
         row: dict[str, Any] = {"minute": len(rows) * STEP_MINUTES, "minute_of_day": obs["minute_of_day"][0]}
@@ -66,8 +69,10 @@ def evaluate(
         if (eventful := (info["limit_hit_seconds"], obs["recent_fluctuation_kw"].sum())) > most_eventful:
             close_up, close_up_step, most_eventful = trace, len(rows), eventful
         rows.append(row)
-        if on_step:
-            on_step()
+        for own, soc in zip(turns, trace["soc"].T, strict=True):
+            own.append(soc[np.concatenate([[True], np.diff(np.sign(np.diff(soc))) != 0, [True]])])
+        if progress:
+            progress(len(rows), count_steps(hours))
 
     steps = pd.DataFrame(rows)
     if "start" in opening:
@@ -86,7 +91,7 @@ def evaluate(
         "data": opening["data"],
         "format_version": RESULT_FORMAT_VERSION,
     }
-    return Result(summary, steps, system, close_up, close_up_step)
+    return Result(summary, steps, system, close_up, close_up_step, [np.concatenate(own) for own in turns])
 
 
 def _totals(system: System, steps: pd.DataFrame, first_soc: Floats, last_soc: Floats) -> dict[str, Any]:

@@ -4,13 +4,16 @@ import io
 import warnings
 
 import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from microgrid_env import System
 from microgrid_env.drawing import draw_stack, plain
-from microgrid_env.grid import STEP_HOURS, STEP_SECONDS
+from microgrid_env.grid import STEP_HOURS, STEP_SECONDS, Floats
 
 from .evaluation import Result
-from .tables import data_note, label_of
+from .tables import Summary, data_note, label_of
 
 _HIT_COLOUR = "#d62839"
 
@@ -23,27 +26,34 @@ def png_bytes(figure: Figure, dpi: int = 110) -> bytes:
     return buffer.getvalue()
 
 
+def draw_dispatch(dispatch: Axes, charge: Axes, system: System, steps: pd.DataFrame) -> Floats:
+    """Stacked power and state of charge over an episode. Returns the steps' edges, in hours."""
+    edges = np.linspace(0, len(steps) * STEP_HOURS, len(steps) + 1)
+    flows = ("demand", "wind", "solar", "shed", "dumped")
+    power = {f"{flow}_kw": steps[f"{flow}_kwh"].to_numpy() / STEP_HOURS for flow in flows}
+    power["delivered_kw"] = steps[[f"kw:{name}" for name in system.unit_names]].to_numpy(float)
+    draw_stack(dispatch, system, edges, power)
+    for battery in system.batteries:
+        (line,) = charge.plot(edges[1:], 100 * steps[f"soc:{battery.name}"], label=plain(battery.name))
+        charge.hlines([100 * battery.soc_min, 100 * battery.soc_max], 0, edges[-1], line.get_color(), ":", lw=1)
+    charge.set(xlim=dispatch.get_xlim(), ylim=(0, 100), ylabel="state of\ncharge, %")
+    if len(system.batteries) > 1:
+        charge.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize="small")
+    return edges
+
+
+def day_name(summary: Summary) -> str:
+    return (summary["start"] or "")[:16].replace("T", " ") or f"seed {summary['seed']}"
+
+
 def day_figure(result: Result) -> Figure:
     """Stacked dispatch, state of charge, limit hits, and the worst 5 minutes second by second."""
     system, steps, summary = result.system, result.steps, result.summary
     figure = Figure(figsize=(11, 10), layout="constrained")
     dispatch, charge, hits, close_up = figure.subplots(4, height_ratios=[3, 1.1, 1.1, 2.4])
-    edges = np.linspace(0, len(steps) * STEP_HOURS, len(steps) + 1)
-    power = {
-        f"{k}_kw": steps[f"{k}_kwh"].to_numpy() / STEP_HOURS for k in ("demand", "wind", "solar", "shed", "dumped")
-    }
-    power["delivered_kw"] = steps[[f"kw:{name}" for name in system.unit_names]].to_numpy(float)
-    draw_stack(dispatch, system, edges, power)
-    day = (summary["start"] or "")[:16].replace("T", " ") or f"seed {summary['seed']}"
-    cost = f"{summary['total_cost']:,.0f} {system.currency}"
-    dispatch.set_title(plain(f"{system.name}, {day}, {label_of(summary)}: {cost}, LHP {summary['lhp']:.1%}"))
-
-    for battery in system.batteries:
-        (line,) = charge.plot(edges[1:], 100 * steps[f"soc:{battery.name}"], label=plain(battery.name))
-        charge.hlines([100 * battery.soc_min, 100 * battery.soc_max], 0, edges[-1], line.get_color(), ":", lw=1)
-    charge.set(xlim=dispatch.get_xlim(), ylim=(0, 100), ylabel="state of charge, %")
-    if len(system.batteries) > 1:
-        charge.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize="small")
+    edges = draw_dispatch(dispatch, charge, system, steps)
+    outcome = f"{summary['total_cost']:,.0f} {system.currency}, LHP {summary['lhp']:.1%}"
+    dispatch.set_title(plain(f"{system.name}, {day_name(summary)}, {label_of(summary)}: {outcome}"))
 
     shares = 100 * steps["limit_hit_seconds"] / STEP_SECONDS
     hits.stairs(shares, edges, fill=True, color=_HIT_COLOUR)

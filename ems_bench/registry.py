@@ -4,7 +4,10 @@ import importlib
 import inspect
 import os
 import sys
+import sysconfig
 from collections.abc import Callable
+from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 from ems_policies import BaseDerating, Policy, RegulationAGC, RegulationDroop
@@ -55,3 +58,20 @@ def make_policy(name: str, system: System, **settings: Any) -> Policy:
 
 def reported_settings(policy: Policy) -> dict[str, float]:
     return {key: value for key in _REPORTED if isinstance(value := getattr(policy, key, None), int | float)}
+
+
+def own_modules(name: str) -> list[ModuleType]:
+    """A plug-in policy's module and those that it imports, as far as they are not installed packages."""
+    find_factory(name)
+    installed = [Path(sysconfig.get_path(kind)).resolve() for kind in ("stdlib", "purelib", "platlib")]
+    found: list[ModuleType] = []
+    waiting: list[Any] = [sys.modules.get(name.partition(":")[0])]
+    while waiting:
+        module = waiting.pop()
+        if not (file := getattr(module, "__file__", None)) or module in found:
+            continue
+        ours = module.__name__.partition(".")[0] in ("microgrid_env", "ems_policies", "ems_bench")
+        if not ours and not any(Path(file).resolve().is_relative_to(folder) for folder in installed):
+            found.append(module)
+            waiting += [inspect.getmodule(value) for value in vars(module).values()]
+    return found

@@ -32,12 +32,17 @@ class Calendar:
             return time
         if not self._measured:
             return 0
-        self._starts = self._starts or self._find_starts()
         # Seed 0 takes the first day. A golden-ratio stride spreads the next seeds over the seasons, and
         # uses every day once before it repeats any.
-        count = len(self._starts)
+        count = self.count_days()
         stride = next(s for s in range(round(0.618 * count), 2 * count + 1) if math.gcd(s, count) == 1)
         return self._starts[seed * stride % count]
+
+    def count_days(self) -> int:
+        """How many starts the seeds choose among; 0 where days are generated."""
+        if self._measured and not self._starts:
+            self._starts = self._find_starts()
+        return len(self._starts)
 
     def show(self, time: int) -> str:
         return dt.datetime.fromtimestamp(time, self._zone).strftime("%Y-%m-%d %H:%M")

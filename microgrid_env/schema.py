@@ -5,7 +5,7 @@ import difflib
 import re
 import tomllib
 import typing
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
@@ -28,6 +28,17 @@ class Settings(BaseModel):
 
 
 Model = TypeVar("Model", bound=Settings)
+
+
+def known_version(newest: int) -> Callable[[int], int]:
+    """A check for a file's `format_version`."""
+
+    def check(version: int) -> int:
+        if version > newest:
+            raise ValueError(f"this release reads version {newest}; upgrade it to read {version}")
+        return version
+
+    return check
 
 
 def read_toml(path: Path) -> dict[str, Any]:

@@ -9,7 +9,7 @@ from pydantic import Field, PrivateAttr, StrictBool, field_validator, model_vali
 
 from .data.series import Series
 from .grid import SOURCES, Floats
-from .schema import Count, NonNegative, Number, Positive, PositiveShare, Settings, Share
+from .schema import Count, NonNegative, Number, Positive, PositiveShare, Settings, Share, known_version
 from .sources import Demand, Solar, Source, Wind
 
 FORMAT_VERSION = 1
@@ -85,12 +85,7 @@ class System(Settings):
 
     _measured: dict[str, Series] = PrivateAttr(default_factory=dict)
 
-    @field_validator("format_version")
-    @classmethod
-    def _is_a_known_format(cls, version: int) -> int:
-        if version > FORMAT_VERSION:
-            raise ValueError(f"this release reads version {FORMAT_VERSION}; upgrade it to read {version}")
-        return version
+    _is_a_known_format = field_validator("format_version")(known_version(FORMAT_VERSION))
 
     @field_validator("timezone")
     @classmethod

@@ -6,7 +6,7 @@ import traceback
 
 import typer
 
-from . import episodes
+from . import episodes, studies
 
 app = typer.Typer(
     help="Test how isolated microgrids are run: cost, battery ageing and limit hits, second by second.",
@@ -15,7 +15,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for _command in (episodes.run, episodes.compare):
+for _command in (episodes.run, episodes.compare, studies.calibrate, studies.study, studies.report):
     app.command()(_command)
 
 

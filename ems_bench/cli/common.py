@@ -19,6 +19,7 @@ Search = Annotated[str | None, Option(help="fast (the default) or exact.")]
 Control = Annotated[str | None, Option(help="agc or droop. Default: what the policy is meant for.")]
 Json = Annotated[bool, Option("--json", help="Print JSON in place of the table.")]
 Out = Annotated[Path | None, Option(metavar="DIR", help="Save the steps as CSV, the summary and a figure here.")]
+Workers = Annotated[int | None, Option(min=1, help="Processes to run episodes in. Default: one for each core.")]
 
 
 def given(**options: Any) -> dict[str, Any]:
@@ -26,17 +27,22 @@ def given(**options: Any) -> dict[str, Any]:
 
 
 @contextlib.contextmanager
-def progress_bar(description: str, total: int | None) -> Iterator[Callable[[], None]]:
-    """A bar on standard error. Whatever a policy prints goes there too, to keep --json clean."""
+def progress_bar(description: str) -> Iterator[Callable[[int, int], None]]:
+    """A bar on standard error, from the first call on. What a policy prints goes there too, to keep --json clean."""
     from rich.console import Console
     from rich.markup import escape
     from rich.progress import MofNCompleteColumn, Progress
 
-    console = Console(stderr=True)
-    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
-    with contextlib.redirect_stdout(sys.stderr), Progress(*columns, console=console) as bar:
-        task = bar.add_task(escape(description), total=total)
-        yield lambda: bar.advance(task)
+    bar = Progress(*Progress.get_default_columns(), MofNCompleteColumn(), console=Console(stderr=True))
+    task = bar.add_task(escape(description))
+    with contextlib.redirect_stdout(sys.stderr), contextlib.ExitStack() as stack:
+
+        def update(done: int, total: int) -> None:
+            if not bar.live.is_started:
+                stack.enter_context(bar)
+            bar.update(task, completed=done, total=total)
+
+        yield update
 
 
 def show(*parts: Any) -> None:

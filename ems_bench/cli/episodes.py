@@ -73,8 +73,8 @@ def _episodes(
 
     results = []
     for name, policy in policies.items():
-        with c.progress_bar(name, steps) as advance:
-            results.append(evaluate(policy, system, name=name, on_step=advance, **episode))
+        with c.progress_bar(name) as progress:
+            results.append(evaluate(policy, system, name=name, progress=progress, **episode))
         results[-1].summary.update(registry.reported_settings(policy))
     if out:
         from ..figures import day_figure, png_bytes

@@ -1,0 +1,91 @@
+"""`calibrate`, `study` and `report`: many episodes."""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Exit, Option
+
+from . import common as c
+
+if TYPE_CHECKING:
+    from ..study.results import StudyResult
+
+
+def calibrate(
+    site: c.SiteArgument,
+    lhp: Annotated[float, Option(help="The target, as a fraction: 0.05 is 5%.")],
+    policy: Annotated[str, Option(help=c.POLICY_HELP)] = "r-agc",
+    days: Annotated[int, Option(min=1, help="Tune to the mean over so many seeds, counting up from --seed.")] = 1,
+    seed: c.Seed = 0,
+    start: c.Start = None,
+    hours: c.Hours = 24,
+    workers: c.Workers = None,
+    json: c.Json = False,
+) -> None:
+    """Find the epsilon or derating that gives a policy a stated LHP."""
+    from .. import calibration
+    from ..files import json_text
+    from ..tables import text_table
+
+    with c.progress_bar("episodes") as progress:
+        seeds, pool = range(seed, seed + days), workers if days > 1 else 0
+        found = calibration.calibrate(
+            policy, site, lhp, seeds=seeds, start=start, hours=hours, workers=pool, progress=progress
+        )
+    if json:
+        print(json_text(found), end="")
+        return
+    name = next(iter(found["runs"][0]))
+    rows = [[f"{run[name]:g}", f"{run['lhp']:.2%}"] for run in found["runs"]]
+    c.show(text_table([name, "LHP"], rows, f"{policy} on {site}"), found["message"])
+
+
+def study(
+    file: Annotated[Path, Argument(metavar="FILE", help="A study file.")],
+    out: Annotated[Path, Option(metavar="DIR", help="For the episodes and the report. Use it again to resume.")],
+    workers: c.Workers = None,
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")] = None,
+) -> None:
+    """Run sites × policies × settings × days, and write a report."""
+    from ..study.run import run_study
+
+    resume = f"Finished episodes are kept in {out}; the same command resumes."
+    try:
+        with c.progress_bar("episodes") as progress:
+            result = run_study(file, out, workers=workers, scheduler=scheduler, progress=progress)
+    except KeyboardInterrupt:
+        print(f"Stopped. {resume}", file=sys.stderr)
+        raise Exit(130) from None
+    except OSError as error:
+        raise OSError(f"{error}. {resume}") from None
+    if result.index["reused"]:
+        print(f"Reused {result.index['reused']} finished episodes.", file=sys.stderr)
+    show_study(result)
+
+
+def report(folder: Annotated[Path, Argument(metavar="DIR", help="What `study --out` wrote.")]) -> None:
+    """Write a finished study's report again, from its saved episodes."""
+    from ..study.report import write_report
+    from ..study.results import load_study
+
+    write_report(result := load_study(folder))
+    show_study(result)
+
+
+def show_study(result: "StudyResult") -> None:
+    """Print the main tables. Exits with 1 if any episode failed."""
+    from ..study import texts
+    from ..tables import text_table
+
+    for site, table in result.table.groupby("site", sort=False):
+        c.show(text_table(*texts.means_cells(table, texts.BRIEF), site))
+        if len(differences := result.differences[result.differences["site"] == site]):
+            c.show(text_table(*texts.differences_cells(differences), "Paired differences"))
+    missed = [row for row in result.calibrations.to_dict("records") if not row["reached"]]
+    c.show(*(f"{row['site']}, {row['policy']}: {row['message']}" for row in missed))
+    c.show(f"Report: {result.folder / 'report.html'}")
+    for failure in result.failures:
+        print(f"failed: {failure}", file=sys.stderr)
+    if result.failures:
+        raise Exit(1)

@@ -1,0 +1,1 @@
+"""Many episodes: what identifies one, where it is kept, and who runs it."""

@@ -1,0 +1,106 @@
+"""One episode as a job that can be sent anywhere, and as the record that comes back."""
+
+import functools
+import hashlib
+import json
+import logging
+import platform
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import rainflow
+
+import ems_policies
+import microgrid_env
+from microgrid_env import System
+
+from .. import evaluation, registry
+
+RECORD_FORMAT_VERSION = 1
+DEPTH_EDGES = np.logspace(-4, 0, 13)  # of the histogram of cycles; the first bin also takes all shallower ones
+
+Record = dict[str, Any]
+
+
+@functools.cache
+def versions() -> dict[str, str]:
+    """Of everything that can change a result. `code` follows the source, so it tells checkouts apart."""
+    folders = [Path(str(package.__file__)).parent for package in (microgrid_env, ems_policies)]
+    files = [*(path for folder in folders for path in sorted(folder.rglob("*.py"))), Path(evaluation.__file__)]
+    code = hashlib.sha256(b"".join(path.read_bytes().replace(b"\r\n", b"\n") for path in files)).hexdigest()[:16]
+    return {name: version(name) for name in ("microgrid-ems", "highspy", "numba", "numpy", "pyomo")} | {"code": code}
+
+
+def _digest(path: Path) -> str:
+    return hashlib.sha256(path.read_bytes()).hexdigest()[:16]
+
+
+@dataclass(frozen=True, eq=False)
+class Episode:
+    system: System
+    policy: str
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    seed: int = 0
+    start: str | None = None
+    hours: float = 24
+
+    @functools.cached_property
+    def inputs(self) -> dict[str, Any]:
+        """All that the result depends on."""
+        files = [value for value in self.settings.values() if isinstance(value, str) and Path(value).is_file()]
+        if self.policy.lower() not in registry.BUILT_IN:
+            files += [str(module.__file__) for module in registry.own_modules(self.policy)]
+        return {
+            "site": self.system.model_dump(mode="json", by_alias=True, exclude_none=True),
+            "data": {name: series.digest for name, series in self.system.measured.items()},
+            "policy": self.policy,
+            "policy_files": sorted(_digest(Path(file)) for file in files),
+            "settings": dict(self.settings),
+            "seed": self.seed,
+            "start": self.start,
+            "hours": float(self.hours),
+            "versions": versions(),
+        }
+
+    @functools.cached_property
+    def key(self) -> str:
+        return hashlib.sha256(json.dumps(self.inputs, sort_keys=True).encode()).hexdigest()[:24]
+
+    def job(self) -> dict[str, Any]:
+        """The keywords of `run_episode`."""
+        factory = functools.partial(registry.find_factory(self.policy), **self.settings)
+        day = {"seed": self.seed, "start": self.start, "hours": self.hours}
+        return {"system": self.system, "factory": factory, "name": self.policy, **day}
+
+
+def run_episode(system: System, factory: Any, **episode: Any) -> Record:
+    """Needs no file of the caller's. Fallbacks are counted in the record, so they are not logged."""
+    logger = logging.getLogger("ems_policies")
+    level = logger.level
+    logger.setLevel(logging.ERROR)
+    try:
+        policy = factory(system)
+        result = evaluation.evaluate(policy, system, **episode)
+    finally:
+        logger.setLevel(level)
+    return {
+        "summary": result.summary | registry.reported_settings(policy),
+        "steps": result.steps.drop(columns="time", errors="ignore").round(6).to_dict("list"),
+        "cycles": _count_cycles(result),
+        "ran_on": {"python": platform.python_version(), **versions()},
+    }
+
+
+def _count_cycles(result: evaluation.Result) -> dict[str, list[float]]:
+    counts, costs = np.zeros((2, len(DEPTH_EDGES) - 1))
+    for battery, turns in zip(result.system.batteries, result.turns, strict=True):
+        for depth, _, count, _, _ in rainflow.extract_cycles(turns.tolist()):
+            if depth > 0:
+                index = np.searchsorted(DEPTH_EDGES[1:-1], depth)
+                counts[index] += count
+                costs[index] += count * battery.cycle_cost(depth)
+    return {"depth_edges": DEPTH_EDGES.tolist(), "count": counts.tolist(), "cost": costs.tolist()}

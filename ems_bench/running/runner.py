@@ -1,0 +1,59 @@
+"""Getting episodes' records: from the store where it has them, and from workers otherwise."""
+
+import os
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Self
+
+from .episode import RECORD_FORMAT_VERSION, Episode, Record, versions
+from .store import Store
+from .workers import Cluster, Outcome, Processes, ThisProcess, Workers
+
+Progress = Callable[[int, int], None]  # episodes ended, and episodes known of
+
+
+class Runner:
+    """`workers=0` runs episodes in this process. Without a folder, nothing is saved."""
+
+    def __init__(
+        self, folder: Path | None, workers: int | None, scheduler: str | None = None, progress: Progress | None = None
+    ) -> None:
+        count = (os.cpu_count() or 1) if workers is None else workers
+        self._workers: Workers = Cluster(scheduler) if scheduler else Processes(count) if count else ThisProcess()
+        self._store, self._progress = Store(folder) if folder else None, progress
+        self._outcomes: dict[str, Outcome] = {}
+        self.reused = 0
+
+    def __enter__(self) -> Self:
+        if self._store:
+            self._store.prepare()
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._workers.close()
+
+    def summaries(self, episodes: Sequence[Episode]) -> list[Outcome]:
+        """For each episode its summary, or why it failed. Each is saved the moment that it ends."""
+        missing = {episode.key: episode for episode in episodes if episode.key not in self._outcomes}
+        for key in list(missing):
+            if self._store and (record := self._store.find(key)):
+                self._outcomes[key] = record["summary"]
+                self.reused += 1
+                del missing[key]
+        total = len(self._outcomes) + len(missing)
+        self._tell(total)
+        for episode, outcome in self._workers.run(list(missing.values())):
+            self._outcomes[episode.key] = outcome if isinstance(outcome, str) else self._keep(episode, outcome)
+            self._tell(total)
+        return [self._outcomes[episode.key] for episode in episodes]
+
+    def _keep(self, episode: Episode, record: Record) -> Outcome:
+        if unlike := [name for name, own in versions().items() if record["ran_on"][name] != own]:
+            return f"its worker has another version of {', '.join(unlike)}"
+        if self._store:
+            self._store.save(episode.key, {"format_version": RECORD_FORMAT_VERSION, "inputs": episode.inputs, **record})
+        return record["summary"]
+
+    def _tell(self, total: int) -> None:
+        if self._progress:
+            self._progress(len(self._outcomes), total)

@@ -1,0 +1,86 @@
+"""The report's figures. Each is of one site."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+
+from microgrid_env import System
+from microgrid_env.drawing import plain
+
+from ..figures import day_name, draw_dispatch
+from ..running.episode import Record
+
+_LEAST_LHP = 1e-4  # where a log axis shows anything lower
+_PERCENT = FuncFormatter(lambda value, _: f"{100 * value:g}%")
+
+
+def draw_cost_against_lhp(axes: Axes, table: pd.DataFrame, currency: str, intervals: bool = True) -> None:
+    """A line for each policy, through its settings."""
+    for (policy, variant), rows in table.sort_values("lhp").groupby(["policy", "variant"]):
+        label = plain(f"{policy} [{variant}]" if variant else policy)
+        lhp = rows["lhp"].clip(lower=_LEAST_LHP)
+        axes.errorbar(
+            lhp,
+            rows["adjusted_cost"],
+            rows["adjusted_cost_ci"] if intervals else None,
+            marker="o",
+            capsize=3,
+            elinewidth=0.6,
+            label=label,
+        )
+    wide = table["adjusted_cost"].max() > 4 * table["adjusted_cost"].min() > 0
+    axes.set(xscale="log", yscale="log" if wide else "linear")
+    axes.set(xlabel="limit-hit probability", ylabel=plain(f"adjusted cost, {currency}"))
+    axes.xaxis.set(major_locator=LogLocator(subs=(1, 2, 5)), major_formatter=_PERCENT, minor_formatter=NullFormatter())
+    axes.grid(alpha=0.3)
+    axes.legend(frameon=False, fontsize="small")
+
+
+def cost_against_lhp(table: pd.DataFrame, currency: str) -> Figure:
+    figure = Figure(figsize=(9, 4.2), layout="constrained")
+    draw_cost_against_lhp(figure.subplots(), table, currency)
+    return figure
+
+
+def cost_breakdown(table: pd.DataFrame, currency: str) -> Figure:
+    figure = Figure(figsize=(9, 1.2 + 0.3 * len(table)), layout="constrained")
+    axes, left = figure.subplots(), np.zeros(len(table))
+    parts = {"thermal": ("thermal_cost", "#9c6644"), "ageing": ("degradation_cost", "#2a9d6f")}
+    for label, (key, colour) in (parts | {"shedding": ("shedding_cost", "#d62839")}).items():
+        axes.barh(range(len(table)), table[key], left=left, color=colour, label=label)
+        left = left + table[key].to_numpy()
+    axes.set_yticks(range(len(table)), [plain(name[:60]) for name in table["case"]])
+    axes.set(xlabel=plain(f"mean cost, {currency}"), xlim=(0, 1.03 * left.max() or 1), ylim=(len(table) - 0.4, -0.6))
+    figure.legend(loc="outside upper right", ncols=3, frameon=False)
+    return figure
+
+
+def dispatch(name: str, record: Record) -> Figure:
+    figure = Figure(figsize=(9, 4.2), layout="constrained")
+    power, charge = figure.subplots(2, height_ratios=[3, 1])
+    draw_dispatch(power, charge, System.model_validate(record["inputs"]["site"]), pd.DataFrame(record["steps"]))
+    power.set_title(plain(f"{name}, {day_name(record['summary'])}"), fontsize="medium")
+    charge.set_xlabel("hours from the start")
+    return figure
+
+
+def cycle_depths(cycles: Mapping[str, list[Record]], currency: str) -> Figure:
+    """How many cycles of each depth an episode has, and what they cost."""
+    figure = Figure(figsize=(9, 4), layout="constrained")
+    counts, costs = figure.subplots(1, 2)
+    for name, episodes in cycles.items():
+        for axes, key in ((counts, "count"), (costs, "cost")):
+            means = np.mean([episode[key] for episode in episodes], axis=0)
+            axes.stairs(
+                means, episodes[0]["depth_edges"], linewidth=1.6, label=plain(name[:60]) if axes is costs else None
+            )
+    counts.set_yscale("symlog", linthresh=1)
+    for axes, label in ((counts, "cycles in an episode"), (costs, plain(f"their cost, {currency}"))):
+        axes.set(xscale="log", xlabel="depth of cycle", ylabel=label, ylim=(0, None))
+        axes.xaxis.set_major_formatter(_PERCENT)
+    figure.legend(loc="outside lower center", ncols=3, frameon=False, fontsize="small")
+    return figure

@@ -1,0 +1,103 @@
+"""A finished study, read back from its folder as tables."""
+
+import itertools
+import os
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ..running.episode import Record
+from ..running.store import Store, read_versioned
+from ..statistics import mean_interval, paired_difference
+
+INDEX = "study.json"
+INDEX_FORMAT_VERSION = 1
+COMPARED = ("adjusted_cost", "total_cost", "degradation_cost", "lhp", "starts", "shed_kwh", "curtailed_kwh")
+
+_NOT_AVERAGED = ("seed", "hours", "format_version")
+
+
+def case_name(case: Record) -> str:
+    """The policy, with what the study file said about it and the site."""
+    target = [f"for LHP {100 * case['target_lhp']:g}%"] if case["target_lhp"] else []
+    given = [f"{key}={value}" for key, value in case["given"].items()]
+    return " ".join([case["label"], *given, *target, *([f"[{case['variant']}]"] if case["variant"] else [])])
+
+
+class StudyResult:
+    """`episodes`, `table`, `differences` and `calibrations` are DataFrames; docs/studies.md has their columns."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder, self._store = folder, Store(folder)
+        self.index = read_versioned(folder / INDEX, INDEX_FORMAT_VERSION)
+        self.cases: list[Record] = self.index["cases"]
+
+    def record(self, key: str) -> Record:
+        """All that was saved of the episode with this `key`."""
+        return self._store.read(key)
+
+    @property
+    def failures(self) -> list[str]:
+        return [f"{case['site']}, {case_name(case)}, {text}" for case in self.cases for text in case["failures"]]
+
+    @cached_property
+    def episodes(self) -> pd.DataFrame:
+        rows = []
+        for case in self.cases:
+            for key in case["episodes"]:
+                summary = self.record(key)["summary"]
+                rows.append(_identity(case) | {k: v for k, v in summary.items() if k not in ("site", "policy", "data")})
+                rows[-1]["key"] = key
+        return pd.DataFrame(rows) if rows else pd.DataFrame(columns=["site", "case", "seed", "start"])
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        rows = []
+        for case in self.cases:
+            days = self._days(case).drop(columns=[*_identity(case), *_NOT_AVERAGED], errors="ignore")
+            numbers = days.select_dtypes("number").dropna(axis=1, how="all")
+            intervals = {f"{key}_ci": mean_interval(numbers[key])[1] for key in COMPARED if key in numbers}
+            rows.append(_identity(case) | {"days": len(days)} | numbers.mean().to_dict() | intervals)
+        return pd.DataFrame(rows)
+
+    @cached_property
+    def differences(self) -> pd.DataFrame:
+        rows = []
+        for baseline, case in itertools.combinations(self.cases, 2):
+            if _are_comparable(baseline, case):
+                both = self._days(case).merge(self._days(baseline), on=["seed", "start"], suffixes=("", "_baseline"))
+                names = {"site": case["site"], "case": case_name(case), "baseline": case_name(baseline)}
+                for metric in COMPARED if len(both) else ():
+                    rows.append(
+                        names | {"metric": metric} | paired_difference(both[metric], both[f"{metric}_baseline"])
+                    )
+        return pd.DataFrame(rows) if rows else pd.DataFrame(columns=["site", "case", "baseline", "metric"])
+
+    @cached_property
+    def calibrations(self) -> pd.DataFrame:
+        found = [(case, case["calibration"]) for case in self.cases if case["calibration"]]
+        return pd.DataFrame([own | _identity(case) | {"runs": len(own["runs"])} for case, own in found])
+
+    def _days(self, case: Record) -> pd.DataFrame:
+        return self.episodes[(self.episodes["site"] == case["site"]) & (self.episodes["case"] == case_name(case))]
+
+
+def load_study(folder: str | os.PathLike[str]) -> StudyResult:
+    """Open what `run_study` or `microgrid-ems study` wrote."""
+    return StudyResult(Path(folder))
+
+
+def _identity(case: Record) -> dict[str, Any]:
+    names = {"site": case["site"], "case": case_name(case), "variant": case["variant"], "policy": case["label"]}
+    return names | {"target_lhp": case["target_lhp"]} | {k: v for k, v in case["settings"].items() if k not in names}
+
+
+def _are_comparable(first: Record, second: Record) -> bool:
+    """On one site, and differing either in the policy, at the same target, or in the site's variant."""
+    targets = {first["target_lhp"], second["target_lhp"]}
+    if first["site"] != second["site"] or len(targets - {None}) > 1:
+        return False
+    same_policy = len(targets) == 1 and (first["label"], first["given"]) == (second["label"], second["given"])
+    return first["variant"] == second["variant"] or same_policy

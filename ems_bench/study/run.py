@@ -1,0 +1,77 @@
+"""Running a study: calibrate on some days, test on others, and write down what was found."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from ..calibration import Calibration, run_calibrations
+from ..files import json_text, write_files
+from ..running.episode import Episode, versions
+from ..running.runner import Progress, Runner
+from .report import write_report
+from .results import INDEX, INDEX_FORMAT_VERSION, StudyResult, load_study
+from .spec import Case, read_study
+
+
+def run_study(
+    study: str | os.PathLike[str] | Mapping[str, Any],
+    out: str | os.PathLike[str],
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> StudyResult:
+    """Run a study file, or a dict with the same keys, into the folder `out`. Run it again to resume.
+
+    Workers are spawned, so a script must call this under `if __name__ == "__main__":`, or pass `workers=0`.
+    """
+    spec, cases = read_study(study)
+    searches: dict[Case, Calibration] = {}
+    for case in cases:
+        if case.target_lhp is not None and case not in searches:
+            family = [other for other in cases if other.target_lhp is not None and _differ_in_target_only(case, other)]
+            targets: list[Any] = [other.target_lhp for other in family]
+            search = Calibration(case.system, case.policy, case.settings, targets, case.calibration_days, spec.hours)
+            searches |= dict.fromkeys(family, search)
+
+    with Runner(Path(out), workers, scheduler, progress) as runner:
+        run_calibrations(list(dict.fromkeys(searches.values())), runner)
+        planned = [_plan(case, searches.get(case), spec.hours) for case in cases]
+        runner.summaries([episode for _, episodes in planned for episode in episodes])
+        for row, episodes in planned:
+            for episode, outcome in zip(episodes, runner.summaries(episodes), strict=True):
+                if isinstance(outcome, str):
+                    row["failures"].append(f"{episode.start or f'seed {episode.seed}'}: {outcome}")
+                else:
+                    row["episodes"].append(episode.key)
+
+    index = {"format_version": INDEX_FORMAT_VERSION, "name": spec.name, "hours": spec.hours, "versions": versions()}
+    index |= {"reused": runner.reused, "cases": [row for row, _ in planned]}
+    write_files(Path(out), {INDEX: json_text(index).encode()})
+    result = load_study(out)
+    write_report(result)
+    return result
+
+
+def _differ_in_target_only(case: Case, other: Case) -> bool:
+    return case.system is other.system and (case.policy, case.settings) == (other.policy, other.settings)
+
+
+def _plan(case: Case, search: Calibration | None, hours: float) -> tuple[dict[str, Any], list[Episode]]:
+    """The case's entry in the index, and its test episodes."""
+    settings, calibration, failures = dict(case.settings), None, []
+    if search and case.target_lhp:
+        if calibration := search.results.get(case.target_lhp):
+            settings[search.knob.name] = calibration[search.knob.name]
+        else:
+            failures.append(str(search.failure))
+    row = {"site": case.site, "variant": case.variant, "label": case.label, "policy": case.policy}
+    days = [] if failures else case.days
+    return (
+        row
+        | {"given": dict(case.settings), "settings": settings, "target_lhp": case.target_lhp}
+        | {"calibration": calibration, "calibration_days": case.calibration_days if search else []}
+        | {"episodes": [], "failures": failures},
+        [Episode(case.system, case.policy, settings, seed, start, hours) for seed, start in days],
+    )

@@ -1,0 +1,52 @@
+"""A study's tables as headings and cells of plain text, for the terminal and the page alike."""
+
+import pandas as pd
+
+from ..running.episode import Record
+
+Cells = tuple[list[str], list[list[str]]]
+
+# Key, heading and format: the columns of the paper's Tables III and IV, and then ours.
+_COLUMNS = (
+    ("derating", "Derating", ".1%"),
+    ("epsilon", "ε", ".3g"),
+    ("lhp", "LHP", ".2%"),
+    ("total_cost", "Total cost", ",.1f"),
+    ("thermal_cost", "Thermal", ",.1f"),
+    ("degradation_cost", "Ageing", ",.1f"),
+    ("shed_kwh", "Shed, kWh", ",.1f"),
+    ("curtailed_kwh", "Curtailed, kWh", ",.1f"),
+    ("starts", "Starts", ".1f"),
+    ("stops", "Stops", ".1f"),
+    ("mean_solve_seconds", "Time, s", ".3f"),
+    ("adjusted_cost", "Adjusted cost", ",.1f"),
+    ("adjusted_cost_ci", "± 95%", ",.1f"),
+    ("fallbacks", "Fallbacks", ".1f"),
+    ("days", "Days", "d"),
+)
+BRIEF = ("derating", "epsilon", "lhp", "degradation_cost", "shed_kwh", "adjusted_cost", "adjusted_cost_ci", "days")
+
+
+def _cell(value: float, form: str) -> str:
+    return "" if pd.isna(value) else format(value, form)
+
+
+def means_cells(table: pd.DataFrame, keys: tuple[str, ...] | None = None) -> Cells:
+    shown = [c for c in _COLUMNS if (keys is None or c[0] in keys) and c[0] in table and table[c[0]].notna().any()]
+    rows = [[row["case"], *(_cell(row[key], form) for key, _, form in shown)] for row in table.to_dict("records")]
+    return ["Policy", *(heading for _, heading, _ in shown)], rows
+
+
+def interval_text(row: Record, form: str, prefix: str = "") -> str:
+    """A difference and its interval. `prefix` may be "relative_"."""
+    mean, low, high = (_cell(row[prefix + key], form) for key in ("difference", "low", "high"))
+    return f"{mean} [{low}, {high}]" if low else mean
+
+
+def differences_cells(differences: pd.DataFrame) -> Cells:
+    rows = []
+    for (case, baseline), pair in differences.groupby(["case", "baseline"], sort=False):
+        cost, lhp = (pair[pair["metric"] == metric].iloc[0] for metric in ("adjusted_cost", "lhp"))
+        money = [interval_text(cost, "+,.1f"), _cell(cost["relative_difference"], "+.1%"), cost["verdict"]]
+        rows.append([f"{case} − {baseline}", *money, f"{100 * lhp['difference']:+.2f}", lhp["verdict"]])
+    return ["Difference", "Adjusted cost [95%]", "Share", "Cost is", "LHP, points", "LHP is"], rows

@@ -1,0 +1,46 @@
+"""Counterparts of the paper's Figures 1 and 2, on the generated reference day."""
+
+import gymnasium as gym
+import numpy as np
+import rainflow
+from matplotlib.figure import Figure
+
+from ems_bench import evaluate
+from ems_policies import BaseDerating
+from microgrid_env import load_system
+
+
+def wind_fluctuations() -> Figure:
+    """Figure 1: half an hour of wind power, as 5-minute means and the seconds around them."""
+    env = gym.make("microgrid_env/KLFN-v0", record=True)
+    env.reset(seed=0, options={"start": "2000-01-01T12:00"})
+    action = {key: np.zeros(space.shape) for key, space in env.action_space.items()} | {"wind_fraction": 1}
+    kw = np.array([env.step(action)[4]["trace"]["wind_kw"] for _ in range(6)])
+    means, minutes = kw.mean(axis=1), np.arange(kw.size) / 60
+    figure = Figure(figsize=(8, 4), layout="constrained")
+    power, rest = figure.subplots(2, sharex=True)
+    power.plot(minutes, kw.ravel(), linewidth=0.6, label="every second")
+    power.stairs(means, np.arange(7) * 5, baseline=None, color="black", label="5-minute mean", zorder=3)
+    power.set(ylabel="wind power, kW", title="KLFN, generated reference day, from noon")
+    power.legend(frameon=False, ncols=2)
+    rest.plot(minutes, (kw - means[:, None]).ravel(), linewidth=0.6)
+    rest.set(xlabel="minutes", ylabel="fluctuation, kW", xlim=(0, 30))
+    return figure
+
+
+def rainflow_cycles() -> Figure:
+    """Figure 2: the cycles deeper than 3% that rainflow counting finds in a day's state of charge."""
+    system = load_system("klfn")
+    soc = 100 * np.append(0.5, evaluate(BaseDerating(system, 0.06), system).steps["soc:battery"])
+    figure = Figure(figsize=(8, 4), layout="constrained")
+    axes = figure.subplots()
+    axes.plot(np.arange(len(soc)) / 12, soc, color="black", linewidth=1)
+    for depth, middle, count, first, last in rainflow.extract_cycles(soc):
+        if depth > 3:
+            colour = "tab:red" if count == 1 else "tab:blue"
+            axes.plot([first / 12, last / 12], soc[[first, last]], "o--", color=colour, linewidth=1, markersize=4)
+            label = f"{'full' if count == 1 else 'half'}, {depth:.0f}%"
+            box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 1}
+            axes.text((first + last) / 24, middle, label, color=colour, ha="center", fontsize="small", bbox=box)
+    axes.set(xlabel="hours", ylabel="state of charge, %", title="Rainflow cycles: B+DRT on KLFN's reference day")
+    return figure
