@@ -4,9 +4,9 @@ import argparse
 import platform
 from importlib.metadata import version
 
-from . import environment, policies
+from . import environment, loading, policies
 
-PARTS = ("env", "policies", "fleets")
+PARTS = ("env", "loading", "policies", "fleets")
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
 parser.add_argument("--only", choices=PARTS, action="append")
@@ -19,6 +19,8 @@ packages = ", ".join(f"{name} {version(name)}" for name in ("gymnasium", "numba"
 print(f"{platform.machine()}, Python {platform.python_version()}, {packages}")
 if "env" in parts:
     environment.report()
+if "loading" in parts:
+    loading.report()
 if "policies" in parts:
     policies.report_quality(["klfn", "cigre", *options.site], options.states)
 if "fleets" in parts:

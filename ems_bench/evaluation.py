@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import rainflow
 
 from ems_policies.base import Policy
 from microgrid_env import Forecaster, System
 from microgrid_env.calendar import Start
 from microgrid_env.env import MicrogridEnv
-from microgrid_env.grid import STEP_MINUTES, STEP_SECONDS, Floats
+from microgrid_env.grid import STEP_HOURS, STEP_MINUTES, STEP_SECONDS, Floats
 from microgrid_env.kernel.layout import ACCOUNT_KEYS
 from microgrid_env.simulator import count_steps
 from microgrid_env.site import Site
@@ -74,13 +75,14 @@ def evaluate(
         if progress:
             progress(len(rows), count_steps(hours))
 
-    steps = pd.DataFrame(rows)
+    steps, reversals = pd.DataFrame(rows), [np.concatenate(own) for own in turns]
     if "start" in opening:
         first = pd.Timestamp(opening["start"]).tz_convert(system.timezone)
         steps.insert(0, "time", first + pd.to_timedelta(steps["minute"], unit="min"))
     summary = {
         "policy": name or type(policy).__name__,
         **_totals(system, steps, first_soc, obs["soc"]),
+        **_footprint(system, steps, reversals),
         "fallbacks": int(getattr(policy, "fallbacks", 0) - earlier_fallbacks),
         "site": system.name,
         "seed": seed,
@@ -89,9 +91,12 @@ def evaluate(
         "control": control,
         "currency": system.currency,
         "data": opening["data"],
+        "fluctuation_basis": {name: list(basis) for name, basis in system.fluctuation_basis.items()},
+        "repairs": {name: series.repairs for name, series in system.measured.items() if series.repairs},
+        "notes": [f"{name}: {note}" for name, series in system.measured.items() for note in series.notes],
         "format_version": RESULT_FORMAT_VERSION,
     }
-    return Result(summary, steps, system, close_up, close_up_step, [np.concatenate(own) for own in turns])
+    return Result(summary, steps, system, close_up, close_up_step, reversals)
 
 
 def _totals(system: System, steps: pd.DataFrame, first_soc: Floats, last_soc: Floats) -> dict[str, Any]:
@@ -110,4 +115,28 @@ def _totals(system: System, steps: pd.DataFrame, first_soc: Floats, last_soc: Fl
         "final_soc": float(energy_kwh @ last_soc / energy_kwh.sum()) if system.batteries else None,
         "corrected_steps": int((steps["corrections"] != "").sum()),
         "mean_solve_seconds": float(steps["solve_seconds"].mean()),
+    }
+
+
+def _footprint(system: System, steps: pd.DataFrame, turns: list[Floats]) -> dict[str, float | None]:
+    """Fuel, CO2, renewable share and battery life. Each is None where the site doesn't say enough."""
+    litres = None
+    if all(g.litres_per_kwh is not None for g in system.generators):
+        hourly = (
+            g.litres_per_kwh * steps[f"kw:{g.name}"] + g.no_load_litres_per_hour * steps[f"on:{g.name}"]
+            for g in system.generators
+        )
+        litres = STEP_HOURS * sum(float(own.sum()) for own in hourly)
+    renewable_kwh = float(steps["wind_kwh"].sum() + steps["solar_kwh"].sum())
+    produced_kwh = renewable_kwh + float(steps["generator_kwh"].sum())
+    lives_used = [
+        sum(count * battery.life_used(depth) for depth, count in rainflow.count_cycles(soc.tolist()))
+        for battery, soc in zip(system.batteries, turns, strict=True)
+    ]
+    worst = max(lives_used, default=0)
+    return {
+        "fuel_litres": litres,
+        "co2_kg": None if litres is None or system.co2_kg_per_litre is None else litres * system.co2_kg_per_litre,
+        "renewable_share": renewable_kwh / produced_kwh if produced_kwh else None,
+        "battery_life_years": len(steps) * STEP_HOURS / 8760 / worst if worst > 1e-12 else None,
     }

@@ -8,6 +8,8 @@ from rich.console import Group
 from rich.table import Table
 from rich.text import Text
 
+from microgrid_env.grid import WINDOW_MINUTES
+
 Summary = Mapping[str, Any]
 
 # Key, heading, format. {} in a heading is the currency.
@@ -21,6 +23,10 @@ _ROWS = (
     ("demand_kwh", "Demand, kWh", ",.0f"),
     ("shed_kwh", "Load shed, kWh", ",.1f"),
     ("curtailed_kwh", "Curtailed, kWh", ",.1f"),
+    ("renewable_share", "Renewable share", ".1%"),
+    ("fuel_litres", "Fuel, litres", ",.0f"),
+    ("co2_kg", "CO2, kg", ",.0f"),
+    ("battery_life_years", "Battery cycle life, years", ",.1f"),
     ("starts", "Starts", "d"),
     ("stops", "Stops", "d"),
     ("final_soc", "Final state of charge", ".1%"),
@@ -42,6 +48,24 @@ def data_note(data: Mapping[str, str]) -> str:
     return "; ".join(f"{', '.join(names)}: {how}" for how, names in groups.items()).capitalize() + "."
 
 
+def assumptions(summary: Summary) -> list[str]:
+    """What a reader should know about the data behind a result."""
+    lines = [data_note(summary["data"])]
+    windows = {
+        name: "/".join(str(minutes) for minutes, how in zip(WINDOW_MINUTES, basis, strict=True) if how == "assumed")
+        for name, basis in summary.get("fluctuation_basis", {}).items()
+    }
+    if assumed := [name if own == "5/15/30/60" else f"{name} ({own} min)" for name, own in windows.items() if own]:
+        lines.append(f"Fluctuation figures are assumed, from the paper's Table II, for {', '.join(assumed)}.")
+    for name, repairs in summary.get("repairs", {}).items():
+        lines.append(f"Repairs to {name}: {repairs_text(repairs)}.")
+    return lines + [f"{note[0].upper()}{note[1:]}." for note in summary.get("notes", [])]
+
+
+def repairs_text(repairs: Mapping[str, int]) -> str:
+    return "; ".join(f"{what}: {count:,}" for what, count in repairs.items())
+
+
 def text_table(headings: Sequence[str], rows: Sequence[Sequence[str]], title: str) -> Group:
     """Cells are plain text, never markup. The first column is aligned left, the others right."""
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
@@ -56,9 +80,9 @@ def summary_table(summaries: Sequence[Summary]) -> Group:
     """One column for each policy, all on the same day."""
     first = summaries[0]
     rows = [
-        [heading.format(first["currency"]), *(format(summary[key], form) for summary in summaries)]
+        [heading.format(first["currency"]), *("" if s[key] is None else format(s[key], form) for s in summaries)]
         for key, heading, form in _ROWS
-        if all(summary.get(key) is not None for summary in summaries)
+        if any(summary.get(key) is not None for summary in summaries)
     ]
     since = f" from {first['start'][:16].replace('T', ' ')}" if first["start"] else ""
     title = f"{first['site']}, {first['hours']:g} h{since}, seed {first['seed']}"

@@ -20,8 +20,8 @@ def describe_data(system: System) -> dict[str, str]:
     """For each source, how much of it is measured and how much generated."""
     notes = dict.fromkeys(system.sources, "generated")
     for name, series in system.measured.items():
-        detail = "" if series.step_seconds == 1 else ", with generated 1-s detail"
-        notes[name] = f"measured every {series.step_seconds} s{detail}"
+        detail = "" if series.step_seconds == 1 else ", with generated detail down to 1 s"
+        notes[name] = f"data every {series.step_seconds} s{detail}"
     return notes
 
 
@@ -61,6 +61,11 @@ class Profiles:
                 first = int(state.minute_of_day[env, 0]) // STEP_MINUTES
                 days = math.ceil((first + len(means)) / STEPS_PER_DAY)
                 means[:] = self._generate(name, source, own_key, days, seed == 0)[first : first + len(means)]
+
+    def reference_day(self, name: str) -> Floats:
+        """The 5-minute means that seed 0 gives a generated source."""
+        key = mix(mix(0, 0), _SOURCE_STREAM + SOURCES.index(name))
+        return self._generate(name, getattr(self._system, name), key, 1, reference=True)
 
     def _generate(self, name: str, source: Demand | Renewable, key: int, days: int, reference: bool) -> Floats:
         if isinstance(source, Demand):

@@ -2,6 +2,7 @@
 
 import codecs
 import difflib
+import logging
 import re
 import tomllib
 import typing
@@ -52,10 +53,15 @@ def read_toml(path: Path) -> dict[str, Any]:
         text = raw.decode("utf-16" if utf16 else "utf-8-sig")
     except UnicodeDecodeError:
         text = raw.decode("cp1252", errors="replace")
+        logging.getLogger("microgrid_env").warning("%s: is not UTF-8, so it was read as Windows-1252", path)
+    text = re.sub(r"\r\n?", "\n", text).replace("\xa0", " ")  # no-break spaces come with text from the web
     try:
-        return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+        return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path}: not valid TOML: {error}") from None
+        hint = "; write paths with / or in 'single quotes'" * (
+            "\\" in text and bool(re.search("scape|hex", str(error)))
+        )
+        raise InputError(f"{path}: not valid TOML: {error}{hint}") from None
 
 
 def validate(model: type[Model], settings: Mapping[str, Any], origin: object) -> Model:

@@ -1,50 +1,114 @@
-"""Loading a site file, built in or a user's own."""
+"""Loading a site, built in or a user's own."""
 
+import copy
+import logging
 import os
 import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from .data.fluctuation import ENOUGH_SAMPLES, measure_fluctuation
 from .errors import InputError
+from .grid import SOURCES
 from .schema import read_toml, validate
+from .sources import Demand, Renewable
 from .system import System
 
-Site = str | os.PathLike[str] | System
+logger = logging.getLogger("microgrid_env")
+
+Site = str | os.PathLike[str] | Mapping[str, Any] | System
 
 BUILT_IN = {path.stem: path for path in sorted(Path(__file__).with_name("sites").glob("*.toml"))}
 
 _KEY = re.compile(r"(?:(?P<table>\w+)(?P<which>\[\d+\]|\..+)?\.)?(?P<name>.*)", re.DOTALL)
 
 
-def load_system(name_or_path: Site, changes: Mapping[str, Any] | None = None) -> System:
-    """Load `"klfn"`, `"cigre"` or a site file, with its data. Raises `InputError` on any fault in them.
+def load_system(name_or_path: Site, changes: Mapping[str, Any] | None = None, *, data: Any = None) -> System:
+    """Load `"klfn"`, `"cigre"`, a site file or a dict with its keys. Raises `InputError` on any fault.
 
-    `changes` replaces settings of the file, as in `{"battery.energy_kwh": 2000}`. That reaches every
-    battery; `battery.NAME.energy_kwh` or `battery[2].energy_kwh` reaches one.
+    `changes` replaces settings, as in `{"battery.energy_kwh": 2000}`. That reaches every battery;
+    `battery.NAME.energy_kwh` or `battery[2].energy_kwh` reaches one.
+
+    `data` stands in for files: a DataFrame with the sources' columns, or a dict that gives "demand",
+    "wind" or "solar" a DataFrame, a Series or an array.
     """
     if isinstance(name_or_path, System):
-        if changes:
-            raise InputError("changes apply to a site file, not to a system that is already loaded")
+        if changes or data is not None:
+            raise InputError("changes and data apply to a site file, not to a system that is already loaded")
         return name_or_path
-    path = BUILT_IN.get(str(name_or_path).lower(), Path(name_or_path))
-    if not path.is_file():
-        raise InputError(f"{path}: no such site; give {', '.join(BUILT_IN)} or the path of a site file")
-    settings = read_toml(path)
-    system = validate(System, settings, path)
-    if changes:
-        for key, value in changes.items():
-            _change(settings, key, value)
-        system = validate(System, settings, f"{name_or_path} with {', '.join(changes)} changed")
-    for name, source in system.sources.items():
-        if source.file is not None:
-            from .data.load import load_series  # pandas is slow to import, and generated days need none
+    if isinstance(name_or_path, Mapping):
+        origin, folder, settings = "site", Path(), copy.deepcopy(dict(name_or_path))
+    else:
+        path = BUILT_IN.get(str(name_or_path).lower(), Path(name_or_path))
+        if not path.is_file():
+            raise InputError(f"{path}: no such site; give {', '.join(BUILT_IN)} or the path of a site file")
+        origin, folder, settings = str(name_or_path), path.parent, read_toml(path)
+    for key, value in (changes or {}).items():
+        _change(settings, key, value)
+    given = {} if data is None else _attach(settings, data)
+    system = validate(System, settings, f"{origin} with {', '.join(changes)} set" if changes else origin)
+    measured = {name: source for name, source in system.sources.items() if source.is_measured}
+    if not measured:
+        return system
 
-            try:
-                system._measured[name] = load_series(source, path.parent, system.timezone)
-            except InputError as error:
-                raise InputError(f"{path}: {name}: {error}") from None
-    return system
+    from .data.load import Loader  # pandas is slow to import, and generated days need none
+
+    loader = Loader(measured, folder, system.timezone, given)
+    for name in measured:
+        try:
+            system._measured[name] = loader.load(name)
+            _check_size(system, name, origin)
+        except InputError as error:
+            raise InputError(f"{origin}: {name}: {error}") from None
+    return _with_own_fluctuations(system)
+
+
+def _attach(settings: dict[str, Any], data: Any) -> dict[str, Any]:
+    """Make the sources that `data` covers measured ones, and return each one's data."""
+    if not isinstance(data, Mapping):
+        names = [str(name).strip().lower() for name in getattr(data, "columns", [])]
+        tables = {name: settings[name] for name in SOURCES if isinstance(settings.get(name), dict)}
+        covered = [name for name, own in tables.items() if str(own.get("column", name)).strip().lower() in names]
+        if not covered:
+            raise InputError("data: should be a dict by source, or a DataFrame with a source's column")
+        for name in covered:
+            tables[name].setdefault("column", name)
+        data = dict.fromkeys(covered, data)
+    for name, own in data.items():
+        if name not in SOURCES or not isinstance(table := settings.setdefault(name, {}), dict):
+            raise InputError(f"data: the keys should be among {', '.join(SOURCES)}, got {name!r}")
+        for key in ("file", *Demand.generated_by, *Renewable.generated_by, *["column"] * (not hasattr(own, "columns"))):
+            table.pop(key, None)
+        table.setdefault("unit", "kW")
+    return dict(data)
+
+
+def _check_size(system: System, name: str, origin: str) -> None:
+    """Point out a unit that is off by 1000. Too much wind or solar was refused while it was read."""
+    source, peak_kw = system.sources[name], system.measured[name].peak_kw
+    plant_kw = sum(g.max_kw for g in system.generators) + sum(b.power_kw for b in system.batteries)
+    size_kw = source.capacity_kw if isinstance(source, Renewable) else plant_kw
+    problem = f"in {source.unit}, the peak is {peak_kw:.4g} kW for a plant of {size_kw:g} kW"
+    if name == "demand" and (peak_kw == 0 or peak_kw > 100 * size_kw > 0):
+        raise InputError(f"{problem}; " + ("the unit looks off by a factor of 1000" if peak_kw else "check column"))
+    if 0 < peak_kw < size_kw / 200:
+        logger.warning("%s: %s: %s; is the unit off by a factor of 1000?", origin, name, problem)
+
+
+def _with_own_fluctuations(system: System) -> System:
+    """Replace Table II's figures by the site's own, where it states none and its data is fine enough."""
+    estimated = {}
+    for name, series in system.measured.items():
+        source = system.sources[name]
+        if "fluctuation" not in source.model_fields_set:
+            found = measure_fluctuation(series, ENOUGH_SAMPLES)
+            figures = (
+                table if own is None else min(own, 1.0) for own, table in zip(found, source.fluctuation, strict=True)
+            )
+            estimated[name] = source.model_copy(update={"fluctuation": tuple(figures)})
+            system._fluctuation_basis[name] = tuple("assumed" if own is None else "measured" for own in found)
+    return system.model_copy(update=estimated)
 
 
 def _change(settings: dict[str, Any], key: str, value: Any) -> None:

@@ -1,6 +1,5 @@
 """The immutable description of a microgrid: what a site file says, and the data that it points at."""
 
-import zoneinfo
 from collections.abc import Mapping
 from typing import Annotated, Self
 
@@ -10,7 +9,7 @@ from pydantic import Field, PrivateAttr, StrictBool, field_validator, model_vali
 from .data.series import Series
 from .grid import SOURCES, Floats
 from .schema import Count, NonNegative, Number, Positive, PositiveShare, Settings, Share, known_version
-from .sources import Demand, Solar, Source, Wind
+from .sources import Demand, Solar, Source, Wind, Zone
 
 FORMAT_VERSION = 1
 
@@ -27,6 +26,8 @@ class Generator(Settings):
     min_down_minutes: NonNegative = 0
     droop: PositiveShare = 0.03
     initially_on: StrictBool = False
+    litres_per_kwh: NonNegative | None = None
+    no_load_litres_per_hour: Number = 0
 
     @model_validator(mode="after")
     def _has_a_range(self) -> Self:
@@ -59,10 +60,12 @@ class Battery(Settings):
             raise ValueError(f"soc_min should be below soc_max ({self.soc_max:g}), got {self.soc_min:g}")
         return self
 
+    def life_used(self, depth: float) -> float:
+        """The share of the battery's life that one full cycle over a share `depth` of its capacity takes."""
+        return self.stress_coefficient * depth**self.stress_exponent
+
     def cycle_cost(self, depth: float) -> float:
-        """The cost of one full cycle over a share `depth` of the energy capacity."""
-        life_used = self.stress_coefficient * depth**self.stress_exponent
-        return life_used * self.energy_kwh * self.replacement_cost_per_kwh
+        return self.life_used(depth) * self.energy_kwh * self.replacement_cost_per_kwh
 
 
 class System(Settings):
@@ -70,11 +73,12 @@ class System(Settings):
 
     format_version: Count
     name: str
-    timezone: str = "UTC"
+    timezone: Zone = "UTC"
     currency: str = "USD"
     frequency_hz: Positive = 50
     shedding_cost_per_kwh: Positive = 12
     stored_energy_price_per_kwh: NonNegative | None = None
+    co2_kg_per_litre: NonNegative | None = None
     max_generators_on: Count | None = None
     depth_segments: Annotated[int, Field(strict=True, ge=1, le=32)] = 4
     demand: Demand
@@ -84,17 +88,9 @@ class System(Settings):
     batteries: tuple[Battery, ...] = Field((), alias="battery")
 
     _measured: dict[str, Series] = PrivateAttr(default_factory=dict)
+    _fluctuation_basis: dict[str, tuple[str, ...]] = PrivateAttr(default_factory=dict)
 
     _is_a_known_format = field_validator("format_version")(known_version(FORMAT_VERSION))
-
-    @field_validator("timezone")
-    @classmethod
-    def _is_a_known_zone(cls, name: str) -> str:
-        try:
-            zoneinfo.ZoneInfo(name)
-        except (KeyError, ValueError, OSError):
-            raise ValueError(f'should be an IANA name like "UTC" or "Europe/Paris", got {name!r}') from None
-        return name
 
     @model_validator(mode="after")
     def _units_are_consistent(self) -> Self:
@@ -112,6 +108,14 @@ class System(Settings):
     def measured(self) -> Mapping[str, Series]:
         """The data behind each source that has any."""
         return dict(self._measured)
+
+    @property
+    def fluctuation_basis(self) -> dict[str, tuple[str, ...]]:
+        """For each source and window length: whether its figure is "stated", "measured" or "assumed"."""
+        given = {name: "fluctuation" in source.model_fields_set for name, source in self.sources.items()}
+        return {
+            name: ("stated" if stated else "assumed",) * 4 for name, stated in given.items()
+        } | self._fluctuation_basis
 
     @property
     def sources(self) -> dict[str, Source]:

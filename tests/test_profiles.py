@@ -69,7 +69,7 @@ def test_data_at_one_second_is_replayed_as_it_is(tmp_path):
     demand = np.random.default_rng(0).integers(10, 90, 3600)
     plant = measured_system(tmp_path, demand)
     assert (seconds_of(plant, seed=3, hours=0.5, start="2024-01-01T00:30")[0][0] == demand[1800:]).all()
-    assert MicrogridEnv(plant, hours=1).reset()[1]["data"] == {"demand": "measured every 1 s"}
+    assert MicrogridEnv(plant, hours=1).reset()[1]["data"] == {"demand": "data every 1 s"}
 
 
 @pytest.mark.parametrize(("day", "hours"), [("2024-03-31", 23), ("2024-10-27", 25)])

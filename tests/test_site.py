@@ -38,7 +38,7 @@ def test_a_system_is_immutable():
         ({"generator": [generator(), generator()]}, "'g' repeats"),
         ({"battery": [battery(soc_max=90)]}, r"battery\[1\].soc_max: should be less than or equal to 1"),
         ({"wind": {"capacity_kw": 5}}, "wind: give file, or energy_share"),
-        ({"demand": {"file": "a.csv", "unit": "hp"}}, "demand: unit should be one of W, kW, MW"),
+        ({"demand": {"file": "a.csv", "unit": "hp"}}, "demand.unit: should be one of W, kW, MW"),
         ({"demand": {"file": "a.csv", "column": "x", "unit": "kW"}}, r"demand: .*a\.csv"),
         ({"demand": steady(fluctuation=[0.1])}, r"demand.fluctuation: should be a list of 4"),
         ({"timezone": "Paris"}, "timezone: should be an IANA name"),

@@ -6,7 +6,7 @@ import traceback
 
 import typer
 
-from . import episodes, studies
+from . import episodes, sites, studies
 
 app = typer.Typer(
     help="Test how isolated microgrids are run: cost, battery ageing and limit hits, second by second.",
@@ -15,7 +15,15 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for _command in (episodes.run, episodes.compare, studies.calibrate, studies.study, studies.report):
+for _command in (
+    sites.init,
+    sites.inspect,
+    episodes.run,
+    episodes.compare,
+    studies.calibrate,
+    studies.study,
+    studies.report,
+):
     app.command()(_command)
 
 

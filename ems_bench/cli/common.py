@@ -2,11 +2,15 @@
 
 import contextlib
 import sys
+import tomllib
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
+
+if TYPE_CHECKING:
+    from microgrid_env import System
 
 SiteArgument = Annotated[str, Argument(metavar="SITE", help="klfn, cigre or a site file.")]
 POLICY_HELP = "b-drt, r-drp, r-agc or package.module:factory."
@@ -20,6 +24,25 @@ Control = Annotated[str | None, Option(help="agc or droop. Default: what the pol
 Json = Annotated[bool, Option("--json", help="Print JSON in place of the table.")]
 Out = Annotated[Path | None, Option(metavar="DIR", help="Save the steps as CSV, the summary and a figure here.")]
 Workers = Annotated[int | None, Option(min=1, help="Processes to run episodes in. Default: one for each core.")]
+Changes = Annotated[
+    list[str] | None,
+    Option("--set", metavar="KEY=VALUE", help="Change a site setting, as in battery.energy_kwh=2000. Repeat it."),
+]
+
+
+def load(site: str, changes: list[str] | None) -> "System":
+    from microgrid_env import InputError, load_system
+
+    parsed = {}
+    for change in changes or []:
+        key, equals, text = change.partition("=")
+        if not equals:
+            raise InputError(f"--set: should be like battery.energy_kwh=2000, got {change!r}")
+        try:
+            parsed[key.strip()] = tomllib.loads(f"value = {text}")["value"]
+        except tomllib.TOMLDecodeError:
+            parsed[key.strip()] = text  # a word needs no quotes
+    return load_system(site, parsed)
 
 
 def given(**options: Any) -> dict[str, Any]:

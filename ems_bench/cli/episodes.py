@@ -3,11 +3,14 @@
 import contextlib
 import sys
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
 from . import common as c
+
+if TYPE_CHECKING:
+    from microgrid_env import System
 
 
 def run(
@@ -20,12 +23,15 @@ def run(
     hours: c.Hours = 24,
     search: c.Search = None,
     control: c.Control = None,
+    changes: c.Changes = None,
     json: c.Json = False,
     out: c.Out = None,
 ) -> None:
     """Run one policy for a day."""
     settings = c.given(epsilon=epsilon, derating=derating, search=search)
-    summaries = _episodes(site, [policy], settings, out, seed=seed, start=start, hours=hours, control=control)
+    summaries = _episodes(
+        c.load(site, changes), [policy], settings, out, seed=seed, start=start, hours=hours, control=control
+    )
     _report(summaries, summaries[0] if json else None)
 
 
@@ -39,6 +45,7 @@ def compare(
     hours: c.Hours = 24,
     search: c.Search = None,
     control: c.Control = None,
+    changes: c.Changes = None,
     json: c.Json = False,
     out: c.Out = None,
 ) -> None:
@@ -47,22 +54,23 @@ def compare(
 
     names = list(dict.fromkeys(policy or PAPER_POLICIES))
     settings = c.given(epsilon=epsilon, derating=derating, search=search)
-    summaries = _episodes(site, names, settings, out, seed=seed, start=start, hours=hours, control=control)
+    summaries = _episodes(
+        c.load(site, changes), names, settings, out, seed=seed, start=start, hours=hours, control=control
+    )
     _report(summaries, summaries if json else None)
 
 
 def _episodes(
-    site: str, names: list[str], settings: dict[str, Any], out: Path | None, **episode: Any
+    system: "System", names: list[str], settings: dict[str, Any], out: Path | None, **episode: Any
 ) -> list[dict[str, Any]]:
-    from microgrid_env import InputError, load_system
+    from microgrid_env import InputError
     from microgrid_env.calendar import Calendar
     from microgrid_env.simulator import count_steps
 
     from .. import files, registry
     from ..evaluation import evaluate
 
-    system, steps = load_system(site), count_steps(episode["hours"])
-    Calendar(system, steps).choose(episode["start"], episode["seed"])
+    Calendar(system, count_steps(episode["hours"])).choose(episode["start"], episode["seed"])
     with contextlib.redirect_stdout(sys.stderr):
         own = {name: {k: v for k, v in settings.items() if k in registry.settings_of(name)} for name in names}
         if unused := [key for key in settings if not any(key in taken for taken in own.values())]:
@@ -92,11 +100,11 @@ def _episodes(
 
 def _report(summaries: list[dict[str, Any]], as_json: Any) -> None:
     from ..files import json_text
-    from ..tables import data_note, summary_table
+    from ..tables import assumptions, summary_table
 
     if as_json is not None:
         print(json_text(as_json), end="")
         return
-    c.show(summary_table(summaries), data_note(summaries[0]["data"]))
+    c.show(summary_table(summaries), *assumptions(summaries[0]))
     if len(summaries) > 1:
         c.show("Costs are comparable only at equal LHP, and over many days: see `calibrate` and `study`.")

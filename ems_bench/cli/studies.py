@@ -20,6 +20,7 @@ def calibrate(
     seed: c.Seed = 0,
     start: c.Start = None,
     hours: c.Hours = 24,
+    changes: c.Changes = None,
     workers: c.Workers = None,
     json: c.Json = False,
 ) -> None:
@@ -31,7 +32,7 @@ def calibrate(
     with c.progress_bar("episodes") as progress:
         seeds, pool = range(seed, seed + days), workers if days > 1 else 0
         found = calibration.calibrate(
-            policy, site, lhp, seeds=seeds, start=start, hours=hours, workers=pool, progress=progress
+            policy, c.load(site, changes), lhp, seeds=seeds, start=start, hours=hours, workers=pool, progress=progress
         )
     if json:
         print(json_text(found), end="")

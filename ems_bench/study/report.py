@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from ..figures import png_bytes
 from ..files import csv_bytes, write_files
-from ..tables import data_note
+from ..tables import assumptions
 from . import charts, texts
 from .results import StudyResult, case_name
 
@@ -52,7 +52,11 @@ def _site_section(result: StudyResult, site: str) -> list[str]:
     first = result.record(cases[0]["episodes"][0])["summary"]
     currency = first["currency"]
     scope = f"Means over test episodes of {first['hours']:g} hours, with costs in {currency}. "
-    parts = [_tag("h2", first["site"]), _tag("p", scope + data_note(first["data"])), _table(texts.means_cells(table))]
+    parts = [
+        _tag("h2", first["site"]),
+        _tag("p", scope + " ".join(assumptions(first))),
+        _table(texts.means_cells(table)),
+    ]
     if len(differences):
         how = "Day by day, with 95% intervals. Where an interval includes zero, these days cannot tell the two apart."
         parts += [_tag("h3", "Paired differences"), _tag("p", how), _table(texts.differences_cells(differences))]

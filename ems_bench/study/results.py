@@ -48,7 +48,14 @@ class StudyResult:
         for case in self.cases:
             for key in case["episodes"]:
                 summary = self.record(key)["summary"]
-                rows.append(_identity(case) | {k: v for k, v in summary.items() if k not in ("site", "policy", "data")})
+                rows.append(
+                    _identity(case)
+                    | {
+                        k: v
+                        for k, v in summary.items()
+                        if k not in ("site", "policy") and not isinstance(v, dict | list)
+                    }
+                )
                 rows[-1]["key"] = key
         return pd.DataFrame(rows) if rows else pd.DataFrame(columns=["site", "case", "seed", "start"])
 
@@ -59,6 +66,8 @@ class StudyResult:
             days = self._days(case).drop(columns=[*_identity(case), *_NOT_AVERAGED], errors="ignore")
             numbers = days.select_dtypes("number").dropna(axis=1, how="all")
             intervals = {f"{key}_ci": mean_interval(numbers[key])[1] for key in COMPARED if key in numbers}
+            if "battery_life_years" in numbers:  # wear adds up over days, and life is its inverse
+                numbers["battery_life_years"] = 1 / (1 / numbers["battery_life_years"]).fillna(0).mean()
             rows.append(_identity(case) | {"days": len(days)} | numbers.mean().to_dict() | intervals)
         return pd.DataFrame(rows)
 

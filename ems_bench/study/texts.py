@@ -21,6 +21,10 @@ _COLUMNS = (
     ("mean_solve_seconds", "Time, s", ".3f"),
     ("adjusted_cost", "Adjusted cost", ",.1f"),
     ("adjusted_cost_ci", "± 95%", ",.1f"),
+    ("renewable_share", "Renewable", ".1%"),
+    ("fuel_litres", "Fuel, L", ",.0f"),
+    ("co2_kg", "CO₂, kg", ",.0f"),
+    ("battery_life_years", "Cycle life, years", ",.1f"),
     ("fallbacks", "Fallbacks", ".1f"),
     ("days", "Days", "d"),
 )

@@ -1,7 +1,7 @@
 """A measured power series on a regular grid."""
 
 import hashlib
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -16,6 +16,8 @@ class Series:
     start: int  # of the first interval, in seconds since 1970 UTC
     step_seconds: int
     kw: Floats
+    repairs: dict[str, int] = field(default_factory=dict)  # how often each thing was mended
+    notes: tuple[str, ...] = ()  # what was assumed
 
     def __post_init__(self) -> None:
         self.kw.flags.writeable = False

@@ -5,10 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..grid import Floats
+from ..grid import Floats, Ints
 from .jit import inline, jit
-
-Ints = NDArray[np.int64]
 
 # An observation and an action are each one row of floats, with the parts in this order.
 OBSERVATION_KEYS = (

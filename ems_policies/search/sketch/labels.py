@@ -12,9 +12,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from microgrid_env.grid import HORIZON, INTERVAL_MINUTES, LEAD_MINUTES, Floats
+from microgrid_env.grid import HORIZON, INTERVAL_MINUTES, LEAD_MINUTES, Floats, Ints
 from microgrid_env.kernel.jit import hot, jit
-from microgrid_env.kernel.layout import Ints, clip
+from microgrid_env.kernel.layout import clip
 
 from .points import LEAST, Fleet, Interval, fill_point, fill_points, fill_rough_points, running
 

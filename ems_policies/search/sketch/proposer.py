@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from microgrid_env.grid import HORIZON, Floats
-from microgrid_env.kernel.layout import Ints
+from microgrid_env.grid import HORIZON, Floats, Ints
 from microgrid_env.simulator import describe_plant
 
 from ...milp.batteries import add_ageing_cost

@@ -1,0 +1,51 @@
+"""Loading generated 1-s logs of three columns, against pandas' plain parse of the same file."""
+
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.csv
+
+MEASURE = """import re, time
+began = time.perf_counter()
+{}
+peak_kb = re.search("VmHWM:(.*)kB", open("/proc/self/status").read())[1]
+print(time.perf_counter() - began, int(peak_kb) / 2**20)
+"""
+OURS = """import microgrid_env
+source = lambda column, **more: dict(file="log.csv", column=column, unit="kW", **more)
+microgrid_env.load_system(dict(format_version=1, name="x", timezone="Etc/GMT+5", demand=source("load"),
+    wind=source("wind", capacity_kw=1000), solar=source("pv", capacity_kw=1000)))"""
+PANDAS = "import pandas; pandas.read_csv('log.csv', parse_dates=['time'])"
+
+
+def write_log(path: Path, weeks: int) -> None:
+    rng, rows = np.random.default_rng(0), 7 * 86400
+    with path.open("wb") as file:
+        for week in range(weeks):
+            times = pd.date_range(
+                pd.Timestamp("2024-01-01") + pd.Timedelta(weeks=week), periods=rows, freq="s", unit="s"
+            )
+            table = pa.table(
+                {"time": times} | {name: rng.uniform(100, 900, rows).round(2) for name in ("load", "wind", "pv")}
+            )
+            pyarrow.csv.write_csv(table, file, pyarrow.csv.WriteOptions(include_header=week == 0))
+
+
+def report() -> None:
+    print("\nLoading a CSV file at 1 s, imports included")
+    for weeks in (6, 60):
+        with tempfile.TemporaryDirectory() as folder:
+            write_log(Path(folder, "log.csv"), weeks)
+            (seconds, gb), (plain_seconds, _) = (
+                map(float, subprocess.check_output([sys.executable, "-c", MEASURE.format(code)], cwd=folder).split())
+                for code in (OURS, PANDAS)
+            )
+        print(
+            f"{weeks:2} weeks: {seconds:.1f} s, {gb:.2f} GB, {seconds / plain_seconds:.1f} times pandas.read_csv",
+            flush=True,
+        )

@@ -1,0 +1,28 @@
+"""What `microgrid-ems init` writes."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from microgrid_env import load_system, weather
+
+_DAYS = 14
+
+
+def starter_files() -> dict[str, bytes]:
+    """A site, a study, and two weeks of data from the generator of KLFN's days."""
+    klfn = load_system("klfn")
+    assert klfn.wind and klfn.solar
+    kw = {
+        "Load": weather.demand_days(450, 750, klfn.demand.fluctuation, 1, _DAYS, reference=False),
+        "Wind": weather.renewable_days("wind", 90, 300, klfn.wind.fluctuation, 2, _DAYS, reference=False),
+        "PV": weather.renewable_days("solar", 80, 400, klfn.solar.fluctuation, 3, _DAYS, reference=False),
+    }
+    table = pd.DataFrame(kw, pd.date_range("2024-06-01", periods=len(kw["Load"]), freq="5min", name="Time"))
+    tables = {"load.csv": table[["Load"]].resample("15min"), "renewables.csv": table[["Wind", "PV"]].resample("1h")}
+    title = "Generated example data in kW; not measured\n"
+    data = {
+        name: (title + np.round(own.mean(), 1).to_csv(lineterminator="\n")).encode() for name, own in tables.items()
+    }
+    return {name: Path(__file__).with_name(name).read_bytes() for name in ("site.toml", "study.toml")} | data

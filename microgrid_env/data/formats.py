@@ -1,0 +1,103 @@
+"""Opening a data file of any kind, or a caller's own object, as a `Table`."""
+
+import csv
+import datetime as dt
+import io
+import warnings
+import zipfile
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import InputError
+from ..sources import Reading
+from .table import MOST_ROWS, Table
+from .text import HEAD_LINES, find_layout, parse_rows, read_text
+
+
+def open_table(path: Path, readings: Sequence[Reading]) -> Table:
+    """The kind of file is told by its first bytes, since names often lie."""
+    try:
+        with path.open("rb") as file:
+            magic = file.read(4)
+        if magic == b"PAR1":
+            return _read_parquet(path)
+        if magic == b"PK\x03\x04":
+            return _read_workbook(path, readings)
+        if magic.startswith((b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
+            raise InputError(f"{path}: is an old Excel file or compressed; save it as xlsx or CSV")
+        return read_text(path, readings)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror or error}") from None
+
+
+def from_python(origin: str, data: Any) -> Table:
+    """A DataFrame, a Series or an array. An index of times counts as the first column."""
+    try:
+        frame = pd.DataFrame(data if isinstance(data, pd.DataFrame | pd.Series) else np.asarray(data, float))
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{origin}: should be a DataFrame, a Series or an array of numbers: {error}") from None
+    if len(frame) > MOST_ROWS:
+        raise InputError(f"{origin}: has {len(frame):,} rows; the limit is {MOST_ROWS:,}")
+    if isinstance(frame.index, pd.PeriodIndex):
+        frame = frame.to_timestamp()
+    if frame.index.name or not pd.api.types.is_integer_dtype(frame.index):
+        frame = frame.reset_index(allow_duplicates=True)
+    cells = frame.set_axis(range(frame.shape[1]), axis=1).reset_index(drop=True)
+    return Table(origin, [str(name) for name in frame.columns], cells.head(HEAD_LINES), cells, 1)
+
+
+def _read_parquet(path: Path) -> Table:
+    import pyarrow.parquet
+
+    try:
+        if (rows := pyarrow.parquet.read_metadata(path).num_rows) > MOST_ROWS:
+            raise InputError(f"{path}: has {rows:,} rows; the limit is {MOST_ROWS:,}. Split or average it")
+        return from_python(str(path), pd.read_parquet(path))
+    except pyarrow.ArrowException as error:
+        raise InputError(f"{path}: is not a readable Parquet file: {error}") from None
+
+
+def _cell_text(value: Any) -> str:
+    if isinstance(value, dt.timedelta):  # how a clock time of 24:00 is stored
+        minutes, seconds = divmod(round(value.total_seconds()), 60)
+        return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
+    if isinstance(value, dt.datetime) and value.year <= 1900:
+        return "24:00:00"
+    if isinstance(value, float):
+        return f"{value:.16e}"  # no mark in it can be taken for a thousands separator
+    return "" if value is None else " ".join(str(value).split())
+
+
+def _read_workbook(path: Path, readings: Sequence[Reading]) -> Table:
+    """A sheet goes the way of a text file, so that titles and rows of units are handled once."""
+    import openpyxl
+
+    wanted, found = readings[0].sheet, {}
+    with warnings.catch_warnings(), path.open("rb") as file:
+        warnings.simplefilter("ignore")  # about styles and extensions that we don't read
+        try:
+            sheets = {sheet.title: sheet for sheet in openpyxl.load_workbook(file, read_only=True, data_only=True)}
+        except (zipfile.BadZipFile, KeyError, ValueError, SyntaxError) as error:
+            raise InputError(f"{path}: is not a readable xlsx workbook: {error}") from None
+        if wanted is not None and wanted not in sheets:
+            raise InputError(f"{path}: no sheet {wanted!r}; it has {', '.join(map(repr, sheets))}")
+        for title in sheets if wanted is None else [wanted]:
+            sheets[title].reset_dimensions()  # some programs state them wrongly
+            text = io.StringIO()
+            rows = sheets[title].iter_rows(values_only=True)
+            csv.writer(text, delimiter="\t", lineterminator="\n").writerows(map(_cell_text, row) for row in rows)
+            lines = text.getvalue().split("\n", HEAD_LINES)[:HEAD_LINES]
+            found[title] = text, find_layout(lines, "\t", readings[0]), find_layout(lines, "\t", Reading())
+    titles = [title for title, (_, named, any_layout) in found.items() if named and any_layout]
+    if len(titles) > 1:
+        raise InputError(f"{path}: the sheets {', '.join(map(repr, titles))} all fit; set sheet to the one to use")
+    for title in titles or found:
+        text, named, any_layout = found[title]
+        if layout := named or any_layout:
+            text.seek(0)
+            return parse_rows(f"{path}, sheet {title}", text, layout, readings)
+    raise InputError(f"{path}: no sheet holds rows of numbers; formulas must be saved with their values")
