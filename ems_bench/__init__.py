@@ -4,15 +4,28 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from .bound import lower_bound
     from .calibration import calibrate
     from .evaluation import Result, evaluate
+    from .protocol import TEST_SEEDS, TRAINING_SEEDS
     from .study.results import StudyResult, load_study
     from .study.run import run_study
 
-__all__ = ["Result", "StudyResult", "calibrate", "evaluate", "load_study", "run_study"]
+__all__ = [
+    "TEST_SEEDS",
+    "TRAINING_SEEDS",
+    "Result",
+    "StudyResult",
+    "calibrate",
+    "evaluate",
+    "load_study",
+    "lower_bound",
+    "run_study",
+]
 
 _HOMES = {"Result": "evaluation", "evaluate": "evaluation", "calibrate": "calibration"}
 _HOMES |= {"StudyResult": "study.results", "load_study": "study.results", "run_study": "study.run"}
+_HOMES |= {"lower_bound": "bound", "TEST_SEEDS": "protocol", "TRAINING_SEEDS": "protocol"}
 
 
 def __getattr__(name: str) -> Any:

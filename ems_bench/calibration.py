@@ -40,6 +40,7 @@ class Calibration:
     targets: Sequence[float]
     days: Sequence[Day]
     hours: float
+    reuse: bool = True
     runs: dict[float, list[dict[str, Any]]] = field(default_factory=dict)  # each day's summary, by setting
     results: dict[float, dict[str, Any]] = field(default_factory=dict)  # by target
     failure: str | None = None
@@ -63,7 +64,10 @@ class Calibration:
 
     def episodes(self, setting: float) -> list[Episode]:
         settings = {**self.settings, self.knob.name: setting}
-        return [Episode(self.system, self.policy, settings, seed, start, self.hours) for seed, start in self.days]
+        return [
+            Episode(self.system, self.policy, settings, seed, start, self.hours, self.reuse)
+            for seed, start in self.days
+        ]
 
     def _result(self, tried: Mapping[float, float], target: float) -> dict[str, Any]:
         name, setting = self.knob.name, best_setting(tried, target)

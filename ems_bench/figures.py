@@ -13,7 +13,7 @@ from microgrid_env.drawing import draw_stack, plain
 from microgrid_env.grid import STEP_HOURS, STEP_SECONDS, Floats
 
 from .evaluation import Result
-from .tables import Summary, data_note, label_of
+from .tables import data_note, day_name, label_of
 
 _HIT_COLOUR = "#d62839"
 
@@ -40,10 +40,6 @@ def draw_dispatch(dispatch: Axes, charge: Axes, system: System, steps: pd.DataFr
     if len(system.batteries) > 1:
         charge.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize="small")
     return edges
-
-
-def day_name(summary: Summary) -> str:
-    return (summary["start"] or "")[:16].replace("T", " ") or f"seed {summary['seed']}"
 
 
 def day_figure(result: Result) -> Figure:

@@ -10,10 +10,18 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from ems_policies import BaseDerating, Policy, RegulationAGC, RegulationDroop
+import ems_policies
+from ems_policies import Policy
 from microgrid_env import InputError, System
 
-BUILT_IN: dict[str, Callable[..., Any]] = {"b-drt": BaseDerating, "r-drp": RegulationDroop, "r-agc": RegulationAGC}
+BUILT_IN: dict[str, Callable[..., Any]] = {
+    "b-drt": ems_policies.BaseDerating,
+    "r-drp": ems_policies.RegulationDroop,
+    "r-agc": ems_policies.RegulationAGC,
+    "load-following": ems_policies.LoadFollowing,
+    "cycle-charging": ems_policies.CycleCharging,
+    "random": ems_policies.RandomPolicy,
+}
 PAPER_POLICIES = ("b-drt", "r-drp", "r-agc")
 
 # Settings that belong in a result beside the policy's name.

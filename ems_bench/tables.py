@@ -42,6 +42,10 @@ def label_of(summary: Summary) -> str:
     return " ".join([summary["policy"], *(form.format(summary[k]) for k, form in forms.items() if k in summary)])
 
 
+def day_name(summary: Summary) -> str:
+    return (summary["start"] or "")[:16].replace("T", " ") or f"seed {summary['seed']}"
+
+
 def data_note(data: Mapping[str, str]) -> str:
     """Which sources are measured and which generated."""
     groups = {how: [name for name in data if data[name] == how] for how in data.values()}

@@ -1,7 +1,21 @@
 """Energy management policies. They see a system and observations, never an environment."""
 
 from .base import Policy
+from .flat import FlatPolicy, RandomPolicy
 from .mpc import BaseDerating, RegulationAGC, RegulationDroop
 from .plan import Plan
+from .rules import CycleCharging, LoadFollowing
+from .shield import Shield
 
-__all__ = ["BaseDerating", "Plan", "Policy", "RegulationAGC", "RegulationDroop"]
+__all__ = [
+    "BaseDerating",
+    "CycleCharging",
+    "FlatPolicy",
+    "LoadFollowing",
+    "Plan",
+    "Policy",
+    "RandomPolicy",
+    "RegulationAGC",
+    "RegulationDroop",
+    "Shield",
+]

@@ -42,9 +42,10 @@ class Dispatcher:
         charge_kw, discharge_kw = np.array(limits, float).reshape(-1, 2).T
         return charge_kw, discharge_kw
 
-    def commit(self, obs: Observation, wanted_kw: float) -> Mask:
+    def commit(self, obs: Observation, wanted_kw: float, keep: Mask | bool = False) -> Mask:
         """Generators with `wanted_kw` of capacity, if there are such: each time, the cheapest for what is left."""
-        on, may = self.freedom(obs)
+        must, may = self.freedom(obs)
+        on = must | (may & keep)
         while (left_kw := wanted_kw - self.max_kw @ on) > 0 and on.sum() < self.system.most_running:
             idle = np.flatnonzero(may & ~on).tolist()
             if not idle:
@@ -61,19 +62,25 @@ class Dispatcher:
             on[min(idle, key=rank)] = True
         return on
 
-    def action(self, obs: Observation, on: Mask, thermal_kw: float) -> dict[str, Any]:
-        """Run `on` as near `thermal_kw` as the batteries allow, and curtail any surplus. Shares are by droop."""
+    def action(self, obs: Observation, on: Mask, thermal_kw: float, reserve_kw: float = 0.0) -> dict[str, Any]:
+        """Run `on` as near `thermal_kw` as the batteries allow, cheapest first, and curtail any surplus.
+
+        Shares are by droop, and each generator keeps room for its share of `reserve_kw` if it can.
+        """
         demand_kw, wind_kw, solar_kw = self.next_kw(obs)
         net_kw = demand_kw - wind_kw - solar_kw
         charge_kw, discharge_kw = self.battery_range_kw(obs)
-        thermal_kw = np.clip(thermal_kw, net_kw - discharge_kw.sum(), net_kw + charge_kw.sum())
-        generator_kw, span_kw = self.min_kw * on, ((self.max_kw - self.min_kw) * on)[self.merit]
-        generator_kw[self.merit] += np.clip(thermal_kw - generator_kw.sum() - span_kw.cumsum() + span_kw, 0, span_kw)
+        shares, low_kw, high_kw = self.droop_shares(on), self.min_kw * on, self.max_kw * on
+        room_kw = np.minimum(shares[: len(on)] * reserve_kw, (high_kw - low_kw) / 2)
+        generator_kw = low_kw + room_kw
+        needed_kw = (net_kw - discharge_kw.sum(), demand_kw + charge_kw.sum())  # to avoid shedding, and dumping
+        thermal_kw = min(thermal_kw, net_kw + charge_kw.sum())
+        self._move(generator_kw, thermal_kw, low_kw + room_kw, high_kw - room_kw)
+        self._move(generator_kw, np.clip(generator_kw.sum(), *needed_kw), low_kw, high_kw)
         left_kw = net_kw - generator_kw.sum()
         limits_kw = discharge_kw if left_kw > 0 else -charge_kw
         battery_kw = limits_kw * min(left_kw / (limits_kw.sum() or np.inf), 1)
         deployed = np.clip(1 + (left_kw - battery_kw.sum()) / (wind_kw + solar_kw or np.inf), 0, 1)
-        shares = self.droop_shares(on)
         return {
             "generator_on": on.astype(np.int8),
             "generator_kw": generator_kw,
@@ -84,6 +91,11 @@ class Dispatcher:
             "participation_up": shares,
             "participation_down": shares.copy(),
         }
+
+    def _move(self, generator_kw: Floats, total_kw: float, low_kw: Floats, high_kw: Floats) -> None:
+        """Toward the total: up from the cheapest unit, or down from the dearest."""
+        for g in self.merit[:: 1 if total_kw > generator_kw.sum() else -1]:
+            generator_kw[g] = np.clip(generator_kw[g] + total_kw - generator_kw.sum(), low_kw[g], high_kw[g])
 
     def droop_shares(self, on: NDArray[Any]) -> Floats:
         gains = self.system.droop_gains_kw * np.concatenate([on, np.ones(len(self.system.batteries))])

@@ -80,7 +80,7 @@ def variations(claims: StudyResult, site: str, out: Path, workers: int | None) -
     }
     rows = []
     for title, own in studies.items():
-        settings = {"format_version": 1, "name": title, "sites": [site], "days": 10, **own}
+        settings = {"format_version": 1, "name": title, "sites": [site], "days": 10, "bound": False, **own}
         study = run(settings, out / f"{site}-{title.split()[1]}", workers)
         for policy in study.table.policy:
             cells = compare(days_of(study, site, policy), days_of(claims, site, policy))

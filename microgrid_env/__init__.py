@@ -9,13 +9,15 @@ from .system import System
 
 __all__ = ["Forecaster", "InputError", "PerfectForecaster", "System", "load_system"]
 
+_KINDS = {"": ("env:MicrogridEnv", "vector:MicrogridVectorEnv"), "Flat": ("flat:FlatEnv", "flat:FlatVectorEnv")}
 for _name, _keywords in {"KLFN": {"site": "klfn"}, "CIGRE": {"site": "cigre"}, "Site": {}}.items():
-    # The env checks its own actions and the order of calls, with better messages than the wrappers.
-    gymnasium.register(
-        f"microgrid_env/{_name}-v0",
-        entry_point="microgrid_env.env:MicrogridEnv",
-        vector_entry_point="microgrid_env.vector:MicrogridVectorEnv",
-        kwargs=_keywords,
-        order_enforce=False,
-        disable_env_checker=True,
-    )
+    for _kind, (_single, _vector) in _KINDS.items():
+        # The env checks its own actions and the order of calls, with better messages than the wrappers.
+        gymnasium.register(
+            f"microgrid_env/{_name}{_kind}-v0",
+            entry_point=f"microgrid_env.{_single}",
+            vector_entry_point=f"microgrid_env.{_vector}",
+            kwargs=_keywords,
+            order_enforce=False,
+            disable_env_checker=True,
+        )

@@ -10,6 +10,7 @@ from .errors import InputError
 from .forecast import Forecaster
 from .grid import Floats
 from .kernel.layout import ACCOUNT_KEYS, Seconds
+from .kernel.orders import give_orders, legal_commitment
 from .kernel.step import NOT_FINITE
 from .profiles import describe_data
 from .simulator import UNSEEDED, Simulator
@@ -103,6 +104,18 @@ class MicrogridEnv(gymnasium.Env[Any, Any]):
         reward = -(info["thermal_cost"] + info["degradation_cost"] + info["shedding_cost"])
         return self._observe(), reward, False, not simulator.steps_left, info
 
+    def preview(self, action: Any) -> tuple[Observation, Observation]:
+        """The plain observation, and the plain action as the plant would correct it. Nothing is stepped."""
+        state, plant = self._simulator.state, self._simulator.plant
+        self._take(action)
+        row, flags = state.action[0].copy(), state.corrections[0].copy()
+        if not np.isfinite(row).all():
+            raise self._actions.refuse_not_finite(row)
+        legal = self._actions.unpack(row)
+        legal_commitment(legal["generator_on"], plant, self._observation, flags)
+        give_orders(self._seconds.orders, plant, row, float(self.system.ceilings_kw[0]), flags)
+        return MicrogridEnv._observe(self), legal
+
     def render(self) -> Any:
         """The last step's 300 seconds and the state of charge, as an RGB image."""
         if self.render_mode is None:
@@ -116,5 +129,5 @@ class MicrogridEnv(gymnasium.Env[Any, Any]):
     def _take(self, action: Action) -> None:
         self._actions.pack(action, self._action)
 
-    def _observe(self) -> Observation:
+    def _observe(self) -> Any:
         return self._observations.unpack(self._observation.copy())

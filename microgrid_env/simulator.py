@@ -3,10 +3,9 @@
 import copy
 import math
 import numbers
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
-import numba
 import numpy as np
 from gymnasium.error import ResetNeeded
 
@@ -17,6 +16,7 @@ from .errors import InputError
 from .forecast import Forecaster
 from .grid import HORIZON, STEP_HOURS, STEP_SECONDS, STEPS_PER_DAY, Floats
 from .kernel import layout as at
+from .kernel.jit import Pinned
 from .kernel.step import advance, look_ahead
 from .profiles import Profiles
 from .system import System
@@ -71,7 +71,7 @@ class Simulator:
         self._observations = spaces.Rows(spaces.observation_space(system))
         self._forecasters = [] if forecaster is None else [forecaster]
         self._forecasters += [copy.deepcopy(f) for f in self._forecasters * (copies - 1)]
-        self._advance: Callable[..., int] | None = None
+        self._advance = Pinned(advance)
         batteries = len(system.batteries)
         self.state = at.State(
             key=np.zeros(copies, np.int64),
@@ -88,9 +88,6 @@ class Simulator:
             accounts=np.zeros(copies, at.ACCOUNTS),
             corrections=np.zeros((copies, len(self.plant.units) + 1), np.uint8),
         )
-
-    def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"_advance": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state)
@@ -129,10 +126,6 @@ class Simulator:
         """Run the kernel on some of the copies. Threads may do so at once, each with its own `seconds`."""
         if not self.steps_left:
             raise ResetNeeded("call reset() before the first step of each episode")
-        if self._advance is None:
-            # Working out the types of these tuples takes numba longer than a step, so it is done once.
-            arguments = (self.plant, self._profiles.climate, self.state, seconds, first, last)
-            self._advance = advance.compile(tuple(map(numba.typeof, arguments)))  # type: ignore[attr-defined]
         return self._advance(self.plant, self._profiles.climate, self.state, seconds, first, last)
 
     def finish_step(self, open_turns: int) -> None:

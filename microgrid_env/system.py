@@ -172,6 +172,10 @@ class System(Settings):
         """Table II over the horizon: a row each for demand, wind and solar."""
         return np.array([s.fluctuation_by_interval() for s in self._three_sources()])
 
+    def first_interval_spread(self) -> Floats:
+        """How far each source's seconds stray from its forecast in the coming interval, relative to it."""
+        return np.hypot(self.fluctuations()[:, 0], self.forecast_errors()[:, 0])
+
     def _three_sources(self) -> list[Source]:
         absent = Source.model_construct(forecast_error=(0, 0), fluctuation=(0, 0, 0, 0))
         return [self.sources.get(name, absent) for name in SOURCES]

@@ -43,7 +43,14 @@ def study(tmp_path):
     sys.modules.pop("fickle", None)
 
     def write(**changes):
-        settings = {"format_version": 1, "sites": ["site.toml"], "hours": 1, "days": 3, "policy": POLICIES}
+        settings = {
+            "format_version": 1,
+            "sites": ["site.toml"],
+            "hours": 1,
+            "days": 3,
+            "bound": False,
+            "policy": POLICIES,
+        }
         (tmp_path / "study.toml").write_text(toml(settings | changes))
         return tmp_path / "study.toml"
 

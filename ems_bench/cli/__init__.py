@@ -6,7 +6,7 @@ import traceback
 
 import typer
 
-from . import episodes, sites, studies
+from . import episodes, ranking, sites, studies
 
 app = typer.Typer(
     help="Test how isolated microgrids are run: cost, battery ageing and limit hits, second by second.",
@@ -15,15 +15,8 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for _command in (
-    sites.init,
-    sites.inspect,
-    episodes.run,
-    episodes.compare,
-    studies.calibrate,
-    studies.study,
-    studies.report,
-):
+_COMMANDS = (sites.init, sites.inspect, episodes.run, episodes.compare, studies.calibrate, studies.study)
+for _command in (*_COMMANDS, studies.report, ranking.bound, ranking.benchmark):
     app.command()(_command)
 
 

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from microgrid_env import System
 
 SiteArgument = Annotated[str, Argument(metavar="SITE", help="klfn, cigre or a site file.")]
-POLICY_HELP = "b-drt, r-drp, r-agc or package.module:factory."
+POLICY_HELP = "b-drt, r-drp, r-agc, load-following, cycle-charging, random or package.module:factory."
 Seed = Annotated[int, Option(min=0, help="Picks the day and its generated detail; 0 is the reference day.")]
 Start = Annotated[str | None, Option(metavar="DATE", help="Where to begin in measured data, in local time.")]
 Hours = Annotated[float, Option(help="Length of an episode.")]

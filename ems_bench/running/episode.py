@@ -9,6 +9,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from importlib.metadata import version
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,7 @@ import ems_policies
 import microgrid_env
 from microgrid_env import System
 
-from .. import evaluation, registry
+from .. import bound, evaluation, registry
 
 RECORD_FORMAT_VERSION = 1
 DEPTH_EDGES = np.logspace(-4, 0, 13)  # of the histogram of cycles; the first bin also takes all shallower ones
@@ -30,7 +31,10 @@ Record = dict[str, Any]
 def versions() -> dict[str, str]:
     """Of everything that can change a result. `code` follows the source, so it tells checkouts apart."""
     folders = [Path(str(package.__file__)).parent for package in (microgrid_env, ems_policies)]
-    files = [*(path for folder in folders for path in sorted(folder.rglob("*.py"))), Path(evaluation.__file__)]
+    files = [
+        *(path for folder in folders for path in sorted(folder.rglob("*.py"))),
+        *(Path(str(module.__file__)) for module in (evaluation, bound)),
+    ]
     code = hashlib.sha256(b"".join(path.read_bytes().replace(b"\r\n", b"\n") for path in files)).hexdigest()[:16]
     return {name: version(name) for name in ("microgrid-ems", "highspy", "numba", "numpy", "pyomo")} | {"code": code}
 
@@ -41,19 +45,21 @@ def _digest(path: Path) -> str:
 
 @dataclass(frozen=True, eq=False)
 class Episode:
+    """One policy on one day or, with no policy, that day's lower bound."""
+
     system: System
-    policy: str
+    policy: str | None
     settings: Mapping[str, Any] = field(default_factory=dict)
     seed: int = 0
     start: str | None = None
     hours: float = 24
+    reuse: bool = True
 
     @functools.cached_property
     def inputs(self) -> dict[str, Any]:
         """All that the result depends on."""
         files = [value for value in self.settings.values() if isinstance(value, str) and Path(value).is_file()]
-        if self.policy.lower() not in registry.BUILT_IN:
-            files += [str(module.__file__) for module in registry.own_modules(self.policy)]
+        files += [str(module.__file__) for module in self.modules()]
         return {
             "site": self.system.model_dump(mode="json", by_alias=True, exclude_none=True),
             "data": {name: series.digest for name, series in self.system.measured.items()},
@@ -70,28 +76,35 @@ class Episode:
     def key(self) -> str:
         return hashlib.sha256(json.dumps(self.inputs, sort_keys=True).encode()).hexdigest()[:24]
 
+    def modules(self) -> list[ModuleType]:
+        """The user's own code behind the policy."""
+        return registry.own_modules(self.policy) if self.policy and ":" in self.policy else []
+
     def job(self) -> dict[str, Any]:
         """The keywords of `run_episode`."""
-        factory = functools.partial(registry.find_factory(self.policy), **self.settings)
+        factory = self.policy and functools.partial(registry.find_factory(self.policy), **self.settings)
         day = {"seed": self.seed, "start": self.start, "hours": self.hours}
         return {"system": self.system, "factory": factory, "name": self.policy, **day}
 
 
-def run_episode(system: System, factory: Any, **episode: Any) -> Record:
+def run_episode(system: System, factory: Any, name: str, **episode: Any) -> Record:
     """Needs no file of the caller's. Fallbacks are counted in the record, so they are not logged."""
+    ran_on = {"python": platform.python_version(), **versions()}
+    if factory is None:
+        return {"summary": bound.lower_bound(system, **episode), "ran_on": ran_on}
     logger = logging.getLogger("ems_policies")
     level = logger.level
     logger.setLevel(logging.ERROR)
     try:
         policy = factory(system)
-        result = evaluation.evaluate(policy, system, **episode)
+        result = evaluation.evaluate(policy, system, name=name, **episode)
     finally:
         logger.setLevel(level)
     return {
         "summary": result.summary | registry.reported_settings(policy),
         "steps": result.steps.drop(columns="time", errors="ignore").round(6).to_dict("list"),
         "cycles": _count_cycles(result),
-        "ran_on": {"python": platform.python_version(), **versions()},
+        "ran_on": ran_on,
     }
 
 

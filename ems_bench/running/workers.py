@@ -11,7 +11,6 @@ from typing import Any, Protocol
 
 from microgrid_env import InputError
 
-from .. import registry
 from .episode import Episode, Record, run_episode
 
 Outcome = Record | str  # a record, or what went wrong
@@ -133,7 +132,7 @@ class Cluster:
         if id(system) not in self._systems:
             # A task, not scattered data, so that the scheduler can make it again if its worker dies.
             self._systems[id(system)] = system, self._client.submit(cloudpickle.loads, cloudpickle.dumps(system))
-        for module in registry.own_modules(episode.policy):
+        for module in episode.modules():
             cloudpickle.register_pickle_by_value(module)
         return self._client.submit(_attempt_shipped, self._systems[id(system)][1], cloudpickle.dumps(job), pure=False)
 

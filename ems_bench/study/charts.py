@@ -11,8 +11,9 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 from microgrid_env import System
 from microgrid_env.drawing import plain
 
-from ..figures import day_name, draw_dispatch
+from ..figures import draw_dispatch
 from ..running.episode import Record
+from ..tables import day_name
 
 _LEAST_LHP = 1e-4  # where a log axis shows anything lower
 _PERCENT = FuncFormatter(lambda value, _: f"{100 * value:g}%")

@@ -52,6 +52,8 @@ def _site_section(result: StudyResult, site: str) -> list[str]:
     first = result.record(cases[0]["episodes"][0])["summary"]
     currency = first["currency"]
     scope = f"Means over test episodes of {first['hours']:g} hours, with costs in {currency}. "
+    if "above_bound" in table:
+        scope += "The bound is a cost that no policy can go below, even with perfect foresight. "
     parts = [
         _tag("h2", first["site"]),
         _tag("p", scope + " ".join(assumptions(first))),

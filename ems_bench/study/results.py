@@ -56,7 +56,7 @@ class StudyResult:
                         if k not in ("site", "policy") and not isinstance(v, dict | list)
                     }
                 )
-                rows[-1]["key"] = key
+                rows[-1] |= {"lower_bound": case.get("lower_bounds", {}).get(key), "key": key}
         return pd.DataFrame(rows) if rows else pd.DataFrame(columns=["site", "case", "seed", "start"])
 
     @cached_property
@@ -66,6 +66,8 @@ class StudyResult:
             days = self._days(case).drop(columns=[*_identity(case), *_NOT_AVERAGED], errors="ignore")
             numbers = days.select_dtypes("number").dropna(axis=1, how="all")
             intervals = {f"{key}_ci": mean_interval(numbers[key])[1] for key in COMPARED if key in numbers}
+            if "lower_bound" in numbers and (numbers["lower_bound"] > 0).all():
+                numbers["above_bound"] = numbers["adjusted_cost"].sum() / numbers["lower_bound"].sum() - 1
             if "battery_life_years" in numbers:  # wear adds up over days, and life is its inverse
                 numbers["battery_life_years"] = 1 / (1 / numbers["battery_life_years"]).fillna(0).mean()
             rows.append(_identity(case) | {"days": len(days)} | numbers.mean().to_dict() | intervals)

@@ -32,19 +32,29 @@ def run_study(
         if case.target_lhp is not None and case not in searches:
             family = [other for other in cases if other.target_lhp is not None and _differ_in_target_only(case, other)]
             targets: list[Any] = [other.target_lhp for other in family]
-            search = Calibration(case.system, case.policy, case.settings, targets, case.calibration_days, spec.hours)
+            search = Calibration(
+                case.system, case.policy, case.settings, targets, case.calibration_days, spec.hours, case.reuse
+            )
             searches |= dict.fromkeys(family, search)
 
     with Runner(Path(out), workers, scheduler, progress) as runner:
         run_calibrations(list(dict.fromkeys(searches.values())), runner)
         planned = [_plan(case, searches.get(case), spec.hours) for case in cases]
-        runner.summaries([episode for _, episodes in planned for episode in episodes])
+        tests = [episode for _, episodes in planned for episode in episodes]
+        bounds = {e: Episode(e.system, None, {}, e.seed, e.start, e.hours) for e in tests if spec.bound}
+        runner.summaries([*tests, *bounds.values()])
         for row, episodes in planned:
             for episode, outcome in zip(episodes, runner.summaries(episodes), strict=True):
+                day = episode.start or f"seed {episode.seed}"
                 if isinstance(outcome, str):
-                    row["failures"].append(f"{episode.start or f'seed {episode.seed}'}: {outcome}")
+                    row["failures"].append(f"{day}: {outcome}")
                 else:
                     row["episodes"].append(episode.key)
+                    (found,) = runner.summaries([bounds[episode]]) if spec.bound else [{"lower_bound": None}]
+                    if isinstance(found, str):
+                        row["failures"].append(f"{day}: no lower bound: {found}")
+                    else:
+                        row["lower_bounds"][episode.key] = found["lower_bound"]
 
     index = {"format_version": INDEX_FORMAT_VERSION, "name": spec.name, "hours": spec.hours, "versions": versions()}
     index |= {"reused": runner.reused, "cases": [row for row, _ in planned]}
@@ -72,6 +82,6 @@ def _plan(case: Case, search: Calibration | None, hours: float) -> tuple[dict[st
         row
         | {"given": dict(case.settings), "settings": settings, "target_lhp": case.target_lhp}
         | {"calibration": calibration, "calibration_days": case.calibration_days if search else []}
-        | {"episodes": [], "failures": failures},
-        [Episode(case.system, case.policy, settings, seed, start, hours) for seed, start in days],
+        | {"episodes": [], "lower_bounds": {}, "failures": failures},
+        [Episode(case.system, case.policy, settings, seed, start, hours, case.reuse) for seed, start in days],
     )

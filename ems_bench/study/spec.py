@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from pydantic import ConfigDict, Field, field_validator
+from pydantic import ConfigDict, Field, StrictBool, field_validator
 
 from microgrid_env import InputError, System, load_system
 from microgrid_env.calendar import Calendar
@@ -23,7 +23,7 @@ from .. import registry
 from ..calibration import Day
 
 FORMAT_VERSION = 1
-FIRST_TEST_SEED = 1000
+FIRST_TEST_SEED = 1000  # so ten test days are those of the benchmark
 
 
 class PolicyTable(Settings):
@@ -34,6 +34,7 @@ class PolicyTable(Settings):
     name: str
     label: str | None = None
     lhp: Any = None
+    reuse: StrictBool = True
 
 
 class StudyFile(Settings):
@@ -43,6 +44,7 @@ class StudyFile(Settings):
     hours: Positive = 24
     days: Any = 10
     calibration_days: Any = 3
+    bound: StrictBool = True
     policies: tuple[PolicyTable, ...] = Field(alias="policy", min_length=1)
     changes: dict[str, Any] = Field({}, alias="set")
 
@@ -72,6 +74,7 @@ class Case:
     target_lhp: float | None
     days: list[Day]
     calibration_days: list[Day]
+    reuse: bool
 
 
 def read_study(study: str | os.PathLike[str] | Mapping[str, Any]) -> tuple[StudyFile, list[Case]]:
@@ -107,7 +110,7 @@ def _cases(spec: StudyFile, site: str, folder: Path) -> list[Case]:
         for settings in _combinations(table.model_extra or {}):
             registry.make_policy(table.name, system, **settings)
             common = (site, variant, system, table.label or table.name, table.name, settings)
-            cases += [Case(*common, target["lhp"], days, calibration_days) for target in targets]
+            cases += [Case(*common, target["lhp"], days, calibration_days, table.reuse) for target in targets]
     return cases
 
 

@@ -21,6 +21,7 @@ _COLUMNS = (
     ("mean_solve_seconds", "Time, s", ".3f"),
     ("adjusted_cost", "Adjusted cost", ",.1f"),
     ("adjusted_cost_ci", "± 95%", ",.1f"),
+    ("above_bound", "Above bound", ".1%"),
     ("renewable_share", "Renewable", ".1%"),
     ("fuel_litres", "Fuel, L", ",.0f"),
     ("co2_kg", "CO₂, kg", ",.0f"),
@@ -28,7 +29,17 @@ _COLUMNS = (
     ("fallbacks", "Fallbacks", ".1f"),
     ("days", "Days", "d"),
 )
-BRIEF = ("derating", "epsilon", "lhp", "degradation_cost", "shed_kwh", "adjusted_cost", "adjusted_cost_ci", "days")
+BRIEF = (
+    "derating",
+    "epsilon",
+    "lhp",
+    "degradation_cost",
+    "shed_kwh",
+    "adjusted_cost",
+    "adjusted_cost_ci",
+    "above_bound",
+    "days",
+)
 
 
 def _cell(value: float, form: str) -> str:

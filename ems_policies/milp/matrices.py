@@ -62,12 +62,15 @@ class Matrices:
         return self._columns[name]
 
     def instance(self, values: Values) -> Instance:
-        numbers = self._constant + self._slopes @ np.concatenate([values[name].ravel() for name in self._names])
+        numbers = self._constant + self._slopes @ np.concatenate(
+            [[], *(values[name] for name in self._names)], axis=None
+        )
         return Instance._make(numbers[self._splits[i] : self._splits[i + 1]] for i in range(5))
 
 
 def _positions(variable: Var, column: dict[int, int]) -> NDArray[np.intp]:
-    indices = np.array(list(variable), int).reshape(len(variable), variable.dim())
+    dimensions = variable.dim() if isinstance(variable.dim(), int) else 1  # unknown for an empty range
+    indices = np.array(list(variable), int).reshape(len(variable), dimensions)
     positions = np.full(indices.max(axis=0, initial=-1) + 1, -1)
     positions[tuple(indices.T)] = [column[id(item)] for item in variable.values()]
     return positions
@@ -86,7 +89,7 @@ def _affine(expressions: list[Any], parameters: list[Any]) -> tuple[Floats, spar
             parameter.value = 1.0
             entries[i, position[id(parameter)]] = value(expression) - constant[i]
             parameter.value = 0.0
-    rows, columns = zip(*entries, strict=True)
+    rows, columns = np.array(list(entries), int).reshape(-1, 2).T
     slopes = sparse.csr_array((list(entries.values()), (rows, columns)), shape=(len(constant), len(parameters)))
 
     probe = 2 + np.sin(np.arange(len(parameters)))

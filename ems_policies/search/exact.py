@@ -35,6 +35,20 @@ def branch_and_bound(
     return np.array(highs.getSolution().col_value)
 
 
+def dual_bound(matrices: Matrices, numbers: Instance) -> float:
+    """What HiGHS can prove of the optimum at the root node. It is valid however the solve ends."""
+    options = _OPTIONS | {"mip_max_nodes": 1, "mip_heuristic_effort": 0.0, "mip_pscost_minreliable": 0}
+    highs = new_highs(**options)
+    pass_model(highs, matrices.cost, matrices.starts, matrices.indices, numbers, matrices.integer)
+    solved = run(highs)
+    bound = (
+        highs.getInfo().mip_dual_bound if matrices.integer.any() else highs.getObjectiveValue() if solved else -np.inf
+    )
+    if not np.isfinite(bound):
+        raise SolveError(f"HiGHS proved no bound: {highs.modelStatusToString(highs.getModelStatus())}")
+    return float(bound)
+
+
 def solve_with_pyomo(solver: str, model: ConcreteModel, matrices: Matrices) -> Floats:
     """The same by another solver, with that solver's default gap."""
     results = SolverFactory(solver).solve(model, load_solutions=False)

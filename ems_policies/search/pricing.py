@@ -86,7 +86,11 @@ class Pricer:
             highs.changeRowsBounds(len(i), i, lp.row_low[i], lp.row_high[i])
         self._loaded, self._x = lp, x
         highs.setOptionValue("objective_bound", cutoff - fixed_cost)
-        return fixed_cost + highs.getObjectiveValue() if run(highs) else np.inf
+        solved = run(highs)
+        if not solved and highs.getModelStatus() != highspy.HighsModelStatus.kObjectiveBound:
+            highs.clearSolver()  # about one warm start in 100,000 ends just outside the tolerances
+            solved = run(highs)
+        return fixed_cost + highs.getObjectiveValue() if solved else np.inf
 
     def solution(self) -> Floats:
         """All columns of the commitment priced last."""

@@ -40,7 +40,8 @@ def is_date(cell: str) -> bool:
 
 def as_text(cells: pd.Series) -> pa.Array:
     """Trimmed strings, with "" for an empty cell."""
-    strings = pa.array(cells.astype("string[pyarrow]"), pa.large_string())
+    strings = pa.array(cells if cells.dtype == pd.ArrowDtype(pa.string()) else cells.astype("string[pyarrow]"))
+    strings = strings.cast(pa.large_string())
     strings = strings.combine_chunks() if isinstance(strings, pa.ChunkedArray) else strings
     return pc.utf8_trim(strings.fill_null(""), " \t\xa0\"'\x1a\x00")
 

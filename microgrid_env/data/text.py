@@ -5,11 +5,15 @@ import csv
 import dataclasses
 import io
 import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import IO, NamedTuple
 
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
 
 from ..errors import InputError
 from ..sources import Reading
@@ -18,7 +22,9 @@ from .table import MOST_ROWS, Table, choose_columns, is_date, is_number, tidy
 
 HEAD_BYTES = 1 << 18
 HEAD_LINES = 300
+_BLOCK_CHARACTERS = 1 << 21
 _SPACES = " "
+_DELIMITERS = "\t;|," + _SPACES  # commas come late: they may be decimal marks
 _MARKS = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF8: "utf-8-sig"}
 _MARKS |= {codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
 # Numbers and dates read the same in all of these, so the one that finds the column's name is right.
@@ -48,9 +54,11 @@ def _encodings(head: bytes) -> Iterator[str]:
 def _split(lines: list[str], delimiter: str) -> list[list[str]]:
     if delimiter == _SPACES:
         return [line.split() for line in lines]
-    return [
-        next(csv.reader([line.replace("\0", "")], delimiter=delimiter, skipinitialspace=True), []) for line in lines
-    ]
+    return [_split_quoted(line, delimiter) if '"' in line else line.split(delimiter) if line else [] for line in lines]
+
+
+def _split_quoted(line: str, delimiter: str) -> list[str]:
+    return next(csv.reader([line[:100_000]], delimiter=delimiter, skipinitialspace=True))  # csv refuses long fields
 
 
 def _is_data(row: list[str]) -> bool:
@@ -84,7 +92,7 @@ def _layout(lines: list[str], delimiter: str, column: str | int | None) -> Layou
 
 
 def find_layout(lines: list[str], delimiters: str, reading: Reading) -> Layout | None:
-    """The delimiter under which the header and the rows best agree. Commas come last: they may be decimal marks."""
+    """The delimiter under which the header and the rows best agree; of equals, the first."""
     found = [layout for delimiter in delimiters if (layout := _layout(lines, delimiter, reading.column))]
     if reading.start and reading.column is None:  # bare numbers
         found = [layout for layout in found if len(layout.names) == 1] or found
@@ -96,21 +104,22 @@ def read_text(path: Path, readings: Sequence[Reading]) -> Table:
     with path.open("rb") as file:
         head = file.read(HEAD_BYTES)
     size, reading = path.stat().st_size, readings[0]
-    for encoding in [reading.encoding] if reading.encoding else _encodings(head):
+    if size > HEAD_BYTES and (rows := max(head.count(b"\n"), head.count(b"\r")) * size / HEAD_BYTES) > 1.1 * MOST_ROWS:
+        raise InputError(f"{path}: has about {rows:,.0f} rows; the limit is {MOST_ROWS:,}. Split or average it")
+
+    def first_lines(encoding: str) -> list[str]:
         lines = re.split(r"\r\n|\r|\n", head.decode(encoding, errors="replace").removeprefix("\ufeff"))
-        if size > HEAD_BYTES and (rows := max(len(lines) - 1, 1) * size / HEAD_BYTES) > 1.1 * MOST_ROWS:
-            raise InputError(f"{path}: has about {rows:,.0f} rows; the limit is {MOST_ROWS:,}. Split or average it")
-        lines = [
-            line[:100_000] for line in lines[: HEAD_LINES if size <= HEAD_BYTES else min(HEAD_LINES, len(lines) - 1)]
-        ]
-        layout = find_layout(lines, "\t;|," + _SPACES, reading)
+        return lines[: len(lines) - (size > HEAD_BYTES)][:HEAD_LINES]
+
+    encodings = [reading.encoding] if reading.encoding else list(_encodings(head))
+    for encoding in encodings:
+        layout = find_layout(first_lines(encoding), _DELIMITERS, reading)
         if layout and all(tidy(r.column) in map(tidy, layout.names) for r in readings if isinstance(r.column, str)):
             break
     else:
-        encoding = reading.encoding or next(_encodings(head))
-        lines = re.split(r"\r\n|\r|\n", head.decode(encoding, errors="replace"))[:HEAD_LINES]
         # With the header found without the name, the column's lookup can list what there is.
-        layout = find_layout([line[:100_000] for line in lines], "\t;|," + _SPACES, Reading())
+        encoding = encodings[0]
+        layout = find_layout(first_lines(encoding), _DELIMITERS, Reading())
     if layout is None:
         raise InputError(f"{path}: holds no rows of numbers in its first {HEAD_LINES} lines")
     with path.open(encoding=encoding, errors="replace") as file:
@@ -132,40 +141,41 @@ def parse_rows(origin: str, file: IO[str], layout: Layout, readings: Sequence[Re
     table = Table(origin, names, sample, sample, layout.skipped + 1, layout.delimiter, shown_decimal(filled))
     for _ in range(layout.skipped):
         file.readline()
-    spare = range(len(names), max([len(names), *map(len, layout.rows)]) + 2)
-    options = {"sep": r"\s+"} if layout.delimiter == _SPACES else {"sep": layout.delimiter, "skipinitialspace": True}
-    chunks = []
+    width = Counter(map(len, filled)).most_common(1)[0][0] if filled else len(names)
+    blocks, rows = [], 0
+    while text := file.read(_BLOCK_CHARACTERS) + file.readline():
+        block = _parse_quickly(text, table, width) or _parse_by_line(text, table, rows)
+        blocks.append(block.select(wanted))
+        if (rows := rows + len(block)) > MOST_ROWS:
+            raise InputError(f"{origin}: has more than the limit of {MOST_ROWS:,} rows. Split or average it")
+    cells = pa.concat_tables(blocks).to_pandas(types_mapper=pd.ArrowDtype).set_axis(wanted, axis=1)
+    return dataclasses.replace(table, cells=cells)
+
+
+def _parse_quickly(text: str, table: Table, width: int) -> pa.Table | None:
+    """By Arrow, which is ten times faster, if every line has `width` values and none lies beyond the header."""
+    if table.delimiter == _SPACES or width < len(table.names):
+        return None
+    names = [str(i) for i in range(width)]
     try:
-        first = io.StringIO(layout.delimiter.join(["x"] * spare.stop) + "\n")  # sets the width for every chunk
-        for chunk in pd.read_csv(
-            _Joined(first, file),
-            header=0,
-            index_col=False,
-            dtype="string[pyarrow]",
-            na_filter=False,
-            skip_blank_lines=False,
-            chunksize=max(2_000_000 // spare.stop, 1),
-            **options,
-        ):
-            chunk.columns = range(spare.stop)
-            for i in spare:
-                if (extra := chunk[i].str.strip().fillna("") != "").any() and is_number(chunk[i][extra].iloc[0]):
-                    problem = "has more values than the header has names; are its decimal commas without quotes?"
-                    raise table.fault(int(extra.idxmax()), problem)
-            chunks.append(chunk[wanted])
-            if chunk.index.stop > MOST_ROWS:
-                raise InputError(f"{origin}: has more than the limit of {MOST_ROWS:,} rows. Split or average it")
-    except pd.errors.ParserError as error:
-        line = re.search(r"(?:line|row) (\d+)", str(error))
-        raise table.fault(int(line[1]) - 2 if line else 0, "has too many values, or an unclosed quote") from None
-    return dataclasses.replace(table, cells=pd.concat(chunks))
+        block = pyarrow.csv.read_csv(
+            io.BytesIO(text.encode()),
+            pyarrow.csv.ReadOptions(column_names=names, use_threads=False),
+            pyarrow.csv.ParseOptions(delimiter=table.delimiter, ignore_empty_lines=False),
+            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
+        )
+    except pa.ArrowInvalid:
+        return None
+    beyond = any(pc.any(pc.not_equal(column, "")).as_py() for column in block.columns[len(table.names) :])
+    return None if beyond or len(block) != text.count("\n") + (not text.endswith("\n")) else block
 
 
-class _Joined(io.TextIOBase):
-    """One stream after another."""
-
-    def __init__(self, first: IO[str], second: IO[str]) -> None:
-        self._first, self._second = first, second
-
-    def read(self, size: int | None = -1) -> str:
-        return self._first.read() + self._second.read(-1 if size is None else size)
+def _parse_by_line(text: str, table: Table, rows_before: int) -> pa.Table:
+    rows, width = _split(text.removesuffix("\n").split("\n"), table.delimiter), len(table.names)
+    for i, row in enumerate(rows):
+        if len(row) > width and any(map(is_number, row[width:])) and _is_data(row):
+            problem = "has more values than the header has names; are its decimal commas without quotes?"
+            raise table.fault(rows_before + i, problem)
+    return pa.table(
+        {str(i): pa.array([row[i] if i < len(row) else "" for row in rows], pa.string()) for i in range(width)}
+    )

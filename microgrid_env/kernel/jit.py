@@ -2,6 +2,7 @@
 
 import functools
 import hashlib
+import importlib
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
@@ -45,3 +46,26 @@ def hot(function: Function) -> Function:
 def inline(function: Function) -> Function:
     """Compile a function into each caller. Only so can code without reference counts return a view."""
     return _compile(function, inline="always")
+
+
+class Pinned:
+    """Calls a compiled function with the types of its first call, unchecked.
+
+    Working out the types of our tuples of arrays takes numba longer than a whole step.
+    """
+
+    def __init__(self, function: Any) -> None:
+        self._function = function
+        self._entry: Any = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _pinned, (self._function.__module__, self._function.__name__)
+
+    def __call__(self, *arguments: Any) -> Any:
+        if self._entry is None:
+            self._entry = self._function.compile(tuple(map(numba.typeof, arguments)))
+        return self._entry(*arguments)
+
+
+def _pinned(module: str, name: str) -> Pinned:
+    return Pinned(getattr(importlib.import_module(module), name))

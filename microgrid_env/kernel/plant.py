@@ -70,7 +70,7 @@ def _emergency(s: Seconds, t: int, deficit_kw: float) -> None:
 
 
 @hot
-def _battery_range_kw(battery: Any, level: float, seconds: int) -> tuple[float, float]:
+def battery_range_kw(battery: Any, level: float, seconds: int) -> tuple[float, float]:
     """The power that a battery can keep up for so many seconds."""
     low_kw, high_kw = battery.min_kw, battery.max_kw
     if level + battery.max_kw * battery.soc_per_kw_in * seconds > battery.soc_max:
@@ -119,7 +119,7 @@ def run_seconds(s: Seconds, plant: Plant, action: Floats, soc: Floats) -> None:
     # generator, and the batteries too unless one of them could run full or empty.
     tight = 0
     for b in range(len(soc)):
-        low_kw, high_kw = _battery_range_kw(plant.units[plant.generators + b], soc[b], STEP_SECONDS + 1)
+        low_kw, high_kw = battery_range_kw(plant.units[plant.generators + b], soc[b], STEP_SECONDS + 1)
         if high_kw - low_kw < 2 * plant.units[plant.generators + b].max_kw:
             tight = len(soc)
     for u in range(len(s.orders) - tight):
@@ -132,7 +132,7 @@ def run_seconds(s: Seconds, plant: Plant, action: Floats, soc: Floats) -> None:
         for b in range(tight):
             u = plant.generators + b
             order = s.orders[u]
-            order.low_kw, order.high_kw = _battery_range_kw(plant.units[u], s.soc[b, t - 1] if t else soc[b], 1)
+            order.low_kw, order.high_kw = battery_range_kw(plant.units[u], s.soc[b, t - 1] if t else soc[b], 1)
             _follow(s, u, t, order.set_kw, order.up, order.down, order.low_kw, order.high_kw)
         if abs(s.clipped_kw[t]) > _BALANCED_KW:
             deficit_kw, slide = _take_up(s, t, s.running[:count])

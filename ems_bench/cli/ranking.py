@@ -1,0 +1,71 @@
+"""`bound` and `benchmark`: how good a policy is, against the best possible and against others."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+from typer import Exit, Option
+
+from . import common as c
+
+
+def bound(
+    site: c.SiteArgument,
+    seed: c.Seed = 0,
+    start: c.Start = None,
+    hours: c.Hours = 24,
+    changes: c.Changes = None,
+    json: c.Json = False,
+) -> None:
+    """Find a value that no policy's adjusted cost can go below on a day."""
+    from ..bound import lower_bound
+    from ..files import json_text
+    from ..tables import data_note, day_name
+
+    found = lower_bound(c.load(site, changes), seed=seed, start=start, hours=hours)
+    if json:
+        print(json_text(found), end="")
+    else:
+        day = f"{found['site']}, {day_name(found)}, {found['hours']:g} h"
+        c.show(f"lower_bound: {found['lower_bound']:.2f} {found['currency']} ({day})", data_note(found["data"]))
+
+
+def benchmark(
+    policy: Annotated[list[str] | None, Option(help="Your package.module:factory. Repeat it for more.")] = None,
+    built_in: Annotated[bool, Option(help="Rank the built-in policies too.")] = True,
+    out: Annotated[Path, Option(metavar="DIR", help="Keeps the reports, and the built-in runs for next time.")] = Path(
+        "results/benchmark"
+    ),
+    workers: c.Workers = None,
+    json: c.Json = False,
+) -> None:
+    """Rank policies on the fixed test days of KLFN and CIGRE."""
+    import pandas as pd
+
+    from microgrid_env import InputError
+
+    from .. import protocol
+    from ..study.run import run_study
+    from ..study.texts import means_cells
+    from ..tables import text_table
+
+    if not policy and not built_in:
+        raise InputError("--no-built-in leaves nothing to rank; give --policy")
+    studies = {site: protocol.study_for(site, policy or [], built_in) for site in protocol.CALIBRATED}
+    results = {}
+    for site, study in studies.items():
+        with c.progress_bar(site) as progress:
+            results[site] = run_study(study, out / site, workers=workers, progress=progress)
+    boards = {site: protocol.leaderboard(result) for site, result in results.items()}
+    if json:
+        print(pd.concat(boards.values()).to_json(orient="records", indent=2))
+    else:
+        seeds = f"seeds {protocol.TEST_SEEDS[0]} to {protocol.TEST_SEEDS[-1]}"
+        for site, board in boards.items():
+            c.show(
+                text_table(*means_cells(board, protocol.SHOWN), f"{site.upper()}: USD a day, generated days, {seeds}")
+            )
+        c.show(f"Paired differences are in {out}/SITE/report.html")
+    if failures := [failure for result in results.values() for failure in result.failures]:
+        print(*(f"failed: {failure}" for failure in failures), sep="\n", file=sys.stderr)
+        raise Exit(1)

@@ -1,0 +1,51 @@
+"""Agents of the flat environments as policies."""
+
+from typing import Any
+
+import numpy as np
+
+from microgrid_env import System, spaces
+from microgrid_env.codec import Codec
+from microgrid_env.kernel.layout import OBSERVATION_KEYS
+from microgrid_env.spaces import Observation
+
+
+class FlatPolicy:
+    """Lets `evaluate`, `compare` and studies run an agent that was trained on a flat env of this system.
+
+    `agent` is a function from a flat observation to a flat action, or has Stable-Baselines3's `predict`.
+    """
+
+    def __init__(self, system: System, agent: Any, control: str = "agc") -> None:
+        self.agent, self.control = agent, control
+        self._codec, self._actions = Codec(system), spaces.Rows(spaces.action_space(system))
+        self._memory = None
+
+    def reset(self) -> None:
+        self._memory = None  # of a recurrent agent
+        if hasattr(self.agent, "reset"):
+            self.agent.reset()
+
+    def act(self, obs: Observation) -> dict[str, Any]:
+        rows = np.concatenate([obs[key] for key in OBSERVATION_KEYS], axis=None, dtype=float)[None]
+        if hasattr(self.agent, "predict"):
+            flat, self._memory = self.agent.predict(self._codec.encode(rows), state=self._memory, deterministic=True)
+        else:
+            flat = self.agent(self._codec.encode(rows))
+        self._codec.decode(flat, rows, action := np.zeros((1, self._actions.width)))
+        return self._actions.unpack(action[0])
+
+
+class RandomPolicy(FlatPolicy):
+    """Uniform flat actions: what an agent does before it has learnt anything."""
+
+    def __init__(self, system: System, seed: int = 0) -> None:
+        super().__init__(system, self._draw)
+        self.seed = seed
+        self.reset()
+
+    def reset(self) -> None:
+        self._codec.action_space.seed(self.seed)
+
+    def _draw(self, observation: Any) -> Any:
+        return self._codec.action_space.sample()

@@ -1,0 +1,57 @@
+"""Between the plain environment's rows and the flat environment's arrays."""
+
+from typing import Any
+
+import numpy as np
+from gymnasium.spaces import Box
+from numpy.typing import NDArray
+
+from . import spaces
+from .errors import InputError
+from .grid import SOURCES, Floats
+from .kernel.flat import decode, encode
+from .kernel.jit import Pinned
+from .simulator import describe_plant
+from .system import System
+
+
+class Codec:
+    """It needs only the system, so that the flat envs and `FlatPolicy` share it. `batch` is the leading shape."""
+
+    def __init__(self, system: System, batch: tuple[int, ...] = ()) -> None:
+        self._plant, self._decode = describe_plant(system, "agc"), Pinned(decode)
+        count, units = len(system.generators), len(system.unit_names)
+        merit = np.argsort([g.cost_per_kwh for g in system.generators], kind="stable")
+        self._merit = np.concatenate([merit, np.arange(count, units)]).astype(np.int64)
+
+        rows = spaces.Rows(spaces.observation_space(system))
+        self._scale = np.ones(rows.width)
+        scale, ceilings_kw = rows.unpack(self._scale), np.maximum(system.ceilings_kw, 1)
+        scale["generator_minutes_in_state"] /= [max(g.min_up_minutes, g.min_down_minutes, 5) for g in system.generators]
+        for b, battery in enumerate(system.batteries):
+            scale["soc_segments"][b] = system.depth_segments / (battery.soc_max - battery.soc_min)
+        for name in SOURCES:  # one scale for all three, so that net load is a plain difference
+            scale[f"{name}_forecast_kw"] /= ceilings_kw.max()
+        scale["recent_fluctuation_kw"] *= 2 / ceilings_kw
+
+        low = np.append([-1, -1], np.zeros(rows.width - 1)).astype(np.float32)
+        self.observation_space = Box(low, np.ones_like(low), dtype=np.float32)
+        self.action_space = Box(-1, 1, (2 * units + 2,), np.float32)
+        self._batch, self._flat = batch, np.zeros((*(batch or (1,)), 2 * units + 2))
+        self._shape = (*batch, 2 * units + 2)
+
+    def encode(self, observations: Floats) -> NDArray[np.float32]:
+        flat = np.empty((len(observations), len(self._scale) + 1), np.float32)
+        encode(flat, observations, self._scale)
+        return flat if self._batch else flat[0]
+
+    def decode(self, action: Any, observations: Floats, into: Floats) -> None:
+        try:
+            flat = np.asarray(action)
+            if flat.shape == self._shape:
+                self._flat[...] = flat
+                if self._decode(into, self._flat, self._plant, observations, self._merit):
+                    return
+        except (TypeError, ValueError):
+            pass
+        raise InputError(f"a flat action should be finite numbers of shape {self._shape}, got {action!r}")
