@@ -56,12 +56,15 @@ def _add_generators(m: ConcreteModel, system: System, steps: range) -> list[Any]
             max(t + 1 - max(-int(-minutes // STEP_MINUTES), 1), 0)
             for minutes in (unit.min_up_minutes, unit.min_down_minutes)
         )
-        m.rules.add(on - (m.on[g, t - 1] if t else int(unit.initially_on)) == m.start[g, t] - m.stop[g, t])
-        m.rules.add(sum(m.start[g, i] for i in range(up, t + 1)) <= on)
-        m.rules.add(sum(m.stop[g, i] for i in range(down, t + 1)) <= 1 - on)
         m.rules.add(kw <= unit.max_kw * on)
         m.rules.add(kw >= unit.min_kw * on)
         m.costs.append(STEP_HOURS * (unit.cost_per_kwh * kw + unit.no_load_cost_per_hour * on))
+        if unit.can_trip:  # it may run for part of a step, and stop early for nothing
+            on.domain, on.bounds = NonNegativeReals, (0, 1)
+            continue
+        m.rules.add(on - (m.on[g, t - 1] if t else int(unit.initially_on)) == m.start[g, t] - m.stop[g, t])
+        m.rules.add(sum(m.start[g, i] for i in range(up, t + 1)) <= on)
+        m.rules.add(sum(m.stop[g, i] for i in range(down, t + 1)) <= 1 - on)
         m.costs.append(unit.start_cost * m.start[g, t] + unit.stop_cost * m.stop[g, t])
     for t in steps if system.most_running < len(count) else ():
         m.rules.add(sum(m.on[g, t] for g in count) <= system.most_running)

@@ -111,6 +111,7 @@ def _totals(system: System, steps: pd.DataFrame, first_soc: Floats, last_soc: Fl
         "lhp": sums["limit_hit_seconds"] / (len(steps) * STEP_SECONDS),
         "starts": round(sums["starts"]),
         "stops": round(sums["stops"]),
+        "trips": round(sums["trips"]),
         "max_frequency_deviation_hz": float(steps["max_frequency_deviation_hz"].max()),
         "final_soc": float(energy_kwh @ last_soc / energy_kwh.sum()) if system.batteries else None,
         "corrected_steps": int((steps["corrections"] != "").sum()),

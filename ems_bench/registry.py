@@ -18,6 +18,7 @@ BUILT_IN: dict[str, Callable[..., Any]] = {
     "b-drt": ems_policies.BaseDerating,
     "r-drp": ems_policies.RegulationDroop,
     "r-agc": ems_policies.RegulationAGC,
+    "adaptive": ems_policies.AdaptiveReserve,
     "load-following": ems_policies.LoadFollowing,
     "cycle-charging": ems_policies.CycleCharging,
     "random": ems_policies.RandomPolicy,
@@ -25,7 +26,7 @@ BUILT_IN: dict[str, Callable[..., Any]] = {
 PAPER_POLICIES = ("b-drt", "r-drp", "r-agc")
 
 # Settings that belong in a result beside the policy's name.
-_REPORTED = ("epsilon", "derating")
+_REPORTED = ("epsilon", "derating", "target_lhp")
 
 
 def find_factory(name: str) -> Callable[..., Any]:
@@ -49,6 +50,11 @@ def find_factory(name: str) -> Callable[..., Any]:
 def settings_of(name: str) -> list[str]:
     """The keywords that a policy takes after the system."""
     return list(inspect.signature(find_factory(name)).parameters)[1:]
+
+
+def holds_target(name: str) -> bool:
+    """Whether a policy takes an LHP itself, and so needs no calibration."""
+    return "target_lhp" in settings_of(name)
 
 
 def make_policy(name: str, system: System, **settings: Any) -> Policy:

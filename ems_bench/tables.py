@@ -20,6 +20,8 @@ _ROWS = (
     ("shedding_cost", "  shedding", ",.1f"),
     ("adjusted_cost", "Adjusted cost, {}", ",.1f"),
     ("lhp", "Limit-hit probability", ".2%"),
+    ("max_frequency_deviation_hz", "Largest frequency deviation, Hz", ".2f"),
+    ("seconds_outside_band", "Frequency outside its band, s", ",.0f"),
     ("demand_kwh", "Demand, kWh", ",.0f"),
     ("shed_kwh", "Load shed, kWh", ",.1f"),
     ("curtailed_kwh", "Curtailed, kWh", ",.1f"),
@@ -29,6 +31,7 @@ _ROWS = (
     ("battery_life_years", "Battery cycle life, years", ",.1f"),
     ("starts", "Starts", "d"),
     ("stops", "Stops", "d"),
+    ("trips", "Trips", "d"),
     ("final_soc", "Final state of charge", ".1%"),
     ("mean_solve_seconds", "Decision time, s", ".3f"),
     ("fallbacks", "Fallbacks", "d"),
@@ -38,7 +41,7 @@ _ROWS = (
 
 def label_of(summary: Summary) -> str:
     """A policy's name with its main setting."""
-    forms = {"epsilon": "ε={:.3g}", "derating": "{:.1%}"}
+    forms = {"epsilon": "ε={:.3g}", "derating": "{:.1%}", "target_lhp": "for {:.1%}"}
     return " ".join([summary["policy"], *(form.format(summary[k]) for k, form in forms.items() if k in summary)])
 
 

@@ -1,5 +1,6 @@
 """Energy management policies. They see a system and observations, never an environment."""
 
+from .adaptive import AdaptiveReserve
 from .base import Policy
 from .flat import FlatPolicy, RandomPolicy
 from .mpc import BaseDerating, RegulationAGC, RegulationDroop
@@ -8,6 +9,7 @@ from .rules import CycleCharging, LoadFollowing
 from .shield import Shield
 
 __all__ = [
+    "AdaptiveReserve",
     "BaseDerating",
     "CycleCharging",
     "FlatPolicy",

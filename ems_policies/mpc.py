@@ -1,5 +1,6 @@
 """The three policies of Córdova et al.: plan 24 hours, carry out 5 minutes, and plan again."""
 
+import dataclasses
 import logging
 import math
 import os
@@ -13,7 +14,7 @@ from microgrid_env.spaces import Observation
 
 from .base import check_range
 from .dispatch import Dispatcher
-from .milp import balance, batteries, generators, reserves
+from .milp import balance, batteries, contingency, generators, reserves
 from .milp.problem import Block, Problem, Reserve
 from .plan import Plan, first_action
 from .planner import Planner
@@ -21,7 +22,7 @@ from .planner import Planner
 logger = logging.getLogger("ems_policies")
 
 GAP = 0.001
-_GEARY = math.sqrt(2 / math.pi)  # mean absolute over standard deviation, for a Gaussian
+GEARY = math.sqrt(2 / math.pi)  # mean absolute over standard deviation, for a Gaussian
 _STALE_MINUTES = 60  # after this, a rule does better than an old plan
 
 COMMON_BLOCKS: tuple[Block, ...] = (
@@ -41,11 +42,14 @@ class MilpPolicy:
 
     `search="fast"` prices a few promising commitments; `"exact"` runs branch and bound to the relative `gap`.
     A `solver` other than "highs" names a Pyomo solver, which gets the whole model with its own defaults.
+    `n_minus_1` adds reserve for the loss of any one running generator.
     """
 
     control = "droop"
 
-    def __init__(self, problem: Problem, solver: str, search: str, gap: float) -> None:
+    def __init__(self, problem: Problem, n_minus_1: bool, solver: str, search: str, gap: float) -> None:
+        if n_minus_1:
+            problem = dataclasses.replace(problem, blocks=(*problem.blocks, contingency.add_contingency_reserve))
         self.system = problem.system
         self._planner = Planner(problem, solver, search, check_range("gap", gap, 0, 1))
         self._dispatcher = Dispatcher(problem.system)
@@ -59,11 +63,11 @@ class MilpPolicy:
 
     def plan(self, obs: Observation) -> Plan:
         """The whole horizon. Unlike `act`, this raises when the solve fails, and affects no later step."""
-        return self._planner.plan(obs)
+        return self._planner.plan(obs, self._scales(obs))
 
     def write_model(self, obs: Observation, path: str | os.PathLike[str]) -> None:
         """Save the model for this observation as an .mps or .lp file."""
-        self._planner.write_model(obs, path)
+        self._planner.write_model(obs, self._scales(obs), path)
 
     def act(self, obs: Observation) -> dict[str, Any]:
         """The plan's first interval. If planning fails, a fallback, which is logged and counted."""
@@ -73,6 +77,10 @@ class MilpPolicy:
         except Exception as error:  # whatever a solver raises, the plant still needs its orders
             return self._fall_back(obs, error)
         return first_action(self._plan, obs, *self._weights(self._plan, obs))
+
+    def _scales(self, obs: Observation) -> Floats | None:
+        """This step's `Reserve.scale` of each kind, if they are not fixed."""
+        return None
 
     def _weights(self, plan: Plan, obs: Observation) -> tuple[Floats, Floats]:
         shares = self._dispatcher.droop_shares(plan.generator_on[0])
@@ -99,14 +107,21 @@ class BaseDerating(MilpPolicy):
     """B+DRT: one reserve for forecast errors, no ageing cost, and every unit derated by a share of its rating."""
 
     def __init__(
-        self, system: System, derating: float = 0.1, *, solver: str = "highs", search: str = "fast", gap: float = GAP
+        self,
+        system: System,
+        derating: float = 0.1,
+        *,
+        n_minus_1: bool = False,
+        solver: str = "highs",
+        search: str = "fast",
+        gap: float = GAP,
     ) -> None:
         self.derating = check_range("derating", derating, 0, 1)
         reserve = Reserve("forecast", system.forecast_errors())
         problem = Problem(system, (*COMMON_BLOCKS, reserves.add_fixed_need), (reserve,), 1, self.derating)
         if lost := [g.name for i, g in enumerate(system.generators) if problem.min_kw[i] > problem.max_kw[i]]:
             logger.warning("A derating of %g leaves no power range for %s.", derating, ", ".join(lost))
-        super().__init__(problem, solver, search, gap)
+        super().__init__(problem, n_minus_1, solver, search, gap)
 
 
 class _Regulation(MilpPolicy):
@@ -118,17 +133,18 @@ class _Regulation(MilpPolicy):
         epsilon: float = 1.5,
         *,
         halve_regulation_use: bool = False,
+        n_minus_1: bool = False,
         solver: str = "highs",
         search: str = "fast",
         gap: float = GAP,
     ) -> None:
         self.epsilon = check_range("epsilon", epsilon, 0)
-        use = _GEARY / max(epsilon, _GEARY) / (2 if halve_regulation_use else 1)  # equations (20) and (21)
+        use = GEARY / max(epsilon, GEARY) / (2 if halve_regulation_use else 1)  # equations (20) and (21)
         kinds = (
-            Reserve("forecast", system.forecast_errors(), _GEARY / 2),
+            Reserve("forecast", system.forecast_errors(), GEARY / 2),
             Reserve(reserves.REGULATION, epsilon * system.fluctuations(), use),
         )
-        super().__init__(Problem(system, self.blocks, kinds, system.depth_segments), solver, search, gap)
+        super().__init__(Problem(system, self.blocks, kinds, system.depth_segments), n_minus_1, solver, search, gap)
 
 
 class RegulationDroop(_Regulation):
@@ -143,4 +159,4 @@ class RegulationAGC(_Regulation):
     control = "agc"
 
     def _weights(self, plan: Plan, obs: Observation) -> tuple[Floats, Floats]:
-        return plan.regulation_up_kw[0], plan.regulation_down_kw[0]  # equation (13)
+        return plan.reserve_up_kw[0], plan.reserve_down_kw[0]  # equation (13)

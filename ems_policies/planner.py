@@ -55,9 +55,9 @@ class Planner:
         self._last = None
         self._pricer.reset()
 
-    def plan(self, obs: Observation) -> Plan:
+    def plan(self, obs: Observation, scales: Floats | None) -> Plan:
         """Solve. Later steps start from this plan only once it is accepted."""
-        values = self.problem.parameters(obs)
+        values = self.problem.parameters(obs, scales)
         self._pricer.load(self.matrices.instance(values), values["was_on"] > 0)
         if self._solver != "highs":
             set_parameters(self.model, values)
@@ -71,11 +71,11 @@ class Planner:
         self._last = self._commitment(self.solution)
         self._pricer.keep_basis()
 
-    def write_model(self, obs: Observation, path: str | os.PathLike[str]) -> None:
+    def write_model(self, obs: Observation, scales: Floats | None, path: str | os.PathLike[str]) -> None:
         options = {".lp": {}, ".mps": {"skip_objective_sense": True}}.get(Path(path).suffix)
         if options is None:
             raise InputError(f"{path}: should end in .mps or .lp")
-        set_parameters(self.model, self.problem.parameters(obs))
+        set_parameters(self.model, self.problem.parameters(obs, scales))
         self.model.write(str(path), io_options={"symbolic_solver_labels": True, **options})
 
     def _solve(self, values: Values) -> Floats:
@@ -113,7 +113,7 @@ class Planner:
             power_kw = [values["forecast_kw"][0, 0], *x[deployed]]
             for k, reserve in enumerate(self.problem.reserves):
                 if 0 in reserve.intervals and (column := int(columns("need_kw")[k, 0])) not in pins:
-                    norm_kw = float(np.linalg.norm(reserve.scale[:, 0] * power_kw))
+                    norm_kw = float(np.linalg.norm(values["scale"][k, :, 0] * power_kw))
                     if abs(x[column] - norm_kw) > 0.0099 * norm_kw + _NOISE_KW:
                         return self._dispatch(on, values, pins | {column: norm_kw} | {i: x[i] for i in deployed})
         return x

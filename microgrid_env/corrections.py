@@ -5,6 +5,7 @@ from .kernel import layout as at
 _UNIT_REASONS = {
     at.MIN_UP: "generator_on: {} kept on for its minimum up time",
     at.MIN_DOWN: "generator_on: {} kept off for its minimum down time",
+    at.OUT_OF_SERVICE: "generator_on: {} is out of service",
     at.TOO_MANY: "generator_on: {} not started, because of max_generators_on",
     at.POWER_RANGE: "{1}: {0} moved into its power range",
     at.WEIGHT_RANGE: "participation: {} had a negative weight, taken as 0",

@@ -18,6 +18,7 @@ from .grid import HORIZON, STEP_HOURS, STEP_SECONDS, STEPS_PER_DAY, Floats
 from .kernel import layout as at
 from .kernel.jit import Pinned
 from .kernel.step import advance, look_ahead
+from .outages import outages
 from .profiles import Profiles
 from .system import System
 
@@ -44,7 +45,7 @@ def describe_plant(system: System, control: str) -> at.Plant:
         for b in system.batteries
     ]
     units = np.array([tuple(unit.get(key, 0) for key in at.UNIT_FIELDS) for unit in settings], at.UNIT)
-    units["gain_kw"] = system.droop_gains_kw
+    units["gain_kw"], lag = system.droop_gains_kw, system.agc_time_constant_seconds
     return at.Plant(
         units=units,
         generators=len(system.generators),
@@ -52,7 +53,9 @@ def describe_plant(system: System, control: str) -> at.Plant:
         longest_minutes=spaces.longest_minutes(system),
         frequency_hz=float(system.frequency_hz),
         shedding_cost_per_kwh=float(system.shedding_cost_per_kwh),
+        frequency_band_hz=float(system.frequency_band_hz),
         agc=control == "agc",
+        agc_rate=(-math.expm1(-1 / lag) if lag else 1.0) * (control == "agc"),
         observation_at=spaces.Rows(spaces.observation_space(system)).starts,
         action_at=spaces.Rows(spaces.action_space(system)).starts,
     )
@@ -81,6 +84,8 @@ class Simulator:
             spread=np.zeros((copies, 3, self.steps + 1)),
             first_cell=np.zeros((copies, 3), np.int64),
             forecast_noise=np.zeros((copies, 3, HORIZON)),
+            fails_at=np.full((copies, len(system.generators), self.steps + 1), STEP_SECONDS, np.int16),
+            agc_kw=np.zeros((copies, 1)),
             observation=np.zeros((copies, self._observations.width)),
             turns=np.zeros((copies, batteries, STEP_SECONDS + 64, 2)),
             turn_count=np.zeros((copies, batteries), np.int64),
@@ -109,12 +114,15 @@ class Simulator:
         first = self._first_observation(options)
         starts = [self.calendar.choose(options.get("start"), seed) for seed in seeds]
         state = self.state
-        state.observation[:], state.step[:], state.turn_count[:] = first, 0, 1
+        state.observation[:], state.step[:], state.turn_count[:], state.agc_kw[:] = first, 0, 1, 0
         state.turns[:, :, 0, 0], state.turns[:, :, 0, 1] = self._observations.unpack(first)["soc"], 0
         for env, (seed, start) in enumerate(zip(seeds, starts, strict=True)):
             same = env and start == starts[env - 1]
             state.minute_of_day[env] = state.minute_of_day[env - 1] if same else self.calendar.minutes_of_day(start)
             self._profiles.begin(state, env, seed, start)
+            for g, generator in enumerate(self.system.generators):
+                if generator.can_trip:
+                    state.fails_at[env, g] = outages(generator, g, int(state.key[env]), self.steps)
             look_ahead(self.plant, self._profiles.climate, state, env)
         for forecaster, seed in zip(self._forecasters, seeds, strict=False):
             forecaster.reset(seed)
@@ -154,7 +162,6 @@ class Simulator:
             raise InputError(f"options['generator_on']: at most {system.most_running} may run at once")
         soc = _option(options, "soc", [b.soc_initial for b in system.batteries])
         observation["generator_on"][:], observation["soc"][:] = on, soc
-        observation["generator_available"][:] = 1
         observation["generator_minutes_in_state"][:] = self.plant.longest_minutes
         for b, battery in enumerate(system.batteries):
             stored = min(max(soc[b], battery.soc_min), battery.soc_max) - battery.soc_min

@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
 from .grid import INTERVAL_MINUTES, LEAD_MINUTES, WINDOW_MINUTES, Floats
-from .schema import Count, NonNegative, Number, Positive, Settings, Share
+from .schema import LISTED, Count, NonNegative, Number, Positive, Settings, Share
 
 
 def _known_zone(name: str) -> str:
@@ -45,18 +45,17 @@ def _column(value: Any) -> Any:
 
 Zone = Annotated[str, AfterValidator(_known_zone)]
 Column = Annotated[Any, AfterValidator(_column)]
-_LISTED = BeforeValidator(lambda value: value if isinstance(value, list | tuple) else [value])
 _UNIT_ALIASES = {"p.u.": "pu", "perunit": "pu", "per_unit": "pu", "kw/kwp": "pu", "w/m²": "w/m2", "w/m^2": "w/m2"}
 
 
 class Reading(Settings):
     """How to read a source's data. Only `file`, `column` and `unit` are usually needed."""
 
-    file: Annotated[tuple[str, ...], _LISTED] = ()
+    file: Annotated[tuple[str, ...], LISTED] = ()
     column: Column = None
     unit: str | None = None
     scale: Number = 1
-    time_column: Annotated[tuple[Column, ...], Field(max_length=2), _LISTED] = ()
+    time_column: Annotated[tuple[Column, ...], Field(max_length=2), LISTED] = ()
     date_format: str | None = None
     timezone: Zone | None = None
     stamps: Literal["start", "end"] = "start"
@@ -65,7 +64,7 @@ class Reading(Settings):
     decimal: Literal[".", ","] | None = None
     encoding: Annotated[str, AfterValidator(_known_encoding)] | None = None
     sheet: str | None = None
-    missing_values: Annotated[tuple[Number, ...], _LISTED] = ()
+    missing_values: Annotated[tuple[Number, ...], LISTED] = ()
     duplicates: Literal["first", "last", "mean"] | None = None
     longest_repair_minutes: NonNegative | None = None
 
@@ -76,6 +75,7 @@ class Source(Reading):
     units: ClassVar[tuple[str, ...]] = ("W", "kW", "MW", "Wh", "kWh", "MWh", "pu")
     generated_by: ClassVar[tuple[str, ...]]
 
+    first_interval_error: Share = 0  # standard deviation of the forecast for the coming 5 minutes
     forecast_error: tuple[Share, Share]  # standard deviation 1 and 24 hours ahead, as in Table I
     fluctuation: tuple[Share, Share, Share, Share]  # within 5, 15, 30 and 60 minutes, as in Table II
 
@@ -106,8 +106,8 @@ class Source(Reading):
         return bool(self.file or self.unit)
 
     def forecast_error_by_interval(self) -> Floats:
-        """Relative standard deviation over the horizon: linear in the lead time, from 0 at 0."""
-        return np.interp(LEAD_MINUTES, [0, 60, 1440], [0, *self.forecast_error])
+        """Relative standard deviation over the horizon: linear in the lead time."""
+        return np.interp(LEAD_MINUTES, [0, 60, 1440], [self.first_interval_error, *self.forecast_error])
 
     def fluctuation_by_interval(self) -> Floats:
         """Relative standard deviation of the seconds inside each interval of the horizon."""

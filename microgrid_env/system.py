@@ -8,7 +8,7 @@ from pydantic import Field, PrivateAttr, StrictBool, field_validator, model_vali
 
 from .data.series import Series
 from .grid import SOURCES, Floats
-from .schema import Count, NonNegative, Number, Positive, PositiveShare, Settings, Share, known_version
+from .schema import LISTED, Count, NonNegative, Number, Positive, PositiveShare, Settings, Share, known_version
 from .sources import Demand, Solar, Source, Wind, Zone
 
 FORMAT_VERSION = 1
@@ -28,12 +28,19 @@ class Generator(Settings):
     initially_on: StrictBool = False
     litres_per_kwh: NonNegative | None = None
     no_load_litres_per_hour: Number = 0
+    trip_at_hours: Annotated[tuple[NonNegative, ...], LISTED] = ()  # from the episode's start
+    mean_hours_between_trips: Positive | None = None
+    repair_minutes: Positive = 120
 
     @model_validator(mode="after")
     def _has_a_range(self) -> Self:
         if self.min_kw > self.max_kw:
             raise ValueError(f"min_kw should be at most max_kw ({self.max_kw:g}), got {self.min_kw:g}")
         return self
+
+    @property
+    def can_trip(self) -> bool:
+        return bool(self.trip_at_hours or self.mean_hours_between_trips)
 
     @property
     def full_load_cost_per_kwh(self) -> float:
@@ -76,6 +83,8 @@ class System(Settings):
     timezone: Zone = "UTC"
     currency: str = "USD"
     frequency_hz: Positive = 50
+    frequency_band_hz: Positive = 0.2
+    agc_time_constant_seconds: NonNegative = 0
     shedding_cost_per_kwh: Positive = 12
     stored_energy_price_per_kwh: NonNegative | None = None
     co2_kg_per_litre: NonNegative | None = None

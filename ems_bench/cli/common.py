@@ -13,12 +13,14 @@ if TYPE_CHECKING:
     from microgrid_env import System
 
 SiteArgument = Annotated[str, Argument(metavar="SITE", help="klfn, cigre or a site file.")]
-POLICY_HELP = "b-drt, r-drp, r-agc, load-following, cycle-charging, random or package.module:factory."
+POLICY_HELP = "b-drt, r-drp, r-agc, adaptive, load-following, cycle-charging, random or package.module:factory."
 Seed = Annotated[int, Option(min=0, help="Picks the day and its generated detail; 0 is the reference day.")]
 Start = Annotated[str | None, Option(metavar="DATE", help="Where to begin in measured data, in local time.")]
 Hours = Annotated[float, Option(help="Length of an episode.")]
 Epsilon = Annotated[float | None, Option(help="Regulation reserve, in standard deviations. Default 1.5.")]
 Derating = Annotated[float | None, Option(help="Share of each rating that b-drt keeps free. Default 0.1.")]
+Lhp = Annotated[float | None, Option(help="The LHP that the adaptive policy holds, as a fraction. Default 0.01.")]
+NMinus1 = Annotated[bool, Option("--n-minus-1", help="Hold reserve for the loss of any one running generator.")]
 Search = Annotated[str | None, Option(help="fast (the default) or exact.")]
 Control = Annotated[str | None, Option(help="agc or droop. Default: what the policy is meant for.")]
 Json = Annotated[bool, Option("--json", help="Print JSON in place of the table.")]

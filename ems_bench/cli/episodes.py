@@ -18,6 +18,8 @@ def run(
     policy: Annotated[str, Option(help=c.POLICY_HELP)] = "r-agc",
     epsilon: c.Epsilon = None,
     derating: c.Derating = None,
+    lhp: c.Lhp = None,
+    n_minus_1: c.NMinus1 = False,
     seed: c.Seed = 0,
     start: c.Start = None,
     hours: c.Hours = 24,
@@ -28,7 +30,7 @@ def run(
     out: c.Out = None,
 ) -> None:
     """Run one policy for a day."""
-    settings = c.given(epsilon=epsilon, derating=derating, search=search)
+    settings = c.given(epsilon=epsilon, derating=derating, target_lhp=lhp, n_minus_1=n_minus_1 or None, search=search)
     summaries = _episodes(
         c.load(site, changes), [policy], settings, out, seed=seed, start=start, hours=hours, control=control
     )
@@ -40,6 +42,8 @@ def compare(
     policy: Annotated[list[str] | None, Option(help=f"{c.POLICY_HELP} Repeat it. Default: the paper's three.")] = None,
     epsilon: c.Epsilon = None,
     derating: c.Derating = None,
+    lhp: c.Lhp = None,
+    n_minus_1: c.NMinus1 = False,
     seed: c.Seed = 0,
     start: c.Start = None,
     hours: c.Hours = 24,
@@ -53,7 +57,7 @@ def compare(
     from ..registry import PAPER_POLICIES
 
     names = list(dict.fromkeys(policy or PAPER_POLICIES))
-    settings = c.given(epsilon=epsilon, derating=derating, search=search)
+    settings = c.given(epsilon=epsilon, derating=derating, target_lhp=lhp, n_minus_1=n_minus_1 or None, search=search)
     summaries = _episodes(
         c.load(site, changes), names, settings, out, seed=seed, start=start, hours=hours, control=control
     )
@@ -74,7 +78,12 @@ def _episodes(
     with contextlib.redirect_stdout(sys.stderr):
         own = {name: {k: v for k, v in settings.items() if k in registry.settings_of(name)} for name in names}
         if unused := [key for key in settings if not any(key in taken for taken in own.values())]:
-            raise InputError(f"--{unused[0]} is not a setting of {' or '.join(names)}")
+            raise InputError(
+                f"--{unused[0].removeprefix('target_').replace('_', '-')} is not a setting of {' or '.join(names)}"
+            )
+        for name in names:  # a policy that can plan for either control is told which
+            if episode["control"] and "control" in registry.settings_of(name):
+                own[name]["control"] = episode["control"]
         policies = {name: registry.make_policy(name, system, **own[name]) for name in names}
     if out:
         files.prepare_folder(out)

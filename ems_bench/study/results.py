@@ -53,7 +53,7 @@ class StudyResult:
                     | {
                         k: v
                         for k, v in summary.items()
-                        if k not in ("site", "policy") and not isinstance(v, dict | list)
+                        if k not in ("site", "policy", "target_lhp") and not isinstance(v, dict | list)
                     }
                 )
                 rows[-1] |= {"lower_bound": case.get("lower_bounds", {}).get(key), "key": key}

@@ -7,6 +7,7 @@ from typing import Any
 
 from ..calibration import Calibration, run_calibrations
 from ..files import json_text, write_files
+from ..registry import holds_target
 from ..running.episode import Episode, versions
 from ..running.runner import Progress, Runner
 from .report import write_report
@@ -29,7 +30,7 @@ def run_study(
     spec, cases = read_study(study)
     searches: dict[Case, Calibration] = {}
     for case in cases:
-        if case.target_lhp is not None and case not in searches:
+        if case.target_lhp is not None and case not in searches and not holds_target(case.policy):
             family = [other for other in cases if other.target_lhp is not None and _differ_in_target_only(case, other)]
             targets: list[Any] = [other.target_lhp for other in family]
             search = Calibration(
@@ -76,6 +77,8 @@ def _plan(case: Case, search: Calibration | None, hours: float) -> tuple[dict[st
             settings[search.knob.name] = calibration[search.knob.name]
         else:
             failures.append(str(search.failure))
+    elif case.target_lhp:
+        settings["target_lhp"] = case.target_lhp
     row = {"site": case.site, "variant": case.variant, "label": case.label, "policy": case.policy}
     days = [] if failures else case.days
     return (

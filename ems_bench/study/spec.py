@@ -21,6 +21,7 @@ from microgrid_env.site import BUILT_IN
 
 from .. import registry
 from ..calibration import Day
+from ..registry import holds_target
 
 FORMAT_VERSION = 1
 FIRST_TEST_SEED = 1000  # so ten test days are those of the benchmark
@@ -101,16 +102,18 @@ def _cases(spec: StudyFile, site: str, folder: Path) -> list[Case]:
         for changes in _combinations(_dotted(spec.changes))
     }
     first, steps = next(iter(variants.values())), count_steps(spec.hours)
-    calibrated = any(table.lhp is not None for table in spec.policies)
+    calibrated = any(table.lhp is not None and not holds_target(table.name) for table in spec.policies)
     calibration_days = _days(first, steps, "calibration_days", spec.calibration_days, 0, []) if calibrated else []
     days = _days(first, steps, "days", spec.days, FIRST_TEST_SEED, calibration_days)
     cases = []
     for (variant, system), table in itertools.product(variants.items(), spec.policies):
-        targets = _combinations({"lhp": table.lhp})
-        for settings in _combinations(table.model_extra or {}):
-            registry.make_policy(table.name, system, **settings)
+        for settings, target in itertools.product(
+            _combinations(table.model_extra or {}), [own["lhp"] for own in _combinations({"lhp": table.lhp})]
+        ):
+            held = {"target_lhp": target} if target is not None and holds_target(table.name) else {}
+            registry.make_policy(table.name, system, **(settings | held))
             common = (site, variant, system, table.label or table.name, table.name, settings)
-            cases += [Case(*common, target["lhp"], days, calibration_days, table.reuse) for target in targets]
+            cases.append(Case(*common, target, days, calibration_days, table.reuse))
     return cases
 
 

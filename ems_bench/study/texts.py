@@ -22,6 +22,8 @@ _COLUMNS = (
     ("adjusted_cost", "Adjusted cost", ",.1f"),
     ("adjusted_cost_ci", "± 95%", ",.1f"),
     ("above_bound", "Above bound", ".1%"),
+    ("max_frequency_deviation_hz", "Largest Δf, Hz", ".2f"),
+    ("seconds_outside_band", "Off band, s", ",.0f"),
     ("renewable_share", "Renewable", ".1%"),
     ("fuel_litres", "Fuel, L", ",.0f"),
     ("co2_kg", "CO₂, kg", ",.0f"),

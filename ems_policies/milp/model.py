@@ -54,6 +54,8 @@ def _add_parameters(m: ConcreteModel) -> None:
         "may_run": (m.generators, m.intervals),
         "must_run": (m.generators, m.intervals),
         "initial_kwh": (m.batteries, m.segments),
+        "scale": (m.kinds, m.sources, m.reserve_intervals),
+        "first_demand_spread_kw": (m.kinds,),
         "full_need_kw": (m.kinds, m.reserve_intervals),
         "plane_kw": (m.kinds, m.reserve_intervals, m.planes),
         "plane_slope": (m.kinds, m.reserve_intervals, m.planes, m.renewables),

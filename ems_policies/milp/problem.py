@@ -14,6 +14,7 @@ from microgrid_env.spaces import Observation
 HOURS = INTERVAL_MINUTES / 60
 RESERVE_INTERVALS = 18  # the first 5 hours, section V-A
 DROOP_INTERVALS = 6
+RIDE_THROUGH_HOURS = 1 / 6  # after a trip: the rest of its step, and one more in which another unit starts
 
 # Deployed shares of wind and solar at which each interval's planes touch the norm in (28).
 TANGENT_POINTS = np.array([(1, 1), (0, 0), (1, 0.3), (0.3, 1), (0.25, 0.25), (0.3, 0), (0, 0.3)])
@@ -91,6 +92,11 @@ class Problem:
         return self.system.shedding_cost_per_kwh
 
     @property
+    def uncovered_price(self) -> float:
+        """Per kW and hour that a trip would shed: enough to start any unit, but no reason to shed beforehand."""
+        return self.system.shedding_cost_per_kwh / 2
+
+    @property
     def shortfall_prices(self) -> tuple[float, float]:
         """Per kW and hour of missing reserve, upward and downward.
 
@@ -100,7 +106,7 @@ class Problem:
         return 2 * self.system.shedding_cost_per_kwh, self.dump_price / 2
 
     @cached_property
-    def _scales(self) -> Floats:
+    def scales(self) -> Floats:
         return np.array([reserve.scale for reserve in self.reserves]).reshape(-1, 3, HORIZON)
 
     @cached_property
@@ -108,8 +114,9 @@ class Problem:
         """(2, G): the minimum down times, then the minimum up times."""
         return np.array([(g.min_down_minutes, g.min_up_minutes) for g in self.system.generators]).reshape(-1, 2).T
 
-    def parameters(self, obs: Observation) -> Values:
-        """The value of every mutable parameter of the model."""
+    def parameters(self, obs: Observation, scales: Floats | None = None) -> Values:
+        """The value of every mutable parameter of the model. `scales` replaces those of the reserves."""
+        scales = self.scales if scales is None else scales
         forecast_kw = np.array([obs[f"{name}_forecast_kw"] for name in SOURCES], float)
         was_on = np.asarray(obs["generator_on"]) > 0.5
         segments = np.asarray(obs["soc_segments"], float)
@@ -121,16 +128,18 @@ class Problem:
         may_run = usable[:, None] & ~(locked & ~was_on[:, None])
 
         # Reserve need is the norm of (scale × power). Its gradient at a point is a plane through zero.
-        spread_kw = (self._scales * forecast_kw)[..., :RESERVE_INTERVALS].transpose(0, 2, 1)
+        spread_kw = (scales * forecast_kw)[..., :RESERVE_INTERVALS].transpose(0, 2, 1)
         points = spread_kw[:, :, None] * np.insert(TANGENT_POINTS, 0, 1, axis=1)
         normals = points / np.maximum(np.linalg.norm(points, axis=-1, keepdims=True), 1e-9)
-        slopes = normals * self._scales[..., :RESERVE_INTERVALS].transpose(0, 2, 1)[:, :, None]
+        slopes = normals * scales[..., :RESERVE_INTERVALS].transpose(0, 2, 1)[:, :, None]
         values = {
             "forecast_kw": forecast_kw,
             "was_on": was_on.astype(float),
             "may_run": may_run.astype(float),
             "must_run": (may_run & locked).astype(float),
             "initial_kwh": np.clip(segments * self.energy_kwh[:, None], 0, self.segment_kwh[:, None]),
+            "scale": scales[..., :RESERVE_INTERVALS],
+            "first_demand_spread_kw": spread_kw[:, 0, 0],
             "full_need_kw": np.linalg.norm(spread_kw, axis=-1),
             "plane_kw": slopes[..., 0] * forecast_kw[0, :RESERVE_INTERVALS, None],
             "plane_slope": slopes[..., 1:],

@@ -5,7 +5,7 @@ from pyomo.environ import ConcreteModel, Constraint, Expression, NonNegativeReal
 
 from microgrid_env.grid import Floats
 
-from .model import DEMAND
+from .model import SOLAR, WIND
 from .problem import DROOP_INTERVALS, HOURS, Problem
 
 REGULATION = "regulation"
@@ -67,16 +67,21 @@ def add_curtailable_need(m: ConcreteModel, problem: Problem) -> None:
     def first_need_plane(m: ConcreteModel, k: int, p: int) -> Expression:
         if (k, 0) not in m.held:
             return Constraint.Skip
-        demand, wind, solar = (DIRECTIONS[p] * problem.reserves[k].scale[:, 0]).tolist()
-        return m.need_kw[k, 0] >= demand * m.forecast_kw[DEMAND, 0] + wind * m.wind_kw[0] + solar * m.solar_kw[0]
+        demand, wind, solar = DIRECTIONS[p].tolist()
+        renewable_kw = wind * m.scale[k, WIND, 0] * m.wind_kw[0] + solar * m.scale[k, SOLAR, 0] * m.solar_kw[0]
+        return m.need_kw[k, 0] >= demand * m.first_demand_spread_kw[k] + renewable_kw
 
     m.costs += [_TIE_BREAK_PRICE * HOURS[h] * m.need_kw[k, h] for k, h in m.held]
 
 
 def add_droop_sharing(m: ConcreteModel, problem: Problem) -> None:
     """Equation (29): every running unit holds regulation reserve at the same rate per unit of droop gain."""
-    k = [reserve.name for reserve in problem.reserves].index(REGULATION)
-    intervals = [h for h in range(DROOP_INTERVALS) if (k, h) in m.held]
+    regulation = [reserve.name for reserve in problem.reserves].index(REGULATION)
+    # Later forecast errors are met by a new dispatch, but droop shares out one in the first interval too.
+    shared = {
+        h: [k for k in m.kinds if (k, h) in m.held and (k == regulation or h == 0)] for h in range(DROOP_INTERVALS)
+    }
+    intervals = [h for h, kinds in shared.items() if kinds]
     if not intervals or not problem.system.unit_names:
         return
     gains = problem.system.droop_gains_kw
@@ -86,14 +91,19 @@ def add_droop_sharing(m: ConcreteModel, problem: Problem) -> None:
 
     @m.Constraint(m.batteries, m.directions, intervals)
     def battery_droop(m: ConcreteModel, b: int, d: int, h: int) -> Expression:
-        return sum(m.battery_reserve_kw[b, s, d, k, h] for s in m.segments) == gains[count + b] * m.droop_kw[d, h]
+        return (
+            sum(m.battery_reserve_kw[b, s, d, k, h] for s in m.segments for k in shared[h])
+            == gains[count + b] * m.droop_kw[d, h]
+        )
 
     @m.Constraint(m.generators, m.directions, intervals)
     def generator_droop_at_most(m: ConcreteModel, g: int, d: int, h: int) -> Expression:
-        return m.generator_reserve_kw[g, d, k, h] <= gains[g] * m.droop_kw[d, h]
+        return sum(m.generator_reserve_kw[g, d, k, h] for k in shared[h]) <= gains[g] * m.droop_kw[d, h]
 
     @m.Constraint(m.generators, m.directions, intervals)
     def generator_droop_at_least(m: ConcreteModel, g: int, d: int, h: int) -> Expression:
         # While g is off, the batteries, or else at least the smallest unit, carry the whole need.
-        most_kw = m.full_need_kw[k, h] / (sum(gains[count:]) or min(gains))
-        return m.generator_reserve_kw[g, d, k, h] >= gains[g] * (m.droop_kw[d, h] - most_kw * (1 - m.on[g, h]))
+        most_kw = sum(m.full_need_kw[k, h] for k in shared[h]) / (sum(gains[count:]) or min(gains))
+        return sum(m.generator_reserve_kw[g, d, k, h] for k in shared[h]) >= gains[g] * (
+            m.droop_kw[d, h] - most_kw * (1 - m.on[g, h])
+        )

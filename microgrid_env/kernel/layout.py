@@ -52,11 +52,13 @@ ACCOUNT_KEYS = (
     "starts",
     "stops",
     "max_frequency_deviation_hz",
+    "seconds_outside_band",
+    "trips",
 )
 ACCOUNTS = np.dtype([(key, float) for key in ACCOUNT_KEYS])
 
 # Why an action was corrected: bits of one byte for each unit, and of a last byte for the site.
-MIN_UP, MIN_DOWN, TOO_MANY, POWER_RANGE, WEIGHT_RANGE = (1 << bit for bit in range(5))
+MIN_UP, MIN_DOWN, TOO_MANY, POWER_RANGE, WEIGHT_RANGE, OUT_OF_SERVICE = (1 << bit for bit in range(6))
 WIND_RANGE, SOLAR_RANGE, SHED_RANGE = (1 << bit for bit in range(3))
 
 # Generators and batteries share one record; each leaves the other's fields at zero.
@@ -80,9 +82,12 @@ UNIT_FIELDS = (
 UNIT = np.dtype([(key, float) for key in UNIT_FIELDS])
 
 # What a unit has been told to do in this step.
-ORDER = np.dtype(
-    [(key, float) for key in ("set_kw", "low_kw", "high_kw", "up", "down", "gain_kw", "slide_per_kw", "room_kw")]
-)
+_ORDER_FIELDS = ("set_kw", "low_kw", "high_kw", "up", "down", "droop", "gain_kw", "slide_per_kw", "room_kw")
+ORDER = np.dtype([(key, float) for key in _ORDER_FIELDS])
+
+# In `State.fails_at`: the generator is under repair as the step begins. Otherwise, the second in which it
+# trips; STEP_SECONDS if it doesn't.
+OUT = -1
 
 
 class Plant(NamedTuple):
@@ -93,8 +98,10 @@ class Plant(NamedTuple):
     most_running: int
     longest_minutes: float  # where `generator_minutes_in_state` stops counting
     frequency_hz: float
+    frequency_band_hz: float
     shedding_cost_per_kwh: float
     agc: bool
+    agc_rate: float  # the share of the droop response that AGC takes over each second; 1 is ideal
     observation_at: Ints  # where each part of a row begins
     action_at: Ints
 
@@ -120,6 +127,8 @@ class State(NamedTuple):
     spread: Floats  # (n, 3, steps + 1): relative size of the 1-s noise at each step's start
     first_cell: Ints  # (n, 3)
     forecast_noise: Floats  # (n, 3, 37)
+    fails_at: NDArray[np.int16]  # (n, G, steps + 1)
+    agc_kw: Floats  # (n, 1): the part of the mismatch that a lagging AGC has taken over
     observation: Floats  # also the state of the generators and batteries
     turns: Floats  # (n, B, room, 2): the open rainflow reversals, and their half cycles' running cost
     turn_count: Ints  # (n, B)
@@ -140,7 +149,8 @@ class Seconds(NamedTuple):
     reference_kw: Floats  # (G + B, 300)
     delivered_kw: Floats
     soc: Floats  # (B, 300)
-    mismatch_kw: Floats
+    droop_kw: Floats  # the mismatch, in two parts: what droop shares out, and what the weights do
+    weighted_kw: Floats
     clipped_kw: Floats  # summed over units, with its sign
     worst_clip_kw: Floats
     orders: NDArray[Any]

@@ -20,10 +20,13 @@ def legal_commitment(wanted: Floats, plant: Plant, observation: Floats, flags: F
     """Change `wanted` to the generators that will run, as 0 or 1."""
     on = part(observation, plant.observation_at, at.ON)
     minutes = part(observation, plant.observation_at, at.MINUTES_IN_STATE)
-    running = 0.0
+    available, running = part(observation, plant.observation_at, at.AVAILABLE), 0.0
     for g in range(plant.generators):
         wanted[g] = wanted[g] > 0.5
-        if on[g] and not wanted[g] and minutes[g] < plant.units[g].min_up_minutes:
+        if wanted[g] and not available[g]:
+            wanted[g] = 0
+            flags[g] |= at.OUT_OF_SERVICE
+        elif on[g] and not wanted[g] and minutes[g] < plant.units[g].min_up_minutes:
             wanted[g] = 1
             flags[g] |= at.MIN_UP
         elif wanted[g] and not on[g] and minutes[g] < plant.units[g].min_down_minutes:
@@ -86,13 +89,19 @@ def give_orders(orders: NDArray[Any], plant: Plant, action: Floats, demand_kw: f
 
 
 @jit
+def trip(order: Any) -> None:
+    """Take a unit out. Its set-point becomes part of the mismatch."""
+    order.set_kw = order.low_kw = order.high_kw = order.up = order.down = order.gain_kw = 0.0
+
+
+@jit
 def share_out(orders: NDArray[Any]) -> float:
     """Scale the weights to shares that sum to 1, or to droop shares if all are 0. Returns the total gain."""
     up = down = gain_kw = 0.0
     for order in orders:
         up, down, gain_kw = up + order.up, down + order.down, gain_kw + order.gain_kw
     for order in orders:
-        droop_share = order.gain_kw / gain_kw if gain_kw > 0 else 0.0
+        order.droop = droop_share = order.gain_kw / gain_kw if gain_kw > 0 else 0.0
         order.up = order.up / up if up > 1e-100 else droop_share
         order.down = order.down / down if down > 1e-100 else droop_share
     return gain_kw

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..grid import STEP_SECONDS, Floats
+from ..grid import Floats
 from . import layout as at
 from .jit import hot, jit
 from .layout import Plant, Seconds, clip, larger, part
@@ -15,10 +15,16 @@ _BALANCED_KW = 1e-9
 
 
 @hot
-def _follow(s: Seconds, u: int, t: int, set_kw: float, up: float, down: float, low_kw: float, high_kw: float) -> None:
+def _values(order: Any) -> tuple[float, float, float, float, float, float]:
+    """Plain numbers, which a loop can keep in registers."""
+    return order.set_kw, order.up, order.down, order.droop, order.low_kw, order.high_kw
+
+
+@hot
+def _follow(s: Seconds, u: int, t: int, order: tuple[float, float, float, float, float, float]) -> None:
     """Equations (14) and (15), then the unit's limits."""
-    mismatch_kw = s.mismatch_kw[t]
-    reference_kw = set_kw + mismatch_kw * (up if mismatch_kw > 0 else down)
+    set_kw, up, down, droop, low_kw, high_kw = order
+    reference_kw = set_kw + s.weighted_kw[t] * (up if s.weighted_kw[t] > 0 else down) + s.droop_kw[t] * droop
     delivered_kw = clip(reference_kw, low_kw, high_kw)
     s.reference_kw[u, t], s.delivered_kw[u, t] = reference_kw, delivered_kw
     s.clipped_kw[t] += reference_kw - delivered_kw
@@ -85,14 +91,24 @@ def _soc_drawn(battery: Any, power_kw: float) -> float:
     return power_kw * (battery.soc_per_kw_out if power_kw > 0 else battery.soc_per_kw_in)
 
 
+@hot
+def _level(s: Seconds, soc: Floats, b: int, t: int) -> float:
+    """The state of charge as second t begins."""
+    return s.soc[b, np.int64(t) - 1] if t else soc[b]
+
+
 @jit
-def run_seconds(s: Seconds, plant: Plant, action: Floats, soc: Floats) -> None:
-    """Fill `s` from its available power and its orders. `soc` is the state of charge at the start."""
+def run_seconds(s: Seconds, plant: Plant, action: Floats, soc: Floats, agc_kw: Floats, first: int, last: int) -> None:
+    """Fill seconds `first` to `last` - 1 of `s`, from its available power and its orders.
+
+    `soc` is the state of charge as the step began. `agc_kw[0]` is AGC's state, and is moved on.
+    """
+    seconds = range(np.uint64(first), np.uint64(last))  # unsigned, or every index is checked for wrapping around
     wind_fraction = part(action, plant.action_at, at.WIND_FRACTION)[0]
     solar_fraction = part(action, plant.action_at, at.SOLAR_FRACTION)[0]
     shed_kw = part(action, plant.action_at, at.SHED_KW)[0]
     gain_kw = share_out(s.orders)
-    hz_per_unit = 0.0 if plant.agc else plant.frequency_hz
+    hz_per_unit = 0.0 if plant.agc_rate == 1 else plant.frequency_hz
     hz_per_kw = hz_per_unit / gain_kw if gain_kw > 0 else 0.0
     set_kw, count = 0.0, 0
     for u in range(len(s.orders)):
@@ -101,51 +117,59 @@ def run_seconds(s: Seconds, plant: Plant, action: Floats, soc: Floats) -> None:
             s.running[count] = u
             count += 1
 
-    for t in range(STEP_SECONDS):
+    for t in seconds:
         s.shed_kw[t] = min(shed_kw, s.available_kw[0, t])
-    for t in range(STEP_SECONDS):
+    for t in seconds:
         s.wind_kw[t] = wind_fraction * s.available_kw[1, t]
         s.solar_kw[t] = solar_fraction * s.available_kw[2, t]
-    for t in range(STEP_SECONDS):
-        s.mismatch_kw[t] = s.available_kw[0, t] - s.shed_kw[t] - s.wind_kw[t] - s.solar_kw[t] - set_kw
-    for t in range(STEP_SECONDS):
-        s.frequency_hz[t] = plant.frequency_hz - hz_per_kw * s.mismatch_kw[t]
-        s.dumped_kw[t] = 0.0
-    for t in range(STEP_SECONDS):
-        s.clipped_kw[t] = 0.0 if gain_kw > 0 else s.mismatch_kw[t]  # with no unit, nothing takes it
+    for t in seconds:
+        s.weighted_kw[t] = s.available_kw[0, t] - s.shed_kw[t] - s.wind_kw[t] - s.solar_kw[t] - set_kw
+    for t in seconds:
+        s.clipped_kw[t] = 0.0 if gain_kw > 0 else s.weighted_kw[t]  # with no unit, nothing takes it
         s.worst_clip_kw[t] = abs(s.clipped_kw[t])
+    for t in seconds:
+        s.droop_kw[t] = s.dumped_kw[t] = 0.0
+    if 0 < plant.agc_rate < 1:  # droop answers at once, and AGC takes over from it
+        for t in seconds:
+            s.droop_kw[t], s.weighted_kw[t] = s.weighted_kw[t] - agc_kw[0], agc_kw[0]
+            agc_kw[0] += plant.agc_rate * s.droop_kw[t]
+    # Without AGC the weights are droop shares, so it is that part which moves the frequency.
+    offset_kw = s.droop_kw if plant.agc else s.weighted_kw
+    for t in seconds:
+        s.frequency_hz[t] = plant.frequency_hz - hz_per_kw * offset_kw[t]
 
     # A unit whose limits are the same in every second does its whole step at once. That is every
     # generator, and the batteries too unless one of them could run full or empty.
     tight = 0
     for b in range(len(soc)):
-        low_kw, high_kw = battery_range_kw(plant.units[plant.generators + b], soc[b], STEP_SECONDS + 1)
+        low_kw, high_kw = battery_range_kw(
+            plant.units[plant.generators + b], _level(s, soc, b, first), last - first + 1
+        )
         if high_kw - low_kw < 2 * plant.units[plant.generators + b].max_kw:
             tight = len(soc)
     for u in range(len(s.orders) - tight):
-        order = s.orders[u]
-        set_kw, up, down, low_kw, high_kw = order.set_kw, order.up, order.down, order.low_kw, order.high_kw
-        for t in range(STEP_SECONDS):
-            _follow(s, u, t, set_kw, up, down, low_kw, high_kw)
+        values = _values(s.orders[u])
+        for t in seconds:
+            _follow(s, u, t, values)
 
-    for t in range(STEP_SECONDS):
+    for t in seconds:
         for b in range(tight):
             u = plant.generators + b
             order = s.orders[u]
-            order.low_kw, order.high_kw = battery_range_kw(plant.units[u], s.soc[b, t - 1] if t else soc[b], 1)
-            _follow(s, u, t, order.set_kw, order.up, order.down, order.low_kw, order.high_kw)
+            order.low_kw, order.high_kw = battery_range_kw(plant.units[u], _level(s, soc, b, t), 1)
+            _follow(s, u, t, _values(order))
         if abs(s.clipped_kw[t]) > _BALANCED_KW:
             deficit_kw, slide = _take_up(s, t, s.running[:count])
             s.frequency_hz[t] -= hz_per_unit * slide
             if deficit_kw != 0:
                 _emergency(s, t, deficit_kw)
         for b in range(tight):
-            battery, level = plant.units[plant.generators + b], s.soc[b, t - 1] if t else soc[b]
+            battery, level = plant.units[plant.generators + b], _level(s, soc, b, t)
             moved = level - _soc_drawn(battery, s.delivered_kw[plant.generators + b, t])
             s.soc[b, t] = clip(moved, min(level, battery.soc_min), max(level, battery.soc_max))  # against rounding
 
     for b in range(tight, len(soc)):
-        level = soc[b]
-        for t in range(STEP_SECONDS):
+        level = _level(s, soc, b, first)
+        for t in seconds:
             level -= _soc_drawn(plant.units[plant.generators + b], s.delivered_kw[plant.generators + b, t])
             s.soc[b, t] = level

@@ -11,7 +11,7 @@ from .detail import fill_step
 from .forecast import fill_forecast
 from .jit import jit
 from .layout import Climate, Plant, Seconds, State, part, total
-from .orders import TOLERANCE_KW, commit, give_orders, legal_commitment
+from .orders import TOLERANCE_KW, commit, give_orders, legal_commitment, trip
 from .plant import run_seconds
 
 NOT_FINITE = -1
@@ -38,7 +38,7 @@ def _settle(accounts: Any, s: Seconds, plant: Plant, on: Floats) -> None:
         accounts.generator_kwh += energy_kwh
         accounts.thermal_cost += unit.cost_per_kwh * energy_kwh
         accounts.thermal_cost += unit.no_load_cost_per_hour * on[g] * STEP_HOURS
-    charge = discharge = curtailed = hits = deviation_hz = 0.0
+    charge = discharge = curtailed = hits = deviation_hz = outside = 0.0
     for u in range(plant.generators, len(plant.units)):
         for t in range(STEP_SECONDS):
             power_kw = s.delivered_kw[u, t]
@@ -49,6 +49,9 @@ def _settle(accounts: Any, s: Seconds, plant: Plant, on: Floats) -> None:
         hits += 1.0 if s.worst_clip_kw[t] > TOLERANCE_KW else 0.0
     for t in range(STEP_SECONDS):
         deviation_hz = max(deviation_hz, abs(s.frequency_hz[t] - plant.frequency_hz))
+    for t in range(STEP_SECONDS if deviation_hz > plant.frequency_band_hz else 0):
+        outside += 1.0 if abs(s.frequency_hz[t] - plant.frequency_hz) > plant.frequency_band_hz else 0.0
+    accounts.seconds_outside_band = outside
     accounts.charge_kwh, accounts.discharge_kwh = charge / 3600, discharge / 3600
     accounts.demand_kwh, accounts.curtailed_kwh = _kwh(s.available_kw[0]), curtailed / 3600
     accounts.wind_kwh, accounts.solar_kwh = _kwh(s.wind_kw), _kwh(s.solar_kw)
@@ -59,10 +62,37 @@ def _settle(accounts: Any, s: Seconds, plant: Plant, on: Floats) -> None:
 
 @jit
 def look_ahead(plant: Plant, climate: Climate, state: State, env: int) -> None:
-    """Put the current step's time and forecasts into the observation."""
+    """Put the current step's time, available units and forecasts into the observation."""
     observation, first = state.observation[env], plant.observation_at[at.FORECAST]
     observation[plant.observation_at[at.MINUTE]] = state.minute_of_day[env, state.step[env]]
+    for g in range(plant.generators):
+        observation[plant.observation_at[at.AVAILABLE] + g] = state.fails_at[env, g, state.step[env]] != at.OUT
     fill_forecast(observation[first : first + 3 * HORIZON], climate, state, env)
+
+
+@jit
+def _run_between_trips(plant: Plant, state: State, s: Seconds, env: int) -> None:
+    """A trip ends one stretch of seconds, and the units that are left share the next."""
+    observation, accounts, fails_at = (
+        state.observation[env],
+        state.accounts[env],
+        state.fails_at[env, :, state.step[env]],
+    )
+    on, soc = part(observation, plant.observation_at, at.ON), part(observation, plant.observation_at, at.SOC)
+    first = 0
+    while first < STEP_SECONDS:
+        last = STEP_SECONDS
+        for g in range(plant.generators):
+            if on[g] and fails_at[g] == first:
+                trip(s.orders[g])
+                on[g] = 0
+                part(observation, plant.observation_at, at.MINUTES_IN_STATE)[g] = (STEP_SECONDS - first) / 60
+                accounts.trips += 1
+                accounts.thermal_cost -= plant.units[g].no_load_cost_per_hour * (STEP_SECONDS - first) / 3600
+            elif on[g]:
+                last = min(last, fails_at[g])
+        run_seconds(s, plant, state.action[env], soc, state.agc_kw[env], first, last)
+        first = last
 
 
 @jit
@@ -70,7 +100,7 @@ def _step(plant: Plant, climate: Climate, state: State, s: Seconds, env: int) ->
     observation, action, flags = state.observation[env], state.action[env], state.corrections[env]
     accounts = state.accounts[env]
     accounts.thermal_cost = accounts.degradation_cost = accounts.generator_kwh = 0.0
-    accounts.starts = accounts.stops = 0.0
+    accounts.starts = accounts.stops = accounts.trips = 0.0
     for u in range(len(flags)):
         flags[u] = 0
 
@@ -81,7 +111,7 @@ def _step(plant: Plant, climate: Climate, state: State, s: Seconds, env: int) ->
 
     soc = part(observation, plant.observation_at, at.SOC)
     fill_step(s.available_kw, climate, state, env, state.step[env])
-    run_seconds(s, plant, action, soc)
+    _run_between_trips(plant, state, s, env)
     _settle(accounts, s, plant, wanted)
 
     segments = part(observation, plant.observation_at, at.SEGMENTS)

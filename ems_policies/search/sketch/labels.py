@@ -16,6 +16,7 @@ from microgrid_env.grid import HORIZON, INTERVAL_MINUTES, LEAD_MINUTES, Floats, 
 from microgrid_env.kernel.jit import hot, jit
 from microgrid_env.kernel.layout import clip
 
+from ...milp.problem import RESERVE_INTERVALS, RIDE_THROUGH_HOURS
 from .points import LEAST, Fleet, Interval, fill_point, fill_points, fill_rough_points, running
 
 LABEL = np.dtype(
@@ -74,7 +75,11 @@ def _cost_from(fleet: Fleet, point: Any, stored_kwh: float) -> float:
     """A point's cost, with the price of any energy or room that it needs and the battery lacks."""
     lacking_kwh = max(point.needs_kwh - stored_kwh, 0.0)
     crowded_kwh = max(point.needs_room_kwh + stored_kwh - fleet.segment_kwh * len(fleet.wear), 0.0)
-    return point.cost + fleet.shedding_price * fleet.discharge_efficiency * lacking_kwh + point.room_price * crowded_kwh
+    cost = point.cost + fleet.shedding_price * fleet.discharge_efficiency * lacking_kwh + point.room_price * crowded_kwh
+    if point.backup_kw > 0:
+        covered_kw = min(fleet.battery_kw, stored_kwh * fleet.discharge_efficiency / RIDE_THROUGH_HOURS)
+        cost += fleet.uncovered_price * point.hours * max(point.backup_kw - covered_kw, 0.0)
+    return cost
 
 
 @jit
@@ -115,7 +120,13 @@ def _estimate_sets(fleet: Fleet, lattice: Lattice, h: int, interval: Interval, s
                 base = score - fleet.energy_price * point.gain_kwh
                 sure = min(sure, base + _cost_from(fleet, point, stored_kwh))
                 suitable_kwh = clip(
-                    clip(stored_kwh, point.needs_kwh, capacity_kwh - point.needs_room_kwh), 0.0, capacity_kwh
+                    clip(
+                        capacity_kwh if point.backup_kw > 0 else stored_kwh,
+                        point.needs_kwh,
+                        capacity_kwh - point.needs_room_kwh,
+                    ),
+                    0.0,
+                    capacity_kwh,
                 )
                 hopeful = min(hopeful, base + _cost_from(fleet, point, suitable_kwh))
         lattice.estimates[k, 0], lattice.estimates[k, 1] = sure, min(sure, hopeful)
@@ -228,7 +239,14 @@ def sweep(fleet: Fleet, outlook: Outlook, lattice: Lattice) -> None:
     """Fill every layer from the one label in layer 0."""
     for h in range(HORIZON):
         hours, sets = INTERVAL_MINUTES[h] / 60, outlook.sets[h]
-        interval = Interval(hours, outlook.demand_kw[h], outlook.renewable_kw[h], outlook.need_kw[h], outlook.droop[h])
+        interval = Interval(
+            hours,
+            outlook.demand_kw[h],
+            outlook.renewable_kw[h],
+            outlook.need_kw[h],
+            outlook.droop[h],
+            fleet.uncovered_price > 0 and h < RESERVE_INTERVALS,
+        )
         lattice.counts[h + 1] = 0
         _estimate_sets(fleet, lattice, h, interval, sets)
         for k in range(len(sets)):

@@ -9,7 +9,9 @@ from microgrid_env.grid import Floats
 from microgrid_env.kernel.jit import hot, jit
 from microgrid_env.kernel.layout import clip
 
-POINT = np.dtype([(key, float) for key in ("cost", "gain_kwh", "needs_kwh", "needs_room_kwh", "room_price")])
+POINT = np.dtype(
+    [(key, float) for key in ("cost", "gain_kwh", "needs_kwh", "needs_room_kwh", "room_price", "backup_kw", "hours")]
+)
 MOST_POINTS = 512
 CURTAILMENT_LEVELS = 17  # columns of the tables of reserve need, from none to all
 LEAST, ALL_DOWN, ALL_UP, SPARE_CHEAPEST = range(4)  # how much reserve the battery holds
@@ -30,6 +32,7 @@ class Fleet(NamedTuple):
     energy_price: float
     shedding_price: float
     terminal_price: float
+    uncovered_price: float  # 0 unless the loss of a generator is to be covered
     longest_minutes: float  # of the minimum up and down times
     levels: int  # how finely labels are told apart by stored energy
 
@@ -40,6 +43,7 @@ class Interval(NamedTuple):
     renewable_kw: float
     need_kw: Floats  # (2, CURTAILMENT_LEVELS): forecast and regulation reserve
     droop: bool
+    covers_loss: bool
 
 
 class Running(NamedTuple):
@@ -55,6 +59,7 @@ class Running(NamedTuple):
     regulation_kw: float
     fixed_cost: float  # per hour
     cheapest_span_kw: float  # the range of the cheapest unit, which it costs most to move
+    backup_kw: float  # what the battery must give if the largest unit trips
 
 
 @jit
@@ -65,7 +70,8 @@ def running(fleet: Fleet, interval: Interval, mask: int, curtailed: float) -> Ru
     forecast_kw = need[0, i] + (position - i) * (need[0, i + 1] - need[0, i])
     regulation_kw = need[1, i] + (position - i) * (need[1, i + 1] - need[1, i])
     gain_kw, rate = fleet.battery_gain_kw, 0.0
-    low_kw = high_kw = fixed_cost = span_kw = 0.0
+    low_kw = high_kw = fixed_cost = span_kw = rated_kw = largest_kw = 0.0
+    reserve_kw = forecast_kw + regulation_kw
     for g in range(len(fleet.units)):
         gain_kw += fleet.units[g].gain_kw * (mask >> g & 1)
     if interval.droop and gain_kw > 0:
@@ -76,11 +82,15 @@ def running(fleet: Fleet, interval: Interval, mask: int, curtailed: float) -> Ru
             held_kw = min(rate * unit.gain_kw, (unit.max_kw - unit.min_kw) / 2)
             low_kw, high_kw = low_kw + unit.min_kw + held_kw, high_kw + unit.max_kw - held_kw
             span_kw = span_kw if span_kw > 0 else high_kw - low_kw
+            rated_kw, largest_kw = rated_kw + unit.max_kw, max(largest_kw, unit.max_kw)
             short_kw = (rate * unit.gain_kw - held_kw) * gain_kw / unit.gain_kw
             fixed_cost += unit.no_load_cost_per_hour + 4 * fleet.shedding_price * short_kw
     renewable_kw = interval.renewable_kw * (1 - curtailed)
     net_kw = interval.demand_kw - renewable_kw
-    return Running(mask, net_kw, renewable_kw, low_kw, high_kw, rate, forecast_kw, regulation_kw, fixed_cost, span_kw)
+    backup_kw = max(net_kw + reserve_kw - rated_kw + largest_kw, 0.0) * interval.covers_loss
+    return Running(
+        mask, net_kw, renewable_kw, low_kw, high_kw, rate, forecast_kw, regulation_kw, fixed_cost, span_kw, backup_kw
+    )
 
 
 @hot
@@ -154,6 +164,7 @@ def fill_point(point: Any, fleet: Fleet, hours: float, run: Running, battery_kw:
     wear = 2 * fleet.wear[0] * min(in_kwh, out_kwh) + deeper * (used_in_kwh + used_out_kwh)
     penalty = hours * fleet.shedding_price * missing_kw
     point.cost = hours * (fuel + run.fixed_cost) + wear + penalty
+    point.backup_kw, point.hours = run.backup_kw, hours
     point.gain_kwh = in_kwh - out_kwh
     point.needs_kwh = out_of * (discharge_kw + up_kw + droop_kw) - into * charge_kw
     point.needs_room_kwh = into * (charge_kw + down_kw + droop_kw) - out_of * discharge_kw

@@ -8,6 +8,7 @@ from microgrid_env.grid import HORIZON, Floats, Ints
 from microgrid_env.simulator import describe_plant
 
 from ...milp.batteries import add_ageing_cost
+from ...milp.contingency import add_contingency_reserve
 from ...milp.problem import DROOP_INTERVALS, RESERVE_INTERVALS, Problem, Values
 from ...milp.reserves import REGULATION, add_curtailable_need, add_droop_sharing
 from ..pricing import Commitment
@@ -74,6 +75,7 @@ class Proposer:
             energy_price=1.2 * system.marginal_cost_per_kwh,
             shedding_price=float(system.shedding_cost_per_kwh),
             terminal_price=float(problem.terminal_price),
+            uncovered_price=float(problem.uncovered_price * (add_contingency_reserve in problem.blocks)),
             longest_minutes=float(problem.minimum_minutes.max(initial=0)),
             levels=levels,
         )
@@ -129,11 +131,11 @@ class Proposer:
             return need_kw
         _, wind_kw, solar_kw = values["forecast_kw"][:, :RESERVE_INTERVALS, None]
         kept_kw = (wind_kw + solar_kw) * np.linspace(1, 0, CURTAILMENT_LEVELS)
-        _, wind, solar = sum(r.scale[:, :RESERVE_INTERVALS, None] ** 2 for r in self._problem.reserves) + np.full(
-            (3, 1, 1), 1e-12
-        )
+        _, wind, solar = (values["scale"][..., None] ** 2).sum(axis=0) + 1e-12
         wind_kept_kw = np.clip(kept_kw * solar / (wind + solar), kept_kw - solar_kw, wind_kw)
         slopes = values["plane_slope"][..., None]
         planes_kw = slopes[..., 0, :] * wind_kept_kw[:, None] + slopes[..., 1, :] * (kept_kw - wind_kept_kw)[:, None]
         near[self._rows] = (planes_kw + values["plane_kw"][..., None]).max(axis=2)
+        if self._droop[0]:  # which shares out both kinds in the first interval
+            need_kw[0] = 0 * need_kw[0, 0], need_kw[0].sum(axis=0)
         return need_kw

@@ -1,0 +1,122 @@
+"""Beyond the paper: a policy that is given the LHP itself, and needs no calibration.
+
+The constants were chosen on seeds 0 to 2, which are not test days. docs/adaptive.md has the results.
+"""
+
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+
+from microgrid_env import InputError, System
+from microgrid_env.grid import HORIZON, LEAD_MINUTES, STEP_HOURS, Floats
+from microgrid_env.spaces import Observation
+
+from .base import check_range
+from .milp import batteries, reserves
+from .milp.problem import Problem, Reserve
+from .mpc import COMMON_BLOCKS, GAP, GEARY, MilpPolicy
+from .plan import Plan
+
+_AIM = 0.9  # of the target, since a day ends before every burst of hits is made up for
+_GAIN = 0.03  # standard deviations added to the margin for each step's allowance of hits that is overspent
+_WORST_MISS = 15  # allowances; a step beyond this is an accident, and says little about the margin
+_MARGINS = (0.5, 6.0)
+
+_NEWEST = 0.6  # the last step's weight in the running variance
+_TRUST = 0.85 * np.exp(-LEAD_MINUTES / 60)  # of that variance against the site's usual one, along the horizon
+
+# Under AGC, shares follow all the room that happens to be there, so the plan need book less than the
+# margin. Below the floor, shedding would cost more than the reserve saves.
+_BOOKED_BELOW, _BOOKED_FLOOR = 0.8, 1.6
+_FORECAST_EPSILON = 0.5  # a new plan every 5 minutes meets most forecast errors
+_REGULATION_USE = 0.2  # half the mean absolute deviation, over a reserve of two standard deviations
+
+
+class AdaptiveReserve(MilpPolicy):
+    """Holds the limit-hit probability at `target_lhp`, by learning from its observations.
+
+    It sizes reserves from recent fluctuations, corrects its margin from recent limit hits and, under
+    `control="agc"`, gives fluctuations to the cheapest units that have room.
+    """
+
+    def __init__(
+        self,
+        system: System,
+        target_lhp: float = 0.01,
+        *,
+        control: str = "agc",
+        n_minus_1: bool = False,
+        solver: str = "highs",
+        search: str = "fast",
+        gap: float = GAP,
+    ) -> None:
+        if control not in ("agc", "droop"):
+            raise InputError(f"control: should be 'agc' or 'droop', got {control!r}")
+        self.target_lhp, self.control = check_range("target_lhp", target_lhp, 1e-6, 0.5), control
+        errors = system.forecast_errors()
+        self._usual, self._first_error = system.fluctuations()[:, :1], errors[:, :1]
+        # The plant can't tell an error in the coming interval from a fluctuation, so it is counted as one.
+        self._forecast_scale = _FORECAST_EPSILON * np.sqrt(np.maximum(errors**2 - self._first_error**2, 0))
+        kinds = (
+            Reserve("forecast", self._forecast_scale, GEARY / 2),
+            Reserve(reserves.REGULATION, np.ones((3, HORIZON)), _REGULATION_USE),
+        )
+        blocks = (*COMMON_BLOCKS, reserves.add_curtailable_need, batteries.add_ageing_cost)
+        blocks += (reserves.add_droop_sharing,) * (control == "droop")
+        problem = Problem(system, blocks, kinds, system.depth_segments)
+        price = system.marginal_cost_per_kwh
+        self._fuel_premium = np.array([g.cost_per_kwh - price for g in system.generators])
+        losses = [price * (1 - b.charge_efficiency * b.discharge_efficiency) / 2 for b in system.batteries]
+        self._battery_cost = losses + problem.wear_per_kwh[:, 0]
+        super().__init__(problem, n_minus_1, solver, search, gap)
+
+    def reset(self) -> None:
+        super().reset()
+        self.margin = NormalDist().inv_cdf(1 - _AIM * self.target_lhp / 2)  # in standard deviations
+        self._variance = self._usual[:, 0] ** 2  # relative
+        self._last_kw: Floats | None = None
+
+    def act(self, obs: Observation) -> dict[str, Any]:
+        if self._last_kw is not None:
+            self._learn(
+                np.nan_to_num(obs["recent_fluctuation_kw"]),
+                float(np.nan_to_num(obs["recent_limit_hits"][0])),
+                self._last_kw,
+            )
+        self._last_kw = self._dispatcher.next_kw(obs)
+        return super().act(obs)
+
+    def _learn(self, fluctuation_kw: Floats, hits: float, mean_kw: Floats) -> None:
+        telling = mean_kw > 0.02 * self.system.ceilings_kw
+        seen = np.minimum(fluctuation_kw / np.maximum(mean_kw, 1e-9), 1) ** 2
+        self._variance = self._variance + _NEWEST * telling * (seen - self._variance)
+        miss = min(hits / (_AIM * self.target_lhp) - 1, _WORST_MISS)
+        self.margin = float(np.clip(self.margin + _GAIN * miss, *_MARGINS))
+
+    def _spread(self) -> Floats:
+        """The relative standard deviation inside 5 minutes, which is all that one dispatch has to last."""
+        return np.sqrt(_TRUST * self._variance[:, None] + (1 - _TRUST) * self._usual**2 + self._first_error**2)
+
+    def _scales(self, obs: Observation) -> Floats:
+        booked = self.margin if self.control == "droop" else max(self.margin - _BOOKED_BELOW, _BOOKED_FLOOR)
+        return np.array([self._forecast_scale, booked * self._spread()])
+
+    def _weights(self, plan: Plan, obs: Observation) -> tuple[Floats, Floats]:
+        """Fill each unit's real room, cheapest first, until the margin is covered."""
+        if self.control == "droop":
+            return super()._weights(plan, obs)
+        dispatcher, on = self._dispatcher, plan.generator_on[0]
+        charge_kw, discharge_kw = dispatcher.battery_range_kw(obs, STEP_HOURS / 2)  # each way, half the time
+        set_kw = np.append(plan.generator_kw[0], plan.battery_kw[0])
+        power_kw = [dispatcher.next_kw(obs)[0], plan.wind_kw[0], plan.solar_kw[0]]
+        need_kw = self.margin * np.linalg.norm(self._spread()[:, 0] * power_kw)
+
+        def fill(room_kw: Floats, generator_costs: Floats) -> Floats:
+            order = np.argsort(np.append(generator_costs, self._battery_cost), kind="stable")
+            room_kw, held_kw = np.maximum(room_kw[order], 0), np.zeros(len(order))
+            held_kw[order] = np.clip(need_kw - room_kw.cumsum() + room_kw, 0, room_kw)
+            return held_kw
+
+        up_kw = fill(np.append(dispatcher.max_kw * on, discharge_kw) - set_kw, self._fuel_premium)
+        return up_kw, fill(set_kw - np.append(dispatcher.min_kw * on, -charge_kw), -self._fuel_premium)

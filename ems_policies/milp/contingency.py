@@ -1,0 +1,27 @@
+"""Beyond the paper: reserve for the loss of any one generator."""
+
+from pyomo.environ import ConcreteModel, Expression, NonNegativeReals, Var
+
+from .model import DEMAND
+from .problem import HOURS, RIDE_THROUGH_HOURS, Problem
+
+
+def add_contingency_reserve(m: ConcreteModel, problem: Problem) -> None:
+    """Without any one generator, the other units can still carry the net load and the upward reserves."""
+    m.backup_kw = Var(m.batteries, m.reserve_intervals, bounds=lambda m, b, h: (0, problem.battery_kw[b]))
+    m.uncovered_kw = Var(m.reserve_intervals, domain=NonNegativeReals)
+
+    @m.Constraint(m.batteries, m.reserve_intervals)
+    def backup_energy(m: ConcreteModel, b: int, h: int) -> Expression:
+        stored_kwh = sum(m.stored_kwh[b, s, h - 1] if h else m.initial_kwh[b, s] for s in m.segments)
+        return RIDE_THROUGH_HOURS * m.backup_kw[b, h] <= problem.system.batteries[b].discharge_efficiency * stored_kwh
+
+    @m.Constraint(m.generators, m.reserve_intervals)
+    def loss_of_generator(m: ConcreteModel, lost: int, h: int) -> Expression:
+        others_kw = sum(problem.max_kw[g] * m.on[g, h] for g in m.generators if g != lost)
+        backup_kw = sum(m.backup_kw[b, h] for b in m.batteries)
+        net_kw = m.forecast_kw[DEMAND, h] - m.wind_kw[h] - m.solar_kw[h]
+        reserve_kw = sum(m.need_kw[k, h] for k in m.kinds if (k, h) in m.held)
+        return others_kw + backup_kw + m.uncovered_kw[h] >= net_kw + reserve_kw
+
+    m.costs += [problem.uncovered_price * HOURS[h] * m.uncovered_kw[h] for h in m.reserve_intervals]

@@ -1,0 +1,35 @@
+"""When generators trip. Like the weather, that depends on the seed alone: a unit can fail while it stands."""
+
+import itertools
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .grid import STEP_SECONDS
+from .kernel.layout import OUT
+from .kernel.noise import mix
+from .system import Generator
+
+_OUTAGE_STREAM = 100  # plus the generator's index
+
+
+def outages(generator: Generator, index: int, key: int, steps: int) -> NDArray[Any]:
+    """One generator's row of `State.fails_at`. A repaired unit is available from the next step on."""
+    end, repair = (steps + 1) * STEP_SECONDS, max(round(60 * generator.repair_minutes), 1)
+    trips = [round(3600 * hours) for hours in generator.trip_at_hours]
+    if generator.mean_hours_between_trips:
+        second = 0
+        for draw in itertools.count():
+            chance = ((mix(mix(key, _OUTAGE_STREAM + index), draw) % 2**53) + 1) / 2**53
+            if (second := second + round(-3600 * generator.mean_hours_between_trips * math.log(chance))) >= end:
+                break
+            trips.append(second)
+            second += repair
+    row = np.full(steps + 1, STEP_SECONDS)
+    for second in sorted((second for second in trips if second < end), reverse=True):  # so that earlier ones win
+        step = second // STEP_SECONDS
+        row[step] = second % STEP_SECONDS
+        row[step + 1 : -(-(second + repair) // STEP_SECONDS)] = OUT
+    return row

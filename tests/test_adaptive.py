@@ -1,0 +1,58 @@
+"""The policy that takes the target itself."""
+
+import json
+
+import numpy as np
+import pytest
+from helpers import battery, first_observation, generator, steady, system, toml
+from pytest import approx
+
+from ems_bench import evaluate, run_study
+from ems_policies import AdaptiveReserve
+
+
+@pytest.mark.parametrize("control", ["agc", "droop"])
+def test_the_target_is_held_though_the_site_fluctuates_twice_as_much_as_it_says(control):
+    units = [generator(max_kw=250, min_kw=60), generator("dear", max_kw=400, cost_per_kwh=0.4)]
+    said, real = (
+        system(demand={"mean_kw": 260, "peak_kw": 400, "fluctuation": [size] * 4}, generator=units)
+        for size in (0.05, 0.1)
+    )
+    loose, tight = (
+        evaluate(AdaptiveReserve(said, lhp, control=control), real, hours=48).summary for lhp in (0.05, 0.01)
+    )
+    assert 0.02 < loose["lhp"] <= 0.0625 and tight["lhp"] <= 0.0125
+    assert loose["adjusted_cost"] < tight["adjusted_cost"] and loose["control"] == control
+
+
+def test_reserves_follow_recent_fluctuation_and_the_margin_follows_hits():
+    plant = system(demand=steady(fluctuation=[0.1] * 4), generator=[generator()])
+    obs, needs, margins = first_observation(plant), [], []
+    for fluctuation_kw, hits in ((1, 0), (10, 0), (10, 0.1)):
+        policy = AdaptiveReserve(plant)
+        policy.act(obs)
+        policy.act(obs | {"recent_fluctuation_kw": np.array([fluctuation_kw, 0, 0]), "recent_limit_hits": [hits]})
+        needs.append(policy.plan(obs).regulation_need_kw[0]), margins.append(policy.margin)
+    assert needs[0] < needs[1] < needs[2] and margins[0] == margins[1] < margins[2]
+    policy.reset()
+    assert policy.margin == AdaptiveReserve(plant).margin
+
+
+def test_a_generator_s_room_is_used_before_the_battery_s():
+    lossy = battery(charge_efficiency=0.9, discharge_efficiency=0.9)
+    plant = system(demand=steady(60, fluctuation=[0.05] * 4), generator=[generator()], battery=[lossy])
+    orders = AdaptiveReserve(plant).act(first_observation(plant))
+    assert (*orders["participation_up"], *orders["participation_down"]) == approx((1, 0, 1, 0))
+
+
+def test_the_command_line_and_studies_pass_the_target_and_calibrate_nothing(cli, tmp_path):
+    found = json.loads(
+        cli("run", "klfn", "--policy", "adaptive", "--lhp", 0.05, "--control", "droop", "--hours", 1, "--json").out
+    )
+    assert (found["target_lhp"], found["control"]) == (0.05, "droop")
+    assert "--lhp is not a setting of r-agc" in cli("run", "klfn", "--lhp", 0.05).err
+    policy = {"name": "adaptive", "lhp": [0.05], "control": "droop"}
+    study = {"format_version": 1, "sites": ["klfn"], "hours": 1, "days": [0], "bound": False, "policy": [policy]}
+    (tmp_path / "study.toml").write_text(toml(study))
+    result = run_study(tmp_path / "study.toml", tmp_path, workers=0)
+    assert result.table.total_cost[0] == found["total_cost"] and result.calibrations.empty
