@@ -11,7 +11,7 @@ import gymnasium as gym
 
 import microgrid_env  # noqa: F401  (registers the ids)
 
-NAMES = ("KLFN", "CIGRE")
+NAMES = ("KLFN", "CIGRE", "KLFNFlat", "CIGREFlat")
 FIRST_STEP = """import gymnasium, microgrid_env
 env = gymnasium.make("microgrid_env/CIGRE-v0", hours={}); env.reset(seed=0)
 action = env.action_space.sample(); env.step(action)
@@ -46,7 +46,7 @@ def against_cartpole(label: str, env: Any, steps: int, target: float) -> None:
     cartpole = gym.make("CartPole-v1")
     actions, pushes = ([e.action_space.sample() for _ in range(n)] for e, n in ((env, 97), (cartpole, 997)))
     seconds_per_step(env, actions, 1)
-    pairs = [(seconds_per_step(env, actions, steps), seconds_per_step(cartpole, pushes, 20_000)) for _ in range(7)]
+    pairs = [(seconds_per_step(env, actions, steps), seconds_per_step(cartpole, pushes, 20_000)) for _ in range(5)]
     ratio = statistics.median(ours / theirs for ours, theirs in pairs)
     ours, theirs = (1e6 * statistics.median(times) for times in zip(*pairs, strict=True))
     print(f"{label:24} {ours:6.1f} µs  CartPole {theirs:4.1f} µs  ratio {ratio:.2f}  (target {target})", flush=True)
@@ -69,6 +69,8 @@ def report() -> None:
     print("A year of CIGRE: ", end="", flush=True)
     actions = "actions = [env.action_space.sample() for _ in range(997)]\n"
     subprocess.run([sys.executable, "-c", FIRST_STEP.format(8760) + actions + YEAR], check=True)
-    print(f"Import and first step: {wall_seconds(sys.executable, '-c', FIRST_STEP.format(24)):.2f} s (target 2)")
+    timed = f"import time; began = time.perf_counter()\n{FIRST_STEP.format(24)}print(time.perf_counter() - began)"
+    first_step = statistics.median(float(subprocess.check_output([sys.executable, "-c", timed])) for _ in range(5))
+    print(f"Import and first step: {first_step:.2f} s (target 2)")
     command = Path(sys.executable).with_name("microgrid-ems")
     print(f"microgrid-ems --help: {wall_seconds(command, '--help'):.2f} s (target 0.5)")

@@ -74,7 +74,7 @@ class Simulator:
         self._observations = spaces.Rows(spaces.observation_space(system))
         self._forecasters = [] if forecaster is None else [forecaster]
         self._forecasters += [copy.deepcopy(f) for f in self._forecasters * (copies - 1)]
-        self._advance = Pinned(advance)
+        self._advance, self._look_ahead = Pinned(advance), Pinned(look_ahead)
         batteries = len(system.batteries)
         self.state = at.State(
             key=np.zeros(copies, np.int64),
@@ -123,7 +123,7 @@ class Simulator:
             for g, generator in enumerate(self.system.generators):
                 if generator.can_trip:
                     state.fails_at[env, g] = outages(generator, g, int(state.key[env]), self.steps)
-            look_ahead(self.plant, self._profiles.climate, state, env)
+            self._look_ahead(self.plant, self._profiles.climate, state, env)
         for forecaster, seed in zip(self._forecasters, seeds, strict=False):
             forecaster.reset(seed)
         self._forecast()

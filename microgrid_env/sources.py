@@ -7,7 +7,7 @@ from itertools import pairwise
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, StrictBool, field_validator, model_validator
 
 from .grid import INTERVAL_MINUTES, LEAD_MINUTES, WINDOW_MINUTES, Floats
 from .schema import LISTED, Count, NonNegative, Number, Positive, Settings, Share
@@ -162,6 +162,7 @@ class Wind(Renewable):
 class Solar(Renewable):
     units = (*Source.units, "W/kWp", "W/m2")
 
+    daylight_only: StrictBool = False  # the logger writes nothing at night
     tilt_deg: Annotated[float, Field(strict=True, ge=0, le=90)] | None = None
     azimuth_deg: Annotated[float, Field(strict=True, ge=0, le=360)] | None = None
     forecast_error: tuple[Share, Share] = (0.1020, 0.1402)

@@ -79,6 +79,8 @@ SAME = {
     "unpadded": (lines(lambda t: f"{t.month}/{t.day}/{t.year} {t.hour}:{t.minute:02}"), {}),
     "digits": (lines("%Y%m%d%H%M"), {}),
     "pvgis": (lines("%Y%m%d:%H%M"), {"date_format": "%Y%m%d:%H%M"}),
+    "weekday first": (lines("%a %b %d %H:%M:%S %Y"), {"date_format": "%a %b %d %H:%M:%S %Y"}),
+    "zone in words": (lines("%Y-%m-%d %H:%M CEST"), {"date_format": "%Y-%m-%d %H:%M CEST"}),
     "own format": (lines("%j/%Y %H:%M"), {"date_format": "%j/%Y %H:%M"}),
     "midnight left out": (lines(lambda t: str(t).removesuffix(" 00:00:00")), {}),
     "excel serials": (lines(lambda t: f"{(t - pd.Timestamp('1899-12-30')) / pd.Timedelta('1D'):.5f}"), {}),
@@ -177,6 +179,14 @@ def edited(row, text):
         (lines(times=TIMES + pd.Timedelta("19D")), {"timezone": "Europe/Paris"}, "line 10: .* does not exist"),
         (lines("%F %T,%F %T", header=("local", "utc", "Load")), {}, "set time_column"),
         (CLEAN, {"column": "Power"}, "no column 'Power'; it has 'time', 'Load'"),
+        (CLEAN[:97:4] + CLEAN[97:], {"unit": "kWh"}, "line 2: rows come every 3600 s from here.*step_seconds = 3600"),
+        (CLEAN, {"step_seconds": 10}, "rows come every 900 s"),
+        ([*CLEAN, *lines(times=TIMES + pd.Timedelta("1s"))[1:]], {}, "several sensors"),
+        (lines("%y-%m-%d %H:%M"), {}, "could begin with its year"),
+        (lines("%y%m%d%H%M"), {}, "far in the future; set date_format"),
+        (lines(lambda t: f"{t:%F %H:%M}-{t + pd.Timedelta('15min'):%H:%M}"), {}, "look like ranges"),
+        (lines(number="{:,.0f}", sep=";"), {}, "could be read in two ways"),
+        (lines(kw=KW.reshape(2, -1).cumsum(axis=1).ravel()), {"unit": "kWh"}, "like a meter's reading"),
         (CLEAN[:1], {}, "no rows of data"),
         (lines(kw=KW.cumsum()), {"unit": "kWh"}, "like a meter's reading"),
         (CLEAN, {"unit": "MW", "site": {"generator": [generator(max_kw=2000)]}}, "off by a factor of 1000"),
@@ -224,3 +234,44 @@ def test_a_file_beyond_the_limit_is_refused_by_its_size(read, tmp_path):
         file.truncate(2 * 10**9)  # sparse
     with pytest.raises(InputError, match="the limit is 50,000,000"):
         read(None)
+
+
+def test_energy_at_two_resolutions_adds_up_on_the_coarser(read):
+    content = lines(times=TIMES[:96:4].append(TIMES[96:]), kw=[300] * 24 + [75] * 96)
+    assert read(content, unit="kWh", step_seconds=3600).measured["demand"].kw == approx(np.full(48, 300))
+
+
+def test_hours_may_be_numbered_in_a_column_of_their_own(read):
+    hourly = {"header": ("Date", "Hour", "Load"), "times": TIMES[::4], "kw": KW[::4]}
+    from_one = lines(lambda t: f"{t:%F},{t.hour + 1}", **hourly)
+    for plant in (read(lines(lambda t: f"{t:%F},{t.hour}", **hourly)), read(from_one, stamps="end")):
+        assert (plant.measured["demand"].start, plant.measured["demand"].kw.tolist()) == (START, KW[::4].tolist())
+    with pytest.raises(InputError, match='set stamps = "end"'):
+        read(from_one)
+
+
+@pytest.mark.parametrize("day", ["2024-03-31", "2024-10-27"])
+@pytest.mark.parametrize("before_change", [False, True])
+def test_end_stamps_may_show_either_time_as_the_clocks_change(read, day, before_change):
+    begins, step = pd.date_range(day, periods=16, freq="15min", tz="UTC"), pd.Timedelta("15min")
+    ends = (
+        begins.tz_convert("Europe/Berlin").tz_localize(None) + step
+        if before_change
+        else (begins + step).tz_convert("Europe/Berlin")
+    )
+    series = read(lines(times=ends, kw=KW[:16]), stamps="end", timezone="Europe/Berlin").measured["demand"]
+    assert (series.start, series.kw.tolist()) == (begins[0].timestamp(), KW[:16].tolist())
+
+
+def test_a_header_that_contradicts_the_settings_is_noted(read):
+    content = lines(header=("Interval end (UTC)", "Load (kWh)"))
+    notes = " ".join(read(content, column=2, site={"timezone": "Asia/Tokyo"}).measured["demand"].notes)
+    assert "says kWh, but unit is kW" in notes and "says UTC" in notes and 'stamps = "end"' in notes
+    assert read(content, column=2, unit="kWh", stamps="end").measured["demand"].notes == ()
+
+
+def test_nights_that_a_logger_leaves_out_are_zero_if_the_site_says_so(read):
+    kw = (100 * np.sin((TIMES.hour + TIMES.minute / 60 - 6) * np.pi / 12)).to_numpy().round(1)
+    content, solar = lines(times=TIMES[kw > 0], kw=kw[kw > 0]), {"source": "solar", "capacity_kw": 100}
+    assert "daylight_only" in read(content, **solar).measured["solar"].notes[0]
+    assert read(content, daylight_only=True, **solar).measured["solar"].kw.sum() == approx(kw[kw > 0].sum())

@@ -14,6 +14,7 @@ from helpers import (
     site_file,
     steady,
     system,
+    toml,
 )
 from pytest import approx
 
@@ -49,9 +50,9 @@ def test_no_policy_beats_the_bound(case):
 def test_a_study_reports_the_distance_from_the_bound(tmp_path):
     site = site_file(tmp_path, generator=[generator(), generator("idle", no_load_cost_per_hour=15, stop_cost=0)])
     (tmp_path / "all_on.py").write_text((ROOT / "experiments/my_policy.py").read_text())
-    (tmp_path / "study.toml").write_text(
-        f'format_version = 1\nsites = ["{site.name}"]\nhours = 1\ndays = 2\n[[policy]]\nname = "all_on:KeepRunning"\nreuse = false'
-    )
+    policy = {"name": "all_on:KeepRunning", "reuse": False}
+    study = {"format_version": 1, "sites": [site.name], "hours": 1, "days": 2, "policy": [policy]}
+    (tmp_path / "study.toml").write_text(toml(study))
     results = [run_study(tmp_path / "study.toml", tmp_path / "out", workers=0) for _ in range(2)]
     assert results[1].table.above_bound[0] == approx(1) and "Above bound" in (tmp_path / "out/report.html").read_text()
     assert results[1].index["reused"] == 2  # the bounds, and not the policy's episodes

@@ -21,7 +21,8 @@ _PERCENT = FuncFormatter(lambda value, _: f"{100 * value:g}%")
 
 def draw_cost_against_lhp(axes: Axes, table: pd.DataFrame, currency: str, intervals: bool = True) -> None:
     """A line for each policy, through its settings."""
-    for (policy, variant), rows in table.sort_values("lhp").groupby(["policy", "variant"]):
+    for (policy, variant), rows in table.groupby(["policy", "variant"], sort=False):
+        rows = rows.sort_values("lhp")
         label = plain(f"{policy} [{variant}]" if variant else policy)
         lhp = rows["lhp"].clip(lower=_LEAST_LHP)
         axes.errorbar(
@@ -33,8 +34,14 @@ def draw_cost_against_lhp(axes: Axes, table: pd.DataFrame, currency: str, interv
             elinewidth=0.6,
             label=label,
         )
-    wide = table["adjusted_cost"].max() > 4 * table["adjusted_cost"].min() > 0
-    axes.set(xscale="log", yscale="log" if wide else "linear")
+    costs = table["adjusted_cost"]
+    if (far := costs > 3 * costs.median()).any() and costs.min() > 0:  # heavy shedding would flatten the rest
+        top = 1.12 * costs[~far].max()
+        axes.set_ylim(0.95 * costs.min(), top)
+        for lhp, cost in zip(table["lhp"][far].clip(lower=_LEAST_LHP), costs[far], strict=True):
+            axes.text(lhp, top, f"↑ {cost:,.0f}", va="top", ha="center", fontsize="small")
+    axes.set_xscale("log")
+    axes.set_xlim(max(table["lhp"].min(), _LEAST_LHP) / 1.6, max(table["lhp"].max(), _LEAST_LHP) * 1.6)
     axes.set(xlabel="limit-hit probability", ylabel=plain(f"adjusted cost, {currency}"))
     axes.xaxis.set(major_locator=LogLocator(subs=(1, 2, 5)), major_formatter=_PERCENT, minor_formatter=NullFormatter())
     axes.grid(alpha=0.3)

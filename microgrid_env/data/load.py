@@ -15,10 +15,11 @@ from ..errors import InputError
 from ..grid import Floats
 from ..sources import Solar, Source
 from . import weather_files
+from .doubts import contradictions, suspicions
 from .formats import from_python, open_table
 from .numbers import parse_numbers
 from .power import drop_error_codes, to_kw
-from .regular import Fault, fill_short_gaps, on_grid
+from .regular import Fault, fill_nights, fill_short_gaps, on_grid
 from .series import Series
 from .stamps import parse_stamps
 from .table import MOST_ROWS, Table, as_text, choose_columns, tidy
@@ -132,6 +133,7 @@ class Loader:
         values, garbled = parse_numbers(table, column, source.decimal, str(source.unit), notes)
         if np.isnan(values).all() and not len(garbled):
             raise InputError(f"{table.origin}: column {table.names[column] or column + 1!r} holds no numbers")
+        notes += contradictions(table, column, time_columns, source, source.timezone or self._timezone)
         if source.start:
             times = _placeholders(table, column, values, repairs)
         else:
@@ -191,6 +193,9 @@ def _finish(start: int, step: int, values: Floats, source: Source, repairs: Coun
         raise InputError("the data holds nothing but missing values")
     repairs["missing values at the ends left out"] += int(len(values) - 1 - known[-1] + known[0])
     values = values[known[0] : known[-1] + 1]
+    if isinstance(source, Solar) and source.daylight_only:
+        fill_nights(values, step, repairs)
     fill_short_gaps(values, step, source, repairs)
     kw = to_kw(values, step, source, repairs, notes)
+    notes += suspicions(kw, step, source)
     return Series(start + step * int(known[0]), step, kw, dict(+repairs), tuple(dict.fromkeys(notes)))

@@ -47,7 +47,8 @@ def _decimal(table: Table, text: pa.Array, rows: Ints, notes: list[str]) -> str:
     mark = max(marked, key=lambda mark: marked[mark])
     example = text[marked[mark]]
     # All are like 1,234 or 1.234. Each delimiter has a convention; one that goes against it is left open.
-    if (mark, table.delimiter) in ((",", ","), (",", ";")):
+    hundreds = _first(pc.match_substring_regex(text, r"^\d\d\d$")) >= 0  # 997 beside 1,002
+    if mark == "," and (table.delimiter == "," or (table.delimiter == ";" and not hundreds)):
         role = "a thousands" if table.delimiter == "," else "the decimal"
         notes.append(f"{example} was read with the comma as {role} mark; set decimal to overrule")
         return "." if table.delimiter == "," else ","

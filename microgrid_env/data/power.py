@@ -7,6 +7,7 @@ import numpy as np
 from ..errors import InputError
 from ..grid import Floats
 from ..sources import Demand, Renewable, Source, Wind
+from .doubts import mostly_rises
 from .regular import Fault
 
 _ERROR_CODES = (999, 999.9, 999.99, 6999, 7999, 8888, 9999, 9999.9, 32767, 32768, 65535, 99999, 99999.9, 999999)
@@ -49,8 +50,8 @@ def _kw_per(source: Source, step_seconds: int) -> float:
 
 def to_kw(values: Floats, step_seconds: int, source: Source, repairs: Counter[str], notes: list[str]) -> Floats:
     known = values[~np.isnan(values)]
-    if str(source.unit).endswith("Wh") and len(known) > 30 and (np.diff(known) >= 0).all() and known[-1] > known[0]:
-        raise InputError(f"the values only ever rise, like a meter's reading; unit {source.unit} means energy per row")
+    if str(source.unit).endswith("Wh") and mostly_rises(values):
+        raise InputError(f"the values nearly always rise, like a meter's reading; {source.unit} means energy per row")
     if isinstance(source, Wind) and source.unit == "m/s":
         if known.max() > 100:
             raise InputError(f"a wind speed of {known.max():g} m/s cannot be right; check unit and missing_values")

@@ -51,6 +51,7 @@ def on_grid(
 
     natural = _step(intervals) if len(intervals) else np.inf
     step = reading.step_seconds or max(int(natural), 1)
+    _refuse_coarser_rows(intervals, step, order, fault)
     if averaging := natural < 0.75 * step:
         phase, ends = 0, reading.stamps == "end"
         slots = (np.ceil(times / step) if ends else np.floor(times / step)).astype(np.int64)
@@ -72,6 +73,17 @@ def on_grid(
     if reading.unit and reading.unit.endswith("Wh") and len(crowded):  # energies add up
         merged *= np.maximum(np.bincount(slots - slots[0]), 1)
     return start, step, merged
+
+
+def _refuse_coarser_rows(intervals: Floats, step: int, order: Ints, fault: Fault) -> None:
+    """A run of long intervals is a change of resolution. Filling it like gaps would invent data, and energy."""
+    edges = np.flatnonzero(np.diff(intervals > 1.75 * step, prepend=False, append=False)).reshape(-1, 2)
+    for first, last in edges[np.diff(edges)[:, 0] >= 12][:1]:
+        coarse = round(float(np.median(intervals[first:last])))
+        problem = (
+            f"rows come every {coarse} s from here, not every {step} s; set step_seconds = {coarse} to average all"
+        )
+        raise fault(int(order[first]), problem)
 
 
 def _mean_by(groups: Ints, values: Floats) -> Floats:
@@ -98,6 +110,15 @@ def _merge_duplicates(values: Floats, groups: Ints, order: Ints, reading: Readin
     return merged
 
 
+def fill_nights(values: Floats, step: int, repairs: Counter[str]) -> None:
+    """Set to 0, in place, each gap of up to 20 hours with next to no output on either side."""
+    dim = 0.1 * np.nanmax(values)
+    for first, last in np.flatnonzero(np.diff(np.isnan(values), prepend=False, append=False)).reshape(-1, 2):
+        if (last - first) * step <= 20 * 3600 and max(values[first - 1], values[last]) <= dim:
+            values[first:last] = 0
+            repairs["missing values at night set to 0"] += int(last - first)
+
+
 def fill_short_gaps(values: Floats, step: int, reading: Reading, repairs: Counter[str]) -> None:
     """Draw a line across each short gap, in place. The first and last values are known."""
     longest = max(900, min(3 * step, 3 * 3600))
@@ -106,6 +127,8 @@ def fill_short_gaps(values: Floats, step: int, reading: Reading, repairs: Counte
     missing = np.isnan(values)
     lengths = np.diff(np.flatnonzero(np.diff(missing, prepend=False, append=False)))[::2]
     short = np.flatnonzero(missing)[np.repeat(lengths * step <= longest, lengths)]
+    if len(short) > max(2 * (~missing).sum(), 50):
+        raise InputError(f"most steps of {step} s have no value; if rows of several sensors are mixed, split the file")
     if len(short):
         values[short] = np.interp(short, np.flatnonzero(~missing), values[~missing])
         repairs["missing values filled"] += len(short)

@@ -2,6 +2,7 @@
 
 import datetime as dt
 import re
+import time
 
 import numpy as np
 import pandas as pd
@@ -14,7 +15,7 @@ from .numbers import parse_numbers
 from .table import Table, as_text, is_date, is_number
 
 _CLOCK = (
-    r"^(?P<h>\d\d?):(?P<m>\d\d)(?::(?P<s>\d\d(?:[.,]\d+)?))?\s*(?:(?P<half>[AaPp])\.?\s?[Mm]\.?)?"
+    r"^(?P<h>\d\d?)(?::(?P<m>\d\d))?(?::(?P<s>\d\d(?:[.,]\d+)?))?\s*(?:(?P<half>[AaPp])\.?\s?[Mm]\.?)?"
     r"\s*(?P<zone>Z|UTC|GMT)?\s*(?:(?P<sign>[-+])(?P<zh>\d\d?):?(?P<zm>\d\d)?)?$"
 )
 _YEAR_LAST = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)")
@@ -31,11 +32,17 @@ def parse_stamps(table: Table, columns: list[int], reading: Reading, zone: str, 
         wall = np.where(np.isnat(local), np.nan, local.astype(np.int64) / 1000)
         return wall if first.dt.tz else _to_utc(table, wall, zone, reading)
     dates = as_text(first)
-    whole = re.search(r":%[HI]|%[HI].*%[Yydmb]", reading.date_format or "")  # the clock is not a tail to cut off
+    whole = re.search(
+        r":%[HI]|%[HI].*(%[Yydmb]| [A-Z]{3})", reading.date_format or ""
+    )  # the clock is not a tail to cut off
     dates, clocks = (dates, pa.repeat("", len(dates))) if whole else _split(dates)
     if len(columns) == 2:
         clocks = as_text(table.cells[columns[1]])
     seconds, offsets = _clocks(clocks)
+    if len(np.unique(offsets[:2000])) > 5:
+        raise table.fault(0, "the times look like ranges; keep only their starts, or give start and step_seconds")
+    if reading.stamps == "start" and (seconds == 86400).any() and not (seconds == 0).any() and len(columns) == 2:
+        raise table.fault(int(np.argmax(seconds == 86400)), 'the hours count up to 24, so set stamps = "end"')
     sample = [cell for cell in dates[:300].to_pylist() if re.search(r"\d", cell)]
     if (
         not reading.date_format
@@ -44,7 +51,10 @@ def parse_stamps(table: Table, columns: list[int], reading: Reading, zone: str, 
     ):
         values = parse_numbers(table, columns[0], reading.decimal, "", [])[0]
         if np.nanmedian(values) > 1e6:  # since 1970, in seconds or in their thousandths, millionths or billionths
-            return values / 1000 ** int(np.log10(np.nanmedian(values) / 1e8).clip(0) // 3)
+            values /= 1000 ** int(np.log10(np.nanmedian(values) / 1e8).clip(0) // 3)
+            if np.nanmedian(values) > time.time() + 5 * 365 * 86400:
+                raise table.fault(0, "as seconds since 1970, the times lie far in the future; set date_format")
+            return values
         wall = np.round(values * 86400, 3) + _EXCEL_ZERO + seconds
     else:
         wall = _dates(table, dates, seconds, reading.date_format, notes) + seconds
@@ -128,10 +138,17 @@ def _date(text: str) -> tuple[float, float]:
 
 def _dates(table: Table, text: pa.Array, seconds: Floats, date_format: str | None, notes: list[str]) -> Floats:
     encoded = text.dictionary_encode()
-    distinct, rows = [cell.strip(" T_,\xa0") for cell in encoded.dictionary.to_pylist()], np.asarray(encoded.indices)
+    distinct, rows = (
+        [re.sub(r"(?<=\d)[T_]$", "", cell.strip(" ,\xa0")) for cell in encoded.dictionary.to_pylist()],
+        np.asarray(encoded.indices),
+    )
     if date_format:
         formats = (re.split(r"%[HIT]", date_format)[0].strip(" T_,"), date_format)
         return np.array([_by_formats(cell, formats) for cell in distinct])[rows]
+    short = [found for cell in distinct if (found := _YEAR_LAST.fullmatch(cell)) and len(found[4]) == 2]
+    if len({found[4] for found in short}) > len({found[1] for found in short}):  # the year is what changes least
+        problem = f'{short[0][0]} could begin with its year; set date_format to one like "%y-%m-%d"'
+        raise table.fault(int(np.argmax(rows == distinct.index(short[0][0]))), problem)
     day_first, month_first = np.array([_date(cell) for cell in distinct]).reshape(-1, 2).T
     only_day, only_month = np.isnan(month_first) > np.isnan(day_first), np.isnan(day_first) > np.isnan(month_first)
     doubtful = (day_first != month_first) & ~np.isnan(day_first + month_first)
@@ -191,6 +208,10 @@ def _to_utc(table: Table, wall: Floats, zone: str, reading: Reading) -> Floats:
         steps = np.diff(wall[rows[own]], prepend=-np.inf)
         # The second pass begins where the clock goes back. A file sorted by clock has each time twice in a row.
         second = np.cumsum(steps < 0) > 0 if (steps < 0).any() else steps == 0
+        # Likewise, the interval that ends as the clocks go back may be stamped with the hour's end.
+        ends = np.flatnonzero(wall[rows] == wall[rows[own]].max() // 3600 * 3600 + 3600)
+        if reading.stamps == "end" and len(ends) == 2:
+            earlier[ends[0]] = earlier[own[0]]
         earlier[own[second]] = later[own[second]]
     utc = wall.copy()
     utc[rows] += earlier

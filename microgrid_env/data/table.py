@@ -84,6 +84,8 @@ def _kind(name: str, position: int, sample: pd.Series) -> str:
         return "stamp" if any(_PAST_MIDNIGHT.search(cell) for cell in cells) else "date"
     if mostly(_CLOCK.match):
         return "clock"
+    if re.match(r"(hour|hr|he|heure|stunde|hora)\b", tidy(name)) and mostly(re.compile(r"\d\d?$").match):
+        return "clock"
     if not mostly(is_number):
         return "text"
     values = pd.to_numeric(pd.Series(cells).str.replace(",", "."), errors="coerce").dropna().to_numpy(float)

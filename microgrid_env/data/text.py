@@ -94,7 +94,7 @@ def _layout(lines: list[str], delimiter: str, column: str | int | None) -> Layou
 def find_layout(lines: list[str], delimiters: str, reading: Reading) -> Layout | None:
     """The delimiter under which the header and the rows best agree; of equals, the first."""
     found = [layout for delimiter in delimiters if (layout := _layout(lines, delimiter, reading.column))]
-    if reading.start and reading.column is None:  # bare numbers
+    if reading.start and reading.column in (None, 1):  # bare numbers
         found = [layout for layout in found if len(layout.names) == 1] or found
     return max(found, key=lambda layout: len(layout.names) > 1 and any(map(_is_data, layout.rows)), default=None)
 
