@@ -122,8 +122,8 @@ def read_text(path: Path, readings: Sequence[Reading]) -> Table:
         layout = find_layout(first_lines(encoding), _DELIMITERS, Reading())
     if layout is None:
         raise InputError(f"{path}: holds no rows of numbers in its first {HEAD_LINES} lines")
-    with path.open(encoding=encoding, errors="replace") as file:
-        return parse_rows(str(path), file, layout, readings)
+    with path.open(encoding=encoding, errors="replace") as text:
+        return parse_rows(str(path), text, layout, readings)
 
 
 def parse_rows(origin: str, file: IO[str], layout: Layout, readings: Sequence[Reading]) -> Table:

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..grid import STEP_SECONDS, Floats
 from .jit import jit
-from .layout import Climate, State, clip, total
+from .layout import Climate, State, clip, larger, total
 from .noise import mix, normal, uniform
 
 DETAIL_STREAM, EDGE_STREAM = 0, 3  # plus the source's index
@@ -33,23 +33,24 @@ def fill_interval(out: Floats, means_kw: Floats, index: int, ceiling_kw: float) 
         return
     left = _edge_kw(mean_kw, means_kw[max(index - 1, 0)], ceiling_kw)
     right = _edge_kw(mean_kw, means_kw[min(index + 1, len(means_kw) - 1)], ceiling_kw)
+    width = 1 / n
     bulge = 6 * (mean_kw - (left + right) / 2)
     for t in range(n):
-        x = (t + 0.5) / n
+        x = (t + 0.5) * width
         smooth = clip(left + (right - left) * x + bulge * x * (1 - x), 0.0, ceiling_kw)
-        out[t] = clip(smooth + out[t] * min(smooth, 3 * (ceiling_kw - smooth)), 0.0, ceiling_kw)
+        out[t] = clip(smooth + out[t] * clip(smooth, 0.0, 3 * (ceiling_kw - smooth)), 0.0, ceiling_kw)
     for attempt in range(12):
         missing = mean_kw * n - total(out)
         bound = ceiling_kw if missing > 0 else 0.0
         flat = 1.0 if attempt == 11 else 0.0  # a last resort that always succeeds
         room = 0.0
         for t in range(n):
-            x = (t + 0.5) / n
-            room += max(4 * x * (1 - x), flat) * (bound - out[t])
+            x = (t + 0.5) * width
+            room += larger(4 * x * (1 - x), flat) * (bound - out[t])
         pull = min(missing / room, 1.0) if room != 0 else 0.0
         for t in range(n):
-            x = (t + 0.5) / n
-            out[t] = clip(out[t] + pull * max(4 * x * (1 - x), flat) * (bound - out[t]), 0.0, ceiling_kw)
+            x = (t + 0.5) * width
+            out[t] = clip(out[t] + pull * larger(4 * x * (1 - x), flat) * (bound - out[t]), 0.0, ceiling_kw)
         if pull < 1:
             return
 

@@ -11,9 +11,6 @@ import numba
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Reordered sums let the 300-second loops use vector instructions. NaN and infinity keep their meaning.
-_FAST_MATH = {"reassoc", "contract", "arcp", "nsz"}
-
 
 @functools.cache
 def _digest(folder: Path) -> str:
@@ -26,7 +23,8 @@ def _compile(function: Function, **options: Any) -> Function:
     # numba watches only the function's own file, not those of the functions that it calls. It names
     # cache files after the function, so a name that follows the whole folder keeps them fresh.
     function.__qualname__ += "_" + _digest(Path(function.__code__.co_filename).parent)
-    options.update(nogil=True, error_model="numpy", fastmath=_FAST_MATH)
+    # No fastmath: with it, freshly compiled code and the same code from the cache round differently.
+    options.update(nogil=True, error_model="numpy")
     try:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:  # no folder is writable

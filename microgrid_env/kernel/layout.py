@@ -153,6 +153,7 @@ class Seconds(NamedTuple):
     weighted_kw: Floats
     clipped_kw: Floats  # summed over units, with its sign
     worst_clip_kw: Floats
+    scratch: Floats
     orders: NDArray[Any]
     running: NDArray[np.uint32]  # begins with the indices of the units that run
 
@@ -175,7 +176,10 @@ def larger(a: float, b: float) -> float:
 
 @jit
 def total(values: Floats) -> float:
-    result = 0.0
-    for i in range(len(values)):
-        result += values[i]
-    return result
+    """The sum, in four lanes: fast, and yet always in the same order."""
+    a = b = c = d = 0.0
+    for i in range(len(values) // 4):
+        a, b, c, d = a + values[4 * i], b + values[4 * i + 1], c + values[4 * i + 2], d + values[4 * i + 3]
+    for i in range(len(values) // 4 * 4, len(values)):
+        a += values[i]
+    return (a + b) + (c + d)

@@ -10,7 +10,7 @@ from .ageing import age
 from .detail import fill_step
 from .forecast import fill_forecast
 from .jit import jit
-from .layout import Climate, Plant, Seconds, State, part, total
+from .layout import Climate, Plant, Seconds, State, larger, part, total
 from .orders import TOLERANCE_KW, commit, give_orders, legal_commitment, trip
 from .plant import run_seconds
 
@@ -23,11 +23,11 @@ def _kwh(power_kw: Floats) -> float:
 
 
 @jit
-def _std(values: Floats) -> float:
-    mean, squares = total(values) / len(values), 0.0
+def _std(values: Floats, scratch: Floats) -> float:
+    mean = total(values) / len(values)
     for t in range(len(values)):
-        squares += (values[t] - mean) ** 2
-    return np.sqrt(squares / len(values))
+        scratch[t] = (values[t] - mean) * (values[t] - mean)
+    return np.sqrt(total(scratch) / len(values))
 
 
 @jit
@@ -38,23 +38,23 @@ def _settle(accounts: Any, s: Seconds, plant: Plant, on: Floats) -> None:
         accounts.generator_kwh += energy_kwh
         accounts.thermal_cost += unit.cost_per_kwh * energy_kwh
         accounts.thermal_cost += unit.no_load_cost_per_hour * on[g] * STEP_HOURS
-    charge = discharge = curtailed = hits = deviation_hz = outside = 0.0
+    accounts.charge_kwh = accounts.discharge_kwh = 0.0
     for u in range(plant.generators, len(plant.units)):
         for t in range(STEP_SECONDS):
-            power_kw = s.delivered_kw[u, t]
-            discharge += power_kw if power_kw > 0 else 0.0
-            charge -= power_kw if power_kw < 0 else 0.0
+            s.scratch[t] = larger(s.delivered_kw[u, t], 0.0)
+        accounts.discharge_kwh += _kwh(s.scratch)
+        accounts.charge_kwh += _kwh(s.scratch) - _kwh(s.delivered_kw[u])
+    hits, outside, deviation_hz = 0, 0, 0.0
     for t in range(STEP_SECONDS):
-        curtailed += abs(s.available_kw[1, t] - s.wind_kw[t]) + abs(s.available_kw[2, t] - s.solar_kw[t])
-        hits += 1.0 if s.worst_clip_kw[t] > TOLERANCE_KW else 0.0
-    for t in range(STEP_SECONDS):
-        deviation_hz = max(deviation_hz, abs(s.frequency_hz[t] - plant.frequency_hz))
-    for t in range(STEP_SECONDS if deviation_hz > plant.frequency_band_hz else 0):
-        outside += 1.0 if abs(s.frequency_hz[t] - plant.frequency_hz) > plant.frequency_band_hz else 0.0
-    accounts.seconds_outside_band = outside
-    accounts.charge_kwh, accounts.discharge_kwh = charge / 3600, discharge / 3600
-    accounts.demand_kwh, accounts.curtailed_kwh = _kwh(s.available_kw[0]), curtailed / 3600
+        hits += s.worst_clip_kw[t] > TOLERANCE_KW
+    for t in range(STEP_SECONDS if plant.agc_rate < 1 else 0):
+        deviation_hz = larger(abs(s.frequency_hz[t] - plant.frequency_hz), deviation_hz)
+        outside += abs(s.frequency_hz[t] - plant.frequency_hz) > plant.frequency_band_hz
+    accounts.demand_kwh, accounts.seconds_outside_band = _kwh(s.available_kw[0]), outside
     accounts.wind_kwh, accounts.solar_kwh = _kwh(s.wind_kw), _kwh(s.solar_kw)
+    accounts.curtailed_kwh = (_kwh(s.available_kw[1]) - accounts.wind_kwh) + (
+        _kwh(s.available_kw[2]) - accounts.solar_kwh
+    )
     accounts.shed_kwh, accounts.dumped_kwh = _kwh(s.shed_kw), _kwh(s.dumped_kw)
     accounts.shedding_cost = plant.shedding_cost_per_kwh * accounts.shed_kwh
     accounts.limit_hit_seconds, accounts.max_frequency_deviation_hz = hits, deviation_hz
@@ -123,7 +123,7 @@ def _step(plant: Plant, climate: Climate, state: State, s: Seconds, env: int) ->
         soc[b] = s.soc[b, -1]
 
     for source in range(3):
-        part(observation, plant.observation_at, at.FLUCTUATION)[source] = _std(s.available_kw[source])
+        part(observation, plant.observation_at, at.FLUCTUATION)[source] = _std(s.available_kw[source], s.scratch)
     observation[plant.observation_at[at.RECENT_HITS]] = min(accounts.limit_hit_seconds / STEP_SECONDS, 1.0)
     state.step[env] += 1
     look_ahead(plant, climate, state, env)
