@@ -7,7 +7,7 @@ demo: .venv/installed
 	$(BIN)/microgrid-ems compare klfn --derating 0.06 --epsilon 1.5 --out results/demo
 
 test: .venv/installed
-	$(BIN)/pytest -q -m 'not rl'
+	$(BIN)/pytest -q -n 2 --dist worksteal -m 'not rl'
 
 lint: .venv/installed
 	$(BIN)/ruff check .

@@ -54,6 +54,8 @@ class AdaptiveReserve(MilpPolicy):
         if control not in ("agc", "droop"):
             raise InputError(f"control: should be 'agc' or 'droop', got {control!r}")
         self.target_lhp, self.control = check_range("target_lhp", target_lhp, 1e-6, 0.5), control
+        # Behind a lagging AGC, droop shares out each change first, so every unit needs room for its droop share.
+        self._by_droop = control == "droop" or system.agc_time_constant_seconds > 0
         errors = system.forecast_errors()
         self._usual, self._first_error = system.fluctuations()[:, :1], errors[:, :1]
         # The plant can't tell an error in the coming interval from a fluctuation, so it is counted as one.
@@ -63,7 +65,7 @@ class AdaptiveReserve(MilpPolicy):
             Reserve(reserves.REGULATION, np.ones((3, HORIZON)), _REGULATION_USE),
         )
         blocks = (*COMMON_BLOCKS, reserves.add_curtailable_need, batteries.add_ageing_cost)
-        blocks += (reserves.add_droop_sharing,) * (control == "droop")
+        blocks += (reserves.add_droop_sharing,) * self._by_droop
         problem = Problem(system, blocks, kinds, system.depth_segments)
         price = system.marginal_cost_per_kwh
         self._fuel_premium = np.array([g.cost_per_kwh - price for g in system.generators])
@@ -99,12 +101,12 @@ class AdaptiveReserve(MilpPolicy):
         return np.sqrt(_TRUST * self._variance[:, None] + (1 - _TRUST) * self._usual**2 + self._first_error**2)
 
     def _scales(self, obs: Observation) -> Floats:
-        booked = self.margin if self.control == "droop" else max(self.margin - _BOOKED_BELOW, _BOOKED_FLOOR)
+        booked = self.margin if self._by_droop else max(self.margin - _BOOKED_BELOW, _BOOKED_FLOOR)
         return np.array([self._forecast_scale, booked * self._spread()])
 
     def _weights(self, plan: Plan, obs: Observation) -> tuple[Floats, Floats]:
         """Fill each unit's real room, cheapest first, until the margin is covered."""
-        if self.control == "droop":
+        if self._by_droop:
             return super()._weights(plan, obs)
         dispatcher, on = self._dispatcher, plan.generator_on[0]
         charge_kw, discharge_kw = dispatcher.battery_range_kw(obs, STEP_HOURS / 2)  # each way, half the time

@@ -1,6 +1,6 @@
 """Train PPO on the native vector env, and rank it by the protocol. Needs the `rl` extra.
 
-    python experiments/train_ppo.py [--site klfn] [--steps 20000000] [--no-benchmark]
+    python experiments/train_ppo.py [--site klfn] [--steps 10000000] [--no-benchmark]
 
 The agents are saved in results/ppo, where the policy `experiments.train_ppo:trained` finds them.
 """
@@ -63,7 +63,7 @@ def trained(system: System) -> FlatPolicy:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--site", action="append", choices=("klfn", "cigre"))
-    parser.add_argument("--steps", type=int, default=20_000_000)
+    parser.add_argument("--steps", type=int, default=10_000_000)
     parser.add_argument("--no-benchmark", action="store_true")
     options = parser.parse_args()
     for name in options.site or ("klfn", "cigre"):

@@ -56,3 +56,15 @@ def test_the_command_line_and_studies_pass_the_target_and_calibrate_nothing(cli,
     (tmp_path / "study.toml").write_text(toml(study))
     result = run_study(tmp_path / "study.toml", tmp_path, workers=0)
     assert result.table.total_cost[0] == found["total_cost"] and result.calibrations.empty
+
+
+def test_behind_a_lagging_agc_the_cheap_unit_keeps_room_for_droop():
+    settings = {
+        "demand": steady(200, fluctuation=[0.1] * 4),
+        "generator": [generator(), generator("dear", max_kw=300, cost_per_kwh=0.5)],
+    }
+    ideal, lagging = (
+        AdaptiveReserve(plant := system(**settings, agc_time_constant_seconds=lag)).act(first_observation(plant))
+        for lag in (0, 20)
+    )
+    assert ideal["generator_kw"][0] == approx(100) and lagging["generator_kw"][0] < 90
