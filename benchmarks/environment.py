@@ -8,8 +8,9 @@ from pathlib import Path
 from typing import Any
 
 import gymnasium as gym
+import numpy as np
 
-import microgrid_env  # noqa: F401  (registers the ids)
+from ems_policies import LoadFollowing
 
 NAMES = ("KLFN", "CIGRE", "KLFNFlat", "CIGREFlat")
 FIRST_STEP = """import gymnasium, microgrid_env
@@ -29,27 +30,39 @@ print(f"the twelfth month takes {last / first:.2f} of the first's time")
 """
 
 
-def seconds_per_step(env: Any, actions: list[Any], steps: int) -> float:
-    """Wall time, resets included. A vector env resets by itself."""
+def seconds_per_step(env: Any, actions: list[Any], steps: int, seed: Any = None) -> float:
+    """Wall time, resets included. With a seed, every episode is that day."""
     single = isinstance(env, gym.Env)
     began = time.perf_counter()
-    env.reset(seed=0)
+    env.reset(seed=seed)
     for step in range(steps):
         _, _, terminated, truncated, _ = env.step(actions[step % len(actions)])
         if single and (terminated or truncated):
-            env.reset()
+            env.reset(seed=seed)
     return (time.perf_counter() - began) / steps / (1 if single else env.num_envs)
 
 
-def against_cartpole(label: str, env: Any, steps: int, target: float) -> None:
+def against_cartpole(label: str, env: Any, actions: list[Any], seed: Any = None) -> None:
     """Alternate with CartPole, so that a change in the machine's speed hits both."""
-    cartpole = gym.make("CartPole-v1")
-    actions, pushes = ([e.action_space.sample() for _ in range(n)] for e, n in ((env, 97), (cartpole, 997)))
+    cartpole, single = gym.make("CartPole-v1"), isinstance(env, gym.Env)
+    pushes, steps = [cartpole.action_space.sample() for _ in range(997)], 288 * (20 if single else 1)
     seconds_per_step(env, actions, 1)
-    pairs = [(seconds_per_step(env, actions, steps), seconds_per_step(cartpole, pushes, 20_000)) for _ in range(5)]
+    pairs = [
+        (seconds_per_step(env, actions, steps, seed), seconds_per_step(cartpole, pushes, 30_000)) for _ in range(5)
+    ]
     ratio = statistics.median(ours / theirs for ours, theirs in pairs)
     ours, theirs = (1e6 * statistics.median(times) for times in zip(*pairs, strict=True))
-    print(f"{label:24} {ours:6.1f} µs  CartPole {theirs:4.1f} µs  ratio {ratio:.2f}  (target {target})", flush=True)
+    target = 5 if single else 1.5
+    print(f"{label:32} {ours:5.1f} µs  CartPole {theirs:4.1f} µs  ratio {ratio:.2f}  (target {target})", flush=True)
+
+
+def sensible_actions(env: Any) -> list[Any]:
+    """What load following does on the day of seed 1."""
+    policy, actions, (obs, _) = LoadFollowing(env.unwrapped.system), [], env.reset(seed=1)
+    for _ in range(288):
+        actions.append(policy.act(obs))
+        obs, *_ = env.step(actions[-1])
+    return actions
 
 
 def wall_seconds(*command: Any) -> float:
@@ -62,10 +75,16 @@ def wall_seconds(*command: Any) -> float:
 
 
 def report() -> None:
-    print("\nOne step, with random actions")
+    print("\nOne step of one environment. Random actions hit limits in most seconds, which is the slow path")
     for name in NAMES:
-        against_cartpole(name, gym.make(f"microgrid_env/{name}-v0"), 20 * 288, 5)
-        against_cartpole(f"{name} × 256", gym.make_vec(f"microgrid_env/{name}-v0", 256), 288, 1.5)
+        single, vector = gym.make(f"microgrid_env/{name}-v0"), gym.make_vec(f"microgrid_env/{name}-v0", 256)
+        for label, env in ((name, single), (f"{name} × 256", vector)):
+            against_cartpole(f"{label}, random", env, [env.action_space.sample() for _ in range(97)])
+        if "Flat" not in name:
+            day = sensible_actions(single)
+            against_cartpole(f"{name}, load following", single, day, 1)
+            batches = [{key: np.tile(value, (256, 1)) for key, value in action.items()} for action in day]
+            against_cartpole(f"{name} × 256, load following", vector, batches, [1] * 256)
     print("A year of CIGRE: ", end="", flush=True)
     actions = "actions = [env.action_space.sample() for _ in range(997)]\n"
     subprocess.run([sys.executable, "-c", FIRST_STEP.format(8760) + actions + YEAR], check=True)

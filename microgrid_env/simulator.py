@@ -42,6 +42,8 @@ def describe_plant(system: System, control: str) -> at.Plant:
         | {"min_kw": -b.power_kw, "max_kw": b.power_kw, "full_cycle_cost": b.cycle_cost(1)}
         | {"soc_per_kw_in": b.charge_efficiency / (3600 * b.energy_kwh)}
         | {"soc_per_kw_out": 1 / (b.discharge_efficiency * 3600 * b.energy_kwh)}
+        | {"kw_in_per_soc": 3600 * b.energy_kwh / b.charge_efficiency}
+        | {"kw_out_per_soc": 3600 * b.energy_kwh * b.discharge_efficiency}
         for b in system.batteries
     ]
     units = np.array([tuple(unit.get(key, 0) for key in at.UNIT_FIELDS) for unit in settings], at.UNIT)

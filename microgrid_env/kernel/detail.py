@@ -43,10 +43,10 @@ def fill_interval(out: Floats, means_kw: Floats, index: int, ceiling_kw: float) 
         missing = mean_kw * n - total(out)
         bound = ceiling_kw if missing > 0 else 0.0
         flat = 1.0 if attempt == 11 else 0.0  # a last resort that always succeeds
-        room = 0.0
-        for t in range(n):
+        room = (bound - out[n // 2]) * (n % 2)
+        for t in range(n // 2):  # the weight is symmetric
             x = (t + 0.5) * width
-            room += larger(4 * x * (1 - x), flat) * (bound - out[t])
+            room += larger(4 * x * (1 - x), flat) * ((bound - out[t]) + (bound - out[n - 1 - t]))
         pull = min(missing / room, 1.0) if room != 0 else 0.0
         for t in range(n):
             x = (t + 0.5) * width
@@ -75,10 +75,13 @@ def _fill_noise(out: Floats, climate: Climate, key: int, source: int, cell: int)
     for t in range(n):
         out[t] = innovation * uniform(detail_key, cell * n + t)
     value = normal(edge_key, cell)
-    for t in range(n):
-        value = memory * value + out[t]
-        out[t] = value
-    miss = normal(edge_key, cell + 1) - value
+    for pair in range(n // 2):  # two seconds at a time, since each sum has to wait for the one before
+        first, second = out[2 * pair], out[2 * pair + 1]
+        out[2 * pair] = memory * value + first
+        out[2 * pair + 1] = value = memory * memory * value + (memory * first + second)
+    if n % 2:
+        out[n - 1] += memory * value
+    miss = normal(edge_key, cell + 1) - out[n - 1]
     for t in range(n):
         out[t] += miss * climate.bridge[source, t]
 

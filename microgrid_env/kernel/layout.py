@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..grid import Floats, Ints
-from .jit import inline, jit
+from .jit import hot, inline, jit
 
 # An observation and an action are each one row of floats, with the parts in this order.
 OBSERVATION_KEYS = (
@@ -74,6 +74,8 @@ UNIT_FIELDS = (
     "min_down_minutes",
     "soc_per_kw_in",  # in one second, after losses
     "soc_per_kw_out",
+    "kw_in_per_soc",  # their inverses, to keep divisions out of the loop
+    "kw_out_per_soc",
     "soc_min",
     "soc_max",
     "full_cycle_cost",
@@ -163,15 +165,20 @@ def part(row: Floats, at: Ints, index: int) -> Floats:
     return row[at[index] : at[index + 1]]
 
 
-@jit
+@hot
 def clip(value: float, low: float, high: float) -> float:
     value = low if value < low else value
     return high if value > high else value
 
 
-@jit
+@hot
 def larger(a: float, b: float) -> float:
     return a if a > b else b
+
+
+@hot
+def smaller(a: float, b: float) -> float:
+    return a if a < b else b
 
 
 @jit

@@ -5,28 +5,35 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..grid import Floats
+from ..grid import STEP_SECONDS, Floats
 from . import layout as at
 from .jit import hot, jit
-from .layout import Plant, Seconds, clip, larger, part
+from .layout import Plant, Seconds, clip, larger, part, smaller
 from .orders import share_out
 
 _BALANCED_KW = 1e-9
 
 
 @hot
-def _values(order: Any) -> tuple[float, float, float, float, float, float]:
-    """Plain numbers, which a loop can keep in registers."""
-    return order.set_kw, order.up, order.down, order.droop, order.low_kw, order.high_kw
+def _refer(s: Seconds, u: int, first: int, last: int) -> None:
+    """A unit's reference: equations (14) and (15). Short loops over few arrays get vector instructions."""
+    order, weighted_kw, droop_kw = s.orders[u], s.weighted_kw[first:last], s.droop_kw[first:last]
+    set_kw, up, down, droop, reference_kw = (
+        order.set_kw,
+        order.up,
+        order.down,
+        order.droop,
+        s.reference_kw[u, first:last],
+    )
+    for t in range(len(reference_kw)):
+        reference_kw[t] = set_kw + weighted_kw[t] * (up if weighted_kw[t] > 0 else down) + droop_kw[t] * droop
 
 
 @hot
-def _follow(s: Seconds, u: int, t: int, order: tuple[float, float, float, float, float, float]) -> None:
-    """Equations (14) and (15), then the unit's limits."""
-    set_kw, up, down, droop, low_kw, high_kw = order
-    reference_kw = set_kw + s.weighted_kw[t] * (up if s.weighted_kw[t] > 0 else down) + s.droop_kw[t] * droop
-    delivered_kw = clip(reference_kw, low_kw, high_kw)
-    s.reference_kw[u, t], s.delivered_kw[u, t] = reference_kw, delivered_kw
+def _deliver(s: Seconds, u: int, t: int, low_kw: float, high_kw: float) -> None:
+    """Follow the reference as far as the unit's limits allow."""
+    reference_kw = s.reference_kw[u, t]
+    s.delivered_kw[u, t] = delivered_kw = clip(reference_kw, low_kw, high_kw)
     s.clipped_kw[t] += reference_kw - delivered_kw
     s.worst_clip_kw[t] = larger(s.worst_clip_kw[t], abs(reference_kw - delivered_kw))
 
@@ -43,7 +50,7 @@ def _take_up(s: Seconds, t: int, running: NDArray[np.uint32]) -> tuple[float, fl
         order = s.orders[u]
         order.room_kw = abs((order.high_kw if sign > 0 else order.low_kw) - s.delivered_kw[u, t])
         room_kw += order.room_kw
-        gain_kw += order.gain_kw if order.room_kw > 0 else 0.0
+        gain_kw += order.gain_kw * (order.room_kw > 0)
         slide = larger(slide, order.room_kw * order.slide_per_kw)  # where the last unit saturates
     if room_kw > wanted_kw:
         left_kw = wanted_kw
@@ -51,15 +58,15 @@ def _take_up(s: Seconds, t: int, running: NDArray[np.uint32]) -> tuple[float, fl
             slide, sliding_kw, left_kw, gain_kw = left_kw / gain_kw, gain_kw, wanted_kw, 0.0
             for u in running:
                 saturated = s.orders[u].room_kw <= slide * s.orders[u].gain_kw
-                left_kw -= s.orders[u].room_kw if saturated else 0.0
-                gain_kw += 0.0 if saturated else s.orders[u].gain_kw
+                left_kw -= s.orders[u].room_kw * saturated
+                gain_kw += s.orders[u].gain_kw * (not saturated)
             if not 0 < gain_kw < sliding_kw * (1 - 1e-12):
                 break
     for u in running:
         order = s.orders[u]
         moved_kw = s.delivered_kw[u, t] + sign * slide * order.gain_kw
         s.delivered_kw[u, t] = clip(moved_kw, order.low_kw, order.high_kw)
-    return sign * max(wanted_kw - room_kw, 0.0), sign * slide
+    return sign * larger(wanted_kw - room_kw, 0.0), sign * slide
 
 
 @hot
@@ -69,21 +76,17 @@ def _emergency(s: Seconds, t: int, deficit_kw: float) -> None:
         s.shed_kw[t] += deficit_kw
         return
     renewable_kw = s.wind_kw[t] + s.solar_kw[t]
-    kept = max(1 + deficit_kw / renewable_kw, 0.0) if renewable_kw > 0 else 0.0
+    kept = larger(1 + deficit_kw / renewable_kw, 0.0) if renewable_kw > 0 else 0.0
     s.wind_kw[t] *= kept
     s.solar_kw[t] *= kept
-    s.dumped_kw[t] = max(-deficit_kw - renewable_kw, 0.0)
+    s.dumped_kw[t] = larger(-deficit_kw - renewable_kw, 0.0)
 
 
 @hot
 def battery_range_kw(battery: Any, level: float, seconds: int) -> tuple[float, float]:
     """The power that a battery can keep up for so many seconds."""
-    low_kw, high_kw = battery.min_kw, battery.max_kw
-    if level + battery.max_kw * battery.soc_per_kw_in * seconds > battery.soc_max:
-        low_kw = min(level - battery.soc_max, 0.0) / (battery.soc_per_kw_in * seconds)
-    if level - battery.max_kw * battery.soc_per_kw_out * seconds < battery.soc_min:
-        high_kw = max(level - battery.soc_min, 0.0) / (battery.soc_per_kw_out * seconds)
-    return low_kw, high_kw
+    low_kw = clip((level - battery.soc_max) * battery.kw_in_per_soc / seconds, battery.min_kw, 0.0)
+    return low_kw, clip((level - battery.soc_min) * battery.kw_out_per_soc / seconds, 0.0, battery.max_kw)
 
 
 @hot
@@ -94,7 +97,7 @@ def _soc_drawn(battery: Any, power_kw: float) -> float:
 @hot
 def _level(s: Seconds, soc: Floats, b: int, t: int) -> float:
     """The state of charge as second t begins."""
-    return s.soc[b, np.int64(t) - 1] if t else soc[b]
+    return s.soc[b, t - 1] if t else soc[b]
 
 
 @jit
@@ -103,7 +106,7 @@ def run_seconds(s: Seconds, plant: Plant, action: Floats, soc: Floats, agc_kw: F
 
     `soc` is the state of charge as the step began. `agc_kw[0]` is AGC's state, and is moved on.
     """
-    seconds = range(np.uint64(first), np.uint64(last))  # unsigned, or every index is checked for wrapping around
+    first, last = max(first, 0), min(last, STEP_SECONDS)  # known bounds spare each index a check for wrapping
     wind_fraction = part(action, plant.action_at, at.WIND_FRACTION)[0]
     solar_fraction = part(action, plant.action_at, at.SOLAR_FRACTION)[0]
     shed_kw = part(action, plant.action_at, at.SHED_KW)[0]
@@ -117,25 +120,25 @@ def run_seconds(s: Seconds, plant: Plant, action: Floats, soc: Floats, agc_kw: F
             s.running[count] = u
             count += 1
 
-    for t in seconds:
-        s.shed_kw[t] = min(shed_kw, s.available_kw[0, t])
-    for t in seconds:
+    for t in range(first, last):
+        s.shed_kw[t] = smaller(shed_kw, s.available_kw[0, t])
+    for t in range(first, last):
         s.wind_kw[t] = wind_fraction * s.available_kw[1, t]
         s.solar_kw[t] = solar_fraction * s.available_kw[2, t]
-    for t in seconds:
+    for t in range(first, last):
         s.weighted_kw[t] = s.available_kw[0, t] - s.shed_kw[t] - s.wind_kw[t] - s.solar_kw[t] - set_kw
-    for t in seconds:
+    for t in range(first, last):
         s.clipped_kw[t] = 0.0 if gain_kw > 0 else s.weighted_kw[t]  # with no unit, nothing takes it
         s.worst_clip_kw[t] = abs(s.clipped_kw[t])
-    for t in seconds:
+    for t in range(first, last):
         s.droop_kw[t] = s.dumped_kw[t] = 0.0
     if 0 < plant.agc_rate < 1:  # droop answers at once, and AGC takes over from it
-        for t in seconds:
+        for t in range(first, last):
             s.droop_kw[t], s.weighted_kw[t] = s.weighted_kw[t] - agc_kw[0], agc_kw[0]
             agc_kw[0] += plant.agc_rate * s.droop_kw[t]
     # Without AGC the weights are droop shares, so it is that part which moves the frequency.
     offset_kw = s.droop_kw if plant.agc else s.weighted_kw
-    for t in seconds:
+    for t in range(first, last):
         s.frequency_hz[t] = plant.frequency_hz - hz_per_kw * offset_kw[t]
 
     # A unit whose limits are the same in every second does its whole step at once. That is every
@@ -147,17 +150,19 @@ def run_seconds(s: Seconds, plant: Plant, action: Floats, soc: Floats, agc_kw: F
         )
         if high_kw - low_kw < 2 * plant.units[plant.generators + b].max_kw:
             tight = len(soc)
+    for u in range(len(s.orders)):
+        _refer(s, u, first, last)
     for u in range(len(s.orders) - tight):
-        values = _values(s.orders[u])
-        for t in seconds:
-            _follow(s, u, t, values)
+        low_kw, high_kw = s.orders[u].low_kw, s.orders[u].high_kw
+        for t in range(first, last):
+            _deliver(s, u, t, low_kw, high_kw)
 
-    for t in seconds:
+    for t in range(first, last):
         for b in range(tight):
             u = plant.generators + b
             order = s.orders[u]
             order.low_kw, order.high_kw = battery_range_kw(plant.units[u], _level(s, soc, b, t), 1)
-            _follow(s, u, t, _values(order))
+            _deliver(s, u, t, order.low_kw, order.high_kw)
         if abs(s.clipped_kw[t]) > _BALANCED_KW:
             deficit_kw, slide = _take_up(s, t, s.running[:count])
             s.frequency_hz[t] -= hz_per_unit * slide
@@ -166,10 +171,12 @@ def run_seconds(s: Seconds, plant: Plant, action: Floats, soc: Floats, agc_kw: F
         for b in range(tight):
             battery, level = plant.units[plant.generators + b], _level(s, soc, b, t)
             moved = level - _soc_drawn(battery, s.delivered_kw[plant.generators + b, t])
-            s.soc[b, t] = clip(moved, min(level, battery.soc_min), max(level, battery.soc_max))  # against rounding
+            s.soc[b, t] = clip(
+                moved, smaller(level, battery.soc_min), larger(level, battery.soc_max)
+            )  # against rounding
 
     for b in range(tight, len(soc)):
         level = _level(s, soc, b, first)
-        for t in seconds:
+        for t in range(first, last):
             level -= _soc_drawn(plant.units[plant.generators + b], s.delivered_kw[plant.generators + b, t])
             s.soc[b, t] = level
