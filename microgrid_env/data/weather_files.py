@@ -49,7 +49,7 @@ def read_weather(path: Path, source: Source, years: range, notes: list[str]) -> 
 
     # Both formats list the hours of local standard time in order, from 1 January. 29 February repeats the 28th.
     local = pd.date_range(f"{years[0]}-01-01", f"{years[-1]}-12-31 23:00", freq="h")
-    days = local.dayofyear - 1 - (local.is_leap_year & (local.dayofyear >= 60))
+    days = local.day_of_year - 1 - (local.is_leap_year & (local.day_of_year >= 60))
     weather = weather.iloc[24 * days + local.hour].reset_index(drop=True)
     begins = local.tz_localize("UTC") - pd.Timedelta(hours=place["TZ"])
     notes.append("a typical year from a weather file, not the weather of the demand's own days")
