@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from microgrid_env import InputError, System
+from microgrid_env import System
 from microgrid_env.grid import HORIZON, LEAD_MINUTES, STEP_HOURS, Floats
+from microgrid_env.simulator import check_control
 from microgrid_env.spaces import Observation
 
 from .base import check_range
@@ -51,8 +52,7 @@ class AdaptiveReserve(MilpPolicy):
         search: str = "fast",
         gap: float = GAP,
     ) -> None:
-        if control not in ("agc", "droop"):
-            raise InputError(f"control: should be 'agc' or 'droop', got {control!r}")
+        check_control(control)
         self.target_lhp, self.control = check_range("target_lhp", target_lhp, 1e-6, 0.5), control
         # Behind a lagging AGC, droop shares out each change first, so every unit needs room for its droop share.
         self._by_droop = control == "droop" or system.agc_time_constant_seconds > 0

@@ -17,7 +17,7 @@ class Dispatcher:
         self.system = system
         self.min_kw = np.array([g.min_kw for g in system.generators], float)
         self.max_kw = np.array([g.max_kw for g in system.generators], float)
-        self.merit = np.argsort([g.cost_per_kwh for g in system.generators], kind="stable")
+        self.merit = system.merit_order
 
     def next_kw(self, obs: Observation) -> Floats:
         """Demand, wind and solar in the coming interval."""

@@ -21,7 +21,7 @@ class Codec:
     def __init__(self, system: System, batch: tuple[int, ...] = ()) -> None:
         self._plant, self._decode = describe_plant(system, "agc"), Pinned(decode)
         count, units = len(system.generators), len(system.unit_names)
-        merit = np.argsort([g.cost_per_kwh for g in system.generators], kind="stable")
+        merit = system.merit_order
         self._merit = np.concatenate([merit, np.arange(count, units)]).astype(np.int64)
 
         rows = spaces.Rows(spaces.observation_space(system))

@@ -34,9 +34,13 @@ def count_steps(hours: float) -> int:
     return round(steps)
 
 
-def describe_plant(system: System, control: str) -> at.Plant:
+def check_control(control: str) -> None:
     if control not in ("agc", "droop"):
         raise InputError(f"control: should be 'agc' or 'droop', got {control!r}")
+
+
+def describe_plant(system: System, control: str) -> at.Plant:
+    check_control(control)
     settings = [g.model_dump() for g in system.generators] + [
         b.model_dump()
         | {"min_kw": -b.power_kw, "max_kw": b.power_kw, "full_cycle_cost": b.cycle_cost(1)}

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field, PrivateAttr, StrictBool, field_validator, model_validator
 
 from .data.series import Series
-from .grid import SOURCES, Floats
+from .grid import SOURCES, Floats, Ints
 from .schema import LISTED, Count, NonNegative, Number, Positive, PositiveShare, Settings, Share, known_version
 from .sources import Demand, Solar, Source, Wind, Zone
 
@@ -142,6 +142,11 @@ class System(Settings):
         return min(self.max_generators_on or len(self.generators), len(self.generators))
 
     @property
+    def merit_order(self) -> Ints:
+        """The generators' indices, cheapest energy first."""
+        return np.argsort([g.cost_per_kwh for g in self.generators], kind="stable")
+
+    @property
     def droop_gains_kw(self) -> Floats:
         """Rating over droop for each unit: its response to one per-unit change of frequency."""
         generators = [g.max_kw / g.droop for g in self.generators]
@@ -167,7 +172,7 @@ class System(Settings):
     def marginal_cost_per_kwh(self) -> float:
         """Of the last generator needed, cheapest first, to carry the mean demand; without any, of shedding."""
         price, needed_kw = self.shedding_cost_per_kwh, self.mean_demand_kw
-        for generator in sorted(self.generators, key=lambda g: g.cost_per_kwh):
+        for generator in (self.generators[g] for g in self.merit_order):
             price, needed_kw = generator.cost_per_kwh, needed_kw - generator.max_kw
             if needed_kw <= 0:
                 break

@@ -8,6 +8,7 @@ import numpy as np
 from ..errors import InputError
 from ..grid import Floats, Ints
 from ..sources import Reading
+from .series import runs_of
 from .table import MOST_ROWS
 
 Fault = Callable[[int, str], InputError]  # an error about one row
@@ -77,7 +78,7 @@ def on_grid(
 
 def _refuse_coarser_rows(intervals: Floats, step: int, order: Ints, fault: Fault) -> None:
     """A run of long intervals is a change of resolution. Filling it like gaps would invent data, and energy."""
-    edges = np.flatnonzero(np.diff(intervals > 1.75 * step, prepend=False, append=False)).reshape(-1, 2)
+    edges = runs_of(intervals > 1.75 * step)
     for first, last in edges[np.diff(edges)[:, 0] >= 12][:1]:
         coarse = round(float(np.median(intervals[first:last])))
         problem = (
@@ -113,7 +114,7 @@ def _merge_duplicates(values: Floats, groups: Ints, order: Ints, reading: Readin
 def fill_nights(values: Floats, step: int, repairs: Counter[str]) -> None:
     """Set to 0, in place, each gap of up to 20 hours with next to no output on either side."""
     dim = 0.1 * np.nanmax(values)
-    for first, last in np.flatnonzero(np.diff(np.isnan(values), prepend=False, append=False)).reshape(-1, 2):
+    for first, last in runs_of(np.isnan(values)):
         if (last - first) * step <= 20 * 3600 and max(values[first - 1], values[last]) <= dim:
             values[first:last] = 0
             repairs["missing values at night set to 0"] += int(last - first)
@@ -125,7 +126,7 @@ def fill_short_gaps(values: Floats, step: int, reading: Reading, repairs: Counte
     if reading.longest_repair_minutes is not None:
         longest = int(60 * reading.longest_repair_minutes)
     missing = np.isnan(values)
-    lengths = np.diff(np.flatnonzero(np.diff(missing, prepend=False, append=False)))[::2]
+    lengths = np.diff(runs_of(missing))[:, 0]
     short = np.flatnonzero(missing)[np.repeat(lengths * step <= longest, lengths)]
     if len(short) > max(2 * (~missing).sum(), 50):
         raise InputError(f"most steps of {step} s have no value; if rows of several sensors are mixed, split the file")

@@ -5,8 +5,14 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ..grid import Floats
+from ..grid import Floats, Ints
+
+
+def runs_of(mask: NDArray[np.bool_]) -> Ints:
+    """A row for each run of True: its first index, and the one after its last."""
+    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,5 +53,4 @@ class Series:
     @cached_property
     def gaps(self) -> list[tuple[int, int]]:
         """The start and end of each run of missing data, in seconds since 1970 UTC."""
-        edges = np.flatnonzero(np.diff(np.isnan(self.kw), prepend=False, append=False))
-        return [(a, b) for a, b in (self.start + self.step_seconds * edges).reshape(-1, 2).tolist()]
+        return [(a, b) for a, b in (self.start + self.step_seconds * runs_of(np.isnan(self.kw))).tolist()]

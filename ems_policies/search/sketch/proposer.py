@@ -32,7 +32,7 @@ class Proposer:
     def __init__(self, problem: Problem) -> None:
         self._problem, system = problem, problem.system
         count = len(system.generators)
-        merit = np.argsort([g.cost_per_kwh for g in system.generators], kind="stable")
+        merit = system.merit_order
         self._bits = np.zeros(count, np.int64)
         self._bits[merit] = 1 << np.arange(count)
         self._by_cost = np.argsort([g.full_load_cost_per_kwh for g in system.generators], kind="stable")
