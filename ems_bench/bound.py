@@ -9,11 +9,8 @@ from pyomo.environ import Binary, ConcreteModel, ConstraintList, NonNegativeReal
 from ems_policies.milp.matrices import Matrices
 from ems_policies.search.exact import dual_bound
 from microgrid_env import PerfectForecaster, System
-from microgrid_env.calendar import Start
-from microgrid_env.env import MicrogridEnv
-from microgrid_env.grid import SOURCES, STEP_HOURS, STEP_MINUTES, Floats
-from microgrid_env.site import Site
-from microgrid_env.system import Battery
+from microgrid_env.horizon import SOURCES, STEP_HOURS, STEP_MINUTES, Floats
+from microgrid_env.interface import Battery, MicrogridEnv, Site, Start
 
 _TANGENT_DEPTHS = (0.05, 0.15, 0.3, 0.55)
 

@@ -6,9 +6,7 @@ from statistics import NormalDist, fmean
 from typing import Any
 
 from microgrid_env import InputError, System, load_system
-from microgrid_env.calendar import Calendar
-from microgrid_env.simulator import count_steps
-from microgrid_env.site import Site
+from microgrid_env.interface import Calendar, Site, count_steps
 
 from . import registry
 from .running.episode import Episode

@@ -11,12 +11,8 @@ import rainflow
 
 from ems_policies.base import Policy
 from microgrid_env import Forecaster, System
-from microgrid_env.calendar import Start
-from microgrid_env.env import MicrogridEnv
-from microgrid_env.grid import STEP_HOURS, STEP_MINUTES, STEP_SECONDS, Floats
-from microgrid_env.kernel.layout import ACCOUNT_KEYS
-from microgrid_env.simulator import count_steps
-from microgrid_env.site import Site
+from microgrid_env.horizon import STEP_HOURS, STEP_MINUTES, STEP_SECONDS, Floats
+from microgrid_env.interface import ACCOUNT_KEYS, MicrogridEnv, Site, Start, count_steps
 
 RESULT_FORMAT_VERSION = 1
 

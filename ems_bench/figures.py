@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from microgrid_env import System
 from microgrid_env.drawing import draw_stack, plain
-from microgrid_env.grid import STEP_HOURS, STEP_SECONDS, Floats
+from microgrid_env.horizon import STEP_HOURS, STEP_SECONDS, Floats
 
 from .evaluation import Result
 from .tables import data_note, day_name, label_of

@@ -7,10 +7,8 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from microgrid_env import InputError, System
-from microgrid_env.calendar import Calendar
-from microgrid_env.data.fluctuation import measure_fluctuation
-from microgrid_env.data.series import Series
-from microgrid_env.grid import SOURCES, STEP_SECONDS, STEPS_PER_DAY, WINDOW_MINUTES
+from microgrid_env.horizon import SOURCES, STEP_SECONDS, STEPS_PER_DAY, WINDOW_MINUTES
+from microgrid_env.interface import Calendar, Profiles, Series, measure_fluctuation
 
 from .tables import repairs_text, text_table
 
@@ -24,8 +22,6 @@ def _series(system: System) -> dict[str, Series]:
     """The measured data, and for a generated source the 5-minute means of the reference day."""
     found = dict(system.measured)
     if generated := [name for name in system.sources if name not in found]:
-        from microgrid_env.profiles import Profiles
-
         start = min((series.start for series in found.values()), default=0)
         found |= {name: Series(start, STEP_SECONDS, Profiles(system).reference_day(name)) for name in generated}
     return {name: found[name] for name in system.sources}

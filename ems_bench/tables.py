@@ -8,7 +8,7 @@ from rich.console import Group
 from rich.table import Table
 from rich.text import Text
 
-from microgrid_env.grid import WINDOW_MINUTES
+from microgrid_env.horizon import WINDOW_MINUTES
 
 Summary = Mapping[str, Any]
 

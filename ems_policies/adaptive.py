@@ -9,9 +9,8 @@ from typing import Any
 import numpy as np
 
 from microgrid_env import System
-from microgrid_env.grid import HORIZON, LEAD_MINUTES, STEP_HOURS, Floats
-from microgrid_env.simulator import check_control
-from microgrid_env.spaces import Observation
+from microgrid_env.horizon import HORIZON, LEAD_MINUTES, STEP_HOURS, Floats
+from microgrid_env.interface import Observation, check_control
 
 from .base import check_range
 from .milp import batteries, reserves

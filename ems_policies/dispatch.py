@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from microgrid_env import System
-from microgrid_env.grid import SOURCES, STEP_HOURS, Floats
-from microgrid_env.spaces import Observation
+from microgrid_env.horizon import SOURCES, STEP_HOURS, Floats
+from microgrid_env.interface import Observation
 
 Mask = NDArray[np.bool_]
 

@@ -4,10 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from microgrid_env import System, spaces
-from microgrid_env.codec import Codec
-from microgrid_env.kernel.layout import OBSERVATION_KEYS
-from microgrid_env.spaces import Observation
+from microgrid_env import System
+from microgrid_env.interface import OBSERVATION_KEYS, Codec, Observation, Rows, action_space
 
 
 class FlatPolicy:
@@ -18,7 +16,7 @@ class FlatPolicy:
 
     def __init__(self, system: System, agent: Any, control: str = "agc") -> None:
         self.agent, self.control = agent, control
-        self._codec, self._actions = Codec(system), spaces.Rows(spaces.action_space(system))
+        self._codec, self._actions = Codec(system), Rows(action_space(system))
         self._memory = None
 
     def reset(self) -> None:

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from microgrid_env import System
-from microgrid_env.grid import LEAD_MINUTES, STEP_MINUTES, Floats
-from microgrid_env.spaces import Observation
+from microgrid_env.horizon import LEAD_MINUTES, STEP_MINUTES, Floats
+from microgrid_env.interface import Observation
 
 from .base import check_range
 from .dispatch import Dispatcher

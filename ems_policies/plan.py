@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from microgrid_env.grid import HORIZON, SOURCES, Floats
-from microgrid_env.spaces import Observation
+from microgrid_env.horizon import HORIZON, SOURCES, Floats
+from microgrid_env.interface import Observation
 
 from .milp.matrices import Matrices
 from .milp.problem import Problem

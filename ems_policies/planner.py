@@ -8,8 +8,8 @@ import numpy as np
 from pyomo.environ import SolverFactory
 
 from microgrid_env import InputError
-from microgrid_env.grid import Floats
-from microgrid_env.spaces import Observation
+from microgrid_env.horizon import Floats
+from microgrid_env.interface import Observation
 
 from .milp.matrices import Matrices
 from .milp.model import build_model, set_parameters

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from microgrid_env import System
-from microgrid_env.spaces import Observation
+from microgrid_env.interface import Observation
 
 from .base import check_range
 from .dispatch import Dispatcher, Mask

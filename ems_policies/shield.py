@@ -8,10 +8,8 @@ import gymnasium
 import numpy as np
 
 from microgrid_env import InputError
-from microgrid_env.env import MicrogridEnv
-from microgrid_env.grid import Floats
-from microgrid_env.kernel.orders import TOLERANCE_KW
-from microgrid_env.spaces import Observation
+from microgrid_env.horizon import Floats
+from microgrid_env.interface import TOLERANCE_KW, MicrogridEnv, Observation
 
 from .base import check_range
 from .dispatch import Dispatcher, Mask

@@ -2,12 +2,14 @@
 
 import gymnasium
 
+from .days.forecasters import Forecaster, PerfectForecaster
 from .errors import InputError
-from .forecast import Forecaster, PerfectForecaster
+from .moved import import_moved
 from .site import load_system
-from .system import System
+from .site.system import System
 
 __all__ = ["Forecaster", "InputError", "PerfectForecaster", "System", "load_system"]
+__getattr__ = import_moved
 
 _KINDS = {"": ("env:MicrogridEnv", "vector:MicrogridVectorEnv"), "Flat": ("flat:FlatEnv", "flat:FlatVectorEnv")}
 for _name, _keywords in {"KLFN": {"site": "klfn"}, "CIGRE": {"site": "cigre"}, "Site": {}}.items():

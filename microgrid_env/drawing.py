@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
-from .grid import STEP_SECONDS, Floats
-from .system import System
+from .horizon import STEP_SECONDS, Floats
+from .site.system import System
 
 BATTERY_COLOUR = "#2a9d6f"
 

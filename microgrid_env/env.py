@@ -6,15 +6,15 @@ import gymnasium
 import numpy as np
 
 from . import spaces
+from .days.forecasters import Forecaster
+from .days.profiles import describe_data
 from .errors import InputError
-from .forecast import Forecaster
-from .grid import Floats
-from .kernel.layout import ACCOUNT_KEYS, Seconds
-from .kernel.orders import give_orders, legal_commitment
-from .kernel.step import NOT_FINITE
-from .profiles import describe_data
-from .simulator import UNSEEDED, Simulator
-from .site import Site, load_system
+from .horizon import Floats
+from .plant.orders import give_orders, legal_commitment
+from .plant.records import ACCOUNT_KEYS, Seconds
+from .plant.simulator import UNSEEDED, Simulator
+from .plant.step import NOT_FINITE
+from .site.loading import Site, load_system
 from .spaces import Action, Observation
 
 

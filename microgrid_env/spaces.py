@@ -8,9 +8,9 @@ import numpy as np
 from gymnasium import spaces
 
 from .errors import InputError
-from .grid import HORIZON, SOURCES, Floats
-from .kernel.layout import ACTION_KEYS, OBSERVATION_KEYS
-from .system import System
+from .horizon import HORIZON, SOURCES, Floats
+from .plant.records import ACTION_KEYS, OBSERVATION_KEYS
+from .site.system import System
 
 Observation = dict[str, Floats]
 Action = Mapping[str, Any]

@@ -11,12 +11,12 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from . import spaces
+from .days.forecasters import Forecaster
 from .env import require_site
 from .errors import InputError
-from .forecast import Forecaster
-from .kernel.layout import ACCOUNT_KEYS, Seconds
-from .simulator import UNSEEDED, Simulator
-from .site import Site, load_system
+from .plant.records import ACCOUNT_KEYS, Seconds
+from .plant.simulator import UNSEEDED, Simulator
+from .site.loading import Site, load_system
 
 _ENVS_PER_THREAD = 16  # with fewer, handing over costs more than it saves
 

@@ -142,6 +142,6 @@ sys.stdout.buffer.write(pickle.dumps([env.step(env.action_space.sample()) for _ 
 def test_the_kernel_works_with_nowhere_to_cache():
     code = """import numba.core.caching as caching
 caching.CacheImpl._locator_classes = []
-from microgrid_env.kernel.noise import mix
+from microgrid_env.days.noise import mix
 assert mix(0, 0) % 2**64 == 0xE220A8397B1DCDAF  # SplitMix64's published first output"""
     subprocess.run([sys.executable, "-c", code], check=True, env=os.environ)

@@ -13,7 +13,7 @@ from pytest import approx
 from ems_bench import TEST_SEEDS, TRAINING_SEEDS, evaluate
 from ems_policies import FlatPolicy, Shield
 from microgrid_env import InputError, load_system
-from microgrid_env.simulator import UNSEEDED
+from microgrid_env.plant.simulator import UNSEEDED
 
 FLAT = "microgrid_env/SiteFlat-v0"
 UNITS = [generator("dear", min_kw=20, cost_per_kwh=0.5), generator("cheap", min_kw=10)]

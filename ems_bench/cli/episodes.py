@@ -68,8 +68,7 @@ def _episodes(
     system: "System", names: list[str], settings: dict[str, Any], out: Path | None, **episode: Any
 ) -> list[dict[str, Any]]:
     from microgrid_env import InputError
-    from microgrid_env.calendar import Calendar
-    from microgrid_env.simulator import count_steps
+    from microgrid_env.interface import Calendar, count_steps
 
     from .. import files, registry
     from ..evaluation import evaluate

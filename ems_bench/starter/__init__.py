@@ -5,7 +5,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from microgrid_env import load_system, weather
+from microgrid_env import load_system
+from microgrid_env.interface import demand_days, renewable_days
 
 _DAYS = 14
 
@@ -15,9 +16,9 @@ def starter_files() -> dict[str, bytes]:
     klfn = load_system("klfn")
     assert klfn.wind and klfn.solar
     kw = {
-        "Load": weather.demand_days(450, 750, klfn.demand.fluctuation, 1, _DAYS, reference=False),
-        "Wind": weather.renewable_days("wind", 90, 300, klfn.wind.fluctuation, 2, _DAYS, reference=False),
-        "PV": weather.renewable_days("solar", 80, 400, klfn.solar.fluctuation, 3, _DAYS, reference=False),
+        "Load": demand_days(450, 750, klfn.demand.fluctuation, 1, _DAYS, reference=False),
+        "Wind": renewable_days("wind", 90, 300, klfn.wind.fluctuation, 2, _DAYS, reference=False),
+        "PV": renewable_days("solar", 80, 400, klfn.solar.fluctuation, 3, _DAYS, reference=False),
     }
     table = pd.DataFrame(kw, pd.date_range("2024-06-01", periods=len(kw["Load"]), freq="5min", name="Time"))
     tables = {"load.csv": table[["Load"]].resample("15min"), "renewables.csv": table[["Wind", "PV"]].resample("1h")}

@@ -13,11 +13,18 @@ from typing import Any
 from pydantic import ConfigDict, Field, StrictBool, field_validator
 
 from microgrid_env import InputError, System, load_system
-from microgrid_env.calendar import Calendar
-from microgrid_env.grid import STEP_SECONDS, STEPS_PER_DAY
-from microgrid_env.schema import Count, Positive, Settings, known_version, read_toml, validate
-from microgrid_env.simulator import count_steps
-from microgrid_env.site import BUILT_IN
+from microgrid_env.horizon import STEP_SECONDS, STEPS_PER_DAY
+from microgrid_env.interface import (
+    BUILT_IN,
+    Calendar,
+    Count,
+    Positive,
+    Settings,
+    count_steps,
+    known_version,
+    read_toml,
+    validate,
+)
 
 from .. import registry
 from ..calibration import Day

@@ -2,7 +2,7 @@
 
 from pyomo.environ import ConcreteModel, Constraint, Expression
 
-from microgrid_env.grid import LEAD_MINUTES
+from microgrid_env.horizon import LEAD_MINUTES
 
 from .model import DOWN, UP
 from .problem import HOURS, Problem

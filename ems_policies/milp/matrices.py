@@ -9,7 +9,7 @@ from pyomo.environ import ConcreteModel, Constraint, Param, Var, value
 from pyomo.repn import generate_standard_repn
 from scipy import sparse
 
-from microgrid_env.grid import Floats
+from microgrid_env.horizon import Floats
 
 from .problem import Values
 

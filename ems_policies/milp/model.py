@@ -3,7 +3,7 @@
 import numpy as np
 from pyomo.environ import Binary, ConcreteModel, NonNegativeReals, Objective, Param, Set, Var
 
-from microgrid_env.grid import HORIZON
+from microgrid_env.horizon import HORIZON
 
 from .problem import RESERVE_INTERVALS, TANGENT_POINTS, Problem, Values
 

@@ -8,8 +8,8 @@ import numpy as np
 from pyomo.environ import ConcreteModel
 
 from microgrid_env import System
-from microgrid_env.grid import HORIZON, INTERVAL_MINUTES, LEAD_MINUTES, SOURCES, Floats
-from microgrid_env.spaces import Observation
+from microgrid_env.horizon import HORIZON, INTERVAL_MINUTES, LEAD_MINUTES, SOURCES, Floats
+from microgrid_env.interface import Observation
 
 HOURS = INTERVAL_MINUTES / 60
 RESERVE_INTERVALS = 18  # the first 5 hours, section V-A

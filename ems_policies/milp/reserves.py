@@ -3,7 +3,7 @@
 import numpy as np
 from pyomo.environ import ConcreteModel, Constraint, Expression, NonNegativeReals, Var
 
-from microgrid_env.grid import Floats
+from microgrid_env.horizon import Floats
 
 from .model import SOLAR, WIND
 from .problem import DROOP_INTERVALS, HOURS, Problem

@@ -4,7 +4,7 @@ import highspy
 import numpy as np
 from pyomo.environ import ConcreteModel, SolverFactory, check_optimal_termination
 
-from microgrid_env.grid import Floats
+from microgrid_env.horizon import Floats
 
 from ..milp.matrices import Instance, Matrices
 from .highs import SolveError, new_highs, pass_model, run

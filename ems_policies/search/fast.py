@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from microgrid_env.grid import LEAD_MINUTES, STEP_MINUTES
+from microgrid_env.horizon import LEAD_MINUTES, STEP_MINUTES
 
 from ..milp.problem import Problem, Values
 from .pricing import Commitment, Pricer

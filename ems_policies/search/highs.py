@@ -6,7 +6,7 @@ import highspy
 import numpy as np
 from numpy.typing import NDArray
 
-from microgrid_env.grid import Floats
+from microgrid_env.horizon import Floats
 
 from ..milp.matrices import Instance
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from microgrid_env.grid import Floats
+from microgrid_env.horizon import Floats
 
 from ..milp.matrices import Instance, Matrices
 from .highs import new_highs, pass_model, run

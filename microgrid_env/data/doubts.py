@@ -4,8 +4,8 @@ import re
 
 import numpy as np
 
-from ..grid import Floats
-from ..sources import Demand, Solar, Source
+from ..horizon import Floats
+from ..site.sources import Demand, Solar, Source
 from .table import Table, as_text, tidy
 
 

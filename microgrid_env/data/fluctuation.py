@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..grid import WINDOW_MINUTES
+from ..horizon import WINDOW_MINUTES
 from .series import Series
 
 LOW_OUTPUT = 0.1  # windows whose mean is below this share of the peak are left out

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError
-from ..sources import Reading
+from ..site.sources import Reading
 from .table import MOST_ROWS, Table
 from .text import HEAD_LINES, find_layout, parse_rows, read_text
 

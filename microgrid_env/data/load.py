@@ -12,8 +12,8 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from ..errors import InputError
-from ..grid import Floats
-from ..sources import Solar, Source
+from ..horizon import Floats
+from ..site.sources import Solar, Source
 from . import weather_files
 from .doubts import contradictions, suspicions
 from .formats import from_python, open_table

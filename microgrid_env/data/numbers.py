@@ -8,7 +8,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..grid import Floats, Ints
+from ..horizon import Floats, Ints
 from .table import Table, as_text, is_number
 
 

@@ -5,8 +5,8 @@ from collections import Counter
 import numpy as np
 
 from ..errors import InputError
-from ..grid import Floats
-from ..sources import Demand, Renewable, Source, Wind
+from ..horizon import Floats
+from ..site.sources import Demand, Renewable, Source, Wind
 from .doubts import mostly_rises
 from .regular import Fault
 

@@ -6,8 +6,8 @@ from collections.abc import Callable
 import numpy as np
 
 from ..errors import InputError
-from ..grid import Floats, Ints
-from ..sources import Reading
+from ..horizon import Floats, Ints
+from ..site.sources import Reading
 from .series import runs_of
 from .table import MOST_ROWS
 

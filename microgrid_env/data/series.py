@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from ..grid import Floats, Ints
+from ..horizon import Floats, Ints
 
 
 def runs_of(mask: NDArray[np.bool_]) -> Ints:

@@ -9,8 +9,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..grid import Floats, Ints
-from ..sources import Reading
+from ..horizon import Floats, Ints
+from ..site.sources import Reading
 from .numbers import parse_numbers
 from .table import Table, as_text, is_date, is_number
 

@@ -16,7 +16,7 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from ..errors import InputError
-from ..sources import Reading
+from ..site.sources import Reading
 from .numbers import shown_decimal
 from .table import MOST_ROWS, Table, choose_columns, is_date, is_number, tidy
 

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError
-from ..grid import Floats
-from ..sources import Solar, Source, Wind
+from ..horizon import Floats
+from ..site.sources import Solar, Source, Wind
 
 PACKAGED = "pvlib:"  # a file name with this before it is one of those that pvlib ships
 _LOSSES = 0.14  # wiring, soiling, mismatch and inverter: PVWatts' default

@@ -12,9 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from microgrid_env.grid import HORIZON, INTERVAL_MINUTES, LEAD_MINUTES, Floats, Ints
-from microgrid_env.kernel.jit import hot, jit
-from microgrid_env.kernel.layout import clip
+from microgrid_env.compiled import clip, hot, jit
+from microgrid_env.horizon import HORIZON, INTERVAL_MINUTES, LEAD_MINUTES, Floats, Ints
 
 from ...milp.problem import RESERVE_INTERVALS, RIDE_THROUGH_HOURS
 from .points import LEAST, Fleet, Interval, fill_point, fill_points, fill_rough_points, running

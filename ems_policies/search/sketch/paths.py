@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from microgrid_env.grid import HORIZON, Floats, Ints
-from microgrid_env.kernel.jit import jit
+from microgrid_env.compiled import jit
+from microgrid_env.horizon import HORIZON, Floats, Ints
 
 from .labels import Lattice, switching_cost
 from .points import Fleet

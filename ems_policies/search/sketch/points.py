@@ -5,9 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from microgrid_env.grid import Floats
-from microgrid_env.kernel.jit import hot, jit
-from microgrid_env.kernel.layout import clip
+from microgrid_env.compiled import clip, hot, jit
+from microgrid_env.horizon import Floats
 
 POINT = np.dtype(
     [(key, float) for key in ("cost", "gain_kwh", "needs_kwh", "needs_room_kwh", "room_price", "backup_kw", "hours")]

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from microgrid_env.grid import HORIZON, Floats, Ints
-from microgrid_env.simulator import describe_plant
+from microgrid_env.horizon import HORIZON, Floats, Ints
+from microgrid_env.plant.simulator import describe_plant
 
 from ...milp.batteries import add_ageing_cost
 from ...milp.contingency import add_contingency_reserve

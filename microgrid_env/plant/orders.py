@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..grid import STEP_MINUTES, Floats
-from . import layout as at
-from .jit import jit
-from .layout import Plant, clip, part
+from ..compiled import clip, jit
+from ..horizon import STEP_MINUTES, Floats
+from . import records as at
+from .records import Plant, part
 
 TOLERANCE_KW = 1e-3  # solver noise is neither a correction nor a limit hit
 

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .grid import STEP_MINUTES, STEP_SECONDS, STEPS_PER_DAY, WINDOW_MINUTES, Floats
-from .kernel.noise import add_autoregression, mix, normal
+from ..horizon import STEP_MINUTES, STEP_SECONDS, STEPS_PER_DAY, WINDOW_MINUTES, Floats
+from .noise import add_autoregression, mix, normal
 
 
 class Character(NamedTuple):

@@ -2,9 +2,8 @@
 
 from typing import Any
 
-from ..grid import Floats
-from .jit import jit
-from .layout import clip
+from ..compiled import clip, jit
+from ..horizon import Floats
 
 
 @jit

@@ -9,13 +9,14 @@ from typing import Any, TypeVar
 
 import numba
 
+from .horizon import Floats
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 @functools.cache
 def _digest(folder: Path) -> str:
-    kernel = Path(__file__).parent
-    files = sorted({*folder.glob("*.py"), *kernel.glob("*.py"), kernel.parent / "grid.py"})
+    files = sorted({*folder.glob("*.py"), *Path(__file__).parent.rglob("*.py")})
     return hashlib.sha256(b"".join(path.read_bytes() for path in files)).hexdigest()[:8]
 
 
@@ -67,3 +68,30 @@ class Pinned:
 
 def _pinned(module: str, name: str) -> Pinned:
     return Pinned(getattr(importlib.import_module(module), name))
+
+
+@hot
+def clip(value: float, low: float, high: float) -> float:
+    value = low if value < low else value
+    return high if value > high else value
+
+
+@hot
+def larger(a: float, b: float) -> float:
+    return a if a > b else b
+
+
+@hot
+def smaller(a: float, b: float) -> float:
+    return a if a < b else b
+
+
+@jit
+def total(values: Floats) -> float:
+    """The sum, in four lanes: fast, and yet always in the same order."""
+    a = b = c = d = 0.0
+    for i in range(len(values) // 4):
+        a, b, c, d = a + values[4 * i], b + values[4 * i + 1], c + values[4 * i + 2], d + values[4 * i + 3]
+    for i in range(len(values) // 4 * 4, len(values)):
+        a += values[i]
+    return (a + b) + (c + d)

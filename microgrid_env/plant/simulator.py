@@ -9,18 +9,18 @@ from typing import Any
 import numpy as np
 from gymnasium.error import ResetNeeded
 
-from . import spaces
-from .calendar import Calendar
+from .. import spaces
+from ..compiled import Pinned
+from ..days.calendar import Calendar
+from ..days.forecasters import Forecaster
+from ..days.outages import outages
+from ..days.profiles import Profiles
+from ..errors import InputError
+from ..horizon import HORIZON, STEP_HOURS, STEP_SECONDS, STEPS_PER_DAY, Floats
+from ..site.system import System
+from . import records as at
 from .corrections import Corrections
-from .errors import InputError
-from .forecast import Forecaster
-from .grid import HORIZON, STEP_HOURS, STEP_SECONDS, STEPS_PER_DAY, Floats
-from .kernel import layout as at
-from .kernel.jit import Pinned
-from .kernel.step import advance, look_ahead
-from .outages import outages
-from .profiles import Profiles
-from .system import System
+from .step import advance, look_ahead
 
 # Unseeded episodes draw their seeds from here, so they never meet a day that someone chose by number.
 UNSEEDED = (2**32, 2**63)

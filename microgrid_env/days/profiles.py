@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
-from . import weather
-from .data.series import Series
-from .grid import SOURCES, STEP_MINUTES, STEP_SECONDS, STEPS_PER_DAY, Floats
-from .kernel.detail import fill_intervals
-from .kernel.layout import Climate, State
-from .kernel.noise import mix
-from .sources import Demand, Renewable
-from .system import System
+from ..data.series import Series
+from ..horizon import SOURCES, STEP_MINUTES, STEP_SECONDS, STEPS_PER_DAY, Floats
+from ..plant.records import Climate, State
+from ..site.sources import Demand, Renewable
+from ..site.system import System
+from . import generated
+from .detail import fill_intervals
+from .noise import mix
 
 _SOURCE_STREAM = 10  # plus the source's index; the kernel uses the streams below
 
@@ -40,7 +40,7 @@ class Profiles:
                 cells_kw[SOURCES.index(name)] = series.kw
         for cells in cells_kw:
             cells.flags.writeable = False  # numba needs the three to be of one type
-        rate = 1 / np.array([weather.CHARACTER[name].noise_seconds for name in SOURCES])
+        rate = 1 / np.array([generated.CHARACTER[name].noise_seconds for name in SOURCES])
         bridge = np.sinh(np.outer(rate, np.arange(1, STEP_SECONDS + 1))) / np.sinh(rate * cell_seconds)[:, None]
         errors = system.forecast_errors() * forecast_errors
         self.climate = Climate(self._ceiling_kw, cell_seconds, tuple(cells_kw), np.exp(-rate), bridge, errors)
@@ -52,7 +52,7 @@ class Profiles:
             if (source := getattr(self._system, name)) is None:
                 continue
             own_key, means = mix(key, _SOURCE_STREAM + index), state.mean_kw[env, index]
-            state.spread[env, index] = weather.spread(name, source.fluctuation, own_key, state.spread.shape[2])
+            state.spread[env, index] = generated.spread(name, source.fluctuation, own_key, state.spread.shape[2])
             if name in self._measured:
                 series = self._measured[name]
                 state.first_cell[env, index] = (start - series.start) // series.step_seconds
@@ -70,9 +70,9 @@ class Profiles:
     def _generate(self, name: str, source: Demand | Renewable, key: int, days: int, reference: bool) -> Floats:
         if isinstance(source, Demand):
             assert source.mean_kw and source.peak_kw
-            return weather.demand_days(source.mean_kw, source.peak_kw, source.fluctuation, key, days, reference)
+            return generated.demand_days(source.mean_kw, source.peak_kw, source.fluctuation, key, days, reference)
         mean_kw = (source.energy_share or 0) * self._system.mean_demand_kw
-        return weather.renewable_days(name, mean_kw, source.capacity_kw, source.fluctuation, key, days, reference)
+        return generated.renewable_days(name, mean_kw, source.capacity_kw, source.fluctuation, key, days, reference)
 
     def _in_cells(self, name: str, series: Series) -> Series:
         """Split intervals that straddle the edges of steps into cells that don't."""
@@ -95,7 +95,7 @@ class Profiles:
             parts = series.step_seconds // STEP_SECONDS
             before = min(first, 1)  # a neighbour on each side shapes the first and the last interval
             rows = series.kw[first - before : first + steps // parts + 3]
-            noise = weather.swings(name, self._system.sources[name].fluctuation, key, len(rows) * parts) - 1
+            noise = generated.swings(name, self._system.sources[name].fluctuation, key, len(rows) * parts) - 1
             fill_intervals(noise.reshape(-1, parts), rows, self._ceiling_kw[SOURCES.index(name)])
             known = noise[before * parts + skipped // STEP_SECONDS :][:steps]
         means = np.full(steps, np.nan)

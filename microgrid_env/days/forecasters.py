@@ -2,7 +2,7 @@
 
 from typing import Protocol
 
-from .grid import Floats
+from ..horizon import Floats
 
 
 class Forecaster(Protocol):

@@ -6,9 +6,9 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from .errors import InputError
-from .grid import STEP_SECONDS, STEPS_PER_DAY, Floats
-from .system import System
+from ..errors import InputError
+from ..horizon import STEP_SECONDS, STEPS_PER_DAY, Floats
+from ..site.system import System
 
 Start = str | dt.date | dt.datetime
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..grid import HORIZON, INTERVAL_MINUTES, LEAD_MINUTES, STEP_MINUTES, Floats
-from .jit import jit
-from .layout import Climate, State, clip, total
+from ..compiled import clip, jit, total
+from ..horizon import HORIZON, INTERVAL_MINUTES, LEAD_MINUTES, STEP_MINUTES, Floats
+from ..plant.records import Climate, State
 from .noise import mix, normal
 
 FORECAST_STREAM = 6

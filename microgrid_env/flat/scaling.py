@@ -3,11 +3,11 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ..grid import HORIZON, STEP_SECONDS, Floats, Ints
-from . import layout as at
-from .jit import jit
-from .layout import Plant, clip, part, total
-from .plant import battery_range_kw
+from ..compiled import clip, jit, total
+from ..horizon import HORIZON, STEP_SECONDS, Floats, Ints
+from ..plant import records as at
+from ..plant.records import Plant, part
+from ..plant.seconds import battery_range_kw
 
 _SHARING_RANGE = 3.0  # an action of ±1 multiplies a unit's weight by e to this power
 

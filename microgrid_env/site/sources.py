@@ -9,7 +9,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, StrictBool, field_validator, model_validator
 
-from .grid import INTERVAL_MINUTES, LEAD_MINUTES, WINDOW_MINUTES, Floats
+from ..horizon import INTERVAL_MINUTES, LEAD_MINUTES, WINDOW_MINUTES, Floats
 from .schema import LISTED, Count, NonNegative, Number, Positive, Settings, Share
 
 

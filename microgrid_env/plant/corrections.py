@@ -1,6 +1,6 @@
 """Putting the kernel's correction flags into words."""
 
-from .kernel import layout as at
+from . import records as at
 
 _UNIT_REASONS = {
     at.MIN_UP: "generator_on: {} kept on for its minimum up time",

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..grid import Floats, Ints
-from .jit import hot, inline, jit
+from ..compiled import inline
+from ..horizon import Floats, Ints
 
 # An observation and an action are each one row of floats, with the parts in this order.
 OBSERVATION_KEYS = (
@@ -163,30 +163,3 @@ class Seconds(NamedTuple):
 @inline
 def part(row: Floats, at: Ints, index: int) -> Floats:
     return row[at[index] : at[index + 1]]
-
-
-@hot
-def clip(value: float, low: float, high: float) -> float:
-    value = low if value < low else value
-    return high if value > high else value
-
-
-@hot
-def larger(a: float, b: float) -> float:
-    return a if a > b else b
-
-
-@hot
-def smaller(a: float, b: float) -> float:
-    return a if a < b else b
-
-
-@jit
-def total(values: Floats) -> float:
-    """The sum, in four lanes: fast, and yet always in the same order."""
-    a = b = c = d = 0.0
-    for i in range(len(values) // 4):
-        a, b, c, d = a + values[4 * i], b + values[4 * i + 1], c + values[4 * i + 2], d + values[4 * i + 3]
-    for i in range(len(values) // 4 * 4, len(values)):
-        a += values[i]
-    return (a + b) + (c + d)

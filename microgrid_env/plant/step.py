@@ -4,15 +4,15 @@ from typing import Any
 
 import numpy as np
 
-from ..grid import HORIZON, STEP_HOURS, STEP_SECONDS, Floats
-from . import layout as at
+from ..compiled import jit, larger, total
+from ..days.detail import fill_step
+from ..days.forecasts import fill_forecast
+from ..horizon import HORIZON, STEP_HOURS, STEP_SECONDS, Floats
+from . import records as at
 from .ageing import age
-from .detail import fill_step
-from .forecast import fill_forecast
-from .jit import jit
-from .layout import Climate, Plant, Seconds, State, larger, part, total
 from .orders import TOLERANCE_KW, commit, give_orders, legal_commitment, trip
-from .plant import run_seconds
+from .records import Climate, Plant, Seconds, State, part
+from .seconds import run_seconds
 
 NOT_FINITE = -1
 

@@ -6,8 +6,8 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import Field, PrivateAttr, StrictBool, field_validator, model_validator
 
-from .data.series import Series
-from .grid import SOURCES, Floats, Ints
+from ..data.series import Series
+from ..horizon import SOURCES, Floats, Ints
 from .schema import LISTED, Count, NonNegative, Number, Positive, PositiveShare, Settings, Share, known_version
 from .sources import Demand, Solar, Source, Wind, Zone
 

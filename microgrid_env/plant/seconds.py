@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..grid import STEP_SECONDS, Floats
-from . import layout as at
-from .jit import hot, jit
-from .layout import Plant, Seconds, clip, larger, part, smaller
+from ..compiled import clip, hot, jit, larger, smaller
+from ..horizon import STEP_SECONDS, Floats
+from . import records as at
 from .orders import share_out
+from .records import Plant, Seconds, part
 
 _BALANCED_KW = 1e-9
 

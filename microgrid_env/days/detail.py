@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..grid import STEP_SECONDS, Floats
-from .jit import jit
-from .layout import Climate, State, clip, larger, total
+from ..compiled import clip, jit, larger, total
+from ..horizon import STEP_SECONDS, Floats
+from ..plant.records import Climate, State
 from .noise import mix, normal, uniform
 
 DETAIL_STREAM, EDGE_STREAM = 0, 3  # plus the source's index

@@ -5,11 +5,11 @@ from typing import Any
 
 from gymnasium.vector.utils import batch_space
 
+from ..env import MicrogridEnv
+from ..errors import InputError
+from ..site.loading import Site
+from ..vector import MicrogridVectorEnv
 from .codec import Codec
-from .env import MicrogridEnv
-from .errors import InputError
-from .site import Site
-from .vector import MicrogridVectorEnv
 
 
 def _check_reward(reward_scale: float, limit_hit_price: float) -> tuple[float, float]:

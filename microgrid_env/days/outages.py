@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .grid import STEP_SECONDS
-from .kernel.layout import OUT
-from .kernel.noise import mix
-from .system import Generator
+from ..horizon import STEP_SECONDS
+from ..plant.records import OUT
+from ..site.system import Generator
+from .noise import mix
 
 _OUTAGE_STREAM = 100  # plus the generator's index
 

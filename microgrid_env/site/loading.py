@@ -8,9 +8,9 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from .data.fluctuation import ENOUGH_SAMPLES, measure_fluctuation
-from .errors import InputError
-from .grid import SOURCES
+from ..data.fluctuation import ENOUGH_SAMPLES, measure_fluctuation
+from ..errors import InputError
+from ..horizon import SOURCES
 from .schema import read_toml, validate
 from .sources import Demand, Renewable
 from .system import System
@@ -19,7 +19,7 @@ logger = logging.getLogger("microgrid_env")
 
 Site = str | os.PathLike[str] | Mapping[str, Any] | System
 
-BUILT_IN = {path.stem: path for path in sorted(Path(__file__).with_name("sites").glob("*.toml"))}
+BUILT_IN = {path.stem: path for path in sorted(Path(__file__).with_name("built_in").glob("*.toml"))}
 
 _KEY = re.compile(r"(?:(?P<table>\w+)(?P<which>\[\d+\]|\..+)?\.)?(?P<name>.*)", re.DOTALL)
 
@@ -52,7 +52,7 @@ def load_system(name_or_path: Site, changes: Mapping[str, Any] | None = None, *,
     if not measured:
         return system
 
-    from .data.load import Loader  # pandas is slow to import, and generated days need none
+    from ..data.load import Loader  # pandas is slow to import, and generated days need none
 
     loader = Loader(measured, folder, system.timezone, given)
     for name in measured:

@@ -6,13 +6,13 @@ import numpy as np
 from gymnasium.spaces import Box
 from numpy.typing import NDArray
 
-from . import spaces
-from .errors import InputError
-from .grid import SOURCES, Floats
-from .kernel.flat import decode, encode
-from .kernel.jit import Pinned
-from .simulator import describe_plant
-from .system import System
+from .. import spaces
+from ..compiled import Pinned
+from ..errors import InputError
+from ..horizon import SOURCES, Floats
+from ..plant.simulator import describe_plant
+from ..site.system import System
+from .scaling import decode, encode
 
 
 class Codec:

@@ -1,0 +1,48 @@
+"""What `ems_policies` and `ems_bench` may use of this package's insides. docs/architecture.md has the rule.
+
+It is no promise to users: the names that they can rely on are those of `microgrid_env` itself.
+"""
+
+from .data.fluctuation import measure_fluctuation
+from .data.series import Series
+from .days.calendar import Calendar, Start
+from .days.generated import demand_days, renewable_days
+from .days.profiles import Profiles
+from .env import MicrogridEnv
+from .flat.codec import Codec
+from .plant.orders import TOLERANCE_KW
+from .plant.records import ACCOUNT_KEYS, OBSERVATION_KEYS
+from .plant.simulator import check_control, count_steps
+from .site import BUILT_IN, Site
+from .site.schema import Count, Positive, Settings, known_version, read_toml, validate
+from .site.system import Battery
+from .spaces import Observation, Rows, action_space
+
+__all__ = [
+    "ACCOUNT_KEYS",
+    "BUILT_IN",
+    "OBSERVATION_KEYS",
+    "TOLERANCE_KW",
+    "Battery",
+    "Calendar",
+    "Codec",
+    "Count",
+    "MicrogridEnv",
+    "Observation",
+    "Positive",
+    "Profiles",
+    "Rows",
+    "Series",
+    "Settings",
+    "Site",
+    "Start",
+    "action_space",
+    "check_control",
+    "count_steps",
+    "demand_days",
+    "known_version",
+    "measure_fluctuation",
+    "read_toml",
+    "renewable_days",
+    "validate",
+]

@@ -1,1 +1,0 @@
-"""The compiled core. Single and vector environments both step through `step.advance`."""
