@@ -9,6 +9,9 @@ from .noise import mix, normal, uniform
 
 DETAIL_STREAM, EDGE_STREAM = 0, 3  # plus the source's index
 
+_FADE = 3  # noise shrinks near the ceiling: it scales with at most this many times the room that is left
+_PULLS = 12  # attempts to restore an interval's mean; the last is unweighted, and always succeeds
+
 
 @jit
 def _edge_kw(mean_kw: float, neighbour_kw: float, ceiling_kw: float) -> float:
@@ -26,7 +29,8 @@ def fill_interval(out: Floats, means_kw: Floats, index: int, ceiling_kw: float) 
     The noise rides on a parabola that meets the neighbouring intervals. What it and the bounds do to the
     mean is then taken out with a weight that vanishes at both ends, so no step appears there.
     """
-    mean_kw, n = means_kw[index], len(out)
+    mean_kw = means_kw[index]
+    n = len(out)
     if mean_kw <= 0 or mean_kw >= ceiling_kw:
         for t in range(n):
             out[t] = mean_kw
@@ -38,11 +42,12 @@ def fill_interval(out: Floats, means_kw: Floats, index: int, ceiling_kw: float) 
     for t in range(n):
         x = (t + 0.5) * width
         smooth = clip(left + (right - left) * x + bulge * x * (1 - x), 0.0, ceiling_kw)
-        out[t] = clip(smooth + out[t] * clip(smooth, 0.0, 3 * (ceiling_kw - smooth)), 0.0, ceiling_kw)
-    for attempt in range(12):
+        noise_kw = out[t] * clip(smooth, 0.0, _FADE * (ceiling_kw - smooth))
+        out[t] = clip(smooth + noise_kw, 0.0, ceiling_kw)
+    for attempt in range(_PULLS):
         missing = mean_kw * n - total(out)
         bound = ceiling_kw if missing > 0 else 0.0
-        flat = 1.0 if attempt == 11 else 0.0  # a last resort that always succeeds
+        flat = 1.0 if attempt == _PULLS - 1 else 0.0
         room = (bound - out[n // 2]) * (n % 2)
         for t in range(n // 2):  # the weight is symmetric
             x = (t + 0.5) * width
@@ -69,7 +74,8 @@ def fill_intervals(out: Floats, means_kw: Floats, ceiling_kw: float) -> None:
 @jit
 def _fill_noise(out: Floats, climate: Climate, key: int, source: int, cell: int) -> None:
     """An Ornstein-Uhlenbeck path of variance 1, pinned at both ends to values that the neighbours share."""
-    n, memory = len(out), climate.memory[source]
+    n = len(out)
+    memory = climate.memory[source]
     edge_key, detail_key = mix(key, EDGE_STREAM + source), mix(key, DETAIL_STREAM + source)
     innovation = np.sqrt(1 - memory * memory)
     for t in range(n):

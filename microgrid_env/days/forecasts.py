@@ -9,11 +9,13 @@ from .noise import mix, normal
 
 FORECAST_STREAM = 6
 
-# The paper gives only the errors' size. Their correlation times are assumed: 4 hours along the
-# horizon, and 2 hours from one forecast to a later one.
-_ALONG = np.exp(-np.diff(LEAD_MINUTES, prepend=-np.inf) / 240)
+# The paper gives only the errors' size. Their correlation times are assumed.
+_ALONG_MINUTES = 240  # along the horizon
+_BETWEEN_MINUTES = 120  # from one forecast to a later one
+
+_ALONG = np.exp(-np.diff(LEAD_MINUTES, prepend=-np.inf) / _ALONG_MINUTES)
 _FRESH = np.sqrt(1 - _ALONG**2)
-_BETWEEN = float(np.exp(-STEP_MINUTES / 120))
+_BETWEEN = float(np.exp(-STEP_MINUTES / _BETWEEN_MINUTES))
 _FIRST_STEP = LEAD_MINUTES // STEP_MINUTES
 _STEPS = INTERVAL_MINUTES // STEP_MINUTES
 
@@ -21,7 +23,8 @@ _STEPS = INTERVAL_MINUTES // STEP_MINUTES
 @jit
 def fill_forecast(out: Floats, climate: Climate, state: State, env: int) -> None:
     """Write the three forecasts of the current step, one after another, and move their errors on."""
-    step, key = state.step[env], mix(state.key[env], FORECAST_STREAM)
+    step = state.step[env]
+    key = mix(state.key[env], FORECAST_STREAM)
     kept = _BETWEEN if step > 0 else 0.0
     renewed = np.sqrt(1 - kept * kept)
     for source in range(3):

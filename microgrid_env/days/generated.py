@@ -29,6 +29,10 @@ CHARACTER = {
 }
 _UNREST_MEMORY = float(np.exp(-STEP_MINUTES / 60))
 _WEATHER_MEMORY = float(np.exp(-STEP_MINUTES / 600))
+_SLOPE_SHARE = 0.2  # of the variance between neighbouring 5-minute means, which shows inside each as a slope
+_MAKE_UP = 1.05  # for the noise that bounds and pinned ends take away
+_DAILY_MEAN_STD, _DAILY_PEAK_STD = 0.03, 0.06  # from day to day: of mean demand, and of the peak's height above it
+_HIGHEST_MEAN = 0.9  # of capacity, which leaves the seconds room to fluctuate
 
 # AR(2) coefficients of the processes that are mixed to match Table II: quick, slower, and a 2-hour swell.
 _SWINGS = ((0.1, 0.0), (0.65, 0.0), (1.6, -0.73))
@@ -85,11 +89,11 @@ def swings(name: str, fluctuation: tuple[float, ...], key: int, steps: int) -> F
 @functools.cache
 def _noise_size(name: str, fluctuation: tuple[float, ...]) -> float:
     # Table II's 5-minute figure includes the slope between neighbouring means, and excludes the part of
-    # the noise that is taken out to keep the interval's energy. Bounds and pinned ends take another 5%.
-    slope_variance = 0.2 * _between_steps(fluctuation)[0]
+    # the noise that is taken out to keep the interval's energy. Bounds and pinned ends take a little more.
+    slope_variance = _SLOPE_SHARE * _between_steps(fluctuation)[0]
     ratio = CHARACTER[name].noise_seconds / STEP_SECONDS
     kept = 1 - 2 * ratio * (1 - ratio)
-    return 1.05 * float(np.sqrt(max(fluctuation[0] ** 2 - slope_variance, 0) / kept))
+    return _MAKE_UP * float(np.sqrt(max(fluctuation[0] ** 2 - slope_variance, 0) / kept))
 
 
 def spread(name: str, fluctuation: tuple[float, ...], key: int, steps: int) -> Floats:
@@ -106,8 +110,8 @@ def demand_days(
     out = swings("demand", fluctuation, key, days * STEPS_PER_DAY).reshape(days, -1)
     for day, factors in enumerate(out):
         varied = not (reference and day == 0) and peak_kw > mean_kw
-        level_kw = mean_kw * (1 + 0.03 * varied * normal(mix(key, 4), day))
-        ratio = 1 + (peak_kw / mean_kw - 1) * (1 + 0.06 * varied * normal(mix(key, 5), day))
+        level_kw = mean_kw * (1 + _DAILY_MEAN_STD * varied * normal(mix(key, 4), day))
+        ratio = 1 + (peak_kw / mean_kw - 1) * (1 + _DAILY_PEAK_STD * varied * normal(mix(key, 5), day))
         shapes = _ROUTINES * factors
         ratios = shapes.max(axis=1) * STEPS_PER_DAY / (_ROUTINES @ factors)
         best = abs(ratios - ratio).argmin()
@@ -125,7 +129,7 @@ def renewable_days(
     kw *= swings(name, fluctuation, key, steps)
     if name == "solar":
         kw *= np.resize(_DAYLIGHT, steps)
-    highest_kw = 0.9 * capacity_kw  # leaves the seconds room to fluctuate
+    highest_kw = _HIGHEST_MEAN * capacity_kw
     if reference and mean_kw > 0:
         for _ in range(40):
             kw *= mean_kw / np.minimum(kw[:STEPS_PER_DAY], highest_kw).mean()

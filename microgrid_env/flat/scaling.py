@@ -10,6 +10,7 @@ from ..plant.records import Plant, part
 from ..plant.seconds import battery_range_kw
 
 _SHARING_RANGE = 3.0  # an action of ±1 multiplies a unit's weight by e to this power
+_ROUNDING_KW = 1e-9
 
 
 @jit
@@ -44,7 +45,8 @@ def _choose_units(on: Floats, wishes: Floats, plant: Plant, observation: Floats)
 @jit
 def _decode(action: Floats, flat: Floats, plant: Plant, observation: Floats, merit: Ints) -> None:
     count, units = plant.generators, len(plant.units)
-    on, soc = part(action, plant.action_at, at.WANT_ON), part(observation, plant.observation_at, at.SOC)
+    on = part(action, plant.action_at, at.WANT_ON)
+    soc = part(observation, plant.observation_at, at.SOC)
     power_kw = action[plant.action_at[at.GENERATOR_KW] : plant.action_at[at.WIND_FRACTION]]
     low_kw, high_kw = part(action, plant.action_at, at.WEIGHT_DOWN), part(action, plant.action_at, at.WEIGHT_UP)
     _choose_units(on, flat, plant, observation)
@@ -64,16 +66,17 @@ def _decode(action: Floats, flat: Floats, plant: Plant, observation: Floats, mer
         moved_kw = clip(left_kw, low_kw[u] - power_kw[u], high_kw[u] - power_kw[u])
         power_kw[u] += moved_kw
         left_kw -= moved_kw
-    if left_kw < -1e-9 and wind * wind_kw + solar * solar_kw > 0:
+    if left_kw < -_ROUNDING_KW and wind * wind_kw + solar * solar_kw > 0:
         kept = max(1 + left_kw / (wind * wind_kw + solar * solar_kw), 0.0)
         wind, solar = wind * kept, solar * kept
     action[plant.action_at[at.WIND_FRACTION]], action[plant.action_at[at.SOLAR_FRACTION]] = wind, solar
     action[plant.action_at[at.SHED_KW]] = max(left_kw, 0.0)
 
-    most_kw = 1e-9
+    most_kw = _ROUNDING_KW
     for u in range(units):  # the limits turn into the weights: each unit's room, times the agent's liking
         liking = np.exp(_SHARING_RANGE * clip(flat[units + 2 + u], -1.0, 1.0))
-        high_kw[u], low_kw[u] = liking * max(high_kw[u] - power_kw[u], 0.0), liking * max(power_kw[u] - low_kw[u], 0.0)
+        high_kw[u] = liking * max(high_kw[u] - power_kw[u], 0.0)
+        low_kw[u] = liking * max(power_kw[u] - low_kw[u], 0.0)
         most_kw = max(most_kw, high_kw[u], low_kw[u])
     for u in range(units):
         high_kw[u], low_kw[u] = high_kw[u] / most_kw, low_kw[u] / most_kw

@@ -25,7 +25,8 @@ def _count(turns: Floats, n: int, battery: Any, level: float) -> tuple[int, floa
         half = turns[n - 1, 1] - turns[n - 2, 1]
         if n == 2:  # the range holds the starting point
             closed += half
-            turns[0, 0], n = turns[1, 0], 1
+            turns[0, 0] = turns[1, 0]
+            n = 1
         else:
             closed += 2 * half
             n -= 2

@@ -11,6 +11,8 @@ from . import records as at
 from .records import Plant, part
 
 TOLERANCE_KW = 1e-3  # solver noise is neither a correction nor a limit hit
+_TOLERANCE_SHARE = 1e-6  # the same, for fractions and weights
+_LEAST_WEIGHT, _MOST_WEIGHT = 1e-100, 1e100  # between them, sums and shares of weights stay finite
 
 Flags = NDArray[np.uint8]
 
@@ -20,7 +22,8 @@ def legal_commitment(wanted: Floats, plant: Plant, observation: Floats, flags: F
     """Change `wanted` to the generators that will run, as 0 or 1."""
     on = part(observation, plant.observation_at, at.ON)
     minutes = part(observation, plant.observation_at, at.MINUTES_IN_STATE)
-    available, running = part(observation, plant.observation_at, at.AVAILABLE), 0.0
+    available = part(observation, plant.observation_at, at.AVAILABLE)
+    running = 0.0
     for g in range(plant.generators):
         wanted[g] = wanted[g] > 0.5
         if wanted[g] and not available[g]:
@@ -70,19 +73,20 @@ def give_orders(orders: NDArray[Any], plant: Plant, action: Floats, demand_kw: f
         unit, order = plant.units[u], orders[u]
         running = action[first[at.WANT_ON] + u] if u < plant.generators else 1.0
         order.low_kw, order.high_kw = running * unit.min_kw, running * unit.max_kw
-        order.gain_kw, order.slide_per_kw = running * unit.gain_kw, 1 / unit.gain_kw
+        order.gain_kw = running * unit.gain_kw
+        order.slide_per_kw = 1 / unit.gain_kw
         power = first[at.GENERATOR_KW] + u  # the batteries' set-points follow the generators'
         if _limit(action, power, order.low_kw, order.high_kw, TOLERANCE_KW):
             flags[u] |= at.POWER_RANGE
         up, down = action[first[at.WEIGHT_UP] + u], action[first[at.WEIGHT_DOWN] + u]
-        if plant.agc and min(up, down) < -1e-6:
+        if plant.agc and min(up, down) < -_TOLERANCE_SHARE:
             flags[u] |= at.WEIGHT_RANGE
         order.set_kw = action[power]
-        order.up = running * clip(up, 0.0, 1e100) if plant.agc else 0.0
-        order.down = running * clip(down, 0.0, 1e100) if plant.agc else 0.0
-    if _limit(action, first[at.WIND_FRACTION], 0.0, 1.0, 1e-6):
+        order.up = running * clip(up, 0.0, _MOST_WEIGHT) if plant.agc else 0.0
+        order.down = running * clip(down, 0.0, _MOST_WEIGHT) if plant.agc else 0.0
+    if _limit(action, first[at.WIND_FRACTION], 0.0, 1.0, _TOLERANCE_SHARE):
         flags[-1] |= at.WIND_RANGE
-    if _limit(action, first[at.SOLAR_FRACTION], 0.0, 1.0, 1e-6):
+    if _limit(action, first[at.SOLAR_FRACTION], 0.0, 1.0, _TOLERANCE_SHARE):
         flags[-1] |= at.SOLAR_RANGE
     if _limit(action, first[at.SHED_KW], 0.0, demand_kw, TOLERANCE_KW):
         flags[-1] |= at.SHED_RANGE
@@ -99,9 +103,11 @@ def share_out(orders: NDArray[Any]) -> float:
     """Scale the weights to shares that sum to 1, or to droop shares if all are 0. Returns the total gain."""
     up = down = gain_kw = 0.0
     for order in orders:
-        up, down, gain_kw = up + order.up, down + order.down, gain_kw + order.gain_kw
+        up += order.up
+        down += order.down
+        gain_kw += order.gain_kw
     for order in orders:
         order.droop = droop_share = order.gain_kw / gain_kw if gain_kw > 0 else 0.0
-        order.up = order.up / up if up > 1e-100 else droop_share
-        order.down = order.down / down if down > 1e-100 else droop_share
+        order.up = order.up / up if up > _LEAST_WEIGHT else droop_share
+        order.down = order.down / down if down > _LEAST_WEIGHT else droop_share
     return gain_kw

@@ -11,20 +11,17 @@ from . import records as at
 from .orders import share_out
 from .records import Plant, Seconds, part
 
-_BALANCED_KW = 1e-9
+_BALANCED_KW = 1e-9  # less is rounding
+_SAME_GAIN = 1 - 1e-12  # a sum of gains that shrank by less than this has lost no unit
 
 
 @hot
 def _refer(s: Seconds, u: int, first: int, last: int) -> None:
     """A unit's reference: equations (14) and (15). Short loops over few arrays get vector instructions."""
-    order, weighted_kw, droop_kw = s.orders[u], s.weighted_kw[first:last], s.droop_kw[first:last]
-    set_kw, up, down, droop, reference_kw = (
-        order.set_kw,
-        order.up,
-        order.down,
-        order.droop,
-        s.reference_kw[u, first:last],
-    )
+    order = s.orders[u]
+    set_kw, up, down, droop = order.set_kw, order.up, order.down, order.droop
+    weighted_kw, droop_kw = s.weighted_kw[first:last], s.droop_kw[first:last]
+    reference_kw = s.reference_kw[u, first:last]
     for t in range(len(reference_kw)):
         reference_kw[t] = set_kw + weighted_kw[t] * (up if weighted_kw[t] > 0 else down) + droop_kw[t] * droop
 
@@ -45,7 +42,8 @@ def _take_up(s: Seconds, t: int, running: NDArray[np.uint32]) -> tuple[float, fl
     Returns the power still uncovered, and the slide in per unit. Both are positive in a deficit.
     """
     sign = 1.0 if s.clipped_kw[t] > 0 else -1.0
-    wanted_kw, room_kw, gain_kw, slide = abs(s.clipped_kw[t]), 0.0, 0.0, 0.0
+    wanted_kw = abs(s.clipped_kw[t])
+    room_kw = gain_kw = slide = 0.0
     for u in running:
         order = s.orders[u]
         order.room_kw = abs((order.high_kw if sign > 0 else order.low_kw) - s.delivered_kw[u, t])
@@ -55,12 +53,15 @@ def _take_up(s: Seconds, t: int, running: NDArray[np.uint32]) -> tuple[float, fl
     if room_kw > wanted_kw:
         left_kw = wanted_kw
         for _ in running:  # each pass that does not settle it saturates another unit
-            slide, sliding_kw, left_kw, gain_kw = left_kw / gain_kw, gain_kw, wanted_kw, 0.0
+            slide = left_kw / gain_kw
+            sliding_kw = gain_kw
+            left_kw = wanted_kw  # less the room of the units that this slide saturates
+            gain_kw = 0.0  # of the others
             for u in running:
                 saturated = s.orders[u].room_kw <= slide * s.orders[u].gain_kw
                 left_kw -= s.orders[u].room_kw * saturated
                 gain_kw += s.orders[u].gain_kw * (not saturated)
-            if not 0 < gain_kw < sliding_kw * (1 - 1e-12):
+            if not 0 < gain_kw < sliding_kw * _SAME_GAIN:
                 break
     for u in running:
         order = s.orders[u]
@@ -100,26 +101,15 @@ def _level(s: Seconds, soc: Floats, b: int, t: int) -> float:
     return s.soc[b, t - 1] if t else soc[b]
 
 
-@jit
-def run_seconds(s: Seconds, plant: Plant, action: Floats, soc: Floats, agc_kw: Floats, first: int, last: int) -> None:
-    """Fill seconds `first` to `last` - 1 of `s`, from its available power and its orders.
-
-    `soc` is the state of charge as the step began. `agc_kw[0]` is AGC's state, and is moved on.
-    """
-    first, last = max(first, 0), min(last, STEP_SECONDS)  # known bounds spare each index a check for wrapping
+@hot
+def _fill_mismatch(s: Seconds, plant: Plant, action: Floats, first: int, last: int) -> None:
+    """What demand, less planned shedding and deployed renewables, asks for beyond the set-points."""
     wind_fraction = part(action, plant.action_at, at.WIND_FRACTION)[0]
     solar_fraction = part(action, plant.action_at, at.SOLAR_FRACTION)[0]
     shed_kw = part(action, plant.action_at, at.SHED_KW)[0]
-    gain_kw = share_out(s.orders)
-    hz_per_unit = 0.0 if plant.agc_rate == 1 else plant.frequency_hz
-    hz_per_kw = hz_per_unit / gain_kw if gain_kw > 0 else 0.0
-    set_kw, count = 0.0, 0
+    set_kw = 0.0
     for u in range(len(s.orders)):
         set_kw += s.orders[u].set_kw
-        if s.orders[u].gain_kw > 0:
-            s.running[count] = u
-            count += 1
-
     for t in range(first, last):
         s.shed_kw[t] = smaller(shed_kw, s.available_kw[0, t])
     for t in range(first, last):
@@ -127,6 +117,13 @@ def run_seconds(s: Seconds, plant: Plant, action: Floats, soc: Floats, agc_kw: F
         s.solar_kw[t] = solar_fraction * s.available_kw[2, t]
     for t in range(first, last):
         s.weighted_kw[t] = s.available_kw[0, t] - s.shed_kw[t] - s.wind_kw[t] - s.solar_kw[t] - set_kw
+
+
+@hot
+def _control(s: Seconds, plant: Plant, gain_kw: float, agc_kw: Floats, first: int, last: int) -> float:
+    """Split the mismatch between droop and AGC, and set the frequency. Returns the Hz of a slide of 1 per unit."""
+    hz_per_unit = 0.0 if plant.agc_rate == 1 else plant.frequency_hz
+    hz_per_kw = hz_per_unit / gain_kw if gain_kw > 0 else 0.0
     for t in range(first, last):
         s.clipped_kw[t] = 0.0 if gain_kw > 0 else s.weighted_kw[t]  # with no unit, nothing takes it
         s.worst_clip_kw[t] = abs(s.clipped_kw[t])
@@ -134,22 +131,52 @@ def run_seconds(s: Seconds, plant: Plant, action: Floats, soc: Floats, agc_kw: F
         s.droop_kw[t] = s.dumped_kw[t] = 0.0
     if 0 < plant.agc_rate < 1:  # droop answers at once, and AGC takes over from it
         for t in range(first, last):
-            s.droop_kw[t], s.weighted_kw[t] = s.weighted_kw[t] - agc_kw[0], agc_kw[0]
+            s.droop_kw[t] = s.weighted_kw[t] - agc_kw[0]
+            s.weighted_kw[t] = agc_kw[0]
             agc_kw[0] += plant.agc_rate * s.droop_kw[t]
     # Without AGC the weights are droop shares, so it is that part which moves the frequency.
     offset_kw = s.droop_kw if plant.agc else s.weighted_kw
     for t in range(first, last):
         s.frequency_hz[t] = plant.frequency_hz - hz_per_kw * offset_kw[t]
+    return hz_per_unit
+
+
+@hot
+def _list_running(s: Seconds) -> int:
+    """Put the indices of the running units at the start of `s.running`, and count them."""
+    count = 0
+    for u in range(len(s.orders)):
+        if s.orders[u].gain_kw > 0:
+            s.running[count] = u
+            count += 1
+    return count
+
+
+@hot
+def _may_run_full_or_empty(s: Seconds, plant: Plant, soc: Floats, first: int, last: int) -> bool:
+    for b in range(len(soc)):
+        battery = plant.units[plant.generators + b]
+        low_kw, high_kw = battery_range_kw(battery, _level(s, soc, b, first), last - first + 1)
+        if low_kw > battery.min_kw or high_kw < battery.max_kw:
+            return True
+    return False
+
+
+@jit
+def run_seconds(s: Seconds, plant: Plant, action: Floats, soc: Floats, agc_kw: Floats, first: int, last: int) -> None:
+    """Fill seconds `first` to `last` - 1 of `s`, from its available power and its orders.
+
+    `soc` is the state of charge as the step began. `agc_kw[0]` is AGC's state, and is moved on.
+    """
+    first, last = max(first, 0), min(last, STEP_SECONDS)  # known bounds spare each index a check for wrapping
+    gain_kw = share_out(s.orders)
+    count = _list_running(s)
+    _fill_mismatch(s, plant, action, first, last)
+    hz_per_unit = _control(s, plant, gain_kw, agc_kw, first, last)
 
     # A unit whose limits are the same in every second does its whole step at once. That is every
     # generator, and the batteries too unless one of them could run full or empty.
-    tight = 0
-    for b in range(len(soc)):
-        low_kw, high_kw = battery_range_kw(
-            plant.units[plant.generators + b], _level(s, soc, b, first), last - first + 1
-        )
-        if high_kw - low_kw < 2 * plant.units[plant.generators + b].max_kw:
-            tight = len(soc)
+    tight = len(soc) if _may_run_full_or_empty(s, plant, soc, first, last) else 0
     for u in range(len(s.orders)):
         _refer(s, u, first, last)
     for u in range(len(s.orders) - tight):
@@ -171,9 +198,8 @@ def run_seconds(s: Seconds, plant: Plant, action: Floats, soc: Floats, agc_kw: F
         for b in range(tight):
             battery, level = plant.units[plant.generators + b], _level(s, soc, b, t)
             moved = level - _soc_drawn(battery, s.delivered_kw[plant.generators + b, t])
-            s.soc[b, t] = clip(
-                moved, smaller(level, battery.soc_min), larger(level, battery.soc_max)
-            )  # against rounding
+            lowest, highest = smaller(level, battery.soc_min), larger(level, battery.soc_max)
+            s.soc[b, t] = clip(moved, lowest, highest)  # against rounding
 
     for b in range(tight, len(soc)):
         level = _level(s, soc, b, first)

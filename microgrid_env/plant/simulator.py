@@ -24,6 +24,7 @@ from .step import advance, look_ahead
 
 # Unseeded episodes draw their seeds from here, so they never meet a day that someone chose by number.
 UNSEEDED = (2**32, 2**63)
+_OPEN_TURNS = 64  # room for open rainflow reversals at first; it doubles when they need more
 _OPTIONS = ("start", "soc", "generator_on")
 
 
@@ -93,7 +94,7 @@ class Simulator:
             fails_at=np.full((copies, len(system.generators), self.steps + 1), STEP_SECONDS, np.int16),
             agc_kw=np.zeros((copies, 1)),
             observation=np.zeros((copies, self._observations.width)),
-            turns=np.zeros((copies, batteries, STEP_SECONDS + 64, 2)),
+            turns=np.zeros((copies, batteries, STEP_SECONDS + _OPEN_TURNS, 2)),
             turn_count=np.zeros((copies, batteries), np.int64),
             action=np.zeros((copies, self.plant.action_at[-1])),
             accounts=np.zeros(copies, at.ACCOUNTS),

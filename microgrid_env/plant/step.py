@@ -1,25 +1,19 @@
 """One 5-minute step, from the action to the accounts and the next observation."""
 
-from typing import Any
-
 import numpy as np
 
-from ..compiled import jit, larger, total
+from ..compiled import jit, total
 from ..days.detail import fill_step
 from ..days.forecasts import fill_forecast
-from ..horizon import HORIZON, STEP_HOURS, STEP_SECONDS, Floats
+from ..horizon import HORIZON, STEP_SECONDS, Floats
 from . import records as at
+from .accounts import settle
 from .ageing import age
-from .orders import TOLERANCE_KW, commit, give_orders, legal_commitment, trip
+from .orders import commit, give_orders, legal_commitment, trip
 from .records import Climate, Plant, Seconds, State, part
 from .seconds import run_seconds
 
 NOT_FINITE = -1
-
-
-@jit
-def _kwh(power_kw: Floats) -> float:
-    return total(power_kw) / 3600
 
 
 @jit
@@ -31,39 +25,10 @@ def _std(values: Floats, scratch: Floats) -> float:
 
 
 @jit
-def _settle(accounts: Any, s: Seconds, plant: Plant, on: Floats) -> None:
-    """Energy and running costs, from delivered power."""
-    for g in range(plant.generators):
-        unit, energy_kwh = plant.units[g], _kwh(s.delivered_kw[g])
-        accounts.generator_kwh += energy_kwh
-        accounts.thermal_cost += unit.cost_per_kwh * energy_kwh
-        accounts.thermal_cost += unit.no_load_cost_per_hour * on[g] * STEP_HOURS
-    accounts.charge_kwh = accounts.discharge_kwh = 0.0
-    for u in range(plant.generators, len(plant.units)):
-        for t in range(STEP_SECONDS):
-            s.scratch[t] = larger(s.delivered_kw[u, t], 0.0)
-        accounts.discharge_kwh += _kwh(s.scratch)
-        accounts.charge_kwh += _kwh(s.scratch) - _kwh(s.delivered_kw[u])
-    hits, outside, deviation_hz = 0, 0, 0.0
-    for t in range(STEP_SECONDS):
-        hits += s.worst_clip_kw[t] > TOLERANCE_KW
-    for t in range(STEP_SECONDS if plant.agc_rate < 1 else 0):
-        deviation_hz = larger(abs(s.frequency_hz[t] - plant.frequency_hz), deviation_hz)
-        outside += abs(s.frequency_hz[t] - plant.frequency_hz) > plant.frequency_band_hz
-    accounts.demand_kwh, accounts.seconds_outside_band = _kwh(s.available_kw[0]), outside
-    accounts.wind_kwh, accounts.solar_kwh = _kwh(s.wind_kw), _kwh(s.solar_kw)
-    accounts.curtailed_kwh = (_kwh(s.available_kw[1]) - accounts.wind_kwh) + (
-        _kwh(s.available_kw[2]) - accounts.solar_kwh
-    )
-    accounts.shed_kwh, accounts.dumped_kwh = _kwh(s.shed_kw), _kwh(s.dumped_kw)
-    accounts.shedding_cost = plant.shedding_cost_per_kwh * accounts.shed_kwh
-    accounts.limit_hit_seconds, accounts.max_frequency_deviation_hz = hits, deviation_hz
-
-
-@jit
 def look_ahead(plant: Plant, climate: Climate, state: State, env: int) -> None:
     """Put the current step's time, available units and forecasts into the observation."""
-    observation, first = state.observation[env], plant.observation_at[at.FORECAST]
+    observation = state.observation[env]
+    first = plant.observation_at[at.FORECAST]
     observation[plant.observation_at[at.MINUTE]] = state.minute_of_day[env, state.step[env]]
     for g in range(plant.generators):
         observation[plant.observation_at[at.AVAILABLE] + g] = state.fails_at[env, g, state.step[env]] != at.OUT
@@ -73,11 +38,8 @@ def look_ahead(plant: Plant, climate: Climate, state: State, env: int) -> None:
 @jit
 def _run_between_trips(plant: Plant, state: State, s: Seconds, env: int) -> None:
     """A trip ends one stretch of seconds, and the units that are left share the next."""
-    observation, accounts, fails_at = (
-        state.observation[env],
-        state.accounts[env],
-        state.fails_at[env, :, state.step[env]],
-    )
+    observation, accounts = state.observation[env], state.accounts[env]
+    fails_at = state.fails_at[env, :, state.step[env]]
     on, soc = part(observation, plant.observation_at, at.ON), part(observation, plant.observation_at, at.SOC)
     first = 0
     while first < STEP_SECONDS:
@@ -112,12 +74,13 @@ def _step(plant: Plant, climate: Climate, state: State, s: Seconds, env: int) ->
     soc = part(observation, plant.observation_at, at.SOC)
     fill_step(s.available_kw, climate, state, env, state.step[env])
     _run_between_trips(plant, state, s, env)
-    _settle(accounts, s, plant, wanted)
+    settle(accounts, s, plant, wanted)
 
     segments = part(observation, plant.observation_at, at.SEGMENTS)
     for b in range(len(soc)):
         size = len(segments) // len(soc)
-        own, battery = segments[b * size : (b + 1) * size], plant.units[plant.generators + b]
+        own = segments[b * size : (b + 1) * size]
+        battery = plant.units[plant.generators + b]
         state.turn_count[env, b], cost = age(state.turns[env, b], state.turn_count[env, b], own, battery, s.soc[b])
         accounts.degradation_cost += cost
         soc[b] = s.soc[b, -1]
