@@ -1,35 +1,64 @@
 """Compiling with numba, with a cache that cannot go stale and need not exist."""
 
-import functools
 import hashlib
 import importlib
-from collections.abc import Callable
+import numbers
+from collections.abc import Callable, Iterable
 from pathlib import Path
+from types import ModuleType
 from typing import Any, TypeVar
 
 import numba
+import numpy as np
+from numba.core.dispatcher import Dispatcher
 
 from .horizon import Floats
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-@functools.cache
-def _digest(folder: Path) -> str:
-    files = sorted({*folder.glob("*.py"), *Path(__file__).parent.rglob("*.py")})
-    return hashlib.sha256(b"".join(path.read_bytes() for path in files)).hexdigest()[:8]
+def _fingerprint(value: Any) -> bytes:
+    """All of a global that numba could freeze into compiled code."""
+    if isinstance(value, Dispatcher):
+        return value.py_func.__qualname__.encode()  # which ends in its own digest
+    if isinstance(value, ModuleType) and value.__name__.startswith(("microgrid_env.", "ems_policies.")):
+        return _fingerprint(_globals(vars(value)))
+    if isinstance(value, np.ndarray):
+        return str(value.shape).encode() + value.tobytes()
+    if isinstance(value, tuple):
+        return b",".join(map(_fingerprint, value))
+    if isinstance(value, type):
+        return repr(getattr(value, "_fields", ())).encode()
+    return repr(value).encode() if isinstance(value, numbers.Number | str | np.dtype) else b""
+
+
+def _globals(names: dict[str, Any]) -> tuple[Any, ...]:
+    return tuple(value for name, value in names.items() if not name.startswith("__"))
+
+
+def _digest(function: Callable[..., Any]) -> str:
+    """Follows the function's file, and the constants and compiled functions that this imports from any other."""
+    source = Path(__file__).read_bytes() + Path(function.__code__.co_filename).read_bytes()
+    return hashlib.sha256(source + _fingerprint(_globals(function.__globals__))).hexdigest()[:8]
 
 
 def _compile(function: Function, **options: Any) -> Function:
-    # numba watches only the function's own file, not those of the functions that it calls. It names
-    # cache files after the function, so a name that follows the whole folder keeps them fresh.
-    function.__qualname__ += "_" + _digest(Path(function.__code__.co_filename).parent)
+    if numba.config.DISABLE_JIT:
+        return _interpreted(function)
+    # numba watches only the function's own file. It names cache files after the function, so a name that
+    # follows all that the function uses keeps them fresh.
+    function.__qualname__ += "_" + _digest(function)
     # No fastmath: with it, freshly compiled code and the same code from the cache round differently.
     options.update(nogil=True, error_model="numpy")
     try:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:  # no folder is writable
         return numba.njit(**options)(function)
+
+
+def _interpreted(function: Function) -> Function:
+    """For debugging with NUMBA_DISABLE_JIT=1. As in compiled code, hashes wrap around in silence."""
+    return np.errstate(over="ignore")(function)
 
 
 def jit(function: Function) -> Function:
@@ -55,7 +84,7 @@ class Pinned:
 
     def __init__(self, function: Any) -> None:
         self._function = function
-        self._entry: Any = None
+        self._entry: Any = function if numba.config.DISABLE_JIT else None
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _pinned, (self._function.__module__, self._function.__name__)
@@ -68,6 +97,11 @@ class Pinned:
 
 def _pinned(module: str, name: str) -> Pinned:
     return Pinned(getattr(importlib.import_module(module), name))
+
+
+def record_type(floats: Iterable[str], integers: Iterable[str] = ()) -> np.dtype[Any]:
+    """For arrays whose items have these fields as attributes, with or without the compiler."""
+    return np.dtype((np.record, [(name, float) for name in floats] + [(name, np.int64) for name in integers]))
 
 
 @hot

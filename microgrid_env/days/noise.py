@@ -16,7 +16,7 @@ _MIX_2 = np.uint64(0x94D049BB133111EB)
 @jit
 def mix(key: int, counter: int) -> int:
     """The SplitMix64 hash: 64 random bits, which also serve as the key of a new stream."""
-    z = np.uint64(key) + np.uint64(counter + 1) * _GOLDEN
+    z = np.uint64(np.int64(key)) + np.uint64(counter + 1) * _GOLDEN
     z = (z ^ (z >> np.uint64(30))) * _MIX_1
     z = (z ^ (z >> np.uint64(27))) * _MIX_2
     return np.int64(z ^ (z >> np.uint64(31)))  # type: ignore[return-value]

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..compiled import inline
+from ..compiled import inline, record_type
 from ..horizon import Floats, Ints
 
 # An observation and an action are each one row of floats, with the parts in this order.
@@ -55,7 +55,7 @@ ACCOUNT_KEYS = (
     "seconds_outside_band",
     "trips",
 )
-ACCOUNTS = np.dtype([(key, float) for key in ACCOUNT_KEYS])
+ACCOUNTS = record_type(ACCOUNT_KEYS)
 
 # Why an action was corrected: bits of one byte for each unit, and of a last byte for the site.
 MIN_UP, MIN_DOWN, TOO_MANY, POWER_RANGE, WEIGHT_RANGE, OUT_OF_SERVICE = (1 << bit for bit in range(6))
@@ -81,11 +81,11 @@ UNIT_FIELDS = (
     "full_cycle_cost",
     "stress_exponent",
 )
-UNIT = np.dtype([(key, float) for key in UNIT_FIELDS])
+UNIT = record_type(UNIT_FIELDS)
 
 # What a unit has been told to do in this step.
 _ORDER_FIELDS = ("set_kw", "low_kw", "high_kw", "up", "down", "droop", "gain_kw", "slide_per_kw", "room_kw")
-ORDER = np.dtype([(key, float) for key in _ORDER_FIELDS])
+ORDER = record_type(_ORDER_FIELDS)
 
 # In `State.fails_at`: the generator is under repair as the step begins. Otherwise, the second in which it
 # trips; STEP_SECONDS if it doesn't.

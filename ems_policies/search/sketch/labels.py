@@ -12,16 +12,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from microgrid_env.compiled import clip, hot, jit
+from microgrid_env.compiled import clip, hot, jit, record_type
 from microgrid_env.horizon import HORIZON, INTERVAL_MINUTES, LEAD_MINUTES, Floats, Ints
 
 from ...milp.problem import RESERVE_INTERVALS, RIDE_THROUGH_HOURS
 from .points import LEAST, Fleet, Interval, fill_point, fill_points, fill_rough_points, running
 
-LABEL = np.dtype(
-    [(key, float) for key in ("cost", "stored_kwh", "score")]
-    + [(key, np.int64) for key in ("mask", "locked", "parent", "level")]
-)
+LABEL = record_type(("cost", "stored_kwh", "score"), ("mask", "locked", "parent", "level"))
 _SCARCITY = 6.0  # how much more energy is worth to a cell's second label
 _BEAM = 8  # sets of units that are followed in each interval even if others dominate them
 

@@ -5,12 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from microgrid_env.compiled import clip, hot, jit
+from microgrid_env.compiled import clip, hot, jit, record_type
 from microgrid_env.horizon import Floats
 
-POINT = np.dtype(
-    [(key, float) for key in ("cost", "gain_kwh", "needs_kwh", "needs_room_kwh", "room_price", "backup_kw", "hours")]
-)
+POINT = record_type(("cost", "gain_kwh", "needs_kwh", "needs_room_kwh", "room_price", "backup_kw", "hours"))
 MOST_POINTS = 512
 CURTAILMENT_LEVELS = 17  # columns of the tables of reserve need, from none to all
 LEAST, ALL_DOWN, ALL_UP, SPARE_CHEAPEST = range(4)  # how much reserve the battery holds
