@@ -35,7 +35,7 @@ class Plan:
     regulation_down_kw: Floats
 
 
-def read_plan(problem: Problem, matrices: Matrices, x: Floats) -> Plan:
+def read_plan(problem: Problem, matrices: Matrices, x: Floats, objective: float) -> Plan:
     system = problem.system
     padded = np.append(x, 0.0)  # column -1 is a variable that doesn't exist
     count, batteries, kinds = len(system.generators), len(system.batteries), len(problem.reserves)
@@ -52,7 +52,7 @@ def read_plan(problem: Problem, matrices: Matrices, x: Floats) -> Plan:
     up_kw, down_kw = reserve_kw.sum(axis=2).transpose(1, 2, 0)
     regulation_up_kw, regulation_down_kw = reserve_kw[:, :, regulation].sum(axis=2).transpose(1, 2, 0)
     return Plan(
-        objective=float(matrices.cost @ x),
+        objective=objective,
         generator_on=read("on", count).T.round(),
         generator_kw=read("generator_kw", count).T,
         battery_kw=(read("discharge_kw", *segments) - read("charge_kw", *segments)).sum(axis=1).T,

@@ -17,14 +17,13 @@ from .milp.problem import Problem, Values
 from .milp.reserves import add_curtailable_need
 from .plan import Plan, read_plan
 from .search.exact import branch_and_bound, solve_with_pyomo
-from .search.fast import FastSearch
-from .search.highs import SolveError
+from .search.fast import FastSearch, Memory
+from .search.money import in_search_money
 from .search.pricing import Commitment, Pricer
 
-_NOISE_KW = 1e-6
-
-# When the fast search does not trust its result, branch and bound goes on from it this far.
-_HANDOVER_GAP, _HANDOVER_NODES = 0.005, 200
+_NOISE = 1e-6
+_NORM_SHARE = 0.0099  # the first interval's reserve need stays within 1% of the norm
+_HANDOVER_GAP = 0.005  # of branch and bound, when the fast search finds no legal plan
 
 
 class Planner:
@@ -38,37 +37,44 @@ class Planner:
         self.problem, self._solver, self._exact, self._gap = problem, solver, search == "exact", gap
         self.model = build_model(problem)
         self.matrices = Matrices(self.model)
+        self._tie_breaks = np.array(self.matrices.linear(self.model.tie_breaks)[0])
         self._pricer = Pricer(self.matrices)
-        self._search = FastSearch(problem, self._pricer)
-        self._last: Commitment | None = None
+        self._search = FastSearch(problem, self.matrices, self._pricer)
+        # Integers beside the commitment: `charging`, and any of a user's own block.
+        commitment = np.concatenate([self.matrices.columns(name) for name in ("on", "start", "stop")], axis=None)
+        self._other_integers = np.setdiff1d(np.flatnonzero(self.matrices.integer), commitment)
+        self._memory = Memory()
 
     def __reduce__(self) -> tuple[type, tuple[object, ...], dict[str, object]]:
         # Neither a used solver nor a model's local rules pickle, and both are quick to make again.
         arguments = (self.problem, self._solver, "exact" if self._exact else "fast", self._gap)
-        return Planner, arguments, {"_last": self._last, "_basis": self._pricer.save_basis()}
+        return Planner, arguments, {"_memory": self._memory, "_basis": self._pricer.save_basis()}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self._last = state["_last"]
+        self._memory = state.get("_memory", Memory())
         self._pricer.restore_basis(state["_basis"])
 
     def reset(self) -> None:
-        self._last = None
+        self._memory = Memory()
         self._pricer.reset()
 
     def plan(self, obs: Observation, scales: Floats | None) -> Plan:
         """Solve. Later steps start from this plan only once it is accepted."""
         values = self.problem.parameters(obs, scales)
-        self._pricer.load(self.matrices.instance(values), values["was_on"] > 0)
+        numbers = self.matrices.instance(values)
+        cost = in_search_money(numbers.cost + self._tie_breaks, self.problem)
+        offset = in_search_money(numbers.offset, self.problem)
+        self._pricer.load(numbers._replace(cost=cost, offset=offset), values["was_on"] > 0)
         if self._solver != "highs":
             set_parameters(self.model, values)
             self.solution = self._polish(solve_with_pyomo(self._solver, self.model, self.matrices), values)
         else:
             self.solution = self._solve(values)
-        return read_plan(self.problem, self.matrices, self.solution)
+        return read_plan(self.problem, self.matrices, self.solution, numbers.objective(self.solution))
 
     def accept(self) -> None:
         """Start the next step from the latest plan: its commitment, and its basis."""
-        self._last = self._commitment(self.solution)
+        self._memory = Memory(self._commitment(self.solution), self._memory.steps + 1)
         self._pricer.keep_basis()
 
     def write_model(self, obs: Observation, scales: Floats | None, path: str | os.PathLike[str]) -> None:
@@ -79,32 +85,32 @@ class Planner:
         self.model.write(str(path), io_options={"symbolic_solver_labels": True, **options})
 
     def _solve(self, values: Values) -> Floats:
-        found, trusted = self._search.find(values, self._last)
+        found = self._search.find(values, self._memory)
         start = None if found is None else self._dispatch(found, values, {})
-        if start is not None and trusted and not self._exact:
+        if start is not None and (abs(start - start.round())[self._other_integers] > _NOISE).any():
+            start = None
+        if start is not None and not self._exact:
             return start
-        gap, nodes = (self._gap, None) if self._exact else (_HANDOVER_GAP, None if start is None else _HANDOVER_NODES)
-        x = self._polish(branch_and_bound(self.matrices, self._pricer.numbers, start, gap, nodes), values)
-        return x if start is None or self.matrices.cost @ x < self.matrices.cost @ start else start
+        numbers, gap = self._pricer.numbers, self._gap if self._exact else _HANDOVER_GAP
+        x = self._polish(branch_and_bound(self.matrices, numbers, start, gap), values)
+        return x if start is None or numbers.objective(x) < numbers.objective(start) else start
 
     def _polish(self, x: Floats, values: Values) -> Floats:
-        """Keep a MILP solver's binaries, free of its tolerances, and solve for the rest."""
-        charging = {int(column): float(x[column] > 0.5) for column in self.matrices.columns("charging")}
-        return self._dispatch(self._commitment(x), values, charging)
+        """Keep a MILP solver's integers, free of its tolerances, and solve for the rest."""
+        pins = {column: float(x[column].round()) for column in self._other_integers.tolist()}
+        return self._dispatch(self._commitment(x), values, pins)
 
     def _commitment(self, x: Floats) -> Commitment:
         return x[self.matrices.columns("on")].reshape(-1, len(self.model.intervals)) > 0.5
 
     def _dispatch(self, on: Commitment, values: Values, pins: dict[int, float]) -> Floats:
         """The best solution with this commitment whose first interval the plant can carry out."""
-        if self._pricer.price(on, pins=pins) == np.inf:
-            raise SolveError("the LP of the chosen commitment has no solution")
-        x, columns = self._pricer.solution(), self.matrices.columns
+        x, columns = self._pricer.solve(on, pins), self.matrices.columns
         for b, column in enumerate(columns("charging").tolist()):
             charge_kw, discharge_kw = (x[columns(name)[b, :, 0]].sum() for name in ("charge_kw", "discharge_kw"))
             charge_kw += x[columns("dump_kw")[0]]
-            x[column] = charge_kw > discharge_kw
-            if min(charge_kw, discharge_kw) > _NOISE_KW and column not in pins:
+            x[column] = pins.get(column, charge_kw > discharge_kw)
+            if min(charge_kw, discharge_kw) > _NOISE and column not in pins:
                 choices = [pins | {column: charging} for charging in (0.0, 1.0)]
                 return self._dispatch(on, values, min(choices, key=lambda p: self._pricer.price(on, pins=p)))
         if add_curtailable_need in self.problem.blocks:
@@ -114,6 +120,6 @@ class Planner:
             for k, reserve in enumerate(self.problem.reserves):
                 if 0 in reserve.intervals and (column := int(columns("need_kw")[k, 0])) not in pins:
                     norm_kw = float(np.linalg.norm(values["scale"][k, :, 0] * power_kw))
-                    if abs(x[column] - norm_kw) > 0.0099 * norm_kw + _NOISE_KW:
+                    if abs(x[column] - norm_kw) > _NORM_SHARE * norm_kw + _NOISE:
                         return self._dispatch(on, values, pins | {column: norm_kw} | {i: x[i] for i in deployed})
         return x

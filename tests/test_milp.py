@@ -212,7 +212,7 @@ def test_a_large_fleet_is_searched_a_few_units_at_a_time():
     assert fast.objective <= 1.003 * exact.objective
 
 
-def test_branch_and_bound_takes_over_when_merging_unlike_batteries_misleads():
+def test_the_search_is_not_misled_by_merging_unlike_batteries():
     # Merged, a strong small battery and a weak large one seem able to carry the load for hours.
     pair = [battery("strong", power_kw=300, energy_kwh=10), battery("weak", power_kw=10, energy_kwh=900)]
     plant = system(generator=[generator(max_kw=300, no_load_cost_per_hour=20)], battery=pair)

@@ -84,7 +84,7 @@ CHANGES = {
         "max_kw": 150,
         "min_kw": 60,
         "cost_per_kwh": 0.2,
-        "no_load_cost_per_hour": 9,
+        "no_load_cost_per_hour": 1,
         "start_cost": 3,
         "stop_cost": 3,
     }

@@ -6,6 +6,7 @@ from pyomo.environ import Binary, ConcreteModel, NonNegativeReals, Objective, Pa
 from microgrid_env.horizon import HORIZON
 
 from .problem import RESERVE_INTERVALS, TANGENT_POINTS, Problem, Values
+from .ties import add_tie_breaks
 
 DEMAND, WIND, SOLAR = range(3)
 UP, DOWN = range(2)
@@ -20,6 +21,7 @@ def build_model(problem: Problem) -> ConcreteModel:
     for block in problem.blocks:
         block(m, problem)
     m.total_cost = Objective(expr=sum(m.costs))
+    add_tie_breaks(m, problem)
     return m
 
 

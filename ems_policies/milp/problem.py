@@ -81,11 +81,19 @@ class Problem:
         return wear
 
     @cached_property
+    def fuel_price(self) -> float:
+        """Of the dearest generator's kWh or, if none costs anything, of shedding. It sets the scale of all prices."""
+        return max(self._fuel_prices, default=0) or self.system.shedding_cost_per_kwh
+
+    @property
+    def _fuel_prices(self) -> list[float]:
+        return [max(g.cost_per_kwh, g.full_load_cost_per_kwh) for g in self.system.generators]
+
+    @cached_property
     def terminal_price(self) -> float:
         """Per kWh off target at the end: above the cost of any fuel, and below that of shedding."""
         ceiling = self.system.shedding_cost_per_kwh / 2
-        fuel = [max(g.cost_per_kwh, g.full_load_cost_per_kwh) for g in self.system.generators]
-        return min(3 * max(fuel, default=ceiling) + self.wear_per_kwh.max(initial=0), ceiling)
+        return min(3 * max(self._fuel_prices, default=ceiling) + self.wear_per_kwh.max(initial=0), ceiling)
 
     @property
     def dump_price(self) -> float:
@@ -112,7 +120,8 @@ class Problem:
     @cached_property
     def minimum_minutes(self) -> Floats:
         """(2, G): the minimum down times, then the minimum up times."""
-        return np.array([(g.min_down_minutes, g.min_up_minutes) for g in self.system.generators]).reshape(-1, 2).T
+        generators = self.system.generators
+        return np.array([[g.min_down_minutes for g in generators], [g.min_up_minutes for g in generators]], float)
 
     def parameters(self, obs: Observation, scales: Floats | None = None) -> Values:
         """The value of every mutable parameter of the model. `scales` replaces those of the reserves."""

@@ -10,9 +10,6 @@ from .problem import DROOP_INTERVALS, HOURS, Problem
 
 REGULATION = "regulation"
 
-# Per kW and hour. Too small to change a plan, but of equal plans it picks the one with least reserve.
-_TIE_BREAK_PRICE = 1e-5
-
 
 def held_kw(m: ConcreteModel, reserve_kw: Var, holder: tuple[int, ...], h: int) -> Expression:
     """All kinds of reserve that one holder keeps in one direction."""
@@ -70,8 +67,6 @@ def add_curtailable_need(m: ConcreteModel, problem: Problem) -> None:
         demand, wind, solar = DIRECTIONS[p].tolist()
         renewable_kw = wind * m.scale[k, WIND, 0] * m.wind_kw[0] + solar * m.scale[k, SOLAR, 0] * m.solar_kw[0]
         return m.need_kw[k, 0] >= demand * m.first_demand_spread_kw[k] + renewable_kw
-
-    m.costs += [_TIE_BREAK_PRICE * HOURS[h] * m.need_kw[k, h] for k, h in m.held]
 
 
 def add_droop_sharing(m: ConcreteModel, problem: Problem) -> None:

@@ -20,17 +20,15 @@ _OPTIONS = {
 }
 
 
-def branch_and_bound(
-    matrices: Matrices, numbers: Instance, start: Floats | None, gap: float, nodes: int | None
-) -> Floats:
-    """A solution proven to be within `gap` of the optimum, or the best after `nodes` nodes."""
-    highs = new_highs(mip_rel_gap=gap, **_OPTIONS, **({"mip_max_nodes": nodes} if nodes else {}))
-    pass_model(highs, matrices.cost, matrices.starts, matrices.indices, numbers, matrices.integer)
+def branch_and_bound(matrices: Matrices, numbers: Instance, start: Floats | None, gap: float) -> Floats:
+    """A solution proven to be within `gap` of the optimum."""
+    highs = new_highs(mip_rel_gap=gap, **_OPTIONS)
+    pass_model(highs, matrices.starts, matrices.indices, numbers, matrices.integer)
     if start is not None:
         solution = highspy.HighsSolution()
         solution.col_value = start
         highs.setSolution(solution)
-    if not run(highs) and highs.getModelStatus() != highspy.HighsModelStatus.kSolutionLimit:
+    if not run(highs):
         raise SolveError(f"HiGHS ended with: {highs.modelStatusToString(highs.getModelStatus())}")
     return np.array(highs.getSolution().col_value)
 
@@ -39,7 +37,7 @@ def dual_bound(matrices: Matrices, numbers: Instance) -> float:
     """What HiGHS can prove of the optimum at the root node. It is valid however the solve ends."""
     options = _OPTIONS | {"mip_max_nodes": 1, "mip_heuristic_effort": 0.0, "mip_pscost_minreliable": 0}
     highs = new_highs(**options)
-    pass_model(highs, matrices.cost, matrices.starts, matrices.indices, numbers, matrices.integer)
+    pass_model(highs, matrices.starts, matrices.indices, numbers, matrices.integer)
     solved = run(highs)
     bound = (
         highs.getInfo().mip_dual_bound if matrices.integer.any() else highs.getObjectiveValue() if solved else -np.inf

@@ -1,51 +1,87 @@
-"""The fast search: the sketch proposes commitments, and the model's own LP chooses among them."""
+"""The fast search: the sketch says where to begin, and moves priced by the model's own LP go on from there.
+
+This file decides how many moves a step is worth. docs/performance.md describes the whole.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from microgrid_env.horizon import LEAD_MINUTES, STEP_MINUTES
+from microgrid_env.horizon import HORIZON, LEAD_MINUTES, STEP_MINUTES
 
-from ..milp.problem import Problem, Values
+from ..milp.matrices import Matrices
+from ..milp.problem import HOURS, Problem, Values
+from .money import FUEL_PRICE
+from .moves import Rules
 from .pricing import Commitment, Pricer
-from .sketch.proposer import MOST_GENERATORS, Proposer
+from .sketch.proposer import Proposals, Proposer
+from .trials import Trials
 
 # For each interval, the one that covered its start a step earlier.
 _EARLIER = np.searchsorted(LEAD_MINUTES, LEAD_MINUTES + STEP_MINUTES, side="right") - 1
 
-_REGRET = 0.003  # detours thought to cost more than this share are not priced
-_FAILURES = 2  # nor are any after this many that did not help
-_SURPRISE = 0.01  # unless the LP and the sketch disagree by this share
-_MISLED = 0.02  # a sketch that promised this much more than the LP keeps has missed something
+# Shares are of the plan's cost or, on a day that costs little, of a tenth of its demand's worth in fuel.
+_FUEL_SHARE = 0.1
+_SURPRISE = 0.01  # the sketch is in doubt if its estimate of its own plan is this far off,
+_BEATEN = 0.003  # or if another plan costs this much less
+_REGRET = 0.003  # detours thought to cost this much more are not priced,
+_DETOUR_FAILURES = 1  # nor are any after this many that did not help
+
+_AUDIT_STEPS = 12  # the first step and every so many look further; later ones inherit what they find
+# How many moves may fail: in an ordinary step, and in an audit.
+_TRUSTING, _DOUBTING = (0, 8), (12, np.inf)
+_GAIN_PER_FAILURE = 0.001  # one more may for each such share that moves have gained
+
+
+class Memory(NamedTuple):
+    """What a step hands to the next."""
+
+    last: Commitment | None = None
+    steps: int = 0
 
 
 class FastSearch:
-    def __init__(self, problem: Problem, pricer: Pricer) -> None:
-        self._pricer = pricer
-        self._proposer = Proposer(problem) if len(problem.system.generators) <= MOST_GENERATORS else None
+    def __init__(self, problem: Problem, matrices: Matrices, pricer: Pricer) -> None:
+        self._problem, self._pricer = problem, pricer
+        self._on_columns = matrices.columns("on").reshape(-1, HORIZON)
+        self._proposer = Proposer(problem, matrices)
 
-    def find(self, values: Values, last: Commitment | None) -> tuple[Commitment | None, bool]:
-        """The best commitment found, if any, and whether to trust it. `last` is the last step's."""
-        shifted = None if last is None else last[:, _EARLIER]
-        found = self._proposer and self._proposer.propose(values, shifted)
-        if not found:
-            return None, False
-        best, cost = found.best, self._pricer.price(found.best)
-        tried = {best.tobytes()}
+    def find(self, values: Values, memory: Memory) -> Commitment | None:
+        """The best commitment found, if any is legal."""
+        numbers = self._pricer.numbers
+        must, may = numbers.column_low[self._on_columns] > 0, numbers.column_high[self._on_columns] > 0
+        shifted = None if memory.last is None else memory.last[:, _EARLIER] & may | must
+        is_audit = memory.steps % _AUDIT_STEPS == 0
+        trials = Trials(self._pricer, _FUEL_SHARE * FUEL_PRICE * HOURS @ values["forecast_kw"][0])
 
-        def improves(trial: Commitment) -> bool:
-            nonlocal best, cost
-            if trial.tobytes() in tried:
-                return False
-            tried.add(trial.tobytes())
-            if better := (price := self._pricer.price(trial, cost)) < cost:
-                best, cost = trial, price
-            return better
+        found = self._proposer.propose(numbers, values, must, may, shifted)
+        trusted = found is not None and trials.price(found.best) and self._proposer.is_faithful
+        proposed_cost = trials.cost
+        if found is not None:
+            trusted = trusted and abs(proposed_cost - found.estimate) <= _SURPRISE * trials.scale
+            briefly = trusted if self._proposer.is_faithful else not is_audit
+            _try_detours(trials, found, briefly)
+        if shifted is not None and trials.may_pay(shifted):
+            trials.price(shifted)
+        if trials.best is None:
+            return None
+        first_cost = trials.cost
 
-        surprise = abs(cost - found.estimate) - _SURPRISE * abs(found.estimate)
-        failures_left = len(found.detours) if surprise > 0 else _FAILURES
-        for detour, regret in zip(found.detours, found.regrets, strict=True):
-            if not failures_left or regret > _REGRET * abs(found.estimate) + 2 * max(surprise, 0):
-                break
-            failures_left -= not improves(np.where(detour != found.best, detour, best))
-        if shifted is not None:
-            improves(shifted)
-        return best if cost < np.inf else None, cost <= found.estimate + _MISLED * abs(found.estimate)
+        def patience() -> float:
+            doubted = not trusted or proposed_cost - trials.cost > _BEATEN * trials.scale
+            earned = (first_cost - trials.cost) / trials.scale // _GAIN_PER_FAILURE
+            return (_DOUBTING if doubted else _TRUSTING)[is_audit] + earned
+
+        trials.improve(Rules(self._pricer.was_on, may & ~must, self._problem.minimum_minutes), patience)
+        return trials.best
+
+
+def _try_detours(trials: Trials, found: Proposals, briefly: bool) -> None:
+    """Each detour changes the best plan so far where it leaves the sketch's own."""
+    failures = 0
+    for detour, regret in zip(found.detours, found.regrets, strict=True):
+        if briefly and (failures == _DETOUR_FAILURES or regret > _REGRET * trials.scale):
+            return
+        trial = detour if trials.best is None else np.where(detour != found.best, detour, trials.best)
+        if trials.may_pay(trial):
+            failures += not trials.price(trial)

@@ -6,8 +6,6 @@ import highspy
 import numpy as np
 from numpy.typing import NDArray
 
-from microgrid_env.horizon import Floats
-
 from ..milp.matrices import Instance
 
 
@@ -23,14 +21,12 @@ def new_highs(**options: Any) -> highspy.Highs:
     return highs
 
 
-def pass_model(
-    highs: highspy.Highs, cost: Floats, starts: NDArray[Any], indices: NDArray[Any], numbers: Instance, integer: Any
-) -> None:
+def pass_model(highs: highspy.Highs, starts: NDArray[Any], indices: NDArray[Any], lp: Instance, integer: Any) -> None:
     status = highs.passModel(
-        *(len(cost), len(numbers.row_low), len(indices)),
-        *(int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize), 0.0),
-        *(cost, numbers.column_low, numbers.column_high, numbers.row_low, numbers.row_high),
-        *(starts, indices, numbers.coefficients, np.broadcast_to(integer, len(cost)).astype(np.int32)),
+        *(len(lp.cost), len(lp.row_low), len(indices)),
+        *(int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize), lp.offset),
+        *(lp.cost, lp.column_low, lp.column_high, lp.row_low, lp.row_high),
+        *(starts, indices, lp.coefficients, np.broadcast_to(integer, len(lp.cost)).astype(np.int32)),
     )
     if status == highspy.HighsStatus.kError:
         raise SolveError("HiGHS refuses the model")
@@ -38,8 +34,11 @@ def pass_model(
 
 def run(highs: highspy.Highs) -> bool:
     """Solve, and say whether that reached the optimum, or the gap."""
+    # The first solve makes a pool of threads, and HiGHS then refuses any solve that asks for another number.
     if highs.run() == highspy.HighsStatus.kError and highs.getModelStatus() == highspy.HighsModelStatus.kNotset:
-        # Someone solved with other threads before us. Use their pool, and leave it as it is.
-        highs.setOptionValue("threads", 0)
+        highs.setOptionValue("threads", 0)  # so use the user's pool, and leave it as it is
         highs.run()
+        highs.setOptionValue("threads", 1)
+    else:
+        highs.resetGlobalScheduler(True)  # and leave none of ours behind
     return bool(highs.getModelStatus() == highspy.HighsModelStatus.kOptimal)

@@ -1,18 +1,45 @@
 """The LP that is left of the model once the commitment is fixed."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import highspy
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse
 
 from microgrid_env.horizon import Floats
 
 from ..milp.matrices import Instance, Matrices
-from .highs import new_highs, pass_model, run
+from .highs import SolveError, new_highs, pass_model, run
 
 Commitment = NDArray[np.bool_]  # (G, 37)
+
+_ROUNDING = 1e-9
+_FORBIDDING = 1e15  # a cost that no plan reaches
+_SETUP_PIVOTS = 15  # as long as a solve takes before its first pivot
+_STATUS = highspy.HighsModelStatus
+_ANSWERS = (_STATUS.kOptimal, _STATUS.kObjectiveBound, _STATUS.kInfeasible)
+
+_PERTURBATION = "dual_simplex_cost_perturbation_multiplier"
+# Steepest edges and true costs take half the pivots of Devex with perturbed costs.
+_OPTIONS = {"presolve": "off", "simplex_scale_strategy": 0, "simplex_dual_edge_weight_strategy": 2, _PERTURBATION: 0.0}
+_PIVOTS_PER_ROW = 20  # a solve that takes more is cycling, and begins again with perturbed costs
+
+
+class Plane(NamedTuple):
+    """No commitment costs less than `level` + `slopes` · `switches(commitment)`."""
+
+    level: float
+    slopes: Floats
+
+    def at(self, switches: Floats) -> float:
+        return float(self.level + self.slopes @ switches)
+
+
+class _Solved(NamedTuple):
+    switches: Floats
+    pins: dict[int, float]
+    found: Any  # HiGHS's solution
+    basis: Any
 
 
 class Pricer:
@@ -25,22 +52,28 @@ class Pricer:
     def __init__(self, matrices: Matrices) -> None:
         self._matrices = matrices
         self._fixed = np.concatenate([matrices.columns(name).ravel() for name in ("on", "start", "stop")])
-        columns, rows = len(matrices.cost), len(matrices.starts) - 1
+        columns, rows = len(matrices.variables), len(matrices.starts) - 1
         self._free = np.setdiff1d(np.arange(columns), self._fixed)
-        self._position = np.full(columns, -1, np.int32)
+        self._position = np.zeros(columns, np.int32)  # among the free columns, or among the fixed ones
         self._position[self._free] = np.arange(len(self._free))
+        self._position[self._fixed] = np.arange(len(self._fixed))
 
         row_of = np.repeat(np.arange(rows), np.diff(matrices.starts))
-        is_free = self._position[matrices.indices] >= 0
+        is_free = np.isin(matrices.indices, self._free)
         counts = np.bincount(row_of[is_free], minlength=rows)
-        self._logic_rows, self._bound_rows = np.flatnonzero(counts == 0), np.flatnonzero(counts == 1)
-        self._rows = np.flatnonzero(counts > 1)
-        self._bound_entries = np.flatnonzero(is_free & (counts[row_of] == 1))
+        is_bound = counts == 1
+        is_bound[row_of[is_free & matrices.varies]] = False  # that coefficient could be 0
+        self._logic_rows, self._bound_rows = np.flatnonzero(counts == 0), np.flatnonzero(is_bound)
+        self._rows = np.flatnonzero((counts > 0) & ~is_bound)
+        self._bound_entries = np.flatnonzero(is_free & is_bound[row_of])
         self._bounded = self._position[matrices.indices[self._bound_entries]]
-        self._entries = np.flatnonzero(is_free & (counts[row_of] > 1))
+        self._entries = np.flatnonzero(is_free & ~is_bound[row_of])
         self._starts = np.cumsum([0, *counts[self._rows]]).astype(np.int32)
         self._indices = self._position[matrices.indices[self._entries]]
-        self._whole = sparse.csr_array((np.zeros(len(row_of)), matrices.indices, matrices.starts), (rows, columns))
+
+        self._link_entries = np.flatnonzero(~is_free)  # the commitment's part of each row
+        self._link_rows = row_of[self._link_entries]
+        self._link_columns = self._position[matrices.indices[self._link_entries]]
         self.reset()
 
     def reset(self) -> None:
@@ -59,68 +92,125 @@ class Pricer:
             basis.col_status, basis.row_status = ([highspy.HighsBasisStatus(n) for n in part] for part in saved)
             basis.valid, basis.alien = True, False
 
+    def keep_basis(self) -> None:
+        """Start the next step's LP from the one solved last."""
+        assert self._kept is not None
+        self._basis = self._kept.basis
+
     def load(self, numbers: Instance, was_on: Commitment) -> None:
         """Take this step's numbers."""
-        self.numbers, self._was_on = numbers, was_on
-        self._whole.data[:] = numbers.coefficients
+        self.numbers, self.was_on = numbers, was_on
+        self.work = 0  # since then: pivots times the LP's size, which time roughly follows
+        self._links = numbers.coefficients[self._link_entries]
         self._loaded: Instance | None = None
+        self._kept: _Solved | None = None
+
+    def switches(self, on: Commitment) -> Floats:
+        """The commitment, its starts and its stops, in one vector."""
+        before = np.concatenate([self.was_on[:, None], on[:, :-1]], axis=1)
+        return np.concatenate([on, on & ~before, before & ~on], axis=None, dtype=float)
 
     def price(self, on: Commitment, cutoff: float = np.inf, pins: dict[int, float] | None = None) -> float:
         """The least cost with this commitment, and `pins` fixed. Infinite if illegal, or above `cutoff`."""
-        x = self._place(on)
-        lp = self._reduce(x, pins or {})
+        self._switches = self.switches(on)
+        self._plane: Plane | None = None
+        self._found: Any = None
+        pins = pins or {}
+        lp = self._reduce(pins)
         if lp is None:
             return np.inf
+        highs = self._update(lp)
+        highs.setOptionValue("objective_bound", cutoff - lp.offset)
+        if self._run() not in _ANSWERS:  # about one warm start in 100,000 ends just outside the tolerances
+            highs.clearSolver()
+            highs.setOptionValue(_PERTURBATION, 1.0)
+            self._run()
+            highs.setOptionValue(_PERTURBATION, 0.0)
+        status = highs.getModelStatus()
+        if status in (_STATUS.kOptimal, _STATUS.kObjectiveBound):
+            self._found = highs.getSolution()
+        cost = lp.offset + highs.getObjectiveValue()
+        if status != _STATUS.kOptimal or cost >= cutoff:
+            return np.inf
+        self._kept = _Solved(self._switches, pins, self._found, highs.getBasis())
+        return cost
+
+    def solve(self, on: Commitment, pins: dict[int, float]) -> Floats:
+        """All columns of the best solution with this commitment, and `pins` fixed."""
+        known = self._kept and self._kept.pins == pins and np.array_equal(self._kept.switches, self.switches(on))
+        if not known and self.price(on, pins=pins) == np.inf:
+            raise SolveError("the LP of the chosen commitment has no solution")
+        assert self._kept is not None
+        x = np.zeros(len(self._position))
+        x[self._fixed] = self._kept.switches
+        x[self._free] = self._kept.found.col_value
+        return x
+
+    def plane(self) -> Plane | None:
+        """What the last pricing proves of all other commitments: by the LP's duals, or by the rule that it broke."""
+        if self._found is None:
+            return self._plane
+        assert self._loaded is not None
+        found, lp = self._found, self._loaded
+        duals = np.zeros(len(self.numbers.row_low))
+        duals[self._rows] = found.row_dual
+        # A column's reduced cost is the dual of the row that set its binding bound, or of the first such row.
+        reduced = np.array(found.col_dual)[self._bounded]
+        lows, highs = self._bounds
+        binding = np.where(reduced > 0, lows == lp.column_low[self._bounded], highs == lp.column_high[self._bounded])
+        binding = np.flatnonzero(binding)
+        binding = binding[np.unique(self._bounded[binding], return_index=True)[1]]
+        duals[self._bound_rows[binding]] = reduced[binding] / self.numbers.coefficients[self._bound_entries[binding]]
+        slopes = self.numbers.cost[self._fixed] - self._weigh(duals)
+        return Plane(lp.offset + self._highs.getObjectiveValue() - slopes @ self._switches, slopes)
+
+    def _run(self) -> Any:
+        run(self._highs)
+        self.work += (_SETUP_PIVOTS + self._highs.getInfoValue("simplex_iteration_count")[1]) * len(self._indices)
+        return self._highs.getModelStatus()
+
+    def _weigh(self, weights: Floats) -> Floats:
+        """The commitment's part of a weighted sum of the rows."""
+        sums = np.bincount(self._link_columns, self._links * weights[self._link_rows], len(self._fixed))
+        return np.asarray(sums, float)
+
+    def _reduce(self, pins: dict[int, float]) -> Instance | None:
+        numbers, switches = self.numbers, self._switches
+        if (switches < numbers.column_low[self._fixed]).any() or (switches > numbers.column_high[self._fixed]).any():
+            return None
+        moved = np.bincount(self._link_rows, self._links * switches[self._link_columns], len(numbers.row_low))
+        low, high = numbers.row_low - moved, numbers.row_high - moved
+        too_low, too_high = low[self._logic_rows] > _ROUNDING, high[self._logic_rows] < -_ROUNDING
+        if too_low.any() or too_high.any():
+            weights = np.zeros(len(low))
+            weights[self._logic_rows] = too_high * 1.0 - too_low
+            limit = numbers.row_high[weights > 0].sum() - numbers.row_low[weights < 0].sum()
+            self._plane = Plane(-_FORBIDDING * (limit + _ROUNDING), _FORBIDDING * self._weigh(weights))
+            return None
+        column_low, column_high = numbers.column_low[self._free], numbers.column_high[self._free]
+        ends = np.array([low[self._bound_rows], high[self._bound_rows]]) / numbers.coefficients[self._bound_entries]
+        self._bounds = ends.min(axis=0), ends.max(axis=0)
+        np.maximum.at(column_low, self._bounded, self._bounds[0])
+        np.minimum.at(column_high, self._bounded, self._bounds[1])
+        for column, number in pins.items():
+            column_low[self._position[column]] = column_high[self._position[column]] = number
+        offset = numbers.offset + numbers.cost[self._fixed] @ switches
+        rows = numbers.coefficients[self._entries], low[self._rows], high[self._rows]
+        return Instance(*rows, column_low, column_high, numbers.cost[self._free], float(offset))
+
+    def _update(self, lp: Instance) -> Any:
+        """Hand HiGHS a step's first LP whole, and later ones by the bounds that differ."""
         if self._highs is None:
-            self._highs = new_highs(presolve="off", simplex_dual_edge_weight_strategy=1, simplex_scale_strategy=0)
-        highs, fixed_cost = self._highs, float(self._matrices.cost @ x)
-        if self._loaded is None:
-            pass_model(highs, self._matrices.cost[self._free], self._starts, self._indices, lp, 0)
+            self._highs = new_highs(**_OPTIONS, simplex_iteration_limit=_PIVOTS_PER_ROW * len(lp.row_low))
+        highs, was = self._highs, self._loaded
+        if was is None:
+            pass_model(highs, self._starts, self._indices, lp._replace(offset=0.0), 0)
             if self._basis is not None:
                 highs.setBasis(self._basis)
         else:
-            was = self._loaded
             i = np.flatnonzero((lp.column_low != was.column_low) | (lp.column_high != was.column_high))
             highs.changeColsBounds(len(i), i, lp.column_low[i], lp.column_high[i])
             i = np.flatnonzero((lp.row_low != was.row_low) | (lp.row_high != was.row_high))
             highs.changeRowsBounds(len(i), i, lp.row_low[i], lp.row_high[i])
-        self._loaded, self._x = lp, x
-        highs.setOptionValue("objective_bound", cutoff - fixed_cost)
-        solved = run(highs)
-        if not solved and highs.getModelStatus() != highspy.HighsModelStatus.kObjectiveBound:
-            highs.clearSolver()  # about one warm start in 100,000 ends just outside the tolerances
-            solved = run(highs)
-        return fixed_cost + highs.getObjectiveValue() if solved else np.inf
-
-    def solution(self) -> Floats:
-        """All columns of the commitment priced last."""
-        assert self._highs is not None
-        self._x[self._free] = self._highs.getSolution().col_value
-        return self._x
-
-    def keep_basis(self) -> None:
-        """Start the next step's LP from the one solved last."""
-        self._basis = self._highs.getBasis()
-
-    def _place(self, on: Commitment) -> Floats:
-        """A vector of all columns, with the commitment, its starts and its stops filled in."""
-        x = np.zeros(len(self._matrices.cost))
-        before = np.column_stack([self._was_on, on[:, :-1]])
-        x[self._fixed] = np.concatenate([on, on & ~before, before & ~on], axis=None)
-        return x
-
-    def _reduce(self, x: Floats, pins: dict[int, float]) -> Instance | None:
-        numbers, fixed = self.numbers, self._fixed
-        moved = self._whole @ x
-        low, high = numbers.row_low - moved, numbers.row_high - moved
-        in_bounds = (numbers.column_low[fixed] <= x[fixed]) & (x[fixed] <= numbers.column_high[fixed])
-        if not in_bounds.all() or (low[self._logic_rows] > 1e-9).any() or (high[self._logic_rows] < -1e-9).any():
-            return None
-        column_low, column_high = numbers.column_low[self._free], numbers.column_high[self._free]
-        ends = np.array([low[self._bound_rows], high[self._bound_rows]]) / numbers.coefficients[self._bound_entries]
-        np.maximum.at(column_low, self._bounded, ends.min(axis=0))
-        np.minimum.at(column_high, self._bounded, ends.max(axis=0))
-        for column, number in pins.items():
-            column_low[self._position[column]] = column_high[self._position[column]] = number
-        coefficients = numbers.coefficients[self._entries]
-        return Instance(coefficients, low[self._rows], high[self._rows], column_low, column_high)
+        self._loaded = lp
+        return highs

@@ -15,12 +15,15 @@ from numpy.typing import NDArray
 from microgrid_env.compiled import clip, hot, jit, record_type
 from microgrid_env.horizon import HORIZON, INTERVAL_MINUTES, LEAD_MINUTES, Floats, Ints
 
-from ...milp.problem import RESERVE_INTERVALS, RIDE_THROUGH_HOURS
-from .points import LEAST, Fleet, Interval, fill_point, fill_points, fill_rough_points, running
+from ...milp.problem import HOURS, RESERVE_INTERVALS, RIDE_THROUGH_HOURS
+from .fleet import Fleet
+from .points import LEAST, Interval, fill_point, fill_points, fill_rough_points, has_reserve, running
 
 LABEL = record_type(("cost", "stored_kwh", "score"), ("mask", "locked", "parent", "level"))
 _SCARCITY = 6.0  # how much more energy is worth to a cell's second label
 _BEAM = 8  # sets of units that are followed in each interval even if others dominate them
+_CLEARLY = 0.5  # a label is dropped if one with more energy is cheaper by the worth of this share of a segment
+_SAME_KWH = 1e-6
 
 
 class Outlook(NamedTuple):
@@ -48,7 +51,8 @@ class Lattice(NamedTuple):
 
 @hot
 def switching_cost(fleet: Fleet, before: int, after: int) -> float:
-    cost, changed, g = 0.0, before ^ after, 0
+    changed = before ^ after
+    cost, g = 0.0, 0
     while changed >> g:
         if changed >> g & 1:
             cost += fleet.units[g].start_cost if after >> g & 1 else fleet.units[g].stop_cost
@@ -62,7 +66,8 @@ def _wear(fleet: Fleet, segments: Floats, gain_kwh: float) -> float:
     cost, left_kwh = 0.0, abs(gain_kwh)
     for s in range(len(segments)):
         moved_kwh = min(left_kwh, fleet.segment_kwh - segments[s] if gain_kwh > 0 else segments[s])
-        cost, left_kwh = cost + fleet.wear[s] * moved_kwh, left_kwh - moved_kwh
+        cost += fleet.wear[s] * moved_kwh
+        left_kwh -= moved_kwh
     return cost
 
 
@@ -81,11 +86,13 @@ def _cost_from(fleet: Fleet, point: Any, stored_kwh: float) -> float:
 @jit
 def _locked(fleet: Fleet, lattice: Lattice, h: int, parent: int, mask: int) -> int:
     """The units that may not switch after interval h, if it runs `mask` after label `parent`."""
-    locked, label = 0, lattice.labels[h, parent]
+    label = lattice.labels[h, parent]
+    locked = 0
     suspects = label.locked | (label.mask ^ mask) if h + 1 < HORIZON else 0
     for g in range(len(fleet.units)):
         if suspects >> g & 1:
-            on, since, index = mask >> g & 1, h, parent
+            on = mask >> g & 1
+            since, index = h, parent  # back along the path, to where the unit last switched
             while since >= 0 and lattice.labels[since, index].mask >> g & 1 == on:
                 since, index = since - 1, lattice.labels[since, index].parent
             minimum = fleet.units[g].min_up_minutes if on else fleet.units[g].min_down_minutes
@@ -97,15 +104,19 @@ def _locked(fleet: Fleet, lattice: Lattice, h: int, parent: int, mask: int) -> i
 @jit
 def _estimate_sets(fleet: Fleet, lattice: Lattice, h: int, interval: Interval, sets: Ints) -> None:
     """Roughly score each set at the interval's end, from the best label of each mask and state of timers."""
-    labels, count, capacity_kwh = lattice.labels[h], 0, fleet.segment_kwh * len(fleet.wear)
+    labels = lattice.labels[h]
+    capacity_kwh = fleet.segment_kwh * len(fleet.wear)
+    count = 0
     for i in range(lattice.counts[h]):
         if i == 0 or labels[i].mask != labels[i - 1].mask or labels[i].locked != labels[i - 1].locked:
-            lattice.leaders[count], count = i, count + 1
+            lattice.leaders[count] = i
+            count += 1
         elif labels[i].score < labels[lattice.leaders[count - 1]].score:
             lattice.leaders[count - 1] = i
     for k in range(len(sets)):
         score, stored_kwh = np.inf, 0.0
-        for i in lattice.leaders[: count if sets[k] >= 0 else 0]:
+        is_padding = sets[k] < 0
+        for i in lattice.leaders[: 0 if is_padding else count]:
             if labels[i].score < score and not (labels[i].mask ^ sets[k]) & labels[i].locked:
                 reached = labels[i].score + switching_cost(fleet, labels[i].mask, sets[k])
                 if reached < score:
@@ -115,15 +126,9 @@ def _estimate_sets(fleet: Fleet, lattice: Lattice, h: int, interval: Interval, s
             for point in lattice.points[: fill_rough_points(lattice.points, fleet, interval, sets[k])]:
                 base = score - fleet.energy_price * point.gain_kwh
                 sure = min(sure, base + _cost_from(fleet, point, stored_kwh))
-                suitable_kwh = clip(
-                    clip(
-                        capacity_kwh if point.backup_kw > 0 else stored_kwh,
-                        point.needs_kwh,
-                        capacity_kwh - point.needs_room_kwh,
-                    ),
-                    0.0,
-                    capacity_kwh,
-                )
+                wanted_kwh = capacity_kwh if point.backup_kw > 0 else stored_kwh
+                suitable_kwh = clip(wanted_kwh, point.needs_kwh, capacity_kwh - point.needs_room_kwh)
+                suitable_kwh = clip(suitable_kwh, 0.0, capacity_kwh)
                 hopeful = min(hopeful, base + _cost_from(fleet, point, suitable_kwh))
         lattice.estimates[k, 0], lattice.estimates[k, 1] = sure, min(sure, hopeful)
 
@@ -131,7 +136,8 @@ def _estimate_sets(fleet: Fleet, lattice: Lattice, h: int, interval: Interval, s
 @jit
 def _is_worth_following(fleet: Fleet, estimates: Floats, sets: Ints, k: int) -> bool:
     """No, if set k is not among the best, and it is cheaper to run another now and switch to it later."""
-    hopeful, ahead, dominated = estimates[k, 1], 0, False
+    hopeful = estimates[k, 1]
+    ahead, dominated = 0, False
     if hopeful == np.inf:
         return False
     for other in range(len(sets)):
@@ -151,7 +157,8 @@ def _clear(cells: NDArray[Any]) -> None:
 @jit
 def _choose_entries(fleet: Fleet, lattice: Lattice, h: int, mask: int) -> None:
     """For each cell, the best labels from which to run `mask`."""
-    entries, known_mask, switch = lattice.entries, -1, 0.0
+    entries = lattice.entries
+    known_mask, switch = -1, 0.0  # the last mask seen, and the cost of switching from it
     _clear(entries[0])
     _clear(entries[1])
     for i in range(lattice.counts[h]):
@@ -173,12 +180,17 @@ def _choose_entries(fleet: Fleet, lattice: Lattice, h: int, mask: int) -> None:
                 entries[1, level, scarce].score = np.inf
 
 
+@hot
+def _hold(cell: Any, score: float, cost: float, stored_kwh: float, parent: int) -> None:
+    cell.score, cell.cost, cell.stored_kwh, cell.parent = score, cost, stored_kwh, parent
+
+
 @jit
 def _extend(fleet: Fleet, lattice: Lattice, h: int, interval: Interval, mask: int, n: int, entry: Any) -> None:
     """Try every operating point from one label, and keep the best results in their cells."""
     stored_kwh, segments = lattice.labels[h, entry.parent].stored_kwh, lattice.segments[h, entry.parent]
     capacity_kwh, target_kwh = fleet.segment_kwh * len(segments), fleet.target_kwh * len(segments)
-    if capacity_kwh > 0 and interval.need_kw[0, 0] + interval.need_kw[1, 0] == 0:
+    if capacity_kwh > 0 and not has_reserve(interval):
         run = running(fleet, interval, mask, 0.0)
         for end_kwh in (0.0, target_kwh if h + 1 == HORIZON else capacity_kwh):
             gain_kwh = end_kwh - stored_kwh
@@ -198,10 +210,9 @@ def _extend(fleet: Fleet, lattice: Lattice, h: int, interval: Interval, mask: in
         if cost - credit < usual.score or cost - scarce_credit < scarce.score:
             cost += _wear(fleet, segments, after_kwh - stored_kwh)
             if cost - credit < usual.score:
-                usual.score, usual.cost, usual.stored_kwh, usual.parent = (cost - credit, cost, after_kwh, entry.parent)
+                _hold(usual, cost - credit, cost, after_kwh, entry.parent)
             if cost - scarce_credit < scarce.score:
-                scarce.score, scarce.cost, scarce.stored_kwh = cost - scarce_credit, cost, after_kwh
-                scarce.parent = entry.parent
+                _hold(scarce, cost - scarce_credit, cost, after_kwh, entry.parent)
 
 
 @jit
@@ -211,11 +222,12 @@ def _store_cells(fleet: Fleet, lattice: Lattice, h: int, mask: int) -> None:
     for level in range(fleet.levels, -1, -1):
         for scarce in range(2):
             cell = lattice.cells[level, scarce]
-            if cell.score == np.inf or cell.cost > cheapest + fleet.energy_price * fleet.segment_kwh / 2:
+            if cell.score == np.inf or cell.cost > cheapest + _CLEARLY * fleet.energy_price * fleet.segment_kwh:
                 continue
-            if scarce and cell.stored_kwh < lattice.cells[level, 0].stored_kwh + 1e-6:
+            if scarce and cell.stored_kwh < lattice.cells[level, 0].stored_kwh + _SAME_KWH:
                 continue
-            cheapest, i = min(cheapest, cell.cost), lattice.counts[h + 1]
+            cheapest = min(cheapest, cell.cost)
+            i = lattice.counts[h + 1]
             lattice.counts[h + 1] += 1
             label, before = lattice.labels[h + 1, i], lattice.segments[h, cell.parent]
             label.cost, label.stored_kwh = cell.cost, cell.stored_kwh
@@ -225,7 +237,8 @@ def _store_cells(fleet: Fleet, lattice: Lattice, h: int, mask: int) -> None:
             left_kwh = cell.stored_kwh - lattice.labels[h, cell.parent].stored_kwh
             for s in range(len(before)):
                 filled_kwh = clip(before[s] + left_kwh, 0.0, fleet.segment_kwh)
-                lattice.segments[h + 1, i, s], left_kwh = filled_kwh, left_kwh - (filled_kwh - before[s])
+                lattice.segments[h + 1, i, s] = filled_kwh
+                left_kwh -= filled_kwh - before[s]
                 if h + 1 == HORIZON:  # evening out the segments wears the battery too
                     label.score += fleet.wear[s] * abs(filled_kwh - fleet.target_kwh)
 
@@ -234,9 +247,9 @@ def _store_cells(fleet: Fleet, lattice: Lattice, h: int, mask: int) -> None:
 def sweep(fleet: Fleet, outlook: Outlook, lattice: Lattice) -> None:
     """Fill every layer from the one label in layer 0."""
     for h in range(HORIZON):
-        hours, sets = INTERVAL_MINUTES[h] / 60, outlook.sets[h]
+        sets = outlook.sets[h]
         interval = Interval(
-            hours,
+            HOURS[h],
             outlook.demand_kw[h],
             outlook.renewable_kw[h],
             outlook.need_kw[h],
