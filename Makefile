@@ -15,7 +15,7 @@ lint: .venv/installed
 	$(BIN)/mypy
 
 bench: .venv/installed
-	$(BIN)/python -m benchmarks
+	$(BIN)/python -m benchmarks $(addprefix --site ,$(SITES))
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv

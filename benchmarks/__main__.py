@@ -10,7 +10,9 @@ PARTS = ("env", "loading", "policies", "fleets")
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
 parser.add_argument("--only", choices=PARTS, action="append")
-parser.add_argument("--states", type=int, default=8, help="states solved exactly, for each site and policy")
+parser.add_argument("--days", type=int, default=3, help="days run, for each site and policy")
+parser.add_argument("--states", type=int, default=2, help="states of each day that HiGHS solves too")
+parser.add_argument("--fleets", type=int, default=60, help="generated fleets")
 parser.add_argument("--site", action="append", default=[], help="a site file, beside the built-in sites")
 options = parser.parse_args()
 parts = options.only or PARTS
@@ -22,6 +24,6 @@ if "env" in parts:
 if "loading" in parts:
     loading.report()
 if "policies" in parts:
-    policies.report_quality(["klfn", "cigre", *options.site], options.states)
+    policies.report_sites(["klfn", "cigre", *options.site], options.days, options.states)
 if "fleets" in parts:
-    policies.report_fleets()
+    policies.report_fleets(options.fleets)

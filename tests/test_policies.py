@@ -100,12 +100,13 @@ def test_a_wrong_policy_setting_is_named(keywords):
         RegulationAGC(system(), **keywords)
 
 
-def test_policies_and_a_user_s_own_threaded_solves_do_not_disturb_each_other():
-    code = """import highspy, ems_bench, ems_policies, microgrid_env
+@pytest.mark.parametrize("before", ["", "solve(2)"])
+def test_policies_and_a_user_s_own_threaded_solves_do_not_disturb_each_other(before):
+    code = f"""import highspy, ems_bench, ems_policies, microgrid_env
 def solve(threads):
     h = highspy.Highs(); h.silent(); h.setOptionValue("threads", threads); h.addVariable(0, 1, 1)
     assert h.run() == highspy.HighsStatus.kOk
-solve(2)
+{before}
 policy = ems_policies.BaseDerating(microgrid_env.load_system("klfn"))
 assert ems_bench.evaluate(policy, "klfn", hours=0.25).summary["fallbacks"] == 0
 solve(2)"""

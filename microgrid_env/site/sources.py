@@ -38,7 +38,7 @@ def _moment(value: Any) -> str:
 
 
 def _column(value: Any) -> Any:
-    if not (isinstance(value, str) or (type(value) is int and value >= 1)):
+    if not (isinstance(value, str | None) or (type(value) is int and value >= 1)):
         raise ValueError(f"should be a column's name, or its number counting from 1, got {value!r}")
     return value
 
