@@ -28,7 +28,7 @@ MOVED: dict[str, tuple[str, ...]] = {
     "profiles": ("days.profiles",),
     "schema": ("site.schema",),
     "simulator": ("plant.simulator",),
-    "sources": ("site.sources",),
+    "sources": ("site.sources", "site.reading"),
     "system": ("site.system",),
     "weather": ("days.generated",),
 }

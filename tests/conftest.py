@@ -4,6 +4,7 @@ from typing import NamedTuple
 import pytest
 
 from ems_bench.cli import main
+from microgrid_env import load_system
 
 
 class Outcome(NamedTuple):
@@ -23,3 +24,17 @@ def cli(monkeypatch, capsys):
         return Outcome(stop.value.code, *capsys.readouterr())
 
     return call
+
+
+@pytest.fixture
+def read(tmp_path):
+    """Save lines as a file, and load a site with it as one source."""
+
+    def load(content, encoded="utf-8", newline="\n", site=None, source="demand", **settings):
+        if content is not None:
+            (tmp_path / "data.csv").write_bytes((newline.join(content) + newline).encode(encoded))
+        table = {"file": str(tmp_path / "data.csv"), "column": "Load", "unit": "kW"} | settings
+        whole = {"format_version": 1, "name": "x", "demand": {"mean_kw": 9, "peak_kw": 9}} | (site or {})
+        return load_system(whole | {source: {k: v for k, v in table.items() if v is not None}})
+
+    return load

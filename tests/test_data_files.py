@@ -1,26 +1,15 @@
 """One series, saved in the ways that people, spreadsheets and loggers save it."""
 
-import datetime as dt
-
 import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+from exports import CLEAN, KW, START, TIMES, assert_clean, edited, lines
 from helpers import battery, generator
 from pytest import approx
 
 from microgrid_env import InputError, load_system
 from microgrid_env.env import MicrogridEnv
-
-TIMES = pd.date_range("2024-03-12", periods=4 * 48, freq="15min")
-KW = (1000 + 400 * np.sin(np.arange(len(TIMES)) / 7)).round(1)
-START = int(dt.datetime(2024, 3, 12, tzinfo=dt.UTC).timestamp())
-
-
-def lines(stamp="%Y-%m-%d %H:%M:%S", number="{:.1f}", sep=",", header=("time", "Load"), times=TIMES, kw=KW):
-    write = stamp if callable(stamp) else lambda time: time.strftime(stamp)
-    show = number if callable(number) else number.format
-    return [sep.join(header), *(f"{write(time)}{sep}{show(value)}" for time, value in zip(times, kw, strict=True))]
 
 
 def german(value):
@@ -32,25 +21,6 @@ def hour_24(time):
     return f"{time:%Y-%m-%d} 24:00" if end == end.normalize() else f"{end:%Y-%m-%d %H:%M}"
 
 
-@pytest.fixture
-def read(tmp_path):
-    def load(content, encoded="utf-8", newline="\n", site=None, source="demand", **settings):
-        if content is not None:
-            (tmp_path / "data.csv").write_bytes((newline.join(content) + newline).encode(encoded))
-        table = {"file": str(tmp_path / "data.csv"), "column": "Load", "unit": "kW"} | settings
-        whole = {"format_version": 1, "name": "x", "demand": {"mean_kw": 9, "peak_kw": 9}} | (site or {})
-        return load_system(whole | {source: {k: v for k, v in table.items() if v is not None}})
-
-    return load
-
-
-def assert_clean(plant, source="demand"):
-    series = plant.measured[source]
-    assert (series.start, series.step_seconds) == (START, 900)
-    assert series.kw == approx(KW)
-
-
-CLEAN = lines()
 JITTER = pd.to_timedelta(np.random.default_rng(0).uniform(-20, 20, len(TIMES)), unit="s")
 SAME = {
     "bom": (CLEAN, {"encoded": "utf-8-sig", "newline": "\r\n"}),
@@ -99,6 +69,16 @@ SAME = {
     "MW": (lines(number="{:.4f}", kw=KW / 1000), {"unit": "mw"}),
     "kWh": (lines(number="{:.3f}", kw=KW / 4), {"unit": "kWh"}),
     "pu": (lines(number="{:.5f}", kw=KW / 2000), {"unit": "p.u.", "base_kw": 2000}),
+    "japanese": (lines("%Y年%m月%d日 %H:%M"), {"encoded": "cp932", "column": None}),
+    "chinese": (lines(lambda t: f"{t.year}年{t.month}月{t.day}日{t.hour}时{t.minute:02}分"), {"encoded": "gbk"}),
+    "korean": (lines("%Y년 %m월 %d일,%H:%M", header=("날짜", "시각", "Load")), {}),
+    "fields": (lines("%Y,%m,%d,%H,%M", header=("Year", "Month", "Day", "Hour", "Minute", "Load")), {"column": None}),
+    "fields and a clock": (lines("%d,%m,%Y,%H:%M", header=("Day", "Month", "Year", "Time", "Load")), {}),
+    "day of the year": (lines("%Y,%j,%H:%M", header=("Year", "DOY", "Clock", "Load")), {}),
+    "rows above the first header": ([*CLEAN[1:40], CLEAN[0], *CLEAN[40:90], CLEAN[0], *CLEAN[90:]], {}),
+    "one row above it": ([CLEAN[1], CLEAN[0], *CLEAN[2:]], {"column": None}),
+    "subtotals": ([*CLEAN[:97], "Daily total,96000", *CLEAN[97:]], {}),
+    "seconds late": (lines(times=TIMES + pd.Timedelta("50s")), {}),
     "reversed sign": (lines(kw=-KW), {"scale": -1}),
 }
 
@@ -156,10 +136,6 @@ def test_local_time_is_read_across_both_clock_changes(read, order, step):
     content = lines(times=times.tz_convert("Europe/Paris")[::order], kw=kw[::order])
     series = read(content, site={"timezone": "Europe/Paris"}).measured["demand"]
     assert series.start == times[0].timestamp() and (series.kw == kw).all() and not series.repairs
-
-
-def edited(row, text):
-    return [*CLEAN[:row], text, *CLEAN[row + 1 :]]
 
 
 @pytest.mark.parametrize(

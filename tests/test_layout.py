@@ -9,7 +9,7 @@ from helpers import ROOT
 from microgrid_env.moved import MOVED
 
 PACKAGES = ("microgrid_env", "ems_policies", "ems_bench")
-DOORS = {"interface", "horizon", "compiled", "drawing"}
+DOORS = {"interface", "horizon", "compiled", "drawing", "survey"}
 PARTS = {path.stem for path in (ROOT / "microgrid_env").iterdir() if not path.name.startswith("_")} | set(MOVED)
 
 

@@ -121,7 +121,8 @@ def test_a_tmy3_year_follows_the_sun_the_tilt_and_the_mast():
         load_system(site, {"solar.tilt_deg": t, "solar.azimuth_deg": a}) for t, a in ((0, 0), (45, 180), (45, 0))
     )
     kw = flat.measured["solar"].kw
-    assert kw.sum() == approx(200 * 0.86 * weather.ghi.sum() / 1000, rel=0.08)  # cold cells gain a little
+    assert kw.sum() == approx(200 * 0.86 * 0.96 * weather.ghi.sum() / 1000, rel=0.04)  # cold gains, reflection loses
+    assert south.measured["solar"].kw.sum() / 200 == approx(821, rel=0.01)  # PVWatts' chain, with its inverter
     assert south.measured["solar"].mean_kw > kw.mean() > north.measured["solar"].mean_kw
     assert np.corrcoef(kw, weather.ghi)[0, 1] > 0.995
     assert flat.measured["solar"].start == pd.Timestamp("2023-01-01 00:00-09:00").timestamp()

@@ -30,6 +30,11 @@ def test_in_a_deficit_frequency_falls_until_the_last_unit_is_flat_out():
     assert info["shed_kwh"] == approx(1)
 
 
+def test_a_frequency_above_the_band_counts_as_one_below_does():
+    _, info, _ = one_step(system(demand=steady(90), generator=PAIR), "droop", generator_kw=[25, 105])
+    assert (info["max_frequency_deviation_hz"], info["seconds_outside_band"]) == approx((50 * 35 / 6000, 300))
+
+
 def test_a_unit_that_saturates_while_taking_over_hands_the_rest_on():
     plant = system(demand=steady(320), generator=[*PAIR, generator("c", droop=0.05)])
     _, _, trace = one_step(plant, generator_kw=[95, 85, 100], participation_up=[0, 0, 1])

@@ -3,7 +3,7 @@
 from types import SimpleNamespace
 
 import numpy as np
-from helpers import action, battery, generator, measured_system, steady, system
+from helpers import action, battery, generator, measured_system, one_step, steady, system
 from pytest import approx
 
 from ems_bench import StudyResult, evaluate
@@ -70,3 +70,24 @@ def test_battery_life_is_that_of_the_battery_that_wears_fastest():
     wear = 5.23e-4 * 0.04**2.03  # in ten minutes, b goes 4% down and up again: two half cycles
     life_years = evaluate(following(out, back), plant, hours=1 / 6).summary["battery_life_years"]
     assert life_years == approx(1 / 6 / 8760 / wear)
+
+
+def test_a_cycle_inside_a_larger_one_wears_as_a_whole_cycle():
+    plant = system(demand=steady(200), generator=[generator(max_kw=400)], battery=[battery()])
+    actions = [action(plant, battery_kw=[kw], generator_kw=[200 - kw]) for kw in (96, -24, 72)]  # -8%, +2%, -6%
+    cycles = 0.02**2.03 + 0.12**2.03 / 2
+    summary = evaluate(following(*actions), plant, hours=1 / 4).summary
+    assert summary["degradation_cost"] == approx(5.23e-4 * cycles * 100 * 300)
+    assert summary["adjusted_cost"] - summary["total_cost"] == approx(12 * 0.3)  # what was drawn is paid for
+
+
+def test_a_stopped_generator_costs_nothing():
+    units = [generator(no_load_cost_per_hour=12), generator("off", no_load_cost_per_hour=60, initially_on=False)]
+    _, info, _ = one_step(system(generator=units), generator_on=[1, 0], generator_kw=[50, 0])
+    assert info["thermal_cost"] == approx((0.3 * 50 + 12) / 12)
+
+
+def test_curtailment_is_that_of_wind_and_solar_together(tmp_path):
+    plant = measured_system(tmp_path, [90] * 300, [48] * 300, [24] * 300, generator=[generator()])
+    _, info, _ = one_step(plant, wind_fraction=[0.5], solar_fraction=[0.0], generator_kw=[66])
+    assert info["curtailed_kwh"] == approx((24 + 24) / 12)

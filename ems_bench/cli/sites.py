@@ -8,19 +8,39 @@ from typer import Argument, Option
 from . import common as c
 
 
-def init(folder: Annotated[Path, Argument(metavar="DIR", help="Where to put it.")]) -> None:
-    """Write a commented site that runs as it is, with generated data and a study."""
-    from microgrid_env import InputError
+def init(
+    folder: Annotated[Path, Argument(metavar="DIR", help="Where to put it.")],
+    more: Annotated[list[Path] | None, Argument(metavar="[FILE]...", help="Further files for --from.")] = None,
+    files: Annotated[
+        list[Path] | None, Option("--from", metavar="FILE...", help="Your data files, for the site to point at.")
+    ] = None,
+    timezone: Annotated[str | None, Option(metavar="ZONE", help="With --from: the site's, like Europe/Paris.")] = None,
+) -> None:
+    """Write a commented site and a study: for your own files, or with generated data."""
+    from microgrid_env import InputError, load_system
 
     from ..files import prepare_folder, write_files
     from ..starter import starter_files
+    from ..starter.from_files import site_from
 
-    contents = starter_files()
+    if not files and (more or timezone):
+        raise InputError("files and --timezone need --from, as in: init DIR --from load.csv solar.csv")
+    if timezone:
+        timezone = load_system("klfn", {"timezone": timezone}).timezone
+    contents, guesses = site_from([*files, *(more or [])], folder, timezone) if files else (starter_files(), {})
     if taken := [name for name in contents if (folder / name).exists()]:
         raise InputError(f"{folder / taken[0]} exists already, so nothing was written; choose another folder")
     prepare_folder(folder)
     write_files(folder, contents)
-    c.show(f"Wrote {', '.join(contents)} in {folder}. The data is generated: put in your own. Next:")
+    advice = 'Check each line that is marked "guess".' if files else "The data is generated: put in your own."
+    c.show(f"Wrote {', '.join(contents)} in {folder}. {advice}")
+    c.show(*(f"  {name}: {guess}" for name, guess in guesses.items()))
+    if guesses and not any(guess.problem for guess in guesses.values()):
+        try:
+            load_system(folder / "site.toml")
+        except InputError as error:
+            c.show(f"Together they do not load yet: {error}")
+    c.show("Next:")
     c.show(f"  microgrid-ems inspect {folder / 'site.toml'}", f"  microgrid-ems compare {folder / 'site.toml'}")
 
 

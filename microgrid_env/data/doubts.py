@@ -1,33 +1,47 @@
 """Signs that data which reads without error is not what the site file takes it for. Each becomes a note."""
 
+import datetime as dt
 import re
 
 import numpy as np
 
 from ..horizon import Floats
-from ..site.sources import Demand, Solar, Source
+from ..site.sources import Demand, Renewable, Solar, Source
+from .columns import TimeColumns, names_an_end
+from .series import runs_of
 from .table import Table, as_text, tidy
+from .times import Times
+from .zones import DAY, fixed_zone, standard_offset
+
+_STUCK_SECONDS, _STUCK_ROWS = 7200, 6  # the least that can count as stuck
+_NOON_HOURS = 3.5  # time zones and the panels' direction put a solar peak less far from noon
 
 
-def contradictions(table: Table, column: int, time_columns: list[int], source: Source, zone: str) -> list[str]:
-    """What the header, or a row of units under it, says against the settings."""
+def named_unit(table: Table, column: int, units: tuple[str, ...]) -> str | None:
+    """The unit in a column's name, or in a row of units under it."""
+    below = [cell for cell in as_text(table.sample[column][:2]).to_pylist() if not re.search(r"^\W*\d", cell)]
+    text = tidy(" ".join([table.names[column], *below])).replace("^", "").replace("metres/second", "m/s")
+    known = {unit.lower(): unit for unit in units}
+    return next((known[word] for word in re.findall(r"[a-z/]+(?:(?<=/m)2)?", text)[::-1] if word in known), None)
 
-    def words(position: int) -> list[str]:
-        below = [cell for cell in as_text(table.sample[position][:2]).to_pylist() if not re.search(r"\d", cell)]
-        return re.findall(r"[a-z/²2]+", tidy(" ".join([table.names[position], *below])))
 
-    notes, units = [], {unit.lower(): unit for unit in source.units}
-    named = [units[word] for word in words(column) if word in units]
-    if named and source.unit not in named and source.scale == 1:
-        notes.append(f"{table.origin} says {named[0]}, but unit is {source.unit}")
-    about_time = {word for position in time_columns for word in words(position)}
-    if (
-        about_time & {"utc", "gmt"}
-        and zone != "UTC"
-        and not re.search(r":.*[-+Z]|^[\d.]+$", str(table.sample[time_columns[0]].iloc[-1]))
-    ):
-        notes.append(f"{table.origin} says UTC, but its times were read in {zone}; if that is wrong, set timezone")
-    if about_time & {"end", "ending", "to"} and source.stamps == "start":
+def contradictions(table: Table, column: int, time: TimeColumns, source: Source, times: Times | None) -> list[str]:
+    """What the file's own words say against the settings."""
+    notes = []
+    unit = named_unit(table, column, source.units)
+    if unit and unit != source.unit and abs(source.scale) == 1:
+        notes.append(f"{table.origin} says {unit}, but unit is {source.unit}")
+    if times is None:
+        return notes
+    if times.zone and (stated := table.stated_offset(time.positions)) is not None:
+        moments = times.utc[:: len(times.utc) // 20 + 1]
+        applied = {
+            dt.datetime.fromtimestamp(t, times.zone).utcoffset() for t in moments[(moments > 0) & (moments < 1e10)]
+        }
+        if applied - {dt.timedelta(seconds=stated)}:
+            problem = f"{table.origin} says {fixed_zone(stated)}, but its times were read in {times.zone}"
+            notes.append(f'{problem}; if that is wrong, set timezone = "{fixed_zone(stated)}"')
+    if any(names_an_end(table.names[i]) for i in time.positions) and not (times.ends or source.running_total):
         notes.append(f'{table.origin} seems to stamp the ends of intervals; if so, set stamps = "end"')
     return notes
 
@@ -35,13 +49,55 @@ def contradictions(table: Table, column: int, time_columns: list[int], source: S
 def mostly_rises(values: Floats) -> bool:
     """As a meter's running total does, even one that is reset every day."""
     changes = np.diff(values[:100_000][~np.isnan(values[:100_000])])
-    return bool(np.count_nonzero(changes) > 30 and (changes > 0).sum() >= 0.9 * np.count_nonzero(changes))
+    rises, falls = (changes > 0).sum(), (changes < 0).sum()
+    resets = (changes < -0.9 * values[:100_000][~np.isnan(values[:100_000])][:-1]).sum()
+    return bool(rises > 30 and (rises >= 9 * falls or (resets == falls and rises >= 5 * falls)))
 
 
-def suspicions(kw: Floats, step: int, source: Source) -> list[str]:
-    notes = ["the values nearly always rise, like a meter's reading; they were read as power"] * mostly_rises(kw)
+def suspicions(kw: Floats, start: int, step: int, source: Source, zone: dt.tzinfo) -> list[str]:
+    notes = []
+    if not source.running_total and mostly_rises(kw):
+        advice = 'they were read as power; if they are energy, set unit = "kWh" and running_total = true'
+        notes.append(f"the values nearly always rise, like a meter's reading; {advice}")
     if isinstance(source, Demand) and (hours := np.count_nonzero(kw == 0) * step / 3600) >= 1:
         notes.append(f"it is exactly 0 for {hours:.0f} hours; if the logger was down, set missing_values = [0]")
-    if isinstance(source, Solar) and not source.daylight_only and 0.25 < np.isnan(kw).mean() < 0.8:
-        notes.append("much of it is missing; if the logger writes nothing at night, set daylight_only = true")
-    return notes
+    if isinstance(source, Solar):
+        if not source.daylight_only and 0.25 < np.isnan(kw).mean() < 0.8:
+            notes.append("much of it is missing; if the logger writes nothing at night, set daylight_only = true")
+        notes += _far_from_noon(kw, start, step, zone)
+    return notes + _stuck(kw, start, step, source, zone)
+
+
+def _far_from_noon(kw: Floats, start: int, step: int, zone: dt.tzinfo) -> list[str]:
+    rows = np.arange(0, len(kw), len(kw) // 20_000 + 1)
+    if len(kw) * step < DAY / 2 or step > 3 * 3600 or not (total := np.nansum(kw[rows])):
+        return []
+    turns = (start + standard_offset(zone, start) + step * (rows + 0.5)) / DAY
+    centre = np.nansum(kw[rows] * np.exp(2j * np.pi * turns)) / total
+    hour = np.angle(centre) / (2 * np.pi) * 24 % 24
+    if abs(centre) < 0.5 or abs(hour - 12) < _NOON_HOURS:
+        return []
+    return [f"it peaks near {hour:.0f}:00 in {zone}; check the site's timezone, and the file's"]
+
+
+def _stuck(kw: Floats, start: int, step: int, source: Source, zone: dt.tzinfo) -> list[str]:
+    """A value that repeats for longer than chance explains. Zero, and full output, may do so."""
+    live = kw[1:] > 0
+    if isinstance(source, Renewable):
+        live &= kw[1:] < 0.9 * source.capacity_kw
+    same = (kw[1:] == kw[:-1]) & live
+    runs = runs_of(same)
+    lengths = np.diff(runs)[:, 0] + 1
+    long = (lengths * step >= _STUCK_SECONDS) & (lengths >= _STUCK_ROWS)
+    others = live.sum() - lengths[long].sum()
+    if not long.any() or others < 2 * _STUCK_ROWS:
+        return []
+    chance = min((same.sum() - (lengths[long] - 1).sum() + 1) / others, 1)  # of a repeat, elsewhere
+    stuck = long & (others * chance ** (lengths - 1.0) < 0.01)
+    if not stuck.any() or lengths[stuck].sum() > 3 * others:
+        return []
+    first = runs[np.argmax(lengths * stuck), 0]
+    when = dt.datetime.fromtimestamp(start + step * int(first), zone).strftime("%Y-%m-%d %H:%M")
+    problem = f"it stays at {kw[first]:g} kW for {(lengths * stuck).max() * step / 3600:.0f} hours from {when}"
+    problem += f", and as still at {stuck.sum() - 1} other times" * bool(stuck.sum() > 1)
+    return [f"{problem}; if the sensor was stuck, list its reading in missing_values"]

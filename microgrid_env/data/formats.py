@@ -1,37 +1,32 @@
 """Opening a data file of any kind, or a caller's own object, as a `Table`."""
 
 import csv
+import dataclasses
 import datetime as dt
 import io
 import warnings
 import zipfile
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..errors import InputError
-from ..site.sources import Reading
+from ..site.reading import Reading
+from .files import File
+from .layout import find_layout
 from .table import MOST_ROWS, Table
-from .text import HEAD_LINES, find_layout, parse_rows, read_text
+from .text import HEAD_LINES, parse_rows, read_text
 
 
-def open_table(path: Path, readings: Sequence[Reading]) -> Table:
-    """The kind of file is told by its first bytes, since names often lie."""
-    try:
-        with path.open("rb") as file:
-            magic = file.read(4)
-        if magic == b"PAR1":
-            return _read_parquet(path)
-        if magic == b"PK\x03\x04":
-            return _read_workbook(path, readings)
-        if magic.startswith((b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
-            raise InputError(f"{path}: is an old Excel file or compressed; save it as xlsx or CSV")
-        return read_text(path, readings)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror or error}") from None
+def open_table(file: File, readings: Sequence[Reading], whole: bool = False) -> Table:
+    """With the columns that the readings need, or the `whole` table."""
+    magic = file.head(4)
+    if magic == b"PAR1":
+        return _read_parquet(file)
+    table = (_read_workbook if magic == b"PK\x03\x04" else read_text)(file, readings, whole)
+    return dataclasses.replace(table, reread=lambda: open_table(file, readings, whole=True))
 
 
 def from_python(origin: str, data: Any) -> Table:
@@ -50,37 +45,39 @@ def from_python(origin: str, data: Any) -> Table:
     return Table(origin, [str(name) for name in frame.columns], cells.head(HEAD_LINES), cells, 1)
 
 
-def _read_parquet(path: Path) -> Table:
+def _read_parquet(file: File) -> Table:
     import pyarrow.parquet
 
-    try:
-        if (rows := pyarrow.parquet.read_metadata(path).num_rows) > MOST_ROWS:
-            raise InputError(f"{path}: has {rows:,} rows; the limit is {MOST_ROWS:,}. Split or average it")
-        return from_python(str(path), pd.read_parquet(path))
-    except pyarrow.ArrowException as error:
-        raise InputError(f"{path}: is not a readable Parquet file: {error}") from None
+    with file.open() as stream:
+        try:
+            if (rows := pyarrow.parquet.read_metadata(stream).num_rows) > MOST_ROWS:
+                raise InputError(f"{file.origin}: has {rows:,} rows; the limit is {MOST_ROWS:,}. Split or average it")
+            return from_python(file.origin, pd.read_parquet(stream))
+        except pyarrow.ArrowException as error:
+            raise InputError(f"{file.origin}: is not a readable Parquet file: {error}") from None
 
 
 def _cell_text(value: Any) -> str:
     if isinstance(value, dt.timedelta):  # how a clock time of 24:00 is stored
         minutes, seconds = divmod(round(value.total_seconds()), 60)
         return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
-    if isinstance(value, dt.datetime) and value.year <= 1900:
+    if isinstance(value, dt.datetime) and value.year <= 1904:
         return "24:00:00"
     if isinstance(value, float):
         return f"{value:.16e}"  # no mark in it can be taken for a thousands separator
     return "" if value is None else " ".join(str(value).split())
 
 
-def _read_workbook(path: Path, readings: Sequence[Reading]) -> Table:
+def _read_workbook(file: File, readings: Sequence[Reading], whole: bool) -> Table:
     """A sheet goes the way of a text file, so that titles and rows of units are handled once."""
     import openpyxl
 
-    wanted, found = readings[0].sheet, {}
-    with warnings.catch_warnings(), path.open("rb") as file:
+    path, wanted, found = file.origin, readings[0].sheet, {}
+    with warnings.catch_warnings(), file.open() as stream:
         warnings.simplefilter("ignore")  # about styles and extensions that we don't read
         try:
-            sheets = {sheet.title: sheet for sheet in openpyxl.load_workbook(file, read_only=True, data_only=True)}
+            book = openpyxl.load_workbook(stream, read_only=True, data_only=True)
+            sheets = {sheet.title: sheet for sheet in book}
         except (zipfile.BadZipFile, KeyError, ValueError, SyntaxError) as error:
             raise InputError(f"{path}: is not a readable xlsx workbook: {error}") from None
         if wanted is not None and wanted not in sheets:
@@ -99,5 +96,6 @@ def _read_workbook(path: Path, readings: Sequence[Reading]) -> Table:
         text, named, any_layout = found[title]
         if layout := named or any_layout:
             text.seek(0)
-            return parse_rows(f"{path}, sheet {title}", text, layout, readings)
+            table = parse_rows(f"{path}, sheet {title}", text, layout, readings, whole)
+            return dataclasses.replace(table, first_day=f"{book.epoch:%Y-%m-%d}")
     raise InputError(f"{path}: no sheet holds rows of numbers; formulas must be saved with their values")

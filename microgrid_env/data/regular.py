@@ -7,7 +7,8 @@ import numpy as np
 
 from ..errors import InputError
 from ..horizon import Floats, Ints
-from ..site.sources import Reading
+from ..site.reading import Reading
+from ..site.sources import Source
 from .series import runs_of
 from .table import MOST_ROWS
 
@@ -16,7 +17,7 @@ Fault = Callable[[int, str], InputError]  # an error about one row
 _USUAL_STEPS = np.array([1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 30, 60, 120, 180, 300, 600, 900, 1200, 1800, 3600])
 
 
-def _step(intervals: Floats) -> float:
+def usual_step(intervals: Floats) -> float:
     """The usual time between rows, rounded to a usual step when jitter is all that sets it apart."""
     middle = np.quantile(intervals, 0.4, method="lower")  # gaps only ever lengthen an interval
     typical = float(intervals[abs(intervals - middle) <= middle / 2].mean())
@@ -24,40 +25,52 @@ def _step(intervals: Floats) -> float:
     return float(nearest) if abs(typical / nearest - 1) < 0.03 else typical if typical < 1 else round(typical)
 
 
-def _phase(times: Floats, step: int) -> int:
-    """How far past a multiple of the step the rows come. A logger that is just late counts as on time."""
+def grid_phase(times: Floats, step: int) -> tuple[int, int]:
+    """How far past a multiple of the step the rows come, and the shift that puts a logger that is just late on time."""
     turn = np.exp(2j * np.pi * (times[:: len(times) // 10_000 + 1] % step) / step).mean()
-    phase = float(np.angle(turn)) / (2 * np.pi) * step
-    unit = 60 if step >= 300 else 1
-    return 0 if abs(phase) < min(0.1 * step, 90) else round(phase / unit) * unit
+    phase = round(float(np.angle(turn)) / (2 * np.pi) * step)
+    if abs(phase) < min(0.1 * step, 90):
+        return 0, 0
+    if (late := phase % step) < 60:
+        return late, -late
+    return round(phase / 60) * 60 if step >= 300 else phase, 0
+
+
+def in_order(
+    times: Floats, values: Floats, reading: Reading, fault: Fault, repairs: Counter[str]
+) -> tuple[Floats, Floats, Ints]:
+    """Each time once, its value, and the index of its first row."""
+    if (np.diff(times) > 0).all():
+        return times, values, np.arange(len(times))
+    order: Ints = np.argsort(times, kind="stable")
+    times, values = times[order], values[order]
+    is_new = np.diff(times, prepend=-np.inf) > 0
+    repairs["repeated rows dropped"] += int((~is_new).sum())
+    return times[is_new], _merge_duplicates(values, np.cumsum(is_new) - 1, order, reading, fault), order[is_new]
 
 
 def on_grid(
-    times: Floats, values: Floats, reading: Reading, fault: Fault, repairs: Counter[str]
+    times: Floats, values: Floats, reading: Source, fault: Fault, repairs: Counter[str]
 ) -> tuple[int, int, Floats]:
     """The start, the step, and a value for each step, NaN where there is none."""
-    order: Ints = np.argsort(times, kind="stable")
-    times, values = times[order], values[order]
+    times, values, order = in_order(times, values, reading, fault, repairs)
     intervals = np.diff(times)
-    if (repeated := intervals == 0).any():
-        repairs["repeated rows dropped"] += int(repeated.sum())
-        values = _merge_duplicates(values, np.cumsum(np.append(True, ~repeated)) - 1, order, reading, fault)
-        times, order, intervals = (
-            times[np.append(True, ~repeated)],
-            order[np.append(True, ~repeated)],
-            intervals[~repeated],
-        )
     if len(times) < 2 and not reading.step_seconds:
         raise fault(int(order[0]), "is the only row with a time; check time_column")
 
-    natural = _step(intervals) if len(intervals) else np.inf
+    natural = usual_step(intervals) if len(intervals) else reading.step_seconds or 0
     step = reading.step_seconds or max(int(natural), 1)
     _refuse_coarser_rows(intervals, step, order, fault)
-    if averaging := natural < 0.75 * step:
-        phase, ends = 0, reading.stamps == "end"
-        slots = (np.ceil(times / step) if ends else np.floor(times / step)).astype(np.int64)
+    ratio, is_steady = step / natural, np.count_nonzero(abs(intervals - natural) < 0.1 * natural) > 0.9 * len(intervals)
+    if reading.step_seconds and is_steady and (ratio < 1 or (ratio % 1 and (reading.is_energy or ratio < 1.5))):
+        problem = f"rows come every {natural:g} s, which does not fit step_seconds = {step}"
+        raise fault(int(order[0]), f"{problem}; leave that out")
+    phase, shift = 0, 0
+    partly_finer = bool(reading.step_seconds) and np.count_nonzero(intervals < 0.6 * step) > max(0.02 * len(times), 2)
+    if averaging := natural < 0.75 * step or partly_finer:
+        slots = (np.ceil(times / step) if reading.stamps == "end" else np.floor(times / step)).astype(np.int64)
     else:
-        phase = _phase(times, step)
+        phase, shift = grid_phase(times, step)
         slots = np.floor((times - phase) / step + 0.5).astype(np.int64)
     if slots[-1] - slots[0] >= MOST_ROWS:
         odd = order[0 if times[len(times) // 2] - times[0] > times[-1] - times[len(times) // 2] else -1]
@@ -67,11 +80,11 @@ def on_grid(
         problem = f"rows come every {step} s elsewhere, but more often here; set step_seconds to average them"
         raise fault(int(order[crowded[0] + 1]), problem)
     if not averaging:
-        repairs["stamps moved onto the grid"] += int((abs(times - phase - slots * step) > 0.01).sum())
+        repairs["stamps moved onto the grid"] += int((abs(times - phase - shift - slots * step) > 0.01).sum())
     repairs["rows averaged with a neighbour"] += len(crowded)
-    start = int(slots[0]) * step + phase - step * (reading.stamps == "end")
+    start = int(slots[0]) * step + phase + shift - step * (reading.stamps == "end")
     merged = _mean_by(slots - slots[0], values)
-    if reading.unit and reading.unit.endswith("Wh") and len(crowded):  # energies add up
+    if reading.is_energy and len(crowded):  # energies add up
         merged *= np.maximum(np.bincount(slots - slots[0]), 1)
     return start, step, merged
 
@@ -113,23 +126,46 @@ def _merge_duplicates(values: Floats, groups: Ints, order: Ints, reading: Readin
 
 def fill_nights(values: Floats, step: int, repairs: Counter[str]) -> None:
     """Set to 0, in place, each gap of up to 20 hours with next to no output on either side."""
-    dim = 0.1 * np.nanmax(values)
+    dim = 0.1 * np.nanmax(abs(values))
     for first, last in runs_of(np.isnan(values)):
-        if (last - first) * step <= 20 * 3600 and max(values[first - 1], values[last]) <= dim:
+        if (last - first) * step <= 20 * 3600 and abs(values[[first - 1, last]]).max() <= dim:
             values[first:last] = 0
             repairs["missing values at night set to 0"] += int(last - first)
 
 
+def means_between(edges: Floats, values: Floats, new_edges: Floats, least_cover: float = 1 - 1e-9) -> Floats:
+    """Means over other intervals, of values that each hold from one edge to the next. NaN where too few are known."""
+    seconds = np.diff(edges) * ~np.isnan(values)
+    covered, energy = (
+        np.diff(np.interp(new_edges, edges, np.append(0, own.cumsum())))
+        for own in (seconds, seconds * np.nan_to_num(values))
+    )
+    return energy / np.where(covered >= least_cover * np.diff(new_edges), covered, np.nan)
+
+
+def trimmed(values: Floats) -> tuple[int, Floats]:
+    """The index of the first known value, and all from there to the last."""
+    known = ~np.isnan(values)
+    first = int(known.argmax())
+    return first, values[first : len(values) - known[::-1].argmax()]
+
+
+def longest_repair(step: int, reading: Reading) -> float:
+    """The longest gap that is filled, in seconds."""
+    if reading.longest_repair_minutes is None:
+        return max(900, min(3 * step, 3 * 3600))
+    return 60 * reading.longest_repair_minutes
+
+
 def fill_short_gaps(values: Floats, step: int, reading: Reading, repairs: Counter[str]) -> None:
-    """Draw a line across each short gap, in place. The first and last values are known."""
-    longest = max(900, min(3 * step, 3 * 3600))
-    if reading.longest_repair_minutes is not None:
-        longest = int(60 * reading.longest_repair_minutes)
-    missing = np.isnan(values)
+    """Draw a line across each short gap, in place."""
+    longest, missing = longest_repair(step, reading), np.isnan(values)
     lengths = np.diff(runs_of(missing))[:, 0]
     short = np.flatnonzero(missing)[np.repeat(lengths * step <= longest, lengths)]
     if len(short) > max(2 * (~missing).sum(), 50):
-        raise InputError(f"most steps of {step} s have no value; if rows of several sensors are mixed, split the file")
+        raise InputError(
+            f"most steps of {step} s have no value; if rows of several sensors are mixed, choose one by where"
+        )
     if len(short):
         values[short] = np.interp(short, np.flatnonzero(~missing), values[~missing])
         repairs["missing values filled"] += len(short)

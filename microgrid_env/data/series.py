@@ -1,7 +1,7 @@
 """A measured power series on a regular grid."""
 
 import hashlib
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -24,12 +24,17 @@ class Series:
     kw: Floats
     repairs: dict[str, int] = field(default_factory=dict)  # how often each thing was mended
     notes: tuple[str, ...] = ()  # what was assumed
+    typical_offset: int | None = None  # for a typical year: its clock's seconds ahead of UTC
+    original: "Series | None" = field(default=None, repr=False)  # before it was laid over other dates
 
     def __post_init__(self) -> None:
         self.kw.flags.writeable = False
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Series) and self.digest == other.digest
+
+    def with_note(self, note: str) -> "Series":
+        return replace(self, notes=(*self.notes, note))
 
     @property
     def end(self) -> int:

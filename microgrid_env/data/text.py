@@ -1,14 +1,12 @@
-"""Delimited text as people and loggers save it: finding its encoding, delimiter and header."""
+"""Delimited text as people and loggers save it: its encoding, and its cells."""
 
 import codecs
-import csv
 import dataclasses
 import io
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from pathlib import Path
-from typing import IO, NamedTuple
+from typing import IO
 
 import pandas as pd
 import pyarrow as pa
@@ -16,26 +14,23 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from ..errors import InputError
-from ..site.sources import Reading
+from ..site.reading import Reading
+from .columns import choose_columns, find_column
+from .files import File
+from .layout import SPACES, Layout, find_layout, is_data, split
 from .numbers import shown_decimal
-from .table import MOST_ROWS, Table, choose_columns, is_date, is_number, tidy
+from .table import MOST_ROWS, Table, is_date, is_number, tidy
+from .wide import day_columns, times_of_day
 
 HEAD_BYTES = 1 << 18
 HEAD_LINES = 300
 _BLOCK_CHARACTERS = 1 << 21
-_SPACES = " "
-_DELIMITERS = "\t;|," + _SPACES  # commas come late: they may be decimal marks
+_DELIMITERS = "\t;|," + SPACES  # commas come late: they may be decimal marks
 _MARKS = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF8: "utf-8-sig"}
 _MARKS |= {codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
 # Numbers and dates read the same in all of these, so the one that finds the column's name is right.
-_CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp850", "cp437", "mac_roman", "cp1253", "cp1254", "cp932", "gbk")
-
-
-class Layout(NamedTuple):
-    delimiter: str
-    names: list[str]
-    rows: list[list[str]]  # the first ones under the header
-    skipped: int  # lines down to the header
+_CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp850", "cp437", "mac_roman", "cp1253", "cp1254")
+_EAST_ASIAN = ("cp932", "gbk", "cp949", "big5")
 
 
 def _encodings(head: bytes) -> Iterator[str]:
@@ -48,68 +43,20 @@ def _encodings(head: bytes) -> Iterator[str]:
             codecs.getincrementaldecoder("utf-8")().decode(head)
             yield "utf-8"
         except UnicodeDecodeError:
-            yield from _CODE_PAGES
+            yield from (name for name in _EAST_ASIAN if re.search(r"\d[年년] ?\d", head.decode(name, "replace")))
+            yield from (*_CODE_PAGES, *_EAST_ASIAN)
 
 
-def _split(lines: list[str], delimiter: str) -> list[list[str]]:
-    if delimiter == _SPACES:
-        return [line.split() for line in lines]
-    return [_split_quoted(line, delimiter) if '"' in line else line.split(delimiter) if line else [] for line in lines]
-
-
-def _split_quoted(line: str, delimiter: str) -> list[str]:
-    return next(csv.reader([line[:100_000]], delimiter=delimiter, skipinitialspace=True))  # csv refuses long fields
-
-
-def _is_data(row: list[str]) -> bool:
-    """Numbers and dates, with no more words among them than a logger's flags would be."""
-    numbers, dates = sum(map(is_number, row)), sum(map(is_date, row))
-    return numbers > 0 and (dates > 0 or 2 * numbers > sum(bool(cell.strip()) for cell in row))
-
-
-def _layout(lines: list[str], delimiter: str, column: str | int | None) -> Layout | None:
-    rows = _split(lines, delimiter)
-    if isinstance(column, str):
-        named = [i for i, row in enumerate(rows) if tidy(column) in map(tidy, row)]
-        if not named:
-            return None
-        # A title may be the column's name too. The header is the widest such line above the data.
-        first = next((i for i in range(named[0] + 1, len(rows)) if _is_data(rows[i])), len(rows))
-        header = max((i for i in named if i < first), key=lambda i: (sum(map(bool, rows[i])), -i))
-    else:
-        widths = [len(row) for row in rows if _is_data(row)]
-        if not widths:
-            return None
-        width = max(set(widths), key=widths.count)
-        first = next(i for i, row in enumerate(rows) if _is_data(row) and len(row) == width)
-        above = [i for i in range(first) if len(rows[i]) == width and sum(map(bool, rows[i])) >= max(width - 1, 1)]
-        above = [i for i in above if not any(map(is_date, rows[i])) and tidy(rows[i][0]) not in ("nan", "na")]
-        if not above:
-            start = next(i for i in range(first + 1) if i == first or tidy("".join(rows[i])) in ("nan", "na"))
-            return Layout(delimiter, [""] * width, rows[start:], start)
-        header = above[0]
-    return Layout(delimiter, rows[header], rows[header + 1 :], header + 1)
-
-
-def find_layout(lines: list[str], delimiters: str, reading: Reading) -> Layout | None:
-    """The delimiter under which the header and the rows best agree; of equals, the first."""
-    found = [layout for delimiter in delimiters if (layout := _layout(lines, delimiter, reading.column))]
-    if reading.start and reading.column in (None, 1):  # bare numbers
-        found = [layout for layout in found if len(layout.names) == 1] or found
-    return max(found, key=lambda layout: len(layout.names) > 1 and any(map(_is_data, layout.rows)), default=None)
-
-
-def read_text(path: Path, readings: Sequence[Reading]) -> Table:
-    """Parse the file once, for all the sources that use it."""
-    with path.open("rb") as file:
-        head = file.read(HEAD_BYTES)
-    size, reading = path.stat().st_size, readings[0]
-    if size > HEAD_BYTES and (rows := max(head.count(b"\n"), head.count(b"\r")) * size / HEAD_BYTES) > 1.1 * MOST_ROWS:
-        raise InputError(f"{path}: has about {rows:,.0f} rows; the limit is {MOST_ROWS:,}. Split or average it")
+def read_text(file: File, readings: Sequence[Reading], whole: bool) -> Table:
+    """Parse the file once, for all the readings that use it."""
+    head, reading = file.head(HEAD_BYTES), readings[0]
+    if (rows := max(head.count(b"\n"), head.count(b"\r")) * file.size / HEAD_BYTES) > 1.1 * MOST_ROWS:
+        problem = f"has about {rows:,.0f} rows; the limit is {MOST_ROWS:,}"
+        raise InputError(f"{file.origin}: {problem}. Split or average it")
 
     def first_lines(encoding: str) -> list[str]:
         lines = re.split(r"\r\n|\r|\n", head.decode(encoding, errors="replace").removeprefix("\ufeff"))
-        return lines[: len(lines) - (size > HEAD_BYTES)][:HEAD_LINES]
+        return lines[: len(lines) - (len(head) == HEAD_BYTES)][:HEAD_LINES]
 
     encodings = [reading.encoding] if reading.encoding else list(_encodings(head))
     for encoding in encodings:
@@ -121,40 +68,66 @@ def read_text(path: Path, readings: Sequence[Reading]) -> Table:
         encoding = encodings[0]
         layout = find_layout(first_lines(encoding), _DELIMITERS, Reading())
     if layout is None:
-        raise InputError(f"{path}: holds no rows of numbers in its first {HEAD_LINES} lines")
-    with path.open(encoding=encoding, errors="replace") as text:
-        return parse_rows(str(path), text, layout, readings)
+        raise InputError(f"{file.origin}: holds no rows of numbers in its first {HEAD_LINES} lines")
+    with file.open() as stream:
+        text = io.TextIOWrapper(stream, encoding, errors="replace")
+        if isinstance(reading.column, str) and not any(layout.names):
+            layout = layout._replace(names=_late_header(text, layout, reading.column))
+            text.seek(0)
+        return parse_rows(file.origin, text, layout, readings, whole)
 
 
-def parse_rows(origin: str, file: IO[str], layout: Layout, readings: Sequence[Reading]) -> Table:
+def _late_header(text: IO[str], layout: Layout, column: str) -> list[str]:
+    """A log that repeats its header may begin far above the first one."""
+    for line in iter(lambda: text.readline(_BLOCK_CHARACTERS), ""):
+        if column.strip().casefold() in line.casefold():
+            names = split([line.rstrip("\n")], layout.delimiter)[0]
+            if tidy(column) in map(tidy, names) and len(names) > len(layout.names) / 2:
+                return names
+    return layout.names
+
+
+def parse_rows(origin: str, file: IO[str], layout: Layout, readings: Sequence[Reading], whole: bool) -> Table:
+    """Keep the columns that the readings need, or the `whole` table."""
     names = layout.names
-    filled = [row for row in layout.rows if _is_data(row)]
+    filled = [row for row in layout.rows if is_data(row)]
     one_more = filled and all(len(row) == len(names) + 1 and row[-1].strip() for row in filled)
     if one_more and layout.delimiter != "," and is_date(filled[0][0]):  # with commas, it is rather a decimal mark
         names = ["", *names]  # the header leaves out the time, or half of it
-    sample = pd.DataFrame(
-        [(row + [""] * len(names))[: len(names)] for row in layout.rows if row], columns=range(len(names))
-    )
-    wanted = sorted(
-        {i for r in readings for value, times in [choose_columns(origin, names, sample, r)] for i in (value, *times)}
-    )
-    table = Table(origin, names, sample, sample, layout.skipped + 1, layout.delimiter, shown_decimal(filled))
-    for _ in range(layout.skipped):
-        file.readline()
+    if times := times_of_day(names):  # the day on which the clocks go back may run past the header
+        names = [*names, *[""] * (3600 // times.step)]
+    padded = [(row + [""] * len(names))[: len(names)] for row in layout.rows if row]
+    sample = pd.DataFrame(padded, columns=range(len(names)))
+    above = [file.readline().strip("\ufeff\r\n") for _ in range(layout.skipped)]
+    preamble = [line for line in above if line.strip() and split([line], layout.delimiter) != [layout.names]]
+    table = Table(origin, names, sample, sample, layout.skipped + 1, layout.delimiter, shown_decimal(filled), preamble)
+    wanted = list(range(len(names))) if whole else sorted({i for own in readings for i in _needed(table, own)})
     width = Counter(map(len, filled)).most_common(1)[0][0] if filled else len(names)
     blocks, rows = [], 0
-    while text := file.read(_BLOCK_CHARACTERS) + file.readline():
+    while text := file.read(_BLOCK_CHARACTERS) + file.readline(_BLOCK_CHARACTERS):
+        if len(text) == 2 * _BLOCK_CHARACTERS:
+            raise table.fault(rows + text.count("\n"), f"is over {_BLOCK_CHARACTERS:,} characters long")
         block = _parse_quickly(text, table, width) or _parse_by_line(text, table, rows)
         blocks.append(block.select(wanted))
         if (rows := rows + len(block)) > MOST_ROWS:
             raise InputError(f"{origin}: has more than the limit of {MOST_ROWS:,} rows. Split or average it")
+    if not blocks:
+        raise InputError(f"{origin}: has no rows of data")
     cells = pa.concat_tables(blocks).to_pandas(types_mapper=pd.ArrowDtype).set_axis(wanted, axis=1)
     return dataclasses.replace(table, cells=cells)
 
 
+def _needed(table: Table, reading: Reading) -> list[int]:
+    if day_columns(table, reading):
+        return list(range(len(table.names)))
+    value, time = choose_columns(table, reading)
+    labels = [find_column(table.origin, table.names, name, "column for where") for name, _ in reading.where]
+    return [value, *time.positions, *labels, *[0] * bool(reading.start)]  # the first may name a total
+
+
 def _parse_quickly(text: str, table: Table, width: int) -> pa.Table | None:
     """By Arrow, which is ten times faster, if every line has `width` values and none lies beyond the header."""
-    if table.delimiter == _SPACES or width < len(table.names):
+    if table.delimiter == SPACES or width < len(table.names):
         return None
     names = [str(i) for i in range(width)]
     try:
@@ -171,9 +144,9 @@ def _parse_quickly(text: str, table: Table, width: int) -> pa.Table | None:
 
 
 def _parse_by_line(text: str, table: Table, rows_before: int) -> pa.Table:
-    rows, width = _split(text.removesuffix("\n").split("\n"), table.delimiter), len(table.names)
+    rows, width = split(text.removesuffix("\n").split("\n"), table.delimiter), len(table.names)
     for i, row in enumerate(rows):
-        if len(row) > width and any(map(is_number, row[width:])) and _is_data(row):
+        if len(row) > width and any(map(is_number, row[width:])) and is_data(row):
             problem = "has more values than the header has names; are its decimal commas without quotes?"
             raise table.fault(rows_before + i, problem)
     return pa.table(

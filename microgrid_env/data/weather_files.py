@@ -1,7 +1,8 @@
-"""A typical year from a TMY3 or EPW file, through pvlib."""
+"""Wind and solar from a whole weather file, through pvlib."""
 
-import importlib.util
-from pathlib import Path
+import io
+import re
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -9,64 +10,106 @@ import pandas as pd
 from ..errors import InputError
 from ..horizon import Floats
 from ..site.sources import Solar, Source, Wind
+from .files import MISSING_PVLIB, File
+from .times import TYPICAL_YEAR
 
-PACKAGED = "pvlib:"  # a file name with this before it is one of those that pvlib ships
-_LOSSES = 0.14  # wiring, soiling, mismatch and inverter: PVWatts' default
+# PVWatts' defaults.
+_LOSSES = 0.14  # wiring, soiling, mismatch and downtime
+_INVERTER_EFFICIENCY = 0.96
 _POWER_PER_KELVIN = -0.004
-_MISSING_PVLIB = "weather files need pvlib: install microgrid-ems with its weather extra"
+
+_SIGNS = {
+    "epw": rb".{0,4}LOCATION,.*\s+DESIGN CONDITIONS",
+    "tmy3": rb".*\s+Date \(MM/DD/YYYY\),Time \(HH:MM\)",
+    "nsrdb": rb".{0,4}Source,.*Time Zone.*\s+.*\s+Year,Month,Day,Hour,Minute,",
+    "pvgis": rb".{0,4}Latitude \(decimal degrees\)(?s:.*)\smonth,year\s",
+}
 
 
-def packaged_path(name: str) -> Path:
-    if not (found := importlib.util.find_spec("pvlib")):
-        raise InputError(_MISSING_PVLIB)
-    return Path(str(found.origin)).parent / "data" / name.removeprefix(PACKAGED)
+class Weather(NamedTuple):
+    start: int
+    step: int
+    values: Floats
+    unit: str
+    typical_offset: int | None
 
 
-def weather_format(path: Path) -> str | None:
-    with path.open("rb") as file:
-        first, second = file.readline(1000), file.readline(1000)
-    if b"LOCATION," in first[:13] and second.startswith(b"DESIGN CONDITIONS"):
-        return "epw"
-    return "tmy3" if second.startswith(b"Date (MM/DD/YYYY),Time (HH:MM)") else None
+def weather_format(file: File) -> str | None:
+    head = file.head(6000)
+    return next((name for name, sign in _SIGNS.items() if re.match(sign, head)), None)
 
 
-def read_weather(path: Path, source: Source, years: range, notes: list[str]) -> tuple[int, Floats, str]:
-    """The start, hourly values and their unit. The typical year stands in for each of `years`."""
+def read_weather(file: File, source: Source) -> Weather:
     try:
-        import pvlib
+        weather, place = _parse(file)
     except ImportError:
-        raise InputError(_MISSING_PVLIB) from None
-    try:
-        with path.open(encoding="utf-8-sig", errors="replace") as file:
-            reader = pvlib.iotools.read_epw if weather_format(path) == "epw" else pvlib.iotools.read_tmy3
-            weather, place = reader(file)
-    except (ValueError, KeyError, IndexError, TypeError) as error:
-        raise InputError(f"{path}: is not a readable weather file: {error}") from None
-    if len(weather) == 8784:
-        weather = weather.drop(weather.index[59 * 24 : 60 * 24])
-    if len(weather) != 8760:
-        raise InputError(f"{path}: has {len(weather)} hours, and a typical year has 8760")
+        raise InputError(MISSING_PVLIB) from None
+    except (ValueError, KeyError, IndexError, TypeError, AttributeError) as error:
+        way_out = "; or set column and unit to read one of its columns"
+        raise InputError(f"{file.origin}: is not a readable weather file: {error}{way_out}") from None
+    offset = round(3600 * place["TZ"])
+    weather, typical = _on_one_grid(weather, offset, file, is_typical=weather_format(file) != "nsrdb")
+    start, step = int(weather.index[0].timestamp()), int((weather.index[1] - weather.index[0]).total_seconds())
+    needed = ["wind_speed"] if isinstance(source, Wind) else ["dni", "ghi", "dhi"]
+    if not isinstance(source, Wind | Solar) or not set(needed) <= set(weather):
+        lacking = f"does not hold {', '.join(needed)}" if isinstance(source, Wind | Solar) else "holds no demand"
+        raise InputError(f"{file.origin}: is a weather file, which {lacking}")
+    if isinstance(source, Solar):
+        values, unit = _solar_share(weather, place, source, step), "pu"
+    else:
+        values, unit = _within(weather, "wind_speed", 0, 100), "m/s"
+    return Weather(start, step, values, unit, offset if typical else None)
 
-    # Both formats list the hours of local standard time in order, from 1 January. 29 February repeats the 28th.
-    local = pd.date_range(f"{years[0]}-01-01", f"{years[-1]}-12-31 23:00", freq="h")
-    days = local.day_of_year - 1 - (local.is_leap_year & (local.day_of_year >= 60))
-    weather = weather.iloc[24 * days + local.hour].reset_index(drop=True)
-    begins = local.tz_localize("UTC") - pd.Timedelta(hours=place["TZ"])
-    notes.append("a typical year from a weather file, not the weather of the demand's own days")
-    speed = weather["wind_speed"].where(weather["wind_speed"].between(0, 100)).to_numpy(float)
-    if isinstance(source, Wind):
-        return int(begins[0].timestamp()), speed, "m/s"
-    if not isinstance(source, Solar):
-        raise InputError(f"{path}: is a weather file, which holds no demand")
+
+def _parse(file: File) -> tuple[pd.DataFrame, dict[str, Any]]:
+    """The rows, and the latitude, longitude and hours ahead of UTC."""
+    from pvlib import iotools
+
+    with file.open() as stream:
+        text = io.StringIO(stream.read().decode("utf-8-sig", errors="replace"), newline=None)
+    kind = weather_format(file)
+    if kind == "pvgis":
+        weather, about = iotools.read_pvgis_tmy(io.BytesIO(text.read().encode()), pvgis_format="csv")
+        return weather, about["inputs"] | {"TZ": 0}
+    weather, place = {"epw": iotools.read_epw, "tmy3": iotools.read_tmy3, "nsrdb": iotools.read_nsrdb_psm4}[str(kind)](
+        text
+    )
+    return weather, {"TZ": place.get("Time Zone")} | place
+
+
+def _on_one_grid(weather: pd.DataFrame, offset: int, file: File, is_typical: bool) -> tuple[pd.DataFrame, bool]:
+    """Index the rows by the start of their intervals. A typical year lists the hours in order, from 1 January."""
+    if not is_typical and len(set(weather.index.year)) <= 2 and len(weather) > 1:
+        step = weather.index[1] - weather.index[0]
+        return weather.set_axis(weather.index.floor(step)).asfreq(step), False
+    if len(weather) == 8784:
+        weather = weather.iloc[np.r_[: 59 * 24, 60 * 24 : 8784]]
+    if len(weather) != 8760:
+        raise InputError(f"{file.origin}: has {len(weather)} hours, and a typical year has 8760")
+    hours = pd.date_range(f"{TYPICAL_YEAR}-01-01", periods=8760, freq="h", tz="UTC")
+    return weather.set_axis(hours - pd.Timedelta(seconds=offset)), True
+
+
+def _within(weather: pd.DataFrame, key: str, low: float, high: float) -> Floats:
+    values = weather[key].to_numpy(float) if key in weather else np.full(len(weather), np.nan)
+    return np.where((values >= low) & (values <= high), values, np.nan)
+
+
+def _solar_share(weather: pd.DataFrame, place: dict[str, Any], source: Solar, step: int) -> Floats:
+    """AC power over the array's rating."""
+    import pvlib
 
     latitude = place["latitude"]
     tilt = abs(latitude) if source.tilt_deg is None else source.tilt_deg
     azimuth = 180 * (latitude >= 0) if source.azimuth_deg is None else source.azimuth_deg
-    sun = pvlib.solarposition.get_solarposition(begins + pd.Timedelta(minutes=30), latitude, place["longitude"])
-    light = [weather[key].where(weather[key].between(0, 2000)).to_numpy(float) for key in ("dni", "ghi", "dhi")]
-    angles = (sun[key].to_numpy() for key in ("apparent_zenith", "azimuth"))
-    plane = pvlib.irradiance.get_total_irradiance(tilt, azimuth, *angles, *light)["poa_global"]
-    air = weather["temp_air"].where(weather["temp_air"].between(-90, 70)).fillna(20).to_numpy(float)
-    cell = pvlib.temperature.faiman(plane, air, np.nan_to_num(speed, nan=1))
-    share = pvlib.pvsystem.pvwatts_dc(plane, cell, 1, _POWER_PER_KELVIN) * (1 - _LOSSES)
-    return int(begins[0].timestamp()), np.asarray(share, float), "pu"
+    middles = weather.index + pd.Timedelta(seconds=step / 2)
+    sun = pvlib.solarposition.get_solarposition(middles, latitude, place["longitude"])
+    angles = (tilt, azimuth, sun["apparent_zenith"].to_numpy(), sun["azimuth"].to_numpy())
+    light = [np.maximum(_within(weather, key, -10, 2000), 0) for key in ("dni", "ghi", "dhi")]
+    plane = pvlib.irradiance.get_total_irradiance(*angles, *light)
+    unreflected = plane["poa_direct"] * pvlib.iam.physical(pvlib.irradiance.aoi(*angles)) + plane["poa_diffuse"]
+    air = np.nan_to_num(_within(weather, "temp_air", -90, 70), nan=20)
+    speed = np.nan_to_num(_within(weather, "wind_speed", 0, 100), nan=1)
+    cell = pvlib.temperature.faiman(plane["poa_global"], air, speed)
+    direct_current = pvlib.pvsystem.pvwatts_dc(unreflected, cell, 1, _POWER_PER_KELVIN) * (1 - _LOSSES)
+    return np.asarray(pvlib.inverter.pvwatts(direct_current, 1 / _INVERTER_EFFICIENCY, _INVERTER_EFFICIENCY), float)

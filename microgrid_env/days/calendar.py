@@ -1,6 +1,7 @@
 """When episodes can start on a site's data, and what its clock shows."""
 
 import datetime as dt
+import itertools
 import math
 from zoneinfo import ZoneInfo
 
@@ -45,7 +46,7 @@ class Calendar:
         return len(self._starts)
 
     def show(self, time: int) -> str:
-        return dt.datetime.fromtimestamp(time, self._zone).strftime("%Y-%m-%d %H:%M")
+        return dt.datetime.fromtimestamp(time, self._zone).strftime("%Y-%m-%d %H:%M:%S").removesuffix(":00")
 
     def iso(self, time: int) -> str:
         return dt.datetime.fromtimestamp(time, self._zone).isoformat()
@@ -75,6 +76,8 @@ class Calendar:
 
     def _obstacle(self, start: int) -> str | None:
         end = start + self._steps * STEP_SECONDS
+        if apart := self._apart():
+            return apart
         for name, series in self._measured.items():
             if start < series.start or end > series.end:
                 return f"the {name} data covers {self.show(series.start)} to {self.show(series.end)}"
@@ -83,8 +86,19 @@ class Calendar:
                     return f"the {name} data has a gap from {self.show(first)} to {self.show(last)}"
         return None
 
+    def _apart(self) -> str | None:
+        """Why no time will do, if two sources share none."""
+        for (name, series), (other, own) in itertools.combinations(self._measured.items(), 2):
+            if own.start >= series.end or own.end <= series.start:
+                spans = [f"{self.show(data.start)} to {self.show(data.end)}" for data in (series, own)]
+                problem = f"the {name} data covers {spans[0]}, and the {other} data {spans[1]}"
+                return f"{problem}; to lay it over those dates, set overlay = true in [{other}]"
+        return None
+
     def _find_starts(self) -> list[int]:
         """Every local midnight that works or, failing that, the start of each stretch of data that does."""
+        if apart := self._apart():
+            raise InputError(f"{self._name}: {apart}")
         first = max(series.start for series in self._measured.values())
         last = min(series.end for series in self._measured.values())
         day = dt.datetime.fromtimestamp(first, self._zone).replace(hour=0, minute=0, second=0)

@@ -55,12 +55,15 @@ def load_system(name_or_path: Site, changes: Mapping[str, Any] | None = None, *,
     from ..data.load import Loader  # pandas is slow to import, and generated days need none
 
     loader = Loader(measured, folder, system.timezone, given)
-    for name in measured:
-        try:
-            system._measured[name] = loader.load(name)
+    loaded = {}
+    try:
+        for name in measured:
+            loaded[name] = loader.load(name)
+        for name in measured:
+            system._measured[name] = loader.place(name, loaded)
             _check_size(system, name, origin)
-        except InputError as error:
-            raise InputError(f"{origin}: {name}: {error}") from None
+    except InputError as error:
+        raise InputError(f"{origin}: {name}: {error}") from None
     return _with_own_fluctuations(system)
 
 
@@ -69,7 +72,7 @@ def _attach(settings: dict[str, Any], data: Any) -> dict[str, Any]:
     if not isinstance(data, Mapping):
         names = [str(name).strip().lower() for name in getattr(data, "columns", [])]
         tables = {name: settings[name] for name in SOURCES if isinstance(settings.get(name), dict)}
-        covered = [name for name, own in tables.items() if str(own.get("column", name)).strip().lower() in names]
+        covered = [name for name, own in tables.items() if _columns_of(own, name) <= set(names)]
         if not covered:
             raise InputError("data: should be a dict by source, or a DataFrame with a source's column")
         for name in covered:
@@ -78,10 +81,17 @@ def _attach(settings: dict[str, Any], data: Any) -> dict[str, Any]:
     for name, own in data.items():
         if name not in SOURCES or not isinstance(table := settings.setdefault(name, {}), dict):
             raise InputError(f"data: the keys should be among {', '.join(SOURCES)}, got {name!r}")
-        for key in ("file", *Demand.generated_by, *Renewable.generated_by, *["column"] * (not hasattr(own, "columns"))):
+        of_columns = () if hasattr(own, "columns") else ("column", "part", "where")
+        for key in ("file", *Demand.generated_by, *Renewable.generated_by, *of_columns):
             table.pop(key, None)
         table.setdefault("unit", "kW")
     return dict(data)
+
+
+def _columns_of(table: dict[str, Any], default: str) -> set[str]:
+    parts = [own for own in table.get("part", ()) if isinstance(own, dict)] or [table]
+    columns = [own.get("column", table.get("column", default)) for own in parts]
+    return {str(one).strip().lower() for own in columns for one in (own if isinstance(own, list) else [own])}
 
 
 def _check_size(system: System, name: str, origin: str) -> None:
@@ -89,7 +99,7 @@ def _check_size(system: System, name: str, origin: str) -> None:
     source, peak_kw = system.sources[name], system.measured[name].peak_kw
     plant_kw = sum(g.max_kw for g in system.generators) + sum(b.power_kw for b in system.batteries)
     size_kw = source.capacity_kw if isinstance(source, Renewable) else plant_kw
-    problem = f"in {source.unit}, the peak is {peak_kw:.4g} kW for a plant of {size_kw:g} kW"
+    problem = f"in {source.readings[0].unit or 'kW'}, the peak is {peak_kw:.4g} kW for a plant of {size_kw:g} kW"
     if name == "demand" and (peak_kw == 0 or peak_kw > 100 * size_kw > 0):
         raise InputError(f"{problem}; " + ("the unit looks off by a factor of 1000" if peak_kw else "check column"))
     if 0 < peak_kw < size_kw / 200:
@@ -115,7 +125,9 @@ def _change(settings: dict[str, Any], key: str, value: Any) -> None:
     table, which, name = _KEY.fullmatch(key.strip()).group("table", "which", "name")  # type: ignore[union-attr]
     found = settings.get(table) if table else settings
     tables = found if isinstance(found, list) else [found] if isinstance(found, dict) else []
-    if which:
+    if part := re.fullmatch(r"\.part\[([1-9]\d*)\]", which or ""):
+        tables = [own for t in tables for own in t.get("part", [])[int(part[1]) - 1 :][:1]]
+    elif which:
         tables = [t for i, t in enumerate(tables, 1) if which[1:] in (f"{i}]", t.get("name", table))]
     if not tables:
         raise InputError(f"{key}: the site has no {table}{which or ''} to change")

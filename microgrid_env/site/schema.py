@@ -103,6 +103,8 @@ def _type_at(kind: Any, location: tuple[int | str, ...]) -> Any:
         kind = _fields(kind)[part] if isinstance(part, str) else typing.get_args(kind)[0]
         if type(None) in typing.get_args(kind):
             kind = typing.get_args(kind)[0]
+        if typing.get_origin(kind) is Annotated:
+            kind = typing.get_args(kind)[0]
     return kind
 
 

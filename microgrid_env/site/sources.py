@@ -1,72 +1,17 @@
 """The [demand], [wind] and [solar] tables of a site file."""
 
-import codecs
 import datetime as dt
-import zoneinfo
 from itertools import pairwise
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
-from pydantic import AfterValidator, BeforeValidator, Field, StrictBool, field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from ..horizon import INTERVAL_MINUTES, LEAD_MINUTES, WINDOW_MINUTES, Floats
-from .schema import LISTED, Count, NonNegative, Number, Positive, Settings, Share
+from .reading import Reading, zone_named
+from .schema import NonNegative, Positive, Share
 
-
-def _known_zone(name: str) -> str:
-    name = "UTC" if name.lower() == "utc" else name
-    try:
-        zoneinfo.ZoneInfo(name)
-    except (KeyError, ValueError, OSError):
-        raise ValueError(f'should be an IANA name like "UTC" or "Europe/Paris", got {name!r}') from None
-    return name
-
-
-def _known_encoding(name: str) -> str:
-    try:
-        "".encode(codecs.lookup(name).name)
-    except LookupError:
-        raise ValueError(f'should be an encoding like "utf-8" or "cp1252", got {name!r}') from None
-    return name
-
-
-def _moment(value: Any) -> str:
-    try:
-        return dt.datetime.fromisoformat(str(value)).isoformat()
-    except ValueError:
-        raise ValueError(f"should be like 2024-06-01T00:00, got {value!r}") from None
-
-
-def _column(value: Any) -> Any:
-    if not (isinstance(value, str | None) or (type(value) is int and value >= 1)):
-        raise ValueError(f"should be a column's name, or its number counting from 1, got {value!r}")
-    return value
-
-
-Zone = Annotated[str, AfterValidator(_known_zone)]
-Column = Annotated[Any, AfterValidator(_column)]
-_UNIT_ALIASES = {"p.u.": "pu", "perunit": "pu", "per_unit": "pu", "kw/kwp": "pu", "w/m²": "w/m2", "w/m^2": "w/m2"}
-
-
-class Reading(Settings):
-    """How to read a source's data. Only `file`, `column` and `unit` are usually needed."""
-
-    file: Annotated[tuple[str, ...], LISTED] = ()
-    column: Column = None
-    unit: str | None = None
-    scale: Number = 1
-    time_column: Annotated[tuple[Column, ...], Field(max_length=2), LISTED] = ()
-    date_format: str | None = None
-    timezone: Zone | None = None
-    stamps: Literal["start", "end"] = "start"
-    start: Annotated[str, BeforeValidator(_moment)] | None = None
-    step_seconds: Count | None = None
-    decimal: Literal[".", ","] | None = None
-    encoding: Annotated[str, AfterValidator(_known_encoding)] | None = None
-    sheet: str | None = None
-    missing_values: Annotated[tuple[Number, ...], LISTED] = ()
-    duplicates: Literal["first", "last", "mean"] | None = None
-    longest_repair_minutes: NonNegative | None = None
+_UNIT_ALIASES = {"p.u.": "pu", "perunit": "pu", "per_unit": "pu", "kw/kwp": "pu"}
 
 
 class Source(Reading):
@@ -75,6 +20,7 @@ class Source(Reading):
     units: ClassVar[tuple[str, ...]] = ("W", "kW", "MW", "Wh", "kWh", "MWh", "pu")
     generated_by: ClassVar[tuple[str, ...]]
 
+    part: tuple[Reading, ...] = ()
     first_interval_error: Share = 0  # standard deviation of the forecast for the coming 5 minutes
     forecast_error: tuple[Share, Share]  # standard deviation 1 and 24 hours ahead, as in Table I
     fluctuation: tuple[Share, Share, Share, Share]  # within 5, 15, 30 and 60 minutes, as in Table II
@@ -82,7 +28,8 @@ class Source(Reading):
     @field_validator("unit")
     @classmethod
     def _spell_unit(cls, unit: str | None) -> str | None:
-        known, bare = {name.lower(): name for name in cls.units}, str(unit).lower().replace(" ", "")
+        known = {name.lower(): name for name in cls.units}
+        bare = str(unit).lower().replace(" ", "").replace("^", "").replace("²", "2")
         if unit is not None and _UNIT_ALIASES.get(bare, bare) not in known:
             raise ValueError(f"should be one of {', '.join(cls.units)}, got {unit!r}")
         return known.get(_UNIT_ALIASES.get(bare, bare))
@@ -97,13 +44,50 @@ class Source(Reading):
                 raise ValueError(f"{stray[0]} describes a data file, so it needs file")
         elif given:
             raise ValueError(f"{given[0]} is for generated days, so it cannot go with file or unit")
-        if self.start and not self.step_seconds:
-            raise ValueError("start needs step_seconds, the time from one row to the next")
+        if self.daylight_only and not isinstance(self, Solar):
+            raise ValueError("daylight_only is for solar, or for a part that is solar")
+        for own in self.readings:
+            if own.start and not own.step_seconds:
+                raise ValueError("start needs step_seconds, the time from one row to the next")
+            if own.running_total and not own.is_energy:
+                raise ValueError('running_total needs a unit of energy, such as "kWh"')
+            if own.unit == "m/s" and len(self.readings) > 1:
+                raise ValueError("wind speeds cannot be added up; give one column")
         return self
 
     @property
     def is_measured(self) -> bool:
-        return bool(self.file or self.unit)
+        return bool(self.file or self.unit or self.part)
+
+    @property
+    def is_energy(self) -> bool:
+        return "Wh" in str(self.unit)
+
+    @property
+    def is_sum(self) -> bool:
+        return bool(self.part) or isinstance(self.column, tuple)
+
+    @property
+    def readings(self) -> list[Self]:
+        """A copy for each column of each part. A part has the source's keys, except those that it sets itself."""
+        found = []
+        for number, part in enumerate(self.part or [Reading()], 1):
+            own: dict[str, Any] = {key: getattr(part, key) for key in part.model_fields_set}
+            own = {key: value for key, value in own.items() if value not in (None, ())}
+            try:
+                own["unit"] = self._spell_unit(part.unit or self.unit)
+            except ValueError as error:
+                raise ValueError(f"part[{number}].unit: {error}") from None
+            own |= {"part": (), "scale": self.scale * part.scale, "overlay": part.overlay}
+            column = own.get("column", self.column)
+            for one in column if isinstance(column, tuple) else [column]:
+                found.append(self.model_copy(update=own | {"column": one}))
+        return found
+
+    def start_time(self, site_zone: str) -> float:
+        """`start`, in seconds since 1970 UTC."""
+        start = dt.datetime.fromisoformat(str(self.start))
+        return (start if start.tzinfo else start.replace(tzinfo=zone_named(self.timezone or site_zone))).timestamp()
 
     def forecast_error_by_interval(self) -> Floats:
         """Relative standard deviation over the horizon: linear in the lead time."""
@@ -127,7 +111,7 @@ class Demand(Source):
     def _sizes_agree(self) -> Self:
         if self.mean_kw and self.peak_kw and not self.mean_kw <= self.peak_kw <= 3 * self.mean_kw:
             raise ValueError(f"peak_kw should be 1 to 3 times mean_kw ({self.mean_kw:g})")
-        if (self.unit == "pu") != (self.base_kw is not None):
+        if any(own.unit == "pu" for own in self.readings) != (self.base_kw is not None):
             raise ValueError('base_kw, the power of 1 pu, and unit = "pu" go together')
         return self
 
@@ -160,9 +144,8 @@ class Wind(Renewable):
 
 
 class Solar(Renewable):
-    units = (*Source.units, "W/kWp", "W/m2")
+    units = (*Source.units, "W/kWp", "W/m2", "kW/m2", "Wh/m2", "kWh/m2")
 
-    daylight_only: StrictBool = False  # the logger writes nothing at night
     tilt_deg: Annotated[float, Field(strict=True, ge=0, le=90)] | None = None
     azimuth_deg: Annotated[float, Field(strict=True, ge=0, le=360)] | None = None
     forecast_error: tuple[Share, Share] = (0.1020, 0.1402)

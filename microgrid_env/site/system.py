@@ -8,8 +8,9 @@ from pydantic import Field, PrivateAttr, StrictBool, field_validator, model_vali
 
 from ..data.series import Series
 from ..horizon import SOURCES, Floats, Ints
+from .reading import Zone
 from .schema import LISTED, Count, NonNegative, Number, Positive, PositiveShare, Settings, Share, known_version
-from .sources import Demand, Solar, Source, Wind, Zone
+from .sources import Demand, Solar, Source, Wind
 
 FORMAT_VERSION = 1
 

@@ -1,0 +1,104 @@
+"""Finding the header among the first lines of a table."""
+
+import csv
+from typing import NamedTuple
+
+from ..site.reading import Reading
+from .columns import date_fields
+from .table import is_date, is_number, tidy
+from .wide import times_of_day
+
+SPACES = " "
+
+
+class Layout(NamedTuple):
+    delimiter: str
+    names: list[str]
+    rows: list[list[str]]  # the first ones of the data
+    skipped: int  # lines above them
+
+
+def split(lines: list[str], delimiter: str) -> list[list[str]]:
+    if delimiter == SPACES:
+        return [line.split() for line in lines]
+    return [_split_quoted(line, delimiter) if '"' in line else line.split(delimiter) if line else [] for line in lines]
+
+
+def _split_quoted(line: str, delimiter: str) -> list[str]:
+    return next(csv.reader([line[:100_000]], delimiter=delimiter, skipinitialspace=True))  # csv refuses long fields
+
+
+def is_data(row: list[str]) -> bool:
+    """Numbers and dates, with no more words among them than a logger's flags would be."""
+    numbers, dates = sum(map(is_number, row)), sum(map(is_date, row))
+    return numbers > 0 and (dates > 0 or 2 * numbers > sum(bool(cell.strip()) for cell in row))
+
+
+def find_layout(lines: list[str], delimiters: str, reading: Reading) -> Layout | None:
+    """The delimiter under which the header and the rows best agree; of equals, the first."""
+    found = [layout for delimiter in delimiters if (layout := _layout(lines, delimiter, reading.column))]
+    if reading.start and reading.column in (None, 1):  # bare numbers
+        found = [layout for layout in found if len(layout.names) == 1] or found
+    return max(found, key=lambda layout: len(layout.names) > 1 and any(map(is_data, layout.rows)), default=None)
+
+
+def _layout(lines: list[str], delimiter: str, column: str | int | None) -> Layout | None:
+    rows = split(lines, delimiter)
+    header = _header_with(rows, column) if isinstance(column, str) else _header_of_times(rows)
+    if header is not None:
+        start = _start_of_data(rows, header)
+        return Layout(delimiter, rows[header], rows[start:], start)
+    widths = [len(row) for row in rows if is_data(row)]
+    if isinstance(column, str) or not widths:
+        return None
+    width = max(set(widths), key=widths.count)
+    first = next(i for i, row in enumerate(rows) if is_data(row) and len(row) == width)
+    headers = [i for i, row in enumerate(rows) if _may_be_header(row, width)]
+    if headers and (headers[0] < first or (width > 1 and any(map(is_data, rows[headers[0] :][:4])))):
+        start = _start_of_data(rows, headers[0])
+        return Layout(delimiter, rows[headers[0]], rows[start:], start)
+    start = next(i for i in range(first + 1) if i == first or tidy("".join(rows[i])) in ("nan", "na"))
+    return Layout(delimiter, [""] * width, rows[start:], start)
+
+
+def _may_be_header(row: list[str], width: int) -> bool:
+    filled = len(row) == width and sum(map(bool, row)) >= max(width - 1, 1)
+    return filled and not is_data(row) and not any(map(is_date, row)) and tidy(row[0]) not in ("nan", "na")
+
+
+def _header_with(rows: list[list[str]], column: str) -> int | None:
+    """A title may be the column's name too. The header is the widest such line above the data."""
+    named = [i for i, row in enumerate(rows) if tidy(column) in map(tidy, row)]
+    if not named:
+        return None
+    first = next((i for i in range(named[0] + 1, len(rows)) if is_data(rows[i])), len(rows))
+    return max((i for i in named if i < first), key=lambda i: (sum(map(bool, rows[i])), -i))
+
+
+def _header_of_times(rows: list[list[str]]) -> int | None:
+    """The line that names the times of a day, or a date's fields, whatever stands above it."""
+    for i, row in enumerate(rows[:60]):
+        names_times = len(row) > 2 and not any(map(is_date, row)) and (times_of_day(row) or date_fields(row))
+        if names_times and any(is_data(below) and len(below) > len(row) / 2 for below in rows[i + 1 : i + 4]):
+            return i
+    return None
+
+
+def _start_of_data(rows: list[list[str]], header: int) -> int:
+    """Just under the header, unless a log repeats it and begins with the rows of an earlier page."""
+    model = next((row for row in rows[header + 1 :] if is_data(row)), None)
+    model = model or next((row for row in reversed(rows[:header]) if is_data(row)), [])
+    alike = [i for i in range(header) if _looks_like(rows[i], model)]
+    if len(alike) > 1 or (alike and (is_date(model[0]) or rows[header] in rows[header + 1 :])):
+        return alike[0]
+    return header + 1
+
+
+def _looks_like(row: list[str], model: list[str]) -> bool:
+    def shape(cell: str) -> tuple[bool, ...]:
+        return is_date(cell), is_number(cell), ":" in cell
+
+    if len(row) != len(model) or not is_data(row) or shape(row[0]) != shape(model[0]):
+        return False
+    agree = [shape(a) == shape(b) for a, b in zip(row, model, strict=True) if a.strip() and b.strip()]
+    return sum(agree) >= 0.8 * len(agree)

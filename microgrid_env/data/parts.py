@@ -1,0 +1,108 @@
+"""From one or several readings in kW to a source: their sum, within what the source can be."""
+
+import datetime as dt
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..errors import InputError
+from ..horizon import Floats
+from ..site.sources import Renewable, Source
+from .doubts import suspicions
+from .outliers import are_isolated, limits_of
+from .overlay import lay_over
+from .power import capacity_error, overshoot
+from .regular import fill_short_gaps, means_between, trimmed
+from .series import Series
+from .zones import standard_offset
+
+_LATE_SECONDS = 60  # a log that misses midnight by less is held until then
+
+
+def build_source(source: Source, parts: Sequence[Series], zone: dt.tzinfo) -> Series:
+    repairs: Counter[str] = sum((Counter(part.repairs) for part in parts), Counter())
+    notes = [note for part in parts for note in part.notes]
+    typical = parts[0].typical_offset if all(part.typical_offset is not None for part in parts) else None
+    start, step, kw = parts[0].start, parts[0].step_seconds, parts[0].kw.copy()
+    if len(parts) > 1:
+        start, step, kw = _add(_on_common_dates(source, parts, zone), zone, notes)
+    if source.is_sum:
+        _check_sum(kw, start, step, source, zone, repairs)
+    if (negative := kw < 0).any():
+        if -kw[negative].sum() > np.nansum(kw[~negative]):
+            notes.append("it draws more than it gives, and that was set to 0; if the sign is reversed, set scale")
+        repairs["small negative values set to 0"] += int(negative.sum())
+        kw[negative] = 0
+    if isinstance(source, Renewable):
+        if (times := np.nanmax(kw) / source.capacity_kw) > max(map(overshoot, source.readings)):
+            raise capacity_error(source, times)
+        repairs["values cut to capacity_kw"] += int((kw > source.capacity_kw).sum())
+        np.minimum(kw, source.capacity_kw, out=kw)
+    notes += suspicions(kw, start, step, source, zone)
+    start, kw = _held_to_midnight(kw, start, step, zone, repairs)
+    return Series(start, step, kw, dict(+repairs), tuple(dict.fromkeys(notes)), typical)
+
+
+def _show(time: float, zone: dt.tzinfo) -> str:
+    return dt.datetime.fromtimestamp(time, zone).strftime("%Y-%m-%d %H:%M")
+
+
+def _on_common_dates(source: Source, parts: Sequence[Series], zone: dt.tzinfo) -> list[Series]:
+    """Lay typical years, and parts that ask for it, over the first part with dates of its own."""
+    moves = [own.overlay or part.typical_offset is not None for own, part in zip(source.readings, parts, strict=True)]
+    base = parts[moves.index(False) if False in moves else 0]
+    return [
+        lay_over(part, base.start, base.end, part.typical_offset or standard_offset(zone)) if moved else part
+        for part, moved in zip(parts, moves, strict=True)
+    ]
+
+
+def _add(parts: Sequence[Series], zone: dt.tzinfo, notes: list[str]) -> tuple[int, int, Floats]:
+    """On the coarsest part's grid: holding it still beside a finer one would invent fluctuations."""
+    coarsest = max(parts, key=lambda part: part.step_seconds)
+    step, total = coarsest.step_seconds, np.zeros(len(coarsest.kw))
+    edges = coarsest.start + step * np.arange(len(total) + 1.0)
+    for number, part in enumerate(parts, 1):
+        kw = part.kw
+        if (part.start, part.step_seconds, part.end) != (coarsest.start, step, coarsest.end):
+            kw = means_between(part.start + part.step_seconds * np.arange(len(kw) + 1.0), kw, edges)
+        if (missing := np.isnan(kw).mean()) > 0.1:
+            notes.append(f"part {number} is missing for {missing:.0%} of the time, and so is the sum")
+        total += kw
+    if np.isnan(total).all():
+        spans = "; ".join(f"{_show(part.start, zone)} to {_show(part.end, zone)}" for part in parts)
+        advice = "if they follow one another, list them all under file; if one is of another year, set its overlay"
+        raise InputError(f"its parts share no time ({spans}); {advice}")
+    if any(part.step_seconds != step for part in parts):
+        notes.append(f"the parts were averaged to {step} s, the step of the coarsest")
+    first, total = trimmed(total)
+    return coarsest.start + step * first, step, total
+
+
+def _check_sum(kw: Floats, start: int, step: int, source: Source, zone: dt.tzinfo, repairs: Counter[str]) -> None:
+    """Meters that are read moments apart may now and then sum to less than 0. More often, a sign is wrong."""
+    in_kw = source.model_copy(update={"unit": "kW"})
+    wrong = kw < limits_of(kw, in_kw, step, is_part=False).low
+    if wrong.any() and not are_isolated(wrong):
+        rows = np.flatnonzero(wrong)
+        listed = ", ".join(f"{_show(start + step * row, zone)} ({kw[row]:.4g} kW)" for row in rows[:10].tolist())
+        advice = "check each part's sign (scale = -1 subtracts) and its valid_range"
+        raise InputError(
+            f"the parts sum to less than 0 in {len(rows):,} of {len(kw):,} steps, as at {listed}; {advice}"
+        )
+    if wrong.any():
+        repairs["negative sums dropped"] += int(wrong.sum())
+        kw[wrong] = np.nan
+        fill_short_gaps(kw, step, source, repairs)
+
+
+def _held_to_midnight(kw: Floats, start: int, step: int, zone: dt.tzinfo, repairs: Counter[str]) -> tuple[int, Floats]:
+    def past_midnight(time: int) -> int:
+        moment = dt.datetime.fromtimestamp(time, zone)
+        return 3600 * moment.hour + 60 * moment.minute + moment.second
+
+    lacking = (past_midnight(start), -past_midnight(start + step * len(kw)) % 86400)
+    before, after = (seconds // step * (seconds < _LATE_SECONDS) for seconds in lacking)
+    repairs["values added to reach midnight"] += before + after
+    return start - step * before, np.pad(kw, (before, after), mode="edge") if before or after else kw

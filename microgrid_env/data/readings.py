@@ -1,0 +1,90 @@
+"""One column of one or more tables, as a regular series in kW."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..errors import InputError
+from ..horizon import Floats
+from ..site.sources import Solar, Source
+from .doubts import mostly_rises
+from .mixed import alternating_tags, mixed_meters
+from .outliers import drop_error_codes, drop_spikes, limits_of
+from .power import to_kw
+from .register import differences
+from .regular import fill_nights, fill_short_gaps, on_grid, trimmed, usual_step
+from .rows import RowReader, Rows
+from .series import Series
+from .table import MOST_ROWS, Table
+
+
+def read_series(tables: Sequence[Table], source: Source, is_part: bool, reader: RowReader, site_zone: str) -> Series:
+    """`source` has one column and no parts. Only a part's values may be far below 0."""
+    if source.unit is None:
+        raise InputError(f"unit is required: one of {', '.join(source.units)}")
+    if isinstance(source, Solar) and not is_part and (source.tilt_deg, source.azimuth_deg) != (None, None):
+        raise InputError("tilt_deg and azimuth_deg apply to whole weather files only, with no column or unit")
+    repairs: Counter[str] = Counter()
+    notes: list[str] = []
+    all_rows = [reader.read(table, source, repairs, notes) for table in tables]
+    alternating = None if source.where else alternating_tags(all_rows[0].table, source)
+    try:
+        start, step, values = _regular(all_rows, source, is_part, site_zone, repairs, notes)
+        series = finish(start, step, values, source, repairs, notes, all_rows[0].typical_offset)
+    except InputError:
+        if cause := (None if source.start or source.duplicates else mixed_meters(all_rows, source)) or alternating:
+            raise InputError(cause) from None
+        raise
+    if source.duplicates and repairs["repeated rows dropped"] and (cause := mixed_meters(all_rows, source)):
+        return series.with_note(f'duplicates = "{source.duplicates}" may hide a fault: {cause}')
+    return series.with_note(alternating) if alternating else series
+
+
+def _regular(
+    all_rows: Sequence[Rows], source: Source, is_part: bool, site_zone: str, repairs: Counter[str], notes: list[str]
+) -> tuple[int, int, Floats]:
+    """The start, the step, and a value for each step in the file's unit."""
+    times, values = (np.concatenate([getattr(rows, key) for rows in all_rows]) for key in ("times", "values"))
+    if len(times) > MOST_ROWS:
+        raise InputError(f"the files have {len(times):,} rows; the limit is {MOST_ROWS:,}")
+    firsts = np.cumsum([0, *(len(rows.times) for rows in all_rows)])
+
+    def place(index: int) -> tuple[str, int]:
+        k = int(np.searchsorted(firsts, index, side="right")) - 1
+        return all_rows[k].table.origin, all_rows[k].table.line(int(all_rows[k].indices[index - firsts[k]]))
+
+    def fault(index: int, problem: str) -> InputError:
+        return InputError("{}, line {}: {}".format(*place(index), problem))
+
+    source = source.model_copy(update={"stamps": "end" if all_rows[0].ends else "start"})
+    if source.start and source.step_seconds:
+        times = source.start_time(site_zone) + source.step_seconds * np.arange(float(len(values)))
+    drop_error_codes(values, source, is_part, repairs)
+    if source.running_total:
+        return differences(times, values, source, is_part, fault, repairs)
+    if source.is_energy and mostly_rises(values * np.sign(source.scale)):
+        problem = f"the values nearly always rise, like a meter's reading, but {source.unit} means energy per row"
+        raise InputError(f"{problem}; set running_total = true")
+    intervals = np.diff(np.unique(times[:10_000]))
+    row_seconds = usual_step(intervals) if len(intervals) else source.step_seconds or 3600
+    longest = max(row_seconds, source.step_seconds or 0) if source.is_energy else row_seconds
+    drop_spikes(values, limits_of(values, source, longest, is_part), source, place, repairs, notes)
+    if source.start and source.step_seconds:
+        return int(times[0]) - source.step_seconds * (source.stamps == "end"), source.step_seconds, values
+    return on_grid(times, values, source, fault, repairs)
+
+
+def finish(
+    start: int, step: int, values: Floats, source: Source, repairs: Counter[str], notes: list[str], typical: int | None
+) -> Series:
+    """Fill what is safe to fill, and convert to kW."""
+    if np.isnan(values).all():
+        raise InputError("the data holds nothing but missing values" + "; check valid_range" * bool(source.valid_range))
+    first, kept = trimmed(values)
+    repairs["missing values at the ends left out"] += len(values) - len(kept)
+    if source.daylight_only:
+        fill_nights(kept, step, repairs)
+    fill_short_gaps(kept, step, source, repairs)
+    kw = to_kw(kept, step, source, notes)
+    return Series(start + step * first, step, kw, dict(+repairs), tuple(notes), typical)

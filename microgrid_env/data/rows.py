@@ -1,0 +1,201 @@
+"""From a table to the times and values of the rows that hold one reading's data."""
+
+import re
+from collections import Counter
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..errors import InputError
+from ..horizon import Floats, Ints
+from ..site.reading import zone_named
+from ..site.sources import Source
+from .columns import TimeColumns, choose_columns, find_column
+from .doubts import contradictions
+from .numbers import parse_numbers
+from .regular import usual_step
+from .table import Table, as_text, is_date, is_number, label_of, tidy
+from .times import Times, read_times
+from .wide import day_columns, to_long
+from .zones import fixed_zone, standard_offset
+
+_SUMMARY = re.compile(
+    r"^\W*((sub|grand|daily|monthly)\W?)?(totals?|totale|totaal|sum|summe|suma|somme|gesamt|average|avg|mean"
+    r"|max(imum)?|min(imum)?|итого|[合总總小][計计])\b"
+)
+_CLOSING_ROWS = 5  # in which an unnamed total is looked for
+
+
+class Rows(NamedTuple):
+    table: Table  # with only the rows that `where` keeps, and one interval to each
+    column: int
+    indices: Ints
+    times: Floats  # 0 where `start` gives the time
+    values: Floats
+    ends: bool
+    typical_offset: int | None
+
+
+class RowReader:
+    """Reads the time of each table once, however many columns are wanted of it."""
+
+    def __init__(self, site_zone: str) -> None:
+        self._site_zone = site_zone
+        self._times: dict[Any, Times] = {}
+
+    def read(self, whole: Table, source: Source, repairs: Counter[str], notes: list[str]) -> Rows:
+        table = _select(whole, source)
+        if day_columns(table, source):
+            table = to_long(table, source, zone_named(source.timezone or self._site_zone), notes)
+            column, time = 1, TimeColumns(() if source.start else (0,))
+            source = source.model_copy(update={"stamps": "start"})
+        else:
+            column, time = choose_columns(table, source)
+        values, garbled = parse_numbers(table, column, source.decimal, str(source.unit), notes)
+        if np.isnan(values).all() and not len(garbled):
+            raise InputError(f"{table.origin}: column {table.names[column] or column + 1!r} holds no numbers")
+        repairs["unlike rows above the header skipped"] += sum(
+            bool(re.match(r"\d", line)) and is_date(line) for line in table.preamble
+        )
+        if source.start:
+            stamps, times = None, _placeholders(table, column, values, repairs)
+            self._check_start(table, time, ~np.isnan(times), source, notes)
+        else:
+            key = (whole, source.where, time, source.date_format, source.timezone, source.stamps)
+            if key not in self._times:
+                self._times[key] = read_times(table, time, source, self._site_zone)
+            stamps = self._times[key]
+            times = stamps.utc
+            notes += stamps.notes
+            _check_skipped_hour(table, stamps, values, repairs, notes)
+            _check_rows_without_time(table, column, time, stamps, values, repairs)
+        notes += contradictions(table, column, time, source, stamps)
+        if len(garbled := garbled[~np.isnan(times[garbled])]):
+            _drop_garbled(table, column, garbled, len(values), repairs)
+        rows = np.flatnonzero(~np.isnan(times))
+        ends, typical = (stamps.ends, stamps.typical_offset) if stamps else (source.stamps == "end", None)
+        return Rows(table, column, rows, times[rows], values[rows], ends, typical)
+
+    def _check_start(self, table: Table, time: TimeColumns, used: Any, source: Source, notes: list[str]) -> None:
+        """Set `start` and `step_seconds` against any stamps that the file has."""
+        try:
+            stamps = read_times(table, time, source, self._site_zone) if time.positions else None
+        except InputError:
+            return  # which may be why `start` was given
+        times = stamps.utc[used & ~np.isnan(stamps.utc)] if stamps else np.zeros(0)
+        intervals = np.diff(times)
+        if not stamps or len(times) < 3 or np.mean(intervals == 0) > 0.25:
+            return
+        step, advice = usual_step(abs(intervals[intervals != 0])), "leave out start and step_seconds to use them"
+        if step >= 86400:  # perhaps a counter that looks like Excel's days
+            return
+        if step != source.step_seconds:
+            problem = f"its times are {step:g} s apart, but step_seconds is {source.step_seconds}"
+            raise InputError(f"{table.origin}: {problem}; {advice}")
+        expected = source.start_time(self._site_zone) + step * np.arange(len(times))
+        if stamps.typical_offset is None and (apart := abs(times - expected) > step / 2).any():
+            line = table.line(int(np.flatnonzero(used)[apart.argmax()]))
+            notes.append(f"start overrides the times in {table.origin}, which differ from line {line} on; {advice}")
+
+
+def _select(table: Table, source: Source) -> Table:
+    for name, wanted in source.where:
+        encoded = as_text(table.cells[find_column(table.origin, table.names, name, "column for where")])
+        encoded = encoded.dictionary_encode()
+        cells = encoded.dictionary.to_pylist()
+        labels = [label_of(cell) for cell in cells]
+        if absent := [value for value in wanted if label_of(value) not in labels]:
+            found = ", ".join(repr(cell) for cell in cells[:30] if cell)
+            raise InputError(f"{table.origin}: where: no row has {name} = {absent[0]!r}; it has {found}")
+        matches = np.isin(labels, [label_of(value) for value in wanted])
+        table = table.take(np.flatnonzero(matches[np.asarray(encoded.indices)]))
+    return table
+
+
+def _drop_garbled(table: Table, column: int, rows: Ints, count: int, repairs: Counter[str]) -> None:
+    """A cell in a thousand may be damaged. More point to a way of writing numbers that was misread."""
+    if len(rows) <= count // 1000:
+        repairs["unreadable values dropped"] += len(rows)
+        return
+    others = ", ".join(str(table.line(row)) for row in rows[1:30].tolist())
+    problem = f"{table.cells[column].iloc[rows[0]]!r} is not a number" + f", nor are lines {others}" * bool(others)
+    raise table.fault(int(rows[0]), f"{problem}; check decimal")
+
+
+def _placeholders(table: Table, column: int, values: Floats, repairs: Counter[str]) -> Floats:
+    """For bare numbers: 0 for each row that takes a step of time, and NaN for the others."""
+    times, rows = np.zeros(len(values)), np.flatnonzero(np.isnan(values))
+    if table.delimiter and len(rows):
+        cells = np.array([tidy(cell) for cell in as_text(table.cells[column].iloc[rows]).to_pylist()])
+        blank, first = (cells == "") & (len(table.names) == 1), np.argmax(~np.isnan(values))
+        is_name = (cells == tidy(table.names[column])) | ((rows < first) & ~np.isin(cells, ("nan", "na")))
+        times[rows[blank | ((cells != "") & is_name)]] = np.nan
+        inside = (rows > first) & (rows < len(values) - np.argmax(~np.isnan(values[::-1])))
+        repairs["empty lines skipped, taking no time"] += int((blank & inside).sum())
+    totals = _totals(table, column, values)
+    times[totals] = np.nan
+    repairs["rows of totals skipped"] += len(totals)
+    return times
+
+
+def _totals(table: Table, column: int, values: Floats) -> list[int]:
+    """The rows that are named as a total or an average, and a closing one that is the sum of the others."""
+    named = np.zeros(len(values), bool)
+    for position in set(table.cells.columns) - {column}:
+        encoded = as_text(table.cells[position]).dictionary_encode()
+        if len(encoded.dictionary) < len(values) or position == 0:
+            words = [not is_number(cell) and _SUMMARY.match(tidy(cell)) for cell in encoded.dictionary.to_pylist()]
+            own = np.array(list(map(bool, words)))[np.asarray(encoded.indices)]
+            named |= own & (own.mean() < 0.25)
+    rows = np.flatnonzero(~named & ~np.isnan(values))
+    for last in range(max(len(rows) - _CLOSING_ROWS, 6), len(rows)):
+        above, value = values[rows[:last]], values[rows[last]]
+        if abs(value - above.sum()) <= 0.001 * abs(value) and abs(value) > 3 * abs(above).max():
+            named[rows[last:]] = True
+    return np.flatnonzero(named & ~np.isnan(values)).tolist()
+
+
+def _check_skipped_hour(table: Table, stamps: Times, values: Floats, repairs: Counter[str], notes: list[str]) -> None:
+    """A stray row in the hour that the clocks skip is dropped. A whole hour of them means another clock."""
+    if not len(stamps.skipped):
+        return
+    assert stamps.zone
+    repairs["rows dropped from the hour that the clocks skip"] += len(stamps.skipped)
+    rows = stamps.skipped[np.nan_to_num(values[stamps.skipped]) != 0]
+    times = np.unique(stamps.utc[~np.isnan(stamps.utc)])
+    step = usual_step(np.diff(times)) if len(times) > 1 else 3600
+    in_one_hour = np.count_nonzero(rows - rows[:1] < max(3600 / step, 1))
+    if in_one_hour * step <= 1800:
+        return
+    winter = fixed_zone(standard_offset(stamps.zone, times[0] if len(times) else 0))
+    advice = f'if the logger keeps winter time all year, set timezone = "{winter}"; if it keeps UTC, to "UTC"'
+    if in_one_hour > 1 or stamps.misses_autumn:
+        problem = f"this time does not exist in {stamps.zone}, where the clocks go forward"
+        raise table.fault(int(rows[0]), f"{problem}; {advice}")
+    notes.append(f"line {table.line(int(rows[0]))} of {table.origin} is in the hour that the clocks skip; {advice}")
+
+
+def _check_rows_without_time(
+    table: Table, column: int, time: TimeColumns, stamps: Times, values: Floats, repairs: Counter[str]
+) -> None:
+    """Titles, units, repeated headers and totals are skipped. Values whose time is unreadable are not, if many."""
+    timeless = np.isnan(stamps.utc)
+    rows = np.setdiff1d(np.flatnonzero(timeless), stamps.skipped)
+    last = len(timeless) - 1 - np.argmin(timeless[::-1]) if not timeless.all() else len(timeless)
+    other_names = {tidy(name) for name in table.names} - {tidy(table.names[column]), ""}
+    cells = (as_text(table.cells[i].iloc[rows]).to_pylist() for i in (column, *time.positions))
+    unreadable = {}
+    for row, value, *stamp in zip(rows.tolist(), *cells, strict=True):
+        text = " ".join(stamp).strip()
+        if tidy(value) in other_names:
+            raise table.fault(row, "a repeated header has its columns in another order; split the file there")
+        if np.isnan(values[row]) or _SUMMARY.match(tidy(text)) or (row > last and not re.search(r"\d", text)):
+            repairs["rows without data skipped"] += bool(value or text)
+        else:
+            unreadable[row] = text
+    if len(unreadable) > len(timeless) // 1000:
+        (row, text), *others = unreadable.items()
+        lines = ", ".join(str(table.line(other)) for other, _ in others[:30])
+        problem = f"cannot read the time {text!r}" + f", nor that of lines {lines}" * (0 < len(others) <= 30)
+        raise table.fault(row, f"{problem}; check date_format and time_column")
+    repairs["rows with an unreadable time dropped"] += len(unreadable)

@@ -1,0 +1,102 @@
+"""From a logger's clock to UTC."""
+
+import datetime as dt
+import re
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..horizon import Floats, Ints
+from .table import Table, is_number, tidy
+
+DAY = 86400
+
+
+class Converted(NamedTuple):
+    utc: Floats  # NaN for a time that does not exist
+    skipped: Ints  # the rows with such a time
+    misses_autumn: bool  # the log goes through the hour that comes twice, but only once
+
+
+def standard_offset(zone: dt.tzinfo, time: float = 1.7e9) -> int:
+    """How many seconds the zone is ahead of UTC in winter."""
+    year = int(np.clip(1970 + time // (365.25 * DAY), 1970, 2100))
+    offsets = [zone.utcoffset(dt.datetime(year, month, 1)) or dt.timedelta() for month in (1, 7)]
+    return int(min(offsets).total_seconds())
+
+
+def fixed_zone(offset: float) -> dt.tzinfo:
+    """Its name, like UTC-03:30, serves as a source's `timezone`."""
+    return dt.timezone(dt.timedelta(seconds=offset))
+
+
+def clock_of_day(midnight: float, step: int, zone: dt.tzinfo) -> Floats:
+    """The seconds that the clock shows as each of a day's intervals begins: 23, 24 or 25 hours of them."""
+    day = dt.datetime(1970, 1, 1, tzinfo=zone) + dt.timedelta(seconds=midnight)
+    first, last = int(day.timestamp()), int((day + dt.timedelta(1)).timestamp())
+    if last - first == DAY:
+        return np.arange(0.0, DAY, step)
+    moments = [dt.datetime.fromtimestamp(time, zone) for time in range(first, last, step)]
+    return np.array([3600.0 * moment.hour + 60 * moment.minute for moment in moments])
+
+
+def service_offset(table: Table, time_name: str) -> tuple[float, str] | None:
+    """For a file from a weather service: its clock's seconds ahead of UTC, and what says so."""
+    text = tidy(" ".join(table.preamble))
+    if "renewables.ninja" in text and tidy(time_name) in ("time", "utc"):
+        return 0, "Renewables.ninja"
+    if "nasa/power" in text:
+        longitude = re.search(r"longitude:? *(-?[\d.]*\d)", text)
+        solar_time = longitude and not re.search(r"\butc\b", text)
+        return 3600 * round(float(longitude[1]) / 15) if longitude and solar_time else 0, "NASA POWER"
+    rows = [[tidy(cell) for cell in line.split(table.delimiter or ",")] for line in table.preamble[:2]]
+    if tidy(time_name) == "date (mm/dd/yyyy)" and rows and len(rows[0]) > 3 and is_number(rows[0][3]):
+        return 3600 * float(rows[0][3].replace(",", ".")), "TMY3"
+    stated = dict(zip(*rows, strict=False)) if len(rows) == 2 else {}
+    for key, seconds in {"time zone": 3600, "timezone": 3600, "tz": 3600, "utc_offset_seconds": 1}.items():
+        number = re.fullmatch(r"[-+]?\d+([.,]\d+)?(e[-+]\d+)?", stated.get(key, ""))
+        if number and abs(offset := seconds * float(number[0].replace(",", "."))) <= 14 * 3600:
+            return offset, "the file's head"
+    return None
+
+
+def to_utc(wall: Floats, zone: dt.tzinfo, ends: bool) -> Converted:
+    """The hour that comes twice in autumn is told apart by the order of the rows."""
+    rows = np.flatnonzero(~np.isnan(wall))
+    if (fixed := zone.utcoffset(None)) is not None or not len(rows):
+        return Converted(wall - (fixed or dt.timedelta()).total_seconds(), rows[:0], False)
+    rows = rows[:: -1 if wall[rows[0]] > wall[rows[-1]] else 1]
+    local = wall[rows]
+    floors = np.floor(local / 900) * 900  # clocks change on quarter hours
+    firsts = np.flatnonzero(np.diff(floors, prepend=np.nan))
+    quarters, lengths = floors[firsts], np.diff(firsts, append=len(local))
+    moments = pd.DatetimeIndex(quarters.astype("datetime64[s]"))
+
+    def shift(summer: bool, nonexistent: str) -> Floats:
+        moved = moments.tz_localize(zone, ambiguous=np.full(len(moments), summer), nonexistent=nonexistent)
+        return np.where(moved.isna(), np.nan, moved.asi8 - quarters)
+
+    earlier, later = np.sort([shift(True, "NaT"), shift(False, "NaT")], axis=0).repeat(lengths, axis=1)
+    if ends and (skipped := np.isnan(earlier)).any():
+        # The interval that ends as the clocks go forward may be stamped with either time.
+        forward = shift(True, "shift_forward").repeat(lengths)
+        at_change = skipped & (local % 3600 == 0) & ~np.isin(local + 3600, local)
+        earlier[at_change] = later[at_change] = forward[at_change]
+    twice: Ints = np.flatnonzero(earlier < later)
+    misses_autumn = False
+    for night in np.unique(local[twice] // DAY):
+        own = twice[local[twice] // DAY == night]
+        steps = np.diff(local[own], prepend=-np.inf)
+        # The second pass begins where the clock goes back. A file sorted by clock has each time twice in a row.
+        second = np.cumsum(steps < 0) > 0 if (steps < 0).any() else steps == 0
+        # Likewise, the interval that ends as the clocks go back may be stamped with the hour's end.
+        hour_ends = np.flatnonzero(local == local[own].max() // 3600 * 3600 + 3600)
+        if ends and len(hour_ends) == 2:
+            earlier[hour_ends[0]] = earlier[own[0]]
+        elif not second.any() and len(hour_ends):
+            misses_autumn = True
+        earlier[own[second]] = later[own[second]]
+    utc = wall.copy()
+    utc[rows] += earlier
+    return Converted(utc, np.sort(rows[np.isnan(earlier)]), misses_autumn)

@@ -1,0 +1,30 @@
+"""One made-up series, and ways to write it to a file."""
+
+import datetime as dt
+
+import numpy as np
+import pandas as pd
+from pytest import approx
+
+TIMES = pd.date_range("2024-03-12", periods=4 * 48, freq="15min")
+KW = (1000 + 400 * np.sin(np.arange(len(TIMES)) / 7)).round(1)
+START = int(dt.datetime(2024, 3, 12, tzinfo=dt.UTC).timestamp())
+
+
+def lines(stamp="%Y-%m-%d %H:%M:%S", number="{:.1f}", sep=",", header=("time", "Load"), times=TIMES, kw=KW):
+    write = stamp if callable(stamp) else lambda time: time.strftime(stamp)
+    show = number if callable(number) else number.format
+    return [sep.join(header), *(f"{write(time)}{sep}{show(value)}" for time, value in zip(times, kw, strict=True))]
+
+
+def assert_clean(plant, source="demand"):
+    series = plant.measured[source]
+    assert (series.start, series.step_seconds) == (START, 900)
+    assert series.kw == approx(KW)
+
+
+CLEAN = lines()
+
+
+def edited(row, text):
+    return [*CLEAN[:row], text, *CLEAN[row + 1 :]]
