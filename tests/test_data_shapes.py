@@ -89,6 +89,13 @@ def test_a_day_of_100_values_asks_for_the_zone(read, form):
     assert read(content, column=None, timezone="Europe/Berlin").measured["demand"].kw.tolist() == kw.tolist()
 
 
+def test_hours_may_be_written_in_japanese(read):
+    content = lines(
+        lambda t: f"{t:%Y年%m月%d日},{t.hour}時", header=("日付", "時刻", "Load"), times=TIMES[::4], kw=KW[::4]
+    )
+    assert read(content, encoded="cp932").measured["demand"].kw == approx(KW[::4])
+
+
 def test_a_header_far_below_the_first_rows_is_found(read):
     times = pd.date_range("2024-03-12", periods=9000, freq="min")
     header, *rows = lines(times=times, kw=np.resize(KW, 9000))

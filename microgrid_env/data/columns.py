@@ -1,5 +1,6 @@
 """Which columns of a table hold the values, and which the time."""
 
+import itertools
 import re
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -11,7 +12,7 @@ from ..site.reading import Reading
 from .table import Table, as_text, is_date, is_number, tidy
 
 _TIME_NAME = re.compile(r"time|dat[eu]|stamp|epoch|unix|utc|zeit|fecha|hora|heure|^ts?$|^index$|^$")
-_CLOCK = re.compile(r"\d\d?[:時时시]\s?\d\d|(午[前後]|[上下]午|오[전후])\s?\d")
+_CLOCK = re.compile(r"\d\d?(:\d\d|[時时시])|(午[前後]|[上下]午|오[전후])\s?\d")
 _PAST_MIDNIGHT = re.compile(r"[T _日일)午前後](?!0?0:00(:00)?(?![:\d]))\d\d?[:時时시]|^\d{8}[T _:]\d")
 _FIELDS = {
     "year": "year|yr|yyyy|yy|jahr|année|annee|año|ano|年",
@@ -122,7 +123,8 @@ def choose_time(table: Table, kinds: dict[int, str], reading: Reading) -> TimeCo
         raise InputError(f"{table.origin}: no column holds dates; set time_column, or start and step_seconds")
     if len(stamps) > 1 and any("renewables.ninja" in tidy(line) for line in table.preamble):
         return TimeColumns((stamps[0],))
-    options = [[i] for i in stamps] or [[date, *clock] for date in dates for clock in [[i] for i in clocks] or [[]]]
+    pairs = zip(dates, clocks, strict=True) if len(dates) == len(clocks) else itertools.product(dates, clocks)
+    options = [[i] for i in stamps] or [list(pair) for pair in pairs] or [[i] for i in dates]
     if len(options) > 1:
         listed = "; or ".join(_as_setting(table, option) for option in options[:6])
         raise InputError(f"{table.origin}: several columns hold times; set {listed}")
@@ -130,7 +132,7 @@ def choose_time(table: Table, kinds: dict[int, str], reading: Reading) -> TimeCo
 
 
 def names_an_end(name: str) -> bool:
-    return bool({"end", "ending", "to", "bis", "ende", "fin"} & set(re.findall(r"[a-z]+", tidy(name))))
+    return bool({"end", "ending", "to", "tot", "bis", "ende", "fin"} & set(re.findall(r"[a-z]+", tidy(name))))
 
 
 def _as_setting(table: Table, positions: list[int]) -> str:

@@ -56,8 +56,9 @@ def mostly_rises(values: Floats) -> bool:
 
 def suspicions(kw: Floats, start: int, step: int, source: Source, zone: dt.tzinfo) -> list[str]:
     notes = []
-    if not source.running_total and mostly_rises(kw):
-        advice = 'they were read as power; if they are energy, set unit = "kWh" and running_total = true'
+    only_rises = source.is_energy and len(kw) > 6 and (np.diff(kw[:100]) > 0).all()  # and is too short to refuse
+    if not source.running_total and (only_rises or mostly_rises(kw)):
+        advice = 'if they are one, set unit = "kWh" and running_total = true'
         notes.append(f"the values nearly always rise, like a meter's reading; {advice}")
     if isinstance(source, Demand) and (hours := np.count_nonzero(kw == 0) * step / 3600) >= 1:
         notes.append(f"it is exactly 0 for {hours:.0f} hours; if the logger was down, set missing_values = [0]")

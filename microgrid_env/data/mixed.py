@@ -75,4 +75,4 @@ def _advice(table: Table, tags: dict[str, list[str]], source: Source) -> str:
     chosen = {name: str(own[0]) for name, own in source.where} | {name: own[0] for name, own in tags.items()}
     example = ", ".join(f"{quoted(name)} = {quoted(tag)}" for name, tag in chosen.items())
     problem = f"{table.origin} mixes the rows of several meters, told apart by {found}"
-    return f"{problem}; choose one, as with where = {{ {example} }}, or, {_PARTS}"
+    return f"{problem}; choose one or a list, as with where = {{ {example} }}, or, {_PARTS}"

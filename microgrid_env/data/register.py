@@ -86,6 +86,5 @@ def _across_restart(before: float, after: float, nearby: Floats) -> float:
         return np.nan
     size = max(before, 1)
     rollovers = [base ** np.ceil(np.log(size) / np.log(base)) - before + after for base in (10, 2**16)]
-    is_register = before > 100 * nearby.max()  # and not a count of one day, which passes 100 or 1000 by chance
-    fitting = [e for e in [*rollovers * bool(is_register), after] if nearby.min() / 2 <= e <= 2 * nearby.max()]
-    return float(fitting[0]) if fitting else np.nan
+    fitting = [own for own in (after, *rollovers) if nearby.min() / 2 <= own <= 2 * nearby.max()]
+    return float(min(fitting, key=lambda own: abs(own - np.median(nearby)), default=np.nan))

@@ -83,6 +83,8 @@ def on_grid(
         repairs["stamps moved onto the grid"] += int((abs(times - phase - shift - slots * step) > 0.01).sum())
     repairs["rows averaged with a neighbour"] += len(crowded)
     start = int(slots[0]) * step + phase + shift - step * (reading.stamps == "end")
+    if not len(crowded) and slots[-1] - slots[0] + 1 == len(slots):  # a row for each step
+        return start, step, values
     merged = _mean_by(slots - slots[0], values)
     if reading.is_energy and len(crowded):  # energies add up
         merged *= np.maximum(np.bincount(slots - slots[0]), 1)

@@ -43,7 +43,9 @@ def times_of_day(names: Sequence[str]) -> TimesOfDay | None:
         3600 * (int(m[2]) % 12 + 12 * (m[4] == "p") if m[4] else int(m[2])) + 60 * int(m[3]) for m in found.values()
     ]
     step, count = Counter(np.diff(seconds).tolist()).most_common(1)[0]
-    if step <= 0 or DAY % step or count < 0.8 * (len(seconds) - 1):
+    if step < 0:  # the latest comes first
+        found, seconds, step = dict(reversed(found.items())), seconds[::-1], -step
+    if step == 0 or DAY % step or count < 0.8 * (len(seconds) - 1):
         return None
     ranges = all(match["range"] for match in found.values())
     ends = not ranges and seconds[0] == step and (0 in seconds[1:] or DAY in seconds)

@@ -19,7 +19,7 @@ logger = logging.getLogger("microgrid_env")
 
 Site = str | os.PathLike[str] | Mapping[str, Any] | System
 
-BUILT_IN = {path.stem: path for path in sorted(Path(__file__).with_name("built_in").glob("*.toml"))}
+BUILT_IN = {path.stem: path for path in sorted((Path(__file__).parents[1] / "sites").glob("*.toml"))}
 
 _KEY = re.compile(r"(?:(?P<table>\w+)(?P<which>\[\d+\]|\..+)?\.)?(?P<name>.*)", re.DOTALL)
 
