@@ -10,7 +10,7 @@ PARTS = ("env", "loading", "policies", "fleets")
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
 parser.add_argument("--only", choices=PARTS, action="append")
-parser.add_argument("--days", type=int, default=3, help="days run, for each site and policy")
+parser.add_argument("--days", type=int, default=2, help="days run, for each site and policy")
 parser.add_argument("--states", type=int, default=2, help="states of each day that HiGHS solves too")
 parser.add_argument("--fleets", type=int, default=60, help="generated fleets")
 parser.add_argument("--site", action="append", default=[], help="a site file, beside the built-in sites")

@@ -10,7 +10,7 @@ from ems_policies.milp.matrices import Matrices
 from ems_policies.search.exact import dual_bound
 from microgrid_env import PerfectForecaster, System
 from microgrid_env.horizon import SOURCES, STEP_HOURS, STEP_MINUTES, Floats
-from microgrid_env.interface import Battery, MicrogridEnv, Site, Start
+from microgrid_env.interface import Battery, Generator, MicrogridEnv, Site, Start
 
 _TANGENT_DEPTHS = (0.05, 0.15, 0.3, 0.55)
 
@@ -35,9 +35,13 @@ def relaxation(system: System, means_kw: Floats) -> ConcreteModel:
     m, steps = ConcreteModel(), range(len(means_kw))
     m.rules, m.costs = ConstraintList(), []
     m.shed_kw = Var(steps, domain=NonNegativeReals)
+    if system.heat:
+        m.heat_kw = Var(steps, bounds=(0, system.heat.power_kw))
+        m.costs += [-system.heat.value_per_kwh * STEP_HOURS * m.heat_kw[t] for t in steps]
     thermal_kw, battery_kw = _add_generators(m, system, steps), _add_batteries(m, system, steps)
     for t, (demand_kw, wind_kw, solar_kw) in enumerate(means_kw.tolist()):  # a surplus is free to lose
-        m.rules.add(thermal_kw[t] + battery_kw[t] + m.shed_kw[t] >= demand_kw - wind_kw - solar_kw)
+        heat_kw = m.heat_kw[t] if system.heat else 0
+        m.rules.add(thermal_kw[t] + battery_kw[t] + m.shed_kw[t] - heat_kw >= demand_kw - wind_kw - solar_kw)
         m.costs.append(system.shedding_cost_per_kwh * STEP_HOURS * m.shed_kw[t])
     m.total_cost = Objective(expr=sum(m.costs))
     return m
@@ -47,6 +51,8 @@ def _add_generators(m: ConcreteModel, system: System, steps: range) -> list[Any]
     count = range(len(system.generators))
     m.on = Var(count, steps, domain=Binary)
     m.start, m.stop, m.generator_kw = (Var(count, steps, domain=NonNegativeReals) for _ in range(3))
+    lines = [[] if system.fuel_price_per_litre is None else _lines_below(unit) for unit in system.generators]
+    m.litres_per_hour = Var([g for g in count if lines[g]], steps, domain=NonNegativeReals)
     for (g, unit), t in itertools.product(enumerate(system.generators), steps):
         on, kw = m.on[g, t], m.generator_kw[g, t]
         up, down = (
@@ -54,8 +60,13 @@ def _add_generators(m: ConcreteModel, system: System, steps: range) -> list[Any]
             for minutes in (unit.min_up_minutes, unit.min_down_minutes)
         )
         m.rules.add(kw <= unit.max_kw * on)
-        m.rules.add(kw >= unit.min_kw * on)
-        m.costs.append(STEP_HOURS * (unit.cost_per_kwh * kw + unit.no_load_cost_per_hour * on))
+        m.rules.add(kw >= unit.floor_kw * on)
+        if lines[g]:
+            for slope, intercept in lines[g]:
+                m.rules.add(m.litres_per_hour[g, t] >= slope * kw + intercept * on)
+            m.costs.append(STEP_HOURS * (system.fuel_price_per_litre or 0) * m.litres_per_hour[g, t])
+        else:
+            m.costs.append(STEP_HOURS * (unit.cost_per_kwh * kw + unit.no_load_cost_per_hour * on))
         if unit.can_trip:  # it may run for part of a step, and stop early for nothing
             on.domain, on.bounds = NonNegativeReals, (0, 1)
             continue
@@ -65,7 +76,22 @@ def _add_generators(m: ConcreteModel, system: System, steps: range) -> list[Any]
         m.costs.append(unit.start_cost * m.start[g, t] + unit.stop_cost * m.stop[g, t])
     for t in steps if system.most_running < len(count) else ():
         m.rules.add(sum(m.on[g, t] for g in count) <= system.most_running)
+    for t in steps if system.fewest_running and not any(unit.can_trip for unit in system.generators) else ():
+        m.rules.add(sum(m.on[g, t] for g in count) >= system.fewest_running)
     return [sum(m.generator_kw[g, t] for g in count) for t in steps]
+
+
+def _lines_below(unit: Generator) -> list[tuple[float, float]]:
+    """The slopes and intercepts of the fuel curve's convex envelope, since power may vary within a step."""
+    if not unit.fuel_curve:
+        return []
+    kw = np.unique(np.clip(unit.fuel_points[:, 0], unit.floor_kw, unit.max_kw))
+    litres, lines = np.interp(kw, *unit.fuel_points.T), []
+    for i, j in itertools.combinations(range(len(kw)), 2):
+        slope = (litres[j] - litres[i]) / (kw[j] - kw[i])
+        if (litres[i] + slope * (kw - kw[i]) <= litres + 1e-9).all():
+            lines.append((float(slope), float(litres[i] - slope * kw[i])))
+    return lines or [(0.0, float(litres[0]))]
 
 
 def _add_batteries(m: ConcreteModel, system: System, steps: range) -> list[Any]:
@@ -85,8 +111,11 @@ def _add_batteries(m: ConcreteModel, system: System, steps: range) -> list[Any]:
         for t in steps:
             flow_kw = unit.charge_efficiency * m.charge_kw[b, t] - m.discharge_kw[b, t] / unit.discharge_efficiency
             m.rules.add(m.stored_kwh[b, t + 1] - m.stored_kwh[b, t] == STEP_HOURS * flow_kw)
-            m.rules.add(m.charge_kw[b, t] + m.discharge_kw[b, t] <= unit.power_kw)
-        m.costs.append(system.settlement_price_per_kwh * (m.stored_kwh[b, 0] - m.stored_kwh[b, len(steps)]))
+            m.rules.add(
+                m.charge_kw[b, t] * (unit.power_kw / unit.most_charge_kw) + m.discharge_kw[b, t] <= unit.power_kw
+            )
+        settlement_price = system.settlement_price_per_kwh * unit.discharge_efficiency
+        m.costs.append(settlement_price * (m.stored_kwh[b, 0] - m.stored_kwh[b, len(steps)]))
 
         # The half cycles' depths beyond r add up to the least distance that a path within a band of
         # width r around the stored energy can travel.

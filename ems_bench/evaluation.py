@@ -88,23 +88,40 @@ def evaluate(
         "currency": system.currency,
         "data": opening["data"],
         "fluctuation_basis": {name: list(basis) for name, basis in system.fluctuation_basis.items()},
+        "data_step_seconds": {name: series.step_seconds for name, series in system.measured.items()},
+        "forecasts": "given" if forecaster else system.forecasts,
         "repairs": {name: series.repairs for name, series in system.measured.items() if series.repairs},
-        "notes": [f"{name}: {note}" for name, series in system.measured.items() for note in series.notes],
+        "notes": [f"{name}: {note}" for name, series in system.measured.items() for note in series.notes]
+        + _policy_notes(policy),
         "format_version": RESULT_FORMAT_VERSION,
     }
     return Result(summary, steps, system, close_up, close_up_step, reversals)
 
 
+def side_by_side(results: list[Result]) -> pd.DataFrame:
+    """A row for each result, with the plain values of its summary."""
+    return pd.DataFrame([{k: v for k, v in own.summary.items() if not isinstance(v, dict | list)} for own in results])
+
+
+def _policy_notes(policy: Policy) -> list[str]:
+    notes = getattr(policy, "notes", None)
+    return [note for note in notes if isinstance(note, str) and note] if isinstance(notes, list) else []
+
+
 def _totals(system: System, steps: pd.DataFrame, first_soc: Floats, last_soc: Floats) -> dict[str, Any]:
     sums = {key: float(steps[key].sum()) for key in ACCOUNT_KEYS}
-    total_cost = sums["thermal_cost"] + sums["degradation_cost"] + sums["shedding_cost"]
+    total_cost = sums["thermal_cost"] + sums["degradation_cost"] + sums["shedding_cost"] - sums["heat_credit"]
     energy_kwh = np.array([battery.energy_kwh for battery in system.batteries])
-    drawn_kwh = float(energy_kwh @ (first_soc - last_soc))
+    efficiencies = [battery.discharge_efficiency for battery in system.batteries]
+    drawn_kwh = float((energy_kwh * efficiencies) @ (first_soc - last_soc))
+    seconds = len(steps) * STEP_SECONDS
     return {
         "total_cost": total_cost,
         "adjusted_cost": total_cost + system.settlement_price_per_kwh * drawn_kwh,
         **sums,
-        "lhp": sums["limit_hit_seconds"] / (len(steps) * STEP_SECONDS),
+        "lhp": sums["limit_hit_seconds"] / seconds,
+        "lhp_up": (sums["limit_hit_seconds"] - sums["surplus_hit_seconds"]) / seconds,
+        "lhp_down": sums["surplus_hit_seconds"] / seconds,
         "starts": round(sums["starts"]),
         "stops": round(sums["stops"]),
         "trips": round(sums["trips"]),
@@ -117,13 +134,8 @@ def _totals(system: System, steps: pd.DataFrame, first_soc: Floats, last_soc: Fl
 
 def _footprint(system: System, steps: pd.DataFrame, turns: list[Floats]) -> dict[str, float | None]:
     """Fuel, CO2, renewable share and battery life. Each is None where the site doesn't say enough."""
-    litres = None
-    if all(g.litres_per_kwh is not None for g in system.generators):
-        hourly = (
-            g.litres_per_kwh * steps[f"kw:{g.name}"] + g.no_load_litres_per_hour * steps[f"on:{g.name}"]
-            for g in system.generators
-        )
-        litres = STEP_HOURS * sum(float(own.sum()) for own in hourly)
+    is_known = all(g.litres_per_kwh is not None for g in system.generators)
+    litres = float(steps["fuel_litres"].sum()) if is_known else None
     renewable_kwh = float(steps["wind_kwh"].sum() + steps["solar_kwh"].sum())
     produced_kwh = renewable_kwh + float(steps["generator_kwh"].sum())
     lives_used = [

@@ -1,7 +1,9 @@
-"""The figure of one episode."""
+"""The figures of episodes."""
 
 import io
 import warnings
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,12 +12,13 @@ from matplotlib.figure import Figure
 
 from microgrid_env import System
 from microgrid_env.drawing import draw_stack, plain
-from microgrid_env.horizon import STEP_HOURS, STEP_SECONDS, Floats
+from microgrid_env.horizon import STEP_HOURS, STEP_MINUTES, STEP_SECONDS, STEPS_PER_DAY, Floats
 
 from .evaluation import Result
 from .tables import data_note, day_name, label_of
 
 _HIT_COLOUR = "#d62839"
+_BESIDE: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1), "frameon": False, "fontsize": "small"}
 
 
 def png_bytes(figure: Figure, dpi: int = 110) -> bytes:
@@ -26,43 +29,121 @@ def png_bytes(figure: Figure, dpi: int = 110) -> bytes:
     return buffer.getvalue()
 
 
-def draw_dispatch(dispatch: Axes, charge: Axes, system: System, steps: pd.DataFrame) -> Floats:
-    """Stacked power and state of charge over an episode. Returns the steps' edges, in hours."""
-    edges = np.linspace(0, len(steps) * STEP_HOURS, len(steps) + 1)
-    flows = ("demand", "wind", "solar", "shed", "dumped")
-    power = {f"{flow}_kw": steps[f"{flow}_kwh"].to_numpy() / STEP_HOURS for flow in flows}
+def _edges(steps: pd.DataFrame) -> Floats:
+    """Of the steps, in hours from the start."""
+    return np.linspace(0, len(steps) * STEP_HOURS, len(steps) + 1)
+
+
+def _clock(steps: pd.DataFrame, step: int) -> str:
+    minute = steps["minute_of_day"].iloc[min(step, len(steps) - 1)] + STEP_MINUTES * (step == len(steps))
+    return f"{int(minute) // 60 % 24:02}:{int(minute) % 60:02}"
+
+
+def label_time(axes: Axes, steps: pd.DataFrame) -> None:
+    """Ticks by the site's clock or, over many days, by date."""
+    minutes = np.append(steps["minute_of_day"], steps["minute_of_day"].iloc[-1] + STEP_MINUTES)
+    every = next((m for m in (5, 15, 30, 60, 180, 360, 720) if STEP_MINUTES * len(steps) / m <= 8), 1440)
+    ticks = np.flatnonzero(minutes % every == 0)
+    ticks = ticks[:: len(ticks) // 12 + 1]
+    labels = [_clock(steps, step) for step in ticks.tolist()]
+    for i, step in enumerate(ticks):
+        if len(steps) > STEPS_PER_DAY and labels[i] == "00:00":
+            first = pd.Timestamp(steps["time"].iloc[0]) if "time" in steps else None
+            noon = pd.Timedelta(hours=step * STEP_HOURS + 12)
+            labels[i] = (
+                f"{first + noon:%d %b}"
+                if first
+                else f"day {(minutes[0] / STEP_MINUTES + step) // STEPS_PER_DAY + 1:.0f}"
+            )
+    axes.set_xticks(ticks * STEP_HOURS, labels)
+    axes.set_xlim(0, len(steps) * STEP_HOURS)
+
+
+def draw_power(axes: Axes, system: System, steps: pd.DataFrame) -> None:
+    flows = ("demand", "wind", "solar", "shed", "dumped", "curtailed", "heat")
+    power = {f"{flow}_kw": steps[f"{flow}_kwh"].to_numpy() / STEP_HOURS for flow in flows if f"{flow}_kwh" in steps}
     power["delivered_kw"] = steps[[f"kw:{name}" for name in system.unit_names]].to_numpy(float)
-    draw_stack(dispatch, system, edges, power)
+    draw_stack(axes, system, _edges(steps), power)
+    label_time(axes, steps)
+
+
+def draw_charge(axes: Axes, system: System, steps: pd.DataFrame) -> None:
+    edges = _edges(steps)
     for battery in system.batteries:
-        (line,) = charge.plot(edges[1:], 100 * steps[f"soc:{battery.name}"], label=plain(battery.name))
-        charge.hlines([100 * battery.soc_min, 100 * battery.soc_max], 0, edges[-1], line.get_color(), ":", lw=1)
-    charge.set(xlim=dispatch.get_xlim(), ylim=(0, 100), ylabel="state of\ncharge, %")
+        (line,) = axes.plot(edges[1:], 100 * steps[f"soc:{battery.name}"], label=plain(battery.name))
+        axes.hlines([100 * battery.soc_min, 100 * battery.soc_max], 0, edges[-1], line.get_color(), ":", lw=1)
+    axes.set(ylim=(0, 100), ylabel="state of\ncharge, %")
     if len(system.batteries) > 1:
-        charge.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize="small")
-    return edges
+        axes.legend(**_BESIDE)
+    label_time(axes, steps)
+
+
+def _draw_hits(axes: Axes, steps: pd.DataFrame) -> None:
+    total, surplus = (100 * steps[key] / STEP_SECONDS for key in ("limit_hit_seconds", "surplus_hit_seconds"))
+    axes.stairs(total, _edges(steps), baseline=surplus, fill=True, color=_HIT_COLOUR, label="shortage")
+    axes.stairs(surplus, _edges(steps), fill=True, color="#8e6bbf", label="surplus")
+    axes.set(ylim=(0, max(10, 1.1 * total.max())), ylabel="limit hits, %")
+    axes.legend(**_BESIDE)
+    label_time(axes, steps)
+
+
+def _outcome(result: Result) -> str:
+    summary = result.summary
+    return (
+        f"{label_of(summary)}: {summary['adjusted_cost']:,.0f} {summary['currency']} adjusted, LHP {summary['lhp']:.1%}"
+    )
 
 
 def day_figure(result: Result) -> Figure:
-    """Stacked dispatch, state of charge, limit hits, and the worst 5 minutes second by second."""
+    """Stacked dispatch, any state of charge and limit hits, and the worst 5 minutes second by second."""
     system, steps, summary = result.system, result.steps, result.summary
-    figure = Figure(figsize=(11, 10), layout="constrained")
-    dispatch, charge, hits, close_up = figure.subplots(4, height_ratios=[3, 1.1, 1.1, 2.4])
-    edges = draw_dispatch(dispatch, charge, system, steps)
-    outcome = f"{summary['total_cost']:,.0f} {system.currency}, LHP {summary['lhp']:.1%}"
-    dispatch.set_title(plain(f"{system.name}, {day_name(summary)}, {label_of(summary)}: {outcome}"))
+    heights = {"power": 3, "charge": 1.1 * bool(system.batteries), "hits": 1.1 * bool(summary["lhp"]), "close": 2.4}
+    heights = {name: height for name, height in heights.items() if height}
+    figure = Figure(figsize=(11, 1.3 * sum(heights.values())), layout="constrained")
+    panels = dict(zip(heights, figure.subplots(len(heights), height_ratios=list(heights.values())), strict=True))
+    draw_power(panels["power"], system, steps)
+    panels["power"].set_title(plain(f"{system.name}, {day_name(summary)}, {_outcome(result)}"))
+    if "charge" in panels:
+        draw_charge(panels["charge"], system, steps)
+    if "hits" in panels:
+        _draw_hits(panels["hits"], steps)
 
-    shares = 100 * steps["limit_hit_seconds"] / STEP_SECONDS
-    hits.stairs(shares, edges, fill=True, color=_HIT_COLOUR)
-    hits.set(xlim=dispatch.get_xlim(), ylim=(0, max(10, 1.1 * shares.max())), ylabel="limit hits, %")
-    hits.set_xlabel("hours from the start")
-
-    trace = result.close_up
-    draw_stack(close_up, system, np.arange(STEP_SECONDS + 1.0), trace)
-    clipped = np.flatnonzero((abs(trace["reference_kw"] - trace["delivered_kw"]) > 1e-3).any(axis=1))
-    close_up.vlines(clipped + 0.5, 0.97, 1, _HIT_COLOUR, transform=close_up.get_xaxis_transform(), lw=3)
+    close_up, hits = panels["close"], np.flatnonzero(result.close_up["limit_hit"])
+    draw_stack(close_up, system, np.arange(STEP_SECONDS + 1.0), result.close_up)
+    close_up.vlines(hits + 0.5, 0.97, 1, _HIT_COLOUR, transform=close_up.get_xaxis_transform(), lw=3)
     close_up.margins(y=0.1)
-    which = "with the most limit hits (red marks)" if len(clipped) else "that fluctuate most"
-    close_up.set_title(f"The 5 minutes {which}, from hour {edges[result.close_up_step]:.2f}", fontsize="medium")
+    which = "with the most limit hits (red marks)" if len(hits) else "that fluctuate most"
+    close_up.set_title(f"The 5 minutes {which}, from {_clock(steps, result.close_up_step)}", fontsize="medium")
     close_up.set_xlabel("seconds")
+    figure.supxlabel(data_note(summary["data"]), fontsize="small", color="dimgrey")
+    return figure
+
+
+def comparison_figure(results: Sequence[Result]) -> Figure:
+    """Each policy's dispatch on one scale, and under them all their states of charge."""
+    system, summary = results[0].system, results[0].summary
+    heights = [2.0] * len(results) + [1.5] * bool(system.batteries)
+    figure = Figure(figsize=(11, 0.8 + sum(heights)), layout="constrained")
+    figure.suptitle(plain(f"{system.name}, {day_name(summary)}"))
+    panels = figure.subplots(len(heights), height_ratios=heights, squeeze=False)[:, 0]
+    layers: dict[str, Any] = {}
+    for axes, result in zip(panels, results, strict=False):
+        draw_power(axes, system, result.steps)
+        axes.set_title(plain(_outcome(result)), fontsize="medium", loc="left")
+        handles, labels = axes.get_legend_handles_labels()
+        layers |= dict(zip(labels, handles, strict=True))
+        axes.get_legend().remove()
+    limits = np.array([axes.get_ylim() for axes in panels[: len(results)]])
+    for axes in panels[: len(results)]:
+        axes.set_ylim(limits.min(), limits.max())
+    panels[0].legend(layers.values(), layers, **_BESIDE)
+    if system.batteries:
+        energy_kwh = np.array([battery.energy_kwh for battery in system.batteries])
+        for result in results:
+            soc = result.steps[[f"soc:{battery.name}" for battery in system.batteries]] @ energy_kwh / energy_kwh.sum()
+            panels[-1].plot(_edges(result.steps)[1:], 100 * soc, label=plain(label_of(result.summary)))
+        panels[-1].set(ylim=(0, 100), ylabel="state of\ncharge, %")
+        panels[-1].legend(**_BESIDE)
+        label_time(panels[-1], results[0].steps)
     figure.supxlabel(data_note(summary["data"]), fontsize="small", color="dimgrey")
     return figure

@@ -49,6 +49,7 @@ def describe(system: System) -> dict[str, Any]:
             "measured_fluctuation": measure_fluctuation(series) if measured else [None] * 4,
             "fluctuation": list(source.fluctuation),
             "fluctuation_basis": list(system.fluctuation_basis[name]),
+            "first_interval_error": source.first_interval_error,
             "forecast_error": list(source.forecast_error),
         }
     try:
@@ -64,7 +65,8 @@ def as_text(found: dict[str, Any]) -> list[Any]:
 
     def fluctuation(own: dict[str, Any], i: int) -> str:
         seen, basis = own["measured_fluctuation"][i], own["fluctuation_basis"][i]
-        return f"{own['fluctuation'][i]:.1%} {basis}" + (
+        how = f"extended from {own['step_seconds']:,} s" if basis == "extended" else basis
+        return f"{own['fluctuation'][i]:.1%} {how}" + (
             f" (data: {seen:.1%})" if seen is not None and basis != "measured" else ""
         )
 
@@ -76,11 +78,12 @@ def as_text(found: dict[str, Any]) -> list[Any]:
             f"{len(own['gaps']):,}",
             f"{sum(own['repairs'].values()):,}",
             *(fluctuation(own, i) for i in range(4)),
+            " / ".join(f"{error:.0%}" for error in (own["first_interval_error"], *own["forecast_error"])),
         ]
         for name, own in sources.items()
     }
     labels = ["Start", "End", "Step, s", "Mean, kW", "Peak, kW", "Energy, kWh", "Gaps", "Repairs"]
-    labels += [f"Fluctuation, {minutes} min" for minutes in WINDOW_MINUTES]
+    labels += [f"Fluctuation, {minutes} min" for minutes in WINDOW_MINUTES] + ["Forecast error, now / 1 h / 24 h"]
     rows = [list(row) for row in zip(labels, *cells.values(), strict=True)]
     parts: list[Any] = [text_table(["", *cells], rows, f"{found['name']} ({found['timezone']})")]
     for name, own in sources.items():
@@ -88,7 +91,7 @@ def as_text(found: dict[str, Any]) -> list[Any]:
         parts += [f"{name}: --json lists the other {len(own['gaps']) - 5} gaps"] * (len(own["gaps"]) > 5)
         parts += [f"{name}: {note}" for note in (repairs_text(own["repairs"]), *own["notes"]) if note]
     if any("assumed" in own["fluctuation_basis"] for own in sources.values()):
-        parts.append("Assumed figures are the paper's Table II: there is no data, or it is too coarse or short.")
+        parts.append("Assumed figures are the paper's Table II: there is no data, or too little.")
     parts += [f"Generator {g['name']}: {g['min_kw']:g} to {g['max_kw']:g} kW" for g in found["generators"]]
     parts += [f"Battery {b['name']}: {b['power_kw']:g} kW, {b['energy_kwh']:g} kWh" for b in found["batteries"]]
     if found["whole_days"] is not None:

@@ -18,17 +18,23 @@ _ROWS = (
     ("thermal_cost", "  thermal", ",.1f"),
     ("degradation_cost", "  battery ageing", ",.1f"),
     ("shedding_cost", "  shedding", ",.1f"),
+    ("heat_credit", "  less the heat's value", ",.1f"),
     ("adjusted_cost", "Adjusted cost, {}", ",.1f"),
     ("lhp", "Limit-hit probability", ".2%"),
+    ("lhp_up", "  shortage", ".2%"),
+    ("lhp_down", "  surplus", ".2%"),
     ("max_frequency_deviation_hz", "Largest frequency deviation, Hz", ".2f"),
     ("seconds_outside_band", "Frequency outside its band, s", ",.0f"),
     ("demand_kwh", "Demand, kWh", ",.0f"),
     ("shed_kwh", "Load shed, kWh", ",.1f"),
     ("curtailed_kwh", "Curtailed, kWh", ",.1f"),
+    ("heat_kwh", "Heat, kWh", ",.1f"),
     ("renewable_share", "Renewable share", ".1%"),
     ("fuel_litres", "Fuel, litres", ",.0f"),
     ("co2_kg", "CO2, kg", ",.0f"),
     ("battery_life_years", "Battery cycle life, years", ",.1f"),
+    ("generator_hours", "Generator hours", ",.1f"),
+    ("low_load_hours", "  below minimum load", ",.1f"),
     ("starts", "Starts", "d"),
     ("stops", "Stops", "d"),
     ("trips", "Trips", "d"),
@@ -37,6 +43,7 @@ _ROWS = (
     ("fallbacks", "Fallbacks", "d"),
     ("corrected_steps", "Corrected actions", "d"),
 )
+_ONLY_IF_ANY = ("heat_credit", "heat_kwh", "low_load_hours")
 
 
 def label_of(summary: Summary) -> str:
@@ -58,12 +65,21 @@ def data_note(data: Mapping[str, str]) -> str:
 def assumptions(summary: Summary) -> list[str]:
     """What a reader should know about the data behind a result."""
     lines = [data_note(summary["data"])]
-    windows = {
-        name: "/".join(str(minutes) for minutes, how in zip(WINDOW_MINUTES, basis, strict=True) if how == "assumed")
-        for name, basis in summary.get("fluctuation_basis", {}).items()
-    }
-    if assumed := [name if own == "5/15/30/60" else f"{name} ({own} min)" for name, own in windows.items() if own]:
+
+    def windows(kind: str) -> dict[str, str]:
+        found = {
+            name: "/".join(str(minutes) for minutes, how in zip(WINDOW_MINUTES, basis, strict=True) if how == kind)
+            for name, basis in summary.get("fluctuation_basis", {}).items()
+        }
+        return {name: own for name, own in found.items() if own}
+
+    if assumed := [name if own == "5/15/30/60" else f"{name} ({own} min)" for name, own in windows("assumed").items()]:
         lines.append(f"Fluctuation figures are assumed, from the paper's Table II, for {', '.join(assumed)}.")
+    steps = summary.get("data_step_seconds", {})
+    if extended := [f"{name} ({own} min) from {steps[name]:,} s" for name, own in windows("extended").items()]:
+        lines.append(f"Fluctuation figures are extended down to 1 s: {', '.join(extended)}.")
+    if summary.get("forecasts") == "history":
+        lines.append("Forecasts are made from the site's past alone.")
     for name, repairs in summary.get("repairs", {}).items():
         lines.append(f"Repairs to {name}: {repairs_text(repairs)}.")
     return lines + [f"{note[0].upper()}{note[1:]}." for note in summary.get("notes", [])]
@@ -89,7 +105,7 @@ def summary_table(summaries: Sequence[Summary]) -> Group:
     rows = [
         [heading.format(first["currency"]), *("" if s[key] is None else format(s[key], form) for s in summaries)]
         for key, heading, form in _ROWS
-        if any(summary.get(key) is not None for summary in summaries)
+        if any(s.get(key) is not None and (s[key] or key not in _ONLY_IF_ANY) for s in summaries)
     ]
     since = f" from {first['start'][:16].replace('T', ' ')}" if first["start"] else ""
     title = f"{first['site']}, {first['hours']:g} h{since}, seed {first['seed']}"

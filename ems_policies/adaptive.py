@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from microgrid_env import System
-from microgrid_env.horizon import HORIZON, LEAD_MINUTES, STEP_HOURS, Floats
+from microgrid_env.horizon import HORIZON, LEAD_MINUTES, SOURCES, STEP_HOURS, Floats
 from microgrid_env.interface import Observation, check_control
 
 from .base import check_range
@@ -46,6 +46,7 @@ class AdaptiveReserve(MilpPolicy):
         target_lhp: float = 0.01,
         *,
         control: str = "agc",
+        terminal: str = "value",
         n_minus_1: bool = False,
         solver: str = "highs",
         search: str = "fast",
@@ -65,7 +66,7 @@ class AdaptiveReserve(MilpPolicy):
         )
         blocks = (*COMMON_BLOCKS, reserves.add_curtailable_need, batteries.add_ageing_cost)
         blocks += (reserves.add_droop_sharing,) * self._by_droop
-        problem = Problem(system, blocks, kinds, system.depth_segments)
+        problem = Problem(system, blocks, kinds, system.depth_segments, terminal=terminal)
         price = system.marginal_cost_per_kwh
         self._fuel_premium = np.array([g.cost_per_kwh - price for g in system.generators])
         losses = [price * (1 - b.charge_efficiency * b.discharge_efficiency) / 2 for b in system.batteries]
@@ -95,13 +96,14 @@ class AdaptiveReserve(MilpPolicy):
         miss = min(hits / (_AIM * self.target_lhp) - 1, _WORST_MISS)
         self.margin = float(np.clip(self.margin + _GAIN * miss, *_MARGINS))
 
-    def _spread(self) -> Floats:
+    def _spread(self, obs: Observation) -> Floats:
         """The relative standard deviation inside 5 minutes, which is all that one dispatch has to last."""
-        return np.sqrt(_TRUST * self._variance[:, None] + (1 - _TRUST) * self._usual**2 + self._first_error**2)
+        usual = self._usual * self.system.steadiness(np.array([obs[f"{name}_forecast_kw"] for name in SOURCES]))
+        return np.sqrt(_TRUST * self._variance[:, None] + (1 - _TRUST) * usual**2 + self._first_error**2)
 
     def _scales(self, obs: Observation) -> Floats:
         booked = self.margin if self._by_droop else max(self.margin - _BOOKED_BELOW, _BOOKED_FLOOR)
-        return np.array([self._forecast_scale, booked * self._spread()])
+        return np.array([self._forecast_scale, booked * self._spread(obs)])
 
     def _weights(self, plan: Plan, obs: Observation) -> tuple[Floats, Floats]:
         """Fill each unit's real room, cheapest first, until the margin is covered."""
@@ -111,7 +113,7 @@ class AdaptiveReserve(MilpPolicy):
         charge_kw, discharge_kw = dispatcher.battery_range_kw(obs, STEP_HOURS / 2)  # each way, half the time
         set_kw = np.append(plan.generator_kw[0], plan.battery_kw[0])
         power_kw = [dispatcher.next_kw(obs)[0], plan.wind_kw[0], plan.solar_kw[0]]
-        need_kw = self.margin * np.linalg.norm(self._spread()[:, 0] * power_kw)
+        need_kw = self.margin * np.linalg.norm(self._spread(obs)[:, 0] * power_kw)
 
         def fill(room_kw: Floats, generator_costs: Floats) -> Floats:
             order = np.argsort(np.append(generator_costs, self._battery_cost), kind="stable")

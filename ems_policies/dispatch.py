@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from microgrid_env import System
 from microgrid_env.horizon import SOURCES, STEP_HOURS, Floats
-from microgrid_env.interface import Observation
+from microgrid_env.interface import TOLERANCE_KW, Observation
 
 Mask = NDArray[np.bool_]
 
@@ -17,7 +17,11 @@ class Dispatcher:
         self.system = system
         self.min_kw = np.array([g.min_kw for g in system.generators], float)
         self.max_kw = np.array([g.max_kw for g in system.generators], float)
-        self.merit = system.merit_order
+        self.merit, self._followers = system.merit_order, system.followers
+
+    def absorbing_kw(self, renewable_kw: Any) -> Any:
+        """How much surplus heat and frequency-following renewables can take. The last axis is wind and solar."""
+        return self.system.heat_kw + renewable_kw @ self._followers
 
     def next_kw(self, obs: Observation) -> Floats:
         """Demand, wind and solar in the coming interval."""
@@ -34,7 +38,7 @@ class Dispatcher:
         """The most that each battery can charge, and discharge, for `hours`."""
         limits = [
             (
-                min(b.power_kw, max(b.soc_max - soc, 0) * b.energy_kwh / b.charge_efficiency / hours),
+                min(b.most_charge_kw, max(b.soc_max - soc, 0) * b.energy_kwh / b.charge_efficiency / hours),
                 min(b.power_kw, max(soc - b.soc_min, 0) * b.energy_kwh * b.discharge_efficiency / hours),
             )
             for b, soc in zip(self.system.batteries, np.nan_to_num(obs["soc"]), strict=True)
@@ -46,10 +50,11 @@ class Dispatcher:
         """Generators with `wanted_kw` of capacity, if there are such: each time, the cheapest for what is left."""
         must, may = self.freedom(obs)
         on = must | (may & keep)
-        while (left_kw := wanted_kw - self.max_kw @ on) > 0 and on.sum() < self.system.most_running:
-            idle = np.flatnonzero(may & ~on).tolist()
-            if not idle:
+        while on.sum() < self.system.most_running:
+            left_kw, idle = wanted_kw - self.max_kw @ on, np.flatnonzero(may & ~on).tolist()
+            if not idle or (left_kw <= 0 and on.sum() >= self.system.fewest_running):
                 break
+            left_kw = left_kw if left_kw > 0 else TOLERANCE_KW  # a unit that only forms the grid
             last = on.sum() + 1 == self.system.most_running
 
             def rank(g: int, left_kw: float = left_kw, last: bool = last) -> tuple[float, float]:
@@ -72,21 +77,25 @@ class Dispatcher:
         charge_kw, discharge_kw = self.battery_range_kw(obs)
         shares, low_kw, high_kw = self.droop_shares(on), self.min_kw * on, self.max_kw * on
         room_kw = np.minimum(shares[: len(on)] * reserve_kw, (high_kw - low_kw) / 2)
-        generator_kw = low_kw + room_kw
+        absorbing_kw = self.absorbing_kw([wind_kw, solar_kw])
+        footroom_kw = np.minimum(shares[: len(on)] * max(reserve_kw - absorbing_kw, 0), room_kw)
+        generator_kw = low_kw + footroom_kw
         needed_kw = (net_kw - discharge_kw.sum(), demand_kw + charge_kw.sum())  # to avoid shedding, and dumping
         thermal_kw = min(thermal_kw, net_kw + charge_kw.sum())
-        self._move(generator_kw, thermal_kw, low_kw + room_kw, high_kw - room_kw)
+        self._move(generator_kw, thermal_kw, low_kw + footroom_kw, high_kw - room_kw)
         self._move(generator_kw, np.clip(generator_kw.sum(), *needed_kw), low_kw, high_kw)
         left_kw = net_kw - generator_kw.sum()
         limits_kw = discharge_kw if left_kw > 0 else -charge_kw
         battery_kw = limits_kw * min(left_kw / (limits_kw.sum() or np.inf), 1)
-        deployed = np.clip(1 + (left_kw - battery_kw.sum()) / (wind_kw + solar_kw or np.inf), 0, 1)
+        others_kw = (1 - self._followers) @ [wind_kw, solar_kw]  # these have to be told to curtail
+        deployed = np.clip(1 + (left_kw - battery_kw.sum() + absorbing_kw) / (others_kw or np.inf), 0, 1)
+        fractions = np.maximum(deployed, self._followers)
         return {
             "generator_on": on.astype(np.int8),
             "generator_kw": generator_kw,
             "battery_kw": battery_kw,
-            "wind_fraction": np.array([deployed]),
-            "solar_fraction": np.array([deployed]),
+            "wind_fraction": fractions[:1],
+            "solar_fraction": fractions[1:],
             "shed_kw": np.zeros(1),
             "participation_up": shares,
             "participation_down": shares.copy(),

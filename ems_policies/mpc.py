@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from microgrid_env import System
+from microgrid_env import InputError, System
 from microgrid_env.horizon import LEAD_MINUTES, STEP_MINUTES, Floats
 from microgrid_env.interface import Observation
 
@@ -43,11 +43,21 @@ class MilpPolicy:
     `search="fast"` prices a few promising commitments; `"exact"` runs branch and bound to the relative `gap`.
     A `solver` other than "highs" names a Pyomo solver, which gets the whole model with its own defaults.
     `n_minus_1` adds reserve for the loss of any one running generator.
+    `terminal="target"` ends the horizon at the initial charge; `"value"` gives what is stored then a worth.
     """
 
     control = "droop"
 
     def __init__(self, problem: Problem, n_minus_1: bool, solver: str, search: str, gap: float) -> None:
+        if problem.terminal not in ("target", "value"):
+            raise InputError(f"terminal: should be 'target' or 'value', got {problem.terminal!r}")
+        self.notes: list[str] = []  # for a result to show
+        stored_days = problem.segment_kwh.sum() * problem.segments / (24 * problem.system.mean_demand_kw)
+        if problem.terminal == "target" and stored_days > 1:
+            self.notes.append(
+                f"the stores hold {stored_days:.1f} days of demand, yet each plan must end at their initial charge, "
+                'which throws surplus away; try terminal="value" (--terminal value)'
+            )
         if n_minus_1:
             problem = dataclasses.replace(problem, blocks=(*problem.blocks, contingency.add_contingency_reserve))
         self.system = problem.system
@@ -76,7 +86,15 @@ class MilpPolicy:
             self._planner.accept()
         except Exception as error:  # whatever a solver raises, the plant still needs its orders
             return self._fall_back(obs, error)
-        return first_action(self._plan, obs, *self._weights(self._plan, obs))
+        action = first_action(self._plan, obs, *self._weights(self._plan, obs))
+        for name, follows in zip(("wind", "solar"), self.system.followers, strict=True):
+            if follows:  # it gives way by itself, and what it holds back then covers the next lull
+                action[f"{name}_fraction"] = np.ones(1)
+        if action["generator_on"].sum() < self.system.fewest_running:  # derating has left no unit to plan with
+            on = self._dispatcher.commit(obs, 0, keep=action["generator_on"] > 0)
+            action["generator_on"] = on.astype(np.int8)
+            action["generator_kw"] = np.maximum(action["generator_kw"], self._dispatcher.min_kw * on)
+        return action
 
     def _scales(self, obs: Observation) -> Floats | None:
         """This step's `Reserve.scale` of each kind, if they are not fixed."""
@@ -111,6 +129,7 @@ class BaseDerating(MilpPolicy):
         system: System,
         derating: float = 0.1,
         *,
+        terminal: str = "target",
         n_minus_1: bool = False,
         solver: str = "highs",
         search: str = "fast",
@@ -118,7 +137,7 @@ class BaseDerating(MilpPolicy):
     ) -> None:
         self.derating = check_range("derating", derating, 0, 1)
         reserve = Reserve("forecast", system.forecast_errors())
-        problem = Problem(system, (*COMMON_BLOCKS, reserves.add_fixed_need), (reserve,), 1, self.derating)
+        problem = Problem(system, (*COMMON_BLOCKS, reserves.add_fixed_need), (reserve,), 1, self.derating, terminal)
         if lost := [g.name for i, g in enumerate(system.generators) if problem.min_kw[i] > problem.max_kw[i]]:
             logger.warning("A derating of %g leaves no power range for %s.", derating, ", ".join(lost))
         super().__init__(problem, n_minus_1, solver, search, gap)
@@ -133,6 +152,7 @@ class _Regulation(MilpPolicy):
         epsilon: float = 1.5,
         *,
         halve_regulation_use: bool = False,
+        terminal: str = "target",
         n_minus_1: bool = False,
         solver: str = "highs",
         search: str = "fast",
@@ -144,7 +164,8 @@ class _Regulation(MilpPolicy):
             Reserve("forecast", system.forecast_errors(), GEARY / 2),
             Reserve(reserves.REGULATION, epsilon * system.fluctuations(), use),
         )
-        super().__init__(Problem(system, self.blocks, kinds, system.depth_segments), n_minus_1, solver, search, gap)
+        problem = Problem(system, self.blocks, kinds, system.depth_segments, terminal=terminal)
+        super().__init__(problem, n_minus_1, solver, search, gap)
 
 
 class RegulationDroop(_Regulation):

@@ -1,6 +1,6 @@
 """A solved horizon, and the action that carries out one interval of it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -9,8 +9,7 @@ from microgrid_env.horizon import HORIZON, SOURCES, Floats
 from microgrid_env.interface import Observation
 
 from .milp.matrices import Matrices
-from .milp.problem import Problem
-from .milp.reserves import REGULATION
+from .milp.problem import REGULATION, Problem
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +32,7 @@ class Plan:
     reserve_down_kw: Floats
     regulation_up_kw: Floats  # the regulation part of the above
     regulation_down_kw: Floats
+    heat_kw: Floats = field(default_factory=lambda: np.zeros(HORIZON))
 
 
 def read_plan(problem: Problem, matrices: Matrices, x: Floats, objective: float) -> Plan:
@@ -68,6 +68,7 @@ def read_plan(problem: Problem, matrices: Matrices, x: Floats, objective: float)
         reserve_down_kw=down_kw,
         regulation_up_kw=regulation_up_kw,
         regulation_down_kw=regulation_down_kw,
+        heat_kw=read("heat_kw"),
     )
 
 

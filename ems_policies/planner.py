@@ -108,7 +108,7 @@ class Planner:
         x, columns = self._pricer.solve(on, pins), self.matrices.columns
         for b, column in enumerate(columns("charging").tolist()):
             charge_kw, discharge_kw = (x[columns(name)[b, :, 0]].sum() for name in ("charge_kw", "discharge_kw"))
-            charge_kw += x[columns("dump_kw")[0]]
+            charge_kw += sum(x[columns(name)[:1]].sum() for name in ("dump_kw", "heat_kw", "below_kw"))
             x[column] = pins.get(column, charge_kw > discharge_kw)
             if min(charge_kw, discharge_kw) > _NOISE and column not in pins:
                 choices = [pins | {column: charging} for charging in (0.0, 1.0)]

@@ -32,7 +32,7 @@ class Shield(gymnasium.Wrapper[Any, Any, Any, Any], gymnasium.utils.RecordConstr
         if not isinstance(inner := env.unwrapped, MicrogridEnv):
             raise InputError("Shield wraps one environment from gym.make('microgrid_env/...')")
         self._inner, self._dispatcher = inner, Dispatcher(inner.system)
-        self._scale = check_range("epsilon", epsilon, 0) * inner.system.first_interval_spread()
+        self._epsilon = check_range("epsilon", epsilon, 0)
 
     def step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
         obs, asked = self._inner.preview(action)
@@ -46,20 +46,20 @@ class Shield(gymnasium.Wrapper[Any, Any, Any, Any], gymnasium.utils.RecordConstr
         system, dispatcher = self._inner.system, self._dispatcher
         demand_kw, *renewable_kw = dispatcher.next_kw(obs)
         charge_kw, discharge_kw = dispatcher.battery_range_kw(obs)
+        scale = self._epsilon * system.first_interval_spread(dispatcher.next_kw(obs))
 
         # Rows are ways to deploy wind and solar: as asked, then ever further from that.
         wished = np.concatenate([asked["wind_fraction"], asked["solar_fraction"]])
         fractions = np.vstack([wished * _DEPLOYMENTS[:, None], wished + (1 - wished) * _DEPLOYMENTS[:, None]])
         fractions = fractions[np.argsort(abs(fractions - wished).sum(axis=1), kind="stable")]
         net_kw = demand_kw - asked["shed_kw"][0] - fractions @ renewable_kw
-        reserve_kw = np.hypot(
-            self._scale[0] * demand_kw, np.linalg.norm(fractions * renewable_kw * self._scale[1:], axis=1)
-        )
+        reserve_kw = np.hypot(scale[0] * demand_kw, np.linalg.norm(fractions * renewable_kw * scale[1:], axis=1))
+        absorbing_kw = dispatcher.absorbing_kw(fractions * renewable_kw)
 
         least, on, row = np.inf, asked["generator_on"] > 0.5, 0
         for candidate in self._commitments(obs, on):
             up_kw = net_kw + reserve_kw - dispatcher.max_kw @ candidate - discharge_kw.sum()
-            down_kw = reserve_kw - net_kw + dispatcher.min_kw @ candidate - charge_kw.sum()
+            down_kw = reserve_kw - net_kw + dispatcher.min_kw @ candidate - charge_kw.sum() - absorbing_kw
             # If nothing is safe, a lack of capacity weighs most: it sheds load, where a surplus only curtails.
             lacks_kw = 100 * np.maximum(up_kw, 0) + np.maximum(down_kw, 0)
             if lacks_kw.min() < least - TOLERANCE_KW:
@@ -77,7 +77,10 @@ class Shield(gymnasium.Wrapper[Any, Any, Any, Any], gymnasium.utils.RecordConstr
         up, down = (self._shares(on, asked[f"participation_{way}"]) for way in ("up", "down"))
         mismatch_kw = net_kw[row] - set_kw.sum() + reserve_kw[row] * np.array([[-1], [1]])
         extremes_kw = set_kw + mismatch_kw * np.where(mismatch_kw > 0, up, down)
-        if (abs(extremes_kw - extremes_kw.clip(low_kw, high_kw)) <= TOLERANCE_KW).all():
+        beyond_kw = extremes_kw - extremes_kw.clip(low_kw, high_kw)
+        if absorbing_kw[row] > 0 and least == 0:  # a unit at its lower limit is then no limit hit
+            beyond_kw = np.maximum(beyond_kw, 0)
+        if (abs(beyond_kw) <= TOLERANCE_KW).all():
             return safe
         if self._inner.control == "droop":  # shares are fixed, so each unit needs room for its own
             room_kw = np.minimum(up * reserve_kw[row], (high_kw - low_kw) / 2)
@@ -96,12 +99,13 @@ class Shield(gymnasium.Wrapper[Any, Any, Any, Any], gymnasium.utils.RecordConstr
         """Legal commitments: the asked one, then by the number of switches, smaller units first."""
         must, may = self._dispatcher.freedom(obs)
         free = [g for g in np.argsort(self._dispatcher.max_kw, kind="stable").tolist() if may[g] and not must[g]]
+        fewest = min(self._inner.system.fewest_running, may.sum())
         idle = [g for g in reversed(free) if not asked[g]]
         few = (group for size in range(_MOST_SWITCHES + 1) for group in itertools.combinations(free, size))
         for group in itertools.chain(few, (idle[:size] for size in range(_MOST_SWITCHES + 1, len(idle) + 1))):
             candidate = asked.copy()
             candidate[list(group)] ^= True
-            if candidate.sum() <= self._inner.system.most_running:
+            if fewest <= candidate.sum() <= self._inner.system.most_running:
                 yield candidate
 
     def _shares(self, on: Mask, weights: Floats) -> Floats:

@@ -8,6 +8,7 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.patheffects import withStroke
 
 from .horizon import STEP_SECONDS, Floats
 from .site.system import System
@@ -24,7 +25,7 @@ def draw_stack(axes: Axes, system: System, edges: Floats, power: Mapping[str, Fl
     """Stack supply above zero and charging below, under the demand. `power` has the keys of a trace."""
     count = len(system.generators)
     batteries = power["delivered_kw"][:, count:].sum(axis=1)
-    greys = colormaps["copper"](np.linspace(0.15, 0.85, max(count, 1)))
+    greys = colormaps["copper"](np.linspace(0.45, 0.95, max(count, 1)))
     layers = [(plain(g.name), power["delivered_kw"][:, i], greys[i]) for i, g in enumerate(system.generators)]
     layers += [
         ("wind", power["wind_kw"], "#6aaed6"),
@@ -32,14 +33,20 @@ def draw_stack(axes: Axes, system: System, edges: Floats, power: Mapping[str, Fl
         ("battery", np.maximum(batteries, 0), BATTERY_COLOUR),
         ("shed", power["shed_kw"], "#d62839"),
     ]
-    below = [("charging", np.minimum(batteries, 0), "#9bd8bd"), ("dumped", -power["dumped_kw"], "#8e6bbf")]
+    layers += [("curtailed", power["curtailed_kw"], "#dcdfe3")] if "curtailed_kw" in power else []
+    below = [
+        ("charging", np.minimum(batteries, 0), "#9bd8bd"),
+        ("heat", -power.get("heat_kw", 0 * batteries), "#f08a4b"),
+        ("dumped", -power["dumped_kw"], "#8e6bbf"),
+    ]
     for group in (layers, below):
         base = np.zeros(len(edges) - 1)
         for label, kw, colour in group:
             if abs(kw).max() > 1e-3:
                 axes.stairs(base + kw, edges, baseline=base, fill=True, color=colour, label=label, linewidth=0)
                 base = base + kw
-    axes.stairs(power["demand_kw"], edges, baseline=None, color="black", linewidth=0.9, label="demand")
+    demand = axes.stairs(power["demand_kw"], edges, baseline=None, color="black", linewidth=1.1, label="demand")
+    demand.set_path_effects([withStroke(linewidth=2.4, foreground="white")])
     axes.set(xlim=(edges[0], edges[-1]), ylabel="kW")
     axes.use_sticky_edges = False
     axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize="small")
@@ -47,15 +54,18 @@ def draw_stack(axes: Axes, system: System, edges: Floats, power: Mapping[str, Fl
 
 def draw_frame(system: System, observation: Mapping[str, Floats], trace: Mapping[str, Floats] | None) -> Any:
     figure = Figure(figsize=(8, 4), dpi=96, layout="constrained")
-    charge, power = figure.subplots(1, 2, width_ratios=[1, 7])
+    if system.batteries:
+        charge, power = figure.subplots(1, 2, width_ratios=[1, 7])
+        charge.bar(range(len(system.batteries)), observation["soc"], color=BATTERY_COLOUR)
+        charge.set(ylim=(0, 1), xticks=[], ylabel="state of charge")
+    else:
+        power = figure.subplots()
     hour, minute = divmod(int(observation["minute_of_day"][0]), 60)
     hits = observation["recent_limit_hits"][0]
     figure.suptitle(f"{plain(system.name)} at {hour:02}:{minute:02}, limit hits {hits:.0%}")
     if trace is not None:
         draw_stack(power, system, np.arange(-STEP_SECONDS, 1.0), trace)
     power.set(xlim=(-STEP_SECONDS, 0), xlabel="seconds ago", ylabel="kW")
-    charge.bar(range(len(system.batteries)), observation["soc"], color=BATTERY_COLOUR)
-    charge.set(ylim=(0, 1), xticks=[], ylabel="state of charge")
     canvas = FigureCanvasAgg(figure)
     canvas.draw()
     return np.asarray(canvas.buffer_rgba())[..., :3]

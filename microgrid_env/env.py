@@ -10,7 +10,7 @@ from .days.forecasters import Forecaster
 from .days.profiles import describe_data
 from .errors import InputError
 from .horizon import Floats
-from .plant.orders import give_orders, legal_commitment
+from .plant.orders import TOLERANCE_KW, give_orders, legal_commitment
 from .plant.records import ACCOUNT_KEYS, Seconds
 from .plant.simulator import UNSEEDED, Simulator
 from .plant.step import NOT_FINITE
@@ -27,7 +27,10 @@ def require_site(site: Site | None) -> Site:
 def trace_of(seconds: Seconds) -> dict[str, Floats]:
     """A copy of the step's 300 seconds, with time as the first axis."""
     names = ("wind_kw", "solar_kw", "shed_kw", "dumped_kw", "frequency_hz", "reference_kw", "delivered_kw", "soc")
-    return {"demand_kw": seconds.available_kw[0].copy()} | {n: getattr(seconds, n).T.copy() for n in names}
+    demand_kw, wind_kw, solar_kw = seconds.available_kw
+    trace = {"demand_kw": demand_kw.copy()} | {name: getattr(seconds, name).T.copy() for name in names}
+    trace["heat_kw"], trace["limit_hit"] = seconds.heat_kw.copy(), (seconds.worst_clip_kw > TOLERANCE_KW) * 1.0
+    return trace | {"curtailed_kw": wind_kw - seconds.wind_kw + solar_kw - seconds.solar_kw}
 
 
 class MicrogridEnv(gymnasium.Env[Any, Any]):
@@ -41,7 +44,7 @@ class MicrogridEnv(gymnasium.Env[Any, Any]):
     Observation: the time, the state of generators and batteries, 24-hour forecasts on 37 intervals, and
     the last interval's fluctuation and limit hits, all in physical units.
 
-    Reward: minus the thermal, ageing and shedding cost of the step, in the site's currency.
+    Reward: minus the thermal, ageing and shedding cost of the step, plus the value of its heat.
 
     Start: the seed picks the day, and seed 0 is the reference day. `options` may set `start`, `soc` and
     `generator_on`. End: by truncation, after `hours`.
@@ -101,7 +104,7 @@ class MicrogridEnv(gymnasium.Env[Any, Any]):
         info["corrections"] = simulator.corrections[simulator.state.corrections.tobytes()]
         if self.record:
             info["trace"] = trace_of(self._seconds)
-        reward = -(info["thermal_cost"] + info["degradation_cost"] + info["shedding_cost"])
+        reward = -(info["thermal_cost"] + info["degradation_cost"] + info["shedding_cost"] - info["heat_credit"])
         return self._observe(), reward, False, not simulator.steps_left, info
 
     def preview(self, action: Any) -> tuple[Observation, Observation]:

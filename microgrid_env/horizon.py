@@ -20,3 +20,6 @@ HORIZON = len(INTERVAL_MINUTES)
 
 # The window lengths of Table II.
 WINDOW_MINUTES = (5, 15, 30, 60)
+
+# Fluctuations shrink near a source's ceiling: they scale with at most this many times the room that is left.
+FADE = 3

@@ -15,7 +15,7 @@ from .plant.records import ACCOUNT_KEYS, OBSERVATION_KEYS
 from .plant.simulator import check_control, count_steps
 from .site import BUILT_IN, Site
 from .site.schema import Count, Positive, Settings, known_version, read_toml, validate
-from .site.system import Battery
+from .site.units import Battery, Generator
 from .spaces import Observation, Rows, action_space
 
 __all__ = [
@@ -27,6 +27,7 @@ __all__ = [
     "Calendar",
     "Codec",
     "Count",
+    "Generator",
     "MicrogridEnv",
     "Observation",
     "Positive",

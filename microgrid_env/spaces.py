@@ -48,7 +48,7 @@ def action_space(system: System) -> spaces.Dict:
     parts: dict[str, spaces.Space[Any]] = {
         "generator_on": spaces.MultiBinary(g) if g else _box(0, 1, 0),  # MultiBinary cannot be empty
         "generator_kw": _box(0, [generator.max_kw for generator in system.generators], g),
-        "battery_kw": _box(-battery_kw, battery_kw, b),
+        "battery_kw": _box([-battery.most_charge_kw for battery in system.batteries], battery_kw, b),
         "wind_fraction": _box(0, 1, 1),
         "solar_fraction": _box(0, 1, 1),
         "shed_kw": _box(0, max(system.ceilings_kw[0], 1), 1),

@@ -105,7 +105,7 @@ class MicrogridVectorEnv(VectorEnv[Any, Any, Any]):
         rows = flags.view(f"V{flags.shape[1]}").ravel().tolist()
         info["corrections"] = np.fromiter(map(simulator.corrections.__getitem__, rows), object, count)
         info |= zip([f"_{key}" for key in info], np.ones((len(info), count), bool), strict=True)
-        rewards = -(info["thermal_cost"] + info["degradation_cost"] + info["shedding_cost"])
+        rewards = -(info["thermal_cost"] + info["degradation_cost"] + info["shedding_cost"] - info["heat_credit"])
         return self._observe(), rewards, np.zeros(count, bool), np.full(count, self._finished), info
 
     def close_extras(self, **kwargs: Any) -> None:

@@ -130,6 +130,22 @@ def random_system(rng):
     return system(demand=demand, generator=generators, battery=batteries, **sources, **limit)
 
 
+def real_system(rng):
+    """`random_system` with a battery or none, and every device and rule of a real plant."""
+    while not ((plain := random_system(rng)).generators and plain.wind):
+        pass
+    settings, u = plain.model_dump(by_alias=True), rng.uniform
+    for unit in settings["generator"]:
+        kw = unit["max_kw"] * np.array([0.25, 0.5, 0.75, 1])
+        unit["fuel_curve"] = np.array([kw, np.cumsum(kw[0] * u(0.2, 0.4, 4))]).T.tolist()
+        unit["lowest_kw"] = unit["min_kw"] * u(0, 1)
+    for unit in settings["battery"]:
+        unit |= {"charge_kw": unit["power_kw"] * u(0.2, 1.5), "grid_forming": bool(u() < 0.5)}
+    settings["wind"] |= {"follows_frequency": bool(u() < 0.7), "energy_share": u(0.5, 1)}
+    heat = {"power_kw": u(10, 100), "value_per_kwh": u(0, 0.4)}
+    return System.model_validate(settings | {"heat": heat, "fuel_price_per_litre": u(0.5, 2)})
+
+
 def rollout(env, steps, seed=0):
     """Random actions. Returns what each step gave."""
     env.action_space.seed(seed)

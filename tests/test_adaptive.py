@@ -41,7 +41,7 @@ def test_reserves_follow_recent_fluctuation_and_the_margin_follows_hits():
 def test_a_generator_s_room_is_used_before_the_battery_s():
     lossy = battery(charge_efficiency=0.9, discharge_efficiency=0.9)
     plant = system(demand=steady(60, fluctuation=[0.05] * 4), generator=[generator()], battery=[lossy])
-    orders = AdaptiveReserve(plant).act(first_observation(plant))
+    orders = AdaptiveReserve(plant, terminal="target").act(first_observation(plant))
     assert (*orders["participation_up"], *orders["participation_down"]) == approx((1, 0, 1, 0))
 
 

@@ -77,7 +77,7 @@ def test_the_bound_settles_the_change_in_stored_energy(site, wind_kw, taken_kwh)
     # A load of 20 kW drains the battery, or a surplus of 30 kW fills it.
     unit = battery(charge_efficiency=0.9, discharge_efficiency=0.8, **FREE_WEAR)
     plant = site(20, wind=wind_kw or None, battery=[unit], stored_energy_price_per_kwh=0.2)
-    assert bound(plant) == approx(0.2 * taken_kwh)
+    assert bound(plant) == approx(0.2 * 0.8 * taken_kwh)
 
 
 @pytest.mark.parametrize(("minutes", "steps"), [(0, 1), (5, 1), (15, 3), (16, 4)])

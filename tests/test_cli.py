@@ -80,3 +80,11 @@ def test_the_example_loop_and_plug_in_policy_run(cli, monkeypatch):
     monkeypatch.chdir(ROOT)
     plug_in = json.loads(cli("run", "cigre", "--policy", "experiments.my_policy:KeepRunning", "--json").out)
     assert (plug_in["starts"], plug_in["stops"]) == (3, 0)
+
+
+def test_compare_puts_a_rule_beside_the_others_on_a_user_s_site(cli, tmp_path):
+    site = site_file(tmp_path, generator=[generator()])
+    assert cli("compare", site, "--hours", 0.25, "--out", tmp_path / "out").code == 0
+    table = pd.read_csv(tmp_path / "out/compare.csv")
+    assert table["policy"].tolist() == ["b-drt", "r-drp", "r-agc", "load-following"]
+    assert table["total_cost"].tolist() == approx([0.3 * 50 / 4] * 4) and (tmp_path / "out/compare.png").exists()

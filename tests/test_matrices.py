@@ -15,7 +15,7 @@ def objective_with(block, search="fast"):
     class Extended(RegulationAGC):
         blocks = (*RegulationAGC.blocks, lambda m, problem: block(m))
 
-    plant = system(generator=[generator()])
+    plant = system(generator=[generator()], min_generators_on=0)
     return Extended(plant, search=search, gap=0).plan(first_observation(plant)).objective
 
 

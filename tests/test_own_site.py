@@ -35,14 +35,14 @@ def test_inspect_reports_each_source(cli, tmp_path):
     assert json.loads(cli("inspect", "klfn", "--json").out)["demand"]["peak_kw"] == approx(1026)
 
 
-def test_fine_data_sizes_the_reserves_and_coarse_data_leaves_table_ii(tmp_path):
+def test_fine_data_sizes_the_reserves_and_coarse_data_is_extended(tmp_path):
     square = np.tile([80.0, 120.0], 3 * 3600)
     plant = measured_system(tmp_path, square, generator=[generator(max_kw=200)])
     assert plant.demand.fluctuation == approx([0.2] * 4)
     assert RegulationAGC(plant, 2).plan(seconds_of(plant, hours=1)[1][0]).regulation_need_kw[0] == approx(40)
     coarse = measured_system(tmp_path, square[:360], step=60)
-    assert coarse.demand.fluctuation == approx([0.0368, 0.0627, 0.2, 0.2])
-    assert coarse.fluctuation_basis["demand"] == ("assumed", "assumed", "measured", "measured")
+    assert coarse.demand.fluctuation == approx([0.2] * 4, rel=0.01)
+    assert coarse.fluctuation_basis["demand"] == ("extended", "extended", "measured", "measured")
     stated = load_system(tmp_path / "site.toml", {"demand.fluctuation": [0.1] * 4})
     assert stated.demand.fluctuation == (0.1,) * 4 and stated.fluctuation_basis["demand"][0] == "stated"
 

@@ -105,7 +105,9 @@ def test_fuel_is_paid_on_delivered_power_with_starts_and_stops():
 
 
 def test_minimum_times_overrule_the_action_and_say_so():
-    plant = system(generator=[generator(initially_on=False, min_up_minutes=15, min_down_minutes=10)])
+    plant = system(
+        generator=[generator(initially_on=False, min_up_minutes=15, min_down_minutes=10)], min_generators_on=0
+    )
     env = MicrogridEnv(plant)
     env.reset(seed=0)
     steps = [env.step(action(plant, generator_on=[wish])) for wish in (1, 0, 0, 0, 1, 1)]

@@ -28,9 +28,11 @@ def run(
     changes: c.Changes = None,
     json: c.Json = False,
     out: c.Out = None,
+    terminal: c.Terminal = None,
 ) -> None:
     """Run one policy for a day."""
     settings = c.given(epsilon=epsilon, derating=derating, target_lhp=lhp, n_minus_1=n_minus_1 or None, search=search)
+    settings |= c.given(terminal=terminal)
     summaries = _episodes(
         c.load(site, changes), [policy], settings, out, seed=seed, start=start, hours=hours, control=control
     )
@@ -39,7 +41,10 @@ def run(
 
 def compare(
     site: c.SiteArgument,
-    policy: Annotated[list[str] | None, Option(help=f"{c.POLICY_HELP} Repeat it. Default: the paper's three.")] = None,
+    policy: Annotated[
+        list[str] | None,
+        Option(help=f"{c.POLICY_HELP} Repeat it. Default: the paper's three, and on your own site a rule."),
+    ] = None,
     epsilon: c.Epsilon = None,
     derating: c.Derating = None,
     lhp: c.Lhp = None,
@@ -52,12 +57,17 @@ def compare(
     changes: c.Changes = None,
     json: c.Json = False,
     out: c.Out = None,
+    terminal: c.Terminal = None,
 ) -> None:
     """Run several policies on the same day."""
+    from microgrid_env.interface import BUILT_IN
+
     from ..registry import PAPER_POLICIES
 
-    names = list(dict.fromkeys(policy or PAPER_POLICIES))
+    with_rule = site.lower() not in BUILT_IN and bool(out or not json)  # scripts count on plain --json's three
+    names = list(dict.fromkeys(policy or [*PAPER_POLICIES, *["load-following"] * with_rule]))
     settings = c.given(epsilon=epsilon, derating=derating, target_lhp=lhp, n_minus_1=n_minus_1 or None, search=search)
+    settings |= c.given(terminal=terminal)
     summaries = _episodes(
         c.load(site, changes), names, settings, out, seed=seed, start=start, hours=hours, control=control
     )
@@ -71,7 +81,7 @@ def _episodes(
     from microgrid_env.interface import Calendar, count_steps
 
     from .. import files, registry
-    from ..evaluation import evaluate
+    from ..evaluation import evaluate, side_by_side
 
     Calendar(system, count_steps(episode["hours"])).choose(episode["start"], episode["seed"])
     with contextlib.redirect_stdout(sys.stderr):
@@ -93,7 +103,7 @@ def _episodes(
             results.append(evaluate(policy, system, name=name, progress=progress, **episode))
         results[-1].summary.update(registry.reported_settings(policy))
     if out:
-        from ..figures import day_figure, png_bytes
+        from ..figures import comparison_figure, day_figure, png_bytes
 
         contents = {}
         for result in results:
@@ -101,6 +111,9 @@ def _episodes(
             contents[f"{stem}.csv"] = files.csv_bytes(result.steps)
             contents[f"{stem}.json"] = files.json_text(result.summary).encode()
             contents[f"{stem}.png"] = png_bytes(day_figure(result))
+        if len(results) > 1:
+            contents["compare.csv"] = files.csv_bytes(side_by_side(results))
+            contents["compare.png"] = png_bytes(comparison_figure(results))
         files.write_files(out, contents)
         print(f"Saved {', '.join(contents)} in {out}", file=sys.stderr)
     return [result.summary for result in results]
@@ -113,6 +126,6 @@ def _report(summaries: list[dict[str, Any]], as_json: Any) -> None:
     if as_json is not None:
         print(json_text(as_json), end="")
         return
-    c.show(summary_table(summaries), *assumptions(summaries[0]))
+    c.show(summary_table(summaries), *dict.fromkeys(line for summary in summaries for line in assumptions(summary)))
     if len(summaries) > 1:
         c.show("Costs are comparable only at equal LHP, and over many days: see `calibrate` and `study`.")

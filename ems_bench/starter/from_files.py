@@ -34,7 +34,7 @@ def site_from(paths: list[Path], folder: Path, zone: str | None) -> tuple[dict[s
     lines += _settings({"timezone": zone or "UTC"}, {} if zone else {"timezone": 'set yours, like "America/Toronto"'})
     general = {key: own for key, own in example.items() if not isinstance(own, dict | list)}
     general = {key: own for key, own in general.items() if key not in ("format_version", "name", "timezone")}
-    lines += _settings(general, dict.fromkeys(general, ""))
+    lines += _settings(general, {key: "" for key in general if key != "forecasts"})
     for name, guess in guesses.items():
         lines += _source(name, guess)
     lines += ["", "# The files say nothing of the plant. These units are made up to suit the peak: put in your own."]

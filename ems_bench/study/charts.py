@@ -11,7 +11,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 from microgrid_env import System
 from microgrid_env.drawing import plain
 
-from ..figures import draw_dispatch
+from ..figures import draw_charge, draw_power
 from ..running.episode import Record
 from ..tables import day_name
 
@@ -69,10 +69,13 @@ def cost_breakdown(table: pd.DataFrame, currency: str) -> Figure:
 
 def dispatch(name: str, record: Record) -> Figure:
     figure = Figure(figsize=(9, 4.2), layout="constrained")
-    power, charge = figure.subplots(2, height_ratios=[3, 1])
-    draw_dispatch(power, charge, System.model_validate(record["inputs"]["site"]), pd.DataFrame(record["steps"]))
+    system, steps = System.model_validate(record["inputs"]["site"]), pd.DataFrame(record["steps"])
+    heights = [3, 1] if system.batteries else [3]
+    power, *charge = figure.subplots(len(heights), height_ratios=heights, squeeze=False)[:, 0]
+    draw_power(power, system, steps)
     power.set_title(plain(f"{name}, {day_name(record['summary'])}"), fontsize="medium")
-    charge.set_xlabel("hours from the start")
+    for axes in charge:
+        draw_charge(axes, system, steps)
     return figure
 
 

@@ -1,10 +1,11 @@
 """Batteries: limits, stored energy by depth segment, ageing and the terminal state."""
 
-from pyomo.environ import Binary, ConcreteModel, Constraint, Expression, NonNegativeReals, Var
+from pyomo.environ import Binary, ConcreteModel, Constraint, Expression, Var
 
 from .model import DOWN, UP
 from .problem import HOURS, Problem
 from .reserves import expected_kw, held_kw
+from .terminal import add_terminal_target, add_terminal_value
 
 
 def _in_kwh(problem: Problem, b: int, h: int, power_kw: Expression) -> Expression:
@@ -40,7 +41,7 @@ def add_battery_limits(m: ConcreteModel, problem: Problem) -> None:
 
     @m.Constraint(m.batteries, m.intervals)
     def charge_limit(m: ConcreteModel, b: int, h: int) -> Expression:
-        return sum(most_charge_kw(b, s, h) for s in m.segments) <= problem.battery_kw[b]
+        return sum(most_charge_kw(b, s, h) for s in m.segments) <= problem.charge_kw[b]
 
     @m.Constraint(m.batteries, m.intervals)
     def discharge_limit(m: ConcreteModel, b: int, h: int) -> Expression:
@@ -58,7 +59,7 @@ def add_battery_limits(m: ConcreteModel, problem: Problem) -> None:
 
 
 def add_one_direction(m: ConcreteModel, problem: Problem) -> None:
-    """The interval that is carried out may not burn energy: no discharging while charging or dumping."""
+    """The interval that is carried out may not burn energy: no discharging while charging, heating or dumping."""
     m.charging = Var(m.batteries, domain=Binary)
 
     @m.Constraint(m.batteries)
@@ -67,28 +68,23 @@ def add_one_direction(m: ConcreteModel, problem: Problem) -> None:
 
     @m.Constraint(m.batteries)
     def discharge_only(m: ConcreteModel, b: int) -> Expression:
-        return sum(m.charge_kw[b, s, 0] for s in m.segments) <= problem.battery_kw[b] * m.charging[b]
+        return sum(m.charge_kw[b, s, 0] for s in m.segments) <= problem.charge_kw[b] * m.charging[b]
 
     @m.Constraint(m.batteries)
     def dump_only_if_charging(m: ConcreteModel, b: int) -> Expression:
-        return m.dump_kw[0] <= max(problem.min_kw.sum(), 1) * m.charging[b]
+        lost_kw = m.dump_kw[0] + sum(own[0] for own in (m.heat_kw, m.below_kw) if len(own))
+        return lost_kw <= (max(problem.min_kw.sum(), 1) + problem.system.heat_kw) * m.charging[b]
 
 
 def add_stored_energy(m: ConcreteModel, problem: Problem) -> None:
-    """Equation (23a), and the terminal state (32) as a priced target, because it may be out of reach."""
-    m.off_target_kwh = Var(m.batteries, m.segments, m.directions, domain=NonNegativeReals)
+    """Equation (23a), and the terminal state."""
 
     @m.Constraint(m.batteries, m.segments, m.intervals)
     def stored_energy(m: ConcreteModel, b: int, s: int, h: int) -> Expression:
         in_kwh, out_kwh = _expected_flows_kwh(m, problem, b, s, h)
         return m.stored_kwh[b, s, h] == _before_kwh(m, b, s, h) + in_kwh - out_kwh
 
-    @m.Constraint(m.batteries, m.segments)
-    def terminal_state(m: ConcreteModel, b: int, s: int) -> Expression:
-        off_kwh = m.off_target_kwh[b, s, UP] - m.off_target_kwh[b, s, DOWN]
-        return m.stored_kwh[b, s, m.intervals.last()] == problem.target_kwh[b] + off_kwh
-
-    m.costs += [problem.terminal_price * off_kwh for off_kwh in m.off_target_kwh.values()]
+    (add_terminal_value if problem.terminal == "value" else add_terminal_target)(m, problem)
 
 
 def add_ageing_cost(m: ConcreteModel, problem: Problem) -> None:

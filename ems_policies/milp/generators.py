@@ -36,6 +36,10 @@ def add_commitment(m: ConcreteModel, problem: Problem) -> None:
             return Constraint.Skip
         return sum(m.on[g, h] for g in m.generators) <= system.most_running
 
+    @m.Constraint(m.intervals)
+    def fewest_running(m: ConcreteModel, h: int) -> Expression:
+        return sum(m.on[g, h] for g in m.generators) >= m.fewest_on[h] if system.fewest_running else Constraint.Skip
+
     m.costs += [
         unit.no_load_cost_per_hour * HOURS[h] * m.on[g, h]
         + unit.start_cost * m.start[g, h]

@@ -55,6 +55,7 @@ def _add_parameters(m: ConcreteModel) -> None:
         "was_on": (m.generators,),
         "may_run": (m.generators, m.intervals),
         "must_run": (m.generators, m.intervals),
+        "fewest_on": (m.intervals,),
         "initial_kwh": (m.batteries, m.segments),
         "scale": (m.kinds, m.sources, m.reserve_intervals),
         "first_demand_spread_kw": (m.kinds,),
@@ -82,6 +83,11 @@ def _add_variables(m: ConcreteModel, problem: Problem) -> None:
     m.solar_kw = Var(m.intervals, bounds=lambda m, h: (0, m.forecast_kw[SOLAR, h]))
     m.shed_kw = Var(m.intervals, bounds=lambda m, h: (0, m.forecast_kw[DEMAND, h]))
     m.dump_kw = Var(m.intervals, domain=NonNegativeReals)
+    # These three are empty unless the site has heat, generators with `lowest_kw`, or any way to absorb a surplus.
+    system = problem.system
+    m.heat_kw = Var(m.intervals if system.heat else [], bounds=(0, system.heat_kw))
+    m.below_kw = Var(m.intervals if problem.below_kw.any() else [], domain=NonNegativeReals)
+    m.absorbed_kw = Var(m.held if system.absorbs_surplus else [], domain=NonNegativeReals)
 
     m.need_kw = Var(m.held, bounds=lambda m, k, h: (0, m.full_need_kw[k, h]))
     m.shortfall_kw = Var(m.directions, m.held, domain=NonNegativeReals)

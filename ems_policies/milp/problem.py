@@ -19,6 +19,11 @@ RIDE_THROUGH_HOURS = 1 / 6  # after a trip: the rest of its step, and one more i
 # Deployed shares of wind and solar at which each interval's planes touch the norm in (28).
 TANGENT_POINTS = np.array([(1, 1), (0, 0), (1, 0.3), (0.3, 1), (0.25, 0.25), (0.3, 0), (0, 0.3)])
 
+# A store has layers of equal size. What a kWh in each is worth at the horizon's end, lowest first, as a share of
+# the fuel that it would save: the fuller a store is, the likelier that a surplus would have refilled it for nothing.
+WORTH_SHARES = np.array([0.9, 0.7, 0.5])
+REGULATION = "regulation"
+
 Block = Callable[[ConcreteModel, "Problem"], None]
 Values = dict[str, Floats]  # by the name of a Pyomo parameter or variable
 
@@ -43,6 +48,7 @@ class Problem:
     reserves: tuple[Reserve, ...]
     segments: int
     derating: float = 0.0
+    terminal: str = "target"
 
     @cached_property
     def max_kw(self) -> Floats:
@@ -55,6 +61,15 @@ class Problem:
     @cached_property
     def battery_kw(self) -> Floats:
         return np.array([b.power_kw * (1 - self.derating) for b in self.system.batteries])
+
+    @cached_property
+    def charge_kw(self) -> Floats:
+        return np.array([b.most_charge_kw * (1 - self.derating) for b in self.system.batteries])
+
+    @cached_property
+    def below_kw(self) -> Floats:
+        """How far under its minimum each generator can go."""
+        return np.array([g.min_kw - g.floor_kw for g in self.system.generators])
 
     @cached_property
     def energy_kwh(self) -> Floats:
@@ -81,6 +96,28 @@ class Problem:
         return wear
 
     @cached_property
+    def layer_kwh(self) -> Floats:
+        return self.segment_kwh * self.segments / len(WORTH_SHARES)
+
+    @cached_property
+    def worth_per_kwh(self) -> Floats:
+        """(B, layers): of a kWh in store at the horizon's end, before the wear of taking it out."""
+        efficiencies = [b.discharge_efficiency for b in self.system.batteries]
+        return self.system.settlement_price_per_kwh * np.outer(efficiencies, WORTH_SHARES)
+
+    @cached_property
+    def later_wear_per_kwh(self) -> Floats:
+        """(B, L): that wear, if the model prices any. Energy that is not worth taking out can stay."""
+        is_priced = any(reserve.name == REGULATION for reserve in self.reserves)
+        return np.minimum(self.wear_per_kwh, self.worth_per_kwh[:, -1:]) * is_priced
+
+    def worth(self, stored_kwh: Floats) -> float:
+        """Of so much in each battery's segments."""
+        layer_kwh = self.layer_kwh[:, None]
+        layers = np.clip(stored_kwh.sum(axis=1)[:, None] - layer_kwh * np.arange(len(WORTH_SHARES)), 0, layer_kwh)
+        return float((self.worth_per_kwh * layers).sum() - (self.later_wear_per_kwh * stored_kwh).sum())
+
+    @cached_property
     def fuel_price(self) -> float:
         """Of the dearest generator's kWh or, if none costs anything, of shedding. It sets the scale of all prices."""
         return max(self._fuel_prices, default=0) or self.system.shedding_cost_per_kwh
@@ -98,6 +135,17 @@ class Problem:
     @property
     def dump_price(self) -> float:
         return self.system.shedding_cost_per_kwh
+
+    @property
+    def low_load_price(self) -> float:
+        """Per kWh under the generators' minimum: below that of dumping, and above that of missing reserve."""
+        return 0.75 * self.dump_price
+
+    @property
+    def heat_price(self) -> float:
+        """Heat takes only a surplus, so no plan may run a generator for it, however much it is worth."""
+        cheapest = min((g.cost_per_kwh for g in self.system.generators), default=np.inf)
+        return min(self.system.heat.value_per_kwh if self.system.heat else 0, 0.9 * cheapest)
 
     @property
     def uncovered_price(self) -> float:
@@ -125,8 +173,10 @@ class Problem:
 
     def parameters(self, obs: Observation, scales: Floats | None = None) -> Values:
         """The value of every mutable parameter of the model. `scales` replaces those of the reserves."""
-        scales = self.scales if scales is None else scales
         forecast_kw = np.array([obs[f"{name}_forecast_kw"] for name in SOURCES], float)
+        if scales is None:
+            scales = self.scales.copy()
+            scales[[reserve.name == REGULATION for reserve in self.reserves]] *= self.system.steadiness(forecast_kw)
         was_on = np.asarray(obs["generator_on"]) > 0.5
         segments = np.asarray(obs["soc_segments"], float)
         if self.segments == 1:
@@ -146,6 +196,7 @@ class Problem:
             "was_on": was_on.astype(float),
             "may_run": may_run.astype(float),
             "must_run": (may_run & locked).astype(float),
+            "fewest_on": np.minimum(may_run.sum(axis=0), float(self.system.fewest_running)),
             "initial_kwh": np.clip(segments * self.energy_kwh[:, None], 0, self.segment_kwh[:, None]),
             "scale": scales[..., :RESERVE_INTERVALS],
             "first_demand_spread_kw": spread_kw[:, 0, 0],
@@ -153,6 +204,8 @@ class Problem:
             "plane_kw": slopes[..., 0] * forecast_kw[0, :RESERVE_INTERVALS, None],
             "plane_slope": slopes[..., 1:],
         }
+        if self.terminal == "value":
+            values["initial_worth"] = np.array([self.worth(values["initial_kwh"])])
         if bad := [name for name, value in values.items() if not np.isfinite(value).all()]:
             raise ValueError(f"the observation makes {bad[0]} NaN or infinite")  # a solver would not notice
         return values

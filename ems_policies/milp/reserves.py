@@ -5,10 +5,8 @@ from pyomo.environ import ConcreteModel, Constraint, Expression, NonNegativeReal
 
 from microgrid_env.horizon import Floats
 
-from .model import SOLAR, WIND
-from .problem import DROOP_INTERVALS, HOURS, Problem
-
-REGULATION = "regulation"
+from .model import DOWN, SOLAR, WIND
+from .problem import DROOP_INTERVALS, HOURS, REGULATION, Problem
 
 
 def held_kw(m: ConcreteModel, reserve_kw: Var, holder: tuple[int, ...], h: int) -> Expression:
@@ -23,13 +21,23 @@ def expected_kw(m: ConcreteModel, problem: Problem, reserve_kw: Var, holder: tup
 
 
 def add_reserve_allocation(m: ConcreteModel, problem: Problem) -> None:
-    """Equations (11) and (12), with a priced shortfall so that there is always a plan."""
+    """Equations (11) and (12), with a priced shortfall so that there is always a plan.
+
+    Idle heat, and the output of renewables that follow frequency, count as downward reserve.
+    """
 
     @m.Constraint(m.directions, m.held)
     def reserve_allocation(m: ConcreteModel, d: int, k: int, h: int) -> Expression:
         thermal_kw = sum(m.generator_reserve_kw[g, d, k, h] for g in m.generators)
         battery_kw = sum(m.battery_reserve_kw[b, s, d, k, h] for b in m.batteries for s in m.segments)
-        return thermal_kw + battery_kw + m.shortfall_kw[d, k, h] == m.need_kw[k, h]
+        absorbed_kw = m.absorbed_kw[k, h] if d == DOWN and (k, h) in m.absorbed_kw else 0
+        return thermal_kw + battery_kw + absorbed_kw + m.shortfall_kw[d, k, h] == m.need_kw[k, h]
+
+    @m.Constraint(sorted({h for _, h in m.absorbed_kw}))
+    def room_to_absorb(m: ConcreteModel, h: int) -> Expression:
+        wind, solar = problem.system.followers.tolist()
+        room_kw = problem.system.heat_kw - m.heat_kw[h] if h in m.heat_kw else 0
+        return held_kw(m, m.absorbed_kw, (), h) <= room_kw + wind * m.wind_kw[h] + solar * m.solar_kw[h]
 
     m.costs += [problem.shortfall_prices[d] * HOURS[h] * m.shortfall_kw[d, k, h] for d, k, h in m.shortfall_kw]
 

@@ -22,14 +22,14 @@ _EARLIER = np.searchsorted(LEAD_MINUTES, LEAD_MINUTES + STEP_MINUTES, side="righ
 
 # Shares are of the plan's cost or, on a day that costs little, of a tenth of its demand's worth in fuel.
 _FUEL_SHARE = 0.1
-_SURPRISE = 0.01  # the sketch is in doubt if its estimate of its own plan is this far off,
-_BEATEN = 0.003  # or if another plan costs this much less
+_TOO_LOW, _TOO_HIGH = 0.01, 0.03  # the sketch is in doubt if its estimate of its own plan is this far off,
+_BEATEN = 0.003  # or if moves find a plan that costs this much less
 _REGRET = 0.003  # detours thought to cost this much more are not priced,
 _DETOUR_FAILURES = 1  # nor are any after this many that did not help
 
 _AUDIT_STEPS = 12  # the first step and every so many look further; later ones inherit what they find
 # How many moves may fail: in an ordinary step, and in an audit.
-_TRUSTING, _DOUBTING = (0, 8), (12, np.inf)
+_TRUSTING, _DOUBTING = (0, 6), (12, np.inf)
 _GAIN_PER_FAILURE = 0.001  # one more may for each such share that moves have gained
 
 
@@ -56,9 +56,8 @@ class FastSearch:
 
         found = self._proposer.propose(numbers, values, must, may, shifted)
         trusted = found is not None and trials.price(found.best) and self._proposer.is_faithful
-        proposed_cost = trials.cost
         if found is not None:
-            trusted = trusted and abs(proposed_cost - found.estimate) <= _SURPRISE * trials.scale
+            trusted = trusted and -_TOO_LOW <= (found.estimate - trials.cost) / trials.scale <= _TOO_HIGH
             briefly = trusted if self._proposer.is_faithful else not is_audit
             _try_detours(trials, found, briefly)
         if shifted is not None and trials.may_pay(shifted):
@@ -68,7 +67,7 @@ class FastSearch:
         first_cost = trials.cost
 
         def patience() -> float:
-            doubted = not trusted or proposed_cost - trials.cost > _BEATEN * trials.scale
+            doubted = not trusted or first_cost - trials.cost > _BEATEN * trials.scale
             earned = (first_cost - trials.cost) / trials.scale // _GAIN_PER_FAILURE
             return (_DOUBTING if doubted else _TRUSTING)[is_audit] + earned
 

@@ -6,6 +6,7 @@ import highspy
 import numpy as np
 from numpy.typing import NDArray
 
+from microgrid_env.compiled import jit
 from microgrid_env.horizon import Floats
 
 from ..milp.matrices import Instance, Matrices
@@ -40,6 +41,15 @@ class _Solved(NamedTuple):
     pins: dict[int, float]
     found: Any  # HiGHS's solution
     basis: Any
+
+
+@jit
+def _fill_switches(switches: Floats, on: Commitment, was_on: Commitment) -> None:
+    for g in range(len(on)):
+        before = was_on[g]
+        for h, now in enumerate(on[g]):
+            switches[0, g, h], switches[1, g, h], switches[2, g, h] = now, now and not before, before and not now
+            before = now
 
 
 class Pricer:
@@ -107,8 +117,9 @@ class Pricer:
 
     def switches(self, on: Commitment) -> Floats:
         """The commitment, its starts and its stops, in one vector."""
-        before = np.concatenate([self.was_on[:, None], on[:, :-1]], axis=1)
-        return np.concatenate([on, on & ~before, before & ~on], axis=None, dtype=float)
+        switches = np.empty((3, *on.shape))
+        _fill_switches(switches, on, self.was_on)
+        return switches.ravel()
 
     def price(self, on: Commitment, cutoff: float = np.inf, pins: dict[int, float] | None = None) -> float:
         """The least cost with this commitment, and `pins` fixed. Infinite if illegal, or above `cutoff`."""
@@ -153,9 +164,9 @@ class Pricer:
         assert self._loaded is not None
         found, lp = self._found, self._loaded
         duals = np.zeros(len(self.numbers.row_low))
-        duals[self._rows] = found.row_dual
+        duals[self._rows] = np.fromiter(found.row_dual, float, len(self._rows))
         # A column's reduced cost is the dual of the row that set its binding bound, or of the first such row.
-        reduced = np.array(found.col_dual)[self._bounded]
+        reduced = np.fromiter(found.col_dual, float, len(self._free))[self._bounded]
         lows, highs = self._bounds
         binding = np.where(reduced > 0, lows == lp.column_low[self._bounded], highs == lp.column_high[self._bounded])
         binding = np.flatnonzero(binding)

@@ -35,7 +35,7 @@ class Trials:
         if on.tobytes() in self._tried:
             return False
         switches = self._pricer.switches(on)
-        return all(plane.at(switches) < self.cost for plane in self._planes)
+        return all(plane.at(switches) < self._goal for plane in self._planes)
 
     def price(self, on: Commitment) -> bool:
         """Says whether it is the best so far."""
@@ -53,6 +53,8 @@ class Trials:
 
         `patience` says how many moves may fail, and is asked again after each.
         """
+        if not patience():
+            return
         neighbourhood = Neighbourhood(rules)
         failures = centres = 0
         while failures < patience() and self._pricer.work < _MOST_WORK:

@@ -3,13 +3,12 @@
 import numpy as np
 
 from ..compiled import clip, jit, larger, total
-from ..horizon import STEP_SECONDS, Floats
+from ..horizon import FADE, STEP_SECONDS, Floats
 from ..plant.records import Climate, State
 from .noise import mix, normal, uniform
 
 DETAIL_STREAM, EDGE_STREAM = 0, 3  # plus the source's index
 
-_FADE = 3  # noise shrinks near the ceiling: it scales with at most this many times the room that is left
 _PULLS = 12  # attempts to restore an interval's mean; the last is unweighted, and always succeeds
 
 
@@ -42,7 +41,7 @@ def fill_interval(out: Floats, means_kw: Floats, index: int, ceiling_kw: float) 
     for t in range(n):
         x = (t + 0.5) * width
         smooth = clip(left + (right - left) * x + bulge * x * (1 - x), 0.0, ceiling_kw)
-        noise_kw = out[t] * clip(smooth, 0.0, _FADE * (ceiling_kw - smooth))
+        noise_kw = out[t] * clip(smooth, 0.0, FADE * (ceiling_kw - smooth))
         out[t] = clip(smooth + noise_kw, 0.0, ceiling_kw)
     for attempt in range(_PULLS):
         missing = mean_kw * n - total(out)

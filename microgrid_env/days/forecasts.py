@@ -1,10 +1,11 @@
-"""The built-in forecasts: true means on the paper's grid, with Table I's errors."""
+"""The built-in forecasts: true means on the paper's grid, with Table I's errors; or those from history."""
 
 import numpy as np
 
 from ..compiled import clip, jit, total
 from ..horizon import HORIZON, INTERVAL_MINUTES, LEAD_MINUTES, STEP_MINUTES, Floats
 from ..plant.records import Climate, State
+from .history import from_history
 from .noise import mix, normal
 
 FORECAST_STREAM = 6
@@ -24,6 +25,12 @@ _STEPS = INTERVAL_MINUTES // STEP_MINUTES
 def fill_forecast(out: Floats, climate: Climate, state: State, env: int) -> None:
     """Write the three forecasts of the current step, one after another, and move their errors on."""
     step = state.step[env]
+    if climate.from_history:
+        for source in range(3):
+            usual, recent = state.usual_kw[env, source], state.recent[env, source]
+            for h in range(HORIZON):
+                out[source * HORIZON + h] = from_history(usual, recent, source, step, h, climate.ceiling_kw[source])
+        return
     key = mix(state.key[env], FORECAST_STREAM)
     kept = _BETWEEN if step > 0 else 0.0
     renewed = np.sqrt(1 - kept * kept)

@@ -66,9 +66,9 @@ def _between_steps(fluctuation: tuple[float, ...]) -> Floats:
 
 
 @functools.cache
-def _swing_stds(name: str, fluctuation: tuple[float, ...]) -> Floats:
+def _swing_stds(fluctuation: tuple[float, ...], ramps: tuple[float, ...]) -> Floats:
     """Fit the mix of `_SWINGS` by non-negative least squares, which three terms let us do by trial."""
-    wanted = np.maximum(_between_steps(fluctuation) - np.square(CHARACTER[name].ramps), 0)
+    wanted = np.maximum(_between_steps(fluctuation) - np.square(ramps), 0)
     within = np.array([[_variance_within(w // STEP_MINUTES, *a) for a in _SWINGS] for w in WINDOW_MINUTES[1:]])
     fits = [
         np.maximum(np.linalg.lstsq(within * used, wanted)[0], 0)
@@ -77,9 +77,14 @@ def _swing_stds(name: str, fluctuation: tuple[float, ...]) -> Floats:
     return np.sqrt(min(fits, key=lambda fit: np.linalg.norm(within @ fit - wanted)))
 
 
-def swings(name: str, fluctuation: tuple[float, ...], key: int, steps: int) -> Floats:
-    """Factors with mean 1 that give 5-minute means Table II's spread inside the longer windows."""
-    stds = _swing_stds(name, fluctuation)
+def swings(
+    name: str, fluctuation: tuple[float, ...], key: int, steps: int, ramps: tuple[float, ...] | None = None
+) -> Floats:
+    """Factors with mean 1 that give 5-minute means Table II's spread inside the longer windows.
+
+    `ramps` is the spread that the means have without them.
+    """
+    stds = _swing_stds(fluctuation, ramps or CHARACTER[name].ramps)
     logarithm = np.full(steps, -0.5 * (stds @ stds))
     for i, (a1, a2) in enumerate(_SWINGS):
         add_autoregression(logarithm, mix(key, i), stds[i], a1, a2)
@@ -87,7 +92,7 @@ def swings(name: str, fluctuation: tuple[float, ...], key: int, steps: int) -> F
 
 
 @functools.cache
-def _noise_size(name: str, fluctuation: tuple[float, ...]) -> float:
+def noise_size(name: str, fluctuation: tuple[float, ...]) -> float:
     # Table II's 5-minute figure includes the slope between neighbouring means, and excludes the part of
     # the noise that is taken out to keep the interval's energy. Bounds and pinned ends take a little more.
     slope_variance = _SLOPE_SHARE * _between_steps(fluctuation)[0]
@@ -96,11 +101,18 @@ def _noise_size(name: str, fluctuation: tuple[float, ...]) -> float:
     return _MAKE_UP * float(np.sqrt(max(fluctuation[0] ** 2 - slope_variance, 0) / kept))
 
 
-def spread(name: str, fluctuation: tuple[float, ...], key: int, steps: int) -> Floats:
+def noise_size_in_cells(name: str, missing_variance: float, cell_seconds: int) -> float:
+    """The same for data finer than a step, which shows part of the 5-minute figure itself."""
+    ratio = CHARACTER[name].noise_seconds / cell_seconds
+    kept = 1 - 2 * ratio * (1 + ratio * np.expm1(-1 / ratio))
+    return float(np.sqrt(max(missing_variance, 0) / kept))
+
+
+def spread(name: str, size: float, key: int, steps: int) -> Floats:
     """The relative size of the 1-s noise. Its slow changes are what makes the tails heavy."""
     unrest = CHARACTER[name].unrest
     logarithm = _series(mix(key, 3), steps, unrest, _UNREST_MEMORY) - unrest**2
-    return _noise_size(name, fluctuation) * np.exp(logarithm)
+    return size * np.exp(logarithm)
 
 
 def demand_days(

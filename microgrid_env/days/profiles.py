@@ -4,16 +4,20 @@ import math
 
 import numpy as np
 
+from ..data.fluctuation import measure_fluctuation
 from ..data.series import Series
 from ..horizon import SOURCES, STEP_MINUTES, STEP_SECONDS, STEPS_PER_DAY, Floats
 from ..plant.records import Climate, State
-from ..site.sources import Demand, Renewable
+from ..site.sources import Demand, Renewable, Source
 from ..site.system import System
-from . import generated
+from . import generated, history
 from .detail import fill_intervals
 from .noise import mix
 
 _SOURCE_STREAM = 10  # plus the source's index; the kernel uses the streams below
+_PAST_STREAM = 20  # of a generated source's days before the episode
+_JUDGED_DAYS = 28  # of a generated source, on which forecasts from history are judged
+_NO_CEILING_KW = 1e12
 
 
 def describe_data(system: System) -> dict[str, str]:
@@ -43,7 +47,27 @@ class Profiles:
         rate = 1 / np.array([generated.CHARACTER[name].noise_seconds for name in SOURCES])
         bridge = np.sinh(np.outer(rate, np.arange(1, STEP_SECONDS + 1))) / np.sinh(rate * cell_seconds)[:, None]
         errors = system.forecast_errors() * forecast_errors
-        self.climate = Climate(self._ceiling_kw, cell_seconds, tuple(cells_kw), np.exp(-rate), bridge, errors)
+        self.from_history = forecast_errors and system.forecasts == "history"
+        self.climate = Climate(
+            self._ceiling_kw, cell_seconds, tuple(cells_kw), np.exp(-rate), bridge, errors, self.from_history
+        )
+        self._noise_size = {name: generated.noise_size(name, own.fluctuation) for name, own in system.sources.items()}
+        self._ramps: dict[str, tuple[float, ...]] = {}
+        for name in self._measured:
+            if system.fluctuation_basis[name][0] != "stated":
+                self._allow_for_data(name)
+
+    def _allow_for_data(self, name: str) -> None:
+        """Generate only the part of the site's own figures that its data does not show."""
+        series, figure = self._measured[name], self._system.sources[name].fluctuation[0]
+        if 1 < series.step_seconds < STEP_SECONDS:
+            shown = measure_fluctuation(series)[0] or 0
+            self._noise_size[name] = generated.noise_size_in_cells(name, figure**2 - shown**2, series.step_seconds)
+        elif series.step_seconds > STEP_SECONDS:
+            smooth_kw = np.zeros((len(series.kw), series.step_seconds // STEP_SECONDS))
+            fill_intervals(smooth_kw, series.kw, self._ceiling_kw[SOURCES.index(name)])
+            ramps = measure_fluctuation(Series(series.start, STEP_SECONDS, smooth_kw.ravel()))[1:]
+            self._ramps[name] = tuple(ramp or 0.0 for ramp in ramps)
 
     def begin(self, state: State, env: int, seed: int, start: int) -> None:
         """Write one episode's weather into a row of `state`. It depends on the seed and the start alone."""
@@ -52,25 +76,51 @@ class Profiles:
             if (source := getattr(self._system, name)) is None:
                 continue
             own_key, means = mix(key, _SOURCE_STREAM + index), state.mean_kw[env, index]
-            state.spread[env, index] = generated.spread(name, source.fluctuation, own_key, state.spread.shape[2])
+            state.spread[env, index] = generated.spread(name, self._noise_size[name], own_key, state.spread.shape[2])
             if name in self._measured:
                 series = self._measured[name]
                 state.first_cell[env, index] = (start - series.start) // series.step_seconds
-                means[:] = self._replay(name, own_key, start, len(means))
+                means[:] = _continued(self._replay(name, own_key, start, len(means)))
             else:
                 first = int(state.minute_of_day[env, 0]) // STEP_MINUTES
                 days = math.ceil((first + len(means)) / STEPS_PER_DAY)
                 means[:] = self._generate(name, source, own_key, days, seed == 0)[first : first + len(means)]
+            if self.from_history:
+                self._remember(state, env, name, own_key, start)
+
+    def _remember(self, state: State, env: int, name: str, key: int, start: int) -> None:
+        index, steps = SOURCES.index(name), state.spread.shape[2]
+        if name in self._measured:
+            past = self._replay(
+                name, mix(key, _PAST_STREAM), start - history.PAST_STEPS * STEP_SECONDS, history.PAST_STEPS
+            )
+        else:  # other days of the same kind, which end at the level at which this one begins
+            source, first = self._system.sources[name], int(state.minute_of_day[env, 0]) // STEP_MINUTES
+            past = self._generate(name, source, mix(key, _PAST_STREAM), history.PAST_DAYS + 1, False)
+            past = np.append(past[first : first + history.PAST_STEPS - 1], state.mean_kw[env, index, 0])
+        kw = np.append(past, state.mean_kw[env, index, : steps - 1])
+        usual, recent = history.remember(kw, index, self._ceiling_kw[index])
+        state.usual_kw[env, index], state.recent[env, index] = usual[len(past) :], recent[len(past) :]
+
+    def history_errors(self, name: str) -> list[float | None]:
+        """Those of forecasts from history over all of a source's data, or over four generated weeks."""
+        if series := self._measured.get(name):
+            start = -(-series.start // STEP_SECONDS) * STEP_SECONDS
+            kw = self._replay(name, 0, start, max((series.end - start) // STEP_SECONDS, 1))
+        else:
+            kw = self._generate(name, self._system.sources[name], 0, _JUDGED_DAYS, False)
+        return history.measure_errors(kw, SOURCES.index(name), self._ceiling_kw[SOURCES.index(name)])
 
     def reference_day(self, name: str) -> Floats:
         """The 5-minute means that seed 0 gives a generated source."""
         key = mix(mix(0, 0), _SOURCE_STREAM + SOURCES.index(name))
         return self._generate(name, getattr(self._system, name), key, 1, reference=True)
 
-    def _generate(self, name: str, source: Demand | Renewable, key: int, days: int, reference: bool) -> Floats:
+    def _generate(self, name: str, source: Source, key: int, days: int, reference: bool) -> Floats:
         if isinstance(source, Demand):
             assert source.mean_kw and source.peak_kw
             return generated.demand_days(source.mean_kw, source.peak_kw, source.fluctuation, key, days, reference)
+        assert isinstance(source, Renewable)
         mean_kw = (source.energy_share or 0) * self._system.mean_demand_kw
         return generated.renewable_days(name, mean_kw, source.capacity_kw, source.fluctuation, key, days, reference)
 
@@ -84,23 +134,31 @@ class Profiles:
         return Series(series.start, cell, cells_kw.ravel())
 
     def _replay(self, name: str, key: int, start: int, steps: int) -> Floats:
-        """The 5-minute means from `start` on."""
-        series = self._measured[name]
-        first, skipped = divmod(start - series.start, series.step_seconds)
+        """The 5-minute means from `start` on. NaN where there is no data."""
+        series, means = self._measured[name], np.full(steps, np.nan)
+        early = min(max(-((start - series.start) // STEP_SECONDS), 0), steps)
+        if early == steps:
+            return means
+        first, skipped = divmod(start + early * STEP_SECONDS - series.start, series.step_seconds)
         if series.step_seconds <= STEP_SECONDS:
             cells = STEP_SECONDS // series.step_seconds
-            known = series.kw[first : first + steps * cells]
+            known = series.kw[first : first + (steps - early) * cells]
             known = known[: len(known) // cells * cells].reshape(-1, cells).mean(axis=1)
         else:
-            parts = series.step_seconds // STEP_SECONDS
+            parts, ceiling_kw = series.step_seconds // STEP_SECONDS, self._ceiling_kw[SOURCES.index(name)]
             before = min(first, 1)  # a neighbour on each side shapes the first and the last interval
             rows = series.kw[first - before : first + steps // parts + 3]
-            noise = generated.swings(name, self._system.sources[name].fluctuation, key, len(rows) * parts) - 1
-            fill_intervals(noise.reshape(-1, parts), rows, self._ceiling_kw[SOURCES.index(name)])
-            known = noise[before * parts + skipped // STEP_SECONDS :][:steps]
-        means = np.full(steps, np.nan)
-        means[: len(known)] = known
-        # Only forecasts look past the data, or into a gap. They see the day before, or the last value.
-        for step in np.flatnonzero(np.isnan(means)):
-            means[step] = means[step - (STEPS_PER_DAY if step >= STEPS_PER_DAY else 1)]
+            fluctuation = self._system.sources[name].fluctuation
+            noise = generated.swings(name, fluctuation, key, len(rows) * parts, self._ramps.get(name)) - 1
+            # The demand's ceiling follows its peak, which may lie in the future.
+            fill_intervals(noise.reshape(-1, parts), rows, _NO_CEILING_KW if name == "demand" else ceiling_kw)
+            known = np.minimum(noise[before * parts + skipped // STEP_SECONDS :][: steps - early], ceiling_kw)
+        means[early : early + len(known)] = known
         return means
+
+
+def _continued(means: Floats) -> Floats:
+    """Only forecasts look past the data, or into a gap. They see the day before, or the last value."""
+    for step in np.flatnonzero(np.isnan(means)):
+        means[step] = means[step - (STEPS_PER_DAY if step >= STEPS_PER_DAY else 1)]
+    return means

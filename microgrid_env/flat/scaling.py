@@ -25,17 +25,17 @@ def encode(flat: NDArray[np.float32], observations: Floats, scale: Floats) -> No
 
 @jit
 def _choose_units(on: Floats, wishes: Floats, plant: Plant, observation: Floats) -> None:
-    """Those wished for above 0, and if too many are, those wished for most."""
+    """Those wished for above 0, and if too many or too few are, those wished for most."""
     running = part(observation, plant.observation_at, at.ON)
     available = part(observation, plant.observation_at, at.AVAILABLE)
     minutes = part(observation, plant.observation_at, at.MINUTES_IN_STATE)
     for g in range(len(on)):
         on[g] = running[g] and minutes[g] < plant.units[g].min_up_minutes
     while total(on) < plant.most_running:
-        best = -1
+        best, least = -1, -np.inf if total(on) < plant.fewest_running else 0.0
         for g in range(len(on)):
             free = available[g] and (running[g] or minutes[g] >= plant.units[g].min_down_minutes)
-            if free and not on[g] and wishes[g] > (wishes[best] if best >= 0 else 0.0):
+            if free and not on[g] and wishes[g] > (wishes[best] if best >= 0 else least):
                 best = g
         if best < 0:
             break
@@ -56,7 +56,8 @@ def _decode(action: Floats, flat: Floats, plant: Plant, observation: Floats, mer
             power_kw[u] = low_kw[u]
         else:  # squared, for fine control near zero
             low_kw[u], high_kw[u] = battery_range_kw(plant.units[u], soc[u - count], STEP_SECONDS)
-            power_kw[u] = clip(flat[u] * abs(flat[u]) * plant.units[u].max_kw, low_kw[u], high_kw[u])
+            rating_kw = plant.units[u].max_kw if flat[u] > 0 else -plant.units[u].min_kw
+            power_kw[u] = clip(flat[u] * abs(flat[u]) * rating_kw, low_kw[u], high_kw[u])
 
     forecast = plant.observation_at[at.FORECAST]
     wind_kw, solar_kw = observation[forecast + HORIZON], observation[forecast + 2 * HORIZON]
@@ -66,9 +67,12 @@ def _decode(action: Floats, flat: Floats, plant: Plant, observation: Floats, mer
         moved_kw = clip(left_kw, low_kw[u] - power_kw[u], high_kw[u] - power_kw[u])
         power_kw[u] += moved_kw
         left_kw -= moved_kw
-    if left_kw < -_ROUNDING_KW and wind * wind_kw + solar * solar_kw > 0:
-        kept = max(1 + left_kw / (wind * wind_kw + solar * solar_kw), 0.0)
-        wind, solar = wind * kept, solar * kept
+    # Heat, and renewables that follow frequency, take a surplus by themselves. The others are curtailed.
+    following_kw = plant.wind_follows * wind * wind_kw + plant.solar_follows * solar * solar_kw
+    others_kw = wind * wind_kw + solar * solar_kw - following_kw
+    if left_kw + plant.heat_kw + following_kw < -_ROUNDING_KW and others_kw > 0:
+        kept = max(1 + (left_kw + plant.heat_kw + following_kw) / others_kw, 0.0)
+        wind, solar = wind * max(kept, plant.wind_follows), solar * max(kept, plant.solar_follows)
     action[plant.action_at[at.WIND_FRACTION]], action[plant.action_at[at.SOLAR_FRACTION]] = wind, solar
     action[plant.action_at[at.SHED_KW]] = max(left_kw, 0.0)
 

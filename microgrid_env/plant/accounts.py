@@ -14,14 +14,43 @@ def _kwh(power_kw: Floats) -> float:
 
 
 @jit
+def _litres_by_curve(curve: Floats, power_kw: Floats) -> float:
+    litres = 0.0
+    for kw in power_kw:
+        i = 1
+        while i < len(curve) - 1 and curve[i, 0] < kw:
+            i += 1
+        slope = (curve[i, 1] - curve[i - 1, 1]) / (curve[i, 0] - curve[i - 1, 0])
+        litres += curve[i - 1, 1] + slope * (kw - curve[i - 1, 0])
+    return litres / 3600
+
+
+@jit
+def _settle_fuel(accounts: Any, s: Seconds, plant: Plant, g: int, energy_kwh: float) -> None:
+    """Litres and hours. Where a curve is priced, it corrects the cost that its fitted line gave."""
+    unit, seconds = plant.units[g], s.orders[g].seconds
+    litres = unit.litres_per_kwh * energy_kwh + unit.no_load_litres_per_hour * seconds / 3600
+    if unit.curve_points:
+        burnt = _litres_by_curve(plant.fuel_curves[g, : int(unit.curve_points)], s.delivered_kw[g, :seconds])
+        accounts.thermal_cost += plant.fuel_price_per_litre * (burnt - litres)
+        litres = burnt
+    accounts.fuel_litres += litres
+    accounts.generator_hours += seconds / 3600
+    for t in range(seconds if unit.below_kw else 0):
+        accounts.low_load_hours += (s.delivered_kw[g, t] < unit.min_kw - TOLERANCE_KW) / 3600
+
+
+@jit
 def settle(accounts: Any, s: Seconds, plant: Plant, on: Floats) -> None:
     """Everything comes from delivered power. Starts, stops, trips and ageing are booked where they happen."""
+    accounts.fuel_litres = accounts.generator_hours = accounts.low_load_hours = 0.0
     for g in range(plant.generators):
         unit = plant.units[g]
         energy_kwh = _kwh(s.delivered_kw[g])
         accounts.generator_kwh += energy_kwh
         accounts.thermal_cost += unit.cost_per_kwh * energy_kwh
         accounts.thermal_cost += unit.no_load_cost_per_hour * on[g] * STEP_HOURS
+        _settle_fuel(accounts, s, plant, g, energy_kwh)
     accounts.charge_kwh = accounts.discharge_kwh = 0.0
     for u in range(plant.generators, len(plant.units)):
         for t in range(STEP_SECONDS):
@@ -36,18 +65,22 @@ def settle(accounts: Any, s: Seconds, plant: Plant, on: Floats) -> None:
     unused_solar_kwh = _kwh(s.available_kw[2]) - accounts.solar_kwh
     accounts.curtailed_kwh = unused_wind_kwh + unused_solar_kwh
     accounts.dumped_kwh = _kwh(s.dumped_kw)
+    accounts.heat_kwh = _kwh(s.heat_kw) if plant.heat_kw else 0.0
+    accounts.heat_credit = plant.heat_value_per_kwh * accounts.heat_kwh
     accounts.shed_kwh = _kwh(s.shed_kw)
     accounts.shedding_cost = plant.shedding_cost_per_kwh * accounts.shed_kwh
 
-    hits = outside = 0
+    hits = surplus_hits = outside = 0
     deviation_hz = 0.0
     for t in range(STEP_SECONDS):
         hits += s.worst_clip_kw[t] > TOLERANCE_KW
+        surplus_hits += (s.worst_clip_kw[t] > TOLERANCE_KW) & (s.clipped_kw[t] < 0)
     if plant.agc_rate < 1:  # an ideal AGC holds the frequency
         for t in range(STEP_SECONDS):
             offset_hz = abs(s.frequency_hz[t] - plant.frequency_hz)
             deviation_hz = larger(offset_hz, deviation_hz)
             outside += offset_hz > plant.frequency_band_hz
     accounts.limit_hit_seconds = hits
+    accounts.surplus_hit_seconds = surplus_hits
     accounts.seconds_outside_band = outside
     accounts.max_frequency_deviation_hz = deviation_hz

@@ -7,6 +7,7 @@ _UNIT_REASONS = {
     at.MIN_DOWN: "generator_on: {} kept off for its minimum down time",
     at.OUT_OF_SERVICE: "generator_on: {} is out of service",
     at.TOO_MANY: "generator_on: {} not started, because of max_generators_on",
+    at.TOO_FEW: "generator_on: {} runs, because of min_generators_on",
     at.POWER_RANGE: "{1}: {0} moved into its power range",
     at.WEIGHT_RANGE: "participation: {} had a negative weight, taken as 0",
 }

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..compiled import clip, jit
-from ..horizon import STEP_MINUTES, Floats
+from ..horizon import STEP_MINUTES, STEP_SECONDS, Floats
 from . import records as at
 from .records import Plant, part
 
@@ -41,6 +41,19 @@ def legal_commitment(wanted: Floats, plant: Plant, observation: Floats, flags: F
             wanted[g] = 0
             flags[g] |= at.TOO_MANY
             running -= 1
+    while running < plant.fewest_running:  # keep a unit that runs, or else start the cheapest
+        best, least = -1, np.inf
+        for g in range(plant.generators):
+            unit = plant.units[g]
+            if not wanted[g] and available[g] and (on[g] or minutes[g] >= unit.min_down_minutes):
+                hourly = unit.no_load_cost_per_hour + unit.cost_per_kwh * unit.min_kw
+                if best < 0 or on[g] > on[best] or (on[g] == on[best] and hourly < least):
+                    best, least = g, hourly
+        if best < 0:
+            break
+        wanted[best] = 1
+        flags[best] |= at.TOO_FEW
+        running += 1
 
 
 @jit
@@ -74,6 +87,7 @@ def give_orders(orders: NDArray[Any], plant: Plant, action: Floats, demand_kw: f
         running = action[first[at.WANT_ON] + u] if u < plant.generators else 1.0
         order.low_kw, order.high_kw = running * unit.min_kw, running * unit.max_kw
         order.gain_kw = running * unit.gain_kw
+        order.seconds = STEP_SECONDS if running else 0
         order.slide_per_kw = 1 / unit.gain_kw
         power = first[at.GENERATOR_KW] + u  # the batteries' set-points follow the generators'
         if _limit(action, power, order.low_kw, order.high_kw, TOLERANCE_KW):
@@ -93,9 +107,10 @@ def give_orders(orders: NDArray[Any], plant: Plant, action: Floats, demand_kw: f
 
 
 @jit
-def trip(order: Any) -> None:
+def trip(order: Any, second: int) -> None:
     """Take a unit out. Its set-point becomes part of the mismatch."""
     order.set_kw = order.low_kw = order.high_kw = order.up = order.down = order.gain_kw = 0.0
+    order.seconds = second
 
 
 @jit

@@ -54,11 +54,17 @@ ACCOUNT_KEYS = (
     "max_frequency_deviation_hz",
     "seconds_outside_band",
     "trips",
+    "surplus_hit_seconds",
+    "heat_kwh",
+    "heat_credit",
+    "fuel_litres",
+    "generator_hours",
+    "low_load_hours",
 )
 ACCOUNTS = record_type(ACCOUNT_KEYS)
 
 # Why an action was corrected: bits of one byte for each unit, and of a last byte for the site.
-MIN_UP, MIN_DOWN, TOO_MANY, POWER_RANGE, WEIGHT_RANGE, OUT_OF_SERVICE = (1 << bit for bit in range(6))
+MIN_UP, MIN_DOWN, TOO_MANY, POWER_RANGE, WEIGHT_RANGE, OUT_OF_SERVICE, TOO_FEW = (1 << bit for bit in range(7))
 WIND_RANGE, SOLAR_RANGE, SHED_RANGE = (1 << bit for bit in range(3))
 
 # Generators and batteries share one record; each leaves the other's fields at zero.
@@ -68,6 +74,10 @@ UNIT_FIELDS = (
     "gain_kw",
     "cost_per_kwh",
     "no_load_cost_per_hour",
+    "below_kw",  # how far under `min_kw` it can go
+    "litres_per_kwh",
+    "no_load_litres_per_hour",
+    "curve_points",  # how many of its row of `Plant.fuel_curves` count
     "start_cost",
     "stop_cost",
     "min_up_minutes",
@@ -85,7 +95,7 @@ UNIT = record_type(UNIT_FIELDS)
 
 # What a unit has been told to do in this step.
 _ORDER_FIELDS = ("set_kw", "low_kw", "high_kw", "up", "down", "droop", "gain_kw", "slide_per_kw", "room_kw")
-ORDER = record_type(_ORDER_FIELDS)
+ORDER = record_type(_ORDER_FIELDS, ["seconds"])  # for which it runs
 
 # In `State.fails_at`: the generator is under repair as the step begins. Otherwise, the second in which it
 # trips; STEP_SECONDS if it doesn't.
@@ -97,7 +107,15 @@ class Plant(NamedTuple):
 
     units: NDArray[Any]
     generators: int
+    fewest_running: int
     most_running: int
+    goes_low: bool  # some generator can go under its minimum
+    fuel_curves: Floats  # (G, points, 2): kW, and litres an hour
+    fuel_price_per_litre: float  # 0 if costs are stated instead
+    heat_kw: float
+    heat_value_per_kwh: float
+    wind_follows: float  # 1 if it follows frequency, and otherwise 0
+    solar_follows: float
     longest_minutes: float  # where `generator_minutes_in_state` stops counting
     frequency_hz: float
     frequency_band_hz: float
@@ -117,6 +135,7 @@ class Climate(NamedTuple):
     memory: Floats  # the noise's correlation from one second to the next
     bridge: Floats  # (3, 300): how much of a cell's last value shows in each earlier second
     forecast_error: Floats  # (3, 37)
+    from_history: bool
 
 
 class State(NamedTuple):
@@ -129,6 +148,8 @@ class State(NamedTuple):
     spread: Floats  # (n, 3, steps + 1): relative size of the 1-s noise at each step's start
     first_cell: Ints  # (n, 3)
     forecast_noise: Floats  # (n, 3, 37)
+    usual_kw: Floats  # (n, 3, steps + a day) and (n, 3, steps + 1, 3), for forecasts from history; otherwise empty
+    recent: Floats
     fails_at: NDArray[np.int16]  # (n, G, steps + 1)
     agc_kw: Floats  # (n, 1): the part of the mismatch that a lagging AGC has taken over
     observation: Floats  # also the state of the generators and batteries
@@ -147,6 +168,7 @@ class Seconds(NamedTuple):
     solar_kw: Floats
     shed_kw: Floats
     dumped_kw: Floats
+    heat_kw: Floats
     frequency_hz: Floats
     reference_kw: Floats  # (G + B, 300)
     delivered_kw: Floats

@@ -10,6 +10,7 @@ from ..horizon import STEP_SECONDS, Floats
 from . import records as at
 from .orders import share_out
 from .records import Plant, Seconds, part
+from .surplus import get_rid_of, regulate
 
 _BALANCED_KW = 1e-9  # less is rounding
 _SAME_GAIN = 1 - 1e-12  # a sum of gains that shrank by less than this has lost no unit
@@ -68,19 +69,6 @@ def _take_up(s: Seconds, t: int, running: NDArray[np.uint32]) -> tuple[float, fl
         moved_kw = s.delivered_kw[u, t] + sign * slide * order.gain_kw
         s.delivered_kw[u, t] = clip(moved_kw, order.low_kw, order.high_kw)
     return sign * larger(wanted_kw - room_kw, 0.0), sign * slide
-
-
-@hot
-def _emergency(s: Seconds, t: int, deficit_kw: float) -> None:
-    """Shed load in a deficit. In a surplus, curtail renewables and dump the rest."""
-    if deficit_kw > 0:
-        s.shed_kw[t] += deficit_kw
-        return
-    renewable_kw = s.wind_kw[t] + s.solar_kw[t]
-    kept = larger(1 + deficit_kw / renewable_kw, 0.0) if renewable_kw > 0 else 0.0
-    s.wind_kw[t] *= kept
-    s.solar_kw[t] *= kept
-    s.dumped_kw[t] = larger(-deficit_kw - renewable_kw, 0.0)
 
 
 @hot
@@ -173,6 +161,9 @@ def run_seconds(s: Seconds, plant: Plant, action: Floats, soc: Floats, agc_kw: F
     count = _list_running(s)
     _fill_mismatch(s, plant, action, first, last)
     hz_per_unit = _control(s, plant, gain_kw, agc_kw, first, last)
+    absorbs = plant.heat_kw + plant.wind_follows + plant.solar_follows > 0
+    for t in range(first, last if plant.heat_kw else first):
+        s.heat_kw[t] = 0.0
 
     # A unit whose limits are the same in every second does its whole step at once. That is every
     # generator, and the batteries too unless one of them could run full or empty.
@@ -193,8 +184,12 @@ def run_seconds(s: Seconds, plant: Plant, action: Floats, soc: Floats, agc_kw: F
         if abs(s.clipped_kw[t]) > _BALANCED_KW:
             deficit_kw, slide = _take_up(s, t, s.running[:count])
             s.frequency_hz[t] -= hz_per_unit * slide
-            if deficit_kw != 0:
-                _emergency(s, t, deficit_kw)
+            if absorbs and s.clipped_kw[t] < 0:
+                deficit_kw = -regulate(s, plant, t, -deficit_kw)
+            if deficit_kw > 0:
+                s.shed_kw[t] += deficit_kw
+            elif deficit_kw < 0:
+                get_rid_of(s, plant, t, -deficit_kw)
         for b in range(tight):
             battery, level = plant.units[plant.generators + b], _level(s, soc, b, t)
             moved = level - _soc_drawn(battery, s.delivered_kw[plant.generators + b, t])

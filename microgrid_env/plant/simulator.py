@@ -42,9 +42,16 @@ def check_control(control: str) -> None:
 
 def describe_plant(system: System, control: str) -> at.Plant:
     check_control(control)
-    settings = [g.model_dump() for g in system.generators] + [
+    points = [g.fuel_points for g in system.generators]
+    curves = np.zeros((len(points), max(map(len, points), default=0), 2))
+    for g, own in enumerate(points):
+        curves[g, : len(own)] = own
+    settings = [
+        g.model_dump(exclude_none=True) | {"below_kw": g.min_kw - g.floor_kw, "curve_points": len(g.fuel_points)}
+        for g in system.generators
+    ] + [
         b.model_dump()
-        | {"min_kw": -b.power_kw, "max_kw": b.power_kw, "full_cycle_cost": b.cycle_cost(1)}
+        | {"min_kw": -b.most_charge_kw, "max_kw": b.power_kw, "full_cycle_cost": b.cycle_cost(1)}
         | {"soc_per_kw_in": b.charge_efficiency / (3600 * b.energy_kwh)}
         | {"soc_per_kw_out": 1 / (b.discharge_efficiency * 3600 * b.energy_kwh)}
         | {"kw_in_per_soc": 3600 * b.energy_kwh / b.charge_efficiency}
@@ -56,7 +63,15 @@ def describe_plant(system: System, control: str) -> at.Plant:
     return at.Plant(
         units=units,
         generators=len(system.generators),
+        fewest_running=system.fewest_running,
         most_running=system.most_running,
+        goes_low=bool(units["below_kw"].any()),
+        fuel_curves=curves,
+        fuel_price_per_litre=float(system.fuel_price_per_litre or 0),
+        heat_kw=float(system.heat_kw),
+        heat_value_per_kwh=float(system.heat.value_per_kwh if system.heat else 0),
+        wind_follows=float(system.followers[0]),
+        solar_follows=float(system.followers[1]),
         longest_minutes=spaces.longest_minutes(system),
         frequency_hz=float(system.frequency_hz),
         shedding_cost_per_kwh=float(system.shedding_cost_per_kwh),
@@ -82,7 +97,7 @@ class Simulator:
         self._forecasters = [] if forecaster is None else [forecaster]
         self._forecasters += [copy.deepcopy(f) for f in self._forecasters * (copies - 1)]
         self._advance, self._look_ahead = Pinned(advance), Pinned(look_ahead)
-        batteries = len(system.batteries)
+        batteries, remembers = len(system.batteries), self._profiles.from_history
         self.state = at.State(
             key=np.zeros(copies, np.int64),
             step=np.zeros(copies, np.int64),
@@ -91,6 +106,8 @@ class Simulator:
             spread=np.zeros((copies, 3, self.steps + 1)),
             first_cell=np.zeros((copies, 3), np.int64),
             forecast_noise=np.zeros((copies, 3, HORIZON)),
+            usual_kw=np.zeros((copies, 3, (self.steps + STEPS_PER_DAY) * remembers)),
+            recent=np.zeros((copies, 3, (self.steps + 1) * remembers, 3)),
             fails_at=np.full((copies, len(system.generators), self.steps + 1), STEP_SECONDS, np.int16),
             agc_kw=np.zeros((copies, 1)),
             observation=np.zeros((copies, self._observations.width)),

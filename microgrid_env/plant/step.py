@@ -46,7 +46,7 @@ def _run_between_trips(plant: Plant, state: State, s: Seconds, env: int) -> None
         last = STEP_SECONDS
         for g in range(plant.generators):
             if on[g] and fails_at[g] == first:
-                trip(s.orders[g])
+                trip(s.orders[g], first)
                 on[g] = 0
                 part(observation, plant.observation_at, at.MINUTES_IN_STATE)[g] = (STEP_SECONDS - first) / 60
                 accounts.trips += 1

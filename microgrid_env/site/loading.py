@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from ..data.fluctuation import ENOUGH_SAMPLES, measure_fluctuation
+from ..data.fluctuation import own_figures
 from ..errors import InputError
 from ..horizon import SOURCES
 from .schema import read_toml, validate
@@ -50,7 +50,7 @@ def load_system(name_or_path: Site, changes: Mapping[str, Any] | None = None, *,
     system = validate(System, settings, f"{origin} with {', '.join(changes)} set" if changes else origin)
     measured = {name: source for name, source in system.sources.items() if source.is_measured}
     if not measured:
-        return system
+        return _with_own_errors(system)
 
     from ..data.load import Loader  # pandas is slow to import, and generated days need none
 
@@ -64,7 +64,7 @@ def load_system(name_or_path: Site, changes: Mapping[str, Any] | None = None, *,
             _check_size(system, name, origin)
     except InputError as error:
         raise InputError(f"{origin}: {name}: {error}") from None
-    return _with_own_fluctuations(system)
+    return _with_own_errors(_with_own_fluctuations(system))
 
 
 def _attach(settings: dict[str, Any], data: Any) -> dict[str, Any]:
@@ -107,18 +107,29 @@ def _check_size(system: System, name: str, origin: str) -> None:
 
 
 def _with_own_fluctuations(system: System) -> System:
-    """Replace Table II's figures by the site's own, where it states none and its data is fine enough."""
+    """Replace Table II's figures by the site's own, where it states none."""
     estimated = {}
     for name, series in system.measured.items():
         source = system.sources[name]
         if "fluctuation" not in source.model_fields_set:
-            found = measure_fluctuation(series, ENOUGH_SAMPLES)
-            figures = (
-                table if own is None else min(own, 1.0) for own, table in zip(found, source.fluctuation, strict=True)
-            )
-            estimated[name] = source.model_copy(update={"fluctuation": tuple(figures)})
-            system._fluctuation_basis[name] = tuple("assumed" if own is None else "measured" for own in found)
+            figures, system._fluctuation_basis[name] = own_figures(series, source)
+            estimated[name] = source.model_copy(update={"fluctuation": figures})
     return system.model_copy(update=estimated)
+
+
+def _with_own_errors(system: System) -> System:
+    """Replace Table I's figures by the errors of forecasts from the site's history, where it states none."""
+    if system.forecasts != "history":
+        return system
+    from ..days.profiles import Profiles  # which needs the compiler
+
+    profiles, measured = Profiles(system), {}
+    for name, source in system.sources.items():
+        first, hour, day = profiles.history_errors(name)
+        hour = source.forecast_error[0] if hour is None else hour
+        own = {"first_interval_error": first or 0.0, "forecast_error": (hour, hour if day is None else day)}
+        measured[name] = source.model_copy(update={k: v for k, v in own.items() if k not in source.model_fields_set})
+    return system.model_copy(update=measured)
 
 
 def _change(settings: dict[str, Any], key: str, value: Any) -> None:

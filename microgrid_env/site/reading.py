@@ -11,6 +11,8 @@ from pydantic import AfterValidator, BeforeValidator, Field, StrictBool
 
 from .schema import LISTED, Count, NonNegative, Number, Settings
 
+_HUGE = 1e300
+
 
 def zone_named(name: str) -> dt.tzinfo:
     """An IANA zone, or a clock that stays a fixed time ahead of UTC, like "UTC-03:30"."""
@@ -82,7 +84,7 @@ def _conditions(value: Any) -> tuple[tuple[str, tuple[Any, ...]], ...]:
 def _rising(ends: tuple[float, float]) -> tuple[float, float]:
     if not ends[0] < ends[1]:
         raise ValueError(f"should be [low, high], got {list(ends)}")
-    return ends
+    return max(ends[0], -_HUGE), min(ends[1], _HUGE)  # JSON has no infinity
 
 
 Zone = Annotated[str, AfterValidator(_known_zone)]

@@ -5,7 +5,7 @@ from itertools import pairwise
 from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, StrictBool, field_validator, model_validator
 
 from ..horizon import INTERVAL_MINUTES, LEAD_MINUTES, WINDOW_MINUTES, Floats
 from .reading import Reading, zone_named
@@ -119,7 +119,9 @@ class Demand(Source):
 class Renewable(Source):
     generated_by = ("energy_share",)
 
+    enabled: StrictBool = True
     capacity_kw: Positive
+    follows_frequency: StrictBool = False  # it cuts its output in the second of a surplus
     energy_share: NonNegative | None = None  # available energy over demand
 
 

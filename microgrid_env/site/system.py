@@ -1,79 +1,21 @@
 """The immutable description of a microgrid: what a site file says, and the data that it points at."""
 
 from collections.abc import Mapping
-from typing import Annotated, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, PrivateAttr, StrictBool, field_validator, model_validator
+from pydantic import Field, PrivateAttr, ValidationInfo, field_validator, model_validator
 
 from ..data.series import Series
-from ..horizon import SOURCES, Floats, Ints
+from ..horizon import FADE, SOURCES, Floats, Ints
 from .reading import Zone
-from .schema import LISTED, Count, NonNegative, Number, Positive, PositiveShare, Settings, Share, known_version
+from .schema import Count, NonNegative, Positive, Settings, known_version
 from .sources import Demand, Solar, Source, Wind
+from .units import Battery, Generator, Heat
 
 FORMAT_VERSION = 1
 
-
-class Generator(Settings):
-    name: str
-    max_kw: Positive
-    min_kw: NonNegative = 0
-    cost_per_kwh: NonNegative
-    no_load_cost_per_hour: Number = 0  # the intercept of a fitted line, so it may be negative
-    start_cost: NonNegative = 0
-    stop_cost: NonNegative = 0
-    min_up_minutes: NonNegative = 0
-    min_down_minutes: NonNegative = 0
-    droop: PositiveShare = 0.03
-    initially_on: StrictBool = False
-    litres_per_kwh: NonNegative | None = None
-    no_load_litres_per_hour: Number = 0
-    trip_at_hours: Annotated[tuple[NonNegative, ...], LISTED] = ()  # from the episode's start
-    mean_hours_between_trips: Positive | None = None
-    repair_minutes: Positive = 120
-
-    @model_validator(mode="after")
-    def _has_a_range(self) -> Self:
-        if self.min_kw > self.max_kw:
-            raise ValueError(f"min_kw should be at most max_kw ({self.max_kw:g}), got {self.min_kw:g}")
-        return self
-
-    @property
-    def can_trip(self) -> bool:
-        return bool(self.trip_at_hours or self.mean_hours_between_trips)
-
-    @property
-    def full_load_cost_per_kwh(self) -> float:
-        return self.cost_per_kwh + self.no_load_cost_per_hour / self.max_kw
-
-
-class Battery(Settings):
-    name: str = "battery"
-    power_kw: Positive
-    energy_kwh: Positive
-    charge_efficiency: PositiveShare = 0.95
-    discharge_efficiency: PositiveShare = 0.95
-    soc_min: Share = 0.1
-    soc_max: Share = 0.9
-    soc_initial: Share = 0.5
-    replacement_cost_per_kwh: NonNegative = 300
-    stress_coefficient: NonNegative = 5.23e-4  # the paper prints e-3: see docs/milp.md
-    stress_exponent: Annotated[float, Field(strict=True, ge=1)] = 2.03
-    droop: PositiveShare = 0.03
-
-    @model_validator(mode="after")
-    def _has_a_band(self) -> Self:
-        if self.soc_min >= self.soc_max:
-            raise ValueError(f"soc_min should be below soc_max ({self.soc_max:g}), got {self.soc_min:g}")
-        return self
-
-    def life_used(self, depth: float) -> float:
-        """The share of the battery's life that one full cycle over a share `depth` of its capacity takes."""
-        return self.stress_coefficient * depth**self.stress_exponent
-
-    def cycle_cost(self, depth: float) -> float:
-        return self.life_used(depth) * self.energy_kwh * self.replacement_cost_per_kwh
+_STEADIEST = 0.1  # of its usual fluctuation: a turbine at rated power
 
 
 class System(Settings):
@@ -89,11 +31,15 @@ class System(Settings):
     shedding_cost_per_kwh: Positive = 12
     stored_energy_price_per_kwh: NonNegative | None = None
     co2_kg_per_litre: NonNegative | None = None
+    fuel_price_per_litre: NonNegative | None = None
+    forecasts: Literal["truth", "history"] = "truth"
+    min_generators_on: Annotated[int, Field(strict=True, ge=0)] | None = None
     max_generators_on: Count | None = None
     depth_segments: Annotated[int, Field(strict=True, ge=1, le=32)] = 4
     demand: Demand
     wind: Wind | None = None
     solar: Solar | None = None
+    heat: Heat | None = None
     generators: tuple[Generator, ...] = Field((), alias="generator")
     batteries: tuple[Battery, ...] = Field((), alias="battery")
 
@@ -102,6 +48,36 @@ class System(Settings):
 
     _is_a_known_format = field_validator("format_version")(known_version(FORMAT_VERSION))
 
+    @field_validator("wind", "solar", "heat", "batteries")
+    @classmethod
+    def _leave_out_disabled(cls, given: Any) -> Any:
+        if isinstance(given, tuple):
+            return tuple(unit for unit in given if unit.enabled)
+        return given if given is not None and given.enabled else None
+
+    @field_validator("generators", mode="before")
+    @classmethod
+    def _litres_stand_in_for_costs(cls, given: Any, info: ValidationInfo) -> Any:
+        if not isinstance(given, list | tuple):
+            return given
+        units = []
+        for unit in given:
+            if isinstance(unit, dict) and "cost_per_kwh" not in unit and {"fuel_curve", "litres_per_kwh"} & set(unit):
+                if "fuel_price_per_litre" in info.data and info.data["fuel_price_per_litre"] is None:
+                    raise ValueError(f"{unit.get('name')} needs cost_per_kwh, or the site's fuel_price_per_litre")
+                unit = unit | {"cost_per_kwh": 0, "no_load_cost_per_hour": 0}
+            units.append(unit)
+        return units
+
+    @field_validator("generators")
+    @classmethod
+    def _price_the_fuel(cls, given: tuple[Generator, ...], info: ValidationInfo) -> tuple[Generator, ...]:
+        price = info.data.get("fuel_price_per_litre")
+        units = tuple(unit.with_fuel(price) for unit in given if unit.enabled)
+        if price is not None and units and all(unit.litres_per_kwh is None for unit in units):
+            raise ValueError("fuel_price_per_litre needs a generator with fuel_curve or litres_per_kwh")
+        return units
+
     @model_validator(mode="after")
     def _units_are_consistent(self) -> Self:
         names = self.unit_names
@@ -109,6 +85,10 @@ class System(Settings):
             raise ValueError(f"name: each generator and battery needs its own, but {repeated[0]!r} repeats")
         if sum(g.initially_on for g in self.generators) > self.most_running:
             raise ValueError(f"initially_on: at most max_generators_on ({self.most_running}) may be true")
+        if (self.min_generators_on or 0) > self.most_running:
+            raise ValueError(f"min_generators_on: only {self.most_running} can run, got {self.min_generators_on}")
+        if self.heat and self.heat.value_per_kwh >= self.shedding_cost_per_kwh / 2:
+            raise ValueError("heat.value_per_kwh: should be below half of shedding_cost_per_kwh")
         return self
 
     def __hash__(self) -> int:
@@ -121,7 +101,7 @@ class System(Settings):
 
     @property
     def fluctuation_basis(self) -> dict[str, tuple[str, ...]]:
-        """For each source and window length: whether its figure is "stated", "measured" or "assumed"."""
+        """By source and window length: whether the figure is "stated", "measured", "extended" or "assumed"."""
         given = {name: "fluctuation" in source.model_fields_set for name, source in self.sources.items()}
         return {
             name: ("stated" if stated else "assumed",) * 4 for name, stated in given.items()
@@ -141,6 +121,27 @@ class System(Settings):
     def most_running(self) -> int:
         """How many generators may run at once."""
         return min(self.max_generators_on or len(self.generators), len(self.generators))
+
+    @property
+    def fewest_running(self) -> int:
+        """How many generators must run, as far as they can. Some unit has to form the grid."""
+        if self.min_generators_on is not None:
+            return self.min_generators_on
+        return 0 if any(b.grid_forming for b in self.batteries) else min(len(self.generators), 1)
+
+    @property
+    def heat_kw(self) -> float:
+        return self.heat.power_kw if self.heat else 0.0
+
+    @property
+    def followers(self) -> Floats:
+        """For wind and for solar: 1 if it follows frequency, and otherwise 0."""
+        return np.array([bool(source and source.follows_frequency) for source in (self.wind, self.solar)], float)
+
+    @property
+    def absorbs_surplus(self) -> bool:
+        """Whether anything beside the units regulates downward."""
+        return bool(self.heat or self.followers.any())
 
     @property
     def merit_order(self) -> Ints:
@@ -165,9 +166,9 @@ class System(Settings):
 
     @property
     def settlement_price_per_kwh(self) -> float:
-        """The price at which `adjusted_cost` settles a change in stored energy."""
+        """What `adjusted_cost` pays for each kWh that a store could deliver. It never makes shedding pay."""
         stated = self.stored_energy_price_per_kwh
-        return self.marginal_cost_per_kwh if stated is None else stated
+        return min(self.marginal_cost_per_kwh if stated is None else stated, self.shedding_cost_per_kwh / 2)
 
     @property
     def marginal_cost_per_kwh(self) -> float:
@@ -187,9 +188,21 @@ class System(Settings):
         """Table II over the horizon: a row each for demand, wind and solar."""
         return np.array([s.fluctuation_by_interval() for s in self._three_sources()])
 
-    def first_interval_spread(self) -> Floats:
+    def first_interval_spread(self, forecast_kw: Floats | None = None) -> Floats:
         """How far each source's seconds stray from its forecast in the coming interval, relative to it."""
-        return np.hypot(self.fluctuations()[:, 0], self.forecast_errors()[:, 0])
+        shares = 1 if forecast_kw is None else self.steadiness(forecast_kw)
+        return np.hypot(self.fluctuations()[:, 0] * shares, self.forecast_errors()[:, 0])
+
+    def steadiness(self, forecast_kw: Floats) -> Floats:
+        """The share of its usual fluctuation that each source has at this power, with the sources as first axis.
+
+        Measured wind calms down toward its capacity, as its generated detail does.
+        """
+        shares = np.ones(np.shape(forecast_kw))
+        if self.wind and "wind" in self._measured:
+            room = FADE * (self.wind.capacity_kw - forecast_kw[1]) / np.maximum(forecast_kw[1], 1e-9)
+            shares[1] = np.clip(room, _STEADIEST, 1)
+        return shares
 
     def _three_sources(self) -> list[Source]:
         absent = Source.model_construct(forecast_error=(0, 0), fluctuation=(0, 0, 0, 0))

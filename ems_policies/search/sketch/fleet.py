@@ -10,8 +10,7 @@ from microgrid_env.horizon import Floats
 
 from ...milp.matrices import Matrices
 from ...milp.model import DOWN, UP
-from ...milp.problem import HOURS, Problem
-from ...milp.reserves import REGULATION
+from ...milp.problem import HOURS, REGULATION, Problem
 from ..money import in_search_money
 
 _LIMITS = ("min_kw", "max_kw", "gain_kw", "min_down_minutes", "min_up_minutes")
@@ -27,11 +26,16 @@ class Fleet(NamedTuple):
 
     units: NDArray[Any]
     battery_kw: float
+    charge_kw: float
     battery_gain_kw: float
     charge_efficiency: float
     discharge_efficiency: float
     segment_kwh: float
     target_kwh: float  # per segment
+    worth: Floats  # per kWh at the horizon's end, by layer; empty where there is a target instead
+    later_wear: Floats  # by segment
+    heat_kw: float
+    heat_price: float
     wear: Floats  # per kWh, by segment
     use: Floats  # of forecast and regulation reserve
     energy_price: float  # at which labels with unlike stored energy are compared
@@ -86,16 +90,22 @@ def read_fleet(problem: Problem, matrices: Matrices, cost: Floats) -> Fleet:
     shares = problem.energy_kwh / (problem.energy_kwh.sum() or 1)
     discharge_efficiency = np.array([b.discharge_efficiency for b in system.batteries])
     wear = np.zeros((len(shares), problem.segments)) + price("discharge_kw") * discharge_efficiency[:, None]
+    has_worth = matrices.has("kept_kwh") and bool(system.batteries)
     use = np.zeros(2)
     use[reserve_rows(problem)] = [reserve.use for reserve in problem.reserves]
     return Fleet(
         units=units[system.merit_order],
         battery_kw=float(problem.battery_kw.sum()),
+        charge_kw=float(problem.charge_kw.sum()),
         battery_gain_kw=float(system.droop_gains_kw[count:].sum()),
         charge_efficiency=float(shares @ [b.charge_efficiency for b in system.batteries]) or 1.0,
         discharge_efficiency=float(shares @ discharge_efficiency) or 1.0,
         segment_kwh=float(problem.segment_kwh.sum()),
         target_kwh=float(problem.target_kwh.sum()),
+        worth=-shares @ cost[matrices.columns("kept_kwh")] if has_worth else np.zeros(0),
+        later_wear=shares @ (np.zeros(wear.shape) + price("stored_kwh", hourly=False)),
+        heat_kw=float(system.heat_kw),
+        heat_price=-float(price("heat_kw")),
         wear=shares @ wear,
         use=use,
         energy_price=float(_ENERGY_MARKUP * in_search_money(system.marginal_cost_per_kwh, problem)),

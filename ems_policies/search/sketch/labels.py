@@ -31,6 +31,7 @@ class Outlook(NamedTuple):
 
     demand_kw: Floats
     renewable_kw: Floats
+    following_kw: Floats
     need_kw: Floats
     droop: NDArray[np.bool_]
     sets: Ints  # (37, K): the masks to try, padded with -1
@@ -69,6 +70,15 @@ def _wear(fleet: Fleet, segments: Floats, gain_kwh: float) -> float:
         cost += fleet.wear[s] * moved_kwh
         left_kwh -= moved_kwh
     return cost
+
+
+@hot
+def _worth(fleet: Fleet, stored_kwh: float) -> float:
+    worth = 0.0
+    for i in range(len(fleet.worth)):
+        layer_kwh = fleet.segment_kwh * len(fleet.wear) / len(fleet.worth)
+        worth += fleet.worth[i] * clip(stored_kwh - i * layer_kwh, 0.0, layer_kwh)
+    return worth
 
 
 @hot
@@ -192,7 +202,7 @@ def _extend(fleet: Fleet, lattice: Lattice, h: int, interval: Interval, mask: in
     capacity_kwh, target_kwh = fleet.segment_kwh * len(segments), fleet.target_kwh * len(segments)
     if capacity_kwh > 0 and not has_reserve(interval):
         run = running(fleet, interval, mask, 0.0)
-        for end_kwh in (0.0, target_kwh if h + 1 == HORIZON else capacity_kwh):
+        for end_kwh in (0.0, target_kwh if h + 1 == HORIZON and not len(fleet.worth) else capacity_kwh):
             gain_kwh = end_kwh - stored_kwh
             loss = 1 / fleet.charge_efficiency if gain_kwh > 0 else fleet.discharge_efficiency
             fill_point(lattice.points[n], fleet, interval.hours, run, -gain_kwh * loss / interval.hours, LEAST)
@@ -204,7 +214,7 @@ def _extend(fleet: Fleet, lattice: Lattice, h: int, interval: Interval, mask: in
         cost = entry.cost + _cost_from(fleet, point, stored_kwh)
         credit, scarce_credit = fleet.energy_price * after_kwh, _SCARCITY * fleet.energy_price * after_kwh
         if h + 1 == HORIZON:
-            credit = scarce_credit = -fleet.terminal_price * abs(after_kwh - target_kwh)
+            credit = scarce_credit = _worth(fleet, after_kwh) - fleet.terminal_price * abs(after_kwh - target_kwh)
         level = int(after_kwh * per_kwh + 0.5)
         usual, scarce = lattice.cells[level, 0], lattice.cells[level, 1]
         if cost - credit < usual.score or cost - scarce_credit < scarce.score:
@@ -239,7 +249,9 @@ def _store_cells(fleet: Fleet, lattice: Lattice, h: int, mask: int) -> None:
                 filled_kwh = clip(before[s] + left_kwh, 0.0, fleet.segment_kwh)
                 lattice.segments[h + 1, i, s] = filled_kwh
                 left_kwh -= filled_kwh - before[s]
-                if h + 1 == HORIZON:  # evening out the segments wears the battery too
+                if h + 1 == HORIZON and len(fleet.worth):
+                    label.score += fleet.later_wear[s] * filled_kwh
+                elif h + 1 == HORIZON:  # evening out the segments wears the battery too
                     label.score += fleet.wear[s] * abs(filled_kwh - fleet.target_kwh)
 
 
@@ -252,6 +264,7 @@ def sweep(fleet: Fleet, outlook: Outlook, lattice: Lattice) -> None:
             HOURS[h],
             outlook.demand_kw[h],
             outlook.renewable_kw[h],
+            outlook.following_kw[h],
             outlook.need_kw[h],
             outlook.droop[h],
             fleet.uncovered_price > 0 and h < RESERVE_INTERVALS,

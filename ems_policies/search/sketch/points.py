@@ -30,6 +30,7 @@ class Interval(NamedTuple):
     hours: float
     demand_kw: float
     renewable_kw: float
+    following_kw: float  # the part of that which follows frequency
     need_kw: Floats  # (2, CURTAILMENT_LEVELS): forecast and regulation reserve
     droop: bool
     covers_loss: bool
@@ -44,6 +45,8 @@ class Running(NamedTuple):
     low_kw: float  # the generators' range, less any reserve that droop makes them hold
     high_kw: float
     droop_rate: float  # that reserve per kW of gain
+    down_rate: float  # the same downward, where heat and renewables hold some
+    absorbing_kw: float  # the downward reserve that they have left for the rest
     forecast_kw: float  # reserve that any unit may hold
     regulation_kw: float
     fixed_cost: float  # per hour
@@ -71,8 +74,10 @@ def has_reserve(interval: Interval) -> bool:
 
 
 @hot
-def _droop_held_kw(unit: Any, rate: float) -> float:
-    return min(rate * unit.gain_kw, (unit.max_kw - unit.min_kw) / 2)
+def _droop_held_kw(unit: Any, rate: float, opposite_rate: float) -> float:
+    """In one direction, as far as the unit's range has room for both."""
+    span_kw = unit.max_kw - unit.min_kw
+    return min(rate * unit.gain_kw, max(span_kw / 2, span_kw - opposite_rate * unit.gain_kw))
 
 
 @jit
@@ -87,13 +92,16 @@ def running(fleet: Fleet, interval: Interval, mask: int, curtailed: float) -> Ru
     if interval.droop and gain_kw > 0:
         rate = regulation_kw / gain_kw
         regulation_kw = 0.0  # none is left to place freely
+    absorbing_kw = fleet.heat_kw + interval.following_kw * (1 - curtailed)
+    down_rate = max(rate - absorbing_kw / gain_kw, 0.0) if rate > 0 else 0.0
+    absorbing_kw -= (rate - down_rate) * gain_kw
 
     low_kw = high_kw = fixed_cost = span_kw = rated_kw = largest_kw = 0.0
     for g in range(len(fleet.units)):
         if mask >> g & 1:
             unit = fleet.units[g]
-            held_kw = _droop_held_kw(unit, rate)
-            low_kw += unit.min_kw + held_kw
+            held_kw = _droop_held_kw(unit, rate, down_rate)
+            low_kw += unit.min_kw + _droop_held_kw(unit, down_rate, rate)
             high_kw += unit.max_kw - held_kw
             span_kw = span_kw if span_kw > 0 else high_kw - low_kw
             rated_kw += unit.max_kw
@@ -104,7 +112,19 @@ def running(fleet: Fleet, interval: Interval, mask: int, curtailed: float) -> Ru
     net_kw = interval.demand_kw - renewable_kw
     backup_kw = max(net_kw + reserve_kw - rated_kw + largest_kw, 0.0) * interval.covers_loss
     return Running(
-        mask, net_kw, renewable_kw, low_kw, high_kw, rate, forecast_kw, regulation_kw, fixed_cost, span_kw, backup_kw
+        mask=mask,
+        net_kw=net_kw,
+        renewable_kw=renewable_kw,
+        low_kw=low_kw,
+        high_kw=high_kw,
+        droop_rate=rate,
+        down_rate=down_rate,
+        absorbing_kw=absorbing_kw,
+        forecast_kw=forecast_kw,
+        regulation_kw=regulation_kw,
+        fixed_cost=fixed_cost,
+        cheapest_span_kw=span_kw,
+        backup_kw=backup_kw,
     )
 
 
@@ -116,8 +136,9 @@ def _fuel(fleet: Fleet, run: Running, power_kw: float) -> tuple[float, float]:
     for g in range(len(fleet.units)):
         if run.mask >> g & 1:
             unit = fleet.units[g]
-            held_kw = _droop_held_kw(unit, run.droop_rate)
-            above_kw = clip(left_kw, 0.0, unit.max_kw - unit.min_kw - 2 * held_kw)
+            held_kw = _droop_held_kw(unit, run.down_rate, run.droop_rate)
+            held_up_kw = _droop_held_kw(unit, run.droop_rate, run.down_rate)
+            above_kw = clip(left_kw, 0.0, unit.max_kw - unit.min_kw - (held_kw + held_up_kw))
             cost += unit.cost_per_kwh * (unit.min_kw + held_kw + above_kw)
             if left_kw > 0 or price < 0:
                 price = unit.cost_per_kwh
@@ -148,23 +169,28 @@ def fill_point(point: Any, fleet: Fleet, hours: float, run: Running, battery_kw:
     droop_kw = run.droop_rate * fleet.battery_gain_kw
     rating_kw = max(fleet.battery_kw - droop_kw, 0.0)
     battery_kw = clip(battery_kw, run.net_kw - run.high_kw, run.net_kw + run.renewable_kw - run.low_kw)
-    battery_kw = clip(battery_kw, -rating_kw, rating_kw)
+    droop_down_kw = run.down_rate * fleet.battery_gain_kw
+    charge_rating_kw = max(fleet.charge_kw - droop_down_kw, 0.0)
+    battery_kw = clip(battery_kw, -charge_rating_kw, rating_kw)
     discharge_kw, charge_kw = max(battery_kw, 0.0), max(-battery_kw, 0.0)
     thermal_kw = clip(run.net_kw - battery_kw, run.low_kw, run.high_kw)
     shed_kw = max(run.net_kw - battery_kw - thermal_kw, 0.0)
-    spare_kw = run.renewable_kw - max(thermal_kw + battery_kw - run.net_kw, 0.0)  # still there to curtail
+    surplus_kw = max(thermal_kw + battery_kw - run.net_kw, 0.0)
+    heat_kw = min(surplus_kw, fleet.heat_kw) if battery_kw <= 0 else 0.0
+    spare_kw = run.renewable_kw - surplus_kw + heat_kw  # still there to curtail
 
     reserve_kw = run.forecast_kw + run.regulation_kw
     up_kw = max(reserve_kw - (run.high_kw - thermal_kw), 0.0)
-    down_kw = max(reserve_kw - (thermal_kw - run.low_kw), 0.0)
+    absorbed_kw = clip(run.absorbing_kw - surplus_kw, 0.0, reserve_kw)
+    down_kw = max(reserve_kw - absorbed_kw - (thermal_kw - run.low_kw), 0.0)
     shed_kw += max(up_kw + discharge_kw - rating_kw, 0.0)  # which costs less than upward reserve that is short
     hourly_penalty = fleet.shedding_price * shed_kw + fleet.dump_price * max(-spare_kw, 0.0)
-    hourly_penalty += fleet.down_shortfall_price * max(down_kw + charge_kw - rating_kw, 0.0)
+    hourly_penalty += fleet.down_shortfall_price * max(down_kw + charge_kw - charge_rating_kw, 0.0)
     hourly_penalty += _droop_shortfall_price(fleet) * max(droop_kw - fleet.battery_kw, 0.0)
     if holds == SPARE_CHEAPEST:
-        down_kw = max(reserve_kw - max(thermal_kw - run.low_kw - run.cheapest_span_kw, 0.0), 0.0)
+        down_kw = max(reserve_kw - absorbed_kw - max(thermal_kw - run.low_kw - run.cheapest_span_kw, 0.0), 0.0)
     up_kw = min(reserve_kw if holds == ALL_UP else up_kw, rating_kw - discharge_kw)
-    down_kw = min(reserve_kw if holds == ALL_DOWN else down_kw, rating_kw - charge_kw)
+    down_kw = min(reserve_kw if holds == ALL_DOWN else down_kw, charge_rating_kw - charge_kw)
 
     # Generators hold the rest: upward on the cheapest with room, and downward on the dearest.
     used_up_kw, used_down_kw = _used_kw(fleet, run, up_kw), _used_kw(fleet, run, down_kw)
@@ -177,17 +203,17 @@ def fill_point(point: Any, fleet: Fleet, hours: float, run: Running, battery_kw:
             fuel += (deployed - at_set_point) * (all_used_kw - used_kw) / (reserve_kw - held_kw)
 
     into, out_of = hours * fleet.charge_efficiency, hours / fleet.discharge_efficiency
-    used_in_kwh = into * (used_down_kw + fleet.use[1] * droop_kw)
+    used_in_kwh = into * (used_down_kw + fleet.use[1] * droop_down_kw)
     used_out_kwh = out_of * (used_up_kw + fleet.use[1] * droop_kw)
     in_kwh, out_kwh = into * charge_kw + used_in_kwh, out_of * discharge_kw + used_out_kwh
-    deeper = _extra_wear(fleet, into * (down_kw + droop_kw) + out_of * (up_kw + droop_kw))
+    deeper = _extra_wear(fleet, into * (down_kw + droop_down_kw) + out_of * (up_kw + droop_kw))
     wear = 2 * fleet.wear[0] * min(in_kwh, out_kwh) + deeper * (used_in_kwh + used_out_kwh)
     penalty = hours * hourly_penalty
-    point.cost = hours * (fuel + run.fixed_cost) + wear + penalty
+    point.cost = hours * (fuel + run.fixed_cost - fleet.heat_price * heat_kw) + wear + penalty
     point.backup_kw, point.hours = run.backup_kw, hours
     point.gain_kwh = in_kwh - out_kwh
     point.needs_kwh = out_of * (discharge_kw + up_kw + droop_kw) - into * charge_kw
-    point.needs_room_kwh = into * (charge_kw + down_kw + droop_kw) - out_of * discharge_kw
+    point.needs_room_kwh = into * (charge_kw + down_kw + droop_down_kw) - out_of * discharge_kw
     # Without that room, curtailing more lifts the generators, as long as they can go higher.
     can_lift = spare_kw >= charge_kw + down_kw and droop_kw == 0 and run.high_kw - run.low_kw >= reserve_kw
     crowded_price = _LIFT_MARKUP * price if can_lift else fleet.down_shortfall_price or fleet.dump_price
@@ -201,7 +227,7 @@ def _curtailment_for(fleet: Fleet, interval: Interval, mask: int, battery_kw: fl
     earlier = 0.0
     for i in range(_SCAN_STEPS + 1):
         run = running(fleet, interval, mask, i / _SCAN_STEPS)
-        spare = max(battery_kw - run.droop_rate * fleet.battery_gain_kw, 0.0)
+        spare = max(battery_kw - run.down_rate * fleet.battery_gain_kw, 0.0) + run.absorbing_kw
         margin = run.net_kw - run.low_kw + spare - run.forecast_kw - run.regulation_kw
         if margin >= 0:
             return (i - margin / (margin - earlier)) / _SCAN_STEPS if i else 0.0
@@ -234,7 +260,7 @@ def fill_rough_points(points: NDArray[Any], fleet: Fleet, interval: Interval, ma
     """A few points, enough to rank one set of units against another."""
     n = 0
     for level in range(3 if has_reserve(interval) else 1):
-        helping_kw = fleet.battery_kw if level == 0 else 0.0
+        helping_kw = fleet.charge_kw if level == 0 else 0.0
         curtailed = _DEEP_CURTAILMENT if level == 2 else _curtailment_for(fleet, interval, mask, helping_kw)
         run = running(fleet, interval, mask, curtailed)
         for battery_kw in _corners_kw(run):
@@ -249,7 +275,7 @@ def _add_grid(
 ) -> tuple[int, float]:
     """Battery powers between the corners, about one for each level of stored energy within reach."""
     capacity_kwh = fleet.segment_kwh * len(fleet.wear)
-    reach_kw = min(fleet.battery_kw, capacity_kwh / hours)
+    reach_kw = min(max(fleet.battery_kw, fleet.charge_kw), capacity_kwh / hours)
     count = max(int(fleet.levels * reach_kw * hours / capacity_kwh + 0.5), _FEWEST_POWERS)
     for i in range(-count, count + 1):
         battery_kw = reach_kw * i / count
@@ -269,7 +295,7 @@ def fill_points(points: NDArray[Any], fleet: Fleet, interval: Interval, mask: in
     modes = SPARE_CHEAPEST + 1 if reserve_is_used else 1
     first = last = 0.0  # the curtailment that the down reserve calls for, with the battery's help and without
     if has_reserve(interval) and interval.renewable_kw > 0:
-        first = _curtailment_for(fleet, interval, mask, fleet.battery_kw)
+        first = _curtailment_for(fleet, interval, mask, fleet.charge_kw)
         last = _curtailment_for(fleet, interval, mask, 0.0)
 
     for level in range(2 * _LEVEL_STEPS + 1):

@@ -64,7 +64,7 @@ class Proposer:
         full_load_costs = in_search_money([g.full_load_cost_per_kwh for g in system.generators], problem)
         self._by_cost = np.argsort(full_load_costs, kind="stable")
         self._droop = (np.arange(HORIZON) < DROOP_INTERVALS) & matrices.has("droop_kw")
-        self._cost = np.zeros(0)
+        self._cost, self._followers = np.zeros(0), system.followers
         self.is_faithful = _is_faithful(problem)
         most_sets = 2**count if count <= _MOST_LISTED else max(2**_GROUP, 2 * count + 2)
         levels = count_levels(problem) + 1
@@ -94,7 +94,9 @@ class Proposer:
         first["mask"], first["stored_kwh"] = self._bits @ (values["was_on"] > 0), stored_kwh.sum()
         self._lattice.segments[0, 0] = stored_kwh
         demand_kw, wind_kw, solar_kw = values["forecast_kw"]
-        outlook = Outlook(demand_kw, wind_kw + solar_kw, self._needs(values), self._droop, np.zeros((0, 0), np.int64))
+        following_kw, no_sets = self._followers @ values["forecast_kw"][1:], np.zeros((0, 0), np.int64)
+        outlook = Outlook(demand_kw, wind_kw + solar_kw, following_kw, self._needs(values), self._droop, no_sets)
+        self._fewest, self._offset = values["fewest_on"][:, None], numbers.offset
         count = len(self._bits)
         if count <= _MOST_LISTED:
             return self._search(outlook, np.tile(np.arange(2**count), (HORIZON, 1)))
@@ -117,7 +119,8 @@ class Proposer:
     def _search(self, outlook: Outlook, sets: Ints) -> Proposals | None:
         sets = np.sort(sets & self._may | self._must, axis=1)
         repeated = np.diff(sets, axis=1, prepend=-1) == 0
-        sets[repeated | (np.bitwise_count(sets) > self._problem.system.most_running)] = -1
+        running = np.bitwise_count(sets)
+        sets[repeated | (running < self._fewest) | (running > self._problem.system.most_running)] = -1
         sweep(self._fleet, outlook._replace(sets=sets), self._lattice)
         masks, costs = np.zeros((1 + _DETOURS, HORIZON), np.int64), np.zeros(1 + _DETOURS)
         best_paths(self._fleet, self._lattice, masks, costs)
@@ -125,7 +128,7 @@ class Proposer:
             return None
         on = (masks[:, None] & self._bits[:, None]) > 0
         order = [row for row in 1 + np.argsort(costs[1:], kind="stable") if costs[row] < np.inf]
-        return Proposals(on[0], costs[0], on[order], costs[order])
+        return Proposals(on[0], costs[0] + self._offset, on[order], costs[order])
 
     def _needs(self, values: Values) -> Floats:
         """Each kind's need as more is curtailed, always from the source that adds most to it."""

@@ -1,0 +1,66 @@
+"""`adaptive` against the field rules on measured sites, over unbroken weeks. docs/validation.md has the results.
+
+    python experiments/real_plants.py SITE.toml@2016-06-06 SITE.toml@2016-11-06 SITE.toml+battery@2017-01-01
+
+Renewables follow frequency, and each week runs with both kinds of forecast. `+battery` adds one that carries the mean
+demand for an hour. Finished runs are kept in --out, so that the script can resume.
+"""
+
+import argparse
+import json
+import multiprocessing
+from pathlib import Path
+from typing import Any
+
+from ems_bench import evaluate
+from ems_policies import AdaptiveReserve, CycleCharging, LoadFollowing
+from microgrid_env import System, load_system
+
+RULES = {
+    f"{name}{', battery first' * first}": (rule, {"battery_first": first})
+    for name, rule in (("load-following", LoadFollowing), ("cycle-charging", CycleCharging))
+    for first in (False, True)
+}
+
+
+def plants(site: str, forecasts: str) -> tuple[System, System]:
+    """The plant, and the same with its generators alone."""
+    path = site.removesuffix("+battery")
+    plain = load_system(path)
+    renewables = [name for name in ("wind", "solar") if name in plain.sources]
+    changes: dict[str, Any] = {"forecasts": forecasts} | {f"{name}.follows_frequency": True for name in renewables}
+    if path != site:
+        changes["battery"] = [{"power_kw": plain.mean_demand_kw, "energy_kwh": plain.mean_demand_kw}]
+    alone = {f"{name}.enabled": False for name in renewables} | {"battery": []}
+    return load_system(path, changes), load_system(path, alone)
+
+
+def run(case: tuple[str, str, int, Path]) -> str:
+    week, forecasts, days, folder = case
+    site, _, start = week.partition("@")
+    saved = folder / f"{Path(site).parent.name}-{Path(site).name}-{start}-{days}-{forecasts}.json"
+    if not saved.exists():
+        system, alone = plants(site, forecasts)
+        runs = {name: (rule(system, **settings), system) for name, (rule, settings) in RULES.items()}
+        runs |= {"adaptive": (AdaptiveReserve(system), system), "diesel": (LoadFollowing(alone), alone)}
+        summaries = {name: evaluate(*own, start=start, hours=24 * days).summary for name, own in runs.items()}
+        saved.write_text(json.dumps(summaries))
+    found = json.loads(saved.read_text())
+    ours, best = found["adaptive"], min(RULES, key=lambda name: found[name]["adjusted_cost"])
+    saving = (found[best]["adjusted_cost"] - ours["adjusted_cost"]) / found["diesel"]["thermal_cost"]
+    cells = [f"{Path(site).parent.name}/{Path(site).name}", start, forecasts, best, f"{found[best]['lhp']:.2%}"]
+    return " | ".join([*cells, f"{ours['lhp']:.2%}", f"{ours['shed_kwh']:.1f}", f"{saving:+.1%}"])
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("weeks", nargs="+", metavar="SITE@START")
+    parser.add_argument("--days", type=int, default=7)
+    parser.add_argument("--out", type=Path, default=Path("results/real-plants"))
+    options = parser.parse_args()
+    options.out.mkdir(parents=True, exist_ok=True)
+    cases = [(week, kind, options.days, options.out) for week in options.weeks for kind in ("truth", "history")]
+    print("Site | From | Forecasts | Best rule | Its LHP | Adaptive's LHP | Shed, kWh | Saving, of diesel alone")
+    with multiprocessing.get_context("spawn").Pool() as pool:
+        for line in pool.imap(run, cases):
+            print(line, flush=True)

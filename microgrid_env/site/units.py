@@ -1,0 +1,136 @@
+"""The [[generator]], [[battery]] and [heat] tables of a site file."""
+
+from itertools import pairwise
+from typing import Annotated, Self
+
+import numpy as np
+from pydantic import Field, StrictBool, model_validator
+
+from ..horizon import Floats
+from .schema import LISTED, NonNegative, Number, Positive, PositiveShare, Settings, Share
+
+_ROUNDING = 1e-9  # of the hourly cost at full load
+
+
+class Generator(Settings):
+    name: str
+    enabled: StrictBool = True
+    max_kw: Positive
+    min_kw: NonNegative = 0
+    lowest_kw: NonNegative | None = None  # when nothing else takes a surplus
+    cost_per_kwh: NonNegative
+    no_load_cost_per_hour: Number = 0  # the intercept of a fitted line, so it may be negative
+    start_cost: NonNegative = 0
+    stop_cost: NonNegative = 0
+    min_up_minutes: NonNegative = 0
+    min_down_minutes: NonNegative = 0
+    droop: PositiveShare = 0.03
+    initially_on: StrictBool = False
+    litres_per_kwh: NonNegative | None = None
+    no_load_litres_per_hour: Number = 0
+    fuel_curve: tuple[tuple[NonNegative, NonNegative], ...] | None = None  # kW, and litres an hour
+    trip_at_hours: Annotated[tuple[NonNegative, ...], LISTED] = ()  # from the episode's start
+    mean_hours_between_trips: Positive | None = None
+    repair_minutes: Positive = 120
+
+    @model_validator(mode="after")
+    def _is_possible(self) -> Self:
+        if self.min_kw > self.max_kw:
+            raise ValueError(f"min_kw should be at most max_kw ({self.max_kw:g}), got {self.min_kw:g}")
+        if self.floor_kw > self.min_kw:
+            raise ValueError(f"lowest_kw should be at most min_kw ({self.min_kw:g}), got {self.lowest_kw:g}")
+        curve = self.fuel_curve
+        if curve is not None and (len(curve) < 2 or any(a[0] >= b[0] or a[1] > b[1] for a, b in pairwise(curve))):
+            raise ValueError("fuel_curve needs two or more [kW, litres an hour] points, with both rising")
+        if curve and curve[-1][0] < self.max_kw / 2:
+            raise ValueError(f"fuel_curve ends at {curve[-1][0]:g} kW, far below max_kw; give kW, and not shares")
+        lines = {"no_load_cost_per_hour": self.cost_per_kwh, "no_load_litres_per_hour": self.litres_per_kwh or 0}
+        for key, slope in lines.items():
+            if getattr(self, key) + slope * self.floor_kw < -_ROUNDING * slope * self.max_kw and not curve:
+                floor = "min_kw" if self.lowest_kw is None else "lowest_kw"
+                raise ValueError(f"at {self.floor_kw:g} kW it would earn by idling; raise {key}, or {floor}")
+        return self
+
+    @property
+    def floor_kw(self) -> float:
+        """The least that it ever makes while it runs."""
+        return self.min_kw if self.lowest_kw is None else self.lowest_kw
+
+    @property
+    def can_trip(self) -> bool:
+        return bool(self.trip_at_hours or self.mean_hours_between_trips)
+
+    @property
+    def full_load_cost_per_kwh(self) -> float:
+        return self.cost_per_kwh + self.no_load_cost_per_hour / self.max_kw
+
+    @property
+    def fuel_points(self) -> Floats:
+        """The fuel curve from 0 to `max_kw`, with its ends drawn out straight. Empty if there is none."""
+        if not self.fuel_curve:
+            return np.zeros((0, 2))
+        kw, litres = np.array(self.fuel_curve).T
+        slopes, top_kw = np.diff(litres) / np.diff(kw), max(self.max_kw, kw[-1])
+        ends = (0, max(litres[0] - slopes[0] * kw[0], 0)), (top_kw, litres[-1] + slopes[-1] * (top_kw - kw[-1]))
+        return np.array([*ends[: bool(kw[0] > 0)], *self.fuel_curve, *[ends[1]] * bool(top_kw > kw[-1])])
+
+    def with_fuel(self, price_per_litre: float | None) -> Self:
+        """With the line that fits its curve between `min_kw` and `max_kw`, and the costs that the price makes."""
+        slope, intercept = self.litres_per_kwh, self.no_load_litres_per_hour
+        if self.fuel_curve:
+            kw = np.linspace(min(self.min_kw, 0.9 * self.max_kw), self.max_kw, 101)
+            slope, intercept = np.polyfit(kw, np.interp(kw, *self.fuel_points.T), 1).tolist()
+            slope = max(slope, 0.0)
+            intercept = max(intercept, -slope * self.min_kw)  # so that no plan earns by idling
+        changes = {"litres_per_kwh": slope, "no_load_litres_per_hour": intercept}
+        if price_per_litre is not None and slope is not None:
+            changes |= {"cost_per_kwh": price_per_litre * slope, "no_load_cost_per_hour": price_per_litre * intercept}
+        elif (
+            self.no_load_cost_per_hour + self.cost_per_kwh * self.floor_kw
+            < -_ROUNDING * self.max_kw * self.cost_per_kwh
+        ):
+            raise ValueError(f"{self.name} would earn by idling; raise no_load_cost_per_hour")
+        return self.model_copy(update=changes)
+
+
+class Battery(Settings):
+    name: str = "battery"
+    enabled: StrictBool = True
+    power_kw: Positive
+    charge_kw: Positive | None = None
+    grid_forming: StrictBool = True
+    energy_kwh: Positive
+    charge_efficiency: PositiveShare = 0.95
+    discharge_efficiency: PositiveShare = 0.95
+    soc_min: Share = 0.1
+    soc_max: Share = 0.9
+    soc_initial: Share = 0.5
+    replacement_cost_per_kwh: NonNegative = 300
+    stress_coefficient: NonNegative = 5.23e-4  # the paper prints e-3: see docs/milp.md
+    stress_exponent: Annotated[float, Field(strict=True, ge=1)] = 2.03
+    droop: PositiveShare = 0.03
+
+    @model_validator(mode="after")
+    def _has_a_band(self) -> Self:
+        if self.soc_min >= self.soc_max:
+            raise ValueError(f"soc_min should be below soc_max ({self.soc_max:g}), got {self.soc_min:g}")
+        return self
+
+    @property
+    def most_charge_kw(self) -> float:
+        return self.charge_kw or self.power_kw
+
+    def life_used(self, depth: float) -> float:
+        """The share of the battery's life that one full cycle over a share `depth` of its capacity takes."""
+        return self.stress_coefficient * depth**self.stress_exponent
+
+    def cycle_cost(self, depth: float) -> float:
+        return self.life_used(depth) * self.energy_kwh * self.replacement_cost_per_kwh
+
+
+class Heat(Settings):
+    """An electric boiler or dump load, which takes a surplus in the second that it arises."""
+
+    enabled: StrictBool = True
+    power_kw: Positive
+    value_per_kwh: NonNegative = 0
