@@ -69,7 +69,10 @@ def cost_breakdown(table: pd.DataFrame, currency: str) -> Figure:
 
 def dispatch(name: str, record: Record) -> Figure:
     figure = Figure(figsize=(9, 4.2), layout="constrained")
-    system, steps = System.model_validate(record["inputs"]["site"]), pd.DataFrame(record["steps"])
+    site, steps = record["inputs"]["site"], pd.DataFrame(record["steps"])
+    # A stored site may have costs that are refused today, and the drawing needs none.
+    units = [{key: own for key, own in unit.items() if not key.startswith("no_load")} for unit in site["generator"]]
+    system = System.model_validate(site | {"generator": units})
     heights = [3, 1] if system.batteries else [3]
     power, *charge = figure.subplots(len(heights), height_ratios=heights, squeeze=False)[:, 0]
     draw_power(power, system, steps)
