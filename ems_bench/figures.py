@@ -39,6 +39,13 @@ def _clock(steps: pd.DataFrame, step: int) -> str:
     return f"{int(minute) // 60 % 24:02}:{int(minute) % 60:02}"
 
 
+def _day(steps: pd.DataFrame, step: int) -> str:
+    """The name of the day that begins with this step."""
+    if "time" in steps:
+        return f"{steps['time'].iloc[0] + pd.Timedelta(hours=step * STEP_HOURS + 12):%d %b}"
+    return f"day {-(-step // STEPS_PER_DAY) + 1}"
+
+
 def label_time(axes: Axes, steps: pd.DataFrame) -> None:
     """Ticks by the site's clock or, over many days, by date."""
     minutes = np.append(steps["minute_of_day"], steps["minute_of_day"].iloc[-1] + STEP_MINUTES)
@@ -46,15 +53,10 @@ def label_time(axes: Axes, steps: pd.DataFrame) -> None:
     ticks = np.flatnonzero(minutes % every == 0)
     ticks = ticks[:: len(ticks) // 12 + 1]
     labels = [_clock(steps, step) for step in ticks.tolist()]
-    for i, step in enumerate(ticks):
-        if len(steps) > STEPS_PER_DAY and labels[i] == "00:00":
-            first = pd.Timestamp(steps["time"].iloc[0]) if "time" in steps else None
-            noon = pd.Timedelta(hours=step * STEP_HOURS + 12)
-            labels[i] = (
-                f"{first + noon:%d %b}"
-                if first
-                else f"day {(minutes[0] / STEP_MINUTES + step) // STEPS_PER_DAY + 1:.0f}"
-            )
+    if len(steps) > STEPS_PER_DAY:
+        labels = [
+            _day(steps, step) if own == "00:00" else own for step, own in zip(ticks.tolist(), labels, strict=True)
+        ]
     axes.set_xticks(ticks * STEP_HOURS, labels)
     axes.set_xlim(0, len(steps) * STEP_HOURS)
 

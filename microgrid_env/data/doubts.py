@@ -35,9 +35,8 @@ def contradictions(table: Table, column: int, time: TimeColumns, source: Source,
         return notes
     if times.zone and (stated := table.stated_offset(time.positions)) is not None:
         moments = times.utc[:: len(times.utc) // 20 + 1]
-        applied = {
-            dt.datetime.fromtimestamp(t, times.zone).utcoffset() for t in moments[(moments > 0) & (moments < 1e10)]
-        }
+        moments = moments[(moments > 0) & (moments < 1e10)]
+        applied = {dt.datetime.fromtimestamp(moment, times.zone).utcoffset() for moment in moments}
         if applied - {dt.timedelta(seconds=stated)}:
             problem = f"{table.origin} says {fixed_zone(stated)}, but its times were read in {times.zone}"
             notes.append(f'{problem}; if that is wrong, set timezone = "{fixed_zone(stated)}"')
@@ -48,9 +47,9 @@ def contradictions(table: Table, column: int, time: TimeColumns, source: Source,
 
 def mostly_rises(values: Floats) -> bool:
     """As a meter's running total does, even one that is reset every day."""
-    changes = np.diff(values[:100_000][~np.isnan(values[:100_000])])
-    rises, falls = (changes > 0).sum(), (changes < 0).sum()
-    resets = (changes < -0.9 * values[:100_000][~np.isnan(values[:100_000])][:-1]).sum()
+    values = values[:100_000][~np.isnan(values[:100_000])]
+    changes = np.diff(values)
+    rises, falls, resets = (changes > 0).sum(), (changes < 0).sum(), (changes < -0.9 * values[:-1]).sum()
     return bool(rises > 30 and (rises >= 9 * falls or (resets == falls and rises >= 5 * falls)))
 
 

@@ -57,10 +57,9 @@ def alternating_tags(table: Table, source: Source) -> str | None:
     for position, name in enumerate(table.names):
         cells = as_text(table.sample[position]).to_pylist()
         tags = list(dict.fromkeys(cells))
-        words = name.strip() and all(
-            tag and not is_number(tag) and not is_date(tag) and ":" not in tag[:3] for tag in tags
-        )
-        if words and 1 < len(tags) <= len(cells) / 4 and len(tags) != 7:  # seven are the days of the week
+        are_words = all(tag and not (is_number(tag) or is_date(tag) or ":" in tag[:3]) for tag in tags)
+        are_few = 1 < len(tags) <= len(cells) / 4 and len(tags) != 7  # seven are the days of the week
+        if name.strip() and are_words and are_few:
             cycle = np.array(cells)
             if (cycle[len(tags) :] == cycle[: -len(tags)]).mean() > 0.9 and (cycle[1:] != cycle[:-1]).mean() > 0.9:
                 return _advice(table, {name.strip(): tags}, source)

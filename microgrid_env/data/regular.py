@@ -61,8 +61,10 @@ def on_grid(
     natural = usual_step(intervals) if len(intervals) else reading.step_seconds or 0
     step = reading.step_seconds or max(int(natural), 1)
     _refuse_coarser_rows(intervals, step, order, fault)
-    ratio, is_steady = step / natural, np.count_nonzero(abs(intervals - natural) < 0.1 * natural) > 0.9 * len(intervals)
-    if reading.step_seconds and is_steady and (ratio < 1 or (ratio % 1 and (reading.is_energy or ratio < 1.5))):
+    is_steady = np.count_nonzero(abs(intervals - natural) < 0.1 * natural) > 0.9 * len(intervals)
+    rows_per_step = step / natural
+    can_average = rows_per_step % 1 == 0 or (rows_per_step >= 1.5 and not reading.is_energy)
+    if reading.step_seconds and is_steady and not can_average:
         problem = f"rows come every {natural:g} s, which does not fit step_seconds = {step}"
         raise fault(int(order[0]), f"{problem}; leave that out")
     phase, shift = 0, 0

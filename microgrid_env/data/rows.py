@@ -54,9 +54,8 @@ class RowReader:
         values, garbled = parse_numbers(table, column, source.decimal, str(source.unit), notes)
         if np.isnan(values).all() and not len(garbled):
             raise InputError(f"{table.origin}: column {table.names[column] or column + 1!r} holds no numbers")
-        repairs["unlike rows above the header skipped"] += sum(
-            bool(re.match(r"\d", line)) and is_date(line) for line in table.preamble
-        )
+        dated_lines = [line for line in table.preamble if line[:1].isdigit() and is_date(line)]
+        repairs["dated lines above the header skipped"] += len(dated_lines)
         if source.start:
             stamps, times = None, _placeholders(table, column, values, repairs)
             self._check_start(table, time, ~np.isnan(times), source, notes)

@@ -71,9 +71,8 @@ def _parse(file: File) -> tuple[pd.DataFrame, dict[str, Any]]:
     if kind == "pvgis":
         weather, about = iotools.read_pvgis_tmy(io.BytesIO(text.read().encode()), pvgis_format="csv")
         return weather, about["inputs"] | {"TZ": 0}
-    weather, place = {"epw": iotools.read_epw, "tmy3": iotools.read_tmy3, "nsrdb": iotools.read_nsrdb_psm4}[str(kind)](
-        text
-    )
+    readers = {"epw": iotools.read_epw, "tmy3": iotools.read_tmy3, "nsrdb": iotools.read_nsrdb_psm4}
+    weather, place = readers[str(kind)](text)
     return weather, {"TZ": place.get("Time Zone")} | place
 
 

@@ -39,9 +39,7 @@ def times_of_day(names: Sequence[str]) -> TimesOfDay | None:
     found = {i: match for i, name in enumerate(bare) if not is_date(name) and (match := _TIME.fullmatch(name))}
     if len(found) < _LEAST_TIMES:
         return _numbered(bare)
-    seconds = [
-        3600 * (int(m[2]) % 12 + 12 * (m[4] == "p") if m[4] else int(m[2])) + 60 * int(m[3]) for m in found.values()
-    ]
+    seconds = [_seconds(*match.group(2, 3, 4)) for match in found.values()]
     step, count = Counter(np.diff(seconds).tolist()).most_common(1)[0]
     if step < 0:  # the latest comes first
         found, seconds, step = dict(reversed(found.items())), seconds[::-1], -step
@@ -51,6 +49,11 @@ def times_of_day(names: Sequence[str]) -> TimesOfDay | None:
     ends = not ranges and seconds[0] == step and (0 in seconds[1:] or DAY in seconds)
     begins = [(time or DAY) - step for time in seconds] if ends else seconds
     return TimesOfDay(*_in_order(list(found), begins), step, ranges or ends)
+
+
+def _seconds(hour: str, minute: str, half: str | None) -> int:
+    hours = int(hour) % 12 + 12 * (half == "p") if half else int(hour)
+    return 3600 * hours + 60 * int(minute)
 
 
 def _without_exponent(name: str) -> str:
