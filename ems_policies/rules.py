@@ -2,16 +2,63 @@
 
 from typing import Any
 
-import numpy as np
-
 from microgrid_env import System
+from microgrid_env.compiled import Pinned, jit
+from microgrid_env.horizon import STEP_HOURS, Floats
 from microgrid_env.interface import Observation
 
 from .base import check_range
-from .dispatch import Dispatcher, Mask
+from .dispatch import Dispatcher
+from .merit import Units, capacity_kw, commit, fill_action, total_range_kw
 
 _BATTERY_HOURS = 0.25  # a battery counts toward capacity with the power that it can keep up this long
 _STOP_MARGIN = 0.1  # of demand: how much more must be spare before a unit stops, against chatter
+_NEARLY_FULL = 0.01  # below `soc_max`: where cycle charging ends at the latest
+_NO_TARGET = -1.0
+
+
+@jit
+def _commit(on: Floats, other: Floats, units: Units, needed_kw: float) -> None:
+    """Start what is lacking, or stop the dearest unit that can comfortably be spared. `other` is room to work in."""
+    needed_kw -= total_range_kw(units, _BATTERY_HOURS)[1]
+    roomy_kw = needed_kw + _STOP_MARGIN * units.next_kw[0]
+    for g, unit in enumerate(units.generators):
+        on[g], other[g] = unit.was_on, 0
+    commit(on, units, needed_kw)
+    for g in units.merit[::-1]:
+        unit = units.generators[g]
+        if not unit.must and capacity_kw(units, on) - unit.max_kw >= roomy_kw and on.sum() > units.fewest_running:
+            on[g] = 0
+    # With no room to add a unit, or none to stop one, consider a swap.
+    if on.sum() == units.most_running < len(on) or 0 < on.sum() == units.fewest_running:
+        commit(other, units, roomy_kw)
+        if capacity_kw(units, on) < needed_kw or roomy_kw <= capacity_kw(units, other) < capacity_kw(units, on):
+            for g in range(len(on)):
+                on[g] = other[g]
+
+
+@jit
+def _decide(action: Floats, units: Units, margins: tuple[float, ...], battery_first: bool, soc_target: float) -> None:
+    demand_kw, wind_kw, solar_kw = units.next_kw
+    net_kw = demand_kw - wind_kw - solar_kw
+    reserve_kw = margins[0] * demand_kw + (margins[1] * wind_kw + margins[2] * solar_kw)
+    count = len(units.generators)
+    on = action[:count]
+    _commit(on, action[count : 2 * count], units, net_kw + reserve_kw)
+
+    charging = False
+    for battery in units.batteries:
+        charging |= battery.soc < min(soc_target, battery.soc_max - _NEARLY_FULL)
+    if charging and net_kw > 0 and not on.sum():  # those that run go on
+        for g, unit in enumerate(units.generators):
+            on[g] = unit.was_on
+        commit(on, units, 0.0)
+    charge_kw, discharge_kw = total_range_kw(units, STEP_HOURS)
+    if charging:
+        thermal_kw = net_kw + max(charge_kw - reserve_kw, 0.0)
+    else:
+        thermal_kw = net_kw - max(discharge_kw - reserve_kw, 0.0) * battery_first
+    fill_action(action, units, thermal_kw, reserve_kw)
 
 
 class LoadFollowing:
@@ -23,6 +70,7 @@ class LoadFollowing:
     """
 
     control = "droop"
+    _soc_target = _NO_TARGET
 
     def __init__(
         self,
@@ -39,43 +87,18 @@ class LoadFollowing:
         self.wind_margin = None if wind_margin is None else check_range("wind_margin", wind_margin, 0)
         self.solar_margin = None if solar_margin is None else check_range("solar_margin", solar_margin, 0)
         self.battery_first = battery_first
-        self._dispatcher = Dispatcher(system)
+        self._dispatcher, self._decide = Dispatcher(system), Pinned(_decide)
         self.reset()
 
     def reset(self) -> None:
         pass
 
     def act(self, obs: Observation) -> dict[str, Any]:
-        net_kw, reserve_kw = self._load_kw(obs)
-        on = self._commit(obs, net_kw + reserve_kw)
-        return self._dispatcher.action(obs, on, net_kw - self._from_battery_kw(obs, reserve_kw), reserve_kw)
-
-    def _from_battery_kw(self, obs: Observation, reserve_kw: float) -> float:
-        """What the batteries give ahead of the generators, keeping their reserve."""
-        return max(self._dispatcher.battery_range_kw(obs)[1].sum() - reserve_kw, 0) if self.battery_first else 0.0
-
-    def _load_kw(self, obs: Observation) -> tuple[float, float]:
-        demand_kw, wind_kw, solar_kw = self._dispatcher.next_kw(obs)
-        wind, solar = (self.renewable_margin if own is None else own for own in (self.wind_margin, self.solar_margin))
-        reserve_kw = self.demand_margin * demand_kw + (wind * wind_kw + solar * solar_kw)
-        return demand_kw - wind_kw - solar_kw, reserve_kw
-
-    def _commit(self, obs: Observation, needed_kw: float) -> Mask:
-        """Start what is lacking, or stop the dearest unit that can comfortably be spared."""
-        dispatcher, system, max_kw = self._dispatcher, self._dispatcher.system, self._dispatcher.max_kw
-        needed_kw -= dispatcher.battery_range_kw(obs, _BATTERY_HOURS)[1].sum()
-        roomy_kw = needed_kw + _STOP_MARGIN * dispatcher.next_kw(obs)[0]
-        must, _ = dispatcher.freedom(obs)
-        on = dispatcher.commit(obs, needed_kw, keep=obs["generator_on"] > 0.5)
-        for g in dispatcher.merit[::-1]:
-            if on[g] and not must[g] and max_kw @ on - max_kw[g] >= roomy_kw and on.sum() > system.fewest_running:
-                on[g] = False
-        # With no room to add a unit, or none to stop one, consider a swap.
-        if on.sum() == system.most_running < len(on) or 0 < on.sum() == system.fewest_running:
-            other = dispatcher.commit(obs, roomy_kw)
-            if max_kw @ on < needed_kw or roomy_kw <= max_kw @ other < max_kw @ on:
-                return other
-        return on
+        wind = self.renewable_margin if self.wind_margin is None else self.wind_margin
+        solar = self.renewable_margin if self.solar_margin is None else self.solar_margin
+        row, margins = self._dispatcher.new_row(), (float(self.demand_margin), float(wind), float(solar))
+        self._decide(row, self._dispatcher.look(obs), margins, bool(self.battery_first), self._soc_target)
+        return self._dispatcher.as_action(row)
 
 
 class CycleCharging(LoadFollowing):
@@ -94,14 +117,4 @@ class CycleCharging(LoadFollowing):
     ) -> None:
         margins = {"wind_margin": wind_margin, "solar_margin": solar_margin}
         super().__init__(system, demand_margin, renewable_margin, **margins, battery_first=battery_first)
-        check_range("soc_target", soc_target, 0, 1)
-        self._targets = np.array([min(soc_target, b.soc_max - 0.01) for b in system.batteries])
-
-    def act(self, obs: Observation) -> dict[str, Any]:
-        net_kw, reserve_kw = self._load_kw(obs)
-        on, charging = self._commit(obs, net_kw + reserve_kw), (obs["soc"] < self._targets).any()
-        if charging and obs["generator_on"].any() and net_kw > 0 and not on.any():
-            on = self._dispatcher.commit(obs, 0, keep=obs["generator_on"] > 0.5)
-        charge_kw = max(self._dispatcher.battery_range_kw(obs)[0].sum() - reserve_kw, 0) * charging
-        thermal_kw = net_kw + charge_kw if charging else net_kw - self._from_battery_kw(obs, reserve_kw)
-        return self._dispatcher.action(obs, on, thermal_kw, reserve_kw)
+        self._soc_target = check_range("soc_target", soc_target, 0, 1)

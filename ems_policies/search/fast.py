@@ -24,7 +24,7 @@ _EARLIER = np.searchsorted(LEAD_MINUTES, LEAD_MINUTES + STEP_MINUTES, side="righ
 _FUEL_SHARE = 0.1
 _TOO_LOW, _TOO_HIGH = 0.01, 0.03  # the sketch is in doubt if its estimate of its own plan is this far off,
 _BEATEN = 0.003  # or if moves find a plan that costs this much less
-_REGRET = 0.003  # detours thought to cost this much more are not priced,
+_REGRETS = 0.0, 0.003  # after a narrow sweep and a wide one: detours thought to cost this much more are not priced,
 _DETOUR_FAILURES = 1  # nor are any after this many that did not help
 
 _AUDIT_STEPS = 12  # the first step and every so many look further; later ones inherit what they find
@@ -54,12 +54,13 @@ class FastSearch:
         is_audit = memory.steps % _AUDIT_STEPS == 0
         trials = Trials(self._pricer, _FUEL_SHARE * FUEL_PRICE * HOURS @ values["forecast_kw"][0])
 
-        found = self._proposer.propose(numbers, values, must, may, shifted)
+        narrowly = self._proposer.is_faithful and not is_audit
+        found = self._proposer.propose(numbers, values, must, may, shifted, narrowly)
         trusted = found is not None and trials.price(found.best) and self._proposer.is_faithful
         if found is not None:
             trusted = trusted and -_TOO_LOW <= (found.estimate - trials.cost) / trials.scale <= _TOO_HIGH
             briefly = trusted if self._proposer.is_faithful else not is_audit
-            _try_detours(trials, found, briefly)
+            _try_detours(trials, found, _REGRETS[not narrowly] if briefly else None)
         if shifted is not None and trials.may_pay(shifted):
             trials.price(shifted)
         if trials.best is None:
@@ -75,11 +76,11 @@ class FastSearch:
         return trials.best
 
 
-def _try_detours(trials: Trials, found: Proposals, briefly: bool) -> None:
-    """Each detour changes the best plan so far where it leaves the sketch's own."""
+def _try_detours(trials: Trials, found: Proposals, most_regret: float | None) -> None:
+    """Each detour changes the best plan so far where it leaves the sketch's own. With no limit, all are tried."""
     failures = 0
     for detour, regret in zip(found.detours, found.regrets, strict=True):
-        if briefly and (failures == _DETOUR_FAILURES or regret > _REGRET * trials.scale):
+        if most_regret is not None and (failures == _DETOUR_FAILURES or regret > most_regret * trials.scale):
             return
         trial = detour if trials.best is None else np.where(detour != found.best, detour, trials.best)
         if trials.may_pay(trial):

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from microgrid_env.compiled import jit
-from microgrid_env.horizon import Floats
+from microgrid_env.horizon import Floats, Ints
 
 from ..milp.matrices import Instance, Matrices
 from .highs import SolveError, new_highs, pass_model, run
@@ -52,6 +52,28 @@ def _fill_switches(switches: Floats, on: Commitment, was_on: Commitment) -> None
             before = now
 
 
+@jit
+def _tighten(
+    column_low: Floats, column_high: Floats, singles: Ints, factors: Floats, bounds: Floats, low: Floats, high: Floats
+) -> None:
+    """Turn rows with a single column into its bounds. `singles` has each one's row and column."""
+    for i, (row, column) in enumerate(singles):
+        one, other = low[row] / factors[i], high[row] / factors[i]
+        bounds[i, 0], bounds[i, 1] = min(one, other), max(one, other)
+        column_low[column] = max(column_low[column], bounds[i, 0])
+        column_high[column] = min(column_high[column], bounds[i, 1])
+
+
+@jit
+def _fill_bound_duals(
+    duals: Floats, reduced: Floats, singles: Ints, factors: Floats, bounds: Floats, low: Floats, high: Floats
+) -> None:
+    """A column's reduced cost is the dual of the row that set its binding bound, or of the first such row."""
+    for i, (row, column) in enumerate(singles):
+        if bounds[i, 0] == low[column] if reduced[column] > 0 else bounds[i, 1] == high[column]:
+            duals[row], reduced[column] = reduced[column] / factors[i], 0.0
+
+
 class Pricer:
     """Prices one commitment after another on a warm HiGHS.
 
@@ -73,10 +95,11 @@ class Pricer:
         counts = np.bincount(row_of[is_free], minlength=rows)
         is_bound = counts == 1
         is_bound[row_of[is_free & matrices.varies]] = False  # that coefficient could be 0
-        self._logic_rows, self._bound_rows = np.flatnonzero(counts == 0), np.flatnonzero(is_bound)
+        self._logic_rows, bound_rows = np.flatnonzero(counts == 0), np.flatnonzero(is_bound)
         self._rows = np.flatnonzero((counts > 0) & ~is_bound)
         self._bound_entries = np.flatnonzero(is_free & is_bound[row_of])
-        self._bounded = self._position[matrices.indices[self._bound_entries]]
+        self._singles = np.column_stack([bound_rows, self._position[matrices.indices[self._bound_entries]]])
+        self._bounds = np.zeros((len(bound_rows), 2))  # that each of these rows puts on its column
         self._entries = np.flatnonzero(is_free & ~is_bound[row_of])
         self._starts = np.cumsum([0, *counts[self._rows]]).astype(np.int32)
         self._indices = self._position[matrices.indices[self._entries]]
@@ -111,7 +134,7 @@ class Pricer:
         """Take this step's numbers."""
         self.numbers, self.was_on = numbers, was_on
         self.work = 0  # since then: pivots times the LP's size, which time roughly follows
-        self._links = numbers.coefficients[self._link_entries]
+        self._links, self._factors = (numbers.coefficients[own] for own in (self._link_entries, self._bound_entries))
         self._loaded: Instance | None = None
         self._kept: _Solved | None = None
 
@@ -165,13 +188,8 @@ class Pricer:
         found, lp = self._found, self._loaded
         duals = np.zeros(len(self.numbers.row_low))
         duals[self._rows] = np.fromiter(found.row_dual, float, len(self._rows))
-        # A column's reduced cost is the dual of the row that set its binding bound, or of the first such row.
-        reduced = np.fromiter(found.col_dual, float, len(self._free))[self._bounded]
-        lows, highs = self._bounds
-        binding = np.where(reduced > 0, lows == lp.column_low[self._bounded], highs == lp.column_high[self._bounded])
-        binding = np.flatnonzero(binding)
-        binding = binding[np.unique(self._bounded[binding], return_index=True)[1]]
-        duals[self._bound_rows[binding]] = reduced[binding] / self.numbers.coefficients[self._bound_entries[binding]]
+        reduced = np.fromiter(found.col_dual, float, len(self._free))
+        _fill_bound_duals(duals, reduced, self._singles, self._factors, self._bounds, lp.column_low, lp.column_high)
         slopes = self.numbers.cost[self._fixed] - self._weigh(duals)
         return Plane(lp.offset + self._highs.getObjectiveValue() - slopes @ self._switches, slopes)
 
@@ -199,10 +217,7 @@ class Pricer:
             self._plane = Plane(-_FORBIDDING * (limit + _ROUNDING), _FORBIDDING * self._weigh(weights))
             return None
         column_low, column_high = numbers.column_low[self._free], numbers.column_high[self._free]
-        ends = np.array([low[self._bound_rows], high[self._bound_rows]]) / numbers.coefficients[self._bound_entries]
-        self._bounds = ends.min(axis=0), ends.max(axis=0)
-        np.maximum.at(column_low, self._bounded, self._bounds[0])
-        np.minimum.at(column_high, self._bounded, self._bounds[1])
+        _tighten(column_low, column_high, self._singles, self._factors, self._bounds, low, high)
         for column, number in pins.items():
             column_low[self._position[column]] = column_high[self._position[column]] = number
         offset = numbers.offset + numbers.cost[self._fixed] @ switches

@@ -12,16 +12,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from microgrid_env.compiled import clip, hot, jit, record_type
+from microgrid_env.compiled import clip, hot, jit, larger, record_type
 from microgrid_env.horizon import HORIZON, INTERVAL_MINUTES, LEAD_MINUTES, Floats, Ints
 
 from ...milp.problem import HOURS, RESERVE_INTERVALS, RIDE_THROUGH_HOURS
 from .fleet import Fleet
-from .points import LEAST, Interval, fill_point, fill_points, fill_rough_points, has_reserve, running
+from .points import LEAST, Interval, Running, fill_point, fill_points, fill_rough_points, has_reserve, running
 
 LABEL = record_type(("cost", "stored_kwh", "score"), ("mask", "locked", "parent", "level"))
 _SCARCITY = 6.0  # how much more energy is worth to a cell's second label
-_BEAM = 8  # sets of units that are followed in each interval even if others dominate them
 _CLEARLY = 0.5  # a label is dropped if one with more energy is cheaper by the worth of this share of a segment
 _SAME_KWH = 1e-6
 
@@ -35,6 +34,8 @@ class Outlook(NamedTuple):
     need_kw: Floats
     droop: NDArray[np.bool_]
     sets: Ints  # (37, K): the masks to try, padded with -1
+    beam: int  # so many of the best are followed even if others dominate them,
+    favoured: Ints  # (37, n): and so are these
 
 
 class Lattice(NamedTuple):
@@ -84,8 +85,8 @@ def _worth(fleet: Fleet, stored_kwh: float) -> float:
 @hot
 def _cost_from(fleet: Fleet, point: Any, stored_kwh: float) -> float:
     """A point's cost, with the price of any energy or room that it needs and the battery lacks."""
-    lacking_kwh = max(point.needs_kwh - stored_kwh, 0.0)
-    crowded_kwh = max(point.needs_room_kwh + stored_kwh - fleet.segment_kwh * len(fleet.wear), 0.0)
+    lacking_kwh = larger(point.needs_kwh - stored_kwh, 0.0)
+    crowded_kwh = larger(point.needs_room_kwh + stored_kwh - fleet.segment_kwh * len(fleet.wear), 0.0)
     cost = point.cost + fleet.shedding_price * fleet.discharge_efficiency * lacking_kwh + point.room_price * crowded_kwh
     if point.backup_kw > 0:
         covered_kw = min(fleet.battery_kw, stored_kwh * fleet.discharge_efficiency / RIDE_THROUGH_HOURS)
@@ -93,7 +94,7 @@ def _cost_from(fleet: Fleet, point: Any, stored_kwh: float) -> float:
     return cost
 
 
-@jit
+@hot
 def _locked(fleet: Fleet, lattice: Lattice, h: int, parent: int, mask: int) -> int:
     """The units that may not switch after interval h, if it runs `mask` after label `parent`."""
     label = lattice.labels[h, parent]
@@ -144,21 +145,24 @@ def _estimate_sets(fleet: Fleet, lattice: Lattice, h: int, interval: Interval, s
 
 
 @jit
-def _is_worth_following(fleet: Fleet, estimates: Floats, sets: Ints, k: int) -> bool:
+def _is_worth_following(fleet: Fleet, estimates: Floats, outlook: Outlook, h: int, k: int) -> bool:
     """No, if set k is not among the best, and it is cheaper to run another now and switch to it later."""
-    hopeful = estimates[k, 1]
+    sets, hopeful = outlook.sets[h], estimates[k, 1]
     ahead, dominated = 0, False
     if hopeful == np.inf:
         return False
+    for mask in outlook.favoured[h]:
+        if mask == sets[k]:
+            return True
     for other in range(len(sets)):
         sure = estimates[other, 0]
         if sure < hopeful:
             ahead += 1
             dominated = dominated or sure + switching_cost(fleet, sets[other], sets[k]) < hopeful
-    return ahead < _BEAM or not dominated
+    return ahead < outlook.beam or not dominated
 
 
-@jit
+@hot
 def _clear(cells: NDArray[Any]) -> None:
     for level in range(len(cells)):
         cells[level, 0].score = cells[level, 1].score = np.inf
@@ -195,34 +199,57 @@ def _hold(cell: Any, score: float, cost: float, stored_kwh: float, parent: int) 
     cell.score, cell.cost, cell.stored_kwh, cell.parent = score, cost, stored_kwh, parent
 
 
-@jit
-def _extend(fleet: Fleet, lattice: Lattice, h: int, interval: Interval, mask: int, n: int, entry: Any) -> None:
+@hot
+def _add_emptying_and_filling(
+    fleet: Fleet, points: NDArray[Any], n: int, h: int, run: Running, stored_kwh: float
+) -> int:
+    """The points that take the battery just to either end. One that is out of reach would only repeat a corner."""
+    meets_target = h + 1 == HORIZON and not len(fleet.worth)
+    for end_kwh in (0.0, (fleet.target_kwh if meets_target else fleet.segment_kwh) * len(fleet.wear)):
+        gain_kwh = end_kwh - stored_kwh
+        battery_kw = -gain_kwh * (1 / fleet.charge_efficiency if gain_kwh > 0 else fleet.discharge_efficiency) / HOURS[h]
+        if run.net_kw - run.high_kw < battery_kw < run.net_kw + run.renewable_kw - run.low_kw or not gain_kwh:
+            fill_point(points[n], fleet, HOURS[h], run, battery_kw, LEAST)
+            n += 1
+    return n
+
+
+@hot
+def _least_wear(fleet: Fleet, segments: Floats) -> tuple[float, float]:
+    """Per kWh in, and out: that of the shallowest segment with room, and with energy."""
+    inward = outward = 0.0
+    for s in range(len(segments) - 1, -1, -1):
+        inward = fleet.wear[s] if segments[s] < fleet.segment_kwh else inward
+        outward = fleet.wear[s] if segments[s] > 0 else outward
+    return inward, outward
+
+
+@hot
+def _extend(fleet: Fleet, lattice: Lattice, h: int, run: Running, plain: bool, n: int, entry: Any) -> None:
     """Try every operating point from one label, and keep the best results in their cells."""
     stored_kwh, segments = lattice.labels[h, entry.parent].stored_kwh, lattice.segments[h, entry.parent]
     capacity_kwh, target_kwh = fleet.segment_kwh * len(segments), fleet.target_kwh * len(segments)
-    if capacity_kwh > 0 and not has_reserve(interval):
-        run = running(fleet, interval, mask, 0.0)
-        for end_kwh in (0.0, target_kwh if h + 1 == HORIZON and not len(fleet.worth) else capacity_kwh):
-            gain_kwh = end_kwh - stored_kwh
-            loss = 1 / fleet.charge_efficiency if gain_kwh > 0 else fleet.discharge_efficiency
-            fill_point(lattice.points[n], fleet, interval.hours, run, -gain_kwh * loss / interval.hours, LEAST)
-            n += 1
+    if capacity_kwh > 0 and plain:
+        n = _add_emptying_and_filling(fleet, lattice.points, n, h, run, stored_kwh)
     per_kwh = fleet.levels / capacity_kwh if capacity_kwh > 0 else 0.0
+    inward, outward = _least_wear(fleet, segments)
+    entry_cost, parent = entry.cost, entry.parent
     for i in range(n):
         point = lattice.points[i]
         after_kwh = clip(stored_kwh + point.gain_kwh, 0.0, capacity_kwh)
-        cost = entry.cost + _cost_from(fleet, point, stored_kwh)
+        cost = entry_cost + _cost_from(fleet, point, stored_kwh)
         credit, scarce_credit = fleet.energy_price * after_kwh, _SCARCITY * fleet.energy_price * after_kwh
         if h + 1 == HORIZON:
             credit = scarce_credit = _worth(fleet, after_kwh) - fleet.terminal_price * abs(after_kwh - target_kwh)
-        level = int(after_kwh * per_kwh + 0.5)
+        level = np.uint32(after_kwh * per_kwh + 0.5)
         usual, scarce = lattice.cells[level, 0], lattice.cells[level, 1]
-        if cost - credit < usual.score or cost - scarce_credit < scarce.score:
+        least = cost + larger(inward * (after_kwh - stored_kwh), outward * (stored_kwh - after_kwh))
+        if (least - credit < usual.score) | (least - scarce_credit < scarce.score):
             cost += _wear(fleet, segments, after_kwh - stored_kwh)
             if cost - credit < usual.score:
-                _hold(usual, cost - credit, cost, after_kwh, entry.parent)
+                _hold(usual, cost - credit, cost, after_kwh, parent)
             if cost - scarce_credit < scarce.score:
-                _hold(scarce, cost - scarce_credit, cost, after_kwh, entry.parent)
+                _hold(scarce, cost - scarce_credit, cost, after_kwh, parent)
 
 
 @jit
@@ -272,16 +299,17 @@ def sweep(fleet: Fleet, outlook: Outlook, lattice: Lattice) -> None:
         lattice.counts[h + 1] = 0
         _estimate_sets(fleet, lattice, h, interval, sets)
         for k in range(len(sets)):
-            if not _is_worth_following(fleet, lattice.estimates, sets, k):
+            if not _is_worth_following(fleet, lattice.estimates, outlook, h, k):
                 continue
             _choose_entries(fleet, lattice, h, sets[k])
             n = fill_points(lattice.points, fleet, interval, sets[k])
+            run, plain = running(fleet, interval, sets[k], 0.0), not has_reserve(interval)
             for entries in lattice.entries:
                 _clear(lattice.cells)
                 for level in range(fleet.levels + 1):
                     usual, scarce = entries[level, 0], entries[level, 1]
                     if usual.score < np.inf:
-                        _extend(fleet, lattice, h, interval, sets[k], n, usual)
+                        _extend(fleet, lattice, h, run, plain, n, usual)
                     if scarce.score < np.inf and (scarce.parent != usual.parent or usual.score == np.inf):
-                        _extend(fleet, lattice, h, interval, sets[k], n, scarce)
+                        _extend(fleet, lattice, h, run, plain, n, scarce)
                 _store_cells(fleet, lattice, h, sets[k])

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from microgrid_env.compiled import Pinned
 from microgrid_env.horizon import HORIZON, Floats, Ints
 
 from ...milp import balance, batteries, contingency, generators, reserves
@@ -20,6 +21,10 @@ _MOST_GENERATORS = 62  # bits in a mask
 _MOST_LISTED = 6  # generators whose every combination is tried at once
 _GROUP = 5  # of a larger fleet, so many at a time
 _DETOURS = 24
+# Sets of units that are followed in each interval even if others dominate them. Around a known plan, a share of all
+# sets will do beside its own, with coarser levels of stored energy.
+_BEAM, _NARROWEST_BEAM, _NARROW_SHARE, _NARROW_LEVELS = 8, 2, 0.25, 16
+_AROUND = np.clip(np.arange(HORIZON)[:, None] + [-1, 0, 1], 0, HORIZON - 1)
 _LEAST_VARIANCE = 1e-12  # so that two steady sources share evenly
 _MOST_STORED_HOURS = 6  # of mean demand; beyond that, a level of stored energy spans over a quarter of an hour
 
@@ -65,6 +70,7 @@ class Proposer:
         self._by_cost = np.argsort(full_load_costs, kind="stable")
         self._droop = (np.arange(HORIZON) < DROOP_INTERVALS) & matrices.has("droop_kw")
         self._cost, self._followers = np.zeros(0), system.followers
+        self._sweep, self._best_paths = Pinned(sweep), Pinned(best_paths)
         self.is_faithful = _is_faithful(problem)
         most_sets = 2**count if count <= _MOST_LISTED else max(2**_GROUP, 2 * count + 2)
         levels = count_levels(problem) + 1
@@ -81,9 +87,18 @@ class Proposer:
         )
 
     def propose(
-        self, numbers: Instance, values: Values, must: Commitment, may: Commitment, known: Commitment | None
+        self,
+        numbers: Instance,
+        values: Values,
+        must: Commitment,
+        may: Commitment,
+        known: Commitment | None,
+        narrowly: bool,
     ) -> Proposals | None:
-        """The best commitment by the sketch, between `must` and `may`. `known` is a good one to start from."""
+        """The best commitment by the sketch, between `must` and `may`.
+
+        `known` is a good one to start from. `narrowly`, the sketch spends less on those that are unlike it.
+        """
         if len(self._bits) > _MOST_GENERATORS:
             return None
         if not np.array_equal(numbers.cost, self._cost):
@@ -93,11 +108,16 @@ class Proposer:
         stored_kwh = values["initial_kwh"].sum(axis=0)
         first["mask"], first["stored_kwh"] = self._bits @ (values["was_on"] > 0), stored_kwh.sum()
         self._lattice.segments[0, 0] = stored_kwh
-        demand_kw, wind_kw, solar_kw = values["forecast_kw"]
-        following_kw, no_sets = self._followers @ values["forecast_kw"][1:], np.zeros((0, 0), np.int64)
-        outlook = Outlook(demand_kw, wind_kw + solar_kw, following_kw, self._needs(values), self._droop, no_sets)
+        demand_kw, wind_kw, solar_kw = np.ascontiguousarray(values["forecast_kw"])
+        following_kw = self._followers @ values["forecast_kw"][1:]
+        needs_kw, none = self._needs(values), np.zeros((HORIZON, 0), np.int64)
+        outlook = Outlook(demand_kw, wind_kw + solar_kw, following_kw, needs_kw, self._droop, none, _BEAM, none)
         self._fewest, self._offset = values["fewest_on"][:, None], numbers.offset
-        count = len(self._bits)
+        count, self._levels = len(self._bits), self._fleet.levels
+        if narrowly and known is not None:
+            beam = min(max(int(_NARROW_SHARE * 2**count), _NARROWEST_BEAM), _BEAM)
+            outlook = outlook._replace(beam=beam, favoured=(self._bits @ known)[_AROUND])
+            self._levels = min(self._levels, _NARROW_LEVELS)
         if count <= _MOST_LISTED:
             return self._search(outlook, np.tile(np.arange(2**count), (HORIZON, 1)))
 
@@ -121,9 +141,9 @@ class Proposer:
         repeated = np.diff(sets, axis=1, prepend=-1) == 0
         running = np.bitwise_count(sets)
         sets[repeated | (running < self._fewest) | (running > self._problem.system.most_running)] = -1
-        sweep(self._fleet, outlook._replace(sets=sets), self._lattice)
+        self._sweep(self._fleet._replace(levels=self._levels), outlook._replace(sets=np.ascontiguousarray(sets)), self._lattice)
         masks, costs = np.zeros((1 + _DETOURS, HORIZON), np.int64), np.zeros(1 + _DETOURS)
-        best_paths(self._fleet, self._lattice, masks, costs)
+        self._best_paths(self._fleet, self._lattice, masks, costs)
         if costs[0] == np.inf:
             return None
         on = (masks[:, None] & self._bits[:, None]) > 0
