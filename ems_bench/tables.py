@@ -10,6 +10,8 @@ from rich.text import Text
 
 from microgrid_env.horizon import WINDOW_MINUTES
 
+from .summary import lasting_years
+
 Summary = Mapping[str, Any]
 
 # Key, heading, format. {} in a heading is the currency.
@@ -32,7 +34,7 @@ _ROWS = (
     ("renewable_share", "Renewable share", ".1%"),
     ("fuel_litres", "Fuel, litres", ",.0f"),
     ("co2_kg", "CO2, kg", ",.0f"),
-    ("battery_life_years", "Battery cycle life, years", ",.1f"),
+    ("battery_life_years", "Battery life, years", ",.1f"),
     ("generator_hours", "Generator hours", ",.1f"),
     ("low_load_hours", "  below minimum load", ",.1f"),
     ("starts", "Starts", "d"),
@@ -102,6 +104,7 @@ def text_table(headings: Sequence[str], rows: Sequence[Sequence[str]], title: st
 def summary_table(summaries: Sequence[Summary]) -> Group:
     """One column for each policy, all on the same day."""
     first = summaries[0]
+    summaries = [{**own, "battery_life_years": lasting_years(own)} for own in summaries]
     rows = [
         [heading.format(first["currency"]), *("" if s[key] is None else format(s[key], form) for s in summaries)]
         for key, heading, form in _ROWS

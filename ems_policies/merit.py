@@ -38,8 +38,17 @@ def describe_units(system: System) -> Units:
         generators[key] = [getattr(unit, key) for unit in system.generators]
     for key in _BATTERY_KEYS:
         batteries[key] = [getattr(unit, key) for unit in system.batteries]
-    limits = system.fewest_running, system.most_running, float(system.heat_kw)
-    return Units(generators, batteries, system.merit_order, system.droop_gains_kw, *limits, system.followers, np.zeros(3))
+    return Units(
+        generators=generators,
+        batteries=batteries,
+        merit=system.merit_order,
+        gains_kw=system.droop_gains_kw,
+        fewest_running=system.fewest_running,
+        most_running=system.most_running,
+        heat_kw=float(system.heat_kw),
+        follows=system.followers,
+        next_kw=np.zeros(3),
+    )
 
 
 @jit

@@ -94,18 +94,13 @@ class MicrogridEnv(gymnasium.Env[Any, Any]):
         return self._observe(), info
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
-        simulator = self._simulator
-        self._take(action)
-        open_turns = simulator.advance(self._seconds, 0, 1)
-        if open_turns == NOT_FINITE:
-            raise self._actions.refuse_not_finite(simulator.state.action[0])
-        simulator.finish_step(open_turns)
+        corrections = self._advance(action)
         info: dict[str, Any] = dict(zip(ACCOUNT_KEYS, self._accounts.tolist(), strict=False))
-        info["corrections"] = simulator.corrections[simulator.state.corrections.tobytes()]
+        info["corrections"] = corrections
         if self.record:
             info["trace"] = trace_of(self._seconds)
         reward = -(info["thermal_cost"] + info["degradation_cost"] + info["shedding_cost"] - info["heat_credit"])
-        return self._observe(), reward, False, not simulator.steps_left, info
+        return self._observe(), reward, False, not self._simulator.steps_left, info
 
     def preview(self, action: Any) -> tuple[Observation, Observation]:
         """The plain observation, and the plain action as the plant would correct it. Nothing is stepped."""
@@ -128,6 +123,16 @@ class MicrogridEnv(gymnasium.Env[Any, Any]):
         stepped = self._simulator.state.step[0] > 0
         observation = self._observations.unpack(self._observation)
         return np.array(draw_frame(self.system, observation, trace_of(self._seconds) if stepped else None))
+
+    def _advance(self, action: Action) -> tuple[str, ...]:
+        """Step the plant, and say how it corrected the action."""
+        simulator = self._simulator
+        self._take(action)
+        open_turns = simulator.advance(self._seconds, 0, 1)
+        if open_turns == NOT_FINITE:
+            raise self._actions.refuse_not_finite(simulator.state.action[0])
+        simulator.finish_step(open_turns)
+        return simulator.corrections[simulator.state.corrections.tobytes()]
 
     def _take(self, action: Action) -> None:
         self._actions.pack(action, self._action)

@@ -4,16 +4,18 @@ It is no promise to users: the names that they can rely on are those of `microgr
 """
 
 from .data.fluctuation import measure_fluctuation
-from .data.series import Series
+from .data.series import Series, runs_of
 from .days.calendar import Calendar, Start
 from .days.generated import demand_days, renewable_days
-from .days.profiles import Profiles
+from .days.profiles import Profiles, describe_data
 from .env import MicrogridEnv
 from .flat.codec import Codec
+from .logged import Detail, Log, LoggedEnv
 from .plant.orders import TOLERANCE_KW
 from .plant.records import ACCOUNT_KEYS, OBSERVATION_KEYS
 from .plant.simulator import check_control, count_steps
 from .site import BUILT_IN, Site
+from .site.economics import MONEY_KEYS
 from .site.schema import Count, Positive, Settings, known_version, read_toml, validate
 from .site.units import Battery, Generator
 from .spaces import Observation, Rows, action_space
@@ -21,13 +23,17 @@ from .spaces import Observation, Rows, action_space
 __all__ = [
     "ACCOUNT_KEYS",
     "BUILT_IN",
+    "MONEY_KEYS",
     "OBSERVATION_KEYS",
     "TOLERANCE_KW",
     "Battery",
     "Calendar",
     "Codec",
     "Count",
+    "Detail",
     "Generator",
+    "Log",
+    "LoggedEnv",
     "MicrogridEnv",
     "Observation",
     "Positive",
@@ -41,9 +47,11 @@ __all__ = [
     "check_control",
     "count_steps",
     "demand_days",
+    "describe_data",
     "known_version",
     "measure_fluctuation",
     "read_toml",
     "renewable_days",
+    "runs_of",
     "validate",
 ]

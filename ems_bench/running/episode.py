@@ -19,7 +19,7 @@ import ems_policies
 import microgrid_env
 from microgrid_env import System
 
-from .. import bound, evaluation, registry
+from .. import bound, evaluation, registry, summary
 
 RECORD_FORMAT_VERSION = 1
 DEPTH_EDGES = np.logspace(-4, 0, 13)  # of the histogram of cycles; the first bin also takes all shallower ones
@@ -33,7 +33,7 @@ def versions() -> dict[str, str]:
     folders = [Path(str(package.__file__)).parent for package in (microgrid_env, ems_policies)]
     files = [
         *(path for folder in folders for path in sorted(folder.rglob("*.py"))),
-        *(Path(str(module.__file__)) for module in (evaluation, bound)),
+        *(Path(str(module.__file__)) for module in (evaluation, summary, bound)),
     ]
     code = hashlib.sha256(b"".join(path.read_bytes().replace(b"\r\n", b"\n") for path in files)).hexdigest()[:16]
     return {name: version(name) for name in ("microgrid-ems", "highspy", "numba", "numpy", "pyomo")} | {"code": code}

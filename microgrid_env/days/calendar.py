@@ -17,10 +17,10 @@ Start = str | dt.date | dt.datetime
 class Calendar:
     """Times are seconds since 1970 UTC, on the 5-minute grid."""
 
-    def __init__(self, system: System, steps: int) -> None:
+    def __init__(self, system: System, steps: int, across_gaps: bool = False) -> None:
         self._name, self._measured = system.name, system.measured
         self._zone = ZoneInfo(system.timezone if self._measured else "UTC")  # generated days have no date
-        self._steps = steps
+        self._steps, self._across_gaps = steps, across_gaps
         self._starts: list[int] = []
 
     def choose(self, start: Start | None, seed: int) -> int:
@@ -75,7 +75,7 @@ class Calendar:
         return int(time)
 
     def _obstacle(self, start: int) -> str | None:
-        end = start + self._steps * STEP_SECONDS
+        end = start + (1 if self._across_gaps else self._steps) * STEP_SECONDS
         if apart := self._apart():
             return apart
         for name, series in self._measured.items():

@@ -7,15 +7,15 @@ from ..horizon import Floats
 
 
 @jit
-def _half_cycle_cost(battery: Any, depth: float) -> float:
-    return 0.5 * battery.full_cycle_cost * depth**battery.stress_exponent
+def _half_cycle_life(battery: Any, depth: float) -> float:
+    return 0.5 * battery.stress_coefficient * depth**battery.stress_exponent
 
 
 @jit
 def _count(turns: Floats, n: int, battery: Any, level: float) -> tuple[int, float]:
     """Add a point to the `n` open reversals, by ASTM E1049's three-point rule.
 
-    Returns their new number, and the cost of the cycles that closed. The newest point is provisional: a
+    Returns their new number, and the life used by cycles that closed. The newest point is provisional: a
     later one in the same direction replaces it. That can only lengthen its range, so it undoes no cycle.
     """
     if n >= 2 and (level > turns[n - 1, 0]) == (turns[n - 1, 0] > turns[n - 2, 0]):
@@ -31,7 +31,7 @@ def _count(turns: Floats, n: int, battery: Any, level: float) -> tuple[int, floa
             closed += 2 * half
             n -= 2
     turns[n, 0] = level
-    turns[n, 1] = turns[n - 1, 1] + _half_cycle_cost(battery, abs(level - turns[n - 1, 0]))
+    turns[n, 1] = turns[n - 1, 1] + _half_cycle_life(battery, abs(level - turns[n - 1, 0]))
     return n + 1, closed
 
 
@@ -48,12 +48,12 @@ def _move_segments(segments: Floats, battery: Any, before: float, after: float) 
 
 @jit
 def age(turns: Floats, n: int, segments: Floats, battery: Any, soc: Floats) -> tuple[int, float]:
-    """Follow one step's state of charge. Returns the number of open reversals, and the step's cost.
+    """Follow one step's state of charge. Returns the number of open reversals, and the share of life used.
 
-    Open ranges are paid for as half cycles at once, so the steps so far always add up to the rainflow
+    Open ranges count as half cycles at once, so the steps so far always add up to the rainflow
     count of the whole series.
     """
-    cost = -turns[n - 1, 1]
+    used = -turns[n - 1, 1]
     last = len(soc) - 1
     previous = turns[n - 1, 0]
     for t in range(len(soc)):
@@ -61,6 +61,6 @@ def age(turns: Floats, n: int, segments: Floats, battery: Any, soc: Floats) -> t
         if level != previous and (t == last or (soc[t + 1] - level) * (level - previous) <= 0):
             _move_segments(segments, battery, turns[n - 1, 0], level)
             n, closed = _count(turns, n, battery, level)
-            cost += closed
+            used += closed
         previous = level
-    return n, max(cost + turns[n - 1, 1], 0.0)
+    return n, max(used + turns[n - 1, 1], 0.0)

@@ -88,7 +88,8 @@ UNIT_FIELDS = (
     "kw_out_per_soc",
     "soc_min",
     "soc_max",
-    "full_cycle_cost",
+    "price",  # of a new battery
+    "stress_coefficient",
     "stress_exponent",
 )
 UNIT = record_type(UNIT_FIELDS)
@@ -153,8 +154,9 @@ class State(NamedTuple):
     fails_at: NDArray[np.int16]  # (n, G, steps + 1)
     agc_kw: Floats  # (n, 1): the part of the mismatch that a lagging AGC has taken over
     observation: Floats  # also the state of the generators and batteries
-    turns: Floats  # (n, B, room, 2): the open rainflow reversals, and their half cycles' running cost
+    turns: Floats  # (n, B, room, 2): the open rainflow reversals, and the life that their half cycles use, added up
     turn_count: Ints  # (n, B)
+    life_used: Floats  # (n, B): in the last step
     action: Floats
     accounts: NDArray[Any]
     corrections: NDArray[np.uint8]

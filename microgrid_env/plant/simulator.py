@@ -51,7 +51,7 @@ def describe_plant(system: System, control: str) -> at.Plant:
         for g in system.generators
     ] + [
         b.model_dump()
-        | {"min_kw": -b.most_charge_kw, "max_kw": b.power_kw, "full_cycle_cost": b.cycle_cost(1)}
+        | {"min_kw": -b.most_charge_kw, "max_kw": b.power_kw, "price": b.replacement_cost_per_kwh * b.energy_kwh}
         | {"soc_per_kw_in": b.charge_efficiency / (3600 * b.energy_kwh)}
         | {"soc_per_kw_out": 1 / (b.discharge_efficiency * 3600 * b.energy_kwh)}
         | {"kw_in_per_soc": 3600 * b.energy_kwh / b.charge_efficiency}
@@ -113,6 +113,7 @@ class Simulator:
             observation=np.zeros((copies, self._observations.width)),
             turns=np.zeros((copies, batteries, STEP_SECONDS + _OPEN_TURNS, 2)),
             turn_count=np.zeros((copies, batteries), np.int64),
+            life_used=np.zeros((copies, batteries)),
             action=np.zeros((copies, self.plant.action_at[-1])),
             accounts=np.zeros(copies, at.ACCOUNTS),
             corrections=np.zeros((copies, len(self.plant.units) + 1), np.uint8),
@@ -135,7 +136,7 @@ class Simulator:
         options = options or {}
         if unknown := [key for key in options if key not in _OPTIONS]:
             raise InputError(f"options[{unknown[0]!r}] is not known; allowed: {', '.join(_OPTIONS)}")
-        first = self._first_observation(options)
+        first = self.first_observation(options)
         starts = [self.calendar.choose(options.get("start"), seed) for seed in seeds]
         state = self.state
         state.observation[:], state.step[:], state.turn_count[:], state.agc_kw[:] = first, 0, 1, 0
@@ -163,11 +164,21 @@ class Simulator:
     def finish_step(self, open_turns: int) -> None:
         """Call once all copies have advanced, with the largest number that `advance` returned."""
         self.steps_left -= 1
-        turns = self.state.turns
-        if open_turns + STEP_SECONDS >= turns.shape[2]:  # each second can add one
-            self.state = self.state._replace(turns=np.concatenate([turns, np.zeros_like(turns)], axis=2))
+        self.make_room(open_turns)
         if self._forecasters:
             self._forecast()
+
+    def make_room(self, open_turns: int) -> None:
+        while open_turns + STEP_SECONDS >= (turns := self.state.turns).shape[2]:  # each second can add one
+            self.state = self.state._replace(turns=np.concatenate([turns, np.zeros_like(turns)], axis=2))
+
+    def jump(self, step: int) -> None:
+        """Move the first copy's time, and leave its plant as it is."""
+        for earlier in range(max(step - STEPS_PER_DAY, 0), step + 1):  # forecast errors forget more than a day
+            self.state.step[0] = earlier
+            self._look_ahead(self.plant, self._profiles.climate, self.state, 0)
+        self._forecast()
+        self.steps_left = self.steps - step
 
     def _forecast(self) -> None:
         first = self.plant.observation_at[at.FORECAST]
@@ -178,7 +189,7 @@ class Simulator:
                 raise InputError(f"forecaster: should return finite numbers of shape {actual_kw.shape}")
             actual_kw[:] = np.clip(forecast_kw, 0, self._profiles.climate.ceiling_kw[:, None])
 
-    def _first_observation(self, options: Mapping[str, Any]) -> Floats:
+    def first_observation(self, options: Mapping[str, Any]) -> Floats:
         system, row = self.system, np.zeros(self._observations.width)
         observation = self._observations.unpack(row)
         on = _option(options, "generator_on", [g.initially_on for g in system.generators]) > 0.5

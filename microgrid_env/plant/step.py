@@ -81,8 +81,9 @@ def _step(plant: Plant, climate: Climate, state: State, s: Seconds, env: int) ->
         size = len(segments) // len(soc)
         own = segments[b * size : (b + 1) * size]
         battery = plant.units[plant.generators + b]
-        state.turn_count[env, b], cost = age(state.turns[env, b], state.turn_count[env, b], own, battery, s.soc[b])
-        accounts.degradation_cost += cost
+        state.turn_count[env, b], used = age(state.turns[env, b], state.turn_count[env, b], own, battery, s.soc[b])
+        state.life_used[env, b] = used
+        accounts.degradation_cost += battery.price * used
         soc[b] = s.soc[b, -1]
 
     for source in range(3):

@@ -134,6 +134,8 @@ def _with_own_errors(system: System) -> System:
 
 def _change(settings: dict[str, Any], key: str, value: Any) -> None:
     table, which, name = _KEY.fullmatch(key.strip()).group("table", "which", "name")  # type: ignore[union-attr]
+    if table == "economics":
+        settings.setdefault(table, {})
     found = settings.get(table) if table else settings
     tables = found if isinstance(found, list) else [found] if isinstance(found, dict) else []
     if part := re.fullmatch(r"\.part\[([1-9]\d*)\]", which or ""):

@@ -19,6 +19,7 @@ Positive = Annotated[float, Field(strict=True, gt=0)]
 NonNegative = Annotated[float, Field(strict=True, ge=0)]
 Share = Annotated[float, Field(strict=True, ge=0, le=1)]
 PositiveShare = Annotated[float, Field(strict=True, gt=0, le=1)]
+Years = Annotated[float, Field(strict=True, ge=0.01)]
 Count = Annotated[int, Field(strict=True, ge=1)]
 LISTED = BeforeValidator(lambda value: value if isinstance(value, list | tuple) else [value])  # one needs no list
 

@@ -1,6 +1,7 @@
 """The [demand], [wind] and [solar] tables of a site file."""
 
 import datetime as dt
+import re
 from itertools import pairwise
 from typing import Annotated, Any, ClassVar, Self
 
@@ -9,7 +10,7 @@ from pydantic import Field, StrictBool, field_validator, model_validator
 
 from ..horizon import INTERVAL_MINUTES, LEAD_MINUTES, WINDOW_MINUTES, Floats
 from .reading import Reading, zone_named
-from .schema import NonNegative, Positive, Share
+from .schema import NonNegative, Positive, Share, Years
 
 _UNIT_ALIASES = {"p.u.": "pu", "perunit": "pu", "per_unit": "pu", "kw/kwp": "pu"}
 
@@ -116,6 +117,12 @@ class Demand(Source):
         return self
 
 
+def _is_relative(reading: Reading, source: Reading | None = None) -> bool:
+    """Wind speeds, irradiance, per unit and weather files are. A part's unit may be that of its `source`."""
+    unit = reading.unit or (source and source.unit) or "weather"
+    return not re.fullmatch(r"[km]?wh?", unit.lower().replace(" ", ""))
+
+
 class Renewable(Source):
     generated_by = ("energy_share",)
 
@@ -123,6 +130,32 @@ class Renewable(Source):
     capacity_kw: Positive
     follows_frequency: StrictBool = False  # it cuts its output in the second of a surplus
     energy_share: NonNegative | None = None  # available energy over demand
+    size_kw: NonNegative | None = None  # to simulate in place of `capacity_kw`, with the output in proportion
+    capital_cost_per_kw: NonNegative = 0
+    upkeep_per_kw_year: NonNegative = 0
+    life_years: Years | None = None
+
+    @property
+    def follows_capacity(self) -> bool:
+        """Whether its output is worked out from `capacity_kw`, and not given in kW or as a share of demand."""
+        return self.is_measured and all(_is_relative(own) for own in self.readings)
+
+    def resized(self) -> Self:
+        """With `size_kw` as its capacity."""
+        if not self.size_kw:
+            return self.model_copy(update={"enabled": self.enabled and self.size_kw is None})
+        ratio = self.size_kw / self.capacity_kw
+        changes: dict[str, Any] = {"capacity_kw": self.size_kw, "size_kw": None}
+        if self.energy_share is not None:
+            changes["energy_share"] = self.energy_share * ratio
+        elif self.part:
+            changes["part"] = tuple(
+                own if _is_relative(own, self) else own.model_copy(update={"scale": own.scale * ratio})
+                for own in self.part
+            )
+        elif not self.follows_capacity:
+            changes["scale"] = self.scale * ratio
+        return self.model_copy(update=changes)
 
 
 class Wind(Renewable):

@@ -8,9 +8,10 @@ from pydantic import Field, PrivateAttr, ValidationInfo, field_validator, model_
 
 from ..data.series import Series
 from ..horizon import FADE, SOURCES, Floats, Ints
+from .economics import Economics
 from .reading import Zone
 from .schema import Count, NonNegative, Positive, Settings, known_version
-from .sources import Demand, Solar, Source, Wind
+from .sources import Demand, Renewable, Solar, Source, Wind
 from .units import Battery, Generator, Heat
 
 FORMAT_VERSION = 1
@@ -40,6 +41,7 @@ class System(Settings):
     wind: Wind | None = None
     solar: Solar | None = None
     heat: Heat | None = None
+    economics: Economics | None = None
     generators: tuple[Generator, ...] = Field((), alias="generator")
     batteries: tuple[Battery, ...] = Field((), alias="battery")
 
@@ -53,6 +55,7 @@ class System(Settings):
     def _leave_out_disabled(cls, given: Any) -> Any:
         if isinstance(given, tuple):
             return tuple(unit for unit in given if unit.enabled)
+        given = given.resized() if isinstance(given, Renewable) else given
         return given if given is not None and given.enabled else None
 
     @field_validator("generators", mode="before")

@@ -7,9 +7,10 @@ import numpy as np
 from pydantic import Field, StrictBool, model_validator
 
 from ..horizon import Floats
-from .schema import LISTED, NonNegative, Number, Positive, PositiveShare, Settings, Share
+from .schema import LISTED, NonNegative, Number, Positive, PositiveShare, Settings, Share, Years
 
 _ROUNDING = 1e-9  # of the hourly cost at full load
+_USUAL_SHELF_YEARS = 15.0  # of lithium cells
 
 
 class Generator(Settings):
@@ -32,6 +33,9 @@ class Generator(Settings):
     trip_at_hours: Annotated[tuple[NonNegative, ...], LISTED] = ()  # from the episode's start
     mean_hours_between_trips: Positive | None = None
     repair_minutes: Positive = 120
+    capital_cost_per_kw: NonNegative = 0
+    upkeep_per_hour: NonNegative = 0  # of running
+    life_hours: Annotated[float, Field(strict=True, ge=100)] | None = None
 
     @model_validator(mode="after")
     def _is_possible(self) -> Self:
@@ -109,6 +113,10 @@ class Battery(Settings):
     stress_coefficient: NonNegative = 5.23e-4  # the paper prints e-3: see docs/milp.md
     stress_exponent: Annotated[float, Field(strict=True, ge=1)] = 2.03
     droop: PositiveShare = 0.03
+    capital_cost_per_kwh: NonNegative = 0
+    capital_cost_per_kw: NonNegative = 0
+    upkeep_per_kwh_year: NonNegative = 0
+    life_years: Years | None = None  # on the shelf
 
     @model_validator(mode="after")
     def _has_a_band(self) -> Self:
@@ -119,6 +127,10 @@ class Battery(Settings):
     @property
     def most_charge_kw(self) -> float:
         return self.charge_kw or self.power_kw
+
+    @property
+    def shelf_life_years(self) -> float:
+        return self.life_years or _USUAL_SHELF_YEARS
 
     def life_used(self, depth: float) -> float:
         """The share of the battery's life that one full cycle over a share `depth` of its capacity takes."""

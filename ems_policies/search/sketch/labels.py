@@ -207,7 +207,8 @@ def _add_emptying_and_filling(
     meets_target = h + 1 == HORIZON and not len(fleet.worth)
     for end_kwh in (0.0, (fleet.target_kwh if meets_target else fleet.segment_kwh) * len(fleet.wear)):
         gain_kwh = end_kwh - stored_kwh
-        battery_kw = -gain_kwh * (1 / fleet.charge_efficiency if gain_kwh > 0 else fleet.discharge_efficiency) / HOURS[h]
+        loss = 1 / fleet.charge_efficiency if gain_kwh > 0 else fleet.discharge_efficiency
+        battery_kw = -gain_kwh * loss / HOURS[h]
         if run.net_kw - run.high_kw < battery_kw < run.net_kw + run.renewable_kw - run.low_kw or not gain_kwh:
             fill_point(points[n], fleet, HOURS[h], run, battery_kw, LEAST)
             n += 1

@@ -24,7 +24,7 @@ _DETOURS = 24
 # Sets of units that are followed in each interval even if others dominate them. Around a known plan, a share of all
 # sets will do beside its own, with coarser levels of stored energy.
 _BEAM, _NARROWEST_BEAM, _NARROW_SHARE, _NARROW_LEVELS = 8, 2, 0.25, 16
-_AROUND = np.clip(np.arange(HORIZON)[:, None] + [-1, 0, 1], 0, HORIZON - 1)
+_AROUND = np.array([(max(h - 1, 0), h, min(h + 1, HORIZON - 1)) for h in range(HORIZON)])
 _LEAST_VARIANCE = 1e-12  # so that two steady sources share evenly
 _MOST_STORED_HOURS = 6  # of mean demand; beyond that, a level of stored energy spans over a quarter of an hour
 
@@ -141,7 +141,8 @@ class Proposer:
         repeated = np.diff(sets, axis=1, prepend=-1) == 0
         running = np.bitwise_count(sets)
         sets[repeated | (running < self._fewest) | (running > self._problem.system.most_running)] = -1
-        self._sweep(self._fleet._replace(levels=self._levels), outlook._replace(sets=np.ascontiguousarray(sets)), self._lattice)
+        fleet = self._fleet._replace(levels=self._levels)
+        self._sweep(fleet, outlook._replace(sets=np.ascontiguousarray(sets)), self._lattice)
         masks, costs = np.zeros((1 + _DETOURS, HORIZON), np.int64), np.zeros(1 + _DETOURS)
         self._best_paths(self._fleet, self._lattice, masks, costs)
         if costs[0] == np.inf:

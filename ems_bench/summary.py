@@ -1,0 +1,92 @@
+"""From the log of some steps to a tally, which adds up, and from a tally to the figures of a summary."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from microgrid_env import System
+from microgrid_env.horizon import STEP_HOURS, Floats
+from microgrid_env.interface import ACCOUNT_KEYS, Log, describe_data
+
+RESULT_FORMAT_VERSION = 1
+YEAR_HOURS = 8760
+LARGEST = ("max_frequency_deviation_hz",)  # keys of a tally that don't add up
+
+Tally = Mapping[str, float]
+
+
+def tally(system: System, log: Log, first_soc: Floats) -> dict[str, float]:
+    """The sums of the accounts, and what else a summary is made from."""
+    sums = dict(zip(ACCOUNT_KEYS, log.accounts.sum(axis=0).tolist(), strict=True))
+    sums |= {key: float(log.accounts[:, ACCOUNT_KEYS.index(key)].max()) for key in LARGEST}
+    sums |= {"hours": len(log.accounts) * STEP_HOURS, "drawn_kwh": deliverable_kwh(system, first_soc - log.soc[-1])}
+    sums |= {"solve_seconds": float(log.solve_seconds.sum()), "corrected_steps": sum(map(bool, log.corrections))}
+    sums |= zip((f"hours:{g.name}" for g in system.generators), log.running_hours.sum(axis=0).tolist(), strict=True)
+    sums |= zip((f"life:{b.name}" for b in system.batteries), log.life_used.sum(axis=0).tolist(), strict=True)
+    return sums
+
+
+def deliverable_kwh(system: System, soc: Any) -> float:
+    return float(np.dot([b.energy_kwh * b.discharge_efficiency for b in system.batteries], soc))
+
+
+def mean_soc(system: System, soc: Any) -> float | None:
+    return float(np.average(soc, weights=[b.energy_kwh for b in system.batteries])) if system.batteries else None
+
+
+def figures_of(system: System, sums: Tally) -> dict[str, Any]:
+    total_cost = sums["thermal_cost"] + sums["degradation_cost"] + sums["shedding_cost"] - sums["heat_credit"]
+    seconds = round(3600 * sums["hours"])
+    return {
+        "total_cost": total_cost,
+        "adjusted_cost": total_cost + system.settlement_price_per_kwh * sums["drawn_kwh"],
+        **{key: float(sums[key]) for key in ACCOUNT_KEYS},
+        "lhp": sums["limit_hit_seconds"] / seconds,
+        "lhp_up": max(sums["limit_hit_seconds"] - sums["surplus_hit_seconds"], 0) / seconds,
+        "lhp_down": sums["surplus_hit_seconds"] / seconds,
+        **{key: round(sums[key]) for key in ("starts", "stops", "trips", "corrected_steps")},
+        "mean_solve_seconds": sums["solve_seconds"] * STEP_HOURS / sums["hours"],
+        **_footprint(system, sums),
+    }
+
+
+def cycle_lives_years(system: System, sums: Tally, year_hours: float = YEAR_HOURS) -> list[float]:
+    used = [sums[f"life:{battery.name}"] for battery in system.batteries]
+    return [sums["hours"] / year_hours / own if own > 1e-12 else np.inf for own in used]
+
+
+def _footprint(system: System, sums: Tally) -> dict[str, float | None]:
+    """Fuel, CO2, renewable share and battery life. Each is None where the site doesn't say enough."""
+    litres = sums["fuel_litres"] if all(g.litres_per_kwh is not None for g in system.generators) else None
+    renewable_kwh = sums["wind_kwh"] + sums["solar_kwh"]
+    produced_kwh = renewable_kwh + sums["generator_kwh"]
+    life = min([np.inf, *cycle_lives_years(system, sums), *(b.life_years for b in system.batteries if b.life_years)])
+    return {
+        "fuel_litres": litres,
+        "co2_kg": None if litres is None or system.co2_kg_per_litre is None else litres * system.co2_kg_per_litre,
+        "renewable_share": renewable_kwh / produced_kwh if produced_kwh else None,
+        "battery_life_years": life if life < np.inf else None,
+        "battery_shelf_life_years": min((b.shelf_life_years for b in system.batteries), default=None),
+    }
+
+
+def provenance(system: System, notes: list[str]) -> dict[str, Any]:
+    """What was run on, and what was assumed about it."""
+    return {
+        "site": system.name,
+        "currency": system.currency,
+        "data": describe_data(system),
+        "fluctuation_basis": {name: list(basis) for name, basis in system.fluctuation_basis.items()},
+        "data_step_seconds": {name: series.step_seconds for name, series in system.measured.items()},
+        "forecasts": system.forecasts,
+        "repairs": {name: series.repairs for name, series in system.measured.items() if series.repairs},
+        "notes": [f"{name}: {note}" for name, series in system.measured.items() for note in series.notes] + notes,
+        "format_version": RESULT_FORMAT_VERSION,
+    }
+
+
+def lasting_years(summary: Mapping[str, Any]) -> float | None:
+    """The battery life to show people: by cycling or on the shelf, whichever ends first."""
+    lives = (summary.get(key) for key in ("battery_life_years", "battery_shelf_life_years"))
+    return min((life for life in lives if life and not np.isnan(life)), default=None)
