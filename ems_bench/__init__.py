@@ -10,6 +10,8 @@ if TYPE_CHECKING:
     from .protocol import TEST_SEEDS, TRAINING_SEEDS
     from .study.results import StudyResult, load_study
     from .study.run import run_study
+    from .year.run import run_year
+    from .year.sizing import run_sizing
 
 __all__ = [
     "TEST_SEEDS",
@@ -20,11 +22,14 @@ __all__ = [
     "evaluate",
     "load_study",
     "lower_bound",
+    "run_sizing",
     "run_study",
+    "run_year",
 ]
 
 _HOMES = {"Result": "evaluation", "evaluate": "evaluation", "calibrate": "calibration"}
 _HOMES |= {"StudyResult": "study.results", "load_study": "study.results", "run_study": "study.run"}
+_HOMES |= {"run_year": "year.run", "run_sizing": "year.sizing"}
 _HOMES |= {"lower_bound": "bound", "TEST_SEEDS": "protocol", "TRAINING_SEEDS": "protocol"}
 
 

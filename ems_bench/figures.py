@@ -1,7 +1,6 @@
 """The figures of episodes."""
 
 import io
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -11,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from microgrid_env import System
-from microgrid_env.drawing import draw_stack, plain
+from microgrid_env.drawing import draw_stack, lettered, plain
 from microgrid_env.horizon import STEP_HOURS, STEP_MINUTES, STEP_SECONDS, STEPS_PER_DAY, Floats
 
 from .evaluation import Result
@@ -23,8 +22,7 @@ _BESIDE: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1), "frame
 
 def png_bytes(figure: Figure, dpi: int = 110) -> bytes:
     buffer = io.BytesIO()
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph")  # a name in a script that the font lacks
+    with lettered(figure):
         figure.savefig(buffer, format="png", dpi=dpi)
     return buffer.getvalue()
 

@@ -5,7 +5,7 @@ import inspect
 import os
 import sys
 import sysconfig
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -24,6 +24,7 @@ BUILT_IN: dict[str, Callable[..., Any]] = {
     "random": ems_policies.RandomPolicy,
 }
 PAPER_POLICIES = ("b-drt", "r-drp", "r-agc")
+RULES = ("load-following", "cycle-charging")
 
 # Settings that belong in a result beside the policy's name.
 _REPORTED = ("epsilon", "derating", "target_lhp")
@@ -50,6 +51,15 @@ def find_factory(name: str) -> Callable[..., Any]:
 def settings_of(name: str) -> list[str]:
     """The keywords that a policy takes after the system."""
     return list(inspect.signature(find_factory(name)).parameters)[1:]
+
+
+def share_settings(names: Sequence[str], settings: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
+    """For each policy, those of the settings that it takes."""
+    own = {name: {key: settings[key] for key in settings if key in settings_of(name)} for name in names}
+    if unused := [key for key in settings if not any(key in taken for taken in own.values())]:
+        allowed = ", ".join(dict.fromkeys(key for name in names for key in settings_of(name)))
+        raise InputError(f"{unused[0]} is not a setting of {' or '.join(own)}; allowed: {allowed}")
+    return own
 
 
 def holds_target(name: str) -> bool:

@@ -13,11 +13,16 @@ from microgrid_env.horizon import WINDOW_MINUTES
 from .summary import lasting_years
 
 Summary = Mapping[str, Any]
+Cells = tuple[list[str], list[list[str]]]  # headings, and rows
 
 # Key, heading, format. {} in a heading is the currency.
 _ROWS = (
+    ("net_present_cost", "Net present cost, {}", ",.0f"),
+    ("cost_of_energy", "Cost of energy, {} a kWh", ".4f"),
+    ("payback_years", "Payback, years", ".1f"),
+    ("rate_of_return", "Rate of return", ".1%"),
     ("total_cost", "Total cost, {}", ",.1f"),
-    ("thermal_cost", "  thermal", ",.1f"),
+    ("thermal_cost", "  fuel and starts", ",.1f"),
     ("degradation_cost", "  battery ageing", ",.1f"),
     ("shedding_cost", "  shedding", ",.1f"),
     ("heat_credit", "  less the heat's value", ",.1f"),
@@ -37,8 +42,8 @@ _ROWS = (
     ("battery_life_years", "Battery life, years", ",.1f"),
     ("generator_hours", "Generator hours", ",.1f"),
     ("low_load_hours", "  below minimum load", ",.1f"),
-    ("starts", "Starts", "d"),
-    ("stops", "Stops", "d"),
+    ("starts", "Starts", ",d"),
+    ("stops", "Stops", ",d"),
     ("trips", "Trips", "d"),
     ("final_soc", "Final state of charge", ".1%"),
     ("mean_solve_seconds", "Decision time, s", ".3f"),
@@ -101,15 +106,22 @@ def text_table(headings: Sequence[str], rows: Sequence[Sequence[str]], title: st
     return Group(Text(title, style="bold"), table)
 
 
+def figure_rows(summaries: Sequence[Summary], yearly: bool = False) -> list[list[str]]:
+    """A row for each figure that any of them has. A year's need no decimals, and its adjusted cost has a plain name."""
+    summaries = [{**own, "battery_life_years": lasting_years(own)} for own in summaries]
+    rows = []
+    for key, heading, form in _ROWS:
+        if yearly and form == ",.1f" and not key.endswith("years"):
+            heading, form = heading.replace("Adjusted", "Running"), ",.0f"
+        if any(own.get(key) is not None and (own[key] or key not in _ONLY_IF_ANY) for own in summaries):
+            cells = ["" if own.get(key) is None else format(own[key], form) for own in summaries]
+            rows.append([heading.format(summaries[0]["currency"]), *cells])
+    return rows
+
+
 def summary_table(summaries: Sequence[Summary]) -> Group:
     """One column for each policy, all on the same day."""
-    first = summaries[0]
-    summaries = [{**own, "battery_life_years": lasting_years(own)} for own in summaries]
-    rows = [
-        [heading.format(first["currency"]), *("" if s[key] is None else format(s[key], form) for s in summaries)]
-        for key, heading, form in _ROWS
-        if any(s.get(key) is not None and (s[key] or key not in _ONLY_IF_ANY) for s in summaries)
-    ]
+    first, rows = summaries[0], figure_rows(summaries)
     since = f" from {first['start'][:16].replace('T', ' ')}" if first["start"] else ""
     title = f"{first['site']}, {first['hours']:g} h{since}, seed {first['seed']}"
     return text_table(["", *map(label_of, summaries)], rows, title)

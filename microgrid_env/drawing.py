@@ -1,14 +1,19 @@
 """Pictures of the plant: the stack of power that every figure shares, and the env's frames."""
 
-from collections.abc import Mapping
+import contextlib
+import functools
+import logging
+import warnings
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
-from matplotlib import colormaps
+from matplotlib import colormaps, font_manager
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
+from matplotlib.text import Text
 
 from .horizon import STEP_SECONDS, Floats
 from .site.system import System
@@ -19,6 +24,44 @@ BATTERY_COLOUR = "#2a9d6f"
 def plain(text: str) -> str:
     """A user's name as matplotlib must get it: not mathematics, and not hidden from the legend."""
     return "\u200b" * text.startswith("_") + text.replace("$", r"\$")
+
+
+@functools.cache
+def _family_with(letter: str) -> str | None:
+    """An installed font that has this letter. matplotlib's own list may be older than the font."""
+    for path in [font_manager.findfont(font_manager.FontProperties()), *sorted(font_manager.findSystemFonts())]:
+        with contextlib.suppress(OSError, RuntimeError, ValueError):  # a damaged font, or one of bitmaps
+            if (font := font_manager.get_font(path)).get_char_index(ord(letter)):
+                font_manager.fontManager.addfont(path)
+                return font.family_name
+    return None
+
+
+def find_fonts(figure: Figure) -> str:
+    """Give each text the fonts that its letters need. Returns the letters that no installed font has."""
+    missing = set()
+    for text in figure.findobj(Text):
+        families = {own: _family_with(own) for own in text.get_text() if own.isprintable() and not own.isascii()}
+        if families:
+            text.set_fontfamily(["sans-serif", *dict.fromkeys(filter(None, families.values()))])
+        missing |= {letter for letter, family in families.items() if not family}
+    return "".join(sorted(missing))
+
+
+@contextlib.contextmanager
+def lettered(figure: Figure) -> Iterator[None]:
+    """For drawing a figure as pixels, with one plain warning if some letters will be boxes."""
+    if missing := find_fonts(figure):
+        _warn_of_boxes(missing)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")
+        yield
+
+
+@functools.cache
+def _warn_of_boxes(letters: str) -> None:
+    advice = "install one that has them, such as Noto Sans CJK for Chinese and Japanese"
+    logging.getLogger("microgrid_env").warning("No font has %s, so the picture shows boxes; %s.", letters, advice)
 
 
 def draw_stack(axes: Axes, system: System, edges: Floats, power: Mapping[str, Floats]) -> None:
@@ -67,5 +110,6 @@ def draw_frame(system: System, observation: Mapping[str, Floats], trace: Mapping
         draw_stack(power, system, np.arange(-STEP_SECONDS, 1.0), trace)
     power.set(xlim=(-STEP_SECONDS, 0), xlabel="seconds ago", ylabel="kW")
     canvas = FigureCanvasAgg(figure)
-    canvas.draw()
+    with lettered(figure):
+        canvas.draw()
     return np.asarray(canvas.buffer_rgba())[..., :3]

@@ -89,7 +89,7 @@ class LoggedEnv(MicrogridEnv):
         now = self._observations.unpack(self._observation)
         on, soc, life_used = now["generator_on"], now["soc"], simulator.state.life_used[0]
         accounts, units = np.zeros((steps, len(ACCOUNT_KEYS))), np.zeros((steps, 3 * len(on) + 3 * len(soc)))
-        first, solve_seconds, corrections = int(simulator.state.step[0]), np.zeros(steps), []
+        first, solve_seconds, corrections = self.step_number, np.zeros(steps), []
         for step in range(steps):
             obs = self._observe()
             began = time.perf_counter()
@@ -114,6 +114,10 @@ class LoggedEnv(MicrogridEnv):
     def mean_kw(self) -> Floats:
         """Demand, available wind and available solar in each step of the episode."""
         return self._simulator.state.mean_kw[0, :, : self._simulator.steps]
+
+    @property
+    def step_number(self) -> int:
+        return int(self._simulator.state.step[0])
 
     def jump(self, step: int) -> None:
         """Go on from this step of the episode, with the plant as it is."""

@@ -6,7 +6,7 @@ import traceback
 
 import typer
 
-from . import episodes, ranking, sites, studies
+from . import episodes, ranking, sites, studies, years
 
 app = typer.Typer(
     help="Test how isolated microgrids are run: cost, battery ageing and limit hits, second by second.",
@@ -15,8 +15,8 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-_COMMANDS = (sites.init, sites.inspect, episodes.run, episodes.compare, studies.calibrate, studies.study)
-for _command in (*_COMMANDS, studies.report, ranking.bound, ranking.benchmark):
+_COMMANDS = (sites.init, sites.inspect, episodes.run, episodes.compare, years.year, years.size)
+for _command in (*_COMMANDS, studies.calibrate, studies.study, studies.report, ranking.bound, ranking.benchmark):
     app.command()(_command)
 
 

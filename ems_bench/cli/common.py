@@ -29,25 +29,37 @@ Control = Annotated[str | None, Option(help="agc or droop. Default: what the pol
 Json = Annotated[bool, Option("--json", help="Print JSON in place of the table.")]
 Out = Annotated[Path | None, Option(metavar="DIR", help="Save the steps as CSV, the summary and a figure here.")]
 Workers = Annotated[int | None, Option(min=1, help="Processes to run episodes in. Default: one for each core.")]
+Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")]
 Changes = Annotated[
     list[str] | None,
     Option("--set", metavar="KEY=VALUE", help="Change a site setting, as in battery.energy_kwh=2000. Repeat it."),
 ]
 
 
-def load(site: str, changes: list[str] | None) -> "System":
-    from microgrid_env import InputError, load_system
+def toml_value(text: str) -> Any:
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        return text  # a word needs no quotes
+
+
+def key_values(option: str, pairs: list[str] | None, read: Callable[[str], Any] = toml_value) -> dict[str, Any]:
+    from microgrid_env import InputError
 
     parsed = {}
-    for change in changes or []:
-        key, equals, text = change.partition("=")
+    for pair in pairs or []:
+        key, equals, text = pair.partition("=")
         if not equals:
-            raise InputError(f"--set: should be like battery.energy_kwh=2000, got {change!r}")
-        try:
-            parsed[key.strip()] = tomllib.loads(f"value = {text}")["value"]
-        except tomllib.TOMLDecodeError:
-            parsed[key.strip()] = text  # a word needs no quotes
-    return load_system(site, parsed)
+            example = "demand_margin=0" if option == "--setting" else "battery.energy_kwh=2000"
+            raise InputError(f"{option}: should be like {example}, got {pair!r}")
+        parsed[key.strip()] = read(text)
+    return parsed
+
+
+def load(site: str, changes: list[str] | None) -> "System":
+    from microgrid_env import load_system
+
+    return load_system(site, key_values("--set", changes))
 
 
 def given(**options: Any) -> dict[str, Any]:

@@ -46,7 +46,7 @@ def study(
     file: Annotated[Path, Argument(metavar="FILE", help="A study file.")],
     out: Annotated[Path, Option(metavar="DIR", help="For the episodes and the report. Use it again to resume.")],
     workers: c.Workers = None,
-    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")] = None,
+    scheduler: c.Scheduler = None,
 ) -> None:
     """Run sites × policies × settings × days, and write a report."""
     from ..study.run import run_study

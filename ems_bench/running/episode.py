@@ -5,7 +5,7 @@ import hashlib
 import json
 import logging
 import platform
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from importlib.metadata import version
 from pathlib import Path
@@ -34,6 +34,7 @@ def versions() -> dict[str, str]:
     files = [
         *(path for folder in folders for path in sorted(folder.rglob("*.py"))),
         *(Path(str(module.__file__)) for module in (evaluation, summary, bound)),
+        *(Path(__file__).parents[1] / "year" / name for name in ("pieces.py", "balance.py", "span.py")),
     ]
     code = hashlib.sha256(b"".join(path.read_bytes().replace(b"\r\n", b"\n") for path in files)).hexdigest()[:16]
     return {name: version(name) for name in ("microgrid-ems", "highspy", "numba", "numpy", "pyomo")} | {"code": code}
@@ -58,6 +59,9 @@ class Episode:
     @functools.cached_property
     def inputs(self) -> dict[str, Any]:
         """All that the result depends on."""
+        return self.common_inputs()
+
+    def common_inputs(self) -> dict[str, Any]:
         files = [value for value in self.settings.values() if isinstance(value, str) and Path(value).is_file()]
         files += [str(module.__file__) for module in self.modules()]
         return {
@@ -81,30 +85,32 @@ class Episode:
         return registry.own_modules(self.policy) if self.policy and ":" in self.policy else []
 
     def job(self) -> dict[str, Any]:
-        """The keywords of `run_episode`."""
+        """The keywords of `run_job`."""
         factory = self.policy and functools.partial(registry.find_factory(self.policy), **self.settings)
         day = {"seed": self.seed, "start": self.start, "hours": self.hours}
-        return {"system": self.system, "factory": factory, "name": self.policy, **day}
+        return {"run": run_episode, "system": self.system, "factory": factory, "name": self.policy, **day}
 
 
-def run_episode(system: System, factory: Any, name: str, **episode: Any) -> Record:
+def run_job(run: Callable[..., Record], **job: Any) -> Record:
     """Needs no file of the caller's. Fallbacks are counted in the record, so they are not logged."""
-    ran_on = {"python": platform.python_version(), **versions()}
-    if factory is None:
-        return {"summary": bound.lower_bound(system, **episode), "ran_on": ran_on}
     logger = logging.getLogger("ems_policies")
     level = logger.level
     logger.setLevel(logging.ERROR)
     try:
-        policy = factory(system)
-        result = evaluation.evaluate(policy, system, name=name, **episode)
+        return run(**job) | {"ran_on": {"python": platform.python_version(), **versions()}}
     finally:
         logger.setLevel(level)
+
+
+def run_episode(system: System, factory: Any, name: str, **episode: Any) -> Record:
+    if factory is None:
+        return {"summary": bound.lower_bound(system, **episode)}
+    policy = factory(system)
+    result = evaluation.evaluate(policy, system, name=name, **episode)
     return {
         "summary": result.summary | registry.reported_settings(policy),
         "steps": result.steps.drop(columns="time", errors="ignore").round(6).to_dict("list"),
         "cycles": _count_cycles(result),
-        "ran_on": ran_on,
     }
 
 

@@ -22,6 +22,7 @@ class Runner:
         self._workers: Workers = Cluster(scheduler) if scheduler else Processes(count) if count else ThisProcess()
         self._store, self._progress = Store(folder) if folder else None, progress
         self._outcomes: dict[str, Outcome] = {}
+        self._earlier = self._expected = 0  # episodes of earlier stages, and of this one
         self.reused = 0
 
     def __enter__(self) -> Self:
@@ -31,6 +32,10 @@ class Runner:
 
     def __exit__(self, *exception: object) -> None:
         self._workers.close()
+
+    def begin_stage(self, progress: Progress | None, expected: int) -> None:
+        """Count from zero again, toward so many episodes."""
+        self._progress, self._earlier, self._expected = progress, len(self._outcomes), expected
 
     def summaries(self, episodes: Sequence[Episode]) -> list[Outcome]:
         """For each episode its summary, or why it failed. Each is saved the moment that it ends."""
@@ -56,4 +61,4 @@ class Runner:
 
     def _tell(self, total: int) -> None:
         if self._progress:
-            self._progress(len(self._outcomes), total)
+            self._progress(len(self._outcomes) - self._earlier, max(total - self._earlier, self._expected))

@@ -11,7 +11,7 @@ from typing import Any, Protocol
 
 from microgrid_env import InputError
 
-from .episode import Episode, Record, run_episode
+from .episode import Episode, Record, run_job
 
 Outcome = Record | str  # a record, or what went wrong
 
@@ -26,7 +26,7 @@ class Workers(Protocol):
 
 def attempt(**job: Any) -> Outcome:
     try:
-        return run_episode(**job)
+        return run_job(**job)
     except (Exception, SystemExit) as error:
         return f"{type(error).__name__}: {error}"
 

@@ -7,12 +7,13 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
+from microgrid_env.interface import MONEY_KEYS
 from microgrid_env.survey import Survey, survey
 
 from .guesses import Guess, guess_sources, rounded
 
 _EXAMPLE_PEAK_KW = 750  # that the example's units are sized for
-_GROWS_WITH_SIZE = r"_kw$|^energy_kwh$|_per_hour$|^(start|stop)_cost$"
+_GROWS_WITH_SIZE = r"(?<!_per)_kw$|^energy_kwh$|_per_hour$|^(start|stop)_cost$"
 _HEAD = """\
 # Written from your files. Each line marked "guess" is one: check it, and then check the whole with
 # `microgrid-ems inspect site.toml`. docs/site-files.md and docs/data-files.md list every setting."""
@@ -35,8 +36,9 @@ def site_from(paths: list[Path], folder: Path, zone: str | None) -> tuple[dict[s
     general = {key: own for key, own in example.items() if not isinstance(own, dict | list)}
     general = {key: own for key, own in general.items() if key not in ("format_version", "name", "timezone")}
     lines += _settings(general, {key: "" for key in general if key != "forecasts"})
+    lines += ["", "[economics]", *_settings(example["economics"], dict.fromkeys(example["economics"], ""))]
     for name, guess in guesses.items():
-        lines += _source(name, guess)
+        lines += _source(name, guess, {key: own for key, own in example[name].items() if key in MONEY_KEYS})
     lines += ["", "# The files say nothing of the plant. These units are made up to suit the peak: put in your own."]
     for kind in ("generator", "battery"):
         for unit in example[kind]:
@@ -68,11 +70,12 @@ def _contents(found: Survey) -> list[str]:
     return lines + [f"#   and rows for where = {tag}" for tag in tags]
 
 
-def _source(name: str, guess: Guess) -> list[str]:
+def _source(name: str, guess: Guess, prices: dict[str, Any]) -> list[str]:
     lines = ["", f"[{name}]"]
     if guess.problem:
         lines += _comment(f"This does not load yet: {guess.problem}")
     lines += _settings({key: own for key, own in guess.keys.items() if key != "part"}, guess.reasons)
+    lines += _settings(prices, dict.fromkeys(prices, ""))
     for part in guess.keys.get("part", ()):
         lines += ["", f"[[{name}.part]]  # guess: {guess.reasons['part']}", *_settings(part, {"unit": ""})]
     return lines

@@ -8,12 +8,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from microgrid_env import System
 from microgrid_env.drawing import plain
 
 from ..figures import draw_charge, draw_power
 from ..running.episode import Record
 from ..tables import day_name
+from .results import stored_system
 
 _LEAST_LHP = 1e-4  # where a log axis shows anything lower
 _PERCENT = FuncFormatter(lambda value, _: f"{100 * value:g}%")
@@ -68,11 +68,8 @@ def cost_breakdown(table: pd.DataFrame, currency: str) -> Figure:
 
 
 def dispatch(name: str, record: Record) -> Figure:
-    figure = Figure(figsize=(9, 4.2), layout="constrained")
-    site, steps = record["inputs"]["site"], pd.DataFrame(record["steps"])
-    # A stored site may have costs that are refused today, and the drawing needs none.
-    units = [{key: own for key, own in unit.items() if not key.startswith("no_load")} for unit in site["generator"]]
-    system = System.model_validate(site | {"generator": units})
+    figure = Figure(figsize=(9, 3.4), layout="constrained")
+    system, steps = stored_system(record), pd.DataFrame(record["steps"])
     heights = [3, 1] if system.batteries else [3]
     power, *charge = figure.subplots(len(heights), height_ratios=heights, squeeze=False)[:, 0]
     draw_power(power, system, steps)

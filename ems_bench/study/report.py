@@ -1,93 +1,98 @@
-"""One self-contained HTML page, and the tables as CSV. Every text passes through `_tag`, which escapes it."""
+"""A study's page, and its tables as CSV."""
 
-import base64
-from html import escape
+from microgrid_env import System
 
-from matplotlib.figure import Figure
-
-from ..figures import png_bytes
 from ..files import csv_bytes, write_files
-from ..tables import assumptions
+from ..report import charts as shared_charts
+from ..report import page, words
+from ..report.page import caption, image, tag
+from ..report.plant import plant_cells
+from ..running.episode import Record
+from ..tables import assumptions, day_name
 from . import charts, texts
-from .results import StudyResult, case_name
+from .results import StudyResult, case_name, stored_system
+from .verdict import Verdict
 
-_HEAD = """<!doctype html><html lang="en"><meta charset="utf-8">
-<meta name="viewport" content="width=device-width, initial-scale=1">
-<style>
-body { font: 15px/1.45 system-ui, sans-serif; color: #222; max-width: 78rem; margin: 2rem auto; padding: 0 1rem }
-h1, h2, li { overflow-wrap: anywhere } h2 { border-top: 1px solid #bbb; margin-top: 2.5rem; padding-top: 1rem }
-p { color: #555; max-width: 52rem } img { max-width: 100%; display: block; margin: 1rem 0 } div { overflow-x: auto }
-table { border-collapse: collapse; font-size: 13.5px; font-variant-numeric: tabular-nums }
-th, td { padding: .25rem .55rem; text-align: right } td { white-space: nowrap } th { border-bottom: 1px solid #888 }
-th:first-child, td:first-child { text-align: left } tbody tr:nth-child(even) { background: #f3f3f3 }
-</style>"""
+_TERMS = (
+    "Means over the test episodes. Adjusted cost is the running cost; total cost leaves out the change in stored "
+    "energy. Derating is the share of each rating that is kept free, and ε the reserve in standard deviations. Δf is "
+    "the deviation of frequency. The bound is a cost that no policy can go below, even with perfect foresight."
+)
+_NAMED_DAYS = 20
 
 
-def _tag(name: str, text: str) -> str:
-    return f"<{name}>{escape(text)}</{name}>"
+def _plant_and_days(system: System, verdict: Verdict, summaries: list[Record]) -> list[str]:
+    days = sorted(map(day_name, summaries))
+    named = f"from {days[0]} to {days[-1]}" if len(days) > _NAMED_DAYS else words.listed(days)
+    text = f"{len(days)} episodes of {summaries[0]['hours']:g} hours, in steps of one second: {named}."
+    text += f" The plant is that of {case_name(verdict.best)}." * bool(verdict.best["variant"])
+    details = caption(" ".join(assumptions(summaries[0] | {"notes": []})))
+    return [tag("h3", "The plant and the dates"), tag("p", text), page.table(plant_cells(system), 3), details]
 
 
-def _list(items: list[str]) -> str:
-    return f"<ul>{''.join(_tag('li', item) for item in items)}</ul>"
-
-
-def _table(cells: texts.Cells) -> str:
-    headings, rows = cells
-    body = "".join(f"<tr>{''.join(_tag('td', cell) for cell in row)}</tr>" for row in rows)
-    head = "".join(_tag("th", heading) for heading in headings)
-    return f"<div><table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table></div>"
-
-
-def _image(figure: Figure, description: str) -> str:
-    data = base64.b64encode(png_bytes(figure)).decode()
-    return f'<img alt="{escape(description)}" src="data:image/png;base64,{data}">'
-
-
-def _site_section(result: StudyResult, site: str) -> list[str]:
-    cases = [case for case in result.cases if case["site"] == site and case["episodes"]]
-    if not cases:
-        return [_tag("h2", site), _tag("p", "No episode finished.")]
-    table = result.table[(result.table["site"] == site) & (result.table["days"] > 0)]
-    differences = result.differences[result.differences["site"] == site]
-    first = result.record(cases[0]["episodes"][0])["summary"]
-    currency = first["currency"]
-    scope = f"Means over test episodes of {first['hours']:g} hours, with costs in {currency}. "
-    if "above_bound" in table:
-        scope += "The bound is a cost that no policy can go below, even with perfect foresight. "
-    parts = [
-        _tag("h2", first["site"]),
-        _tag("p", scope + " ".join(assumptions(first))),
-        _table(texts.means_cells(table)),
-    ]
-    if len(differences):
-        how = "Day by day, with 95% intervals. Where an interval includes zero, these days cannot tell the two apart."
-        parts += [_tag("h3", "Paired differences"), _tag("p", how), _table(texts.differences_cells(differences))]
-    if calibrated := [case for case in cases if case["calibration"]]:
-        days = ", ".join(start or f"seed {seed}" for seed, start in calibrated[0]["calibration_days"])
-        parts += [_tag("h3", "Calibration"), _tag("p", f"On days that are not among the test days: {days}.")]
-        parts.append(_list([f"{case_name(case)}: {case['calibration']['message']}" for case in calibrated]))
-
+def _charts(result: StudyResult, verdict: Verdict, currency: str) -> list[str]:
+    parts = []
+    if verdict.savings:
+        label = f"saving against {case_name(verdict.baseline)[:50]}, {currency} a year"
+        parts += [tag("h3", "What each option saves"), caption(words.BARS)]
+        parts += [image(shared_charts.differences(verdict.savings, label), "Savings a year")]
     bars = "Bars are 95% intervals of each mean. They include the spread between days, which pairing removes."
-    parts += [_tag("h3", "Cost against limit hits"), _tag("p", bars)]
-    parts.append(_image(charts.cost_against_lhp(table, currency), "Adjusted cost against LHP"))
-    parts += [_tag("h3", "Cost breakdown"), _image(charts.cost_breakdown(table, currency), "Cost by kind")]
-
-    shown = {(case["label"], case["variant"]): case for case in cases}.values()  # each policy's last setting
+    parts += [tag("h3", "Cost against limit hits"), caption(bars)]
+    parts += [image(charts.cost_against_lhp(verdict.table, currency), "Running cost against LHP")]
+    parts += [tag("h3", "Cost by kind"), image(charts.cost_breakdown(verdict.table, currency), "Cost by kind")]
+    shown = {(case["label"], case["variant"]): case for case in verdict.cases}.values()  # each policy's last setting
     records = {case_name(case): [result.record(key) for key in case["episodes"]] for case in shown}
-    if first["final_soc"] is not None:
+    if verdict.summary["final_soc"] is not None:
         cycles = {name: [record["cycles"] for record in own] for name, own in records.items()}
-        parts += [_tag("h3", "Battery cycles"), _image(charts.cycle_depths(cycles, currency), "Cycles by depth")]
-    parts.append(_tag("h3", "Dispatch and state of charge"))
-    return parts + [_image(charts.dispatch(name, own[0]), f"Dispatch of {name}") for name, own in records.items()]
+        parts += [tag("h3", "Battery cycles"), image(charts.cycle_depths(cycles, currency), "Cycles by depth")]
+    parts.append(tag("h3", "Power and state of charge in the first episode"))
+    return parts + [image(charts.dispatch(name, own[0]), f"Dispatch of {name}") for name, own in records.items()]
+
+
+def _tables(result: StudyResult, verdict: Verdict, currency: str) -> list[str]:
+    headings, rows = texts.means_cells(verdict.table)
+    first, *others = map(list, zip(headings, *rows, strict=True))
+    parts = [
+        tag("h3", "Full tables"),
+        caption(f"{_TERMS} Costs are in {currency}."),
+        page.tables_by_column((first, others)),
+    ]
+    if len(differences := result.differences[result.differences["site"] == verdict.best["site"]]):
+        how = "Day by day, with 95% intervals. Where an interval includes zero, these days cannot tell the two apart."
+        parts += [tag("h3", "Paired differences"), caption(how), page.table(texts.differences_cells(differences))]
+    if calibrated := [case for case in verdict.cases if case["calibration"]]:
+        days = ", ".join(start or f"seed {seed}" for seed, start in calibrated[0]["calibration_days"])
+        parts += [
+            tag("h3", "Calibration"),
+            caption(f"Each is tuned to its LHP on days that are not test days: {days}."),
+        ]
+        parts.append(page.bullets([f"{case_name(case)}: {case['calibration']['message']}" for case in calibrated]))
+    return parts
+
+
+def _first_screen(verdicts: list[Verdict]) -> list[str]:
+    parts = []
+    for verdict in verdicts:
+        parts += [tag("p", verdict.answer(), "answer"), page.bullets([verdict.supply(), verdict.certainty()])]
+    lines = [words.RUNNING_COST + " The price of buying the plant is not counted."]
+    for verdict in verdicts:
+        site = f"{verdict.summary['site']}: " * (len(verdicts) > 1)
+        lines += [site + line for line in words.assumed(verdict.summary)]
+    return [*parts, tag("h3", "What was assumed"), page.bullets(lines)]
 
 
 def write_report(result: StudyResult) -> None:
-    parts = [_HEAD, _tag("title", result.index["name"]), _tag("h1", result.index["name"])]
+    sites = dict.fromkeys(case["site"] for case in result.cases if case["episodes"])
+    verdicts = [Verdict(result, site) for site in sites]
+    parts = _first_screen(verdicts) if verdicts else [tag("p", "No episode finished.", "warning")]
     if result.failures:
-        parts += [_tag("h3", "Failed, and left out below"), _list(result.failures)]
-    for site in dict.fromkeys(case["site"] for case in result.cases):
-        parts += _site_section(result, site)
-    parts.append(_tag("p", ", ".join(f"{name} {version}" for name, version in result.index["versions"].items())))
+        parts += [tag("p", "These failed, and are left out:", "warning"), page.bullets(result.failures)]
+    for verdict in verdicts:
+        records = [result.record(key) for key in verdict.best["episodes"]]
+        system = stored_system(records[0])
+        parts += [tag("h2", system.name), *_plant_and_days(system, verdict, [own["summary"] for own in records])]
+        parts += [*_charts(result, verdict, system.currency), *_tables(result, verdict, system.currency)]
+    parts.append(caption(", ".join(f"{name} {version}" for name, version in result.index["versions"].items())))
     tables = {name: getattr(result, name) for name in ("table", "episodes", "differences", "calibrations")}
     contents = {f"{name}.csv": csv_bytes(table) for name, table in tables.items()}
-    write_files(result.folder, {"report.html": "\n".join(parts).encode(), **contents})
+    write_files(result.folder, {"report.html": page.document(result.index["name"], parts), **contents})

@@ -8,6 +8,8 @@ from typing import Any
 
 import pandas as pd
 
+from microgrid_env import System
+
 from ..running.episode import Record
 from ..running.store import Store, read_versioned
 from ..statistics import mean_interval, paired_difference
@@ -63,7 +65,7 @@ class StudyResult:
     def table(self) -> pd.DataFrame:
         rows = []
         for case in self.cases:
-            days = self._days(case).drop(columns=[*_identity(case), *_NOT_AVERAGED], errors="ignore")
+            days = self.days_of(case).drop(columns=[*_identity(case), *_NOT_AVERAGED], errors="ignore")
             numbers = days.select_dtypes("number").dropna(axis=1, how="all")
             intervals = {f"{key}_ci": mean_interval(numbers[key])[1] for key in COMPARED if key in numbers}
             if "lower_bound" in numbers and (numbers["lower_bound"] > 0).all():
@@ -78,7 +80,9 @@ class StudyResult:
         rows = []
         for baseline, case in itertools.combinations(self.cases, 2):
             if _are_comparable(baseline, case):
-                both = self._days(case).merge(self._days(baseline), on=["seed", "start"], suffixes=("", "_baseline"))
+                both = self.days_of(case).merge(
+                    self.days_of(baseline), on=["seed", "start"], suffixes=("", "_baseline")
+                )
                 names = {"site": case["site"], "case": case_name(case), "baseline": case_name(baseline)}
                 for metric in COMPARED if len(both) else ():
                     rows.append(
@@ -91,13 +95,23 @@ class StudyResult:
         found = [(case, case["calibration"]) for case in self.cases if case["calibration"]]
         return pd.DataFrame([own | _identity(case) | {"runs": len(own["runs"])} for case, own in found])
 
-    def _days(self, case: Record) -> pd.DataFrame:
+    def days_of(self, case: Record) -> pd.DataFrame:
         return self.episodes[(self.episodes["site"] == case["site"]) & (self.episodes["case"] == case_name(case))]
 
 
 def load_study(folder: str | os.PathLike[str]) -> StudyResult:
     """Open what `run_study` or `microgrid-ems study` wrote."""
     return StudyResult(Path(folder))
+
+
+def stored_system(record: Record) -> System:
+    """An episode's site, without its data, to describe and to draw."""
+    site = record["inputs"]["site"]
+    try:
+        return System.model_validate(site)
+    except ValueError:  # a generator that earns by idling could once be stored
+        units = [{key: own for key, own in unit.items() if not key.startswith("no_load")} for unit in site["generator"]]
+        return System.model_validate(site | {"generator": units})
 
 
 def _identity(case: Record) -> dict[str, Any]:

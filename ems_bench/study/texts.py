@@ -1,10 +1,12 @@
 """A study's tables as headings and cells of plain text, for the terminal and the page alike."""
 
+import math
+
 import pandas as pd
 
 from ..running.episode import Record
-
-Cells = tuple[list[str], list[list[str]]]
+from ..summary import lasting_years
+from ..tables import Cells
 
 # Key, heading and format: the columns of the paper's Tables III and IV, and then ours.
 _COLUMNS = (
@@ -27,7 +29,7 @@ _COLUMNS = (
     ("renewable_share", "Renewable", ".1%"),
     ("fuel_litres", "Fuel, L", ",.0f"),
     ("co2_kg", "CO₂, kg", ",.0f"),
-    ("battery_life_years", "Cycle life, years", ",.1f"),
+    ("battery_life_years", "Battery life, years", ",.1f"),
     ("fallbacks", "Fallbacks", ".1f"),
     ("days", "Days", "d"),
 )
@@ -49,6 +51,7 @@ def _cell(value: float, form: str) -> str:
 
 
 def means_cells(table: pd.DataFrame, keys: tuple[str, ...] | None = None) -> Cells:
+    table = table.assign(battery_life_years=[lasting_years(row) or math.nan for row in table.to_dict("records")])
     shown = [c for c in _COLUMNS if (keys is None or c[0] in keys) and c[0] in table and table[c[0]].notna().any()]
     rows = [[row["case"], *(_cell(row[key], form) for key, _, form in shown)] for row in table.to_dict("records")]
     return ["Policy", *(heading for _, heading, _ in shown)], rows

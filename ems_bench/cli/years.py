@@ -1,0 +1,148 @@
+"""`year` and `size`: fuel and money a year, and what to buy."""
+
+import contextlib
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Exit, Option
+
+from . import common as c
+
+if TYPE_CHECKING:
+    from ..year.simulate import StageProgress
+
+Out = Annotated[Path | None, Option(metavar="DIR", help="For the report and the tables. Use it again to resume.")]
+Settings = Annotated[
+    list[str] | None, Option("--setting", metavar="KEY=VALUE", help="Of a policy, as in demand_margin=0. Repeat it.")
+]
+Base = Annotated[
+    str | None,
+    Option(help="What payback is against. site: as its file has it; the default if you change it. Or generators."),
+]
+Seed = Annotated[int, Option(min=0, help="Picks the generated detail, and any sampled days.")]
+_SHOWN_SIZES = 10
+
+
+def year(
+    site: c.SiteArgument,
+    policy: Annotated[
+        list[str] | None, Option(help=f"{c.POLICY_HELP} Repeat it. Default: load-following and adaptive.")
+    ] = None,
+    changes: c.Changes = None,
+    days: Annotated[int | None, Option(min=1, help="Estimate the year from so many days, with an interval.")] = None,
+    setting: Settings = None,
+    epsilon: c.Epsilon = None,
+    derating: c.Derating = None,
+    lhp: c.Lhp = None,
+    base: Base = None,
+    seed: Seed = 0,
+    split: Annotated[bool, Option(help="Run parts of the year side by side, where the stores allow it.")] = True,
+    workers: c.Workers = None,
+    scheduler: c.Scheduler = None,
+    json: c.Json = False,
+    out: Out = None,
+) -> None:
+    """Run the site's whole year: fuel, money, and the saving against the field rule."""
+    from ..report import sections
+    from ..report import year as texts
+    from ..tables import text_table
+    from ..year.run import FIELD_RULE, run_year
+
+    settings = c.given(epsilon=epsilon, derating=derating, target_lhp=lhp) | c.key_values("--setting", setting)
+    what: dict[str, Any] = {"changes": c.key_values("--set", changes), "settings": settings, "days": days, "base": base}
+    where: dict[str, Any] = {"seed": seed, "out": out, "workers": workers, "scheduler": scheduler}
+    with _resumable(out) as progress:
+        results = run_year(site, policy or [FIELD_RULE, "adaptive"], **what, **where, split=split, progress=progress)
+    if not json:
+        c.show(*(text_table(*sections.months_cells(own), f"{own['policy']}, by month") for own in results))
+        c.show(text_table(*sections.totals_cells(results, [own["policy"] for own in results]), results[0]["site"]))
+        c.show(
+            *texts.assumptions(results), "", texts.answer(results), *texts.meaning(results), *texts.certainty(results)
+        )
+    _finish(results if json else None, out)
+
+
+def size(
+    site: c.SiteArgument,
+    vary: Annotated[
+        list[str],
+        Option(metavar="KEY=A,B,C", help="Values of a site setting to try, or FROM:TO:STEP. Repeat it. 0 means none."),
+    ],
+    policy: Annotated[str, Option(help=c.POLICY_HELP)] = "adaptive",
+    changes: c.Changes = None,
+    max_shed: Annotated[float, Option(help="The most demand that may go unserved, as a fraction.")] = 0.001,
+    max_lhp: Annotated[float, Option(help="The highest LHP allowed, as a fraction.")] = 0.05,
+    days: Annotated[int, Option(min=1, help="Days on which the best few are tried with the policy.")] = 12,
+    setting: Settings = None,
+    lhp: c.Lhp = None,
+    base: Base = None,
+    seed: Seed = 0,
+    workers: c.Workers = None,
+    scheduler: c.Scheduler = None,
+    json: c.Json = False,
+    out: Out = None,
+) -> None:
+    """Find the sizes with the lowest net present cost, within limits on shedding and LHP."""
+    from ..report import sizing as texts
+    from ..report import words
+    from ..tables import text_table
+    from ..year.sizing import run_sizing
+
+    settings = c.given(target_lhp=lhp) | c.key_values("--setting", setting)
+    what: dict[str, Any] = {"changes": c.key_values("--set", changes), "settings": settings, "days": days, "base": base}
+    what |= {"max_shed": max_shed, "max_lhp": max_lhp, "seed": seed}
+    axes = c.key_values("--vary", vary, _values)
+    with _resumable(out) as progress:
+        results = run_sizing(
+            site, axes, policy, **what, out=out, workers=workers, scheduler=scheduler, progress=progress
+        )
+    best, shown = results[0], results[:_SHOWN_SIZES]
+    if not json:
+        c.show(text_table(*texts.sizes_cells(shown), f"{best['site']}: the best {len(shown)} of {len(results)} sizes"))
+        c.show(texts.sizes_caption(best), "", text_table(*texts.fuel_cells(best), "If the fuel price moves"))
+        c.show(*words.assumed(best), "", texts.answer(results), *texts.meaning(results), *texts.certainty(results))
+    for warning in best["warnings"]:
+        print(f"warning: {warning}", file=sys.stderr)
+    _finish(results if json else None, out)
+
+
+def _values(text: str) -> list[Any]:
+    from microgrid_env import InputError
+
+    ends = [c.toml_value(own) for own in text.split(":")]
+    if len(ends) == 3 and all(type(own) in (int, float) for own in ends):
+        first, last, step = ends
+        if not (step > 0 and 0 <= last - first <= 1000 * step):
+            raise InputError(f"--vary: {text} should be FROM:TO:STEP, rising in at most 1,000 steps")
+        return [round(first + step * i, 10) for i in range(int((last - first) / step + 1e-9) + 1)]
+    values = c.toml_value(f"[{text}]")
+    return values if isinstance(values, list) else [c.toml_value(own.strip()) for own in text.split(",")]
+
+
+@contextlib.contextmanager
+def _resumable(out: Path | None) -> Iterator["StageProgress"]:
+    from ..year.simulate import PieceFailedError
+    from .progress import stage_progress
+
+    resume = (
+        f"What has ended is kept in {out}; the same command resumes." if out else "With --out DIR, a run can resume."
+    )
+    try:
+        with stage_progress() as progress:
+            yield progress
+    except KeyboardInterrupt:
+        print(f"Stopped. {resume}", file=sys.stderr)
+        raise Exit(130) from None
+    except (OSError, PieceFailedError) as error:
+        raise OSError(f"{error}. {resume}") from None
+
+
+def _finish(as_json: Any, out: Path | None) -> None:
+    from ..files import json_text
+
+    if as_json:
+        print(json_text(as_json), end="")
+    if out:
+        print(f"Report: {out / 'report.html'}", file=sys.stderr if as_json else sys.stdout)

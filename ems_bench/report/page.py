@@ -1,0 +1,72 @@
+"""The parts of a page. Each takes plain text, and escapes it."""
+
+import base64
+import io
+import warnings
+from collections.abc import Mapping, Sequence
+from html import escape
+from pathlib import Path
+
+import matplotlib
+from matplotlib.figure import Figure
+
+from microgrid_env.drawing import find_fonts
+
+from ..tables import Cells
+
+_WIDEST = 5  # columns of options in one table
+_SHORT_ROWS = 40  # a table with no more is kept on one sheet
+
+
+def tag(name: str, text: str, kind: str = "") -> str:
+    return f'<{name} class="{kind}">{escape(text)}</{name}>' if kind else f"<{name}>{escape(text)}</{name}>"
+
+
+def caption(text: str) -> str:
+    return tag("p", text, "caption")
+
+
+def bullets(items: Sequence[str]) -> str:
+    return f"<ul>{''.join(tag('li', item) for item in items)}</ul>"
+
+
+def tiles(figures: Mapping[str, str]) -> str:
+    return (
+        "<dl>" + "".join(f"<div>{tag('dt', name)}{tag('dd', text)}</div>" for name, text in figures.items()) + "</dl>"
+    )
+
+
+def table(cells: Cells, text_columns: int = 1) -> str:
+    def row(name: str, texts: list[str]) -> str:
+        return f"<tr>{''.join(tag(name, text, 'text' * (0 < i < text_columns)) for i, text in enumerate(texts))}</tr>"
+
+    headings, rows = cells
+    body, kind = "".join(row("td", own) for own in rows), "short" if len(rows) <= _SHORT_ROWS else "long"
+    return f'<table class="{kind}"><thead>{row("th", headings)}</thead><tbody>{body}</tbody></table>'
+
+
+def tables_by_column(cells: Cells) -> str:
+    """A table with a column for each option, cut into as many as fit a page."""
+    headings, rows = cells
+    return "".join(
+        table(([headings[0], *headings[i : i + _WIDEST]], [[row[0], *row[i : i + _WIDEST]] for row in rows]))
+        for i in range(1, len(headings), _WIDEST)
+    )
+
+
+def image(figure: Figure, description: str) -> str:
+    """As SVG whose text stays text, so that the reader's own fonts draw every script."""
+    find_fonts(figure)
+    buffer = io.BytesIO()
+    with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "fixed"}), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")
+        figure.savefig(buffer, format="svg", metadata={"Date": None})
+    data = base64.b64encode(buffer.getvalue()).decode()
+    return f'<img alt="{escape(description)}" src="data:image/svg+xml;base64,{data}">'
+
+
+def document(title: str, parts: Sequence[str]) -> bytes:
+    head = '<!doctype html><html lang="en"><meta charset="utf-8">'
+    head += '<meta name="viewport" content="width=device-width, initial-scale=1">'
+    style = f"<style>{Path(__file__).with_name('style.css').read_text(encoding='utf-8')}</style>"
+    return "\n".join([head, style, tag("title", title), tag("h1", title), *parts]).encode(errors="replace")

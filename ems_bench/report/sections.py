@@ -1,0 +1,117 @@
+"""What the reports of a year and of a sizing share."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from microgrid_env import System
+
+from ..files import csv_bytes, json_text, write_files
+from ..running.episode import Record, versions
+from ..tables import Cells, figure_rows, repairs_text
+from ..year.money import KINDS
+from ..year.span import Span
+from . import charts, page, words
+from .page import caption, tag
+from .plant import plant_cells
+
+FORMAT_VERSION = 1
+# Key, heading, divisor and format.
+_MONTHLY = (
+    ("adjusted_cost", "Running cost", 1, ",.0f"),
+    ("fuel_litres", "Fuel, litres", 1, ",.0f"),
+    ("co2_kg", "CO₂, t", 1000, ",.1f"),
+    ("generator_hours", "Generator hours", 1, ",.0f"),
+    ("starts", "Starts", 1, ",.0f"),
+    ("renewable_share", "Renewable share", 1, ".0%"),
+    ("curtailed_kwh", "Not used, MWh", 1000, ",.1f"),
+    ("heat_kwh", "Heat, MWh", 1000, ",.1f"),
+    ("shed_kwh", "Not served, kWh", 1, ",.0f"),
+    ("lhp", "LHP", 1, ".2%"),
+    ("battery_life_years", "Battery life, years", 1, ".1f"),
+)
+
+
+def key_figures(result: Record) -> dict[str, str]:
+    currency = result["currency"]
+    figures = {f"Running cost, {currency} a year": words.rough(result["adjusted_cost"])}
+    if result["fuel_litres"] is not None:
+        figures["Fuel, litres a year"] = words.rough(result["fuel_litres"])
+    figures["From wind and solar"] = f"{result['renewable_share'] or 0:.0%}"
+    if "net_present_cost" in result:
+        figures[f"Net present cost, {currency}"] = words.rough(result["net_present_cost"])
+    if result.get("payback_years"):
+        figures["Payback, years"] = f"{result['payback_years']:.1f}"
+    return figures
+
+
+def plant_and_dates(system: System, span: Span, result: Record) -> list[str]:
+    repairs = [f"Repairs to {name}: {repairs_text(own)}." for name, own in result["repairs"].items()]
+    dates = f"{span.dates_text()}, in steps of one second. Generators and batteries carry over from day to day."
+    return [
+        tag("h2", "The plant and the dates"),
+        tag("p", " ".join([dates, *repairs])),
+        page.table(plant_cells(system), 3),
+    ]
+
+
+def months_and_money(result: Record) -> list[str]:
+    text = (
+        f"Under “{result['policy']}”. What lies above the demand is lost in the battery, made into heat, or not used."
+    )
+    text += " Pale months have little or no data." * bool(result["missing_months"])
+    text += " The months are estimated from the days that were run." * ("intervals" in result)
+    figure = charts.monthly_energy(result["months"], result["missing_months"])
+    parts = [tag("h2", "Energy by month"), caption(text), page.image(figure, "Energy by month and source")]
+    if "cash_flows" in result:
+        text = "Not discounted. Salvage is what the remaining life of the units is worth at the end."
+        figure = charts.cash_flows(result["cash_flows"], result.get("base"), result["currency"])
+        parts += [tag("h2", "Cash flows"), caption(text), page.image(figure, "Payments by year")]
+    return parts
+
+
+def totals_cells(results: Sequence[Record], names: Sequence[str]) -> Cells:
+    return ["In a year", *names], figure_rows(results, yearly=True)
+
+
+def months_cells(result: Record) -> Cells:
+    shown = [column for column in _MONTHLY if result[column[0]] or column[0] in ("shed_kwh", "lhp")]
+    rows = [
+        [own.get("month", "Year")[: 4 if own is result else 3]]
+        + ["" if own[key] is None else format(own[key] / by, form) for key, _, by, form in shown]
+        for own in (*result["months"], result)
+    ]
+    return ["Month", *(heading for _, heading, _, _ in shown)], rows
+
+
+def cash_cells(result: Record) -> Cells:
+    flows = result["cash_flows"]
+    keys = [key for key in KINDS if any(row[key] for row in flows)] + ["total", "discounted"]
+    rows = [[str(row["year"]), *(f"{row[key]:,.0f}" if row[key] else "" for key in keys)] for row in flows]
+    rows.append(["All", *(f"{sum(row[key] for row in flows):,.0f}" for key in keys)])
+    return ["Year", *map(str.capitalize, keys)], rows
+
+
+def detail_tables(result: Record) -> list[str]:
+    parts = [tag("h3", f"By month, under “{result['policy']}”"), page.table(months_cells(result))]
+    if "cash_flows" in result:
+        parts += [tag("h3", f"Cash flows in {result['currency']}, under “{result['policy']}”")]
+        parts += [page.table(cash_cells(result))]
+    return parts
+
+
+def _plain_values(result: Record) -> dict[str, Any]:
+    return result.get("set", {}) | {key: own for key, own in result.items() if not isinstance(own, dict | list)}
+
+
+def save(folder: Path, stem: str, title: str, parts: list[str], results: Sequence[Record]) -> None:
+    """The page, the results as JSON, and their tables as CSV."""
+    made_with = caption(", ".join(f"{name} {version}" for name, version in versions().items()))
+    contents = {f"{stem}.json": json_text({"format_version": FORMAT_VERSION, "results": results}).encode()}
+    contents[f"{stem}.csv"] = csv_bytes(pd.DataFrame(map(_plain_values, results)))
+    for key in ("months", "cash_flows"):
+        if rows := [{"policy": own["policy"]} | row for own in results for row in own.get(key, ())]:
+            contents[f"{key.replace('_', '-')}.csv"] = csv_bytes(pd.DataFrame(rows))
+    write_files(folder, {"report.html": page.document(title, [*parts, made_with]), **contents})

@@ -1,0 +1,111 @@
+"""The report of a sizing."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from microgrid_env import System
+
+from ..running.episode import Record
+from ..tables import Cells
+from ..year.sizing import SCREEN, TRIAL, YEAR
+from ..year.span import Span
+from . import charts, page, sections, words
+from .page import caption, tag
+
+
+def answer(results: Sequence[Record]) -> str:
+    best, currency = results[0], results[0]["currency"]
+    how = "costs least" if best["within_limits"] else "comes nearest to the limits"
+    text = f"Of {len(results)} sizes, this {how}: {words.size_text(best['set'])}."
+    if "base" in best:
+        saving = best["saving_against_base"]
+        fuel = f", with {words.saving_text(saving['fuel_litres'], 'litres')} fuel" if "fuel_litres" in saving else ""
+        text += f" A year costs {words.saving_text(saving['adjusted_cost'], currency)} to run than"
+        text += f" with {best['base']['name']}{fuel}."
+    return text
+
+
+def meaning(results: Sequence[Record]) -> list[str]:
+    best = results[0]
+    run = f"It is run by {words.policy_text(best['policy'])}. {words.RUNNING_COST}"
+    return [run, *words.money_lines(best), words.supply_text(best["shed_kwh"], best["demand_kwh"], best["lhp"])]
+
+
+def certainty(results: Sequence[Record]) -> list[str]:
+    best, days = results[0], results[0]["stage_days"]
+    tried = [own for own in results if TRIAL in own["stage_costs"]]
+    text = f"Every size was screened with “{best['screened_with']}” on {days[SCREEN]} days, "
+    text += f"{len(tried)} were tried with “{best['policy']}” on {days[TRIAL]} days"
+    text += f", and the best on all {days[YEAR]}. " if days[TRIAL] < days[YEAR] else ". "
+    if best["leaders"][SCREEN] != best["set"]:
+        text += f"That changed the order: the screen had preferred {words.size_text(best['leaders'][SCREEN])}."
+    else:
+        text += (
+            "That changed the order, but not the best." if best["order_changed"] else "That did not change the order."
+        )
+    lines = [text]
+    if second := next((own for own in tried[1:] if own["within_limits"]), None):
+        lead = words.range_text(second["above_best"], best["currency"])
+        lines.append(f"Its lead in net present cost over the next best ({words.size_text(second['set'])}) {lead}.")
+    same = [row["factor"] for row in best["fuel_prices"] if row["set"] == best["set"]]
+    if len(same) > 1:
+        lines.append(f"It stays the best with fuel at {min(same):.0%} to {max(same):.0%} of today's price.")
+    else:
+        lines.append("With fuel at 75% or 150% of today's price, another size is best.")
+    return lines
+
+
+def fuel_cells(best: Record) -> Cells:
+    rows = [
+        [
+            f"{row['factor']:.0%}",
+            words.size_text(row["set"]),
+            f"{row['net_present_cost']:,.0f}",
+            f"{row['of_best']:,.0f}",
+        ]
+        for row in best["fuel_prices"]
+    ]
+    return ["Fuel price", "Best size", "Its net present cost", "That of today's best"], rows
+
+
+def sizes_cells(results: Sequence[Record]) -> Cells:
+    rows = [
+        [
+            words.size_text(own["set"]),
+            f"{own['net_present_cost']:,.0f}",
+            f"{own['capital_cost']:,.0f}",
+            f"{own['renewable_share'] or 0:.0%}",
+            f"{own['shed_kwh'] / own['demand_kwh']:.2%}",
+            f"{own['lhp']:.2%}",
+            own["stage"] + " ✗" * (not own["within_limits"]),
+        ]
+        for own in results
+    ]
+    return ["Size", "Net present cost", "To buy", "Renewable share", "Not served", "LHP", "Stage"], rows
+
+
+def sizes_caption(best: Record) -> str:
+    shed, lhp = (100 * best["limits"][key] for key in ("max_shed", "max_lhp"))
+    limits = f"{shed:g}% of demand not served, and an LHP of {lhp:g}%"
+    text = f"In {best['currency']}. ✗ marks a size beyond the limits: {limits}. Costs from the screen and the trial are"
+    return f"{text} estimates, moved by as much as the best size's estimate was off."
+
+
+def write_sizing(folder: Path, system: System, span: Span, results: Sequence[Record]) -> None:
+    best = results[0]
+    parts = [tag("p", answer(results), "answer"), *(tag("p", words.sentence(w), "warning") for w in best["warnings"])]
+    parts += [page.tiles(sections.key_figures(best)), page.bullets(meaning(results))]
+    parts += [tag("h3", "How sure that is"), page.bullets(certainty(results))]
+    parts += [tag("h3", "What was assumed"), page.bullets(words.assumed(best))]
+    parts += sections.plant_and_dates(system, span, best)
+    parts += [tag("h2", "How the sizes compare"), page.image(charts.costs_over_sizes(results), "Cost over the sizes")]
+    if leads := {words.size_text(own["set"]): own["above_best"] for own in results if "above_best" in own}:
+        figure = charts.differences(leads, f"net present cost above the best size's, {system.currency}")
+        parts += [tag("h3", "The closest rivals"), caption(words.BARS), page.image(figure, "The best size's lead")]
+    fuel = f"In {system.currency}. The fuel bill, starts included, is scaled, and the plant is run as before."
+    parts += [tag("h3", "If the fuel price moves"), caption(fuel), page.table(fuel_cells(best), 2)]
+    parts += [*sections.months_and_money(best), tag("h2", "Full tables"), caption(words.TERMS)]
+    columns = {"the best size": best} | ({best["base"]["name"]: best["base"]} if "base" in best else {})
+    parts += [page.table(sections.totals_cells(list(columns.values()), list(columns))), *sections.detail_tables(best)]
+    parts += [tag("h3", "Every size"), caption(sizes_caption(best)), page.table(sizes_cells(results))]
+    sections.save(folder, "size", f"{system.name}: what to buy", parts, results)

@@ -1,0 +1,85 @@
+"""The report of a year."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from microgrid_env import System
+
+from ..running.episode import Record
+from ..year.run import FIELD_RULE
+from ..year.span import Span
+from . import charts, page, sections, words
+from .page import caption, tag
+
+
+def best_of(results: Sequence[Record]) -> Record:
+    return min(results, key=lambda own: own["adjusted_cost"])
+
+
+def _compared(results: Sequence[Record]) -> Record | None:
+    """The cheapest policy beside the field rule."""
+    others = [own for own in results if own["policy"] != FIELD_RULE]
+    return best_of(others) if others else None
+
+
+def answer(results: Sequence[Record]) -> str:
+    best, other, currency = best_of(results), _compared(results), results[0]["currency"]
+    cost = f"{words.rough(best['adjusted_cost'])} {currency}"
+    text = f"Under {words.policy_text(best['policy'])}, the plant costs {cost} a year to run."
+    if other is None:
+        return text
+    saving = words.saving_text(other["saving"]["adjusted_cost"], currency)
+    if other is not best:
+        return f"{text} Under {words.policy_text(other['policy'])} it costs {saving}."
+    fuel = other["saving"].get("fuel_litres")
+    with_fuel = f", with {words.saving_text(fuel, 'litres')} fuel" if fuel else ""
+    return f"{text} That is {saving} than under {words.policy_text(FIELD_RULE)}{with_fuel}."
+
+
+def meaning(results: Sequence[Record]) -> list[str]:
+    best = best_of(results)
+    supply = words.supply_text(best["shed_kwh"], best["demand_kwh"], best["lhp"])
+    if others := [f"{words.percent(own['lhp'])} under “{own['policy']}”" for own in results if own is not best]:
+        supply += f" It is {words.listed(others)}."
+    return [words.RUNNING_COST, supply, *(words.money_lines(best) if "economics" in best else [])]
+
+
+def certainty(results: Sequence[Record]) -> list[str]:
+    best, other, currency = best_of(results), _compared(results), results[0]["currency"]
+    if "intervals" in best:
+        low, high = best["intervals"]["adjusted_cost"] or (None, None)
+        lines = [f"This is an estimate from {best['days']} days. The cost over all days "]
+        lines[0] += words.range_text({"low": low, "high": high}, currency).removesuffix(", so it may be none") + "."
+        scope = "Over all days"
+    else:
+        lines, scope = [f"All {best['days']} days were run."], "In another year with weather like this"
+    if other:
+        lines.append(f"{scope}, the saving of “{other['policy']}” ")
+        lines[-1] += f"{words.range_text(other['saving']['adjusted_cost'], currency)}."
+    return [" ".join(lines)]
+
+
+def assumptions(results: Sequence[Record]) -> list[str]:
+    return list(dict.fromkeys(line for own in results for line in words.assumed(own)))
+
+
+def write_year(folder: Path, system: System, span: Span, results: Sequence[Record]) -> None:
+    best = best_of(results)
+    parts = [
+        tag("p", answer(results), "answer"),
+        page.tiles(sections.key_figures(best)),
+        page.bullets(meaning(results)),
+    ]
+    parts += [tag("h3", "How sure that is"), page.bullets(certainty(results))]
+    parts += [tag("h3", "What was assumed"), page.bullets(assumptions(results))]
+    parts += sections.plant_and_dates(system, span, best)
+    if savings := {own["policy"]: own["saving"]["adjusted_cost"] for own in results if own["policy"] != FIELD_RULE}:
+        figure = charts.differences(savings, f"saving against “{FIELD_RULE}”, {system.currency} a year")
+        parts += [tag("h2", "What each policy saves"), caption(words.BARS), page.image(figure, "Savings a year")]
+    parts += [*sections.months_and_money(best), tag("h2", "Full tables")]
+    columns, names = list(results), [own["policy"] for own in results]
+    if base := best.get("base"):
+        columns, names = [*columns, base], [*names, base["name"]]
+    parts += [caption(words.TERMS), page.tables_by_column(sections.totals_cells(columns, names))]
+    parts += [part for own in results for part in sections.detail_tables(own)]
+    sections.save(folder, "year", f"{system.name}: a year", parts, results)

@@ -1,0 +1,72 @@
+"""What a study says of one site, in plain sentences."""
+
+import math
+
+from ..report import words
+from ..running.episode import Record
+from ..statistics import paired_difference
+from ..summary import YEAR_HOURS
+from .results import StudyResult, case_name
+
+_UNLIKE_LHP = 0.01, 1.5  # an LHP is clearly higher than another by this many points, and this many times
+
+
+class Verdict:
+    """The cheapest case at the strictest target, against the field rule or else the first case."""
+
+    def __init__(self, result: StudyResult, site: str) -> None:
+        self._result, self._to_a_year = result, YEAR_HOURS / result.index["hours"]
+        self.cases = [case for case in result.cases if case["site"] == site and case["episodes"]]
+        self.table = result.table[(result.table["site"] == site) & (result.table["days"] > 0)]
+        self._means = self.table.set_index("case")
+        strictest = min((case["target_lhp"] for case in self.cases if case["target_lhp"]), default=None)
+        most_days = max(len(case["episodes"]) for case in self.cases)
+        alike = [case for case in self.cases if case["target_lhp"] in (None, strictest)]
+        alike = [case for case in alike if len(case["episodes"]) == most_days] or alike
+        ranked = sorted(alike, key=lambda case: self._mean(case, "adjusted_cost"))
+        self.best = ranked[0]
+        self.baseline = next((case for case in alike if case["policy"] == "load-following"), alike[0])
+        if self.baseline is self.best:
+            self.baseline = ranked[:2][-1]
+        self.summary = result.record(self.best["episodes"][0])["summary"]
+        savings = {case_name(case): self._saving(case) for case in self.cases if case is not self.baseline}
+        self.savings = {name: own for name, own in savings.items() if not math.isnan(own["value"])}
+
+    def _mean(self, case: Record, key: str) -> float:
+        return float(self._means.loc[case_name(case), key])
+
+    def _saving(self, case: Record) -> Record:
+        days = self._result.days_of
+        both = days(case).merge(days(self.baseline), on=["seed", "start"], suffixes=("", "_baseline"))
+        found = paired_difference(both["adjusted_cost"], both["adjusted_cost_baseline"])
+        low, high = (None if math.isnan(own) else -self._to_a_year * own for own in (found["high"], found["low"]))
+        share = None if math.isnan(found["relative_difference"]) else -found["relative_difference"]
+        return {"value": -self._to_a_year * found["difference"], "low": low, "high": high, "share": share}
+
+    def answer(self) -> str:
+        currency, cost = self.summary["currency"], words.rough(self._to_a_year * self._mean(self.best, "adjusted_cost"))
+        how = "costs least to run:" if len(self.cases) > 1 else "costs"
+        text = f"At {self.summary['site']}, {_named(self.best)} {how} {cost} {currency} a year."
+        if saving := self.savings.get(case_name(self.best)):
+            text += f" That is {words.saving_text(saving, currency)} than {_named(self.baseline)}."
+        return text
+
+    def supply(self) -> str:
+        shed_kwh, demand_kwh = (self._to_a_year * self._mean(self.best, key) for key in ("shed_kwh", "demand_kwh"))
+        own, other = self._mean(self.best, "lhp"), self._mean(self.baseline, "lhp")
+        text = words.supply_text(shed_kwh, demand_kwh, own)
+        if self.baseline is self.best:
+            return text
+        is_unlike = own > max(other + _UNLIKE_LHP[0], other * _UNLIKE_LHP[1])
+        risk = ", so some of the saving comes from taking more risk" * is_unlike
+        return f"{text} The other's is {words.percent(other)}{risk}."
+
+    def certainty(self) -> str:
+        text = f"The year is scaled up from {len(self.best['episodes'])} episodes of {self.summary['hours']:g} hours."
+        if saving := self.savings.get(case_name(self.best)):
+            text += f" For days like those, the saving {words.range_text(saving, self.summary['currency'])}."
+        return text
+
+
+def _named(case: Record) -> str:
+    return words.policy_text(case["policy"], case_name(case))

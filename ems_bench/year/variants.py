@@ -1,0 +1,54 @@
+"""A site with other sizes, and the base case that it is measured against."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from microgrid_env import InputError, System, load_system
+from microgrid_env.interface import MONEY_KEYS, Site
+
+BASES = {"generators": "the generators alone", "site": "the plant as it is"}
+_SIZES = {"battery": ("energy_kwh", "power_kw"), "generator": ("max_kw",)}
+
+
+class Variants:
+    def __init__(self, site: Site, changes: Mapping[str, Any] | None) -> None:
+        self._site, self._changes = site, dict(changes or {})
+
+    def load(self, more: Mapping[str, Any] | None = None) -> System:
+        return load_system(self._site, _as_sizes(self._changes | dict(more or {})))
+
+    def base(self, kind: str | None, varied: bool = False) -> tuple[str, System | None]:
+        """Its name and its plant. Prices and conditions that were changed hold for it too."""
+        kept = {key: value for key, value in self._changes.items() if not _is_a_purchase(key)}
+        kind = kind or ("site" if varied or kept != self._changes else "generators")
+        if kind not in BASES:
+            raise InputError(f"base: should be {' or '.join(BASES)}, got {kind!r}")
+        system = load_system(self._site, kept)
+        if kind == "site":
+            return BASES[kind], system
+        others = [name for name in ("wind", "solar") if name in system.sources] + ["battery"] * bool(system.batteries)
+        if not others or not system.generators:
+            return BASES[kind], None
+        return BASES[kind], load_system(self._site, kept | {f"{name}.enabled": False for name in others})
+
+
+def _is_a_purchase(key: str) -> bool:
+    """Whether a setting changes what the plant is made of."""
+    table, name = key.split(".")[0].split("[")[0], key.rpartition(".")[2]
+    is_a_price = name in MONEY_KEYS or "cost" in name or name == "value_per_kwh"
+    return table in ("wind", "solar", "battery", "generator", "heat") and not is_a_price
+
+
+def _as_sizes(changes: Mapping[str, Any]) -> dict[str, Any]:
+    """More capacity means more output, unless the output is set too. A size of 0 leaves a unit out."""
+    sized = {}
+    for key, value in changes.items():
+        unit, _, name = key.rpartition(".")
+        output_is_set = any(f"{unit}.{own}" in changes for own in ("scale", "energy_share", "size_kw", "file"))
+        if unit in ("wind", "solar") and name == "capacity_kw" and not output_is_set:
+            sized[f"{unit}.size_kw"] = value
+        elif value == 0 and name in _SIZES.get(unit.split(".")[0].split("[")[0], ()):
+            sized[f"{unit}.enabled"] = False
+        else:
+            sized[key] = value
+    return sized
