@@ -29,7 +29,8 @@ _TRUST = 0.85 * np.exp(-LEAD_MINUTES / 60)  # of that variance against the site'
 # Under AGC, shares follow all the room that happens to be there, so the plan need book less than the
 # margin. Below the floor, shedding would cost more than the reserve saves.
 _BOOKED_BELOW, _BOOKED_FLOOR = 0.8, 1.6
-_FORECAST_EPSILON = 0.5  # a new plan every 5 minutes meets most forecast errors
+_FORECAST_EPSILON = 0.5  # a new plan every 5 minutes meets most forecast errors,
+_LOCKED_EPSILON = 1.5  # but not before a unit that stops now may start again
 _REGULATION_USE = 0.2  # half the mean absolute deviation, over a reserve of two standard deviations
 
 
@@ -59,7 +60,9 @@ class AdaptiveReserve(MilpPolicy):
         errors = system.forecast_errors()
         self._usual, self._first_error = system.fluctuations()[:, :1], errors[:, :1]
         # The plant can't tell an error in the coming interval from a fluctuation, so it is counted as one.
-        self._forecast_scale = _FORECAST_EPSILON * np.sqrt(np.maximum(errors**2 - self._first_error**2, 0))
+        locked_minutes = max((g.min_down_minutes for g in system.generators), default=0)
+        epsilon = np.where(LEAD_MINUTES <= locked_minutes, _LOCKED_EPSILON, _FORECAST_EPSILON)
+        self._forecast_scale = epsilon * np.sqrt(np.maximum(errors**2 - self._first_error**2, 0))
         kinds = (
             Reserve("forecast", self._forecast_scale, GEARY / 2),
             Reserve(reserves.REGULATION, np.ones((3, HORIZON)), _REGULATION_USE),
