@@ -16,6 +16,7 @@ from .plant.records import ACCOUNT_KEYS, OBSERVATION_KEYS
 from .plant.simulator import check_control, count_steps
 from .site import BUILT_IN, Site
 from .site.economics import MONEY_KEYS
+from .site.loading import generators_alone
 from .site.schema import Count, Positive, Settings, known_version, read_toml, validate
 from .site.units import Battery, Generator
 from .spaces import Observation, Rows, action_space
@@ -48,6 +49,7 @@ __all__ = [
     "count_steps",
     "demand_days",
     "describe_data",
+    "generators_alone",
     "known_version",
     "measure_fluctuation",
     "read_toml",

@@ -36,7 +36,8 @@ def stage_progress() -> Iterator[Callable[[str, int, int], None]]:
             stage, task, began, reused = name, bars.add_task(name, left=""), now, done
         left = time_left(now - began, done - reused, total - done)
         bars.update(task, completed=done, total=total, left=left)
-        if not console.is_terminal and (is_new or (done > ended and (done == total or now > written + _LINE_SECONDS))):
+        is_due = done > ended and (done == total or now > written + _LINE_SECONDS)
+        if not console.is_terminal and (is_new or is_due):
             print(f"{name}: {done} of {total} pieces, {left}", file=sys.stderr, flush=True)
             written = now
         ended = done

@@ -15,7 +15,7 @@ from microgrid_env.drawing import find_fonts
 from ..tables import Cells
 
 _WIDEST = 5  # columns of options in one table
-_SHORT_ROWS = 40  # a table with no more is kept on one sheet
+_SHORT_ROWS = 28  # a table with no more is kept on one sheet
 
 
 def tag(name: str, text: str, kind: str = "") -> str:

@@ -20,17 +20,23 @@ def plant_cells(system: System) -> Cells:
         rows[-1][2] = _terms((system.shedding_cost_per_kwh, "{} a kWh not served"))
     for name, source in (("Wind", system.wind), ("Solar", system.solar)):
         if source:
-            prices = (source.capital_cost_per_kw, "{} a kW"), (source.upkeep_per_kw_year, "upkeep {} a kW and year")
+            prices = (
+                (source.capital_cost_per_kw, "bought at {} a kW"),
+                (source.upkeep_per_kw_year, "upkeep {} a kW and year"),
+            )
             rows.append(
                 [name, _terms((source.capacity_kw, "{} kW")), _terms(*prices, (source.life_years, "lasts {} years"))]
             )
     for unit in system.generators:
         size = _terms((unit.max_kw, "generator of {} kW"), (unit.min_kw, "at least {} kW"))
-        fuel = (unit.full_load_cost_per_kwh, "fuel {} a kWh at full load"), (unit.capital_cost_per_kw, "{} a kW")
+        fuel = (
+            (unit.full_load_cost_per_kwh, "fuel {} a kWh at full load"),
+            (unit.capital_cost_per_kw, "bought at {} a kW"),
+        )
         wear = (unit.upkeep_per_hour, "upkeep {} an hour"), (unit.life_hours, "lasts {} hours")
         rows.append([unit.name, size, _terms(*fuel, *wear)])
     for own in system.batteries:
-        prices = (own.capital_cost_per_kwh, "{} a kWh"), (own.capital_cost_per_kw, "{} a kW")
+        prices = (own.capital_cost_per_kwh, "bought at {} a kWh"), (own.capital_cost_per_kw, "bought at {} a kW")
         wear = (
             (own.replacement_cost_per_kwh, "replaced at {} a kWh"),
             (own.upkeep_per_kwh_year, "upkeep {} a kWh and year"),

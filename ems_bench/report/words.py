@@ -25,8 +25,9 @@ _SIZES = {"energy_kwh": "{} kWh", "power_kw": "{} kW", "capacity_kw": "{} kW", "
 
 def rough(value: float) -> str:
     """To three digits."""
+    value = float(f"{value:.3g}")
     places = 2 - math.floor(math.log10(abs(value))) if abs(value) > 1e-3 else 0
-    return f"{round(value, places) + 0:,.{max(places, 0)}f}"
+    return f"{round(value, places) + 0:,.{max(places, 0)}f}".replace("-", "−")
 
 
 def percent(share: float) -> str:
@@ -75,7 +76,7 @@ def range_text(saving: Record, currency: str) -> str:
 def supply_text(shed_kwh: float, demand_kwh: float, lhp: float) -> str:
     lost = f"{rough(shed_kwh)} kWh a year ({percent(shed_kwh / demand_kwh)} of demand) is not served"
     hits = f"In {percent(lhp)} of seconds some unit cannot follow its share: the limit-hit probability (LHP)."
-    return f"{lost if shed_kwh >= 0.5 else 'All demand is served'}. {hits}"
+    return f"{lost if shed_kwh >= 1 else 'All demand is served'}. {hits}"
 
 
 def money_lines(result: Record) -> list[str]:

@@ -37,6 +37,11 @@ class Runner:
         """Count from zero again, toward so many episodes."""
         self._progress, self._earlier, self._expected = progress, len(self._outcomes), expected
 
+    def end_stage(self) -> None:
+        """There were fewer than expected, if some had been run before."""
+        self._expected = 0
+        self._tell(len(self._outcomes))
+
     def summaries(self, episodes: Sequence[Episode]) -> list[Outcome]:
         """For each episode its summary, or why it failed. Each is saved the moment that it ends."""
         missing = {episode.key: episode for episode in episodes if episode.key not in self._outcomes}

@@ -46,6 +46,8 @@ def run_year(
     Workers are spawned, so a script must call this under `if __name__ == "__main__":`, or pass `workers=0`.
     """
     check_count("days", days)
+    if not policies:
+        raise InputError("policies: give at least one")
     variants, names = (
         Variants(site, changes),
         list(dict.fromkeys([policies] if isinstance(policies, str) else policies)),
@@ -54,7 +56,8 @@ def run_year(
     cases = [Case(system, name, own) for name, own in own_settings.items()]
     for case in cases:
         registry.make_policy(case.policy, system, **case.settings)
-    base_name, base_system = variants.base(base) if system.economics else ("", None)
+    base_name, base_system = variants.base(base)
+    base_system = base_system if system.economics else None
     if base_system:
         cases.append(Case(base_system, FIELD_RULE, own_settings[FIELD_RULE]))
     span = span_of([case.system for case in cases])

@@ -20,7 +20,7 @@ from .span import Span
 
 StageProgress = Callable[[str, int, int], None]  # what is being run, its pieces that have ended, and all of them
 
-_PIECE_DAYS = 15.3  # a year has 24, however many workers there are
+_PIECES, _PIECE_DAYS = 24, 4  # at most so many, however many workers there are, and of about so many days at least
 _SAMPLED_PER_PIECE = 3  # days, unless the policy is a rule
 # A warm-up lasts at least so long, and so many times what the stores hold of the mean demand.
 _LEAST_WARM_UP_HOURS, _WARM_UP_FILLS = 8, 4
@@ -56,9 +56,15 @@ class Simulation:
         if days is not None:
             pieces = {case: self._sampled(case, days) for case in cases}
             self._begin(stage, sum(map(len, pieces.values())))
-            return list(self._side_by_side(pieces).values())
+            years = self._side_by_side(pieces)
+        else:
+            years = self._whole(stage, cases)
+        self.runner.end_stage()
+        return [years[case] for case in cases]
+
+    def _whole(self, stage: str, cases: Sequence[Case]) -> dict[Case, Year]:
         count = len(self.span.days)
-        stretches = [own.tolist() for own in np.array_split(np.arange(count), np.ceil(count / _PIECE_DAYS))]
+        stretches = [own.tolist() for own in np.array_split(np.arange(count), min(-(-count // _PIECE_DAYS), _PIECES))]
         self._begin(stage, len(cases) * len(stretches))
         hours = {case: _warm_up_hours(case.system) for case in cases}
         split = [case for case in cases if self.split and not case.is_a_rule and hours[case] <= _MOST_WARM_UP_HOURS]
@@ -66,8 +72,7 @@ class Simulation:
             {case: [self._piece(case, [own], warm_up_hours=hours[case]) for own in stretches] for case in split}
         )
         years = {case: year for case, year in years.items() if _pieces_meet(year)}
-        years |= self._in_turn([case for case in cases if case not in years], stretches)
-        return [years[case] for case in cases]
+        return years | self._in_turn([case for case in cases if case not in years], stretches)
 
     def _begin(self, stage: str, pieces: int) -> None:
         self.runner.begin_stage(functools.partial(self.progress, stage) if self.progress else None, pieces)

@@ -82,8 +82,8 @@ class Search:
         screened = self.ranked(sizes, SCREEN)
         chosen = None if self.rule == self.policy else self.simulation.choose_days(screened[0].system, days)
         waiting = screened
-        for _ in range(_ROUNDS):
-            self.run(waiting[:_FINALISTS], TRIAL, chosen, f"trying {len(waiting[:_FINALISTS])} sizes")
+        for turn in range(1, _ROUNDS + 1):
+            self.run(waiting[:_FINALISTS], TRIAL, chosen, f"trying the best, round {turn}")
             leader = self.ranked(sizes, TRIAL)[0]
             waiting = [size for size in screened if TRIAL not in size.years and _are_neighbours(size, leader)]
             if not waiting:
@@ -168,11 +168,14 @@ def _warnings(search: Search, sizes: list[Size], axes: dict[str, list[Any]]) -> 
     winner, warnings = sizes[0], []
     if search.excess(winner, YEAR):
         warnings.append("no size that was run over the year keeps within the limits; this one comes nearest")
-    for key, values in axes.items():
-        best = winner.changes[key]
-        if _is_numeric(values) and len(values) > 1 and best in (values[0], values[-1]) and best != 0:
-            edge, further = ("lowest", "lower") if best == values[0] else ("highest", "higher")
-            warnings.append(f"the best {key} is at the edge of the range, the {edge} tried; try {further} ones too")
+    for edge, word, further in ((0, "lowest", "lower"), (-1, "highest", "higher")):
+        keys = [
+            key for key, own in axes.items() if _is_numeric(own) and len(own) > 1 and winner.changes[key] == own[edge]
+        ]
+        if keys := [key for key in keys if winner.changes[key]]:  # nothing lies below none
+            warnings.append(
+                f"the best size is at the range's edge, with the {word} {' and '.join(keys)}; try {further} ones"
+            )
     if len({size.figures(SCREEN)["capital_cost"] for size in sizes}) == 1 < len(sizes):
         warnings.append("all sizes cost the same to buy; state capital_cost_per_kw or capital_cost_per_kwh")
     return warnings

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from microgrid_env import InputError, System, load_system
-from microgrid_env.interface import MONEY_KEYS, Site
+from microgrid_env.interface import MONEY_KEYS, Site, generators_alone
 
 BASES = {"generators": "the generators alone", "site": "the plant as it is"}
 _SIZES = {"battery": ("energy_kwh", "power_kw"), "generator": ("max_kw",)}
@@ -26,10 +26,8 @@ class Variants:
         system = load_system(self._site, kept)
         if kind == "site":
             return BASES[kind], system
-        others = [name for name in ("wind", "solar") if name in system.sources] + ["battery"] * bool(system.batteries)
-        if not others or not system.generators:
-            return BASES[kind], None
-        return BASES[kind], load_system(self._site, kept | {f"{name}.enabled": False for name in others})
+        has_both = system.generators and (system.wind or system.solar or system.batteries)
+        return BASES[kind], generators_alone(system) if has_both else None
 
 
 def _is_a_purchase(key: str) -> bool:

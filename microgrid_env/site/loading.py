@@ -67,6 +67,14 @@ def load_system(name_or_path: Site, changes: Mapping[str, Any] | None = None, *,
     return _with_own_errors(_with_own_fluctuations(system))
 
 
+def generators_alone(system: System) -> System:
+    """The same site without wind, solar and batteries."""
+    alone = system.model_copy(update={"wind": None, "solar": None, "batteries": ()})
+    alone._measured = {name: own for name, own in system.measured.items() if name == "demand"}
+    alone._fluctuation_basis = {"demand": system.fluctuation_basis["demand"]}
+    return alone
+
+
 def _attach(settings: dict[str, Any], data: Any) -> dict[str, Any]:
     """Make the sources that `data` covers measured ones, and return each one's data."""
     if not isinstance(data, Mapping):
