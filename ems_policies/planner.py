@@ -74,7 +74,7 @@ class Planner:
 
     def accept(self) -> None:
         """Start the next step from the latest plan: its commitment, and its basis."""
-        self._memory = Memory(self._commitment(self.solution), self._memory.steps + 1)
+        self._memory = Memory(self._commitment(self.solution), self._memory.steps + 1, self._search.paid_after)
         self._pricer.keep_basis()
 
     def write_model(self, obs: Observation, scales: Floats | None, path: str | os.PathLike[str]) -> None:

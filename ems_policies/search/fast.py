@@ -31,6 +31,9 @@ _AUDIT_STEPS = 12  # the first step and every so many look further; later ones i
 # How many moves may fail: in an ordinary step, and in an audit.
 _TRUSTING, _DOUBTING = (0, 6), (12, np.inf)
 _GAIN_PER_FAILURE = 0.001  # one more may for each such share that moves have gained
+# Where the sketch draws the plant badly, more may: so many times as many as did before a recent gain, or as many as
+# have so many matrix entries between them, since a small LP is quick.
+_LATE_FACTOR, _LATE_MEMORY, _CHEAP_ENTRIES, _MOST_FAILURES = 3, 0.95, 60_000, 120
 
 
 class Memory(NamedTuple):
@@ -38,6 +41,7 @@ class Memory(NamedTuple):
 
     last: Commitment | None = None
     steps: int = 0
+    paid_after: float = 0  # how late gains have come of late, in failed moves
 
 
 class FastSearch:
@@ -45,6 +49,7 @@ class FastSearch:
         self._problem, self._pricer = problem, pricer
         self._on_columns = matrices.columns("on").reshape(-1, HORIZON)
         self._proposer = Proposer(problem, matrices)
+        self.paid_after = 0.0  # for the next step's memory
 
     def find(self, values: Values, memory: Memory) -> Commitment | None:
         """The best commitment found, if any is legal."""
@@ -70,9 +75,13 @@ class FastSearch:
         def patience() -> float:
             doubted = not trusted or first_cost - trials.cost > _BEATEN * trials.scale
             earned = (first_cost - trials.cost) / trials.scale // _GAIN_PER_FAILURE
-            return (_DOUBTING if doubted else _TRUSTING)[is_audit] + earned
+            usual = (_DOUBTING if doubted else _TRUSTING)[is_audit] + earned
+            late = _LATE_FACTOR * max(memory.paid_after, trials.paid_after)
+            more = min(max(late, _CHEAP_ENTRIES / self._pricer.size), _MOST_FAILURES)
+            return usual if self._proposer.is_faithful else max(usual, more)
 
         trials.improve(Rules(self._pricer.was_on, may & ~must, self._problem.minimum_minutes), patience)
+        self.paid_after = max(min(trials.paid_after, _MOST_FAILURES), _LATE_MEMORY * memory.paid_after)
         return trials.best
 
 

@@ -103,6 +103,7 @@ class Pricer:
         self._entries = np.flatnonzero(is_free & ~is_bound[row_of])
         self._starts = np.cumsum([0, *counts[self._rows]]).astype(np.int32)
         self._indices = self._position[matrices.indices[self._entries]]
+        self.size = max(len(self._indices), 1)
 
         self._link_entries = np.flatnonzero(~is_free)  # the commitment's part of each row
         self._link_rows = row_of[self._link_entries]
@@ -195,7 +196,7 @@ class Pricer:
 
     def _run(self) -> Any:
         run(self._highs)
-        self.work += (_SETUP_PIVOTS + self._highs.getInfoValue("simplex_iteration_count")[1]) * len(self._indices)
+        self.work += (_SETUP_PIVOTS + self._highs.getInfoValue("simplex_iteration_count")[1]) * self.size
         return self._highs.getModelStatus()
 
     def _weigh(self, weights: Floats) -> Floats:

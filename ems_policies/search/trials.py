@@ -17,6 +17,7 @@ class Trials:
         self._pricer, self._least_scale = pricer, least_scale
         self.best: Commitment | None = None
         self.cost = np.inf
+        self.paid_after = 0  # failed moves, before the last one that was worth its search
         self._planes: list[Plane] = []
         self._tried: set[bytes] = set()
         self._waiting: list[tuple[float, Commitment]] = []  # to be searched around, with the least that each costs
@@ -58,7 +59,7 @@ class Trials:
         neighbourhood = Neighbourhood(rules)
         failures = centres = 0
         while failures < patience() and self._pricer.work < _MOST_WORK:
-            trial = neighbourhood.pop()
+            trial, goal = neighbourhood.pop(), self._goal
             if trial is None:
                 if centres == _CENTRES or not self._waiting:
                     return
@@ -68,6 +69,7 @@ class Trials:
             elif trial.tobytes() in self._tried:
                 continue
             elif self.price(trial):
+                self.paid_after = failures if self.cost < goal else self.paid_after
                 centres = 0
                 neighbourhood.clear()
             else:
