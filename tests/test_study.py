@@ -14,7 +14,7 @@ import pytest
 from helpers import ROOT, battery, generator, measured_system, site_file, toml
 from pytest import approx
 
-from ems_bench import evaluate, load_study, run_study
+from ems_bench import evaluate, load_study, run_study, run_year
 from ems_policies import BaseDerating
 from microgrid_env import InputError, load_system
 
@@ -160,10 +160,14 @@ def test_a_dask_cluster_without_the_caller_s_files_gives_the_same(study, tmp_pat
     ) as cluster:
         file = study(days=2, policy=[{"name": "fickle:Fickle", "mood": ["fine", "raise"]}, {"name": "r-agc"}])
         serial = run_study(file, tmp_path / "serial", workers=0)
+        years = [
+            run_year(tmp_path / "site.toml", ["load-following"], **where)[0]["total_cost"]
+            for where in ({"workers": 0}, {"scheduler": cluster.scheduler_address})
+        ]
         forget = lambda *_: (tmp_path / "data.csv").unlink(missing_ok=True)  # noqa: E731
         remote = run_study(file, tmp_path / "out", scheduler=cluster.scheduler_address, progress=forget)
     pd.testing.assert_frame_equal(numbers(remote), numbers(serial))
-    assert remote.failures == serial.failures != []
+    assert remote.failures == serial.failures != [] and years[0] == years[1] > 0
 
 
 def test_users_names_stay_text_in_the_page_and_in_csv(study, tmp_path, cli):
