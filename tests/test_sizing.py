@@ -64,6 +64,11 @@ def test_the_chosen_policy_can_overturn_the_screen(site):
     assert best["stage_days"] == {"screen": 3, "trial": 2, "year": 3}
 
 
+def test_a_varied_price_holds_for_the_base_case_too(site):
+    vary = {"wind.capacity_kw": [100], "generator.cost_per_kwh": [0.6]}
+    assert run_sizing(site, vary, RULE, **BARE)[0]["payback_years"] == approx(50 * 8000 / (8760 * 0.6 * 20))
+
+
 def test_a_limit_rules_out_a_cheaper_size(site):
     cheap_shedding = {"shedding_cost_per_kwh": 0.1}
     vary = {"generator.max_kw": [30, 50]}

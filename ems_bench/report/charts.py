@@ -34,7 +34,7 @@ def _new(height: float) -> Figure:
 
 def differences(savings: Mapping[str, Record], label: str) -> Figure:
     """A bar for each saving, with its interval. It is grey where that includes zero."""
-    names = [textwrap.fill(name, 44, max_lines=3, placeholder="…") for name in savings]
+    names = [textwrap.fill(name, 52, max_lines=3, placeholder="…") for name in savings]
     figure = _new(0.9 + len(savings) * (0.2 + 0.17 * max(name.count("\n") + 1 for name in names)))
     axes = _tidy(figure.subplots())
     for row, own in enumerate(savings.values()):

@@ -16,7 +16,7 @@ from .page import caption, tag
 def answer(results: Sequence[Record]) -> str:
     best, currency = results[0], results[0]["currency"]
     how = "costs least" if best["within_limits"] else "comes nearest to the limits"
-    text = f"Of {len(results)} sizes, this {how}: {words.size_text(best['set'])}."
+    text = f"Of {words.counted(len(results), 'size')}, this {how}: {words.size_text(best['set'])}."
     if "base" in best:
         saving = best["saving_against_base"]
         fuel = f", with {words.saving_text(saving['fuel_litres'], 'litres')} fuel" if "fuel_litres" in saving else ""
@@ -34,8 +34,9 @@ def meaning(results: Sequence[Record]) -> list[str]:
 def certainty(results: Sequence[Record]) -> list[str]:
     best, days = results[0], results[0]["stage_days"]
     tried = [own for own in results if TRIAL in own["stage_costs"]]
-    text = f"Every size was screened with “{best['screened_with']}” on {days[SCREEN]} days, "
-    text += f"{len(tried)} were tried with “{best['policy']}” on {days[TRIAL]} days"
+    screened, trial = (words.counted(days[stage], "day") for stage in (SCREEN, TRIAL))
+    text = f"Every size was screened with “{best['screened_with']}” on {screened}, "
+    text += f"then {len(tried)} tried with “{best['policy']}” on {trial}"
     text += f", and the best on all {days[YEAR]}. " if days[TRIAL] < days[YEAR] else ". "
     if best["leaders"][SCREEN] != best["set"]:
         text += f"That changed the order: the screen had preferred {words.size_text(best['leaders'][SCREEN])}."

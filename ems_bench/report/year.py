@@ -48,11 +48,11 @@ def certainty(results: Sequence[Record]) -> list[str]:
     best, other, currency = best_of(results), _compared(results), results[0]["currency"]
     if "intervals" in best:
         low, high = best["intervals"]["adjusted_cost"] or (None, None)
-        lines = [f"This is an estimate from {best['days']} days. The cost over all days "]
+        lines = [f"This is an estimate from {words.counted(best['days'], 'day')}. The cost over all days "]
         lines[0] += words.range_text({"low": low, "high": high}, currency).removesuffix(", so it may be none") + "."
         scope = "Over all days"
     else:
-        lines, scope = [f"All {best['days']} days were run."], "In another year with weather like this"
+        lines, scope = [f"Every day was run, {best['days']} in all."], "In another year with weather like this"
     if other:
         lines.append(f"{scope}, the saving of “{other['policy']}” ")
         lines[-1] += f"{words.range_text(other['saving']['adjusted_cost'], currency)}."

@@ -208,14 +208,15 @@ def run_sizing(
     sizes, own_settings = _sizes(variants, axes), registry.share_settings([policy, FIELD_RULE], settings or {})
     for name, own in own_settings.items():
         registry.make_policy(name, sizes[0].system, **own)
-    base_name, base_system = variants.base(base, varied=True)
+    _, base_system = variants.base(base, sizes[0].changes)
     span = span_of([size.system for size in sizes] + ([base_system] if base_system else []))
 
     with Runner(Path(out) if out else None, workers, scheduler) as runner:
         search = Search(Simulation(runner, span, seed, progress), policy, own_settings, **limits)
         winner = search.find(sizes, days)
         found = {size: _describe(search, size, winner) for size in sizes}
-        if base_system and base_system.economics == winner.system.economics:
+        base_name, base_system = variants.base(base, winner.changes)
+        if base_system:
             (year,) = search.simulation.years("base case", [Case(base_system, FIELD_RULE, own_settings[FIELD_RULE])])
             found[winner] |= answers.against_base(winner.years[YEAR], year, base_name)
     sizes.sort(key=lambda own: (own is not winner, not found[own]["within_limits"], found[own]["net_present_cost"]))

@@ -17,10 +17,11 @@ class Variants:
     def load(self, more: Mapping[str, Any] | None = None) -> System:
         return load_system(self._site, _as_sizes(self._changes | dict(more or {})))
 
-    def base(self, kind: str | None, varied: bool = False) -> tuple[str, System | None]:
-        """Its name and its plant. Prices and conditions that were changed hold for it too."""
-        kept = {key: value for key, value in self._changes.items() if not _is_a_purchase(key)}
-        kind = kind or ("site" if varied or kept != self._changes else "generators")
+    def base(self, kind: str | None, varied: Mapping[str, Any] | None = None) -> tuple[str, System | None]:
+        """Its name and its plant. Prices and conditions that were changed, or varied, hold for it too."""
+        changes = self._changes | dict(varied or {})
+        kept = {key: value for key, value in changes.items() if not _is_a_purchase(key)}
+        kind = kind or ("site" if kept != changes else "generators")
         if kind not in BASES:
             raise InputError(f"base: should be {' or '.join(BASES)}, got {kind!r}")
         system = load_system(self._site, kept)
@@ -33,7 +34,7 @@ class Variants:
 def _is_a_purchase(key: str) -> bool:
     """Whether a setting changes what the plant is made of."""
     table, name = key.split(".")[0].split("[")[0], key.rpartition(".")[2]
-    is_a_price = name in MONEY_KEYS or "cost" in name or name == "value_per_kwh"
+    is_a_price = name in MONEY_KEYS or "cost" in name or "litres" in name or name == "value_per_kwh"
     return table in ("wind", "solar", "battery", "generator", "heat") and not is_a_price
 
 
