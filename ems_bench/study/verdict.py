@@ -62,7 +62,8 @@ class Verdict:
         return f"{text} The other's is {words.percent(other)}{risk}."
 
     def certainty(self) -> str:
-        text = f"The year is scaled up from {words.counted(len(self.best['episodes']), 'episode')} of {self.summary['hours']:g} hours."
+        episodes = words.counted(len(self.best["episodes"]), "episode")
+        text = f"The year is scaled up from {episodes} of {self.summary['hours']:g} hours."
         if saving := self.savings.get(case_name(self.best)):
             text += f" For days like those, the saving {words.range_text(saving, self.summary['currency'])}."
         return text
