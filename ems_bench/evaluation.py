@@ -13,7 +13,7 @@ from microgrid_env.horizon import STEP_MINUTES, Floats
 from microgrid_env.interface import ACCOUNT_KEYS, Detail, Log, LoggedEnv, Site, Start, count_steps
 
 from .summary import RESULT_FORMAT_VERSION as RESULT_FORMAT_VERSION
-from .summary import figures_of, mean_soc, provenance, tally
+from .summary import figures_of, mean_soc, plain_values, provenance, tally
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +74,7 @@ def control_of(policy: Policy, control: str | None = None) -> str:
 
 def side_by_side(results: list[Result]) -> pd.DataFrame:
     """A row for each result, with the plain values of its summary."""
-    return pd.DataFrame([{k: v for k, v in own.summary.items() if not isinstance(v, dict | list)} for own in results])
+    return pd.DataFrame([plain_values(own.summary) for own in results])
 
 
 def policy_notes(policy: Policy) -> list[str]:

@@ -51,9 +51,9 @@ def figures_of(system: System, sums: Tally) -> dict[str, Any]:
     }
 
 
-def cycle_lives_years(system: System, sums: Tally, year_hours: float = YEAR_HOURS) -> list[float]:
+def cycle_lives_years(system: System, sums: Tally) -> list[float]:
     used = [sums[f"life:{battery.name}"] for battery in system.batteries]
-    return [sums["hours"] / year_hours / own if own > 1e-12 else np.inf for own in used]
+    return [sums["hours"] / YEAR_HOURS / own if own > 1e-12 else np.inf for own in used]
 
 
 def _footprint(system: System, sums: Tally) -> dict[str, float | None]:
@@ -84,6 +84,11 @@ def provenance(system: System, notes: list[str]) -> dict[str, Any]:
         "notes": [f"{name}: {note}" for name, series in system.measured.items() for note in series.notes] + notes,
         "format_version": RESULT_FORMAT_VERSION,
     }
+
+
+def plain_values(summary: Mapping[str, Any]) -> dict[str, Any]:
+    """Those that fit a table's cell."""
+    return {key: own for key, own in summary.items() if not isinstance(own, dict | list)}
 
 
 def lasting_years(summary: Mapping[str, Any]) -> float | None:

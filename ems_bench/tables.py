@@ -63,6 +63,10 @@ def day_name(summary: Summary) -> str:
     return (summary["start"] or "")[:16].replace("T", " ") or f"seed {summary['seed']}"
 
 
+def sentence(text: str) -> str:
+    return f"{text[0].upper()}{text[1:]}."
+
+
 def data_note(data: Mapping[str, str]) -> str:
     """Which sources are measured and which generated."""
     groups = {how: [name for name in data if data[name] == how] for how in data.values()}
@@ -89,7 +93,7 @@ def assumptions(summary: Summary) -> list[str]:
         lines.append("Forecasts are made from the site's past alone.")
     for name, repairs in summary.get("repairs", {}).items():
         lines.append(f"Repairs to {name}: {repairs_text(repairs)}.")
-    return lines + [f"{note[0].upper()}{note[1:]}." for note in summary.get("notes", [])]
+    return lines + [sentence(note) for note in summary.get("notes", [])]
 
 
 def repairs_text(repairs: Mapping[str, int]) -> str:

@@ -59,9 +59,9 @@ class AdaptiveReserve(MilpPolicy):
         self._by_droop = control == "droop" or system.agc_time_constant_seconds > 0
         errors = system.forecast_errors()
         self._usual, self._first_error = system.fluctuations()[:, :1], errors[:, :1]
-        # The plant can't tell an error in the coming interval from a fluctuation, so it is counted as one.
         locked_minutes = max((g.min_down_minutes for g in system.generators), default=0)
         epsilon = np.where(locked_minutes >= LEAD_MINUTES, _LOCKED_EPSILON, _FORECAST_EPSILON)
+        # The plant can't tell an error in the coming interval from a fluctuation, so it is counted as one.
         self._forecast_scale = epsilon * np.sqrt(np.maximum(errors**2 - self._first_error**2, 0))
         kinds = (
             Reserve("forecast", self._forecast_scale, GEARY / 2),

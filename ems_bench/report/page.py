@@ -65,8 +65,9 @@ def image(figure: Figure, description: str) -> str:
     return f'<img alt="{escape(description)}" src="data:image/svg+xml;base64,{data}">'
 
 
-def document(title: str, parts: Sequence[str]) -> bytes:
+def document(title: str, parts: Sequence[str], versions: Mapping[str, str]) -> bytes:
     head = '<!doctype html><html lang="en"><meta charset="utf-8">'
     head += '<meta name="viewport" content="width=device-width, initial-scale=1">'
     style = f"<style>{Path(__file__).with_name('style.css').read_text(encoding='utf-8')}</style>"
-    return "\n".join([head, style, tag("title", title), tag("h1", title), *parts]).encode(errors="replace")
+    made_with = caption(", ".join(f"{name} {version}" for name, version in versions.items()))
+    return "\n".join([head, style, tag("title", title), tag("h1", title), *parts, made_with]).encode(errors="replace")

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
@@ -10,6 +9,7 @@ from microgrid_env import System
 
 from ..files import csv_bytes, json_text, write_files
 from ..running.episode import Record, versions
+from ..summary import plain_values
 from ..tables import Cells, figure_rows, repairs_text
 from ..year.money import KINDS
 from ..year.span import Span
@@ -102,16 +102,11 @@ def detail_tables(result: Record) -> list[str]:
     return parts
 
 
-def _plain_values(result: Record) -> dict[str, Any]:
-    return result.get("set", {}) | {key: own for key, own in result.items() if not isinstance(own, dict | list)}
-
-
 def save(folder: Path, stem: str, title: str, parts: list[str], results: Sequence[Record]) -> None:
     """The page, the results as JSON, and their tables as CSV."""
-    made_with = caption(", ".join(f"{name} {version}" for name, version in versions().items()))
     contents = {f"{stem}.json": json_text({"format_version": FORMAT_VERSION, "results": results}).encode()}
-    contents[f"{stem}.csv"] = csv_bytes(pd.DataFrame(map(_plain_values, results)))
+    contents[f"{stem}.csv"] = csv_bytes(pd.DataFrame(own.get("set", {}) | plain_values(own) for own in results))
     for key in ("months", "cash_flows"):
         if rows := [{"policy": own["policy"]} | row for own in results for row in own.get(key, ())]:
             contents[f"{key.replace('_', '-')}.csv"] = csv_bytes(pd.DataFrame(rows))
-    write_files(folder, {"report.html": page.document(title, [*parts, made_with]), **contents})
+    write_files(folder, {"report.html": page.document(title, parts, versions()), **contents})

@@ -6,7 +6,7 @@ from pathlib import Path
 from microgrid_env import System
 
 from ..running.episode import Record
-from ..tables import Cells
+from ..tables import Cells, sentence
 from ..year.sizing import SCREEN, TRIAL, YEAR
 from ..year.span import Span
 from . import charts, page, sections, words
@@ -94,7 +94,7 @@ def sizes_caption(best: Record) -> str:
 
 def write_sizing(folder: Path, system: System, span: Span, results: Sequence[Record]) -> None:
     best = results[0]
-    parts = [tag("p", answer(results), "answer"), *(tag("p", words.sentence(w), "warning") for w in best["warnings"])]
+    parts = [tag("p", answer(results), "answer"), *(tag("p", sentence(w), "warning") for w in best["warnings"])]
     parts += [page.tiles(sections.key_figures(best)), page.bullets(meaning(results))]
     parts += [tag("h3", "How sure that is"), page.bullets(certainty(results))]
     parts += [tag("h3", "What was assumed"), page.bullets(words.assumed(best))]

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ..running.episode import Record
+from ..tables import sentence
 
 RUNNING_COST = "Running cost is fuel, starts, battery wear and any unserved demand, less the value of heat."
 BARS = "Black lines are 95% intervals. A grey bar's interval includes zero, so that difference may be chance."
@@ -40,10 +41,6 @@ def listed(items: Sequence[str]) -> str:
 
 def counted(count: int, thing: str) -> str:
     return f"{count:,} {thing}{'s' * (count != 1)}"
-
-
-def sentence(text: str) -> str:
-    return f"{text[0].upper()}{text[1:]}."
 
 
 def policy_text(policy: str, name: str = "") -> str:

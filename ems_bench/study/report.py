@@ -92,7 +92,7 @@ def write_report(result: StudyResult) -> None:
         system = stored_system(records[0])
         parts += [tag("h2", system.name), *_plant_and_days(system, verdict, [own["summary"] for own in records])]
         parts += [*_charts(result, verdict, system.currency), *_tables(result, verdict, system.currency)]
-    parts.append(caption(", ".join(f"{name} {version}" for name, version in result.index["versions"].items())))
     tables = {name: getattr(result, name) for name in ("table", "episodes", "differences", "calibrations")}
     contents = {f"{name}.csv": csv_bytes(table) for name, table in tables.items()}
-    write_files(result.folder, {"report.html": page.document(result.index["name"], parts), **contents})
+    document = page.document(result.index["name"], parts, result.index["versions"])
+    write_files(result.folder, {"report.html": document, **contents})

@@ -65,7 +65,7 @@ class StudyResult:
     def table(self) -> pd.DataFrame:
         rows = []
         for case in self.cases:
-            days = self.days_of(case).drop(columns=[*_identity(case), *_NOT_AVERAGED], errors="ignore")
+            days = self._days(case).drop(columns=[*_identity(case), *_NOT_AVERAGED], errors="ignore")
             numbers = days.select_dtypes("number").dropna(axis=1, how="all")
             intervals = {f"{key}_ci": mean_interval(numbers[key])[1] for key in COMPARED if key in numbers}
             if "lower_bound" in numbers and (numbers["lower_bound"] > 0).all():
@@ -80,9 +80,7 @@ class StudyResult:
         rows = []
         for baseline, case in itertools.combinations(self.cases, 2):
             if _are_comparable(baseline, case):
-                both = self.days_of(case).merge(
-                    self.days_of(baseline), on=["seed", "start"], suffixes=("", "_baseline")
-                )
+                both = paired_days(self, case, baseline)
                 names = {"site": case["site"], "case": case_name(case), "baseline": case_name(baseline)}
                 for metric in COMPARED if len(both) else ():
                     rows.append(
@@ -95,13 +93,18 @@ class StudyResult:
         found = [(case, case["calibration"]) for case in self.cases if case["calibration"]]
         return pd.DataFrame([own | _identity(case) | {"runs": len(own["runs"])} for case, own in found])
 
-    def days_of(self, case: Record) -> pd.DataFrame:
+    def _days(self, case: Record) -> pd.DataFrame:
         return self.episodes[(self.episodes["site"] == case["site"]) & (self.episodes["case"] == case_name(case))]
 
 
 def load_study(folder: str | os.PathLike[str]) -> StudyResult:
     """Open what `run_study` or `microgrid-ems study` wrote."""
     return StudyResult(Path(folder))
+
+
+def paired_days(result: StudyResult, case: Record, baseline: Record) -> pd.DataFrame:
+    """The days that both have finished. The baseline's columns end in `_baseline`."""
+    return result._days(case).merge(result._days(baseline), on=["seed", "start"], suffixes=("", "_baseline"))
 
 
 def stored_system(record: Record) -> System:

@@ -6,7 +6,7 @@ from ..report import words
 from ..running.episode import Record
 from ..statistics import paired_difference
 from ..summary import YEAR_HOURS
-from .results import StudyResult, case_name
+from .results import StudyResult, case_name, paired_days
 
 _UNLIKE_LHP = 0.01, 1.5  # an LHP is clearly higher than another by this many points, and this many times
 
@@ -36,8 +36,7 @@ class Verdict:
         return float(self._means.loc[case_name(case), key])
 
     def _saving(self, case: Record) -> Record:
-        days = self._result.days_of
-        both = days(case).merge(days(self.baseline), on=["seed", "start"], suffixes=("", "_baseline"))
+        both = paired_days(self._result, case, self.baseline)
         found = paired_difference(both["adjusted_cost"], both["adjusted_cost_baseline"])
         low, high = (None if math.isnan(own) else -self._to_a_year * own for own in (found["high"], found["low"]))
         share = None if math.isnan(found["relative_difference"]) else -found["relative_difference"]

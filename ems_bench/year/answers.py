@@ -66,7 +66,7 @@ def _notes(year: Year) -> list[str]:
     return notes
 
 
-def saving(year: Year, other: Year, key: str = "adjusted_cost") -> Record | None:
+def saving(year: Year, other: Year, key: str) -> Record | None:
     """How much less of a figure this year has than the other."""
 
     def difference(own: Tally, others: Tally) -> Any:

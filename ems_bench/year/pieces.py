@@ -26,16 +26,19 @@ class Piece(Episode):
     warm_up_hours: float = 0  # run before each stretch, and not counted
     plant: Mapping[str, Any] | None = None  # as the piece before left it
 
+    @property
+    def _own(self) -> dict[str, Any]:
+        """What goes into both the key and the job."""
+        return {"stretches": self.stretches, "warm_up_hours": self.warm_up_hours, "plant": self.plant}
+
     @functools.cached_property
     def inputs(self) -> dict[str, Any]:
-        own = {"stretches": self.stretches, "warm_up_hours": self.warm_up_hours, "plant": self.plant}
         common = self.common_inputs()
-        return common | own | {"site": _without_money(common["site"]), "span": self.span.digest}
+        return common | self._own | {"site": _without_money(common["site"]), "span": self.span.digest}
 
     def job(self) -> dict[str, Any]:
         job = {key: own for key, own in super().job().items() if key in ("system", "factory", "seed")}
-        own = {"stretches": self.stretches, "warm_up_hours": self.warm_up_hours, "plant": self.plant}
-        return job | own | {"span": self.span, "run": run_piece}
+        return job | self._own | {"span": self.span, "run": run_piece}
 
 
 def _without_money(settings: Any) -> Any:

@@ -48,10 +48,8 @@ def run_year(
     check_count("days", days)
     if not policies:
         raise InputError("policies: give at least one")
-    variants, names = (
-        Variants(site, changes),
-        list(dict.fromkeys([policies] if isinstance(policies, str) else policies)),
-    )
+    variants = Variants(site, changes)
+    names = list(dict.fromkeys([policies] if isinstance(policies, str) else policies))
     system, own_settings = variants.load(), registry.share_settings([*names, FIELD_RULE], settings or {})
     cases = [Case(system, name, own) for name, own in own_settings.items()]
     for case in cases:

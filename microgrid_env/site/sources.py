@@ -135,11 +135,6 @@ class Renewable(Source):
     upkeep_per_kw_year: NonNegative = 0
     life_years: Years | None = None
 
-    @property
-    def follows_capacity(self) -> bool:
-        """Whether its output is worked out from `capacity_kw`, and not given in kW or as a share of demand."""
-        return self.is_measured and all(_is_relative(own) for own in self.readings)
-
     def resized(self) -> Self:
         """With `size_kw` as its capacity."""
         if not self.size_kw:
@@ -153,7 +148,7 @@ class Renewable(Source):
                 own if _is_relative(own, self) else own.model_copy(update={"scale": own.scale * ratio})
                 for own in self.part
             )
-        elif not self.follows_capacity:
+        elif not _is_relative(self):
             changes["scale"] = self.scale * ratio
         return self.model_copy(update=changes)
 
