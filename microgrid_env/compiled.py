@@ -16,6 +16,10 @@ from .horizon import Floats
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+# numba compiles a function once more for each plain integer constant that reaches it, but not for these.
+ZERO: Any = np.int64(0)
+NONE: Any = np.int64(-1)  # in place of an index
+
 
 def _fingerprint(value: Any) -> bytes:
     """All of a global that numba could freeze into compiled code."""

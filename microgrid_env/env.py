@@ -11,7 +11,7 @@ from .days.profiles import describe_data
 from .errors import InputError
 from .horizon import Floats
 from .plant.orders import TOLERANCE_KW, give_orders, legal_commitment
-from .plant.records import ACCOUNT_KEYS, Seconds
+from .plant.records import Seconds
 from .plant.simulator import UNSEEDED, Simulator
 from .plant.step import NOT_FINITE
 from .site.loading import Site, load_system
@@ -69,7 +69,7 @@ class MicrogridEnv(gymnasium.Env[Any, Any]):
         self.system = load_system(require_site(site))
         self.control, self.record, self.render_mode = control, record, render_mode
         self._simulator = Simulator(self.system, 1, control, hours, forecaster)
-        self._seconds = self._simulator.new_seconds()
+        self._seconds, self._bus = self._simulator.new_seconds(), self._simulator.new_bus()
         self.observation_space = observations = spaces.observation_space(self.system)
         self.action_space = actions = spaces.action_space(self.system)
         self._observations, self._actions = spaces.Rows(observations), spaces.Rows(actions)
@@ -95,7 +95,7 @@ class MicrogridEnv(gymnasium.Env[Any, Any]):
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         corrections = self._advance(action)
-        info: dict[str, Any] = dict(zip(ACCOUNT_KEYS, self._accounts.tolist(), strict=False))
+        info: dict[str, Any] = dict(zip(self._simulator.account_keys, self._accounts.tolist(), strict=False))
         info["corrections"] = corrections
         if self.record:
             info["trace"] = trace_of(self._seconds)
@@ -128,7 +128,7 @@ class MicrogridEnv(gymnasium.Env[Any, Any]):
         """Step the plant, and say how it corrected the action."""
         simulator = self._simulator
         self._take(action)
-        open_turns = simulator.advance(self._seconds, 0, 1)
+        open_turns = simulator.advance(self._seconds, self._bus, 0, 1)
         if open_turns == NOT_FINITE:
             raise self._actions.refuse_not_finite(simulator.state.action[0])
         simulator.finish_step(open_turns)

@@ -11,9 +11,11 @@ from .days.profiles import Profiles, describe_data
 from .env import MicrogridEnv
 from .flat.codec import Codec
 from .logged import Detail, Log, LoggedEnv
+from .plant.frequency.dips import StepTest
+from .plant.frequency.events import Event
 from .plant.orders import TOLERANCE_KW
 from .plant.records import ACCOUNT_KEYS, OBSERVATION_KEYS
-from .plant.simulator import check_control, count_steps
+from .plant.simulator import account_keys, check_control, count_steps
 from .site import BUILT_IN, Site
 from .site.economics import MONEY_KEYS
 from .site.loading import generators_alone
@@ -32,6 +34,7 @@ __all__ = [
     "Codec",
     "Count",
     "Detail",
+    "Event",
     "Generator",
     "Log",
     "LoggedEnv",
@@ -44,6 +47,8 @@ __all__ = [
     "Settings",
     "Site",
     "Start",
+    "StepTest",
+    "account_keys",
     "action_space",
     "check_control",
     "count_steps",

@@ -10,6 +10,7 @@ from .compiled import Pinned, jit, total
 from .days.calendar import Calendar
 from .env import MicrogridEnv, trace_of
 from .horizon import STEP_SECONDS, Floats
+from .plant.frequency.events import WorstEvents
 from .plant.records import ACCOUNT_KEYS, Seconds
 from .spaces import Observation
 
@@ -19,7 +20,7 @@ _HITS = ACCOUNT_KEYS.index("limit_hit_seconds")
 class Log(NamedTuple):
     """A row for each step."""
 
-    accounts: Floats  # in the order of ACCOUNT_KEYS
+    accounts: Floats  # in the order of `account_keys`
     unit_kw: Floats  # mean delivered power
     running_hours: Floats  # of each generator
     on: Floats  # this and the next are at the step's end
@@ -52,11 +53,11 @@ def _fill_turns(out: Floats, soc: Floats) -> int:
 
 
 class Detail:
-    """What is kept of the seconds: each battery's turning points, and the most eventful step's trace."""
+    """What is kept of the seconds: each battery's turning points, the most eventful step, and the worst dips."""
 
     def __init__(self, first_soc: Floats) -> None:
         self.close_up: dict[str, Floats] = {}
-        self.close_up_step = 0
+        self.close_up_step, self.events = 0, WorstEvents()
         self._turns = [[np.array([soc])] for soc in first_soc]
         self._room, self._most_eventful = np.zeros(STEP_SECONDS), (-1.0, 0.0)
 
@@ -88,7 +89,9 @@ class LoggedEnv(MicrogridEnv):
         simulator, seconds, fill_units = self._simulator, self._seconds, Pinned(_fill_units)
         now = self._observations.unpack(self._observation)
         on, soc, life_used = now["generator_on"], now["soc"], simulator.state.life_used[0]
-        accounts, units = np.zeros((steps, len(ACCOUNT_KEYS))), np.zeros((steps, 3 * len(on) + 3 * len(soc)))
+        if detail:
+            self._bus = simulator.new_bus(keeps_log=True)
+        accounts, units = np.zeros((steps, len(self._accounts))), np.zeros((steps, 3 * len(on) + 3 * len(soc)))
         first, solve_seconds, corrections = self.step_number, np.zeros(steps), []
         for step in range(steps):
             obs = self._observe()
@@ -100,10 +103,13 @@ class LoggedEnv(MicrogridEnv):
             fill_units(units[step], seconds.delivered_kw, seconds.orders, on, soc, life_used)
             if detail:
                 detail.add(step, seconds, (accounts[step, _HITS], sum(now["recent_fluctuation_kw"].tolist())))
+                if self._bus:
+                    detail.events.add(step, self._bus)
             if progress:
                 progress(step + 1, steps)
         parts = np.split(units, np.cumsum([len(on) + len(soc), len(on), len(on), len(soc)]), axis=1)
         minutes = simulator.state.minute_of_day[0, first : first + steps].copy()
+        accounts = np.ascontiguousarray(accounts[:, : len(simulator.account_keys)])
         return Log._make([accounts, *parts, minutes, solve_seconds, ["; ".join(own) for own in corrections]])
 
     @property
@@ -127,13 +133,17 @@ class LoggedEnv(MicrogridEnv):
         """The state of the generators and batteries, in plain numbers."""
         state = self._simulator.state
         turns = [own[:count].tolist() for own, count in zip(state.turns[0], state.turn_count[0], strict=True)]
-        return {"observation": self._observation.tolist(), "agc_kw": state.agc_kw[0].tolist(), "turns": turns}
+        saved = {"observation": self._observation.tolist(), "agc_kw": state.agc_kw[0].tolist(), "turns": turns}
+        swing = self._simulator.swing
+        return saved | ({"bus": [swing.moments[0].tolist(), swing.waited[0].tolist()]} if self._bus else {})
 
     def restore_plant(self, saved: Mapping[str, Any]) -> None:
         """Take up what `save_plant` or `plant_at` gave. Jump after this."""
         self._simulator.make_room(max(map(len, saved["turns"]), default=0))
         state = self._simulator.state
         self._observation[:], state.agc_kw[0] = saved["observation"], saved["agc_kw"]
+        swing = self._simulator.swing
+        swing.moments[0], swing.waited[0] = (tuple(saved["bus"][0]), saved["bus"][1]) if "bus" in saved else (0, 0)
         for b, turns in enumerate(saved["turns"]):
             state.turns[0, b, : len(turns)], state.turn_count[0, b] = turns, len(turns)
 

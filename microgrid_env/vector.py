@@ -14,7 +14,6 @@ from . import spaces
 from .days.forecasters import Forecaster
 from .env import require_site
 from .errors import InputError
-from .plant.records import ACCOUNT_KEYS, Seconds
 from .plant.simulator import UNSEEDED, Simulator
 from .site.loading import Site, load_system
 
@@ -55,7 +54,7 @@ class MicrogridVectorEnv(VectorEnv[Any, Any, Any]):
         self._observations, self._actions = (spaces.Rows(s, (num_envs,)) for s in (observations, actions))
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
         threads = min(threads or max(min(cores, num_envs // _ENVS_PER_THREAD), 1), num_envs)
-        self._rooms = [self._simulator.new_seconds() for _ in range(threads)]
+        self._rooms = [(self._simulator.new_seconds(), self._simulator.new_bus()) for _ in range(threads)]
         # Threads take batches as they come free, so that a slow core holds nobody up.
         batches = min(4 * threads, num_envs) if threads > 1 else 1
         self._batches = list(pairwise(num_envs * i // batches for i in range(batches + 1)))
@@ -92,15 +91,15 @@ class MicrogridVectorEnv(VectorEnv[Any, Any, Any]):
             self._pool, self._pool_owner = ThreadPoolExecutor(len(self._rooms)), os.getpid()
         batches = iter(self._batches)
 
-        def work(room: Seconds) -> int:
-            return max((simulator.advance(room, *batch) for batch in batches), default=0)
+        def work(room: tuple[Any, Any]) -> int:
+            return max((simulator.advance(*room, *batch) for batch in batches), default=0)
 
         others = [self._pool.submit(work, room) for room in self._rooms[1:]]
         simulator.finish_step(max([work(self._rooms[0]), *(other.result() for other in others)]))
         self._finished = not simulator.steps_left
 
         accounts = simulator.state.accounts.view(float).reshape(count, -1).T.copy()
-        info: dict[str, Any] = dict(zip(ACCOUNT_KEYS, accounts, strict=True))
+        info: dict[str, Any] = dict(zip(simulator.account_keys, accounts, strict=False))
         flags = simulator.state.corrections
         rows = flags.view(f"V{flags.shape[1]}").ravel().tolist()
         info["corrections"] = np.fromiter(map(simulator.corrections.__getitem__, rows), object, count)

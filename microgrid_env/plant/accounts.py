@@ -30,6 +30,10 @@ def _settle_fuel(accounts: Any, s: Seconds, plant: Plant, g: int, energy_kwh: fl
     """Litres and hours. Where a curve is priced, it corrects the cost that its fitted line gave."""
     unit, seconds = plant.units[g], s.orders[g].seconds
     litres = unit.litres_per_kwh * energy_kwh + unit.no_load_litres_per_hour * seconds / 3600
+    idle_hours = s.orders[g].idle_seconds / 3600  # in which a line with a negative intercept must not earn
+    if not (unit.curve_points and plant.fuel_price_per_litre):
+        accounts.thermal_cost += larger(-unit.no_load_cost_per_hour, 0.0) * idle_hours
+        litres += larger(-unit.no_load_litres_per_hour, 0.0) * idle_hours
     if unit.curve_points:
         burnt = _litres_by_curve(plant.fuel_curves[g, : int(unit.curve_points)], s.delivered_kw[g, :seconds])
         accounts.thermal_cost += plant.fuel_price_per_litre * (burnt - litres)
@@ -71,11 +75,11 @@ def settle(accounts: Any, s: Seconds, plant: Plant, on: Floats) -> None:
     accounts.shedding_cost = plant.shedding_cost_per_kwh * accounts.shed_kwh
 
     hits = surplus_hits = outside = 0
-    deviation_hz = 0.0
+    deviation_hz = larger(plant.frequency_hz - accounts.lowest_frequency_hz, 0.0) if plant.has_dynamics else 0.0
     for t in range(STEP_SECONDS):
         hits += s.worst_clip_kw[t] > TOLERANCE_KW
         surplus_hits += (s.worst_clip_kw[t] > TOLERANCE_KW) & (s.clipped_kw[t] < 0)
-    if plant.agc_rate < 1:  # an ideal AGC holds the frequency
+    if plant.agc_rate < 1 or plant.has_dynamics:  # otherwise an ideal AGC holds the frequency
         for t in range(STEP_SECONDS):
             offset_hz = abs(s.frequency_hz[t] - plant.frequency_hz)
             deviation_hz = larger(offset_hz, deviation_hz)

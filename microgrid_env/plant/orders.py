@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..compiled import clip, jit
+from ..compiled import clip, hot, jit
 from ..horizon import STEP_MINUTES, STEP_SECONDS, Floats
 from . import records as at
-from .records import Plant, part
+from .records import Plant, Seconds, State, part
 
 TOLERANCE_KW = 1e-3  # solver noise is neither a correction nor a limit hit
 _TOLERANCE_SHARE = 1e-6  # the same, for fractions and weights
@@ -106,11 +106,26 @@ def give_orders(orders: NDArray[Any], plant: Plant, action: Floats, demand_kw: f
         flags[-1] |= at.SHED_RANGE
 
 
-@jit
-def trip(order: Any, second: int) -> None:
-    """Take a unit out. Its set-point becomes part of the mismatch."""
-    order.set_kw = order.low_kw = order.high_kw = order.up = order.down = order.gain_kw = 0.0
-    order.seconds = second
+@hot
+def apply_trips(plant: Plant, state: State, s: Seconds, env: int, second: int) -> int:
+    """Take out the generators that fail in this second. Returns the next second in which one does, or the step's end.
+
+    A lost unit's set-point becomes part of the mismatch.
+    """
+    observation, accounts = state.observation[env], state.accounts[env]
+    fails_at = state.fails_at[env, :, state.step[env]]
+    on, last = part(observation, plant.observation_at, at.ON), STEP_SECONDS
+    for g in range(plant.generators):
+        if on[g] and fails_at[g] == second:
+            order = s.orders[g]
+            order.set_kw = order.low_kw = order.high_kw = order.up = order.down = order.gain_kw = 0.0
+            order.seconds, on[g] = second, 0
+            part(observation, plant.observation_at, at.MINUTES_IN_STATE)[g] = (STEP_SECONDS - second) / 60
+            accounts.trips += 1
+            accounts.thermal_cost -= plant.units[g].no_load_cost_per_hour * (STEP_SECONDS - second) / 3600
+        elif on[g]:
+            last = min(last, fails_at[g])
+    return last
 
 
 @jit

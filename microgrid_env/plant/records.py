@@ -61,7 +61,16 @@ ACCOUNT_KEYS = (
     "generator_hours",
     "low_load_hours",
 )
-ACCOUNTS = record_type(ACCOUNT_KEYS)
+# Only a site that states inertia has these.
+FREQUENCY_KEYS = (
+    "lowest_frequency_hz",
+    "largest_rocof_hz_per_s",
+    "insecure_seconds",
+    "relay_trips",
+    "blackouts",
+    "blackout_seconds",
+)
+ACCOUNTS = record_type(ACCOUNT_KEYS + FREQUENCY_KEYS)
 
 # Why an action was corrected: bits of one byte for each unit, and of a last byte for the site.
 MIN_UP, MIN_DOWN, TOO_MANY, POWER_RANGE, WEIGHT_RANGE, OUT_OF_SERVICE, TOO_FEW = (1 << bit for bit in range(7))
@@ -96,7 +105,7 @@ UNIT = record_type(UNIT_FIELDS)
 
 # What a unit has been told to do in this step.
 _ORDER_FIELDS = ("set_kw", "low_kw", "high_kw", "up", "down", "droop", "gain_kw", "slide_per_kw", "room_kw")
-ORDER = record_type(_ORDER_FIELDS, ["seconds"])  # for which it runs
+ORDER = record_type(_ORDER_FIELDS, ["seconds", "idle_seconds"])  # for which it runs, and of those, in a blackout
 
 # In `State.fails_at`: the generator is under repair as the step begins. Otherwise, the second in which it
 # trips; STEP_SECONDS if it doesn't.
@@ -120,6 +129,8 @@ class Plant(NamedTuple):
     longest_minutes: float  # where `generator_minutes_in_state` stops counting
     frequency_hz: float
     frequency_band_hz: float
+    has_dynamics: bool
+    load_damping: float  # 0 under an ideal AGC, which holds the frequency from second to second
     shedding_cost_per_kwh: float
     agc: bool
     agc_rate: float  # the share of the droop response that AGC takes over each second; 1 is ideal

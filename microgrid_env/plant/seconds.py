@@ -37,7 +37,7 @@ def _deliver(s: Seconds, u: int, t: int, low_kw: float, high_kw: float) -> None:
 
 
 @hot
-def _take_up(s: Seconds, t: int, running: NDArray[np.uint32]) -> tuple[float, float]:
+def _take_up(s: Seconds, t: int, running: NDArray[np.uint32], load_damping: float) -> tuple[float, float]:
     """Let frequency slide until the units with room, each on its droop line, cover what was clipped.
 
     Returns the power still uncovered, and the slide in per unit. Both are positive in a deficit.
@@ -52,9 +52,9 @@ def _take_up(s: Seconds, t: int, running: NDArray[np.uint32]) -> tuple[float, fl
         gain_kw += order.gain_kw * (order.room_kw > 0)
         slide = larger(slide, order.room_kw * order.slide_per_kw)  # where the last unit saturates
     if room_kw > wanted_kw:
-        left_kw = wanted_kw
+        left_kw, damping_kw = wanted_kw, load_damping * (s.available_kw[0, t] - s.shed_kw[t])
         for _ in running:  # each pass that does not settle it saturates another unit
-            slide = left_kw / gain_kw
+            slide = left_kw / (gain_kw + damping_kw)
             sliding_kw = gain_kw
             left_kw = wanted_kw  # less the room of the units that this slide saturates
             gain_kw = 0.0  # of the others
@@ -64,6 +64,7 @@ def _take_up(s: Seconds, t: int, running: NDArray[np.uint32]) -> tuple[float, fl
                 gain_kw += s.orders[u].gain_kw * (not saturated)
             if not 0 < gain_kw < sliding_kw * _SAME_GAIN:
                 break
+        s.available_kw[0, t] -= sign * slide * damping_kw
     for u in running:
         order = s.orders[u]
         moved_kw = s.delivered_kw[u, t] + sign * slide * order.gain_kw
@@ -79,12 +80,12 @@ def battery_range_kw(battery: Any, level: float, seconds: int) -> tuple[float, f
 
 
 @hot
-def _soc_drawn(battery: Any, power_kw: float) -> float:
+def soc_drawn(battery: Any, power_kw: float) -> float:
     return power_kw * (battery.soc_per_kw_out if power_kw > 0 else battery.soc_per_kw_in)
 
 
 @hot
-def _level(s: Seconds, soc: Floats, b: int, t: int) -> float:
+def level_before(s: Seconds, soc: Floats, b: int, t: int) -> float:
     """The state of charge as second t begins."""
     return s.soc[b, t - 1] if t else soc[b]
 
@@ -124,6 +125,11 @@ def _control(s: Seconds, plant: Plant, gain_kw: float, agc_kw: Floats, first: in
             agc_kw[0] += plant.agc_rate * s.droop_kw[t]
     # Without AGC the weights are droop shares, so it is that part which moves the frequency.
     offset_kw = s.droop_kw if plant.agc else s.weighted_kw
+    for t in range(first, last if plant.load_damping and gain_kw > 0 else first):  # demand gives way like a unit
+        damping_kw = plant.load_damping * (s.available_kw[0, t] - s.shed_kw[t])
+        relief_kw = offset_kw[t] * damping_kw / (gain_kw + damping_kw)
+        offset_kw[t] -= relief_kw
+        s.available_kw[0, t] -= relief_kw
     for t in range(first, last):
         s.frequency_hz[t] = plant.frequency_hz - hz_per_kw * offset_kw[t]
     return hz_per_unit
@@ -144,7 +150,7 @@ def _list_running(s: Seconds) -> int:
 def _may_run_full_or_empty(s: Seconds, plant: Plant, soc: Floats, first: int, last: int) -> bool:
     for b in range(len(soc)):
         battery = plant.units[plant.generators + b]
-        low_kw, high_kw = battery_range_kw(battery, _level(s, soc, b, first), last - first + 1)
+        low_kw, high_kw = battery_range_kw(battery, level_before(s, soc, b, first), last - first + 1)
         if low_kw > battery.min_kw or high_kw < battery.max_kw:
             return True
     return False
@@ -179,10 +185,10 @@ def run_seconds(s: Seconds, plant: Plant, action: Floats, soc: Floats, agc_kw: F
         for b in range(tight):
             u = plant.generators + b
             order = s.orders[u]
-            order.low_kw, order.high_kw = battery_range_kw(plant.units[u], _level(s, soc, b, t), 1)
+            order.low_kw, order.high_kw = battery_range_kw(plant.units[u], level_before(s, soc, b, t), 1)
             _deliver(s, u, t, order.low_kw, order.high_kw)
         if abs(s.clipped_kw[t]) > _BALANCED_KW:
-            deficit_kw, slide = _take_up(s, t, s.running[:count])
+            deficit_kw, slide = _take_up(s, t, s.running[:count], plant.load_damping)
             s.frequency_hz[t] -= hz_per_unit * slide
             if absorbs and s.clipped_kw[t] < 0:
                 deficit_kw = -regulate(s, plant, t, -deficit_kw)
@@ -191,13 +197,13 @@ def run_seconds(s: Seconds, plant: Plant, action: Floats, soc: Floats, agc_kw: F
             elif deficit_kw < 0:
                 get_rid_of(s, plant, t, -deficit_kw)
         for b in range(tight):
-            battery, level = plant.units[plant.generators + b], _level(s, soc, b, t)
-            moved = level - _soc_drawn(battery, s.delivered_kw[plant.generators + b, t])
+            battery, level = plant.units[plant.generators + b], level_before(s, soc, b, t)
+            moved = level - soc_drawn(battery, s.delivered_kw[plant.generators + b, t])
             lowest, highest = smaller(level, battery.soc_min), larger(level, battery.soc_max)
             s.soc[b, t] = clip(moved, lowest, highest)  # against rounding
 
     for b in range(tight, len(soc)):
-        level = _level(s, soc, b, first)
+        level = level_before(s, soc, b, first)
         for t in range(first, last):
-            level -= _soc_drawn(plant.units[plant.generators + b], s.delivered_kw[plant.generators + b, t])
+            level -= soc_drawn(plant.units[plant.generators + b], s.delivered_kw[plant.generators + b, t])
             s.soc[b, t] = level

@@ -20,6 +20,7 @@ from ..horizon import HORIZON, STEP_HOURS, STEP_SECONDS, STEPS_PER_DAY, Floats
 from ..site.system import System
 from . import records as at
 from .corrections import Corrections
+from .frequency.records import Bus, new_bus, new_swing
 from .step import advance, look_ahead
 
 # Unseeded episodes draw their seeds from here, so they never meet a day that someone chose by number.
@@ -38,6 +39,10 @@ def count_steps(hours: float) -> int:
 def check_control(control: str) -> None:
     if control not in ("agc", "droop"):
         raise InputError(f"control: should be 'agc' or 'droop', got {control!r}")
+
+
+def account_keys(system: System) -> tuple[str, ...]:
+    return at.ACCOUNT_KEYS + at.FREQUENCY_KEYS * system.has_dynamics
 
 
 def describe_plant(system: System, control: str) -> at.Plant:
@@ -76,6 +81,8 @@ def describe_plant(system: System, control: str) -> at.Plant:
         frequency_hz=float(system.frequency_hz),
         shedding_cost_per_kwh=float(system.shedding_cost_per_kwh),
         frequency_band_hz=float(system.frequency_band_hz),
+        has_dynamics=system.has_dynamics,
+        load_damping=float(system.load_damping * (control == "droop" or lag > 0)),
         agc=control == "agc",
         agc_rate=(-math.expm1(-1 / lag) if lag else 1.0) * (control == "agc"),
         observation_at=spaces.Rows(spaces.observation_space(system)).starts,
@@ -91,6 +98,7 @@ class Simulator:
         self.plant = describe_plant(system, control)
         self.calendar = Calendar(system, self.steps)
         self.steps_left = 0
+        self.account_keys, self.swing = account_keys(system), new_swing(system, copies)
         self._profiles = Profiles(system, forecast_errors=forecaster is None)
         self.corrections = Corrections(system.unit_names, len(system.generators))
         self._observations = spaces.Rows(spaces.observation_space(system))
@@ -131,6 +139,10 @@ class Simulator:
         series = [np.zeros((*rows.get(name, ()), STEP_SECONDS)) for name in at.Seconds._fields[:-2]]
         return at.Seconds._make([*series, np.zeros(units, at.ORDER), np.zeros(units, np.uint32)])
 
+    def new_bus(self, keeps_log: bool = False) -> Bus | None:
+        """The same for the dynamics, if the site has them."""
+        return new_bus(self.system, self.swing, keeps_log) if self.system.has_dynamics else None
+
     def reset(self, seeds: list[int], options: Mapping[str, Any] | None) -> list[int]:
         """Begin an episode in every copy, and return when each starts. Bad options change nothing."""
         options = options or {}
@@ -140,6 +152,7 @@ class Simulator:
         starts = [self.calendar.choose(options.get("start"), seed) for seed in seeds]
         state = self.state
         state.observation[:], state.step[:], state.turn_count[:], state.agc_kw[:] = first, 0, 1, 0
+        self.swing.moments[:], self.swing.waited[:] = 0, 0
         state.turns[:, :, 0, 0], state.turns[:, :, 0, 1] = self._observations.unpack(first)["soc"], 0
         for env, (seed, start) in enumerate(zip(seeds, starts, strict=True)):
             same = env and start == starts[env - 1]
@@ -155,11 +168,11 @@ class Simulator:
         self.steps_left = self.steps
         return starts
 
-    def advance(self, seconds: at.Seconds, first: int, last: int) -> int:
-        """Run the kernel on some of the copies. Threads may do so at once, each with its own `seconds`."""
+    def advance(self, seconds: at.Seconds, bus: Bus | None, first: int, last: int) -> int:
+        """Run the kernel on some of the copies. Threads may do so at once, each with its own `seconds` and `bus`."""
         if not self.steps_left:
             raise ResetNeeded("call reset() before the first step of each episode")
-        return self._advance(self.plant, self._profiles.climate, self.state, seconds, first, last)
+        return self._advance(self.plant, self._profiles.climate, self.state, seconds, bus, first, last)
 
     def finish_step(self, open_turns: int) -> None:
         """Call once all copies have advanced, with the largest number that `advance` returned."""

@@ -2,14 +2,16 @@
 
 import numpy as np
 
-from ..compiled import jit, total
+from ..compiled import ZERO, jit, total
 from ..days.detail import fill_step
 from ..days.forecasts import fill_forecast
 from ..horizon import HORIZON, STEP_SECONDS, Floats
 from . import records as at
 from .accounts import settle
 from .ageing import age
-from .orders import commit, give_orders, legal_commitment, trip
+from .frequency.records import Bus
+from .frequency.step import run_with_dynamics
+from .orders import apply_trips, commit, give_orders, legal_commitment
 from .records import Climate, Plant, Seconds, State, part
 from .seconds import run_seconds
 
@@ -38,27 +40,15 @@ def look_ahead(plant: Plant, climate: Climate, state: State, env: int) -> None:
 @jit
 def _run_between_trips(plant: Plant, state: State, s: Seconds, env: int) -> None:
     """A trip ends one stretch of seconds, and the units that are left share the next."""
-    observation, accounts = state.observation[env], state.accounts[env]
-    fails_at = state.fails_at[env, :, state.step[env]]
-    on, soc = part(observation, plant.observation_at, at.ON), part(observation, plant.observation_at, at.SOC)
-    first = 0
+    soc, first = part(state.observation[env], plant.observation_at, at.SOC), ZERO
     while first < STEP_SECONDS:
-        last = STEP_SECONDS
-        for g in range(plant.generators):
-            if on[g] and fails_at[g] == first:
-                trip(s.orders[g], first)
-                on[g] = 0
-                part(observation, plant.observation_at, at.MINUTES_IN_STATE)[g] = (STEP_SECONDS - first) / 60
-                accounts.trips += 1
-                accounts.thermal_cost -= plant.units[g].no_load_cost_per_hour * (STEP_SECONDS - first) / 3600
-            elif on[g]:
-                last = min(last, fails_at[g])
+        last = apply_trips(plant, state, s, env, first)
         run_seconds(s, plant, state.action[env], soc, state.agc_kw[env], first, last)
         first = last
 
 
 @jit
-def _step(plant: Plant, climate: Climate, state: State, s: Seconds, env: int) -> None:
+def _step(plant: Plant, climate: Climate, state: State, s: Seconds, bus: Bus | None, env: int) -> None:
     observation, action, flags = state.observation[env], state.action[env], state.corrections[env]
     accounts = state.accounts[env]
     accounts.thermal_cost = accounts.degradation_cost = accounts.generator_kwh = 0.0
@@ -73,7 +63,10 @@ def _step(plant: Plant, climate: Climate, state: State, s: Seconds, env: int) ->
 
     soc = part(observation, plant.observation_at, at.SOC)
     fill_step(s.available_kw, climate, state, env, state.step[env])
-    _run_between_trips(plant, state, s, env)
+    if bus is None:  # known when compiling, so other sites do not wait for the dynamics to compile
+        _run_between_trips(plant, state, s, env)
+    else:
+        run_with_dynamics(plant, state, s, bus, env)
     settle(accounts, s, plant, wanted)
 
     segments = part(observation, plant.observation_at, at.SEGMENTS)
@@ -94,7 +87,7 @@ def _step(plant: Plant, climate: Climate, state: State, s: Seconds, env: int) ->
 
 
 @jit
-def advance(plant: Plant, climate: Climate, state: State, s: Seconds, first: int, last: int) -> int:
+def advance(plant: Plant, climate: Climate, state: State, s: Seconds, bus: Bus | None, first: int, last: int) -> int:
     """Step environments `first` to `last` - 1 by their rows of `state.action`.
 
     Returns the longest list of open reversals, or NOT_FINITE, with nothing changed, for a bad action.
@@ -105,7 +98,7 @@ def advance(plant: Plant, climate: Climate, state: State, s: Seconds, first: int
                 return NOT_FINITE
     longest = 0
     for env in range(first, last):
-        _step(plant, climate, state, s, env)
+        _step(plant, climate, state, s, bus, env)
         for count in state.turn_count[env]:
             longest = max(longest, count)
     return longest

@@ -48,6 +48,9 @@ def load_system(name_or_path: Site, changes: Mapping[str, Any] | None = None, *,
         _change(settings, key, value)
     given = {} if data is None else _attach(settings, data)
     system = validate(System, settings, f"{origin} with {', '.join(changes)} set" if changes else origin)
+    if system.has_dynamics and (hunting := [g.name for g in system.generators if g.hunts]):
+        advice = "check inertia_seconds, governor_seconds, engine_seconds and droop"
+        logger.warning("%s: running alone, %s would swing ever more; %s", origin, ", ".join(hunting), advice)
     measured = {name: source for name, source in system.sources.items() if source.is_measured}
     if not measured:
         return _with_own_errors(system)

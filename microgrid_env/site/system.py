@@ -12,10 +12,13 @@ from .economics import Economics
 from .reading import Zone
 from .schema import Count, NonNegative, Positive, Settings, known_version
 from .sources import Demand, Renewable, Solar, Source, Wind
-from .units import Battery, Generator, Heat
+from .units import Battery, Generator, Heat, Relay
 
 FORMAT_VERSION = 1
 
+_BLACK_SHARE, _UNDER_RELAYS = 0.9, 0.02  # of nominal frequency: the default blackout, and its least distance to a relay
+_NEED_INERTIA = {"governor_seconds", "engine_seconds", "response_seconds"}
+_NEED_INERTIA |= {"load_damping", "blackout_below_hz", "restore_minutes", "relays"}
 _STEADIEST = 0.1  # of its usual fluctuation: a turbine at rated power
 
 
@@ -29,6 +32,9 @@ class System(Settings):
     frequency_hz: Positive = 50
     frequency_band_hz: Positive = 0.2
     agc_time_constant_seconds: NonNegative = 0
+    load_damping: Annotated[float, Field(strict=True, ge=0, le=10)] = 0
+    blackout_below_hz: Positive | None = None
+    restore_minutes: Annotated[float, Field(strict=True, ge=0, le=1e6)] = 15
     shedding_cost_per_kwh: Positive = 12
     stored_energy_price_per_kwh: NonNegative | None = None
     co2_kg_per_litre: NonNegative | None = None
@@ -44,6 +50,7 @@ class System(Settings):
     economics: Economics | None = None
     generators: tuple[Generator, ...] = Field((), alias="generator")
     batteries: tuple[Battery, ...] = Field((), alias="battery")
+    relays: tuple[Relay, ...] = Field((), alias="relay")
 
     _measured: dict[str, Series] = PrivateAttr(default_factory=dict)
     _fluctuation_basis: dict[str, tuple[str, ...]] = PrivateAttr(default_factory=dict)
@@ -94,6 +101,32 @@ class System(Settings):
             raise ValueError("heat.value_per_kwh: should be below half of shedding_cost_per_kwh")
         return self
 
+    @model_validator(mode="after")
+    def _dynamics_are_whole(self) -> Self:
+        if not self.has_dynamics:
+            for table in (self, *self.generators, *self.batteries):
+                for key, field in type(table).model_fields.items():
+                    if key in _NEED_INERTIA and getattr(table, key) != field.default:
+                        raise ValueError(
+                            f"{field.alias or key}: has no effect without each generator's inertia_seconds"
+                        )
+        elif lacking := [g.name for g in self.generators if g.inertia_seconds is None]:
+            raise ValueError(f"inertia_seconds: state it for every generator or for no unit; {lacking[0]} has none")
+        if self.first_relay_hz >= self.frequency_hz:
+            key = "relay.below_hz" if self.relays else "blackout_below_hz"
+            raise ValueError(
+                f"{key}: should be below frequency_hz ({self.frequency_hz:g}), got {self.first_relay_hz:g}"
+            )
+        if self.blackout_hz <= self.frequency_hz * (1 - 1 / max(self.load_damping, 1)):
+            raise ValueError(
+                f"blackout_below_hz: at {self.blackout_hz:g} Hz no demand would be left; state a higher one"
+            )
+        if any(relay.below_hz < self.blackout_hz for relay in self.relays):
+            raise ValueError(f"relay.below_hz: a relay under blackout_below_hz ({self.blackout_hz:g}) would never act")
+        if (shed := sum(relay.sheds for relay in self.relays)) > 1 + 1e-9:
+            raise ValueError(f"relay.sheds: each stage sheds its own share, so they add up to at most 1, not {shed:g}")
+        return self
+
     def __hash__(self) -> int:
         return hash(self.model_dump_json())
 
@@ -131,6 +164,22 @@ class System(Settings):
         if self.min_generators_on is not None:
             return self.min_generators_on
         return 0 if any(b.grid_forming for b in self.batteries) else min(len(self.generators), 1)
+
+    @property
+    def has_dynamics(self) -> bool:
+        """Whether frequency is simulated within the second."""
+        units = [g.inertia_seconds for g in self.generators] + [b.inertia_seconds for b in self.batteries]
+        return any(seconds is not None for seconds in units)
+
+    @property
+    def blackout_hz(self) -> float:
+        levels = [relay.below_hz - _UNDER_RELAYS * self.frequency_hz for relay in self.relays]
+        return self.blackout_below_hz or min([_BLACK_SHARE * self.frequency_hz, *levels])
+
+    @property
+    def first_relay_hz(self) -> float:
+        """The level that a secure plant stays above. With no relay, it is that of a blackout."""
+        return max((relay.below_hz for relay in self.relays), default=self.blackout_hz)
 
     @property
     def heat_kw(self) -> float:

@@ -1,4 +1,4 @@
-"""The [[generator]], [[battery]] and [heat] tables of a site file."""
+"""The [[generator]], [[battery]], [[relay]] and [heat] tables of a site file."""
 
 from itertools import pairwise
 from typing import Annotated, Self
@@ -11,6 +11,8 @@ from .schema import LISTED, NonNegative, Number, Positive, PositiveShare, Settin
 
 _ROUNDING = 1e-9  # of the hourly cost at full load
 _USUAL_SHELF_YEARS = 15.0  # of lithium cells
+
+Seconds = Annotated[float, Field(strict=True, ge=0, le=60)]
 
 
 class Generator(Settings):
@@ -26,6 +28,9 @@ class Generator(Settings):
     min_up_minutes: NonNegative = 0
     min_down_minutes: NonNegative = 0
     droop: PositiveShare = 0.03
+    inertia_seconds: Annotated[float, Field(strict=True, ge=0.01, le=1000)] | None = None
+    governor_seconds: Seconds = 0.02
+    engine_seconds: Seconds = 0.2
     initially_on: StrictBool = False
     litres_per_kwh: NonNegative | None = None
     no_load_litres_per_hour: Number = 0
@@ -59,6 +64,17 @@ class Generator(Settings):
     def floor_kw(self) -> float:
         """The least that it ever makes while it runs."""
         return self.min_kw if self.lowest_kw is None else self.lowest_kw
+
+    @property
+    def inertia(self) -> float:
+        """The kW that it gives while frequency falls by one per unit a second."""
+        return 2 * (self.inertia_seconds or 0) * self.max_kw
+
+    @property
+    def hunts(self) -> bool:
+        """Whether its swings would grow if it ran alone: Routh's criterion for its droop and two lags."""
+        lags = self.governor_seconds, self.engine_seconds
+        return self.max_kw / self.droop * lags[0] * lags[1] > self.inertia * sum(lags)
 
     @property
     def can_trip(self) -> bool:
@@ -113,6 +129,8 @@ class Battery(Settings):
     stress_coefficient: NonNegative = 5.23e-4  # the paper prints e-3: see docs/milp.md
     stress_exponent: Annotated[float, Field(strict=True, ge=1)] = 2.03
     droop: PositiveShare = 0.03
+    inertia_seconds: Annotated[float, Field(strict=True, ge=0, le=1000)] | None = None
+    response_seconds: Seconds = 0.05
     capital_cost_per_kwh: NonNegative = 0
     capital_cost_per_kw: NonNegative = 0
     upkeep_per_kwh_year: NonNegative = 0
@@ -129,6 +147,11 @@ class Battery(Settings):
         return self.charge_kw or self.power_kw
 
     @property
+    def inertia(self) -> float:
+        """As a generator's, but virtual."""
+        return 2 * (self.inertia_seconds or 0) * self.power_kw * self.grid_forming
+
+    @property
     def shelf_life_years(self) -> float:
         return self.life_years or _USUAL_SHELF_YEARS
 
@@ -138,6 +161,14 @@ class Battery(Settings):
 
     def cycle_cost(self, depth: float) -> float:
         return self.life_used(depth) * self.energy_kwh * self.replacement_cost_per_kwh
+
+
+class Relay(Settings):
+    """A stage of load shedding."""
+
+    below_hz: Positive
+    delay_seconds: Seconds = 0
+    sheds: PositiveShare  # of demand
 
 
 class Heat(Settings):
