@@ -4,9 +4,9 @@ import argparse
 import platform
 from importlib.metadata import version
 
-from . import environment, loading, policies, release
+from . import environment, frequency, loading, policies, release
 
-PARTS = ("env", "loading", "policies", "fleets", "release")
+PARTS = ("env", "loading", "policies", "fleets", "frequency", "release")
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
 parser.add_argument("--only", choices=PARTS, action="append")
@@ -27,5 +27,8 @@ if "policies" in parts:
     policies.report_sites(["klfn", "cigre", *options.site], options.days, options.states)
 if "fleets" in parts:
     policies.report_fleets(options.fleets)
+if "frequency" in parts:
+    frequency.report_steps(["klfn", "cigre", *options.site])
+    frequency.report_decisions(["klfn", "cigre", *options.site], options.days)
 if "release" in parts:
     release.report((options.site or ["klfn"])[0], 2 * options.days)

@@ -38,17 +38,21 @@ def relaxation(system: System, means_kw: Floats) -> ConcreteModel:
     if system.heat:
         m.heat_kw = Var(steps, bounds=(0, system.heat.power_kw))
         m.costs += [-system.heat.value_per_kwh * STEP_HOURS * m.heat_kw[t] for t in steps]
-    thermal_kw, battery_kw = _add_generators(m, system, steps), _add_batteries(m, system, steps)
+    thermal_kw, battery_kw = _add_generators(m, system, steps, means_kw[:, 0].min()), _add_batteries(m, system, steps)
+    drawn = 1 - system.load_damping * (1 - system.blackout_hz / system.frequency_hz)  # at the lowest frequency
     for t, (demand_kw, wind_kw, solar_kw) in enumerate(means_kw.tolist()):  # a surplus is free to lose
         heat_kw = m.heat_kw[t] if system.heat else 0
-        m.rules.add(thermal_kw[t] + battery_kw[t] + m.shed_kw[t] - heat_kw >= demand_kw - wind_kw - solar_kw)
+        m.rules.add(thermal_kw[t] + battery_kw[t] + m.shed_kw[t] - heat_kw >= drawn * demand_kw - wind_kw - solar_kw)
         m.costs.append(system.shedding_cost_per_kwh * STEP_HOURS * m.shed_kw[t])
     m.total_cost = Objective(expr=sum(m.costs))
     return m
 
 
-def _add_generators(m: ConcreteModel, system: System, steps: range) -> list[Any]:
+def _add_generators(m: ConcreteModel, system: System, steps: range, least_demand_kw: float) -> list[Any]:
     count = range(len(system.generators))
+    # In a blackout, generators idle under their floor. That can only pay where shedding all demand costs less.
+    full_cost = sum(unit.full_load_cost_per_kwh * unit.max_kw for unit in system.generators)
+    may_idle = system.has_dynamics and system.shedding_cost_per_kwh * least_demand_kw < full_cost
     m.on = Var(count, steps, domain=Binary)
     m.start, m.stop, m.generator_kw = (Var(count, steps, domain=NonNegativeReals) for _ in range(3))
     lines = [[] if system.fuel_price_per_litre is None else _lines_below(unit) for unit in system.generators]
@@ -67,7 +71,7 @@ def _add_generators(m: ConcreteModel, system: System, steps: range) -> list[Any]
             m.costs.append(STEP_HOURS * (system.fuel_price_per_litre or 0) * m.litres_per_hour[g, t])
         else:
             m.costs.append(STEP_HOURS * (unit.cost_per_kwh * kw + unit.no_load_cost_per_hour * on))
-        if unit.can_trip:  # it may run for part of a step, and stop early for nothing
+        if unit.can_trip or may_idle:  # it may run for part of a step, and stop early for nothing
             on.domain, on.bounds = NonNegativeReals, (0, 1)
             continue
         m.rules.add(on - (m.on[g, t - 1] if t else int(unit.initially_on)) == m.start[g, t] - m.stop[g, t])
@@ -76,7 +80,8 @@ def _add_generators(m: ConcreteModel, system: System, steps: range) -> list[Any]
         m.costs.append(unit.start_cost * m.start[g, t] + unit.stop_cost * m.stop[g, t])
     for t in steps if system.most_running < len(count) else ():
         m.rules.add(sum(m.on[g, t] for g in count) <= system.most_running)
-    for t in steps if system.fewest_running and not any(unit.can_trip for unit in system.generators) else ():
+    may_fail = may_idle or any(unit.can_trip for unit in system.generators)
+    for t in steps if system.fewest_running and not may_fail else ():
         m.rules.add(sum(m.on[g, t] for g in count) >= system.fewest_running)
     return [sum(m.generator_kw[g, t] for g in count) for t in steps]
 

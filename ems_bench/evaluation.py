@@ -1,7 +1,7 @@
 """Running one policy through one episode."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ import pandas as pd
 from ems_policies.base import Policy
 from microgrid_env import Forecaster, System
 from microgrid_env.horizon import STEP_MINUTES, Floats
-from microgrid_env.interface import ACCOUNT_KEYS, Detail, Log, LoggedEnv, Site, Start, count_steps
+from microgrid_env.interface import Detail, Event, Log, LoggedEnv, Site, Start, account_keys, count_steps
 
 from .summary import RESULT_FORMAT_VERSION as RESULT_FORMAT_VERSION
 from .summary import figures_of, mean_soc, plain_values, provenance, tally
@@ -26,6 +26,7 @@ class Result:
     close_up: dict[str, Floats]  # the trace of the step with the most limit hits
     close_up_step: int
     turns: list[Floats]  # each battery's 1-s state of charge, less the points that reverse nothing
+    events: dict[str, Event] = field(default_factory=dict)  # with dynamics: the worst "real" and "supposed" dips
 
 
 def evaluate(
@@ -65,7 +66,7 @@ def evaluate(
         **provenance(system, policy_notes(policy)),
     }
     summary["forecasts"] = "given" if forecaster else system.forecasts
-    return Result(summary, steps, system, detail.close_up, detail.close_up_step, detail.turns)
+    return Result(summary, steps, system, detail.close_up, detail.close_up_step, detail.turns, detail.events.found)
 
 
 def control_of(policy: Policy, control: str | None = None) -> str:
@@ -85,7 +86,7 @@ def policy_notes(policy: Policy) -> list[str]:
 def _step_table(system: System, log: Log) -> pd.DataFrame:
     columns: dict[str, Any] = {"minute": STEP_MINUTES * np.arange(len(log.accounts))}
     columns |= {"minute_of_day": log.minute_of_day, "solve_seconds": log.solve_seconds}
-    columns |= zip(ACCOUNT_KEYS, log.accounts.T, strict=True)
+    columns |= zip(account_keys(system), log.accounts.T, strict=True)
     columns |= zip((f"kw:{name}" for name in system.unit_names), log.unit_kw.T, strict=True)
     columns |= zip((f"on:{g.name}" for g in system.generators), log.on.T, strict=True)
     columns |= zip((f"soc:{b.name}" for b in system.batteries), log.soc.T, strict=True)

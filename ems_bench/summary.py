@@ -7,19 +7,26 @@ import numpy as np
 
 from microgrid_env import System
 from microgrid_env.horizon import STEP_HOURS, Floats
-from microgrid_env.interface import ACCOUNT_KEYS, Log, describe_data
+from microgrid_env.interface import ACCOUNT_KEYS, Log, account_keys, describe_data
 
 RESULT_FORMAT_VERSION = 1
 YEAR_HOURS = 8760
-LARGEST = ("max_frequency_deviation_hz",)  # keys of a tally that don't add up
+LARGEST = (
+    "max_frequency_deviation_hz",
+    "deepest_dip_hz",
+    "largest_rocof_hz_per_s",
+)  # keys of a tally that don't add up
 
 Tally = Mapping[str, float]
 
 
 def tally(system: System, log: Log, first_soc: Floats) -> dict[str, float]:
     """The sums of the accounts, and what else a summary is made from."""
-    sums = dict(zip(ACCOUNT_KEYS, log.accounts.sum(axis=0).tolist(), strict=True))
-    sums |= {key: float(log.accounts[:, ACCOUNT_KEYS.index(key)].max()) for key in LARGEST}
+    sums = dict(zip(account_keys(system), log.accounts.sum(axis=0).tolist(), strict=True))
+    columns = dict(zip(sums, log.accounts.T, strict=True))
+    if sums.pop("lowest_frequency_hz", None) is not None:
+        columns["deepest_dip_hz"] = system.frequency_hz - columns["lowest_frequency_hz"]
+    sums |= {key: float(columns[key].max()) for key in LARGEST if key in columns}
     sums |= {"hours": len(log.accounts) * STEP_HOURS, "drawn_kwh": deliverable_kwh(system, first_soc - log.soc[-1])}
     sums |= {"solve_seconds": float(log.solve_seconds.sum()), "corrected_steps": sum(map(bool, log.corrections))}
     sums |= zip((f"hours:{g.name}" for g in system.generators), log.running_hours.sum(axis=0).tolist(), strict=True)
@@ -48,6 +55,16 @@ def figures_of(system: System, sums: Tally) -> dict[str, Any]:
         **{key: round(sums[key]) for key in ("starts", "stops", "trips", "corrected_steps")},
         "mean_solve_seconds": sums["solve_seconds"] * STEP_HOURS / sums["hours"],
         **_footprint(system, sums),
+        **(_frequency(system, sums) if system.has_dynamics else {}),
+    }
+
+
+def _frequency(system: System, sums: Tally) -> dict[str, float]:
+    return {
+        "lowest_frequency_hz": system.frequency_hz - sums["deepest_dip_hz"],
+        **{key: sums[key] for key in ("largest_rocof_hz_per_s", "insecure_seconds", "blackout_seconds")},
+        "insecure_share": min(sums["insecure_seconds"] / round(3600 * sums["hours"]), 1.0),
+        **{key: round(sums[key]) for key in ("relay_trips", "blackouts")},
     }
 
 

@@ -32,6 +32,11 @@ _ROWS = (
     ("lhp_down", "  surplus", ".2%"),
     ("max_frequency_deviation_hz", "Largest frequency deviation, Hz", ".2f"),
     ("seconds_outside_band", "Frequency outside its band, s", ",.0f"),
+    ("lowest_frequency_hz", "Lowest frequency, Hz", ".2f"),
+    ("largest_rocof_hz_per_s", "Steepest change of frequency, Hz/s", ".2f"),
+    ("insecure_share", "Insecure share of the time", ".2%"),
+    ("relay_trips", "Relay stages that shed", ",d"),
+    ("blackouts", "Blackouts", ",d"),
     ("demand_kwh", "Demand, kWh", ",.0f"),
     ("shed_kwh", "Load shed, kWh", ",.1f"),
     ("curtailed_kwh", "Curtailed, kWh", ",.1f"),
@@ -49,6 +54,9 @@ _ROWS = (
     ("mean_solve_seconds", "Decision time, s", ".3f"),
     ("fallbacks", "Fallbacks", "d"),
     ("corrected_steps", "Corrected actions", "d"),
+)
+INSECURE = (
+    "A second is insecure if the loss of a running generator would have reached the first relay, or if it is black."
 )
 _ONLY_IF_ANY = ("heat_credit", "heat_kwh", "low_load_hours")
 
@@ -91,6 +99,8 @@ def assumptions(summary: Summary) -> list[str]:
         lines.append(f"Fluctuation figures are extended down to 1 s: {', '.join(extended)}.")
     if summary.get("forecasts") == "history":
         lines.append("Forecasts are made from the site's past alone.")
+    if "insecure_share" in summary:
+        lines.append(INSECURE)
     for name, repairs in summary.get("repairs", {}).items():
         lines.append(f"Repairs to {name}: {repairs_text(repairs)}.")
     return lines + [sentence(note) for note in summary.get("notes", [])]

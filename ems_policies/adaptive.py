@@ -49,6 +49,7 @@ class AdaptiveReserve(MilpPolicy):
         control: str = "agc",
         terminal: str = "value",
         n_minus_1: bool = False,
+        secure_frequency: bool = False,
         solver: str = "highs",
         search: str = "fast",
         gap: float = GAP,
@@ -74,7 +75,7 @@ class AdaptiveReserve(MilpPolicy):
         self._fuel_premium = np.array([g.cost_per_kwh - price for g in system.generators])
         losses = [price * (1 - b.charge_efficiency * b.discharge_efficiency) / 2 for b in system.batteries]
         self._battery_cost = losses + problem.wear_per_kwh[:, 0]
-        super().__init__(problem, n_minus_1, solver, search, gap)
+        super().__init__(problem, n_minus_1, solver, search, gap, secure_frequency)
 
     def reset(self) -> None:
         super().reset()

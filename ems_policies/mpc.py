@@ -10,11 +10,11 @@ import numpy as np
 
 from microgrid_env import InputError, System
 from microgrid_env.horizon import LEAD_MINUTES, STEP_MINUTES, Floats
-from microgrid_env.interface import Observation
+from microgrid_env.interface import TOLERANCE_KW, Observation
 
 from .base import check_range
 from .dispatch import Dispatcher
-from .milp import balance, batteries, contingency, generators, reserves
+from .milp import balance, batteries, contingency, generators, reserves, security
 from .milp.problem import Block, Problem, Reserve
 from .plan import Plan, first_action
 from .planner import Planner
@@ -24,6 +24,9 @@ logger = logging.getLogger("ems_policies")
 GAP = 0.001
 GEARY = math.sqrt(2 / math.pi)  # mean absolute over standard deviation, for a Gaussian
 _STALE_MINUTES = 60  # after this, a rule does better than an old plan
+_NOT_SECURE = (
+    "at times no plan was secure with its full margin, and the policy came as near as it could without shedding"
+)
 
 COMMON_BLOCKS: tuple[Block, ...] = (
     balance.add_power_balance,
@@ -43,12 +46,15 @@ class MilpPolicy:
     `search="fast"` prices a few promising commitments; `"exact"` runs branch and bound to the relative `gap`.
     A `solver` other than "highs" names a Pyomo solver, which gets the whole model with its own defaults.
     `n_minus_1` adds reserve for the loss of any one running generator.
+    `secure_frequency` keeps the dip after such a loss above the first relay. It needs a site that states inertia.
     `terminal="target"` ends the horizon at the initial charge; `"value"` gives what is stored then a worth.
     """
 
     control = "droop"
 
-    def __init__(self, problem: Problem, n_minus_1: bool, solver: str, search: str, gap: float) -> None:
+    def __init__(
+        self, problem: Problem, n_minus_1: bool, solver: str, search: str, gap: float, secure_frequency: bool = False
+    ) -> None:
         if problem.terminal not in ("target", "value"):
             raise InputError(f"terminal: should be 'target' or 'value', got {problem.terminal!r}")
         self.notes: list[str] = []  # for a result to show
@@ -60,13 +66,18 @@ class MilpPolicy:
             )
         if n_minus_1:
             problem = dataclasses.replace(problem, blocks=(*problem.blocks, contingency.add_contingency_reserve))
+        if secure_frequency:
+            if not problem.system.has_dynamics:
+                raise InputError("secure_frequency: the site should state inertia_seconds for every generator")
+            problem = dataclasses.replace(problem, blocks=(*problem.blocks, security.add_frequency_security))
         self.system = problem.system
         self._planner = Planner(problem, solver, search, check_range("gap", gap, 0, 1))
         self._dispatcher = Dispatcher(problem.system)
         self.reset()
 
     def reset(self) -> None:
-        self.fallbacks = 0
+        self.fallbacks = self.insecure_plans = 0
+        self.notes = [note for note in self.notes if note != _NOT_SECURE]
         self._plan: Plan | None = None
         self._plan_age_minutes = 0
         self._planner.reset()
@@ -86,6 +97,8 @@ class MilpPolicy:
             self._planner.accept()
         except Exception as error:  # whatever a solver raises, the plant still needs its orders
             return self._fall_back(obs, error)
+        if self._plan.insecure_kw[0] > TOLERANCE_KW:
+            self._say_insecure(self._plan.insecure_kw[0])
         action = first_action(self._plan, obs, *self._weights(self._plan, obs))
         for name, follows in zip(("wind", "solar"), self.system.followers, strict=True):
             if follows:  # it gives way by itself, and what it holds back then covers the next lull
@@ -95,6 +108,12 @@ class MilpPolicy:
             action["generator_on"] = on.astype(np.int8)
             action["generator_kw"] = np.maximum(action["generator_kw"], self._dispatcher.min_kw * on)
         return action
+
+    def _say_insecure(self, lacking_kw: float) -> None:
+        self.insecure_plans += 1
+        if self.insecure_plans == 1:
+            logger.warning("No secure plan: %.3g kW of fast support is lacking. Doing what can be done.", lacking_kw)
+            self.notes.append(_NOT_SECURE)
 
     def _scales(self, obs: Observation) -> Floats | None:
         """This step's `Reserve.scale` of each kind, if they are not fixed."""
@@ -131,6 +150,7 @@ class BaseDerating(MilpPolicy):
         *,
         terminal: str = "target",
         n_minus_1: bool = False,
+        secure_frequency: bool = False,
         solver: str = "highs",
         search: str = "fast",
         gap: float = GAP,
@@ -140,7 +160,7 @@ class BaseDerating(MilpPolicy):
         problem = Problem(system, (*COMMON_BLOCKS, reserves.add_fixed_need), (reserve,), 1, self.derating, terminal)
         if lost := [g.name for i, g in enumerate(system.generators) if problem.min_kw[i] > problem.max_kw[i]]:
             logger.warning("A derating of %g leaves no power range for %s.", derating, ", ".join(lost))
-        super().__init__(problem, n_minus_1, solver, search, gap)
+        super().__init__(problem, n_minus_1, solver, search, gap, secure_frequency)
 
 
 class _Regulation(MilpPolicy):
@@ -154,6 +174,7 @@ class _Regulation(MilpPolicy):
         halve_regulation_use: bool = False,
         terminal: str = "target",
         n_minus_1: bool = False,
+        secure_frequency: bool = False,
         solver: str = "highs",
         search: str = "fast",
         gap: float = GAP,
@@ -165,7 +186,7 @@ class _Regulation(MilpPolicy):
             Reserve(reserves.REGULATION, epsilon * system.fluctuations(), use),
         )
         problem = Problem(system, self.blocks, kinds, system.depth_segments, terminal=terminal)
-        super().__init__(problem, n_minus_1, solver, search, gap)
+        super().__init__(problem, n_minus_1, solver, search, gap, secure_frequency)
 
 
 class RegulationDroop(_Regulation):

@@ -33,6 +33,7 @@ class Plan:
     regulation_up_kw: Floats  # the regulation part of the above
     regulation_down_kw: Floats
     heat_kw: Floats = field(default_factory=lambda: np.zeros(HORIZON))
+    insecure_kw: Floats = field(default_factory=lambda: np.zeros(HORIZON))  # lacking for `secure_frequency`
 
 
 def read_plan(problem: Problem, matrices: Matrices, x: Floats, objective: float) -> Plan:
@@ -69,6 +70,7 @@ def read_plan(problem: Problem, matrices: Matrices, x: Floats, objective: float)
         regulation_up_kw=regulation_up_kw,
         regulation_down_kw=regulation_down_kw,
         heat_kw=read("heat_kw"),
+        insecure_kw=read("insecure_kw") if matrices.has("insecure_kw") else np.zeros(HORIZON),
     )
 
 

@@ -13,8 +13,9 @@ from microgrid_env.interface import Observation
 
 from .milp.matrices import Matrices
 from .milp.model import build_model, set_parameters
-from .milp.problem import Problem, Values
+from .milp.problem import HOURS, Problem, Values
 from .milp.reserves import add_curtailable_need
+from .milp.security import security_parameters
 from .plan import Plan, read_plan
 from .search.exact import branch_and_bound, solve_with_pyomo
 from .search.fast import FastSearch, Memory
@@ -23,6 +24,8 @@ from .search.pricing import Commitment, Pricer
 
 _NOISE = 1e-6
 _NORM_SHARE = 0.0099  # the first interval's reserve need stays within 1% of the norm
+_SECURITY_WEIGHTS = (0.1, 0.01, 1e-6)  # the last is as good as none, and still measures what is lacking
+_SAME_SHEDDING = 0.001
 _HANDOVER_GAP = 0.005  # of branch and bound, when the fast search finds no legal plan
 
 
@@ -44,6 +47,7 @@ class Planner:
         commitment = np.concatenate([self.matrices.columns(name) for name in ("on", "start", "stop")], axis=None)
         self._other_integers = np.setdiff1d(np.flatnonzero(self.matrices.integer), commitment)
         self._memory = Memory()
+        self.solution: Floats = np.zeros(0)  # all columns of the latest plan
 
     def __reduce__(self) -> tuple[type, tuple[object, ...], dict[str, object]]:
         # Neither a used solver nor a model's local rules pickle, and both are quick to make again.
@@ -59,8 +63,32 @@ class Planner:
         self._pricer.reset()
 
     def plan(self, obs: Observation, scales: Floats | None) -> Plan:
-        """Solve. Later steps start from this plan only once it is accepted."""
+        """Solve. Later steps start from this plan only once it is accepted.
+
+        Shedding can make a plant secure, or save stored energy for that, and no one price rules it out. So a
+        secure plan that sheds is held against the ordinary one, and security weighs less until it sheds no more.
+        """
+        plan = self._plan(self._values(obs, scales))
+        if not self.matrices.has("insecure_kw") or HOURS @ plan.shed_kw < _NOISE:
+            return plan
+        solution, ordinary = self.solution, self._plan(self._values(obs, scales, _SECURITY_WEIGHTS[-1]))
+        most_kw = ordinary.shed_kw[0] + _NOISE + _SAME_SHEDDING * ordinary.shed_kw[0]
+        most_kwh = (1 + _SAME_SHEDDING) * HOURS @ ordinary.shed_kw + _NOISE
+        for weight in _SECURITY_WEIGHTS:
+            if HOURS @ plan.shed_kw <= most_kwh and plan.shed_kw[0] <= most_kw:
+                break
+            plan = self._plan(self._values(obs, scales, weight))
+            solution = self.solution
+        self.solution = solution
+        return plan
+
+    def _values(self, obs: Observation, scales: Floats | None, security_weight: float = 1.0) -> Values:
         values = self.problem.parameters(obs, scales)
+        if self.matrices.has("insecure_kw"):
+            values |= security_parameters(self.problem.system, values["forecast_kw"], security_weight)
+        return values
+
+    def _plan(self, values: Values) -> Plan:
         numbers = self.matrices.instance(values)
         cost = in_search_money(numbers.cost + self._tie_breaks, self.problem)
         offset = in_search_money(numbers.offset, self.problem)
@@ -81,7 +109,7 @@ class Planner:
         options = {".lp": {}, ".mps": {"skip_objective_sense": True}}.get(Path(path).suffix)
         if options is None:
             raise InputError(f"{path}: should end in .mps or .lp")
-        set_parameters(self.model, self.problem.parameters(obs, scales))
+        set_parameters(self.model, self._values(obs, scales))
         self.model.write(str(path), io_options={"symbolic_solver_labels": True, **options})
 
     def _solve(self, values: Values) -> Floats:

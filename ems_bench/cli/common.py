@@ -21,6 +21,9 @@ Epsilon = Annotated[float | None, Option(help="Regulation reserve, in standard d
 Derating = Annotated[float | None, Option(help="Share of each rating that b-drt keeps free. Default 0.1.")]
 Lhp = Annotated[float | None, Option(help="The LHP that the adaptive policy holds, as a fraction. Default 0.01.")]
 NMinus1 = Annotated[bool, Option("--n-minus-1", help="Hold reserve for the loss of any one running generator.")]
+Secure = Annotated[
+    bool, Option("--secure-frequency", help="Keep the dip after any one generator's loss above the first relay.")
+]
 Terminal = Annotated[
     str | None, Option(help="target: end each plan at the initial charge. value: give stored energy a worth.")
 ]

@@ -29,10 +29,11 @@ def run(
     json: c.Json = False,
     out: c.Out = None,
     terminal: c.Terminal = None,
+    secure_frequency: c.Secure = False,
 ) -> None:
     """Run one policy for a day."""
     settings = c.given(epsilon=epsilon, derating=derating, target_lhp=lhp, n_minus_1=n_minus_1 or None, search=search)
-    settings |= c.given(terminal=terminal)
+    settings |= c.given(terminal=terminal, secure_frequency=secure_frequency or None)
     summaries = _episodes(
         c.load(site, changes), [policy], settings, out, seed=seed, start=start, hours=hours, control=control
     )
@@ -58,6 +59,7 @@ def compare(
     json: c.Json = False,
     out: c.Out = None,
     terminal: c.Terminal = None,
+    secure_frequency: c.Secure = False,
 ) -> None:
     """Run several policies on the same day."""
     from microgrid_env.interface import BUILT_IN
@@ -67,7 +69,7 @@ def compare(
     with_rule = site.lower() not in BUILT_IN and bool(out or not json)  # scripts count on plain --json's three
     names = list(dict.fromkeys(policy or [*PAPER_POLICIES, *["load-following"] * with_rule]))
     settings = c.given(epsilon=epsilon, derating=derating, target_lhp=lhp, n_minus_1=n_minus_1 or None, search=search)
-    settings |= c.given(terminal=terminal)
+    settings |= c.given(terminal=terminal, secure_frequency=secure_frequency or None)
     summaries = _episodes(
         c.load(site, changes), names, settings, out, seed=seed, start=start, hours=hours, control=control
     )
@@ -103,6 +105,7 @@ def _episodes(
             results.append(evaluate(policy, system, name=name, progress=progress, **episode))
         results[-1].summary.update(registry.reported_settings(policy))
     if out:
+        from ..dips import dips_figure
         from ..figures import comparison_figure, day_figure, png_bytes
 
         contents = {}
@@ -111,6 +114,8 @@ def _episodes(
             contents[f"{stem}.csv"] = files.csv_bytes(result.steps)
             contents[f"{stem}.json"] = files.json_text(result.summary).encode()
             contents[f"{stem}.png"] = png_bytes(day_figure(result))
+            if result.events:
+                contents[f"{stem}-frequency.png"] = png_bytes(dips_figure(result))
         if len(results) > 1:
             contents["compare.csv"] = files.csv_bytes(side_by_side(results))
             contents["compare.png"] = png_bytes(comparison_figure(results))

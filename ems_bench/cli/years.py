@@ -43,6 +43,7 @@ def year(
     scheduler: c.Scheduler = None,
     json: c.Json = False,
     out: Out = None,
+    secure_frequency: c.Secure = False,
 ) -> None:
     """Run the site's whole year: fuel, money, and the saving against the field rule."""
     from ..report import sections
@@ -50,7 +51,8 @@ def year(
     from ..tables import text_table
     from ..year.run import FIELD_RULE, run_year
 
-    settings = c.given(epsilon=epsilon, derating=derating, target_lhp=lhp) | c.key_values("--setting", setting)
+    settings = c.given(epsilon=epsilon, derating=derating, target_lhp=lhp, secure_frequency=secure_frequency or None)
+    settings |= c.key_values("--setting", setting)
     what: dict[str, Any] = {"changes": c.key_values("--set", changes), "settings": settings, "days": days, "base": base}
     where: dict[str, Any] = {"seed": seed, "out": out, "workers": workers, "scheduler": scheduler}
     with _resumable(out) as progress:
@@ -83,16 +85,21 @@ def size(
     scheduler: c.Scheduler = None,
     json: c.Json = False,
     out: Out = None,
+    secure_frequency: c.Secure = False,
+    max_insecure: Annotated[
+        float | None, Option(help="The highest insecure share of the time, as a fraction. The site must state inertia.")
+    ] = None,
 ) -> None:
-    """Find the sizes with the lowest net present cost, within limits on shedding and LHP."""
+    """Find the sizes with the lowest net present cost, within limits on shedding, LHP and insecurity."""
     from ..report import sizing as texts
     from ..report import words
     from ..tables import text_table
     from ..year.sizing import run_sizing
 
-    settings = c.given(target_lhp=lhp) | c.key_values("--setting", setting)
+    settings = c.given(target_lhp=lhp, secure_frequency=secure_frequency or None)
+    settings |= c.key_values("--setting", setting)
     what: dict[str, Any] = {"changes": c.key_values("--set", changes), "settings": settings, "days": days, "base": base}
-    what |= {"max_shed": max_shed, "max_lhp": max_lhp, "seed": seed}
+    what |= {"max_shed": max_shed, "max_lhp": max_lhp, "max_insecure": max_insecure, "seed": seed}
     axes = c.key_values("--vary", vary, _values)
     with _resumable(out) as progress:
         results = run_sizing(

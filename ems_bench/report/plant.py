@@ -28,7 +28,9 @@ def plant_cells(system: System) -> Cells:
                 [name, _terms((source.capacity_kw, "{} kW")), _terms(*prices, (source.life_years, "lasts {} years"))]
             )
     for unit in system.generators:
-        size = _terms((unit.max_kw, "generator of {} kW"), (unit.min_kw, "at least {} kW"))
+        size = _terms(
+            (unit.max_kw, "generator of {} kW"), (unit.min_kw, "at least {} kW"), (unit.inertia_seconds, "inertia {} s")
+        )
         fuel = (
             (unit.full_load_cost_per_kwh, "fuel {} a kWh at full load"),
             (unit.capital_cost_per_kw, "bought at {} a kW"),
@@ -41,11 +43,17 @@ def plant_cells(system: System) -> Cells:
             (own.replacement_cost_per_kwh, "replaced at {} a kWh"),
             (own.upkeep_per_kwh_year, "upkeep {} a kWh and year"),
         )
-        size = _terms((own.energy_kwh, "store of {} kWh"), (own.power_kw, "{} kW"))
+        size = _terms(
+            (own.energy_kwh, "store of {} kWh"), (own.power_kw, "{} kW"), (own.inertia_seconds, "inertia {} s")
+        )
         rows.append([own.name, size, _terms(*prices, *wear, (own.shelf_life_years, "lasts at most {} years"))])
     if system.heat:
         rows.append(
             ["Heat", _terms((system.heat.power_kw, "{} kW")), _terms((system.heat.value_per_kwh, "worth {} a kWh"))]
+        )
+    for relay in system.relays:
+        rows.append(
+            ["Relay", f"sheds {relay.sheds:.0%} after {relay.delay_seconds:g} s under {relay.below_hz:g} Hz", ""]
         )
     if system.fuel_price_per_litre:
         rows.append(["Fuel", "", _terms((system.fuel_price_per_litre, "{} a litre"))])

@@ -30,6 +30,7 @@ _MONTHLY = (
     ("heat_kwh", "Heat, MWh", 1000, ",.1f"),
     ("shed_kwh", "Not served, kWh", 1, ",.0f"),
     ("lhp", "LHP", 1, ".2%"),
+    ("insecure_share", "Insecure", 1, ".2%"),
     ("battery_life_years", "Battery life, years", 1, ".1f"),
 )
 
@@ -77,7 +78,8 @@ def totals_cells(results: Sequence[Record], names: Sequence[str]) -> Cells:
 
 
 def months_cells(result: Record) -> Cells:
-    shown = [column for column in _MONTHLY if result[column[0]] or column[0] in ("shed_kwh", "lhp")]
+    always = {"shed_kwh", "lhp", "insecure_share"} & set(result)
+    shown = [column for column in _MONTHLY if result.get(column[0]) or column[0] in always]
     rows = [
         [own.get("month", "Year")[: 4 if own is result else 3]]
         + ["" if own[key] is None else format(own[key] / by, form) for key, _, by, form in shown]

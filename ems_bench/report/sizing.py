@@ -28,7 +28,8 @@ def answer(results: Sequence[Record]) -> str:
 def meaning(results: Sequence[Record]) -> list[str]:
     best = results[0]
     run = f"It is run by {words.policy_text(best['policy'])}. {words.RUNNING_COST}"
-    return [run, *words.money_lines(best), words.supply_text(best["shed_kwh"], best["demand_kwh"], best["lhp"])]
+    supply = words.supply_text(best["shed_kwh"], best["demand_kwh"], best["lhp"])
+    return [run, *words.money_lines(best), supply, *words.frequency_lines(best)]
 
 
 def certainty(results: Sequence[Record]) -> list[str]:
@@ -70,6 +71,7 @@ def fuel_cells(best: Record) -> Cells:
 
 
 def sizes_cells(results: Sequence[Record]) -> Cells:
+    is_dynamic = any("insecure_share" in own for own in results)
     rows = [
         [
             words.size_text(own["set"]),
@@ -78,16 +80,27 @@ def sizes_cells(results: Sequence[Record]) -> Cells:
             f"{own['renewable_share'] or 0:.0%}",
             f"{own['shed_kwh'] / own['demand_kwh']:.2%}",
             f"{own['lhp']:.2%}",
+            *([f"{own['insecure_share']:.2%}" if "insecure_share" in own else ""] if is_dynamic else []),
             own["stage"] + " ✗" * (not own["within_limits"]),
         ]
         for own in results
     ]
-    return ["Size", "Net present cost", "To buy", "Renewable share", "Not served", "LHP", "Stage"], rows
+    return [
+        "Size",
+        "Net present cost",
+        "To buy",
+        "Renewable share",
+        "Not served",
+        "LHP",
+        *["Insecure"] * is_dynamic,
+        "Stage",
+    ], rows
 
 
 def sizes_caption(best: Record) -> str:
     shed, lhp = (100 * best["limits"][key] for key in ("max_shed", "max_lhp"))
-    limits = f"{shed:g}% of demand not served, and an LHP of {lhp:g}%"
+    insecure = [f"{100 * own:g}% of the time insecure" for key, own in best["limits"].items() if key == "max_insecure"]
+    limits = words.listed([f"{shed:g}% of demand not served", f"an LHP of {lhp:g}%", *insecure])
     text = f"In {best['currency']}. ✗ marks a size beyond the limits: {limits}. Costs from the screen and the trial are"
     return f"{text} estimates, moved by as much as the best size's estimate was off."
 

@@ -80,6 +80,19 @@ def supply_text(shed_kwh: float, demand_kwh: float, lhp: float) -> str:
     return f"{lost if shed_kwh >= 1 else 'All demand is served'}. {hits}"
 
 
+def frequency_lines(figures: Mapping[str, Any], when: str = "In a year") -> list[str]:
+    """Empty for a site that states no inertia."""
+    if "insecure_share" not in figures:
+        return []
+    risk = f"For {percent(figures['insecure_share'])} of the time the plant is insecure: the loss of a running "
+    risk += "generator would make the relays shed load."
+    if figures["lowest_frequency_hz"] > 0:
+        course = f"there is no blackout, and frequency never falls below {figures['lowest_frequency_hz']:.2f} Hz"
+    else:
+        course = f"the site goes black {counted(max(round(figures['blackouts']), 1), 'time')}"
+    return [f"{risk} {when}, {course}."]
+
+
 def money_lines(result: Record) -> list[str]:
     years, rate = result["economics"]["years"], result["economics"]["discount_rate"]
     currency, cost = result["currency"], result["cost_of_energy"]

@@ -41,7 +41,9 @@ def meaning(results: Sequence[Record]) -> list[str]:
     supply = words.supply_text(best["shed_kwh"], best["demand_kwh"], best["lhp"])
     if others := [f"{words.percent(own['lhp'])} under “{own['policy']}”" for own in results if own is not best]:
         supply += f" It is {words.listed(others)}."
-    return [words.RUNNING_COST, supply, *(words.money_lines(best) if "economics" in best else [])]
+    money = words.money_lines(best) if "economics" in best else []
+    when = "On the days that were run, scaled to a year" if "intervals" in best else "In a year"
+    return [words.RUNNING_COST, supply, *words.frequency_lines(best, when), *money]
 
 
 def certainty(results: Sequence[Record]) -> list[str]:

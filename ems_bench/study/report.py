@@ -16,7 +16,8 @@ from .verdict import Verdict
 _TERMS = (
     "Means over the test episodes. Adjusted cost is the running cost; total cost leaves out the change in stored "
     "energy. Derating is the share of each rating that is kept free, and ε the reserve in standard deviations. Δf is "
-    "the deviation of frequency. The bound is a cost that no policy can go below, even with perfect foresight."
+    "the deviation of frequency; any lowest and steepest figures are the worst of all episodes. The "
+    "bound is a cost that no policy can go below, even with perfect foresight."
 )
 _NAMED_DAYS = 20
 
@@ -73,7 +74,10 @@ def _tables(result: StudyResult, verdict: Verdict, currency: str) -> list[str]:
 def _first_screen(verdicts: list[Verdict]) -> list[str]:
     parts = []
     for verdict in verdicts:
-        parts += [tag("p", verdict.answer(), "answer"), page.bullets([verdict.supply(), verdict.certainty()])]
+        parts += [
+            tag("p", verdict.answer(), "answer"),
+            page.bullets([verdict.supply(), *verdict.frequency(), verdict.certainty()]),
+        ]
     lines = [words.RUNNING_COST + " The price of buying the plant is not counted."]
     for verdict in verdicts:
         site = f"{verdict.summary['site']}: " * (len(verdicts) > 1)

@@ -17,7 +17,9 @@ from ..statistics import mean_interval, paired_difference
 INDEX = "study.json"
 INDEX_FORMAT_VERSION = 1
 COMPARED = ("adjusted_cost", "total_cost", "degradation_cost", "lhp", "starts", "shed_kwh", "curtailed_kwh")
+_COMPARED_IF_KNOWN = ("insecure_share",)
 
+_EXTREMES = {"lowest_frequency_hz": "min", "largest_rocof_hz_per_s": "max"}  # over the days, in place of a mean
 _NOT_AVERAGED = ("seed", "hours", "format_version")
 
 
@@ -67,12 +69,14 @@ class StudyResult:
         for case in self.cases:
             days = self._days(case).drop(columns=[*_identity(case), *_NOT_AVERAGED], errors="ignore")
             numbers = days.select_dtypes("number").dropna(axis=1, how="all")
-            intervals = {f"{key}_ci": mean_interval(numbers[key])[1] for key in COMPARED if key in numbers}
+            compared = [key for key in COMPARED + _COMPARED_IF_KNOWN if key in numbers]
+            intervals = {f"{key}_ci": mean_interval(numbers[key])[1] for key in compared}
+            extremes = {key: numbers[key].agg(how) for key, how in _EXTREMES.items() if key in numbers}
             if "lower_bound" in numbers and (numbers["lower_bound"] > 0).all():
                 numbers["above_bound"] = numbers["adjusted_cost"].sum() / numbers["lower_bound"].sum() - 1
             if "battery_life_years" in numbers:  # wear adds up over days, and life is its inverse
                 numbers["battery_life_years"] = 1 / (1 / numbers["battery_life_years"]).fillna(0).mean()
-            rows.append(_identity(case) | {"days": len(days)} | numbers.mean().to_dict() | intervals)
+            rows.append(_identity(case) | {"days": len(days)} | numbers.mean().to_dict() | extremes | intervals)
         return pd.DataFrame(rows)
 
     @cached_property
@@ -82,7 +86,8 @@ class StudyResult:
             if _are_comparable(baseline, case):
                 both = paired_days(self, case, baseline)
                 names = {"site": case["site"], "case": case_name(case), "baseline": case_name(baseline)}
-                for metric in COMPARED if len(both) else ():
+                known = [key for key in _COMPARED_IF_KNOWN if both.filter(like=key).notna().all().sum() == 2]
+                for metric in (*COMPARED, *known) if len(both) else ():
                     rows.append(
                         names | {"metric": metric} | paired_difference(both[metric], both[f"{metric}_baseline"])
                     )

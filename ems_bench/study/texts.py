@@ -26,6 +26,11 @@ _COLUMNS = (
     ("above_bound", "Above bound", ".1%"),
     ("max_frequency_deviation_hz", "Largest Δf, Hz", ".2f"),
     ("seconds_outside_band", "Off band, s", ",.0f"),
+    ("insecure_share", "Insecure", ".2%"),
+    ("lowest_frequency_hz", "Lowest f, Hz", ".2f"),
+    ("largest_rocof_hz_per_s", "Steepest, Hz/s", ".2f"),
+    ("relay_trips", "Relay trips", ".1f"),
+    ("blackouts", "Blackouts", ".2f"),
     ("renewable_share", "Renewable", ".1%"),
     ("fuel_litres", "Fuel, L", ",.0f"),
     ("co2_kg", "CO₂, kg", ",.0f"),
@@ -42,6 +47,10 @@ BRIEF = (
     "adjusted_cost",
     "adjusted_cost_ci",
     "above_bound",
+    "insecure_share",
+    "lowest_frequency_hz",
+    "largest_rocof_hz_per_s",
+    "blackouts",
     "days",
 )
 

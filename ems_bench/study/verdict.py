@@ -60,6 +60,11 @@ class Verdict:
         risk = ", so some of the saving comes from taking more risk" * is_unlike
         return f"{text} The other's is {words.percent(other)}{risk}."
 
+    def frequency(self) -> list[str]:
+        figures = self._means.loc[case_name(self.best)].dropna().to_dict()
+        blackouts = figures.get("blackouts", 0) * figures["days"]
+        return words.frequency_lines(figures | {"blackouts": blackouts}, "In the episodes that were run")
+
     def certainty(self) -> str:
         episodes = words.counted(len(self.best["episodes"]), "episode")
         text = f"The year is scaled up from {episodes} of {self.summary['hours']:g} hours."

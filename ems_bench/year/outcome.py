@@ -93,7 +93,7 @@ class Year:
     def _tally(self, sums: Floats, among: Any = slice(None)) -> Tally:
         sums = np.where(self.days.columns == "drawn_kwh", sums, np.maximum(sums, 0))
         tally = dict(zip(self.days.columns, sums.tolist(), strict=True))
-        return tally | {key: max(self.days[key][among], default=0.0) for key in LARGEST}
+        return tally | {key: max(self.days[key][among], default=0.0) for key in LARGEST if key in tally}
 
     def half_width(self, replicates: list[float]) -> float:
         """Of a figure's 95% interval, by the jackknife."""

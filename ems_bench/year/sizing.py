@@ -26,6 +26,7 @@ SCREEN, TRIAL, YEAR = "screen", "trial", "year"
 _MOST_SIZES = 2000
 _SCREEN_DAYS = 48
 _FINALISTS, _ROUNDS = 4, 3  # later rounds try the leader's neighbours
+_MOST_ROUNDS = 8  # while the leader is beyond the limits
 _MOST_CONFIRMED = 2  # should the first break a limit over the year
 _FUEL_FACTORS = (0.5, 0.75, 1.0, 1.5, 2.0)
 
@@ -55,6 +56,7 @@ class Search:
     settings: Mapping[str, Mapping[str, Any]]  # by policy
     max_shed: float
     max_lhp: float
+    max_insecure: float = 1.0
 
     @property
     def rule(self) -> str:
@@ -62,9 +64,11 @@ class Search:
 
     def excess(self, size: Size, stage: str) -> float:
         """How far it lies beyond the limits. A rule's LHP says little of another policy's."""
-        found = size.figures(stage)
-        lhp = found["lhp"] if size.years[stage].case.policy == self.policy else 0
-        return float(max(found["shed_kwh"] / found["demand_kwh"] - self.max_shed, 0) + max(lhp - self.max_lhp, 0))
+        found, is_own = size.figures(stage), size.years[stage].case.policy == self.policy
+        excesses = [found["shed_kwh"] / found["demand_kwh"] - self.max_shed, is_own * found["lhp"] - self.max_lhp]
+        if is_own or not self.settings[self.policy].get("secure_frequency"):
+            excesses.append(found.get("insecure_share", 0) - self.max_insecure)
+        return float(sum(max(own, 0) for own in excesses))
 
     def ranked(self, sizes: Sequence[Size], stage: str) -> list[Size]:
         reached = [size for size in sizes if stage in size.years]
@@ -82,11 +86,11 @@ class Search:
         screened = self.ranked(sizes, SCREEN)
         chosen = None if self.rule == self.policy else self.simulation.choose_days(screened[0].system, days)
         waiting = screened
-        for turn in range(1, _ROUNDS + 1):
+        for turn in range(1, _MOST_ROUNDS + 1):
             self.run(waiting[:_FINALISTS], TRIAL, chosen, f"trying the best, round {turn}")
             leader = self.ranked(sizes, TRIAL)[0]
             waiting = [size for size in screened if TRIAL not in size.years and _are_neighbours(size, leader)]
-            if not waiting:
+            if not waiting or (turn >= _ROUNDS and not self.excess(leader, TRIAL)):
                 break
         for size in self.ranked(sizes, TRIAL)[:_MOST_CONFIRMED]:
             if size is not leader and self.excess(size, TRIAL):
@@ -190,6 +194,7 @@ def run_sizing(
     settings: Mapping[str, Any] | None = None,
     max_shed: float = 0.001,
     max_lhp: float = 0.05,
+    max_insecure: float | None = None,
     days: int = 12,
     base: str | None = None,
     seed: int = 0,
@@ -200,12 +205,16 @@ def run_sizing(
 ) -> list[Record]:
     """A dictionary for each combination of `vary`, best first. The rest is as for `run_year`.
 
-    `max_shed` is a share of demand. The best few sizes are tried on `days` days.
+    `max_shed` is a share of demand, and `max_insecure` one of the time. The best few sizes are tried on `days` days.
     """
     check_count("days", days)
     limits = {"max_shed": check_range("max_shed", max_shed, 0), "max_lhp": check_range("max_lhp", max_lhp, 0)}
     variants, axes = Variants(site, changes), _axes(vary)
     sizes, own_settings = _sizes(variants, axes), registry.share_settings([policy, FIELD_RULE], settings or {})
+    if max_insecure is not None:
+        limits["max_insecure"] = check_range("max_insecure", max_insecure, 0, 1)
+        if not all(size.system.has_dynamics for size in sizes):
+            raise InputError("max_insecure: the site should state inertia_seconds for every generator")
     for name, own in own_settings.items():
         registry.make_policy(name, sizes[0].system, **own)
     _, base_system = variants.base(base, sizes[0].changes)

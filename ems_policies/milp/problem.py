@@ -11,6 +11,8 @@ from microgrid_env import System
 from microgrid_env.horizon import HORIZON, INTERVAL_MINUTES, LEAD_MINUTES, SOURCES, Floats
 from microgrid_env.interface import Observation
 
+from .support import Support, fit_support
+
 HOURS = INTERVAL_MINUTES / 60
 RESERVE_INTERVALS = 18  # the first 5 hours, section V-A
 DROOP_INTERVALS = 6
@@ -70,6 +72,16 @@ class Problem:
     def below_kw(self) -> Floats:
         """How far under its minimum each generator can go."""
         return np.array([g.min_kw - g.floor_kw for g in self.system.generators])
+
+    @cached_property
+    def support(self) -> Support:
+        return fit_support(self.system)
+
+    @property
+    def lone_loss_kw(self) -> float:
+        """What the loss of the last generator counts as, where no battery forms the grid."""
+        formed = any(b.grid_forming for b in self.system.batteries)
+        return 0.0 if formed or not self.system.generators else self.system.mean_demand_kw
 
     @cached_property
     def energy_kwh(self) -> Floats:

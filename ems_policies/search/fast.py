@@ -22,7 +22,8 @@ _EARLIER = np.searchsorted(LEAD_MINUTES, LEAD_MINUTES + STEP_MINUTES, side="righ
 
 # Shares are of the plan's cost or, on a day that costs little, of a tenth of its demand's worth in fuel.
 _FUEL_SHARE = 0.1
-_TOO_LOW, _TOO_HIGH = 0.01, 0.03  # the sketch is in doubt if its estimate of its own plan is this far off,
+_TRUSTED = 0.01, 0.03  # the sketch is in doubt if its estimate of its own plan is this much too low or too high,
+_SECURING = 0.05, 0.05  # or this much with `secure_frequency`, whose dear penalty magnifies harmless errors,
 _BEATEN = 0.003  # or if moves find a plan that costs this much less
 _REGRETS = 0.0, 0.003  # after a narrow sweep and a wide one: detours thought to cost this much more are not priced,
 _DETOUR_FAILURES = 1  # nor are any after this many that did not help
@@ -49,6 +50,7 @@ class FastSearch:
         self._problem, self._pricer = problem, pricer
         self._on_columns = matrices.columns("on").reshape(-1, HORIZON)
         self._proposer = Proposer(problem, matrices)
+        self._too_low, self._too_high = _SECURING if matrices.has("insecure_kw") else _TRUSTED
         self.paid_after = 0.0  # for the next step's memory
 
     def find(self, values: Values, memory: Memory) -> Commitment | None:
@@ -63,7 +65,7 @@ class FastSearch:
         found = self._proposer.propose(numbers, values, must, may, shifted, narrowly)
         trusted = found is not None and trials.price(found.best) and self._proposer.is_faithful
         if found is not None:
-            trusted = trusted and -_TOO_LOW <= (found.estimate - trials.cost) / trials.scale <= _TOO_HIGH
+            trusted = trusted and -self._too_low <= (found.estimate - trials.cost) / trials.scale <= self._too_high
             briefly = trusted if self._proposer.is_faithful else not is_audit
             _try_detours(trials, found, _REGRETS[not narrowly] if briefly else None)
         if shifted is not None and trials.may_pay(shifted):

@@ -104,7 +104,8 @@ class System(Settings):
     @model_validator(mode="after")
     def _dynamics_are_whole(self) -> Self:
         if not self.has_dynamics:
-            for table in (self, *self.generators, *self.batteries):
+            tables: list[Settings] = [self, *self.generators, *self.batteries]
+            for table in tables:
                 for key, field in type(table).model_fields.items():
                     if key in _NEED_INERTIA and getattr(table, key) != field.default:
                         raise ValueError(

@@ -14,7 +14,10 @@ from ...milp.problem import HOURS, REGULATION, Problem
 from ..money import in_search_money
 
 _LIMITS = ("min_kw", "max_kw", "gain_kw", "min_down_minutes", "min_up_minutes")
-_UNIT = record_type((*_LIMITS, "cost_per_kwh", "no_load_cost_per_hour", "start_cost", "stop_cost"))
+_SUPPORT = ("start_kw", "slope", "most_kw")
+_UNIT = record_type(
+    (*_LIMITS, *_SUPPORT, "rated_kw", "cost_per_kwh", "no_load_cost_per_hour", "start_cost", "stop_cost")
+)
 
 _ENERGY_MARKUP = 1.2  # stored energy is worth the marginal fuel, and a little for the no-load cost that it saves
 # Fine levels of stored energy pay only where the battery is large beside the demand.
@@ -45,6 +48,10 @@ class Fleet(NamedTuple):
     down_shortfall_price: float
     terminal_price: float
     uncovered_price: float  # 0 unless the loss of a generator is to be covered
+    insecure_price: float  # 0 unless frequency is to be secure
+    battery_support: tuple[float, float, float]  # as a unit's
+    battery_rated_kw: float
+    lone_loss_kw: float
     longest_minutes: float  # of the minimum up and down times
     levels: int  # how finely labels are told apart by stored energy
 
@@ -86,6 +93,11 @@ def read_fleet(problem: Problem, matrices: Matrices, cost: Floats) -> Fleet:
         units[name] = limit
     units["cost_per_kwh"], units["no_load_cost_per_hour"] = price("generator_kw"), price("on")
     units["start_cost"], units["stop_cost"] = price("start", hourly=False), price("stop", hourly=False)
+    units["rated_kw"], support = [g.max_kw for g in system.generators], np.zeros((3, len(system.unit_names)))
+    if matrices.has("insecure_kw"):
+        support = np.array([getattr(problem.support, name) for name in _SUPPORT])
+    units["start_kw"], units["slope"], units["most_kw"] = support[:, :count]
+    start_kw, slopes, most_kw = support[:, count:].tolist()
 
     shares = problem.energy_kwh / (problem.energy_kwh.sum() or 1)
     discharge_efficiency = np.array([b.discharge_efficiency for b in system.batteries])
@@ -115,6 +127,10 @@ def read_fleet(problem: Problem, matrices: Matrices, cost: Floats) -> Fleet:
         down_shortfall_price=float(shortfall_price(DOWN)),
         terminal_price=float(np.max(price("off_target_kwh", hourly=False))),
         uncovered_price=float(price("uncovered_kw")),
+        insecure_price=float(price("insecure_kw")),
+        battery_support=(float(sum(start_kw)), float(min(slopes, default=0)), float(sum(most_kw))),
+        battery_rated_kw=float(sum(b.power_kw for b in system.batteries)),
+        lone_loss_kw=float(problem.lone_loss_kw),
         longest_minutes=float(problem.minimum_minutes.max(initial=0)),
         levels=count_levels(problem),
     )

@@ -91,6 +91,9 @@ def _cost_from(fleet: Fleet, point: Any, stored_kwh: float) -> float:
     if point.backup_kw > 0:
         covered_kw = min(fleet.battery_kw, stored_kwh * fleet.discharge_efficiency / RIDE_THROUGH_HOURS)
         cost += fleet.uncovered_price * point.hours * max(point.backup_kw - covered_kw, 0.0)
+    if point.dip_kw > 0:
+        lasting_kw = stored_kwh * fleet.discharge_efficiency / RIDE_THROUGH_HOURS
+        cost += fleet.insecure_price * point.hours * max(point.dip_kw - lasting_kw, 0.0)
     return cost
 
 
@@ -137,7 +140,7 @@ def _estimate_sets(fleet: Fleet, lattice: Lattice, h: int, interval: Interval, s
             for point in lattice.points[: fill_rough_points(lattice.points, fleet, interval, sets[k])]:
                 base = score - fleet.energy_price * point.gain_kwh
                 sure = min(sure, base + _cost_from(fleet, point, stored_kwh))
-                wanted_kwh = capacity_kwh if point.backup_kw > 0 else stored_kwh
+                wanted_kwh = capacity_kwh if max(point.backup_kw, point.dip_kw) > 0 else stored_kwh
                 suitable_kwh = clip(wanted_kwh, point.needs_kwh, capacity_kwh - point.needs_room_kwh)
                 suitable_kwh = clip(suitable_kwh, 0.0, capacity_kwh)
                 hopeful = min(hopeful, base + _cost_from(fleet, point, suitable_kwh))
@@ -296,6 +299,7 @@ def sweep(fleet: Fleet, outlook: Outlook, lattice: Lattice) -> None:
             outlook.need_kw[h],
             outlook.droop[h],
             fleet.uncovered_price > 0 and h < RESERVE_INTERVALS,
+            fleet.insecure_price > 0 and h < RESERVE_INTERVALS,
         )
         lattice.counts[h + 1] = 0
         _estimate_sets(fleet, lattice, h, interval, sets)

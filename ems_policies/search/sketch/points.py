@@ -9,8 +9,9 @@ from microgrid_env.compiled import clip, hot, jit, record_type
 from microgrid_env.horizon import Floats
 
 from .fleet import Fleet
+from .security import lone_loss_kw, support_of, wanted_support_kw
 
-POINT = record_type(("cost", "gain_kwh", "needs_kwh", "needs_room_kwh", "room_price", "backup_kw", "hours"))
+POINT = record_type(("cost", "gain_kwh", "needs_kwh", "needs_room_kwh", "room_price", "backup_kw", "dip_kw", "hours"))
 MOST_POINTS = 512
 CURTAILMENT_LEVELS = 17  # columns of the tables of reserve need, from none to all
 LEAST, ALL_DOWN, ALL_UP, SPARE_CHEAPEST = range(4)  # how much reserve the battery holds
@@ -31,9 +32,10 @@ class Interval(NamedTuple):
     demand_kw: float
     renewable_kw: float
     following_kw: float  # the part of that which follows frequency
-    need_kw: Floats  # (2, CURTAILMENT_LEVELS): forecast and regulation reserve
+    need_kw: Floats  # (3, CURTAILMENT_LEVELS): forecast and regulation reserve, and the margin for security
     droop: bool
     covers_loss: bool
+    is_secured: bool
 
 
 class Running(NamedTuple):
@@ -52,6 +54,8 @@ class Running(NamedTuple):
     fixed_cost: float  # per hour
     cheapest_span_kw: float  # the range of the cheapest unit, which it costs most to move
     backup_kw: float  # what the battery must give if the largest unit trips
+    is_secured: bool
+    margin_kw: float
 
 
 @hot
@@ -125,6 +129,8 @@ def running(fleet: Fleet, interval: Interval, mask: int, curtailed: float) -> Ru
         fixed_cost=fixed_cost,
         cheapest_span_kw=span_kw,
         backup_kw=backup_kw,
+        is_secured=interval.is_secured,
+        margin_kw=_need_kw(interval, 2, curtailed),
     )
 
 
@@ -187,6 +193,13 @@ def fill_point(point: Any, fleet: Fleet, hours: float, run: Running, battery_kw:
     hourly_penalty = fleet.shedding_price * shed_kw + fleet.dump_price * max(-spare_kw, 0.0)
     hourly_penalty += fleet.down_shortfall_price * max(down_kw + charge_kw - charge_rating_kw, 0.0)
     hourly_penalty += _droop_shortfall_price(fleet) * max(droop_kw - fleet.battery_kw, 0.0)
+    point.dip_kw = 0.0  # what the battery must give after a loss, for frequency to be secure
+    if run.is_secured:
+        wanted_kw = wanted_support_kw(fleet, run.mask, thermal_kw) + run.margin_kw
+        start_kw, slope, most_kw = fleet.battery_support
+        given_kw = min(support_of(start_kw, slope, most_kw, fleet.battery_rated_kw - battery_kw), wanted_kw)
+        hourly_penalty += fleet.insecure_price * max(wanted_kw - given_kw, lone_loss_kw(fleet, run.mask))
+        point.dip_kw = battery_kw + given_kw
     if holds == SPARE_CHEAPEST:
         down_kw = max(reserve_kw - absorbed_kw - max(thermal_kw - run.low_kw - run.cheapest_span_kw, 0.0), 0.0)
     up_kw = min(reserve_kw if holds == ALL_UP else up_kw, rating_kw - discharge_kw)
@@ -259,7 +272,7 @@ def _corners_kw(run: Running) -> tuple[float, ...]:
 def fill_rough_points(points: NDArray[Any], fleet: Fleet, interval: Interval, mask: int) -> int:
     """A few points, enough to rank one set of units against another."""
     n = 0
-    for level in range(3 if has_reserve(interval) else 1):
+    for level in range(3 if has_reserve(interval) or interval.is_secured else 1):
         helping_kw = fleet.charge_kw if level == 0 else 0.0
         curtailed = _DEEP_CURTAILMENT if level == 2 else _curtailment_for(fleet, interval, mask, helping_kw)
         run = running(fleet, interval, mask, curtailed)
@@ -302,7 +315,9 @@ def fill_points(points: NDArray[Any], fleet: Fleet, interval: Interval, mask: in
         beyond = level > _LEVEL_STEPS  # such levels serve only to shrink the need
         if level == 0 or (not beyond and last > first):
             curtailed = first + (last - first) * level / _LEVEL_STEPS
-        elif beyond and reserve_is_used and last < 1 and (least > _NO_PENALTY or interval.droop):
+        elif (
+            beyond and (reserve_is_used or interval.is_secured) and last < 1 and (least > _NO_PENALTY or interval.droop)
+        ):
             curtailed = last + (1 - last) * (level / _LEVEL_STEPS - 1) ** 2
         else:
             continue

@@ -7,7 +7,7 @@ import numpy as np
 from microgrid_env.compiled import Pinned
 from microgrid_env.horizon import HORIZON, Floats, Ints
 
-from ...milp import balance, batteries, contingency, generators, reserves
+from ...milp import balance, batteries, contingency, generators, reserves, security
 from ...milp.matrices import Instance, Matrices
 from ...milp.problem import DROOP_INTERVALS, RESERVE_INTERVALS, Problem, Values
 from ..money import in_search_money
@@ -43,6 +43,7 @@ _SKETCHED = {
     reserves.add_droop_sharing,
     reserves.add_fixed_need,
     reserves.add_reserve_allocation,
+    security.add_frequency_security,
 }
 
 
@@ -153,8 +154,10 @@ class Proposer:
 
     def _needs(self, values: Values) -> Floats:
         """Each kind's need as more is curtailed, always from the source that adds most to it."""
-        need_kw = np.zeros((HORIZON, 2, CURTAILMENT_LEVELS))
+        need_kw = np.zeros((HORIZON, 3, CURTAILMENT_LEVELS))
         near = need_kw[:RESERVE_INTERVALS].transpose(1, 0, 2)
+        if "margin_kw" in values:
+            near[2] = _curtailed_margin(values)
         if not self._matrices.has("need_plane"):
             near[reserve_rows(self._problem)] = values["full_need_kw"][..., None]
             return need_kw
@@ -163,6 +166,12 @@ class Proposer:
             need_kw[0, 1] += need_kw[0, 0]
             need_kw[0, 0] = 0
         return need_kw
+
+
+def _curtailed_margin(values: Values) -> Floats:
+    """(reserve intervals, levels): as wind and solar are curtailed alike."""
+    renewable_kw = (values["margin_slope"] * values["forecast_kw"][1:, :RESERVE_INTERVALS]).sum(axis=0)
+    return values["margin_kw"][:, None] + renewable_kw[:, None] * np.linspace(1, 0, CURTAILMENT_LEVELS)
 
 
 def _curtailed_needs(values: Values) -> Floats:

@@ -80,5 +80,5 @@ class StepTest:
         self._bus, self._largest = new_bus(system, new_swing(system)), Pinned(_largest_step_kw)
 
     def largest_kw(self, room_kw: Floats, most_kw: float) -> float:
-        """The largest sudden load, up to `most_kw`. Each unit has so much room upward, or is off if that is negative."""
+        """The largest sudden load, up to `most_kw`. Each unit has so much room upward, or is off if negative."""
         return float(self._largest(self._bus, np.array(room_kw, float), float(most_kw)))

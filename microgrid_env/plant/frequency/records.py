@@ -87,7 +87,7 @@ def new_bus(system: System, real: Swing, keeps_log: bool = False) -> Bus:
     generators, batteries, hz = system.generators, system.batteries, system.frequency_hz
     units = np.zeros(len(system.unit_names), MACHINE)
     units["unit"], units["gain_kw"] = range(len(units)), system.droop_gains_kw
-    units["inertia"] = [unit.inertia for unit in (*generators, *batteries)]
+    units["inertia"] = [g.inertia for g in generators] + [b.inertia for b in batteries]
     units["governor_seconds"] = [g.governor_seconds for g in generators] + [b.response_seconds for b in batteries]
     units["forms_grid"] = [True] * len(generators) + [b.grid_forming for b in batteries]
     own = units[: len(generators)]
@@ -100,7 +100,7 @@ def new_bus(system: System, real: Swing, keeps_log: bool = False) -> Bus:
         load_damping=float(system.load_damping),
         first_level=system.first_relay_hz / hz - 1,
         black_level=system.blackout_hz / hz - 1,
-        top_level=float(max((unit.droop for unit in (*generators, *batteries)), default=0)),
+        top_level=float(max([g.droop for g in generators] + [b.droop for b in batteries])),
         restore_seconds=round(60 * system.restore_minutes),
         real=real._replace(machines=units.copy()),
         supposed=new_swing(system),

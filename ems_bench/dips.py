@@ -1,0 +1,76 @@
+"""The figure of an episode's worst dips of frequency."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from microgrid_env import System
+from microgrid_env.drawing import plain
+from microgrid_env.horizon import STEP_SECONDS
+from microgrid_env.interface import Event
+
+from .evaluation import Result
+from .tables import day_name, label_of
+
+_RED = "#d62839"
+_LEAD = 0.05  # of the event's length: the steady state before it
+_NOTE = "One frequency for the whole bus. Voltage, the network and swings between machines are left out."
+
+
+def dips_figure(result: Result) -> Figure:
+    """A column for the worst real event and one for the worst supposed loss, where the episode had them."""
+    system, kinds = result.system, [kind for kind in ("real", "supposed") if kind in result.events]
+    figure = Figure(figsize=(4 + 4 * len(kinds), 6.4), layout="constrained")
+    figure.suptitle(plain(f"{system.name}, {day_name(result.summary)}, {label_of(result.summary)}"))
+    panels = figure.subplots(2, len(kinds), sharex="col", height_ratios=[3, 2], squeeze=False)
+    lines = {}
+    for kind, (frequency, power) in zip(kinds, panels.T, strict=True):
+        event = result.events[kind]
+        frequency.set_title(plain(_title(result, kind, event)), fontsize="medium")
+        end = max(event.milliseconds[-1], 100)
+        milliseconds = np.append(-_LEAD * end, event.milliseconds)
+        _draw_frequency(frequency, system, milliseconds, np.append(event.frequency_hz[0], event.frequency_hz))
+        for u, kw in enumerate(event.unit_kw.T):
+            if kw.any():
+                (lines[plain(system.unit_names[u])],) = power.plot(milliseconds, [kw[0], *kw], color=f"C{u % 10}")
+        power.set(xlim=(-_LEAD * end, 1.02 * end), xlabel="milliseconds", ylabel="kW")
+        power.grid(alpha=0.3)
+    if lines:
+        figure.legend(lines.values(), lines, loc="outside right lower", frameon=False, fontsize="small")
+    figure.supxlabel(_NOTE, fontsize="small", color="dimgrey")
+    return figure
+
+
+def _title(result: Result, kind: str, event: Event) -> str:
+    step, within = divmod(event.second, STEP_SECONDS)
+    second = int(60 * result.steps["minute_of_day"].iloc[step]) + within
+    when = f"{second // 3600 % 24:02}:{second // 60 % 60:02}:{second % 60:02}"
+    when += f" of day {event.second // 86400 + 1}" * (result.summary["hours"] > 24)
+    if event.lost is None:
+        return f"The worst real dip, at {when}"
+    name = result.system.unit_names[event.lost]
+    return (
+        f"The worst real dip: {name} trips at {when}" if kind == "real" else f"Supposed: had {name} tripped at {when}"
+    )
+
+
+def _draw_frequency(axes: Axes, system: System, milliseconds: np.ndarray, hz: np.ndarray) -> None:
+    lit = hz > 0
+    lowest = hz[lit].min(initial=system.frequency_hz)
+    axes.plot(milliseconds[lit], hz[lit], color="black")
+    axes.axhline(system.frequency_hz, color="grey", linewidth=0.6)
+    levels = [(relay.below_hz, f"relay at {relay.below_hz:g} Hz sheds {relay.sheds:.0%}") for relay in system.relays]
+    if not lit.all() or not levels or lowest < min(levels)[0]:
+        levels.append((system.blackout_hz, f"blackout at {system.blackout_hz:g} Hz"))
+    for level, text in levels:
+        axes.axhline(level, color=_RED, linestyle="--", linewidth=0.9)
+        axes.text(0.99, level, text, transform=axes.get_yaxis_transform(), ha="right", va="bottom", color=_RED, size=8)
+    if lit.all():
+        at, text = milliseconds[hz.argmin()], f"{lowest:.2f} Hz after {max(milliseconds[hz.argmin()], 0):,.0f} ms"
+    else:
+        at, lowest, text = milliseconds[-1], system.blackout_hz, f"black after {milliseconds[-1]:,.0f} ms"
+    axes.plot(at, lowest, "o", color="black", markersize=4, label=text)
+    axes.legend(loc="upper right", fontsize="small", framealpha=0.9)
+    axes.margins(y=0.15)
+    axes.set_ylabel("Hz")
+    axes.ticklabel_format(axis="y", useOffset=False)
