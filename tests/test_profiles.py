@@ -1,5 +1,6 @@
 """Generated days, replayed data and forecasts."""
 
+import gymnasium as gym
 import numpy as np
 import pytest
 from helpers import action, measured_system, outside_file, seconds_of
@@ -120,3 +121,20 @@ def test_forecast_errors_follow_table_i_unbiased_and_correlated():
     demand = errors[:, :, 0]
     assert np.corrcoef(demand[..., 20].ravel(), demand[..., 21].ravel())[0, 1] > 0.6
     assert np.corrcoef(demand[:, 1:, 20].ravel(), demand[:, :-1, 20].ravel())[0, 1] > 0.9
+
+
+def test_older_forecasts_tell_nothing_about_the_newest_ones_error():
+    def errors(forecaster):
+        envs = gym.make_vec("microgrid_env/CIGRE-v0", 150, hours=36, threads=1, forecaster=forecaster)
+        idle = {key: np.zeros(space.shape) for key, space in envs.action_space.items()}
+        seen = [envs.reset(seed=2000)[0], *(envs.step(idle)[0] for _ in range(431))]
+        return np.array([obs["demand_forecast_kw"] for obs in seen])
+
+    error = errors(None) / errors(PerfectForecaster()) - 1
+    now = np.arange(216, 432, 24)
+    same_hour = np.array([error[now - 12 * age, :, 18 + age].ravel() for age in range(19)])  # five hours ahead
+    newest, revisions = same_hour[0], np.diff(same_hour, axis=0)
+    assert same_hour.mean(axis=0).std() > newest.std()
+    # Nor does any weighting help: by chance, 18 regressors explain 18 / 1,350 of the variance.
+    explained = revisions.T @ np.linalg.lstsq(revisions.T, newest)[0]
+    assert explained.var() < 0.03 * newest.var()

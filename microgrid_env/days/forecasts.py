@@ -1,24 +1,69 @@
-"""The built-in forecasts: true means on the paper's grid, with Table I's errors; or those from history."""
+"""The built-in forecasts: true means on the paper's grid, with Table I's errors; or those from history.
+
+An error is news that has yet to come. One piece of news comes in each step, and bears on every later step by a
+weight that depends on how far ahead that is. So a revision is independent of the error that is left, and older
+forecasts tell nothing about it.
+"""
+
+import functools
 
 import numpy as np
 
 from ..compiled import clip, jit, total
-from ..horizon import HORIZON, INTERVAL_MINUTES, LEAD_MINUTES, STEP_MINUTES, Floats
+from ..horizon import HORIZON, INTERVAL_MINUTES, LEAD_MINUTES, STEP_MINUTES, STEPS_PER_DAY, Floats
 from ..plant.records import Climate, State
 from .history import from_history
 from .noise import mix, normal
 
 FORECAST_STREAM = 6
+ERRORS, NEWS, SCRATCH = range(3)  # the rows of a source's `State.forecast_noise`
 
-# The paper gives only the errors' size. Their correlation times are assumed.
-_ALONG_MINUTES = 240  # along the horizon
-_BETWEEN_MINUTES = 120  # from one forecast to a later one
-
-_ALONG = np.exp(-np.diff(LEAD_MINUTES, prepend=-np.inf) / _ALONG_MINUTES)
-_FRESH = np.sqrt(1 - _ALONG**2)
-_BETWEEN = float(np.exp(-STEP_MINUTES / _BETWEEN_MINUTES))
 _FIRST_STEP = LEAD_MINUTES // STEP_MINUTES
 _STEPS = INTERVAL_MINUTES // STEP_MINUTES
+_PASSES = 200
+
+
+@functools.lru_cache(maxsize=64)
+def news_weights(errors: tuple[float, ...]) -> tuple[Floats, Floats]:
+    """The weight for each step ahead, fitted to the intervals' standard deviations, and the scale that each needs.
+
+    The scales are within a few percent of 1, unless errors are to shrink with the lead time, which news cannot do.
+    """
+    owner = np.repeat(np.arange(HORIZON), _STEPS)  # weights are alike within an interval
+    effects = np.zeros((HORIZON, STEPS_PER_DAY, HORIZON))  # on interval h's error, of each step's news, by weight
+    for ahead, h in enumerate(owner):
+        effects[h, np.arange(ahead + 1), owner[ahead::-1]] += 1 / _STEPS[h]
+    forms, wanted = effects.transpose(0, 2, 1) @ effects, np.array(errors) ** 2
+    weights = np.sqrt(np.maximum(np.diff(wanted, prepend=0), 1e-4 * wanted) / _STEPS)
+    for _ in range(_PASSES):  # each weight moves by the misses of the intervals that it bears on
+        parts = forms @ weights * weights
+        variances = np.maximum(parts.sum(axis=1), 1e-300)
+        shares = parts / variances[:, None]
+        weights *= np.sqrt(wanted / variances @ shares / np.maximum(shares.sum(axis=0), 1e-300))
+    return weights[owner], np.sqrt(wanted / np.maximum(forms @ weights @ weights, 1e-300))
+
+
+@jit
+def _move_errors(noise: Floats, weights: Floats, key: int, step: int) -> None:
+    """Bring the errors of the next day's steps, and the news of each, up to this step."""
+    errors, news, last = noise[ERRORS], noise[NEWS], STEPS_PER_DAY - 1
+    if step == 0:
+        for ahead in range(STEPS_PER_DAY):
+            news[ahead], errors[ahead] = normal(key, ahead), 0.0
+        for i in range(STEPS_PER_DAY):
+            later, own = errors[i:], news[i]
+            for ahead in range(len(later)):
+                later[ahead] += weights[ahead] * own
+        return
+    arrived = news[0]
+    for ahead in range(last):
+        errors[ahead] = errors[ahead + 1] - weights[ahead + 1] * arrived
+    for ahead in range(last):
+        news[ahead] = news[ahead + 1]
+    news[last] = normal(key, step + last)
+    for i in range(STEPS_PER_DAY):
+        noise[SCRATCH, i] = weights[last - i] * news[i]
+    errors[last] = total(noise[SCRATCH])
 
 
 @jit
@@ -32,16 +77,12 @@ def fill_forecast(out: Floats, climate: Climate, state: State, env: int) -> None
                 out[source * HORIZON + h] = from_history(usual, recent, source, step, h, climate.ceiling_kw[source])
         return
     key = mix(state.key[env], FORECAST_STREAM)
-    kept = _BETWEEN if step > 0 else 0.0
-    renewed = np.sqrt(1 - kept * kept)
     for source in range(3):
         noise, ceiling_kw = state.forecast_noise[env, source], climate.ceiling_kw[source]
-        shock = 0.0
+        _move_errors(noise, climate.news_weights[source], mix(key, source), step)
         for h in range(HORIZON):
-            shock = _ALONG[h] * shock + _FRESH[h] * normal(key, (step * 3 + source) * HORIZON + h)
-            noise[h] = kept * noise[h] + renewed * shock
-            first = step + _FIRST_STEP[h]
-            actual = min(total(state.mean_kw[env, source, first : first + _STEPS[h]]) / _STEPS[h], ceiling_kw)
+            first, last = _FIRST_STEP[h], _FIRST_STEP[h] + _STEPS[h]
+            actual = min(total(state.mean_kw[env, source, step + first : step + last]) / _STEPS[h], ceiling_kw)
             room = min(actual, ceiling_kw - actual)  # the same on both sides, or the error would be biased
-            error = clip(actual * climate.forecast_error[source, h] * noise[h], -room, room)
-            out[source * HORIZON + h] = min(actual + error, ceiling_kw)
+            error = actual * climate.error_scales[source, h] * total(noise[ERRORS, first:last]) / _STEPS[h]
+            out[source * HORIZON + h] = min(actual + clip(error, -room, room), ceiling_kw)

@@ -12,6 +12,7 @@ from ..site.sources import Demand, Renewable, Source
 from ..site.system import System
 from . import generated, history
 from .detail import fill_intervals
+from .forecasts import news_weights
 from .noise import mix
 
 _SOURCE_STREAM = 10  # plus the source's index; the kernel uses the streams below
@@ -46,10 +47,11 @@ class Profiles:
             cells.flags.writeable = False  # numba needs the three to be of one type
         rate = 1 / np.array([generated.CHARACTER[name].noise_seconds for name in SOURCES])
         bridge = np.sinh(np.outer(rate, np.arange(1, STEP_SECONDS + 1))) / np.sinh(rate * cell_seconds)[:, None]
-        errors = system.forecast_errors() * forecast_errors
+        fitted = [news_weights(tuple(own)) for own in system.forecast_errors() * forecast_errors]
+        weights, scales = map(np.array, zip(*fitted, strict=True))
         self.from_history = forecast_errors and system.forecasts == "history"
         self.climate = Climate(
-            self._ceiling_kw, cell_seconds, tuple(cells_kw), np.exp(-rate), bridge, errors, self.from_history
+            self._ceiling_kw, cell_seconds, tuple(cells_kw), np.exp(-rate), bridge, weights, scales, self.from_history
         )
         self._noise_size = {name: generated.noise_size(name, own.fluctuation) for name, own in system.sources.items()}
         self._ramps: dict[str, tuple[float, ...]] = {}

@@ -146,7 +146,8 @@ class Climate(NamedTuple):
     cells_kw: tuple[Floats, ...]  # measured cells, for sources whose cells are shorter than a step
     memory: Floats  # the noise's correlation from one second to the next
     bridge: Floats  # (3, 300): how much of a cell's last value shows in each earlier second
-    forecast_error: Floats  # (3, 37)
+    news_weights: Floats  # (3, 288): see days/forecasts.py
+    error_scales: Floats  # (3, 37)
     from_history: bool
 
 
@@ -159,7 +160,7 @@ class State(NamedTuple):
     mean_kw: Floats  # (n, 3, steps + a day)
     spread: Floats  # (n, 3, steps + 1): relative size of the 1-s noise at each step's start
     first_cell: Ints  # (n, 3)
-    forecast_noise: Floats  # (n, 3, 37)
+    forecast_noise: Floats  # (n, 3, 3, 288)
     usual_kw: Floats  # (n, 3, steps + a day) and (n, 3, steps + 1, 3), for forecasts from history; otherwise empty
     recent: Floats
     fails_at: NDArray[np.int16]  # (n, G, steps + 1)

@@ -113,7 +113,7 @@ class Simulator:
             mean_kw=np.zeros((copies, 3, self.steps + STEPS_PER_DAY)),
             spread=np.zeros((copies, 3, self.steps + 1)),
             first_cell=np.zeros((copies, 3), np.int64),
-            forecast_noise=np.zeros((copies, 3, HORIZON)),
+            forecast_noise=np.zeros((copies, 3, 3, STEPS_PER_DAY)),
             usual_kw=np.zeros((copies, 3, (self.steps + STEPS_PER_DAY) * remembers)),
             recent=np.zeros((copies, 3, (self.steps + 1) * remembers, 3)),
             fails_at=np.full((copies, len(system.generators), self.steps + 1), STEP_SECONDS, np.int16),
@@ -187,7 +187,7 @@ class Simulator:
 
     def jump(self, step: int) -> None:
         """Move the first copy's time, and leave its plant as it is."""
-        for earlier in range(max(step - STEPS_PER_DAY, 0), step + 1):  # forecast errors forget more than a day
+        for earlier in range(max(step - 2 * STEPS_PER_DAY, 0), step + 1):  # a day renews the news, another the errors
             self.state.step[0] = earlier
             self._look_ahead(self.plant, self._profiles.climate, self.state, 0)
         self._forecast()
