@@ -7,11 +7,14 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from ems_bench import evaluate, registry
-from experiments.constants import with_dynamics
-from microgrid_env import load_system
+from ems_bench import evaluate, protocol, registry
+from microgrid_env import System, load_system
 
 from .environment import seconds_per_step
+
+
+def with_dynamics(site: str) -> System:
+    return load_system(site, protocol.dynamics(load_system(site).frequency_hz))
 
 
 def _day_of(env: Any, name: str) -> list[Any]:

@@ -1,5 +1,6 @@
 """Tuning a policy to an LHP, as in section V-B of the paper."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from statistics import NormalDist, fmean
@@ -14,6 +15,9 @@ from .running.runner import Progress, Runner
 from .tuning import MOST_RUNS, Knob, best_setting, next_setting, reaches
 
 Day = tuple[int, str | None]  # a seed, and a start
+
+WRECKING_SHARE = 0.002  # of demand
+MOST_DAYS = 10_000
 
 
 def knob_of(policy: str, system: System, target: float) -> Knob:
@@ -51,14 +55,29 @@ class Calibration:
 
     def wanted(self) -> float | None:
         """The setting to run next, or None when all targets are settled."""
-        tried = {setting: fmean(day["lhp"] for day in days) for setting, days in self.runs.items()}
+        wrecking = self._wrecking()
+        tried = {setting: self._mean(setting, "lhp") for setting in self.runs if setting < wrecking}
+        highest = min(round((max(tried, default=0) + wrecking) / 2, self.knob.decimals), self.knob.highest)
         for target in self.targets:
             if target not in self.results and not self.failure:
-                setting = next_setting(self.knob, tried, target)
-                if setting is not None and len(tried) - self._runs_before < MOST_RUNS:
+                setting = next_setting(self.knob._replace(highest=highest), tried, target)
+                if setting is not None and setting not in self.runs and len(self.runs) - self._runs_before < MOST_RUNS:
                     return setting
-                self.results[target], self._runs_before = self._result(tried, target), len(tried)
+                self.results[target], self._runs_before = self._result(tried, target), len(self.runs)
         return None
+
+    def _mean(self, setting: float, key: str) -> float:
+        return fmean(day[key] for day in self.runs[setting])
+
+    def _wrecking(self) -> float:
+        """The least setting tried that sheds clearly more than a lower one. It buys its LHP with the supply."""
+        least = math.inf
+        for setting in sorted(self.runs):
+            share = self._mean(setting, "shed_kwh") / max(self._mean(setting, "demand_kwh"), 1e-9)
+            if share > least + WRECKING_SHARE:
+                return setting
+            least = min(least, share)
+        return math.inf
 
     def episodes(self, setting: float) -> list[Episode]:
         settings = {**self.settings, self.knob.name: setting}
@@ -79,6 +98,9 @@ class Calibration:
             message = f"No setting tried gives an LHP near {target:.2%}. {name} = {setting:g} gives less: {lhp:.2%}."
         if means["shed_kwh"] > 0.001 * means["demand_kwh"]:
             message += f" It sheds {means['shed_kwh'] / means['demand_kwh']:.1%} of the load."
+        if not reaches(lhp, target) and (wrecking := self._wrecking()) < math.inf:
+            share = self._mean(wrecking, "shed_kwh") / self._mean(wrecking, "demand_kwh")
+            message += f" From {wrecking:g} on, settings are left out: that one sheds {share:.1%} of the load."
         return {
             **{key: value for key, value in means.items() if key not in ("seed", "format_version")},
             "policy": self.policy,
@@ -86,7 +108,7 @@ class Calibration:
             "reached": reaches(lhp, target),
             name: setting,
             "message": message,
-            "runs": [{name: setting, "lhp": lhp} for setting, lhp in tried.items()],
+            "runs": [{name: own} | {key: self._mean(own, key) for key in ("lhp", "shed_kwh")} for own in self.runs],
         }
 
 
@@ -118,8 +140,8 @@ def calibrate(
     The result has that setting, `reached`, a `message`, every run, and the means of the days' summaries.
     """
     system = load_system(site)
-    if not seeds:
-        raise InputError("seeds: should name at least one day")
+    if not 1 <= len(seeds) <= MOST_DAYS:
+        raise InputError(f"seeds: should name at least one day, and at most {MOST_DAYS:,}; got {len(seeds):,}")
     Calendar(system, count_steps(hours)).choose(start, seeds[0])
     search = Calibration(system, policy, {}, [lhp], [(seed, start) for seed in seeds], hours)
     with Runner(None, workers, progress=progress) as runner:

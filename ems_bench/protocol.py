@@ -5,14 +5,20 @@ from typing import Any
 
 import pandas as pd
 
-from . import registry
-from .study.results import StudyResult
+from microgrid_env import InputError, load_system
+from microgrid_env.interface import TEST_SEEDS as TEST_SEEDS
+from microgrid_env.interface import TRAINING_SEEDS as TRAINING_SEEDS
 
-TEST_SEEDS = range(1000, 1010)
-TRAINING_SEEDS = range(2000, 2**63)  # an unseeded reset draws from these too
+from . import registry
+from .statistics import paired_difference
+from .study.results import StudyResult
+from .study.texts import means_cells
+from .tables import Cells
+
+MOST_LHP = 0.02  # of an entry that is ranked
+TRACKS = ("plain", "harsh")
 
 # The paper's policies as calibrated to an LHP of 1% on seeds 0 to 4, by experiments/paper/claims.toml.
-# B+DRT cannot reach it on CIGRE, and has the highest derating tried that leaves every generator a range.
 CALIBRATED = {
     "klfn": {"b-drt": {"derating": 0.045}, "r-drp": {"epsilon": 1.785}, "r-agc": {"epsilon": 1.508}},
     "cigre": {"b-drt": {"derating": 0.2756}, "r-drp": {"epsilon": 2.597}, "r-agc": {"epsilon": 2.445}},
@@ -27,15 +33,65 @@ SHOWN = (
     "mean_solve_seconds",
 )
 
+FIRST_ERRORS = {
+    "demand.first_interval_error": 0.03,
+    "wind.first_interval_error": 0.15,
+    "solar.first_interval_error": 0.1,
+}
+LAG = {"agc_time_constant_seconds": 20}
+TRIPS = {"generator.mean_hours_between_trips": 24, "generator.repair_minutes": 30}
+_RELAY_SHARES = (0.975, 0.965, 0.955)  # of nominal frequency
 
-def study_for(site: str, entrants: Sequence[str], built_in: bool) -> dict[str, Any]:
+
+def dynamics(frequency_hz: float) -> dict[str, Any]:
+    """Changes that turn on frequency within the second, with illustrative constants."""
+    relays = [{"below_hz": round(own * frequency_hz, 3), "delay_seconds": 0.1, "sheds": 0.15} for own in _RELAY_SHARES]
+    return {"generator.inertia_seconds": 1.5, "battery.inertia_seconds": 3.0, "relay": relays}
+
+
+def harsh_plant(site: str) -> dict[str, Any]:
+    """The changes to a site on the harsh track."""
+    return FIRST_ERRORS | LAG | TRIPS | dynamics(load_system(site).frequency_hz)
+
+
+def study_for(site: str, entrants: Sequence[str], built_in: bool, track: str = "plain") -> dict[str, Any]:
     """An entrant is always run anew, since it may read weights that no input of the study names."""
+    if track not in TRACKS:
+        raise InputError(f"track: should be {' or '.join(TRACKS)}, got {track!r}")
     names = dict.fromkeys([*(registry.BUILT_IN if built_in else ()), *entrants])
     policies = [{"name": name, "reuse": name in registry.BUILT_IN, **CALIBRATED[site].get(name, {})} for name in names]
-    return {"format_version": 1, "name": "Benchmark", "sites": [site], "days": list(TEST_SEEDS), "policy": policies}
+    study = {"format_version": 1, "name": "Benchmark", "sites": [site], "days": list(TEST_SEEDS), "policy": policies}
+    if track == "harsh":
+        policies += [{"name": "adaptive", "secure_frequency": True}] * built_in
+        study |= {"name": "Benchmark, harsh track", "set": {key: [own] for key, own in harsh_plant(site).items()}}
+    return study
 
 
 def leaderboard(result: StudyResult) -> pd.DataFrame:
-    """Cheapest first. A policy that failed on any day has no rank."""
-    table = result.table
-    return table[table["days"] == len(TEST_SEEDS)].sort_values("adjusted_cost" if "adjusted_cost" in table else "days")
+    """Cheapest first, and those with too high an LHP last, with no `rank`. A policy that failed on any day is left out.
+
+    `against_leader` is the share by which each costs more than the first, with its paired interval.
+    """
+    table = result.table[result.table["days"] == len(TEST_SEEDS)]
+    if table.empty:
+        return table
+    table = table.assign(ranked=table["lhp"] <= MOST_LHP)
+    table = table.sort_values(["ranked", "adjusted_cost"], ascending=[False, True])
+    table["rank"] = table["ranked"].cumsum().where(table["ranked"]).astype("Int64")
+    costs = result.episodes.pivot(index="seed", columns="case", values="adjusted_cost")
+    if table["ranked"].any():
+        found = [paired_difference(costs[case], costs[table["case"].iloc[0]]) for case in table["case"]]
+        for column, key in (("", "difference"), ("_low", "low"), ("_high", "high")):
+            table[f"against_leader{column}"] = [own[f"relative_{key}"] for own in found]
+    return table
+
+
+def board_cells(board: pd.DataFrame) -> Cells:
+    headings, rows = means_cells(board, (*SHOWN, "insecure_share", "blackouts"))
+    cells = []
+    for row, own in zip(rows, board.to_dict("records"), strict=True):
+        name = row[0].removesuffix(f" [{own['variant']}]")
+        ends = [f"{own.get(f'against_leader{end}', 0):+.1%}" for end in ("", "_low", "_high")]
+        gap = "{} [{}, {}]".format(*ends) if "against_leader" in own and own["rank"] != 1 else ""
+        cells.append([name, str(own["rank"]) if own["ranked"] else "none", gap, *row[1:]])
+    return [headings[0], "Rank", "Against the leader [95%]", *headings[1:]], cells

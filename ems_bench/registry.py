@@ -4,15 +4,15 @@ import importlib
 import inspect
 import os
 import sys
-import sysconfig
 from collections.abc import Callable, Mapping, Sequence
-from pathlib import Path
 from types import ModuleType
 from typing import Any
 
 import ems_policies
 from ems_policies import Policy
 from microgrid_env import InputError, System
+
+from .failures import describe, is_users
 
 BUILT_IN: dict[str, Callable[..., Any]] = {
     "b-drt": ems_policies.BaseDerating,
@@ -43,6 +43,8 @@ def find_factory(name: str) -> Callable[..., Any]:
         factory = getattr(importlib.import_module(module_name), attribute)
     except (ImportError, AttributeError, SyntaxError, TypeError) as error:
         raise InputError(f"policy: cannot load {name!r}: {error}") from None
+    except (Exception, SystemExit) as error:
+        raise InputError(f"policy: cannot load {name!r}: {describe(error)}") from None
     if not callable(factory):
         raise InputError(f"policy: {name!r} should be a class or function that takes the system")
     return factory
@@ -74,7 +76,12 @@ def make_policy(name: str, system: System, **settings: Any) -> Policy:
     except TypeError as error:
         allowed = ", ".join(settings_of(name)) or "none"
         raise InputError(f"policy {name}: {error}; its settings are: {allowed}") from None
-    policy = factory(system, **settings)
+    try:
+        policy = factory(system, **settings)
+    except (Exception, SystemExit) as error:
+        if isinstance(error, InputError):
+            raise
+        raise InputError(f"policy {name}: cannot be built: {describe(error)}") from error
     if not all(callable(getattr(policy, method, None)) for method in ("act", "reset")):
         raise InputError(f"policy: {name!r} should return an object with act(obs) and reset()")
     return policy
@@ -87,15 +94,13 @@ def reported_settings(policy: Policy) -> dict[str, float]:
 def own_modules(name: str) -> list[ModuleType]:
     """A plug-in policy's module and those that it imports, as far as they are not installed packages."""
     find_factory(name)
-    installed = [Path(sysconfig.get_path(kind)).resolve() for kind in ("stdlib", "purelib", "platlib")]
     found: list[ModuleType] = []
     waiting: list[Any] = [sys.modules.get(name.partition(":")[0])]
     while waiting:
         module = waiting.pop()
         if not (file := getattr(module, "__file__", None)) or module in found:
             continue
-        ours = module.__name__.partition(".")[0] in ("microgrid_env", "ems_policies", "ems_bench")
-        if not ours and not any(Path(file).resolve().is_relative_to(folder) for folder in installed):
+        if is_users(file):
             found.append(module)
             waiting += [inspect.getmodule(value) for value in vars(module).values()]
     return found

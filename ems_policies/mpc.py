@@ -22,6 +22,7 @@ from .planner import Planner
 logger = logging.getLogger("ems_policies")
 
 GAP = 0.001
+MOST_UNITS = 100
 GEARY = math.sqrt(2 / math.pi)  # mean absolute over standard deviation, for a Gaussian
 _STALE_MINUTES = 60  # after this, a rule does better than an old plan
 _NOT_SECURE = (
@@ -57,6 +58,8 @@ class MilpPolicy:
     ) -> None:
         if problem.terminal not in ("target", "value"):
             raise InputError(f"terminal: should be 'target' or 'value', got {problem.terminal!r}")
+        if (units := len(problem.system.unit_names)) > MOST_UNITS:
+            raise InputError(f"the MILP policies take at most {MOST_UNITS} generators and batteries, got {units}")
         self.notes: list[str] = []  # for a result to show
         stored_days = problem.segment_kwh.sum() * problem.segments / (24 * problem.system.mean_demand_kw)
         if problem.terminal == "target" and stored_days > 1:

@@ -24,7 +24,7 @@ from .search.pricing import Commitment, Pricer
 
 _NOISE = 1e-6
 _NORM_SHARE = 0.0099  # the first interval's reserve need stays within 1% of the norm
-_SECURITY_WEIGHTS = (0.1, 0.01, 1e-6)  # the last is as good as none, and still measures what is lacking
+_LOSS_WEIGHTS = (0.1, 0.01, 1e-6)  # the last is as good as none, and still measures what is lacking
 _SAME_SHEDDING = 0.001
 _HANDOVER_GAP = 0.005  # of branch and bound, when the fast search finds no legal plan
 
@@ -65,16 +65,16 @@ class Planner:
     def plan(self, obs: Observation, scales: Floats | None) -> Plan:
         """Solve. Later steps start from this plan only once it is accepted.
 
-        Shedding can make a plant secure, or save stored energy for that, and no one price rules it out. So a
-        secure plan that sheds is held against the ordinary one, and security weighs less until it sheds no more.
+        Shedding can make a plant safe from a generator's loss, or save stored energy for that, and no one price rules
+        it out. So such a plan that sheds is held against the ordinary one, and the loss weighs less until they agree.
         """
         plan = self._plan(self._values(obs, scales))
-        if not self.matrices.has("insecure_kw") or HOURS @ plan.shed_kw < _NOISE:
+        if not self.matrices.has("loss_weight") or HOURS @ plan.shed_kw < _NOISE:
             return plan
-        solution, ordinary = self.solution, self._plan(self._values(obs, scales, _SECURITY_WEIGHTS[-1]))
+        solution, ordinary = self.solution, self._plan(self._values(obs, scales, _LOSS_WEIGHTS[-1]))
         most_kw = ordinary.shed_kw[0] + _NOISE + _SAME_SHEDDING * ordinary.shed_kw[0]
         most_kwh = (1 + _SAME_SHEDDING) * HOURS @ ordinary.shed_kw + _NOISE
-        for weight in _SECURITY_WEIGHTS:
+        for weight in _LOSS_WEIGHTS:
             if HOURS @ plan.shed_kw <= most_kwh and plan.shed_kw[0] <= most_kw:
                 break
             plan = self._plan(self._values(obs, scales, weight))
@@ -82,10 +82,12 @@ class Planner:
         self.solution = solution
         return plan
 
-    def _values(self, obs: Observation, scales: Floats | None, security_weight: float = 1.0) -> Values:
+    def _values(self, obs: Observation, scales: Floats | None, loss_weight: float = 1.0) -> Values:
         values = self.problem.parameters(obs, scales)
         if self.matrices.has("insecure_kw"):
-            values |= security_parameters(self.problem.system, values["forecast_kw"], security_weight)
+            values |= security_parameters(self.problem.system, values["forecast_kw"])
+        if self.matrices.has("loss_weight"):
+            values["loss_weight"] = np.array([loss_weight])
         return values
 
     def _plan(self, values: Values) -> Plan:

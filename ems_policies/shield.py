@@ -31,15 +31,25 @@ class Shield(gymnasium.Wrapper[Any, Any, Any, Any], gymnasium.utils.RecordConstr
         gymnasium.Wrapper.__init__(self, env)
         if not isinstance(inner := env.unwrapped, MicrogridEnv):
             raise InputError("Shield wraps one environment from gym.make('microgrid_env/...')")
+        wrapper = env
+        while isinstance(wrapper, gymnasium.Wrapper):
+            if isinstance(wrapper, gymnasium.ActionWrapper) or wrapper.action_space != wrapper.env.action_space:
+                name = type(wrapper).__name__
+                raise InputError(f"Shield must see the action that the plant gets: write {name}(Shield(env))")
+            wrapper = wrapper.env
         self._inner, self._dispatcher = inner, Dispatcher(inner.system)
         self._epsilon = check_range("epsilon", epsilon, 0)
+
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
+        obs, info = self.env.reset(seed=seed, options=options)
+        return obs, info | ({"shield": ""} if "corrections" in info else {})  # under `recordable`
 
     def step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
         obs, asked = self._inner.preview(action)
         safe = self._make_safe(obs, asked)
         changes = self._describe(asked, safe)
         result = self.env.step(safe if changes else action)
-        result[4]["shield"] = changes
+        result[4]["shield"] = "; ".join(changes) if isinstance(result[4].get("corrections"), str) else changes
         return result
 
     def _make_safe(self, obs: Observation, asked: Observation) -> Observation:

@@ -4,6 +4,7 @@ from typing import Any
 
 import gymnasium
 import numpy as np
+from gymnasium.error import ResetNeeded
 
 from . import spaces
 from .days.forecasters import Forecaster
@@ -12,10 +13,11 @@ from .errors import InputError
 from .horizon import Floats
 from .plant.orders import TOLERANCE_KW, give_orders, legal_commitment
 from .plant.records import Seconds
-from .plant.simulator import UNSEEDED, Simulator
+from .plant.simulator import UNSEEDED, Simulator, check_reward
 from .plant.step import NOT_FINITE
 from .site.loading import Site, load_system
 from .spaces import Action, Observation
+from .specs import HasSpec
 
 
 def require_site(site: Site | None) -> Site:
@@ -33,7 +35,7 @@ def trace_of(seconds: Seconds) -> dict[str, Floats]:
     return trace | {"curtailed_kw": wind_kw - seconds.wind_kw + solar_kw - seconds.solar_kw}
 
 
-class MicrogridEnv(gymnasium.Env[Any, Any]):
+class MicrogridEnv(HasSpec, gymnasium.Env[Any, Any]):
     """An isolated microgrid, dispatched every 5 minutes and simulated every second.
 
     Action: which generators run, set-points for them and the batteries, the deployed share of wind and
@@ -44,7 +46,8 @@ class MicrogridEnv(gymnasium.Env[Any, Any]):
     Observation: the time, the state of generators and batteries, 24-hour forecasts on 37 intervals, and
     the last interval's fluctuation and limit hits, all in physical units.
 
-    Reward: minus the thermal, ageing and shedding cost of the step, plus the value of its heat.
+    Reward: minus the thermal, ageing and shedding cost of the step, plus the value of its heat. With
+    `reward="adjusted_cost"` it also settles the change in stored energy, and so sums to minus the ranked cost.
 
     Start: the seed picks the day, and seed 0 is the reference day. `options` may set `start`, `soc` and
     `generator_on`. End: by truncation, after `hours`.
@@ -61,16 +64,22 @@ class MicrogridEnv(gymnasium.Env[Any, Any]):
         control: str = "agc",
         record: bool = False,
         hours: float = 24,
-        forecaster: Forecaster | None = None,
+        forecaster: Forecaster | str | None = None,
         render_mode: str | None = None,
+        reward: str = "total_cost",
+        recordable: bool = False,
     ) -> None:
         if render_mode not in (None, "rgb_array"):
             raise InputError(f"render_mode: should be 'rgb_array' or None, got {render_mode!r}")
         self.system = load_system(require_site(site))
         self.control, self.record, self.render_mode = control, record, render_mode
         self._simulator = Simulator(self.system, 1, control, hours, forecaster)
+        self._settles, self._recordable = check_reward(reward), recordable
+        self._stated_steps, self._steps_left = self._simulator.steps, 0
         self._seconds, self._bus = self._simulator.new_seconds(), self._simulator.new_bus()
         self.observation_space = observations = spaces.observation_space(self.system)
+        if recordable and not self.system.batteries:  # Minari cannot read back a box with two axes and no numbers
+            observations["soc_segments"] = observations["soc"]
         self.action_space = actions = spaces.action_space(self.system)
         self._observations, self._actions = spaces.Rows(observations), spaces.Rows(actions)
         self._make_views()
@@ -88,19 +97,29 @@ class MicrogridEnv(gymnasium.Env[Any, Any]):
         super().reset(seed=seed)
         seed = int(self.np_random.integers(*UNSEEDED)) if seed is None else seed
         (start,) = self._simulator.reset([seed], options)
-        info: dict[str, Any] = {"data": describe_data(self.system)}
+        self._steps_left = self._simulator.steps
+        self._day: dict[str, Any] = {"seed": seed}
         if self.system.measured:
-            info["start"] = self._simulator.calendar.iso(start)
-        return self._observe(), info
+            self._day["start"] = self._simulator.calendar.iso(start)
+        if not self._recordable:
+            return self._observe(), {"data": describe_data(self.system), **self._day}
+        info = dict.fromkeys(self._simulator.account_keys, 0.0) | {"corrections": ""} | self._day
+        trace = {key: np.zeros_like(own) for key, own in trace_of(self._seconds).items()}
+        return self._observe(), info | ({"trace": trace} if self.record else {})
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        worth = self._simulator.stored_worth()[0] if self._settles else 0.0
         corrections = self._advance(action)
         info: dict[str, Any] = dict(zip(self._simulator.account_keys, self._accounts.tolist(), strict=False))
         info["corrections"] = corrections
+        if self._recordable:
+            info |= {"corrections": "; ".join(corrections), **self._day}
         if self.record:
             info["trace"] = trace_of(self._seconds)
         reward = -(info["thermal_cost"] + info["degradation_cost"] + info["shedding_cost"] - info["heat_credit"])
-        return self._observe(), reward, False, not self._simulator.steps_left, info
+        if self._settles:
+            reward += float(self._simulator.stored_worth()[0] - worth)
+        return self._observe(), reward, False, not self._steps_left, info
 
     def preview(self, action: Any) -> tuple[Observation, Observation]:
         """The plain observation, and the plain action as the plant would correct it. Nothing is stepped."""
@@ -127,11 +146,14 @@ class MicrogridEnv(gymnasium.Env[Any, Any]):
     def _advance(self, action: Action) -> tuple[str, ...]:
         """Step the plant, and say how it corrected the action."""
         simulator = self._simulator
+        if not self._steps_left:
+            raise ResetNeeded("call reset() before the first step of each episode")
         self._take(action)
         open_turns = simulator.advance(self._seconds, self._bus, 0, 1)
         if open_turns == NOT_FINITE:
             raise self._actions.refuse_not_finite(simulator.state.action[0])
         simulator.finish_step(open_turns)
+        self._steps_left -= 1
         return simulator.corrections[simulator.state.corrections.tobytes()]
 
     def _take(self, action: Action) -> None:

@@ -3,9 +3,10 @@
 It is no promise to users: the names that they can rely on are those of `microgrid_env` itself.
 """
 
+from .cores import count_cores
 from .data.fluctuation import measure_fluctuation
 from .data.series import Series, runs_of
-from .days.calendar import Calendar, Start
+from .days.calendar import TEST_SEEDS, TRAINING_SEEDS, Calendar, Start
 from .days.generated import demand_days, renewable_days
 from .days.profiles import Profiles, describe_data
 from .env import MicrogridEnv
@@ -28,7 +29,9 @@ __all__ = [
     "BUILT_IN",
     "MONEY_KEYS",
     "OBSERVATION_KEYS",
+    "TEST_SEEDS",
     "TOLERANCE_KW",
+    "TRAINING_SEEDS",
     "Battery",
     "Calendar",
     "Codec",
@@ -51,6 +54,7 @@ __all__ = [
     "account_keys",
     "action_space",
     "check_control",
+    "count_cores",
     "count_steps",
     "demand_days",
     "describe_data",

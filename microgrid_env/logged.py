@@ -96,9 +96,13 @@ class LoggedEnv(MicrogridEnv):
         for step in range(steps):
             obs = self._observe()
             began = time.perf_counter()
-            action = act(obs)
-            solve_seconds[step] = time.perf_counter() - began
-            corrections.append(self._advance(action))
+            try:
+                action = act(obs)
+                solve_seconds[step] = time.perf_counter() - began
+                corrections.append(self._advance(action))
+            except (Exception, SystemExit) as error:
+                error.add_note(f"in step {first + step}")
+                raise
             accounts[step] = self._accounts
             fill_units(units[step], seconds.delivered_kw, seconds.orders, on, soc, life_used)
             if detail:
@@ -128,6 +132,7 @@ class LoggedEnv(MicrogridEnv):
     def jump(self, step: int) -> None:
         """Go on from this step of the episode, with the plant as it is."""
         self._simulator.jump(step)
+        self._steps_left = self._simulator.steps - step
 
     def save_plant(self) -> dict[str, Any]:
         """The state of the generators and batteries, in plain numbers."""

@@ -2,32 +2,67 @@
 
 from typing import Any
 
-from gymnasium.vector import VectorEnv
+import numpy as np
+from gymnasium.vector import AutoresetMode, VectorEnv
 from stable_baselines3.common.vec_env import VecEnv
+
+from .errors import InputError
+from .horizon import STEP_SECONDS
 
 
 class StableBaselinesVecEnv(VecEnv):
-    """Wraps `gym.make_vec` of a flat env. Whatever the seed, it trains on unnumbered days, so never on a test day."""
+    """Wraps `gym.make_vec` of a flat env. Whatever the seed, it trains on unnumbered days, so never on a test day.
 
-    def __init__(self, envs: VectorEnv[Any, Any, Any]) -> None:
-        self.envs = envs
+    `options` go to every reset, and those of `set_options` to the next. An episode's last `info` has its
+    `total_cost`, `adjusted_cost` and `lhp`, for `VecMonitor`'s `info_keywords`.
+    """
+
+    def __init__(self, envs: VectorEnv[Any, Any, Any], options: dict[str, Any] | None = None) -> None:
+        if envs.metadata.get("autoreset_mode") == AutoresetMode.SAME_STEP:
+            raise InputError("StableBaselinesVecEnv resets by itself, so leave autoreset_mode at its default")
+        self.envs, self._usual_options = envs, options or {}
         super().__init__(envs.num_envs, envs.single_observation_space, envs.single_action_space)
 
     def reset(self) -> Any:
         if self._seeds[0] is not None:
-            self.envs.reset(seed=self._seeds[0])  # seeds the stream of days, but does not train on that day
+            seeds: Any = list(self._seeds)
+            self.envs.reset(seed=seeds)  # seeds the stream of days, but does not train on that day
+        options = self._options
         self._reset_seeds()
-        return self.envs.reset()[0]
+        self._reset_options()
+        return self._begin(options)
+
+    def _begin(self, options: list[dict[str, Any]]) -> Any:
+        obs = self.envs.reset(options=self._usual_options or None)[0]
+        for env, own in enumerate(options):
+            if own:
+                mask = np.arange(self.num_envs) == env
+                obs = self.envs.reset(options=self._usual_options | own | {"reset_mask": mask})[0]
+        self._cost, self._hit_seconds, self._steps = np.zeros(self.num_envs), np.zeros(self.num_envs), 0
+        self._first_worth = self._worth()
+        return obs
+
+    def _worth(self) -> Any:
+        """Unknown for a vector of single envs, which keeps them out of reach."""
+        return getattr(self.envs.unwrapped, "stored_worth", lambda: np.full(self.num_envs, np.nan))()
 
     def step_async(self, actions: Any) -> None:
         self._actions = actions
 
     def step_wait(self) -> Any:
-        obs, rewards, _, truncated, _ = self.envs.step(self._actions)
+        obs, rewards, _, truncated, info = self.envs.step(self._actions)
+        self._cost += info["thermal_cost"] + info["degradation_cost"] + info["shedding_cost"] - info["heat_credit"]
+        self._hit_seconds += info["limit_hit_seconds"]
+        self._steps += 1
         if not truncated.any():
             return obs, rewards, truncated, [{} for _ in obs]
-        infos = [{"terminal_observation": last, "TimeLimit.truncated": True} for last in obs]
-        return self.envs.reset()[0], rewards, truncated, infos
+        adjusted, lhp = self._cost + self._first_worth - self._worth(), self._hit_seconds / (self._steps * STEP_SECONDS)
+        infos = [
+            {"terminal_observation": obs[env], "TimeLimit.truncated": True}
+            | {"total_cost": float(self._cost[env]), "adjusted_cost": float(adjusted[env]), "lhp": float(lhp[env])}
+            for env in range(self.num_envs)
+        ]
+        return self._begin([]), rewards, truncated, infos
 
     def close(self) -> None:
         self.envs.close()

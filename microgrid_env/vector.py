@@ -1,29 +1,39 @@
 """Many environments stepped in one call, on the same kernel and on every core."""
 
+import numbers
 import os
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
+from gymnasium.error import ResetNeeded
 from gymnasium.utils.seeding import np_random
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
+from numpy.typing import NDArray
 
 from . import spaces
+from .cores import count_cores
+from .days.calendar import TEST_SEEDS, TRAINING_SEEDS
 from .days.forecasters import Forecaster
 from .env import require_site
 from .errors import InputError
-from .plant.simulator import UNSEEDED, Simulator
+from .horizon import Floats
+from .plant.simulator import UNSEEDED, Simulator, check_reward
 from .site.loading import Site, load_system
+from .specs import HasSpec
 
 _ENVS_PER_THREAD = 16  # with fewer, handing over costs more than it saves
 
+Mask = NDArray[np.bool_]
 
-class MicrogridVectorEnv(VectorEnv[Any, Any, Any]):
+
+class MicrogridVectorEnv(HasSpec, VectorEnv[Any, Any, Any]):
     """`num_envs` copies of `MicrogridEnv`, with the same trajectories for the same seeds.
 
-    All episodes have one length, so they end together. The next step resets them, and ignores its action.
+    It has Gymnasium's three modes of autoreset, and `options["reset_mask"]`.
     `threads` defaults to the number of cores, and does not change results.
     """
 
@@ -36,24 +46,29 @@ class MicrogridVectorEnv(VectorEnv[Any, Any, Any]):
         *,
         control: str = "agc",
         hours: float = 24,
-        forecaster: Forecaster | None = None,
+        forecaster: Forecaster | str | None = None,
         threads: int | None = None,
         record: bool = False,
         render_mode: str | None = None,
+        reward: str = "total_cost",
+        max_episode_steps: int | None = None,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
     ) -> None:
         if record or render_mode:
             raise InputError("record and render_mode need single envs: add vectorization_mode='sync'")
         if num_envs < 1 or (threads is not None and threads < 1):
             raise InputError(f"num_envs and threads: should be at least 1, got {num_envs} and {threads}")
         self.system, self.num_envs, self.control = load_system(require_site(site)), num_envs, control
+        self.autoreset_mode, self._settles = _check_mode(autoreset_mode), check_reward(reward)
+        self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode}
         self._simulator = Simulator(self.system, num_envs, control, hours, forecaster)
+        self._length = _check_length(max_episode_steps, self._simulator.steps)
         self.single_observation_space = observations = spaces.observation_space(self.system)
         self.single_action_space = actions = spaces.action_space(self.system)
         self.observation_space = batch_space(observations, num_envs)
         self.action_space = batch_space(actions, num_envs)
         self._observations, self._actions = (spaces.Rows(s, (num_envs,)) for s in (observations, actions))
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-        threads = min(threads or max(min(cores, num_envs // _ENVS_PER_THREAD), 1), num_envs)
+        threads = min(threads or max(min(count_cores(), num_envs // _ENVS_PER_THREAD), 1), num_envs)
         self._rooms = [(self._simulator.new_seconds(), self._simulator.new_bus()) for _ in range(threads)]
         # Threads take batches as they come free, so that a slow core holds nobody up.
         batches = min(4 * threads, num_envs) if threads > 1 else 1
@@ -61,56 +76,115 @@ class MicrogridVectorEnv(VectorEnv[Any, Any, Any]):
         self._pool: ThreadPoolExecutor | None = None
         self._pool_owner = 0
         self._generators: list[Any] = [None] * num_envs
-        self._finished = False
+        self._finished: Mask | None = None
 
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"_pool": None}
 
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
         """`seed` is a list, or a number that the environments count up from."""
-        if isinstance(seed, int):
-            super().reset(seed=seed)
-            seed = range(seed, seed + self.num_envs)
+        options = dict(options or {})
+        mask = options.pop("reset_mask", np.ones(self.num_envs, bool))
+        if not (isinstance(mask, np.ndarray) and mask.dtype == bool and mask.shape == (self.num_envs,) and mask.any()):
+            raise InputError(f"options['reset_mask'] should be {self.num_envs} numpy booleans, and one at least True")
+        if self._finished is None and not mask.all():
+            raise ResetNeeded("call reset() for all environments before resetting some")
+        if isinstance(seed, numbers.Integral):
+            super().reset(seed=int(seed))
+            seed = range(int(seed), int(seed) + self.num_envs)
+            if options.get("start") is None or not self.system.measured:
+                self._warn_of_test_days([own for own, chosen in zip(seed, mask, strict=True) if chosen])
         seeds = [None] * self.num_envs if seed is None else list(seed)
         if len(seeds) != self.num_envs:
             raise InputError(f"seed: should be one number or {self.num_envs} of them, got {len(seeds)}")
-        for env, own in enumerate(seeds):
-            if own is not None or self._generators[env] is None:
-                self._generators[env] = np_random(own)[0]
-        days = [int(g.integers(*UNSEEDED)) if s is None else s for s, g in zip(seeds, self._generators, strict=True)]
-        self._simulator.reset(days, options)
-        self._finished = False
-        return self._observe(), {}
+        info = self._begin(mask, seeds, options)
+        return self._observe(), info
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
-        simulator, count = self._simulator, self.num_envs
-        if self._finished:
-            return self.reset()[0], np.zeros(count), np.zeros(count, bool), np.zeros(count, bool), {}
+        count, waiting = self.num_envs, self._finished
+        if waiting is None or (self.autoreset_mode == AutoresetMode.DISABLED and waiting.any()):
+            raise ResetNeeded("call reset() before the first step of each episode")
+        if waiting.all():
+            info = self._begin(waiting, [None] * count, {})
+            return self._observe(), np.zeros(count), np.zeros(count, bool), np.zeros(count, bool), info
         self._take(actions)
-        if self._pool is None or self._pool_owner != os.getpid():  # threads do not survive a fork
-            self._pool, self._pool_owner = ThreadPoolExecutor(len(self._rooms)), os.getpid()
-        batches = iter(self._batches)
-
-        def work(room: tuple[Any, Any]) -> int:
-            return max((simulator.advance(*room, *batch) for batch in batches), default=0)
-
-        others = [self._pool.submit(work, room) for room in self._rooms[1:]]
-        simulator.finish_step(max([work(self._rooms[0]), *(other.result() for other in others)]))
-        self._finished = not simulator.steps_left
-
-        accounts = simulator.state.accounts.view(float).reshape(count, -1).T.copy()
-        info: dict[str, Any] = dict(zip(simulator.account_keys, accounts, strict=False))
-        flags = simulator.state.corrections
-        rows = flags.view(f"V{flags.shape[1]}").ravel().tolist()
-        info["corrections"] = np.fromiter(map(simulator.corrections.__getitem__, rows), object, count)
-        info |= zip([f"_{key}" for key in info], np.ones((len(info), count), bool), strict=True)
+        worth = self.stored_worth() if self._settles else 0.0
+        info = self._advance(~waiting)
         rewards = -(info["thermal_cost"] + info["degradation_cost"] + info["shedding_cost"] - info["heat_credit"])
-        return self._observe(), rewards, np.zeros(count, bool), np.full(count, self._finished), info
+        rewards = self._shape(rewards + (self.stored_worth() - worth if self._settles else 0.0), info)
+        self._finished = (self._simulator.state.step >= self._length) & ~waiting
+        truncated = self._finished.copy()
+        if self.autoreset_mode == AutoresetMode.SAME_STEP and truncated.any():
+            info, waiting = self._as_final(info, truncated), truncated
+        if waiting.any():
+            info |= self._begin(waiting, [None] * count, {})
+        return self._observe(), rewards, np.zeros(count, bool), truncated, info
+
+    def stored_worth(self) -> Floats:
+        """For each environment, what `adjusted_cost` would pay for all the energy in its batteries."""
+        return self._simulator.stored_worth()
 
     def close_extras(self, **kwargs: Any) -> None:
         if self._pool is not None:
             self._pool.shutdown(wait=False)
             self._pool = None
+
+    def _warn_of_test_days(self, seeds: list[int]) -> None:
+        """Unless that is plainly what was meant."""
+        met = [seed for seed in seeds if self._simulator.calendar.is_test_day(seed)]
+        if met and not all(seed in TEST_SEEDS for seed in seeds):
+            advice = f"to train, count up from {TRAINING_SEEDS.start}"
+            warnings.warn(f"{len(met)} of these seeds, from {met[0]} on, meet test days; {advice}", stacklevel=3)
+
+    def _begin(self, mask: Mask, seeds: list[Any], options: dict[str, Any]) -> dict[str, Any]:
+        """Begin an episode in these environments, and return its `info`."""
+        envs, days = np.flatnonzero(mask).tolist(), np.zeros(self.num_envs, np.uint64)
+        for env in envs:
+            if seeds[env] is not None or self._generators[env] is None:
+                self._generators[env] = np_random(seeds[env] and int(seeds[env]))[0]
+            days[env] = self._generators[env].integers(*UNSEEDED) if seeds[env] is None else seeds[env] % 2**64
+        self._simulator.reset(days[envs].tolist(), options, envs)
+        self._finished = ~mask if self._finished is None else self._finished & ~mask
+        return {"seed": days, "_seed": mask.copy()}
+
+    def _advance(self, live: Mask) -> dict[str, Any]:
+        """Step these environments, and return their `info`."""
+        simulator, count = self._simulator, self.num_envs
+        if self._pool is None or self._pool_owner != os.getpid():  # threads do not survive a fork
+            self._pool, self._pool_owner = ThreadPoolExecutor(len(self._rooms)), os.getpid()
+        envs = None if live.all() else np.flatnonzero(live).tolist()
+        batches = iter(self._batches if envs is None else [(env, env + 1) for env in envs])
+
+        def work(room: tuple[Any, Any]) -> int:
+            return max((simulator.advance(*room, *batch) for batch in batches), default=0)
+
+        others = [self._pool.submit(work, room) for room in self._rooms[1:]]
+        simulator.finish_step(max([work(self._rooms[0]), *(other.result() for other in others)]), envs)
+        accounts, flags = simulator.state.accounts.view(float).reshape(count, -1), simulator.state.corrections
+        if envs is not None:
+            accounts[~live], flags[~live] = 0, 0
+        info: dict[str, Any] = dict(zip(simulator.account_keys, accounts.T.copy(), strict=False))
+        rows = flags.view(f"V{flags.shape[1]}").ravel().tolist()
+        info["corrections"] = np.fromiter(map(simulator.corrections.__getitem__, rows), object, count)
+        return info | dict(zip([f"_{key}" for key in info], np.tile(live, (len(info), 1)), strict=True))
+
+    def _as_final(self, info: dict[str, Any], ended: Mask) -> dict[str, Any]:
+        """As Gymnasium's own vector envs give it, when an episode ends and the next begins in one step."""
+        batch, last = self._observe(), np.full(self.num_envs, None, object)
+        for env in np.flatnonzero(ended):
+            last[env] = {key: own[env] for key, own in batch.items()} if isinstance(batch, dict) else batch[env]
+
+        def only(mask: Mask) -> dict[str, Any]:
+            return {
+                key: np.where(mask, own, None if own.dtype == object else own.dtype.type(0))
+                for key, own in info.items()
+            }
+
+        final = {"final_obs": last, "_final_obs": ended.copy(), "final_info": only(ended), "_final_info": ended.copy()}
+        return final if ended.all() else only(~ended) | final
+
+    def _shape(self, rewards: Floats, info: dict[str, Any]) -> Floats:
+        return rewards
 
     def _take(self, actions: Any) -> None:
         rows = self._simulator.state.action
@@ -120,3 +194,16 @@ class MicrogridVectorEnv(VectorEnv[Any, Any, Any]):
 
     def _observe(self) -> Any:
         return self._observations.unpack(self._simulator.state.observation.copy())
+
+
+def _check_mode(mode: AutoresetMode | str) -> AutoresetMode:
+    try:
+        return AutoresetMode(mode)
+    except ValueError:
+        raise InputError(f"autoreset_mode: should be one of gymnasium.vector.AutoresetMode, got {mode!r}") from None
+
+
+def _check_length(most: int | None, steps: int) -> int:
+    if most is not None and (not isinstance(most, numbers.Integral) or (most < 1 and most != -1)):
+        raise InputError(f"max_episode_steps: should be a whole number of at least 1, got {most!r}")
+    return steps if most is None or most == -1 else min(most, steps)

@@ -1,8 +1,11 @@
 """The `microgrid-ems` command. Each command imports what it needs itself, so that --help is quick."""
 
+import codecs
+import io
 import os
 import sys
-import traceback
+import unicodedata
+from typing import Annotated
 
 import typer
 
@@ -20,20 +23,50 @@ for _command in (*_COMMANDS, studies.calibrate, studies.study, studies.report, r
     app.command()(_command)
 
 
+_IN_ASCII = {"ε": "e", "Δ": "d", "−": "-", "✗": "x", "×": "x", "±": "+-", "“": '"', "”": '"', "…": "..."}
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"microgrid-ems {version('microgrid-ems')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
+) -> None:
+    pass
+
+
+def _nearest_ascii(error: UnicodeError) -> tuple[str, int]:
+    """For letters that the output's encoding lacks, as a pipe's on Windows does."""
+    assert isinstance(error, UnicodeEncodeError)
+    letter = error.object[error.start]
+    plain = unicodedata.normalize("NFKD", letter).encode("ascii", "ignore").decode()
+    return _IN_ASCII.get(letter) or plain or "?", error.start + 1
+
+
 def main() -> None:
     """Bad input exits with 2, and any other failure with 1, each with one message."""
+    codecs.register_error("nearest_ascii", _nearest_ascii)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="nearest_ascii")
     try:
         app()
     except Exception as error:
         from microgrid_env import InputError
+
+        from ..failures import describe
 
         if os.environ.get("MICROGRID_EMS_DEBUG"):
             raise
         if isinstance(error, InputError | OSError):
             message = str(error)
         else:
-            where = traceback.extract_tb(error.__traceback__)[-1]
-            message = f"{type(error).__name__}: {error} ({where.filename}, line {where.lineno}). "
-            message += "Set MICROGRID_EMS_DEBUG=1 for the full trace."
+            message = f"{describe(error)}. Set MICROGRID_EMS_DEBUG=1 for the full trace."
         print(f"error: {message}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)

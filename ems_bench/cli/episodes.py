@@ -1,6 +1,7 @@
 """`run` and `compare`: policies on one day."""
 
 import contextlib
+import os
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -34,10 +35,9 @@ def run(
     """Run one policy for a day."""
     settings = c.given(epsilon=epsilon, derating=derating, target_lhp=lhp, n_minus_1=n_minus_1 or None, search=search)
     settings |= c.given(terminal=terminal, secure_frequency=secure_frequency or None)
-    summaries = _episodes(
-        c.load(site, changes), [policy], settings, out, seed=seed, start=start, hours=hours, control=control
-    )
-    _report(summaries, summaries[0] if json else None)
+    day = {"seed": seed, "start": start, "hours": hours, "control": control}
+    summaries, errors = _episodes(c.load(site, changes), [policy], settings, out, day)
+    _report(summaries, errors, summaries[0] if json and summaries else None)
 
 
 def compare(
@@ -70,20 +70,21 @@ def compare(
     names = list(dict.fromkeys(policy or [*PAPER_POLICIES, *["load-following"] * with_rule]))
     settings = c.given(epsilon=epsilon, derating=derating, target_lhp=lhp, n_minus_1=n_minus_1 or None, search=search)
     settings |= c.given(terminal=terminal, secure_frequency=secure_frequency or None)
-    summaries = _episodes(
-        c.load(site, changes), names, settings, out, seed=seed, start=start, hours=hours, control=control
-    )
-    _report(summaries, summaries if json else None)
+    day = {"seed": seed, "start": start, "hours": hours, "control": control}
+    summaries, errors = _episodes(c.load(site, changes), names, settings, out, day)
+    _report(summaries, errors, summaries if json else None)
 
 
 def _episodes(
-    system: "System", names: list[str], settings: dict[str, Any], out: Path | None, **episode: Any
-) -> list[dict[str, Any]]:
+    system: "System", names: list[str], settings: dict[str, Any], out: Path | None, episode: dict[str, Any]
+) -> tuple[list[dict[str, Any]], dict[str, BaseException]]:
+    """The summaries of the policies that finished, and what stopped the others."""
     from microgrid_env import InputError
     from microgrid_env.interface import Calendar, count_steps
 
-    from .. import files, registry
-    from ..evaluation import evaluate, side_by_side
+    from .. import registry
+    from ..episode_files import check_folder, save_episodes
+    from ..evaluation import evaluate
 
     Calendar(system, count_steps(episode["hours"])).choose(episode["start"], episode["seed"])
     with contextlib.redirect_stdout(sys.stderr):
@@ -97,40 +98,38 @@ def _episodes(
                 own[name]["control"] = episode["control"]
         policies = {name: registry.make_policy(name, system, **own[name]) for name in names}
     if out:
-        files.prepare_folder(out)
+        check_folder(out, names)
 
-    results = []
+    results, errors = [], dict[str, BaseException]()
     for name, policy in policies.items():
-        with c.progress_bar(name) as progress:
-            results.append(evaluate(policy, system, name=name, progress=progress, **episode))
-        results[-1].summary.update(registry.reported_settings(policy))
-    if out:
-        from ..dips import dips_figure
-        from ..figures import comparison_figure, day_figure, png_bytes
-
-        contents = {}
-        for result in results:
-            stem = files.file_stem(result.summary["policy"])
-            contents[f"{stem}.csv"] = files.csv_bytes(result.steps)
-            contents[f"{stem}.json"] = files.json_text(result.summary).encode()
-            contents[f"{stem}.png"] = png_bytes(day_figure(result))
-            if result.events:
-                contents[f"{stem}-frequency.png"] = png_bytes(dips_figure(result))
-        if len(results) > 1:
-            contents["compare.csv"] = files.csv_bytes(side_by_side(results))
-            contents["compare.png"] = png_bytes(comparison_figure(results))
-        files.write_files(out, contents)
-        print(f"Saved {', '.join(contents)} in {out}", file=sys.stderr)
-    return [result.summary for result in results]
+        try:
+            with c.progress_bar(name) as progress:
+                results.append(evaluate(policy, system, name=name, progress=progress, **episode))
+        except (Exception, SystemExit) as error:
+            if os.environ.get("MICROGRID_EMS_DEBUG"):
+                raise
+            errors[name] = error
+        else:
+            results[-1].summary.update(registry.reported_settings(policy))
+    if out and results:
+        print(f"Saved {', '.join(save_episodes(out, results))} in {out}", file=sys.stderr)
+    return [result.summary for result in results], errors
 
 
-def _report(summaries: list[dict[str, Any]], as_json: Any) -> None:
+def _report(summaries: list[dict[str, Any]], errors: dict[str, BaseException], as_json: Any) -> None:
+    from microgrid_env import InputError
+
+    from ..failures import describe, never_planned
     from ..files import json_text
     from ..tables import assumptions, summary_table
 
     if as_json is not None:
         print(json_text(as_json), end="")
-        return
-    c.show(summary_table(summaries), *dict.fromkeys(line for summary in summaries for line in assumptions(summary)))
-    if len(summaries) > 1:
-        c.show("Costs are comparable only at equal LHP, and over many days: see `calibrate` and `study`.")
+    elif summaries:
+        c.show(summary_table(summaries), *dict.fromkeys(line for summary in summaries for line in assumptions(summary)))
+        if len(summaries) > 1:
+            c.show("Costs are comparable only at equal LHP, and over many days: see `calibrate` and `study`.")
+    failures = [f"{name}: {describe(error)}" for name, error in errors.items()]
+    failures += [f"{own['policy']}: {problem}" for own in summaries if (problem := never_planned(own))]
+    is_bad_input = not summaries and all(isinstance(error, InputError) for error in errors.values())
+    c.fail_with(failures, 2 if is_bad_input else 1)

@@ -1,10 +1,9 @@
 """`bound` and `benchmark`: how good a policy is, against the best possible and against others."""
 
-import sys
 from pathlib import Path
 from typing import Annotated
 
-from typer import Exit, Option
+from typer import Option
 
 from . import common as c
 
@@ -38,6 +37,9 @@ def benchmark(
     ),
     workers: c.Workers = None,
     json: c.Json = False,
+    track: Annotated[
+        str, Option(help="plain, or harsh: with first-interval errors, a lagging AGC, trips and inertia.")
+    ] = "plain",
 ) -> None:
     """Rank policies on the fixed test days of KLFN and CIGRE."""
     import pandas as pd
@@ -46,26 +48,25 @@ def benchmark(
 
     from .. import protocol
     from ..study.run import run_study
-    from ..study.texts import means_cells
     from ..tables import text_table
 
     if not policy and not built_in:
         raise InputError("--no-built-in leaves nothing to rank; give --policy")
-    studies = {site: protocol.study_for(site, policy or [], built_in) for site in protocol.CALIBRATED}
+    studies = {site: protocol.study_for(site, policy or [], built_in, track) for site in protocol.CALIBRATED}
+    out = out if track == "plain" else out / track
     results = {}
     for site, study in studies.items():
         with c.progress_bar(site) as progress:
             results[site] = run_study(study, out / site, workers=workers, progress=progress)
     boards = {site: protocol.leaderboard(result) for site, result in results.items()}
     if json:
-        print(pd.concat(boards.values()).to_json(orient="records", indent=2))
+        print(pd.concat(boards.values()).assign(track=track).to_json(orient="records", indent=2))
     else:
         seeds = f"seeds {protocol.TEST_SEEDS[0]} to {protocol.TEST_SEEDS[-1]}"
         for site, board in boards.items():
-            c.show(
-                text_table(*means_cells(board, protocol.SHOWN), f"{site.upper()}: USD a day, generated days, {seeds}")
-            )
-        c.show(f"Paired differences are in {out}/SITE/report.html")
-    if failures := [failure for result in results.values() for failure in result.failures]:
-        print(*(f"failed: {failure}" for failure in failures), sep="\n", file=sys.stderr)
-        raise Exit(1)
+            title = f"{site.upper()}, {track} track: USD a day, generated days, {seeds}"
+            c.show(text_table(*protocol.board_cells(board), title))
+        c.show(
+            f"Only entries with an LHP of at most {protocol.MOST_LHP:.0%} are ranked. More is in {out}/SITE/report.html"
+        )
+    c.fail_with([failure for result in results.values() for failure in result.failures])

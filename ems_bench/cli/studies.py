@@ -86,7 +86,4 @@ def show_study(result: "StudyResult") -> None:
     missed = [row for row in result.calibrations.to_dict("records") if not row["reached"]]
     c.show(*(f"{row['site']}, {row['policy']}: {row['message']}" for row in missed))
     c.show(f"Report: {result.folder / 'report.html'}")
-    for failure in result.failures:
-        print(f"failed: {failure}", file=sys.stderr)
-    if result.failures:
-        raise Exit(1)
+    c.fail_with(result.failures)

@@ -63,7 +63,7 @@ def year(
         c.show(
             *texts.assumptions(results), "", texts.answer(results), *texts.meaning(results), *texts.certainty(results)
         )
-    _finish(results if json else None, out)
+    _finish(results, json, out)
 
 
 def size(
@@ -112,7 +112,7 @@ def size(
         c.show(*words.assumed(best), "", texts.answer(results), *texts.meaning(results), *texts.certainty(results))
     for warning in best["warnings"]:
         print(f"warning: {warning}", file=sys.stderr)
-    _finish(results if json else None, out)
+    _finish(results, json, out)
 
 
 def _values(text: str) -> list[Any]:
@@ -146,10 +146,12 @@ def _resumable(out: Path | None) -> Iterator["StageProgress"]:
         raise OSError(f"{error}. {resume}") from None
 
 
-def _finish(as_json: Any, out: Path | None) -> None:
+def _finish(results: list[dict[str, Any]], as_json: bool, out: Path | None) -> None:
+    from ..failures import never_planned
     from ..files import json_text
 
     if as_json:
-        print(json_text(as_json), end="")
+        print(json_text(results), end="")
     if out:
         print(f"Report: {out / 'report.html'}", file=sys.stderr if as_json else sys.stdout)
+    c.fail_with([f"{own['policy']}: {problem}" for own in results if (problem := never_planned(own))])

@@ -1,13 +1,13 @@
 """What the reports of a year and of a sizing share."""
 
 from collections.abc import Sequence
-from pathlib import Path
 
 import pandas as pd
 
 from microgrid_env import System
 
-from ..files import csv_bytes, json_text, write_files
+from ..files import csv_bytes, json_text
+from ..folders import Folder
 from ..running.episode import Record, versions
 from ..summary import plain_values
 from ..tables import Cells, figure_rows, repairs_text
@@ -104,11 +104,11 @@ def detail_tables(result: Record) -> list[str]:
     return parts
 
 
-def save(folder: Path, stem: str, title: str, parts: list[str], results: Sequence[Record]) -> None:
+def save(folder: Folder, stem: str, title: str, parts: list[str], results: Sequence[Record]) -> None:
     """The page, the results as JSON, and their tables as CSV."""
     contents = {f"{stem}.json": json_text({"format_version": FORMAT_VERSION, "results": results}).encode()}
     contents[f"{stem}.csv"] = csv_bytes(pd.DataFrame(own.get("set", {}) | plain_values(own) for own in results))
     for key in ("months", "cash_flows"):
         if rows := [{"policy": own["policy"]} | row for own in results for row in own.get(key, ())]:
             contents[f"{key.replace('_', '-')}.csv"] = csv_bytes(pd.DataFrame(rows))
-    write_files(folder, {"report.html": page.document(title, parts, versions()), **contents})
+    folder.write({"report.html": page.document(title, parts, versions()), **contents})

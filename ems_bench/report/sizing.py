@@ -1,10 +1,10 @@
 """The report of a sizing."""
 
 from collections.abc import Sequence
-from pathlib import Path
 
 from microgrid_env import System
 
+from ..folders import Folder
 from ..running.episode import Record
 from ..tables import Cells, sentence
 from ..year.sizing import SCREEN, TRIAL, YEAR
@@ -105,7 +105,7 @@ def sizes_caption(best: Record) -> str:
     return f"{text} estimates, moved by as much as the best size's estimate was off."
 
 
-def write_sizing(folder: Path, system: System, span: Span, results: Sequence[Record]) -> None:
+def write_sizing(folder: Folder, system: System, span: Span, results: Sequence[Record]) -> None:
     best = results[0]
     parts = [tag("p", answer(results), "answer"), *(tag("p", sentence(w), "warning") for w in best["warnings"])]
     parts += [page.tiles(sections.key_figures(best)), page.bullets(meaning(results))]

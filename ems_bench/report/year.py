@@ -1,10 +1,10 @@
 """The report of a year."""
 
 from collections.abc import Sequence
-from pathlib import Path
 
 from microgrid_env import System
 
+from ..folders import Folder
 from ..running.episode import Record
 from ..year.run import FIELD_RULE
 from ..year.span import Span
@@ -65,7 +65,7 @@ def assumptions(results: Sequence[Record]) -> list[str]:
     return list(dict.fromkeys(line for own in results for line in words.assumed(own)))
 
 
-def write_year(folder: Path, system: System, span: Span, results: Sequence[Record]) -> None:
+def write_year(folder: Folder, system: System, span: Span, results: Sequence[Record]) -> None:
     best = best_of(results)
     parts = [
         tag("p", answer(results), "answer"),

@@ -17,9 +17,10 @@ import rainflow
 
 import ems_policies
 import microgrid_env
-from microgrid_env import System
+from microgrid_env import InputError, System
 
 from .. import bound, evaluation, registry, summary
+from ..failures import never_planned
 
 RECORD_FORMAT_VERSION = 1
 DEPTH_EDGES = np.logspace(-4, 0, 13)  # of the histogram of cycles; the first bin also takes all shallower ones
@@ -107,6 +108,8 @@ def run_episode(system: System, factory: Any, name: str, **episode: Any) -> Reco
         return {"summary": bound.lower_bound(system, **episode)}
     policy = factory(system)
     result = evaluation.evaluate(policy, system, name=name, **episode)
+    if problem := never_planned(result.summary):
+        raise InputError(problem)
     return {
         "summary": result.summary | registry.reported_settings(policy),
         "steps": result.steps.drop(columns="time", errors="ignore").round(6).to_dict("list"),

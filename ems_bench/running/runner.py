@@ -1,9 +1,10 @@
 """Getting episodes' records: from the store where it has them, and from workers otherwise."""
 
-import os
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Self
+
+from microgrid_env.interface import count_cores
 
 from .episode import RECORD_FORMAT_VERSION, Episode, Record, versions
 from .store import Store
@@ -16,10 +17,16 @@ class Runner:
     """`workers=0` runs episodes in this process. Without a folder, nothing is saved."""
 
     def __init__(
-        self, folder: Path | None, workers: int | None, scheduler: str | None = None, progress: Progress | None = None
+        self,
+        folder: Path | None,
+        workers: int | None,
+        scheduler: str | None = None,
+        progress: Progress | None = None,
+        timeout: float | None = None,
     ) -> None:
-        count = (os.cpu_count() or 1) if workers is None else workers
+        count = count_cores() if workers is None else workers
         self._workers: Workers = Cluster(scheduler) if scheduler else Processes(count) if count else ThisProcess()
+        self._timeout = timeout
         self._store, self._progress = Store(folder) if folder else None, progress
         self._outcomes: dict[str, Outcome] = {}
         self._earlier = self._expected = 0  # episodes of earlier stages, and of this one
@@ -52,7 +59,7 @@ class Runner:
                 del missing[key]
         total = len(self._outcomes) + len(missing)
         self._tell(total)
-        for episode, outcome in self._workers.run(list(missing.values())):
+        for episode, outcome in self._workers.run(list(missing.values()), self._timeout):
             self._outcomes[episode.key] = outcome if isinstance(outcome, str) else self._keep(episode, outcome)
             self._tell(total)
         return [self._outcomes[episode.key] for episode in episodes]

@@ -1,7 +1,9 @@
 """Finished episodes on disk: one JSON file each, named after its inputs."""
 
+import hashlib
 import json
 from pathlib import Path
+from typing import Any
 
 from microgrid_env import InputError
 
@@ -23,6 +25,17 @@ def read_versioned(path: Path, newest: int) -> Record:
     return content
 
 
+def _shape(content: Any) -> str:
+    """Follows every key and the length of every list, and no value."""
+
+    def outline(own: Any) -> Any:
+        if isinstance(own, dict):
+            return sorted((key, outline(part)) for key, part in own.items() if key != "shape")
+        return len(own) if isinstance(own, list | tuple) else None
+
+    return hashlib.sha256(repr(outline(content)).encode()).hexdigest()[:16]
+
+
 class Store:
     def __init__(self, folder: Path) -> None:
         self._folder = folder / "episodes"
@@ -31,14 +44,18 @@ class Store:
         prepare_folder(self._folder)
 
     def read(self, key: str) -> Record:
-        return read_versioned(self._folder / f"{key}.json", RECORD_FORMAT_VERSION)
+        record = read_versioned(path := self._folder / f"{key}.json", RECORD_FORMAT_VERSION)
+        if not {"inputs", "summary"} <= set(record) or record.get("shape", _shape(record)) != _shape(record):
+            raise InputError(f"{path}: is incomplete")
+        return record
 
     def find(self, key: str) -> Record | None:
-        """The record, unless it is missing or damaged and so has to be run again."""
+        """The record, unless it is missing, damaged or incomplete, and so has to be run again."""
         try:
-            return self.read(key)
+            record = self.read(key)
         except InputError:
             return None
+        return record if "shape" in record else None  # one from before there were shapes has another key anyway
 
     def save(self, key: str, record: Record) -> None:
-        write_files(self._folder, {f"{key}.json": json.dumps(record).encode()})
+        write_files(self._folder, {f"{key}.json": json.dumps(record | {"shape": _shape(record)}).encode()})

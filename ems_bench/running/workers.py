@@ -6,35 +6,42 @@ import os
 import signal
 import sys
 import threading
+import time
 from collections.abc import Iterator, Sequence
 from typing import Any, Protocol
 
 from microgrid_env import InputError
 
+from ..failures import describe
+from .deadline import TOO_LONG, within
 from .episode import Episode, Record, run_job
 
 Outcome = Record | str  # a record, or what went wrong
 
+_GRACE_SECONDS = 300  # past a time limit, for starting and compiling, before a worker that says nothing is ended
+
 
 class Workers(Protocol):
-    def run(self, episodes: Sequence[Episode]) -> Iterator[tuple[Episode, Outcome]]:
+    def run(self, episodes: Sequence[Episode], timeout: float | None) -> Iterator[tuple[Episode, Outcome]]:
         """Yield each episode as it ends."""
 
     def close(self) -> None:
         """Stop at once."""
 
 
-def attempt(**job: Any) -> Outcome:
+def attempt(timeout: float | None, **job: Any) -> Outcome:
+    if timeout:
+        return within(timeout, lambda: attempt(None, **job))
     try:
         return run_job(**job)
     except (Exception, SystemExit) as error:
-        return f"{type(error).__name__}: {error}"
+        return describe(error)
 
 
 class ThisProcess:
-    def run(self, episodes: Sequence[Episode]) -> Iterator[tuple[Episode, Outcome]]:
+    def run(self, episodes: Sequence[Episode], timeout: float | None) -> Iterator[tuple[Episode, Outcome]]:
         for episode in episodes:
-            yield episode, attempt(**episode.job())
+            yield episode, attempt(timeout, **episode.job())
 
     def close(self) -> None:
         pass
@@ -65,38 +72,53 @@ class Processes:
     def _new_pool() -> futures.ProcessPoolExecutor:
         return futures.ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), initializer=_serve_parent)
 
-    def run(self, episodes: Sequence[Episode]) -> Iterator[tuple[Episode, Outcome]]:
+    def run(self, episodes: Sequence[Episode], timeout: float | None) -> Iterator[tuple[Episode, Outcome]]:
         waiting, idle = list(reversed(episodes)), list(range(len(self._pools)))
-        running: dict[futures.Future[Outcome], tuple[int, Episode]] = {}
+        running: dict[futures.Future[Outcome], tuple[int, Episode, float]] = {}
         while waiting or running:
             while waiting and idle:
                 slot, episode = idle.pop(), waiting.pop()
-                running[self._submit(slot, episode)] = slot, episode
-            for future in futures.wait(running, return_when=futures.FIRST_COMPLETED).done:
-                slot, episode = running.pop(future)
+                running[self._submit(slot, episode, timeout)] = slot, episode, time.monotonic()
+            futures.wait(running, timeout and 1, futures.FIRST_COMPLETED)
+            for future, (slot, episode, began) in list(running.items()):
+                if not (future.done() or (timeout and time.monotonic() > began + timeout + _GRACE_SECONDS)):
+                    continue
+                outcome = _outcome_of(future) if future.done() else f"{TOO_LONG} ({timeout:g})"
+                if isinstance(outcome, str) and outcome.startswith(TOO_LONG):  # the job may be running still
+                    _end(self._pools[slot])
+                    self._pools[slot] = self._new_pool()
+                del running[future]
                 idle.append(slot)
-                error = future.exception()
-                died = isinstance(error, futures.BrokenExecutor)
-                yield episode, future.result() if error is None else "its worker died" if died else repr(error)
+                yield episode, outcome
 
-    def _submit(self, slot: int, episode: Episode) -> futures.Future[Outcome]:
+    def _submit(self, slot: int, episode: Episode, timeout: float | None) -> futures.Future[Outcome]:
         try:
-            return self._pools[slot].submit(attempt, **episode.job())
+            return self._pools[slot].submit(attempt, timeout, **episode.job())
         except futures.BrokenExecutor:
             self._pools[slot] = self._new_pool()
-            return self._pools[slot].submit(attempt, **episode.job())
+            return self._pools[slot].submit(attempt, timeout, **episode.job())
 
     def close(self) -> None:
         for pool in self._pools:
-            for process in list(pool._processes.values()):  # no public way before Python 3.14
-                process.terminate()
-            pool.shutdown(cancel_futures=True)
+            _end(pool)
 
 
-def _attempt_shipped(system: Any, job: bytes) -> Outcome:
+def _outcome_of(future: futures.Future[Outcome]) -> Outcome:
+    if (error := future.exception()) is None:
+        return future.result()
+    return "its worker died" if isinstance(error, futures.BrokenExecutor) else repr(error)
+
+
+def _end(pool: futures.ProcessPoolExecutor) -> None:
+    for process in list(pool._processes.values()):  # no public way before Python 3.14
+        process.kill()
+    pool.shutdown(cancel_futures=True)
+
+
+def _attempt_shipped(timeout: float | None, system: Any, job: bytes) -> Outcome:
     import cloudpickle
 
-    return attempt(system=system, **cloudpickle.loads(job))
+    return attempt(timeout, system=system, **cloudpickle.loads(job))
 
 
 class Cluster:
@@ -113,10 +135,10 @@ class Cluster:
             raise InputError(f"scheduler: cannot reach {address}: {error}") from None
         self._systems: dict[int, Any] = {}
 
-    def run(self, episodes: Sequence[Episode]) -> Iterator[tuple[Episode, Outcome]]:
+    def run(self, episodes: Sequence[Episode], timeout: float | None) -> Iterator[tuple[Episode, Outcome]]:
         import distributed
 
-        running = {self._submit(episode): episode for episode in episodes}
+        running = {self._submit(episode, timeout): episode for episode in episodes}
         for future in distributed.as_completed(list(running), loop=self._client.loop):
             try:
                 outcome = future.result()
@@ -124,7 +146,7 @@ class Cluster:
                 outcome = "its worker died" if isinstance(error, distributed.KilledWorker) else repr(error)
             yield running.pop(future), outcome
 
-    def _submit(self, episode: Episode) -> Any:
+    def _submit(self, episode: Episode, timeout: float | None) -> Any:
         import cloudpickle
 
         job = episode.job()
@@ -134,7 +156,9 @@ class Cluster:
             self._systems[id(system)] = system, self._client.submit(cloudpickle.loads, cloudpickle.dumps(system))
         for module in episode.modules():
             cloudpickle.register_pickle_by_value(module)
-        return self._client.submit(_attempt_shipped, self._systems[id(system)][1], cloudpickle.dumps(job), pure=False)
+        return self._client.submit(
+            _attempt_shipped, timeout, self._systems[id(system)][1], cloudpickle.dumps(job), pure=False
+        )
 
     def close(self) -> None:
         self._client.close()

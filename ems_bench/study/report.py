@@ -2,7 +2,8 @@
 
 from microgrid_env import System
 
-from ..files import csv_bytes, write_files
+from ..files import csv_bytes
+from ..folders import locked
 from ..report import charts as shared_charts
 from ..report import page, words
 from ..report.page import caption, image, tag
@@ -10,7 +11,7 @@ from ..report.plant import plant_cells
 from ..running.episode import Record
 from ..tables import assumptions, day_name
 from . import charts, texts
-from .results import StudyResult, case_name, stored_system
+from .results import TABLES, StudyResult, case_name, stored_system
 from .verdict import Verdict
 
 _TERMS = (
@@ -86,6 +87,13 @@ def _first_screen(verdicts: list[Verdict]) -> list[str]:
 
 
 def write_report(result: StudyResult) -> None:
+    with locked(result.folder, "study") as folder:
+        contents = report_files(result)
+        folder.begin(contents, folder.about)
+        folder.write(contents)
+
+
+def report_files(result: StudyResult) -> dict[str, bytes]:
     sites = dict.fromkeys(case["site"] for case in result.cases if case["episodes"])
     verdicts = [Verdict(result, site) for site in sites]
     parts = _first_screen(verdicts) if verdicts else [tag("p", "No episode finished.", "warning")]
@@ -96,7 +104,6 @@ def write_report(result: StudyResult) -> None:
         system = stored_system(records[0])
         parts += [tag("h2", system.name), *_plant_and_days(system, verdict, [own["summary"] for own in records])]
         parts += [*_charts(result, verdict, system.currency), *_tables(result, verdict, system.currency)]
-    tables = {name: getattr(result, name) for name in ("table", "episodes", "differences", "calibrations")}
-    contents = {f"{name}.csv": csv_bytes(table) for name, table in tables.items()}
+    contents = {f"{name}.csv": csv_bytes(getattr(result, name)) for name in TABLES}
     document = page.document(result.index["name"], parts, result.index["versions"])
-    write_files(result.folder, {"report.html": document, **contents})
+    return {"report.html": document, **contents}

@@ -8,14 +8,16 @@ from typing import Any
 
 import pandas as pd
 
-from microgrid_env import System
+from microgrid_env import InputError, System
 
+from ..folders import Folder
 from ..running.episode import Record
 from ..running.store import Store, read_versioned
 from ..statistics import mean_interval, paired_difference
 
 INDEX = "study.json"
 INDEX_FORMAT_VERSION = 1
+TABLES = ("table", "episodes", "differences", "calibrations")
 COMPARED = ("adjusted_cost", "total_cost", "degradation_cost", "lhp", "starts", "shed_kwh", "curtailed_kwh")
 _COMPARED_IF_KNOWN = ("insecure_share",)
 
@@ -35,12 +37,22 @@ class StudyResult:
 
     def __init__(self, folder: Path) -> None:
         self.folder, self._store = folder, Store(folder)
+        if not (folder / INDEX).exists() and ((folder / "episodes").is_dir() or Folder(folder, "study").about):
+            raise InputError(f"{folder}: the study has not finished; {self._resume()}")
         self.index = read_versioned(folder / INDEX, INDEX_FORMAT_VERSION)
         self.cases: list[Record] = self.index["cases"]
 
     def record(self, key: str) -> Record:
         """All that was saved of the episode with this `key`."""
-        return self._store.read(key)
+        try:
+            return self._store.read(key)
+        except InputError as error:
+            raise InputError(f"{error}; {self._resume()}") from None
+
+    def _resume(self) -> str:
+        file = (Folder(self.folder, "study").about or {}).get("file")
+        study = os.path.normpath(self.folder / file) if file else "FILE"
+        return f"to resume it, run: microgrid-ems study {study} --out {self.folder}"
 
     @property
     def failures(self) -> list[str]:

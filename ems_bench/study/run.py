@@ -6,13 +6,15 @@ from pathlib import Path
 from typing import Any
 
 from ..calibration import Calibration, run_calibrations
-from ..files import json_text, write_files
+from ..files import json_text
+from ..folders import locked
 from ..registry import holds_target
 from ..running.episode import Episode, versions
 from ..running.runner import Progress, Runner
-from .report import write_report
+from .folder import begin_study
+from .report import report_files
 from .results import INDEX, INDEX_FORMAT_VERSION, StudyResult, load_study
-from .spec import Case, read_study
+from .spec import Case, StudyFile, read_study
 
 
 def run_study(
@@ -28,6 +30,18 @@ def run_study(
     Workers are spawned, so a script must call this under `if __name__ == "__main__":`, or pass `workers=0`.
     """
     spec, cases = read_study(study)
+    with locked(Path(out), "study") as folder:
+        begin_study(folder, study, spec, cases)
+        with Runner(folder.path, workers, scheduler, progress, spec.episode_timeout_seconds) as runner:
+            rows = _run_cases(spec, cases, runner)
+        index = {"format_version": INDEX_FORMAT_VERSION, "name": spec.name, "hours": spec.hours, "versions": versions()}
+        folder.write({INDEX: json_text(index | {"reused": runner.reused, "cases": rows}).encode()})
+        result = load_study(out)
+        folder.write(report_files(result))
+    return result
+
+
+def _run_cases(spec: StudyFile, cases: list[Case], runner: Runner) -> list[dict[str, Any]]:
     searches: dict[Case, Calibration] = {}
     for case in cases:
         if case.target_lhp is not None and case not in searches and not holds_target(case.policy):
@@ -38,31 +52,24 @@ def run_study(
             )
             searches |= dict.fromkeys(family, search)
 
-    with Runner(Path(out), workers, scheduler, progress) as runner:
-        run_calibrations(list(dict.fromkeys(searches.values())), runner)
-        planned = [_plan(case, searches.get(case), spec.hours) for case in cases]
-        tests = [episode for _, episodes in planned for episode in episodes]
-        bounds = {e: Episode(e.system, None, {}, e.seed, e.start, e.hours) for e in tests if spec.bound}
-        runner.summaries([*tests, *bounds.values()])
-        for row, episodes in planned:
-            for episode, outcome in zip(episodes, runner.summaries(episodes), strict=True):
-                day = episode.start or f"seed {episode.seed}"
-                if isinstance(outcome, str):
-                    row["failures"].append(f"{day}: {outcome}")
+    run_calibrations(list(dict.fromkeys(searches.values())), runner)
+    planned = [_plan(case, searches.get(case), spec.hours) for case in cases]
+    tests = [episode for _, episodes in planned for episode in episodes]
+    bounds = {e: Episode(e.system, None, {}, e.seed, e.start, e.hours) for e in tests if spec.bound}
+    runner.summaries([*tests, *bounds.values()])
+    for row, episodes in planned:
+        for episode, outcome in zip(episodes, runner.summaries(episodes), strict=True):
+            day = episode.start or f"seed {episode.seed}"
+            if isinstance(outcome, str):
+                row["failures"].append(f"{day}: {outcome}")
+            else:
+                row["episodes"].append(episode.key)
+                (found,) = runner.summaries([bounds[episode]]) if spec.bound else [{"lower_bound": None}]
+                if isinstance(found, str):
+                    row["failures"].append(f"{day}: no lower bound: {found}")
                 else:
-                    row["episodes"].append(episode.key)
-                    (found,) = runner.summaries([bounds[episode]]) if spec.bound else [{"lower_bound": None}]
-                    if isinstance(found, str):
-                        row["failures"].append(f"{day}: no lower bound: {found}")
-                    else:
-                        row["lower_bounds"][episode.key] = found["lower_bound"]
-
-    index = {"format_version": INDEX_FORMAT_VERSION, "name": spec.name, "hours": spec.hours, "versions": versions()}
-    index |= {"reused": runner.reused, "cases": [row for row, _ in planned]}
-    write_files(Path(out), {INDEX: json_text(index).encode()})
-    result = load_study(out)
-    write_report(result)
-    return result
+                    row["lower_bounds"][episode.key] = found["lower_bound"]
+    return [row for row, _ in planned]
 
 
 def _differ_in_target_only(case: Case, other: Case) -> bool:

@@ -1,8 +1,9 @@
 """The study file, and the cases and days that it stands for."""
 
 import datetime as dt
-import functools
 import itertools
+import json
+import math
 import os
 import sys
 from collections.abc import Mapping
@@ -13,10 +14,9 @@ from typing import Any
 from pydantic import ConfigDict, Field, StrictBool, field_validator
 
 from microgrid_env import InputError, System, load_system
-from microgrid_env.horizon import STEP_SECONDS, STEPS_PER_DAY
 from microgrid_env.interface import (
     BUILT_IN,
-    Calendar,
+    TEST_SEEDS,
     Count,
     Positive,
     Settings,
@@ -27,11 +27,13 @@ from microgrid_env.interface import (
 )
 
 from .. import registry
-from ..calibration import Day
+from ..calibration import MOST_DAYS, Day
 from ..registry import holds_target
+from ..tuning import MOST_RUNS
+from .days import choose_days
 
 FORMAT_VERSION = 1
-FIRST_TEST_SEED = 1000  # so ten test days are those of the benchmark
+MOST_CASES, MOST_EPISODES = 1000, 100_000
 
 
 class PolicyTable(Settings):
@@ -53,6 +55,7 @@ class StudyFile(Settings):
     days: Any = 10
     calibration_days: Any = 3
     bound: StrictBool = True
+    episode_timeout_seconds: Positive | None = None
     policies: tuple[PolicyTable, ...] = Field(alias="policy", min_length=1)
     changes: dict[str, Any] = Field({}, alias="set")
 
@@ -61,6 +64,8 @@ class StudyFile(Settings):
     @field_validator("days", "calibration_days")
     @classmethod
     def _names_days(cls, days: Any) -> int | list[int | str]:
+        if (count := _count(days)) > MOST_DAYS:
+            raise ValueError(f"should be at most {MOST_DAYS:,} days, got {count:,}")
         if type(days) is int and days >= 1:
             return days
         listed = isinstance(days, list | tuple) and days
@@ -92,13 +97,37 @@ def read_study(study: str | os.PathLike[str] | Mapping[str, Any]) -> tuple[Study
     if (beside := str(folder.resolve())) not in sys.path:
         sys.path.append(beside)  # a plug-in policy may lie beside the study file
     try:
-        cases = [case for site in spec.sites for case in _cases(spec, site, folder)]
-        names = [(case.site, case.variant, case.label, dict(case.settings), case.target_lhp) for case in cases]
-        if twice := [name for name in names if names.count(name) > 1]:
-            raise InputError(f"{twice[0][2]} on {twice[0][0]} comes twice with the same settings")
+        _check_size(spec)
+        cases, seen = [case for site in spec.sites for case in _cases(spec, site, folder)], set()
+        for case in cases:
+            name = case.site, case.variant, case.label, case.settings, case.target_lhp
+            if (text := json.dumps(name, sort_keys=True, default=str)) in seen:
+                raise InputError(f"{case.label} on {case.site} comes twice with the same settings")
+            seen.add(text)
     except InputError as error:
         raise InputError(f"{origin}: {error}") from None
     return spec, cases
+
+
+def _count(given: Any) -> int:
+    return len(given) if isinstance(given, list | tuple) else given if type(given) is int else 1
+
+
+def _count_combinations(table: Mapping[str, Any]) -> int:
+    return math.prod(len(value) for value in table.values() if isinstance(value, list))
+
+
+def _check_size(spec: StudyFile) -> None:
+    """By arithmetic alone. An episode longer than a day counts as that many."""
+    plants, cases, tuned = len(spec.sites) * _count_combinations(_dotted(spec.changes)), 0, 0
+    for table in spec.policies:
+        own = plants * _count_combinations({**(table.model_extra or {}), "lhp": table.lhp})
+        cases, tuned = cases + own, tuned + own * (table.lhp is not None and not holds_target(table.name))
+    if cases > MOST_CASES:
+        raise InputError(f"sites × [set] × policies × settings make {cases:,} cases, and the most is {MOST_CASES:,}")
+    episodes = (cases + plants * spec.bound) * _count(spec.days) + tuned * MOST_RUNS * _count(spec.calibration_days)
+    if (days := math.ceil(episodes * max(spec.hours / 24, 1))) > MOST_EPISODES:
+        raise InputError(f"that makes up to {days:,} episodes of a day, and the most is {MOST_EPISODES:,}")
 
 
 def _cases(spec: StudyFile, site: str, folder: Path) -> list[Case]:
@@ -110,15 +139,17 @@ def _cases(spec: StudyFile, site: str, folder: Path) -> list[Case]:
     }
     first, steps = next(iter(variants.values())), count_steps(spec.hours)
     calibrated = any(table.lhp is not None and not holds_target(table.name) for table in spec.policies)
-    calibration_days = _days(first, steps, "calibration_days", spec.calibration_days, 0, []) if calibrated else []
-    days = _days(first, steps, "days", spec.days, FIRST_TEST_SEED, calibration_days)
-    cases = []
+    calibration_days = choose_days(first, steps, "calibration_days", spec.calibration_days, 0, []) if calibrated else []
+    days = choose_days(first, steps, "days", spec.days, TEST_SEEDS.start, calibration_days)
+    cases, tried = [], set()
     for (variant, system), table in itertools.product(variants.items(), spec.policies):
         for settings, target in itertools.product(
             _combinations(table.model_extra or {}), [own["lhp"] for own in _combinations({"lhp": table.lhp})]
         ):
             held = {"target_lhp": target} if target is not None and holds_target(table.name) else {}
-            registry.make_policy(table.name, system, **(settings | held))
+            if system is first or (variant, id(table)) not in tried:  # building a model takes a while
+                registry.make_policy(table.name, system, **(settings | held))
+                tried.add((variant, id(table)))
             common = (site, variant, system, table.label or table.name, table.name, settings)
             cases.append(Case(*common, target, days, calibration_days, table.reuse))
     return cases
@@ -137,33 +168,3 @@ def _combinations(table: Mapping[str, Any]) -> list[dict[str, Any]]:
     if empty := [key for key, axis in axes.items() if not axis]:
         raise InputError(f"{empty[0]}: an axis needs at least one value")
     return [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
-
-
-def _days(system: System, steps: int, key: str, wanted: Any, first_seed: int, taken: list[Day]) -> list[Day]:
-    """So many days, or the listed ones. None may overlap another, or one that is `taken`."""
-    calendar = Calendar(system, steps)
-
-    length = steps * STEP_SECONDS - (3600 if steps >= STEPS_PER_DAY else 0)  # one day a year has 23 hours
-    time_of = functools.cache(lambda day: calendar.choose(day[1], day[0]))
-
-    def overlaps(day: Day, other: Day) -> bool:
-        return abs(time_of(day) - time_of(other)) < length if system.measured else day[0] == other[0]
-
-    days: list[Day] = []
-    if isinstance(wanted, int):
-        for seed in range(first_seed, first_seed + wanted + len(taken) + calendar.count_days()):
-            if len(days) < wanted and not any(overlaps((seed, None), other) for other in taken + days):
-                days.append((seed, None))
-        if len(days) < wanted:
-            beside = " beside the calibration days" if taken else ""
-            raise InputError(f"{key}: {system.name} has data for {len(days)} separate episodes{beside}, not {wanted}")
-        return days
-    for entry in wanted:
-        if isinstance(entry, str) and not system.measured:
-            raise InputError(f"{key}: {system.name} has generated days, so give seeds and not dates")
-        # A date's seed is its own, so that adding a day changes no other.
-        day = (entry, None) if isinstance(entry, int) else (abs(calendar.choose(entry, 0)) // 86400, entry)
-        if any(overlaps(day, other) for other in taken + days):
-            raise InputError(f"{key}: {entry} overlaps {'a calibration day or ' if taken else ''}another of the days")
-        days.append(day)
-    return days

@@ -1,7 +1,8 @@
 """`run_year`: each policy over the site's year, against the field rule and a base case."""
 
+import contextlib
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +10,7 @@ from microgrid_env import InputError
 from microgrid_env.interface import Site
 
 from .. import registry
+from ..folders import Folder, locked
 from ..running.episode import Record
 from ..running.runner import Runner
 from . import answers
@@ -23,6 +25,16 @@ FIELD_RULE = "load-following"
 def check_count(name: str, count: int | None) -> None:
     if count is not None and (type(count) is not int or count < 1):
         raise InputError(f"{name}: should be a whole number of at least 1, got {count!r}")
+
+
+@contextlib.contextmanager
+def folder_for(out: str | os.PathLike[str] | None, kind: str) -> Iterator[Folder | None]:
+    if not out:
+        yield None
+        return
+    with locked(Path(out), kind) as folder:
+        folder.begin(["report.html", f"{kind}.json", f"{kind}.csv", "months.csv", "cash-flows.csv"])
+        yield folder
 
 
 def run_year(
@@ -60,16 +72,16 @@ def run_year(
         cases.append(Case(base_system, FIELD_RULE, own_settings[FIELD_RULE]))
     span = span_of([case.system for case in cases])
 
-    with Runner(Path(out) if out else None, workers, scheduler) as runner:
+    with folder_for(out, "year") as folder, Runner(folder.path if folder else None, workers, scheduler) as runner:
         simulation = Simulation(runner, span, seed, progress, split)
         years = simulation.years("year", cases, simulation.choose_days(system, days))
-    rule = years[list(own_settings).index(FIELD_RULE)]
-    results = [answers.describe(year) | {"saving": answers.savings(year, rule)} for year in years[: len(names)]]
-    for result, year in zip(results, years, strict=False):
-        result |= answers.against_base(year, years[-1], base_name) if base_system else {}
-        result |= answers.details(year)
-    if out:
-        from ..report.year import write_year
+        rule = years[list(own_settings).index(FIELD_RULE)]
+        results = [answers.describe(year) | {"saving": answers.savings(year, rule)} for year in years[: len(names)]]
+        for result, year in zip(results, years, strict=False):
+            result |= answers.against_base(year, years[-1], base_name) if base_system else {}
+            result |= answers.details(year)
+        if folder:
+            from ..report.year import write_year
 
-        write_year(Path(out), system, span, results)
+            write_year(folder, system, span, results)
     return results

@@ -5,7 +5,6 @@ import math
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
 from ems_policies.base import check_range
@@ -17,7 +16,7 @@ from ..running.episode import Record
 from ..running.runner import Runner
 from . import answers, money
 from .outcome import Case, Year
-from .run import FIELD_RULE, check_count
+from .run import FIELD_RULE, check_count, folder_for
 from .simulate import Simulation, StageProgress
 from .span import span_of
 from .variants import Variants
@@ -185,6 +184,25 @@ def _warnings(search: Search, sizes: list[Size], axes: dict[str, list[Any]]) -> 
     return warnings
 
 
+def _best_first(
+    search: Search, found: dict[Size, Record], winner: Size, axes: dict[str, list[Any]], limits: dict[str, float]
+) -> list[Record]:
+    sizes = sorted(
+        found, key=lambda own: (own is not winner, not found[own]["within_limits"], found[own]["net_present_cost"])
+    )
+    results = [found[size] for size in sizes]
+    leaders = {stage: search.ranked(sizes, stage)[0].changes for stage in (SCREEN, TRIAL, YEAR)}
+    tried = [[size for size in search.ranked(sizes, stage) if TRIAL in size.years] for stage in (SCREEN, TRIAL)]
+    results[0] |= {"leaders": leaders, "order_changed": tried[0] != tried[1] or leaders[TRIAL] != leaders[YEAR]}
+    results[0] |= {"limits": limits, "warnings": _warnings(search, sizes, axes)}
+    results[0] |= {
+        "stage_days": {stage: len(year.days) for stage, year in winner.years.items()},
+        "screened_with": search.rule,
+    }
+    results[0] |= {"fuel_prices": _by_fuel_price(sizes, results), **answers.details(winner.years[YEAR])}
+    return results
+
+
 def run_sizing(
     site: Site,
     vary: Mapping[str, Sequence[Any]],
@@ -220,7 +238,7 @@ def run_sizing(
     _, base_system = variants.base(base, sizes[0].changes)
     span = span_of([size.system for size in sizes] + ([base_system] if base_system else []))
 
-    with Runner(Path(out) if out else None, workers, scheduler) as runner:
+    with folder_for(out, "size") as folder, Runner(folder.path if folder else None, workers, scheduler) as runner:
         search = Search(Simulation(runner, span, seed, progress), policy, own_settings, **limits)
         winner = search.find(sizes, days)
         found = {size: _describe(search, size, winner) for size in sizes}
@@ -228,19 +246,9 @@ def run_sizing(
         if base_system:
             (year,) = search.simulation.years("base case", [Case(base_system, FIELD_RULE, own_settings[FIELD_RULE])])
             found[winner] |= answers.against_base(winner.years[YEAR], year, base_name)
-    sizes.sort(key=lambda own: (own is not winner, not found[own]["within_limits"], found[own]["net_present_cost"]))
-    results = [found[size] for size in sizes]
-    leaders = {stage: search.ranked(sizes, stage)[0].changes for stage in (SCREEN, TRIAL, YEAR)}
-    tried = [[size for size in search.ranked(sizes, stage) if TRIAL in size.years] for stage in (SCREEN, TRIAL)]
-    results[0] |= {"leaders": leaders, "order_changed": tried[0] != tried[1] or leaders[TRIAL] != leaders[YEAR]}
-    results[0] |= {"limits": limits, "warnings": _warnings(search, sizes, axes)}
-    results[0] |= {
-        "stage_days": {stage: len(year.days) for stage, year in winner.years.items()},
-        "screened_with": search.rule,
-    }
-    results[0] |= {"fuel_prices": _by_fuel_price(sizes, results), **answers.details(winner.years[YEAR])}
-    if out:
-        from ..report.sizing import write_sizing
+        results = _best_first(search, found, winner, axes, limits)
+        if folder:
+            from ..report.sizing import write_sizing
 
-        write_sizing(Path(out), winner.system, span, results)
+            write_sizing(folder, winner.system, span, results)
     return results

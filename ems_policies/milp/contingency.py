@@ -1,9 +1,16 @@
 """Beyond the paper: reserve for the loss of any one generator."""
 
-from pyomo.environ import ConcreteModel, Expression, NonNegativeReals, Var
+from pyomo.environ import ConcreteModel, Expression, NonNegativeReals, Param, Var
 
 from .model import DEMAND
 from .problem import HOURS, RIDE_THROUGH_HOURS, Problem
+
+
+def uncovered_price(m: ConcreteModel, problem: Problem) -> Expression:
+    """Of support that is lacking for a loss. The planner lowers its weight if it would make a plan shed."""
+    if m.component("loss_weight") is None:
+        m.loss_weight = Param([0], mutable=True, initialize=1.0)
+    return problem.uncovered_price * m.loss_weight[0]
 
 
 def add_contingency_reserve(m: ConcreteModel, problem: Problem) -> None:
@@ -24,4 +31,4 @@ def add_contingency_reserve(m: ConcreteModel, problem: Problem) -> None:
         reserve_kw = sum(m.need_kw[k, h] for k in m.kinds if (k, h) in m.held)
         return others_kw + backup_kw + m.uncovered_kw[h] >= net_kw + reserve_kw
 
-    m.costs += [problem.uncovered_price * HOURS[h] * m.uncovered_kw[h] for h in m.reserve_intervals]
+    m.costs += [uncovered_price(m, problem) * HOURS[h] * m.uncovered_kw[h] for h in m.reserve_intervals]

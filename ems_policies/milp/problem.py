@@ -190,7 +190,7 @@ class Problem:
             scales = self.scales.copy()
             scales[[reserve.name == REGULATION for reserve in self.reserves]] *= self.system.steadiness(forecast_kw)
         was_on = np.asarray(obs["generator_on"]) > 0.5
-        segments = np.asarray(obs["soc_segments"], float)
+        segments = np.asarray(obs["soc_segments"], float).reshape(len(self.energy_kwh), self.system.depth_segments)
         if self.segments == 1:
             segments = segments.sum(axis=1, keepdims=True)
         wait_minutes = np.where(was_on, *self.minimum_minutes[::-1]) - obs["generator_minutes_in_state"]

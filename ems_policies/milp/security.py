@@ -6,19 +6,20 @@ from pyomo.environ import ConcreteModel, Expression, NonNegativeReals, Param, Va
 from microgrid_env import System
 from microgrid_env.horizon import Floats
 
+from .contingency import uncovered_price
 from .problem import HOURS, RESERVE_INTERVALS, RIDE_THROUGH_HOURS, Problem, Values
 
 MARGIN = 2.58  # standard deviations of the net load, which a Gaussian's seconds exceed 0.5% of the time
 
 
-def security_parameters(system: System, forecast_kw: Floats, weight: float) -> Values:
+def security_parameters(system: System, forecast_kw: Floats) -> Values:
     """The margin is a norm, and the plane through its three corners of full or no deployment lies above it."""
     relative = np.hypot(system.fluctuations()[:, :1] * system.steadiness(forecast_kw), system.forecast_errors()[:, :1])
     spread_kw = (MARGIN * relative * forecast_kw)[:, :RESERVE_INTERVALS]
     full_kw = np.linalg.norm(spread_kw, axis=0)
     added_kw = full_kw - np.hypot(spread_kw[0], spread_kw[[2, 1]])  # by wind, and by solar
     slopes = added_kw / np.maximum(forecast_kw[1:, :RESERVE_INTERVALS], 1e-9)
-    return {"margin_kw": full_kw - added_kw.sum(axis=0), "margin_slope": slopes, "security_weight": np.array([weight])}
+    return {"margin_kw": full_kw - added_kw.sum(axis=0), "margin_slope": slopes}
 
 
 def add_frequency_security(m: ConcreteModel, problem: Problem) -> None:
@@ -30,7 +31,6 @@ def add_frequency_security(m: ConcreteModel, problem: Problem) -> None:
     start_kw, slope, most_kw = support.start_kw.tolist(), support.slope.tolist(), support.most_kw.tolist()
     m.margin_kw = Param(m.reserve_intervals, mutable=True, initialize=0.0)
     m.margin_slope = Param(m.renewables, m.reserve_intervals, mutable=True, initialize=0.0)
-    m.security_weight = Param([0], mutable=True, initialize=1.0)
     # A battery's support is negative if it discharges faster than it could keep up.
     m.support_kw = Var(
         range(len(most_kw)),
@@ -77,5 +77,5 @@ def add_frequency_security(m: ConcreteModel, problem: Problem) -> None:
     def another_forms_the_grid(m: ConcreteModel, h: int) -> Expression:
         return m.insecure_kw[h] >= problem.lone_loss_kw * (2 - sum(m.on[g, h] for g in m.generators))
 
-    price = problem.uncovered_price * m.security_weight[0]
+    price = uncovered_price(m, problem)
     m.costs += [price * HOURS[h] * m.insecure_kw[h] for h in m.reserve_intervals]

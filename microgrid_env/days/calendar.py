@@ -1,26 +1,32 @@
 """When episodes can start on a site's data, and what its clock shows."""
 
+import contextlib
 import datetime as dt
 import itertools
+import logging
 import math
+from functools import cached_property
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from ..errors import InputError
-from ..horizon import STEP_SECONDS, STEPS_PER_DAY, Floats
+from ..horizon import STEP_SECONDS, STEPS_PER_DAY, Floats, Ints
 from ..site.system import System
 
 Start = str | dt.date | dt.datetime
+
+TEST_SEEDS = range(1000, 1030)
+TRAINING_SEEDS = range(2000, 2**63)  # an unseeded reset draws from these too
 
 
 class Calendar:
     """Times are seconds since 1970 UTC, on the 5-minute grid."""
 
     def __init__(self, system: System, steps: int, across_gaps: bool = False) -> None:
-        self._name, self._measured = system.name, system.measured
+        self._system, self._name, self._measured = system, system.name, system.measured
         self._zone = ZoneInfo(system.timezone if self._measured else "UTC")  # generated days have no date
-        self._steps, self._across_gaps = steps, across_gaps
+        self._steps, self._seconds, self._across_gaps = steps, steps * STEP_SECONDS, across_gaps
         self._starts: list[int] = []
 
     def choose(self, start: Start | None, seed: int) -> int:
@@ -33,11 +39,58 @@ class Calendar:
             return time
         if not self._measured:
             return 0
+        starts = self._starts_for(seed)
         # Seed 0 takes the first day. A golden-ratio stride spreads the next seeds over the seasons, and
         # uses every day once before it repeats any.
-        count = self.count_days()
+        count = len(starts)
         stride = next(s for s in range(round(0.618 * count), 2 * count + 1) if math.gcd(s, count) == 1)
-        return self._starts[seed * stride % count]
+        return starts[seed * stride % count]
+
+    def is_test_day(self, seed: int) -> bool:
+        """Whether the seed's episode meets one of the test seeds' days."""
+        return self._meets_tests(self.choose(None, seed)) if self._measured else seed in TEST_SEEDS
+
+    def share_days(self, seed: int, other: int) -> bool:
+        """Whether two seeds are on the same side of the site's test dates, if it has any."""
+        return not self._system.test_dates or self._starts_for(seed) is self._starts_for(other)
+
+    def _starts_for(self, seed: int) -> list[int]:
+        self.count_days()
+        if self._system.test_dates and TEST_SEEDS.start <= seed < TRAINING_SEEDS.start:
+            return self._test_starts
+        return self._other_starts if self._system.test_dates or seed >= TRAINING_SEEDS.start else self._starts
+
+    @cached_property
+    def _test_spans(self) -> Ints:
+        """Each one's start and end: the site's test dates, or else the test seeds' days and episodes."""
+        if dates := self._system.test_dates:
+            return np.array([[self._parse(dates[0]), self._parse(dates[1] + dt.timedelta(1))]])
+        spans = [(start := self.choose(None, seed), start + self._seconds) for seed in TEST_SEEDS]
+        with contextlib.suppress(InputError):  # the data may hold no whole day
+            days = Calendar(self._system, STEPS_PER_DAY)
+            whole = [(start := days.choose(None, seed), start + 86400) for seed in TEST_SEEDS]
+            spans = whole if self._steps >= STEPS_PER_DAY else spans + whole
+        return np.array(spans)
+
+    def _meets_tests(self, start: int) -> bool:
+        return bool(((self._test_spans[:, 0] < start + self._seconds) & (self._test_spans[:, 1] > start)).any())
+
+    @cached_property
+    def _test_starts(self) -> list[int]:
+        first, end = self._test_spans[0]
+        if starts := [start for start in self._starts if first <= start <= end - self._seconds]:
+            return starts
+        raise InputError(f"test_dates: {self._name} has no episode of {self._seconds / 3600:g} hours within them")
+
+    @cached_property
+    def _other_starts(self) -> list[int]:
+        if starts := [start for start in self._starts if not self._meets_tests(start)]:
+            return starts
+        if self._system.test_dates:
+            raise InputError(f"test_dates: {self._name} has no episode of {self._seconds / 3600:g} hours outside them")
+        problem = "its data is so short that every episode meets a test day; to keep some apart, set test_dates"
+        logging.getLogger("microgrid_env").warning("%s: %s", self._name, problem)
+        return self._starts
 
     def count_days(self) -> int:
         """How many starts the seeds choose among; 0 where days are generated."""

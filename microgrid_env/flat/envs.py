@@ -7,12 +7,13 @@ from gymnasium.vector.utils import batch_space
 
 from ..env import MicrogridEnv
 from ..errors import InputError
+from ..horizon import Floats
 from ..site.loading import Site
 from ..vector import MicrogridVectorEnv
 from .codec import Codec
 
 
-def _check_reward(reward_scale: float, limit_hit_price: float) -> tuple[float, float]:
+def _check_shaping(reward_scale: float, limit_hit_price: float) -> tuple[float, float]:
     if not (0 < reward_scale < math.inf and 0 <= limit_hit_price < math.inf):
         got = f"got {reward_scale!r} and {limit_hit_price!r}"
         raise InputError(f"reward_scale should be above 0, and limit_hit_price at least 0; {got}")
@@ -32,7 +33,7 @@ class FlatEnv(MicrogridEnv):
         self, site: Site | None = None, *, reward_scale: float = 1, limit_hit_price: float = 0, **keywords: Any
     ) -> None:
         super().__init__(site, **keywords)
-        self.reward_scale, self.limit_hit_price = _check_reward(reward_scale, limit_hit_price)
+        self.reward_scale, self.limit_hit_price = _check_shaping(reward_scale, limit_hit_price)
         self._codec = Codec(self.system)
         self.observation_space, self.action_space = self._codec.observation_space, self._codec.action_space
 
@@ -64,16 +65,14 @@ class FlatVectorEnv(MicrogridVectorEnv):
         **keywords: Any,
     ) -> None:
         super().__init__(num_envs, site, **keywords)
-        self.reward_scale, self.limit_hit_price = _check_reward(reward_scale, limit_hit_price)
+        self.reward_scale, self.limit_hit_price = _check_shaping(reward_scale, limit_hit_price)
         self._codec = codec = Codec(self.system, (num_envs,))
         self.single_observation_space, self.single_action_space = codec.observation_space, codec.action_space
         self.observation_space = batch_space(codec.observation_space, num_envs)
         self.action_space = batch_space(codec.action_space, num_envs)
 
-    def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
-        obs, rewards, terminated, truncated, info = super().step(actions)
-        rewards = self.reward_scale * (rewards - self.limit_hit_price * info.get("limit_hit_seconds", 0))
-        return obs, rewards, terminated, truncated, info
+    def _shape(self, rewards: Floats, info: dict[str, Any]) -> Floats:
+        return self.reward_scale * (rewards - self.limit_hit_price * info["limit_hit_seconds"])
 
     def _take(self, actions: Any) -> None:
         self._codec.decode(actions, self._simulator.state.observation, self._simulator.state.action)

@@ -3,16 +3,15 @@
 import copy
 import math
 import numbers
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from gymnasium.error import ResetNeeded
 
 from .. import spaces
 from ..compiled import Pinned
 from ..days.calendar import Calendar
-from ..days.forecasters import Forecaster
+from ..days.forecasters import Forecaster, PerfectForecaster
 from ..days.outages import outages
 from ..days.profiles import Profiles
 from ..errors import InputError
@@ -27,6 +26,7 @@ from .step import advance, look_ahead
 UNSEEDED = (2**32, 2**63)
 _OPEN_TURNS = 64  # room for open rainflow reversals at first; it doubles when they need more
 _OPTIONS = ("start", "soc", "generator_on")
+_PASSED_ON = ("minari_autoseed",)  # options of wrappers, which they do not take out
 
 
 def count_steps(hours: float) -> int:
@@ -39,6 +39,27 @@ def count_steps(hours: float) -> int:
 def check_control(control: str) -> None:
     if control not in ("agc", "droop"):
         raise InputError(f"control: should be 'agc' or 'droop', got {control!r}")
+
+
+def check_reward(reward: str) -> bool:
+    """Whether the reward settles the energy in store."""
+    if reward not in ("total_cost", "adjusted_cost"):
+        raise InputError(f"reward: should be 'total_cost' or 'adjusted_cost', got {reward!r}")
+    return reward == "adjusted_cost"
+
+
+def _own_forecasters(forecaster: Forecaster | str | None, copies: int) -> list[Any]:
+    forecaster = PerfectForecaster() if forecaster == "perfect" else forecaster
+    if forecaster is not None and not all(callable(getattr(forecaster, name, None)) for name in ("reset", "forecast")):
+        raise InputError(
+            f"forecaster: should be 'perfect', or have reset(seed) and forecast(actual_kw); got {forecaster!r}"
+        )
+    try:
+        return [] if forecaster is None else [copy.deepcopy(forecaster) for _ in range(copies)]
+    except (TypeError, copy.Error) as error:
+        raise InputError(
+            f"forecaster: each environment needs its own copy, but {error}; give it a __deepcopy__"
+        ) from None
 
 
 def account_keys(system: System) -> tuple[str, ...]:
@@ -93,17 +114,19 @@ def describe_plant(system: System, control: str) -> at.Plant:
 class Simulator:
     """Owns the kernel's arrays. The environments add only Gymnasium's conventions to it."""
 
-    def __init__(self, system: System, copies: int, control: str, hours: float, forecaster: Forecaster | None) -> None:
+    def __init__(
+        self, system: System, copies: int, control: str, hours: float, forecaster: Forecaster | str | None
+    ) -> None:
         self.system, self.steps = system, count_steps(hours)
         self.plant = describe_plant(system, control)
         self.calendar = Calendar(system, self.steps)
-        self.steps_left = 0
         self.account_keys, self.swing = account_keys(system), new_swing(system, copies)
         self._profiles = Profiles(system, forecast_errors=forecaster is None)
         self.corrections = Corrections(system.unit_names, len(system.generators))
         self._observations = spaces.Rows(spaces.observation_space(system))
-        self._forecasters = [] if forecaster is None else [forecaster]
-        self._forecasters += [copy.deepcopy(f) for f in self._forecasters * (copies - 1)]
+        self._forecasters = _own_forecasters(forecaster, copies)
+        deliverable_kwh = np.array([b.energy_kwh * b.discharge_efficiency for b in system.batteries])
+        self._worth_per_soc = system.settlement_price_per_kwh * deliverable_kwh
         self._advance, self._look_ahead = Pinned(advance), Pinned(look_ahead)
         batteries, remembers = len(system.batteries), self._profiles.from_history
         self.state = at.State(
@@ -143,43 +166,39 @@ class Simulator:
         """The same for the dynamics, if the site has them."""
         return new_bus(self.system, self.swing, keeps_log) if self.system.has_dynamics else None
 
-    def reset(self, seeds: list[int], options: Mapping[str, Any] | None) -> list[int]:
-        """Begin an episode in every copy, and return when each starts. Bad options change nothing."""
+    def reset(self, seeds: list[int], options: Mapping[str, Any] | None, envs: Sequence[int] = (0,)) -> list[int]:
+        """Begin an episode in these copies, and return when each starts. Bad options change nothing."""
         options = options or {}
-        if unknown := [key for key in options if key not in _OPTIONS]:
+        if unknown := [key for key in options if key not in _OPTIONS + _PASSED_ON]:
             raise InputError(f"options[{unknown[0]!r}] is not known; allowed: {', '.join(_OPTIONS)}")
         first = self.first_observation(options)
         starts = [self.calendar.choose(options.get("start"), seed) for seed in seeds]
-        state = self.state
-        state.observation[:], state.step[:], state.turn_count[:], state.agc_kw[:] = first, 0, 1, 0
-        self.swing.moments[:], self.swing.waited[:] = 0, 0
-        state.turns[:, :, 0, 0], state.turns[:, :, 0, 1] = self._observations.unpack(first)["soc"], 0
-        for env, (seed, start) in enumerate(zip(seeds, starts, strict=True)):
-            same = env and start == starts[env - 1]
-            state.minute_of_day[env] = state.minute_of_day[env - 1] if same else self.calendar.minutes_of_day(start)
+        minutes = {start: self.calendar.minutes_of_day(start) for start in set(starts)}
+        state, rows = self.state, list(envs)
+        state.observation[rows], state.step[rows], state.turn_count[rows], state.agc_kw[rows] = first, 0, 1, 0
+        self.swing.moments[rows], self.swing.waited[rows] = 0, 0
+        state.turns[rows, :, 0, 0], state.turns[rows, :, 0, 1] = self._observations.unpack(first)["soc"], 0
+        for env, seed, start in zip(envs, seeds, starts, strict=True):
+            state.minute_of_day[env] = minutes[start]
             self._profiles.begin(state, env, seed, start)
             for g, generator in enumerate(self.system.generators):
                 if generator.can_trip:
                     state.fails_at[env, g] = outages(generator, g, int(state.key[env]), self.steps)
             self._look_ahead(self.plant, self._profiles.climate, state, env)
-        for forecaster, seed in zip(self._forecasters, seeds, strict=False):
-            forecaster.reset(seed)
-        self._forecast()
-        self.steps_left = self.steps
+            if self._forecasters:
+                self._forecasters[env].reset(seed)
+        self._forecast(envs)
         return starts
 
     def advance(self, seconds: at.Seconds, bus: Bus | None, first: int, last: int) -> int:
-        """Run the kernel on some of the copies. Threads may do so at once, each with its own `seconds` and `bus`."""
-        if not self.steps_left:
-            raise ResetNeeded("call reset() before the first step of each episode")
+        """Run the kernel on some copies, which must have steps left. Threads may, each with its own room."""
         return self._advance(self.plant, self._profiles.climate, self.state, seconds, bus, first, last)
 
-    def finish_step(self, open_turns: int) -> None:
-        """Call once all copies have advanced, with the largest number that `advance` returned."""
-        self.steps_left -= 1
+    def finish_step(self, open_turns: int, envs: Sequence[int] | None = None) -> None:
+        """Call once these copies, or all, have advanced, with the largest number that `advance` returned."""
         self.make_room(open_turns)
         if self._forecasters:
-            self._forecast()
+            self._forecast(range(len(self._forecasters)) if envs is None else envs)
 
     def make_room(self, open_turns: int) -> None:
         while open_turns + STEP_SECONDS >= (turns := self.state.turns).shape[2]:  # each second can add one
@@ -190,12 +209,16 @@ class Simulator:
         for earlier in range(max(step - 2 * STEPS_PER_DAY, 0), step + 1):  # a day renews the news, another the errors
             self.state.step[0] = earlier
             self._look_ahead(self.plant, self._profiles.climate, self.state, 0)
-        self._forecast()
-        self.steps_left = self.steps - step
+        self._forecast([0])
 
-    def _forecast(self) -> None:
+    def stored_worth(self) -> Floats:
+        first = self.plant.observation_at[at.SOC]
+        return self.state.observation[:, first : first + len(self._worth_per_soc)] @ self._worth_per_soc
+
+    def _forecast(self, envs: Sequence[int]) -> None:
         first = self.plant.observation_at[at.FORECAST]
-        for row, forecaster in zip(self.state.observation, self._forecasters, strict=False):
+        for env in envs if self._forecasters else ():
+            row, forecaster = self.state.observation[env], self._forecasters[env]
             actual_kw = row[first : first + 3 * HORIZON].reshape(3, HORIZON)
             forecast_kw = np.asarray(forecaster.forecast(actual_kw.copy()), float)
             if forecast_kw.shape != actual_kw.shape or not np.isfinite(forecast_kw).all():

@@ -67,7 +67,32 @@ def load_system(name_or_path: Site, changes: Mapping[str, Any] | None = None, *,
             _check_size(system, name, origin)
     except InputError as error:
         raise InputError(f"{origin}: {name}: {error}") from None
-    return _with_own_errors(_with_own_fluctuations(system))
+    system = _with_own_errors(_with_own_fluctuations(system))
+    system._origin = None if given else (system.model_dump_json(), _with_whole_paths(settings, folder.resolve()))
+    return system
+
+
+def settings_of(system: System) -> dict[str, Any]:
+    """What `load_system` would make this system from."""
+    if not system.measured:
+        return system.model_dump(mode="json", by_alias=True, exclude_none=True)
+    if system._origin is None or system._origin[0] != system.model_dump_json():
+        raise TypeError(f"{system.name} was not loaded from files alone, so no settings describe it")
+    return system._origin[1]
+
+
+def _with_whole_paths(settings: Any, folder: Path) -> Any:
+    from ..data.files import PACKAGED
+
+    if isinstance(settings, list):
+        return [_with_whole_paths(own, folder) for own in settings]
+    if not isinstance(settings, dict):
+        return settings
+    table = {key: _with_whole_paths(own, folder) for key, own in settings.items()}
+    if names := table.get("file"):
+        names = [names] if isinstance(names, str) else names
+        table["file"] = [own if own.startswith((PACKAGED, "~")) else str(folder / own) for own in names]
+    return table
 
 
 def generators_alone(system: System) -> System:

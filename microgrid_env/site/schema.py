@@ -10,16 +10,31 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
 from ..errors import InputError
 
-Number = Annotated[float, Field(strict=True)]
-Positive = Annotated[float, Field(strict=True, gt=0)]
-NonNegative = Annotated[float, Field(strict=True, ge=0)]
+_LARGEST = 1e12  # of any setting, and its inverse the smallest of those that divide: beyond, sums lose their meaning
+
+
+def _not_huge(value: float) -> float:
+    if abs(value) > _LARGEST:
+        raise ValueError(f"should be at most {_LARGEST:g} in size, got {value:g}")
+    return value
+
+
+def _not_tiny(value: float) -> float:
+    if value < 1 / _LARGEST:
+        raise ValueError(f"should be at least {1 / _LARGEST:g}, got {value:g}")
+    return value
+
+
+Number = Annotated[float, Field(strict=True), AfterValidator(_not_huge)]
+Positive = Annotated[float, Field(strict=True, gt=0), AfterValidator(_not_huge), AfterValidator(_not_tiny)]
+NonNegative = Annotated[float, Field(strict=True, ge=0), AfterValidator(_not_huge)]
 Share = Annotated[float, Field(strict=True, ge=0, le=1)]
-PositiveShare = Annotated[float, Field(strict=True, gt=0, le=1)]
-Years = Annotated[float, Field(strict=True, ge=0.01)]
+PositiveShare = Annotated[float, Field(strict=True, gt=0, le=1), AfterValidator(_not_tiny)]
+Years = Annotated[float, Field(strict=True, ge=0.01), AfterValidator(_not_huge)]
 Count = Annotated[int, Field(strict=True, ge=1)]
 LISTED = BeforeValidator(lambda value: value if isinstance(value, list | tuple) else [value])  # one needs no list
 
@@ -81,7 +96,7 @@ def validate(model: type[Model], settings: Mapping[str, Any], origin: object) ->
         problem = f"unknown key{hint}; allowed: {', '.join(allowed)}"
     elif error["type"] in ("missing", "too_long") and (length := _length_at(model, location)):
         location = location[: -1 if isinstance(location[-1], int) else None]
-        problem = f"should be a list of {length} numbers"
+        problem = f"should be a list of {length} {'dates' if 'dates' in str(location[-1]) else 'numbers'}"
     elif error["type"] == "missing":
         problem = "is required"
     elif error["type"] == "value_error":

@@ -1,5 +1,6 @@
 """The immutable description of a microgrid: what a site file says, and the data that it points at."""
 
+import datetime as dt
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
@@ -15,6 +16,7 @@ from .sources import Demand, Renewable, Solar, Source, Wind
 from .units import Battery, Generator, Heat, Relay
 
 FORMAT_VERSION = 1
+MOST_UNITS = 1000  # of each kind
 
 _BLACK_SHARE, _UNDER_RELAYS = 0.9, 0.02  # of nominal frequency: the default blackout, and its least distance to a relay
 _NEED_INERTIA = {"governor_seconds", "engine_seconds", "response_seconds"}
@@ -40,6 +42,7 @@ class System(Settings):
     co2_kg_per_litre: NonNegative | None = None
     fuel_price_per_litre: NonNegative | None = None
     forecasts: Literal["truth", "history"] = "truth"
+    test_dates: tuple[dt.date, dt.date] | None = None  # the first and the last
     min_generators_on: Annotated[int, Field(strict=True, ge=0)] | None = None
     max_generators_on: Count | None = None
     depth_segments: Annotated[int, Field(strict=True, ge=1, le=32)] = 4
@@ -54,6 +57,7 @@ class System(Settings):
 
     _measured: dict[str, Series] = PrivateAttr(default_factory=dict)
     _fluctuation_basis: dict[str, tuple[str, ...]] = PrivateAttr(default_factory=dict)
+    _origin: tuple[str, dict[str, Any]] | None = PrivateAttr(None)  # with data files: its own dump, and what made it
 
     _is_a_known_format = field_validator("format_version")(known_version(FORMAT_VERSION))
 
@@ -64,6 +68,13 @@ class System(Settings):
             return tuple(unit for unit in given if unit.enabled)
         given = given.resized() if isinstance(given, Renewable) else given
         return given if given is not None and given.enabled else None
+
+    @field_validator("generators", "batteries", "relays", mode="before")
+    @classmethod
+    def _are_not_too_many(cls, given: Any) -> Any:
+        if isinstance(given, list | tuple) and len(given) > MOST_UNITS:
+            raise ValueError(f"a site can have at most {MOST_UNITS:,}, got {len(given):,}")
+        return given
 
     @field_validator("generators", mode="before")
     @classmethod
@@ -97,6 +108,10 @@ class System(Settings):
             raise ValueError(f"initially_on: at most max_generators_on ({self.most_running}) may be true")
         if (self.min_generators_on or 0) > self.most_running:
             raise ValueError(f"min_generators_on: only {self.most_running} can run, got {self.min_generators_on}")
+        if self.test_dates and self.test_dates[0] > self.test_dates[1]:
+            raise ValueError("test_dates: should be the first date, and then the last")
+        if self.test_dates and not any(source.is_measured for source in self.sources.values()):
+            raise ValueError("test_dates: generated days have no dates; their test days are chosen by seed")
         if self.heat and self.heat.value_per_kwh >= self.shedding_cost_per_kwh / 2:
             raise ValueError("heat.value_per_kwh: should be below half of shedding_cost_per_kwh")
         return self

@@ -127,7 +127,7 @@ class Battery(Settings):
     soc_initial: Share = 0.5
     replacement_cost_per_kwh: NonNegative = 300
     stress_coefficient: NonNegative = 5.23e-4  # the paper prints e-3: see docs/milp.md
-    stress_exponent: Annotated[float, Field(strict=True, ge=1)] = 2.03
+    stress_exponent: Annotated[float, Field(strict=True, ge=1, le=100)] = 2.03
     droop: PositiveShare = 0.03
     inertia_seconds: Annotated[float, Field(strict=True, ge=0, le=1000)] | None = None
     response_seconds: Seconds = 0.05

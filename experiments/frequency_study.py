@@ -1,0 +1,94 @@
+"""What it costs to keep the lights on when a generator trips. docs/frequency.md has the results.
+
+    python experiments/frequency_study.py [SITE.toml ...] [--days 10] [--out results/frequency]
+
+CIGRE and each site get illustrative inertia and relays. The last of them is also run with several battery powers.
+"""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from common import Tables, days_of, markdown, relative, run, show
+
+from ems_bench import StudyResult, protocol
+from microgrid_env import load_system
+
+SECURE = {"secure_frequency": True}
+WAYS = {
+    "plain": {"name": "adaptive"},
+    "`n_minus_1`": {"name": "adaptive", "n_minus_1": True},
+    "one more diesel, the smallest": {"name": "one_more:OneMoreDiesel"},
+    "one more diesel, the largest": {"name": "one_more:OneMoreDiesel", "largest": True},
+    "`secure_frequency`": {"name": "adaptive", **SECURE},
+}
+PAPERS = {f"`{name}`, secure": {"name": name, **SECURE} for name in ("b-drt", "r-drp", "r-agc")}
+POWERS = (0.25, 0.5, 0.75, 1, 1.5, 2)  # of the site's own battery
+
+
+def _study(site: str, ways: dict[str, Any], days: int, out: Path, **changes: Any) -> StudyResult:
+    changes = {key: [own] for key, own in protocol.dynamics(load_system(site).frequency_hz).items()} | changes
+    policies = [way | {"label": label} for label, way in ways.items()]
+    return run({"sites": [site], "days": days, "policy": policies, "set": changes}, out)
+
+
+def _steps(study: StudyResult, days: pd.DataFrame) -> pd.DataFrame:
+    steps = pd.concat(pd.DataFrame(study.record(key)["steps"]) for key in days["key"])
+    return steps.assign(all_on=steps.filter(like="on:").all(axis=1), all_off=~steps.filter(like="on:").any(axis=1))
+
+
+def cost_rows(site: str, days: int, out: Path) -> list[dict[str, str]]:
+    name = load_system(site).name
+    study, rows = _study(site, WAYS | PAPERS, days, out / f"frequency-{name}"), []
+    for label in WAYS | PAPERS:
+        own = days_of(study, policy=label)
+        steps = _steps(study, own)
+        idle = steps[~steps["all_on"]]
+        rows.append(
+            {
+                "Site": name if label == "plain" else "",
+                "Run by": label,
+                "Cost a day": f"{own['adjusted_cost'].mean():,.0f}",
+                "Against plain": relative(own, days_of(study, policy="plain")) if label != "plain" else "",
+                "Insecure": f"{own['insecure_share'].mean():.2%}",
+                "With a generator idle": f"{idle['insecure_seconds'].mean() / 300:.2%}",
+                "Relay trips": f"{own['relay_trips'].sum()}",
+                "Blackouts": f"{own['blackouts'].sum()}",
+            }
+        )
+    return rows
+
+
+def power_rows(site: str, days: int, out: Path) -> list[dict[str, str]]:
+    system, rows = load_system(site), []
+    for power_kw in (system.batteries[0].power_kw * times for times in POWERS):
+        ways = {label: WAYS[label] for label in ("plain", "`secure_frequency`")}
+        study = _study(
+            site, ways, days, out / f"frequency-{system.name}-{power_kw:g}", **{"battery.power_kw": power_kw}
+        )
+        rows.append({"Battery, kW": f"{power_kw:,.0f}"})
+        for label, word in zip(ways, ("Plain", "Secure"), strict=True):
+            steps = _steps(study, own := days_of(study, policy=label))
+            off = steps[steps["all_off"]]
+            rows[-1] |= {
+                f"{word}: cost": f"{own['adjusted_cost'].mean():,.0f}",
+                f"{word}: insecure": f"{own['insecure_share'].mean():.2%}",
+                f"{word}: diesels off (relay trips then)": f"{len(off) / len(steps):.1%} ({off['relay_trips'].sum():.0f})",
+            }
+    return rows
+
+
+def tables(sites: list[str], out: Path, days: int = 10) -> Tables:
+    sites = ["cigre", *sites]
+    costs = markdown(row for site in sites for row in cost_rows(site, days, out))
+    return {"cost of security": costs, "battery power": markdown(power_rows(sites[-1], days, out))}
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("sites", nargs="*")
+    parser.add_argument("--days", type=int, default=10)
+    parser.add_argument("--out", type=Path, default=Path("results/frequency"))
+    options = parser.parse_args()
+    show(tables(options.sites, options.out, options.days))
