@@ -2,8 +2,9 @@
 
 import sysconfig
 import traceback
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from pathlib import Path
+from types import FrameType
 from typing import Any
 
 from microgrid_env import InputError
@@ -18,19 +19,19 @@ def is_users(file: str) -> bool:
     return not file.startswith("<") and not any(Path(file).resolve().is_relative_to(own) for own in _OURS + _INSTALLED)
 
 
-def place_of(frames: Sequence[traceback.FrameSummary]) -> str:
-    """The last line of the user's own code that was running, or else the last of all."""
-    ours = [i for i, frame in enumerate(frames) if any(Path(frame.filename).is_relative_to(own) for own in _OURS)]
-    called = [frame for frame in frames[ours[0] if ours else 0 :] if is_users(frame.filename)]
-    frame = (called or frames)[-1]
-    return f"{frame.filename}, line {frame.lineno}"
+def place_of(stack: Iterable[tuple[FrameType, int]]) -> str:
+    """The last line of the user's own code that we called, or else the last of all. The outermost frame is first."""
+    lines = [(frame.f_globals.get("__file__") or frame.f_code.co_filename, number) for frame, number in stack]
+    ours = [i for i, (file, _) in enumerate(lines) if any(Path(file).is_relative_to(own) for own in _OURS)]
+    called = [line for line in lines[ours[0] if ours else 0 :] if is_users(line[0])]
+    return "{}, line {}".format(*(called or lines)[-1])
 
 
 def describe(error: BaseException) -> str:
     """The error, with the step that its notes name. Bad input says itself where it is."""
     where = list(getattr(error, "__notes__", []))
     if not isinstance(error, InputError) and error.__traceback__:
-        where.append(place_of(traceback.extract_tb(error.__traceback__)))
+        where.append(place_of(traceback.walk_tb(error.__traceback__)))
     what = f"it called exit({error.code!r})" if isinstance(error, SystemExit) else f"{type(error).__name__}: {error}"
     return what + f" ({'; '.join(where)})" * bool(where)
 

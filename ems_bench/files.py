@@ -22,7 +22,7 @@ def prepare_folder(folder: Path) -> None:
         raise InputError(f"{folder}: cannot write results here: {error.strerror}") from None
 
 
-def write_files(folder: Path, contents: Mapping[str, bytes]) -> None:
+def write_files(folder: Path, contents: Mapping[str, bytes], durable: bool = True) -> None:
     """Write every file under another name first, so that a failure leaves the folder as it was."""
     drafts = {name: folder / f".{name}.{os.getpid()}.part" for name in contents}
     try:
@@ -30,7 +30,8 @@ def write_files(folder: Path, contents: Mapping[str, bytes]) -> None:
             with draft.open("wb") as file:
                 file.write(contents[name])
                 file.flush()
-                os.fsync(file.fileno())
+                if durable:
+                    os.fsync(file.fileno())
         for name, draft in drafts.items():
             draft.replace(folder / name)
     finally:

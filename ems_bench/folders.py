@@ -57,7 +57,7 @@ class Folder:
         for name, content in contents.items():
             old = [_digest(path.read_bytes())] if (path := self.path / name).exists() else []
             self._ledger["files"][name] = [*old, _digest(content)]
-        write_files(self.path, {LEDGER: json_text(self._ledger).encode(), **contents})
+        write_files(self.path, {LEDGER: json_text(self._ledger).encode(), **contents}, durable=bool(contents))
 
     def _is_ours(self, path: Path) -> bool:
         if path.name in self._ledger["files"] or self._has_ledger:

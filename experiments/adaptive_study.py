@@ -1,4 +1,4 @@
-"""The adaptive policy against calibrated R+AGC, on ten test days of each site.
+"""The adaptive policy against calibrated R+AGC, on the test days of each site.
 
     python experiments/adaptive_study.py [SITE.toml ...] [--out results/adaptive]
 
@@ -8,24 +8,37 @@ KLFN and CIGRE use the benchmark's calibrated settings. On your own sites R+AGC 
 import argparse
 from pathlib import Path
 
-from ems_bench import protocol, run_study
-from ems_bench.study import texts
+from common import Tables, days_of, markdown, relative, run, show
 
-ADAPTIVE = [
-    {"name": "adaptive", "lhp": [0.01, 0.05]},
-    {"name": "adaptive", "label": "adaptive", "control": "droop", "lhp": [0.01, 0.05]},
-]
+from ems_bench import protocol
+
+TARGETS = [0.01, 0.05]
+
+
+def row(site: str, out: Path) -> dict[str, str]:
+    name, is_built_in = "-".join(Path(site).with_suffix("").parts[-2:]), site in protocol.CALIBRATED
+    rival = {"name": "r-agc", **(protocol.CALIBRATED[site]["r-agc"] if is_built_in else {"lhp": 0.01})}
+    common = {"sites": [site], "calibration_days": 5, "days": 30 if is_built_in else 10}
+    agc = run(common | {"policy": [rival, {"name": "adaptive", "lhp": TARGETS}]}, out / f"adaptive-{name}")
+    by_droop = {"days": 10, "policy": [{"name": "adaptive", "control": "droop", "lhp": TARGETS}]}
+    droop = run(common | by_droop, out / f"adaptive-{name}-droop")
+    cells = {"Site": name.upper() if is_built_in else name}
+    for control, study in (("AGC", agc), ("Droop", droop)):
+        for target in TARGETS:
+            cells[f"{control}, for {target:.0%}"] = (
+                f"{days_of(study, policy='adaptive', target_lhp=target).lhp.mean():.2%}"
+            )
+    ours, theirs = days_of(agc, policy="adaptive", target_lhp=0.01), days_of(agc, policy="r-agc")
+    return cells | {"R+AGC, for 1%": f"{theirs.lhp.mean():.2%}", "Cost against R+AGC": relative(ours, theirs)}
+
+
+def tables(sites: list[str], out: Path) -> Tables:
+    return {"adaptive": markdown(row(site, out) for site in ("klfn", "cigre", *sites))}
+
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("sites", nargs="*")
     parser.add_argument("--out", type=Path, default=Path("results/adaptive"))
     options = parser.parse_args()
-    for site in ("klfn", "cigre", *options.sites):
-        rival = protocol.CALIBRATED[site]["r-agc"] if site in protocol.CALIBRATED else {"lhp": 0.01}
-        policies = [{"name": "r-agc", **rival}, *ADAPTIVE]
-        study = {"format_version": 1, "sites": [site], "calibration_days": 5, "bound": False, "policy": policies}
-        result = run_study(study, options.out / "-".join(Path(site).with_suffix("").parts[-2:]))
-        against = result.differences[result.differences.baseline.str.startswith("r-agc")]
-        for headings, rows in (texts.means_cells(result.table, texts.BRIEF), texts.differences_cells(against)):
-            print(site, *(" | ".join(row) for row in [headings, *rows]), *result.failures, sep="\n", end="\n\n")
+    show(tables(options.sites, options.out))

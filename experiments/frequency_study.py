@@ -12,7 +12,10 @@ from typing import Any
 import pandas as pd
 from common import Tables, days_of, markdown, relative, run, show
 
-from ems_bench import StudyResult, protocol
+from ems_bench import StudyResult, evaluate, protocol
+from ems_bench.dips import dips_figure
+from ems_bench.figures import png_bytes
+from ems_policies import AdaptiveReserve
 from microgrid_env import load_system
 
 SECURE = {"secure_frequency": True}
@@ -74,9 +77,16 @@ def power_rows(site: str, days: int, out: Path) -> list[dict[str, str]]:
             rows[-1] |= {
                 f"{word}: cost": f"{own['adjusted_cost'].mean():,.0f}",
                 f"{word}: insecure": f"{own['insecure_share'].mean():.2%}",
-                f"{word}: diesels off (relay trips then)": f"{len(off) / len(steps):.1%} ({off['relay_trips'].sum():.0f})",
+                f"{word}: diesels off (relay trips)": f"{len(off) / len(steps):.1%} ({off['relay_trips'].sum():.0f})",
             }
     return rows
+
+
+def draw_dips(site: str, path: Path) -> None:
+    """The plain policy's reference day, on which the second generator trips at 19:00."""
+    changes = protocol.dynamics(load_system(site).frequency_hz) | {"generator[2].trip_at_hours": 19}
+    system = load_system(site, changes)
+    path.write_bytes(png_bytes(dips_figure(evaluate(AdaptiveReserve(system), system, name="adaptive")), dpi=80))
 
 
 def tables(sites: list[str], out: Path, days: int = 10) -> Tables:

@@ -7,6 +7,7 @@ demand for an hour. Finished runs are kept in --out, so that the script can resu
 """
 
 import argparse
+import itertools
 import json
 import multiprocessing
 from pathlib import Path
@@ -16,6 +17,7 @@ from ems_bench import evaluate
 from ems_policies import AdaptiveReserve, CycleCharging, LoadFollowing
 from microgrid_env import System, load_system
 
+FORECASTS = ("truth", "history")
 RULES = {
     f"{name}{', battery first' * first}": (rule, {"battery_first": first})
     for name, rule in (("load-following", LoadFollowing), ("cycle-charging", CycleCharging))
@@ -35,7 +37,7 @@ def plants(site: str, forecasts: str) -> tuple[System, System]:
     return load_system(path, changes), load_system(path, alone)
 
 
-def run(case: tuple[str, str, int, Path]) -> str:
+def run(case: tuple[str, str, int, Path]) -> dict[str, Any]:
     week, forecasts, days, folder = case
     site, _, start = week.partition("@")
     saved = folder / f"{Path(site).parent.name}-{Path(site).name}-{start}-{days}-{forecasts}.json"
@@ -48,8 +50,16 @@ def run(case: tuple[str, str, int, Path]) -> str:
     found = json.loads(saved.read_text())
     ours, best = found["adaptive"], min(RULES, key=lambda name: found[name]["adjusted_cost"])
     saving = (found[best]["adjusted_cost"] - ours["adjusted_cost"]) / found["diesel"]["thermal_cost"]
-    cells = [f"{Path(site).parent.name}/{Path(site).name}", start, forecasts, best, f"{found[best]['lhp']:.2%}"]
-    return " | ".join([*cells, f"{ours['lhp']:.2%}", f"{ours['shed_kwh']:.1f}", f"{saving:+.1%}"])
+    return {"rule": best, "rule_lhp": found[best]["lhp"], "saving": saving} | {
+        key: ours[key] for key in ("lhp", "shed_kwh")
+    }
+
+
+def run_all(weeks: list[str], days: int, out: Path) -> list[dict[str, Any]]:
+    """Two results for each week, in the order of FORECASTS."""
+    out.mkdir(parents=True, exist_ok=True)
+    with multiprocessing.get_context("spawn").Pool() as pool:
+        return pool.map(run, [(week, kind, days, out) for week in weeks for kind in FORECASTS], 1)
 
 
 if __name__ == "__main__":
@@ -58,9 +68,9 @@ if __name__ == "__main__":
     parser.add_argument("--days", type=int, default=7)
     parser.add_argument("--out", type=Path, default=Path("results/real-plants"))
     options = parser.parse_args()
-    options.out.mkdir(parents=True, exist_ok=True)
-    cases = [(week, kind, options.days, options.out) for week in options.weeks for kind in ("truth", "history")]
-    print("Site | From | Forecasts | Best rule | Its LHP | Adaptive's LHP | Shed, kWh | Saving, of diesel alone")
-    with multiprocessing.get_context("spawn").Pool() as pool:
-        for line in pool.imap(run, cases):
-            print(line, flush=True)
+    print("Week | Forecasts | Best rule | Its LHP | Adaptive's LHP | Shed, kWh | Saving, of diesel alone")
+    results = run_all(options.weeks, options.days, options.out)
+    for (week, kind), own in zip(itertools.product(options.weeks, FORECASTS), results, strict=True):
+        print(
+            week, kind, "{rule} | {rule_lhp:.2%} | {lhp:.2%} | {shed_kwh:.1f} | {saving:+.1%}".format(**own), sep=" | "
+        )

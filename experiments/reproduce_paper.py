@@ -6,26 +6,26 @@ Start it again to resume. It writes reproduction.md, three figures, and each stu
 """
 
 import argparse
+import itertools
 from pathlib import Path
 
 import pandas as pd
-from matplotlib.figure import Figure
+from common import Tables, days_of, markdown, relative, run, show
 from paper import figures
 
-from ems_bench import StudyResult, run_study
+from ems_bench import StudyResult
+from ems_bench.registry import PAPER_POLICIES
 from ems_bench.statistics import paired_difference
-from ems_bench.study.charts import draw_cost_against_lhp
 from ems_bench.study.texts import interval_text
 
 HERE = Path(__file__).parent
-SITES = ("klfn", "cigre")
-METRICS = {"adjusted_cost": "Adjusted cost", "degradation_cost": "Ageing", "starts": "Starts"}
-METRICS |= {"shed_kwh": "Shed, kWh", "curtailed_kwh": "Curtailed, kWh", "lhp": "LHP, points"}
-
-
-def markdown(title: str, rows: list[dict[str, str]]) -> str:
-    lines = [list(rows[0]), ["---"] * len(rows[0]), *(row.values() for row in rows)]
-    return f"## {title}\n\n" + "".join(f"| {' | '.join(line)} |\n" for line in lines) + "\n"
+SITES, TARGETS = ("klfn", "cigre"), (0.1, 0.05, 0.01)
+NAMES = {"b-drt": "B+DRT", "r-drp": "R+DRP", "r-agc": "R+AGC"}
+ABOUT = {
+    "b-drt": "a conventional EMS with derating",
+    "r-drp": "with regulation reserve, under droop",
+    "r-agc": "the same under AGC",
+}
 
 
 def paper_columns(row: pd.Series) -> dict[str, str]:
@@ -41,35 +41,58 @@ def paper_columns(row: pd.Series) -> dict[str, str]:
     }
 
 
-def beside_the_paper(tables: StudyResult) -> list[dict[str, str]]:
-    ours = tables.calibrations.set_index(["site", "target_lhp", "policy"], drop=False)
-    rows = []
+def _names(row: pd.Series, reached: bool, mark: str = "†") -> dict[str, str]:
+    target = f"{row.target_lhp:.0%}" + f" {mark}" * (not reached)
+    return {"Site": row.site.upper(), "Target": target, "Policy": NAMES[row.policy]}
+
+
+def beside_the_paper(tuned: StudyResult, out: Path, workers: int | None) -> list[dict[str, str]]:
+    """Where the paper misses its target too, a second row has our day at the paper's own setting."""
+    ours, rows = tuned.calibrations.set_index(["site", "target_lhp", "policy"], drop=False), []
     for _, printed in pd.read_csv(HERE.parent / "data" / "paper_tables.csv").iterrows():
-        found = ours.loc[printed.site, printed.target_lhp, printed.policy]
-        cells = {key: f"{text} ({paper_columns(printed)[key]})" for key, text in paper_columns(found).items()}
-        target = f"{printed.target_lhp:.0%}" + ("" if found.reached else " †")
-        rows.append({"Site": printed.site.upper(), "Target": target, "Policy": printed.policy, **cells})
+        found = {"†": ours.loc[printed.site, printed.target_lhp, printed.policy]}
+        if printed.policy == "b-drt" and printed.lhp > 2 * printed.target_lhp:
+            study = {"sites": [printed.site], "days": [0], "policy": [{"name": "b-drt", "derating": printed.derating}]}
+            found["‡"] = run(study, out / f"{printed.site}-as-printed", workers).table.iloc[0]
+        for mark, own in found.items():
+            cells = {key: f"{text} ({paper_columns(printed)[key]})" for key, text in paper_columns(own).items()}
+            rows.append(_names(printed, own.get("reached", False), mark) | cells)
     return rows
 
 
-def days_of(study: StudyResult, site: str, policy: str) -> pd.DataFrame:
-    days = study.episodes[(study.episodes.site == site) & (study.episodes.policy == policy)]
-    return days.set_index("seed").assign(lhp=lambda table: 100 * table.lhp)
-
-
 def compare(days: pd.DataFrame, baseline: pd.DataFrame) -> dict[str, str]:
-    cells = {}
-    for metric, heading in METRICS.items():
-        found = paired_difference(days[metric], baseline.loc[days.index, metric])
-        form = "+.2f" if metric == "lhp" else "+.1f" if metric == "starts" else "+,.0f"
-        cells[heading] = interval_text(found, "+.1%", "relative_") if "cost" in metric else interval_text(found, form)
-    return cells
+    def absolute(key: str, form: str, factor: float = 1) -> str:
+        return interval_text(paired_difference(factor * days[key], factor * baseline.loc[days.index, key]), form)
+
+    return {
+        "Adjusted cost": relative(days, baseline),
+        "The same without shedding": relative(*(_without_shedding(own) for own in (days, baseline))),
+        "Ageing": relative(days, baseline, "degradation_cost"),
+        "Starts": absolute("starts", "+.1f"),
+        "Curtailed, kWh": absolute("curtailed_kwh", "+,.0f"),
+        "LHP, points": absolute("lhp", "+.2f", 100),
+    }
+
+
+def _without_shedding(days: pd.DataFrame) -> pd.DataFrame:
+    return days.assign(adjusted_cost=days["adjusted_cost"] - days["shedding_cost"])
+
+
+def differences(claims: StudyResult) -> list[dict[str, str]]:
+    rows = []
+    for site, target, (baseline, policy) in itertools.product(
+        SITES, TARGETS, itertools.combinations(PAPER_POLICIES, 2)
+    ):
+        both = [days_of(claims, site=site, target_lhp=target, policy=name) for name in (policy, baseline)]
+        names = {"Site": site.upper(), "Target": f"{target:.0%}", "Difference": f"{NAMES[policy]} − {NAMES[baseline]}"}
+        rows.append(names | compare(*both))
+    return rows
 
 
 def variations(claims: StudyResult, site: str, out: Path, workers: int | None) -> list[dict[str, str]]:
-    """The paper's two slips, and the model without equation (28), at the settings calibrated for the claims."""
+    """The paper's two slips, and the model without equation (28), at the settings calibrated to 1%."""
     tuned = {}
-    for row in claims.calibrations[claims.calibrations.site == site].itertuples():
+    for row in claims.calibrations.query("site == @site and target_lhp == 0.01").itertuples():
         setting = {"derating": row.derating} if row.policy == "b-drt" else {"epsilon": row.epsilon}
         tuned[row.policy] = {"name": row.policy, "label": row.policy, **setting}
     ablated = {"r-drp": "paper.ablation:FixedNeedDroop", "r-agc": "paper.ablation:FixedNeedAGC"}
@@ -80,56 +103,57 @@ def variations(claims: StudyResult, site: str, out: Path, workers: int | None) -
     }
     rows = []
     for title, own in studies.items():
-        settings = {"format_version": 1, "name": title, "sites": [site], "days": 10, "bound": False, **own}
-        study = run(settings, out / f"{site}-{title.split()[1]}", workers)
+        study = run({"sites": [site], "days": 10, **own}, out / f"{site}-{title.split()[1]}", workers)
         for policy in study.table.policy:
-            cells = compare(days_of(study, site, policy), days_of(claims, site, policy))
-            rows.append({"Site": site.upper(), "With": title, "Policy": policy, **cells})
+            cells = compare(days_of(study, policy=policy), days_of(claims, site=site, target_lhp=0.01, policy=policy))
+            del cells["The same without shedding"]
+            rows.append({"Site": site.upper(), "With": title, "Policy": NAMES[policy], **cells})
     return rows
 
 
-def run(study: Path | dict, out: Path, workers: int | None) -> StudyResult:
-    result = run_study(study, out, workers=workers, progress=lambda n, of: print(f"{out.name}: {n}/{of}", end="\r"))
-    if result.failures:
-        raise SystemExit("\n".join(result.failures))
-    return result
+def headline(claims: StudyResult) -> list[dict[str, str]]:
+    rows = []
+    for policy, (name, about) in zip(PAPER_POLICIES, zip(NAMES.values(), ABOUT.values(), strict=True), strict=True):
+        rows.append({"Policy": f"{name}, {about}"})
+        for site in SITES:
+            days = days_of(claims, site=site, target_lhp=0.01, policy=policy)
+            rows[-1] |= {
+                f"{site.upper()}: cost": f"{days.adjusted_cost.mean():,.0f}",
+                f"{site.upper()}: ageing": f"{days.degradation_cost.mean():,.0f}",
+                f"{site.upper()}: LHP": f"{days.lhp.mean():.1%}",
+            }
+    return rows
 
 
-def main() -> None:
+def run_claims(out: Path, workers: int | None = None) -> StudyResult:
+    return run(HERE / "paper" / "claims.toml", out / "claims", workers)
+
+
+def tables(out: Path, pictures: Path, workers: int | None = None) -> Tables:
+    claims, tuned = run_claims(out, workers), run(HERE / "paper" / "tables.toml", out / "tables", workers)
+    figures.cost_against_lhp(claims).savefig(pictures / "cost-against-lhp.png", dpi=100)
+    figures.wind_fluctuations().savefig(pictures / "figure-1.png", dpi=90)
+    figures.rainflow_cycles().savefig(pictures / "figure-2.png", dpi=90)
+    table = claims.table.merge(claims.calibrations[["site", "case", "reached"]])
+    means = [
+        _names(row, row.reached) | paper_columns(row) | {"Adjusted": f"{row.adjusted_cost:,.0f}"}
+        for _, row in table.sort_values(["site", "target_lhp"], ascending=False, kind="stable").iterrows()
+    ]
+    return {
+        "headline": markdown(headline(claims)),
+        "reference day": markdown(beside_the_paper(tuned, out, workers)),
+        "test days": markdown(means),
+        "differences": markdown(differences(claims)),
+        "variations": markdown(row for site in SITES for row in variations(claims, site, out, workers)),
+    }
+
+
+if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--out", type=Path, default=Path("results/paper"))
     parser.add_argument("--workers", type=int)
     options = parser.parse_args()
-    out, workers = options.out, options.workers
-    tables, claims = (run(HERE / "paper" / f"{name}.toml", out / name, workers) for name in ("tables", "claims"))
-
-    means = [
-        {"Site": row.site.upper(), "Policy": row.policy, **paper_columns(row), "Adjusted": f"{row.adjusted_cost:,.0f}"}
-        for _, row in claims.table.iterrows()
-    ]
-    pairs = [
-        {
-            "Site": site.upper(),
-            "Difference": f"{a} − {b}",
-            **compare(days_of(claims, site, a), days_of(claims, site, b)),
-        }
-        for site in SITES
-        for a, b in (("r-drp", "b-drt"), ("r-agc", "b-drt"), ("r-agc", "r-drp"))
-    ]
-    text = markdown("The reference day: ours (the paper's)", beside_the_paper(tables))
-    text += markdown("Means over the test days", means) + markdown("Paired differences, with 95% intervals", pairs)
-    text += markdown("Variations", [row for site in SITES for row in variations(claims, site, out, workers)])
-    (out / "reproduction.md").write_text(text, encoding="utf-8")
-    print(text)
-
-    figure = Figure(figsize=(9, 3.6), layout="constrained")
-    for axes, site in zip(figure.subplots(1, 2), SITES, strict=True):
-        draw_cost_against_lhp(axes, tables.table[tables.table.site == site], "USD", intervals=False)
-        axes.set_title(f"{site.upper()}, mean of 5 generated days")
-    figure.savefig(out / "cost-against-lhp.png", dpi=100)
-    figures.wind_fluctuations().savefig(out / "figure-1.png", dpi=90)
-    figures.rainflow_cycles().savefig(out / "figure-2.png", dpi=90)
-
-
-if __name__ == "__main__":
-    main()
+    found = tables(options.out, options.out, options.workers)
+    text = "".join(f"## {name.capitalize()}\n\n{table}\n" for name, table in found.items())
+    (options.out / "reproduction.md").write_text(text, encoding="utf-8")
+    show(found)

@@ -7,6 +7,8 @@ The site needs wind, solar and a battery. The sizes tried are multiples of its o
 
 import argparse
 import time
+from pathlib import Path
+from typing import Any
 
 from ems_bench import run_sizing
 from microgrid_env import load_system
@@ -19,12 +21,9 @@ PRICES = {
     "generator": {"capital_cost_per_kw": 400, "life_hours": 60_000},
 }
 
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("site")
-    parser.add_argument("--out", default="results/sizing")
-    options = parser.parse_args()
-    system = load_system(options.site)
+
+def search(site: str, out: Path, policy: str = "adaptive") -> dict[str, Any]:
+    system = load_system(site)
     changes = {f"{table}.{key}": value for table, own in PRICES.items() for key, value in own.items()}
     for unit in system.generators:  # at one unit of money a litre
         changes[f"generator.{unit.name}.litres_per_kwh"] = unit.cost_per_kwh
@@ -34,6 +33,15 @@ if __name__ == "__main__":
         "solar.capacity_kw": [system.solar.capacity_kw * times for times in (0, 1, 2, 3, 4)],
         "wind.capacity_kw": [system.wind.capacity_kw * times for times in (0.5, 1, 1.5, 2)],
     }
+    return run_sizing(site, vary, policy, changes=changes, out=out)[0]
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("site")
+    parser.add_argument("--out", type=Path, default=Path("results/sizing"))
+    parser.add_argument("--policy", default="adaptive")
+    options = parser.parse_args()
     began = time.perf_counter()
-    best = run_sizing(options.site, vary, changes=changes, out=options.out)[0]
+    best = search(options.site, options.out, options.policy)
     print(f"{best['set']}, in {(time.perf_counter() - began) / 60:.1f} minutes. Leaders by stage: {best['leaders']}")

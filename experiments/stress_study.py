@@ -1,4 +1,4 @@
-"""What each policy costs and sheds on CIGRE when the plant is harsher than the paper's.
+"""What each policy costs and sheds on CIGRE when the plant is harsher than the paper's, one fault at a time.
 
 python experiments/stress_study.py [--days 4] [--out results/stress]
 """
@@ -6,37 +6,36 @@ python experiments/stress_study.py [--days 4] [--out results/stress]
 import argparse
 from pathlib import Path
 
-import pandas as pd
+from common import Tables, markdown, run, show
 
-from ems_bench import protocol, run_study
+from ems_bench import protocol
 
 PLANTS = {
-    "as in the paper": {},
-    "first-interval error": {
-        "demand.first_interval_error": 0.03,
-        "wind.first_interval_error": 0.15,
-        "solar.first_interval_error": 0.1,
-    },
-    "AGC lags 20 s": {"agc_time_constant_seconds": 20},
-    "trips": {"generator.mean_hours_between_trips": 24, "generator.repair_minutes": 30},
+    "As in the paper": {},
+    "First-interval error": protocol.FIRST_ERRORS,
+    "AGC lags by 20 s": protocol.LAG,
+    "Trips": protocol.TRIPS,
 }
 POLICIES = [{"name": name, **settings} for name, settings in protocol.CALIBRATED["cigre"].items()]
 POLICIES += [{"name": "adaptive"}, {"name": "load-following"}, {"name": "cycle-charging"}]
-SECURE = [policy | {"label": f"{policy['name']} N-1", "n_minus_1": True} for policy in POLICIES[2:4]]
-COLUMNS = ["adjusted_cost", "shed_kwh", "lhp", "max_frequency_deviation_hz", "seconds_outside_band", "trips"]
+UNDER_AGC = POLICIES[2:4]  # nothing changes for the others when AGC lags
+N_MINUS_1 = [policy | {"label": f"{policy['name']}, N-1", "n_minus_1": True} for policy in UNDER_AGC]
+
+
+def tables(out: Path, days: int = 4) -> Tables:
+    labels = [policy.get("label", policy["name"]) for policy in POLICIES + N_MINUS_1]
+    rows = {label: {"Policy": f"`{label}`"} | dict.fromkeys(PLANTS, "") for label in labels}
+    for name, changes in PLANTS.items():
+        policies = UNDER_AGC if changes == protocol.LAG else POLICIES + N_MINUS_1 * (changes == protocol.TRIPS)
+        study = {"sites": ["cigre"], "days": days, "policy": policies, "set": changes}
+        for own in run(study, out / f"stress-{name.split()[0].lower()}").table.itertuples():
+            rows[own.policy][name] = f"{own.adjusted_cost:,.0f}, {own.shed_kwh:.0f}, {own.lhp:.1%}"
+    return {"stress": markdown(rows.values())}
+
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--days", type=int, default=4)
     parser.add_argument("--out", type=Path, default=Path("results/stress"))
     options = parser.parse_args()
-    tables = {}
-    for name, changes in PLANTS.items():
-        policies = POLICIES + SECURE * (name == "trips")
-        if "AGC" in name:  # the others run under droop, so nothing changes for them
-            policies = POLICIES[2:4]
-        study = {"format_version": 1, "name": name, "sites": ["cigre"], "days": options.days, "bound": False}
-        result = run_study(study | {"policy": policies, "set": changes}, options.out / name.replace(" ", "-"))
-        print(*result.failures, sep="\n", end="")
-        tables[name] = result.table.set_index("policy")[COLUMNS]
-    print(pd.concat(tables).round(4).to_string())
+    show(tables(options.out, options.days))

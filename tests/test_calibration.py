@@ -8,8 +8,10 @@ import pytest
 from helpers import generator, site_file
 from pytest import approx
 
+from ems_bench.calibration import Calibration
 from ems_bench.statistics import paired_difference
 from ems_bench.tuning import MOST_RUNS, Knob, best_setting, next_setting
+from microgrid_env import load_system
 
 
 def search(curve, target, knob):
@@ -66,3 +68,39 @@ def test_a_paired_interval_is_student_s():
     assert paired_difference(np.array([9, 19, 28]), [10, 20, 30.0])["verdict"] == "within the noise"
     assert paired_difference([9, 19, 29, 38], [10, 20, 30, 40])["verdict"] == "lower"
     assert paired_difference([1], [2])["verdict"] == "too few days"
+
+
+def test_a_target_is_not_met_by_wrecking_the_plant():
+    """LHP falls steadily with derating, but from 0.28 on that is because load is shed."""
+    search = Calibration(load_system("cigre"), "b-drt", {}, [0.01], [(0, None)], 24)
+    while (derating := search.wanted()) is not None:
+        shed_kwh = 5 + 4000 * (derating >= 0.28)
+        search.runs[derating] = [{"lhp": 0.3 * math.exp(-10 * derating), "shed_kwh": shed_kwh, "demand_kwh": 86400}]
+    found = search.results[0.01]
+    assert (found["reached"], found["shed_kwh"], found["derating"]) == (False, 5, approx(0.27, abs=0.01))
+    assert "sheds 4.6% of the load" in found["message"]
+
+
+@pytest.mark.parametrize(
+    ("draw", "true"),
+    [
+        (lambda rng: (rng.normal(10_100, 900, 20), rng.normal(63_500, 25_000, 20)), 10_100 / 63_500 - 1),
+        (lambda rng: ((b := rng.normal(100, 40, 20)) + 100 + rng.normal(0, 10, 20), b), 1.0),
+        (lambda rng: (0.9 * (b := rng.lognormal(0, 0.4, 10)) * rng.normal(1, 0.05, 10), b), -0.1),
+        (lambda rng: (rng.normal(-50, 10, 8), rng.normal(-100, 20, 8)), 0.5),
+    ],
+)
+def test_a_percentage_interval_covers_the_true_ratio(draw, true):
+    rng = np.random.default_rng(0)
+    found = [paired_difference(*draw(rng)) for _ in range(1000)]
+    assert np.mean([own["relative_low"] <= true <= own["relative_high"] for own in found]) == approx(0.95, abs=0.02)
+
+
+def test_a_percentage_interval_at_its_edges():
+    def ends(values, baseline):
+        found = paired_difference(values, baseline)
+        return found["relative_low"], found["relative_high"]
+
+    assert ends([800, 1000, 1300], [80, 100, 130]) == approx((9, 9))
+    assert ends([0, 0, 0, 9], [100, 110, 90, 100])[0] == -1  # no saving is above 100%
+    assert np.isnan(ends([1, 2, 3], [0, 0, 50])).all()  # the baseline's mean may be 0

@@ -58,6 +58,9 @@ def takes_every_call(old, new):
 def keeps(old, new):
     if old.startswith("(") and new.startswith("("):
         return takes_every_call(old, new)
+    if old.startswith("range(") and new.startswith("range("):  # seeds may be added, and each keeps its place
+        (first, end), (new_first, new_end) = (ast.literal_eval(own.removeprefix("range")) for own in (old, new))
+        return first == new_first and end <= new_end
     if old.startswith("exception"):
         return set(old.split()) <= set(new.split())
     return new == old or new.startswith(f"{old} = ")  # a required flag may get a default

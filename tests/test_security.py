@@ -2,11 +2,12 @@
 
 import copy
 import json
+import tomllib
 
 import numpy as np
 import pytest
 from frequency_helpers import RELAYS, at, diesel, plant, random_loss, solve_loss, with_inertia, worst_events
-from helpers import action, battery, first_observation, one_step, site_file, steady
+from helpers import CALM, action, battery, first_observation, one_step, site_file, steady
 from typer.testing import CliRunner
 
 from ems_bench import evaluate, lower_bound, registry, run_sizing, run_study, run_year
@@ -225,6 +226,10 @@ def test_a_year_adds_up_blackouts_and_keeps_the_lowest_frequency(site):
 
 
 def test_sizing_keeps_to_a_limit_on_the_insecure_share(site, tmp_path):
+    (tmp_path / "load.csv").write_text("time,load\n" + "".join(f"2024-01-01 {hour:02}:00,300\n" for hour in range(24)))
+    site = tomllib.loads(site.read_text()) | {
+        "demand": {"file": str(tmp_path / "load.csv"), "column": "load", "unit": "kW"} | CALM
+    }
     vary, settings = (
         {"generator.b.max_kw": [100, 1200]},
         {"changes": {"min_generators_on": 2, "generator.capital_cost_per_kw": 100}},

@@ -112,5 +112,5 @@ def test_each_site_setting_has_an_effect(table):
     before = outcome(BASE)
     for key, value in CHANGES[table].items():
         own = BASE.get(table)
-        edited = [own[0] | {key: value}, *own[1:]] if isinstance(own, list) else (own or {}) | {key: value}
+        edited = [unit | {key: value} for unit in own] if isinstance(own, list) else (own or {}) | {key: value}
         assert outcome(BASE | ({table: edited} if table else edited)) != approx(before, rel=1e-9), key

@@ -6,6 +6,7 @@ import threading
 import time
 import traceback
 from collections.abc import Callable
+from types import FrameType
 from typing import TypeVar
 
 from ..failures import place_of
@@ -14,6 +15,10 @@ TOO_LONG = "it took longer than episode_timeout_seconds"
 _LOOK_SECONDS = 0.1
 
 Result = TypeVar("Result")
+
+
+def _is_numbas(frame: FrameType) -> bool:
+    return str(frame.f_globals.get("__name__")).startswith("numba.")
 
 
 def within(seconds: float, job: Callable[[], Result]) -> Result | str:
@@ -28,8 +33,8 @@ def within(seconds: float, job: Callable[[], Result]) -> Result | str:
             thread.join(_LOOK_SECONDS)
             if not thread.is_alive() or (frame := sys._current_frames().get(thread.ident or 0)) is None:
                 return results[0] if results else "it was interrupted"
-            frames = traceback.StackSummary.extract(traceback.walk_stack(frame), lookup_lines=False)[::-1]
-            used += (time.monotonic() - began) * (not any("numba" in own.filename for own in frames))
+            frames = list(traceback.walk_stack(frame))[::-1]
+            used += (time.monotonic() - began) * (not any(_is_numbas(own) for own, _ in frames))
             if used > seconds:
                 return f"{TOO_LONG} ({seconds:g}), and was stopped at {place_of(frames)}"
     finally:

@@ -15,7 +15,7 @@ from .spec import Case, StudyFile
 
 
 def begin_study(folder: Folder, study: Any, spec: StudyFile, cases: list[Case]) -> None:
-    """It is the same study if it has the same name, and comes from the same file or keeps all cases and days."""
+    """It is the same study if two of these hold: the same file, the same name, and all cases and days are kept."""
     file = None if isinstance(study, Mapping) else _relative(Path(study), folder.path)
     keys = [(own.site, own.variant, own.label, own.settings, own.target_lhp, spec.hours) for own in cases]
     days = {own.site: own.days for own in cases}
@@ -23,8 +23,10 @@ def begin_study(folder: Folder, study: Any, spec: StudyFile, cases: list[Case]) 
     names = [INDEX, "report.html", *(f"{name}.csv" for name in TABLES)]
     folder.check(names)
     if old := folder.about:
-        is_named = file is not None or "name" in spec.model_fields_set
-        is_same = old["name"] == spec.name and ((is_named and old["file"] == file) or set(old["parts"]) <= set(parts))
+        same_file, same_name = file is not None and old["file"] == file, old["name"] == spec.name
+        if file is None and old["file"] is None:  # dicts are told apart by their names, if they have any
+            same_file = same_name and "name" in spec.model_fields_set
+        is_same = same_file + same_name + (set(old["parts"]) <= set(parts)) >= 2
     elif (folder.path / INDEX).exists():
         old = read_versioned(folder.path / INDEX, INDEX_FORMAT_VERSION)
         is_same = old["name"] == spec.name

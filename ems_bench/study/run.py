@@ -30,10 +30,11 @@ def run_study(
     Workers are spawned, so a script must call this under `if __name__ == "__main__":`, or pass `workers=0`.
     """
     spec, cases = read_study(study)
+    searches = _searches(spec, cases)
     with locked(Path(out), "study") as folder:
         begin_study(folder, study, spec, cases)
         with Runner(folder.path, workers, scheduler, progress, spec.episode_timeout_seconds) as runner:
-            rows = _run_cases(spec, cases, runner)
+            rows = _run_cases(spec, cases, searches, runner)
         index = {"format_version": INDEX_FORMAT_VERSION, "name": spec.name, "hours": spec.hours, "versions": versions()}
         folder.write({INDEX: json_text(index | {"reused": runner.reused, "cases": rows}).encode()})
         result = load_study(out)
@@ -41,7 +42,7 @@ def run_study(
     return result
 
 
-def _run_cases(spec: StudyFile, cases: list[Case], runner: Runner) -> list[dict[str, Any]]:
+def _searches(spec: StudyFile, cases: list[Case]) -> dict[Case, Calibration]:
     searches: dict[Case, Calibration] = {}
     for case in cases:
         if case.target_lhp is not None and case not in searches and not holds_target(case.policy):
@@ -51,7 +52,12 @@ def _run_cases(spec: StudyFile, cases: list[Case], runner: Runner) -> list[dict[
                 case.system, case.policy, case.settings, targets, case.calibration_days, spec.hours, case.reuse
             )
             searches |= dict.fromkeys(family, search)
+    return searches
 
+
+def _run_cases(
+    spec: StudyFile, cases: list[Case], searches: dict[Case, Calibration], runner: Runner
+) -> list[dict[str, Any]]:
     run_calibrations(list(dict.fromkeys(searches.values())), runner)
     planned = [_plan(case, searches.get(case), spec.hours) for case in cases]
     tests = [episode for _, episodes in planned for episode in episodes]

@@ -1,13 +1,39 @@
-"""Counterparts of the paper's Figures 1 and 2, on the generated reference day."""
+"""Counterparts of the paper's Figures 1 and 2, on the generated reference day, and cost against LHP."""
 
 import gymnasium as gym
 import numpy as np
 import rainflow
 from matplotlib.figure import Figure
+from matplotlib.ticker import NullFormatter, PercentFormatter
 
-from ems_bench import evaluate
+from ems_bench import StudyResult, evaluate
+from ems_bench.statistics import paired_difference
 from ems_policies import BaseDerating
 from microgrid_env import load_system
+
+
+def cost_against_lhp(claims: StudyResult) -> Figure:
+    """Each case against R+AGC at the strictest target, with the paired 95% interval."""
+    figure = Figure(figsize=(9, 3.8), layout="constrained")
+    for axes, (site, days) in zip(figure.subplots(1, 2), claims.episodes.groupby("site", sort=False), strict=True):
+        costs = days.pivot(index="seed", columns=["policy", "target_lhp"], values="adjusted_cost")
+        for policy, own in days.groupby("policy", sort=False):
+            lhp = own.groupby("target_lhp").lhp.mean()
+            found = [paired_difference(costs[policy, target], costs["r-agc", 0.01]) for target in lhp.index]
+            low, share, high = (
+                [100 * one[f"relative_{key}"] for one in found] for key in ("low", "difference", "high")
+            )
+            bars = np.abs(np.subtract([low, high], share))
+            axes.errorbar(100 * lhp, share, bars, marker="o", capsize=3, elinewidth=0.7, label=policy)
+        axes.axhline(0, color="grey", linewidth=0.6)
+        axes.set(xscale="log", xlabel="limit-hit probability", title=f"{site.upper()}, {len(costs)} generated days")
+        axes.set_xticks([1, 2, 5, 10], ["1%", "2%", "5%", "10%"])
+        axes.xaxis.set_minor_formatter(NullFormatter())
+        axes.yaxis.set_major_formatter(PercentFormatter(decimals=0))
+        axes.grid(alpha=0.3)
+    figure.axes[0].set_ylabel("adjusted cost above R+AGC's at 1%")
+    figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False)
+    return figure
 
 
 def wind_fluctuations() -> Figure:

@@ -1,0 +1,125 @@
+"""Make every table and figure of the README and the docs again, and write them into their pages. It resumes.
+
+    python experiments/publish.py DATA [--only PART]... [--out results/published]
+
+DATA is a folder with the public data that docs/validation.md credits. Results are kept under the hash of the code
+that made them, so nothing from other code is reused. All parts take about two hours on two cores. `performance`
+needs an idle machine with Linux, and `sizing` needs Chromium.
+"""
+
+import argparse
+import json
+import os
+import re
+import shutil
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+
+import adaptive_study
+import frequency_study
+import reproduce_paper
+import sizing_example
+import stress_study
+import validation
+from common import Tables, markdown, run
+
+from ems_bench import protocol
+from ems_bench.running.episode import versions
+
+ROOT = Path(__file__).resolve().parents[1]
+PICTURES = ROOT / "docs" / "figures"
+_TABLE = re.compile(r"(<!-- table: (.+?) -->\n).*?(<!-- end -->)", re.DOTALL)
+
+
+def paper(data: Path, out: Path) -> Tables:
+    return reproduce_paper.tables(out / "studies", PICTURES)
+
+
+def leaderboards(data: Path, out: Path) -> Tables:
+    for row in reproduce_paper.run_claims(out / "studies").calibrations.query("target_lhp == 0.01").to_dict("records"):
+        ((key, value),) = protocol.CALIBRATED[row["site"]][row["policy"]].items()
+        if value != row[key]:
+            print(f"protocol.CALIBRATED has {value} for {row['site']}, {row['policy']}; calibration gives {row[key]}")
+    found = {}
+    for track in protocol.TRACKS:
+        for site in protocol.CALIBRATED:
+            study = protocol.study_for(site, [], True, track) | {"bound": True}
+            headings, rows = protocol.board_cells(protocol.leaderboard(run(study, out / "studies" / f"{track}-{site}")))
+            cells = [dict(zip([site.upper(), *headings[1:]], [f"`{row[0]}`", *row[1:]], strict=True)) for row in rows]
+            found[f"{site}, {track}"] = markdown({key: own[key] for key in own if key != "Time, s"} for own in cells)
+    return found
+
+
+def adaptive(data: Path, out: Path) -> Tables:
+    return adaptive_study.tables([], out / "studies") | stress_study.tables(out / "studies")
+
+
+def frequency(data: Path, out: Path) -> Tables:
+    frequency_study.draw_dips("cigre", PICTURES / "dips.png")
+    return frequency_study.tables([str(data / "ouessant" / "site.toml")], out / "studies")
+
+
+def sizing(data: Path, out: Path) -> Tables:
+    if not (browser := shutil.which("chromium") or shutil.which("google-chrome")):
+        raise SystemExit("sizing: Chromium is needed for the report's picture")
+    sizing_example.search(str(data / "ouessant" / "site.toml"), out / "sizing", "load-following")
+    with tempfile.TemporaryDirectory() as profile:
+        flags = [
+            "--headless",
+            "--disable-gpu",
+            "--no-first-run",
+            "--disable-background-networking",
+            "--hide-scrollbars",
+        ]
+        flags += ["--no-sandbox"] * (
+            hasattr(os, "geteuid") and os.geteuid() == 0
+        )  # it does not start as root otherwise
+        flags += [
+            f"--user-data-dir={profile}",
+            "--window-size=1100,760",
+            f"--screenshot={PICTURES / 'sizing-report.png'}",
+        ]
+        subprocess.run(
+            [browser, *flags, (out / "sizing" / "report.html").resolve().as_uri()], check=True, capture_output=True
+        )
+    return {}
+
+
+def performance(data: Path, out: Path) -> Tables:
+    sites = [data / "ouessant" / f"{stem}.toml" for stem in validation.OUESSANT] + [data / "chevak" / "site.toml"]
+    saved = (out / "performance").resolve()
+    words = [word for site in sites for word in ("--site", str(site.resolve()))]
+    subprocess.run([sys.executable, "-m", "benchmarks", *words, "--out", saved], cwd=ROOT, check=True)
+    return {name: table for path in saved.glob("*.json") for name, table in json.loads(path.read_text()).items()}
+
+
+PARTS: dict[str, Callable[[Path, Path], Tables]] = {
+    own.__name__: own for own in (paper, leaderboards, adaptive, frequency, sizing, performance)
+} | {"validation": validation.tables}
+
+
+def write_pages(tables: Tables) -> None:
+    unused = set(tables)
+
+    def fill(found: re.Match[str]) -> str:
+        unused.discard(found[2])
+        return found[1] + tables[found[2]] + found[3] if found[2] in tables else found[0]
+
+    for page in (ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))):
+        page.write_text(_TABLE.sub(fill, page.read_text(encoding="utf-8")), encoding="utf-8")
+    if unused:
+        raise SystemExit(f"no page has a place for: {', '.join(sorted(unused))}")
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("data", type=Path)
+    parser.add_argument("--only", choices=PARTS, action="append")
+    parser.add_argument("--out", type=Path, default=Path("results/published"))
+    options = parser.parse_args()
+    for part in options.only or PARTS:
+        write_pages(PARTS[part](options.data.resolve(), options.out / versions()["code"]))
+        print(f"{part}: written")

@@ -1,0 +1,142 @@
+"""The tables of docs/validation.md, from the public data that it credits.
+
+`data` has the folders chevak and ouessant, each with its site files, and pv_1s and loggers.
+"""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import quick_estimate
+import real_plants
+from common import Tables, markdown
+
+from ems_bench import evaluate, run_year
+from ems_policies import AdaptiveReserve, LoadFollowing
+from microgrid_env import load_system
+from microgrid_env.interface import Series, measure_fluctuation
+
+OUESSANT = {
+    "site": "Ouessant: three diesels and a battery",
+    "large-store": "Eight diesels and a pumped store",
+    "two-stores": "A battery and a hydrogen store",
+    "peer": "Microgrids.py's example",
+}
+CHEVAK_AS_RUN = {"generator.min_kw": 62, "wind.follows_frequency": True, "heat": {"power_kw": 78}}
+CHEVAK_STRETCHES = {"2017-01-01": 203 + 50 / 60, "2017-01-30T06:50": 41 + 10 / 60}  # hours without a gap
+PEER_PRICES = {
+    "economics": {"years": 25, "discount_rate": 0.05},
+    "generator": {"capital_cost_per_kw": 400, "upkeep_per_hour": 0.02 * 1800, "life_hours": 15_000},
+    "battery": {"capital_cost_per_kwh": 350, "upkeep_per_kwh_year": 10, "life_years": 15},
+    "solar": {"capital_cost_per_kw": 1200, "upkeep_per_kw_year": 20, "life_years": 25},
+    "wind": {"capital_cost_per_kw": 3500, "upkeep_per_kw_year": 100, "life_years": 25},
+}
+PEER_RESULTS = {  # of Microgrids.py 0.3.1
+    "fuel_litres": ("Fuel, litres", 401_492),
+    "curtailed_kwh": ("Curtailed, kWh", 1_041_000),
+    "generator_hours": ("Generator hours", 3_310),
+    "net_present_cost": ("Net present cost, USD", 21_890_028),
+    "battery_life_years": ("Battery life, years", 15),
+}
+
+
+def village(site: Path) -> list[dict[str, str]]:
+    plant = load_system(site, CHEVAK_AS_RUN | {"forecasts": "history"})
+    log = load_system(site, {"demand.column": "Diesel kW"}).measured
+    rows = [{"": "Logged", "Diesel, kWh": 0.0, "Wind used, kWh": 0.0, "Shed, kWh": 0.0}]
+    for start, hours in CHEVAK_STRETCHES.items():
+        for key, series in zip(list(rows[0])[1:], (log["demand"], log["wind"]), strict=False):
+            first = int(pd.Timestamp(start, tz=plant.timezone).timestamp() - series.start) // 60
+            rows[0][key] += series.kw[first : first + round(60 * hours)].sum() / 60
+    for name, kind in (("`load-following`", LoadFollowing), ("`adaptive`", AdaptiveReserve)):
+        runs = [evaluate(kind(plant), plant, start=start, hours=own).summary for start, own in CHEVAK_STRETCHES.items()]
+        sums = [sum(run[key] for run in runs) for key in ("generator_kwh", "wind_kwh", "shed_kwh")]
+        rows.append(dict(zip(rows[0], [name, *sums], strict=True)))
+    return [{key: f"{own:,.0f}" if key else own for key, own in row.items()} for row in rows]
+
+
+def peer(site: Path) -> list[dict[str, str]]:
+    changes = {f"{table}.{key}": value for table, own in PEER_PRICES.items() for key, value in own.items()}
+    rules = {"Its rule": {"demand_margin": 0, "renewable_margin": 0, "battery_first": True}, "Our default margins": {}}
+    years = {
+        name: run_year(site, "load-following", changes=changes, settings=own, base="site", workers=0)[0]
+        for name, own in rules.items()
+    }
+    return [
+        {"": heading, "Microgrids.py, by the hour": f"{theirs:,}"}
+        | {name: f"{year[key]:,.0f} ({year[key] / theirs - 1:+.1%})" for name, year in years.items()}
+        for key, (heading, theirs) in PEER_RESULTS.items()
+    ]
+
+
+def _logs(data: Path) -> dict[str, tuple[str, pd.Series]]:
+    def series(kw: np.ndarray, seconds: int) -> pd.Series:
+        return pd.Series(kw.clip(0), pd.date_range("2017-01-01", periods=len(kw), freq=f"{seconds}s", tz="UTC"))
+
+    chevak = load_system(data / "chevak" / "site.toml").measured
+    first_days = slice(8 * 1440)
+    return {
+        "PV at 1 s, cloudy": ("solar", series(np.loadtxt(data / "pv_1s" / "pcloud.dat")[:86400], 1)),
+        "PV at 1 s, clear": ("solar", series(np.loadtxt(data / "pv_1s" / "pclear.dat")[:86400], 1)),
+        "Chevak's load": ("demand", series(chevak["demand"].kw[first_days], 60)),
+        "Chevak's wind": ("wind", series(chevak["wind"].kw[first_days], 60)),
+        "NREL's PV": ("solar", series(_second_column(data / "loggers" / "serf_east_1min_ac_power.csv"), 60)),
+        "NREL's irradiance": ("solar", series(_second_column(data / "loggers" / "midc_bms_ghi_20220120.csv"), 60)),
+    }
+
+
+def _second_column(path: Path) -> np.ndarray:
+    return pd.read_csv(path).iloc[:, 1].to_numpy(float)
+
+
+def fluctuations(data: Path) -> list[dict[str, str]]:
+    rows = []
+    for title, (name, kw) in _logs(data).items():
+        kw = kw * 500 / kw.max() if name == "solar" else kw
+        finest = measure_fluctuation(Series(0, int(kw.index.freq.nanos // 10**9), kw.to_numpy()))[0]
+        rows.append({"": title, "From the finest data": f"{100 * finest:.1f}"})
+        for heading, step in (("60 s", "1min"), ("10 minutes", "10min"), ("60 minutes", "60min")):
+            site = load_system(
+                "klfn", {"wind.capacity_kw": 1000, "solar.capacity_kw": 1000}, data={name: kw.resample(step).mean()}
+            )
+            rows[-1][f"From {heading}"] = f"{100 * site.sources[name].fluctuation[0]:.1f}"
+    return rows
+
+
+def weeks(data: Path, out: Path) -> list[dict[str, str]]:
+    chevak = data / "chevak" / "site.toml"
+    named = {f"{chevak}@2017-01-01": "Chevak", f"{chevak}+battery@2017-01-01": "Chevak, with an hour's battery"}
+    for stem, name in OUESSANT.items():
+        named |= {f"{data / 'ouessant' / stem}.toml@2016-{month}-06": name for month in ("06", "11")}
+    found = iter(real_plants.run_all(list(named), 7, out))
+    return [
+        {"Plant": name, "Week from": week.partition("@")[2]}
+        | {
+            heading: ", ".join(format(own[key], form) for own in pair)
+            for key, heading, form in (
+                ("saving", "Saving", ".1%"),
+                ("lhp", "Adaptive's LHP", ".2%"),
+                ("rule_lhp", "The rule's LHP", ".2%"),
+                ("shed_kwh", "Shed, kWh", ".1f"),
+            )
+        }
+        for (week, name), pair in zip(named.items(), zip(found, found, strict=True), strict=True)
+    ]
+
+
+def tables(data: Path, out: Path) -> Tables:
+    keys = ("Running cost: years covered (median interval)", "Generators' energy")
+    coverage = [
+        {"Plant": name}
+        | dict(
+            zip(keys, quick_estimate.coverage(f"{data / 'ouessant' / stem}.toml", out / "quick-estimate"), strict=True)
+        )
+        for stem, name in OUESSANT.items()
+    ]
+    return {
+        "village": markdown(village(data / "chevak" / "site.toml")),
+        "peer": markdown(peer(data / "ouessant" / "peer.toml")),
+        "fluctuations": markdown(fluctuations(data)),
+        "weeks": markdown(weeks(data, out / "real-plants")),
+        "quick estimate": markdown(coverage),
+    }
