@@ -1,13 +1,20 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench
+.PHONY: demo test test-oldest lint bench
 
 demo: .venv/installed
 	$(BIN)/microgrid-ems compare klfn --derating 0.06 --epsilon 1.5 --out results/demo
 
 test: .venv/installed
 	$(BIN)/pytest -q -n 2 --dist worksteal -m 'not rl'
+
+# The same tests, with each dependency at the oldest version that pyproject.toml allows.
+test-oldest:
+	$(PYTHON) -m venv --clear .venv-oldest
+	sed -n '/^dependencies/,/^dev/p' pyproject.toml | grep -o '"[a-z0-9-]*>=[0-9.]*"' | tr -d '"' | sed 's/>=/==/' > .venv-oldest/pins.txt
+	.venv-oldest/bin/pip install --quiet --constraint .venv-oldest/pins.txt --editable ".[cluster,weather]" pytest pytest-xdist
+	NUMBA_CACHE_DIR=.venv-oldest/compiled .venv-oldest/bin/pytest -q -n 2 --dist worksteal -m 'not rl'
 
 lint: .venv/installed
 	$(BIN)/ruff check .

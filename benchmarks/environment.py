@@ -10,7 +10,8 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from ems_policies import LoadFollowing
+from ems_bench.registry import make_policy
+from experiments.common import Tables, markdown
 
 NAMES = ("KLFN", "CIGRE", "KLFNFlat", "CIGREFlat")
 FIRST_STEP = """import gymnasium, microgrid_env
@@ -42,7 +43,7 @@ def seconds_per_step(env: Any, actions: list[Any], steps: int, seed: Any = None)
     return (time.perf_counter() - began) / steps / (1 if single else env.num_envs)
 
 
-def against_cartpole(label: str, env: Any, actions: list[Any], seed: Any = None) -> None:
+def against_cartpole(env: Any, actions: list[Any], seed: Any = None) -> str:
     """Alternate with CartPole, so that a change in the machine's speed hits both."""
     cartpole, single = gym.make("CartPole-v1"), isinstance(env, gym.Env)
     pushes, steps = [cartpole.action_space.sample() for _ in range(997)], 288 * (20 if single else 1)
@@ -51,14 +52,16 @@ def against_cartpole(label: str, env: Any, actions: list[Any], seed: Any = None)
         (seconds_per_step(env, actions, steps, seed), seconds_per_step(cartpole, pushes, 30_000)) for _ in range(5)
     ]
     ratio = statistics.median(ours / theirs for ours, theirs in pairs)
-    ours, theirs = (1e6 * statistics.median(times) for times in zip(*pairs, strict=True))
-    target = 5 if single else 1.5
-    print(f"{label:32} {ours:5.1f} µs  CartPole {theirs:4.1f} µs  ratio {ratio:.2f}  (target {target})", flush=True)
+    return f"{ratio:.1f} ({1e6 * statistics.median(ours for ours, _ in pairs):.0f} µs)"
 
 
-def sensible_actions(env: Any) -> list[Any]:
-    """What load following does on the day of seed 1."""
-    policy, actions, (obs, _) = LoadFollowing(env.unwrapped.system), [], env.reset(seed=1)
+def batched(actions: list[Any], count: int) -> list[Any]:
+    return [{key: np.tile(value, (count, 1)) for key, value in action.items()} for action in actions]
+
+
+def actions_of(name: str, env: Any) -> list[Any]:
+    """What the policy does on the day of seed 1."""
+    policy, actions, (obs, _) = make_policy(name, env.unwrapped.system), [], env.reset(seed=1)
     for _ in range(288):
         actions.append(policy.act(obs))
         obs, *_ = env.step(actions[-1])
@@ -74,22 +77,33 @@ def wall_seconds(*command: Any) -> float:
     return statistics.median(times)
 
 
-def report() -> None:
-    print("\nOne step of one environment. Random actions hit limits in most seconds, which is the slow path")
-    for name in NAMES:
-        single, vector = gym.make(f"microgrid_env/{name}-v0"), gym.make_vec(f"microgrid_env/{name}-v0", 256)
-        for label, env in ((name, single), (f"{name} × 256", vector)):
-            against_cartpole(f"{label}, random", env, [env.action_space.sample() for _ in range(97)])
-        if "Flat" not in name:
-            day = sensible_actions(single)
-            against_cartpole(f"{name}, load following", single, day, 1)
-            batches = [{key: np.tile(value, (256, 1)) for key, value in action.items()} for action in day]
-            against_cartpole(f"{name} × 256, load following", vector, batches, [1] * 256)
-    print("A year of CIGRE: ", end="", flush=True)
+def _step_rows(name: str) -> list[dict[str, str]]:
+    single, vector = gym.make(f"microgrid_env/{name}-v0"), gym.make_vec(f"microgrid_env/{name}-v0", 256)
+    cells = {
+        "random": [against_cartpole(env, [env.action_space.sample() for _ in range(97)]) for env in (single, vector)]
+    }
+    if "Flat" not in name:
+        day = actions_of("load-following", single)
+        cells["load following"] = [
+            against_cartpole(single, day, 1),
+            against_cartpole(vector, batched(day, 256), [1] * 256),
+        ]
+    return [
+        {"Environment": name, "Actions": kind, "Single": one, "In a vector of 256": many}
+        for kind, (one, many) in cells.items()
+    ]
+
+
+def report() -> Tables:
+    steps = markdown(row for name in NAMES for row in _step_rows(name))
     actions = "actions = [env.action_space.sample() for _ in range(997)]\n"
-    subprocess.run([sys.executable, "-c", FIRST_STEP.format(8760) + actions + YEAR], check=True)
+    year = subprocess.check_output([sys.executable, "-c", FIRST_STEP.format(8760) + actions + YEAR], text=True)
     timed = f"import time; began = time.perf_counter()\n{FIRST_STEP.format(24)}print(time.perf_counter() - began)"
     first_step = statistics.median(float(subprocess.check_output([sys.executable, "-c", timed])) for _ in range(5))
-    print(f"Import and first step: {first_step:.2f} s (target 2)")
     command = Path(sys.executable).with_name("microgrid-ems")
-    print(f"microgrid-ems --help: {wall_seconds(command, '--help'):.2f} s (target 0.5)")
+    others = {
+        "A year-long episode of CIGRE": year.strip(),
+        "Import and first step, with a warm compile cache": f"{first_step:.1f} s",
+        "`microgrid-ems --help`": f"{wall_seconds(command, '--help'):.1f} s",
+    }
+    return {"steps": steps, "start and memory": markdown({"": key, "Measured": own} for key, own in others.items())}

@@ -10,6 +10,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
 
+from experiments.common import Tables, markdown
+
 MEASURE = """import re, time
 began = time.perf_counter()
 {}
@@ -36,16 +38,15 @@ def write_log(path: Path, weeks: int) -> None:
             pyarrow.csv.write_csv(table, file, pyarrow.csv.WriteOptions(include_header=week == 0))
 
 
-def report() -> None:
-    print("\nLoading a CSV file at 1 s, imports included")
-    for weeks in (6, 60):
+def report() -> Tables:
+    rows = []
+    for weeks in (6, 26):
         with tempfile.TemporaryDirectory() as folder:
             write_log(Path(folder, "log.csv"), weeks)
             (seconds, gb), (plain_seconds, _) = (
                 map(float, subprocess.check_output([sys.executable, "-c", MEASURE.format(code)], cwd=folder).split())
                 for code in (OURS, PANDAS)
             )
-        print(
-            f"{weeks:2} weeks: {seconds:.1f} s, {gb:.2f} GB, {seconds / plain_seconds:.1f} times pandas.read_csv",
-            flush=True,
-        )
+        cells = {"Length": f"{weeks} weeks", "Time": f"{seconds:.1f} s", "Peak memory": f"{gb:.1f} GB"}
+        rows.append(cells | {"Against a bare `pandas.read_csv`": f"{seconds / plain_seconds:.1f} times"})
+    return {"loading": markdown(rows)}

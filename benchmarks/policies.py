@@ -2,7 +2,7 @@
 
 import tempfile
 import time
-from collections.abc import Iterable
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -10,16 +10,16 @@ import highspy
 import numpy as np
 
 from ems_policies import AdaptiveReserve, BaseDerating, RegulationAGC, RegulationDroop
+from experiments.common import Tables, markdown
 from microgrid_env import System, load_system
 from microgrid_env.env import MicrogridEnv
 
-from .fleets import STORES, random_fleet
+from .fleets import random_fleet
 
 FIRST_SEED = 500  # of days and of fleets. The search was developed on seeds below 100
 POLICIES = ("B+DRT", "R+DRP", "R+AGC", "adaptive")
 DERATING = {"klfn": 0.06, "cigre": 0.19}
 HIGHS_SECONDS = 30.0
-HEADER = "act ms  slowest  HiGHS s  ratio  mean excess  worst  states  unproven"
 
 
 class State(NamedTuple):
@@ -76,34 +76,42 @@ def closed_loop(policy: Any, seed: int, steps: int, states: int, start: str | No
     return run
 
 
-def row(runs: Iterable[Run]) -> str:
-    runs = list(runs)
+def _cells(runs: Sequence[Run]) -> dict[str, str]:
     ms = 1e3 * np.concatenate([run.act_seconds for run in runs])
     excess, seconds, proven = np.array([state for run in runs for state in run.states]).T
-    times = f"{ms.mean():6.1f}  {ms.max():7.0f}  {seconds.mean():7.2f}  1/{1e3 * seconds.mean() / ms.mean():<4.0f}"
-    return f"{times} {100 * excess.mean():10.3f}  {100 * excess.max():5.2f}  {len(excess):6}  {(proven == 0).sum():8}"
+    return {
+        "Slowest, ms": f"{ms.max():.0f}",
+        "Of HiGHS's time": f"1/{1e3 * seconds.mean() / ms.mean():.0f}",
+        "Mean excess (worst), %": f"{100 * excess.mean():z.2f} ({100 * excess.max():.2f})",
+        "States (unproven)": f"{len(excess)} ({(proven == 0).sum()})",
+    }
 
 
-def report_sites(sites: list[str], days: int, states: int) -> None:
-    print(f"\n{days} days, with {states} states of each. Excess is in %\n{'site':28}{'policy':10}{HEADER}")
+def _mean_ms(runs: Sequence[Run]) -> str:
+    return f"{1e3 * np.mean([own for run in runs for own in run.act_seconds]):.0f}"
+
+
+def report_sites(sites: list[str], days: int, states: int) -> Tables:
+    rows = []
     for site in sites:
         system = load_system(site)
-        for name in POLICIES:
-            policy = make(name, system, DERATING.get(site, 0.1))
-            runs = [closed_loop(policy, FIRST_SEED + day, 288, states) for day in range(days)]
-            print(f"{'/'.join(Path(site).parts[-2:]):28}{name:10}{row(runs)}", flush=True)
+        policies = [make(name, system, DERATING.get(site, 0.1)) for name in POLICIES]
+        runs = [[closed_loop(policy, FIRST_SEED + day, 288, states) for day in range(days)] for policy in policies]
+        times = {"Site": system.name, f"`act`, ms: {' / '.join(POLICIES)}": " / ".join(map(_mean_ms, runs))}
+        rows.append(times | _cells([run for own in runs for run in own]))
+    return {"policies": markdown(rows)}
 
 
-def report_fleets(count: int) -> None:
+def report_fleets(count: int) -> Tables:
     """Each fleet meets one policy, in turn, for three hours from a random time of day."""
-    groups: dict[str, list[Run]] = {}
+    groups: dict[int, list[Run]] = {}
     for i, seed in enumerate(range(FIRST_SEED, FIRST_SEED + count)):
         system, name = random_fleet(seed), POLICIES[(i + i // 12) % len(POLICIES)]
         start = f"2024-01-01T{np.random.default_rng(seed).integers(24):02}:00"
-        run = closed_loop(make(name, system), seed, 36, 1, start)
         fewest = (len(system.generators) - 1) // 4 * 4 + 1
-        for group in (f"generators: {fewest} to {fewest + 3}", f"stores: {STORES[seed % len(STORES)]}", name, "all"):
-            groups.setdefault(group, []).append(run)
-    print(f"\n{count} generated fleets. Excess is in %\n{'':38}{HEADER}")
-    for group, runs in sorted(groups.items()):
-        print(f"{group:38}{row(runs)}")
+        groups.setdefault(fewest, []).append(closed_loop(make(name, system), seed, 36, 1, start))
+    rows = [
+        {"Generators": f"{n} to {n + 3}", "`act`, ms": _mean_ms(runs)} | _cells(runs)
+        for n, runs in sorted(groups.items())
+    ]
+    return {"fleets": markdown(rows)}

@@ -64,7 +64,8 @@ def _draw_frequency(axes: Axes, system: System, milliseconds: np.ndarray, hz: np
         levels.append((system.blackout_hz, f"blackout at {system.blackout_hz:g} Hz"))
     for level, text in levels:
         axes.axhline(level, color=_RED, linestyle="--", linewidth=0.9)
-        axes.text(0.99, level, text, transform=axes.get_yaxis_transform(), ha="right", va="bottom", color=_RED, size=8)
+        x, side = (0.01, "left") if text.startswith("blackout") else (0.99, "right")  # where the curve is least often
+        axes.text(x, level, text, transform=axes.get_yaxis_transform(), ha=side, va="bottom", color=_RED, size=8)
     if lit.all():
         at, text = milliseconds[hz.argmin()], f"{lowest:.2f} Hz after {max(milliseconds[hz.argmin()], 0):,.0f} ms"
     else:

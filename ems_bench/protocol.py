@@ -90,8 +90,7 @@ def board_cells(board: pd.DataFrame) -> Cells:
     headings, rows = means_cells(board, (*SHOWN, "insecure_share", "blackouts"))
     cells = []
     for row, own in zip(rows, board.to_dict("records"), strict=True):
-        name = row[0].removesuffix(f" [{own['variant']}]")
         ends = [f"{own.get(f'against_leader{end}', 0):+.1%}" for end in ("", "_low", "_high")]
         gap = "{} [{}, {}]".format(*ends) if "against_leader" in own and own["rank"] != 1 else ""
-        cells.append([name, str(own["rank"]) if own["ranked"] else "none", gap, *row[1:]])
+        cells.append([row[0], str(own["rank"]) if own["ranked"] else "none", gap, *row[1:]])
     return [headings[0], "Rank", "Against the leader [95%]", *headings[1:]], cells

@@ -83,9 +83,8 @@ def power_rows(site: str, days: int, out: Path) -> list[dict[str, str]]:
 
 
 def draw_dips(site: str, path: Path) -> None:
-    """The plain policy's reference day, on which the second generator trips at 19:00."""
-    changes = protocol.dynamics(load_system(site).frequency_hz) | {"generator[2].trip_at_hours": 19}
-    system = load_system(site, changes)
+    """The plain policy's reference day."""
+    system = load_system(site, protocol.dynamics(load_system(site).frequency_hz))
     path.write_bytes(png_bytes(dips_figure(evaluate(AdaptiveReserve(system), system, name="adaptive")), dpi=80))
 
 

@@ -6,7 +6,7 @@ from helpers import action, battery, generator, system
 from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
 
-from microgrid_env import load_system
+from microgrid_env import System, load_system
 from microgrid_env.interface import Detail, LoggedEnv
 
 RELAYS = [
@@ -96,3 +96,14 @@ def solve_loss(site, generator_kw, battery_kw, seconds, lost=0):
     found = solve_ivp(rates, (0, seconds), [0, *set_kw, *set_kw[:n]], rtol=1e-6, atol=1e-8, dense_output=True)
     saturates = bool((found.y[1 : 1 + len(high)].max(axis=1) >= high).any())
     return (lambda t: site.frequency_hz * (1 + found.sol(t)[0])), saturates
+
+
+def with_dynamics(plain, rng):
+    settings, u = plain.model_dump(by_alias=True), rng.uniform
+    for unit in settings["generator"]:
+        unit |= {"inertia_seconds": u(0.5, 3), "mean_hours_between_trips": 1.0, "repair_minutes": 5}
+        unit |= {"governor_seconds": float(rng.choice([0, 0.02, 0.1])), "engine_seconds": float(rng.choice([0, 0.3]))}
+    for unit in settings["battery"]:
+        unit |= {"inertia_seconds": float(rng.choice([0, 4])), "response_seconds": float(rng.choice([0, 0.05]))}
+    settings |= {"load_damping": float(rng.choice([0, 2])), "agc_time_constant_seconds": float(rng.choice([0, 10]))}
+    return System.model_validate(settings | {"relay": RELAYS[: rng.integers(3)], "restore_minutes": u(0, 4)})

@@ -6,12 +6,22 @@ import pickle
 import gymnasium as gym
 import numpy as np
 import pytest
-from frequency_helpers import RELAYS, at, diesel, plant, random_loss, solve_loss, with_inertia, worst_events
+from frequency_helpers import (
+    RELAYS,
+    at,
+    diesel,
+    plant,
+    random_loss,
+    solve_loss,
+    with_dynamics,
+    with_inertia,
+    worst_events,
+)
 from gymnasium.utils.env_checker import check_env
 from helpers import action, battery, generator, one_step, outside_file, real_system, rollout
 
 from ems_policies import LoadFollowing
-from microgrid_env import InputError, System, load_system
+from microgrid_env import InputError, load_system
 from microgrid_env.env import MicrogridEnv
 from microgrid_env.plant.records import FREQUENCY_KEYS
 
@@ -182,17 +192,6 @@ def test_a_battery_that_runs_empty_dips_like_a_trip():
         1
     ]
     assert info["lowest_frequency_hz"] == pytest.approx(49.283, abs=0.003)
-
-
-def with_dynamics(plain, rng):
-    settings, u = plain.model_dump(by_alias=True), rng.uniform
-    for unit in settings["generator"]:
-        unit |= {"inertia_seconds": u(0.5, 3), "mean_hours_between_trips": 1.0, "repair_minutes": 5}
-        unit |= {"governor_seconds": float(rng.choice([0, 0.02, 0.1])), "engine_seconds": float(rng.choice([0, 0.3]))}
-    for unit in settings["battery"]:
-        unit |= {"inertia_seconds": float(rng.choice([0, 4])), "response_seconds": float(rng.choice([0, 0.05]))}
-    settings |= {"load_damping": float(rng.choice([0, 2])), "agc_time_constant_seconds": float(rng.choice([0, 10]))}
-    return System.model_validate(settings | {"relay": RELAYS[: rng.integers(3)], "restore_minutes": u(0, 4)})
 
 
 @pytest.mark.parametrize("seed", range(12))

@@ -117,6 +117,7 @@ def test_only_entries_with_a_low_lhp_are_ranked_and_each_is_set_against_the_lead
 def test_the_harsh_track_has_errors_a_lag_trips_and_inertia(site):
     case = read_study(protocol.study_for(site, ["load-following"], False, "harsh"))[1][0]
     plant = case.system
+    assert case.variant == ""  # too long to be a name, and the same for all
     assert plant.has_dynamics and plant.relays and plant.agc_time_constant_seconds > 0
     assert plant.forecast_errors()[:, 0].all() and all(unit.can_trip for unit in plant.generators)
     assert [seed for seed, _ in case.days] == list(range(1000, 1030))

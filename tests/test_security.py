@@ -2,12 +2,23 @@
 
 import copy
 import json
+import pickle
 import tomllib
 
 import numpy as np
 import pytest
-from frequency_helpers import RELAYS, at, diesel, plant, random_loss, solve_loss, with_inertia, worst_events
-from helpers import CALM, action, battery, first_observation, one_step, site_file, steady
+from frequency_helpers import (
+    RELAYS,
+    at,
+    diesel,
+    plant,
+    random_loss,
+    solve_loss,
+    with_dynamics,
+    with_inertia,
+    worst_events,
+)
+from helpers import CALM, action, battery, first_observation, one_step, random_system, real_system, site_file, steady
 from typer.testing import CliRunner
 
 from ems_bench import evaluate, lower_bound, registry, run_sizing, run_study, run_year
@@ -246,3 +257,14 @@ def test_sizing_keeps_to_a_limit_on_the_insecure_share(site, tmp_path):
             changes={"economics.years": 5, "economics.discount_rate": 0},
             max_insecure=0.1,
         )
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_any_fleet_gets_a_secure_plan_that_the_plant_takes_as_it_is(seed):
+    rng = np.random.default_rng(seed)
+    while not (plain := (random_system, real_system)[seed % 2](rng)).unit_names:
+        pass
+    site = with_dynamics(plain, rng)
+    policy = registry.make_policy(MILP[seed // 2 % 4], site, secure_frequency=True, n_minus_1=seed > 5)
+    summary = evaluate(pickle.loads(pickle.dumps(policy)), site, seed=seed, start="2024-01-01T12:00", hours=0.5).summary
+    assert (summary["fallbacks"], summary["corrected_steps"]) == (0, 0)

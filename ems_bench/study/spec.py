@@ -34,6 +34,7 @@ from .days import choose_days
 
 FORMAT_VERSION = 1
 MOST_CASES, MOST_EPISODES = 1000, 100_000
+_LONGEST_NAME = 100
 
 
 class PolicyTable(Settings):
@@ -131,12 +132,8 @@ def _check_size(spec: StudyFile) -> None:
 
 
 def _cases(spec: StudyFile, site: str, folder: Path) -> list[Case]:
-    variants = {
-        ", ".join(f"{key}={value}" for key, value in changes.items()): load_system(
-            site if site.lower() in BUILT_IN else folder / site, changes
-        )
-        for changes in _combinations(_dotted(spec.changes))
-    }
+    path, axes = site if site.lower() in BUILT_IN else folder / site, _dotted(spec.changes)
+    variants = {_variant_name(changes, axes): load_system(path, changes) for changes in _combinations(axes)}
     first, steps = next(iter(variants.values())), count_steps(spec.hours)
     calibrated = any(table.lhp is not None and not holds_target(table.name) for table in spec.policies)
     calibration_days = choose_days(first, steps, "calibration_days", spec.calibration_days, 0, []) if calibrated else []
@@ -153,6 +150,13 @@ def _cases(spec: StudyFile, site: str, folder: Path) -> list[Case]:
             common = (site, variant, system, table.label or table.name, table.name, settings)
             cases.append(Case(*common, target, days, calibration_days, table.reuse))
     return cases
+
+
+def _variant_name(changes: Mapping[str, Any], axes: Mapping[str, Any]) -> str:
+    """Of many changes, only those that tell it from the others."""
+    texts = {key: f"{key}={value}" for key, value in changes.items()}
+    is_short = len(", ".join(texts.values())) <= _LONGEST_NAME
+    return ", ".join(texts[key] for key in texts if is_short or _count_combinations({key: axes[key]}) > 1)
 
 
 def _dotted(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
