@@ -6,9 +6,12 @@ CIGRE and each site get illustrative inertia and relays. The last of them is als
 """
 
 import argparse
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+import gymnasium as gym
+import numpy as np
 import pandas as pd
 from common import Tables, days_of, markdown, relative, run, show
 
@@ -60,7 +63,20 @@ def cost_rows(site: str, days: int, out: Path) -> list[dict[str, str]]:
                 "Blackouts": f"{own['blackouts'].sum()}",
             }
         )
-    return rows
+    floor = {"Run by": "the least possible", "Insecure": f"{beyond_the_fleet(site, own.index):.2%}"}
+    return [*rows, dict.fromkeys(rows[0], "") | floor]
+
+
+def beyond_the_fleet(site: str, seeds: Iterable[int]) -> float:
+    """The share of seconds whose net load exceeds all ratings but the largest generator's. No dispatch secures them."""
+    env, beyond = gym.make("microgrid_env/Site-v0", site=site, record=True), []
+    system, idle = env.unwrapped.system, {key: np.zeros(own.shape) for key, own in env.action_space.items()}
+    ratings_kw = sorted(g.max_kw for g in system.generators)[:-1] + [b.power_kw for b in system.batteries]
+    for seed in seeds:
+        env.reset(seed=seed)
+        traces = [env.step(idle)[4]["trace"] for _ in range(288)]  # with nothing deployed, all is curtailed
+        beyond += [own["demand_kw"] - own["curtailed_kw"] > sum(ratings_kw) for own in traces]
+    return float(np.mean(beyond))
 
 
 def power_rows(site: str, days: int, out: Path) -> list[dict[str, str]]:
