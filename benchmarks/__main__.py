@@ -21,7 +21,7 @@ PARTS = {
 parser.add_argument("--only", choices=[*PARTS, "release"], action="append")
 parser.add_argument("--days", type=int, default=2, help="days run, for each site and policy")
 parser.add_argument("--states", type=int, default=2, help="states of each day that HiGHS solves too")
-parser.add_argument("--fleets", type=int, default=60, help="generated fleets")
+parser.add_argument("--fleets", type=int, default=48, help="generated fleets")
 parser.add_argument("--site", action="append", default=[], help="a site file, beside the built-in sites")
 parser.add_argument("--out", type=Path, help="keep each part's tables here, and skip the parts that are there")
 options = parser.parse_args()

@@ -19,9 +19,10 @@ MOST_LHP = 0.02  # of an entry that is ranked
 TRACKS = ("plain", "harsh")
 
 # The paper's policies as calibrated to an LHP of 1% on seeds 0 to 4, by experiments/paper/claims.toml.
+# B+DRT cannot reach it on CIGRE, and has the best setting that keeps the load served.
 CALIBRATED = {
-    "klfn": {"b-drt": {"derating": 0.045}, "r-drp": {"epsilon": 1.785}, "r-agc": {"epsilon": 1.508}},
-    "cigre": {"b-drt": {"derating": 0.2756}, "r-drp": {"epsilon": 2.597}, "r-agc": {"epsilon": 2.445}},
+    "klfn": {"b-drt": {"derating": 0.0523}, "r-drp": {"epsilon": 1.748}, "r-agc": {"epsilon": 1.499}},
+    "cigre": {"b-drt": {"derating": 0.28}, "r-drp": {"epsilon": 2.572}, "r-agc": {"epsilon": 2.442}},
 }
 SHOWN = (
     "adjusted_cost",
