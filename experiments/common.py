@@ -48,7 +48,7 @@ def days_of(study: StudyResult, **where: Any) -> pd.DataFrame:
 
 def relative(days: pd.DataFrame, baseline: pd.DataFrame, key: str = "adjusted_cost") -> str:
     """How much more than the baseline, with the paired 95% interval."""
-    return interval_text(paired_difference(days[key], baseline.loc[days.index, key]), "+.1%", "relative_")
+    return interval_text(paired_difference(days[key], baseline.loc[days.index, key]), "+z.1%", "relative_")
 
 
 def show(tables: Tables) -> None:

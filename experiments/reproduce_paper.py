@@ -68,9 +68,9 @@ def compare(days: pd.DataFrame, baseline: pd.DataFrame) -> dict[str, str]:
         "Adjusted cost": relative(days, baseline),
         "The same without shedding": relative(*(_without_shedding(own) for own in (days, baseline))),
         "Ageing": relative(days, baseline, "degradation_cost"),
-        "Starts": absolute("starts", "+.1f"),
-        "Curtailed, kWh": absolute("curtailed_kwh", "+,.0f"),
-        "LHP, points": absolute("lhp", "+.2f", 100),
+        "Starts": absolute("starts", "+z.1f"),
+        "Curtailed, kWh": absolute("curtailed_kwh", "+z,.0f"),
+        "LHP, points": absolute("lhp", "+z.2f", 100),
     }
 
 

@@ -4,7 +4,7 @@ import gymnasium as gym
 import numpy as np
 import rainflow
 from matplotlib.figure import Figure
-from matplotlib.ticker import NullFormatter, PercentFormatter
+from matplotlib.ticker import MaxNLocator, NullFormatter, PercentFormatter
 
 from ems_bench import StudyResult, evaluate
 from ems_bench.statistics import paired_difference
@@ -29,7 +29,7 @@ def cost_against_lhp(claims: StudyResult) -> Figure:
         axes.set(xscale="log", xlabel="limit-hit probability", title=f"{site.upper()}, {len(costs)} generated days")
         axes.set_xticks([1, 2, 5, 10], ["1%", "2%", "5%", "10%"])
         axes.xaxis.set_minor_formatter(NullFormatter())
-        axes.yaxis.set_major_formatter(PercentFormatter(decimals=0))
+        axes.yaxis.set(major_locator=MaxNLocator(steps=[1, 2, 5]), major_formatter=PercentFormatter(decimals=0))
         axes.grid(alpha=0.3)
     figure.axes[0].set_ylabel("adjusted cost above R+AGC's at 1%")
     figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False)
