@@ -19,9 +19,9 @@ PARTS = {
     "fleets": lambda: policies.report_fleets(options.fleets),
 }
 parser.add_argument("--only", choices=[*PARTS, "release"], action="append")
-parser.add_argument("--days", type=int, default=1, help="days run, for each site and policy")
+parser.add_argument("--days", type=int, default=2, help="days run, for each site and policy")
 parser.add_argument("--states", type=int, default=2, help="states of each day that HiGHS solves too")
-parser.add_argument("--fleets", type=int, default=24, help="generated fleets")
+parser.add_argument("--fleets", type=int, default=60, help="generated fleets")
 parser.add_argument("--site", action="append", default=[], help="a site file, beside the built-in sites")
 parser.add_argument("--out", type=Path, help="keep each part's tables here, and skip the parts that are there")
 options = parser.parse_args()
@@ -31,7 +31,7 @@ print(f"{platform.machine()}, Python {platform.python_version()}, {packages}\n")
 for part in options.only or PARTS:
     saved = options.out and options.out / f"{part}.json"
     if part == "release":
-        release.report((options.site or ["klfn"])[0], 4 * options.days)
+        release.report((options.site or ["klfn"])[0], 2 * options.days)
     elif not (saved and saved.exists()):
         show(tables := PARTS[part]())
         if saved:

@@ -40,7 +40,7 @@ def write_log(path: Path, weeks: int) -> None:
 
 def report() -> Tables:
     rows = []
-    for weeks in (6, 26):
+    for weeks in (6, 60):
         with tempfile.TemporaryDirectory() as folder:
             write_log(Path(folder, "log.csv"), weeks)
             (seconds, gb), (plain_seconds, _) = (

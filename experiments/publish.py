@@ -3,7 +3,7 @@
     python experiments/publish.py DATA [--only PART]... [--out results/published]
 
 DATA is a folder with the public data that docs/validation.md credits. Results are kept under the hash of the code
-that made them, so nothing from other code is reused. All parts take about two hours on two cores. `performance`
+that made them, so nothing from other code is reused. All parts take about three hours on two cores. `performance`
 needs an idle machine with Linux, and `sizing` needs Chromium.
 """
 
