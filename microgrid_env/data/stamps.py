@@ -102,7 +102,7 @@ def _plain(cells: pd.Series, reading: Reading) -> pa.Array:
     """With Chinese, Japanese and Korean dates and times in ISO's form."""
     text = as_text(cells)
     if not reading.date_format and re.search(r"\d\s*[年년時时시]|[午오]", "".join(text[:300].to_pylist())):
-        text = pc.utf8_normalize(text, "NFKC")
+        text = pa.array(text.to_pandas().str.normalize("NFKC"), text.type)  # older pyarrow takes Hangul apart
         for pattern, replacement in _EAST_ASIAN.items():
             text = pc.replace_substring_regex(text, pattern, replacement)
         return pc.utf8_trim_whitespace(text)
