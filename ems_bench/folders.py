@@ -20,10 +20,10 @@ FORMAT_VERSION = 1
 class Folder:
     """`kind` is "study", "year" or "size". Its ledger says what the folder is for, and which files that wrote."""
 
-    def __init__(self, path: Path, kind: str) -> None:
-        self.path, self._kind = path, kind
+    def __init__(self, path: Path, kind: str, ledger: str = LEDGER) -> None:
+        self.path, self._kind, self._ledger_name = path, kind, ledger
         self._ledger: dict[str, Any] = {"format_version": FORMAT_VERSION, "kind": kind, "about": None, "files": {}}
-        found = _read(path / LEDGER)
+        found = read_object(path / ledger)
         self._has_ledger = set(self._ledger) <= set(found)
         self._ledger |= found if self._has_ledger else {}
         if self._ledger["format_version"] > FORMAT_VERSION:
@@ -52,19 +52,25 @@ class Folder:
         self.write({})
 
     def write(self, contents: Mapping[str, bytes]) -> None:
+        write_files(self.path, self.with_ledger(contents), durable=bool(contents))
+
+    def with_ledger(self, contents: Mapping[str, bytes]) -> dict[str, bytes]:
         """The ledger goes first, and knows each file's old content too, in case the rest does not follow."""
         self.check(contents)
         for name, content in contents.items():
             old = [_digest(path.read_bytes())] if (path := self.path / name).exists() else []
             self._ledger["files"][name] = [*old, _digest(content)]
-        write_files(self.path, {LEDGER: json_text(self._ledger).encode(), **contents}, durable=bool(contents))
+        return {self._ledger_name: json_text(self._ledger).encode(), **contents}
 
     def _is_ours(self, path: Path) -> bool:
         if path.name in self._ledger["files"] or self._has_ledger:
             return path.is_file() and _digest(path.read_bytes()) in self._ledger["files"].get(path.name, ())
-        return {"format_version", "cases" if self._kind == "study" else "results"} <= set(
-            _read(self.path / f"{self._kind}.json")
-        )
+        return self._predates_ledgers()
+
+    def _predates_ledgers(self) -> bool:
+        """Whether these are the results of a release that kept no ledger."""
+        index = read_object(self.path / f"{self._kind}.json")
+        return {"format_version", "cases" if self._kind == "study" else "results"} <= set(index)
 
 
 @contextlib.contextmanager
@@ -82,7 +88,8 @@ def locked(path: Path, kind: str) -> Iterator[Folder]:
         lock.release()
 
 
-def _read(path: Path) -> dict[str, Any]:
+def read_object(path: Path) -> dict[str, Any]:
+    """A JSON file's object, or an empty one if there is none."""
     try:
         content = json.loads(path.read_bytes())
     except (OSError, ValueError):

@@ -179,6 +179,27 @@ def test_a_users_own_file_is_never_replaced(site, cli, tmp_path, name, words):
     assert not (tmp_path / "episodes").exists()
 
 
+RULES = ["site.toml", "--policy", "load-following", "--policy", "cycle-charging", "--hours", 0.25, "--out", "out"]
+
+
+def test_compare_replaces_its_own_files_until_the_user_edits_one(site, cli, tmp_path):
+    assert cli("compare", *RULES).code == cli("compare", *RULES, "--seed", 1).code == 0
+    for name in ("cycle-charging.csv", "compare.csv"):
+        path = tmp_path / "out" / name
+        path.write_bytes(edited := path.read_bytes() + b"my notes")
+        done = cli("compare", *RULES)
+        assert (done.code, f"{name}: was changed after" in done.err, path.read_bytes()) == (2, True, edited)
+        path.unlink()
+
+
+def test_compare_replaces_the_files_of_a_release_without_ledgers(site, cli, tmp_path):
+    cli("compare", *RULES)
+    for ledger in (tmp_path / "out").glob(".written*"):
+        ledger.unlink()
+    assert cli("compare", *RULES, "--seed", 1).code == 0
+    assert json.loads((tmp_path / "out/load-following.json").read_text())["seed"] == 1
+
+
 def test_a_result_that_the_user_edited_is_kept(site, cli, tmp_path):
     run_study(study(), "out", workers=0)
     (tmp_path / "out/table.csv").write_text("my notes")
