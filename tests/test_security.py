@@ -23,6 +23,7 @@ from typer.testing import CliRunner
 
 from ems_bench import evaluate, lower_bound, registry, run_sizing, run_study, run_year
 from ems_bench.cli import app
+from ems_bench.report.words import frequency_lines
 from ems_policies import LoadFollowing, RegulationAGC
 from ems_policies.milp.support import fit_support
 from microgrid_env import InputError, System, load_system
@@ -226,6 +227,12 @@ def test_a_study_gives_the_worst_frequency_and_compares_insecurity(site, tmp_pat
     assert result.table["insecure_share"].tolist() == [1, 0]
     assert result.differences.set_index("metric").loc["insecure_share", "difference"] == -1
     assert "of the time the plant is insecure" in (tmp_path / "s" / "report.html").read_text(encoding="utf-8")
+
+
+def test_a_report_counts_the_relays_and_says_if_no_generator_tripped():
+    figures = {"insecure_share": 0.1, "lowest_frequency_hz": 48.5, "blackouts": 0, "relay_trips": 78, "trips": 0}
+    assert frequency_lines(figures)[0].endswith("Relays shed load 78 times. That is with no generator tripping.")
+    assert frequency_lines(figures | {"relay_trips": 0, "trips": 2})[0].endswith("never falls below 48.50 Hz.")
 
 
 def test_a_year_adds_up_blackouts_and_keeps_the_lowest_frequency(site):

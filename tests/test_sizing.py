@@ -9,6 +9,7 @@ from helpers import CALM, battery, generator, measured_system, site_file
 from pytest import approx
 
 from ems_bench import run_sizing, run_year
+from ems_bench.year.variants import Variants
 from ems_policies import LoadFollowing
 from microgrid_env import InputError, load_system
 from microgrid_env.days.profiles import Profiles
@@ -67,6 +68,20 @@ def test_the_chosen_policy_can_overturn_the_screen(site):
 def test_a_varied_price_holds_for_the_base_case_too(site):
     vary = {"wind.capacity_kw": [100], "generator.cost_per_kwh": [0.6]}
     assert run_sizing(site, vary, RULE, **BARE)[0]["payback_years"] == approx(50 * 8000 / (8760 * 0.6 * 20))
+
+
+def test_trips_and_inertia_are_no_purchase_and_hold_for_the_base_case_too(site):
+    relay = [{"below_hz": 48, "sheds": 0.1}]
+    changes = {"generator.inertia_seconds": 2, "relay": relay, "generator.mean_hours_between_trips": 500}
+    name, plant = Variants(site, changes | {"wind.first_interval_error": 0.1}).base(None, {"wind.capacity_kw": 100})
+    assert (name, plant.wind.capacity_kw, plant.wind.first_interval_error) == ("the plant as it is", 50, 0.1)
+    assert (plant.generators[0].inertia_seconds, plant.generators[0].mean_hours_between_trips) == (2, 500)
+    assert Variants(site, changes).base(None)[0] == "the generators alone"
+
+
+def test_a_unit_that_the_site_lacks_can_be_added_and_priced(site):
+    boiler = {"heat": {"power_kw": 10}, "heat.value_per_kwh": 0.05}
+    assert run_year(site, [RULE], changes=boiler, **BARE)[0]["base"]["name"] == "the plant as it is"
 
 
 def test_a_limit_rules_out_a_cheaper_size(site):

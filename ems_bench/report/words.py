@@ -90,7 +90,10 @@ def frequency_lines(figures: Mapping[str, Any], when: str = "In a year") -> list
         course = f"there is no blackout, and frequency never falls below {figures['lowest_frequency_hz']:.2f} Hz"
     else:
         course = f"the site goes black {counted(max(round(figures['blackouts']), 1), 'time')}"
-    return [f"{risk} {when}, {course}."]
+    text = f"{risk} {when}, {course}."
+    if figures["relay_trips"]:
+        text += f" Relays shed load {counted(max(round(figures['relay_trips']), 1), 'time')}."
+    return [text + " That is with no generator tripping." * (not figures["trips"])]
 
 
 def money_lines(result: Record) -> list[str]:

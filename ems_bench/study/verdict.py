@@ -62,8 +62,8 @@ class Verdict:
 
     def frequency(self) -> list[str]:
         figures = self._means.loc[case_name(self.best)].dropna().to_dict()
-        blackouts = figures.get("blackouts", 0) * figures["days"]
-        return words.frequency_lines(figures | {"blackouts": blackouts}, "In the episodes that were run")
+        totals = {key: figures.get(key, 0) * figures["days"] for key in ("blackouts", "relay_trips", "trips")}
+        return words.frequency_lines(figures | totals, "In the episodes that were run")
 
     def certainty(self) -> str:
         episodes = words.counted(len(self.best["episodes"]), "episode")

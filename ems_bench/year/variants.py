@@ -8,6 +8,11 @@ from microgrid_env.interface import MONEY_KEYS, Site, generators_alone
 
 BASES = {"generators": "the generators alone", "site": "the plant as it is"}
 _SIZES = {"battery": ("energy_kwh", "power_kw"), "generator": ("max_kw",)}
+_CONDITIONS = {  # they describe what is there more closely, and nobody buys them
+    *("inertia_seconds", "governor_seconds", "engine_seconds", "response_seconds"),
+    *("trip_at_hours", "mean_hours_between_trips", "repair_minutes"),
+    *("first_interval_error", "forecast_error", "fluctuation"),
+}
 
 
 class Variants:
@@ -20,22 +25,26 @@ class Variants:
     def base(self, kind: str | None, varied: Mapping[str, Any] | None = None) -> tuple[str, System | None]:
         """Its name and its plant. Prices and conditions that were changed, or varied, hold for it too."""
         changes = self._changes | dict(varied or {})
-        kept = {key: value for key, value in changes.items() if not _is_a_purchase(key)}
+        kept = {key: value for key, value in changes.items() if not _is_a_purchase(key, changes)}
         kind = kind or ("site" if kept != changes else "generators")
         if kind not in BASES:
             raise InputError(f"base: should be {' or '.join(BASES)}, got {kind!r}")
-        system = load_system(self._site, kept)
+        try:
+            system = load_system(self._site, kept)
+        except InputError as error:
+            raise InputError(f"the base case, which has none of the changed units: {error}") from None
         if kind == "site":
             return BASES[kind], system
         has_both = system.generators and (system.wind or system.solar or system.batteries)
         return BASES[kind], generators_alone(system) if has_both else None
 
 
-def _is_a_purchase(key: str) -> bool:
-    """Whether a setting changes what the plant is made of."""
+def _is_a_purchase(key: str, changes: Mapping[str, Any]) -> bool:
+    """Whether a setting changes what the plant is made of, or describes units that another change brings in."""
     table, name = key.split(".")[0].split("[")[0], key.rpartition(".")[2]
     is_a_price = name in MONEY_KEYS or "cost" in name or "litres" in name or name == "value_per_kwh"
-    return table in ("wind", "solar", "battery", "generator", "heat") and not is_a_price
+    holds_for_all = (is_a_price or name in _CONDITIONS) and table not in changes
+    return table in ("wind", "solar", "battery", "generator", "heat") and not holds_for_all
 
 
 def _as_sizes(changes: Mapping[str, Any]) -> dict[str, Any]:
