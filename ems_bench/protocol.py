@@ -24,6 +24,11 @@ CALIBRATED = {
     "klfn": {"b-drt": {"derating": 0.0523}, "r-drp": {"epsilon": 1.748}, "r-agc": {"epsilon": 1.499}},
     "cigre": {"b-drt": {"derating": 0.28}, "r-drp": {"epsilon": 2.572}, "r-agc": {"epsilon": 2.442}},
 }
+# The same on the harsh plant, where R+AGC cannot come near it either.
+_CALIBRATED_HARSH = {
+    "klfn": {"b-drt": {"derating": 0.06}, "r-drp": {"epsilon": 1.56}, "r-agc": {"epsilon": 3.275}},
+    "cigre": {"b-drt": {"derating": 0.2724}, "r-drp": {"epsilon": 2.541}, "r-agc": {"epsilon": 3.011}},
+}
 SHOWN = (
     "adjusted_cost",
     "adjusted_cost_ci",
@@ -55,12 +60,18 @@ def harsh_plant(site: str) -> dict[str, Any]:
     return FIRST_ERRORS | LAG | TRIPS | dynamics(load_system(site).frequency_hz)
 
 
+def settings_for(site: str, track: str) -> dict[str, dict[str, float]]:
+    """The setting of each of the paper's policies."""
+    return (_CALIBRATED_HARSH if track == "harsh" else CALIBRATED)[site]
+
+
 def study_for(site: str, entrants: Sequence[str], built_in: bool, track: str = "plain") -> dict[str, Any]:
     """An entrant is always run anew, since it may read weights that no input of the study names."""
     if track not in TRACKS:
         raise InputError(f"track: should be {' or '.join(TRACKS)}, got {track!r}")
+    tuned = settings_for(site, track)
     names = dict.fromkeys([*(registry.BUILT_IN if built_in else ()), *entrants])
-    policies = [{"name": name, "reuse": name in registry.BUILT_IN, **CALIBRATED[site].get(name, {})} for name in names]
+    policies = [{"name": name, "reuse": name in registry.BUILT_IN, **tuned.get(name, {})} for name in names]
     study = {"format_version": 1, "name": "Benchmark", "sites": [site], "days": list(TEST_SEEDS), "policy": policies}
     if track == "harsh":
         policies += [{"name": "adaptive", "secure_frequency": True}] * built_in

@@ -38,14 +38,21 @@ def paper(data: Path, out: Path) -> Tables:
     return reproduce_paper.tables(out / "studies", PICTURES)
 
 
-def leaderboards(data: Path, out: Path) -> Tables:
-    for row in reproduce_paper.run_claims(out / "studies").calibrations.query("target_lhp == 0.01").to_dict("records"):
-        ((key, value),) = protocol.CALIBRATED[row["site"]][row["policy"]].items()
+def _check_calibration(site: str, track: str, out: Path) -> None:
+    settings = protocol.settings_for(site, track)
+    policies = [{"name": name, "lhp": 0.01} for name in settings]
+    study = protocol.study_for(site, [], False, track) | {"policy": policies, "calibration_days": 5, "days": 1}
+    for row in run(study, out / f"calibration-{track}-{site}").calibrations.to_dict("records"):
+        ((key, value),) = settings[row["policy"]].items()
         if value != row[key]:
-            print(f"protocol.CALIBRATED has {value} for {row['site']}, {row['policy']}; calibration gives {row[key]}")
+            print(f"{site}, {track}, {row['policy']}: the protocol has {value}, but {row['message']}")
+
+
+def leaderboards(data: Path, out: Path) -> Tables:
     found = {}
     for track in protocol.TRACKS:
         for site in protocol.CALIBRATED:
+            _check_calibration(site, track, out / "studies")
             study = protocol.study_for(site, [], True, track) | {"bound": True}
             headings, rows = protocol.board_cells(protocol.leaderboard(run(study, out / "studies" / f"{track}-{site}")))
             cells = [dict(zip([site.upper(), *headings[1:]], [f"`{row[0]}`", *row[1:]], strict=True)) for row in rows]

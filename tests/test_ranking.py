@@ -121,3 +121,5 @@ def test_the_harsh_track_has_errors_a_lag_trips_and_inertia(site):
     assert plant.has_dynamics and plant.relays and plant.agc_time_constant_seconds > 0
     assert plant.forecast_errors()[:, 0].all() and all(unit.can_trip for unit in plant.generators)
     assert [seed for seed, _ in case.days] == list(range(1000, 1030))
+    plain, harsh = (protocol.study_for(site, ["b-drt"], False, track)["policy"][0] for track in protocol.TRACKS)
+    assert plain["derating"] != harsh["derating"]  # each plant has its own calibration
