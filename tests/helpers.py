@@ -160,3 +160,13 @@ def seconds_of(plant, seed=0, hours=24, **options):
         observations.append(env.step(action(plant))[0])
         parts.append(env._seconds.available_kw.copy())
     return np.concatenate(parts, axis=1), observations
+
+
+def steady_wind(folder, demand_kw, wind_kw, follows=False, **settings):
+    settings = {"generator": [generator(min_kw=40, lowest_kw=25)]} | settings
+    measured_system(folder, [demand_kw] * 3600, [wind_kw] * 3600, **settings)
+    return load_system(folder / "site.toml", {"wind.follows_frequency": follows})
+
+
+def changed(site, **settings):
+    return System.model_validate(site.model_dump(by_alias=True) | settings)

@@ -1,0 +1,98 @@
+"""A folder of results is used by one run at a time, and loses none of the user's files."""
+
+import json
+import shutil
+
+import pytest
+from helpers import battery, generator, site_file
+from study_helpers import study, study_file
+
+from ems_bench import run_study, run_year
+from ems_bench.folders import locked
+from microgrid_env import InputError
+
+
+@pytest.fixture
+def site(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    return site_file(tmp_path, generator=[generator()], battery=[battery()])
+
+
+def test_a_folder_is_used_by_one_run_at_a_time(site, tmp_path):
+    with locked(tmp_path / "out", "study"):
+        for run in (lambda: run_study(study(), "out"), lambda: run_year(site, "load-following", out="out")):
+            with pytest.raises(InputError, match="in use by another run"):
+                run()
+    assert not run_study(study(), "out", workers=0).failures
+
+
+def test_a_folder_takes_its_own_study_changed_and_no_other(site, tmp_path):
+    run_study(study_file("a.toml"), "out", workers=0)
+    table = (tmp_path / "out/table.csv").read_bytes()
+    others = [{"policy": [{"name": "cycle-charging"}]}, {"days": [5]}, {"name": "Other"}]
+    for other in (*(study_file(f"b{i}.toml", **own) for i, own in enumerate(others)), study(hours=0.5)):
+        with pytest.raises(InputError, match="holds another study"):
+            run_study(other, "out")
+    with pytest.raises(InputError, match="holds the results of `study`"):
+        run_year(site, "load-following", out="out")
+    assert (tmp_path / "out/table.csv").read_bytes() == table
+    assert run_study(study_file("a.toml", days=[5]), "out", workers=0).episodes["seed"].tolist() == [5]
+    assert run_study(study(days=[5, 6]), "out", workers=0).index["reused"] == 1  # it keeps all that was there
+
+
+@pytest.mark.parametrize(
+    ("name", "words"),
+    [
+        ("table.csv", ["study", "a.toml"]),
+        ("study.json", ["study", "a.toml"]),
+        ("months.csv", ["year", "site.toml", "--policy", "load-following"]),
+        ("r-agc.csv", ["run", "site.toml"]),
+        ("compare.png", ["compare", "site.toml"]),
+    ],
+)
+def test_a_users_own_file_is_never_replaced(site, cli, tmp_path, name, words):
+    study_file("a.toml")
+    (tmp_path / name).write_text("mine")
+    done = cli(*words, "--out", ".")
+    assert (done.code, f"{name}: is not from" in done.err, (tmp_path / name).read_text()) == (2, True, "mine")
+    assert not (tmp_path / "episodes").exists()
+
+
+RULES = ["site.toml", "--policy", "load-following", "--policy", "cycle-charging", "--hours", 0.25, "--out", "out"]
+
+
+def test_compare_replaces_its_own_files_until_the_user_edits_one(site, cli, tmp_path):
+    assert cli("compare", *RULES).code == cli("compare", *RULES, "--seed", 1).code == 0
+    for name in ("cycle-charging.csv", "compare.csv"):
+        path = tmp_path / "out" / name
+        path.write_bytes(edited := path.read_bytes() + b"my notes")
+        done = cli("compare", *RULES)
+        assert (done.code, f"{name}: was changed after" in done.err, path.read_bytes()) == (2, True, edited)
+        path.unlink()
+
+
+def test_compare_replaces_the_files_of_a_release_without_ledgers(site, cli, tmp_path):
+    cli("compare", *RULES)
+    for ledger in (tmp_path / "out").glob(".written*"):
+        ledger.unlink()
+    assert cli("compare", *RULES, "--seed", 1).code == 0
+    assert json.loads((tmp_path / "out/load-following.json").read_text())["seed"] == 1
+
+
+def test_a_result_that_the_user_edited_is_kept(site, cli, tmp_path):
+    run_study(study(), "out", workers=0)
+    (tmp_path / "out/table.csv").write_text("my notes")
+    assert "table.csv: was changed after it was written" in cli("report", "out").err
+    (tmp_path / "out/table.csv").unlink()
+    assert cli("report", "out").code == cli("report", "out").code == 0
+
+
+def test_a_command_replaces_its_own_earlier_files(site, cli):
+    words = ["compare", site, "--policy", "load-following", "--policy", "random", "--hours", 0.25, "--out", "day"]
+    assert cli(*words).code == cli(*words).code == 0
+
+
+def test_a_folder_from_before_ledgers_is_taken_over(site, tmp_path):
+    run_study(study(), "new", workers=0)
+    shutil.copytree("new", "old", ignore=shutil.ignore_patterns(".*"))
+    assert run_study(study(days=2), "old", workers=0).index["reused"] == 1

@@ -1,0 +1,165 @@
+"""Sizing, on a plant whose costs can be worked out by hand; and growing a source."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import CALM, battery, generator, measured_system, site_file
+from pytest import approx
+
+from ems_bench import run_sizing, run_year
+from ems_bench.year.variants import Variants
+from ems_policies import LoadFollowing
+from microgrid_env import InputError, load_system
+from microgrid_env.days.profiles import Profiles
+
+RULE = "load-following"
+
+HOURS = 10 * 8760
+
+BARE = {"settings": {"demand_margin": 0, "renewable_margin": 0}, "workers": 0}  # so that no wind is held back
+
+
+class Wary(LoadFollowing):
+    """Uses at most 30 kW of wind, which the screen cannot know."""
+
+    def act(self, obs):
+        wind_kw = obs["wind_forecast_kw"]
+        action = super().act(obs | {"wind_forecast_kw": np.minimum(wind_kw, 30)})
+        return action | {"wind_fraction": np.minimum(30 / np.maximum(wind_kw[:1], 1), 1)}
+
+
+@pytest.fixture
+def site(tmp_path):
+    """60 kW of demand, and wind that gives 40% of its capacity. A kW of it costs 8,000 and saves 10,512."""
+    measured_system(tmp_path, np.full(72, 60), np.full(72, 20), step=3600)
+    read = {"file": "data.csv", "unit": "kW"} | CALM
+    wind = read | {"column": "wind", "capacity_kw": 50, "capital_cost_per_kw": 8000}
+    units = {"generator": [generator(capital_cost_per_kw=100)], "battery": [battery(enabled=False)]}
+    economics = {"years": 10, "discount_rate": 0}
+    return site_file(tmp_path, demand=read | {"column": "demand"}, wind=wind, economics=economics, **units)
+
+
+def by_hand(capacity_kw, used_kw=60):
+    return 10_000 + 8000 * capacity_kw + HOURS * 0.3 * (60 - min(0.4 * capacity_kw, used_kw))
+
+
+def test_every_size_has_its_cost_and_the_best_comes_first(site):
+    results = run_sizing(site, {"wind.capacity_kw": [200, 0, 50, 100, 150, 250]}, RULE, max_lhp=1, **BARE)
+    sizes = [own["set"]["wind.capacity_kw"] for own in results]
+    assert sizes == [150, 100, 50, 0, 200, 250]
+    assert [own["net_present_cost"] for own in results] == approx([by_hand(kw) for kw in sizes])
+    best = results[0]
+    assert not best["warnings"] and not best["order_changed"]
+    assert best["payback_years"] == approx(100 * 8000 / (8760 * 0.3 * 40))
+    # Wind stops paying below 76% of today's fuel price.
+    assert [own["set"]["wind.capacity_kw"] for own in best["fuel_prices"]] == [0, 0, 150, 150, 150]
+    assert best["fuel_prices"][0]["net_present_cost"] == approx(10_000 + HOURS * 0.15 * 60)
+    assert run_year(site, [RULE], changes=best["set"], **BARE)[0]["net_present_cost"] == approx(by_hand(150))
+
+
+def test_the_chosen_policy_can_overturn_the_screen(site):
+    vary = {"wind.capacity_kw": range(50, 176, 25)}
+    best = run_sizing(site, vary, "test_sizing:Wary", max_lhp=1, days=2, **BARE)[0]
+    assert best["leaders"]["screen"] == {"wind.capacity_kw": 150} and best["order_changed"]
+    assert best["set"] == {"wind.capacity_kw": 75} and best["net_present_cost"] == approx(by_hand(75, 30))
+    assert best["stage_days"] == {"screen": 3, "trial": 2, "year": 3}
+
+
+def test_a_varied_price_holds_for_the_base_case_too(site):
+    vary = {"wind.capacity_kw": [100], "generator.cost_per_kwh": [0.6]}
+    assert run_sizing(site, vary, RULE, **BARE)[0]["payback_years"] == approx(50 * 8000 / (8760 * 0.6 * 20))
+
+
+def test_trips_and_inertia_are_no_purchase_and_hold_for_the_base_case_too(site):
+    relay = [{"below_hz": 48, "sheds": 0.1}]
+    changes = {"generator.inertia_seconds": 2, "relay": relay, "generator.mean_hours_between_trips": 500}
+    name, plant = Variants(site, changes | {"wind.first_interval_error": 0.1}).base(None, {"wind.capacity_kw": 100})
+    assert (name, plant.wind.capacity_kw, plant.wind.first_interval_error) == ("the plant as it is", 50, 0.1)
+    assert (plant.generators[0].inertia_seconds, plant.generators[0].mean_hours_between_trips) == (2, 500)
+    assert Variants(site, changes).base(None)[0] == "the generators alone"
+
+
+def test_a_unit_that_the_site_lacks_can_be_added_and_priced(site):
+    boiler = {"heat": {"power_kw": 10}, "heat.value_per_kwh": 0.05}
+    assert run_year(site, [RULE], changes=boiler, **BARE)[0]["base"]["name"] == "the plant as it is"
+
+
+def test_a_limit_rules_out_a_cheaper_size(site):
+    cheap_shedding = {"shedding_cost_per_kwh": 0.1}
+    vary = {"generator.max_kw": [30, 50]}
+    free, held = (
+        run_sizing(site, vary, RULE, changes=cheap_shedding, workers=0, **own)
+        for own in ({"max_shed": 1, "max_lhp": 1}, {})
+    )
+    assert [own["set"]["generator.max_kw"] for own in (free[0], held[0])] == [30, 50]
+    assert [own["within_limits"] for own in held] == [True, False]
+    assert "edge" in held[0]["warnings"][0] and "highest generator.max_kw" in held[0]["warnings"][0]
+    nearest = run_sizing(site, {"generator.max_kw": [20, 30]}, RULE, workers=0)[0]
+    assert nearest["set"] == {"generator.max_kw": 30} and "no size" in nearest["warnings"][0]
+
+
+def test_the_command_reads_lists_ranges_and_words(site, cli, tmp_path):
+    vary = ["wind.capacity_kw=50:100:50", "battery.enabled=true,false", "battery.energy_kwh=0,40", "forecasts=truth"]
+    words = [
+        "size",
+        site,
+        *(f"--vary={own}" for own in vary),
+        "--policy",
+        RULE,
+        "--workers",
+        1,
+        "--out",
+        tmp_path / "o",
+    ]
+    words += ["--setting", "demand_margin=0", "--setting", "renewable_margin=0"]
+    results = json.loads(cli(*words, "--json").out)
+    assert len(results) == 4 and {"net_present_cost", "cost_of_energy", "days", "lhp", "set"} <= set(results[-1])
+    assert pd.read_csv(tmp_path / "o/size.csv")["wind.capacity_kw"].tolist() == [100, 100, 50, 50]
+    assert "Of 4 sizes, this costs least: wind 100 kW" in cli(*words).out
+
+
+@pytest.mark.parametrize(
+    ("vary", "message"),
+    [
+        (["wind.capacity_kw"], "--vary: should be like"),
+        (["wind.capacity_kw="], "needs a list of values"),
+        (["wind.capacity=1,2"], "did you mean capacity_kw"),
+        (["wind.capacity_kw=5,-5"], "greater than or equal to 0"),
+        (["wind.capacity_kw=9:1:2"], "FROM:TO:STEP"),
+        (["wind.capacity_kw=1:99:1", "generator.max_kw=1:99:1"], "9,801 sizes"),
+    ],
+)
+def test_a_wrong_search_is_refused_before_it_runs(site, cli, vary, message):
+    outcome = cli("size", site, *(f"--vary={own}" for own in vary))
+    assert outcome.code == 2 and message in outcome.err
+
+
+def test_sizing_needs_prices():
+    with pytest.raises(InputError, match=r"sizing needs \[economics\]"):
+        run_sizing("klfn", {"battery.energy_kwh": [1, 2]})
+
+
+@pytest.mark.parametrize(
+    "solar",
+    [
+        {"column": "a", "unit": "kW"},
+        {"column": "a", "unit": "kWh", "scale": 0.5},
+        {"column": "a", "unit": "W/kWp"},
+        {"column": ["a", "b"], "unit": "kW"},
+        {"unit": "kW", "part": [{"column": "a"}, {"column": "b", "unit": "W/m2"}]},
+    ],
+)
+def test_one_setting_grows_a_measured_source_in_any_unit(tmp_path, solar):
+    pd.DataFrame({"a": 30, "b": 10}, pd.date_range("2024-01-01", periods=9, freq="h")).to_csv(tmp_path / "pv.csv")
+    site = site_file(tmp_path, solar={"file": "pv.csv", "capacity_kw": 50} | solar)
+    grown = load_system(site, {"solar.size_kw": 150})
+    assert grown.measured["solar"].kw == approx(3 * load_system(site).measured["solar"].kw)
+    assert grown.solar.capacity_kw == 150 and load_system(site, {"solar.size_kw": 0}).solar is None
+
+
+def test_it_grows_a_generated_source_too():
+    plain = load_system("cigre")
+    grown = load_system("cigre", {"wind.size_kw": 2 * plain.wind.capacity_kw})
+    assert Profiles(grown).reference_day("wind") == approx(2 * Profiles(plain).reference_day("wind"))

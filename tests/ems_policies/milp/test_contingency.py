@@ -1,0 +1,28 @@
+"""Reserve for the loss of any one generator."""
+
+import pytest
+from helpers import battery, first_observation, generator, system
+from pytest import approx
+
+from ems_bench import evaluate
+from ems_policies import RegulationAGC
+from microgrid_env import load_system
+
+
+@pytest.mark.parametrize("search", ["fast", "exact"])
+@pytest.mark.parametrize(("soc", "running"), [(0.5, 1), (0.15, 2)])
+def test_n_minus_1_starts_a_second_unit_unless_the_battery_can_stand_in(soc, running, search):
+    # 50 kW for ten minutes takes 8.3 kWh, and at 15% the battery holds 5.
+    units = [generator(), generator("h", initially_on=False, no_load_cost_per_hour=5)]
+    plant = system(generator=units, battery=[battery()])
+    obs = first_observation(plant, soc=soc)
+    assert RegulationAGC(plant, n_minus_1=True, search=search).act(obs)["generator_on"].sum() == running
+    assert RegulationAGC(plant, search=search).act(obs)["generator_on"].sum() == 1
+
+
+def test_n_minus_1_sheds_nothing_when_the_largest_unit_trips():
+    plant = load_system("cigre", {"generator.trip_at_hours": [], "generator[1].trip_at_hours": 0.52})
+    day = {"seed": 1, "start": "2024-01-01T20:00", "hours": 1}
+    bare, secure = (evaluate(RegulationAGC(plant, 2.5, n_minus_1=n), plant, **day).steps for n in (False, True))
+    assert bare["shed_kwh"][6] > 5 and secure["shed_kwh"][:7].sum() == approx(0, abs=0.01) and secure["trips"][6] == 1
+    assert secure["shed_kwh"].sum() < bare["shed_kwh"].sum()

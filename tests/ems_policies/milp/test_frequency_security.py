@@ -1,0 +1,113 @@
+"""The policies that plan for the dip after a generator's loss."""
+
+import copy
+import pickle
+
+import numpy as np
+import pytest
+from frequency_helpers import RELAYS, diesel, plant, random_loss, solve_loss, with_dynamics, with_inertia
+from helpers import battery, changed, first_observation, random_system, real_system
+
+from ems_bench import evaluate, registry
+from ems_policies import RegulationAGC
+from ems_policies.milp.support import fit_support
+from microgrid_env import InputError, load_system
+from microgrid_env.env import MicrogridEnv
+
+MILP = (*registry.PAPER_POLICIES, "adaptive")
+
+
+def test_the_fitted_support_is_on_the_safe_side_of_scipy_and_not_far_from_it():
+    rng, depths = np.random.default_rng(2), []
+    for _ in range(20):
+        site, orders = random_loss(rng)
+        site = changed(site, relay=RELAYS, load_damping=0)
+        ratings_kw = [g.max_kw for g in site.generators] + [b.power_kw for b in site.batteries]
+        room_kw = ratings_kw - np.append(orders["generator_kw"], orders["battery_kw"])
+        orders["generator_kw"][0] = fit_support(site).of(room_kw)[1:].sum()
+        depths.append(50 - solve_loss(site, **orders, seconds=4)[0](np.linspace(0, 4, 401)).min())
+    assert max(depths) < 1
+    assert np.median(depths) > 0.6
+
+
+def three_diesels(demand_kw, **settings):
+    units = [diesel(name, 1200, min_kw=50, no_load_cost_per_hour=20, initially_on=name == "a") for name in "abc"]
+    return plant(demand_kw, *units, relay=RELAYS, **settings)
+
+
+@pytest.mark.parametrize("name", MILP)
+@pytest.mark.parametrize(("demand_kw", "running"), [(600, 2), (1000, 3)])
+def test_a_secure_policy_runs_as_many_diesels_as_the_dip_needs(name, demand_kw, running):
+    """One of these holds a loss of 418 kW, though it has room for far more."""
+    site = three_diesels(demand_kw)
+    plain, secure = (
+        evaluate(registry.make_policy(name, site, secure_frequency=own), site, hours=0.5) for own in (False, True)
+    )
+    assert (plain.summary["insecure_share"], secure.summary["insecure_share"]) == (1, 0)
+    assert secure.summary["generator_hours"] == pytest.approx(running / 2)
+    assert not secure.summary["notes"]
+
+
+def test_a_battery_that_does_not_form_the_grid_cannot_stand_in_for_the_last_diesel():
+    for forms, running in ((True, 1), (False, 2)):
+        store = battery("store", power_kw=2000, energy_kwh=500, grid_forming=forms, inertia_seconds=3)
+        site = three_diesels(300, battery=[store], min_generators_on=1)
+        summary = evaluate(RegulationAGC(site, secure_frequency=True), site, hours=0.5).summary
+        assert (summary["insecure_share"], summary["generator_hours"]) == (0, pytest.approx(running / 2))
+
+
+@pytest.mark.parametrize("name", MILP)
+def test_when_nothing_is_secure_the_policy_says_so_and_sheds_nothing(name, caplog):
+    """Shedding 20 kW would let the battery carry the rest with the diesel off, and nothing left to lose."""
+    store = battery("store", power_kw=300, energy_kwh=20000, inertia_seconds=3)
+    site = plant(290 if name == "b-drt" else 320, diesel("only", 1200, min_kw=400), battery=[store], relay=RELAYS)
+    policy = registry.make_policy(name, site, secure_frequency=True, terminal="value")
+    summary = evaluate(policy, site, hours=0.5).summary
+    assert (summary["shed_kwh"], summary["fallbacks"], summary["insecure_share"]) == (pytest.approx(0, abs=1e-6), 0, 1)
+    assert any("no plan was secure" in note for note in summary["notes"])
+    assert (policy.insecure_plans, caplog.text.count("No secure plan")) == (6, 1)
+
+
+def test_the_fast_search_finds_a_secure_plan_as_cheap_as_branch_and_bound():
+    site = with_inertia("klfn", **{"battery.power_kw": 300.0})
+    obs = first_observation(site)
+    fast, exact = (
+        registry.make_policy("b-drt", site, secure_frequency=True, search=own, gap=0.01).plan(obs)
+        for own in ("fast", "exact")
+    )
+    assert fast.objective == pytest.approx(exact.objective, rel=0.02)
+
+
+def test_real_trips_in_secure_steps_reach_no_relay_and_others_do():
+    site, rng, reached = with_inertia("cigre"), np.random.default_rng(0), {True: [], False: []}
+    for secure in (True, False):
+        env, policy = MicrogridEnv(site), RegulationAGC(site, secure_frequency=secure)
+        obs = env.reset(seed=3)[0]
+        for step in range(24):
+            orders = policy.act(obs)
+            twin = copy.deepcopy(env)
+            obs, *_, info = env.step(orders)
+            twin._simulator.state.fails_at[0, np.argmax(orders["generator_kw"]), step] = rng.integers(300)
+            if info["insecure_seconds"] in (0, 300):
+                lowest = twin.step(orders)[4]["lowest_frequency_hz"]
+                reached[not info["insecure_seconds"]].append(lowest < site.first_relay_hz)
+    assert len(reached[True]) > 15
+    assert not any(reached[True])
+    assert len(reached[False]) > 5
+    assert all(reached[False])
+
+
+def test_security_needs_a_site_with_inertia():
+    with pytest.raises(InputError, match="secure_frequency: the site should state inertia_seconds"):
+        RegulationAGC(load_system("klfn"), secure_frequency=True)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_any_fleet_gets_a_secure_plan_that_the_plant_takes_as_it_is(seed):
+    rng = np.random.default_rng(seed)
+    while not (plain := (random_system, real_system)[seed % 2](rng)).unit_names:
+        pass
+    site = with_dynamics(plain, rng)
+    policy = registry.make_policy(MILP[seed // 2 % 4], site, secure_frequency=True, n_minus_1=seed > 5)
+    summary = evaluate(pickle.loads(pickle.dumps(policy)), site, seed=seed, start="2024-01-01T12:00", hours=0.5).summary
+    assert (summary["fallbacks"], summary["corrected_steps"]) == (0, 0)
