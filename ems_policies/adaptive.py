@@ -14,7 +14,7 @@ from microgrid_env.interface import Observation, check_control
 
 from .base import check_range
 from .milp import batteries, reserves
-from .milp.problem import Problem, Reserve
+from .milp.problem import Block, Problem, Reserve
 from .mpc import COMMON_BLOCKS, GAP, GEARY, MilpPolicy
 from .plan import Plan
 
@@ -68,8 +68,9 @@ class AdaptiveReserve(MilpPolicy):
             Reserve("forecast", self._forecast_scale, GEARY / 2),
             Reserve(reserves.REGULATION, np.ones((3, HORIZON)), _REGULATION_USE),
         )
-        blocks = (*COMMON_BLOCKS, reserves.add_curtailable_need, batteries.add_ageing_cost)
-        blocks += (reserves.add_droop_sharing,) * self._by_droop
+        blocks: tuple[Block, ...] = (*COMMON_BLOCKS, reserves.add_curtailable_need, batteries.add_ageing_cost)
+        if self._by_droop:
+            blocks += (reserves.add_droop_sharing,)
         problem = Problem(system, blocks, kinds, system.depth_segments, terminal=terminal)
         price = system.marginal_cost_per_kwh
         self._fuel_premium = np.array([g.cost_per_kwh - price for g in system.generators])

@@ -31,7 +31,8 @@ def trace_of(seconds: Seconds) -> dict[str, Floats]:
     names = ("wind_kw", "solar_kw", "shed_kw", "dumped_kw", "frequency_hz", "reference_kw", "delivered_kw", "soc")
     demand_kw, wind_kw, solar_kw = seconds.available_kw
     trace = {"demand_kw": demand_kw.copy()} | {name: getattr(seconds, name).T.copy() for name in names}
-    trace["heat_kw"], trace["limit_hit"] = seconds.heat_kw.copy(), (seconds.worst_clip_kw > TOLERANCE_KW) * 1.0
+    trace["heat_kw"] = seconds.heat_kw.copy()
+    trace["limit_hit"] = (seconds.worst_clip_kw > TOLERANCE_KW).astype(float)
     return trace | {"curtailed_kw": wind_kw - seconds.wind_kw + solar_kw - seconds.solar_kw}
 
 
@@ -74,8 +75,10 @@ class MicrogridEnv(HasSpec, gymnasium.Env[Any, Any]):
         self.system = load_system(require_site(site))
         self.control, self.record, self.render_mode = control, record, render_mode
         self._simulator = Simulator(self.system, 1, control, hours, forecaster)
-        self._settles, self._recordable = check_reward(reward), recordable
-        self._stated_steps, self._steps_left = self._simulator.steps, 0
+        self._settles = check_reward(reward)
+        self._recordable = recordable
+        self._stated_steps = self._simulator.steps
+        self._is_running = False  # between a reset and the episode's end
         self._seconds, self._bus = self._simulator.new_seconds(), self._simulator.new_bus()
         self.observation_space = observations = spaces.observation_space(self.system)
         if recordable and not self.system.batteries:  # Minari cannot read back a box with two axes and no numbers
@@ -97,15 +100,16 @@ class MicrogridEnv(HasSpec, gymnasium.Env[Any, Any]):
         super().reset(seed=seed)
         seed = int(self.np_random.integers(*UNSEEDED)) if seed is None else seed
         (start,) = self._simulator.reset([seed], options)
-        self._steps_left = self._simulator.steps
+        self._is_running = True
         self._day: dict[str, Any] = {"seed": seed}
         if self.system.measured:
             self._day["start"] = self._simulator.calendar.iso(start)
         if not self._recordable:
             return self._observe(), {"data": describe_data(self.system), **self._day}
         info = dict.fromkeys(self._simulator.account_keys, 0.0) | {"corrections": ""} | self._day
-        trace = {key: np.zeros_like(own) for key, own in trace_of(self._seconds).items()}
-        return self._observe(), info | ({"trace": trace} if self.record else {})
+        if self.record:
+            info["trace"] = {key: np.zeros_like(series) for key, series in trace_of(self._seconds).items()}
+        return self._observe(), info
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         worth = self._simulator.stored_worth()[0] if self._settles else 0.0
@@ -119,7 +123,7 @@ class MicrogridEnv(HasSpec, gymnasium.Env[Any, Any]):
         reward = -(info["thermal_cost"] + info["degradation_cost"] + info["shedding_cost"] - info["heat_credit"])
         if self._settles:
             reward += float(self._simulator.stored_worth()[0] - worth)
-        return self._observe(), reward, False, not self._steps_left, info
+        return self._observe(), reward, False, not self._is_running, info
 
     def preview(self, action: Any) -> tuple[Observation, Observation]:
         """The plain observation, and the plain action as the plant would correct it. Nothing is stepped."""
@@ -146,14 +150,14 @@ class MicrogridEnv(HasSpec, gymnasium.Env[Any, Any]):
     def _advance(self, action: Action) -> tuple[str, ...]:
         """Step the plant, and say how it corrected the action."""
         simulator = self._simulator
-        if not self._steps_left:
+        if not self._is_running:
             raise ResetNeeded("call reset() before the first step of each episode")
         self._take(action)
         open_turns = simulator.advance(self._seconds, self._bus, 0, 1)
         if open_turns == NOT_FINITE:
             raise self._actions.refuse_not_finite(simulator.state.action[0])
         simulator.finish_step(open_turns)
-        self._steps_left -= 1
+        self._is_running = simulator.state.step.item() < simulator.steps
         return simulator.corrections[simulator.state.corrections.tobytes()]
 
     def _take(self, action: Action) -> None:

@@ -12,6 +12,7 @@ STEP_HOURS = STEP_SECONDS / 3600
 STEPS_PER_DAY = 288
 
 SOURCES = ("demand", "wind", "solar")
+DEMAND, WIND, SOLAR = range(len(SOURCES))
 
 # The paper's 24-hour horizon, section V-A.
 INTERVAL_MINUTES = np.repeat([5, 15, 30, 60], [6, 6, 6, 19])

@@ -12,11 +12,12 @@ from .days.profiles import Profiles, describe_data
 from .env import MicrogridEnv
 from .flat.codec import Codec
 from .logged import Detail, Log, LoggedEnv
+from .plant.description import check_control
 from .plant.frequency.dips import StepTest
 from .plant.frequency.events import Event
 from .plant.orders import TOLERANCE_KW
 from .plant.records import ACCOUNT_KEYS, OBSERVATION_KEYS
-from .plant.simulator import account_keys, check_control, count_steps
+from .plant.simulator import account_keys, count_steps
 from .site import BUILT_IN, Site
 from .site.economics import MONEY_KEYS
 from .site.loading import generators_alone

@@ -32,13 +32,12 @@ class Log(NamedTuple):
 
 
 @jit
-def _fill_units(row: Floats, delivered_kw: Floats, orders: Any, on: Floats, soc: Floats, life_used: Floats) -> None:
+def _log_power(mean_kw: Floats, running_hours: Floats, step: int, delivered_kw: Floats, orders: Any) -> None:
+    """Compiled, because numpy takes longer for these few sums than the plant does for the whole step."""
     for u in range(len(orders)):
-        row[u] = total(delivered_kw[u]) / STEP_SECONDS
-    for g in range(len(on)):
-        row[len(orders) + g], row[len(orders) + len(on) + g] = orders[g].seconds / 3600, on[g]
-    for b in range(len(soc)):
-        row[b - 2 * len(soc)], row[b - len(soc)] = soc[b], life_used[b]
+        mean_kw[step, u] = total(delivered_kw[u]) / STEP_SECONDS
+    for g in range(running_hours.shape[1]):
+        running_hours[step, g] = orders[g].running_seconds / 3600
 
 
 @jit
@@ -57,19 +56,25 @@ class Detail:
 
     def __init__(self, first_soc: Floats) -> None:
         self.close_up: dict[str, Floats] = {}
-        self.close_up_step, self.events = 0, WorstEvents()
+        self.close_up_step = 0
+        self.events = WorstEvents()
         self._turns = [[np.array([soc])] for soc in first_soc]
-        self._room, self._most_eventful = np.zeros(STEP_SECONDS), (-1.0, 0.0)
+        self._scratch = np.zeros(STEP_SECONDS)
+        self._most_eventful = (-1.0, 0.0)
 
-    def add(self, step: int, seconds: Seconds, eventful: tuple[float, float]) -> None:
-        if eventful > self._most_eventful:
-            self.close_up, self.close_up_step, self._most_eventful = trace_of(seconds), step, eventful
-        for b, own in enumerate(self._turns):
-            own.append(self._room[: _fill_turns(self._room, seconds.soc[b])].copy())
+    def add(self, step: int, seconds: Seconds, limit_hit_seconds: float, fluctuation_kw: float) -> None:
+        """The most eventful step has the most limit hits or, among equals, the largest fluctuation."""
+        if (limit_hit_seconds, fluctuation_kw) > self._most_eventful:
+            self._most_eventful = (limit_hit_seconds, fluctuation_kw)
+            self.close_up = trace_of(seconds)
+            self.close_up_step = step
+        for b, turns_by_step in enumerate(self._turns):
+            count = _fill_turns(self._scratch, seconds.soc[b])
+            turns_by_step.append(self._scratch[:count].copy())
 
     @property
     def turns(self) -> list[Floats]:
-        return [np.concatenate(own) for own in self._turns]
+        return [np.concatenate(turns_by_step) for turns_by_step in self._turns]
 
 
 class LoggedEnv(MicrogridEnv):
@@ -86,35 +91,48 @@ class LoggedEnv(MicrogridEnv):
         detail: Detail | None = None,
         progress: Callable[[int, int], None] | None = None,
     ) -> Log:
-        simulator, seconds, fill_units = self._simulator, self._seconds, Pinned(_fill_units)
-        now = self._observations.unpack(self._observation)
-        on, soc, life_used = now["generator_on"], now["soc"], simulator.state.life_used[0]
+        """Take so many steps from where the episode stands, each with the action that `act` returns."""
+        simulator, seconds = self._simulator, self._seconds
         if detail:
             self._bus = simulator.new_bus(keeps_log=True)
-        accounts, units = np.zeros((steps, len(self._accounts))), np.zeros((steps, 3 * len(on) + 3 * len(soc)))
-        first, solve_seconds, corrections = self.step_number, np.zeros(steps), []
+        first = self.step_number
+        now = self._observations.unpack(self._observation)  # views, which follow the plant
+        on, soc, life_used = now["generator_on"], now["soc"], simulator.state.life_used[0]
+        accounts = self._accounts[: len(simulator.account_keys)]
+        log = Log(
+            accounts=np.zeros((steps, len(accounts))),
+            unit_kw=np.zeros((steps, len(on) + len(soc))),
+            running_hours=np.zeros((steps, len(on))),
+            on=np.zeros((steps, len(on))),
+            soc=np.zeros((steps, len(soc))),
+            life_used=np.zeros((steps, len(soc))),
+            minute_of_day=simulator.state.minute_of_day[0, first : first + steps].copy(),
+            solve_seconds=np.zeros(steps),
+            corrections=[],
+        )
+        log_power = Pinned(_log_power)
         for step in range(steps):
             obs = self._observe()
             began = time.perf_counter()
             try:
                 action = act(obs)
-                solve_seconds[step] = time.perf_counter() - began
-                corrections.append(self._advance(action))
+                log.solve_seconds[step] = time.perf_counter() - began
+                log.corrections.append("; ".join(self._advance(action)))
             except (Exception, SystemExit) as error:
                 error.add_note(f"in step {first + step}")
                 raise
-            accounts[step] = self._accounts
-            fill_units(units[step], seconds.delivered_kw, seconds.orders, on, soc, life_used)
+            log.accounts[step] = accounts
+            log.on[step] = on
+            log.soc[step] = soc
+            log.life_used[step] = life_used
+            log_power(log.unit_kw, log.running_hours, step, seconds.delivered_kw, seconds.orders)
             if detail:
-                detail.add(step, seconds, (accounts[step, _HITS], sum(now["recent_fluctuation_kw"].tolist())))
+                detail.add(step, seconds, accounts[_HITS], sum(now["recent_fluctuation_kw"].tolist()))
                 if self._bus:
                     detail.events.add(step, self._bus)
             if progress:
                 progress(step + 1, steps)
-        parts = np.split(units, np.cumsum([len(on) + len(soc), len(on), len(on), len(soc)]), axis=1)
-        minutes = simulator.state.minute_of_day[0, first : first + steps].copy()
-        accounts = np.ascontiguousarray(accounts[:, : len(simulator.account_keys)])
-        return Log._make([accounts, *parts, minutes, solve_seconds, ["; ".join(own) for own in corrections]])
+        return log
 
     @property
     def soc(self) -> Floats:
@@ -132,27 +150,35 @@ class LoggedEnv(MicrogridEnv):
     def jump(self, step: int) -> None:
         """Go on from this step of the episode, with the plant as it is."""
         self._simulator.jump(step)
-        self._steps_left = self._simulator.steps - step
+        self._is_running = step < self._simulator.steps
 
     def save_plant(self) -> dict[str, Any]:
         """The state of the generators and batteries, in plain numbers."""
         state = self._simulator.state
-        turns = [own[:count].tolist() for own, count in zip(state.turns[0], state.turn_count[0], strict=True)]
+        turns = [points[:count].tolist() for points, count in zip(state.turns[0], state.turn_count[0], strict=True)]
         saved = {"observation": self._observation.tolist(), "agc_kw": state.agc_kw[0].tolist(), "turns": turns}
-        swing = self._simulator.swing
-        return saved | ({"bus": [swing.moments[0].tolist(), swing.waited[0].tolist()]} if self._bus else {})
+        if self._bus:
+            swing = self._simulator.swing
+            saved["bus"] = [swing.moments[0].tolist(), swing.waited[0].tolist()]
+        return saved
 
     def restore_plant(self, saved: Mapping[str, Any]) -> None:
         """Take up what `save_plant` or `plant_at` gave. Jump after this."""
         self._simulator.make_room(max(map(len, saved["turns"]), default=0))
         state = self._simulator.state
-        self._observation[:], state.agc_kw[0] = saved["observation"], saved["agc_kw"]
+        self._observation[:] = saved["observation"]
+        state.agc_kw[0] = saved["agc_kw"]
         swing = self._simulator.swing
-        swing.moments[0], swing.waited[0] = (tuple(saved["bus"][0]), saved["bus"][1]) if "bus" in saved else (0, 0)
+        swing.moments[0] = swing.waited[0] = 0
+        if "bus" in saved:
+            moment, waited = saved["bus"]
+            swing.moments[0] = tuple(moment)
+            swing.waited[0] = waited
         for b, turns in enumerate(saved["turns"]):
-            state.turns[0, b, : len(turns)], state.turn_count[0, b] = turns, len(turns)
+            state.turns[0, b, : len(turns)] = turns
+            state.turn_count[0, b] = len(turns)
 
     def plant_at(self, soc: list[float]) -> dict[str, Any]:
         """As an episode would begin with these states of charge."""
         observation = self._simulator.first_observation({"soc": soc})
-        return {"observation": observation.tolist(), "agc_kw": [0.0], "turns": [[[own, 0.0]] for own in soc]}
+        return {"observation": observation.tolist(), "agc_kw": [0.0], "turns": [[[level, 0.0]] for level in soc]}

@@ -34,10 +34,10 @@ class StableBaselinesVecEnv(VecEnv):
 
     def _begin(self, options: list[dict[str, Any]]) -> Any:
         obs = self.envs.reset(options=self._usual_options or None)[0]
-        for env, own in enumerate(options):
-            if own:
+        for env, env_options in enumerate(options):
+            if env_options:
                 mask = np.arange(self.num_envs) == env
-                obs = self.envs.reset(options=self._usual_options | own | {"reset_mask": mask})[0]
+                obs = self.envs.reset(options=self._usual_options | env_options | {"reset_mask": mask})[0]
         self._cost, self._hit_seconds, self._steps = np.zeros(self.num_envs), np.zeros(self.num_envs), 0
         self._first_worth = self._worth()
         return obs

@@ -58,8 +58,11 @@ class MicrogridVectorEnv(HasSpec, VectorEnv[Any, Any, Any]):
             raise InputError("record and render_mode need single envs: add vectorization_mode='sync'")
         if num_envs < 1 or (threads is not None and threads < 1):
             raise InputError(f"num_envs and threads: should be at least 1, got {num_envs} and {threads}")
-        self.system, self.num_envs, self.control = load_system(require_site(site)), num_envs, control
-        self.autoreset_mode, self._settles = _check_mode(autoreset_mode), check_reward(reward)
+        self.system = load_system(require_site(site))
+        self.num_envs = num_envs
+        self.control = control
+        self.autoreset_mode = _check_mode(autoreset_mode)
+        self._settles = check_reward(reward)
         self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode}
         self._simulator = Simulator(self.system, num_envs, control, hours, forecaster)
         self._length = _check_length(max_episode_steps, self._simulator.steps)
@@ -69,13 +72,13 @@ class MicrogridVectorEnv(HasSpec, VectorEnv[Any, Any, Any]):
         self.action_space = batch_space(actions, num_envs)
         self._observations, self._actions = (spaces.Rows(s, (num_envs,)) for s in (observations, actions))
         threads = min(threads or max(min(count_cores(), num_envs // _ENVS_PER_THREAD), 1), num_envs)
-        self._rooms = [(self._simulator.new_seconds(), self._simulator.new_bus()) for _ in range(threads)]
+        self._workspaces = [(self._simulator.new_seconds(), self._simulator.new_bus()) for _ in range(threads)]
         # Threads take batches as they come free, so that a slow core holds nobody up.
         batches = min(4 * threads, num_envs) if threads > 1 else 1
         self._batches = list(pairwise(num_envs * i // batches for i in range(batches + 1)))
         self._pool: ThreadPoolExecutor | None = None
         self._pool_owner = 0
-        self._generators: list[Any] = [None] * num_envs
+        self._rngs: list[Any] = [None] * num_envs
         self._finished: Mask | None = None
 
     def __getstate__(self) -> dict[str, Any]:
@@ -93,7 +96,7 @@ class MicrogridVectorEnv(HasSpec, VectorEnv[Any, Any, Any]):
             super().reset(seed=int(seed))
             seed = range(int(seed), int(seed) + self.num_envs)
             if options.get("start") is None or not self.system.measured:
-                self._warn_of_test_days([own for own, chosen in zip(seed, mask, strict=True) if chosen])
+                self._warn_of_test_days([number for number, chosen in zip(seed, mask, strict=True) if chosen])
         seeds = [None] * self.num_envs if seed is None else list(seed)
         if len(seeds) != self.num_envs:
             raise InputError(f"seed: should be one number or {self.num_envs} of them, got {len(seeds)}")
@@ -140,9 +143,9 @@ class MicrogridVectorEnv(HasSpec, VectorEnv[Any, Any, Any]):
         """Begin an episode in these environments, and return its `info`."""
         envs, days = np.flatnonzero(mask).tolist(), np.zeros(self.num_envs, np.uint64)
         for env in envs:
-            if seeds[env] is not None or self._generators[env] is None:
-                self._generators[env] = np_random(seeds[env] and int(seeds[env]))[0]
-            days[env] = self._generators[env].integers(*UNSEEDED) if seeds[env] is None else seeds[env] % 2**64
+            if seeds[env] is not None or self._rngs[env] is None:
+                self._rngs[env] = np_random(seeds[env] and int(seeds[env]))[0]
+            days[env] = self._rngs[env].integers(*UNSEEDED) if seeds[env] is None else seeds[env] % 2**64
         self._simulator.reset(days[envs].tolist(), options, envs)
         self._finished = ~mask if self._finished is None else self._finished & ~mask
         return {"seed": days, "_seed": mask.copy()}
@@ -151,15 +154,15 @@ class MicrogridVectorEnv(HasSpec, VectorEnv[Any, Any, Any]):
         """Step these environments, and return their `info`."""
         simulator, count = self._simulator, self.num_envs
         if self._pool is None or self._pool_owner != os.getpid():  # threads do not survive a fork
-            self._pool, self._pool_owner = ThreadPoolExecutor(len(self._rooms)), os.getpid()
+            self._pool, self._pool_owner = ThreadPoolExecutor(len(self._workspaces)), os.getpid()
         envs = None if live.all() else np.flatnonzero(live).tolist()
         batches = iter(self._batches if envs is None else [(env, env + 1) for env in envs])
 
-        def work(room: tuple[Any, Any]) -> int:
-            return max((simulator.advance(*room, *batch) for batch in batches), default=0)
+        def work(workspace: tuple[Any, Any]) -> int:
+            return max((simulator.advance(*workspace, *batch) for batch in batches), default=0)
 
-        others = [self._pool.submit(work, room) for room in self._rooms[1:]]
-        simulator.finish_step(max([work(self._rooms[0]), *(other.result() for other in others)]), envs)
+        others = [self._pool.submit(work, workspace) for workspace in self._workspaces[1:]]
+        simulator.finish_step(max([work(self._workspaces[0]), *(other.result() for other in others)]), envs)
         accounts, flags = simulator.state.accounts.view(float).reshape(count, -1), simulator.state.corrections
         if envs is not None:
             accounts[~live], flags[~live] = 0, 0
@@ -172,12 +175,12 @@ class MicrogridVectorEnv(HasSpec, VectorEnv[Any, Any, Any]):
         """As Gymnasium's own vector envs give it, when an episode ends and the next begins in one step."""
         batch, last = self._observe(), np.full(self.num_envs, None, object)
         for env in np.flatnonzero(ended):
-            last[env] = {key: own[env] for key, own in batch.items()} if isinstance(batch, dict) else batch[env]
+            last[env] = {key: rows[env] for key, rows in batch.items()} if isinstance(batch, dict) else batch[env]
 
         def only(mask: Mask) -> dict[str, Any]:
             return {
-                key: np.where(mask, own, None if own.dtype == object else own.dtype.type(0))
-                for key, own in info.items()
+                key: np.where(mask, values, None if values.dtype == object else values.dtype.type(0))
+                for key, values in info.items()
             }
 
         final = {"final_obs": last, "_final_obs": ended.copy(), "final_info": only(ended), "_final_info": ended.copy()}

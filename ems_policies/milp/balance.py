@@ -2,7 +2,8 @@
 
 from pyomo.environ import ConcreteModel, Expression
 
-from .model import DEMAND
+from microgrid_env.horizon import DEMAND
+
 from .problem import HOURS, Problem
 
 
@@ -15,7 +16,7 @@ def add_power_balance(m: ConcreteModel, problem: Problem) -> None:
         thermal_kw = sum(m.generator_kw[g, h] for g in m.generators)
         battery_kw = sum(m.discharge_kw[b, s, h] - m.charge_kw[b, s, h] for b in m.batteries for s in m.segments)
         supply_kw = thermal_kw + battery_kw + m.wind_kw[h] + m.solar_kw[h]
-        surplus_kw = m.dump_kw[h] + sum(own[h] for own in (m.heat_kw, m.below_kw) if h in own)
+        surplus_kw = m.dump_kw[h] + sum(sink_kw[h] for sink_kw in (m.heat_kw, m.below_kw) if h in sink_kw)
         return supply_kw - surplus_kw == m.forecast_kw[DEMAND, h] - m.shed_kw[h]
 
     @m.Constraint(list(m.below_kw))

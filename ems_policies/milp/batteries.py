@@ -72,7 +72,7 @@ def add_one_direction(m: ConcreteModel, problem: Problem) -> None:
 
     @m.Constraint(m.batteries)
     def dump_only_if_charging(m: ConcreteModel, b: int) -> Expression:
-        lost_kw = m.dump_kw[0] + sum(own[0] for own in (m.heat_kw, m.below_kw) if len(own))
+        lost_kw = m.dump_kw[0] + sum(sink_kw[0] for sink_kw in (m.heat_kw, m.below_kw) if len(sink_kw))
         return lost_kw <= (max(problem.min_kw.sum(), 1) + problem.system.heat_kw) * m.charging[b]
 
 
@@ -84,7 +84,10 @@ def add_stored_energy(m: ConcreteModel, problem: Problem) -> None:
         in_kwh, out_kwh = _expected_flows_kwh(m, problem, b, s, h)
         return m.stored_kwh[b, s, h] == _before_kwh(m, b, s, h) + in_kwh - out_kwh
 
-    (add_terminal_value if problem.terminal == "value" else add_terminal_target)(m, problem)
+    if problem.terminal == "value":
+        add_terminal_value(m, problem)
+    else:
+        add_terminal_target(m, problem)
 
 
 def add_ageing_cost(m: ConcreteModel, problem: Problem) -> None:

@@ -2,7 +2,8 @@
 
 from pyomo.environ import ConcreteModel, Expression, NonNegativeReals, Param, Var
 
-from .model import DEMAND
+from microgrid_env.horizon import DEMAND
+
 from .problem import HOURS, RIDE_THROUGH_HOURS, Problem
 
 

@@ -3,12 +3,11 @@
 import numpy as np
 from pyomo.environ import Binary, ConcreteModel, NonNegativeReals, Objective, Param, Set, Var
 
-from microgrid_env.horizon import HORIZON
+from microgrid_env.horizon import DEMAND, HORIZON, SOLAR, WIND
 
 from .problem import RESERVE_INTERVALS, TANGENT_POINTS, Problem, Values
 from .ties import add_tie_breaks
 
-DEMAND, WIND, SOLAR = range(3)
 UP, DOWN = range(2)
 
 

@@ -3,9 +3,9 @@
 import numpy as np
 from pyomo.environ import ConcreteModel, Constraint, Expression, NonNegativeReals, Var
 
-from microgrid_env.horizon import Floats
+from microgrid_env.horizon import SOLAR, WIND, Floats
 
-from .model import DOWN, SOLAR, WIND
+from .model import DOWN
 from .problem import DROOP_INTERVALS, HOURS, REGULATION, Problem
 
 

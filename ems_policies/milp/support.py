@@ -44,9 +44,11 @@ def fit_support(system: System) -> Support:
     for u in np.argsort(~forms, kind="stable").tolist():
         # A battery's part depends on the inertia beside it, so it gets the least that it adds to any one other unit.
         others = [other for other in np.flatnonzero(forms).tolist() if other != u and u >= count]
-        companies = [{u: 0.0}] * bool(forms[u]) + [{o: kw} for o in others for kw in (0.0, ranges[o])]
+        companies = [{other: kw} for other in others for kw in (0.0, ranges[other])]
+        if forms[u]:  # it may also be alone
+            companies.append({u: 0.0})
         room_kw = _ROOMS * ranges[u]
-        added_kw = np.min([_added_kw(test, support, u, own) for own in companies] or [0 * room_kw], axis=0)
+        added_kw = np.min([_added_kw(test, support, u, company) for company in companies] or [0 * room_kw], axis=0)
         support.start_kw[u], support.slope[u], support.most_kw[u] = _curve_below(room_kw, added_kw)
     return _checked(test, support, forms)
 
@@ -56,9 +58,9 @@ def _added_kw(test: StepTest, support: Support, u: int, company: dict[int, float
     room_kw = np.full(len(support.range_kw), _OFF)
     room_kw[list(company)] = list(company.values())
     company_kw, added_kw = support.of(room_kw).sum(), []
-    for own_kw in _ROOMS * support.range_kw[u]:
-        room_kw[u] = own_kw
-        added_kw.append(max(test.largest_kw(room_kw, company_kw + own_kw) - company_kw, 0.0))
+    for unit_room_kw in _ROOMS * support.range_kw[u]:
+        room_kw[u] = unit_room_kw
+        added_kw.append(max(test.largest_kw(room_kw, company_kw + unit_room_kw) - company_kw, 0.0))
     return added_kw
 
 

@@ -10,7 +10,7 @@ from .. import spaces
 from ..compiled import Pinned
 from ..errors import InputError
 from ..horizon import SOURCES, Floats
-from ..plant.simulator import describe_plant
+from ..plant.description import describe_plant
 from ..site.system import System
 from .scaling import decode, encode
 

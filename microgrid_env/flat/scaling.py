@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from ..compiled import clip, jit, total
 from ..horizon import HORIZON, STEP_SECONDS, Floats, Ints
 from ..plant import records as at
-from ..plant.records import Plant, part
+from ..plant.records import Plant, observed, ordered
 from ..plant.seconds import battery_range_kw
 
 _SHARING_RANGE = 3.0  # an action of ±1 multiplies a unit's weight by e to this power
@@ -26,9 +26,9 @@ def encode(flat: NDArray[np.float32], observations: Floats, scale: Floats) -> No
 @jit
 def _choose_units(on: Floats, wishes: Floats, plant: Plant, observation: Floats) -> None:
     """Those wished for above 0, and if too many or too few are, those wished for most."""
-    running = part(observation, plant.observation_at, at.ON)
-    available = part(observation, plant.observation_at, at.AVAILABLE)
-    minutes = part(observation, plant.observation_at, at.MINUTES_IN_STATE)
+    running = observed(plant, observation, at.ON)
+    available = observed(plant, observation, at.AVAILABLE)
+    minutes = observed(plant, observation, at.MINUTES_IN_STATE)
     for g in range(len(on)):
         on[g] = running[g] and minutes[g] < plant.units[g].min_up_minutes
     while total(on) < plant.most_running:
@@ -45,10 +45,10 @@ def _choose_units(on: Floats, wishes: Floats, plant: Plant, observation: Floats)
 @jit
 def _decode(action: Floats, flat: Floats, plant: Plant, observation: Floats, merit: Ints) -> None:
     count, units = plant.generators, len(plant.units)
-    on = part(action, plant.action_at, at.WANT_ON)
-    soc = part(observation, plant.observation_at, at.SOC)
+    on = ordered(plant, action, at.WANT_ON)
+    soc = observed(plant, observation, at.SOC)
     power_kw = action[plant.action_at[at.GENERATOR_KW] : plant.action_at[at.WIND_FRACTION]]
-    low_kw, high_kw = part(action, plant.action_at, at.WEIGHT_DOWN), part(action, plant.action_at, at.WEIGHT_UP)
+    low_kw, high_kw = ordered(plant, action, at.WEIGHT_DOWN), ordered(plant, action, at.WEIGHT_UP)
     _choose_units(on, flat, plant, observation)
     for u in range(units):
         if u < count:

@@ -2,6 +2,7 @@
 
 from . import records as at
 
+_MOST_REMEMBERED = 20_000  # sets of flags, so that random actions on a large fleet cannot fill the memory
 _UNIT_REASONS = {
     at.MIN_UP: "generator_on: {} kept on for its minimum up time",
     at.MIN_DOWN: "generator_on: {} kept off for its minimum down time",
@@ -31,8 +32,11 @@ class Corrections(dict[bytes, tuple[str, ...]]):
         ]
 
     def __missing__(self, flags: bytes) -> tuple[str, ...]:
-        if len(self) > 20_000:
+        if len(self) > _MOST_REMEMBERED:
             self.clear()
-        flagged = zip(flags, [*self._units, _SITE_REASONS], strict=True)
-        self[flags] = tuple(text for own, reasons in flagged if own for bit, text in reasons.items() if own & bit)
+        sentences = []
+        for byte, reasons in zip(flags, [*self._units, _SITE_REASONS], strict=True):
+            if byte:
+                sentences += [sentence for bit, sentence in reasons.items() if byte & bit]
+        self[flags] = tuple(sentences)
         return self[flags]

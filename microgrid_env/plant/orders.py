@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from ..compiled import clip, hot, jit
 from ..horizon import STEP_MINUTES, STEP_SECONDS, Floats
 from . import records as at
-from .records import Plant, Seconds, State, part
+from .records import Plant, Seconds, State, observed
 
 TOLERANCE_KW = 1e-3  # solver noise is neither a correction nor a limit hit
 _TOLERANCE_SHARE = 1e-6  # the same, for fractions and weights
@@ -20,9 +20,9 @@ Flags = NDArray[np.uint8]
 @jit
 def legal_commitment(wanted: Floats, plant: Plant, observation: Floats, flags: Flags) -> None:
     """Change `wanted` to the generators that will run, as 0 or 1."""
-    on = part(observation, plant.observation_at, at.ON)
-    minutes = part(observation, plant.observation_at, at.MINUTES_IN_STATE)
-    available = part(observation, plant.observation_at, at.AVAILABLE)
+    on = observed(plant, observation, at.ON)
+    minutes = observed(plant, observation, at.MINUTES_IN_STATE)
+    available = observed(plant, observation, at.AVAILABLE)
     running = 0.0
     for g in range(plant.generators):
         wanted[g] = wanted[g] > 0.5
@@ -59,8 +59,8 @@ def legal_commitment(wanted: Floats, plant: Plant, observation: Floats, flags: F
 @jit
 def commit(plant: Plant, observation: Floats, wanted: Floats, accounts: Any) -> None:
     """Start and stop generators, and pay for it."""
-    on = part(observation, plant.observation_at, at.ON)
-    minutes = part(observation, plant.observation_at, at.MINUTES_IN_STATE)
+    on = observed(plant, observation, at.ON)
+    minutes = observed(plant, observation, at.MINUTES_IN_STATE)
     for g in range(plant.generators):
         if wanted[g] != on[g]:
             accounts.starts += wanted[g]
@@ -87,7 +87,7 @@ def give_orders(orders: NDArray[Any], plant: Plant, action: Floats, demand_kw: f
         running = action[first[at.WANT_ON] + u] if u < plant.generators else 1.0
         order.low_kw, order.high_kw = running * unit.min_kw, running * unit.max_kw
         order.gain_kw = running * unit.gain_kw
-        order.seconds = STEP_SECONDS if running else 0
+        order.running_seconds = STEP_SECONDS if running else 0
         order.slide_per_kw = 1 / unit.gain_kw
         power = first[at.GENERATOR_KW] + u  # the batteries' set-points follow the generators'
         if _limit(action, power, order.low_kw, order.high_kw, TOLERANCE_KW):
@@ -107,20 +107,20 @@ def give_orders(orders: NDArray[Any], plant: Plant, action: Floats, demand_kw: f
 
 
 @hot
-def apply_trips(plant: Plant, state: State, s: Seconds, env: int, second: int) -> int:
+def apply_trips(plant: Plant, state: State, seconds: Seconds, env: int, second: int) -> int:
     """Take out the generators that fail in this second. Returns the next second in which one does, or the step's end.
 
     A lost unit's set-point becomes part of the mismatch.
     """
     observation, accounts = state.observation[env], state.accounts[env]
     fails_at = state.fails_at[env, :, state.step[env]]
-    on, last = part(observation, plant.observation_at, at.ON), STEP_SECONDS
+    on, last = observed(plant, observation, at.ON), STEP_SECONDS
     for g in range(plant.generators):
         if on[g] and fails_at[g] == second:
-            order = s.orders[g]
+            order = seconds.orders[g]
             order.set_kw = order.low_kw = order.high_kw = order.up = order.down = order.gain_kw = 0.0
-            order.seconds, on[g] = second, 0
-            part(observation, plant.observation_at, at.MINUTES_IN_STATE)[g] = (STEP_SECONDS - second) / 60
+            order.running_seconds, on[g] = second, 0
+            observed(plant, observation, at.MINUTES_IN_STATE)[g] = (STEP_SECONDS - second) / 60
             accounts.trips += 1
             accounts.thermal_cost -= plant.units[g].no_load_cost_per_hour * (STEP_SECONDS - second) / 3600
         elif on[g]:

@@ -104,8 +104,23 @@ UNIT_FIELDS = (
 UNIT = record_type(UNIT_FIELDS)
 
 # What a unit has been told to do in this step.
-_ORDER_FIELDS = ("set_kw", "low_kw", "high_kw", "up", "down", "droop", "gain_kw", "slide_per_kw", "room_kw")
-ORDER = record_type(_ORDER_FIELDS, ["seconds", "idle_seconds"])  # for which it runs, and of those, in a blackout
+ORDER = record_type(
+    (
+        "set_kw",
+        "low_kw",  # its limits, which are both 0 while it is off the bus
+        "high_kw",
+        "up",  # its share of a deficit under AGC
+        "down",  # its share of a surplus under AGC
+        "droop",  # its share of either under droop
+        "gain_kw",  # its rating over its droop, or 0 while it is off the bus
+        "slide_per_kw",  # the inverse of that gain
+        "room_kw",  # working space: how far it is from the limit that it is moving toward
+    ),
+    (
+        "running_seconds",
+        "idle_seconds",  # those of its running seconds that fall in a blackout
+    ),
+)
 
 # In `State.fails_at`: the generator is under repair as the step begins. Otherwise, the second in which it
 # trips; STEP_SECONDS if it doesn't.
@@ -113,13 +128,13 @@ OUT = -1
 
 
 class Plant(NamedTuple):
-    """What never changes."""
+    """A site's settings, in the form that compiled code can read."""
 
-    units: NDArray[Any]
-    generators: int
+    units: NDArray[Any]  # of `UNIT`: the generators, then the batteries
+    generators: int  # how many there are
     fewest_running: int
     most_running: int
-    goes_low: bool  # some generator can go under its minimum
+    can_go_below_minimum: bool
     fuel_curves: Floats  # (G, points, 2): kW, and litres an hour
     fuel_price_per_litre: float  # 0 if costs are stated instead
     heat_kw: float
@@ -187,15 +202,22 @@ class Seconds(NamedTuple):
     reference_kw: Floats  # (G + B, 300)
     delivered_kw: Floats
     soc: Floats  # (B, 300)
-    droop_kw: Floats  # the mismatch, in two parts: what droop shares out, and what the weights do
-    weighted_kw: Floats
-    clipped_kw: Floats  # summed over units, with its sign
-    worst_clip_kw: Floats
+    droop_kw: Floats  # the part of the mismatch that a lagging AGC has not yet taken over from droop
+    weighted_kw: Floats  # the rest of the mismatch, which is shared by each order's `up` and `down`
+    clipped_kw: Floats  # what the units' limits took off their references, summed with its sign
+    worst_clip_kw: Floats  # the most that any one unit was clipped: this decides whether a second is a limit hit
     scratch: Floats
     orders: NDArray[Any]
     running: NDArray[np.uint32]  # begins with the indices of the units that run
 
 
 @inline
-def part(row: Floats, at: Ints, index: int) -> Floats:
-    return row[at[index] : at[index + 1]]
+def observed(plant: Plant, observation: Floats, key: int) -> Floats:
+    """A view of one part of an observation's row, such as `SOC`."""
+    return observation[plant.observation_at[key] : plant.observation_at[key + 1]]
+
+
+@inline
+def ordered(plant: Plant, action: Floats, key: int) -> Floats:
+    """A view of one part of an action's row, such as `BATTERY_KW`."""
+    return action[plant.action_at[key] : plant.action_at[key + 1]]

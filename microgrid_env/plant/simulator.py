@@ -19,6 +19,7 @@ from ..horizon import HORIZON, STEP_HOURS, STEP_SECONDS, STEPS_PER_DAY, Floats
 from ..site.system import System
 from . import records as at
 from .corrections import Corrections
+from .description import describe_plant
 from .frequency.records import Bus, new_bus, new_swing
 from .step import advance, look_ahead
 
@@ -36,11 +37,6 @@ def count_steps(hours: float) -> int:
     return round(steps)
 
 
-def check_control(control: str) -> None:
-    if control not in ("agc", "droop"):
-        raise InputError(f"control: should be 'agc' or 'droop', got {control!r}")
-
-
 def check_reward(reward: str) -> bool:
     """Whether the reward settles the energy in store."""
     if reward not in ("total_cost", "adjusted_cost"):
@@ -48,7 +44,7 @@ def check_reward(reward: str) -> bool:
     return reward == "adjusted_cost"
 
 
-def _own_forecasters(forecaster: Forecaster | str | None, copies: int) -> list[Any]:
+def _copy_forecaster(forecaster: Forecaster | str | None, copies: int) -> list[Any]:
     forecaster = PerfectForecaster() if forecaster == "perfect" else forecaster
     if forecaster is not None and not all(callable(getattr(forecaster, name, None)) for name in ("reset", "forecast")):
         raise InputError(
@@ -63,52 +59,7 @@ def _own_forecasters(forecaster: Forecaster | str | None, copies: int) -> list[A
 
 
 def account_keys(system: System) -> tuple[str, ...]:
-    return at.ACCOUNT_KEYS + at.FREQUENCY_KEYS * system.has_dynamics
-
-
-def describe_plant(system: System, control: str) -> at.Plant:
-    check_control(control)
-    points = [g.fuel_points for g in system.generators]
-    curves = np.zeros((len(points), max(map(len, points), default=0), 2))
-    for g, own in enumerate(points):
-        curves[g, : len(own)] = own
-    settings = [
-        g.model_dump(exclude_none=True) | {"below_kw": g.min_kw - g.floor_kw, "curve_points": len(g.fuel_points)}
-        for g in system.generators
-    ] + [
-        b.model_dump()
-        | {"min_kw": -b.most_charge_kw, "max_kw": b.power_kw, "price": b.replacement_cost_per_kwh * b.energy_kwh}
-        | {"soc_per_kw_in": b.charge_efficiency / (3600 * b.energy_kwh)}
-        | {"soc_per_kw_out": 1 / (b.discharge_efficiency * 3600 * b.energy_kwh)}
-        | {"kw_in_per_soc": 3600 * b.energy_kwh / b.charge_efficiency}
-        | {"kw_out_per_soc": 3600 * b.energy_kwh * b.discharge_efficiency}
-        for b in system.batteries
-    ]
-    units = np.array([tuple(unit.get(key, 0) for key in at.UNIT_FIELDS) for unit in settings], at.UNIT)
-    units["gain_kw"], lag = system.droop_gains_kw, system.agc_time_constant_seconds
-    return at.Plant(
-        units=units,
-        generators=len(system.generators),
-        fewest_running=system.fewest_running,
-        most_running=system.most_running,
-        goes_low=bool(units["below_kw"].any()),
-        fuel_curves=curves,
-        fuel_price_per_litre=float(system.fuel_price_per_litre or 0),
-        heat_kw=float(system.heat_kw),
-        heat_value_per_kwh=float(system.heat.value_per_kwh if system.heat else 0),
-        wind_follows=float(system.followers[0]),
-        solar_follows=float(system.followers[1]),
-        longest_minutes=spaces.longest_minutes(system),
-        frequency_hz=float(system.frequency_hz),
-        shedding_cost_per_kwh=float(system.shedding_cost_per_kwh),
-        frequency_band_hz=float(system.frequency_band_hz),
-        has_dynamics=system.has_dynamics,
-        load_damping=float(system.load_damping * (control == "droop" or lag > 0)),
-        agc=control == "agc",
-        agc_rate=(-math.expm1(-1 / lag) if lag else 1.0) * (control == "agc"),
-        observation_at=spaces.Rows(spaces.observation_space(system)).starts,
-        action_at=spaces.Rows(spaces.action_space(system)).starts,
-    )
+    return at.ACCOUNT_KEYS + at.FREQUENCY_KEYS if system.has_dynamics else at.ACCOUNT_KEYS
 
 
 class Simulator:
@@ -117,18 +68,21 @@ class Simulator:
     def __init__(
         self, system: System, copies: int, control: str, hours: float, forecaster: Forecaster | str | None
     ) -> None:
-        self.system, self.steps = system, count_steps(hours)
+        self.system = system
+        self.steps = count_steps(hours)
         self.plant = describe_plant(system, control)
         self.calendar = Calendar(system, self.steps)
-        self.account_keys, self.swing = account_keys(system), new_swing(system, copies)
+        self.account_keys = account_keys(system)
+        self.swing = new_swing(system, copies)
         self._profiles = Profiles(system, forecast_errors=forecaster is None)
         self.corrections = Corrections(system.unit_names, len(system.generators))
         self._observations = spaces.Rows(spaces.observation_space(system))
-        self._forecasters = _own_forecasters(forecaster, copies)
+        self._forecasters = _copy_forecaster(forecaster, copies)
         deliverable_kwh = np.array([b.energy_kwh * b.discharge_efficiency for b in system.batteries])
         self._worth_per_soc = system.settlement_price_per_kwh * deliverable_kwh
         self._advance, self._look_ahead = Pinned(advance), Pinned(look_ahead)
-        batteries, remembers = len(system.batteries), self._profiles.from_history
+        batteries = len(system.batteries)
+        from_history = self._profiles.from_history
         self.state = at.State(
             key=np.zeros(copies, np.int64),
             step=np.zeros(copies, np.int64),
@@ -137,8 +91,8 @@ class Simulator:
             spread=np.zeros((copies, 3, self.steps + 1)),
             first_cell=np.zeros((copies, 3), np.int64),
             forecast_noise=np.zeros((copies, 3, 3, STEPS_PER_DAY)),
-            usual_kw=np.zeros((copies, 3, (self.steps + STEPS_PER_DAY) * remembers)),
-            recent=np.zeros((copies, 3, (self.steps + 1) * remembers, 3)),
+            usual_kw=np.zeros((copies, 3, self.steps + STEPS_PER_DAY if from_history else 0)),
+            recent=np.zeros((copies, 3, self.steps + 1 if from_history else 0, 3)),
             fails_at=np.full((copies, len(system.generators), self.steps + 1), STEP_SECONDS, np.int16),
             agc_kw=np.zeros((copies, 1)),
             observation=np.zeros((copies, self._observations.width)),
@@ -156,7 +110,7 @@ class Simulator:
             cells.flags.writeable = False  # a copy loses the flag, which is part of the type for numba
 
     def new_seconds(self) -> at.Seconds:
-        """Room for one thread to work in."""
+        """Working space for one thread."""
         units, batteries = len(self.plant.units), len(self.system.batteries)
         rows = {"available_kw": (3,), "reference_kw": (units,), "delivered_kw": (units,), "soc": (batteries,)}
         series = [np.zeros((*rows.get(name, ()), STEP_SECONDS)) for name in at.Seconds._fields[:-2]]
@@ -175,9 +129,12 @@ class Simulator:
         starts = [self.calendar.choose(options.get("start"), seed) for seed in seeds]
         minutes = {start: self.calendar.minutes_of_day(start) for start in set(starts)}
         state, rows = self.state, list(envs)
-        state.observation[rows], state.step[rows], state.turn_count[rows], state.agc_kw[rows] = first, 0, 1, 0
-        self.swing.moments[rows], self.swing.waited[rows] = 0, 0
-        state.turns[rows, :, 0, 0], state.turns[rows, :, 0, 1] = self._observations.unpack(first)["soc"], 0
+        state.observation[rows] = first
+        state.step[rows] = state.agc_kw[rows] = 0
+        self.swing.moments[rows] = self.swing.waited[rows] = 0
+        state.turn_count[rows] = 1  # rainflow counting begins with one point, which has used no life
+        state.turns[rows, :, 0, 0] = self._observations.unpack(first)["soc"]
+        state.turns[rows, :, 0, 1] = 0
         for env, seed, start in zip(envs, seeds, starts, strict=True):
             state.minute_of_day[env] = minutes[start]
             self._profiles.begin(state, env, seed, start)
@@ -191,7 +148,7 @@ class Simulator:
         return starts
 
     def advance(self, seconds: at.Seconds, bus: Bus | None, first: int, last: int) -> int:
-        """Run the kernel on some copies, which must have steps left. Threads may, each with its own room."""
+        """Run the kernel on some copies, which must have steps left. Threads may, each with its own `seconds` and `bus`."""
         return self._advance(self.plant, self._profiles.climate, self.state, seconds, bus, first, last)
 
     def finish_step(self, open_turns: int, envs: Sequence[int] | None = None) -> None:
@@ -206,7 +163,8 @@ class Simulator:
 
     def jump(self, step: int) -> None:
         """Move the first copy's time, and leave its plant as it is."""
-        for earlier in range(max(step - 2 * STEPS_PER_DAY, 0), step + 1):  # a day renews the news, another the errors
+        # Forecast errors are built up from the revisions of the last two days.
+        for earlier in range(max(step - 2 * STEPS_PER_DAY, 0), step + 1):
             self.state.step[0] = earlier
             self._look_ahead(self.plant, self._profiles.climate, self.state, 0)
         self._forecast([0])
@@ -216,8 +174,10 @@ class Simulator:
         return self.state.observation[:, first : first + len(self._worth_per_soc)] @ self._worth_per_soc
 
     def _forecast(self, envs: Sequence[int]) -> None:
+        if not self._forecasters:
+            return
         first = self.plant.observation_at[at.FORECAST]
-        for env in envs if self._forecasters else ():
+        for env in envs:
             row, forecaster = self.state.observation[env], self._forecasters[env]
             actual_kw = row[first : first + 3 * HORIZON].reshape(3, HORIZON)
             forecast_kw = np.asarray(forecaster.forecast(actual_kw.copy()), float)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..compiled import ZERO, jit, total
+from ..compiled import ZERO, hot, jit, total
 from ..days.detail import fill_step
 from ..days.forecasts import fill_forecast
 from ..horizon import HORIZON, STEP_SECONDS, Floats
@@ -12,7 +12,7 @@ from .ageing import age
 from .frequency.records import Bus
 from .frequency.step import run_with_dynamics
 from .orders import apply_trips, commit, give_orders, legal_commitment
-from .records import Climate, Plant, Seconds, State, part
+from .records import Climate, Plant, Seconds, State, observed, ordered
 from .seconds import run_seconds
 
 NOT_FINITE = -1
@@ -38,17 +38,34 @@ def look_ahead(plant: Plant, climate: Climate, state: State, env: int) -> None:
 
 
 @jit
-def _run_between_trips(plant: Plant, state: State, s: Seconds, env: int) -> None:
+def _run_between_trips(plant: Plant, state: State, seconds: Seconds, env: int) -> None:
     """A trip ends one stretch of seconds, and the units that are left share the next."""
-    soc, first = part(state.observation[env], plant.observation_at, at.SOC), ZERO
+    soc = observed(plant, state.observation[env], at.SOC)
+    first = ZERO
     while first < STEP_SECONDS:
-        last = apply_trips(plant, state, s, env, first)
-        run_seconds(s, plant, state.action[env], soc, state.agc_kw[env], first, last)
+        last = apply_trips(plant, state, seconds, env, first)
+        run_seconds(seconds, plant, state.action[env], soc, state.agc_kw[env], first, last)
         first = last
 
 
+@hot
+def _age_batteries(plant: Plant, state: State, seconds: Seconds, env: int) -> None:
+    """Pay for the step's cycles, and move the observed state of charge to the step's end."""
+    soc = observed(plant, state.observation[env], at.SOC)
+    all_segments = observed(plant, state.observation[env], at.SEGMENTS)
+    for b in range(len(soc)):
+        battery = plant.units[plant.generators + b]
+        count = len(all_segments) // len(soc)
+        segments = all_segments[b * count : (b + 1) * count]
+        open_turns, life_used = age(state.turns[env, b], state.turn_count[env, b], segments, battery, seconds.soc[b])
+        state.turn_count[env, b] = open_turns
+        state.life_used[env, b] = life_used
+        state.accounts[env].degradation_cost += battery.price * life_used
+        soc[b] = seconds.soc[b, -1]
+
+
 @jit
-def _step(plant: Plant, climate: Climate, state: State, s: Seconds, bus: Bus | None, env: int) -> None:
+def _step(plant: Plant, climate: Climate, state: State, seconds: Seconds, bus: Bus | None, env: int) -> None:
     observation, action, flags = state.observation[env], state.action[env], state.corrections[env]
     accounts = state.accounts[env]
     accounts.thermal_cost = accounts.degradation_cost = accounts.generator_kwh = 0.0
@@ -56,38 +73,31 @@ def _step(plant: Plant, climate: Climate, state: State, s: Seconds, bus: Bus | N
     for u in range(len(flags)):
         flags[u] = 0
 
-    wanted = part(action, plant.action_at, at.WANT_ON)
+    wanted = ordered(plant, action, at.WANT_ON)
     legal_commitment(wanted, plant, observation, flags)
     commit(plant, observation, wanted, accounts)
-    give_orders(s.orders, plant, action, climate.ceiling_kw[0], flags)
+    give_orders(seconds.orders, plant, action, climate.ceiling_kw[0], flags)
 
-    soc = part(observation, plant.observation_at, at.SOC)
-    fill_step(s.available_kw, climate, state, env, state.step[env])
+    fill_step(seconds.available_kw, climate, state, env, state.step[env])
     if bus is None:  # known when compiling, so other sites do not wait for the dynamics to compile
-        _run_between_trips(plant, state, s, env)
+        _run_between_trips(plant, state, seconds, env)
     else:
-        run_with_dynamics(plant, state, s, bus, env)
-    settle(accounts, s, plant, wanted)
+        run_with_dynamics(plant, state, seconds, bus, env)
+    settle(accounts, seconds, plant, wanted)
 
-    segments = part(observation, plant.observation_at, at.SEGMENTS)
-    for b in range(len(soc)):
-        size = len(segments) // len(soc)
-        own = segments[b * size : (b + 1) * size]
-        battery = plant.units[plant.generators + b]
-        state.turn_count[env, b], used = age(state.turns[env, b], state.turn_count[env, b], own, battery, s.soc[b])
-        state.life_used[env, b] = used
-        accounts.degradation_cost += battery.price * used
-        soc[b] = s.soc[b, -1]
+    _age_batteries(plant, state, seconds, env)
 
     for source in range(3):
-        part(observation, plant.observation_at, at.FLUCTUATION)[source] = _std(s.available_kw[source], s.scratch)
+        observed(plant, observation, at.FLUCTUATION)[source] = _std(seconds.available_kw[source], seconds.scratch)
     observation[plant.observation_at[at.RECENT_HITS]] = min(accounts.limit_hit_seconds / STEP_SECONDS, 1.0)
     state.step[env] += 1
     look_ahead(plant, climate, state, env)
 
 
 @jit
-def advance(plant: Plant, climate: Climate, state: State, s: Seconds, bus: Bus | None, first: int, last: int) -> int:
+def advance(
+    plant: Plant, climate: Climate, state: State, seconds: Seconds, bus: Bus | None, first: int, last: int
+) -> int:
     """Step environments `first` to `last` - 1 by their rows of `state.action`.
 
     Returns the longest list of open reversals, or NOT_FINITE, with nothing changed, for a bad action.
@@ -98,7 +108,7 @@ def advance(plant: Plant, climate: Climate, state: State, s: Seconds, bus: Bus |
                 return NOT_FINITE
     longest = 0
     for env in range(first, last):
-        _step(plant, climate, state, s, bus, env)
+        _step(plant, climate, state, seconds, bus, env)
         for count in state.turn_count[env]:
             longest = max(longest, count)
     return longest

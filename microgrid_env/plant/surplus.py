@@ -6,37 +6,37 @@ from .records import Plant, Seconds
 
 
 @hot
-def regulate(s: Seconds, plant: Plant, t: int, surplus_kw: float) -> float:
+def regulate(seconds: Seconds, plant: Plant, t: int, surplus_kw: float) -> float:
     """Into heat, and then off the renewables that follow frequency. Returns what is left.
 
     Both are ordinary regulation: if they are at hand and nothing is left, the second is no limit hit.
     """
-    following_kw = plant.wind_follows * s.wind_kw[t] + plant.solar_follows * s.solar_kw[t]
-    s.heat_kw[t] = smaller(surplus_kw, plant.heat_kw)
-    cut_kw = smaller(surplus_kw - s.heat_kw[t], following_kw)
+    following_kw = plant.wind_follows * seconds.wind_kw[t] + plant.solar_follows * seconds.solar_kw[t]
+    seconds.heat_kw[t] = smaller(surplus_kw, plant.heat_kw)
+    cut_kw = smaller(surplus_kw - seconds.heat_kw[t], following_kw)
     if cut_kw > 0:
-        s.wind_kw[t] *= 1 - plant.wind_follows * cut_kw / following_kw
-        s.solar_kw[t] *= 1 - plant.solar_follows * cut_kw / following_kw
-    left_kw = surplus_kw - s.heat_kw[t] - cut_kw
+        seconds.wind_kw[t] *= 1 - plant.wind_follows * cut_kw / following_kw
+        seconds.solar_kw[t] *= 1 - plant.solar_follows * cut_kw / following_kw
+    left_kw = surplus_kw - seconds.heat_kw[t] - cut_kw
     if left_kw <= TOLERANCE_KW and plant.heat_kw + following_kw > 0:
-        s.worst_clip_kw[t] = 0.0
+        seconds.worst_clip_kw[t] = 0.0
     return left_kw
 
 
 @hot
-def get_rid_of(s: Seconds, plant: Plant, t: int, surplus_kw: float) -> None:
+def remove_surplus(seconds: Seconds, plant: Plant, t: int, surplus_kw: float) -> None:
     """In an emergency: curtail all renewables, take generators below their minimum, and dump the rest."""
-    renewable_kw = s.wind_kw[t] + s.solar_kw[t]
+    renewable_kw = seconds.wind_kw[t] + seconds.solar_kw[t]
     kept = larger(1 - surplus_kw / renewable_kw, 0.0) if renewable_kw > 0 else 0.0
-    s.wind_kw[t] *= kept
-    s.solar_kw[t] *= kept
+    seconds.wind_kw[t] *= kept
+    seconds.solar_kw[t] *= kept
     left_kw = larger(surplus_kw - renewable_kw, 0.0)
-    if left_kw > 0 and plant.goes_low:
+    if left_kw > 0 and plant.can_go_below_minimum:
         room_kw = 0.0
         for g in range(plant.generators):
-            room_kw += plant.units[g].below_kw * (s.orders[g].gain_kw > 0)
+            room_kw += plant.units[g].below_kw * (seconds.orders[g].gain_kw > 0)
         share = smaller(left_kw / room_kw, 1.0) if room_kw > 0 else 0.0
         for g in range(plant.generators):
-            s.delivered_kw[g, t] -= share * plant.units[g].below_kw * (s.orders[g].gain_kw > 0)
+            seconds.delivered_kw[g, t] -= share * plant.units[g].below_kw * (seconds.orders[g].gain_kw > 0)
         left_kw = larger(left_kw - room_kw, 0.0)
-    s.dumped_kw[t] = left_kw
+    seconds.dumped_kw[t] = left_kw

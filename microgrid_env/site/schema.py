@@ -75,9 +75,8 @@ def read_toml(path: Path) -> dict[str, Any]:
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
-        hint = "; write paths with / or in 'single quotes'" * (
-            "\\" in text and bool(re.search("scape|hex", str(error)))
-        )
+        is_a_backslash = "\\" in text and re.search("scape|hex", str(error))
+        hint = "; write paths with / or in 'single quotes'" if is_a_backslash else ""
         raise InputError(f"{path}: not valid TOML: {error}{hint}") from None
 
 
@@ -128,4 +127,4 @@ def _length_at(model: type[Settings], location: tuple[int | str, ...]) -> int:
     """The length of the list of fixed length at, or just around, this place; 0 if there is none."""
     kind = _type_at(model, location[: -1 if isinstance(location[-1], int) else None])
     fixed = typing.get_origin(kind) is tuple and ... not in typing.get_args(kind)
-    return len(typing.get_args(kind)) * fixed
+    return len(typing.get_args(kind)) if fixed else 0

@@ -57,7 +57,7 @@ class System(Settings):
 
     _measured: dict[str, Series] = PrivateAttr(default_factory=dict)
     _fluctuation_basis: dict[str, tuple[str, ...]] = PrivateAttr(default_factory=dict)
-    _origin: tuple[str, dict[str, Any]] | None = PrivateAttr(None)  # with data files: its own dump, and what made it
+    _origin: tuple[str, dict[str, Any]] | None = PrivateAttr(None)  # with data files: its dump, and what made it
 
     _is_a_known_format = field_validator("format_version")(known_version(FORMAT_VERSION))
 

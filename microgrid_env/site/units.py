@@ -90,9 +90,13 @@ class Generator(Settings):
         if not self.fuel_curve:
             return np.zeros((0, 2))
         kw, litres = np.array(self.fuel_curve).T
-        slopes, top_kw = np.diff(litres) / np.diff(kw), max(self.max_kw, kw[-1])
-        ends = (0, max(litres[0] - slopes[0] * kw[0], 0)), (top_kw, litres[-1] + slopes[-1] * (top_kw - kw[-1]))
-        return np.array([*ends[: bool(kw[0] > 0)], *self.fuel_curve, *[ends[1]] * bool(top_kw > kw[-1])])
+        slopes = np.diff(litres) / np.diff(kw)
+        points = list(self.fuel_curve)
+        if kw[0] > 0:
+            points.insert(0, (0, max(litres[0] - slopes[0] * kw[0], 0)))
+        if kw[-1] < self.max_kw:
+            points.append((self.max_kw, litres[-1] + slopes[-1] * (self.max_kw - kw[-1])))
+        return np.array(points)
 
     def with_fuel(self, price_per_litre: float | None) -> Self:
         """With the line that fits its curve between `min_kw` and `max_kw`, and the costs that the price makes."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import CALM, battery, first_observation, generator, one_step, real_system, steady, system
+from helpers import CALM, battery, first_observation, generator, one_step, real_system, steady, steady_wind, system
 from pytest import approx
 
 from ems_bench import evaluate, lower_bound

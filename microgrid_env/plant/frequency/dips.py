@@ -23,9 +23,11 @@ def lowest_point(
     step = prepare(machines)
     inertia = gain_kw = slowest = 0.0
     hunts = 0  # then a later swing may be deeper than the first
-    for m in machines:
-        inertia, gain_kw, hunts = inertia + m.inertia, gain_kw + m.gain_kw, hunts + m.hunts
-        slowest = larger(slowest, m.governor_seconds + m.engine_seconds)
+    for machine in machines:
+        inertia += machine.inertia
+        gain_kw += machine.gain_kw
+        hunts += machine.hunts
+        slowest = larger(slowest, machine.governor_seconds + machine.engine_seconds)
     foresight = _FORESIGHT * (slowest + inertia / gain_kw)
 
     lowest = deviation = moment.deviation
@@ -46,8 +48,8 @@ def lowest_point(
 def holds(machines: Machines, moment: Any, load_damping: float, level: float) -> bool:
     """Whether the machines keep frequency above this level, in the dip and for good."""
     most_kw = moment.other_kw
-    for m in machines:
-        most_kw += clip(m.base_kw - m.gain_kw * level, m.low_kw, m.high_kw)
+    for machine in machines:
+        most_kw += clip(machine.base_kw - machine.gain_kw * level, machine.low_kw, machine.high_kw)
     if not is_formed(machines) or most_kw < served_kw(moment, load_damping, level) - 1e-9 * moment.connected_kw:
         return False
     return lowest_point(machines, moment, load_damping, _LONGEST_SECONDS, level, level) >= level

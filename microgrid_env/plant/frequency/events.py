@@ -28,7 +28,8 @@ def _replay_loss(bus: Bus, index: int) -> float:
     """Lose one of the heaviest second's machines, with the relays acting. Returns the lowest deviation."""
     machines, waited = bus.supposed.machines, bus.supposed.waited[0]
     bus.supposed.moments[0] = bus.heaviest.moments[0]
-    moment, bus.logged[0] = bus.supposed.moments[0], 0
+    moment = bus.supposed.moments[0]
+    bus.logged[0] = 0
     write_log(bus, bus.heaviest.machines[: moment.count], 0.0, moment.deviation)
     moment.count -= 1
     left_kw = 0.0
@@ -44,11 +45,11 @@ def _replay_loss(bus: Bus, index: int) -> float:
         if not is_formed(machines[: moment.count]):
             write_log(bus, machines[:0], 0.0, -1.0)
             return -1.0
-        got = run_second(bus, machines[: moment.count], moment, waited, float(second))
-        if got.lit < 1:
-            write_log(bus, machines[:0], second + got.lit, -1.0)
+        outcome = run_second(bus, machines[: moment.count], moment, waited, float(second))
+        if outcome.lit_share < 1:
+            write_log(bus, machines[:0], second + outcome.lit_share, -1.0)
             return -1.0
-        is_falling, lowest = got.lowest < lowest - 1e-5, smaller(lowest, got.lowest)
+        is_falling, lowest = outcome.lowest < lowest - 1e-5, smaller(lowest, outcome.lowest)
         if second + 1 >= _FEWEST_SECONDS and not is_falling:
             break
     return lowest
@@ -67,11 +68,14 @@ class WorstEvents:
         if len(rows) and (lowest := (rows[:, at.HZ].min(), 0.0)) < self._lowest["real"]:
             self._lowest["real"], self.found["real"] = lowest, _real_event(step, bus, rows)
         moment = bus.heaviest.moments[0]
-        for index, m in enumerate(bus.heaviest.machines[: moment["count"]]):
-            if m["is_generator"] and (lowest := (self._replay(bus, index), -m["output_kw"])) < self._lowest["supposed"]:
+        for index, machine in enumerate(bus.heaviest.machines[: moment["count"]]):
+            if (
+                machine["is_generator"]
+                and (lowest := (self._replay(bus, index), -machine["output_kw"])) < self._lowest["supposed"]
+            ):
                 second = step * STEP_SECONDS + int(moment["second"])
                 self._lowest["supposed"] = lowest
-                self.found["supposed"] = _event(second, int(m["unit"]), bus.log[: bus.logged[0]])
+                self.found["supposed"] = _event(second, int(machine["unit"]), bus.log[: bus.logged[0]])
 
 
 def _event(second: int, lost: int | None, rows: Floats) -> Event:

@@ -17,7 +17,7 @@ _ROUNDING = 1e-9
 class Outcome(NamedTuple):
     """Powers are means over the second. Each machine's is in its `mean_kw`."""
 
-    lit: float  # the share of the second before a blackout
+    lit_share: float  # the share of the second before a blackout
     lowest: float
     steepest: float
     served_kw: float  # what the connected demand drew
@@ -33,8 +33,8 @@ def write_log(bus: Bus, machines: Machines, second: float, deviation: float) -> 
         for column in range(len(row)):
             row[column] = 0.0
         row[at.SECOND], row[at.HZ] = second, bus.frequency_hz * (1 + deviation)
-        for m in machines:
-            row[at.FIRST_UNIT + m.unit] = m.electrical_kw
+        for machine in machines:
+            row[at.FIRST_UNIT + machine.unit] = machine.electrical_kw
 
 
 @hot
@@ -43,8 +43,8 @@ def _balance(bus: Bus, machines: Machines, moment: Any, deviation: float) -> tup
     demand_kw = served_kw(moment, bus.load_damping, deviation)
     slope = slope_of(machines, demand_kw - moment.other_kw)
     slope = smaller(slope, 0.0) if deviation >= bus.top_level else slope
-    for m in machines:
-        m.electrical_kw = electrical_kw(m, slope)
+    for machine in machines:
+        machine.electrical_kw = electrical_kw(machine, slope)
     return slope, demand_kw
 
 
@@ -81,8 +81,8 @@ def _run_relays(bus: Bus, waited: Floats, moment: Any, before: float, step: floa
 def run_second(bus: Bus, machines: Machines, moment: Any, waited: Floats, second: float) -> Outcome:
     """Move `machines`, `moment` and `waited` on by one second, or to a blackout."""
     usual = prepared = prepare(machines)
-    for m in machines:
-        m.mean_kw = 0.0
+    for machine in machines:
+        machine.mean_kw = 0.0
     elapsed = mean_kw = cut_kw = 0.0
     slope, demand_kw = _balance(bus, machines, moment, moment.deviation)
     lowest, steepest, stages = moment.deviation, abs(slope), 0
@@ -93,12 +93,12 @@ def run_second(bus: Bus, machines: Machines, moment: Any, waited: Floats, second
         if abs(step - prepared) > _ROUNDING:
             set_step(machines, step)
             prepared = step
-        for m in machines:
-            m.mean_kw += m.electrical_kw * step / 2
+        for machine in machines:
+            machine.mean_kw += machine.electrical_kw * step / 2
         move_lags(machines, before, before + slope * step)
         slope, demand_kw = _balance(bus, machines, moment, before + slope * step)
-        for m in machines:
-            m.mean_kw += m.electrical_kw * step / 2
+        for machine in machines:
+            machine.mean_kw += machine.electrical_kw * step / 2
         moment.deviation += (earlier_slope + slope) * step / 2
         elapsed += step
         mean_kw += (earlier_kw + demand_kw) * step / 2
@@ -110,5 +110,5 @@ def run_second(bus: Bus, machines: Machines, moment: Any, waited: Floats, second
         lowest, steepest = smaller(lowest, moment.deviation), larger(steepest, abs(slope))
         if len(bus.log):
             write_log(bus, machines, second + elapsed, moment.deviation)
-    lit = 1.0 if moment.deviation >= bus.black_level else smaller(elapsed, 1 - _ROUNDING)
-    return Outcome(lit, lowest, steepest, mean_kw, cut_kw, stages)
+    lit_share = 1.0 if moment.deviation >= bus.black_level else smaller(elapsed, 1 - _ROUNDING)
+    return Outcome(lit_share, lowest, steepest, mean_kw, cut_kw, stages)

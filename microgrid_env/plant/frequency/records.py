@@ -73,7 +73,11 @@ class Bus(NamedTuple):
     heaviest: Swing  # the step's second in which a generator made most, for a figure
     demand_kw: Floats  # (300): at nominal frequency
     short_kw: Floats  # what the units lack, in the quasi-steady model
-    work: Floats  # (4, 300)
+    step_kw: Floats  # each second's rise in the load on the units
+    swing: Floats  # a bound on the dip that this step causes
+    inertia: Floats  # of the units that meet it
+    gain_kw: Floats  # of the units that have room for it
+    mismatch_kw: Floats
     log: Floats  # a row for each step of the integration; empty if nobody looks
     logged: NDArray[np.int64]  # how many rows are filled
 
@@ -86,13 +90,15 @@ def new_swing(system: System, copies: int = 1) -> Swing:
 def new_bus(system: System, real: Swing, keeps_log: bool = False) -> Bus:
     generators, batteries, hz = system.generators, system.batteries, system.frequency_hz
     units = np.zeros(len(system.unit_names), MACHINE)
-    units["unit"], units["gain_kw"] = range(len(units)), system.droop_gains_kw
+    units["unit"] = range(len(units))
+    units["gain_kw"] = system.droop_gains_kw
     units["inertia"] = [g.inertia for g in generators] + [b.inertia for b in batteries]
     units["governor_seconds"] = [g.governor_seconds for g in generators] + [b.response_seconds for b in batteries]
     units["forms_grid"] = [True] * len(generators) + [b.grid_forming for b in batteries]
-    own = units[: len(generators)]
-    own["is_generator"], own["hunts"] = True, [g.hunts for g in generators]
-    own["engine_seconds"] = [g.engine_seconds for g in generators]
+    engines = units[: len(generators)]
+    engines["is_generator"] = True
+    engines["hunts"] = [g.hunts for g in generators]
+    engines["engine_seconds"] = [g.engine_seconds for g in generators]
     return Bus(
         units=units,
         relays=np.array([(r.below_hz / hz - 1, r.delay_seconds, r.sheds) for r in system.relays], RELAY),
@@ -107,7 +113,11 @@ def new_bus(system: System, real: Swing, keeps_log: bool = False) -> Bus:
         heaviest=new_swing(system),
         demand_kw=np.zeros(STEP_SECONDS),
         short_kw=np.zeros(STEP_SECONDS),
-        work=np.zeros((4, STEP_SECONDS)),
-        log=np.zeros((_LOG_ROWS * keeps_log, FIRST_UNIT + len(units))),
+        step_kw=np.zeros(STEP_SECONDS),
+        swing=np.zeros(STEP_SECONDS),
+        inertia=np.zeros(STEP_SECONDS),
+        gain_kw=np.zeros(STEP_SECONDS),
+        mismatch_kw=np.zeros(STEP_SECONDS),
+        log=np.zeros((_LOG_ROWS if keeps_log else 0, FIRST_UNIT + len(units))),
         logged=np.zeros(1, np.int64),
     )

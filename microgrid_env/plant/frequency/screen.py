@@ -8,7 +8,7 @@ from ...compiled import NONE, hot, jit, larger, smaller
 from ...horizon import STEP_SECONDS, Floats
 from ..orders import TOLERANCE_KW
 from ..records import Plant, Seconds
-from ..seconds import battery_range_kw, level_before
+from ..seconds import battery_range_kw, soc_before
 from .dips import lowest_point
 from .records import HAS_SHED, Bus
 from .steady import capture, deviation_in, limit, take_load
@@ -27,75 +27,94 @@ def next_level(bus: Bus, waited: Floats) -> float:
 
 
 @hot
-def _high_kw(s: Seconds, plant: Plant, soc: Floats, u: int, t: int) -> float:
+def _high_kw(seconds: Seconds, plant: Plant, soc: Floats, u: int, t: int) -> float:
     if u < plant.generators:
         return plant.units[u].max_kw
-    return battery_range_kw(plant.units[u], level_before(s, soc, u - plant.generators, t), 1)[1]
+    return battery_range_kw(plant.units[u], soc_before(seconds, soc, u - plant.generators, t), 1)[1]
 
 
 @jit
-def _fill_swings(s: Seconds, plant: Plant, bus: Bus, machines: Machines, soc: Floats, first: int, last: int) -> None:
-    """Into `bus.work`: each second's step in load, the swing that it may cause, and the inertia that meets it.
+def _fill_swings(
+    seconds: Seconds, plant: Plant, bus: Bus, machines: Machines, soc: Floats, first: int, last: int
+) -> None:
+    """Fill in each second's step in load, the swing that it may cause, and the inertia that meets it.
 
     Once frequency has fallen so far that droop asks for the whole step, the units with room still lag behind
     by some energy, which the inertia gives. The two parts add up to a bound.
     """
     first, last = max(first, 0), min(last, STEP_SECONDS)
-    step_kw, swing, inertia, gain_kw = bus.work[0], bus.work[1], bus.work[2], bus.work[3]
+    step_kw, swing, inertia, gain_kw = bus.step_kw, bus.swing, bus.inertia, bus.gain_kw
     for t in range(first, last):
-        step_kw[t], swing[t], inertia[t], gain_kw[t] = bus.short_kw[t], 0.0, _TINY, _TINY
-    for m in machines:
-        u, before_kw = m.unit, m.output_kw
+        step_kw[t] = bus.short_kw[t]
+        swing[t] = 0.0
+        inertia[t] = gain_kw[t] = _TINY
+    for machine in machines:
+        u, before_kw = machine.unit, machine.output_kw
         for t in range(first, last):  # a battery that runs empty is a step too
-            step_kw[t] += s.delivered_kw[u, t] - smaller(before_kw, _high_kw(s, plant, soc, u, t))
-            before_kw = s.delivered_kw[u, t]
-    are_alone = not has_generator(machines)
-    for m in machines:
-        u, share, own_gain_kw = m.unit, s.orders[m.unit].droop, m.gain_kw
-        own_inertia, always = inertia_alone(m) if are_alone else m.inertia, m.is_generator or are_alone
-        lag_energy = own_gain_kw * (m.governor_seconds + m.engine_seconds)
+            step_kw[t] += seconds.delivered_kw[u, t] - smaller(before_kw, _high_kw(seconds, plant, soc, u, t))
+            before_kw = seconds.delivered_kw[u, t]
+    only_batteries = not has_generator(machines)
+    for machine in machines:
+        u = machine.unit
+        share = seconds.orders[u].droop
+        unit_gain_kw = machine.gain_kw
+        unit_inertia = inertia_alone(machine) if only_batteries else machine.inertia
+        needs_no_room = machine.is_generator or only_batteries  # beside a generator, virtual inertia stops at the limit
+        lag_energy = unit_gain_kw * (machine.governor_seconds + machine.engine_seconds)
         for t in range(first, last):
-            has_room = s.delivered_kw[u, t] + share * step_kw[t] < _high_kw(s, plant, soc, u, t)
-            gain_kw[t] += own_gain_kw * has_room
+            has_room = seconds.delivered_kw[u, t] + share * step_kw[t] < _high_kw(seconds, plant, soc, u, t)
+            gain_kw[t] += unit_gain_kw * has_room
             swing[t] += lag_energy * has_room
-            inertia[t] += own_inertia * (has_room | always)
+            inertia[t] += unit_inertia * (has_room | needs_no_room)
     for t in range(first, last):
         swing[t] = larger(step_kw[t] - TOLERANCE_KW, 0.0) * (inertia[t] + swing[t]) / (inertia[t] * gain_kw[t])
 
 
 @jit
 def pass_quiet_seconds(
-    s: Seconds, plant: Plant, bus: Bus, action: Floats, soc: Floats, env: int, accounts: Any, first: int, last: int
+    seconds: Seconds,
+    plant: Plant,
+    bus: Bus,
+    action: Floats,
+    soc: Floats,
+    env: int,
+    accounts: Any,
+    first: int,
+    last: int,
 ) -> int:
     """Book the quasi-steady seconds up to the first that needs fine steps, and return that one, or else `last`.
 
     The second with the deepest estimate is integrated, to get the lowest frequency.
     """
     now = bus.real.moments[env]
-    _fill_swings(s, plant, bus, bus.real.machines[: now.count], soc, first, last)
-    step_kw, swing, inertia = bus.work[0], bus.work[1], bus.work[2]
-    level, before = next_level(bus, bus.real.waited[env]), now.deviation
-    worst, deepest, lowest, steepest = first, np.inf, np.inf, 0.0
+    _fill_swings(seconds, plant, bus, bus.real.machines[: now.count], soc, first, last)
+    step_kw, swing, inertia = bus.step_kw, bus.swing, bus.inertia
+    level = next_level(bus, bus.real.waited[env])
+    before = now.deviation
+    worst, deepest = first, np.inf  # the second with the deepest estimated dip, and that dip
+    lowest, steepest = np.inf, 0.0
     for t in range(first, last):
-        deviation = deviation_in(s, plant, t)
+        deviation = deviation_in(seconds, plant, t)
         is_large = swing[t] > smaller(_LARGE_SWING, (before - level) / 2)
         if is_large | (deviation < level) | (bus.short_kw[t] > TOLERANCE_KW):
             last = t
             break
         if before - swing[t] < deepest:
             worst, deepest = t, before - swing[t]
-        lowest, steepest, before = smaller(lowest, deviation), larger(steepest, abs(step_kw[t]) / inertia[t]), deviation
+        lowest = smaller(lowest, deviation)
+        steepest = larger(steepest, abs(step_kw[t]) / inertia[t])
+        before = deviation
     if last == first:
         return last
 
     if swing[worst] > 0:
         if worst > first:
-            capture(bus.real, now, s, plant, bus, soc, worst - 1, NONE)
+            capture(bus.real, now, seconds, plant, bus, soc, worst - 1, NONE)
         machines = bus.real.machines[: now.count]
-        limit(machines, s, plant, soc, worst)
-        take_load(now, s, plant, bus, action, worst)
+        limit(machines, seconds, plant, soc, worst)
+        take_load(now, seconds, plant, bus, action, worst)
         lowest = smaller(lowest, lowest_point(machines, now, bus.load_damping, 1.0, level, np.inf))
-    capture(bus.real, now, s, plant, bus, soc, last - 1, NONE)
+    capture(bus.real, now, seconds, plant, bus, soc, last - 1, NONE)
     book_extremes(accounts, bus, lowest, steepest)
     return last
 

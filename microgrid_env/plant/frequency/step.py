@@ -5,57 +5,60 @@ from typing import Any
 import numpy as np
 
 from ...compiled import NONE, ZERO, hot, jit
-from ...horizon import STEP_SECONDS, Floats
+from ...horizon import DEMAND, SOLAR, STEP_SECONDS, WIND, Floats
 from .. import records as at
 from ..orders import apply_trips
-from ..records import Plant, Seconds, State, part
+from ..records import Plant, Seconds, State, observed
 from .fine import write_log
+from .insecurity import count_insecure
 from .records import HAS_SHED, Bus
 from .resolve import fill_black, go_black, resolve
 from .screen import pass_quiet_seconds
-from .security import count_insecure
 from .steady import capture, run_steady, take_load
 from .swing import is_formed
 
 
 @hot
-def _swap_weather(s: Seconds, bus: Bus, now: Any) -> None:
+def _swap_weather(seconds: Seconds, bus: Bus, now: Any) -> None:
     bus.demand_kw[0], now.demand_kw = now.demand_kw, bus.demand_kw[0]
-    s.available_kw[1, 0], now.wind_kw = now.wind_kw, s.available_kw[1, 0]
-    s.available_kw[2, 0], now.solar_kw = now.solar_kw, s.available_kw[2, 0]
+    seconds.available_kw[WIND, 0], now.wind_kw = now.wind_kw, seconds.available_kw[WIND, 0]
+    seconds.available_kw[SOLAR, 0], now.solar_kw = now.solar_kw, seconds.available_kw[SOLAR, 0]
 
 
 @jit
-def _take_up_orders(plant: Plant, state: State, s: Seconds, bus: Bus, soc: Floats, env: int, t: int) -> None:
+def _take_up_orders(plant: Plant, state: State, seconds: Seconds, bus: Bus, soc: Floats, env: int, t: int) -> None:
     """Starts, stops, new set-points and reconnected load come smoothly, just before second t, and cause no swing."""
     now, agc_kw = bus.real.moments[env], state.agc_kw[env]
     deviation, earlier_agc_kw = now.deviation, agc_kw[0]
     follows_on = t == 0 and now.step == state.step[env] > 0 and not now.is_black
     if follows_on:
-        _swap_weather(s, bus, now)
-    run_steady(s, plant, bus, state.action[env], soc, agc_kw, 0.0, t, t + 1)
-    capture(bus.real, now, s, plant, bus, soc, t, NONE)
-    take_load(now, s, plant, bus, state.action[env], t)
+        _swap_weather(seconds, bus, now)
+    run_steady(seconds, plant, bus, state.action[env], soc, agc_kw, 0.0, t, t + 1)
+    capture(bus.real, now, seconds, plant, bus, soc, t, NONE)
+    take_load(now, seconds, plant, bus, state.action[env], t)
     if follows_on:
-        _swap_weather(s, bus, now)
-    now.deviation, now.cut, agc_kw[0] = deviation if now.is_swinging else now.deviation, 0.0, earlier_agc_kw
+        _swap_weather(seconds, bus, now)
+    if now.is_swinging:
+        now.deviation = deviation
+    now.cut = 0.0
+    agc_kw[0] = earlier_agc_kw
     waited = bus.real.waited[env]
     for r in range(len(waited)):
         waited[r] = 0.0 if waited[r] == HAS_SHED or not now.is_swinging else waited[r]
 
 
 @hot
-def _drop_tripped(s: Seconds, bus: Bus, now: Any, t: int) -> bool:
+def _drop_tripped(seconds: Seconds, bus: Bus, now: Any, t: int) -> bool:
     machines, running = bus.real.machines, now.count
     now.count = 0
-    for m in machines[:running]:
-        now.count += s.orders[m.unit].gain_kw > 0
+    for machine in machines[:running]:
+        now.count += seconds.orders[machine.unit].gain_kw > 0
     if now.count == running:
         return False
     write_log(bus, machines[:running], float(t), now.deviation)
     kept = 0
     for i in range(running):
-        if s.orders[machines[i].unit].gain_kw > 0:
+        if seconds.orders[machines[i].unit].gain_kw > 0:
             machines[kept] = machines[i]
             kept += 1
     return True
@@ -63,54 +66,61 @@ def _drop_tripped(s: Seconds, bus: Bus, now: Any, t: int) -> bool:
 
 @jit
 def _run_lit(
-    plant: Plant, state: State, s: Seconds, bus: Bus, soc: Floats, env: int, first: int, last: int, tripped: bool
+    plant: Plant, state: State, seconds: Seconds, bus: Bus, soc: Floats, env: int, first: int, last: int, tripped: bool
 ) -> int:
     """The quiet seconds from `first`, and then one fine second unless `last` comes before. Returns the next second."""
     now, accounts, action, agc_kw = bus.real.moments[env], state.accounts[env], state.action[env], state.agc_kw[env]
     t = first
     if not (tripped or now.is_swinging):
-        run_steady(s, plant, bus, action, soc, agc_kw, now.cut, first, last)
-        t = pass_quiet_seconds(s, plant, bus, action, soc, env, accounts, first, last)
+        run_steady(seconds, plant, bus, action, soc, agc_kw, now.cut, first, last)
+        t = pass_quiet_seconds(seconds, plant, bus, action, soc, env, accounts, first, last)
         if t > first:
-            accounts.insecure_seconds += count_insecure(s, plant, bus, action, soc, now.cut, first, t)
+            accounts.insecure_seconds += count_insecure(seconds, plant, bus, action, soc, now.cut, first, t)
         if t == last:
             return t
         write_log(bus, bus.real.machines[: now.count], float(t), now.deviation)
         if 0 < plant.agc_rate < 1:
-            agc_kw[0] = s.weighted_kw[t]  # as it stood when that second began
-    run_steady(s, plant, bus, action, soc, agc_kw, now.cut, t, t + 1)
-    accounts.insecure_seconds += count_insecure(s, plant, bus, action, soc, now.cut, t, t + 1)
-    resolve(s, plant, bus, action, soc, env, accounts, t, tripped)
+            agc_kw[0] = seconds.weighted_kw[t]  # as it stood when that second began
+    run_steady(seconds, plant, bus, action, soc, agc_kw, now.cut, t, t + 1)
+    accounts.insecure_seconds += count_insecure(seconds, plant, bus, action, soc, now.cut, t, t + 1)
+    resolve(seconds, plant, bus, action, soc, env, accounts, t, tripped)
     return t + 1
 
 
 @jit
-def run_with_dynamics(plant: Plant, state: State, s: Seconds, bus: Bus, env: int) -> None:
+def run_with_dynamics(plant: Plant, state: State, seconds: Seconds, bus: Bus, env: int) -> None:
     now, accounts = bus.real.moments[env], state.accounts[env]
-    soc = part(state.observation[env], plant.observation_at, at.SOC)
-    accounts.lowest_frequency_hz, accounts.largest_rocof_hz_per_s, accounts.insecure_seconds = np.inf, 0.0, 0.0
+    soc = observed(plant, state.observation[env], at.SOC)
+    accounts.lowest_frequency_hz = np.inf
+    accounts.largest_rocof_hz_per_s = accounts.insecure_seconds = 0.0
     accounts.blackouts = accounts.blackout_seconds = accounts.relay_trips = 0.0
     bus.logged[0] = bus.heaviest.moments[0].count = 0
     for t in range(STEP_SECONDS):
-        bus.demand_kw[t] = s.available_kw[0, t]
-    for order in s.orders:
+        bus.demand_kw[t] = seconds.available_kw[DEMAND, t]
+    for order in seconds.orders:
         order.idle_seconds = 0
 
     t = ZERO
     while t < STEP_SECONDS:
         if t == 0 or now.is_black:
-            _take_up_orders(plant, state, s, bus, soc, env, t)
-        last = apply_trips(plant, state, s, env, t)
-        tripped = _drop_tripped(s, bus, now, t)
-        is_possible = is_formed(bus.real.machines[: now.count])
-        if not (is_possible or now.is_black):
+            _take_up_orders(plant, state, seconds, bus, soc, env, t)
+        last = apply_trips(plant, state, seconds, env, t)
+        tripped = _drop_tripped(seconds, bus, now, t)
+        can_be_lit = is_formed(bus.real.machines[: now.count])
+        if not (can_be_lit or now.is_black):
             go_black(bus, now, accounts, float(t))
-        if now.black_seconds or not is_possible:
+        if now.black_seconds or not can_be_lit:
             last = min(last, t + now.black_seconds) if now.black_seconds else last
-            fill_black(s, plant, bus, soc, accounts, t, last)
-            now.black_seconds, state.agc_kw[env, 0], t = max(now.black_seconds - (last - t), 0), 0.0, last
+            fill_black(seconds, plant, bus, soc, accounts, t, last)
+            now.black_seconds = max(now.black_seconds - (last - t), 0)
+            state.agc_kw[env, 0] = 0.0
+            t = last
         else:
             now.is_black = False
-            t = _run_lit(plant, state, s, bus, soc, env, t, last, tripped)
-    now.demand_kw, now.wind_kw, now.solar_kw = bus.demand_kw[-1], s.available_kw[1, -1], s.available_kw[2, -1]
+            t = _run_lit(plant, state, seconds, bus, soc, env, t, last, tripped)
+    now.demand_kw, now.wind_kw, now.solar_kw = (
+        bus.demand_kw[-1],
+        seconds.available_kw[WIND, -1],
+        seconds.available_kw[SOLAR, -1],
+    )
     now.step = state.step[env] + 1

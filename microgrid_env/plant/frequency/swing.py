@@ -29,42 +29,46 @@ def _lag_weights(seconds: float, step: float) -> tuple[float, float]:
 
 @jit
 def set_step(machines: Machines, step: float) -> None:
-    for m in machines:
-        m.valve_reach, m.valve_ramp = _lag_weights(m.governor_seconds, step)
-        m.engine_reach, m.engine_ramp = _lag_weights(m.engine_seconds, step)
+    for machine in machines:
+        machine.valve_reach, machine.valve_ramp = _lag_weights(machine.governor_seconds, step)
+        machine.engine_reach, machine.engine_ramp = _lag_weights(machine.engine_seconds, step)
+
+
+@hot
+def _any(flags: NDArray[Any]) -> bool:
+    count = 0
+    for flag in flags:
+        count += flag
+    return count > 0
 
 
 @hot
 def has_generator(machines: Machines) -> bool:
-    count = 0
-    for m in machines:
-        count += m.is_generator
-    return count > 0
+    return _any(machines["is_generator"])
 
 
 @hot
 def is_formed(machines: Machines) -> bool:
-    count = 0
-    for m in machines:
-        count += m.forms_grid
-    return count > 0
+    return _any(machines["forms_grid"])
 
 
 @hot
-def inertia_alone(m: Any) -> float:
+def inertia_alone(machine: Any) -> float:
     """With no generator, an inverter's droop through its lag is the same as so much inertia."""
-    return larger(m.inertia, m.forms_grid * m.gain_kw * larger(m.governor_seconds, _SHORTEST_LAG))
+    return larger(
+        machine.inertia, machine.forms_grid * machine.gain_kw * larger(machine.governor_seconds, _SHORTEST_LAG)
+    )
 
 
 @hot
 def _loop_rate(machines: Machines, with_virtual: bool) -> float:
     """Radians a second. Without virtual inertia, it is that of the rest while those batteries are at a limit."""
     inertia = gain_kw = stiffness = 0.0
-    for m in machines:
-        if with_virtual or m.is_generator or m.inertia == 0:
-            inertia += m.inertia
-            gain_kw += m.gain_kw
-            stiffness += m.gain_kw / (m.governor_seconds + m.engine_seconds + 1e-12)
+    for machine in machines:
+        if with_virtual or machine.is_generator or machine.inertia == 0:
+            inertia += machine.inertia
+            gain_kw += machine.gain_kw
+            stiffness += machine.gain_kw / (machine.governor_seconds + machine.engine_seconds + 1e-12)
     return smaller(gain_kw / inertia, math.sqrt(stiffness / inertia)) if inertia > 0 else 0.0
 
 
@@ -72,8 +76,8 @@ def _loop_rate(machines: Machines, with_virtual: bool) -> float:
 def prepare(machines: Machines) -> float:
     """Make the machines ready to be integrated. Returns the step, which divides a second."""
     if not has_generator(machines):
-        for m in machines:
-            m.inertia = inertia_alone(m)
+        for machine in machines:
+            machine.inertia = inertia_alone(machine)
     rate = larger(_loop_rate(machines, True), _loop_rate(machines, False))
     step = 1 / math.ceil(clip(rate / _STEP_RADIANS, _FEWEST_STEPS, _MOST_STEPS))
     set_step(machines, step)
@@ -81,28 +85,28 @@ def prepare(machines: Machines) -> float:
 
 
 @hot
-def electrical_kw(m: Any, slope: float) -> float:
+def electrical_kw(machine: Any, slope: float) -> float:
     """A rotor gives whatever the slope takes from it. Virtual inertia stays within the battery's limits."""
-    wanted_kw = m.output_kw - m.inertia * slope
-    return wanted_kw if m.is_generator else clip(wanted_kw, m.low_kw, m.high_kw)
+    wanted_kw = machine.output_kw - machine.inertia * slope
+    return wanted_kw if machine.is_generator else clip(wanted_kw, machine.low_kw, machine.high_kw)
 
 
 @hot
 def slope_of(machines: Machines, load_kw: float) -> float:
     """The slope at which the machines carry this load. Inverters that cannot do so go on as if they could."""
     surplus_kw, inertia = -load_kw, 0.0
-    for m in machines:
-        surplus_kw += m.output_kw
-        inertia += m.inertia
+    for machine in machines:
+        surplus_kw += machine.output_kw
+        inertia += machine.inertia
     slope = surplus_kw / inertia
     for _ in machines:  # each pass that does not settle it takes another battery to its limit
         left_kw, free = surplus_kw, 0.0
-        for m in machines:
-            given_kw = electrical_kw(m, slope)
-            if given_kw == m.output_kw - m.inertia * slope:
-                free += m.inertia
+        for machine in machines:
+            given_kw = electrical_kw(machine, slope)
+            if given_kw == machine.output_kw - machine.inertia * slope:
+                free += machine.inertia
             else:
-                left_kw += given_kw - m.output_kw
+                left_kw += given_kw - machine.output_kw
         if not 0 < free < inertia:
             break
         slope, inertia = left_kw / free, free
@@ -112,12 +116,14 @@ def slope_of(machines: Machines, load_kw: float) -> float:
 @hot
 def move_lags(machines: Machines, deviation: float, ahead: float) -> None:
     """One step in which the deviation goes to `ahead`. The power limits stop the first lag, which cannot wind up."""
-    for m in machines:
-        distance_kw = m.base_kw - m.gain_kw * deviation - m.valve_kw
-        moved_kw = m.valve_reach * distance_kw - m.valve_ramp * m.gain_kw * (ahead - deviation)
-        valve_kw = clip(m.valve_kw + moved_kw, m.low_kw, m.high_kw)
-        m.output_kw += m.engine_reach * (m.valve_kw - m.output_kw) + m.engine_ramp * (valve_kw - m.valve_kw)
-        m.valve_kw = valve_kw
+    for machine in machines:
+        distance_kw = machine.base_kw - machine.gain_kw * deviation - machine.valve_kw
+        moved_kw = machine.valve_reach * distance_kw - machine.valve_ramp * machine.gain_kw * (ahead - deviation)
+        valve_kw = clip(machine.valve_kw + moved_kw, machine.low_kw, machine.high_kw)
+        machine.output_kw += machine.engine_reach * (machine.valve_kw - machine.output_kw) + machine.engine_ramp * (
+            valve_kw - machine.valve_kw
+        )
+        machine.valve_kw = valve_kw
 
 
 @hot

@@ -17,22 +17,26 @@ from .steady import capture, connected_kw, deployed_kw
 
 @jit
 def _suppose(
-    swing: Swing, s: Seconds, plant: Plant, bus: Bus, action: Floats, soc: Floats, cut: float, t: int, lost: int
+    swing: Swing, seconds: Seconds, plant: Plant, bus: Bus, action: Floats, soc: Floats, cut: float, t: int, lost: int
 ) -> None:
     """The moment after a loss in second t. A battery counts with what it can keep up until the next dispatch."""
     moment = swing.moments[0]
-    capture(swing, moment, s, plant, bus, soc, t, lost)
-    moment.connected_kw, moment.other_kw = connected_kw(bus, plant, action, t), deployed_kw(s, plant, action, t)
+    capture(swing, moment, seconds, plant, bus, soc, t, lost)
+    moment.connected_kw, moment.other_kw = connected_kw(bus, plant, action, t), deployed_kw(seconds, plant, action, t)
     moment.cut, moment.second = cut, t
-    for m in swing.machines[: moment.count]:
-        if not m.is_generator:
-            lasting_kw = battery_range_kw(plant.units[m.unit], soc[m.unit - plant.generators], STEP_SECONDS)[1]
-            m.high_kw = larger(m.output_kw, min(lasting_kw, m.high_kw))
+    for machine in swing.machines[: moment.count]:
+        if not machine.is_generator:
+            lasting_kw = battery_range_kw(
+                plant.units[machine.unit], soc[machine.unit - plant.generators], STEP_SECONDS
+            )[1]
+            machine.high_kw = larger(machine.output_kw, min(lasting_kw, machine.high_kw))
 
 
 @jit
-def _is_secure(s: Seconds, plant: Plant, bus: Bus, action: Floats, soc: Floats, cut: float, t: int, lost: int) -> bool:
-    _suppose(bus.supposed, s, plant, bus, action, soc, cut, t, lost)
+def _is_secure(
+    seconds: Seconds, plant: Plant, bus: Bus, action: Floats, soc: Floats, cut: float, t: int, lost: int
+) -> bool:
+    _suppose(bus.supposed, seconds, plant, bus, action, soc, cut, t, lost)
     moment = bus.supposed.moments[0]
     return holds(bus.supposed.machines[: moment.count], moment, bus.load_damping, bus.first_level)
 
@@ -49,25 +53,25 @@ def _nearest(loads: Floats, wanted: float, low: float, high: float) -> int:
 
 
 @jit
-def _keep_heaviest(s: Seconds, plant: Plant, bus: Bus, action: Floats, soc: Floats, cut: float, t: int) -> None:
+def _keep_heaviest(seconds: Seconds, plant: Plant, bus: Bus, action: Floats, soc: Floats, cut: float, t: int) -> None:
     kept_kw = most_kw = -1.0
-    for m in bus.heaviest.machines[: bus.heaviest.moments[0].count]:
-        kept_kw = larger(kept_kw, m.output_kw) if m.is_generator else kept_kw
+    for machine in bus.heaviest.machines[: bus.heaviest.moments[0].count]:
+        kept_kw = larger(kept_kw, machine.output_kw) if machine.is_generator else kept_kw
     for g in range(plant.generators):
-        most_kw = larger(most_kw, s.delivered_kw[g, t]) if s.orders[g].gain_kw > 0 else most_kw
+        most_kw = larger(most_kw, seconds.delivered_kw[g, t]) if seconds.orders[g].gain_kw > 0 else most_kw
     if most_kw > kept_kw:
-        _suppose(bus.heaviest, s, plant, bus, action, soc, cut, t, NONE)
+        _suppose(bus.heaviest, seconds, plant, bus, action, soc, cut, t, NONE)
 
 
 @jit
 def count_insecure(
-    s: Seconds, plant: Plant, bus: Bus, action: Floats, soc: Floats, cut: float, first: int, last: int
+    seconds: Seconds, plant: Plant, bus: Bus, action: Floats, soc: Floats, cut: float, first: int, last: int
 ) -> int:
     """Of the quasi-steady seconds `first` to `last` - 1."""
-    loads = bus.work[0, first:last]
+    loads = bus.mismatch_kw[first:last]
     lightest = heaviest = 0
     for t in range(len(loads)):
-        loads[t] = s.weighted_kw[first + t] + s.droop_kw[first + t]
+        loads[t] = seconds.weighted_kw[first + t] + seconds.droop_kw[first + t]
     least_kw = most_kw = loads[0]
     for t in range(len(loads)):
         if loads[t] < least_kw:
@@ -75,13 +79,13 @@ def count_insecure(
         if loads[t] > most_kw:
             heaviest, most_kw = t, loads[t]
     if len(bus.log):
-        _keep_heaviest(s, plant, bus, action, soc, cut, first + heaviest)
+        _keep_heaviest(seconds, plant, bus, action, soc, cut, first + heaviest)
 
     insecure_kw = np.inf  # the least load that is known to be insecure
     for g in range(plant.generators):
-        if s.orders[g].gain_kw == 0 or _is_secure(s, plant, bus, action, soc, cut, first + heaviest, g):
+        if seconds.orders[g].gain_kw == 0 or _is_secure(seconds, plant, bus, action, soc, cut, first + heaviest, g):
             continue
-        if lightest == heaviest or not _is_secure(s, plant, bus, action, soc, cut, first + lightest, g):
+        if lightest == heaviest or not _is_secure(seconds, plant, bus, action, soc, cut, first + lightest, g):
             return len(loads)
         secure_kw, insecure_kw = least_kw, loads[heaviest]
         heaviest = lightest  # from here on, the heaviest that is known to be secure
@@ -89,7 +93,7 @@ def count_insecure(
             t = _nearest(loads, (secure_kw + insecure_kw) / 2, secure_kw, insecure_kw)
             if t == NONE:
                 break
-            if _is_secure(s, plant, bus, action, soc, cut, first + t, g):
+            if _is_secure(seconds, plant, bus, action, soc, cut, first + t, g):
                 heaviest, secure_kw = t, loads[t]
             else:
                 insecure_kw = loads[t]

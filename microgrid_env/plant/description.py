@@ -1,0 +1,84 @@
+"""From a site's settings to the records that compiled code reads."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from .. import spaces
+from ..errors import InputError
+from ..horizon import Floats
+from ..site.system import System
+from ..site.units import Battery, Generator
+from .records import UNIT, UNIT_FIELDS, Plant
+
+
+def check_control(control: str) -> None:
+    if control not in ("agc", "droop"):
+        raise InputError(f"control: should be 'agc' or 'droop', got {control!r}")
+
+
+def _generator_fields(generator: Generator) -> dict[str, Any]:
+    return generator.model_dump(exclude_none=True) | {
+        "below_kw": generator.min_kw - generator.floor_kw,
+        "curve_points": len(generator.fuel_points),
+    }
+
+
+def _battery_fields(battery: Battery) -> dict[str, Any]:
+    return battery.model_dump() | {
+        "min_kw": -battery.most_charge_kw,
+        "max_kw": battery.power_kw,
+        "price": battery.replacement_cost_per_kwh * battery.energy_kwh,
+        "soc_per_kw_in": battery.charge_efficiency / (3600 * battery.energy_kwh),
+        "soc_per_kw_out": 1 / (battery.discharge_efficiency * 3600 * battery.energy_kwh),
+        "kw_in_per_soc": 3600 * battery.energy_kwh / battery.charge_efficiency,
+        "kw_out_per_soc": 3600 * battery.energy_kwh * battery.discharge_efficiency,
+    }
+
+
+def _fuel_curves(system: System) -> Floats:
+    """Every generator's points in one array, padded with zeros."""
+    all_points = [generator.fuel_points for generator in system.generators]
+    curves = np.zeros((len(all_points), max(map(len, all_points), default=0), 2))
+    for g, points in enumerate(all_points):
+        curves[g, : len(points)] = points
+    return curves
+
+
+def _agc_rate(system: System, control: str) -> float:
+    if control != "agc":
+        return 0.0
+    lag_seconds = system.agc_time_constant_seconds
+    return -math.expm1(-1 / lag_seconds) if lag_seconds else 1.0
+
+
+def describe_plant(system: System, control: str) -> Plant:
+    check_control(control)
+    fields = [*map(_generator_fields, system.generators), *map(_battery_fields, system.batteries)]
+    units = np.array([tuple(unit.get(key, 0) for key in UNIT_FIELDS) for unit in fields], UNIT)
+    units["gain_kw"] = system.droop_gains_kw
+    agc_rate = _agc_rate(system, control)
+    return Plant(
+        units=units,
+        generators=len(system.generators),
+        fewest_running=system.fewest_running,
+        most_running=system.most_running,
+        can_go_below_minimum=bool(units["below_kw"].any()),
+        fuel_curves=_fuel_curves(system),
+        fuel_price_per_litre=float(system.fuel_price_per_litre or 0),
+        heat_kw=float(system.heat_kw),
+        heat_value_per_kwh=float(system.heat.value_per_kwh if system.heat else 0),
+        wind_follows=float(system.followers[0]),
+        solar_follows=float(system.followers[1]),
+        longest_minutes=spaces.longest_minutes(system),
+        frequency_hz=float(system.frequency_hz),
+        shedding_cost_per_kwh=float(system.shedding_cost_per_kwh),
+        frequency_band_hz=float(system.frequency_band_hz),
+        has_dynamics=system.has_dynamics,
+        load_damping=float(system.load_damping) if agc_rate < 1 else 0.0,
+        agc=control == "agc",
+        agc_rate=agc_rate,
+        observation_at=spaces.Rows(spaces.observation_space(system)).starts,
+        action_at=spaces.Rows(spaces.action_space(system)).starts,
+    )
