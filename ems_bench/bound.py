@@ -9,8 +9,8 @@ from pyomo.environ import Binary, ConcreteModel, ConstraintList, NonNegativeReal
 from ems_policies.milp.matrices import Matrices
 from ems_policies.search.exact import dual_bound
 from microgrid_env import PerfectForecaster, System
-from microgrid_env.horizon import SOURCES, STEP_HOURS, STEP_MINUTES, Floats
-from microgrid_env.interface import Battery, Generator, MicrogridEnv, Site, Start
+from microgrid_env.horizon import DEMAND, SOURCES, STEP_HOURS, STEP_MINUTES, Floats
+from microgrid_env.interface import Battery, Generator, MicrogridEnv, PlantRules, Site, Start, plant_rules
 
 _TANGENT_DEPTHS = (0.05, 0.15, 0.3, 0.55)
 
@@ -31,109 +31,146 @@ def lower_bound(site: Site, *, seed: int = 0, start: Start | None = None, hours:
 
 
 def relaxation(system: System, means_kw: Floats) -> ConcreteModel:
-    """Rules that the 5-minute means of any episode obey, and a cost that is never above its own."""
+    """Constraints that the 5-minute means of any episode obey, and a cost that is never above its own."""
     m, steps = ConcreteModel(), range(len(means_kw))
-    m.rules, m.costs = ConstraintList(), []
+    rules = PlantRules(system)
+    m.constraints = ConstraintList()
     m.shed_kw = Var(steps, domain=NonNegativeReals)
-    if system.heat:
-        m.heat_kw = Var(steps, bounds=(0, system.heat.power_kw))
-        m.costs += [-system.heat.value_per_kwh * STEP_HOURS * m.heat_kw[t] for t in steps]
-    thermal_kw, battery_kw = _add_generators(m, system, steps, means_kw[:, 0].min()), _add_batteries(m, system, steps)
-    drawn = 1 - system.load_damping * (1 - system.blackout_hz / system.frequency_hz)  # at the lowest frequency
-    for t, (demand_kw, wind_kw, solar_kw) in enumerate(means_kw.tolist()):  # a surplus is free to lose
+    m.heat_kw = Var(steps if system.heat else [], bounds=(0, system.heat_kw))
+    thermal_cost = _add_generators(m, system, rules, steps, least_demand_kw=means_kw[:, DEMAND].min())
+    _add_batteries(m, system, rules, steps)
+    ageing_cost = _add_ageing(m, system, steps)
+
+    drawn_share = 1 - system.load_damping * (1 - system.blackout_hz / system.frequency_hz)  # at the lowest frequency
+    for t, (demand_kw, wind_kw, solar_kw) in enumerate(means_kw.tolist()):
+        thermal_kw = sum(m.generator_kw[g, t] for g in range(len(system.generators)))
+        battery_kw = sum(m.discharge_kw[b, t] - m.charge_kw[b, t] for b in range(len(system.batteries)))
         heat_kw = m.heat_kw[t] if system.heat else 0
-        m.rules.add(thermal_kw[t] + battery_kw[t] + m.shed_kw[t] - heat_kw >= drawn * demand_kw - wind_kw - solar_kw)
-        m.costs.append(system.shedding_cost_per_kwh * STEP_HOURS * m.shed_kw[t])
-    m.total_cost = Objective(expr=sum(m.costs))
+        net_kw = drawn_share * demand_kw - wind_kw - solar_kw
+        m.constraints.add(thermal_kw + battery_kw + m.shed_kw[t] - heat_kw >= net_kw)  # a surplus is free to lose
+
+    accounts = {
+        "thermal_cost": thermal_cost,
+        "degradation_cost": ageing_cost,
+        "shedding_cost": system.shedding_cost_per_kwh * STEP_HOURS * sum(m.shed_kw.values()),
+        "heat_credit": rules.plant.heat_value_per_kwh * STEP_HOURS * sum(m.heat_kw.values()),
+    }
+    kwh_per_soc = plant_rules.deliverable_kwh_per_soc(system).tolist()
+    drawn_kwh = sum(
+        kwh_per_soc[b] / battery.energy_kwh * (m.stored_kwh[b, 0] - m.stored_kwh[b, len(steps)])
+        for b, battery in enumerate(system.batteries)
+    )
+    m.adjusted_cost = Objective(expr=plant_rules.total_cost(accounts) + system.settlement_price_per_kwh * drawn_kwh)
     return m
 
 
-def _add_generators(m: ConcreteModel, system: System, steps: range, least_demand_kw: float) -> list[Any]:
-    count = range(len(system.generators))
+def _locked_steps(rules: PlantRules, steps: range) -> tuple[list[int], list[int]]:
+    """For how many steps each generator stays on after a start, and off after a stop. That step itself counts."""
+    ones, lead_minutes = np.ones(len(rules.max_kw)), STEP_MINUTES * np.array(steps[1:])
+    switched = {"generator_available": ones, "generator_minutes_in_state": 0 * ones}
+    must_run, _ = rules.freedom_ahead(switched | {"generator_on": ones}, lead_minutes)
+    _, may_run = rules.freedom_ahead(switched | {"generator_on": 0 * ones}, lead_minutes)
+    return (1 + must_run.sum(axis=1)).tolist(), (1 + (~may_run).sum(axis=1)).tolist()
+
+
+def _add_generators(m: ConcreteModel, system: System, rules: PlantRules, steps: range, least_demand_kw: float) -> Any:
+    """Power limits, minimum times and the number of running generators. Returns their cost."""
+    generators = range(len(system.generators))
+    m.on = Var(generators, steps, domain=Binary)
+    m.start = Var(generators, steps, domain=NonNegativeReals)
+    m.stop = Var(generators, steps, domain=NonNegativeReals)
+    m.generator_kw = Var(generators, steps, domain=NonNegativeReals)
+    lines = [_cost_lines(unit, system) for unit in system.generators]
+    m.fuel_cost_per_hour = Var([g for g in generators if lines[g]], steps, domain=NonNegativeReals)
     # In a blackout, generators idle under their floor. That can only pay where shedding all demand costs less.
-    full_cost = sum(unit.full_load_cost_per_kwh * unit.max_kw for unit in system.generators)
-    may_idle = system.has_dynamics and system.shedding_cost_per_kwh * least_demand_kw < full_cost
-    m.on = Var(count, steps, domain=Binary)
-    m.start, m.stop, m.generator_kw = (Var(count, steps, domain=NonNegativeReals) for _ in range(3))
-    lines = [[] if system.fuel_price_per_litre is None else _lines_below(unit) for unit in system.generators]
-    m.litres_per_hour = Var([g for g in count if lines[g]], steps, domain=NonNegativeReals)
+    full_load_cost = sum(unit.full_load_cost_per_kwh * unit.max_kw for unit in system.generators)
+    may_idle = system.has_dynamics and system.shedding_cost_per_kwh * least_demand_kw < full_load_cost
+    up_steps, down_steps = _locked_steps(rules, steps)
+
+    costs = []
     for (g, unit), t in itertools.product(enumerate(system.generators), steps):
-        on, kw = m.on[g, t], m.generator_kw[g, t]
-        up, down = (
-            max(t + 1 - max(-int(-minutes // STEP_MINUTES), 1), 0)
-            for minutes in (unit.min_up_minutes, unit.min_down_minutes)
-        )
-        m.rules.add(kw <= unit.max_kw * on)
-        m.rules.add(kw >= unit.floor_kw * on)
+        on, power_kw = m.on[g, t], m.generator_kw[g, t]
+        m.constraints.add(power_kw <= unit.max_kw * on)
+        m.constraints.add(power_kw >= unit.floor_kw * on)
         if lines[g]:
             for slope, intercept in lines[g]:
-                m.rules.add(m.litres_per_hour[g, t] >= slope * kw + intercept * on)
-            m.costs.append(STEP_HOURS * (system.fuel_price_per_litre or 0) * m.litres_per_hour[g, t])
+                m.constraints.add(m.fuel_cost_per_hour[g, t] >= slope * power_kw + intercept * on)
+            costs.append(STEP_HOURS * m.fuel_cost_per_hour[g, t])
         else:
-            m.costs.append(STEP_HOURS * (unit.cost_per_kwh * kw + unit.no_load_cost_per_hour * on))
-        if unit.can_trip or may_idle:  # it may run for part of a step, and stop early for nothing
+            costs.append(STEP_HOURS * (unit.cost_per_kwh * power_kw + unit.no_load_cost_per_hour * on))
+        if unit.can_trip or may_idle:  # it may run for part of a step, and switch for nothing
             on.domain, on.bounds = NonNegativeReals, (0, 1)
             continue
-        m.rules.add(on - (m.on[g, t - 1] if t else int(unit.initially_on)) == m.start[g, t] - m.stop[g, t])
-        m.rules.add(sum(m.start[g, i] for i in range(up, t + 1)) <= on)
-        m.rules.add(sum(m.stop[g, i] for i in range(down, t + 1)) <= 1 - on)
-        m.costs.append(unit.start_cost * m.start[g, t] + unit.stop_cost * m.stop[g, t])
-    for t in steps if system.most_running < len(count) else ():
-        m.rules.add(sum(m.on[g, t] for g in count) <= system.most_running)
+        was_on = m.on[g, t - 1] if t else int(unit.initially_on)
+        m.constraints.add(on - was_on == m.start[g, t] - m.stop[g, t])
+        m.constraints.add(sum(m.start[g, i] for i in steps[: t + 1][-up_steps[g] :]) <= on)
+        m.constraints.add(sum(m.stop[g, i] for i in steps[: t + 1][-down_steps[g] :]) <= 1 - on)
+        costs.append(unit.start_cost * m.start[g, t] + unit.stop_cost * m.stop[g, t])
+
     may_fail = may_idle or any(unit.can_trip for unit in system.generators)
-    for t in steps if system.fewest_running and not may_fail else ():
-        m.rules.add(sum(m.on[g, t] for g in count) >= system.fewest_running)
-    return [sum(m.generator_kw[g, t] for g in count) for t in steps]
+    if rules.most_running < len(generators):
+        for t in steps:
+            m.constraints.add(sum(m.on[g, t] for g in generators) <= rules.most_running)
+    if rules.fewest_running and not may_fail:
+        for t in steps:
+            m.constraints.add(sum(m.on[g, t] for g in generators) >= rules.fewest_running)
+    return sum(costs)
 
 
-def _lines_below(unit: Generator) -> list[tuple[float, float]]:
-    """The slopes and intercepts of the fuel curve's convex envelope, since power may vary within a step."""
-    if not unit.fuel_curve:
+def _cost_lines(unit: Generator, system: System) -> list[tuple[float, float]]:
+    """The slopes and intercepts of a priced fuel curve's convex envelope, since power may vary within a step."""
+    if not unit.fuel_curve or system.fuel_price_per_litre is None:
         return []
     kw = np.unique(np.clip(unit.fuel_points[:, 0], unit.floor_kw, unit.max_kw))
-    litres, lines = np.interp(kw, *unit.fuel_points.T), []
+    cost = system.fuel_price_per_litre * np.interp(kw, *unit.fuel_points.T)
+    lines = []
     for i, j in itertools.combinations(range(len(kw)), 2):
-        slope = (litres[j] - litres[i]) / (kw[j] - kw[i])
-        if (litres[i] + slope * (kw - kw[i]) <= litres + 1e-9).all():
-            lines.append((float(slope), float(litres[i] - slope * kw[i])))
-    return lines or [(0.0, float(litres[0]))]
+        slope = (cost[j] - cost[i]) / (kw[j] - kw[i])
+        if (cost[i] + slope * (kw - kw[i]) <= cost + 1e-9 * cost.max()).all():
+            lines.append((float(slope), float(cost[i] - slope * kw[i])))
+    return lines or [(0.0, float(cost[0]))]
 
 
-def _add_batteries(m: ConcreteModel, system: System, steps: range) -> list[Any]:
-    count, edges, knees = range(len(system.batteries)), range(len(steps) + 1), range(len(_TANGENT_DEPTHS))
-    m.charge_kw, m.discharge_kw = (Var(count, steps, domain=NonNegativeReals) for _ in range(2))
-    m.stored_kwh = Var(count, edges, domain=NonNegativeReals)
-    m.slack_kwh = Var(count, knees, edges, domain=NonNegativeReals)
-    m.rise_kwh, m.fall_kwh = (Var(count, knees, steps, domain=NonNegativeReals) for _ in range(2))
+def _add_batteries(m: ConcreteModel, system: System, rules: PlantRules, steps: range) -> None:
+    """Power and stored energy. A battery may charge for one part of a step, and discharge for the rest."""
+    batteries = range(len(system.batteries))
+    m.charge_kw = Var(batteries, steps, domain=NonNegativeReals)
+    m.discharge_kw = Var(batteries, steps, domain=NonNegativeReals)
+    m.stored_kwh = Var(batteries, range(len(steps) + 1), domain=NonNegativeReals)  # as each step begins
     for b, unit in enumerate(system.batteries):
-        for t in edges:
-            band = (
-                (min(unit.soc_min, unit.soc_initial), max(unit.soc_max, unit.soc_initial))
-                if t
-                else (unit.soc_initial,) * 2
-            )
-            m.stored_kwh[b, t].bounds = tuple(unit.energy_kwh * soc for soc in band)
+        first_kwh = unit.energy_kwh * unit.soc_initial
+        band_kwh = min(unit.energy_kwh * unit.soc_min, first_kwh), max(unit.energy_kwh * unit.soc_max, first_kwh)
+        most_charge_kw, most_discharge_kw = float(rules.charge_kw[b]), float(rules.discharge_kw[b])
+        m.stored_kwh[b, 0].bounds = first_kwh, first_kwh
         for t in steps:
-            flow_kw = unit.charge_efficiency * m.charge_kw[b, t] - m.discharge_kw[b, t] / unit.discharge_efficiency
-            m.rules.add(m.stored_kwh[b, t + 1] - m.stored_kwh[b, t] == STEP_HOURS * flow_kw)
-            m.rules.add(
-                m.charge_kw[b, t] * (unit.power_kw / unit.most_charge_kw) + m.discharge_kw[b, t] <= unit.power_kw
-            )
-        settlement_price = system.settlement_price_per_kwh * unit.discharge_efficiency
-        m.costs.append(settlement_price * (m.stored_kwh[b, 0] - m.stored_kwh[b, len(steps)]))
+            charge_kw, discharge_kw = m.charge_kw[b, t], m.discharge_kw[b, t]
+            flow_kw = unit.charge_efficiency * charge_kw - discharge_kw / unit.discharge_efficiency
+            m.stored_kwh[b, t + 1].bounds = band_kwh
+            m.constraints.add(m.stored_kwh[b, t + 1] - m.stored_kwh[b, t] == STEP_HOURS * flow_kw)
+            m.constraints.add(charge_kw * (most_discharge_kw / most_charge_kw) + discharge_kw <= most_discharge_kw)
 
-        # The half cycles' depths beyond r add up to the least distance that a path within a band of
-        # width r around the stored energy can travel.
+
+def _add_ageing(m: ConcreteModel, system: System, steps: range) -> Any:
+    """Returns the cost of rainflow ageing, from below.
+
+    The half cycles' depths beyond some width add up to the least distance that a path can travel while it stays
+    within a band of that width above the stored energy. There is one such path for each hinge of the stress curve.
+    """
+    batteries, hinges = range(len(system.batteries)), range(len(_TANGENT_DEPTHS))
+    m.offset_kwh = Var(batteries, hinges, range(len(steps) + 1), domain=NonNegativeReals)  # of the path in its band
+    m.rise_kwh = Var(batteries, hinges, steps, domain=NonNegativeReals)
+    m.fall_kwh = Var(batteries, hinges, steps, domain=NonNegativeReals)
+    costs = []
+    for b, unit in enumerate(system.batteries):
         for k, (width_kwh, price) in enumerate(_hinges(unit)):
-            for t in edges:
-                m.slack_kwh[b, k, t].setub(width_kwh)
+            for t in range(len(steps) + 1):
+                m.offset_kwh[b, k, t].setub(width_kwh)
             for t in steps:
-                moved_kwh = (
-                    m.stored_kwh[b, t + 1] - m.stored_kwh[b, t] + m.slack_kwh[b, k, t + 1] - m.slack_kwh[b, k, t]
-                )
-                m.rules.add(moved_kwh == m.rise_kwh[b, k, t] - m.fall_kwh[b, k, t])
-                m.costs.append(price * (m.rise_kwh[b, k, t] + m.fall_kwh[b, k, t]))
-    return [sum(m.discharge_kw[b, t] - m.charge_kw[b, t] for b in count) for t in steps]
+                gained_kwh = m.stored_kwh[b, t + 1] - m.stored_kwh[b, t]
+                moved_kwh = gained_kwh + m.offset_kwh[b, k, t + 1] - m.offset_kwh[b, k, t]
+                m.constraints.add(moved_kwh == m.rise_kwh[b, k, t] - m.fall_kwh[b, k, t])
+                costs.append(price * (m.rise_kwh[b, k, t] + m.fall_kwh[b, k, t]))
+    return sum(costs)
 
 
 def _hinges(unit: Battery) -> list[tuple[float, float]]:

@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from microgrid_env import System
-from microgrid_env.horizon import HORIZON, LEAD_MINUTES, SOURCES, STEP_HOURS, Floats
-from microgrid_env.interface import Observation, check_control
+from microgrid_env.horizon import HORIZON, LEAD_MINUTES, SOURCES, STEP_SECONDS, Floats
+from microgrid_env.interface import Observation, PlantRules
 
 from .base import check_range
+from .dispatch import next_kw
 from .milp import batteries, reserves
 from .milp.problem import Block, Problem, Reserve
 from .mpc import COMMON_BLOCKS, GAP, GEARY, MilpPolicy
@@ -54,10 +55,8 @@ class AdaptiveReserve(MilpPolicy):
         search: str = "fast",
         gap: float = GAP,
     ) -> None:
-        check_control(control)
+        self._by_droop = PlantRules(system, control).droop_answers_first
         self.target_lhp, self.control = check_range("target_lhp", target_lhp, 1e-6, 0.5), control
-        # Behind a lagging AGC, droop shares out each change first, so every unit needs room for its droop share.
-        self._by_droop = control == "droop" or system.agc_time_constant_seconds > 0
         errors = system.forecast_errors()
         self._usual, self._first_error = system.fluctuations()[:, :1], errors[:, :1]
         locked_minutes = max((g.min_down_minutes for g in system.generators), default=0)
@@ -91,7 +90,7 @@ class AdaptiveReserve(MilpPolicy):
                 float(np.nan_to_num(obs["recent_limit_hits"][0])),
                 self._last_kw,
             )
-        self._last_kw = self._dispatcher.next_kw(obs)
+        self._last_kw = next_kw(obs)
         return super().act(obs)
 
     def _learn(self, fluctuation_kw: Floats, hits: float, mean_kw: Floats) -> None:
@@ -114,10 +113,10 @@ class AdaptiveReserve(MilpPolicy):
         """Fill each unit's real room, cheapest first, until the margin is covered."""
         if self._by_droop:
             return super()._weights(plan, obs)
-        dispatcher, on = self._dispatcher, plan.generator_on[0]
-        charge_kw, discharge_kw = dispatcher.battery_range_kw(obs, STEP_HOURS / 2)  # each way, half the time
+        on = plan.generator_on[0]
+        battery_low_kw, battery_high_kw = self._rules.battery_range_kw(obs, STEP_SECONDS / 2)  # each way, half the time
         set_kw = np.append(plan.generator_kw[0], plan.battery_kw[0])
-        power_kw = [dispatcher.next_kw(obs)[0], plan.wind_kw[0], plan.solar_kw[0]]
+        power_kw = [next_kw(obs)[0], plan.wind_kw[0], plan.solar_kw[0]]
         need_kw = self.margin * np.linalg.norm(self._spread(obs)[:, 0] * power_kw)
 
         def fill(room_kw: Floats, generator_costs: Floats) -> Floats:
@@ -126,5 +125,6 @@ class AdaptiveReserve(MilpPolicy):
             held_kw[order] = np.clip(need_kw - room_kw.cumsum() + room_kw, 0, room_kw)
             return held_kw
 
-        up_kw = fill(np.append(dispatcher.max_kw * on, discharge_kw) - set_kw, self._fuel_premium)
-        return up_kw, fill(set_kw - np.append(dispatcher.min_kw * on, -charge_kw), -self._fuel_premium)
+        low_kw = np.append(self._rules.min_kw * on, battery_low_kw)
+        high_kw = np.append(self._rules.max_kw * on, battery_high_kw)
+        return fill(high_kw - set_kw, self._fuel_premium), fill(set_kw - low_kw, -self._fuel_premium)

@@ -1,177 +1,182 @@
-"""Merit-order commitment and dispatch, compiled, since a rule's year asks for them 100,000 times."""
+"""Merit-order commitment and dispatch. It is compiled, since a rule's year asks for it 100,000 times."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from microgrid_env import System
-from microgrid_env.compiled import clip, hot, jit, record_type
-from microgrid_env.horizon import STEP_HOURS, Floats, Ints
-from microgrid_env.interface import TOLERANCE_KW
+from microgrid_env.compiled import NONE, clip, hot, inline, jit, record_type
+from microgrid_env.horizon import STEP_SECONDS, Floats, Ints
+from microgrid_env.interface import ORDER, TOLERANCE_KW, Plant, ordered, plant_rules
+from microgrid_env.interface import plant_records as at
 
-_COSTS = ("cost_per_kwh", "no_load_cost_per_hour", "start_cost")
-_GENERATOR_KEYS = ("min_kw", "max_kw", "min_up_minutes", "min_down_minutes", *_COSTS)
-_EFFICIENCIES = ("charge_efficiency", "discharge_efficiency")
-_BATTERY_KEYS = ("power_kw", "most_charge_kw", "energy_kwh", "soc_min", "soc_max", *_EFFICIENCIES)
-_GENERATOR = record_type((*_GENERATOR_KEYS, "low_kw", "high_kw"), ("was_on", "must", "may"))
-_BATTERY = record_type((*_BATTERY_KEYS, "soc"))
+_STATUS = record_type((), ("was_on", "must_run", "may_run"))
 
 
-class Units(NamedTuple):
-    """A plant's settings, and what `look` last saw of it."""
+class Situation(NamedTuple):
+    """A plant, and what was last observed of it."""
 
+    plant: Plant
+    merit: Ints  # the generators' indices, cheapest energy first
+    observed: Floats  # the parts of an observation that `read_observed` takes the next three from
     generators: NDArray[Any]
-    batteries: NDArray[Any]
-    merit: Ints
-    gains_kw: Floats
-    fewest_running: int
-    most_running: int
-    heat_kw: float
-    follows: Floats  # 1 for wind, and for solar, if it follows frequency
-    next_kw: Floats  # demand, wind and solar in the coming interval
+    soc: Floats
+    next_kw: Floats  # demand, wind and solar in the coming step
+    orders: NDArray[Any]  # working space: each unit's range and droop share
+    other_on: Floats  # working space: a second commitment
 
 
-def describe_units(system: System) -> Units:
-    generators, batteries = np.zeros(len(system.generators), _GENERATOR), np.zeros(len(system.batteries), _BATTERY)
-    for key in _GENERATOR_KEYS:
-        generators[key] = [getattr(unit, key) for unit in system.generators]
-    for key in _BATTERY_KEYS:
-        batteries[key] = [getattr(unit, key) for unit in system.batteries]
-    return Units(
-        generators=generators,
-        batteries=batteries,
-        merit=system.merit_order,
-        gains_kw=system.droop_gains_kw,
-        fewest_running=system.fewest_running,
-        most_running=system.most_running,
-        heat_kw=float(system.heat_kw),
-        follows=system.followers,
+def new_situation(plant: Plant, merit: Ints) -> Situation:
+    batteries = len(plant.units) - plant.generators
+    return Situation(
+        plant=plant,
+        merit=merit,
+        observed=np.zeros(3 * plant.generators + batteries + 3),
+        generators=np.zeros(plant.generators, _STATUS),
+        soc=np.zeros(batteries),
         next_kw=np.zeros(3),
+        orders=np.zeros(len(plant.units), ORDER),
+        other_on=np.zeros(plant.generators),
     )
 
 
-@jit
-def look(units: Units, seen: Floats) -> None:
-    """`seen` has the generators' state, availability and minutes in that state, the charges, and the next kW."""
-    count = len(units.generators)
-    for g, unit in enumerate(units.generators):
-        on, available = seen[g] > 0.5, seen[count + g] > 0.5
-        locked = seen[2 * count + g] < (unit.min_up_minutes if on else unit.min_down_minutes)
-        unit.was_on, unit.must, unit.may = on, available and on and locked, available and (on or not locked)
-    for b, battery in enumerate(units.batteries):
-        battery.soc = seen[3 * count + b] if np.isfinite(seen[3 * count + b]) else 0.0
-    for source, kw in enumerate(seen[-3:]):
-        units.next_kw[source] = kw if np.isfinite(kw) else 0.0
-
-
-@hot
-def range_kw(battery: Any, hours: float) -> tuple[float, float]:
-    """The most that a battery can charge, and discharge, for `hours`."""
-    room_kwh = max(battery.soc_max - battery.soc, 0.0) * battery.energy_kwh / battery.charge_efficiency
-    stored_kwh = max(battery.soc - battery.soc_min, 0.0) * battery.energy_kwh * battery.discharge_efficiency
-    return min(battery.most_charge_kw, room_kwh / hours), min(battery.power_kw, stored_kwh / hours)
+@inline
+def _split(values: Floats, count: int) -> tuple[Floats, Floats]:
+    return values[:count], values[count:]
 
 
 @jit
-def fill_ranges(out: Floats, units: Units, hours: float) -> None:
-    for b, battery in enumerate(units.batteries):
-        out[0, b], out[1, b] = range_kw(battery, hours)
+def read_observed(now: Situation) -> None:
+    """Take in `now.observed`, as `Dispatcher.observe` fills it. A number that is not finite counts as 0."""
+    on, rest = _split(now.observed, len(now.generators))
+    available, rest = _split(rest, len(now.generators))
+    minutes, rest = _split(rest, len(now.generators))
+    soc, next_kw = _split(rest, len(now.soc))
+    for g, status in enumerate(now.generators):
+        unit = now.plant.units[g]
+        status.was_on = on[g] > 0.5
+        status.must_run = plant_rules.must_run(unit, on[g] > 0.5, available[g] > 0.5, minutes[g])
+        status.may_run = plant_rules.may_run(unit, on[g] > 0.5, available[g] > 0.5, minutes[g])
+    for b in range(len(soc)):
+        now.soc[b] = soc[b] if np.isfinite(soc[b]) else 0.0
+    for source in range(len(next_kw)):
+        now.next_kw[source] = next_kw[source] if np.isfinite(next_kw[source]) else 0.0
 
 
 @hot
-def total_range_kw(units: Units, hours: float) -> tuple[float, float]:
+def _battery_range_kw(now: Situation, b: int, duration_seconds: float) -> tuple[float, float]:
+    return plant_rules.battery_range_kw(now.plant.units[now.plant.generators + b], now.soc[b], duration_seconds)
+
+
+@hot
+def battery_room_kw(now: Situation, duration_seconds: float) -> tuple[float, float]:
+    """The most that all batteries together can charge, and discharge, for so long."""
     charge_kw = discharge_kw = 0.0
-    for battery in units.batteries:
-        own = range_kw(battery, hours)
-        charge_kw, discharge_kw = charge_kw + own[0], discharge_kw + own[1]
+    for b in range(len(now.soc)):
+        low_kw, high_kw = _battery_range_kw(now, b, duration_seconds)
+        charge_kw -= low_kw
+        discharge_kw += high_kw
     return charge_kw, discharge_kw
 
 
 @hot
-def capacity_kw(units: Units, on: Floats) -> float:
+def capacity_kw(now: Situation, on: Floats) -> float:
     total_kw = 0.0
-    for g, unit in enumerate(units.generators):
-        total_kw += unit.max_kw * on[g]
+    for g in range(len(on)):
+        total_kw += now.plant.units[g].max_kw * on[g]
     return total_kw
 
 
 @jit
-def _cheapest_idle(units: Units, on: Floats, left_kw: float, is_last: bool) -> int:
-    """Per kW served. The last unit that may start is first of all the one that leaves least unserved."""
-    best, best_rank = -1, (np.inf, np.inf)
-    for g, unit in enumerate(units.generators):
+def _cheapest_idle(now: Situation, on: Floats, left_kw: float, is_last: bool) -> int:
+    """The cheapest per kW served. The last unit that may start is first of all the one that leaves least unserved."""
+    best, best_rank = NONE, (np.inf, np.inf)
+    for g, status in enumerate(now.generators):
+        unit = now.plant.units[g]
         served_kw = min(left_kw, unit.max_kw)
-        hourly = unit.no_load_cost_per_hour + unit.cost_per_kwh * max(served_kw, unit.min_kw)
-        hourly += 0.0 if unit.was_on else unit.start_cost
-        rank = (left_kw - served_kw if is_last else 0.0, hourly / served_kw)
-        if unit.may and not on[g] and rank < best_rank:
+        hourly_cost = unit.no_load_cost_per_hour + unit.cost_per_kwh * max(served_kw, unit.min_kw)
+        hourly_cost += 0.0 if status.was_on else unit.start_cost
+        rank = (left_kw - served_kw if is_last else 0.0, hourly_cost / served_kw)
+        if status.may_run and not on[g] and rank < best_rank:
             best, best_rank = g, rank
     return best
 
 
 @jit
-def commit(on: Floats, units: Units, wanted_kw: float) -> None:
+def commit(on: Floats, now: Situation, wanted_kw: float) -> None:
     """Add to those of `on` that may run, until they have `wanted_kw`: each time, the cheapest for what is left."""
-    for g, unit in enumerate(units.generators):
-        on[g] = bool(unit.must) or (bool(unit.may) and on[g] > 0)
-    while on.sum() < units.most_running:
-        left_kw = wanted_kw - capacity_kw(units, on)
-        if left_kw <= 0 and on.sum() >= units.fewest_running:
-            return
-        left_kw = left_kw if left_kw > 0 else TOLERANCE_KW  # a unit that only forms the grid
-        best = _cheapest_idle(units, on, left_kw, on.sum() + 1 == units.most_running)
-        if best < 0:
+    for g, status in enumerate(now.generators):
+        on[g] = bool(status.must_run) or (bool(status.may_run) and on[g] > 0)
+    while plant_rules.may_add(now.plant, on.sum()):
+        left_kw = wanted_kw - capacity_kw(now, on)
+        if left_kw <= 0:
+            if not plant_rules.should_add(now.plant, on.sum()):
+                return
+            left_kw = TOLERANCE_KW  # for a unit that only forms the grid
+        best = _cheapest_idle(now, on, left_kw, not plant_rules.may_add(now.plant, on.sum() + 1))
+        if best == NONE:
             return
         on[best] = 1
 
 
 @jit
-def fill_droop_shares(shares: Floats, gains_kw: Floats, on: Floats) -> None:
-    for u in range(len(shares)):
-        shares[u] = gains_kw[u] * (on[u] if u < len(on) else 1.0)
-    total_kw = shares.sum()
-    for u in range(len(shares)):
-        shares[u] /= total_kw if total_kw else 1.0
-
-
-@jit
-def _move(generator_kw: Floats, units: Units, total_kw: float) -> None:
-    """Toward the total, within each unit's `low_kw` and `high_kw`: up from the cheapest, or down from the dearest."""
+def _move(generator_kw: Floats, now: Situation, total_kw: float) -> None:
+    """Toward the total, within each order's range: up from the cheapest unit, or down from the dearest."""
     is_rising = total_kw > generator_kw.sum()
-    for i in range(len(units.merit)):
-        g = units.merit[i if is_rising else -1 - i]
-        unit = units.generators[g]
-        generator_kw[g] = clip(generator_kw[g] + total_kw - generator_kw.sum(), unit.low_kw, unit.high_kw)
+    for i in range(len(now.merit)):
+        g = now.merit[i if is_rising else -1 - i]
+        order = now.orders[g]
+        generator_kw[g] = clip(generator_kw[g] + total_kw - generator_kw.sum(), order.low_kw, order.high_kw)
 
 
 @jit
-def fill_action(action: Floats, units: Units, thermal_kw: float, reserve_kw: float) -> None:
-    """Complete a row of zeros that begins with the commitment. Its parts are in the action space's order."""
-    count, size = len(units.generators), len(units.gains_kw)
-    on, generator_kw, battery_kw = action[:count], action[count : 2 * count], action[2 * count : count + size]
-    fractions, shares = action[count + size :][:2], action[count + size + 3 :]
-    fill_droop_shares(shares[:size], units.gains_kw, on)
-    fill_droop_shares(shares[size:], units.gains_kw, on)
-    demand_kw, wind_kw, solar_kw = units.next_kw
-    net_kw = demand_kw - wind_kw - solar_kw
-    charge_kw, discharge_kw = total_range_kw(units, STEP_HOURS)
-    absorbing_kw = units.heat_kw + (wind_kw * units.follows[0] + solar_kw * units.follows[1])
+def _connect(now: Situation, on: Floats) -> None:
+    for u, order in enumerate(now.orders):
+        plant_rules.connect(order, now.plant.units[u], on[u] if u < len(on) else 1.0)
 
-    for g, unit in enumerate(units.generators):
-        room_kw = min(shares[g] * reserve_kw, (unit.max_kw - unit.min_kw) * on[g] / 2)
-        unit.low_kw = unit.min_kw * on[g] + min(shares[g] * max(reserve_kw - absorbing_kw, 0.0), room_kw)
-        unit.high_kw, generator_kw[g] = unit.max_kw * on[g] - room_kw, unit.low_kw
-    _move(generator_kw, units, min(thermal_kw, net_kw + charge_kw))
-    for g, unit in enumerate(units.generators):  # that room is given up sooner than shed, or dump
-        unit.low_kw, unit.high_kw = unit.min_kw * on[g], unit.max_kw * on[g]
-    _move(generator_kw, units, clip(generator_kw.sum(), net_kw - discharge_kw, demand_kw + charge_kw))
+
+@jit
+def _share_among_batteries(battery_kw: Floats, now: Situation, total_kw: float) -> None:
+    """Each gives, or takes, the same part of what it could."""
+    charge_kw, discharge_kw = battery_room_kw(now, STEP_SECONDS)
+    limit_kw = discharge_kw if total_kw > 0 else -charge_kw
+    for b in range(len(battery_kw)):
+        low_kw, high_kw = _battery_range_kw(now, b, STEP_SECONDS)
+        battery_kw[b] = (high_kw if total_kw > 0 else low_kw) * min(total_kw / limit_kw, 1.0) if limit_kw else 0.0
+
+
+@jit
+def fill_action(action: Floats, now: Situation, thermal_kw: float, reserve_kw: float) -> None:
+    """Complete a row of zeros that has its commitment, with the generators as near `thermal_kw` as can be.
+
+    Shares are by droop, and each generator keeps room for its share of `reserve_kw` if it can.
+    """
+    plant = now.plant
+    on = ordered(plant, action, at.WANT_ON)
+    generator_kw = ordered(plant, action, at.GENERATOR_KW)
+    battery_kw = ordered(plant, action, at.BATTERY_KW)
+    _connect(now, on)
+    plant_rules.share_out(now.orders)
+    for u, order in enumerate(now.orders):
+        ordered(plant, action, at.WEIGHT_UP)[u] = order.droop
+        ordered(plant, action, at.WEIGHT_DOWN)[u] = order.droop
+
+    demand_kw, wind_kw, solar_kw = now.next_kw
+    net_kw = demand_kw - wind_kw - solar_kw
+    charge_kw, discharge_kw = battery_room_kw(now, STEP_SECONDS)
+    down_reserve_kw = max(reserve_kw - plant_rules.absorbing_kw(plant, wind_kw, solar_kw), 0.0)
+    for g in range(len(on)):
+        order = now.orders[g]
+        room_kw = min(order.droop * reserve_kw, (order.high_kw - order.low_kw) / 2)
+        order.low_kw += min(order.droop * down_reserve_kw, room_kw)
+        order.high_kw -= room_kw
+        generator_kw[g] = order.low_kw
+    _move(generator_kw, now, min(thermal_kw, net_kw + charge_kw))
+    _connect(now, on)  # with their whole ranges again: that room is given up sooner than shed, or dump
+    _move(generator_kw, now, clip(generator_kw.sum(), net_kw - discharge_kw, demand_kw + charge_kw))
 
     left_kw = net_kw - generator_kw.sum()
-    limit_kw = discharge_kw if left_kw > 0 else -charge_kw
-    for b, battery in enumerate(units.batteries):
-        own = range_kw(battery, STEP_HOURS)
-        battery_kw[b] = (own[1] if left_kw > 0 else -own[0]) * min(left_kw / limit_kw, 1.0) if limit_kw else 0.0
-    others_kw = (1 - units.follows[0]) * wind_kw + (1 - units.follows[1]) * solar_kw  # have to be told to curtail
-    deployed = clip(1 + (left_kw - battery_kw.sum() + absorbing_kw) / others_kw, 0.0, 1.0) if others_kw else 1.0
-    fractions[0], fractions[1] = max(deployed, units.follows[0]), max(deployed, units.follows[1])
+    _share_among_batteries(battery_kw, now, left_kw)
+    wind_kept, solar_kept = plant_rules.kept_shares(plant, battery_kw.sum() - left_kw, wind_kw, solar_kw)
+    ordered(plant, action, at.WIND_FRACTION)[0] = wind_kept
+    ordered(plant, action, at.SOLAR_FRACTION)[0] = solar_kept

@@ -13,7 +13,7 @@ from microgrid_env.horizon import LEAD_MINUTES, STEP_MINUTES, Floats
 from microgrid_env.interface import TOLERANCE_KW, Observation
 
 from .base import check_range
-from .dispatch import Dispatcher
+from .dispatch import Dispatcher, next_kw
 from .milp import balance, batteries, contingency, generators, reserves, security
 from .milp.problem import Block, Problem, Reserve
 from .plan import Plan, first_action
@@ -25,6 +25,7 @@ GAP = 0.001
 MOST_UNITS = 100
 GEARY = math.sqrt(2 / math.pi)  # mean absolute over standard deviation, for a Gaussian
 _STALE_MINUTES = 60  # after this, a rule does better than an old plan
+_DEMAND_MARGIN, _RENEWABLE_MARGIN = 0.1, 0.5  # that rule's spinning reserve, as under `load-following`
 _NOT_SECURE = (
     "at times no plan was secure with its full margin, and the policy came as near as it could without shedding"
 )
@@ -74,6 +75,7 @@ class MilpPolicy:
                 raise InputError("secure_frequency: the site should state inertia_seconds for every generator")
             problem = dataclasses.replace(problem, blocks=(*problem.blocks, security.add_frequency_security))
         self.system = problem.system
+        self._rules = problem.rules
         self._planner = Planner(problem, solver, search, check_range("gap", gap, 0, 1))
         self._dispatcher = Dispatcher(problem.system)
         self.reset()
@@ -106,10 +108,10 @@ class MilpPolicy:
         for name, follows in zip(("wind", "solar"), self.system.followers, strict=True):
             if follows:  # it gives way by itself, and what it holds back then covers the next lull
                 action[f"{name}_fraction"] = np.ones(1)
-        if action["generator_on"].sum() < self.system.fewest_running:  # derating has left no unit to plan with
+        if action["generator_on"].sum() < self._rules.fewest_running:  # derating has left no unit to plan with
             on = self._dispatcher.commit(obs, 0, keep=action["generator_on"] > 0)
             action["generator_on"] = on.astype(np.int8)
-            action["generator_kw"] = np.maximum(action["generator_kw"], self._dispatcher.min_kw * on)
+            action["generator_kw"] = np.maximum(action["generator_kw"], self._rules.min_kw * on)
         return action
 
     def _say_insecure(self, lacking_kw: float) -> None:
@@ -123,23 +125,25 @@ class MilpPolicy:
         return None
 
     def _weights(self, plan: Plan, obs: Observation) -> tuple[Floats, Floats]:
-        shares = self._dispatcher.droop_shares(plan.generator_on[0])
+        shares = self._rules.shares(plan.generator_on[0]).droop
         return shares, shares
 
     def _fall_back(self, obs: Observation, error: Exception) -> dict[str, Any]:
         self.fallbacks += 1
         self._plan_age_minutes += STEP_MINUTES
-        demand_kw, wind_kw, solar_kw = self._dispatcher.next_kw(obs)
+        demand_kw, wind_kw, solar_kw = next_kw(obs)
         net_kw = demand_kw - wind_kw - solar_kw
         if self._plan is not None and self._plan_age_minutes < _STALE_MINUTES:
             h = np.searchsorted(LEAD_MINUTES, self._plan_age_minutes, side="right") - 1
-            must, may = self._dispatcher.freedom(obs)
+            must, may = self._rules.freedom(obs)
             on = self._plan.generator_on[h] > 0.5
             if (must <= on).all() and (on <= may).all():
                 logger.warning("No new plan (%s); following the last one.", error)
                 return self._dispatcher.action(obs, on, net_kw - self._plan.battery_kw[h].sum())
         logger.warning("No new plan (%s); following the load.", error)
-        on = self._dispatcher.commit(obs, net_kw + 0.1 * demand_kw + 0.5 * (wind_kw + solar_kw))
+        on = self._dispatcher.commit(
+            obs, net_kw + _DEMAND_MARGIN * demand_kw + _RENEWABLE_MARGIN * (wind_kw + solar_kw)
+        )
         return self._dispatcher.action(obs, on, net_kw)
 
 

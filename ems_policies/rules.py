@@ -1,64 +1,84 @@
 """The two strategies that field controllers run. They use no forecast beyond the coming 5 minutes."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 from microgrid_env import System
 from microgrid_env.compiled import Pinned, jit
-from microgrid_env.horizon import STEP_HOURS, Floats
-from microgrid_env.interface import Observation
+from microgrid_env.horizon import DEMAND, STEP_SECONDS, Floats
+from microgrid_env.interface import Observation, plant_rules
 
 from .base import check_range
 from .dispatch import Dispatcher
-from .merit import Units, capacity_kw, commit, fill_action, total_range_kw
+from .merit import Situation, battery_room_kw, capacity_kw, commit, fill_action, read_observed
 
-_BATTERY_HOURS = 0.25  # a battery counts toward capacity with the power that it can keep up this long
+_BATTERY_SECONDS = 900  # a battery counts toward capacity with the power that it can keep up this long
 _STOP_MARGIN = 0.1  # of demand: how much more must be spare before a unit stops, against chatter
 _NEARLY_FULL = 0.01  # below `soc_max`: where cycle charging ends at the latest
 _NO_TARGET = -1.0
 
 
+class _Strategy(NamedTuple):
+    demand_margin: float
+    wind_margin: float
+    solar_margin: float
+    battery_first: bool
+    soc_target: float
+
+
 @jit
-def _commit(on: Floats, other: Floats, units: Units, needed_kw: float) -> None:
-    """Start what is lacking, or stop the dearest unit that can comfortably be spared. `other` is room to work in."""
-    needed_kw -= total_range_kw(units, _BATTERY_HOURS)[1]
-    roomy_kw = needed_kw + _STOP_MARGIN * units.next_kw[0]
-    for g, unit in enumerate(units.generators):
-        on[g], other[g] = unit.was_on, 0
-    commit(on, units, needed_kw)
-    for g in units.merit[::-1]:
-        unit = units.generators[g]
-        if not unit.must and capacity_kw(units, on) - unit.max_kw >= roomy_kw and on.sum() > units.fewest_running:
+def _commit(on: Floats, now: Situation, needed_kw: float) -> None:
+    """Start what is lacking, and stop the units that can comfortably be spared, the dearest first."""
+    _, discharge_kw = battery_room_kw(now, _BATTERY_SECONDS)
+    needed_kw -= discharge_kw
+    comfortable_kw = needed_kw + _STOP_MARGIN * now.next_kw[DEMAND]
+    for g, status in enumerate(now.generators):
+        on[g] = status.was_on
+    commit(on, now, needed_kw)
+    for g in now.merit[::-1]:
+        is_spare = capacity_kw(now, on) - now.plant.units[g].max_kw >= comfortable_kw
+        if is_spare and not now.generators[g].must_run and not plant_rules.should_add(now.plant, on.sum() - 1):
             on[g] = 0
-    # With no room to add a unit, or none to stop one, consider a swap.
-    if on.sum() == units.most_running < len(on) or 0 < on.sum() == units.fewest_running:
-        commit(other, units, roomy_kw)
-        if capacity_kw(units, on) < needed_kw or roomy_kw <= capacity_kw(units, other) < capacity_kw(units, on):
+
+    cannot_add = on.sum() < len(on) and not plant_rules.may_add(now.plant, on.sum())
+    cannot_stop = on.sum() > 0 and plant_rules.should_add(now.plant, on.sum() - 1)
+    if cannot_add or cannot_stop:  # then a swap may help: choose afresh
+        afresh = now.other_on
+        for g in range(len(on)):
+            afresh[g] = 0
+        commit(afresh, now, comfortable_kw)
+        is_too_small = capacity_kw(now, on) < needed_kw
+        smaller_will_do = comfortable_kw <= capacity_kw(now, afresh) < capacity_kw(now, on)
+        if is_too_small or smaller_will_do:
             for g in range(len(on)):
-                on[g] = other[g]
+                on[g] = afresh[g]
 
 
 @jit
-def _decide(action: Floats, units: Units, margins: tuple[float, ...], battery_first: bool, soc_target: float) -> None:
-    demand_kw, wind_kw, solar_kw = units.next_kw
+def _decide(action: Floats, now: Situation, strategy: _Strategy) -> None:
+    read_observed(now)
+    demand_kw, wind_kw, solar_kw = now.next_kw
     net_kw = demand_kw - wind_kw - solar_kw
-    reserve_kw = margins[0] * demand_kw + (margins[1] * wind_kw + margins[2] * solar_kw)
-    count = len(units.generators)
-    on = action[:count]
-    _commit(on, action[count : 2 * count], units, net_kw + reserve_kw)
+    renewable_reserve_kw = strategy.wind_margin * wind_kw + strategy.solar_margin * solar_kw
+    reserve_kw = strategy.demand_margin * demand_kw + renewable_reserve_kw
+    on = action[: len(now.generators)]
+    _commit(on, now, net_kw + reserve_kw)
 
-    charging = False
-    for battery in units.batteries:
-        charging |= battery.soc < min(soc_target, battery.soc_max - _NEARLY_FULL)
-    if charging and net_kw > 0 and not on.sum():  # those that run go on
-        for g, unit in enumerate(units.generators):
-            on[g] = unit.was_on
-        commit(on, units, 0.0)
-    charge_kw, discharge_kw = total_range_kw(units, STEP_HOURS)
-    if charging:
-        thermal_kw = net_kw + max(charge_kw - reserve_kw, 0.0)
-    else:
-        thermal_kw = net_kw - max(discharge_kw - reserve_kw, 0.0) * battery_first
-    fill_action(action, units, thermal_kw, reserve_kw)
+    is_charging = False
+    for b in range(len(now.soc)):
+        soc_max = now.plant.units[len(on) + b].soc_max
+        is_charging |= now.soc[b] < min(strategy.soc_target, soc_max - _NEARLY_FULL)
+    if is_charging and net_kw > 0 and not on.sum():  # those that run go on
+        for g, status in enumerate(now.generators):
+            on[g] = status.was_on
+        commit(on, now, 0.0)
+
+    charge_kw, discharge_kw = battery_room_kw(now, STEP_SECONDS)
+    thermal_kw = net_kw
+    if is_charging:
+        thermal_kw += max(charge_kw - reserve_kw, 0.0)
+    elif strategy.battery_first:
+        thermal_kw -= max(discharge_kw - reserve_kw, 0.0)
+    fill_action(action, now, thermal_kw, reserve_kw)
 
 
 class LoadFollowing:
@@ -96,8 +116,11 @@ class LoadFollowing:
     def act(self, obs: Observation) -> dict[str, Any]:
         wind = self.renewable_margin if self.wind_margin is None else self.wind_margin
         solar = self.renewable_margin if self.solar_margin is None else self.solar_margin
-        row, margins = self._dispatcher.new_row(), (float(self.demand_margin), float(wind), float(solar))
-        self._decide(row, self._dispatcher.look(obs), margins, bool(self.battery_first), self._soc_target)
+        margins = float(self.demand_margin), float(wind), float(solar)
+        row = self._dispatcher.new_row()
+        self._decide(
+            row, self._dispatcher.observe(obs), _Strategy(*margins, bool(self.battery_first), self._soc_target)
+        )
         return self._dispatcher.as_action(row)
 
 

@@ -2,20 +2,30 @@
 
 import itertools
 from collections.abc import Iterator
-from typing import Any, SupportsFloat
+from typing import Any, NamedTuple, SupportsFloat
 
 import gymnasium
 import numpy as np
 
 from microgrid_env import InputError
 from microgrid_env.horizon import Floats
-from microgrid_env.interface import TOLERANCE_KW, MicrogridEnv, Observation
+from microgrid_env.interface import TOLERANCE_KW, Mask, MicrogridEnv, Observation, PlantRules
 
 from .base import check_range
-from .dispatch import Dispatcher, Mask
+from .dispatch import next_kw
 
 _MOST_SWITCHES = 3  # beyond these, it tries only adding units, largest first
-_DEPLOYMENTS = np.linspace(0, 1, 51)
+_GRID = np.linspace(0, 1, 51)  # of the way from the asked deployment of wind and solar to none, or to all
+_SHORTAGE_WEIGHT = 100  # if nothing is safe: a lack of capacity sheds load, where a surplus only curtails
+
+
+class _Deployments(NamedTuple):
+    """A row for each way to deploy wind and solar: as asked, and then ever further from that."""
+
+    fractions: Floats
+    net_kw: Floats
+    reserve_kw: Floats
+    absorbing_kw: Floats
 
 
 class Shield(gymnasium.Wrapper[Any, Any, Any, Any], gymnasium.utils.RecordConstructorArgs):
@@ -37,7 +47,8 @@ class Shield(gymnasium.Wrapper[Any, Any, Any, Any], gymnasium.utils.RecordConstr
                 name = type(wrapper).__name__
                 raise InputError(f"Shield must see the action that the plant gets: write {name}(Shield(env))")
             wrapper = wrapper.env
-        self._inner, self._dispatcher = inner, Dispatcher(inner.system)
+        self._inner = inner
+        self._rules = PlantRules(inner.system, inner.control)
         self._epsilon = check_range("epsilon", epsilon, 0)
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
@@ -53,75 +64,82 @@ class Shield(gymnasium.Wrapper[Any, Any, Any, Any], gymnasium.utils.RecordConstr
         return result
 
     def _make_safe(self, obs: Observation, asked: Observation) -> Observation:
-        system, dispatcher = self._inner.system, self._dispatcher
-        demand_kw, *renewable_kw = dispatcher.next_kw(obs)
-        charge_kw, discharge_kw = dispatcher.battery_range_kw(obs)
-        scale = self._epsilon * system.first_interval_spread(dispatcher.next_kw(obs))
-
-        # Rows are ways to deploy wind and solar: as asked, then ever further from that.
-        wished = np.concatenate([asked["wind_fraction"], asked["solar_fraction"]])
-        fractions = np.vstack([wished * _DEPLOYMENTS[:, None], wished + (1 - wished) * _DEPLOYMENTS[:, None]])
-        fractions = fractions[np.argsort(abs(fractions - wished).sum(axis=1), kind="stable")]
-        net_kw = demand_kw - asked["shed_kw"][0] - fractions @ renewable_kw
-        reserve_kw = np.hypot(scale[0] * demand_kw, np.linalg.norm(fractions * renewable_kw * scale[1:], axis=1))
-        absorbing_kw = dispatcher.absorbing_kw(fractions * renewable_kw)
-
-        least, on, row = np.inf, asked["generator_on"] > 0.5, 0
-        for candidate in self._commitments(obs, on):
-            up_kw = net_kw + reserve_kw - dispatcher.max_kw @ candidate - discharge_kw.sum()
-            down_kw = reserve_kw - net_kw + dispatcher.min_kw @ candidate - charge_kw.sum() - absorbing_kw
-            # If nothing is safe, a lack of capacity weighs most: it sheds load, where a surplus only curtails.
-            lacks_kw = 100 * np.maximum(up_kw, 0) + np.maximum(down_kw, 0)
-            if lacks_kw.min() < least - TOLERANCE_KW:
-                least, on, row = lacks_kw.min(), candidate, int(lacks_kw.argmin())
-            if least == 0:
-                break
-
-        low_kw, high_kw = np.append(dispatcher.min_kw * on, -charge_kw), np.append(dispatcher.max_kw * on, discharge_kw)
-        set_kw = np.append(asked["generator_kw"], asked["battery_kw"])
+        deployments = self._deployments(obs, asked)
+        battery_low_kw, battery_high_kw = self._rules.battery_range_kw(obs)
+        on, row, has_room = self._choose(obs, asked["generator_on"] > 0.5, deployments, battery_low_kw, battery_high_kw)
+        net_kw, reserve_kw = deployments.net_kw[row], deployments.reserve_kw[row]
         safe = asked | {
             "generator_on": on.astype(float),
-            "wind_fraction": fractions[row, :1],
-            "solar_fraction": fractions[row, 1:],
+            "wind_fraction": deployments.fractions[row, :1],
+            "solar_fraction": deployments.fractions[row, 1:],
         }
-        up, down = (self._shares(on, asked[f"participation_{way}"]) for way in ("up", "down"))
-        mismatch_kw = net_kw[row] - set_kw.sum() + reserve_kw[row] * np.array([[-1], [1]])
-        extremes_kw = set_kw + mismatch_kw * np.where(mismatch_kw > 0, up, down)
-        beyond_kw = extremes_kw - extremes_kw.clip(low_kw, high_kw)
-        if absorbing_kw[row] > 0 and least == 0:  # a unit at its lower limit is then no limit hit
+
+        low_kw = np.append(self._rules.min_kw * on, battery_low_kw)
+        high_kw = np.append(self._rules.max_kw * on, battery_high_kw)
+        set_kw = np.append(asked["generator_kw"], asked["battery_kw"])
+        shares = self._rules.shares(on, asked["participation_up"], asked["participation_down"])
+        mismatch_kw = net_kw - set_kw.sum() + reserve_kw * np.array([[-1], [1]])  # at its lowest, and at its highest
+        references_kw = set_kw + mismatch_kw * np.where(mismatch_kw > 0, shares.up, shares.down)
+        beyond_kw = references_kw - references_kw.clip(low_kw, high_kw)
+        if deployments.absorbing_kw[row] > 0 and has_room:  # a unit at its lower limit is then no limit hit
             beyond_kw = np.maximum(beyond_kw, 0)
         if (abs(beyond_kw) <= TOLERANCE_KW).all():
             return safe
-        if self._inner.control == "droop":  # shares are fixed, so each unit needs room for its own
-            room_kw = np.minimum(up * reserve_kw[row], (high_kw - low_kw) / 2)
-            roomy_kw = _balance(set_kw, low_kw + room_kw, high_kw - room_kw, net_kw[row])
-            set_kw = _balance(roomy_kw, low_kw, high_kw, net_kw[row])
-        else:
-            set_kw = _balance(set_kw, low_kw, high_kw, net_kw[row])
-            for way, shares, room_kw in (("up", up, high_kw - set_kw), ("down", down, set_kw - low_kw)):
-                if (shares * reserve_kw[row] > room_kw + TOLERANCE_KW).any():
-                    held_kw = _balance(shares * reserve_kw[row], 0 * room_kw, room_kw, reserve_kw[row])
+
+        if self._inner.control == "droop":  # those shares are fixed, so each unit needs room for its own
+            room_kw = np.minimum(shares.droop * reserve_kw, (high_kw - low_kw) / 2)
+            set_kw = _balance(set_kw, low_kw + room_kw, high_kw - room_kw, net_kw)
+        set_kw = _balance(set_kw, low_kw, high_kw, net_kw)
+        if self._inner.control == "agc":
+            for way, share, room_kw in (("up", shares.up, high_kw - set_kw), ("down", shares.down, set_kw - low_kw)):
+                if (share * reserve_kw > room_kw + TOLERANCE_KW).any():
+                    held_kw = _balance(share * reserve_kw, np.zeros_like(room_kw), room_kw, reserve_kw)
                     safe[f"participation_{way}"] = held_kw / (held_kw.sum() or 1)
-        count = len(system.generators)
-        return safe | {"generator_kw": set_kw[:count], "battery_kw": set_kw[count:]}
+        return safe | {"generator_kw": set_kw[: len(on)], "battery_kw": set_kw[len(on) :]}
+
+    def _deployments(self, obs: Observation, asked: Observation) -> _Deployments:
+        forecast_kw = next_kw(obs)
+        demand_kw, renewable_kw = forecast_kw[0], forecast_kw[1:]
+        scale = self._epsilon * self._inner.system.first_interval_spread(forecast_kw)
+        wished = np.concatenate([asked["wind_fraction"], asked["solar_fraction"]])
+        fractions = np.vstack([wished * _GRID[:, None], wished + (1 - wished) * _GRID[:, None]])
+        fractions = fractions[np.argsort(abs(fractions - wished).sum(axis=1), kind="stable")]
+        deployed_kw = fractions * renewable_kw
+        return _Deployments(
+            fractions=fractions,
+            net_kw=demand_kw - asked["shed_kw"][0] - fractions @ renewable_kw,
+            reserve_kw=np.hypot(scale[0] * demand_kw, np.linalg.norm(deployed_kw * scale[1:], axis=1)),
+            absorbing_kw=self._rules.absorbing_kw(deployed_kw),
+        )
+
+    def _choose(
+        self, obs: Observation, asked: Mask, deployments: _Deployments, battery_low_kw: Floats, battery_high_kw: Floats
+    ) -> tuple[Mask, int, bool]:
+        """The first commitment and deployment that leave room for the reserve, or else the nearest; and which."""
+        _, net_kw, reserve_kw, absorbing_kw = deployments
+        least_kw, on, row = np.inf, asked, 0
+        for candidate in self._commitments(obs, asked):
+            up_kw = net_kw + reserve_kw - self._rules.max_kw @ candidate - battery_high_kw.sum()
+            down_kw = reserve_kw - net_kw + self._rules.min_kw @ candidate + battery_low_kw.sum() - absorbing_kw
+            lacks_kw = _SHORTAGE_WEIGHT * np.maximum(up_kw, 0) + np.maximum(down_kw, 0)
+            if lacks_kw.min() < least_kw - TOLERANCE_KW:
+                least_kw, on, row = lacks_kw.min(), candidate, int(lacks_kw.argmin())
+            if least_kw == 0:
+                break
+        return on, row, least_kw == 0
 
     def _commitments(self, obs: Observation, asked: Mask) -> Iterator[Mask]:
         """Legal commitments: the asked one, then by the number of switches, smaller units first."""
-        must, may = self._dispatcher.freedom(obs)
-        free = [g for g in np.argsort(self._dispatcher.max_kw, kind="stable").tolist() if may[g] and not must[g]]
-        fewest = min(self._inner.system.fewest_running, may.sum())
+        must, may = self._rules.freedom(obs)
+        free = [g for g in np.argsort(self._rules.max_kw, kind="stable").tolist() if may[g] and not must[g]]
+        fewest = min(self._rules.fewest_for_supply, may.sum())
         idle = [g for g in reversed(free) if not asked[g]]
         few = (group for size in range(_MOST_SWITCHES + 1) for group in itertools.combinations(free, size))
         for group in itertools.chain(few, (idle[:size] for size in range(_MOST_SWITCHES + 1, len(idle) + 1))):
             candidate = asked.copy()
             candidate[list(group)] ^= True
-            if fewest <= candidate.sum() <= self._inner.system.most_running:
+            if fewest <= candidate.sum() <= self._rules.most_running:
                 yield candidate
-
-    def _shares(self, on: Mask, weights: Floats) -> Floats:
-        droop = self._dispatcher.droop_shares(on)
-        weights = np.maximum(weights, 0) * (droop > 0)
-        return weights / weights.sum() if self._inner.control == "agc" and weights.any() else droop
 
     def _describe(self, asked: Observation, safe: Observation) -> tuple[str, ...]:
         def show(values: Floats) -> str:

@@ -13,6 +13,7 @@ from .errors import InputError
 from .horizon import Floats
 from .plant.orders import TOLERANCE_KW, give_orders, legal_commitment
 from .plant.records import Seconds
+from .plant.rules import total_cost
 from .plant.simulator import UNSEEDED, Simulator, check_reward
 from .plant.step import NOT_FINITE
 from .site.loading import Site, load_system
@@ -120,7 +121,7 @@ class MicrogridEnv(HasSpec, gymnasium.Env[Any, Any]):
             info |= {"corrections": "; ".join(corrections), **self._day}
         if self.record:
             info["trace"] = trace_of(self._seconds)
-        reward = -(info["thermal_cost"] + info["degradation_cost"] + info["shedding_cost"] - info["heat_credit"])
+        reward = -total_cost(info)
         if self._settles:
             reward += float(self._simulator.stored_worth()[0] - worth)
         return self._observe(), reward, False, not self._is_running, info

@@ -12,11 +12,14 @@ from .days.profiles import Profiles, describe_data
 from .env import MicrogridEnv
 from .flat.codec import Codec
 from .logged import Detail, Log, LoggedEnv
+from .plant import records as plant_records
+from .plant import rules as plant_rules
 from .plant.description import check_control
 from .plant.frequency.dips import StepTest
 from .plant.frequency.events import Event
 from .plant.orders import TOLERANCE_KW
-from .plant.records import ACCOUNT_KEYS, OBSERVATION_KEYS
+from .plant.queries import Mask, PlantRules
+from .plant.records import ACCOUNT_KEYS, OBSERVATION_KEYS, ORDER, Plant, ordered
 from .plant.simulator import account_keys, count_steps
 from .site import BUILT_IN, Site
 from .site.economics import MONEY_KEYS
@@ -30,6 +33,7 @@ __all__ = [
     "BUILT_IN",
     "MONEY_KEYS",
     "OBSERVATION_KEYS",
+    "ORDER",
     "TEST_SEEDS",
     "TOLERANCE_KW",
     "TRAINING_SEEDS",
@@ -42,8 +46,11 @@ __all__ = [
     "Generator",
     "Log",
     "LoggedEnv",
+    "Mask",
     "MicrogridEnv",
     "Observation",
+    "Plant",
+    "PlantRules",
     "Positive",
     "Profiles",
     "Rows",
@@ -62,6 +69,9 @@ __all__ = [
     "generators_alone",
     "known_version",
     "measure_fluctuation",
+    "ordered",
+    "plant_records",
+    "plant_rules",
     "read_toml",
     "renewable_days",
     "runs_of",

@@ -8,6 +8,7 @@ from stable_baselines3.common.vec_env import VecEnv
 
 from .errors import InputError
 from .horizon import STEP_SECONDS
+from .plant.rules import total_cost
 
 
 class StableBaselinesVecEnv(VecEnv):
@@ -51,7 +52,7 @@ class StableBaselinesVecEnv(VecEnv):
 
     def step_wait(self) -> Any:
         obs, rewards, _, truncated, info = self.envs.step(self._actions)
-        self._cost += info["thermal_cost"] + info["degradation_cost"] + info["shedding_cost"] - info["heat_credit"]
+        self._cost += total_cost(info)
         self._hit_seconds += info["limit_hit_seconds"]
         self._steps += 1
         if not truncated.any():

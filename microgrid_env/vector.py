@@ -21,6 +21,7 @@ from .days.forecasters import Forecaster
 from .env import require_site
 from .errors import InputError
 from .horizon import Floats
+from .plant.rules import total_cost
 from .plant.simulator import UNSEEDED, Simulator, check_reward
 from .site.loading import Site, load_system
 from .specs import HasSpec
@@ -113,7 +114,7 @@ class MicrogridVectorEnv(HasSpec, VectorEnv[Any, Any, Any]):
         self._take(actions)
         worth = self.stored_worth() if self._settles else 0.0
         info = self._advance(~waiting)
-        rewards = -(info["thermal_cost"] + info["degradation_cost"] + info["shedding_cost"] - info["heat_credit"])
+        rewards = -total_cost(info)
         rewards = self._shape(rewards + (self.stored_worth() - worth if self._settles else 0.0), info)
         self._finished = (self._simulator.state.step >= self._length) & ~waiting
         truncated = self._finished.copy()

@@ -32,13 +32,15 @@ def add_commitment(m: ConcreteModel, problem: Problem) -> None:
 
     @m.Constraint(m.intervals)
     def most_running(m: ConcreteModel, h: int) -> Expression:
-        if system.most_running == len(system.generators):
+        if problem.rules.most_running == len(system.generators):
             return Constraint.Skip
-        return sum(m.on[g, h] for g in m.generators) <= system.most_running
+        return sum(m.on[g, h] for g in m.generators) <= problem.rules.most_running
 
     @m.Constraint(m.intervals)
     def fewest_running(m: ConcreteModel, h: int) -> Expression:
-        return sum(m.on[g, h] for g in m.generators) >= m.fewest_on[h] if system.fewest_running else Constraint.Skip
+        if not problem.rules.fewest_running:
+            return Constraint.Skip
+        return sum(m.on[g, h] for g in m.generators) >= m.fewest_on[h]
 
     m.costs += [
         unit.no_load_cost_per_hour * HOURS[h] * m.on[g, h]

@@ -9,7 +9,7 @@ from pyomo.environ import ConcreteModel
 
 from microgrid_env import System
 from microgrid_env.horizon import HORIZON, INTERVAL_MINUTES, LEAD_MINUTES, SOURCES, Floats
-from microgrid_env.interface import Observation
+from microgrid_env.interface import Observation, PlantRules
 
 from .support import Support, fit_support
 
@@ -53,20 +53,24 @@ class Problem:
     terminal: str = "target"
 
     @cached_property
+    def rules(self) -> PlantRules:
+        return PlantRules(self.system)
+
+    @cached_property
     def max_kw(self) -> Floats:
-        return np.array([g.max_kw * (1 - self.derating) for g in self.system.generators])
+        return self.rules.max_kw * (1 - self.derating)
 
     @cached_property
     def min_kw(self) -> Floats:
-        return np.array([g.min_kw + g.max_kw * self.derating for g in self.system.generators])
+        return self.rules.min_kw + self.rules.max_kw * self.derating
 
     @cached_property
     def battery_kw(self) -> Floats:
-        return np.array([b.power_kw * (1 - self.derating) for b in self.system.batteries])
+        return self.rules.discharge_kw * (1 - self.derating)
 
     @cached_property
     def charge_kw(self) -> Floats:
-        return np.array([b.most_charge_kw * (1 - self.derating) for b in self.system.batteries])
+        return self.rules.charge_kw * (1 - self.derating)
 
     @cached_property
     def below_kw(self) -> Floats:
@@ -80,8 +84,7 @@ class Problem:
     @property
     def lone_loss_kw(self) -> float:
         """What the loss of the last generator counts as, where no battery forms the grid."""
-        formed = any(b.grid_forming for b in self.system.batteries)
-        return 0.0 if formed or not self.system.generators else self.system.mean_demand_kw
+        return 0.0 if self.rules.battery_forms_grid or not self.system.generators else self.system.mean_demand_kw
 
     @cached_property
     def energy_kwh(self) -> Floats:
@@ -193,10 +196,8 @@ class Problem:
         segments = np.asarray(obs["soc_segments"], float).reshape(len(self.energy_kwh), self.system.depth_segments)
         if self.segments == 1:
             segments = segments.sum(axis=1, keepdims=True)
-        wait_minutes = np.where(was_on, *self.minimum_minutes[::-1]) - obs["generator_minutes_in_state"]
-        locked = wait_minutes[:, None] > LEAD_MINUTES
-        usable = (np.asarray(obs["generator_available"]) > 0.5) & (self.min_kw <= self.max_kw)
-        may_run = usable[:, None] & ~(locked & ~was_on[:, None])
+        must_run, may_run = self.rules.freedom_ahead(obs, LEAD_MINUTES)
+        may_run[self.min_kw > self.max_kw] = False  # derating has left it no power range
 
         # Reserve need is the norm of (scale × power). Its gradient at a point is a plane through zero.
         spread_kw = (scales * forecast_kw)[..., :RESERVE_INTERVALS].transpose(0, 2, 1)
@@ -207,8 +208,8 @@ class Problem:
             "forecast_kw": forecast_kw,
             "was_on": was_on.astype(float),
             "may_run": may_run.astype(float),
-            "must_run": (may_run & locked).astype(float),
-            "fewest_on": np.minimum(may_run.sum(axis=0), float(self.system.fewest_running)),
+            "must_run": (must_run & may_run).astype(float),
+            "fewest_on": np.minimum(may_run.sum(axis=0), float(self.rules.fewest_running)),
             "initial_kwh": np.clip(segments * self.energy_kwh[:, None], 0, self.segment_kwh[:, None]),
             "scale": scales[..., :RESERVE_INTERVALS],
             "first_demand_spread_kw": spread_kw[:, 0, 0],

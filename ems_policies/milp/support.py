@@ -10,7 +10,7 @@ import numpy as np
 
 from microgrid_env import System
 from microgrid_env.horizon import Floats
-from microgrid_env.interface import StepTest
+from microgrid_env.interface import Mask, PlantRules, StepTest
 
 _OFF = -1.0  # in place of a unit's room
 _ROOMS = np.geomspace(0.01, 1, 48)  # shares of a unit's range
@@ -35,11 +35,10 @@ class Support(NamedTuple):
 
 
 def fit_support(system: System) -> Support:
+    rules = PlantRules(system)
     test, count = StepTest(system), len(system.generators)
-    ranges = [g.max_kw - g.min_kw for g in system.generators] + [
-        b.power_kw + b.most_charge_kw for b in system.batteries
-    ]
-    forms = np.array([True] * count + [b.grid_forming for b in system.batteries], bool)
+    ranges = [*(rules.max_kw - rules.min_kw), *(rules.discharge_kw + rules.charge_kw)]
+    forms = rules.forms_grid
     support = Support(np.array(ranges, float), *np.zeros((3, len(ranges))))
     for u in np.argsort(~forms, kind="stable").tolist():
         # A battery's part depends on the inertia beside it, so it gets the least that it adds to any one other unit.
@@ -72,7 +71,7 @@ def _curve_below(room_kw: Floats, added_kw: Floats) -> tuple[float, float, float
     return full_kw * (1 - slope), slope, added_kw[knee]
 
 
-def _checked(test: StepTest, support: Support, forms: Floats) -> Support:
+def _checked(test: StepTest, support: Support, forms: Mask) -> Support:
     rng, units = np.random.default_rng(0), len(forms)
     for _ in range(_CHECKS):
         corners = [np.zeros(units), support.start_kw / np.maximum(1 - support.slope, 1e-9), support.range_kw]

@@ -23,6 +23,7 @@ class Codec:
         count, units = len(system.generators), len(system.unit_names)
         merit = system.merit_order
         self._merit = np.concatenate([merit, np.arange(count, units)]).astype(np.int64)
+        self._ranges_kw = np.zeros((units, 2))
 
         rows = spaces.Rows(spaces.observation_space(system))
         self._scale = np.ones(rows.width)
@@ -50,7 +51,7 @@ class Codec:
             flat = np.asarray(action)
             if flat.shape == self._shape:
                 self._flat[...] = flat
-                if self._decode(into, self._flat, self._plant, observations, self._merit):
+                if self._decode(into, self._flat, self._plant, observations, self._merit, self._ranges_kw):
                     return
         except (TypeError, ValueError):
             pass

@@ -3,14 +3,15 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ..compiled import clip, jit, total
-from ..horizon import HORIZON, STEP_SECONDS, Floats, Ints
+from ..compiled import NONE, clip, hot, jit, total
+from ..horizon import DEMAND, HORIZON, SOLAR, STEP_SECONDS, WIND, Floats, Ints
 from ..plant import records as at
+from ..plant import rules
 from ..plant.records import Plant, observed, ordered
-from ..plant.seconds import battery_range_kw
 
 _SHARING_RANGE = 3.0  # an action of ±1 multiplies a unit's weight by e to this power
 _ROUNDING_KW = 1e-9
+_LOW, _HIGH = range(2)  # the columns of `ranges_kw`, which is working space with a row for each unit
 
 
 @jit
@@ -24,74 +25,81 @@ def encode(flat: NDArray[np.float32], observations: Floats, scale: Floats) -> No
 
 
 @jit
-def _choose_units(on: Floats, wishes: Floats, plant: Plant, observation: Floats) -> None:
-    """Those wished for above 0, and if too many or too few are, those wished for most."""
-    running = observed(plant, observation, at.ON)
+def _choose_units(chosen: Floats, wishes: Floats, plant: Plant, observation: Floats) -> None:
+    """Run those wished for above 0. If that makes too many or too few, those wished for most."""
+    on = observed(plant, observation, at.ON)
     available = observed(plant, observation, at.AVAILABLE)
     minutes = observed(plant, observation, at.MINUTES_IN_STATE)
-    for g in range(len(on)):
-        on[g] = running[g] and minutes[g] < plant.units[g].min_up_minutes
-    while total(on) < plant.most_running:
-        best, least = -1, -np.inf if total(on) < plant.fewest_running else 0.0
-        for g in range(len(on)):
-            free = available[g] and (running[g] or minutes[g] >= plant.units[g].min_down_minutes)
-            if free and not on[g] and wishes[g] > (wishes[best] if best >= 0 else least):
-                best = g
-        if best < 0:
+    for g in range(len(chosen)):
+        chosen[g] = rules.must_run(plant.units[g], on[g] > 0, available[g] > 0, minutes[g])
+    while rules.may_add(plant, total(chosen)):
+        best = NONE
+        strongest_wish = -np.inf if rules.must_add(plant, total(chosen)) else 0.0
+        for g in range(len(chosen)):
+            may_run = rules.may_run(plant.units[g], on[g] > 0, available[g] > 0, minutes[g])
+            if may_run and not chosen[g] and wishes[g] > strongest_wish:
+                best, strongest_wish = g, wishes[g]
+        if best == NONE:
             break
-        on[best] = 1
+        chosen[best] = 1
+
+
+@hot
+def _fill_weights(action: Floats, likings: Floats, plant: Plant, power_kw: Floats, ranges_kw: Floats) -> None:
+    """A unit's weight in each direction is its room there, times the agent's liking. The largest is 1."""
+    up, down = ordered(plant, action, at.WEIGHT_UP), ordered(plant, action, at.WEIGHT_DOWN)
+    largest = _ROUNDING_KW
+    for u in range(len(power_kw)):
+        liking = np.exp(_SHARING_RANGE * clip(likings[u], -1.0, 1.0))
+        up[u] = liking * max(ranges_kw[u, _HIGH] - power_kw[u], 0.0)
+        down[u] = liking * max(power_kw[u] - ranges_kw[u, _LOW], 0.0)
+        largest = max(largest, up[u], down[u])
+    for u in range(len(power_kw)):
+        up[u] /= largest
+        down[u] /= largest
 
 
 @jit
-def _decode(action: Floats, flat: Floats, plant: Plant, observation: Floats, merit: Ints) -> None:
-    count, units = plant.generators, len(plant.units)
+def _decode(action: Floats, flat: Floats, plant: Plant, observation: Floats, merit: Ints, ranges_kw: Floats) -> None:
+    """`flat` has a number for each unit, then one for wind and one for solar, and then each unit's liking."""
+    units = len(plant.units)
     on = ordered(plant, action, at.WANT_ON)
     soc = observed(plant, observation, at.SOC)
-    power_kw = action[plant.action_at[at.GENERATOR_KW] : plant.action_at[at.WIND_FRACTION]]
-    low_kw, high_kw = ordered(plant, action, at.WEIGHT_DOWN), ordered(plant, action, at.WEIGHT_UP)
+    power_kw = action[plant.action_at[at.GENERATOR_KW] : plant.action_at[at.WIND_FRACTION]]  # of all units
     _choose_units(on, flat, plant, observation)
     for u in range(units):
-        if u < count:
-            low_kw[u], high_kw[u] = on[u] * plant.units[u].min_kw, on[u] * plant.units[u].max_kw
-            power_kw[u] = low_kw[u]
-        else:  # squared, for fine control near zero
-            low_kw[u], high_kw[u] = battery_range_kw(plant.units[u], soc[u - count], STEP_SECONDS)
-            rating_kw = plant.units[u].max_kw if flat[u] > 0 else -plant.units[u].min_kw
-            power_kw[u] = clip(flat[u] * abs(flat[u]) * rating_kw, low_kw[u], high_kw[u])
+        unit = plant.units[u]
+        if u < plant.generators:
+            low_kw, high_kw = on[u] * unit.min_kw, on[u] * unit.max_kw
+            power_kw[u] = low_kw
+        else:
+            low_kw, high_kw = rules.battery_range_kw(unit, soc[u - plant.generators], STEP_SECONDS)
+            rating_kw = unit.max_kw if flat[u] > 0 else -unit.min_kw
+            power_kw[u] = clip(flat[u] * abs(flat[u]) * rating_kw, low_kw, high_kw)  # squared, for fine control near 0
+        ranges_kw[u, _LOW], ranges_kw[u, _HIGH] = low_kw, high_kw
 
-    forecast = plant.observation_at[at.FORECAST]
-    wind_kw, solar_kw = observation[forecast + HORIZON], observation[forecast + 2 * HORIZON]
-    wind, solar = clip(1 + flat[units], 0.0, 1.0), clip(1 + flat[units + 1], 0.0, 1.0)
-    left_kw = observation[forecast] - wind * wind_kw - solar * solar_kw - total(power_kw)
+    forecasts = plant.observation_at[at.FORECAST]
+    wind_fraction, solar_fraction = clip(1 + flat[units], 0.0, 1.0), clip(1 + flat[units + 1], 0.0, 1.0)
+    wind_kw = wind_fraction * observation[forecasts + WIND * HORIZON]
+    solar_kw = solar_fraction * observation[forecasts + SOLAR * HORIZON]
+    left_kw = observation[forecasts + DEMAND * HORIZON] - wind_kw - solar_kw - total(power_kw)
     for u in merit:  # the generators, cheapest first, and then the batteries
-        moved_kw = clip(left_kw, low_kw[u] - power_kw[u], high_kw[u] - power_kw[u])
+        moved_kw = clip(left_kw, ranges_kw[u, _LOW] - power_kw[u], ranges_kw[u, _HIGH] - power_kw[u])
         power_kw[u] += moved_kw
         left_kw -= moved_kw
-    # Heat, and renewables that follow frequency, take a surplus by themselves. The others are curtailed.
-    following_kw = plant.wind_follows * wind * wind_kw + plant.solar_follows * solar * solar_kw
-    others_kw = wind * wind_kw + solar * solar_kw - following_kw
-    if left_kw + plant.heat_kw + following_kw < -_ROUNDING_KW and others_kw > 0:
-        kept = max(1 + (left_kw + plant.heat_kw + following_kw) / others_kw, 0.0)
-        wind, solar = wind * max(kept, plant.wind_follows), solar * max(kept, plant.solar_follows)
-    action[plant.action_at[at.WIND_FRACTION]], action[plant.action_at[at.SOLAR_FRACTION]] = wind, solar
-    action[plant.action_at[at.SHED_KW]] = max(left_kw, 0.0)
-
-    most_kw = _ROUNDING_KW
-    for u in range(units):  # the limits turn into the weights: each unit's room, times the agent's liking
-        liking = np.exp(_SHARING_RANGE * clip(flat[units + 2 + u], -1.0, 1.0))
-        high_kw[u] = liking * max(high_kw[u] - power_kw[u], 0.0)
-        low_kw[u] = liking * max(power_kw[u] - low_kw[u], 0.0)
-        most_kw = max(most_kw, high_kw[u], low_kw[u])
-    for u in range(units):
-        high_kw[u], low_kw[u] = high_kw[u] / most_kw, low_kw[u] / most_kw
+    wind_kept, solar_kept = rules.kept_shares(plant, -left_kw, wind_kw, solar_kw)
+    ordered(plant, action, at.WIND_FRACTION)[0] = wind_fraction * wind_kept
+    ordered(plant, action, at.SOLAR_FRACTION)[0] = solar_fraction * solar_kept
+    ordered(plant, action, at.SHED_KW)[0] = max(left_kw, 0.0)
+    _fill_weights(action, flat[units + 2 :], plant, power_kw, ranges_kw)
 
 
 @jit
-def decode(actions: Floats, flat: Floats, plant: Plant, observations: Floats, merit: Ints) -> bool:
+def decode(actions: Floats, flat: Floats, plant: Plant, observations: Floats, merit: Ints, ranges_kw: Floats) -> bool:
     """Fill each row of `actions` with legal, balanced orders. False if a flat action is not finite."""
     for env in range(len(flat)):
         for value in flat[env]:
             if not np.isfinite(value):
                 return False
-        _decode(actions[env], flat[env], plant, observations[env], merit)
+        _decode(actions[env], flat[env], plant, observations[env], merit, ranges_kw)
     return True

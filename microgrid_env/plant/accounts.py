@@ -6,6 +6,7 @@ from ..compiled import jit, larger, total
 from ..horizon import DEMAND, SOLAR, STEP_HOURS, STEP_SECONDS, WIND, Floats
 from .orders import TOLERANCE_KW
 from .records import Plant, Seconds
+from .rules import droop_answers_first
 
 
 @jit
@@ -82,7 +83,7 @@ def settle(accounts: Any, seconds: Seconds, plant: Plant, on: Floats) -> None:
     for t in range(STEP_SECONDS):
         hits += seconds.worst_clip_kw[t] > TOLERANCE_KW
         surplus_hits += (seconds.worst_clip_kw[t] > TOLERANCE_KW) & (seconds.clipped_kw[t] < 0)
-    if plant.agc_rate < 1 or plant.has_dynamics:  # otherwise an ideal AGC holds the frequency
+    if droop_answers_first(plant) or plant.has_dynamics:  # otherwise an ideal AGC holds the frequency
         for t in range(STEP_SECONDS):
             offset_hz = abs(seconds.frequency_hz[t] - plant.frequency_hz)
             deviation_hz = larger(offset_hz, deviation_hz)

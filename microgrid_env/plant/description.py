@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .. import spaces
 from ..errors import InputError
@@ -20,6 +21,7 @@ def check_control(control: str) -> None:
 
 def _generator_fields(generator: Generator) -> dict[str, Any]:
     return generator.model_dump(exclude_none=True) | {
+        "forms_grid": True,
         "below_kw": generator.min_kw - generator.floor_kw,
         "curve_points": len(generator.fuel_points),
     }
@@ -29,6 +31,7 @@ def _battery_fields(battery: Battery) -> dict[str, Any]:
     return battery.model_dump() | {
         "min_kw": -battery.most_charge_kw,
         "max_kw": battery.power_kw,
+        "forms_grid": battery.grid_forming,
         "price": battery.replacement_cost_per_kwh * battery.energy_kwh,
         "soc_per_kw_in": battery.charge_efficiency / (3600 * battery.energy_kwh),
         "soc_per_kw_out": 1 / (battery.discharge_efficiency * 3600 * battery.energy_kwh),
@@ -53,11 +56,16 @@ def _agc_rate(system: System, control: str) -> float:
     return -math.expm1(-1 / lag_seconds) if lag_seconds else 1.0
 
 
-def describe_plant(system: System, control: str) -> Plant:
-    check_control(control)
+def describe_units(system: System) -> NDArray[Any]:
     fields = [*map(_generator_fields, system.generators), *map(_battery_fields, system.batteries)]
     units = np.array([tuple(unit.get(key, 0) for key in UNIT_FIELDS) for unit in fields], UNIT)
     units["gain_kw"] = system.droop_gains_kw
+    return units
+
+
+def describe_plant(system: System, control: str) -> Plant:
+    check_control(control)
+    units = describe_units(system)
     agc_rate = _agc_rate(system, control)
     return Plant(
         units=units,

@@ -81,6 +81,7 @@ UNIT_FIELDS = (
     "min_kw",
     "max_kw",
     "gain_kw",
+    "forms_grid",  # 1 or 0
     "cost_per_kwh",
     "no_load_cost_per_hour",
     "below_kw",  # how far under `min_kw` it can go

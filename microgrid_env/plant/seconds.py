@@ -19,21 +19,14 @@ from numpy.typing import NDArray
 from ..compiled import clip, hot, jit, larger, smaller
 from ..horizon import DEMAND, SOLAR, STEP_SECONDS, WIND, Floats
 from . import records as at
-from .orders import share_out
 from .records import Plant, Seconds, ordered
+from .rules import agc_lags, battery_range_kw, droop_answers_first, is_on_bus, share_out
 from .surplus import regulate, remove_surplus
 
 _BALANCED_KW = 1e-9  # a smaller imbalance is rounding
 _SAME_GAIN = 1 - 1e-12  # a sum of gains that shrank by less than this has lost no unit
 
 UnitIndices = NDArray[np.uint32]
-
-
-@hot
-def battery_range_kw(battery: Any, level: float, seconds: int) -> tuple[float, float]:
-    """The power that a battery can keep up for so many seconds."""
-    low_kw = clip((level - battery.soc_max) * battery.kw_in_per_soc / seconds, battery.min_kw, 0.0)
-    return low_kw, clip((level - battery.soc_min) * battery.kw_out_per_soc / seconds, 0.0, battery.max_kw)
 
 
 @hot
@@ -205,7 +198,7 @@ def _list_running(seconds: Seconds) -> int:
     """Put the indices of the running units at the start of `seconds.running`, and count them."""
     count = 0
     for u in range(len(seconds.orders)):
-        if seconds.orders[u].gain_kw > 0:
+        if is_on_bus(seconds.orders[u]):
             seconds.running[count] = u
             count += 1
     return count
@@ -233,11 +226,11 @@ def run_seconds(
     first, last = max(first, 0), min(last, STEP_SECONDS)  # known bounds spare each index a check for wrapping
     gain_kw = share_out(seconds.orders)
     running = seconds.running[: _list_running(seconds)]
-    hz_per_unit = plant.frequency_hz if plant.agc_rate < 1 else 0.0  # an ideal AGC holds the frequency
+    hz_per_unit = plant.frequency_hz if droop_answers_first(plant) else 0.0  # an ideal AGC holds the frequency
 
     _fill_mismatch(seconds, plant, action, first, last)
     _clear(seconds, plant, gain_kw, first, last)
-    if 0 < plant.agc_rate < 1:
+    if agc_lags(plant):
         _lag_agc(seconds, plant, agc_kw, first, last)
     _set_frequency(seconds, plant, gain_kw, hz_per_unit, first, last)
     for u in range(len(seconds.orders)):

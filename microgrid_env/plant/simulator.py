@@ -21,6 +21,7 @@ from . import records as at
 from .corrections import Corrections
 from .description import describe_plant
 from .frequency.records import Bus, new_bus, new_swing
+from .rules import deliverable_kwh_per_soc
 from .step import advance, look_ahead
 
 # Unseeded episodes draw their seeds from here, so they never meet a day that someone chose by number.
@@ -78,8 +79,7 @@ class Simulator:
         self.corrections = Corrections(system.unit_names, len(system.generators))
         self._observations = spaces.Rows(spaces.observation_space(system))
         self._forecasters = _copy_forecaster(forecaster, copies)
-        deliverable_kwh = np.array([b.energy_kwh * b.discharge_efficiency for b in system.batteries])
-        self._worth_per_soc = system.settlement_price_per_kwh * deliverable_kwh
+        self._worth_per_soc = system.settlement_price_per_kwh * deliverable_kwh_per_soc(system)
         self._advance, self._look_ahead = Pinned(advance), Pinned(look_ahead)
         batteries = len(system.batteries)
         from_history = self._profiles.from_history
@@ -148,7 +148,7 @@ class Simulator:
         return starts
 
     def advance(self, seconds: at.Seconds, bus: Bus | None, first: int, last: int) -> int:
-        """Run the kernel on some copies, which must have steps left. Threads may, each with its own `seconds` and `bus`."""
+        """Run the kernel on some copies, which must have steps left. Each thread brings its own working space."""
         return self._advance(self.plant, self._profiles.climate, self.state, seconds, bus, first, last)
 
     def finish_step(self, open_turns: int, envs: Sequence[int] | None = None) -> None:
@@ -189,8 +189,8 @@ class Simulator:
         system, row = self.system, np.zeros(self._observations.width)
         observation = self._observations.unpack(row)
         on = _option(options, "generator_on", [g.initially_on for g in system.generators]) > 0.5
-        if on.sum() > system.most_running:
-            raise InputError(f"options['generator_on']: at most {system.most_running} may run at once")
+        if on.sum() > self.plant.most_running:
+            raise InputError(f"options['generator_on']: at most {self.plant.most_running} may run at once")
         soc = _option(options, "soc", [b.soc_initial for b in system.batteries])
         observation["generator_on"][:], observation["soc"][:] = on, soc
         observation["generator_minutes_in_state"][:] = self.plant.longest_minutes

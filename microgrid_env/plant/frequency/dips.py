@@ -8,7 +8,7 @@ from ...compiled import Pinned, clip, jit, larger, smaller
 from ...horizon import Floats
 from ...site.system import System
 from .records import Bus, new_bus, new_swing
-from .swing import Machines, is_formed, move_lags, prepare, served_kw, slope_of
+from .swing import Machines, has_grid_former, move_lags, prepare, served_kw, slope_of
 
 _FORESIGHT = 3  # time constants, over which the present slope is taken to go on
 _AT_REST = 1e-5  # per unit that it would then still fall
@@ -50,7 +50,7 @@ def holds(machines: Machines, moment: Any, load_damping: float, level: float) ->
     most_kw = moment.other_kw
     for machine in machines:
         most_kw += clip(machine.base_kw - machine.gain_kw * level, machine.low_kw, machine.high_kw)
-    if not is_formed(machines) or most_kw < served_kw(moment, load_damping, level) - 1e-9 * moment.connected_kw:
+    if not has_grid_former(machines) or most_kw < served_kw(moment, load_damping, level) - 1e-9 * moment.connected_kw:
         return False
     return lowest_point(machines, moment, load_damping, _LONGEST_SECONDS, level, level) >= level
 

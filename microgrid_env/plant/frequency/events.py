@@ -9,7 +9,7 @@ from ...horizon import STEP_SECONDS, Floats
 from . import records as at
 from .fine import run_second, write_log
 from .records import Bus
-from .swing import is_formed
+from .swing import has_grid_former
 
 _FEWEST_SECONDS, _MOST_SECONDS = 2, 10  # of a supposed event, which goes on while frequency falls
 _SHOWN_BEFORE, _SHOWN_AFTER = 8.0, 2.0  # seconds of a real event, around its lowest point
@@ -42,7 +42,7 @@ def _replay_loss(bus: Bus, index: int) -> float:
         waited[r] = 0.0
     lowest = moment.deviation
     for second in range(_MOST_SECONDS):
-        if not is_formed(machines[: moment.count]):
+        if not has_grid_former(machines[: moment.count]):
             write_log(bus, machines[:0], 0.0, -1.0)
             return -1.0
         outcome = run_second(bus, machines[: moment.count], moment, waited, float(second))

@@ -9,7 +9,7 @@ import numpy as np
 from ...compiled import NONE, jit, larger
 from ...horizon import STEP_SECONDS, Floats
 from ..records import Plant, Seconds
-from ..seconds import battery_range_kw
+from ..rules import battery_range_kw, is_on_bus
 from .dips import holds
 from .records import Bus, Swing
 from .steady import capture, connected_kw, deployed_kw
@@ -58,7 +58,7 @@ def _keep_heaviest(seconds: Seconds, plant: Plant, bus: Bus, action: Floats, soc
     for machine in bus.heaviest.machines[: bus.heaviest.moments[0].count]:
         kept_kw = larger(kept_kw, machine.output_kw) if machine.is_generator else kept_kw
     for g in range(plant.generators):
-        most_kw = larger(most_kw, seconds.delivered_kw[g, t]) if seconds.orders[g].gain_kw > 0 else most_kw
+        most_kw = larger(most_kw, seconds.delivered_kw[g, t]) if is_on_bus(seconds.orders[g]) else most_kw
     if most_kw > kept_kw:
         _suppose(bus.heaviest, seconds, plant, bus, action, soc, cut, t, NONE)
 
@@ -83,7 +83,7 @@ def count_insecure(
 
     insecure_kw = np.inf  # the least load that is known to be insecure
     for g in range(plant.generators):
-        if seconds.orders[g].gain_kw == 0 or _is_secure(seconds, plant, bus, action, soc, cut, first + heaviest, g):
+        if not is_on_bus(seconds.orders[g]) or _is_secure(seconds, plant, bus, action, soc, cut, first + heaviest, g):
             continue
         if lightest == heaviest or not _is_secure(seconds, plant, bus, action, soc, cut, first + lightest, g):
             return len(loads)

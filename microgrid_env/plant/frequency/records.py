@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from ...compiled import record_type
 from ...horizon import STEP_SECONDS, Floats
 from ...site.system import System
+from ..description import describe_units
 
 MACHINE = record_type(
     (
@@ -94,7 +95,7 @@ def new_bus(system: System, real: Swing, keeps_log: bool = False) -> Bus:
     units["gain_kw"] = system.droop_gains_kw
     units["inertia"] = [g.inertia for g in generators] + [b.inertia for b in batteries]
     units["governor_seconds"] = [g.governor_seconds for g in generators] + [b.response_seconds for b in batteries]
-    units["forms_grid"] = [True] * len(generators) + [b.grid_forming for b in batteries]
+    units["forms_grid"] = describe_units(system)["forms_grid"]
     engines = units[: len(generators)]
     engines["is_generator"] = True
     engines["hunts"] = [g.hunts for g in generators]

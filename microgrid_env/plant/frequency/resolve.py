@@ -6,6 +6,7 @@ from ...compiled import hot, jit, larger
 from ...horizon import DEMAND, Floats
 from ..orders import TOLERANCE_KW
 from ..records import Plant, Seconds
+from ..rules import droop_answers_first, is_on_bus
 from ..seconds import move_soc, soc_before
 from .fine import Outcome, run_second, write_log
 from .records import Bus
@@ -35,7 +36,7 @@ def fill_black(seconds: Seconds, plant: Plant, bus: Bus, soc: Floats, accounts: 
         ] = 0.0
         seconds.worst_clip_kw[t] = larger(bus.demand_kw[t], 2 * TOLERANCE_KW)
     for u in range(len(seconds.orders)):
-        seconds.orders[u].idle_seconds += (last - first) * (seconds.orders[u].gain_kw > 0)
+        seconds.orders[u].idle_seconds += (last - first) * is_on_bus(seconds.orders[u])
         for t in range(first, last):
             seconds.reference_kw[u, t] = seconds.delivered_kw[u, t] = 0.0
     for b in range(len(soc)):
@@ -106,7 +107,7 @@ def resolve(
     earlier_kw = now.connected_kw - now.other_kw
     limit(machines, seconds, plant, soc, t)
     take_load(now, seconds, plant, bus, action, t)
-    if plant.agc_rate < 1 and not tripped:
+    if droop_answers_first(plant) and not tripped:
         aim(machines, seconds, plant, t)
     outcome = run_second(bus, machines, now, bus.real.waited[env], float(t))
     aim(machines, seconds, plant, t)

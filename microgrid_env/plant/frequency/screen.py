@@ -8,7 +8,8 @@ from ...compiled import NONE, hot, jit, larger, smaller
 from ...horizon import STEP_SECONDS, Floats
 from ..orders import TOLERANCE_KW
 from ..records import Plant, Seconds
-from ..seconds import battery_range_kw, soc_before
+from ..rules import battery_range_kw
+from ..seconds import soc_before
 from .dips import lowest_point
 from .records import HAS_SHED, Bus
 from .steady import capture, deviation_in, limit, take_load

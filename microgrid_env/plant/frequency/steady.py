@@ -6,7 +6,8 @@ from ...compiled import clip, hot, jit, larger, smaller
 from ...horizon import DEMAND, SOLAR, STEP_SECONDS, WIND, Floats
 from .. import records as at
 from ..records import Plant, Seconds, ordered
-from ..seconds import battery_range_kw, run_seconds, soc_before
+from ..rules import battery_range_kw, droop_answers_first, is_on_bus
+from ..seconds import run_seconds, soc_before
 from .records import Bus, Swing
 from .swing import Machines
 
@@ -57,7 +58,7 @@ def aim(machines: Machines, seconds: Seconds, plant: Plant, t: int) -> None:
         within_kw = clip(reference_kw, machine.low_kw, machine.high_kw)
         if (reference_kw - within_kw) * seconds.clipped_kw[t] < 0:  # it leaves its limit as soon as frequency slides
             reference_kw = within_kw
-        is_ideal = plant.agc_rate == 1
+        is_ideal = not droop_answers_first(plant)
         machine.base_kw = (
             seconds.delivered_kw[machine.unit, t]
             if is_ideal
@@ -87,7 +88,7 @@ def capture(
     """Put the running units, but for one, at rest in second t's quasi-steady solution."""
     moment.count, moment.deviation = 0, deviation_in(seconds, plant, t)
     for u in range(len(seconds.orders)):
-        if seconds.orders[u].gain_kw > 0 and u != without:
+        if is_on_bus(seconds.orders[u]) and u != without:
             swing.machines[moment.count] = bus.units[u]
             machine = swing.machines[moment.count]
             machine.valve_kw = machine.output_kw = machine.electrical_kw = seconds.delivered_kw[u, t]

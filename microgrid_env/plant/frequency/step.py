@@ -9,13 +9,13 @@ from ...horizon import DEMAND, SOLAR, STEP_SECONDS, WIND, Floats
 from .. import records as at
 from ..orders import apply_trips
 from ..records import Plant, Seconds, State, observed
+from ..rules import agc_lags, is_formed, is_on_bus
 from .fine import write_log
 from .insecurity import count_insecure
 from .records import HAS_SHED, Bus
 from .resolve import fill_black, go_black, resolve
 from .screen import pass_quiet_seconds
 from .steady import capture, run_steady, take_load
-from .swing import is_formed
 
 
 @hot
@@ -52,13 +52,13 @@ def _drop_tripped(seconds: Seconds, bus: Bus, now: Any, t: int) -> bool:
     machines, running = bus.real.machines, now.count
     now.count = 0
     for machine in machines[:running]:
-        now.count += seconds.orders[machine.unit].gain_kw > 0
+        now.count += is_on_bus(seconds.orders[machine.unit])
     if now.count == running:
         return False
     write_log(bus, machines[:running], float(t), now.deviation)
     kept = 0
     for i in range(running):
-        if seconds.orders[machines[i].unit].gain_kw > 0:
+        if is_on_bus(seconds.orders[machines[i].unit]):
             machines[kept] = machines[i]
             kept += 1
     return True
@@ -79,7 +79,7 @@ def _run_lit(
         if t == last:
             return t
         write_log(bus, bus.real.machines[: now.count], float(t), now.deviation)
-        if 0 < plant.agc_rate < 1:
+        if agc_lags(plant):
             agc_kw[0] = seconds.weighted_kw[t]  # as it stood when that second began
     run_steady(seconds, plant, bus, action, soc, agc_kw, now.cut, t, t + 1)
     accounts.insecure_seconds += count_insecure(seconds, plant, bus, action, soc, now.cut, t, t + 1)
@@ -106,7 +106,7 @@ def run_with_dynamics(plant: Plant, state: State, seconds: Seconds, bus: Bus, en
             _take_up_orders(plant, state, seconds, bus, soc, env, t)
         last = apply_trips(plant, state, seconds, env, t)
         tripped = _drop_tripped(seconds, bus, now, t)
-        can_be_lit = is_formed(bus.real.machines[: now.count])
+        can_be_lit = is_formed(plant, seconds.orders)
         if not (can_be_lit or now.is_black):
             go_black(bus, now, accounts, float(t))
         if now.black_seconds or not can_be_lit:

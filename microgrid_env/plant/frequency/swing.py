@@ -48,7 +48,7 @@ def has_generator(machines: Machines) -> bool:
 
 
 @hot
-def is_formed(machines: Machines) -> bool:
+def has_grid_former(machines: Machines) -> bool:
     return _any(machines["forms_grid"])
 
 

@@ -1,0 +1,117 @@
+"""The plant's rules for code that works with observations and numpy arrays. `rules.py` has the rules themselves."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..compiled import Pinned, jit
+from ..horizon import STEP_SECONDS, Floats
+from ..site.system import System
+from ..spaces import Observation
+from . import rules
+from .description import describe_plant
+from .records import ORDER, Plant
+
+Mask = NDArray[np.bool_]
+
+
+class Shares(NamedTuple):
+    """Each unit's share of a mismatch."""
+
+    up: Floats  # of a deficit, once AGC has taken it over
+    down: Floats  # of a surplus, likewise
+    droop: Floats  # of either, while droop carries it
+
+
+@jit
+def _fill_freedom(must: Mask, may: Mask, plant: Plant, on: Mask, available: Mask, minutes: Floats) -> None:
+    for g in range(plant.generators):
+        for i in range(minutes.shape[1]):
+            must[g, i] = rules.must_run(plant.units[g], on[g], available[g], minutes[g, i])
+            may[g, i] = rules.may_run(plant.units[g], on[g], available[g], minutes[g, i])
+
+
+@jit
+def _fill_battery_ranges(low_kw: Floats, high_kw: Floats, plant: Plant, soc: Floats, duration_seconds: float) -> None:
+    for b in range(len(soc)):
+        low_kw[b], high_kw[b] = rules.battery_range_kw(plant.units[plant.generators + b], soc[b], duration_seconds)
+
+
+@jit
+def _fill_shares(orders: NDArray[Any], plant: Plant, on: Floats, up: Floats, down: Floats) -> None:
+    for u in range(len(orders)):
+        rules.connect(orders[u], plant.units[u], on[u] if u < plant.generators else 1.0)
+        rules.give_weights(orders[u], plant, up[u], down[u])
+    rules.share_out(orders)
+
+
+@jit
+def _fill_absorbing(absorbing_kw: Floats, plant: Plant, renewable_kw: Floats) -> None:
+    for i in range(len(absorbing_kw)):
+        absorbing_kw[i] = rules.absorbing_kw(plant, renewable_kw[i, 0], renewable_kw[i, 1])
+
+
+@jit
+def _describe(plant: Plant) -> tuple[bool, bool, int]:
+    fewest = 0
+    while rules.should_add(plant, float(fewest)):
+        fewest += 1
+    return rules.droop_answers_first(plant), rules.battery_forms_grid(plant), min(fewest, plant.generators)
+
+
+class PlantRules:
+    """The rules of one site under one kind of frequency control. Arrays over units have the generators first."""
+
+    def __init__(self, system: System, control: str = "agc") -> None:
+        self.plant = plant = describe_plant(system, control)
+        generators, batteries = plant.units[: plant.generators], plant.units[plant.generators :]
+        self.min_kw: Floats = generators["min_kw"].copy()
+        self.max_kw: Floats = generators["max_kw"].copy()
+        self.charge_kw: Floats = -batteries["min_kw"]
+        self.discharge_kw: Floats = batteries["max_kw"].copy()
+        self.forms_grid: Mask = plant.units["forms_grid"] > 0
+        self.most_running = plant.most_running
+        self.fewest_running = plant.fewest_running  # that the plant enforces
+        # `fewest_for_supply` is that number, or 1 if it is 0 and yet only a generator can form the grid.
+        self.droop_answers_first, self.battery_forms_grid, self.fewest_for_supply = Pinned(_describe)(plant)
+        self._fill_freedom = Pinned(_fill_freedom)
+        self._fill_battery_ranges = Pinned(_fill_battery_ranges)
+        self._fill_shares = Pinned(_fill_shares)
+        self._fill_absorbing = Pinned(_fill_absorbing)
+
+    def freedom_ahead(self, obs: Observation, lead_minutes: Any) -> tuple[Mask, Mask]:
+        """Which generators must run and which may, at each of these times from now, if none switches before."""
+        count = self.plant.generators
+        on = np.reshape(obs["generator_on"], count) > 0.5
+        available = np.reshape(obs["generator_available"], count) > 0.5
+        minutes = np.add.outer(np.reshape(obs["generator_minutes_in_state"], count), lead_minutes, dtype=float)
+        must, may = np.zeros((2, *minutes.shape), bool)
+        self._fill_freedom(must, may, self.plant, on, available, minutes)
+        return must, may
+
+    def freedom(self, obs: Observation) -> tuple[Mask, Mask]:
+        """Which generators must run in the coming step, and which may."""
+        must, may = self.freedom_ahead(obs, [0])
+        return must[:, 0], may[:, 0]
+
+    def battery_range_kw(self, obs: Observation, duration_seconds: float = STEP_SECONDS) -> tuple[Floats, Floats]:
+        """The lowest and the highest power that each battery can keep up for so long. Charging is negative."""
+        soc = np.array(obs["soc"], float).reshape(self.charge_kw.shape)
+        soc[~np.isfinite(soc)] = 0
+        low_kw, high_kw = np.zeros((2, len(soc)))
+        self._fill_battery_ranges(low_kw, high_kw, self.plant, soc, float(duration_seconds))
+        return low_kw, high_kw
+
+    def shares(self, on: NDArray[Any], up: Floats | None = None, down: Floats | None = None) -> Shares:
+        """How the plant shares a mismatch while these generators run, given an action's weights or none."""
+        orders = np.zeros(len(self.plant.units), ORDER)
+        up, down = (np.zeros(len(orders)) if weights is None else np.array(weights, float) for weights in (up, down))
+        self._fill_shares(orders, self.plant, np.array(on, float), up, down)
+        return Shares(orders["up"].copy(), orders["down"].copy(), orders["droop"].copy())
+
+    def absorbing_kw(self, renewable_kw: Floats) -> Floats:
+        """For each row of deployed wind and solar: how much surplus is taken with no limit hit."""
+        absorbing_kw = np.zeros(len(renewable_kw))
+        self._fill_absorbing(absorbing_kw, self.plant, np.array(renewable_kw, float, order="C"))
+        return absorbing_kw

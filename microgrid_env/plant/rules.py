@@ -1,0 +1,169 @@
+"""The plant's rules, each written once.
+
+The kernel enforces them, and everything that acts on the plant asks them: the flat envs and the rule-based
+policies from compiled code, and the shield, the MILP and the lower bound through `PlantRules`.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..compiled import clip, hot, jit, larger
+from ..horizon import Floats
+from ..site.system import System
+from .records import Plant
+
+_LEAST_WEIGHT, _MOST_WEIGHT = 1e-100, 1e100  # between them, sums and shares of weights stay finite
+_ROUNDING_KW = 1e-9
+
+
+# Which generators may run. `minutes` is how long one has been on, or off.
+
+
+@hot
+def may_run(generator: Any, is_on: bool, is_available: bool, minutes: float) -> bool:
+    """It is in service, and either runs already or has been off for its minimum down time."""
+    return is_available and (is_on or minutes >= generator.min_down_minutes)
+
+
+@hot
+def must_run(generator: Any, is_on: bool, is_available: bool, minutes: float) -> bool:
+    """It runs, and has not yet done so for its minimum up time."""
+    return is_available and is_on and minutes < generator.min_up_minutes
+
+
+@hot
+def may_add(plant: Plant, running: float) -> bool:
+    """Whether `max_generators_on` allows one more beside so many."""
+    return running < plant.most_running
+
+
+@hot
+def must_add(plant: Plant, running: float) -> bool:
+    """Whether `min_generators_on` calls for more than so many, as far as there are any that may run."""
+    return running < plant.fewest_running
+
+
+# Who forms the grid. Without such a unit on the bus there is no voltage for the others to follow.
+
+
+@hot
+def is_on_bus(order: Any) -> bool:
+    return bool(order.gain_kw > 0)
+
+
+@hot
+def is_formed(plant: Plant, orders: NDArray[Any]) -> bool:
+    """Whether a generator or a grid-forming battery is on the bus."""
+    count = 0.0
+    for u in range(len(orders)):
+        count += plant.units[u].forms_grid * is_on_bus(orders[u])
+    return count > 0
+
+
+@hot
+def battery_forms_grid(plant: Plant) -> bool:
+    count = 0.0
+    for u in range(plant.generators, len(plant.units)):
+        count += plant.units[u].forms_grid
+    return count > 0
+
+
+@hot
+def should_add(plant: Plant, running: float) -> bool:
+    """Whether so many generators are too few for a policy that keeps the rules and keeps the lights on."""
+    return must_add(plant, running) or not (running > 0 or battery_forms_grid(plant))
+
+
+# A battery's range.
+
+
+@hot
+def battery_range_kw(battery: Any, soc: float, duration_seconds: float) -> tuple[float, float]:
+    """The lowest and the highest power that it can keep up for so long. Charging is negative."""
+    low_kw = clip((soc - battery.soc_max) * battery.kw_in_per_soc / duration_seconds, battery.min_kw, 0.0)
+    high_kw = clip((soc - battery.soc_min) * battery.kw_out_per_soc / duration_seconds, 0.0, battery.max_kw)
+    return low_kw, high_kw
+
+
+# Who answers a change in load, and in which order.
+
+
+@hot
+def droop_answers_first(plant: Plant) -> bool:
+    """It does under droop control, and ahead of a lagging AGC. Each unit then needs room for its droop share."""
+    return plant.agc_rate < 1
+
+
+@hot
+def agc_lags(plant: Plant) -> bool:
+    return 0 < plant.agc_rate < 1
+
+
+@hot
+def connect(order: Any, unit: Any, is_on: float) -> None:
+    """Give a unit its power range and its droop gain, or none of either if it is off the bus."""
+    order.low_kw = is_on * unit.min_kw
+    order.high_kw = is_on * unit.max_kw
+    order.gain_kw = is_on * unit.gain_kw
+
+
+@hot
+def give_weights(order: Any, plant: Plant, up: float, down: float) -> None:
+    """An action's weights count only under AGC, and only for a unit that is on the bus."""
+    counts = plant.agc and is_on_bus(order)
+    order.up = clip(up, 0.0, _MOST_WEIGHT) if counts else 0.0
+    order.down = clip(down, 0.0, _MOST_WEIGHT) if counts else 0.0
+
+
+@jit
+def share_out(orders: NDArray[Any]) -> float:
+    """Scale the weights to shares that sum to 1, or to the droop shares if all are 0. Returns the total gain."""
+    up = down = gain_kw = 0.0
+    for order in orders:
+        up += order.up
+        down += order.down
+        gain_kw += order.gain_kw
+    for order in orders:
+        order.droop = droop_share = order.gain_kw / gain_kw if gain_kw > 0 else 0.0
+        order.up = order.up / up if up > _LEAST_WEIGHT else droop_share
+        order.down = order.down / down if down > _LEAST_WEIGHT else droop_share
+    return gain_kw
+
+
+@hot
+def following_kw(plant: Plant, wind_kw: float, solar_kw: float) -> float:
+    """The part of this output that follows frequency, and so gives way to a surplus by itself."""
+    return plant.wind_follows * wind_kw + plant.solar_follows * solar_kw
+
+
+@hot
+def absorbing_kw(plant: Plant, wind_kw: float, solar_kw: float) -> float:
+    """How much of a surplus heat and those renewables take once the units cannot, with no limit hit."""
+    return plant.heat_kw + following_kw(plant, wind_kw, solar_kw)
+
+
+@hot
+def kept_shares(plant: Plant, surplus_kw: float, wind_kw: float, solar_kw: float) -> tuple[float, float]:
+    """The shares of wind and of solar to deploy, so that no surplus is left beyond what is absorbed."""
+    curtailable_kw = wind_kw + solar_kw - following_kw(plant, wind_kw, solar_kw)
+    excess_kw = surplus_kw - absorbing_kw(plant, wind_kw, solar_kw)
+    if excess_kw <= _ROUNDING_KW or curtailable_kw <= 0:
+        return 1.0, 1.0
+    kept = larger(1 - excess_kw / curtailable_kw, 0.0)
+    return larger(kept, plant.wind_follows), larger(kept, plant.solar_follows)
+
+
+# What a step costs.
+
+
+def total_cost(accounts: Mapping[str, Any]) -> Any:
+    """Of one step's accounts or of their sums, whether as numbers, arrays or a model's expressions."""
+    return accounts["thermal_cost"] + accounts["degradation_cost"] + accounts["shedding_cost"] - accounts["heat_credit"]
+
+
+def deliverable_kwh_per_soc(system: System) -> Floats:
+    """For each battery: the energy that `adjusted_cost` settles is what could reach the bus."""
+    return np.array([battery.energy_kwh * battery.discharge_efficiency for battery in system.batteries])
