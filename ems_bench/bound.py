@@ -1,6 +1,7 @@
 """A value that no policy's adjusted cost can go below on a given day. docs/benchmark.md has the argument."""
 
 import itertools
+import math
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from pyomo.environ import Binary, ConcreteModel, ConstraintList, NonNegativeReal
 from ems_policies.milp.matrices import Matrices
 from ems_policies.search.exact import dual_bound
 from microgrid_env import PerfectForecaster, System
-from microgrid_env.horizon import DEMAND, SOURCES, STEP_HOURS, STEP_MINUTES, Floats
+from microgrid_env.horizon import DEMAND, SOURCES, STEP_HOURS, STEP_MINUTES, STEP_SECONDS, Floats
 from microgrid_env.interface import Battery, Generator, MicrogridEnv, PlantRules, Site, Start, plant_rules
 
 _TANGENT_DEPTHS = (0.05, 0.15, 0.3, 0.55)
@@ -73,6 +74,17 @@ def _locked_steps(rules: PlantRules, steps: range) -> tuple[list[int], list[int]
     return (1 + must_run.sum(axis=1)).tolist(), (1 + (~may_run).sum(axis=1)).tolist()
 
 
+def _rotor_kw(unit: Generator, system: System) -> float:
+    """The most that a rotor adds to a step's mean power, or takes from it. It is 0 on a site without inertia.
+
+    Frequency can fall from where a surplus is dumped to a blackout once in a step, and once more after each restoring.
+    """
+    highest = max(other.droop for other in (*system.generators, *system.batteries))
+    fall = highest + 1 - system.blackout_hz / system.frequency_hz  # per unit
+    falls = math.ceil(STEP_SECONDS / (60 * system.restore_minutes + 1))
+    return unit.inertia * fall * falls / STEP_SECONDS
+
+
 def _add_generators(m: ConcreteModel, system: System, rules: PlantRules, steps: range, least_demand_kw: float) -> Any:
     """Power limits, minimum times and the number of running generators. Returns their cost."""
     generators = range(len(system.generators))
@@ -85,13 +97,14 @@ def _add_generators(m: ConcreteModel, system: System, rules: PlantRules, steps: 
     # In a blackout, generators idle under their floor. That can only pay where shedding all demand costs less.
     full_load_cost = sum(unit.full_load_cost_per_kwh * unit.max_kw for unit in system.generators)
     may_idle = system.has_dynamics and system.shedding_cost_per_kwh * least_demand_kw < full_load_cost
+    rotor_kw = [_rotor_kw(unit, system) for unit in system.generators]
     up_steps, down_steps = _locked_steps(rules, steps)
 
     costs = []
     for (g, unit), t in itertools.product(enumerate(system.generators), steps):
         on, power_kw = m.on[g, t], m.generator_kw[g, t]
-        m.constraints.add(power_kw <= unit.max_kw * on)
-        m.constraints.add(power_kw >= unit.floor_kw * on)
+        m.constraints.add(power_kw <= (unit.max_kw + rotor_kw[g]) * on)
+        m.constraints.add(power_kw >= max(unit.floor_kw - rotor_kw[g], 0) * on)
         if lines[g]:
             for slope, intercept in lines[g]:
                 m.constraints.add(m.fuel_cost_per_hour[g, t] >= slope * power_kw + intercept * on)
@@ -121,8 +134,14 @@ def _cost_lines(unit: Generator, system: System) -> list[tuple[float, float]]:
     """The slopes and intercepts of a priced fuel curve's convex envelope, since power may vary within a step."""
     if not unit.fuel_curve or system.fuel_price_per_litre is None:
         return []
-    kw = np.unique(np.clip(unit.fuel_points[:, 0], unit.floor_kw, unit.max_kw))
-    cost = system.fuel_price_per_litre * np.interp(kw, *unit.fuel_points.T)
+    kw, litres = unit.fuel_points.T
+    if system.has_dynamics:  # the rotor takes the power outside its limits, where the curve goes on straight
+        last_slope = (litres[-1] - litres[-2]) / (kw[-1] - kw[-2])
+        kw, litres = np.append(kw, 2 * kw[-1]), np.append(litres, litres[-1] + last_slope * kw[-1])
+    else:
+        within_kw = np.unique(np.clip(kw, unit.floor_kw, unit.max_kw))
+        kw, litres = within_kw, np.interp(within_kw, kw, litres)
+    cost = system.fuel_price_per_litre * litres
     lines = []
     for i, j in itertools.combinations(range(len(kw)), 2):
         slope = (cost[j] - cost[i]) / (kw[j] - kw[i])

@@ -80,13 +80,15 @@ class Shield(gymnasium.Wrapper[Any, Any, Any, Any], gymnasium.utils.RecordConstr
         shares = self._rules.shares(on, asked["participation_up"], asked["participation_down"])
         mismatch_kw = net_kw - set_kw.sum() + reserve_kw * np.array([[-1], [1]])  # at its lowest, and at its highest
         references_kw = set_kw + mismatch_kw * np.where(mismatch_kw > 0, shares.up, shares.down)
+        if self._rules.droop_answers_first:  # a unit's part then lies between its droop share and its weight
+            references_kw = np.vstack([references_kw, set_kw + mismatch_kw * shares.droop])
         beyond_kw = references_kw - references_kw.clip(low_kw, high_kw)
         if deployments.absorbing_kw[row] > 0 and has_room:  # a unit at its lower limit is then no limit hit
             beyond_kw = np.maximum(beyond_kw, 0)
         if (abs(beyond_kw) <= TOLERANCE_KW).all():
             return safe
 
-        if self._inner.control == "droop":  # those shares are fixed, so each unit needs room for its own
+        if self._rules.droop_answers_first:  # those shares are fixed, so each unit needs room for its own
             room_kw = np.minimum(shares.droop * reserve_kw, (high_kw - low_kw) / 2)
             set_kw = _balance(set_kw, low_kw + room_kw, high_kw - room_kw, net_kw)
         set_kw = _balance(set_kw, low_kw, high_kw, net_kw)

@@ -89,8 +89,8 @@ def one_step(plant, control="agc", options=None, **changes):
     return obs, info, info["trace"]
 
 
-def first_observation(plant, seed=0, **options):
-    return MicrogridEnv(plant).reset(seed=seed, options=options)[0]
+def first_observation(plant, seed=0, hours=24, **options):
+    return MicrogridEnv(plant, hours=hours).reset(seed=seed, options=options)[0]
 
 
 def random_system(rng):

@@ -32,4 +32,10 @@ def add_contingency_reserve(m: ConcreteModel, problem: Problem) -> None:
         reserve_kw = sum(m.need_kw[k, h] for k in m.kinds if (k, h) in m.held)
         return others_kw + backup_kw + m.uncovered_kw[h] >= net_kw + reserve_kw
 
+    if problem.lone_loss_kw:  # no battery forms the grid, so the loss of the last generator is a blackout
+
+        @m.Constraint(m.reserve_intervals)
+        def another_generator_runs(m: ConcreteModel, h: int) -> Expression:
+            return m.uncovered_kw[h] >= m.forecast_kw[DEMAND, h] * (2 - sum(m.on[g, h] for g in m.generators))
+
     m.costs += [uncovered_price(m, problem) * HOURS[h] * m.uncovered_kw[h] for h in m.reserve_intervals]

@@ -2,7 +2,7 @@
 
 from pyomo.environ import ConcreteModel, Constraint, Expression
 
-from microgrid_env.horizon import LEAD_MINUTES
+from microgrid_env.horizon import DEMAND, LEAD_MINUTES
 
 from .model import DOWN, UP
 from .problem import HOURS, Problem
@@ -41,6 +41,12 @@ def add_commitment(m: ConcreteModel, problem: Problem) -> None:
         if not problem.rules.fewest_running:
             return Constraint.Skip
         return sum(m.on[g, h] for g in m.generators) >= m.fewest_on[h]
+
+    if problem.rules.fewest_running < problem.rules.fewest_for_supply:  # all may stop, though no battery forms the grid
+
+        @m.Constraint(m.intervals)
+        def black_without_generator(m: ConcreteModel, h: int) -> Expression:
+            return m.shed_kw[h] >= m.forecast_kw[DEMAND, h] * (1 - sum(m.on[g, h] for g in m.generators))
 
     m.costs += [
         unit.no_load_cost_per_hour * HOURS[h] * m.on[g, h]

@@ -73,9 +73,11 @@ def add_frequency_security(m: ConcreteModel, problem: Problem) -> None:
     def secure_against_loss(m: ConcreteModel, g: int, h: int) -> Expression:
         return m.cover_kw[h] - m.support_kw[g, h] >= m.generator_kw[g, h]
 
-    @m.Constraint(m.reserve_intervals if problem.lone_loss_kw else [])
-    def another_forms_the_grid(m: ConcreteModel, h: int) -> Expression:
-        return m.insecure_kw[h] >= problem.lone_loss_kw * (2 - sum(m.on[g, h] for g in m.generators))
+    if problem.lone_loss_kw:
+
+        @m.Constraint(m.reserve_intervals)
+        def another_forms_the_grid(m: ConcreteModel, h: int) -> Expression:
+            return m.insecure_kw[h] >= problem.lone_loss_kw * (2 - sum(m.on[g, h] for g in m.generators))
 
     price = uncovered_price(m, problem)
     m.costs += [price * HOURS[h] * m.insecure_kw[h] for h in m.reserve_intervals]

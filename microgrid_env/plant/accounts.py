@@ -83,7 +83,7 @@ def settle(accounts: Any, seconds: Seconds, plant: Plant, on: Floats) -> None:
     for t in range(STEP_SECONDS):
         hits += seconds.worst_clip_kw[t] > TOLERANCE_KW
         surplus_hits += (seconds.worst_clip_kw[t] > TOLERANCE_KW) & (seconds.clipped_kw[t] < 0)
-    if droop_answers_first(plant) or plant.has_dynamics:  # otherwise an ideal AGC holds the frequency
+    if droop_answers_first(plant) or plant.has_dynamics or accounts.blackout_seconds:  # or else AGC holds it
         for t in range(STEP_SECONDS):
             offset_hz = abs(seconds.frequency_hz[t] - plant.frequency_hz)
             deviation_hz = larger(offset_hz, deviation_hz)

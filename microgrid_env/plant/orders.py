@@ -93,6 +93,7 @@ def give_orders(orders: NDArray[Any], plant: Plant, action: Floats, demand_kw: f
         running = action[first[at.WANT_ON] + u] if u < plant.generators else 1.0
         rules.connect(order, unit, running)
         order.running_seconds = STEP_SECONDS if running else 0
+        order.idle_seconds = 0
         order.slide_per_kw = 1 / unit.gain_kw
         power = first[at.GENERATOR_KW] + u  # the batteries' set-points follow the generators'
         if _limit(action, power, order.low_kw, order.high_kw, TOLERANCE_KW):

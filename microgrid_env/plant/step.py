@@ -5,14 +5,16 @@ import numpy as np
 from ..compiled import ZERO, hot, jit, total
 from ..days.detail import fill_step
 from ..days.forecasts import fill_forecast
-from ..horizon import HORIZON, STEP_SECONDS, Floats
+from ..horizon import DEMAND, HORIZON, STEP_SECONDS, Floats
 from . import records as at
 from .accounts import settle
 from .ageing import age
+from .blackout import fill_blackout
 from .frequency.records import Bus
 from .frequency.step import run_with_dynamics
 from .orders import apply_trips, commit, give_orders, legal_commitment
 from .records import Climate, Plant, Seconds, State, observed, ordered
+from .rules import is_formed
 from .seconds import run_seconds
 
 NOT_FINITE = -1
@@ -39,12 +41,17 @@ def look_ahead(plant: Plant, climate: Climate, state: State, env: int) -> None:
 
 @jit
 def _run_between_trips(plant: Plant, state: State, seconds: Seconds, env: int) -> None:
-    """A trip ends one stretch of seconds, and the units that are left share the next."""
+    """A trip ends one stretch of seconds, and the units that are left share the next if any forms the grid."""
     soc = observed(plant, state.observation[env], at.SOC)
     first = ZERO
     while first < STEP_SECONDS:
         last = apply_trips(plant, state, seconds, env, first)
-        run_seconds(seconds, plant, state.action[env], soc, state.agc_kw[env], first, last)
+        if is_formed(plant, seconds.orders):
+            run_seconds(seconds, plant, state.action[env], soc, state.agc_kw[env], first, last)
+        else:
+            fill_blackout(seconds, seconds.available_kw[DEMAND], soc, first, last)
+            state.accounts[env].blackout_seconds += last - first
+            state.agc_kw[env, 0] = 0.0
         first = last
 
 
@@ -69,7 +76,7 @@ def _step(plant: Plant, climate: Climate, state: State, seconds: Seconds, bus: B
     observation, action, flags = state.observation[env], state.action[env], state.corrections[env]
     accounts = state.accounts[env]
     accounts.thermal_cost = accounts.degradation_cost = accounts.generator_kwh = 0.0
-    accounts.starts = accounts.stops = accounts.trips = 0.0
+    accounts.starts = accounts.stops = accounts.trips = accounts.blackout_seconds = 0.0
     for u in range(len(flags)):
         flags[u] = 0
 

@@ -213,3 +213,29 @@ def test_the_bound_holds_where_low_frequency_or_a_blackout_saves_fuel():
         policy = Idle(site)
         policy.site = site
         assert lower_bound(site, hours=0.5)["lower_bound"] <= evaluate(policy, site, hours=0.5).summary["adjusted_cost"]
+
+
+class FlatOut:
+    def __init__(self, site):
+        self.orders = action(site, generator_kw=[100])
+
+    def reset(self):
+        pass
+
+    def act(self, obs):
+        return self.orders
+
+
+@pytest.mark.parametrize(("inertia_seconds", "demand_kw"), [(1.5, 100.02), (5, 100.05), (1000, 102)])
+def test_the_bound_allows_for_what_a_rotor_gives_beyond_the_rating(inertia_seconds, demand_kw):
+    site = plant(demand_kw, diesel("g", 100, inertia_seconds))
+    summary = evaluate(FlatOut(site), site, hours=1 / 12).summary
+    assert (summary["generator_kwh"], summary["shed_kwh"]) == approx((demand_kw / 12, 0), abs=1e-4)
+    assert lower_bound(site, hours=1 / 12)["lower_bound"] == approx(0.3 * demand_kw / 12)
+
+
+def test_the_bound_takes_no_more_from_a_rotor_than_it_holds():
+    # From 3% above nominal to the blackout at 10% below, 2 × 5 s × 100 kW gives 130 kW for a second.
+    served_kwh = (100 * 300 + 130) / 3600
+    expected = 0.3 * served_kwh + 12 * (110 / 12 - served_kwh)
+    assert lower_bound(plant(110, diesel("g", 100, 5)), hours=1 / 12)["lower_bound"] == approx(expected)

@@ -34,7 +34,7 @@ def test_a_rule_has_a_margin_for_each_renewable_and_may_put_the_battery_first(tm
     plant = measured_system(
         tmp_path, [90] * 3600, [40] * 3600, [10] * 3600, generator=[generator()], battery=[battery(power_kw=60)]
     )
-    obs = first_observation(plant)
+    obs = first_observation(plant, hours=1)
 
     def orders(**settings):
         found = LoadFollowing(plant, 0, **settings).act(obs)
@@ -43,3 +43,10 @@ def test_a_rule_has_a_margin_for_each_renewable_and_may_put_the_battery_first(tm
     assert orders(wind_margin=0.1, solar_margin=0.5) == (0, 0)  # 40 + 9 kW, and 9 against chatter, fit the battery
     assert orders(wind_margin=0.5, solar_margin=0.1) == approx((1, 40))
     assert orders(wind_margin=0.5, solar_margin=0.1, battery_first=True) == approx((1, 21 * 100 / 160))  # its footroom
+
+
+def test_the_dearest_unit_that_can_be_spared_is_stopped_first():
+    # 50 kW, with 5 kW of reserve and 5 against chatter, fit any one of the three.
+    units = [generator(name, cost_per_kwh=cost) for name, cost in (("middling", 0.3), ("cheap", 0.2), ("dear", 0.4))]
+    plant = system(generator=units)
+    assert LoadFollowing(plant).act(first_observation(plant))["generator_on"].tolist() == [0, 1, 0]

@@ -4,7 +4,7 @@ import copy
 
 import gymnasium as gym
 import pytest
-from helpers import action, generator, measured_system, rollout, steady_wind
+from helpers import action, battery, generator, measured_system, rollout, steady, steady_wind, system
 
 from ems_policies import Shield
 from microgrid_env import InputError, load_system
@@ -62,3 +62,20 @@ def test_the_shield_curtails_only_wind_that_does_not_follow_frequency(tmp_path, 
     env.reset(seed=0)
     info = env.step(action(plant, generator_kw=[40]))[4]
     assert (bool(info["shield"]), info["limit_hit_seconds"]) == (not follows, 0)
+
+
+@pytest.mark.parametrize(("lag_seconds", "changes"), [(0, ()), (20, ("generator_kw: from 100, 20 to 88, 32",))])
+def test_behind_a_lagging_agc_the_shield_keeps_room_for_each_unit_s_droop_share(lag_seconds, changes):
+    # Two standard deviations are 24 kW. The weights give all of that to b, but droop first gives half to a.
+    units = [generator("a"), generator("b")]
+    plant = system(demand=steady(120, fluctuation=[0.1] * 4), generator=units, agc_time_constant_seconds=lag_seconds)
+    env = Shield(MicrogridEnv(plant, hours=1), epsilon=2)
+    env.reset(seed=0)
+    info = env.step(action(plant, generator_kw=[100, 20], participation_up=[0, 1], participation_down=[1, 0]))[4]
+    assert info["shield"] == changes
+
+
+def test_the_shield_keeps_a_generator_to_form_the_grid():
+    plant = system(generator=[generator()], battery=[battery(grid_forming=False)], min_generators_on=0)
+    obs, _ = shielded_step(plant, generator_on=[0], battery_kw=[50])
+    assert obs["generator_on"].tolist() == [1]

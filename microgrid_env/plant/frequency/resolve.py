@@ -4,10 +4,11 @@ from typing import Any
 
 from ...compiled import hot, jit, larger
 from ...horizon import DEMAND, Floats
+from ..blackout import fill_blackout
 from ..orders import TOLERANCE_KW
 from ..records import Plant, Seconds
-from ..rules import droop_answers_first, is_on_bus
-from ..seconds import move_soc, soc_before
+from ..rules import droop_answers_first
+from ..seconds import move_soc
 from .fine import Outcome, run_second, write_log
 from .records import Bus
 from .screen import book_extremes
@@ -27,22 +28,9 @@ def go_black(bus: Bus, now: Any, accounts: Any, second: float) -> None:
 
 
 @jit
-def fill_black(seconds: Seconds, plant: Plant, bus: Bus, soc: Floats, accounts: Any, first: int, last: int) -> None:
-    """All demand is shed, and each second is a limit hit and insecure. Committed generators idle."""
-    for t in range(first, last):
-        seconds.shed_kw[t] = seconds.available_kw[DEMAND, t] = seconds.clipped_kw[t] = bus.demand_kw[t]
-        seconds.wind_kw[t] = seconds.solar_kw[t] = seconds.heat_kw[t] = seconds.dumped_kw[t] = seconds.frequency_hz[
-            t
-        ] = 0.0
-        seconds.worst_clip_kw[t] = larger(bus.demand_kw[t], 2 * TOLERANCE_KW)
-    for u in range(len(seconds.orders)):
-        seconds.orders[u].idle_seconds += (last - first) * is_on_bus(seconds.orders[u])
-        for t in range(first, last):
-            seconds.reference_kw[u, t] = seconds.delivered_kw[u, t] = 0.0
-    for b in range(len(soc)):
-        level = soc_before(seconds, soc, b, first)
-        for t in range(first, last):
-            seconds.soc[b, t] = level
+def fill_black(seconds: Seconds, bus: Bus, soc: Floats, accounts: Any, first: int, last: int) -> None:
+    """The seconds of a blackout count as insecure too."""
+    fill_blackout(seconds, bus.demand_kw, soc, first, last)
     accounts.lowest_frequency_hz = 0.0
     accounts.insecure_seconds += last - first
     accounts.blackout_seconds += last - first

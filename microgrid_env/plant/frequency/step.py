@@ -93,12 +93,10 @@ def run_with_dynamics(plant: Plant, state: State, seconds: Seconds, bus: Bus, en
     soc = observed(plant, state.observation[env], at.SOC)
     accounts.lowest_frequency_hz = np.inf
     accounts.largest_rocof_hz_per_s = accounts.insecure_seconds = 0.0
-    accounts.blackouts = accounts.blackout_seconds = accounts.relay_trips = 0.0
+    accounts.blackouts = accounts.relay_trips = 0.0
     bus.logged[0] = bus.heaviest.moments[0].count = 0
     for t in range(STEP_SECONDS):
         bus.demand_kw[t] = seconds.available_kw[DEMAND, t]
-    for order in seconds.orders:
-        order.idle_seconds = 0
 
     t = ZERO
     while t < STEP_SECONDS:
@@ -111,7 +109,7 @@ def run_with_dynamics(plant: Plant, state: State, seconds: Seconds, bus: Bus, en
             go_black(bus, now, accounts, float(t))
         if now.black_seconds or not can_be_lit:
             last = min(last, t + now.black_seconds) if now.black_seconds else last
-            fill_black(seconds, plant, bus, soc, accounts, t, last)
+            fill_black(seconds, bus, soc, accounts, t, last)
             now.black_seconds = max(now.black_seconds - (last - t), 0)
             state.agc_kw[env, 0] = 0.0
             t = last

@@ -26,3 +26,12 @@ def test_n_minus_1_sheds_nothing_when_the_largest_unit_trips():
     bare, secure = (evaluate(RegulationAGC(plant, 2.5, n_minus_1=n), plant, **day).steps for n in (False, True))
     assert bare["shed_kwh"][6] > 5 and secure["shed_kwh"][:7].sum() == approx(0, abs=0.01) and secure["trips"][6] == 1
     assert secure["shed_kwh"].sum() < bare["shed_kwh"].sum()
+
+
+@pytest.mark.parametrize("search", ["fast", "exact"])
+@pytest.mark.parametrize(("forms_grid", "running"), [(True, 1), (False, 2)])
+def test_n_minus_1_counts_on_a_battery_alone_only_if_it_forms_the_grid(forms_grid, running, search):
+    units = [generator(), generator("h", initially_on=False, no_load_cost_per_hour=5)]
+    plant = system(generator=units, battery=[battery(grid_forming=forms_grid)], min_generators_on=1)
+    orders = RegulationAGC(plant, n_minus_1=True, search=search).act(first_observation(plant))
+    assert orders["generator_on"].sum() == running
