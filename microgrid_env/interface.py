@@ -22,9 +22,9 @@ from .plant.queries import Mask, PlantRules
 from .plant.records import ACCOUNT_KEYS, OBSERVATION_KEYS, ORDER, Plant, ordered
 from .plant.simulator import account_keys, count_steps
 from .site import BUILT_IN, Site
-from .site.economics import MONEY_KEYS
 from .site.loading import generators_alone
-from .site.schema import Count, Positive, Settings, known_version, read_toml, validate
+from .site.roles import MONEY_KEYS, role_of
+from .site.schema import Count, Positive, Role, Settings, known_version, read_toml, validate
 from .site.units import Battery, Generator
 from .spaces import Observation, Rows, action_space
 
@@ -53,6 +53,7 @@ __all__ = [
     "PlantRules",
     "Positive",
     "Profiles",
+    "Role",
     "Rows",
     "Series",
     "Settings",
@@ -74,6 +75,7 @@ __all__ = [
     "plant_rules",
     "read_toml",
     "renewable_days",
+    "role_of",
     "runs_of",
     "validate",
 ]

@@ -6,12 +6,6 @@ from pydantic import Field, field_validator
 
 from .schema import Number, Settings
 
-# Keys of any table that only the net present cost reads, so that no simulation depends on them.
-MONEY_KEYS = frozenset(
-    {"economics", "capital_cost_per_kw", "capital_cost_per_kwh", "life_years", "life_hours"}
-    | {"upkeep_per_kw_year", "upkeep_per_kwh_year", "upkeep_per_hour"}
-)
-
 
 class Economics(Settings):
     years: Annotated[int, Field(strict=True, ge=1, le=100)]

@@ -2,6 +2,7 @@
 
 import codecs
 import difflib
+import enum
 import logging
 import re
 import tomllib
@@ -37,6 +38,15 @@ PositiveShare = Annotated[float, Field(strict=True, gt=0, le=1), AfterValidator(
 Years = Annotated[float, Field(strict=True, ge=0.01), AfterValidator(_not_huge)]
 Count = Annotated[int, Field(strict=True, ge=1)]
 LISTED = BeforeValidator(lambda value: value if isinstance(value, list | tuple) else [value])  # one needs no list
+
+
+class Role(enum.Enum):
+    """What a setting describes. A field is marked with one in its annotation; `roles.py` reads the marks."""
+
+    PLANT = "what a unit is, so that changing it is a purchase"
+    CONDITION = "what is there anyway, such as weather or faults, and holds for any plant that it is compared with"
+    RUNNING_PRICE = "what running costs, which likewise holds for any plant"
+    OWNING_PRICE = "what owning costs, which only the net present cost reads, so that no simulation depends on it"
 
 
 class Settings(BaseModel):

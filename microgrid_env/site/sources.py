@@ -10,7 +10,7 @@ from pydantic import Field, StrictBool, field_validator, model_validator
 
 from ..horizon import INTERVAL_MINUTES, LEAD_MINUTES, WINDOW_MINUTES, Floats
 from .reading import Reading, zone_named
-from .schema import NonNegative, Positive, Share, Years
+from .schema import NonNegative, Positive, Role, Share, Years
 
 _UNIT_ALIASES = {"p.u.": "pu", "perunit": "pu", "per_unit": "pu", "kw/kwp": "pu"}
 
@@ -22,9 +22,15 @@ class Source(Reading):
     generated_by: ClassVar[tuple[str, ...]]
 
     part: tuple[Reading, ...] = ()
-    first_interval_error: Share = 0  # standard deviation of the forecast for the coming 5 minutes
-    forecast_error: tuple[Share, Share]  # standard deviation 1 and 24 hours ahead, as in Table I
-    fluctuation: tuple[Share, Share, Share, Share]  # within 5, 15, 30 and 60 minutes, as in Table II
+    first_interval_error: Annotated[Share, Role.CONDITION] = (
+        0  # standard deviation of the forecast for the coming 5 minutes
+    )
+    forecast_error: Annotated[
+        tuple[Share, Share], Role.CONDITION
+    ]  # standard deviation 1 and 24 hours ahead, as in Table I
+    fluctuation: Annotated[
+        tuple[Share, Share, Share, Share], Role.CONDITION
+    ]  # within 5, 15, 30 and 60 minutes, as in Table II
 
     @field_validator("unit")
     @classmethod
@@ -131,9 +137,9 @@ class Renewable(Source):
     follows_frequency: StrictBool = False  # it cuts its output in the second of a surplus
     energy_share: NonNegative | None = None  # available energy over demand
     size_kw: NonNegative | None = None  # to simulate in place of `capacity_kw`, with the output in proportion
-    capital_cost_per_kw: NonNegative = 0
-    upkeep_per_kw_year: NonNegative = 0
-    life_years: Years | None = None
+    capital_cost_per_kw: Annotated[NonNegative, Role.OWNING_PRICE] = 0
+    upkeep_per_kw_year: Annotated[NonNegative, Role.OWNING_PRICE] = 0
+    life_years: Annotated[Years | None, Role.OWNING_PRICE] = None
 
     def resized(self) -> Self:
         """With `size_kw` as its capacity."""

@@ -11,7 +11,7 @@ from ..data.series import Series
 from ..horizon import FADE, SOURCES, Floats, Ints
 from .economics import Economics
 from .reading import Zone
-from .schema import Count, NonNegative, Positive, Settings, known_version
+from .schema import Count, NonNegative, Positive, Role, Settings, known_version
 from .sources import Demand, Renewable, Solar, Source, Wind
 from .units import Battery, Generator, Heat, Relay
 
@@ -50,7 +50,7 @@ class System(Settings):
     wind: Wind | None = None
     solar: Solar | None = None
     heat: Heat | None = None
-    economics: Economics | None = None
+    economics: Annotated[Economics | None, Role.OWNING_PRICE] = None
     generators: tuple[Generator, ...] = Field((), alias="generator")
     batteries: tuple[Battery, ...] = Field((), alias="battery")
     relays: tuple[Relay, ...] = Field((), alias="relay")

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field, StrictBool, model_validator
 
 from ..horizon import Floats
-from .schema import LISTED, NonNegative, Number, Positive, PositiveShare, Settings, Share, Years
+from .schema import LISTED, NonNegative, Number, Positive, PositiveShare, Role, Settings, Share, Years
 
 _ROUNDING = 1e-9  # of the hourly cost at full load
 _USUAL_SHELF_YEARS = 15.0  # of lithium cells
@@ -21,26 +21,28 @@ class Generator(Settings):
     max_kw: Positive
     min_kw: NonNegative = 0
     lowest_kw: NonNegative | None = None  # when nothing else takes a surplus
-    cost_per_kwh: NonNegative
-    no_load_cost_per_hour: Number = 0  # the intercept of a fitted line, so it may be negative
-    start_cost: NonNegative = 0
-    stop_cost: NonNegative = 0
+    cost_per_kwh: Annotated[NonNegative, Role.RUNNING_PRICE]
+    no_load_cost_per_hour: Annotated[Number, Role.RUNNING_PRICE] = (
+        0  # the intercept of a fitted line, so it may be negative
+    )
+    start_cost: Annotated[NonNegative, Role.RUNNING_PRICE] = 0
+    stop_cost: Annotated[NonNegative, Role.RUNNING_PRICE] = 0
     min_up_minutes: NonNegative = 0
     min_down_minutes: NonNegative = 0
     droop: PositiveShare = 0.03
-    inertia_seconds: Annotated[float, Field(strict=True, ge=0.01, le=1000)] | None = None
-    governor_seconds: Seconds = 0.02
-    engine_seconds: Seconds = 0.2
+    inertia_seconds: Annotated[Annotated[float, Field(strict=True, ge=0.01, le=1000)] | None, Role.CONDITION] = None
+    governor_seconds: Annotated[Seconds, Role.CONDITION] = 0.02
+    engine_seconds: Annotated[Seconds, Role.CONDITION] = 0.2
     initially_on: StrictBool = False
-    litres_per_kwh: NonNegative | None = None
-    no_load_litres_per_hour: Number = 0
+    litres_per_kwh: Annotated[NonNegative | None, Role.RUNNING_PRICE] = None
+    no_load_litres_per_hour: Annotated[Number, Role.RUNNING_PRICE] = 0
     fuel_curve: tuple[tuple[NonNegative, NonNegative], ...] | None = None  # kW, and litres an hour
-    trip_at_hours: Annotated[tuple[NonNegative, ...], LISTED] = ()  # from the episode's start
-    mean_hours_between_trips: Positive | None = None
-    repair_minutes: Positive = 120
-    capital_cost_per_kw: NonNegative = 0
-    upkeep_per_hour: NonNegative = 0  # of running
-    life_hours: Annotated[float, Field(strict=True, ge=100)] | None = None
+    trip_at_hours: Annotated[tuple[NonNegative, ...], LISTED, Role.CONDITION] = ()  # from the episode's start
+    mean_hours_between_trips: Annotated[Positive | None, Role.CONDITION] = None
+    repair_minutes: Annotated[Positive, Role.CONDITION] = 120
+    capital_cost_per_kw: Annotated[NonNegative, Role.OWNING_PRICE] = 0
+    upkeep_per_hour: Annotated[NonNegative, Role.OWNING_PRICE] = 0  # of running
+    life_hours: Annotated[Annotated[float, Field(strict=True, ge=100)] | None, Role.OWNING_PRICE] = None
 
     @model_validator(mode="after")
     def _is_possible(self) -> Self:
@@ -129,16 +131,16 @@ class Battery(Settings):
     soc_min: Share = 0.1
     soc_max: Share = 0.9
     soc_initial: Share = 0.5
-    replacement_cost_per_kwh: NonNegative = 300
+    replacement_cost_per_kwh: Annotated[NonNegative, Role.RUNNING_PRICE] = 300
     stress_coefficient: NonNegative = 5.23e-4  # the paper prints e-3: see docs/milp.md
     stress_exponent: Annotated[float, Field(strict=True, ge=1, le=100)] = 2.03
     droop: PositiveShare = 0.03
-    inertia_seconds: Annotated[float, Field(strict=True, ge=0, le=1000)] | None = None
-    response_seconds: Seconds = 0.05
-    capital_cost_per_kwh: NonNegative = 0
-    capital_cost_per_kw: NonNegative = 0
-    upkeep_per_kwh_year: NonNegative = 0
-    life_years: Years | None = None  # on the shelf
+    inertia_seconds: Annotated[Annotated[float, Field(strict=True, ge=0, le=1000)] | None, Role.CONDITION] = None
+    response_seconds: Annotated[Seconds, Role.CONDITION] = 0.05
+    capital_cost_per_kwh: Annotated[NonNegative, Role.OWNING_PRICE] = 0
+    capital_cost_per_kw: Annotated[NonNegative, Role.OWNING_PRICE] = 0
+    upkeep_per_kwh_year: Annotated[NonNegative, Role.OWNING_PRICE] = 0
+    life_years: Annotated[Years | None, Role.OWNING_PRICE] = None  # on the shelf
 
     @model_validator(mode="after")
     def _has_a_band(self) -> Self:
@@ -180,4 +182,4 @@ class Heat(Settings):
 
     enabled: StrictBool = True
     power_kw: Positive
-    value_per_kwh: NonNegative = 0
+    value_per_kwh: Annotated[NonNegative, Role.RUNNING_PRICE] = 0

@@ -1,0 +1,39 @@
+"""The tables of a site file, and what each of their settings describes."""
+
+from .economics import Economics
+from .schema import Role, Settings
+from .sources import Demand, Solar, Wind
+from .system import System
+from .units import Battery, Generator, Heat, Relay
+
+# Each table's schema, and the role of those of its settings that carry no mark. "" is the top of the file.
+TABLES: dict[str, tuple[type[Settings], Role]] = {
+    "": (System, Role.CONDITION),
+    "demand": (Demand, Role.CONDITION),
+    "wind": (Wind, Role.PLANT),
+    "solar": (Solar, Role.PLANT),
+    "generator": (Generator, Role.PLANT),
+    "battery": (Battery, Role.PLANT),
+    "heat": (Heat, Role.PLANT),
+    "relay": (Relay, Role.CONDITION),
+    "economics": (Economics, Role.OWNING_PRICE),
+}
+
+
+def role_of(table: str, name: str) -> Role:
+    """Of the setting `name` in this table. A setting that the schema lacks has the role of its table."""
+    schema, unmarked = TABLES.get(table, TABLES[""])
+    for base in schema.__mro__:  # a subclass that only changes a default does not repeat the mark
+        if field := getattr(base, "model_fields", {}).get(name):
+            for mark in field.metadata:
+                if isinstance(mark, Role):
+                    return mark
+    return unmarked
+
+
+MONEY_KEYS = frozenset(
+    name
+    for table, (schema, _) in TABLES.items()
+    for name in schema.model_fields
+    if role_of(table, name) is Role.OWNING_PRICE
+)
