@@ -1,42 +1,80 @@
-"""A time limit for a job that may hang anywhere, in whichever process runs it."""
+"""A time limit for a job that may hang anywhere, in whichever process runs it.
 
-import ctypes
+The job runs in a thread, and the caller samples that thread's stack. This shows whether the time goes into
+compiling, and on which line the job hangs.
+"""
+
 import sys
 import threading
 import time
 import traceback
 from collections.abc import Callable
 from types import FrameType
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from ..failures import place_of
 
 TOO_LONG = "it took longer than episode_timeout_seconds"
-_LOOK_SECONDS = 0.1
+_SAMPLE_SECONDS = 0.1
 
 Result = TypeVar("Result")
+Stack = list[tuple[FrameType, int]]  # frames and their line numbers, the outermost first
 
 
-def _is_numbas(frame: FrameType) -> bool:
-    return str(frame.f_globals.get("__name__")).startswith("numba.")
+def within(seconds: float, job: Callable[[], Result], *, interrupt: bool = True) -> Result | str:
+    """Return the job's result, or a message if it overruns. Time in which numba compiles is not counted.
 
-
-def within(seconds: float, job: Callable[[], Result]) -> Result | str:
-    """Time in which numba compiles is not counted. A job that overruns is told to stop, and left behind."""
+    With `interrupt`, a job that overruns gets `SystemExit` as soon as it runs Python code. That needs a trace function,
+    as a debugger uses, which slows Python code down. A caller that can end the whole process does without.
+    """
     results: list[Result] = []
-    thread = threading.Thread(target=lambda: results.append(job()), daemon=True)
+    finished, abandoned = threading.Event(), threading.Event()
+
+    def exit_if_abandoned(frame: FrameType, event: str, argument: Any) -> None:
+        if abandoned.is_set():
+            raise SystemExit
+
+    def run() -> None:
+        if interrupt:
+            sys.settrace(exit_if_abandoned)
+        try:
+            results.append(job())
+        finally:
+            finished.set()
+
+    thread = threading.Thread(target=run, daemon=True)
     thread.start()
-    used = 0.0
     try:
-        while True:
-            began = time.monotonic()
-            thread.join(_LOOK_SECONDS)
-            if not thread.is_alive() or (frame := sys._current_frames().get(thread.ident or 0)) is None:
-                return results[0] if results else "it was interrupted"
-            frames = list(traceback.walk_stack(frame))[::-1]
-            used += (time.monotonic() - began) * (not any(_is_numbas(own) for own, _ in frames))
-            if used > seconds:
-                return f"{TOO_LONG} ({seconds:g}), and was stopped at {place_of(frames)}"
-    finally:
-        if thread.is_alive():  # this takes effect as soon as it runs Python code
-            ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(thread.ident or 0), ctypes.py_object(SystemExit))
+        if stack := _wait_for_overrun(thread, finished, seconds):
+            return f"{TOO_LONG} ({seconds:g}), and was stopped at {place_of(stack)}"
+        return results[0] if results else "it was interrupted"
+    finally:  # also on Ctrl-C
+        if not finished.is_set():
+            abandoned.set()
+            # Until now only calls were traced. A loop may make none, and need not even begin a new line.
+            for frame, _ in _stack_of(thread):
+                frame.f_trace = exit_if_abandoned
+                frame.f_trace_opcodes = True
+
+
+def _wait_for_overrun(thread: threading.Thread, finished: threading.Event, seconds: float) -> Stack | None:
+    """Return the thread's stack once it has used up its time, or None if it finishes before."""
+    used_seconds = 0.0
+    while True:
+        began = time.monotonic()
+        if finished.wait(_SAMPLE_SECONDS):
+            return None
+        stack = _stack_of(thread)
+        if not _is_compiling(stack):
+            used_seconds += time.monotonic() - began
+        if used_seconds > seconds:
+            return stack
+
+
+def _stack_of(thread: threading.Thread) -> Stack:
+    innermost = sys._current_frames().get(thread.ident or 0)
+    return list(traceback.walk_stack(innermost))[::-1] if innermost else []
+
+
+def _is_compiling(stack: Stack) -> bool:
+    return any(str(frame.f_globals.get("__name__")).startswith("numba.") for frame, _ in stack)
