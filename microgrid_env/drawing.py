@@ -19,11 +19,13 @@ from .horizon import STEP_SECONDS, Floats
 from .site.system import System
 
 BATTERY_COLOUR = "#2a9d6f"
+_ZERO_WIDTH_SPACE = "\u200b"
 
 
 def plain(text: str) -> str:
     """A user's name as matplotlib must get it: not mathematics, and not hidden from the legend."""
-    return "\u200b" * text.startswith("_") + text.replace("$", r"\$")
+    escaped = text.replace("$", r"\$")
+    return _ZERO_WIDTH_SPACE + escaped if text.startswith("_") else escaped
 
 
 @functools.cache
@@ -41,7 +43,8 @@ def find_fonts(figure: Figure) -> str:
     """Give each text the fonts that its letters need. Returns the letters that no installed font has."""
     missing = set()
     for text in figure.findobj(Text):
-        families = {own: _family_with(own) for own in text.get_text() if own.isprintable() and not own.isascii()}
+        unusual = [letter for letter in text.get_text() if letter.isprintable() and not letter.isascii()]
+        families = {letter: _family_with(letter) for letter in unusual}
         if families:
             text.set_fontfamily(["sans-serif", *dict.fromkeys(filter(None, families.values()))])
         missing |= {letter for letter, family in families.items() if not family}
@@ -68,15 +71,16 @@ def draw_stack(axes: Axes, system: System, edges: Floats, power: Mapping[str, Fl
     """Stack supply above zero and charging below, under the demand. `power` has the keys of a trace."""
     count = len(system.generators)
     batteries = power["delivered_kw"][:, count:].sum(axis=1)
-    greys = colormaps["copper"](np.linspace(0.45, 0.95, max(count, 1)))
-    layers = [(plain(g.name), power["delivered_kw"][:, i], greys[i]) for i, g in enumerate(system.generators)]
+    browns = colormaps["copper"](np.linspace(0.45, 0.95, max(count, 1)))
+    layers = [(plain(g.name), power["delivered_kw"][:, i], browns[i]) for i, g in enumerate(system.generators)]
     layers += [
         ("wind", power["wind_kw"], "#6aaed6"),
         ("solar", power["solar_kw"], "#f6cf4a"),
         ("battery", np.maximum(batteries, 0), BATTERY_COLOUR),
         ("shed", power["shed_kw"], "#d62839"),
     ]
-    layers += [("curtailed", power["curtailed_kw"], "#dcdfe3")] if "curtailed_kw" in power else []
+    if "curtailed_kw" in power:
+        layers.append(("curtailed", power["curtailed_kw"], "#dcdfe3"))
     below = [
         ("charging", np.minimum(batteries, 0), "#9bd8bd"),
         ("heat", -power.get("heat_kw", 0 * batteries), "#f08a4b"),

@@ -26,15 +26,15 @@ def longest_minutes(system: System) -> float:
 
 
 def observation_space(system: System) -> spaces.Dict:
-    g, b = len(system.generators), len(system.batteries)
+    generators, batteries = len(system.generators), len(system.batteries)
     ceilings_kw = np.maximum(system.ceilings_kw, 1)  # Gymnasium warns of a box without width
     parts: dict[str, spaces.Space[Any]] = {
         "minute_of_day": _box(0, 1440, 1),
-        "generator_on": _box(0, 1, g),
-        "generator_available": _box(0, 1, g),
-        "generator_minutes_in_state": _box(0, longest_minutes(system), g),
-        "soc": _box(0, 1, b),
-        "soc_segments": _box(0, 1, b, system.depth_segments),
+        "generator_on": _box(0, 1, generators),
+        "generator_available": _box(0, 1, generators),
+        "generator_minutes_in_state": _box(0, longest_minutes(system), generators),
+        "soc": _box(0, 1, batteries),
+        "soc_segments": _box(0, 1, batteries, system.depth_segments),
         **{f"{name}_forecast_kw": _box(0, kw, HORIZON) for name, kw in zip(SOURCES, ceilings_kw, strict=True)},
         "recent_fluctuation_kw": _box(0, ceilings_kw, 3),
         "recent_limit_hits": _box(0, 1, 1),
@@ -43,17 +43,17 @@ def observation_space(system: System) -> spaces.Dict:
 
 
 def action_space(system: System) -> spaces.Dict:
-    g, b = len(system.generators), len(system.batteries)
+    generators, batteries = len(system.generators), len(system.batteries)
     battery_kw = np.array([battery.power_kw for battery in system.batteries])
     parts: dict[str, spaces.Space[Any]] = {
-        "generator_on": spaces.MultiBinary(g) if g else _box(0, 1, 0),  # MultiBinary cannot be empty
-        "generator_kw": _box(0, [generator.max_kw for generator in system.generators], g),
-        "battery_kw": _box([-battery.most_charge_kw for battery in system.batteries], battery_kw, b),
+        "generator_on": spaces.MultiBinary(generators) if generators else _box(0, 1, 0),  # MultiBinary cannot be empty
+        "generator_kw": _box(0, [generator.max_kw for generator in system.generators], generators),
+        "battery_kw": _box([-battery.most_charge_kw for battery in system.batteries], battery_kw, batteries),
         "wind_fraction": _box(0, 1, 1),
         "solar_fraction": _box(0, 1, 1),
         "shed_kw": _box(0, max(system.ceilings_kw[0], 1), 1),
-        "participation_up": _box(0, 1, g + b),
-        "participation_down": _box(0, 1, g + b),
+        "participation_up": _box(0, 1, generators + batteries),
+        "participation_down": _box(0, 1, generators + batteries),
     }
     return spaces.Dict([(key, parts[key]) for key in ACTION_KEYS])
 
@@ -62,14 +62,14 @@ class Rows:
     """Converts between a `Dict` space's values and rows of floats. `batch` is the leading shape."""
 
     def __init__(self, space: spaces.Dict, batch: tuple[int, ...] = ()) -> None:
-        own = {key: part.shape or () for key, part in space.items()}
-        self.starts = np.cumsum([0, *(math.prod(shape) for shape in own.values())])
+        shapes = {key: part.shape or () for key, part in space.items()}
+        self.starts = np.cumsum([0, *(math.prod(shape) for shape in shapes.values())])
         self.width = int(self.starts[-1])
-        self._shapes = {key: batch + shape for key, shape in own.items()}
+        self._shapes = {key: batch + shape for key, shape in shapes.items()}
         edges = self.starts.tolist()
-        spans = [slice(edges[i], edges[i + 1]) for i in range(len(own))]
-        self._index = {key: (..., span) if batch else span for key, span in zip(own, spans, strict=True)}
-        self._matrices = [key for key, shape in own.items() if len(shape) > 1]
+        spans = [slice(edges[i], edges[i + 1]) for i in range(len(shapes))]
+        self._index = {key: (..., span) if batch else span for key, span in zip(shapes, spans, strict=True)}
+        self._matrices = [key for key, shape in shapes.items() if len(shape) > 1]
 
     def unpack(self, rows: Floats) -> Observation:
         """Views of `rows`, by key."""
@@ -111,5 +111,5 @@ class Rows:
             view[...] = value
 
     def refuse_not_finite(self, rows: Floats) -> InputError:
-        key, value = next((k, v) for k, v in self.unpack(rows).items() if not np.isfinite(v).all())
+        key, value = next((key, part) for key, part in self.unpack(rows).items() if not np.isfinite(part).all())
         return InputError(f"action[{key!r}] should be finite numbers of shape {value.shape}, got {value}")

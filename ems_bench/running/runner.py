@@ -13,6 +13,14 @@ from .workers import Cluster, Outcome, Processes, ThisProcess, Workers
 Progress = Callable[[int, int], None]  # episodes ended, and episodes known of
 
 
+def _start_workers(count: int | None, scheduler: str | None) -> Workers:
+    if scheduler:
+        return Cluster(scheduler)
+    if count == 0:
+        return ThisProcess()
+    return Processes(count_cores() if count is None else count)
+
+
 class Runner:
     """`workers=0` runs episodes in this process. Without a folder, nothing is saved."""
 
@@ -24,12 +32,13 @@ class Runner:
         progress: Progress | None = None,
         timeout: float | None = None,
     ) -> None:
-        count = count_cores() if workers is None else workers
-        self._workers: Workers = Cluster(scheduler) if scheduler else Processes(count) if count else ThisProcess()
+        self._workers = _start_workers(workers, scheduler)
         self._timeout = timeout
-        self._store, self._progress = Store(folder) if folder else None, progress
+        self._store = Store(folder) if folder else None
+        self._progress = progress
         self._outcomes: dict[str, Outcome] = {}
-        self._earlier = self._expected = 0  # episodes of earlier stages, and of this one
+        self._earlier = 0  # episodes of earlier stages
+        self._expected = 0  # episodes of this stage
         self.reused = 0
 
     def __enter__(self) -> Self:
@@ -42,12 +51,14 @@ class Runner:
 
     def begin_stage(self, progress: Progress | None, expected: int) -> None:
         """Count from zero again, toward so many episodes."""
-        self._progress, self._earlier, self._expected = progress, len(self._outcomes), expected
+        self._progress = progress
+        self._earlier = len(self._outcomes)
+        self._expected = expected
 
     def end_stage(self) -> None:
         """There were fewer than expected, if some had been run before."""
         self._expected = 0
-        self._tell(len(self._outcomes))
+        self._report_progress(len(self._outcomes))
 
     def summaries(self, episodes: Sequence[Episode]) -> list[Outcome]:
         """For each episode its summary, or why it failed. Each is saved the moment that it ends."""
@@ -58,19 +69,19 @@ class Runner:
                 self.reused += 1
                 del missing[key]
         total = len(self._outcomes) + len(missing)
-        self._tell(total)
+        self._report_progress(total)
         for episode, outcome in self._workers.run(list(missing.values()), self._timeout):
             self._outcomes[episode.key] = outcome if isinstance(outcome, str) else self._keep(episode, outcome)
-            self._tell(total)
+            self._report_progress(total)
         return [self._outcomes[episode.key] for episode in episodes]
 
     def _keep(self, episode: Episode, record: Record) -> Outcome:
-        if unlike := [name for name, own in versions().items() if record["ran_on"][name] != own]:
+        if unlike := [name for name, version in versions().items() if record["ran_on"][name] != version]:
             return f"its worker has another version of {', '.join(unlike)}"
         if self._store:
             self._store.save(episode.key, {"format_version": RECORD_FORMAT_VERSION, "inputs": episode.inputs, **record})
         return record["summary"]
 
-    def _tell(self, total: int) -> None:
+    def _report_progress(self, total: int) -> None:
         if self._progress:
             self._progress(len(self._outcomes) - self._earlier, max(total - self._earlier, self._expected))

@@ -34,7 +34,7 @@ class TimeColumns(NamedTuple):
 
 def find_column(origin: str, names: Sequence[str], wanted: str | int, setting: str = "column") -> int:
     if isinstance(wanted, int):
-        found = [wanted - 1] * (wanted <= len(names))
+        found = [wanted - 1] if wanted <= len(names) else []
     else:
         found = [i for i, name in enumerate(names) if tidy(name) == tidy(wanted)]
         found = [i for i in found if names[i].strip() == wanted.strip()] or found
@@ -48,8 +48,10 @@ def find_column(origin: str, names: Sequence[str], wanted: str | int, setting: s
 def date_fields(names: Sequence[str]) -> dict[str, int]:
     """Where the year, month, day and so on are, if the names spread a date over several columns."""
     bare = [re.sub(r"^#\s*|\s*[(\[].*", "", tidy(name)) for name in names]
-    matches = {field: [i for i, name in enumerate(bare) if re.fullmatch(own, name)] for field, own in _FIELDS.items()}
-    found = {field: own[0] for field, own in matches.items() if own}
+    found = {}
+    for field, pattern in _FIELDS.items():
+        if positions := [i for i, name in enumerate(bare) if re.fullmatch(pattern, name)]:
+            found[field] = positions[0]
     for smaller, larger in (("minute", "hour"), ("second", "minute")):  # "Min" may as well be a minimum
         if smaller in found and found[smaller] - 1 != found.get(larger):
             del found[smaller]

@@ -49,7 +49,9 @@ def mostly_rises(values: Floats) -> bool:
     """As a meter's running total does, even one that is reset every day."""
     values = values[:100_000][~np.isnan(values[:100_000])]
     changes = np.diff(values)
-    rises, falls, resets = (changes > 0).sum(), (changes < 0).sum(), (changes < -0.9 * values[:-1]).sum()
+    rises = (changes > 0).sum()
+    falls = (changes < 0).sum()
+    resets = (changes < -0.9 * values[:-1]).sum()
     return bool(rises > 30 and (rises >= 9 * falls or (resets == falls and rises >= 5 * falls)))
 
 
@@ -99,5 +101,6 @@ def _stuck(kw: Floats, start: int, step: int, source: Source, zone: dt.tzinfo) -
     first = runs[np.argmax(lengths * stuck), 0]
     when = dt.datetime.fromtimestamp(start + step * int(first), zone).strftime("%Y-%m-%d %H:%M")
     problem = f"it stays at {kw[first]:g} kW for {(lengths * stuck).max() * step / 3600:.0f} hours from {when}"
-    problem += f", and as still at {stuck.sum() - 1} other times" * bool(stuck.sum() > 1)
+    if stuck.sum() > 1:
+        problem += f", and as still at {stuck.sum() - 1} other times"
     return [f"{problem}; if the sensor was stuck, list its reading in missing_values"]

@@ -43,24 +43,26 @@ def _deviation(series: Series, size: int) -> float | None:
     return float(np.sqrt((windows.var(axis=1)[usable] / means[usable] ** 2).mean()))
 
 
-def own_figures(series: Series, source: Source) -> Figures:
+def estimate_fluctuation(series: Series, source: Source) -> Figures:
     """What the data shows inside each window, plus what the law puts between its samples."""
-    seen, samples = measure_fluctuation(series), 60 * np.array(WINDOW_MINUTES) / series.step_seconds
+    seen = measure_fluctuation(series)
+    samples = 60 * np.array(WINDOW_MINUTES) / series.step_seconds
     hidden = None if samples[0] >= ENOUGH_SAMPLES else _law(series, source, np.append(samples, 1))
-    figures, basis = [], []
+    figures = []
+    basis = []
     highest = None if samples[-1] >= ENOUGH_SAMPLES else _deviation(series, max(int(2 * samples[-1]), _TELLING_SAMPLES))
     for i in reversed(range(len(WINDOW_MINUTES))):
-        own = seen[i]
-        if own is not None and samples[i] >= ENOUGH_SAMPLES:
-            figure, how = own, "measured"
+        shown = seen[i]
+        if shown is not None and samples[i] >= ENOUGH_SAMPLES:
+            figure, how = shown, "measured"
         elif hidden is None:
             figure, how = source.fluctuation[i], "assumed"
         else:
-            figure, how = np.sqrt(hidden[i] if own is None else own**2 + hidden[-1]), "extended"
-            if own is None and not isinstance(source, Demand):  # far below the data, Table II is the limit
+            figure, how = np.sqrt(hidden[i] if shown is None else shown**2 + hidden[-1]), "extended"
+            if shown is None and not isinstance(source, Demand):  # far below the data, Table II is the limit
                 figure = min(figure, source.fluctuation[i])
-        figure = min(max(min(figure, 1.0 if highest is None else highest), own or 0), 1.0)
-        highest = own if own is not None and samples[i] >= _TELLING_SAMPLES else figure
+        figure = min(max(min(figure, 1.0 if highest is None else highest), shown or 0), 1.0)
+        highest = shown if shown is not None and samples[i] >= _TELLING_SAMPLES else figure
         figures.append(float(figure))
         basis.append(how)
     return Figures(tuple(figures[::-1]), tuple(basis[::-1]))
@@ -74,7 +76,8 @@ def _law(series: Series, source: Source, lengths: Floats) -> Floats | None:
     if len(series.kw) < len(_THIRD_DIFFERENCE):
         return None
     exponent = _WANDERING if isinstance(source, Demand) or series.step_seconds <= STEP_SECONDS / 2 else _WEATHER
-    pairs, bends = _mean_square(series, np.array([0.5, -0.5])), _mean_square(series, _THIRD_DIFFERENCE)
+    pairs = _mean_square(series, np.array([0.5, -0.5]))
+    bends = _mean_square(series, _THIRD_DIFFERENCE)
     if pairs is None or bends is None:
         return None
     lags = abs(np.arange(4)[:, None] - np.arange(4))

@@ -72,7 +72,9 @@ def _read_workbook(file: File, readings: Sequence[Reading], whole: bool) -> Tabl
     """A sheet goes the way of a text file, so that titles and rows of units are handled once."""
     import openpyxl
 
-    path, wanted, found = file.origin, readings[0].sheet, {}
+    path = file.origin
+    wanted = readings[0].sheet
+    found = {}
     with warnings.catch_warnings(), file.open() as stream:
         warnings.simplefilter("ignore")  # about styles and extensions that we don't read
         try:
@@ -82,7 +84,8 @@ def _read_workbook(file: File, readings: Sequence[Reading], whole: bool) -> Tabl
             raise InputError(f"{path}: is not a readable xlsx workbook: {error}") from None
         if wanted is not None and wanted not in sheets:
             raise InputError(f"{path}: no sheet {wanted!r}; it has {', '.join(map(repr, sheets))}")
-        for title in sheets if wanted is None else [wanted]:
+        titles = list(sheets) if wanted is None else [wanted]
+        for title in titles:
             sheets[title].reset_dimensions()  # some programs state them wrongly
             text = io.StringIO()
             rows = sheets[title].iter_rows(values_only=True)

@@ -28,7 +28,10 @@ class Loader:
     """Parses each file once, however many sources use it."""
 
     def __init__(self, sources: Mapping[str, Source], folder: Path, timezone: str, data: Mapping[str, Any]) -> None:
-        self._sources, self._folder, self._timezone, self._data = sources, folder, timezone, data
+        self._sources = sources
+        self._folder = folder
+        self._timezone = timezone
+        self._data = data
         self._tables: dict[Any, Table] = {}
         self._reader = RowReader(timezone)
 
@@ -45,13 +48,15 @@ class Loader:
 
     def place(self, name: str, loaded: Mapping[str, Series]) -> Series:
         """Lay a typical year, or a source with `overlay`, over the first source that has dates of its own."""
-        series, source = loaded[name], self._sources[name]
-        dated = [other for other, own in loaded.items() if own.typical_offset is None]
+        series = loaded[name]
+        source = self._sources[name]
+        dated = [other for other, candidate in loaded.items() if candidate.typical_offset is None]
         fixed = [other for other in dated if not self._sources[other].overlay]
         base = (fixed or dated or list(loaded))[0]
         if name in fixed or name == base:
             return series
-        margin = 2 * DAY * (source.unit is None and base in dated)  # for forecasts, from a whole weather file
+        is_weather_file = source.unit is None
+        margin = 2 * DAY if is_weather_file and base in dated else 0  # for forecasts to look into
         offset = standard_offset(ZoneInfo(self._timezone)) if series.typical_offset is None else series.typical_offset
         series = lay_over(series, loaded[base].start - margin, loaded[base].end + margin, offset)
         note = f"laid over the {base}'s dates, so it is not what happened on those very days"
@@ -91,8 +96,8 @@ class Loader:
             return other.file, other.encoding, other.sheet, other.start, isinstance(other.column, str)
 
         if (key := (file, opened_alike(reading))) not in self._tables:
-            readings = [own for source in self._sources.values() for own in source.readings]
-            others = [own for own in readings if own != reading and opened_alike(own) == key[1]]
+            readings = [other for source in self._sources.values() for other in source.readings]
+            others = [other for other in readings if other != reading and opened_alike(other) == key[1]]
             try:
                 self._tables[key] = open_table(file, [reading, *others])
             except InputError:  # perhaps about another reading, which will meet it in its own turn

@@ -17,7 +17,7 @@ _PARTS = "to add several up, give each its own part"
 
 def mixed_meters(all_rows: Sequence[Rows], source: Source) -> str | None:
     """The cause and the cure, if most times have rows with unlike values."""
-    frames = [pd.DataFrame({"file": i, "time": own.times, "value": own.values}) for i, own in enumerate(all_rows)]
+    frames = [pd.DataFrame({"file": i, "time": rows.times, "value": rows.values}) for i, rows in enumerate(all_rows)]
     frame = pd.concat(frames).dropna()
     if frame.empty or (frame.groupby("time")["value"].transform("nunique") > 1).mean() < _PERVASIVE:
         return None
@@ -35,7 +35,8 @@ def mixed_meters(all_rows: Sequence[Rows], source: Source) -> str | None:
 def _by_tag(rows: Rows, source: Source) -> str | None:
     """Look for the columns that tell rows of one time apart."""
     table = rows.table.with_all_columns()
-    frame, tags = pd.DataFrame({"time": rows.times}), {}
+    frame = pd.DataFrame({"time": rows.times})
+    tags = {}
     for position in table.cells.columns:
         if position != rows.column and table.names[position].strip():
             cells = as_text(table.cells[position].iloc[rows.indices]).to_pandas()
@@ -70,8 +71,9 @@ def _advice(table: Table, tags: dict[str, list[str]], source: Source) -> str:
     def quoted(text: str) -> str:
         return json.dumps(label_of(text) if "e+" in text and is_number(text) else text, ensure_ascii=False)
 
-    found = " and ".join(f"{name!r} ({', '.join(map(quoted, own[:12]))})" for name, own in tags.items())
-    chosen = {name: str(own[0]) for name, own in source.where} | {name: own[0] for name, own in tags.items()}
+    found = " and ".join(f"{name!r} ({', '.join(map(quoted, labels[:12]))})" for name, labels in tags.items())
+    chosen = {name: str(labels[0]) for name, labels in source.where}
+    chosen |= {name: labels[0] for name, labels in tags.items()}
     example = ", ".join(f"{quoted(name)} = {quoted(tag)}" for name, tag in chosen.items())
     problem = f"{table.origin} mixes the rows of several meters, told apart by {found}"
     return f"{problem}; choose one or a list, as with where = {{ {example} }}, or, {_PARTS}"

@@ -109,10 +109,11 @@ def _refusal(rows: Ints, values: Floats, limits: Limits, source: Source, place: 
     cure = f"if they are faults, set {_valid_range(limits.low, min(limits.high, _SUSPECT * limits.usual), source)}"
     if isinstance(source, Renewable) and source.unit != "m/s":
         cure = f"if they are faults, set {_valid_range(limits.low, limits.high, source)}"
-        other = "if the plant is larger, raise capacity_kw; " * bool((values > limits.high).any())
+        other = "if the plant is larger, raise capacity_kw; " if (values > limits.high).any() else ""
     else:
         exports = np.diff(runs_of(values < limits.low)).max(initial=0) > _BRIEF
-        other = "if this is a net meter, make it a part, and add the generation behind it as another; " * bool(exports)
+        net_meter = "if this is a net meter, make it a part, and add the generation behind it as another; "
+        other = net_meter if exports else ""
     return InputError(f"{problem}; {other}{cure} or list them in missing_values")
 
 
@@ -125,6 +126,8 @@ def _listed(rows: Ints, values: Floats, place: Place, origin: str = "") -> str:
     items = []
     for row in rows[:_MOST_LISTED].tolist():
         file, line = place(row)
-        items.append(f"{file}, " * (file != origin) + f"line {line} ({values[row]:g})")
+        new_file = f"{file}, " if file != origin else ""
+        items.append(f"{new_file}line {line} ({values[row]:g})")
         origin = file
-    return ", ".join(items) + f" and {len(rows) - _MOST_LISTED:,} more" * (len(rows) > _MOST_LISTED)
+    more = f" and {len(rows) - _MOST_LISTED:,} more" if len(rows) > _MOST_LISTED else ""
+    return ", ".join(items) + more

@@ -27,7 +27,8 @@ def lay_over(series: Series, start: int, end: int, offset: int) -> Series:
     first_year, last_year = (_date(time + offset).year for time in (series.start, series.end - 1))
     for day in range((start + offset) // DAY, (end + offset - 1) // DAY + 1):
         date = _date(day * DAY)
-        cells = np.arange(*np.clip([-((start + offset - own * DAY) // step) for own in (day, day + 1)], 0, count))
+        edges = [-((start + offset - midnight) // step) for midnight in (day * DAY, (day + 1) * DAY)]
+        cells = np.arange(*np.clip(edges, 0, count))
         choices = []
         years = sorted(range(first_year, last_year + 1), key=lambda year: abs(year - date.year))
         for other in _same_days(date, years):
@@ -38,10 +39,10 @@ def lay_over(series: Series, start: int, end: int, offset: int) -> Series:
             kw[cells] = np.where(np.isnan(kw[cells]), choice, kw[cells])
     known = np.flatnonzero(~np.isnan(kw))
     if not len(known):
-        own, wanted = (
+        covered, wanted = (
             f"{_date(a + offset)} to {_date(b + offset - 1)}" for a, b in ((series.start, series.end), (start, end))
         )
-        raise InputError(f"its dates, {own}, share no day of the year with {wanted}")
+        raise InputError(f"its dates, {covered}, share no day of the year with {wanted}")
     kw = kw[known[0] : known[-1] + 1]
     return dataclasses.replace(series, start=start + step * int(known[0]), kw=kw, original=series)
 

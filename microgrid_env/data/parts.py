@@ -50,7 +50,9 @@ def _show(time: float, zone: dt.tzinfo) -> str:
 
 def _on_common_dates(source: Source, parts: Sequence[Series], zone: dt.tzinfo) -> list[Series]:
     """Lay typical years, and parts that ask for it, over the first part with dates of its own."""
-    moves = [own.overlay or part.typical_offset is not None for own, part in zip(source.readings, parts, strict=True)]
+    moves = [
+        reading.overlay or part.typical_offset is not None for reading, part in zip(source.readings, parts, strict=True)
+    ]
     base = parts[moves.index(False) if False in moves else 0]
     return [
         lay_over(part, base.start, base.end, part.typical_offset or standard_offset(zone)) if moved else part
@@ -61,7 +63,8 @@ def _on_common_dates(source: Source, parts: Sequence[Series], zone: dt.tzinfo) -
 def _add(parts: Sequence[Series], zone: dt.tzinfo, notes: list[str]) -> tuple[int, int, Floats]:
     """On the coarsest part's grid: holding it still beside a finer one would invent fluctuations."""
     coarsest = max(parts, key=lambda part: part.step_seconds)
-    step, total = coarsest.step_seconds, np.zeros(len(coarsest.kw))
+    step = coarsest.step_seconds
+    total = np.zeros(len(coarsest.kw))
     edges = coarsest.start + step * np.arange(len(total) + 1.0)
     for number, part in enumerate(parts, 1):
         kw = part.kw
@@ -103,6 +106,6 @@ def _held_to_midnight(kw: Floats, start: int, step: int, zone: dt.tzinfo, repair
         return 3600 * moment.hour + 60 * moment.minute + moment.second
 
     lacking = (past_midnight(start), -past_midnight(start + step * len(kw)) % 86400)
-    before, after = (seconds // step * (seconds < _LATE_SECONDS) for seconds in lacking)
+    before, after = (seconds // step if seconds < _LATE_SECONDS else 0 for seconds in lacking)
     repairs["values added to reach midnight"] += before + after
     return start - step * before, np.pad(kw, (before, after), mode="edge") if before or after else kw

@@ -71,7 +71,8 @@ def _regular(
     longest = max(row_seconds, source.step_seconds or 0) if source.is_energy else row_seconds
     drop_spikes(values, limits_of(values, source, longest, is_part), source, place, repairs, notes)
     if source.start and source.step_seconds:
-        return int(times[0]) - source.step_seconds * (source.stamps == "end"), source.step_seconds, values
+        start = int(times[0]) - (source.step_seconds if source.stamps == "end" else 0)
+        return start, source.step_seconds, values
     return on_grid(times, values, source, fault, repairs)
 
 
@@ -80,7 +81,8 @@ def finish(
 ) -> Series:
     """Fill what is safe to fill, and convert to kW."""
     if np.isnan(values).all():
-        raise InputError("the data holds nothing but missing values" + "; check valid_range" * bool(source.valid_range))
+        advice = "; check valid_range" if source.valid_range else ""
+        raise InputError(f"the data holds nothing but missing values{advice}")
     first, kept = trimmed(values)
     repairs["missing values at the ends left out"] += len(values) - len(kept)
     if source.daylight_only:

@@ -30,7 +30,8 @@ def differences(
     repairs["readings dropped that the meter's next ones contradict"] += int(dropped.sum())
     times, totals = times[~dropped], totals[~dropped]
 
-    seconds, energy = np.diff(times), _increments(times, totals, is_part, repairs)
+    seconds = np.diff(times)
+    energy = _increments(times, totals, is_part, repairs)
     is_gap = seconds > 1.75 * max(natural, step)
     too_long = is_gap & (seconds - natural > longest_repair(int(max(natural, step)), reading)) & (energy != 0)
     energy[too_long] = np.nan
@@ -59,7 +60,8 @@ def _dropouts(times: Floats, totals: Floats) -> np.ndarray:
 
 
 def _increments(times: Floats, totals: Floats, is_part: bool, repairs: Counter[str]) -> Floats:
-    seconds, energy = np.diff(times), np.diff(totals)
+    seconds = np.diff(times)
+    energy = np.diff(totals)
     usual = highest_usual(np.maximum(energy, 0) / seconds)
     falls = energy < 0
     restarts = falls & (totals[1:] >= 0) & (totals[1:] < np.minimum(totals[:-1] / 2, 2 * usual * seconds))
@@ -86,5 +88,5 @@ def _across_restart(before: float, after: float, nearby: Floats) -> float:
         return np.nan
     size = max(before, 1)
     rollovers = [base ** np.ceil(np.log(size) / np.log(base)) - before + after for base in (10, 2**16)]
-    fitting = [own for own in (after, *rollovers) if nearby.min() / 2 <= own <= 2 * nearby.max()]
-    return float(min(fitting, key=lambda own: abs(own - np.median(nearby)), default=np.nan))
+    fitting = [increment for increment in (after, *rollovers) if nearby.min() / 2 <= increment <= 2 * nearby.max()]
+    return float(min(fitting, key=lambda increment: abs(increment - np.median(nearby)), default=np.nan))

@@ -84,7 +84,7 @@ def on_grid(
     if not averaging:
         repairs["stamps moved onto the grid"] += int((abs(times - phase - shift - slots * step) > 0.01).sum())
     repairs["rows averaged with a neighbour"] += len(crowded)
-    start = int(slots[0]) * step + phase + shift - step * (reading.stamps == "end")
+    start = int(slots[0]) * step + phase + shift - (step if reading.stamps == "end" else 0)
     if not len(crowded) and slots[-1] - slots[0] + 1 == len(slots):  # a row for each step
         return start, step, values
     merged = _mean_by(slots - slots[0], values)
@@ -122,7 +122,8 @@ def _merge_duplicates(values: Floats, groups: Ints, order: Ints, reading: Readin
         )
     if reading.duplicates == "mean":
         return _mean_by(groups, values)
-    merged, chosen = np.full(groups[-1] + 1, np.nan), known[:: -1 if reading.duplicates == "last" else 1]
+    merged = np.full(groups[-1] + 1, np.nan)
+    chosen = known[:: -1 if reading.duplicates == "last" else 1]
     present, firsts = np.unique(groups[chosen], return_index=True)
     merged[present] = values[chosen[firsts]]
     return merged
@@ -141,8 +142,8 @@ def means_between(edges: Floats, values: Floats, new_edges: Floats, least_cover:
     """Means over other intervals, of values that each hold from one edge to the next. NaN where too few are known."""
     seconds = np.diff(edges) * ~np.isnan(values)
     covered, energy = (
-        np.diff(np.interp(new_edges, edges, np.append(0, own.cumsum())))
-        for own in (seconds, seconds * np.nan_to_num(values))
+        np.diff(np.interp(new_edges, edges, np.append(0, amounts.cumsum())))
+        for amounts in (seconds, seconds * np.nan_to_num(values))
     )
     return energy / np.where(covered >= least_cover * np.diff(new_edges), covered, np.nan)
 
@@ -163,7 +164,8 @@ def longest_repair(step: int, reading: Reading) -> float:
 
 def fill_short_gaps(values: Floats, step: int, reading: Reading, repairs: Counter[str]) -> None:
     """Draw a line across each short gap, in place."""
-    longest, missing = longest_repair(step, reading), np.isnan(values)
+    longest = longest_repair(step, reading)
+    missing = np.isnan(values)
     lengths = np.diff(runs_of(missing))[:, 0]
     short = np.flatnonzero(missing)[np.repeat(lengths * step <= longest, lengths)]
     if len(short) > max(2 * (~missing).sum(), 50):

@@ -47,7 +47,8 @@ class RowReader:
         table = _select(whole, source)
         if day_columns(table, source):
             table = to_long(table, source, zone_named(source.timezone or self._site_zone), notes)
-            column, time = 1, TimeColumns(() if source.start else (0,))
+            column = 1
+            time = TimeColumns(() if source.start else (0,))
             source = source.model_copy(update={"stamps": "start"})
         else:
             column, time = choose_columns(table, source)
@@ -57,7 +58,8 @@ class RowReader:
         dated_lines = [line for line in table.preamble if line[:1].isdigit() and is_date(line)]
         repairs["dated lines above the header skipped"] += len(dated_lines)
         if source.start:
-            stamps, times = None, _placeholders(table, column, values, repairs)
+            stamps = None
+            times = _placeholders(table, column, values, repairs)
             self._check_start(table, time, ~np.isnan(times), source, notes)
         else:
             key = (whole, source.where, time, source.date_format, source.timezone, source.stamps)
@@ -85,7 +87,8 @@ class RowReader:
         intervals = np.diff(times)
         if not stamps or len(times) < 3 or np.mean(intervals == 0) > 0.25:
             return
-        step, advice = usual_step(abs(intervals[intervals != 0])), "leave out start and step_seconds to use them"
+        step = usual_step(abs(intervals[intervals != 0]))
+        advice = "leave out start and step_seconds to use them"
         if step >= 86400:  # perhaps a counter that looks like Excel's days
             return
         if step != source.step_seconds:
@@ -117,16 +120,20 @@ def _drop_garbled(table: Table, column: int, rows: Ints, count: int, repairs: Co
         repairs["unreadable values dropped"] += len(rows)
         return
     others = ", ".join(str(table.line(row)) for row in rows[1:30].tolist())
-    problem = f"{table.cells[column].iloc[rows[0]]!r} is not a number" + f", nor are lines {others}" * bool(others)
+    problem = f"{table.cells[column].iloc[rows[0]]!r} is not a number"
+    if others:
+        problem += f", nor are lines {others}"
     raise table.fault(int(rows[0]), f"{problem}; check decimal")
 
 
 def _placeholders(table: Table, column: int, values: Floats, repairs: Counter[str]) -> Floats:
     """For bare numbers: 0 for each row that takes a step of time, and NaN for the others."""
-    times, rows = np.zeros(len(values)), np.flatnonzero(np.isnan(values))
+    times = np.zeros(len(values))
+    rows = np.flatnonzero(np.isnan(values))
     if table.delimiter and len(rows):
         cells = np.array([tidy(cell) for cell in as_text(table.cells[column].iloc[rows]).to_pylist()])
-        blank, first = (cells == "") & (len(table.names) == 1), np.argmax(~np.isnan(values))
+        blank = (cells == "") & (len(table.names) == 1)
+        first = np.argmax(~np.isnan(values))
         is_name = (cells == tidy(table.names[column])) | ((rows < first) & ~np.isin(cells, ("nan", "na")))
         times[rows[blank | ((cells != "") & is_name)]] = np.nan
         inside = (rows > first) & (rows < len(values) - np.argmax(~np.isnan(values[::-1])))
@@ -144,11 +151,12 @@ def _totals(table: Table, column: int, values: Floats) -> list[int]:
         encoded = as_text(table.cells[position]).dictionary_encode()
         if len(encoded.dictionary) < len(values) or position == 0:
             words = [not is_number(cell) and _SUMMARY.match(tidy(cell)) for cell in encoded.dictionary.to_pylist()]
-            own = np.array(list(map(bool, words)))[np.asarray(encoded.indices)]
-            named |= own & (own.mean() < 0.25)
+            is_summary = np.array(list(map(bool, words)))[np.asarray(encoded.indices)]
+            named |= is_summary & (is_summary.mean() < 0.25)
     rows = np.flatnonzero(~named & ~np.isnan(values))
     for last in range(max(len(rows) - _CLOSING_ROWS, 6), len(rows)):
-        above, value = values[rows[:last]], values[rows[last]]
+        above = values[rows[:last]]
+        value = values[rows[last]]
         if abs(value - above.sum()) <= 0.001 * abs(value) and abs(value) > 3 * abs(above).max():
             named[rows[last:]] = True
     return np.flatnonzero(named & ~np.isnan(values)).tolist()
@@ -195,6 +203,8 @@ def _check_rows_without_time(
     if len(unreadable) > len(timeless) // 1000:
         (row, text), *others = unreadable.items()
         lines = ", ".join(str(table.line(other)) for other, _ in others[:30])
-        problem = f"cannot read the time {text!r}" + f", nor that of lines {lines}" * (0 < len(others) <= 30)
+        problem = f"cannot read the time {text!r}"
+        if 0 < len(others) <= 30:
+            problem += f", nor that of lines {lines}"
         raise table.fault(row, f"{problem}; check date_format and time_column")
     repairs["rows with an unreadable time dropped"] += len(unreadable)

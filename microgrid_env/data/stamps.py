@@ -137,7 +137,8 @@ def _from_fields(table: Table, time: TimeColumns) -> Clock:
     if "hour" not in field:
         has_clock = len(time.positions) > len(time.fields)
         return Clock(days, _clocks(as_text(table.cells[time.positions[-1]]))[0] if has_clock else zeros)
-    hours, minutes = field["hour"], field.get("minute", zeros) + field.get("second", zeros) / 60
+    hours = field["hour"]
+    minutes = field.get("minute", zeros) + field.get("second", zeros) / 60
     hours[(hours < 0) | (hours > 24)] = np.nan
     from_one = np.nanmax(hours, initial=0) == 24 and not (hours == 0).any()  # each is named for its end
     is_hourly = len(np.unique(minutes[~np.isnan(minutes)])) == 1 and not (hours % 1 > 0).any()
@@ -152,8 +153,10 @@ def _is_digits_date(cell: str) -> bool:
 
 def _split(text: pa.Array) -> tuple[pa.Array, pa.Array]:
     """Cut each stamp two places before its first colon. Both halves repeat, so few need parsing."""
-    raw, colons = text.cast(pa.large_binary()), pc.find_substring(text, ":")
-    dates, clocks = raw, pa.repeat(pa.scalar(b"", raw.type), len(raw))
+    raw = text.cast(pa.large_binary())
+    colons = pc.find_substring(text, ":")
+    dates = raw
+    clocks = pa.repeat(pa.scalar(b"", raw.type), len(raw))
     for colon in pc.unique(colons).to_pylist():
         if 6 <= colon <= 40:
             here = pc.equal(colons, colon)
@@ -229,14 +232,16 @@ def _dates(table: Table, text: pa.Array, follow_on: bool, date_format: str | Non
     if date_format:
         formats = (re.split(r"%[HIT]", date_format)[0].strip(" T_,"), date_format)
         if not re.search(r"%[YycxFs]", date_format):
-            distinct, formats = [f"{NO_YEAR} {cell}" for cell in distinct], (f"%Y {formats[0]}", f"%Y {formats[1]}")
+            distinct = [f"{NO_YEAR} {cell}" for cell in distinct]
+            formats = (f"%Y {formats[0]}", f"%Y {formats[1]}")
         return np.array([_by_formats(cell, formats) for cell in distinct])[rows]
     short = [found for cell in distinct if (found := _YEAR_LAST.fullmatch(cell)) and len(found[4]) == 2]
     if len({found[4] for found in short}) > len({found[1] for found in short}):  # the year is what changes least
         problem = f'{short[0][0]} could begin with its year; set date_format to one like "%y-%m-%d"'
         raise table.fault(int(np.argmax(rows == distinct.index(short[0][0]))), problem)
     day_first, month_first = np.array([_date(cell) for cell in distinct]).reshape(-1, 2).T
-    only_day, only_month = np.isnan(month_first) > np.isnan(day_first), np.isnan(day_first) > np.isnan(month_first)
+    only_day = np.isnan(month_first) > np.isnan(day_first)
+    only_month = np.isnan(day_first) > np.isnan(month_first)
     doubtful = (day_first != month_first) & ~np.isnan(day_first + month_first)
     if only_day.any() and only_month.any():
         first, second = sorted((only_day.argmax(), only_month.argmax()))
@@ -248,14 +253,16 @@ def _dates(table: Table, text: pa.Array, follow_on: bool, date_format: str | Non
         return (month_first if only_month.any() else day_first)[rows]
     # No day is above 12. One reading may still run on from day to day, where the other jumps by months.
     spans = [np.nanmax(dates) - np.nanmin(dates) for dates in (day_first, month_first)]
-    example, days = distinct[doubtful.argmax()], len(set(day_first[~np.isnan(day_first)]))
+    example = distinct[doubtful.argmax()]
+    days = len(set(day_first[~np.isnan(day_first)]))
     if days > 1 and follow_on and min(spans) == (days - 1) * 86400:
         order = "day" if spans[0] < spans[1] else "month"
         notes.append(
             f"{example} was read {order} first, since only so do the days follow on; set date_format to overrule"
         )
         return (day_first if order == "day" else month_first)[rows]
-    mark, year = ("/" if "/" in example else "-"), "%Y" if re.search(r"\d{4}", example) else "%y"
+    mark = "/" if "/" in example else "-"
+    year = "%Y" if re.search(r"\d{4}", example) else "%y"
     formats_text = " or ".join(f'"{mark.join((*order, year))}"' for order in (("%d", "%m"), ("%m", "%d")))
     raise table.fault(
         int(np.argmax(doubtful[rows])),

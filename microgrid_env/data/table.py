@@ -85,9 +85,9 @@ class Table:
     def stated_offset(self, time_columns: Sequence[int]) -> int | None:
         """The seconds ahead of UTC that the time's name, a row of units, or a comment above gives it."""
         below = [cell for i in time_columns for cell in as_text(self.sample[i][:2]).to_pylist() if not is_date(cell)]
-        own = tidy(" ".join([*(self.names[i] for i in time_columns), *below]))
-        found = _ZONE.search(own)
-        if not found and "local" not in own:
+        heading = tidy(" ".join([*(self.names[i] for i in time_columns), *below]))
+        found = _ZONE.search(heading)
+        if not found and "local" not in heading:
             comments = [tidy(line) for line in self.preamble if not re.search(r"\d:\d\d(:\d\d)? ?(UTC|GMT)", line)]
             found = _ZONE.search(" ".join(comments))
         if not found or int(found[2] or 0) > 14:

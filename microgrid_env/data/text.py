@@ -49,7 +49,8 @@ def _encodings(head: bytes) -> Iterator[str]:
 
 def read_text(file: File, readings: Sequence[Reading], whole: bool) -> Table:
     """Parse the file once, for all the readings that use it."""
-    head, reading = file.head(HEAD_BYTES), readings[0]
+    head = file.head(HEAD_BYTES)
+    reading = readings[0]
     if (rows := max(head.count(b"\n"), head.count(b"\r")) * file.size / HEAD_BYTES) > 1.1 * MOST_ROWS:
         problem = f"has about {rows:,.0f} rows; the limit is {MOST_ROWS:,}"
         raise InputError(f"{file.origin}: {problem}. Split or average it")
@@ -101,9 +102,10 @@ def parse_rows(origin: str, file: IO[str], layout: Layout, readings: Sequence[Re
     above = [file.readline().strip("\ufeff\r\n") for _ in range(layout.skipped)]
     preamble = [line for line in above if line.strip() and split([line], layout.delimiter) != [layout.names]]
     table = Table(origin, names, sample, sample, layout.skipped + 1, layout.delimiter, shown_decimal(filled), preamble)
-    wanted = list(range(len(names))) if whole else sorted({i for own in readings for i in _needed(table, own)})
+    wanted = list(range(len(names))) if whole else sorted({i for reading in readings for i in _needed(table, reading)})
     width = Counter(map(len, filled)).most_common(1)[0][0] if filled else len(names)
-    blocks, rows = [], 0
+    blocks = []
+    rows = 0
     while text := file.read(_BLOCK_CHARACTERS) + file.readline(_BLOCK_CHARACTERS):
         if len(text) == 2 * _BLOCK_CHARACTERS:
             raise table.fault(rows + text.count("\n"), f"is over {_BLOCK_CHARACTERS:,} characters long")
@@ -122,7 +124,10 @@ def _needed(table: Table, reading: Reading) -> list[int]:
         return list(range(len(table.names)))
     value, time = choose_columns(table, reading)
     labels = [find_column(table.origin, table.names, name, "column for where") for name, _ in reading.where]
-    return [value, *time.positions, *labels, *[0] * bool(reading.start)]  # the first may name a total
+    needed = [value, *time.positions, *labels]
+    if reading.start:
+        needed.append(0)  # the first column may name a total
+    return needed
 
 
 def _parse_quickly(text: str, table: Table, width: int) -> pa.Table | None:
@@ -144,7 +149,8 @@ def _parse_quickly(text: str, table: Table, width: int) -> pa.Table | None:
 
 
 def _parse_by_line(text: str, table: Table, rows_before: int) -> pa.Table:
-    rows, width = split(text.removesuffix("\n").split("\n"), table.delimiter), len(table.names)
+    rows = split(text.removesuffix("\n").split("\n"), table.delimiter)
+    width = len(table.names)
     for i, row in enumerate(rows):
         if len(row) > width and any(map(is_number, row[width:])) and is_data(row):
             problem = "has more values than the header has names; are its decimal commas without quotes?"

@@ -29,7 +29,8 @@ class Times(NamedTuple):
 def read_times(table: Table, columns: TimeColumns, reading: Reading, site_zone: str) -> Times:
     notes: list[str] = []
     clock = read_clock(table, columns, reading, notes)
-    days, name = clock.days, table.names[columns.positions[0]]
+    days = clock.days
+    name = table.names[columns.positions[0]]
     ends = reading.stamps == "end" or tidy(name) == "date (mm/dd/yyyy)"
     ends = ends and not clock.are_starts
     zone = zone_named(reading.timezone or site_zone)
@@ -40,7 +41,8 @@ def read_times(table: Table, columns: TimeColumns, reading: Reading, site_zone: 
         zone = fixed_zone(stated[0])
     typical_offset = None
     if _is_typical(days):
-        days, typical_offset = _in_one_year(days), standard_offset(zone)
+        days = _in_one_year(days)
+        typical_offset = standard_offset(zone)
         zone = fixed_zone(typical_offset)
     wall = days + clock.seconds
     if clock.offsets is not None:

@@ -49,7 +49,8 @@ def read_weather(file: File, source: Source) -> Weather:
         raise InputError(f"{file.origin}: is not a readable weather file: {error}{way_out}") from None
     offset = round(3600 * place["TZ"])
     weather, typical = _on_one_grid(weather, offset, file, is_typical=weather_format(file) != "nsrdb")
-    start, step = int(weather.index[0].timestamp()), int((weather.index[1] - weather.index[0]).total_seconds())
+    start = int(weather.index[0].timestamp())
+    step = int((weather.index[1] - weather.index[0]).total_seconds())
     needed = ["wind_speed"] if isinstance(source, Wind) else ["dni", "ghi", "dhi"]
     if not isinstance(source, Wind | Solar) or not set(needed) <= set(weather):
         lacking = f"does not hold {', '.join(needed)}" if isinstance(source, Wind | Solar) else "holds no demand"
@@ -100,7 +101,8 @@ def _solar_share(weather: pd.DataFrame, place: dict[str, Any], source: Solar, st
 
     latitude = place["latitude"]
     tilt = abs(latitude) if source.tilt_deg is None else source.tilt_deg
-    azimuth = 180 * (latitude >= 0) if source.azimuth_deg is None else source.azimuth_deg
+    toward_equator = 180 if latitude >= 0 else 0
+    azimuth = toward_equator if source.azimuth_deg is None else source.azimuth_deg
     middles = weather.index + pd.Timedelta(seconds=step / 2)
     sun = pvlib.solarposition.get_solarposition(middles, latitude, place["longitude"])
     angles = (tilt, azimuth, sun["apparent_zenith"].to_numpy(), sun["azimuth"].to_numpy())

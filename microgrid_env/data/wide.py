@@ -106,7 +106,7 @@ def to_long(table: Table, reading: Reading, zone: dt.tzinfo, notes: list[str]) -
         days = np.where(filled[:, times.positions].any(axis=1), 0.0, np.nan)
     else:
         days = read_clock(table, date, reading, notes, is_daily=True).days
-    shift = times.step * (reading.stamps == "end" and not times.is_sure)
+    shift = times.step if reading.stamps == "end" and not times.is_sure else 0
     widths = filled.shape[1] - np.argmax(filled[:, ::-1], axis=1)
     usual_width = Counter(widths.tolist()).most_common(1)[0][0]
 

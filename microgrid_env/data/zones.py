@@ -70,7 +70,8 @@ def to_utc(wall: Floats, zone: dt.tzinfo, ends: bool) -> Converted:
     local = wall[rows]
     floors = np.floor(local / 900) * 900  # clocks change on quarter hours
     firsts = np.flatnonzero(np.diff(floors, prepend=np.nan))
-    quarters, lengths = floors[firsts], np.diff(firsts, append=len(local))
+    quarters = floors[firsts]
+    lengths = np.diff(firsts, append=len(local))
     moments = pd.DatetimeIndex(quarters.astype("datetime64[s]"))
 
     def shift(summer: bool, nonexistent: str) -> Floats:
@@ -86,17 +87,17 @@ def to_utc(wall: Floats, zone: dt.tzinfo, ends: bool) -> Converted:
     twice: Ints = np.flatnonzero(earlier < later)
     misses_autumn = False
     for night in np.unique(local[twice] // DAY):
-        own = twice[local[twice] // DAY == night]
-        steps = np.diff(local[own], prepend=-np.inf)
+        repeated = twice[local[twice] // DAY == night]
+        steps = np.diff(local[repeated], prepend=-np.inf)
         # The second pass begins where the clock goes back. A file sorted by clock has each time twice in a row.
         second = np.cumsum(steps < 0) > 0 if (steps < 0).any() else steps == 0
         # Likewise, the interval that ends as the clocks go back may be stamped with the hour's end.
-        hour_ends = np.flatnonzero(local == local[own].max() // 3600 * 3600 + 3600)
+        hour_ends = np.flatnonzero(local == local[repeated].max() // 3600 * 3600 + 3600)
         if ends and len(hour_ends) == 2:
-            earlier[hour_ends[0]] = earlier[own[0]]
+            earlier[hour_ends[0]] = earlier[repeated[0]]
         elif not second.any() and len(hour_ends):
             misses_autumn = True
-        earlier[own[second]] = later[own[second]]
+        earlier[repeated[second]] = later[repeated[second]]
     utc = wall.copy()
     utc[rows] += earlier
     return Converted(utc, np.sort(rows[np.isnan(earlier)]), misses_autumn)

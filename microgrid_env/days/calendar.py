@@ -24,9 +24,13 @@ class Calendar:
     """Times are seconds since 1970 UTC, on the 5-minute grid."""
 
     def __init__(self, system: System, steps: int, across_gaps: bool = False) -> None:
-        self._system, self._name, self._measured = system, system.name, system.measured
+        self._system = system
+        self._name = system.name
+        self._measured = system.measured
         self._zone = ZoneInfo(system.timezone if self._measured else "UTC")  # generated days have no date
-        self._steps, self._seconds, self._across_gaps = steps, steps * STEP_SECONDS, across_gaps
+        self._steps = steps
+        self._seconds = steps * STEP_SECONDS
+        self._across_gaps = across_gaps
         self._starts: list[int] = []
 
     def choose(self, start: Start | None, seed: int) -> int:
@@ -34,7 +38,7 @@ class Calendar:
         if start is not None:
             time = self._parse(start)
             if obstacle := self._obstacle(time):
-                hours = self._steps * STEP_SECONDS / 3600
+                hours = self._seconds / 3600
                 raise InputError(f"start: {hours:g} hours from {self.show(time)} cannot be run: {obstacle}")
             return time
         if not self._measured:
@@ -55,10 +59,12 @@ class Calendar:
         return not self._system.test_dates or self._starts_for(seed) is self._starts_for(other)
 
     def _starts_for(self, seed: int) -> list[int]:
-        self.count_days()
+        self.count_days()  # which finds the starts
         if self._system.test_dates and TEST_SEEDS.start <= seed < TRAINING_SEEDS.start:
             return self._test_starts
-        return self._other_starts if self._system.test_dates or seed >= TRAINING_SEEDS.start else self._starts
+        if self._system.test_dates or seed >= TRAINING_SEEDS.start:
+            return self._other_starts
+        return self._starts
 
     @cached_property
     def _test_spans(self) -> Ints:
@@ -141,9 +147,9 @@ class Calendar:
 
     def _apart(self) -> str | None:
         """Why no time will do, if two sources share none."""
-        for (name, series), (other, own) in itertools.combinations(self._measured.items(), 2):
-            if own.start >= series.end or own.end <= series.start:
-                spans = [f"{self.show(data.start)} to {self.show(data.end)}" for data in (series, own)]
+        for (name, series), (other, other_series) in itertools.combinations(self._measured.items(), 2):
+            if other_series.start >= series.end or other_series.end <= series.start:
+                spans = [f"{self.show(data.start)} to {self.show(data.end)}" for data in (series, other_series)]
                 problem = f"the {name} data covers {spans[0]}, and the {other} data {spans[1]}"
                 return f"{problem}; to lay it over those dates, set overlay = true in [{other}]"
         return None
@@ -161,5 +167,6 @@ class Calendar:
         for candidates in (midnights, stretches):
             if starts := [time for time in candidates if not self._obstacle(time)]:
                 return starts
-        hours, obstacle = self._steps * STEP_SECONDS / 3600, self._obstacle(stretches[0])
+        hours = self._seconds / 3600
+        obstacle = self._obstacle(stretches[0])
         raise InputError(f"{self._name} has no {hours:g} hours of unbroken data ({obstacle}); ask for fewer hours")

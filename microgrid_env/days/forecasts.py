@@ -1,8 +1,8 @@
 """The built-in forecasts: true means on the paper's grid, with Table I's errors; or those from history.
 
-An error is news that has yet to come. One piece of news comes in each step, and bears on every later step by a
-weight that depends on how far ahead that is. So a revision is independent of the error that is left, and older
-forecasts tell nothing about it.
+Each step revises the forecast by an independent random amount, here called news. It moves the forecast of every later
+step by a weight that depends on how far ahead that step is. A forecast's error is the sum of the revisions still to
+come, so averaging older forecasts does not improve the newest.
 """
 
 import functools
@@ -20,7 +20,7 @@ ERRORS, NEWS, SCRATCH = range(3)  # the rows of a source's `State.forecast_noise
 
 _FIRST_STEP = LEAD_MINUTES // STEP_MINUTES
 _STEPS = INTERVAL_MINUTES // STEP_MINUTES
-_PASSES = 200
+_PASSES = 200  # of the fit of the weights
 
 
 @functools.lru_cache(maxsize=64)
@@ -29,31 +29,35 @@ def news_weights(errors: tuple[float, ...]) -> tuple[Floats, Floats]:
 
     The scales are within a few percent of 1, unless errors are to shrink with the lead time, which news cannot do.
     """
-    owner = np.repeat(np.arange(HORIZON), _STEPS)  # weights are alike within an interval
+    interval_of = np.repeat(np.arange(HORIZON), _STEPS)  # weights are alike within an interval
     effects = np.zeros((HORIZON, STEPS_PER_DAY, HORIZON))  # on interval h's error, of each step's news, by weight
-    for ahead, h in enumerate(owner):
-        effects[h, np.arange(ahead + 1), owner[ahead::-1]] += 1 / _STEPS[h]
-    forms, wanted = effects.transpose(0, 2, 1) @ effects, np.array(errors) ** 2
+    for ahead, h in enumerate(interval_of):
+        effects[h, np.arange(ahead + 1), interval_of[ahead::-1]] += 1 / _STEPS[h]
+    forms = effects.transpose(0, 2, 1) @ effects  # interval h's variance is weights @ forms[h] @ weights
+    wanted = np.array(errors) ** 2
     weights = np.sqrt(np.maximum(np.diff(wanted, prepend=0), 1e-4 * wanted) / _STEPS)
     for _ in range(_PASSES):  # each weight moves by the misses of the intervals that it bears on
         parts = forms @ weights * weights
         variances = np.maximum(parts.sum(axis=1), 1e-300)
         shares = parts / variances[:, None]
         weights *= np.sqrt(wanted / variances @ shares / np.maximum(shares.sum(axis=0), 1e-300))
-    return weights[owner], np.sqrt(wanted / np.maximum(forms @ weights @ weights, 1e-300))
+    return weights[interval_of], np.sqrt(wanted / np.maximum(forms @ weights @ weights, 1e-300))
 
 
 @jit
 def _move_errors(noise: Floats, weights: Floats, key: int, step: int) -> None:
     """Bring the errors of the next day's steps, and the news of each, up to this step."""
-    errors, news, last = noise[ERRORS], noise[NEWS], STEPS_PER_DAY - 1
+    errors, news = noise[ERRORS], noise[NEWS]
+    last = STEPS_PER_DAY - 1
     if step == 0:
         for ahead in range(STEPS_PER_DAY):
-            news[ahead], errors[ahead] = normal(key, ahead), 0.0
+            news[ahead] = normal(key, ahead)
+            errors[ahead] = 0.0
         for i in range(STEPS_PER_DAY):
-            later, own = errors[i:], news[i]
+            later = errors[i:]
+            revision = news[i]
             for ahead in range(len(later)):
-                later[ahead] += weights[ahead] * own
+                later[ahead] += weights[ahead] * revision
         return
     arrived = news[0]
     for ahead in range(last):
@@ -78,7 +82,8 @@ def fill_forecast(out: Floats, climate: Climate, state: State, env: int) -> None
         return
     key = mix(state.key[env], FORECAST_STREAM)
     for source in range(3):
-        noise, ceiling_kw = state.forecast_noise[env, source], climate.ceiling_kw[source]
+        noise = state.forecast_noise[env, source]
+        ceiling_kw = climate.ceiling_kw[source]
         _move_errors(noise, climate.news_weights[source], mix(key, source), step)
         for h in range(HORIZON):
             first, last = _FIRST_STEP[h], _FIRST_STEP[h] + _STEPS[h]

@@ -33,6 +33,7 @@ _SLOPE_SHARE = 0.2  # of the variance between neighbouring 5-minute means, which
 _MAKE_UP = 1.05  # for the noise that bounds and pinned ends take away
 _DAILY_MEAN_STD, _DAILY_PEAK_STD = 0.03, 0.06  # from day to day: of mean demand, and of the peak's height above it
 _HIGHEST_MEAN = 0.9  # of capacity, which leaves the seconds room to fluctuate
+_RESCALINGS = 40  # of the reference day toward its mean, since that cap takes back part of each
 
 # AR(2) coefficients of the processes that are mixed to match Table II: quick, slower, and a 2-hour swell.
 _SWINGS = ((0.1, 0.0), (0.65, 0.0), (1.6, -0.73))
@@ -121,9 +122,11 @@ def demand_days(
     """Days of demand. Each has a mean and a peak near the site's; the reference day has them exactly."""
     out = swings("demand", fluctuation, key, days * STEPS_PER_DAY).reshape(days, -1)
     for day, factors in enumerate(out):
-        varied = not (reference and day == 0) and peak_kw > mean_kw
-        level_kw = mean_kw * (1 + _DAILY_MEAN_STD * varied * normal(mix(key, 4), day))
-        ratio = 1 + (peak_kw / mean_kw - 1) * (1 + _DAILY_PEAK_STD * varied * normal(mix(key, 5), day))
+        is_varied = not (reference and day == 0) and peak_kw > mean_kw
+        mean_change = _DAILY_MEAN_STD * normal(mix(key, 4), day) if is_varied else 0.0
+        peak_change = _DAILY_PEAK_STD * normal(mix(key, 5), day) if is_varied else 0.0
+        level_kw = mean_kw * (1 + mean_change)
+        ratio = 1 + (peak_kw / mean_kw - 1) * (1 + peak_change)  # of the peak to the mean
         shapes = _ROUTINES * factors
         ratios = shapes.max(axis=1) * STEPS_PER_DAY / (_ROUTINES @ factors)
         best = abs(ratios - ratio).argmin()
@@ -136,13 +139,14 @@ def renewable_days(
     name: str, mean_kw: float, capacity_kw: float, fluctuation: tuple[float, ...], key: int, days: int, reference: bool
 ) -> Floats:
     """Days of wind or solar power that average `mean_kw`; the reference day does so exactly."""
-    steps, weather = days * STEPS_PER_DAY, CHARACTER[name].weather
+    steps = days * STEPS_PER_DAY
+    weather = CHARACTER[name].weather
     kw = mean_kw * np.exp(_series(mix(key, 4), steps, weather, _WEATHER_MEMORY) - weather**2 / 2)
     kw *= swings(name, fluctuation, key, steps)
     if name == "solar":
         kw *= np.resize(_DAYLIGHT, steps)
     highest_kw = _HIGHEST_MEAN * capacity_kw
     if reference and mean_kw > 0:
-        for _ in range(40):
+        for _ in range(_RESCALINGS):
             kw *= mean_kw / np.minimum(kw[:STEPS_PER_DAY], highest_kw).mean()
     return np.minimum(kw, highest_kw)

@@ -33,7 +33,7 @@ def usual_kw(kw: Floats, source: int) -> Floats:
         later += known[:, : later.shape[1]]
     before = STEPS_PER_DAY - 1 - _SMOOTHING_STEPS if source == _WIND else _SMOOTHING_STEPS  # wind has no daily shape
     window = np.ones(before + 1 + _SMOOTHING_STEPS)
-    total, count = (np.convolve(own, window)[_SMOOTHING_STEPS:][: sums.shape[1]] for own in sums)
+    total, count = (np.convolve(row, window)[_SMOOTHING_STEPS:][: sums.shape[1]] for row in sums)
     return total / np.where(count > 0, count, np.nan)
 
 
@@ -63,8 +63,8 @@ def from_history(usual: Floats, recent: Floats, source: int, step: int, h: int, 
     """The forecast, made as `step` begins, of the mean over interval h."""
     expected = 0.0
     for ahead in range(_FIRST_STEP[h], _FIRST_STEP[h] + _STEPS[h]):
-        own = usual[step + min(ahead, _FURTHEST)]
-        expected += recent[step, MEAN] if np.isnan(own) else own
+        usual_then = usual[step + min(ahead, _FURTHEST)]
+        expected += recent[step, MEAN] if np.isnan(usual_then) else usual_then
     lasting = _with_lasting(expected / _STEPS[h], recent[step, LASTING] * _LASTS[source, h], source)
     return clip(lasting + recent[step, PASSING] * _PASSES[h], 0.0, ceiling_kw)
 
@@ -77,7 +77,8 @@ def _fill_forecasts(out: Floats, usual: Floats, recent: Floats, source: int, h: 
 
 def remember(kw: Floats, source: int, ceiling_kw: float) -> tuple[Floats, Floats]:
     """The profile, and what is known as each step begins, and after the last."""
-    usual, recent = usual_kw(kw, source), np.zeros((len(kw) + 1, 3))
+    usual = usual_kw(kw, source)
+    recent = np.zeros((len(kw) + 1, 3))
     fill_recent(recent, kw, usual, source, ceiling_kw)
     return usual, recent
 

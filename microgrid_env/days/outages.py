@@ -17,19 +17,22 @@ _OUTAGE_STREAM = 100  # plus the generator's index
 
 def outages(generator: Generator, index: int, key: int, steps: int) -> NDArray[Any]:
     """One generator's row of `State.fails_at`. A repaired unit is available from the next step on."""
-    end, repair = (steps + 1) * STEP_SECONDS, max(round(60 * generator.repair_minutes), 1)
+    end = (steps + 1) * STEP_SECONDS
+    repair_seconds = max(round(60 * generator.repair_minutes), 1)
     trips = [round(3600 * hours) for hours in generator.trip_at_hours]
     if generator.mean_hours_between_trips:
         second = 0
         for draw in itertools.count():
-            chance = ((mix(mix(key, _OUTAGE_STREAM + index), draw) % 2**53) + 1) / 2**53
-            if (second := second + round(-3600 * generator.mean_hours_between_trips * math.log(chance))) >= end:
+            chance = ((mix(mix(key, _OUTAGE_STREAM + index), draw) % 2**53) + 1) / 2**53  # uniform in (0, 1]
+            second += round(-3600 * generator.mean_hours_between_trips * math.log(chance))
+            if second >= end:
                 break
             trips.append(second)
-            second += repair
+            second += repair_seconds
     row = np.full(steps + 1, STEP_SECONDS)
     for second in sorted((second for second in trips if second < end), reverse=True):  # so that earlier ones win
         step = second // STEP_SECONDS
+        repaired_step = -(-(second + repair_seconds) // STEP_SECONDS)  # rounded up
         row[step] = second % STEP_SECONDS
-        row[step + 1 : -(-(second + repair) // STEP_SECONDS)] = OUT
+        row[step + 1 : repaired_step] = OUT
     return row

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..data.fluctuation import measure_fluctuation
 from ..data.series import Series
-from ..horizon import SOURCES, STEP_MINUTES, STEP_SECONDS, STEPS_PER_DAY, Floats
+from ..horizon import HORIZON, SOURCES, STEP_MINUTES, STEP_SECONDS, STEPS_PER_DAY, Floats
 from ..plant.records import Climate, State
 from ..site.sources import Demand, Renewable, Source
 from ..site.system import System
@@ -47,13 +47,16 @@ class Profiles:
             cells.flags.writeable = False  # numba needs the three to be of one type
         rate = 1 / np.array([generated.CHARACTER[name].noise_seconds for name in SOURCES])
         bridge = np.sinh(np.outer(rate, np.arange(1, STEP_SECONDS + 1))) / np.sinh(rate * cell_seconds)[:, None]
-        fitted = [news_weights(tuple(own)) for own in system.forecast_errors() * forecast_errors]
+        errors = system.forecast_errors() if forecast_errors else np.zeros((len(SOURCES), HORIZON))
+        fitted = [news_weights(tuple(by_interval)) for by_interval in errors]
         weights, scales = map(np.array, zip(*fitted, strict=True))
         self.from_history = forecast_errors and system.forecasts == "history"
         self.climate = Climate(
             self._ceiling_kw, cell_seconds, tuple(cells_kw), np.exp(-rate), bridge, weights, scales, self.from_history
         )
-        self._noise_size = {name: generated.noise_size(name, own.fluctuation) for name, own in system.sources.items()}
+        self._noise_size = {
+            name: generated.noise_size(name, source.fluctuation) for name, source in system.sources.items()
+        }
         self._ramps: dict[str, tuple[float, ...]] = {}
         for name in self._measured:
             if system.fluctuation_basis[name][0] != "stated":
@@ -61,7 +64,8 @@ class Profiles:
 
     def _allow_for_data(self, name: str) -> None:
         """Generate only the part of the site's own figures that its data does not show."""
-        series, figure = self._measured[name], self._system.sources[name].fluctuation[0]
+        series = self._measured[name]
+        figure = self._system.sources[name].fluctuation[0]
         if 1 < series.step_seconds < STEP_SECONDS:
             shown = measure_fluctuation(series)[0] or 0
             self._noise_size[name] = generated.noise_size_in_cells(name, figure**2 - shown**2, series.step_seconds)
@@ -77,27 +81,30 @@ class Profiles:
         for index, name in enumerate(SOURCES):
             if (source := getattr(self._system, name)) is None:
                 continue
-            own_key, means = mix(key, _SOURCE_STREAM + index), state.mean_kw[env, index]
-            state.spread[env, index] = generated.spread(name, self._noise_size[name], own_key, state.spread.shape[2])
+            source_key = mix(key, _SOURCE_STREAM + index)
+            means = state.mean_kw[env, index]
+            state.spread[env, index] = generated.spread(name, self._noise_size[name], source_key, state.spread.shape[2])
             if name in self._measured:
                 series = self._measured[name]
                 state.first_cell[env, index] = (start - series.start) // series.step_seconds
-                means[:] = _continued(self._replay(name, own_key, start, len(means)))
+                means[:] = _continued(self._replay(name, source_key, start, len(means)))
             else:
                 first = int(state.minute_of_day[env, 0]) // STEP_MINUTES
                 days = math.ceil((first + len(means)) / STEPS_PER_DAY)
-                means[:] = self._generate(name, source, own_key, days, seed == 0)[first : first + len(means)]
+                means[:] = self._generate(name, source, source_key, days, seed == 0)[first : first + len(means)]
             if self.from_history:
-                self._remember(state, env, name, own_key, start)
+                self._remember(state, env, name, source_key, start)
 
     def _remember(self, state: State, env: int, name: str, key: int, start: int) -> None:
-        index, steps = SOURCES.index(name), state.spread.shape[2]
+        index = SOURCES.index(name)
+        steps = state.spread.shape[2]
         if name in self._measured:
             past = self._replay(
                 name, mix(key, _PAST_STREAM), start - history.PAST_STEPS * STEP_SECONDS, history.PAST_STEPS
             )
         else:  # other days of the same kind, which end at the level at which this one begins
-            source, first = self._system.sources[name], int(state.minute_of_day[env, 0]) // STEP_MINUTES
+            source = self._system.sources[name]
+            first = int(state.minute_of_day[env, 0]) // STEP_MINUTES
             past = self._generate(name, source, mix(key, _PAST_STREAM), history.PAST_DAYS + 1, False)
             past = np.append(past[first : first + history.PAST_STEPS - 1], state.mean_kw[env, index, 0])
         kw = np.append(past, state.mean_kw[env, index, : steps - 1])
@@ -137,8 +144,9 @@ class Profiles:
 
     def _replay(self, name: str, key: int, start: int, steps: int) -> Floats:
         """The 5-minute means from `start` on. NaN where there is no data."""
-        series, means = self._measured[name], np.full(steps, np.nan)
-        early = min(max(-((start - series.start) // STEP_SECONDS), 0), steps)
+        series = self._measured[name]
+        means = np.full(steps, np.nan)
+        early = min(max(-((start - series.start) // STEP_SECONDS), 0), steps)  # steps before the data begins
         if early == steps:
             return means
         first, skipped = divmod(start + early * STEP_SECONDS - series.start, series.step_seconds)
@@ -147,7 +155,8 @@ class Profiles:
             known = series.kw[first : first + (steps - early) * cells]
             known = known[: len(known) // cells * cells].reshape(-1, cells).mean(axis=1)
         else:
-            parts, ceiling_kw = series.step_seconds // STEP_SECONDS, self._ceiling_kw[SOURCES.index(name)]
+            parts = series.step_seconds // STEP_SECONDS
+            ceiling_kw = self._ceiling_kw[SOURCES.index(name)]
             before = min(first, 1)  # a neighbour on each side shapes the first and the last interval
             rows = series.kw[first - before : first + steps // parts + 3]
             fluctuation = self._system.sources[name].fluctuation

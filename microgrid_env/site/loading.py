@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from ..data.fluctuation import own_figures
+from ..data.fluctuation import estimate_fluctuation
 from ..errors import InputError
 from ..horizon import SOURCES
 from .schema import read_toml, validate
@@ -21,6 +21,11 @@ Site = str | os.PathLike[str] | Mapping[str, Any] | System
 
 BUILT_IN = {path.stem: path for path in sorted((Path(__file__).parents[1] / "sites").glob("*.toml"))}
 
+# A peak this many times above or below the plant's size is far likelier to be in the wrong unit than to be real.
+_TOO_LARGE = 100
+_TOO_SMALL = 200
+
+# The key of a change: `name`, `table.name`, `table[2].name` or `table.UNIT.name`.
 _KEY = re.compile(r"(?:(?P<table>\w+)(?P<which>\[\d+\]|\..+)?\.)?(?P<name>.*)", re.DOTALL)
 
 
@@ -38,12 +43,16 @@ def load_system(name_or_path: Site, changes: Mapping[str, Any] | None = None, *,
             raise InputError("changes and data apply to a site file, not to a system that is already loaded")
         return name_or_path
     if isinstance(name_or_path, Mapping):
-        origin, folder, settings = "site", Path(), copy.deepcopy(dict(name_or_path))
+        origin = "site"
+        folder = Path()
+        settings = copy.deepcopy(dict(name_or_path))
     else:
         path = BUILT_IN.get(str(name_or_path).lower(), Path(name_or_path))
         if not path.is_file():
             raise InputError(f"{path}: no such site; give {', '.join(BUILT_IN)} or the path of a site file")
-        origin, folder, settings = str(name_or_path), path.parent, read_toml(path)
+        origin = str(name_or_path)
+        folder = path.parent
+        settings = read_toml(path)
     for key, value in (changes or {}).items():
         _change(settings, key, value)
     given = {} if data is None else _attach(settings, data)
@@ -53,7 +62,7 @@ def load_system(name_or_path: Site, changes: Mapping[str, Any] | None = None, *,
         logger.warning("%s: running alone, %s would swing ever more; %s", origin, ", ".join(hunting), advice)
     measured = {name: source for name, source in system.sources.items() if source.is_measured}
     if not measured:
-        return _with_own_errors(system)
+        return _with_history_errors(system)
 
     from ..data.load import Loader  # pandas is slow to import, and generated days need none
 
@@ -67,7 +76,7 @@ def load_system(name_or_path: Site, changes: Mapping[str, Any] | None = None, *,
             _check_size(system, name, origin)
     except InputError as error:
         raise InputError(f"{origin}: {name}: {error}") from None
-    system = _with_own_errors(_with_own_fluctuations(system))
+    system = _with_history_errors(_with_measured_fluctuations(system))
     system._origin = None if given else (system.model_dump_json(), _with_whole_paths(settings, folder.resolve()))
     return system
 
@@ -85,20 +94,20 @@ def _with_whole_paths(settings: Any, folder: Path) -> Any:
     from ..data.files import PACKAGED
 
     if isinstance(settings, list):
-        return [_with_whole_paths(own, folder) for own in settings]
+        return [_with_whole_paths(entry, folder) for entry in settings]
     if not isinstance(settings, dict):
         return settings
-    table = {key: _with_whole_paths(own, folder) for key, own in settings.items()}
+    table = {key: _with_whole_paths(value, folder) for key, value in settings.items()}
     if names := table.get("file"):
         names = [names] if isinstance(names, str) else names
-        table["file"] = [own if own.startswith((PACKAGED, "~")) else str(folder / own) for own in names]
+        table["file"] = [name if name.startswith((PACKAGED, "~")) else str(folder / name) for name in names]
     return table
 
 
 def generators_alone(system: System) -> System:
     """The same site without wind, solar and batteries."""
     alone = system.model_copy(update={"wind": None, "solar": None, "batteries": ()})
-    alone._measured = {name: own for name, own in system.measured.items() if name == "demand"}
+    alone._measured = {name: series for name, series in system.measured.items() if name == "demand"}
     alone._fluctuation_basis = {"demand": system.fluctuation_basis["demand"]}
     return alone
 
@@ -108,77 +117,92 @@ def _attach(settings: dict[str, Any], data: Any) -> dict[str, Any]:
     if not isinstance(data, Mapping):
         names = [str(name).strip().lower() for name in getattr(data, "columns", [])]
         tables = {name: settings[name] for name in SOURCES if isinstance(settings.get(name), dict)}
-        covered = [name for name, own in tables.items() if _columns_of(own, name) <= set(names)]
+        covered = [name for name, table in tables.items() if _columns_of(table, name) <= set(names)]
         if not covered:
             raise InputError("data: should be a dict by source, or a DataFrame with a source's column")
         for name in covered:
             tables[name].setdefault("column", name)
         data = dict.fromkeys(covered, data)
-    for name, own in data.items():
+    for name, values in data.items():
         if name not in SOURCES or not isinstance(table := settings.setdefault(name, {}), dict):
             raise InputError(f"data: the keys should be among {', '.join(SOURCES)}, got {name!r}")
-        of_columns = () if hasattr(own, "columns") else ("column", "part", "where")
-        for key in ("file", *Demand.generated_by, *Renewable.generated_by, *of_columns):
+        column_keys = () if hasattr(values, "columns") else ("column", "part", "where")
+        for key in ("file", *Demand.generated_by, *Renewable.generated_by, *column_keys):
             table.pop(key, None)
         table.setdefault("unit", "kW")
     return dict(data)
 
 
 def _columns_of(table: dict[str, Any], default: str) -> set[str]:
-    parts = [own for own in table.get("part", ()) if isinstance(own, dict)] or [table]
-    columns = [own.get("column", table.get("column", default)) for own in parts]
-    return {str(one).strip().lower() for own in columns for one in (own if isinstance(own, list) else [own])}
+    """The names, in lower case, of all columns that a source's table or its parts read."""
+    parts = [part for part in table.get("part", ()) if isinstance(part, dict)] or [table]
+    columns = []
+    for part in parts:
+        named = part.get("column", table.get("column", default))
+        columns += named if isinstance(named, list) else [named]
+    return {str(column).strip().lower() for column in columns}
 
 
 def _check_size(system: System, name: str, origin: str) -> None:
     """Point out a unit that is off by 1000. Too much wind or solar was refused while it was read."""
-    source, peak_kw = system.sources[name], system.measured[name].peak_kw
+    source = system.sources[name]
+    peak_kw = system.measured[name].peak_kw
     plant_kw = sum(g.max_kw for g in system.generators) + sum(b.power_kw for b in system.batteries)
     size_kw = source.capacity_kw if isinstance(source, Renewable) else plant_kw
     problem = f"in {source.readings[0].unit or 'kW'}, the peak is {peak_kw:.4g} kW for a plant of {size_kw:g} kW"
-    if name == "demand" and (peak_kw == 0 or peak_kw > 100 * size_kw > 0):
-        raise InputError(f"{problem}; " + ("the unit looks off by a factor of 1000" if peak_kw else "check column"))
-    if 0 < peak_kw < size_kw / 200:
+    if name == "demand" and peak_kw == 0:
+        raise InputError(f"{problem}; check column")
+    if name == "demand" and peak_kw > _TOO_LARGE * size_kw > 0:
+        raise InputError(f"{problem}; the unit looks off by a factor of 1000")
+    if 0 < peak_kw < size_kw / _TOO_SMALL:
         logger.warning("%s: %s: %s; is the unit off by a factor of 1000?", origin, name, problem)
 
 
-def _with_own_fluctuations(system: System) -> System:
+def _with_measured_fluctuations(system: System) -> System:
     """Replace Table II's figures by the site's own, where it states none."""
     estimated = {}
     for name, series in system.measured.items():
         source = system.sources[name]
         if "fluctuation" not in source.model_fields_set:
-            figures, system._fluctuation_basis[name] = own_figures(series, source)
+            figures, system._fluctuation_basis[name] = estimate_fluctuation(series, source)
             estimated[name] = source.model_copy(update={"fluctuation": figures})
     return system.model_copy(update=estimated)
 
 
-def _with_own_errors(system: System) -> System:
+def _with_history_errors(system: System) -> System:
     """Replace Table I's figures by the errors of forecasts from the site's history, where it states none."""
     if system.forecasts != "history":
         return system
     from ..days.profiles import Profiles  # which needs the compiler
 
-    profiles, measured = Profiles(system), {}
+    profiles = Profiles(system)
+    sources = {}
     for name, source in system.sources.items():
         first, hour, day = profiles.history_errors(name)
         hour = source.forecast_error[0] if hour is None else hour
-        own = {"first_interval_error": first or 0.0, "forecast_error": (hour, hour if day is None else day)}
-        measured[name] = source.model_copy(update={k: v for k, v in own.items() if k not in source.model_fields_set})
-    return system.model_copy(update=measured)
+        errors = {"first_interval_error": first or 0.0, "forecast_error": (hour, hour if day is None else day)}
+        unstated = {key: error for key, error in errors.items() if key not in source.model_fields_set}
+        sources[name] = source.model_copy(update=unstated)
+    return system.model_copy(update=sources)
 
 
 def _change(settings: dict[str, Any], key: str, value: Any) -> None:
-    table, which, name = _KEY.fullmatch(key.strip()).group("table", "which", "name")  # type: ignore[union-attr]
-    if table == "economics":
-        settings.setdefault(table, {})
-    found = settings.get(table) if table else settings
-    tables = found if isinstance(found, list) else [found] if isinstance(found, dict) else []
+    """Set the value in every table that the key reaches."""
+    kind, which, name = _KEY.fullmatch(key.strip()).group("table", "which", "name")  # type: ignore[union-attr]
+    if kind == "economics":
+        settings.setdefault(kind, {})
+    found = settings.get(kind) if kind else settings
+    if isinstance(found, dict):
+        found = [found]
+    tables = found if isinstance(found, list) else []
     if part := re.fullmatch(r"\.part\[([1-9]\d*)\]", which or ""):
-        tables = [own for t in tables for own in t.get("part", [])[int(part[1]) - 1 :][:1]]
-    elif which:
-        tables = [t for i, t in enumerate(tables, 1) if which[1:] in (f"{i}]", t.get("name", table))]
+        index = int(part[1]) - 1
+        tables = [table["part"][index] for table in tables if index < len(table.get("part", []))]
+    elif which:  # "[2]" or ".NAME"
+        tables = [
+            table for number, table in enumerate(tables, 1) if which[1:] in (f"{number}]", table.get("name", kind))
+        ]
     if not tables:
-        raise InputError(f"{key}: the site has no {table}{which or ''} to change")
-    for own in tables:
-        own[name] = value
+        raise InputError(f"{key}: the site has no {kind}{which or ''} to change")
+    for table in tables:
+        table[name] = value

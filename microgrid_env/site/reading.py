@@ -75,10 +75,13 @@ def _conditions(value: Any) -> tuple[tuple[str, tuple[Any, ...]], ...]:
         pairs = value.items() if isinstance(value, Mapping) else dict(value).items()
     except (TypeError, ValueError):
         raise problem from None
-    found = tuple((str(name), tuple(own) if isinstance(own, list | tuple) else (own,)) for name, own in pairs)
-    if not all(own and all(isinstance(item, str | int | float) for item in own) for _, own in found):
-        raise problem
-    return found
+    conditions = []
+    for column, wanted in pairs:
+        labels = tuple(wanted) if isinstance(wanted, list | tuple) else (wanted,)
+        if not labels or not all(isinstance(label, str | int | float) for label in labels):
+            raise problem
+        conditions.append((str(column), labels))
+    return tuple(conditions)
 
 
 def _rising(ends: tuple[float, float]) -> tuple[float, float]:

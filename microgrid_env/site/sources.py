@@ -47,12 +47,12 @@ class Source(Reading):
             raise ValueError(f"{given[0]} is for generated days, so it cannot go with file or unit")
         if self.daylight_only and not isinstance(self, Solar):
             raise ValueError("daylight_only is for solar, or for a part that is solar")
-        for own in self.readings:
-            if own.start and not own.step_seconds:
+        for reading in self.readings:
+            if reading.start and not reading.step_seconds:
                 raise ValueError("start needs step_seconds, the time from one row to the next")
-            if own.running_total and not own.is_energy:
+            if reading.running_total and not reading.is_energy:
                 raise ValueError('running_total needs a unit of energy, such as "kWh"')
-            if own.unit == "m/s" and len(self.readings) > 1:
+            if reading.unit == "m/s" and len(self.readings) > 1:
                 raise ValueError("wind speeds cannot be added up; give one column")
         return self
 
@@ -73,16 +73,16 @@ class Source(Reading):
         """A copy for each column of each part. A part has the source's keys, except those that it sets itself."""
         found = []
         for number, part in enumerate(self.part or [Reading()], 1):
-            own: dict[str, Any] = {key: getattr(part, key) for key in part.model_fields_set}
-            own = {key: value for key, value in own.items() if value not in (None, ())}
+            stated = {key: getattr(part, key) for key in part.model_fields_set}
+            keys: dict[str, Any] = {key: value for key, value in stated.items() if value not in (None, ())}
             try:
-                own["unit"] = self._spell_unit(part.unit or self.unit)
+                keys["unit"] = self._spell_unit(part.unit or self.unit)
             except ValueError as error:
                 raise ValueError(f"part[{number}].unit: {error}") from None
-            own |= {"part": (), "scale": self.scale * part.scale, "overlay": part.overlay}
-            column = own.get("column", self.column)
-            for one in column if isinstance(column, tuple) else [column]:
-                found.append(self.model_copy(update=own | {"column": one}))
+            keys |= {"part": (), "scale": self.scale * part.scale, "overlay": part.overlay}
+            named = keys.get("column", self.column)
+            columns = named if isinstance(named, tuple) else (named,)
+            found += [self.model_copy(update=keys | {"column": column}) for column in columns]
         return found
 
     def start_time(self, site_zone: str) -> float:
@@ -112,7 +112,7 @@ class Demand(Source):
     def _sizes_agree(self) -> Self:
         if self.mean_kw and self.peak_kw and not self.mean_kw <= self.peak_kw <= 3 * self.mean_kw:
             raise ValueError(f"peak_kw should be 1 to 3 times mean_kw ({self.mean_kw:g})")
-        if any(own.unit == "pu" for own in self.readings) != (self.base_kw is not None):
+        if any(reading.unit == "pu" for reading in self.readings) != (self.base_kw is not None):
             raise ValueError('base_kw, the power of 1 pu, and unit = "pu" go together')
         return self
 
@@ -137,7 +137,7 @@ class Renewable(Source):
 
     def resized(self) -> Self:
         """With `size_kw` as its capacity."""
-        if not self.size_kw:
+        if not self.size_kw:  # unset leaves it as it is, and 0 leaves it out
             return self.model_copy(update={"enabled": self.enabled and self.size_kw is None})
         ratio = self.size_kw / self.capacity_kw
         changes: dict[str, Any] = {"capacity_kw": self.size_kw, "size_kw": None}
@@ -145,8 +145,8 @@ class Renewable(Source):
             changes["energy_share"] = self.energy_share * ratio
         elif self.part:
             changes["part"] = tuple(
-                own if _is_relative(own, self) else own.model_copy(update={"scale": own.scale * ratio})
-                for own in self.part
+                part if _is_relative(part, self) else part.model_copy(update={"scale": part.scale * ratio})
+                for part in self.part
             )
         elif not _is_relative(self):
             changes["scale"] = self.scale * ratio

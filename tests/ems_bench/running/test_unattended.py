@@ -126,7 +126,7 @@ def test_report_says_how_to_resume_an_unfinished_study(site, cli):
 def test_compare_keeps_what_finished_and_names_where_a_policy_failed(site, cli, tmp_path, name, what, line):
     policies = ["--policy", f"moody:{name}", "--policy", "load-following"]
     done = cli("compare", site, *policies, "--hours", 0.5, "--json", "--out", "day")
-    assert (done.code, [own["policy"] for own in json.loads(done.out)]) == (1, ["load-following"])
+    assert (done.code, [summary["policy"] for summary in json.loads(done.out)]) == (1, ["load-following"])
     assert (tmp_path / "day/load-following.png").exists()
     (failure,) = run_study(study(policy=[{"name": f"moody:{name}"}]), "out", workers=0).failures
     for text in (done.err, failure):

@@ -158,8 +158,8 @@ def test_every_wild_row_is_listed_with_a_range_that_cures_them(read, settings):
     message = said(read, lines(kw=kw), **settings)
     assert "line 7: -800" in message and "line 72 (5e+06), line 152 (-950)" in message
     cure = tomllib.loads(re.search(r"valid_range = \[.*?\]", message)[0])
-    for own in (cure, {"missing_values": [-800, 5e6, -950]}):
-        assert kw_of(read, lines(kw=kw), **settings | own) == approx(KW * settings.get("scale", 1), rel=0.01)
+    for remedy in (cure, {"missing_values": [-800, 5e6, -950]}):
+        assert kw_of(read, lines(kw=kw), **settings | remedy) == approx(KW * settings.get("scale", 1), rel=0.01)
 
 
 def test_a_reading_far_above_the_rest_is_noted_with_its_cure(read):
@@ -222,7 +222,7 @@ def test_advice_for_several_tags_at_once(read):
 
 def test_advice_for_a_net_meter_and_for_its_signs(read):
     pv = 1500.0 * (TIMES.hour == 12) + 1400 * (TIMES.hour == 13)
-    content = ["time,Load,PV", *(f"{t},{kw - own},{own}" for t, kw, own in zip(TIMES, KW, pv, strict=True))]
+    content = ["time,Load,PV", *(f"{t},{kw - pv_kw},{pv_kw}" for t, kw, pv_kw in zip(TIMES, KW, pv, strict=True))]
     assert "net meter, make it a part" in said(read, content)
     assert "check each part's sign" in said(read, content, part=[{"column": "Load"}, {"column": "PV", "scale": -1}])
     assert_clean(read(content, part=[{"column": "Load"}, {"column": "PV"}]))

@@ -7,7 +7,7 @@ from pytest import approx
 
 from ems_policies import RegulationAGC
 from microgrid_env import load_system
-from microgrid_env.data.fluctuation import measure_fluctuation, own_figures
+from microgrid_env.data.fluctuation import estimate_fluctuation, measure_fluctuation
 from microgrid_env.data.series import Series
 from microgrid_env.env import MicrogridEnv
 
@@ -20,7 +20,7 @@ def coarser(series, step):
 
 
 def five_minutes(series, name):
-    return own_figures(series, KLFN.sources[name]).fluctuation[0]
+    return estimate_fluctuation(series, KLFN.sources[name]).fluctuation[0]
 
 
 @pytest.mark.parametrize(("step", "factor"), [(60, 1.5), (600, 2)])
@@ -44,7 +44,7 @@ def test_a_ramp_and_a_random_walk_are_extended_by_their_own_laws():
 @pytest.mark.parametrize("step", [60, 600])
 def test_no_figure_exceeds_that_measured_for_a_longer_window(name, step):
     series = Series(0, step, np.random.default_rng(0).normal(200, 4, 3000))
-    assert max(own_figures(series, KLFN.sources[name]).fluctuation) <= 0.0205
+    assert max(estimate_fluctuation(series, KLFN.sources[name]).fluctuation) <= 0.0205
 
 
 def test_a_large_load_fluctuates_less_than_a_small_one():

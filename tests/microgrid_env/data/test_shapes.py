@@ -34,7 +34,7 @@ NAMES = {
 
 
 def row(*cells):
-    return ",".join(str(cell) for own in cells for cell in np.atleast_1d(own))
+    return ",".join(str(cell) for group in cells for cell in np.atleast_1d(group))
 
 
 @pytest.mark.parametrize("names", NAMES)
@@ -115,7 +115,7 @@ def test_a_village_s_log_loads_whole_by_its_column_names():
 
 @pytest.mark.parametrize("closing", [["Totals,{sum}"], [",{sum}"], ["Sum,{sum}", "Average,1000"]])
 def test_a_closing_total_is_no_data_where_there_are_no_stamps(read, closing):
-    content = ["n,Load", *(f"{n},{kw}" for n, kw in enumerate(KW)), *(own.format(sum=KW.sum()) for own in closing)]
+    content = ["n,Load", *(f"{n},{kw}" for n, kw in enumerate(KW)), *(line.format(sum=KW.sum()) for line in closing)]
     assert_clean(read(content, start="2024-03-12", step_seconds=900))
 
 
@@ -137,13 +137,9 @@ def test_archives_are_read_and_damaged_ones_named(read, tmp_path):
         with pytest.raises(InputError, match="cannot be read"):
             read(None)
     with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
-        for name, own in {
-            "a.csv": CLEAN[:99],
-            "b.csv": [CLEAN[0], *CLEAN[99:]],
-            "__MACOSX/._a.csv": "x",
-            "notes.pdf": "x",
-        }.items():
-            archive.writestr(name, "\n".join(own))
+        members = {"a.csv": CLEAN[:99], "b.csv": [CLEAN[0], *CLEAN[99:]], "__MACOSX/._a.csv": "x", "notes.pdf": "x"}
+        for name, member_lines in members.items():
+            archive.writestr(name, "\n".join(member_lines))
     assert_clean(read(None))
 
 

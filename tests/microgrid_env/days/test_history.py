@@ -27,7 +27,8 @@ def test_later_data_changes_no_earlier_observation(tmp_path, start):
     data = np.array([rng.uniform(100, 200, len(TIME)), rng.uniform(0, 900, len(TIME)), SUN])
     changed = np.where(first + 30 <= TIME, 300 + data[:, ::-1] / 2, data)
     before, after = (
-        forecasts(measured_system(tmp_path, *own, step=300, **HISTORY), 40, start) for own in (data, changed)
+        forecasts(measured_system(tmp_path, *sources_kw, step=300, **HISTORY), 40, start)
+        for sources_kw in (data, changed)
     )
     assert (before[:31] == after[:31]).all() and (before[31, :, 0] != after[31, :, 0]).all()
 
@@ -35,7 +36,9 @@ def test_later_data_changes_no_earlier_observation(tmp_path, start):
 def test_a_day_like_those_before_is_foreseen_and_a_change_fades(tmp_path):
     demand = np.where(TIME < 3 * 288, 100.0, 160)
     plant = measured_system(tmp_path, demand, solar=SUN, step=300, **HISTORY)
-    seen, truth = (forecasts(plant, 72, "2024-01-04", **own) for own in ({}, {"forecaster": PerfectForecaster()}))
+    seen, truth = (
+        forecasts(plant, 72, "2024-01-04", **keywords) for keywords in ({}, {"forecaster": PerfectForecaster()})
+    )
     assert seen[:, 2] == approx(truth[:, 2], abs=12)
     assert seen[0, 0] == approx([100] * 37) and seen[1, 0, 0] == approx(160) and seen[1, 0, -1] < 105
     assert seen[72, 0, 8] > 150 and truth[0, 0, 0] == 160
@@ -52,7 +55,7 @@ def test_the_errors_are_the_site_s_own_unless_stated(tmp_path):
 
 def test_a_generated_site_meets_the_same_days_and_the_errors_that_it_states():
     plant = load_system("cigre", HISTORY)
-    seen, truth = (forecasts(own, 864, None)[:, :, 0] for own in (plant, load_system("cigre")))
+    seen, truth = (forecasts(system, 864, None)[:, :, 0] for system in (plant, load_system("cigre")))
     errors = np.linalg.norm(seen - truth, axis=0) / np.linalg.norm(seen, axis=0)
     assert errors == approx([source.first_interval_error for source in plant.sources.values()], rel=0.25)
     assert seen[1:, 0] == approx(truth[:-1, 0], rel=0.1)

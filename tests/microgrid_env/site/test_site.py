@@ -113,8 +113,12 @@ def outcome(settings):
 def test_each_site_setting_has_an_effect(table):
     before = outcome(BASE)
     for key, value in CHANGES[table].items():
-        own = BASE.get(table)
-        edited = [unit | {key: value} for unit in own] if isinstance(own, list) else (own or {}) | {key: value}
+        original = BASE.get(table)
+        edited = (
+            [unit | {key: value} for unit in original]
+            if isinstance(original, list)
+            else (original or {}) | {key: value}
+        )
         assert outcome(BASE | ({table: edited} if table else edited)) != approx(before, rel=1e-9), key
 
 
