@@ -45,8 +45,10 @@ def seconds_per_step(env: Any, actions: list[Any], steps: int, seed: Any = None)
 
 def against_cartpole(env: Any, actions: list[Any], seed: Any = None) -> str:
     """Alternate with CartPole, so that a change in the machine's speed hits both."""
-    cartpole, single = gym.make("CartPole-v1"), isinstance(env, gym.Env)
-    pushes, steps = [cartpole.action_space.sample() for _ in range(997)], 288 * (20 if single else 1)
+    cartpole = gym.make("CartPole-v1")
+    single = isinstance(env, gym.Env)
+    pushes = [cartpole.action_space.sample() for _ in range(997)]
+    steps = 288 * (20 if single else 1)
     seconds_per_step(env, actions, 1)
     pairs = [
         (seconds_per_step(env, actions, steps, seed), seconds_per_step(cartpole, pushes, 30_000)) for _ in range(5)
@@ -61,7 +63,9 @@ def batched(actions: list[Any], count: int) -> list[Any]:
 
 def actions_of(name: str, env: Any) -> list[Any]:
     """What the policy does on the day of seed 1."""
-    policy, actions, (obs, _) = make_policy(name, env.unwrapped.system), [], env.reset(seed=1)
+    policy = make_policy(name, env.unwrapped.system)
+    actions = []
+    (obs, _) = env.reset(seed=1)
     for _ in range(288):
         actions.append(policy.act(obs))
         obs, *_ = env.step(actions[-1])
@@ -78,7 +82,8 @@ def wall_seconds(*command: Any) -> float:
 
 
 def _step_rows(name: str) -> list[dict[str, str]]:
-    single, vector = gym.make(f"microgrid_env/{name}-v0"), gym.make_vec(f"microgrid_env/{name}-v0", 256)
+    single = gym.make(f"microgrid_env/{name}-v0")
+    vector = gym.make_vec(f"microgrid_env/{name}-v0", 256)
     cells = {
         "random": [against_cartpole(env, [env.action_space.sample() for _ in range(97)]) for env in (single, vector)]
     }
@@ -106,4 +111,7 @@ def report() -> Tables:
         "Import and first step, with a warm compile cache": f"{first_step:.1f} s",
         "`microgrid-ems --help`": f"{wall_seconds(command, '--help'):.1f} s",
     }
-    return {"steps": steps, "start and memory": markdown({"": key, "Measured": own} for key, own in others.items())}
+    return {
+        "steps": steps,
+        "start and memory": markdown({"": key, "Measured": figure} for key, figure in others.items()),
+    }

@@ -11,7 +11,9 @@ STORES = ("none", "tiny", "usual", "huge", "unlike")
 
 def random_fleet(seed: int) -> System:
     """Sixty consecutive seeds meet every pair of 1 to 12 generators and a kind of store."""
-    rng, stores, count = np.random.default_rng(seed), STORES[seed % len(STORES)], 1 + 7 * seed % 12
+    rng = np.random.default_rng(seed)
+    stores = STORES[seed % len(STORES)]
+    count = 1 + 7 * seed % 12
     mean_kw = float(np.exp(rng.uniform(np.log(50), np.log(5000))))
     peak_kw = mean_kw * rng.uniform(1.3, 1.9)
     shares = {"wind": rng.uniform(0, 0.9), "solar": rng.uniform(0, 0.35)}

@@ -26,7 +26,8 @@ PANDAS = "import pandas; pandas.read_csv('log.csv', parse_dates=['time'])"
 
 
 def write_log(path: Path, weeks: int) -> None:
-    rng, rows = np.random.default_rng(0), 7 * 86400
+    rng = np.random.default_rng(0)
+    rows = 7 * 86400
     with path.open("wb") as file:
         for week in range(weeks):
             times = pd.date_range(

@@ -52,7 +52,8 @@ def compare(policy: Any, obs: Any) -> State:
         highs.readModel(str(path))
     began = time.process_time()
     highs.run()
-    seconds, best = time.process_time() - began, highs.getObjectiveValue()
+    seconds = time.process_time() - began
+    best = highs.getObjectiveValue()
     day_of_fuel = 24 * policy.system.marginal_cost_per_kwh * obs["demand_forecast_kw"].mean()
     excess = (policy._plan.objective - best) / max(best, day_of_fuel / 10) if np.isfinite(best) else 0.0
     return State(excess, seconds, highs.getModelStatus() == highspy.HighsModelStatus.kOptimal)
@@ -60,7 +61,8 @@ def compare(policy: Any, obs: Any) -> State:
 
 def closed_loop(policy: Any, seed: int, steps: int, states: int, start: str | None = None) -> Run:
     """Time every decision, and compare so many of them, drawn at random."""
-    env, run = MicrogridEnv(policy.system, control=policy.control), Run([], [])
+    env = MicrogridEnv(policy.system, control=policy.control)
+    run = Run([], [])
     obs, _ = env.reset(seed=seed, options={"start": start})
     compared = np.random.default_rng(seed).choice(steps, states, replace=False)
     policy.plan(obs)  # loads the compiled code
@@ -88,7 +90,7 @@ def _cells(runs: Sequence[Run]) -> dict[str, str]:
 
 
 def _mean_ms(runs: Sequence[Run]) -> str:
-    return f"{1e3 * np.mean([own for run in runs for own in run.act_seconds]):.0f}"
+    return f"{1e3 * np.mean([seconds for run in runs for seconds in run.act_seconds]):.0f}"
 
 
 def report_sites(sites: list[str], days: int, states: int) -> Tables:
@@ -98,7 +100,7 @@ def report_sites(sites: list[str], days: int, states: int) -> Tables:
         policies = [make(name, system, DERATING.get(site, 0.1)) for name in POLICIES]
         runs = [[closed_loop(policy, FIRST_SEED + day, 288, states) for day in range(days)] for policy in policies]
         times = {"Site": system.name, f"`act`, ms: {' / '.join(POLICIES)}": " / ".join(map(_mean_ms, runs))}
-        rows.append(times | _cells([run for own in runs for run in own]))
+        rows.append(times | _cells([run for policy_runs in runs for run in policy_runs]))
     return {"policies": markdown(rows)}
 
 
@@ -106,7 +108,8 @@ def report_fleets(count: int) -> Tables:
     """Each fleet meets one policy, in turn, for three hours from a random time of day."""
     groups: dict[int, list[Run]] = {}
     for i, seed in enumerate(range(FIRST_SEED, FIRST_SEED + count)):
-        system, name = random_fleet(seed), POLICIES[(i + i // 12) % len(POLICIES)]
+        system = random_fleet(seed)
+        name = POLICIES[(i + i // 12) % len(POLICIES)]
         start = f"2024-01-01T{np.random.default_rng(seed).integers(24):02}:00"
         fewest = (len(system.generators) - 1) // 4 * 4 + 1
         groups.setdefault(fewest, []).append(closed_loop(make(name, system), seed, 36, 1, start))

@@ -39,7 +39,8 @@ def report(site: str, days: int) -> None:
     with tempfile.TemporaryDirectory() as old:
         with tarfile.open(fileobj=io.BytesIO(subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT))) as files:
             files.extractall(old, filter="data")
-        for name, hours, seeds in [("LoadFollowing", 8760, [0]), *((own, 24, range(days)) for own in _POLICIES)]:
+        cases = [("LoadFollowing", 8760, range(1)), *((policy, 24, range(days)) for policy in _POLICIES)]
+        for name, hours, seeds in cases:
             pairs = [[_seconds(folder, site, name, hours, seed) for folder in (Path(old), ROOT)] for seed in seeds]
             then, now = map(statistics.mean, zip(*pairs, strict=True))
             print(f"{f'{name}, {hours} h':28}{then:8.2f}{now:8.2f}{then / now:8.1f}", flush=True)

@@ -16,7 +16,8 @@ TARGETS = [0.01, 0.05]
 
 
 def row(site: str, out: Path) -> dict[str, str]:
-    name, is_built_in = "-".join(Path(site).with_suffix("").parts[-2:]), site in protocol.CALIBRATED
+    name = "-".join(Path(site).with_suffix("").parts[-2:])
+    is_built_in = site in protocol.CALIBRATED
     rival = {"name": "r-agc", **(protocol.CALIBRATED[site]["r-agc"] if is_built_in else {"lhp": 0.01})}
     common = {"sites": [site], "calibration_days": 5, "days": 30 if is_built_in else 10}
     agc = run(common | {"policy": [rival, {"name": "adaptive", "lhp": TARGETS}]}, out / f"adaptive-{name}")

@@ -34,7 +34,7 @@ POWERS = (0.25, 0.5, 0.75, 1, 1.5, 2)  # of the site's own battery
 
 
 def _study(site: str, ways: dict[str, Any], days: int, out: Path, **changes: Any) -> StudyResult:
-    changes = {key: [own] for key, own in protocol.dynamics(load_system(site).frequency_hz).items()} | changes
+    changes = {key: [value] for key, value in protocol.dynamics(load_system(site).frequency_hz).items()} | changes
     policies = [way | {"label": label} for label, way in ways.items()]
     return run({"sites": [site], "days": days, "policy": policies, "set": changes}, out)
 
@@ -46,41 +46,45 @@ def _steps(study: StudyResult, days: pd.DataFrame) -> pd.DataFrame:
 
 def cost_rows(site: str, days: int, out: Path) -> list[dict[str, str]]:
     name = load_system(site).name
-    study, rows = _study(site, WAYS | PAPERS, days, out / f"frequency-{name}"), []
+    study = _study(site, WAYS | PAPERS, days, out / f"frequency-{name}")
+    rows = []
     for label in WAYS | PAPERS:
-        own = days_of(study, policy=label)
-        steps = _steps(study, own)
+        episodes = days_of(study, policy=label)
+        steps = _steps(study, episodes)
         idle = steps[~steps["all_on"]]
         rows.append(
             {
                 "Site": name if label == "plain" else "",
                 "Run by": label,
-                "Cost a day": f"{own['adjusted_cost'].mean():,.0f}",
-                "Against plain": relative(own, days_of(study, policy="plain")) if label != "plain" else "",
-                "Insecure": f"{own['insecure_share'].mean():.2%}",
+                "Cost a day": f"{episodes['adjusted_cost'].mean():,.0f}",
+                "Against plain": relative(episodes, days_of(study, policy="plain")) if label != "plain" else "",
+                "Insecure": f"{episodes['insecure_share'].mean():.2%}",
                 "With a generator idle": f"{idle['insecure_seconds'].mean() / 300:.2%}",
-                "Relay trips": f"{own['relay_trips'].sum()}",
-                "Blackouts": f"{own['blackouts'].sum()}",
+                "Relay trips": f"{episodes['relay_trips'].sum()}",
+                "Blackouts": f"{episodes['blackouts'].sum()}",
             }
         )
-    floor = {"Run by": "the least possible", "Insecure": f"{beyond_the_fleet(site, own.index):.2%}"}
+    floor = {"Run by": "the least possible", "Insecure": f"{beyond_the_fleet(site, episodes.index):.2%}"}
     return [*rows, dict.fromkeys(rows[0], "") | floor]
 
 
 def beyond_the_fleet(site: str, seeds: Iterable[int]) -> float:
     """The share of seconds whose net load exceeds all ratings but the largest generator's. No dispatch secures them."""
-    env, beyond = gym.make("microgrid_env/Site-v0", site=site, record=True), []
-    system, idle = env.unwrapped.system, {key: np.zeros(own.shape) for key, own in env.action_space.items()}
+    env = gym.make("microgrid_env/Site-v0", site=site, record=True)
+    beyond = []
+    system = env.unwrapped.system
+    idle = {key: np.zeros(space.shape) for key, space in env.action_space.items()}
     ratings_kw = sorted(g.max_kw for g in system.generators)[:-1] + [b.power_kw for b in system.batteries]
     for seed in seeds:
         env.reset(seed=seed)
         traces = [env.step(idle)[4]["trace"] for _ in range(288)]  # with nothing deployed, all is curtailed
-        beyond += [own["demand_kw"] - own["curtailed_kw"] > sum(ratings_kw) for own in traces]
+        beyond += [trace["demand_kw"] - trace["curtailed_kw"] > sum(ratings_kw) for trace in traces]
     return float(np.mean(beyond))
 
 
 def power_rows(site: str, days: int, out: Path) -> list[dict[str, str]]:
-    system, rows = load_system(site), []
+    system = load_system(site)
+    rows = []
     for power_kw in (system.batteries[0].power_kw * times for times in POWERS):
         ways = {label: WAYS[label] for label in ("plain", "`secure_frequency`")}
         study = _study(
@@ -88,11 +92,12 @@ def power_rows(site: str, days: int, out: Path) -> list[dict[str, str]]:
         )
         rows.append({"Battery, kW": f"{power_kw:,.0f}"})
         for label, word in zip(ways, ("Plain", "Secure"), strict=True):
-            steps = _steps(study, own := days_of(study, policy=label))
+            episodes = days_of(study, policy=label)
+            steps = _steps(study, episodes)
             off = steps[steps["all_off"]]
             rows[-1] |= {
-                f"{word}: cost": f"{own['adjusted_cost'].mean():,.0f}",
-                f"{word}: insecure": f"{own['insecure_share'].mean():.2%}",
+                f"{word}: cost": f"{episodes['adjusted_cost'].mean():,.0f}",
+                f"{word}: insecure": f"{episodes['insecure_share'].mean():.2%}",
                 f"{word}: diesels off (relay trips)": f"{len(off) / len(steps):.1%} ({off['relay_trips'].sum():.0f})",
             }
     return rows

@@ -26,7 +26,8 @@ class OneMoreDiesel:
         self._spare = np.zeros(len(self._order), bool)
 
     def act(self, obs: dict[str, Any]) -> dict[str, Any]:
-        running, minutes = obs["generator_on"] > 0, obs["generator_minutes_in_state"]
+        running = obs["generator_on"] > 0
+        minutes = obs["generator_minutes_in_state"]
         without = {
             "generator_on": running & ~self._spare,
             "generator_minutes_in_state": np.where(self._spare, 1e4, minutes),

@@ -56,7 +56,7 @@ def leaderboards(data: Path, out: Path) -> Tables:
             study = protocol.study_for(site, [], True, track) | {"bound": True}
             headings, rows = protocol.board_cells(protocol.leaderboard(run(study, out / "studies" / f"{track}-{site}")))
             cells = [dict(zip([site.upper(), *headings[1:]], [f"`{row[0]}`", *row[1:]], strict=True)) for row in rows]
-            found[f"{site}, {track}"] = markdown({key: own[key] for key in own if key != "Time, s"} for own in cells)
+            found[f"{site}, {track}"] = markdown({key: row[key] for key in row if key != "Time, s"} for row in cells)
     return found
 
 
@@ -81,9 +81,8 @@ def sizing(data: Path, out: Path) -> Tables:
             "--disable-background-networking",
             "--hide-scrollbars",
         ]
-        flags += ["--no-sandbox"] * (
-            hasattr(os, "geteuid") and os.geteuid() == 0
-        )  # it does not start as root otherwise
+        if hasattr(os, "geteuid") and os.geteuid() == 0:
+            flags.append("--no-sandbox")  # it does not start as root otherwise
         flags += [
             f"--user-data-dir={profile}",
             "--window-size=1100,760",
@@ -104,7 +103,7 @@ def performance(data: Path, out: Path) -> Tables:
 
 
 PARTS: dict[str, Callable[[Path, Path], Tables]] = {
-    own.__name__: own for own in (paper, leaderboards, adaptive, frequency, sizing, performance)
+    part.__name__: part for part in (paper, leaderboards, adaptive, frequency, sizing, performance)
 } | {"validation": validation.tables}
 
 

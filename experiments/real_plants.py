@@ -19,7 +19,7 @@ from microgrid_env import System, load_system
 
 FORECASTS = ("truth", "history")
 RULES = {
-    f"{name}{', battery first' * first}": (rule, {"battery_first": first})
+    f"{name}, battery first" if first else name: (rule, {"battery_first": first})
     for name, rule in (("load-following", LoadFollowing), ("cycle-charging", CycleCharging))
     for first in (False, True)
 }
@@ -45,10 +45,11 @@ def run(case: tuple[str, str, int, Path]) -> dict[str, Any]:
         system, alone = plants(site, forecasts)
         runs = {name: (rule(system, **settings), system) for name, (rule, settings) in RULES.items()}
         runs |= {"adaptive": (AdaptiveReserve(system), system), "diesel": (LoadFollowing(alone), alone)}
-        summaries = {name: evaluate(*own, start=start, hours=24 * days).summary for name, own in runs.items()}
+        summaries = {name: evaluate(*run, start=start, hours=24 * days).summary for name, run in runs.items()}
         saved.write_text(json.dumps(summaries))
     found = json.loads(saved.read_text())
-    ours, best = found["adaptive"], min(RULES, key=lambda name: found[name]["adjusted_cost"])
+    ours = found["adaptive"]
+    best = min(RULES, key=lambda name: found[name]["adjusted_cost"])
     saving = (found[best]["adjusted_cost"] - ours["adjusted_cost"]) / found["diesel"]["thermal_cost"]
     return {"rule": best, "rule_lhp": found[best]["lhp"], "saving": saving} | {
         key: ours[key] for key in ("lhp", "shed_kwh")
@@ -70,7 +71,6 @@ if __name__ == "__main__":
     options = parser.parse_args()
     print("Week | Forecasts | Best rule | Its LHP | Adaptive's LHP | Shed, kWh | Saving, of diesel alone")
     results = run_all(options.weeks, options.days, options.out)
-    for (week, kind), own in zip(itertools.product(options.weeks, FORECASTS), results, strict=True):
-        print(
-            week, kind, "{rule} | {rule_lhp:.2%} | {lhp:.2%} | {shed_kwh:.1f} | {saving:+.1%}".format(**own), sep=" | "
-        )
+    for (week, kind), result in zip(itertools.product(options.weeks, FORECASTS), results, strict=True):
+        cells = "{rule} | {rule_lhp:.2%} | {lhp:.2%} | {shed_kwh:.1f} | {saving:+.1%}".format(**result)
+        print(week, kind, cells, sep=" | ")

@@ -19,7 +19,8 @@ from ems_bench.statistics import paired_difference
 from ems_bench.study.texts import interval_text
 
 HERE = Path(__file__).parent
-SITES, TARGETS = ("klfn", "cigre"), (0.1, 0.05, 0.01)
+SITES = ("klfn", "cigre")
+TARGETS = (0.1, 0.05, 0.01)
 NAMES = {"b-drt": "B+DRT", "r-drp": "R+DRP", "r-agc": "R+AGC"}
 ABOUT = {
     "b-drt": "a conventional EMS with derating",
@@ -42,21 +43,22 @@ def paper_columns(row: pd.Series) -> dict[str, str]:
 
 
 def _names(row: pd.Series, reached: bool, mark: str = "†") -> dict[str, str]:
-    target = f"{row.target_lhp:.0%}" + f" {mark}" * (not reached)
+    target = f"{row.target_lhp:.0%}" if reached else f"{row.target_lhp:.0%} {mark}"
     return {"Site": row.site.upper(), "Target": target, "Policy": NAMES[row.policy]}
 
 
 def beside_the_paper(tuned: StudyResult, out: Path, workers: int | None) -> list[dict[str, str]]:
     """Where the paper misses its target too, a second row has our day at the paper's own setting."""
-    ours, rows = tuned.calibrations.set_index(["site", "target_lhp", "policy"], drop=False), []
+    ours = tuned.calibrations.set_index(["site", "target_lhp", "policy"], drop=False)
+    rows = []
     for _, printed in pd.read_csv(HERE.parent / "data" / "paper_tables.csv").iterrows():
         found = {"†": ours.loc[printed.site, printed.target_lhp, printed.policy]}
         if printed.policy == "b-drt" and printed.lhp > 2 * printed.target_lhp:
             study = {"sites": [printed.site], "days": [0], "policy": [{"name": "b-drt", "derating": printed.derating}]}
             found["‡"] = run(study, out / f"{printed.site}-as-printed", workers).table.iloc[0]
-        for mark, own in found.items():
-            cells = {key: f"{text} ({paper_columns(printed)[key]})" for key, text in paper_columns(own).items()}
-            rows.append(_names(printed, own.get("reached", False), mark) | cells)
+        for mark, row in found.items():
+            cells = {key: f"{text} ({paper_columns(printed)[key]})" for key, text in paper_columns(row).items()}
+            rows.append(_names(printed, row.get("reached", False), mark) | cells)
     return rows
 
 
@@ -66,7 +68,7 @@ def compare(days: pd.DataFrame, baseline: pd.DataFrame) -> dict[str, str]:
 
     return {
         "Adjusted cost": relative(days, baseline),
-        "The same without shedding": relative(*(_without_shedding(own) for own in (days, baseline))),
+        "The same without shedding": relative(*(_without_shedding(episodes) for episodes in (days, baseline))),
         "Ageing": relative(days, baseline, "degradation_cost"),
         "Starts": absolute("starts", "+z.1f"),
         "Curtailed, kWh": absolute("curtailed_kwh", "+z,.0f"),
@@ -102,8 +104,8 @@ def variations(claims: StudyResult, site: str, out: Path, workers: int | None) -
         "no equation (28)": {"policy": [tuned[name] | {"name": factory} for name, factory in ablated.items()]},
     }
     rows = []
-    for title, own in studies.items():
-        study = run({"sites": [site], "days": 10, **own}, out / f"{site}-{title.split()[1]}", workers)
+    for title, variation in studies.items():
+        study = run({"sites": [site], "days": 10, **variation}, out / f"{site}-{title.split()[1]}", workers)
         for policy in study.table.policy:
             cells = compare(days_of(study, policy=policy), days_of(claims, site=site, target_lhp=0.01, policy=policy))
             del cells["The same without shedding"]
@@ -130,7 +132,8 @@ def run_claims(out: Path, workers: int | None = None) -> StudyResult:
 
 
 def tables(out: Path, pictures: Path, workers: int | None = None) -> Tables:
-    claims, tuned = run_claims(out, workers), run(HERE / "paper" / "tables.toml", out / "tables", workers)
+    claims = run_claims(out, workers)
+    tuned = run(HERE / "paper" / "tables.toml", out / "tables", workers)
     figures.cost_against_lhp(claims).savefig(pictures / "cost-against-lhp.png", dpi=100)
     figures.wind_fluctuations().savefig(pictures / "figure-1.png", dpi=90)
     figures.rainflow_cycles().savefig(pictures / "figure-2.png", dpi=90)

@@ -24,7 +24,7 @@ PRICES = {
 
 def search(site: str, out: Path, policy: str = "adaptive") -> dict[str, Any]:
     system = load_system(site)
-    changes = {f"{table}.{key}": value for table, own in PRICES.items() for key, value in own.items()}
+    changes = {f"{table}.{key}": value for table, prices in PRICES.items() for key, value in prices.items()}
     for unit in system.generators:  # at one unit of money a litre
         changes[f"generator.{unit.name}.litres_per_kwh"] = unit.cost_per_kwh
         changes[f"generator.{unit.name}.no_load_litres_per_hour"] = unit.no_load_cost_per_hour

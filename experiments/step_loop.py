@@ -13,7 +13,9 @@ policy = RegulationAGC(microgrid_env.load_system("cigre"), epsilon=1.3)
 
 obs, info = env.reset(seed=0)
 policy.reset()
-cost, hit_seconds, truncated = 0.0, 0.0, False
+cost = 0.0
+hit_seconds = 0.0
+truncated = False
 while not truncated:
     obs, reward, terminated, truncated, info = env.step(policy.act(obs))
     cost -= float(reward)

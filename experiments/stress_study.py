@@ -26,10 +26,15 @@ def tables(out: Path, days: int = 4) -> Tables:
     labels = [policy.get("label", policy["name"]) for policy in POLICIES + N_MINUS_1]
     rows = {label: {"Policy": f"`{label}`"} | dict.fromkeys(PLANTS, "") for label in labels}
     for name, changes in PLANTS.items():
-        policies = UNDER_AGC if changes == protocol.LAG else POLICIES + N_MINUS_1 * (changes == protocol.TRIPS)
+        if changes == protocol.LAG:
+            policies = UNDER_AGC
+        elif changes == protocol.TRIPS:
+            policies = POLICIES + N_MINUS_1
+        else:
+            policies = POLICIES
         study = {"sites": ["cigre"], "days": days, "policy": policies, "set": changes}
-        for own in run(study, out / f"stress-{name.split()[0].lower()}").table.itertuples():
-            rows[own.policy][name] = f"{own.adjusted_cost:,.0f}, {own.shed_kwh:.0f}, {own.lhp:.1%}"
+        for case in run(study, out / f"stress-{name.split()[0].lower()}").table.itertuples():
+            rows[case.policy][name] = f"{case.adjusted_cost:,.0f}, {case.shed_kwh:.0f}, {case.lhp:.1%}"
     return {"stress": markdown(rows.values())}
 
 

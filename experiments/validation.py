@@ -49,18 +49,20 @@ def village(site: Path) -> list[dict[str, str]]:
             first = int(pd.Timestamp(start, tz=plant.timezone).timestamp() - series.start) // 60
             rows[0][key] += series.kw[first : first + round(60 * hours)].sum() / 60
     for name, kind in (("`load-following`", LoadFollowing), ("`adaptive`", AdaptiveReserve)):
-        runs = [evaluate(kind(plant), plant, start=start, hours=own).summary for start, own in CHEVAK_STRETCHES.items()]
+        runs = [
+            evaluate(kind(plant), plant, start=start, hours=hours).summary for start, hours in CHEVAK_STRETCHES.items()
+        ]
         sums = [sum(run[key] for run in runs) for key in ("generator_kwh", "wind_kwh", "shed_kwh")]
         rows.append(dict(zip(rows[0], [name, *sums], strict=True)))
-    return [{key: f"{own:,.0f}" if key else own for key, own in row.items()} for row in rows]
+    return [{key: f"{cell:,.0f}" if key else cell for key, cell in row.items()} for row in rows]
 
 
 def peer(site: Path) -> list[dict[str, str]]:
-    changes = {f"{table}.{key}": value for table, own in PEER_PRICES.items() for key, value in own.items()}
+    changes = {f"{table}.{key}": value for table, prices in PEER_PRICES.items() for key, value in prices.items()}
     rules = {"Its rule": {"demand_margin": 0, "renewable_margin": 0, "battery_first": True}, "Our default margins": {}}
     years = {
-        name: run_year(site, "load-following", changes=changes, settings=own, base="site", workers=0)[0]
-        for name, own in rules.items()
+        name: run_year(site, "load-following", changes=changes, settings=settings, base="site", workers=0)[0]
+        for name, settings in rules.items()
     }
     return [
         {"": heading, "Microgrids.py, by the hour": f"{theirs:,}"}
@@ -112,7 +114,7 @@ def weeks(data: Path, out: Path) -> list[dict[str, str]]:
     return [
         {"Plant": name, "Week from": week.partition("@")[2]}
         | {
-            heading: ", ".join(format(own[key], form) for own in pair)
+            heading: ", ".join(format(result[key], form) for result in pair)
             for key, heading, form in (
                 ("saving", "Saving", ".1%"),
                 ("lhp", "Adaptive's LHP", ".2%"),

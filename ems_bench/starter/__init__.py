@@ -24,6 +24,7 @@ def starter_files() -> dict[str, bytes]:
     tables = {"load.csv": table[["Load"]].resample("15min"), "renewables.csv": table[["Wind", "PV"]].resample("1h")}
     title = "Generated example data in kW; not measured\n"
     data = {
-        name: (title + np.round(own.mean(), 1).to_csv(lineterminator="\n")).encode() for name, own in tables.items()
+        name: (title + np.round(intervals.mean(), 1).to_csv(lineterminator="\n")).encode()
+        for name, intervals in tables.items()
     }
     return {name: Path(__file__).with_name(name).read_bytes() for name in ("site.toml", "study.toml")} | data

@@ -30,21 +30,23 @@ def site_from(paths: list[Path], folder: Path, zone: str | None) -> tuple[dict[s
     peak_kw = demand.series.peak_kw if demand.series else demand.keys.get("peak_kw", _EXAMPLE_PEAK_KW)
     example = tomllib.loads(Path(__file__).with_name("site.toml").read_text(encoding="utf-8"))
 
-    lines = [_HEAD, *(line for own in surveys for line in _contents(own)), ""]
+    lines = [_HEAD, *(line for found in surveys for line in _contents(found)), ""]
     lines += _settings({"format_version": 1, "name": folder.resolve().name or "site"}, {})
     lines += _settings({"timezone": zone or "UTC"}, {} if zone else {"timezone": 'set yours, like "America/Toronto"'})
-    general = {key: own for key, own in example.items() if not isinstance(own, dict | list)}
-    general = {key: own for key, own in general.items() if key not in ("format_version", "name", "timezone")}
+    general = {key: setting for key, setting in example.items() if not isinstance(setting, dict | list)}
+    general = {key: setting for key, setting in general.items() if key not in ("format_version", "name", "timezone")}
     lines += _settings(general, {key: "" for key in general if key != "forecasts"})
     lines += ["", "[economics]", *_settings(example["economics"], dict.fromkeys(example["economics"], ""))]
     for name, guess in guesses.items():
-        lines += _source(name, guess, {key: own for key, own in example[name].items() if key in MONEY_KEYS})
+        prices = {key: setting for key, setting in example[name].items() if key in MONEY_KEYS}
+        lines += _source(name, guess, prices)
     lines += ["", "# The files say nothing of the plant. These units are made up to suit the peak: put in your own."]
     for kind in ("generator", "battery"):
         for unit in example[kind]:
             scale = peak_kw / _EXAMPLE_PEAK_KW
             sized = {
-                key: rounded(own * scale) if re.search(_GROWS_WITH_SIZE, key) else own for key, own in unit.items()
+                key: rounded(setting * scale) if re.search(_GROWS_WITH_SIZE, key) else setting
+                for key, setting in unit.items()
             }
             lines += [f"[[{kind}]]", *_settings(sized, {key: "" for key in sized if key != "name"}), ""]
     study = Path(__file__).with_name("study.toml").read_text(encoding="utf-8")
@@ -64,9 +66,11 @@ def _contents(found: Survey) -> list[str]:
     names = [_value(name or number) for number, name in enumerate(found.columns, 1) if name or not any(found.columns)]
     rows = [""]
     for name in names:  # no name is split over two lines
-        rows[-1:] = [rows[-1], f" {name},"] if len(rows[-1] + name) > 110 else [f"{rows[-1]} {name},"]
+        if len(rows[-1] + name) > 110:
+            rows.append("")
+        rows[-1] += f" {name},"
     lines += [f"#  {row}" for row in "\n".join(rows).removesuffix(",").split("\n")]
-    tags = dict.fromkeys(_value(own.keys["where"]) for own in found.channels if "where" in own.keys)
+    tags = dict.fromkeys(_value(channel.keys["where"]) for channel in found.channels if "where" in channel.keys)
     return lines + [f"#   and rows for where = {tag}" for tag in tags]
 
 
@@ -74,7 +78,7 @@ def _source(name: str, guess: Guess, prices: dict[str, Any]) -> list[str]:
     lines = ["", f"[{name}]"]
     if guess.problem:
         lines += _comment(f"This does not load yet: {guess.problem}")
-    lines += _settings({key: own for key, own in guess.keys.items() if key != "part"}, guess.reasons)
+    lines += _settings({key: setting for key, setting in guess.keys.items() if key != "part"}, guess.reasons)
     lines += _settings(prices, dict.fromkeys(prices, ""))
     for part in guess.keys.get("part", ()):
         lines += ["", f"[[{name}.part]]  # guess: {guess.reasons['part']}", *_settings(part, {"unit": ""})]
@@ -92,5 +96,5 @@ def _settings(keys: dict[str, Any], reasons: dict[str, str]) -> list[str]:
 def _value(setting: Any) -> str:
     """In TOML. JSON's strings, numbers and lists are TOML's too."""
     if isinstance(setting, dict):
-        return "{ " + ", ".join(f"{_value(key)} = {_value(own)}" for key, own in setting.items()) + " }"
+        return "{ " + ", ".join(f"{_value(key)} = {_value(entry)}" for key, entry in setting.items()) + " }"
     return json.dumps(setting, ensure_ascii=False).replace("\x7f", "\\u007f")

@@ -22,6 +22,7 @@ _NO_POWER = (
 )
 _SPEED = r"speed|spd|\bws ?\d|geschw|vitesse|velocidad"
 _IRRADIANCE = r"ghi|irradi|poa|allsky|^g\(|global|radiation"
+_BARE_POWER = ("p", "electricity")  # names of a column of power that do not say whose it is
 _FASTEST_WIND = 50  # m/s
 _ANY_SIZE_KW = 1e9
 
@@ -51,7 +52,7 @@ class Guess:
             return f"does not load yet: {self.problem}"
         if not self.series:
             return "generated, since no column looks like it"
-        what = [str(own.get("column") or own.get("file")) for own in self.keys.get("part", [self.keys])]
+        what = [str(part.get("column") or part.get("file")) for part in self.keys.get("part", [self.keys])]
         return f"{' + '.join(what)}, every {self.series.step_seconds} s"
 
 
@@ -64,7 +65,7 @@ def guess_sources(surveys: list[Survey], folder: Path, zone: str) -> dict[str, G
             guess = _from_columns(name, found, folder, demand)
         elif name == "demand" and "generator" in by_role:
             guess = _from_generation(by_role, folder)
-        elif name != "demand" and (weather := [own for own in surveys if own.is_weather]):
+        elif name != "demand" and (weather := [survey for survey in surveys if survey.is_weather]):
             reason = f"a weather file; delete this table if there is no {name}"
             guess = Guess({"file": _relative(weather[0].path, folder)}, {"file": reason})
         else:
@@ -86,18 +87,18 @@ def _by_role(surveys: list[Survey]) -> dict[str, list[Found]]:
     found: dict[str, list[Found]] = {}
     leftovers = []
     for survey in surveys:
-        usable = [own for own in survey.channels if not re.search(_NO_POWER, _words(own.name))]
-        named = [(role, own) for own in usable if (role := _role(own.name))]
-        main = [own for own in usable if own.unit or _words(own.name) in ("p", "electricity")] or usable
+        usable = [channel for channel in survey.channels if not re.search(_NO_POWER, _words(channel.name))]
+        named = [(role, channel) for channel in usable if (role := _role(channel.name))]
+        main = [channel for channel in usable if channel.unit or _words(channel.name) in _BARE_POWER] or usable
         role = _role(survey.path.stem) or _role(survey.title)
         if main and not named and role is None:
             leftovers.append((survey, main[0]))
-        elif role and main and not _role(main[0].name) and (not named or _words(main[0].name) in ("p", "electricity")):
+        elif role and main and not _role(main[0].name) and (not named or _words(main[0].name) in _BARE_POWER):
             named = [(role, main[0]), *(pair for pair in named if pair[0] != role)]
         for role, channel in named:
             found.setdefault(role, []).append(Found(survey, channel, *_unit(role, channel)))
     if leftovers and not {"demand", "generator"} & set(found):
-        found["demand"] = [Found(survey, own, *_unit("demand", own)) for survey, own in leftovers]
+        found["demand"] = [Found(survey, channel, *_unit("demand", channel)) for survey, channel in leftovers]
     return found
 
 
@@ -127,7 +128,7 @@ def _keys(found: Found, folder: Path) -> dict[str, Any]:
 
 def _from_columns(name: str, found: list[Found], folder: Path, demand: Series | None) -> Guess:
     """Power before weather, and the largest: a total before its parts."""
-    best = max(found, key=lambda own: ("/" not in own.unit, own.size))
+    best = max(found, key=lambda candidate: ("/" not in candidate.unit, candidate.size))
     if (
         name == "wind"
         and demand
@@ -136,7 +137,8 @@ def _from_columns(name: str, found: list[Found], folder: Path, demand: Series | 
     ):
         best = best._replace(unit="m/s", why="the values are too small for power")
     keys = _keys(best, folder)
-    if len(alike := [_relative(own.survey.path, folder) for own in found if own.channel.keys == best.channel.keys]) > 1:
+    alike = [_relative(other.survey.path, folder) for other in found if other.channel.keys == best.channel.keys]
+    if len(alike) > 1:
         keys["file"] = alike
     why = "from the names" if _role(best.channel.name) or _role(best.survey.path.stem) else "nothing says what it is"
     return Guess(keys, {"column": why, "where": why, "unit": best.why} | ({} if "column" in keys else {"file": why}))
@@ -146,21 +148,23 @@ def _from_generation(by_role: dict[str, list[Found]], folder: Path) -> Guess:
     """With no column for the load, it is what the units make together."""
     units = []
     for role in ("generator", "wind", "solar", "battery"):
-        own = [found for found in by_role.get(role, []) if "/" not in found.unit]
-        totals = [found for found in own if not re.search(r"\d", found.channel.name)]
-        units += [max(totals, key=lambda found: found.size)] if totals else own
+        powers = [found for found in by_role.get(role, []) if "/" not in found.unit]
+        totals = [found for found in powers if not re.search(r"\d", found.channel.name)]
+        units += [max(totals, key=lambda found: found.size)] if totals else powers
     reason = "no column looks like the load, so the units are added up; scale = -1 subtracts one"
     return Guess({"part": [_keys(found, folder) for found in units]}, {"part": reason})
 
 
 def _tried(name: str, guess: Guess, folder: Path, zone: str, demand: Series | None) -> Guess:
     """Load the source, follow the advice that leaves no choice, and size it."""
-    keys, size = guess.keys, {} if name == "demand" else {"capacity_kw": _ANY_SIZE_KW}
+    keys = guess.keys
+    size = {} if name == "demand" else {"capacity_kw": _ANY_SIZE_KW}
     try:
         guess.series = series = try_source(name, keys | size, folder, zone)
     except InputError as error:
         if "running_total = true" in str(error) and "running_total" not in keys:
-            keys["running_total"], guess.reasons["running_total"] = True, "the values nearly always rise"
+            keys["running_total"] = True
+            guess.reasons["running_total"] = "the values nearly always rise"
         elif "cover the same times" in str(error) and isinstance(keys.get("file"), list):
             keys["part"] = [{"file": file} for file in keys.pop("file")]
             guess.reasons["part"] = "the files cover the same times, so they are added up"
@@ -169,7 +173,8 @@ def _tried(name: str, guess: Guess, folder: Path, zone: str, demand: Series | No
             return _sized(name, guess, demand)
         return _tried(name, guess, folder, zone, demand)
     if demand and series.typical_offset is None and (series.start >= demand.end or series.end <= demand.start):
-        keys["overlay"], guess.reasons["overlay"] = True, "its dates are not the demand's"
+        keys["overlay"] = True
+        guess.reasons["overlay"] = "its dates are not the demand's"
     return _sized(name, guess, demand)
 
 

@@ -17,8 +17,8 @@ def cost_against_lhp(claims: StudyResult) -> Figure:
     figure = Figure(figsize=(9, 3.8), layout="constrained")
     for axes, (site, days) in zip(figure.subplots(1, 2), claims.episodes.groupby("site", sort=False), strict=True):
         costs = days.pivot(index="seed", columns=["policy", "target_lhp"], values="adjusted_cost")
-        for policy, own in days.groupby("policy", sort=False):
-            lhp = own.groupby("target_lhp").lhp.mean()
+        for policy, episodes in days.groupby("policy", sort=False):
+            lhp = episodes.groupby("target_lhp").lhp.mean()
             found = [paired_difference(costs[policy, target], costs["r-agc", 0.01]) for target in lhp.index]
             low, share, high = (
                 [100 * one[f"relative_{key}"] for one in found] for key in ("low", "difference", "high")
@@ -42,7 +42,8 @@ def wind_fluctuations() -> Figure:
     env.reset(seed=0, options={"start": "2000-01-01T12:00"})
     action = {key: np.zeros(space.shape) for key, space in env.action_space.items()} | {"wind_fraction": 1}
     kw = np.array([env.step(action)[4]["trace"]["wind_kw"] for _ in range(6)])
-    means, minutes = kw.mean(axis=1), np.arange(kw.size) / 60
+    means = kw.mean(axis=1)
+    minutes = np.arange(kw.size) / 60
     figure = Figure(figsize=(8, 4), layout="constrained")
     power, rest = figure.subplots(2, sharex=True)
     power.plot(minutes, kw.ravel(), linewidth=0.6, label="every second")
