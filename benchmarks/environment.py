@@ -65,7 +65,7 @@ def actions_of(name: str, env: Any) -> list[Any]:
     """What the policy does on the day of seed 1."""
     policy = make_policy(name, env.unwrapped.system)
     actions = []
-    (obs, _) = env.reset(seed=1)
+    obs, _ = env.reset(seed=1)
     for _ in range(288):
         actions.append(policy.act(obs))
         obs, *_ = env.step(actions[-1])

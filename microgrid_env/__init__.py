@@ -4,8 +4,8 @@ import gymnasium
 
 from .days.forecasters import Forecaster, PerfectForecaster
 from .errors import InputError
+from .loading import load_system
 from .moved import import_moved
-from .site import load_system
 from .site.system import System
 
 __all__ = ["Forecaster", "InputError", "PerfectForecaster", "System", "load_system"]

@@ -1,4 +1,8 @@
-"""The observation and action spaces, and their mapping to the kernel's rows of floats."""
+"""The observation and action spaces, and their mapping to the kernel's rows of floats.
+
+The parts of each space are in the order of the kernel's rows, which plant/records.py lists. They are passed to
+`Dict` as a list, since Gymnasium would sort the keys of a dict.
+"""
 
 import math
 from collections.abc import Mapping
@@ -9,7 +13,6 @@ from gymnasium import spaces
 
 from .errors import InputError
 from .horizon import HORIZON, SOURCES, Floats
-from .plant.records import ACTION_KEYS, OBSERVATION_KEYS
 from .site.system import System
 
 Observation = dict[str, Floats]
@@ -39,7 +42,7 @@ def observation_space(system: System) -> spaces.Dict:
         "recent_fluctuation_kw": _box(0, ceilings_kw, 3),
         "recent_limit_hits": _box(0, 1, 1),
     }
-    return spaces.Dict([(key, parts[key]) for key in OBSERVATION_KEYS])
+    return spaces.Dict(list(parts.items()))
 
 
 def action_space(system: System) -> spaces.Dict:
@@ -55,7 +58,7 @@ def action_space(system: System) -> spaces.Dict:
         "participation_up": _box(0, 1, generators + batteries),
         "participation_down": _box(0, 1, generators + batteries),
     }
-    return spaces.Dict([(key, parts[key]) for key in ACTION_KEYS])
+    return spaces.Dict(list(parts.items()))
 
 
 class Rows:

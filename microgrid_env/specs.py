@@ -11,7 +11,7 @@ from typing import Any
 from gymnasium.envs.registration import EnvSpec
 
 from .days.forecasters import PerfectForecaster
-from .site.loading import BUILT_IN, settings_of
+from .loading import BUILT_IN, settings_of
 from .site.system import System
 
 

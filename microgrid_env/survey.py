@@ -12,13 +12,13 @@ from .data.files import files_in
 from .data.formats import open_table
 from .data.load import Loader
 from .data.numbers import parse_numbers
-from .data.series import Series
 from .data.table import Table, as_text
 from .data.weather_files import weather_format
 from .data.wide import times_of_day
 from .errors import InputError
 from .site.reading import Reading
 from .site.schema import validate
+from .site.series import Series
 from .site.sources import Demand, Solar, Source, Wind
 
 _UNITS = (*Solar.units, "m/s")

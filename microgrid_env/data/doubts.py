@@ -6,9 +6,9 @@ import re
 import numpy as np
 
 from ..horizon import Floats
+from ..site.series import runs_of
 from ..site.sources import Demand, Renewable, Solar, Source
 from .columns import TimeColumns, names_an_end
-from .series import runs_of
 from .table import Table, as_text, tidy
 from .times import Times
 from .zones import DAY, fixed_zone, standard_offset

@@ -8,6 +8,7 @@ from typing import Any
 from zoneinfo import ZoneInfo
 
 from ..errors import InputError
+from ..site.series import Series
 from ..site.sources import Source
 from .files import File, files_in, find_paths
 from .formats import from_python, open_table
@@ -15,7 +16,6 @@ from .overlay import lay_over
 from .parts import build_source
 from .readings import finish, read_series
 from .rows import RowReader
-from .series import Series
 from .table import Table
 from .weather_files import read_weather, weather_format
 from .zones import DAY, standard_offset

@@ -8,9 +8,9 @@ import numpy as np
 
 from ..errors import InputError
 from ..horizon import Floats, Ints
+from ..site.series import runs_of
 from ..site.sources import Renewable, Source, Wind
 from .power import capacity_error, kw_per, overshoot
-from .series import runs_of
 
 Place = Callable[[int], tuple[str, int]]  # of a row: its file, and its line
 

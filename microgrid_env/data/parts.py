@@ -8,13 +8,13 @@ import numpy as np
 
 from ..errors import InputError
 from ..horizon import Floats
+from ..site.series import Series
 from ..site.sources import Renewable, Source
 from .doubts import suspicions
 from .outliers import are_isolated, limits_of
 from .overlay import lay_over
 from .power import capacity_error, overshoot
 from .regular import fill_short_gaps, means_between, trimmed
-from .series import Series
 from .zones import standard_offset
 
 _LATE_SECONDS = 60  # a log that misses midnight by less is held until then

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..horizon import Floats
+from ..site.series import Series
 from ..site.sources import Solar, Source
 from .doubts import mostly_rises
 from .mixed import alternating_tags, mixed_meters
@@ -15,7 +16,6 @@ from .power import to_kw
 from .register import differences
 from .regular import fill_nights, fill_short_gaps, on_grid, trimmed, usual_step
 from .rows import RowReader, Rows
-from .series import Series
 from .table import MOST_ROWS, Table
 
 

@@ -7,9 +7,9 @@ import numpy as np
 from ..errors import InputError
 from ..horizon import Floats
 from ..site.reading import Reading
+from ..site.series import runs_of
 from .outliers import highest_usual
 from .regular import Fault, grid_phase, in_order, longest_repair, means_between, usual_step
-from .series import runs_of
 from .table import MOST_ROWS
 
 _JUMP = 10  # times the highest usual power: more is no energy, but a new meter or a fault

@@ -8,8 +8,8 @@ import numpy as np
 from ..errors import InputError
 from ..horizon import Floats, Ints
 from ..site.reading import Reading
+from ..site.series import runs_of
 from ..site.sources import Source
-from .series import runs_of
 from .table import MOST_ROWS
 
 Fault = Callable[[int, str], InputError]  # an error about one row

@@ -4,8 +4,8 @@ import numpy as np
 
 from ..compiled import clip, jit, larger, total
 from ..horizon import FADE, STEP_SECONDS, Floats
-from ..plant.records import Climate, State
 from .noise import mix, normal, uniform
+from .records import Climate, DayArrays
 
 DETAIL_STREAM, EDGE_STREAM = 0, 3  # plus the source's index
 
@@ -92,7 +92,7 @@ def _fill_noise(out: Floats, climate: Climate, key: int, source: int, cell: int)
 
 
 @jit
-def fill_step(available_kw: Floats, climate: Climate, state: State, env: int, step: int) -> None:
+def fill_step(available_kw: Floats, climate: Climate, state: DayArrays, env: int, step: int) -> None:
     """Make the 300 seconds of demand, available wind and available solar."""
     for source in range(3):
         n = climate.cell_seconds[source]

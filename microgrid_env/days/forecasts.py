@@ -11,12 +11,12 @@ import numpy as np
 
 from ..compiled import clip, jit, total
 from ..horizon import HORIZON, INTERVAL_MINUTES, LEAD_MINUTES, STEP_MINUTES, STEPS_PER_DAY, Floats
-from ..plant.records import Climate, State
 from .history import from_history
 from .noise import mix, normal
+from .records import Climate, DayArrays
 
 FORECAST_STREAM = 6
-ERRORS, NEWS, SCRATCH = range(3)  # the rows of a source's `State.forecast_noise`
+ERRORS, NEWS, SCRATCH = range(3)  # the rows of a source's `DayArrays.forecast_noise`
 
 _FIRST_STEP = LEAD_MINUTES // STEP_MINUTES
 _STEPS = INTERVAL_MINUTES // STEP_MINUTES
@@ -71,7 +71,7 @@ def _move_errors(noise: Floats, weights: Floats, key: int, step: int) -> None:
 
 
 @jit
-def fill_forecast(out: Floats, climate: Climate, state: State, env: int) -> None:
+def fill_forecast(out: Floats, climate: Climate, state: DayArrays, env: int) -> None:
     """Write the three forecasts of the current step, one after another, and move their errors on."""
     step = state.step[env]
     if climate.from_history:

@@ -8,15 +8,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..horizon import STEP_SECONDS
-from ..plant.records import OUT
-from ..site.system import Generator
+from ..site.units import Generator
 from .noise import mix
+from .records import OUT
 
 _OUTAGE_STREAM = 100  # plus the generator's index
 
 
 def outages(generator: Generator, index: int, key: int, steps: int) -> NDArray[Any]:
-    """One generator's row of `State.fails_at`. A repaired unit is available from the next step on."""
+    """One generator's row of the plant's `State.fails_at`. A repaired unit is available from the next step on."""
     end = (steps + 1) * STEP_SECONDS
     repair_seconds = max(round(60 * generator.repair_minutes), 1)
     trips = [round(3600 * hours) for hours in generator.trip_at_hours]

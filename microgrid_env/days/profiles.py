@@ -5,15 +5,15 @@ import math
 import numpy as np
 
 from ..data.fluctuation import measure_fluctuation
-from ..data.series import Series
 from ..horizon import HORIZON, SOURCES, STEP_MINUTES, STEP_SECONDS, STEPS_PER_DAY, Floats
-from ..plant.records import Climate, State
+from ..site.series import Series
 from ..site.sources import Demand, Renewable, Source
 from ..site.system import System
 from . import generated, history
 from .detail import fill_intervals
 from .forecasts import news_weights
 from .noise import mix
+from .records import Climate, DayArrays
 
 _SOURCE_STREAM = 10  # plus the source's index; the kernel uses the streams below
 _PAST_STREAM = 20  # of a generated source's days before the episode
@@ -75,7 +75,7 @@ class Profiles:
             ramps = measure_fluctuation(Series(series.start, STEP_SECONDS, smooth_kw.ravel()))[1:]
             self._ramps[name] = tuple(ramp or 0.0 for ramp in ramps)
 
-    def begin(self, state: State, env: int, seed: int, start: int) -> None:
+    def begin(self, state: DayArrays, env: int, seed: int, start: int) -> None:
         """Write one episode's weather into a row of `state`. It depends on the seed and the start alone."""
         key = state.key[env] = mix(seed % 2**63, 0)
         for index, name in enumerate(SOURCES):
@@ -95,7 +95,7 @@ class Profiles:
             if self.from_history:
                 self._remember(state, env, name, source_key, start)
 
-    def _remember(self, state: State, env: int, name: str, key: int, start: int) -> None:
+    def _remember(self, state: DayArrays, env: int, name: str, key: int, start: int) -> None:
         index = SOURCES.index(name)
         steps = state.spread.shape[2]
         if name in self._measured:

@@ -1,0 +1,208 @@
+"""Loading a site, built in or a user's own."""
+
+import copy
+import logging
+import os
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from .data.fluctuation import estimate_fluctuation
+from .errors import InputError
+from .horizon import SOURCES
+from .site.schema import read_toml, validate
+from .site.sources import Demand, Renewable
+from .site.system import System
+
+logger = logging.getLogger("microgrid_env")
+
+Site = str | os.PathLike[str] | Mapping[str, Any] | System
+
+BUILT_IN = {path.stem: path for path in sorted((Path(__file__).parent / "sites").glob("*.toml"))}
+
+# A peak this many times above or below the plant's size is far likelier to be in the wrong unit than to be real.
+_TOO_LARGE = 100
+_TOO_SMALL = 200
+
+# The key of a change: `name`, `table.name`, `table[2].name` or `table.UNIT.name`.
+_KEY = re.compile(r"(?:(?P<table>\w+)(?P<which>\[\d+\]|\..+)?\.)?(?P<name>.*)", re.DOTALL)
+
+
+def load_system(name_or_path: Site, changes: Mapping[str, Any] | None = None, *, data: Any = None) -> System:
+    """Load `"klfn"`, `"cigre"`, a site file or a dict with its keys. Raises `InputError` on any fault.
+
+    `changes` replaces settings, as in `{"battery.energy_kwh": 2000}`. That reaches every battery;
+    `battery.NAME.energy_kwh` or `battery[2].energy_kwh` reaches one.
+
+    `data` stands in for files: a DataFrame with the sources' columns, or a dict that gives "demand",
+    "wind" or "solar" a DataFrame, a Series or an array.
+    """
+    if isinstance(name_or_path, System):
+        if changes or data is not None:
+            raise InputError("changes and data apply to a site file, not to a system that is already loaded")
+        return name_or_path
+    if isinstance(name_or_path, Mapping):
+        origin = "site"
+        folder = Path()
+        settings = copy.deepcopy(dict(name_or_path))
+    else:
+        path = BUILT_IN.get(str(name_or_path).lower(), Path(name_or_path))
+        if not path.is_file():
+            raise InputError(f"{path}: no such site; give {', '.join(BUILT_IN)} or the path of a site file")
+        origin = str(name_or_path)
+        folder = path.parent
+        settings = read_toml(path)
+    for key, value in (changes or {}).items():
+        _change(settings, key, value)
+    given = {} if data is None else _attach(settings, data)
+    system = validate(System, settings, f"{origin} with {', '.join(changes)} set" if changes else origin)
+    if system.has_dynamics and (hunting := [g.name for g in system.generators if g.hunts]):
+        advice = "check inertia_seconds, governor_seconds, engine_seconds and droop"
+        logger.warning("%s: running alone, %s would swing ever more; %s", origin, ", ".join(hunting), advice)
+    measured = {name: source for name, source in system.sources.items() if source.is_measured}
+    if not measured:
+        return _with_history_errors(system)
+
+    from .data.load import Loader  # pandas is slow to import, and generated days need none
+
+    loader = Loader(measured, folder, system.timezone, given)
+    loaded = {}
+    try:
+        for name in measured:
+            loaded[name] = loader.load(name)
+        for name in measured:
+            system._measured[name] = loader.place(name, loaded)
+            _check_size(system, name, origin)
+    except InputError as error:
+        raise InputError(f"{origin}: {name}: {error}") from None
+    system = _with_history_errors(_with_measured_fluctuations(system))
+    system._origin = None if given else (system.model_dump_json(), _with_whole_paths(settings, folder.resolve()))
+    return system
+
+
+def settings_of(system: System) -> dict[str, Any]:
+    """What `load_system` would make this system from."""
+    if not system.measured:
+        return system.model_dump(mode="json", by_alias=True, exclude_none=True)
+    if system._origin is None or system._origin[0] != system.model_dump_json():
+        raise TypeError(f"{system.name} was not loaded from files alone, so no settings describe it")
+    return system._origin[1]
+
+
+def _with_whole_paths(settings: Any, folder: Path) -> Any:
+    from .data.files import PACKAGED
+
+    if isinstance(settings, list):
+        return [_with_whole_paths(entry, folder) for entry in settings]
+    if not isinstance(settings, dict):
+        return settings
+    table = {key: _with_whole_paths(value, folder) for key, value in settings.items()}
+    if names := table.get("file"):
+        names = [names] if isinstance(names, str) else names
+        table["file"] = [name if name.startswith((PACKAGED, "~")) else str(folder / name) for name in names]
+    return table
+
+
+def generators_alone(system: System) -> System:
+    """The same site without wind, solar and batteries."""
+    alone = system.model_copy(update={"wind": None, "solar": None, "batteries": ()})
+    alone._measured = {name: series for name, series in system.measured.items() if name == "demand"}
+    alone._fluctuation_basis = {"demand": system.fluctuation_basis["demand"]}
+    return alone
+
+
+def _attach(settings: dict[str, Any], data: Any) -> dict[str, Any]:
+    """Make the sources that `data` covers measured ones, and return each one's data."""
+    if not isinstance(data, Mapping):
+        names = [str(name).strip().lower() for name in getattr(data, "columns", [])]
+        tables = {name: settings[name] for name in SOURCES if isinstance(settings.get(name), dict)}
+        covered = [name for name, table in tables.items() if _columns_of(table, name) <= set(names)]
+        if not covered:
+            raise InputError("data: should be a dict by source, or a DataFrame with a source's column")
+        for name in covered:
+            tables[name].setdefault("column", name)
+        data = dict.fromkeys(covered, data)
+    for name, values in data.items():
+        if name not in SOURCES or not isinstance(table := settings.setdefault(name, {}), dict):
+            raise InputError(f"data: the keys should be among {', '.join(SOURCES)}, got {name!r}")
+        column_keys = () if hasattr(values, "columns") else ("column", "part", "where")
+        for key in ("file", *Demand.generated_by, *Renewable.generated_by, *column_keys):
+            table.pop(key, None)
+        table.setdefault("unit", "kW")
+    return dict(data)
+
+
+def _columns_of(table: dict[str, Any], default: str) -> set[str]:
+    """The names, in lower case, of all columns that a source's table or its parts read."""
+    parts = [part for part in table.get("part", ()) if isinstance(part, dict)] or [table]
+    columns = []
+    for part in parts:
+        named = part.get("column", table.get("column", default))
+        columns += named if isinstance(named, list) else [named]
+    return {str(column).strip().lower() for column in columns}
+
+
+def _check_size(system: System, name: str, origin: str) -> None:
+    """Point out a unit that is off by 1000. Too much wind or solar was refused while it was read."""
+    source = system.sources[name]
+    peak_kw = system.measured[name].peak_kw
+    plant_kw = sum(g.max_kw for g in system.generators) + sum(b.power_kw for b in system.batteries)
+    size_kw = source.capacity_kw if isinstance(source, Renewable) else plant_kw
+    problem = f"in {source.readings[0].unit or 'kW'}, the peak is {peak_kw:.4g} kW for a plant of {size_kw:g} kW"
+    if name == "demand" and peak_kw == 0:
+        raise InputError(f"{problem}; check column")
+    if name == "demand" and peak_kw > _TOO_LARGE * size_kw > 0:
+        raise InputError(f"{problem}; the unit looks off by a factor of 1000")
+    if 0 < peak_kw < size_kw / _TOO_SMALL:
+        logger.warning("%s: %s: %s; is the unit off by a factor of 1000?", origin, name, problem)
+
+
+def _with_measured_fluctuations(system: System) -> System:
+    """Replace Table II's figures by the site's own, where it states none."""
+    estimated = {}
+    for name, series in system.measured.items():
+        source = system.sources[name]
+        if "fluctuation" not in source.model_fields_set:
+            figures, system._fluctuation_basis[name] = estimate_fluctuation(series, source)
+            estimated[name] = source.model_copy(update={"fluctuation": figures})
+    return system.model_copy(update=estimated)
+
+
+def _with_history_errors(system: System) -> System:
+    """Replace Table I's figures by the errors of forecasts from the site's history, where it states none."""
+    if system.forecasts != "history":
+        return system
+    from .days.profiles import Profiles  # which needs the compiler
+
+    profiles = Profiles(system)
+    sources = {}
+    for name, source in system.sources.items():
+        first, hour, day = profiles.history_errors(name)
+        hour = source.forecast_error[0] if hour is None else hour
+        errors = {"first_interval_error": first or 0.0, "forecast_error": (hour, hour if day is None else day)}
+        unstated = {key: error for key, error in errors.items() if key not in source.model_fields_set}
+        sources[name] = source.model_copy(update=unstated)
+    return system.model_copy(update=sources)
+
+
+def _change(settings: dict[str, Any], key: str, value: Any) -> None:
+    """Set the value in every table that the key reaches."""
+    kind, which, name = _KEY.fullmatch(key.strip()).group("table", "which", "name")  # type: ignore[union-attr]
+    if kind == "economics":
+        settings.setdefault(kind, {})
+    found = settings.get(kind) if kind else settings
+    if isinstance(found, dict):
+        found = [found]
+    tables = found if isinstance(found, list) else []
+    if part := re.fullmatch(r"\.part\[([1-9]\d*)\]", which or ""):
+        index = int(part[1]) - 1
+        tables = [table["part"][index] for table in tables if index < len(table.get("part", []))]
+    elif which:  # "[2]" or ".NAME"
+        tables = [
+            table for number, table in enumerate(tables, 1) if which[1:] in (f"{number}]", table.get("name", kind))
+        ]
+    if not tables:
+        raise InputError(f"{key}: the site has no {kind}{which or ''} to change")
+    for table in tables:
+        table[name] = value

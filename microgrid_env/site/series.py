@@ -1,0 +1,61 @@
+"""A measured power series on a regular grid."""
+
+import hashlib
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..horizon import Floats, Ints
+
+
+def runs_of(mask: NDArray[np.bool_]) -> Ints:
+    """A row for each run of True: its first index, and the one after its last."""
+    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """Mean power over consecutive intervals. NaN marks a gap."""
+
+    start: int  # of the first interval, in seconds since 1970 UTC
+    step_seconds: int
+    kw: Floats
+    repairs: dict[str, int] = field(default_factory=dict)  # how often each thing was mended
+    notes: tuple[str, ...] = ()  # what was assumed
+    typical_offset: int | None = None  # for a typical year: its clock's seconds ahead of UTC
+    original: "Series | None" = field(default=None, repr=False)  # before it was laid over other dates
+
+    def __post_init__(self) -> None:
+        self.kw.flags.writeable = False
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Series) and self.digest == other.digest
+
+    def with_note(self, note: str) -> "Series":
+        return replace(self, notes=(*self.notes, note))
+
+    @property
+    def end(self) -> int:
+        return self.start + self.step_seconds * len(self.kw)
+
+    @cached_property
+    def mean_kw(self) -> float:
+        return float(np.nanmean(self.kw))
+
+    @cached_property
+    def peak_kw(self) -> float:
+        return float(np.nanmax(self.kw))
+
+    @cached_property
+    def digest(self) -> str:
+        """Changes whenever the data does."""
+        content = hashlib.sha256(f"{self.start} {self.step_seconds}".encode())
+        content.update(np.ascontiguousarray(self.kw).data)
+        return content.hexdigest()
+
+    @cached_property
+    def gaps(self) -> list[tuple[int, int]]:
+        """The start and end of each run of missing data, in seconds since 1970 UTC."""
+        return [(a, b) for a, b in (self.start + self.step_seconds * runs_of(np.isnan(self.kw))).tolist()]
