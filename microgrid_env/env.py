@@ -11,11 +11,11 @@ from .days.forecasters import Forecaster
 from .days.profiles import describe_data
 from .errors import InputError
 from .horizon import Floats
+from .loading import Site, load_system
 from .plant.orders import TOLERANCE_KW, give_orders, legal_commitment
 from .plant.records import Seconds
 from .plant.simulator import UNSEEDED, Simulator, check_reward
 from .plant.step import NOT_FINITE
-from .site.loading import Site, load_system
 from .spaces import Action, Observation
 from .specs import HasSpec
 

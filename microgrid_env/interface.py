@@ -5,22 +5,21 @@ It is no promise to users: the names that they can rely on are those of `microgr
 
 from .cores import count_cores
 from .data.fluctuation import measure_fluctuation
-from .data.series import Series, runs_of
 from .days.calendar import TEST_SEEDS, TRAINING_SEEDS, Calendar, Start
 from .days.generated import demand_days, renewable_days
 from .days.profiles import Profiles, describe_data
 from .env import MicrogridEnv
 from .flat.codec import Codec
+from .loading import BUILT_IN, Site, generators_alone
 from .logged import Detail, Log, LoggedEnv
 from .plant.frequency.dips import StepTest
 from .plant.frequency.events import Event
 from .plant.orders import TOLERANCE_KW
 from .plant.records import ACCOUNT_KEYS, OBSERVATION_KEYS
 from .plant.simulator import account_keys, check_control, count_steps
-from .site import BUILT_IN, Site
 from .site.economics import MONEY_KEYS
-from .site.loading import generators_alone
 from .site.schema import Count, Positive, Settings, known_version, read_toml, validate
+from .site.series import Series, runs_of
 from .site.units import Battery, Generator
 from .spaces import Observation, Rows, action_space
 

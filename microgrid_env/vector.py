@@ -21,8 +21,8 @@ from .days.forecasters import Forecaster
 from .env import require_site
 from .errors import InputError
 from .horizon import Floats
+from .loading import Site, load_system
 from .plant.simulator import UNSEEDED, Simulator, check_reward
-from .site.loading import Site, load_system
 from .specs import HasSpec
 
 _ENVS_PER_THREAD = 16  # with fewer, handing over costs more than it saves

@@ -8,7 +8,7 @@ from gymnasium.vector.utils import batch_space
 from ..env import MicrogridEnv
 from ..errors import InputError
 from ..horizon import Floats
-from ..site.loading import Site
+from ..loading import Site
 from ..vector import MicrogridVectorEnv
 from .codec import Codec
 

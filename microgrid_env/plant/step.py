@@ -5,6 +5,7 @@ import numpy as np
 from ..compiled import ZERO, jit, total
 from ..days.detail import fill_step
 from ..days.forecasts import fill_forecast
+from ..days.records import Climate
 from ..horizon import HORIZON, STEP_SECONDS, Floats
 from . import records as at
 from .accounts import settle
@@ -12,7 +13,7 @@ from .ageing import age
 from .frequency.records import Bus
 from .frequency.step import run_with_dynamics
 from .orders import apply_trips, commit, give_orders, legal_commitment
-from .records import Climate, Plant, Seconds, State, part
+from .records import Plant, Seconds, State, part
 from .seconds import run_seconds
 
 NOT_FINITE = -1

@@ -7,11 +7,11 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field, PrivateAttr, ValidationInfo, field_validator, model_validator
 
-from ..data.series import Series
 from ..horizon import FADE, SOURCES, Floats, Ints
 from .economics import Economics
 from .reading import Zone
 from .schema import Count, NonNegative, Positive, Settings, known_version
+from .series import Series
 from .sources import Demand, Renewable, Solar, Source, Wind
 from .units import Battery, Generator, Heat, Relay
 
