@@ -46,7 +46,7 @@ def _digest(function: Callable[..., Any]) -> str:
     return hashlib.sha256(source + _fingerprint(_globals(function.__globals__))).hexdigest()[:8]
 
 
-def _compile(function: Function, **options: Any) -> Function:
+def _compile(function: Function, cache: bool = True, **options: Any) -> Function:
     if numba.config.DISABLE_JIT:
         return _interpreted(function)
     # numba watches only the function's own file. It names cache files after the function, so a name that
@@ -55,7 +55,7 @@ def _compile(function: Function, **options: Any) -> Function:
     # No fastmath: with it, freshly compiled code and the same code from the cache round differently.
     options.update(nogil=True, error_model="numpy")
     try:
-        return numba.njit(cache=True, **options)(function)
+        return numba.njit(cache=cache, **options)(function)
     except RuntimeError:  # no folder is writable
         return numba.njit(**options)(function)
 
@@ -68,6 +68,14 @@ def _interpreted(function: Function) -> Function:
 def jit(function: Function) -> Function:
     """Compile a function that allocates nothing, and so can skip reference counting."""
     return _compile(function, _nrt=False)
+
+
+def cached_with_caller(function: Function) -> Function:
+    """`jit` for a function that takes a named tuple whose class its file does not import.
+
+    A cache entry of its own would not notice if the tuple's fields changed places. That of its compiled caller does.
+    """
+    return _compile(function, cache=False, _nrt=False)
 
 
 def hot(function: Function) -> Function:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..compiled import clip, jit, larger, total
+from ..compiled import cached_with_caller, clip, jit, larger, total
 from ..horizon import FADE, STEP_SECONDS, Floats
 from .noise import mix, normal, uniform
 from .records import Climate, DayArrays
@@ -91,7 +91,7 @@ def _fill_noise(out: Floats, climate: Climate, key: int, source: int, cell: int)
         out[t] += miss * climate.bridge[source, t]
 
 
-@jit
+@cached_with_caller
 def fill_step(available_kw: Floats, climate: Climate, state: DayArrays, env: int, step: int) -> None:
     """Make the 300 seconds of demand, available wind and available solar."""
     for source in range(3):

@@ -9,7 +9,7 @@ import functools
 
 import numpy as np
 
-from ..compiled import clip, jit, total
+from ..compiled import cached_with_caller, clip, jit, total
 from ..horizon import HORIZON, INTERVAL_MINUTES, LEAD_MINUTES, STEP_MINUTES, STEPS_PER_DAY, Floats
 from .history import from_history
 from .noise import mix, normal
@@ -70,7 +70,7 @@ def _move_errors(noise: Floats, weights: Floats, key: int, step: int) -> None:
     errors[last] = total(noise[SCRATCH])
 
 
-@jit
+@cached_with_caller
 def fill_forecast(out: Floats, climate: Climate, state: DayArrays, env: int) -> None:
     """Write the three forecasts of the current step, one after another, and move their errors on."""
     step = state.step[env]

@@ -1,6 +1,9 @@
 """The parts of microgrid_env build on each other in one direction."""
 
 import ast
+import os
+import subprocess
+import sys
 from graphlib import TopologicalSorter
 from importlib.util import resolve_name
 
@@ -45,3 +48,27 @@ def test_loading_is_still_found_in_the_site_package():
 
     assert released is load_system
     assert "klfn" in microgrid_env.site.BUILT_IN
+
+
+CALLEE = """from microgrid_env.compiled import cached_with_caller
+@cached_with_caller
+def read(state): return state.soc
+"""
+CALLER = """from collections import namedtuple
+from callee import read
+from microgrid_env.compiled import jit
+State = namedtuple("State", {fields!r})
+@jit
+def call(state): return read(state)
+print(call(State(soc=0.5, kw=80.0)))
+"""
+
+
+def test_compiled_code_follows_a_tuple_that_only_its_caller_imports(tmp_path):
+    """So it is with days/, which reads the plant's `State` and may not import it."""
+    (tmp_path / "callee.py").write_text(CALLEE)
+    settings = os.environ | {"PYTHONPATH": str(ROOT)}
+    for fields in ("soc kw", "kw soc"):
+        (tmp_path / "caller.py").write_text(CALLER.format(fields=fields))
+        printed = subprocess.check_output([sys.executable, "-B", "-c", "import caller"], cwd=tmp_path, env=settings)
+        assert printed.strip() == b"0.5"
