@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ..compiled import clip, jit, larger, total
+from ..compiled import cached_with_caller, clip, jit, larger, total
 from ..horizon import FADE, STEP_SECONDS, Floats
-from ..plant.records import Climate, State
 from .noise import mix, normal, uniform
+from .records import Climate, DayArrays
 
 DETAIL_STREAM, EDGE_STREAM = 0, 3  # plus the source's index
 
@@ -91,8 +91,8 @@ def _fill_noise(out: Floats, climate: Climate, key: int, source: int, cell: int)
         out[t] += miss * climate.bridge[source, t]
 
 
-@jit
-def fill_step(available_kw: Floats, climate: Climate, state: State, env: int, step: int) -> None:
+@cached_with_caller
+def fill_step(available_kw: Floats, climate: Climate, state: DayArrays, env: int, step: int) -> None:
     """Make the 300 seconds of demand, available wind and available solar."""
     for source in range(3):
         n = climate.cell_seconds[source]

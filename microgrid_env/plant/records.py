@@ -123,10 +123,6 @@ ORDER = record_type(
     ),
 )
 
-# In `State.fails_at`: the generator is under repair as the step begins. Otherwise, the second in which it
-# trips; STEP_SECONDS if it doesn't.
-OUT = -1
-
 
 class Plant(NamedTuple):
     """A site's settings, in the form that compiled code can read."""
@@ -154,19 +150,6 @@ class Plant(NamedTuple):
     action_at: Ints
 
 
-class Climate(NamedTuple):
-    """How seconds and forecasts are made. The first axis is demand, wind, solar."""
-
-    ceiling_kw: Floats
-    cell_seconds: Ints  # the longest span whose energy is known; it divides the step
-    cells_kw: tuple[Floats, ...]  # measured cells, for sources whose cells are shorter than a step
-    memory: Floats  # the noise's correlation from one second to the next
-    bridge: Floats  # (3, 300): how much of a cell's last value shows in each earlier second
-    news_weights: Floats  # (3, 288): see days/forecasts.py
-    error_scales: Floats  # (3, 37)
-    from_history: bool
-
-
 class State(NamedTuple):
     """Everything that an episode carries from step to step."""
 
@@ -179,7 +162,7 @@ class State(NamedTuple):
     forecast_noise: Floats  # (n, 3, 3, 288)
     usual_kw: Floats  # (n, 3, steps + a day) and (n, 3, steps + 1, 3), for forecasts from history; otherwise empty
     recent: Floats
-    fails_at: NDArray[np.int16]  # (n, G, steps + 1)
+    fails_at: NDArray[np.int16]  # (n, G, steps + 1): the second in which a generator trips; see days/records.py
     agc_kw: Floats  # (n, 1): the part of the mismatch that a lagging AGC has taken over
     observation: Floats  # also the state of the generators and batteries
     turns: Floats  # (n, B, room, 2): the open rainflow reversals, and the life that their half cycles use, added up

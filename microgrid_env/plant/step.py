@@ -5,6 +5,7 @@ import numpy as np
 from ..compiled import ZERO, hot, jit, total
 from ..days.detail import fill_step
 from ..days.forecasts import fill_forecast
+from ..days.records import OUT, Climate
 from ..horizon import DEMAND, HORIZON, STEP_SECONDS, Floats
 from . import records as at
 from .accounts import settle
@@ -13,7 +14,7 @@ from .blackout import fill_blackout
 from .frequency.records import Bus
 from .frequency.step import run_with_dynamics
 from .orders import apply_trips, commit, give_orders, legal_commitment
-from .records import Climate, Plant, Seconds, State, observed, ordered
+from .records import Plant, Seconds, State, observed, ordered
 from .rules import is_formed
 from .seconds import run_seconds
 
@@ -35,7 +36,7 @@ def look_ahead(plant: Plant, climate: Climate, state: State, env: int) -> None:
     first = plant.observation_at[at.FORECAST]
     observation[plant.observation_at[at.MINUTE]] = state.minute_of_day[env, state.step[env]]
     for g in range(plant.generators):
-        observation[plant.observation_at[at.AVAILABLE] + g] = state.fails_at[env, g, state.step[env]] != at.OUT
+        observation[plant.observation_at[at.AVAILABLE] + g] = state.fails_at[env, g, state.step[env]] != OUT
     fill_forecast(observation[first : first + 3 * HORIZON], climate, state, env)
 
 
