@@ -1,6 +1,11 @@
-"""Judging policies alike, on cost, battery ageing and limit hits."""
+"""Judging policies alike, on cost, battery ageing and limit hits.
+
+Everything is imported on first use, so that the command line starts at once.
+"""
 
 import importlib
+import sys
+from importlib.machinery import ModuleSpec
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -9,9 +14,8 @@ if TYPE_CHECKING:
     from .evaluation import Result, evaluate
     from .protocol import TEST_SEEDS, TRAINING_SEEDS
     from .study.results import StudyResult, load_study
-    from .study.run import run_study
-    from .year.run import run_year
-    from .year.sizing import run_sizing
+    from .workflows.study import run_study
+    from .workflows.year import run_sizing, run_year
 
 __all__ = [
     "TEST_SEEDS",
@@ -27,14 +31,36 @@ __all__ = [
     "run_year",
 ]
 
-_HOMES = {"Result": "evaluation", "evaluate": "evaluation", "calibrate": "calibration"}
-_HOMES |= {"StudyResult": "study.results", "load_study": "study.results", "run_study": "study.run"}
-_HOMES |= {"run_year": "year.run", "run_sizing": "year.sizing"}
-_HOMES |= {"lower_bound": "bound", "TEST_SEEDS": "protocol", "TRAINING_SEEDS": "protocol"}
+_HOMES = {
+    "TEST_SEEDS": "protocol",
+    "TRAINING_SEEDS": "protocol",
+    "Result": "evaluation",
+    "StudyResult": "study.results",
+    "calibrate": "calibration",
+    "evaluate": "evaluation",
+    "load_study": "study.results",
+    "lower_bound": "bound",
+    "run_sizing": "workflows.year",
+    "run_study": "workflows.study",
+    "run_year": "workflows.year",
+}
 
 
 def __getattr__(name: str) -> Any:
-    """Import on first use, so that the command line starts at once."""
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(importlib.import_module(f".{_HOMES[name]}", __name__), name)
+
+
+class _OldPathsOnDemand:
+    """Loads the table of moved modules, and with it all of `microgrid_env`, only when one of ours is not found."""
+
+    def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
+        if not name.startswith(f"{__name__}."):
+            return None
+        from microgrid_env.moved import OLD_PATHS
+
+        return OLD_PATHS.find_spec(name)
+
+
+sys.meta_path.append(_OldPathsOnDemand())

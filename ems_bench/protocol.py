@@ -8,12 +8,13 @@ import pandas as pd
 from microgrid_env import InputError, load_system
 from microgrid_env.interface import TEST_SEEDS as TEST_SEEDS
 from microgrid_env.interface import TRAINING_SEEDS as TRAINING_SEEDS
+from microgrid_env.moved import moved_names
 
 from . import registry
-from .statistics import paired_difference
 from .study.results import StudyResult
-from .study.texts import means_cells
-from .tables import Cells
+from .study.statistics import paired_difference
+
+__getattr__ = moved_names(__name__)
 
 MOST_LHP = 0.02  # of an entry that is ranked
 TRACKS = ("plain", "harsh")
@@ -29,15 +30,6 @@ _CALIBRATED_HARSH = {
     "klfn": {"b-drt": {"derating": 0.06}, "r-drp": {"epsilon": 1.56}, "r-agc": {"epsilon": 3.275}},
     "cigre": {"b-drt": {"derating": 0.2724}, "r-drp": {"epsilon": 2.541}, "r-agc": {"epsilon": 3.011}},
 }
-SHOWN = (
-    "adjusted_cost",
-    "adjusted_cost_ci",
-    "above_bound",
-    "degradation_cost",
-    "lhp",
-    "shed_kwh",
-    "mean_solve_seconds",
-)
 
 FIRST_ERRORS = {
     "demand.first_interval_error": 0.03,
@@ -96,13 +88,3 @@ def leaderboard(result: StudyResult) -> pd.DataFrame:
         for column, key in (("", "difference"), ("_low", "low"), ("_high", "high")):
             table[f"against_leader{column}"] = [own[f"relative_{key}"] for own in found]
     return table
-
-
-def board_cells(board: pd.DataFrame) -> Cells:
-    headings, rows = means_cells(board, (*SHOWN, "insecure_share", "blackouts"))
-    cells = []
-    for row, own in zip(rows, board.to_dict("records"), strict=True):
-        ends = [f"{own.get(f'against_leader{end}', 0):+.1%}" for end in ("", "_low", "_high")]
-        gap = "{} [{}, {}]".format(*ends) if "against_leader" in own and own["rank"] != 1 else ""
-        cells.append([row[0], str(own["rank"]) if own["ranked"] else "none", gap, *row[1:]])
-    return [headings[0], "Rank", "Against the leader [95%]", *headings[1:]], cells

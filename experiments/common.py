@@ -9,8 +9,8 @@ from typing import Any
 import pandas as pd
 
 from ems_bench import StudyResult, run_study
-from ems_bench.statistics import paired_difference
-from ems_bench.study.texts import interval_text
+from ems_bench.report.study.tables import interval_text
+from ems_bench.study.statistics import paired_difference
 
 Tables = dict[str, str]  # Markdown, by the name that a page of the docs gives it
 

@@ -16,8 +16,8 @@ import pandas as pd
 from common import Tables, days_of, markdown, relative, run, show
 
 from ems_bench import StudyResult, evaluate, protocol
-from ems_bench.dips import dips_figure
-from ems_bench.figures import png_bytes
+from ems_bench.report.dips import dips_figure
+from ems_bench.report.figures import png_bytes
 from ems_policies import AdaptiveReserve
 from microgrid_env import load_system
 

@@ -27,6 +27,7 @@ import validation
 from common import Tables, markdown, run
 
 from ems_bench import protocol
+from ems_bench.report.leaderboard import board_cells
 from ems_bench.running.episode import versions
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -54,7 +55,7 @@ def leaderboards(data: Path, out: Path) -> Tables:
         for site in protocol.CALIBRATED:
             _check_calibration(site, track, out / "studies")
             study = protocol.study_for(site, [], True, track) | {"bound": True}
-            headings, rows = protocol.board_cells(protocol.leaderboard(run(study, out / "studies" / f"{track}-{site}")))
+            headings, rows = board_cells(protocol.leaderboard(run(study, out / "studies" / f"{track}-{site}")))
             cells = [dict(zip([site.upper(), *headings[1:]], [f"`{row[0]}`", *row[1:]], strict=True)) for row in rows]
             found[f"{site}, {track}"] = markdown({key: own[key] for key in own if key != "Time, s"} for own in cells)
     return found

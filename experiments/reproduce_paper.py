@@ -15,8 +15,8 @@ from paper import figures
 
 from ems_bench import StudyResult
 from ems_bench.registry import PAPER_POLICIES
-from ems_bench.statistics import paired_difference
-from ems_bench.study.texts import interval_text
+from ems_bench.report.study.tables import interval_text
+from ems_bench.study.statistics import paired_difference
 
 HERE = Path(__file__).parent
 SITES, TARGETS = ("klfn", "cigre"), (0.1, 0.05, 0.01)

@@ -1,16 +1,25 @@
 """Which package may import what, read from the source."""
 
 import ast
+import graphlib
+import subprocess
+import sys
 from importlib.util import resolve_name
+from itertools import pairwise
 
 import pytest
 from helpers import ROOT
 
-from microgrid_env.moved import MOVED
+from microgrid_env.moved import MOVED, MOVED_NAMES
 
 PACKAGES = ("microgrid_env", "ems_policies", "ems_bench")
-DOORS = {"interface", "horizon", "compiled", "drawing", "survey"}
-PARTS = {path.stem for path in (ROOT / "microgrid_env").iterdir() if not path.name.startswith("_")} | set(MOVED)
+DOORS = {"interface", "horizon", "compiled", "drawing", "survey", "moved"}
+PARTS = {path.stem for path in (ROOT / "microgrid_env").iterdir() if not path.name.startswith("_")} | set(
+    MOVED["microgrid_env"]
+)
+OLD_PATHS = [f"{package}.{path}" for package, paths in MOVED.items() for path in paths]
+OLD_PATHS += [f"{module}.{name}" for module, names in MOVED_NAMES.items() for name in names]
+WITHOUT_CYCLES = ("ems_bench",)  # the packages that are held to having none
 
 
 def names_used(source, package):
@@ -36,13 +45,14 @@ def offences(folder, forbidden):
     ]
 
 
-def is_in(name, parts):
-    return any(f"{name}.".startswith(f"microgrid_env.{part}.") for part in parts)
+def is_in(name, paths):
+    return any(f"{name}.".startswith(f"{path}.") for path in paths)
 
 
 @pytest.mark.parametrize("package", ["ems_policies", "ems_bench"])
 def test_the_environment_is_used_only_through_its_doors(package):
-    assert offences(package, lambda name: is_in(name, PARTS - DOORS)) == []
+    insides = [f"microgrid_env.{part}" for part in PARTS - DOORS]
+    assert offences(package, lambda name: is_in(name, insides)) == []
 
 
 @pytest.mark.parametrize(("package", "above"), [("microgrid_env", PACKAGES[1:]), ("ems_policies", PACKAGES[2:])])
@@ -52,7 +62,7 @@ def test_no_package_imports_one_that_builds_on_it(package, above):
 
 @pytest.mark.parametrize("folder", [*PACKAGES, "experiments", "benchmarks", "tests"])
 def test_no_source_uses_the_old_path_of_a_moved_module(folder):
-    assert offences(folder, lambda name: is_in(name, MOVED)) == []
+    assert offences(folder, lambda name: is_in(name, OLD_PATHS)) == []
 
 
 @pytest.mark.parametrize(
@@ -64,10 +74,81 @@ def test_no_source_uses_the_old_path_of_a_moved_module(folder):
         ("from ..grid import HORIZON", True),
         ("from .. import calendar", True),
         ("microgrid_env.grid.HORIZON", True),
+        ("from ems_bench.year.run import run_year", True),
+        ("from ems_bench.protocol import board_cells", True),
+        ("from ems_bench.protocol import leaderboard", False),
         ("from . import calendar", False),
         ("import calendar", False),
         ("from microgrid_env import System", False),
     ],
 )
 def test_every_way_to_write_an_import_is_seen(source, old):
-    assert any(is_in(name, MOVED) for _, name in names_used(source, "microgrid_env.days")) == old
+    assert any(is_in(name, OLD_PATHS) for _, name in names_used(source, "microgrid_env.days")) == old
+
+
+def test_only_the_reports_draw():
+    drawing = offences("ems_bench", lambda name: is_in(name, ["matplotlib", "microgrid_env.drawing"]))
+    assert drawing and [line for line in drawing if not line.startswith("ems_bench/report/")] == []
+
+
+def test_nothing_that_computes_imports_the_reports():
+    users = offences("ems_bench", lambda name: is_in(name, ["ems_bench.report"]))
+    allowed = ("ems_bench/report/", "ems_bench/workflows/", "ems_bench/cli/")
+    assert users and [line for line in users if not line.startswith(allowed)] == []
+
+
+def imports_within(folder):
+    """Each import of one of a package's modules by another, also inside functions: importer, imported and place."""
+    files = {path.relative_to(folder.parent): path for path in sorted(folder.rglob("*.py"))}
+    modules = {".".join(file.with_suffix("").parts).removesuffix(".__init__"): file for file in files}
+    for importer, file in modules.items():
+        for line, name in names_used(files[file].read_text(encoding="utf-8"), ".".join(file.parent.parts)):
+            if holders := [module for module in modules if is_in(name, [module])]:
+                yield importer, max(holders, key=len), f"{file.as_posix()}:{line} uses {name}"
+
+
+def cycle_in(folder, depth=None):
+    """The imports that make up one cycle, if there is any. With `depth`, names are cut to so many parts."""
+    graph = {}
+    for *modules, place in imports_within(folder):
+        importer, imported = (".".join(module.split(".")[:depth]) for module in modules)
+        if importer != imported:
+            graph.setdefault(importer, {}).setdefault(imported, place)
+    try:
+        graphlib.TopologicalSorter(graph).prepare()
+    except graphlib.CycleError as error:
+        return [graph[importer][imported] for imported, importer in pairwise(error.args[1])]
+    return []
+
+
+@pytest.mark.parametrize("package", WITHOUT_CYCLES)
+def test_no_modules_import_each_other(package):
+    assert cycle_in(ROOT / package) == []
+
+
+@pytest.mark.parametrize("package", WITHOUT_CYCLES)
+def test_no_subpackages_import_each_other(package):
+    assert cycle_in(ROOT / package, depth=2) == []
+
+
+def test_a_cycle_is_seen_inside_a_function_and_between_subpackages(tmp_path):
+    sources = {"a/one.py": "def late():\n    from ..b import two", "a/three.py": "", "b/two.py": "import p.a.three"}
+    for name, source in sources.items():
+        (tmp_path / "p" / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / "p" / name).write_text(source)
+    assert cycle_in(tmp_path / "p") == []
+    assert set(cycle_in(tmp_path / "p", depth=2)) == {"p/a/one.py:2 uses p.b.two", "p/b/two.py:1 uses p.a.three"}
+    (tmp_path / "p/a/three.py").write_text("from .one import late")
+    assert len(cycle_in(tmp_path / "p")) == 3
+
+
+def test_help_loads_no_heavy_library_and_old_paths_need_no_earlier_import():
+    code = """import sys, ems_bench.cli
+assert not {"microgrid_env", "numpy", "pandas", "matplotlib"} & set(sys.modules)
+from ems_bench.year.sizing import SCREEN, Search, Size, run_sizing
+from ems_bench.year.run import FIELD_RULE, check_count, folder_for, run_year
+from ems_bench.study.run import run_study
+from ems_bench.study.report import report_files, write_report
+from ems_bench.inspection import as_text, describe, plot
+assert (run_sizing, run_year, run_study) == (ems_bench.run_sizing, ems_bench.run_year, ems_bench.run_study)"""
+    subprocess.run([sys.executable, "-c", code], check=True, cwd=ROOT)

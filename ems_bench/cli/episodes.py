@@ -83,8 +83,8 @@ def _episodes(
     from microgrid_env.interface import Calendar, count_steps
 
     from .. import registry
-    from ..episode_files import check_folder, save_episodes
     from ..evaluation import evaluate
+    from ..report.episode_files import check_folder, save_episodes
 
     Calendar(system, count_steps(episode["hours"])).choose(episode["start"], episode["seed"])
     with contextlib.redirect_stdout(sys.stderr):
@@ -120,8 +120,8 @@ def _report(summaries: list[dict[str, Any]], errors: dict[str, BaseException], a
     from microgrid_env import InputError
 
     from ..failures import describe, never_planned
-    from ..files import json_text
-    from ..tables import assumptions, summary_table
+    from ..output.files import json_text
+    from ..report.tables import assumptions, summary_table
 
     if as_json is not None:
         print(json_text(as_json), end="")

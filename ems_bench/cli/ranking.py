@@ -18,8 +18,8 @@ def bound(
 ) -> None:
     """Find a value that no policy's adjusted cost can go below on a day."""
     from ..bound import lower_bound
-    from ..files import json_text
-    from ..tables import data_note, day_name
+    from ..output.files import json_text
+    from ..report.tables import data_note, day_name
 
     found = lower_bound(c.load(site, changes), seed=seed, start=start, hours=hours)
     if json:
@@ -47,8 +47,9 @@ def benchmark(
     from microgrid_env import InputError
 
     from .. import protocol
-    from ..study.run import run_study
-    from ..tables import text_table
+    from ..report.leaderboard import board_cells
+    from ..report.tables import text_table
+    from ..workflows.study import run_study
 
     if not policy and not built_in:
         raise InputError("--no-built-in leaves nothing to rank; give --policy")
@@ -65,7 +66,7 @@ def benchmark(
         seeds = f"seeds {protocol.TEST_SEEDS[0]} to {protocol.TEST_SEEDS[-1]}"
         for site, board in boards.items():
             title = f"{site.upper()}, {track} track: USD a day, generated days, {seeds}"
-            c.show(text_table(*protocol.board_cells(board), title))
+            c.show(text_table(*board_cells(board), title))
         c.show(
             f"Only entries with an LHP of at most {protocol.MOST_LHP:.0%} are ranked. More is in {out}/SITE/report.html"
         )

@@ -19,7 +19,7 @@ def init(
     """Write a commented site and a study: for your own files, or with generated data."""
     from microgrid_env import InputError, load_system
 
-    from ..files import prepare_folder, write_files
+    from ..output.files import prepare_folder, write_files
     from ..starter import starter_files
     from ..starter.from_files import site_from
 
@@ -53,20 +53,23 @@ def inspect(
     ] = None,
 ) -> None:
     """Check a site, and show what was understood of it and its data."""
-    from .. import inspection
-    from ..files import file_stem, json_text, prepare_folder, write_files
+    from ..inspection import describe
+    from ..output.files import file_stem, json_text, prepare_folder, write_files
 
     system = c.load(site, changes)
-    found = inspection.describe(system)
+    found = describe(system)
     if json:
         print(json_text(found), end="")
     else:
-        c.show(*inspection.as_text(found))
+        from ..report.inspection import as_text
+
+        c.show(*as_text(found))
     if out or not json:
-        from ..figures import png_bytes
+        from ..report.figures import png_bytes
+        from ..report.inspection import plot
 
         folder, name = out or Path(), f"{file_stem(Path(site).stem)}-inspect.png"
         prepare_folder(folder)
-        write_files(folder, {name: png_bytes(inspection.plot(system))})
+        write_files(folder, {name: png_bytes(plot(system))})
         if not json:
             c.show(f"Plot: {folder / name}")

@@ -26,8 +26,8 @@ def calibrate(
 ) -> None:
     """Find the epsilon or derating that gives a policy a stated LHP."""
     from .. import calibration
-    from ..files import json_text
-    from ..tables import text_table
+    from ..output.files import json_text
+    from ..report.tables import text_table
 
     with c.progress_bar("episodes") as progress:
         seeds, pool = range(seed, seed + days), workers if days > 1 else 0
@@ -49,7 +49,7 @@ def study(
     scheduler: c.Scheduler = None,
 ) -> None:
     """Run sites × policies × settings × days, and write a report."""
-    from ..study.run import run_study
+    from ..workflows.study import run_study
 
     resume = f"Finished episodes are kept in {out}; the same command resumes."
     try:
@@ -67,8 +67,8 @@ def study(
 
 def report(folder: Annotated[Path, Argument(metavar="DIR", help="What `study --out` wrote.")]) -> None:
     """Write a finished study's report again, from its saved episodes."""
-    from ..study.report import write_report
     from ..study.results import load_study
+    from ..workflows.study import write_report
 
     write_report(result := load_study(folder))
     show_study(result)
@@ -76,13 +76,13 @@ def report(folder: Annotated[Path, Argument(metavar="DIR", help="What `study --o
 
 def show_study(result: "StudyResult") -> None:
     """Print the main tables. Exits with 1 if any episode failed."""
-    from ..study import texts
-    from ..tables import text_table
+    from ..report.study import tables
+    from ..report.tables import text_table
 
     for site, table in result.table.groupby("site", sort=False):
-        c.show(text_table(*texts.means_cells(table, texts.BRIEF), site))
+        c.show(text_table(*tables.means_cells(table, tables.BRIEF), site))
         if len(differences := result.differences[result.differences["site"] == site]):
-            c.show(text_table(*texts.differences_cells(differences), "Paired differences"))
+            c.show(text_table(*tables.differences_cells(differences), "Paired differences"))
     missed = [row for row in result.calibrations.to_dict("records") if not row["reached"]]
     c.show(*(f"{row['site']}, {row['policy']}: {row['message']}" for row in missed))
     c.show(f"Report: {result.folder / 'report.html'}")

@@ -48,8 +48,9 @@ def year(
     """Run the site's whole year: fuel, money, and the saving against the field rule."""
     from ..report import sections
     from ..report import year as texts
-    from ..tables import text_table
-    from ..year.run import FIELD_RULE, run_year
+    from ..report.tables import text_table
+    from ..workflows.year import run_year
+    from ..year.comparison import FIELD_RULE
 
     settings = c.given(epsilon=epsilon, derating=derating, target_lhp=lhp, secure_frequency=secure_frequency or None)
     settings |= c.key_values("--setting", setting)
@@ -93,8 +94,8 @@ def size(
     """Find the sizes with the lowest net present cost, within limits on shedding, LHP and insecurity."""
     from ..report import sizing as texts
     from ..report import words
-    from ..tables import text_table
-    from ..year.sizing import run_sizing
+    from ..report.tables import text_table
+    from ..workflows.year import run_sizing
 
     settings = c.given(target_lhp=lhp, secure_frequency=secure_frequency or None)
     settings |= c.key_values("--setting", setting)
@@ -148,7 +149,7 @@ def _resumable(out: Path | None) -> Iterator["StageProgress"]:
 
 def _finish(results: list[dict[str, Any]], as_json: bool, out: Path | None) -> None:
     from ..failures import never_planned
-    from ..files import json_text
+    from ..output.files import json_text
 
     if as_json:
         print(json_text(results), end="")

@@ -1,1 +1,1 @@
-"""Reports for people who decide: one HTML file each, with the answer on its first screen."""
+"""Results for people: every table, figure, sentence and page. Nothing that computes imports this package."""

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 from microgrid_env.drawing import find_fonts
 
-from ..tables import Cells
+from .tables import Cells
 
 _WIDEST = 5  # columns of options in one table
 _SHORT_ROWS = 28  # a table with no more is kept on one sheet

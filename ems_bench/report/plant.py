@@ -2,7 +2,7 @@
 
 from microgrid_env import System
 
-from ..tables import Cells
+from .tables import Cells
 
 
 def _number(value: float) -> str:

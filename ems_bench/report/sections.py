@@ -6,16 +6,16 @@ import pandas as pd
 
 from microgrid_env import System
 
-from ..files import csv_bytes, json_text
-from ..folders import Folder
+from ..output.files import csv_bytes, json_text
+from ..output.folders import Folder
 from ..running.episode import Record, versions
 from ..summary import plain_values
-from ..tables import Cells, figure_rows, repairs_text
 from ..year.money import KINDS
 from ..year.span import Span
 from . import charts, page, words
 from .page import caption, tag
 from .plant import plant_cells
+from .tables import Cells, figure_rows, repairs_text
 
 FORMAT_VERSION = 1
 # Key, heading, divisor and format.

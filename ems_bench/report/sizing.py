@@ -4,13 +4,13 @@ from collections.abc import Sequence
 
 from microgrid_env import System
 
-from ..folders import Folder
+from ..output.folders import Folder
 from ..running.episode import Record
-from ..tables import Cells, sentence
-from ..year.sizing import SCREEN, TRIAL, YEAR
+from ..year.sizes import SCREEN, TRIAL, YEAR
 from ..year.span import Span
 from . import charts, page, sections, words
 from .page import caption, tag
+from .tables import Cells, sentence
 
 
 def answer(results: Sequence[Record]) -> str:

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ..running.episode import Record
-from ..tables import sentence
+from .tables import sentence
 
 RUNNING_COST = "Running cost is fuel, starts, battery wear and any unserved demand, less the value of heat."
 BARS = "Black lines are 95% intervals. A grey bar's interval includes zero, so that difference may be chance."

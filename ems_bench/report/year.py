@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 from microgrid_env import System
 
-from ..folders import Folder
+from ..output.folders import Folder
 from ..running.episode import Record
-from ..year.run import FIELD_RULE
+from ..year.comparison import FIELD_RULE
 from ..year.span import Span
 from . import charts, page, sections, words
 from .page import caption, tag

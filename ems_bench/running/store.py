@@ -7,7 +7,7 @@ from typing import Any
 
 from microgrid_env import InputError
 
-from ..files import prepare_folder, write_files
+from ..output.files import prepare_folder, write_files
 from .episode import RECORD_FORMAT_VERSION, Record
 
 

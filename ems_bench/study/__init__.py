@@ -1,1 +1,1 @@
-"""Studies: sites × policies × settings × days, with paired statistics and a report."""
+"""Studies: sites × policies × settings × days, with paired statistics."""

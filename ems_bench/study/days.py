@@ -7,7 +7,7 @@ from microgrid_env import InputError, System
 from microgrid_env.horizon import STEP_SECONDS, STEPS_PER_DAY
 from microgrid_env.interface import Calendar
 
-from ..calibration import Day
+from ..calibration.search import Day
 
 
 def choose_days(system: System, steps: int, key: str, wanted: Any, first_seed: int, taken: list[Day]) -> list[Day]:

@@ -8,7 +8,7 @@ from typing import Any
 
 from microgrid_env import InputError
 
-from ..folders import Folder
+from ..output.folders import Folder
 from ..running.store import read_versioned
 from .results import INDEX, INDEX_FORMAT_VERSION, TABLES
 from .spec import Case, StudyFile

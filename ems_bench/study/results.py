@@ -10,10 +10,10 @@ import pandas as pd
 
 from microgrid_env import InputError, System
 
-from ..folders import Folder
+from ..output.folders import Folder
 from ..running.episode import Record
 from ..running.store import Store, read_versioned
-from ..statistics import mean_interval, paired_difference
+from .statistics import mean_interval, paired_difference
 
 INDEX = "study.json"
 INDEX_FORMAT_VERSION = 1

@@ -27,9 +27,9 @@ from microgrid_env.interface import (
 )
 
 from .. import registry
-from ..calibration import MOST_DAYS, Day
+from ..calibration.search import MOST_DAYS, Day
+from ..calibration.tuning import MOST_RUNS
 from ..registry import holds_target
-from ..tuning import MOST_RUNS
 from .days import choose_days
 
 FORMAT_VERSION = 1

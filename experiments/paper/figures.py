@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, NullFormatter, PercentFormatter
 
 from ems_bench import StudyResult, evaluate
-from ems_bench.statistics import paired_difference
+from ems_bench.study.statistics import paired_difference
 from ems_policies import BaseDerating
 from microgrid_env import load_system
 

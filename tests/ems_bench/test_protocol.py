@@ -9,6 +9,7 @@ import pytest
 from helpers import ROOT
 
 from ems_bench import protocol
+from ems_bench.report.leaderboard import SHOWN, board_cells
 from ems_bench.study.spec import read_study
 
 
@@ -20,7 +21,7 @@ def test_the_benchmark_ranks_an_entrant_on_both_systems(cli, tmp_path, monkeypat
     rows = json.loads(cli("benchmark", *entrants, "--out", tmp_path, "--workers", 1, "--json").out)
     assert [row["site"] for row in rows] == ["klfn", "klfn", "cigre", "cigre"]
     assert rows[0]["policy"] == "load-following" and rows[0]["adjusted_cost"] < rows[1]["adjusted_cost"]
-    assert all(row["days"] == 30 and row["above_bound"] >= 0 and row.keys() >= set(protocol.SHOWN) for row in rows)
+    assert all(row["days"] == 30 and row["above_bound"] >= 0 and row.keys() >= set(SHOWN) for row in rows)
 
 
 def test_only_entries_with_a_low_lhp_are_ranked_and_each_is_set_against_the_leader():
@@ -33,7 +34,7 @@ def test_only_entries_with_a_low_lhp_are_ranked_and_each_is_set_against_the_lead
     )
     table = episodes.groupby("case", as_index=False).mean().assign(days=30, variant="")
     board = protocol.leaderboard(SimpleNamespace(table=table, episodes=episodes))
-    assert [row[:3] for row in protocol.board_cells(board)[1]] == [
+    assert [row[:3] for row in board_cells(board)[1]] == [
         ["first", "1", ""],
         ["second", "2", "+10.0% [+10.0%, +10.0%]"],
         ["reckless", "none", "-20.0% [-20.0%, -20.0%]"],

@@ -7,8 +7,8 @@ import pytest
 from helpers import generator, site_file
 from pytest import approx
 
-from ems_bench.calibration import Calibration
-from ems_bench.tuning import MOST_RUNS, Knob, best_setting, next_setting
+from ems_bench.calibration.search import Calibration
+from ems_bench.calibration.tuning import MOST_RUNS, Knob, best_setting, next_setting
 from microgrid_env import load_system
 
 

@@ -12,7 +12,8 @@ import pytest
 from helpers import ROOT, action, battery, generator, measured_system, site_file, steady, system
 from pytest import approx
 
-from ems_bench import evaluate, files
+from ems_bench import evaluate
+from ems_bench.output import files
 
 CONTRACT = {"policy", "total_cost", "thermal_cost", "degradation_cost", "shedding_cost", "adjusted_cost"}
 

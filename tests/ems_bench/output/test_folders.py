@@ -8,7 +8,7 @@ from helpers import battery, generator, site_file
 from study_helpers import study, study_file
 
 from ems_bench import run_study, run_year
-from ems_bench.folders import locked
+from ems_bench.output.folders import locked
 from microgrid_env import InputError
 
 

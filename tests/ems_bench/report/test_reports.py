@@ -11,8 +11,8 @@ from helpers import ROOT, battery, generator, measured_system, site_file
 from matplotlib.figure import Figure
 
 from ems_bench import run_sizing, run_study, run_year
-from ems_bench.figures import png_bytes
 from ems_bench.report import page, words
+from ems_bench.report.figures import png_bytes
 from microgrid_env import drawing
 
 SCRIPT = "<script>与那国$_$</script>"

@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+from ..evaluation import Result, side_by_side
+from ..output.files import csv_bytes, file_stem, json_text, prepare_folder, write_files
+from ..output.folders import LEDGER, Folder, read_object
 from .dips import dips_figure
-from .evaluation import Result, side_by_side
 from .figures import comparison_figure, day_figure, png_bytes
-from .files import csv_bytes, file_stem, json_text, prepare_folder, write_files
-from .folders import LEDGER, Folder, read_object
 
 _COMPARISON = "compare"
 _ENDINGS = (".json", ".csv", ".png", "-frequency.png")

@@ -2,16 +2,15 @@
 
 from microgrid_env import System
 
-from ..files import csv_bytes
-from ..folders import locked
-from ..report import charts as shared_charts
-from ..report import page, words
-from ..report.page import caption, image, tag
-from ..report.plant import plant_cells
-from ..running.episode import Record
+from ...output.files import csv_bytes
+from ...running.episode import Record
+from ...study.results import TABLES, StudyResult, case_name, stored_system
+from .. import charts as shared_charts
+from .. import page, words
+from ..page import caption, image, tag
+from ..plant import plant_cells
 from ..tables import assumptions, day_name
-from . import charts, texts
-from .results import TABLES, StudyResult, case_name, stored_system
+from . import charts, tables
 from .verdict import Verdict
 
 _TERMS = (
@@ -52,7 +51,7 @@ def _charts(result: StudyResult, verdict: Verdict, currency: str) -> list[str]:
 
 
 def _tables(result: StudyResult, verdict: Verdict, currency: str) -> list[str]:
-    headings, rows = texts.means_cells(verdict.table)
+    headings, rows = tables.means_cells(verdict.table)
     first, *others = map(list, zip(headings, *rows, strict=True))
     parts = [
         tag("h3", "Full tables"),
@@ -61,7 +60,7 @@ def _tables(result: StudyResult, verdict: Verdict, currency: str) -> list[str]:
     ]
     if len(differences := result.differences[result.differences["site"] == verdict.best["site"]]):
         how = "Day by day, with 95% intervals. Where an interval includes zero, these days cannot tell the two apart."
-        parts += [tag("h3", "Paired differences"), caption(how), page.table(texts.differences_cells(differences))]
+        parts += [tag("h3", "Paired differences"), caption(how), page.table(tables.differences_cells(differences))]
     if calibrated := [case for case in verdict.cases if case["calibration"]]:
         days = ", ".join(start or f"seed {seed}" for seed, start in calibrated[0]["calibration_days"])
         parts += [
@@ -84,13 +83,6 @@ def _first_screen(verdicts: list[Verdict]) -> list[str]:
         site = f"{verdict.summary['site']}: " * (len(verdicts) > 1)
         lines += [site + line for line in words.assumed(verdict.summary)]
     return [*parts, tag("h3", "What was assumed"), page.bullets(lines)]
-
-
-def write_report(result: StudyResult) -> None:
-    with locked(result.folder, "study") as folder:
-        contents = report_files(result)
-        folder.begin(contents, folder.about)
-        folder.write(contents)
 
 
 def report_files(result: StudyResult) -> dict[str, bytes]:

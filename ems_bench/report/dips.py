@@ -9,7 +9,7 @@ from microgrid_env.drawing import plain
 from microgrid_env.horizon import STEP_SECONDS
 from microgrid_env.interface import Event
 
-from .evaluation import Result
+from ..evaluation import Result
 from .tables import day_name, label_of
 
 _RED = "#d62839"

@@ -5,8 +5,8 @@ import pytest
 from pytest import approx
 
 from ems_bench import StudyResult
-from ems_bench.statistics import paired_difference
 from ems_bench.study.results import COMPARED
+from ems_bench.study.statistics import paired_difference
 
 
 class MadeUpStudy(StudyResult):

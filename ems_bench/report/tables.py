@@ -10,7 +10,7 @@ from rich.text import Text
 
 from microgrid_env.horizon import WINDOW_MINUTES
 
-from .summary import lasting_years
+from ..summary import lasting_years
 
 Summary = Mapping[str, Any]
 Cells = tuple[list[str], list[list[str]]]  # headings, and rows
@@ -67,8 +67,13 @@ def label_of(summary: Summary) -> str:
     return " ".join([summary["policy"], *(form.format(summary[k]) for k, form in forms.items() if k in summary)])
 
 
+def minute_text(iso_time: str) -> str:
+    """An ISO time to the minute, like "2024-01-31 06:00"."""
+    return iso_time[:16].replace("T", " ")
+
+
 def day_name(summary: Summary) -> str:
-    return (summary["start"] or "")[:16].replace("T", " ") or f"seed {summary['seed']}"
+    return minute_text(summary["start"]) if summary["start"] else f"seed {summary['seed']}"
 
 
 def sentence(text: str) -> str:
@@ -136,6 +141,6 @@ def figure_rows(summaries: Sequence[Summary], yearly: bool = False) -> list[list
 def summary_table(summaries: Sequence[Summary]) -> Group:
     """One column for each policy, all on the same day."""
     first, rows = summaries[0], figure_rows(summaries)
-    since = f" from {first['start'][:16].replace('T', ' ')}" if first["start"] else ""
+    since = f" from {minute_text(first['start'])}" if first["start"] else ""
     title = f"{first['site']}, {first['hours']:g} h{since}, seed {first['seed']}"
     return text_table(["", *map(label_of, summaries)], rows, title)

@@ -13,7 +13,7 @@ from microgrid_env import System
 from microgrid_env.drawing import draw_stack, lettered, plain
 from microgrid_env.horizon import STEP_HOURS, STEP_MINUTES, STEP_SECONDS, STEPS_PER_DAY, Floats
 
-from .evaluation import Result
+from ..evaluation import Result
 from .tables import data_note, day_name, label_of
 
 _HIT_COLOUR = "#d62839"

@@ -2,11 +2,11 @@
 
 import math
 
-from ..report import words
-from ..running.episode import Record
-from ..statistics import paired_difference
-from ..summary import YEAR_HOURS
-from .results import StudyResult, case_name, paired_days
+from ...running.episode import Record
+from ...study.results import StudyResult, case_name, paired_days
+from ...study.statistics import paired_difference
+from ...summary import YEAR_HOURS
+from .. import words
 
 _UNLIKE_LHP = 0.01, 1.5  # an LHP is clearly higher than another by this many points, and this many times
 

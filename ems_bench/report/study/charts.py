@@ -10,10 +10,10 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from microgrid_env.drawing import plain
 
+from ...running.episode import Record
+from ...study.results import stored_system
 from ..figures import draw_charge, draw_power
-from ..running.episode import Record
 from ..tables import day_name
-from .results import stored_system
 
 _LEAST_LHP = 1e-4  # where a log axis shows anything lower
 _PERCENT = FuncFormatter(lambda value, _: f"{100 * value:g}%")

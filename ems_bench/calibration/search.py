@@ -1,4 +1,4 @@
-"""Tuning a policy to an LHP, as in section V-B of the paper."""
+"""Running a policy at one setting after another, until its LHP meets the target."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -9,9 +9,9 @@ from typing import Any
 from microgrid_env import InputError, System, load_system
 from microgrid_env.interface import Calendar, Site, count_steps
 
-from . import registry
-from .running.episode import Episode
-from .running.runner import Progress, Runner
+from .. import registry
+from ..running.episode import Episode
+from ..running.runner import Progress, Runner
 from .tuning import MOST_RUNS, Knob, best_setting, next_setting, reaches
 
 Day = tuple[int, str | None]  # a seed, and a start

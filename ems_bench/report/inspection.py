@@ -1,0 +1,122 @@
+"""The table and the plot of `inspect`."""
+
+import datetime as dt
+import math
+from typing import Any
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pandas as pd
+from matplotlib import dates
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from microgrid_env import System
+from microgrid_env.drawing import plain
+from microgrid_env.horizon import SOURCES, STEPS_PER_DAY, WINDOW_MINUTES
+from microgrid_env.interface import Series
+
+from ..inspection import series_of
+from .tables import minute_text, repairs_text, text_table
+
+_LISTED_GAPS = 5
+# These three keep the plot of years of 1-s data quick to draw.
+_MOST_POINTS = 1500
+_MOST_SHADED_GAPS = 200
+_MOST_READINGS_FOR_MEAN_DAY = 200_000
+
+
+def as_text(found: dict[str, Any]) -> list[Any]:
+    """What `inspection.describe` found: a table with a column for each source, and then lines of text."""
+    sources = {name: found[name] for name in SOURCES if found[name]}
+    columns = [_source_cells(source) for source in sources.values()]
+    rows = [[label, *(column[label] for column in columns)] for label in columns[0]]
+    parts: list[Any] = [text_table(["", *sources], rows, f"{found['name']} ({found['timezone']})")]
+    for name, source in sources.items():
+        parts += [f"{name}: {remark}" for remark in _remarks(source)]
+    if any("assumed" in source["fluctuation_basis"] for source in sources.values()):
+        parts.append("Assumed figures are the paper's Table II: there is no data, or too little.")
+    parts += [f"Generator {g['name']}: {g['min_kw']:g} to {g['max_kw']:g} kW" for g in found["generators"]]
+    parts += [f"Battery {b['name']}: {b['power_kw']:g} kW, {b['energy_kwh']:g} kWh" for b in found["batteries"]]
+    if found["whole_days"] is not None:
+        parts.append(found["problem"] or f"Whole days that can be run: {found['whole_days']}")
+    return parts
+
+
+def _source_cells(source: dict[str, Any]) -> dict[str, str]:
+    errors = [source["first_interval_error"], *source["forecast_error"]]
+    return {
+        "Start": minute_text(source["start"]) if source["start"] else "generated",
+        "End": minute_text(source["end"]) if source["end"] else "generated",
+        "Step, s": f"{source['step_seconds']:,}",
+        "Mean, kW": f"{source['mean_kw']:,.1f}",
+        "Peak, kW": f"{source['peak_kw']:,.1f}",
+        "Energy, kWh": f"{source['energy_kwh']:,.1f}",
+        "Gaps": f"{len(source['gaps']):,}",
+        "Repairs": f"{sum(source['repairs'].values()):,}",
+        **{f"Fluctuation, {minutes} min": _fluctuation_text(source, i) for i, minutes in enumerate(WINDOW_MINUTES)},
+        "Forecast error, now / 1 h / 24 h": " / ".join(f"{error:.0%}" for error in errors),
+    }
+
+
+def _fluctuation_text(source: dict[str, Any], window: int) -> str:
+    basis = source["fluctuation_basis"][window]
+    origin = f"extended from {source['step_seconds']:,} s" if basis == "extended" else basis
+    text = f"{source['fluctuation'][window]:.1%} {origin}"
+    in_data = source["measured_fluctuation"][window]
+    if in_data is not None and basis != "measured":
+        text += f" (data: {in_data:.1%})"
+    return text
+
+
+def _remarks(source: dict[str, Any]) -> list[str]:
+    gaps = source["gaps"]
+    remarks = [f"no data from {gap['start']} to {gap['end']}" for gap in gaps[:_LISTED_GAPS]]
+    if len(gaps) > _LISTED_GAPS:
+        remarks.append(f"--json lists the other {len(gaps) - _LISTED_GAPS} gaps")
+    if source["repairs"]:
+        remarks.append(repairs_text(source["repairs"]))
+    return remarks + source["notes"]
+
+
+def plot(system: System) -> Figure:
+    """Each source over all its data, and its mean day by the local clock, in which a wrong time zone shows."""
+    sources = series_of(system)
+    zone = ZoneInfo(system.timezone)
+    figure = Figure(figsize=(11, 0.6 + 2.2 * len(sources)), layout="constrained")
+    figure.suptitle(plain(system.name))
+    grid = figure.subplots(len(sources), 2, width_ratios=[3, 1], squeeze=False)
+    for (wide, narrow), (name, series) in zip(grid, sources.items(), strict=True):
+        wide.set_ylabel(f"{name}, kW")
+        if name in system.measured:
+            _draw_all_data(wide, series, zone)
+            _draw_mean_day(narrow, series, zone)
+        else:
+            wide.stairs(series.kw, np.linspace(0, 24, STEPS_PER_DAY + 1))
+            wide.set(xlabel="hour of the generated reference day", xlim=(0, 24))
+            narrow.set_axis_off()
+    return figure
+
+
+def _draw_all_data(axes: Axes, series: Series, zone: ZoneInfo) -> None:
+    """The mean and the range of each group of readings, with the gaps in red."""
+    group_size = math.ceil(len(series.kw) / _MOST_POINTS)
+    groups = pd.Series(series.kw).groupby(np.arange(len(series.kw)) // group_size).agg(["min", "mean", "max"])
+    times = pd.to_datetime(series.start + series.step_seconds * group_size * groups.index, unit="s", utc=True)
+    axes.fill_between(times, groups["min"], groups["max"], alpha=0.3, linewidth=0)
+    axes.plot(times, groups["mean"], linewidth=0.7)
+    for gap in series.gaps[:_MOST_SHADED_GAPS]:
+        ends: list[Any] = [dt.datetime.fromtimestamp(time, dt.UTC) for time in gap]
+        axes.axvspan(*ends, color="#d62839", alpha=0.3)
+    locator = dates.AutoDateLocator(tz=zone)
+    axes.xaxis.set_major_locator(locator)
+    axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, tz=zone))
+    axes.set_ylim(0, None)
+
+
+def _draw_mean_day(axes: Axes, series: Series, zone: ZoneInfo) -> None:
+    readings = np.arange(0, len(series.kw), len(series.kw) // _MOST_READINGS_FOR_MEAN_DAY + 1)
+    middles = pd.to_datetime(series.start + series.step_seconds * (readings + 0.5), unit="s", utc=True)
+    hourly_kw = pd.Series(series.kw[readings]).groupby(middles.tz_convert(zone).hour).mean().reindex(range(24))
+    axes.stairs(hourly_kw, range(25), baseline=None, linewidth=1.5)
+    axes.set(xlim=(0, 24), ylim=(0, 1.1 * hourly_kw.max() or 1), xticks=range(0, 25, 6), xlabel="mean day, local hour")

@@ -1,0 +1,47 @@
+"""Running a study into a folder, and writing its report there."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from ..output.files import json_text
+from ..output.folders import locked
+from ..report.study.document import report_files
+from ..running.runner import Progress, Runner
+from ..study.execution import plan_calibrations, run_cases
+from ..study.folder import begin_study
+from ..study.results import INDEX, StudyResult, load_study
+from ..study.spec import read_study
+
+
+def run_study(
+    study: str | os.PathLike[str] | Mapping[str, Any],
+    out: str | os.PathLike[str],
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> StudyResult:
+    """Run a study file, or a dict with the same keys, into the folder `out`. Run it again to resume.
+
+    Workers are spawned, so a script must call this under `if __name__ == "__main__":`, or pass `workers=0`.
+    """
+    spec, cases = read_study(study)
+    calibrations = plan_calibrations(spec, cases)
+    with locked(Path(out), "study") as folder:
+        begin_study(folder, study, spec, cases)
+        with Runner(folder.path, workers, scheduler, progress, spec.episode_timeout_seconds) as runner:
+            index = run_cases(spec, cases, calibrations, runner)
+        folder.write({INDEX: json_text(index).encode()})
+        result = load_study(out)
+        folder.write(report_files(result))
+    return result
+
+
+def write_report(result: StudyResult) -> None:
+    """Write a finished study's page and tables again."""
+    with locked(result.folder, "study") as folder:
+        contents = report_files(result)
+        folder.begin(contents, folder.about)
+        folder.write(contents)

@@ -1,0 +1,69 @@
+"""Several policies over a site's year, each set against the field rule and against a base case."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from microgrid_env import InputError
+
+from .. import registry
+from ..running.episode import Record
+from . import answers
+from .outcome import Case
+from .simulate import Simulation
+from .span import span_of
+from .variants import Variants
+
+FIELD_RULE = "load-following"
+
+
+def check_count(name: str, count: int | None) -> None:
+    if count is not None and (type(count) is not int or count < 1):
+        raise InputError(f"{name}: should be a whole number of at least 1, got {count!r}")
+
+
+class Comparison:
+    """Making one checks the input, so that a mistake is reported before anything is run or written."""
+
+    def __init__(
+        self,
+        variants: Variants,
+        policies: Sequence[str],
+        settings: Mapping[str, Any],
+        days: int | None,
+        base: str | None,
+    ) -> None:
+        check_count("days", days)
+        if not policies:
+            raise InputError("policies: give at least one")
+        self._days = days
+        self._policies = list(dict.fromkeys([policies] if isinstance(policies, str) else policies))
+        self.system = variants.load()
+        settings_by_policy = registry.share_settings([*self._policies, FIELD_RULE], settings)
+        self._cases = {}  # by policy; the field rule is always among them
+        for policy, taken in settings_by_policy.items():
+            registry.make_policy(policy, self.system, **taken)
+            self._cases[policy] = Case(self.system, policy, taken)
+        self._base_name, base_system = variants.base(base)
+        self._base = None
+        if base_system and self.system.economics:
+            self._base = Case(base_system, FIELD_RULE, settings_by_policy[FIELD_RULE])
+        self.span = span_of([case.system for case in self._all_cases()])
+
+    def _all_cases(self) -> list[Case]:
+        cases = list(self._cases.values())
+        return [*cases, self._base] if self._base else cases
+
+    def run(self, simulation: Simulation) -> list[Record]:
+        """A result for each policy that was asked for."""
+        cases = self._all_cases()
+        days = simulation.choose_days(self.system, self._days)
+        years = dict(zip(cases, simulation.years("year", cases, days), strict=True))
+        under_field_rule = years[self._cases[FIELD_RULE]]
+        results = []
+        for policy in self._policies:
+            year = years[self._cases[policy]]
+            result = answers.describe(year) | {"saving": answers.savings(year, under_field_rule)}
+            if self._base:
+                result |= answers.against_base(year, years[self._base], self._base_name)
+            results.append(result | answers.details(year))
+        return results
