@@ -47,7 +47,9 @@ def evaluate(
     system = env.system
     _, opening = env.reset(seed=seed, options={"start": start})
     policy.reset()
-    first_soc, earlier_fallbacks, detail = env.soc, getattr(policy, "fallbacks", 0), Detail(env.soc)
+    first_soc = env.soc
+    earlier_fallbacks = count_fallbacks(policy)
+    detail = Detail(env.soc)
     log = env.run(policy.act, count_steps(hours), detail, progress)
 
     steps = _step_table(system, log)
@@ -58,7 +60,7 @@ def evaluate(
         "policy": name or type(policy).__name__,
         **figures_of(system, tally(system, log, first_soc)),
         "final_soc": mean_soc(system, env.soc),
-        "fallbacks": int(getattr(policy, "fallbacks", 0) - earlier_fallbacks),
+        "fallbacks": count_fallbacks(policy) - earlier_fallbacks,
         "seed": seed,
         "start": opening.get("start"),
         "hours": len(steps) * STEP_MINUTES / 60,
@@ -73,9 +75,14 @@ def control_of(policy: Policy, control: str | None = None) -> str:
     return control or str(getattr(policy, "control", None) or "agc")
 
 
+def count_fallbacks(policy: Policy) -> int:
+    """The steps so far in which the policy's usual method failed, if it counts them."""
+    return int(getattr(policy, "fallbacks", 0))
+
+
 def side_by_side(results: list[Result]) -> pd.DataFrame:
     """A row for each result, with the plain values of its summary."""
-    return pd.DataFrame([plain_values(own.summary) for own in results])
+    return pd.DataFrame([plain_values(result.summary) for result in results])
 
 
 def policy_notes(policy: Policy) -> list[str]:

@@ -16,15 +16,19 @@ _INSTALLED = [Path(sysconfig.get_path(kind)).resolve() for kind in ("stdlib", "p
 
 def is_users(file: str) -> bool:
     """Whether this source is neither ours nor an installed package's."""
-    return not file.startswith("<") and not any(Path(file).resolve().is_relative_to(own) for own in _OURS + _INSTALLED)
+    if file.startswith("<"):  # like <string>, which is no file
+        return False
+    return not any(Path(file).resolve().is_relative_to(folder) for folder in _OURS + _INSTALLED)
 
 
 def place_of(stack: Iterable[tuple[FrameType, int]]) -> str:
     """The last line of the user's own code that we called, or else the last of all. The outermost frame is first."""
     lines = [(frame.f_globals.get("__file__") or frame.f_code.co_filename, number) for frame, number in stack]
-    ours = [i for i, (file, _) in enumerate(lines) if any(Path(file).is_relative_to(own) for own in _OURS)]
-    called = [line for line in lines[ours[0] if ours else 0 :] if is_users(line[0])]
-    return "{}, line {}".format(*(called or lines)[-1])
+    ours = [i for i, (file, _) in enumerate(lines) if any(Path(file).is_relative_to(folder) for folder in _OURS)]
+    first_of_ours = min(ours, default=0)
+    called = [(file, number) for file, number in lines[first_of_ours:] if is_users(file)]
+    file, number = (called or lines)[-1]
+    return f"{file}, line {number}"
 
 
 def describe(error: BaseException) -> str:
@@ -33,10 +37,11 @@ def describe(error: BaseException) -> str:
     if not isinstance(error, InputError) and error.__traceback__:
         where.append(place_of(traceback.walk_tb(error.__traceback__)))
     what = f"it called exit({error.code!r})" if isinstance(error, SystemExit) else f"{type(error).__name__}: {error}"
-    return what + f" ({'; '.join(where)})" * bool(where)
+    return f"{what} ({'; '.join(where)})" if where else what
 
 
 def never_planned(summary: Mapping[str, Any]) -> str | None:
+    """Why an episode does not count, if its policy fell back in every step."""
     if summary["fallbacks"] >= round(summary["hours"] / STEP_HOURS):
         return "it fell back on a rule in every step, so its figures are not its own; check the site's values"
     return None

@@ -43,7 +43,8 @@ _RELAY_SHARES = (0.975, 0.965, 0.955)  # of nominal frequency
 
 def dynamics(frequency_hz: float) -> dict[str, Any]:
     """Changes that turn on frequency within the second, with illustrative constants."""
-    relays = [{"below_hz": round(own * frequency_hz, 3), "delay_seconds": 0.1, "sheds": 0.15} for own in _RELAY_SHARES]
+    thresholds_hz = [round(share * frequency_hz, 3) for share in _RELAY_SHARES]
+    relays = [{"below_hz": hz, "delay_seconds": 0.1, "sheds": 0.15} for hz in thresholds_hz]
     return {"generator.inertia_seconds": 1.5, "battery.inertia_seconds": 3.0, "relay": relays}
 
 
@@ -58,7 +59,10 @@ def settings_for(site: str, track: str) -> dict[str, dict[str, float]]:
 
 
 def study_for(site: str, entrants: Sequence[str], built_in: bool, track: str = "plain") -> dict[str, Any]:
-    """An entrant is always run anew, since it may read weights that no input of the study names."""
+    """The study that ranks these policies on one site.
+
+    An entrant is always run anew, since it may read weights that no input of the study names.
+    """
     if track not in TRACKS:
         raise InputError(f"track: should be {' or '.join(TRACKS)}, got {track!r}")
     tuned = settings_for(site, track)
@@ -66,8 +70,10 @@ def study_for(site: str, entrants: Sequence[str], built_in: bool, track: str = "
     policies = [{"name": name, "reuse": name in registry.BUILT_IN, **tuned.get(name, {})} for name in names]
     study = {"format_version": 1, "name": "Benchmark", "sites": [site], "days": list(TEST_SEEDS), "policy": policies}
     if track == "harsh":
-        policies += [{"name": "adaptive", "secure_frequency": True}] * built_in
-        study |= {"name": "Benchmark, harsh track", "set": {key: [own] for key, own in harsh_plant(site).items()}}
+        if built_in:
+            policies.append({"name": "adaptive", "secure_frequency": True})
+        one_value_axes = {key: [value] for key, value in harsh_plant(site).items()}
+        study |= {"name": "Benchmark, harsh track", "set": one_value_axes}
     return study
 
 
@@ -84,7 +90,9 @@ def leaderboard(result: StudyResult) -> pd.DataFrame:
     table["rank"] = table["ranked"].cumsum().where(table["ranked"]).astype("Int64")
     costs = result.episodes.pivot(index="seed", columns="case", values="adjusted_cost")
     if table["ranked"].any():
-        found = [paired_difference(costs[case], costs[table["case"].iloc[0]]) for case in table["case"]]
-        for column, key in (("", "difference"), ("_low", "low"), ("_high", "high")):
-            table[f"against_leader{column}"] = [own[f"relative_{key}"] for own in found]
+        leader_costs = costs[table["case"].iloc[0]]
+        gaps = [paired_difference(costs[case], leader_costs) for case in table["case"]]
+        table["against_leader"] = [gap["relative_difference"] for gap in gaps]
+        table["against_leader_low"] = [gap["relative_low"] for gap in gaps]
+        table["against_leader_high"] = [gap["relative_high"] for gap in gaps]
     return table

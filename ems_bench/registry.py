@@ -25,6 +25,7 @@ BUILT_IN: dict[str, Callable[..., Any]] = {
 }
 PAPER_POLICIES = ("b-drt", "r-drp", "r-agc")
 RULES = ("load-following", "cycle-charging")
+FIELD_RULE = "load-following"  # what field controllers run, and so what savings are measured against
 
 # Settings that belong in a result beside the policy's name.
 _REPORTED = ("epsilon", "derating", "target_lhp")
@@ -56,12 +57,12 @@ def settings_of(name: str) -> list[str]:
 
 
 def share_settings(names: Sequence[str], settings: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
-    """For each policy, those of the settings that it takes."""
-    own = {name: {key: settings[key] for key in settings if key in settings_of(name)} for name in names}
-    if unused := [key for key in settings if not any(key in taken for taken in own.values())]:
-        allowed = ", ".join(dict.fromkeys(key for name in names for key in settings_of(name)))
-        raise InputError(f"{unused[0]} is not a setting of {' or '.join(own)}; allowed: {allowed}")
-    return own
+    """For each policy, those of the settings that it takes. A setting that none takes is refused."""
+    known = {name: settings_of(name) for name in names}
+    allowed = dict.fromkeys(key for keys in known.values() for key in keys)
+    if unused := [key for key in settings if key not in allowed]:
+        raise InputError(f"{unused[0]} is not a setting of {' or '.join(known)}; allowed: {', '.join(allowed)}")
+    return {name: {key: value for key, value in settings.items() if key in keys} for name, keys in known.items()}
 
 
 def holds_target(name: str) -> bool:
@@ -78,9 +79,9 @@ def make_policy(name: str, system: System, **settings: Any) -> Policy:
         raise InputError(f"policy {name}: {error}; its settings are: {allowed}") from None
     try:
         policy = factory(system, **settings)
+    except InputError:
+        raise
     except (Exception, SystemExit) as error:
-        if isinstance(error, InputError):
-            raise
         raise InputError(f"policy {name}: cannot be built: {describe(error)}") from error
     if not all(callable(getattr(policy, method, None)) for method in ("act", "reset")):
         raise InputError(f"policy: {name!r} should return an object with act(obs) and reset()")
@@ -91,7 +92,7 @@ def reported_settings(policy: Policy) -> dict[str, float]:
     return {key: value for key in _REPORTED if isinstance(value := getattr(policy, key, None), int | float)}
 
 
-def own_modules(name: str) -> list[ModuleType]:
+def users_modules(name: str) -> list[ModuleType]:
     """A plug-in policy's module and those that it imports, as far as they are not installed packages."""
     find_factory(name)
     found: list[ModuleType] = []

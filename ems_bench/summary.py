@@ -11,11 +11,8 @@ from microgrid_env.interface import ACCOUNT_KEYS, Log, account_keys, describe_da
 
 RESULT_FORMAT_VERSION = 1
 YEAR_HOURS = 8760
-LARGEST = (
-    "max_frequency_deviation_hz",
-    "deepest_dip_hz",
-    "largest_rocof_hz_per_s",
-)  # keys of a tally that don't add up
+# The keys of a tally that do not add up. Over several days, each is the largest.
+LARGEST = ("max_frequency_deviation_hz", "deepest_dip_hz", "largest_rocof_hz_per_s")
 
 Tally = Mapping[str, float]
 
@@ -69,8 +66,9 @@ def _frequency(system: System, sums: Tally) -> dict[str, float]:
 
 
 def cycle_lives_years(system: System, sums: Tally) -> list[float]:
-    used = [sums[f"life:{battery.name}"] for battery in system.batteries]
-    return [sums["hours"] / YEAR_HOURS / own if own > 1e-12 else np.inf for own in used]
+    """How long each battery would last by cycling alone, at this tally's rate."""
+    shares_used = [sums[f"life:{battery.name}"] for battery in system.batteries]
+    return [sums["hours"] / YEAR_HOURS / used if used > 1e-12 else np.inf for used in shares_used]
 
 
 def _footprint(system: System, sums: Tally) -> dict[str, float | None]:
@@ -78,7 +76,8 @@ def _footprint(system: System, sums: Tally) -> dict[str, float | None]:
     litres = sums["fuel_litres"] if all(g.litres_per_kwh is not None for g in system.generators) else None
     renewable_kwh = sums["wind_kwh"] + sums["solar_kwh"]
     produced_kwh = renewable_kwh + sums["generator_kwh"]
-    life = min([np.inf, *cycle_lives_years(system, sums), *(b.life_years for b in system.batteries if b.life_years)])
+    stated_lives = [battery.life_years for battery in system.batteries if battery.life_years]
+    life = min([np.inf, *cycle_lives_years(system, sums), *stated_lives])
     return {
         "fuel_litres": litres,
         "co2_kg": None if litres is None or system.co2_kg_per_litre is None else litres * system.co2_kg_per_litre,
@@ -104,8 +103,8 @@ def provenance(system: System, notes: list[str]) -> dict[str, Any]:
 
 
 def plain_values(summary: Mapping[str, Any]) -> dict[str, Any]:
-    """Those that fit a table's cell."""
-    return {key: own for key, own in summary.items() if not isinstance(own, dict | list)}
+    """The values that fit into a table's cell."""
+    return {key: value for key, value in summary.items() if not isinstance(value, dict | list)}
 
 
 def lasting_years(summary: Mapping[str, Any]) -> float | None:

@@ -16,19 +16,27 @@ from .tuning import MOST_RUNS, Knob, best_setting, next_setting, reaches
 
 Day = tuple[int, str | None]  # a seed, and a start
 
-WRECKING_SHARE = 0.002  # of demand
+# A setting that sheds this much more of the demand than a lower one does lowers the LHP only by shedding load.
+WRECKING_SHARE = 0.002
+_NOTED_SHEDDING = 0.001  # of demand: the message mentions any more
+_FIRST_GUESS = 0.85  # of the epsilon that a Gaussian would need, as the first to try
+_HIGHEST_EPSILON = 8.0  # Hardly any fluctuation is larger, in standard deviations.
+_RANGE_LEFT = 5e-4  # The highest derating stays this far below the one that leaves no generator a power range.
 MOST_DAYS = 10_000
 
 
 def knob_of(policy: str, system: System, target: float) -> Knob:
+    """The setting by which this policy is tuned, with its range and a first guess for the target."""
     if isinstance(target, bool) or not isinstance(target, float) or not 0 < target < 1:
         raise InputError(f"lhp: should be a fraction between 0 and 1, such as 0.05 for 5%, got {target!r}")
     settings = registry.settings_of(policy)
-    if "epsilon" in settings:  # a Gaussian would leave this many standard deviations that often
-        return Knob("epsilon", round(0.85 * NormalDist().inv_cdf(1 - target / 2), 2), 8.0, 3)
-    if "derating" in settings:  # beyond the highest, no generator has a power range left
-        highest = max(((1 - g.min_kw / g.max_kw) / 2 for g in system.generators), default=0.5) - 5e-4
-        return Knob("derating", round(max(highest, 0) / 3, 2), round(max(highest, 0), 4), 4)
+    if "epsilon" in settings:
+        gaussian_epsilon = NormalDist().inv_cdf(1 - target / 2)
+        return Knob("epsilon", first=round(_FIRST_GUESS * gaussian_epsilon, 2), highest=_HIGHEST_EPSILON, decimals=3)
+    if "derating" in settings:
+        half_ranges = [(1 - generator.min_kw / generator.max_kw) / 2 for generator in system.generators]
+        highest = max(max(half_ranges, default=0.5) - _RANGE_LEFT, 0)
+        return Knob("derating", first=round(highest / 3, 2), highest=round(highest, 4), decimals=4)
     raise InputError(f"policy {policy} has neither epsilon nor derating, so it cannot be calibrated")
 
 
@@ -46,37 +54,47 @@ class Calibration:
     runs: dict[float, list[dict[str, Any]]] = field(default_factory=dict)  # each day's summary, by setting
     results: dict[float, dict[str, Any]] = field(default_factory=dict)  # by target
     failure: str | None = None
-    _runs_before: int = 0
+    _runs_before: int = 0  # those made for the targets that are settled
 
     def __post_init__(self) -> None:
-        self.knob = [knob_of(self.policy, self.system, target) for target in self.targets][0]  # noqa: RUF015
+        knobs = [knob_of(self.policy, self.system, target) for target in self.targets]  # This checks every target.
+        self.knob = knobs[0]
         if self.knob.name in self.settings:
             raise InputError(f"policy {self.policy}: give either lhp or {self.knob.name}, not both")
 
     def wanted(self) -> float | None:
         """The setting to run next, or None when all targets are settled."""
-        wrecking = self._wrecking()
-        tried = {setting: self._mean(setting, "lhp") for setting in self.runs if setting < wrecking}
-        highest = min(round((max(tried, default=0) + wrecking) / 2, self.knob.decimals), self.knob.highest)
+        if self.failure:
+            return None
+        shedding_from = self._least_that_sheds()
+        tried = {setting: self._mean(setting, "lhp") for setting in self.runs if setting < shedding_from}
+        halfway_to_shedding = round((max(tried, default=0) + shedding_from) / 2, self.knob.decimals)
+        knob = self.knob._replace(highest=min(halfway_to_shedding, self.knob.highest))
         for target in self.targets:
-            if target not in self.results and not self.failure:
-                setting = next_setting(self.knob._replace(highest=highest), tried, target)
-                if setting is not None and setting not in self.runs and len(self.runs) - self._runs_before < MOST_RUNS:
-                    return setting
-                self.results[target], self._runs_before = self._result(tried, target), len(self.runs)
+            if target in self.results:
+                continue
+            setting = next_setting(knob, tried, target)
+            has_runs_left = len(self.runs) - self._runs_before < MOST_RUNS
+            if setting is not None and setting not in self.runs and has_runs_left:
+                return setting
+            self.results[target] = self._result(tried, target)
+            self._runs_before = len(self.runs)
         return None
 
     def _mean(self, setting: float, key: str) -> float:
         return fmean(day[key] for day in self.runs[setting])
 
-    def _wrecking(self) -> float:
-        """The least setting tried that sheds clearly more than a lower one. It buys its LHP with the supply."""
-        least = math.inf
+    def _shed_share(self, setting: float) -> float:
+        return self._mean(setting, "shed_kwh") / max(self._mean(setting, "demand_kwh"), 1e-9)
+
+    def _least_that_sheds(self) -> float:
+        """The least setting tried that sheds clearly more than a lower one, or infinity. From there on none counts."""
+        least_share = math.inf
         for setting in sorted(self.runs):
-            share = self._mean(setting, "shed_kwh") / max(self._mean(setting, "demand_kwh"), 1e-9)
-            if share > least + WRECKING_SHARE:
+            share = self._shed_share(setting)
+            if share > least_share + WRECKING_SHARE:
                 return setting
-            least = min(least, share)
+            least_share = min(least_share, share)
         return math.inf
 
     def episodes(self, setting: float) -> list[Episode]:
@@ -87,41 +105,48 @@ class Calibration:
         ]
 
     def _result(self, tried: Mapping[float, float], target: float) -> dict[str, Any]:
-        name, setting = self.knob.name, best_setting(tried, target)
-        lhp, days = tried[setting], self.runs[setting]
-        means = {key: fmean(day[key] for day in days) for key in days[0] if isinstance(days[0][key], int | float)}
-        if reaches(lhp, target):
-            message = f"{name} = {setting:g} gives an LHP of {lhp:.2%}, for a target of {target:.2%}."
-        elif lhp > target:
-            message = f"An LHP of {target:.2%} is out of reach. The best reached is {lhp:.2%}, at {name} = {setting:g}."
-        else:
-            message = f"No setting tried gives an LHP near {target:.2%}. {name} = {setting:g} gives less: {lhp:.2%}."
-        if means["shed_kwh"] > 0.001 * means["demand_kwh"]:
-            message += f" It sheds {means['shed_kwh'] / means['demand_kwh']:.1%} of the load."
-        if not reaches(lhp, target) and (wrecking := self._wrecking()) < math.inf:
-            share = self._mean(wrecking, "shed_kwh") / self._mean(wrecking, "demand_kwh")
-            message += f" From {wrecking:g} on, settings are left out: that one sheds {share:.1%} of the load."
+        setting = best_setting(tried, target)
+        numbers = [key for key, value in self.runs[setting][0].items() if isinstance(value, int | float)]
         return {
-            **{key: value for key, value in means.items() if key not in ("seed", "format_version")},
+            **{key: self._mean(setting, key) for key in numbers if key not in ("seed", "format_version")},
             "policy": self.policy,
             "target_lhp": target,
-            "reached": reaches(lhp, target),
-            name: setting,
-            "message": message,
-            "runs": [{name: own} | {key: self._mean(own, key) for key in ("lhp", "shed_kwh")} for own in self.runs],
+            "reached": reaches(tried[setting], target),
+            self.knob.name: setting,
+            "message": self._message(setting, tried[setting], target),
+            "runs": [
+                {self.knob.name: run, "lhp": self._mean(run, "lhp"), "shed_kwh": self._mean(run, "shed_kwh")}
+                for run in self.runs
+            ],
         }
+
+    def _message(self, setting: float, lhp: float, target: float) -> str:
+        chosen = f"{self.knob.name} = {setting:g}"
+        if reaches(lhp, target):
+            message = f"{chosen} gives an LHP of {lhp:.2%}, for a target of {target:.2%}."
+        elif lhp > target:
+            message = f"An LHP of {target:.2%} is out of reach. The best reached is {lhp:.2%}, at {chosen}."
+        else:
+            message = f"No setting tried gives an LHP near {target:.2%}. {chosen} gives less: {lhp:.2%}."
+        if (share := self._shed_share(setting)) > _NOTED_SHEDDING:
+            message += f" It sheds {share:.1%} of the load."
+        shedding_from = self._least_that_sheds()
+        if not reaches(lhp, target) and shedding_from < math.inf:
+            share = self._shed_share(shedding_from)
+            message += f" From {shedding_from:g} on, settings are left out: that one sheds {share:.1%} of the load."
+        return message
 
 
 def run_calibrations(calibrations: Sequence[Calibration], runner: Runner) -> None:
     """Advance all searches side by side, so that every worker has something to do."""
-    while wanted := [(own, setting) for own in calibrations if (setting := own.wanted()) is not None]:
-        runner.summaries([episode for own, setting in wanted for episode in own.episodes(setting)])
-        for own, setting in wanted:
-            outcomes = runner.summaries(own.episodes(setting))
+    while wanted := [(search, setting) for search in calibrations if (setting := search.wanted()) is not None]:
+        runner.summaries([episode for search, setting in wanted for episode in search.episodes(setting)])
+        for search, setting in wanted:
+            outcomes = runner.summaries(search.episodes(setting))
             if failures := [outcome for outcome in outcomes if isinstance(outcome, str)]:
-                own.failure = f"calibration failed at {own.knob.name} = {setting:g}: {failures[0]}"
+                search.failure = f"calibration failed at {search.knob.name} = {setting:g}: {failures[0]}"
             else:
-                own.runs[setting] = [outcome for outcome in outcomes if not isinstance(outcome, str)]
+                search.runs[setting] = [outcome for outcome in outcomes if not isinstance(outcome, str)]
 
 
 def calibrate(

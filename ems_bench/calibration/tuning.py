@@ -7,7 +7,11 @@ from typing import NamedTuple
 
 TOLERANCE = 0.1  # an LHP within this share of the target has reached it
 MOST_RUNS = 9  # for one target
-_FLOOR = 1e-5  # about one second a day
+_FLOOR = 1e-5  # A lower LHP, about one second a day, counts as this, so that it has a logarithm.
+_LEAST_SHRINK = 0.1  # An interpolation keeps this share of the bracket away from either end, so the bracket shrinks.
+_TYPICAL_ELASTICITY = -2.5  # the change in log LHP for a relative change in the setting, until a slope is measured
+_FLATTEST = 0.25  # of the typical slope: a flatter secant is taken for noise
+_MOST_GROWTH = 2.5  # One extrapolation multiplies the setting by at most this.
 
 Tried = Mapping[float, float]  # LHP by setting
 
@@ -21,39 +25,51 @@ class Knob(NamedTuple):
     decimals: int
 
 
+class _Point(NamedTuple):
+    setting: float
+    miss: float  # the logarithm of its LHP over the target, which is nearly linear in the setting
+
+
 def next_setting(knob: Knob, tried: Tried, target: float) -> float | None:
-    """None once the target is reached, or no untried setting promises to come closer."""
+    """The setting to try. None once the target is reached, or no untried setting promises to come closer."""
     if not tried:
         return knob.first
     if any(reaches(lhp, target) for lhp in tried.values()):
         return None
-    points = sorted((setting, math.log(max(lhp, _FLOOR) / target)) for setting, lhp in tried.items())
+    points = sorted(_Point(setting, math.log(max(lhp, _FLOOR) / target)) for setting, lhp in tried.items())
     setting = round(min(max(_step(knob, points), 0), knob.highest), knob.decimals)
     return None if setting in tried else setting
 
 
-def _step(knob: Knob, points: list[tuple[float, float]]) -> float:
-    """Each point is a setting and the logarithm of its LHP over the target, in which LHP is near linear."""
-    for (low, above), (high, below) in pairwise(points):
-        if above > 0 > below:  # the first crossing is the cheapest
-            return low + (high - low) * min(max(above / (above - below), 0.1), 0.9)
-    if points[0][1] < 0:
+def _step(knob: Knob, points: list[_Point]) -> float:
+    """Interpolate where two neighbours bracket the target, and otherwise extrapolate toward it."""
+    for low, high in pairwise(points):
+        if low.miss > 0 > high.miss:  # The first crossing is the cheapest.
+            share = low.miss / (low.miss - high.miss)
+            return low.setting + (high.setting - low.setting) * min(max(share, _LEAST_SHRINK), 1 - _LEAST_SHRINK)
+    if points[0].miss < 0:  # Even the lowest setting is safer than asked.
         return _extrapolate(knob, points[:2])
-    best = min(range(len(points)), key=lambda i: points[i][1])
-    if best == len(points) - 1 or (len(points) < 3 and points[-1][0] < knob.highest):
-        return _extrapolate(knob, points[:-3:-1])
+    best = min(range(len(points)), key=lambda i: points[i].miss)
+    is_still_falling = best == len(points) - 1
+    is_too_early_to_tell = len(points) < 3 and points[-1].setting < knob.highest
+    if is_still_falling or is_too_early_to_tell:
+        return _extrapolate(knob, points[::-1][:2])
     # LHP rises again, as when derating takes units out. Halve the wider side of its lowest point.
-    here = points[best][0]
-    sides = [points[best - 1][0] if best else 0.0, points[best + 1][0]]
-    return (here + max(sides, key=lambda side: abs(side - here))) / 2
+    here = points[best].setting
+    below = points[best - 1].setting if best else 0.0
+    above = points[best + 1].setting
+    return (here + max(below, above, key=lambda side: abs(side - here))) / 2
 
 
-def _extrapolate(knob: Knob, points: list[tuple[float, float]]) -> float:
-    """Go on from the first point along the secant through both, or along a typical slope."""
-    (here, miss), (there, other) = points[0], points[-1]
-    typical = -2.5 / max(here, knob.first)
-    slope = min((other - miss) / (there - here), typical / 4) if there != here else typical
-    return min(here - miss / slope, 2.5 * max(here, knob.first))
+def _extrapolate(knob: Knob, points: list[_Point]) -> float:
+    """Go on from the first point along the secant through both or, with only one, along a typical slope."""
+    here = points[0]
+    scale = max(here.setting, knob.first)
+    slope = _TYPICAL_ELASTICITY / scale
+    if len(points) > 1:
+        secant = (points[1].miss - here.miss) / (points[1].setting - here.setting)
+        slope = min(secant, _FLATTEST * slope)
+    return min(here.setting - here.miss / slope, _MOST_GROWTH * scale)
 
 
 def reaches(lhp: float, target: float) -> bool:

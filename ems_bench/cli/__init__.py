@@ -18,8 +18,20 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-_COMMANDS = (sites.init, sites.inspect, episodes.run, episodes.compare, years.year, years.size)
-for _command in (*_COMMANDS, studies.calibrate, studies.study, studies.report, ranking.bound, ranking.benchmark):
+_COMMANDS = (
+    sites.init,
+    sites.inspect,
+    episodes.run,
+    episodes.compare,
+    years.year,
+    years.size,
+    studies.calibrate,
+    studies.study,
+    studies.report,
+    ranking.bound,
+    ranking.benchmark,
+)
+for _command in _COMMANDS:
     app.command()(_command)
 
 
@@ -42,7 +54,7 @@ def _options(
 
 
 def _nearest_ascii(error: UnicodeError) -> tuple[str, int]:
-    """For letters that the output's encoding lacks, as a pipe's on Windows does."""
+    """Replace a letter that the output's encoding lacks, as a pipe's on Windows does."""
     assert isinstance(error, UnicodeEncodeError)
     letter = error.object[error.start]
     plain = unicodedata.normalize("NFKD", letter).encode("ascii", "ignore").decode()

@@ -89,7 +89,7 @@ def progress_bar(description: str) -> Iterator[Callable[[int, int], None]]:
 
 
 def fail_with(failures: list[str], code: int = 1) -> None:
-    """After all that did succeed has been shown and saved."""
+    """Name any failures and exit. Call this after all that did succeed has been shown and saved."""
     for failure in failures:
         print(f"failed: {failure}", file=sys.stderr)
     if failures:

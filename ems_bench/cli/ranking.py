@@ -7,6 +7,8 @@ from typer import Option
 
 from . import common as c
 
+_BENCHMARK_FOLDER = Path("results/benchmark")
+
 
 def bound(
     site: c.SiteArgument,
@@ -32,9 +34,9 @@ def bound(
 def benchmark(
     policy: Annotated[list[str] | None, Option(help="Your package.module:factory. Repeat it for more.")] = None,
     built_in: Annotated[bool, Option(help="Rank the built-in policies too.")] = True,
-    out: Annotated[Path, Option(metavar="DIR", help="Keeps the reports, and the built-in runs for next time.")] = Path(
-        "results/benchmark"
-    ),
+    out: Annotated[
+        Path, Option(metavar="DIR", help="Keeps the reports, and the built-in runs for next time.")
+    ] = _BENCHMARK_FOLDER,
     workers: c.Workers = None,
     json: c.Json = False,
     track: Annotated[
@@ -54,7 +56,8 @@ def benchmark(
     if not policy and not built_in:
         raise InputError("--no-built-in leaves nothing to rank; give --policy")
     studies = {site: protocol.study_for(site, policy or [], built_in, track) for site in protocol.CALIBRATED}
-    out = out if track == "plain" else out / track
+    if track != "plain":
+        out = out / track
     results = {}
     for site, study in studies.items():
         with c.progress_bar(site) as progress:
@@ -67,7 +70,6 @@ def benchmark(
         for site, board in boards.items():
             title = f"{site.upper()}, {track} track: USD a day, generated days, {seeds}"
             c.show(text_table(*board_cells(board), title))
-        c.show(
-            f"Only entries with an LHP of at most {protocol.MOST_LHP:.0%} are ranked. More is in {out}/SITE/report.html"
-        )
+        limit = f"Only entries with an LHP of at most {protocol.MOST_LHP:.0%} are ranked."
+        c.show(f"{limit} More is in {out}/SITE/report.html")
     c.fail_with([failure for result in results.values() for failure in result.failures])

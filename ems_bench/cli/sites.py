@@ -68,7 +68,8 @@ def inspect(
         from ..report.figures import png_bytes
         from ..report.inspection import plot
 
-        folder, name = out or Path(), f"{file_stem(Path(site).stem)}-inspect.png"
+        folder = out or Path()
+        name = f"{file_stem(Path(site).stem)}-inspect.png"
         prepare_folder(folder)
         write_files(folder, {name: png_bytes(plot(system))})
         if not json:

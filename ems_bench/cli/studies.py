@@ -29,15 +29,24 @@ def calibrate(
     from ..output.files import json_text
     from ..report.tables import text_table
 
+    seeds = range(seed, seed + days)
+    if days == 1:
+        workers = 0  # Its runs follow one another, so a worker would only add its start.
     with c.progress_bar("episodes") as progress:
-        seeds, pool = range(seed, seed + days), workers if days > 1 else 0
         found = calibration.calibrate(
-            policy, c.load(site, changes), lhp, seeds=seeds, start=start, hours=hours, workers=pool, progress=progress
+            policy,
+            c.load(site, changes),
+            lhp,
+            seeds=seeds,
+            start=start,
+            hours=hours,
+            workers=workers,
+            progress=progress,
         )
     if json:
         print(json_text(found), end="")
         return
-    name = next(iter(found["runs"][0]))
+    name = "epsilon" if "epsilon" in found["runs"][0] else "derating"
     rows = [[f"{run[name]:g}", f"{run['lhp']:.2%}"] for run in found["runs"]]
     c.show(text_table([name, "LHP"], rows, f"{policy} on {site}"), found["message"])
 
@@ -70,7 +79,8 @@ def report(folder: Annotated[Path, Argument(metavar="DIR", help="What `study --o
     from ..study.results import load_study
     from ..workflows.study import write_report
 
-    write_report(result := load_study(folder))
+    result = load_study(folder)
+    write_report(result)
     show_study(result)
 
 

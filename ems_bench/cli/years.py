@@ -46,24 +46,36 @@ def year(
     secure_frequency: c.Secure = False,
 ) -> None:
     """Run the site's whole year: fuel, money, and the saving against the field rule."""
+    from ..registry import FIELD_RULE
     from ..report import sections
     from ..report import year as texts
     from ..report.tables import text_table
     from ..workflows.year import run_year
-    from ..year.comparison import FIELD_RULE
 
     settings = c.given(epsilon=epsilon, derating=derating, target_lhp=lhp, secure_frequency=secure_frequency or None)
     settings |= c.key_values("--setting", setting)
-    what: dict[str, Any] = {"changes": c.key_values("--set", changes), "settings": settings, "days": days, "base": base}
-    where: dict[str, Any] = {"seed": seed, "out": out, "workers": workers, "scheduler": scheduler}
     with _resumable(out) as progress:
-        results = run_year(site, policy or [FIELD_RULE, "adaptive"], **what, **where, split=split, progress=progress)
-    if not json:
-        c.show(*(text_table(*sections.months_cells(own), f"{own['policy']}, by month") for own in results))
-        c.show(text_table(*sections.totals_cells(results, [own["policy"] for own in results]), results[0]["site"]))
-        c.show(
-            *texts.assumptions(results), "", texts.answer(results), *texts.meaning(results), *texts.certainty(results)
+        results = run_year(
+            site,
+            policy or [FIELD_RULE, "adaptive"],
+            changes=c.key_values("--set", changes),
+            settings=settings,
+            days=days,
+            base=base,
+            seed=seed,
+            split=split,
+            out=out,
+            workers=workers,
+            scheduler=scheduler,
+            progress=progress,
         )
+    if not json:
+        by_policy = {result["policy"]: result for result in results}
+        for name, result in by_policy.items():
+            c.show(text_table(*sections.months_cells(result), f"{name}, by month"))
+        c.show(text_table(*sections.totals_cells(by_policy), results[0]["site"]))
+        c.show(*texts.assumptions(results), "")
+        c.show(texts.answer(results), *texts.meaning(results), *texts.certainty(results))
     _finish(results, json, out)
 
 
@@ -99,15 +111,28 @@ def size(
 
     settings = c.given(target_lhp=lhp, secure_frequency=secure_frequency or None)
     settings |= c.key_values("--setting", setting)
-    what: dict[str, Any] = {"changes": c.key_values("--set", changes), "settings": settings, "days": days, "base": base}
-    what |= {"max_shed": max_shed, "max_lhp": max_lhp, "max_insecure": max_insecure, "seed": seed}
     axes = c.key_values("--vary", vary, _values)
     with _resumable(out) as progress:
         results = run_sizing(
-            site, axes, policy, **what, out=out, workers=workers, scheduler=scheduler, progress=progress
+            site,
+            axes,
+            policy,
+            changes=c.key_values("--set", changes),
+            settings=settings,
+            max_shed=max_shed,
+            max_lhp=max_lhp,
+            max_insecure=max_insecure,
+            days=days,
+            base=base,
+            seed=seed,
+            out=out,
+            workers=workers,
+            scheduler=scheduler,
+            progress=progress,
         )
-    best, shown = results[0], results[:_SHOWN_SIZES]
+    best = results[0]
     if not json:
+        shown = results[:_SHOWN_SIZES]
         c.show(text_table(*texts.sizes_cells(shown), f"{best['site']}: the best {len(shown)} of {len(results)} sizes"))
         c.show(texts.sizes_caption(best), "", text_table(*texts.fuel_cells(best), "If the fuel price moves"))
         c.show(*words.assumed(best), "", texts.answer(results), *texts.meaning(results), *texts.certainty(results))
@@ -117,16 +142,19 @@ def size(
 
 
 def _values(text: str) -> list[Any]:
+    """The values of one --vary: FROM:TO:STEP, or a list with commas."""
     from microgrid_env import InputError
 
-    ends = [c.toml_value(own) for own in text.split(":")]
-    if len(ends) == 3 and all(type(own) in (int, float) for own in ends):
-        first, last, step = ends
+    from ..year.sizes import are_numbers
+
+    parts = [c.toml_value(part) for part in text.split(":")]
+    if len(parts) == 3 and are_numbers(parts):
+        first, last, step = parts
         if not (step > 0 and 0 <= last - first <= 1000 * step):
             raise InputError(f"--vary: {text} should be FROM:TO:STEP, rising in at most 1,000 steps")
         return [round(first + step * i, 10) for i in range(int((last - first) / step + 1e-9) + 1)]
     values = c.toml_value(f"[{text}]")
-    return values if isinstance(values, list) else [c.toml_value(own.strip()) for own in text.split(",")]
+    return values if isinstance(values, list) else [c.toml_value(word.strip()) for word in text.split(",")]
 
 
 @contextlib.contextmanager
@@ -155,4 +183,4 @@ def _finish(results: list[dict[str, Any]], as_json: bool, out: Path | None) -> N
         print(json_text(results), end="")
     if out:
         print(f"Report: {out / 'report.html'}", file=sys.stderr if as_json else sys.stdout)
-    c.fail_with([f"{own['policy']}: {problem}" for own in results if (problem := never_planned(own))])
+    c.fail_with([f"{result['policy']}: {problem}" for result in results if (problem := never_planned(result))])

@@ -13,7 +13,8 @@ from microgrid_env import InputError
 
 from .files import json_text, prepare_folder, write_files
 
-LEDGER, _LOCK = ".written", ".lock"
+LEDGER = ".written"
+_LOCK = ".lock"
 FORMAT_VERSION = 1
 
 
@@ -25,7 +26,8 @@ class Folder:
         self._ledger: dict[str, Any] = {"format_version": FORMAT_VERSION, "kind": kind, "about": None, "files": {}}
         found = read_object(path / ledger)
         self._has_ledger = set(self._ledger) <= set(found)
-        self._ledger |= found if self._has_ledger else {}
+        if self._has_ledger:
+            self._ledger |= found
         if self._ledger["format_version"] > FORMAT_VERSION:
             raise InputError(f"{path}: was written by a later release; upgrade, or choose another folder")
 
@@ -75,7 +77,7 @@ class Folder:
 
 @contextlib.contextmanager
 def locked(path: Path, kind: str) -> Iterator[Folder]:
-    """The system frees the lock however the process ends."""
+    """The folder, for this run alone. The operating system frees the lock however the process ends."""
     prepare_folder(path)
     lock = filelock.FileLock(path / _LOCK)
     try:

@@ -1,5 +1,6 @@
 """The charts of savings, months, cash flows and sizes."""
 
+import math
 import textwrap
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -13,12 +14,26 @@ from microgrid_env.drawing import BATTERY_COLOUR, plain
 
 from ..running.episode import Record
 
-_GOOD, _BAD, _UNSURE = "#2a7d5f", "#c4453c", "#7d8a93"
+_GOOD = "#2a7d5f"
+_BAD = "#c4453c"
+_UNSURE = "#7d8a93"
 _NUMBER = FuncFormatter(lambda value, _: f"{value + 0:,.10g}".replace("-", "−"))
-_ENERGY = {"generator": ("generators", "#9c6644"), "wind": ("wind", "#6aaed6"), "solar": ("solar", "#f6cf4a")}
-_ENERGY |= {"shed": ("not served", "#d62839"), "curtailed": ("wind and solar not used", "#dcdfe3")}
-_MONEY = {"capital": "#33506b", "replacement": "#6aaed6", "upkeep": "#b8c0c6", "fuel": "#9c6644"}
-_MONEY |= {"shedding": "#d62839", "heat": "#f08a4b", "salvage": BATTERY_COLOUR}
+_ENERGY = {
+    "generator": ("generators", "#9c6644"),
+    "wind": ("wind", "#6aaed6"),
+    "solar": ("solar", "#f6cf4a"),
+    "shed": ("not served", "#d62839"),
+    "curtailed": ("wind and solar not used", "#dcdfe3"),
+}
+_MONEY = {
+    "capital": "#33506b",
+    "replacement": "#6aaed6",
+    "upkeep": "#b8c0c6",
+    "fuel": "#9c6644",
+    "shedding": "#d62839",
+    "heat": "#f08a4b",
+    "salvage": BATTERY_COLOUR,
+}
 
 
 def _tidy(axes: Axes) -> Axes:
@@ -35,15 +50,13 @@ def _new(height: float) -> Figure:
 def differences(savings: Mapping[str, Record], label: str) -> Figure:
     """A bar for each saving, with its interval. It is grey where that includes zero."""
     names = [textwrap.fill(name, 52, max_lines=3, placeholder="…") for name in savings]
-    figure = _new(0.9 + len(savings) * (0.2 + 0.17 * max(name.count("\n") + 1 for name in names)))
+    most_lines = max(name.count("\n") + 1 for name in names)
+    figure = _new(0.9 + len(savings) * (0.2 + 0.17 * most_lines))
     axes = _tidy(figure.subplots())
-    for row, own in enumerate(savings.values()):
-        is_sure = own["low"] is not None and own["low"] * own["high"] > 0
-        axes.barh(
-            row, own["value"], 0.55, color=(_GOOD if own["value"] > 0 else _BAD) if is_sure else _UNSURE, alpha=0.7
-        )
-        if own["low"] is not None:
-            axes.plot([own["low"], own["high"]], [row, row], "|-", color="black", linewidth=1.2)
+    for row, saving in enumerate(savings.values()):
+        axes.barh(row, saving["value"], 0.55, color=_colour_of(saving), alpha=0.7)
+        if saving["low"] is not None:
+            axes.plot([saving["low"], saving["high"]], [row, row], "|-", color="black", linewidth=1.2)
     axes.axvline(0, color="black", linewidth=0.8)
     axes.set_yticks(range(len(savings)), list(map(plain, names)))
     axes.set(xlabel=plain(label), ylim=(len(savings) - 0.4, -0.6))
@@ -52,18 +65,27 @@ def differences(savings: Mapping[str, Record], label: str) -> Figure:
     return figure
 
 
+def _colour_of(saving: Record) -> str:
+    if saving["low"] is None or saving["low"] <= 0 <= saving["high"]:
+        return _UNSURE
+    return _GOOD if saving["value"] > 0 else _BAD
+
+
 def monthly_energy(months: Sequence[Record], missing: Sequence[str]) -> Figure:
+    """Stacked bars of each month's energy by source. The missing months are pale."""
     figure = _new(3.3)
-    axes, base = _tidy(figure.subplots()), np.zeros(12)
+    axes = _tidy(figure.subplots())
+    stacked = np.zeros(12)
     for key, (label, colour) in _ENERGY.items():
-        if (mwh := np.array([month[f"{key}_kwh"] for month in months]) / 1000).max() > 1e-3:
-            bars = axes.bar(range(12), mwh, bottom=base, color=colour, label=label)
-            base = base + mwh
+        mwh = np.array([month[f"{key}_kwh"] for month in months]) / 1000
+        if mwh.max() > 1e-3:
+            bars = axes.bar(range(12), mwh, bottom=stacked, color=colour, label=label)
+            stacked = stacked + mwh
             for bar, month in zip(bars, months, strict=True):
                 bar.set(alpha=0.35 if month["month"] in missing else 1)
     axes.plot([month["demand_kwh"] / 1000 for month in months], "k_", markersize=30, label="demand")
     axes.set_xticks(range(12), [month["month"][:3] for month in months])
-    axes.set(ylabel="MWh", ylim=(0, 1.05 * base.max()))
+    axes.set(ylabel="MWh", ylim=(0, 1.05 * stacked.max()))
     legend = figure.legend(loc="outside upper center", ncols=6, frameon=False, markerscale=0.6)
     for handle in filter(None, legend.legend_handles):
         handle.set_alpha(1)
@@ -73,39 +95,48 @@ def monthly_energy(months: Sequence[Record], missing: Sequence[str]) -> Figure:
 def cash_flows(rows: Sequence[Record], base: Record | None, currency: str) -> Figure:
     """Each year's payments, and beside them the running total against the base case."""
     figure = _new(3.5)
-    yearly, *others = map(_tidy, figure.subplots(1, 1 + bool(base), squeeze=False)[0])
-    years, stacked = [row["year"] for row in rows], np.zeros((2, len(rows)))
-    for kind, colour in _MONEY.items():
-        if (amounts := np.array([row[kind] for row in rows]) / 1000).any():
-            below = int(amounts.sum() < 0)
-            yearly.bar(years, amounts, bottom=stacked[below], color=colour, label=kind)
-            stacked[below] = stacked[below] + amounts
-    yearly.set(xlabel="year", ylabel=plain(f"paid, thousand {currency}"))
-    yearly.use_sticky_edges = False
-    yearly.legend(frameon=False, fontsize="small", ncols=2)
-    for axes in others:
-        assert base
-        for label, own, colour in (("this plant", rows, _GOOD), (base["name"], base["cash_flows"], _UNSURE)):
-            axes.plot(years, np.cumsum([row["total"] for row in own]) / 1000, color=colour, label=label)
-        axes.set(xlabel="year", ylabel=plain(f"paid so far, thousand {currency}"), ylim=(0, None))
-        axes.legend(frameon=False, fontsize="small")
-    for axes in figure.axes:
+    panels = [_tidy(axes) for axes in figure.subplots(1, 2 if base else 1, squeeze=False)[0]]
+    _draw_payments(panels[0], rows, currency)
+    if base:
+        for label, flows, colour in (("this plant", rows, _GOOD), (base["name"], base["cash_flows"], _UNSURE)):
+            paid = np.cumsum([row["total"] for row in flows]) / 1000
+            panels[1].plot([row["year"] for row in flows], paid, color=colour, label=label)
+        panels[1].set(xlabel="year", ylabel=plain(f"paid so far, thousand {currency}"), ylim=(0, None))
+        panels[1].legend(frameon=False, fontsize="small")
+    for axes in panels:
         axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
     return figure
 
 
+def _draw_payments(axes: Axes, rows: Sequence[Record], currency: str) -> None:
+    """Costs are stacked upward, and earnings downward."""
+    years = [row["year"] for row in rows]
+    costs, earnings = np.zeros((2, len(rows)))
+    for kind, colour in _MONEY.items():
+        amounts = np.array([row[kind] for row in rows]) / 1000
+        if amounts.any():
+            stack = earnings if amounts.sum() < 0 else costs
+            axes.bar(years, amounts, bottom=stack.copy(), color=colour, label=kind)
+            stack += amounts
+    axes.set(xlabel="year", ylabel=plain(f"paid, thousand {currency}"))
+    axes.use_sticky_edges = False
+    axes.legend(frameon=False, fontsize="small", ncols=2)
+
+
 def costs_over_sizes(results: Sequence[Record]) -> Figure:
     """For each varied setting: every size's cost, and a line through the lowest at each of its values."""
-    keys, currency = list(results[0]["set"]), results[0]["currency"]
-    columns = min(len(keys), 3 if len(keys) != 4 else 2)
-    figure = _new(0.5 + 2.9 * -(-len(keys) // columns))
-    costs = np.array([own["net_present_cost"] for own in results]) / 1000
-    allowed = np.array([own["within_limits"] for own in results])
+    keys = list(results[0]["set"])
+    currency = results[0]["currency"]
+    columns = 2 if len(keys) == 4 else min(len(keys), 3)
+    rows = math.ceil(len(keys) / columns)
+    figure = _new(0.5 + 2.9 * rows)
+    costs = np.array([result["net_present_cost"] for result in results]) / 1000
+    allowed = np.array([result["within_limits"] for result in results])
     top = min(costs.max(), max(2 * costs[0], np.median(costs)))  # heavy shedding would flatten the rest
     margin = 0.05 * (top - costs.min()) or 1
     for panel, key in enumerate(keys, 1):
-        axes = _tidy(figure.add_subplot(-(-len(keys) // columns), columns, panel))
-        x = _positions(axes, [own["set"][key] for own in results])
+        axes = _tidy(figure.add_subplot(rows, columns, panel))
+        x = _positions(axes, [result["set"][key] for result in results])
         axes.plot(x[allowed], costs[allowed], ".", color=_UNSURE, label="a size tried")
         if not allowed.all():
             axes.plot(x[~allowed], np.minimum(costs, top)[~allowed], "x", color=_BAD, label="beyond a limit")
@@ -120,6 +151,7 @@ def costs_over_sizes(results: Sequence[Record]) -> Figure:
 
 
 def _positions(axes: Axes, values: list[Any]) -> Any:
+    """Set up the x axis for numbers or for names, and return where each value lies on it."""
     if all(type(value) in (int, float) for value in values):
         axes.xaxis.set(major_formatter=_NUMBER, major_locator=MaxNLocator(4))
         return np.array(values, float)

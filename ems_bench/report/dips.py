@@ -19,7 +19,8 @@ _NOTE = "One frequency for the whole bus. Voltage, the network and swings betwee
 
 def dips_figure(result: Result) -> Figure:
     """A column for the worst real event and one for the worst supposed loss, where the episode had them."""
-    system, kinds = result.system, [kind for kind in ("real", "supposed") if kind in result.events]
+    system = result.system
+    kinds = [kind for kind in ("real", "supposed") if kind in result.events]
     figure = Figure(figsize=(4 + 4 * len(kinds), 6.4), layout="constrained")
     figure.suptitle(plain(f"{system.name}, {day_name(result.summary)}, {label_of(result.summary)}"))
     panels = figure.subplots(2, len(kinds), sharex="col", height_ratios=[3, 2], squeeze=False)
@@ -32,7 +33,8 @@ def dips_figure(result: Result) -> Figure:
         _draw_frequency(frequency, system, milliseconds, np.append(event.frequency_hz[0], event.frequency_hz))
         for u, kw in enumerate(event.unit_kw.T):
             if kw.any():
-                (lines[plain(system.unit_names[u])],) = power.plot(milliseconds, [kw[0], *kw], color=f"C{u % 10}")
+                (line,) = power.plot(milliseconds, [kw[0], *kw], color=f"C{u % 10}")
+                lines[plain(system.unit_names[u])] = line
         power.set(xlim=(-_LEAD * end, 1.02 * end), xlabel="milliseconds", ylabel="kW")
         power.grid(alpha=0.3)
     if lines:
@@ -45,17 +47,18 @@ def _title(result: Result, kind: str, event: Event) -> str:
     step, within = divmod(event.second, STEP_SECONDS)
     second = int(60 * result.steps["minute_of_day"].iloc[step]) + within
     when = f"{second // 3600 % 24:02}:{second // 60 % 60:02}:{second % 60:02}"
-    when += f" of day {event.second // 86400 + 1}" * (result.summary["hours"] > 24)
+    if result.summary["hours"] > 24:
+        when += f" of day {event.second // 86400 + 1}"
     if event.lost is None:
         return f"The worst real dip, at {when}"
     name = result.system.unit_names[event.lost]
-    return (
-        f"The worst real dip: {name} trips at {when}" if kind == "real" else f"Supposed: had {name} tripped at {when}"
-    )
+    if kind == "real":
+        return f"The worst real dip: {name} trips at {when}"
+    return f"Supposed: had {name} tripped at {when}"
 
 
 def _draw_frequency(axes: Axes, system: System, milliseconds: np.ndarray, hz: np.ndarray) -> None:
-    lit = hz > 0
+    lit = hz > 0  # A black bus has a frequency of 0.
     lowest = hz[lit].min(initial=system.frequency_hz)
     axes.plot(milliseconds[lit], hz[lit], color="black")
     axes.axhline(system.frequency_hz, color="grey", linewidth=0.6)
@@ -67,9 +70,12 @@ def _draw_frequency(axes: Axes, system: System, milliseconds: np.ndarray, hz: np
         x, side = (0.01, "left") if text.startswith("blackout") else (0.99, "right")  # where the curve is least often
         axes.text(x, level, text, transform=axes.get_yaxis_transform(), ha=side, va="bottom", color=_RED, size=8)
     if lit.all():
-        at, text = milliseconds[hz.argmin()], f"{lowest:.2f} Hz after {max(milliseconds[hz.argmin()], 0):,.0f} ms"
+        at = milliseconds[hz.argmin()]
+        text = f"{lowest:.2f} Hz after {max(at, 0):,.0f} ms"
     else:
-        at, lowest, text = milliseconds[-1], system.blackout_hz, f"black after {milliseconds[-1]:,.0f} ms"
+        at = milliseconds[-1]
+        lowest = system.blackout_hz
+        text = f"black after {at:,.0f} ms"
     axes.plot(at, lowest, "o", color="black", markersize=4, label=text)
     axes.legend(loc="upper right", fontsize="small", framealpha=0.9)
     axes.margins(y=0.15)

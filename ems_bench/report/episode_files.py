@@ -42,7 +42,7 @@ def save_episodes(folder: Path, results: list[Result]) -> list[str]:
         by_stem[_COMPARISON] = {".csv": csv_bytes(side_by_side(results)), ".png": png_bytes(comparison_figure(results))}
     contents: dict[str, bytes] = {}
     for stem, by_ending in by_stem.items():
-        contents |= _Files(folder, stem).with_ledger({stem + ending: own for ending, own in by_ending.items()})
+        contents |= _Files(folder, stem).with_ledger({stem + ending: content for ending, content in by_ending.items()})
     write_files(folder, contents)
     return [name for name in contents if not name.startswith(LEDGER)]
 

@@ -1,6 +1,7 @@
 """The figures of episodes."""
 
 import io
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -17,6 +18,9 @@ from ..evaluation import Result
 from .tables import data_note, day_name, label_of
 
 _HIT_COLOUR = "#d62839"
+_TICK_MINUTES = (5, 15, 30, 60, 180, 360, 720)
+_MOST_CLOCK_TICKS = 8  # More labels than these would run into each other.
+_MOST_DAY_TICKS = 12
 _BESIDE: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1), "frameon": False, "fontsize": "small"}
 
 
@@ -28,12 +32,14 @@ def png_bytes(figure: Figure, dpi: int = 110) -> bytes:
 
 
 def _edges(steps: pd.DataFrame) -> Floats:
-    """Of the steps, in hours from the start."""
+    """The edges of the steps, in hours from the start."""
     return np.linspace(0, len(steps) * STEP_HOURS, len(steps) + 1)
 
 
 def _clock(steps: pd.DataFrame, step: int) -> str:
-    minute = steps["minute_of_day"].iloc[min(step, len(steps) - 1)] + STEP_MINUTES * (step == len(steps))
+    """The local time at which a step begins. The one after the last stands for the episode's end."""
+    minutes = steps["minute_of_day"]
+    minute = minutes.iloc[step] if step < len(steps) else minutes.iloc[-1] + STEP_MINUTES
     return f"{int(minute) // 60 % 24:02}:{int(minute) % 60:02}"
 
 
@@ -41,20 +47,19 @@ def _day(steps: pd.DataFrame, step: int) -> str:
     """The name of the day that begins with this step."""
     if "time" in steps:
         return f"{steps['time'].iloc[0] + pd.Timedelta(hours=step * STEP_HOURS + 12):%d %b}"
-    return f"day {-(-step // STEPS_PER_DAY) + 1}"
+    return f"day {math.ceil(step / STEPS_PER_DAY) + 1}"
 
 
 def label_time(axes: Axes, steps: pd.DataFrame) -> None:
     """Ticks by the site's clock or, over many days, by date."""
     minutes = np.append(steps["minute_of_day"], steps["minute_of_day"].iloc[-1] + STEP_MINUTES)
-    every = next((m for m in (5, 15, 30, 60, 180, 360, 720) if STEP_MINUTES * len(steps) / m <= 8), 1440)
-    ticks = np.flatnonzero(minutes % every == 0)
-    ticks = ticks[:: len(ticks) // 12 + 1]
-    labels = [_clock(steps, step) for step in ticks.tolist()]
-    if len(steps) > STEPS_PER_DAY:
-        labels = [
-            _day(steps, step) if own == "00:00" else own for step, own in zip(ticks.tolist(), labels, strict=True)
-        ]
+    spacings = [spacing for spacing in _TICK_MINUTES if STEP_MINUTES * len(steps) / spacing <= _MOST_CLOCK_TICKS]
+    ticks = np.flatnonzero(minutes % min(spacings, default=24 * 60) == 0)
+    ticks = ticks[:: len(ticks) // _MOST_DAY_TICKS + 1]
+    labels = []
+    for step in ticks.tolist():
+        clock = _clock(steps, step)
+        labels.append(_day(steps, step) if clock == "00:00" and len(steps) > STEPS_PER_DAY else clock)
     axes.set_xticks(ticks * STEP_HOURS, labels)
     axes.set_xlim(0, len(steps) * STEP_HOURS)
 
@@ -89,16 +94,18 @@ def _draw_hits(axes: Axes, steps: pd.DataFrame) -> None:
 
 def _outcome(result: Result) -> str:
     summary = result.summary
-    return (
-        f"{label_of(summary)}: {summary['adjusted_cost']:,.0f} {summary['currency']} adjusted, LHP {summary['lhp']:.1%}"
-    )
+    cost = f"{summary['adjusted_cost']:,.0f} {summary['currency']}"
+    return f"{label_of(summary)}: {cost} adjusted, LHP {summary['lhp']:.1%}"
 
 
 def day_figure(result: Result) -> Figure:
     """Stacked dispatch, any state of charge and limit hits, and the worst 5 minutes second by second."""
     system, steps, summary = result.system, result.steps, result.summary
-    heights = {"power": 3, "charge": 1.1 * bool(system.batteries), "hits": 1.1 * bool(summary["lhp"]), "close": 2.4}
-    heights = {name: height for name, height in heights.items() if height}
+    heights = {"power": 3, "charge": 1.1, "hits": 1.1, "close": 2.4}
+    if not system.batteries:
+        del heights["charge"]
+    if not summary["lhp"]:
+        del heights["hits"]
     figure = Figure(figsize=(11, 1.3 * sum(heights.values())), layout="constrained")
     panels = dict(zip(heights, figure.subplots(len(heights), height_ratios=list(heights.values())), strict=True))
     draw_power(panels["power"], system, steps)
@@ -108,7 +115,8 @@ def day_figure(result: Result) -> Figure:
     if "hits" in panels:
         _draw_hits(panels["hits"], steps)
 
-    close_up, hits = panels["close"], np.flatnonzero(result.close_up["limit_hit"])
+    close_up = panels["close"]
+    hits = np.flatnonzero(result.close_up["limit_hit"])
     draw_stack(close_up, system, np.arange(STEP_SECONDS + 1.0), result.close_up)
     close_up.vlines(hits + 0.5, 0.97, 1, _HIT_COLOUR, transform=close_up.get_xaxis_transform(), lw=3)
     close_up.margins(y=0.1)
@@ -122,7 +130,9 @@ def day_figure(result: Result) -> Figure:
 def comparison_figure(results: Sequence[Result]) -> Figure:
     """Each policy's dispatch on one scale, and under them all their states of charge."""
     system, summary = results[0].system, results[0].summary
-    heights = [2.0] * len(results) + [1.5] * bool(system.batteries)
+    heights = [2.0] * len(results)
+    if system.batteries:
+        heights.append(1.5)
     figure = Figure(figsize=(11, 0.8 + sum(heights)), layout="constrained")
     figure.suptitle(plain(f"{system.name}, {day_name(summary)}"))
     panels = figure.subplots(len(heights), height_ratios=heights, squeeze=False)[:, 0]

@@ -31,17 +31,20 @@ def bullets(items: Sequence[str]) -> str:
 
 
 def tiles(figures: Mapping[str, str]) -> str:
-    return (
-        "<dl>" + "".join(f"<div>{tag('dt', name)}{tag('dd', text)}</div>" for name, text in figures.items()) + "</dl>"
-    )
+    boxes = [f"<div>{tag('dt', name)}{tag('dd', text)}</div>" for name, text in figures.items()]
+    return f"<dl>{''.join(boxes)}</dl>"
 
 
 def table(cells: Cells, text_columns: int = 1) -> str:
+    """The first `text_columns` are aligned left, and the rest as numbers."""
+
     def row(name: str, texts: list[str]) -> str:
-        return f"<tr>{''.join(tag(name, text, 'text' * (0 < i < text_columns)) for i, text in enumerate(texts))}</tr>"
+        tags = [tag(name, text, "text" if 0 < column < text_columns else "") for column, text in enumerate(texts)]
+        return f"<tr>{''.join(tags)}</tr>"
 
     headings, rows = cells
-    body, kind = "".join(row("td", own) for own in rows), "short" if len(rows) <= _SHORT_ROWS else "long"
+    body = "".join(row("td", texts) for texts in rows)
+    kind = "short" if len(rows) <= _SHORT_ROWS else "long"
     return f'<table class="{kind}"><thead>{row("th", headings)}</thead><tbody>{body}</tbody></table>'
 
 
@@ -55,7 +58,7 @@ def tables_by_column(cells: Cells) -> str:
 
 
 def image(figure: Figure, description: str) -> str:
-    """As SVG whose text stays text, so that the reader's own fonts draw every script."""
+    """The figure as SVG whose text stays text, so that the reader's own fonts draw every script."""
     find_fonts(figure)
     buffer = io.BytesIO()
     with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "fixed"}), warnings.catch_warnings():

@@ -1,6 +1,6 @@
 """What the reports of a year and of a sizing share."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
@@ -49,21 +49,22 @@ def key_figures(result: Record) -> dict[str, str]:
 
 
 def plant_and_dates(system: System, span: Span, result: Record) -> list[str]:
-    repairs = [f"Repairs to {name}: {repairs_text(own)}." for name, own in result["repairs"].items()]
+    repairs = [f"Repairs to {name}: {repairs_text(counts)}." for name, counts in result["repairs"].items()]
     dates = f"{span.dates_text()}, in steps of one second. Generators and batteries carry over from day to day."
     return [
         tag("h2", "The plant and the dates"),
         tag("p", " ".join([dates, *repairs])),
-        page.table(plant_cells(system), 3),
+        page.table(plant_cells(system), text_columns=3),
     ]
 
 
 def months_and_money(result: Record) -> list[str]:
-    text = (
-        f"Under “{result['policy']}”. What lies above the demand is lost in the battery, made into heat, or not used."
-    )
-    text += " Pale months have little or no data." * bool(result["missing_months"])
-    text += " The months are estimated from the days that were run." * ("intervals" in result)
+    text = f"Under “{result['policy']}”."
+    text += " What lies above the demand is lost in the battery, made into heat, or not used."
+    if result["missing_months"]:
+        text += " Pale months have little or no data."
+    if "intervals" in result:
+        text += " The months are estimated from the days that were run."
     figure = charts.monthly_energy(result["months"], result["missing_months"])
     parts = [tag("h2", "Energy by month"), caption(text), page.image(figure, "Energy by month and source")]
     if "cash_flows" in result:
@@ -73,18 +74,24 @@ def months_and_money(result: Record) -> list[str]:
     return parts
 
 
-def totals_cells(results: Sequence[Record], names: Sequence[str]) -> Cells:
-    return ["In a year", *names], figure_rows(results, yearly=True)
+def totals_cells(results: Mapping[str, Record]) -> Cells:
+    """A column for each result, under its name."""
+    return ["In a year", *results], figure_rows(list(results.values()), yearly=True)
 
 
 def months_cells(result: Record) -> Cells:
+    """A row for each month and one for the year. Figures of reliability are shown even if they are 0."""
     always = {"shed_kwh", "lhp", "insecure_share"} & set(result)
-    shown = [column for column in _MONTHLY if result.get(column[0]) or column[0] in always]
-    rows = [
-        [own.get("month", "Year")[: 4 if own is result else 3]]
-        + ["" if own[key] is None else format(own[key] / by, form) for key, _, by, form in shown]
-        for own in (*result["months"], result)
+    shown = [
+        (key, heading, divisor, form) for key, heading, divisor, form in _MONTHLY if result.get(key) or key in always
     ]
+    periods = {month["month"][:3]: month for month in result["months"]} | {"Year": result}
+    rows = []
+    for name, figures in periods.items():
+        cells = [
+            "" if figures[key] is None else format(figures[key] / divisor, form) for key, _, divisor, form in shown
+        ]
+        rows.append([name, *cells])
     return ["Month", *(heading for _, heading, _, _ in shown)], rows
 
 
@@ -105,10 +112,11 @@ def detail_tables(result: Record) -> list[str]:
 
 
 def save(folder: Folder, stem: str, title: str, parts: list[str], results: Sequence[Record]) -> None:
-    """The page, the results as JSON, and their tables as CSV."""
+    """Write the page, the results as JSON, and their tables as CSV."""
     contents = {f"{stem}.json": json_text({"format_version": FORMAT_VERSION, "results": results}).encode()}
-    contents[f"{stem}.csv"] = csv_bytes(pd.DataFrame(own.get("set", {}) | plain_values(own) for own in results))
+    overview = [result.get("set", {}) | plain_values(result) for result in results]
+    contents[f"{stem}.csv"] = csv_bytes(pd.DataFrame(overview))
     for key in ("months", "cash_flows"):
-        if rows := [{"policy": own["policy"]} | row for own in results for row in own.get(key, ())]:
+        if rows := [{"policy": result["policy"]} | row for result in results for row in result.get(key, ())]:
             contents[f"{key.replace('_', '-')}.csv"] = csv_bytes(pd.DataFrame(rows))
     folder.write({"report.html": page.document(title, parts, versions()), **contents})

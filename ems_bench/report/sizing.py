@@ -14,7 +14,8 @@ from .tables import Cells, sentence
 
 
 def answer(results: Sequence[Record]) -> str:
-    best, currency = results[0], results[0]["currency"]
+    best = results[0]
+    currency = best["currency"]
     how = "costs least" if best["within_limits"] else "comes nearest to the limits"
     text = f"Of {words.counted(len(results), 'size')}, this {how}: {words.size_text(best['set'])}."
     if "base" in best:
@@ -33,20 +34,21 @@ def meaning(results: Sequence[Record]) -> list[str]:
 
 
 def certainty(results: Sequence[Record]) -> list[str]:
-    best, days = results[0], results[0]["stage_days"]
-    tried = [own for own in results if TRIAL in own["stage_costs"]]
+    best = results[0]
+    days = best["stage_days"]
+    tried = [result for result in results if TRIAL in result["stage_costs"]]
     screened, trial = (words.counted(days[stage], "day") for stage in (SCREEN, TRIAL))
     text = f"Every size was screened with “{best['screened_with']}” on {screened}, "
     text += f"then {len(tried)} tried with “{best['policy']}” on {trial}"
     text += f", and the best on all {days[YEAR]}. " if days[TRIAL] < days[YEAR] else ". "
     if best["leaders"][SCREEN] != best["set"]:
         text += f"That changed the order: the screen had preferred {words.size_text(best['leaders'][SCREEN])}."
+    elif best["order_changed"]:
+        text += "That changed the order, but not the best."
     else:
-        text += (
-            "That changed the order, but not the best." if best["order_changed"] else "That did not change the order."
-        )
+        text += "That did not change the order."
     lines = [text]
-    if second := next((own for own in tried[1:] if own["within_limits"]), None):
+    if second := next((result for result in tried[1:] if result["within_limits"]), None):
         lead = words.range_text(second["above_best"], best["currency"])
         lines.append(f"Its lead in net present cost over the next best ({words.size_text(second['set'])}) {lead}.")
     same = [row["factor"] for row in best["fuel_prices"] if row["set"] == best["set"]]
@@ -71,55 +73,57 @@ def fuel_cells(best: Record) -> Cells:
 
 
 def sizes_cells(results: Sequence[Record]) -> Cells:
-    is_dynamic = any("insecure_share" in own for own in results)
-    rows = [
-        [
-            words.size_text(own["set"]),
-            f"{own['net_present_cost']:,.0f}",
-            f"{own['capital_cost']:,.0f}",
-            f"{own['renewable_share'] or 0:.0%}",
-            f"{own['shed_kwh'] / own['demand_kwh']:.2%}",
-            f"{own['lhp']:.2%}",
-            *([f"{own['insecure_share']:.2%}" if "insecure_share" in own else ""] if is_dynamic else []),
-            own["stage"] + " ✗" * (not own["within_limits"]),
+    headings = ["Size", "Net present cost", "To buy", "Renewable share", "Not served", "LHP"]
+    shows_insecure = any("insecure_share" in result for result in results)
+    if shows_insecure:
+        headings.append("Insecure")
+    rows = []
+    for result in results:
+        row = [
+            words.size_text(result["set"]),
+            f"{result['net_present_cost']:,.0f}",
+            f"{result['capital_cost']:,.0f}",
+            f"{result['renewable_share'] or 0:.0%}",
+            f"{result['shed_kwh'] / result['demand_kwh']:.2%}",
+            f"{result['lhp']:.2%}",
         ]
-        for own in results
-    ]
-    return [
-        "Size",
-        "Net present cost",
-        "To buy",
-        "Renewable share",
-        "Not served",
-        "LHP",
-        *["Insecure"] * is_dynamic,
-        "Stage",
-    ], rows
+        if shows_insecure:
+            row.append(f"{result['insecure_share']:.2%}" if "insecure_share" in result else "")
+        row.append(result["stage"] if result["within_limits"] else f"{result['stage']} ✗")
+        rows.append(row)
+    return [*headings, "Stage"], rows
 
 
 def sizes_caption(best: Record) -> str:
     shed, lhp = (100 * best["limits"][key] for key in ("max_shed", "max_lhp"))
-    insecure = [f"{100 * own:g}% of the time insecure" for key, own in best["limits"].items() if key == "max_insecure"]
-    limits = words.listed([f"{shed:g}% of demand not served", f"an LHP of {lhp:g}%", *insecure])
-    text = f"In {best['currency']}. ✗ marks a size beyond the limits: {limits}. Costs from the screen and the trial are"
-    return f"{text} estimates, moved by as much as the best size's estimate was off."
+    limits = [f"{shed:g}% of demand not served", f"an LHP of {lhp:g}%"]
+    if "max_insecure" in best["limits"]:
+        limits.append(f"{100 * best['limits']['max_insecure']:g}% of the time insecure")
+    return (
+        f"In {best['currency']}. ✗ marks a size beyond the limits: {words.listed(limits)}. "
+        "Costs from the screen and the trial are estimates, moved by as much as the best size's estimate was off."
+    )
 
 
 def write_sizing(folder: Folder, system: System, span: Span, results: Sequence[Record]) -> None:
     best = results[0]
-    parts = [tag("p", answer(results), "answer"), *(tag("p", sentence(w), "warning") for w in best["warnings"])]
+    parts = [tag("p", answer(results), "answer")]
+    parts += [tag("p", sentence(warning), "warning") for warning in best["warnings"]]
     parts += [page.tiles(sections.key_figures(best)), page.bullets(meaning(results))]
     parts += [tag("h3", "How sure that is"), page.bullets(certainty(results))]
     parts += [tag("h3", "What was assumed"), page.bullets(words.assumed(best))]
     parts += sections.plant_and_dates(system, span, best)
     parts += [tag("h2", "How the sizes compare"), page.image(charts.costs_over_sizes(results), "Cost over the sizes")]
-    if leads := {words.size_text(own["set"]): own["above_best"] for own in results if "above_best" in own}:
+    if rivals := [result for result in results if "above_best" in result]:
+        leads = {words.size_text(rival["set"]): rival["above_best"] for rival in rivals}
         figure = charts.differences(leads, f"net present cost above the best size's, {system.currency}")
         parts += [tag("h3", "The closest rivals"), caption(words.BARS), page.image(figure, "The best size's lead")]
     fuel = f"In {system.currency}. The fuel bill, starts included, is scaled, and the plant is run as before."
-    parts += [tag("h3", "If the fuel price moves"), caption(fuel), page.table(fuel_cells(best), 2)]
+    parts += [tag("h3", "If the fuel price moves"), caption(fuel), page.table(fuel_cells(best), text_columns=2)]
     parts += [*sections.months_and_money(best), tag("h2", "Full tables"), caption(words.TERMS)]
-    columns = {"the best size": best} | ({best["base"]["name"]: best["base"]} if "base" in best else {})
-    parts += [page.table(sections.totals_cells(list(columns.values()), list(columns))), *sections.detail_tables(best)]
+    columns = {"the best size": best}
+    if base := best.get("base"):
+        columns[base["name"]] = base
+    parts += [page.table(sections.totals_cells(columns)), *sections.detail_tables(best)]
     parts += [tag("h3", "Every size"), caption(sizes_caption(best)), page.table(sizes_cells(results))]
     sections.save(folder, "size", f"{system.name}: what to buy", parts, results)

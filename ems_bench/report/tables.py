@@ -89,19 +89,14 @@ def data_note(data: Mapping[str, str]) -> str:
 def assumptions(summary: Summary) -> list[str]:
     """What a reader should know about the data behind a result."""
     lines = [data_note(summary["data"])]
-
-    def windows(kind: str) -> dict[str, str]:
-        found = {
-            name: "/".join(str(minutes) for minutes, how in zip(WINDOW_MINUTES, basis, strict=True) if how == kind)
-            for name, basis in summary.get("fluctuation_basis", {}).items()
-        }
-        return {name: own for name, own in found.items() if own}
-
-    if assumed := [name if own == "5/15/30/60" else f"{name} ({own} min)" for name, own in windows("assumed").items()]:
-        lines.append(f"Fluctuation figures are assumed, from the paper's Table II, for {', '.join(assumed)}.")
-    steps = summary.get("data_step_seconds", {})
-    if extended := [f"{name} ({own} min) from {steps[name]:,} s" for name, own in windows("extended").items()]:
-        lines.append(f"Fluctuation figures are extended down to 1 s: {', '.join(extended)}.")
+    if assumed := _windows_with_basis(summary, "assumed"):
+        all_windows = "/".join(map(str, WINDOW_MINUTES))
+        sources = [name if minutes == all_windows else f"{name} ({minutes} min)" for name, minutes in assumed.items()]
+        lines.append(f"Fluctuation figures are assumed, from the paper's Table II, for {', '.join(sources)}.")
+    if extended := _windows_with_basis(summary, "extended"):
+        step_seconds = summary["data_step_seconds"]
+        sources = [f"{name} ({minutes} min) from {step_seconds[name]:,} s" for name, minutes in extended.items()]
+        lines.append(f"Fluctuation figures are extended down to 1 s: {', '.join(sources)}.")
     if summary.get("forecasts") == "history":
         lines.append("Forecasts are made from the site's past alone.")
     if "insecure_share" in summary:
@@ -109,6 +104,15 @@ def assumptions(summary: Summary) -> list[str]:
     for name, repairs in summary.get("repairs", {}).items():
         lines.append(f"Repairs to {name}: {repairs_text(repairs)}.")
     return lines + [sentence(note) for note in summary.get("notes", [])]
+
+
+def _windows_with_basis(summary: Summary, wanted: str) -> dict[str, str]:
+    """For each source that has any, the windows whose fluctuation figure has this basis, like "5/15"."""
+    found = {}
+    for name, bases in summary.get("fluctuation_basis", {}).items():
+        if windows := [str(minutes) for minutes, basis in zip(WINDOW_MINUTES, bases, strict=True) if basis == wanted]:
+            found[name] = "/".join(windows)
+    return found
 
 
 def repairs_text(repairs: Mapping[str, int]) -> str:
@@ -126,21 +130,24 @@ def text_table(headings: Sequence[str], rows: Sequence[Sequence[str]], title: st
 
 
 def figure_rows(summaries: Sequence[Summary], yearly: bool = False) -> list[list[str]]:
-    """A row for each figure that any of them has. A year's need no decimals, and its adjusted cost has a plain name."""
-    summaries = [{**own, "battery_life_years": lasting_years(own)} for own in summaries]
+    """A row for each figure that any of them has. For a year, most lose their decimals."""
+    summaries = [{**summary, "battery_life_years": lasting_years(summary)} for summary in summaries]
     rows = []
     for key, heading, form in _ROWS:
         if yearly and form == ",.1f" and not key.endswith("years"):
-            heading, form = heading.replace("Adjusted", "Running"), ",.0f"
-        if any(own.get(key) is not None and (own[key] or key not in _ONLY_IF_ANY) for own in summaries):
-            cells = ["" if own.get(key) is None else format(own[key], form) for own in summaries]
+            heading = heading.replace("Adjusted", "Running")
+            form = ",.0f"
+        values = [summary.get(key) for summary in summaries]
+        is_shown = any(values) if key in _ONLY_IF_ANY else any(value is not None for value in values)
+        if is_shown:
+            cells = ["" if value is None else format(value, form) for value in values]
             rows.append([heading.format(summaries[0]["currency"]), *cells])
     return rows
 
 
 def summary_table(summaries: Sequence[Summary]) -> Group:
     """One column for each policy, all on the same day."""
-    first, rows = summaries[0], figure_rows(summaries)
+    first = summaries[0]
     since = f" from {minute_text(first['start'])}" if first["start"] else ""
     title = f"{first['site']}, {first['hours']:g} h{since}, seed {first['seed']}"
-    return text_table(["", *map(label_of, summaries)], rows, title)
+    return text_table(["", *map(label_of, summaries)], figure_rows(summaries), title)

@@ -21,26 +21,31 @@ _POLICIES = {
     "r-drp": "a planner that allows for fast swings, under droop control",
     "r-agc": "a planner that allows for fast swings, under central control",
 }
+_NAMED_STEPS = {1: "second", 60: "minute", 3600: "hour"}
+_NOTED_SHEDDING = 0.05  # of the base case's cost: with more, the saving depends on the price of unserved demand
 _SIZES = {"energy_kwh": "{} kWh", "power_kw": "{} kW", "capacity_kw": "{} kW", "size_kw": "{} kW", "max_kw": "{} kW"}
 
 
 def rough(value: float) -> str:
-    """To three digits."""
+    """The value to three significant digits."""
     value = float(f"{value:.3g}")
     places = 2 - math.floor(math.log10(abs(value))) if abs(value) > 1e-3 else 0
     return f"{round(value, places) + 0:,.{max(places, 0)}f}".replace("-", "−")
 
 
 def percent(share: float) -> str:
-    return "under 0.01%" if 0 < share < 1e-4 else f"{share:.{2 if share < 0.1 else 1}%}"
+    if 0 < share < 1e-4:
+        return "under 0.01%"
+    return f"{share:.2%}" if share < 0.1 else f"{share:.1%}"
 
 
 def listed(items: Sequence[str]) -> str:
+    """Like "a, b and c"."""
     return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
 
 
 def counted(count: int, thing: str) -> str:
-    return f"{count:,} {thing}{'s' * (count != 1)}"
+    return f"1 {thing}" if count == 1 else f"{count:,} {thing}s"
 
 
 def policy_text(policy: str, name: str = "") -> str:
@@ -49,16 +54,21 @@ def policy_text(policy: str, name: str = "") -> str:
 
 def size_text(changes: Mapping[str, Any]) -> str:
     """Like "battery 500 kWh and 250 kW, no wind"."""
-    units: dict[str, list[str]] = {}
+    ratings: dict[str, list[str]] = {}  # by unit; a setting that is no size stands alone
+    absent = set()
     for key, value in changes.items():
-        unit, _, name = key.rpartition(".")
+        table, _, name = key.rpartition(".")
         shown = f"{value:,.10g}" if type(value) in (int, float) else str(value)
-        if name in _SIZES or name == "enabled":
-            text = "" if value is True else _SIZES.get(name, "").format(shown) if value else "none"
-            units.setdefault(unit.removeprefix("generator.").removeprefix("battery."), []).append(text)
-        else:
-            units[f"{key} = {shown}"] = []
-    return ", ".join(f"no {unit}" if "none" in own else f"{unit} {listed(own)}".strip() for unit, own in units.items())
+        if name not in _SIZES and name != "enabled":
+            ratings[f"{key} = {shown}"] = []
+            continue
+        unit = table.removeprefix("generator.").removeprefix("battery.")
+        ratings.setdefault(unit, [])
+        if not value:
+            absent.add(unit)
+        elif name in _SIZES:
+            ratings[unit].append(_SIZES[name].format(shown))
+    return ", ".join(f"no {unit}" if unit in absent else f"{unit} {listed(ratings[unit])}".strip() for unit in ratings)
 
 
 def saving_text(saving: Record, currency: str) -> str:
@@ -71,7 +81,7 @@ def range_text(saving: Record, currency: str) -> str:
     if saving["low"] is None:
         return "cannot be told from one day"
     text = f"lies between {rough(saving['low'])} and {rough(saving['high'])} {currency} (95% interval)"
-    return text + ", so it may be none" * (saving["low"] <= 0 <= saving["high"])
+    return f"{text}, so it may be none" if saving["low"] <= 0 <= saving["high"] else text
 
 
 def supply_text(shed_kwh: float, demand_kwh: float, lhp: float) -> str:
@@ -81,7 +91,7 @@ def supply_text(shed_kwh: float, demand_kwh: float, lhp: float) -> str:
 
 
 def frequency_lines(figures: Mapping[str, Any], when: str = "In a year") -> list[str]:
-    """Empty for a site that states no inertia."""
+    """How secure the frequency is. A site that states no inertia gets no line."""
     if "insecure_share" not in figures:
         return []
     risk = f"For {percent(figures['insecure_share'])} of the time the plant is insecure: the loss of a running "
@@ -93,50 +103,64 @@ def frequency_lines(figures: Mapping[str, Any], when: str = "In a year") -> list
     text = f"{risk} {when}, {course}."
     if figures["relay_trips"]:
         text += f" Relays shed load {counted(max(round(figures['relay_trips']), 1), 'time')}."
-    return [text + " That is with no generator tripping." * (not figures["trips"])]
+    if not figures["trips"]:
+        text += " That is with no generator tripping."
+    return [text]
 
 
 def money_lines(result: Record) -> list[str]:
-    years, rate = result["economics"]["years"], result["economics"]["discount_rate"]
-    currency, cost = result["currency"], result["cost_of_energy"]
-    text = f"Buying and running the plant for {years} years costs {rough(result['net_present_cost'])} {currency}"
-    text += f" in today's money, discounted at {100 * rate:g}%: its net present cost."
-    lines = [text + (f" That is {rough(cost)} {currency} for each kWh served." if cost else "")]
-    if base := result.get("base"):
-        extra = result["capital_cost"] - base["capital_cost"]
-        text = f"Against {base['name']} under “{base['policy']}”, the net present cost is "
-        text += f"{saving_text(result['saving_against_base']['net_present_cost'], currency)}. "
-        if extra <= 0:
-            text += f"It costs {rough(-extra)} {currency} less to buy." if extra else "There is nothing more to buy."
-        elif result["payback_years"] is None:
-            text += f"The extra {rough(extra)} {currency} to buy it is not paid back within {years} years."
-        else:
-            text += f"The extra {rough(extra)} {currency} to buy it is paid back in {result['payback_years']:.1f} years"
-            text += "." if result["rate_of_return"] is None else f", a return of {result['rate_of_return']:.1%} a year."
-        if base["shedding_cost"] > 0.05 * base["total_cost"]:
-            text += f" That base case sheds {percent(base['shed_kwh'] / base['demand_kwh'])} of demand, at a price."
-        lines.append(text)
-    return lines
-
-
-def _every(seconds: int) -> str:
-    return {1: "second", 60: "minute", 3600: "hour"}.get(seconds) or (
-        f"{seconds} seconds" if seconds % 60 else f"{seconds // 60} minutes"
+    """What the project costs, and how that compares with any base case."""
+    economics = result["economics"]
+    currency = result["currency"]
+    text = (
+        f"Buying and running the plant for {economics['years']} years costs {rough(result['net_present_cost'])} "
+        f"{currency} in today's money, discounted at {100 * economics['discount_rate']:g}%: its net present cost."
     )
+    if result["cost_of_energy"]:
+        text += f" That is {rough(result['cost_of_energy'])} {currency} for each kWh served."
+    return [text, _against_base_text(result)] if result.get("base") else [text]
+
+
+def _against_base_text(result: Record) -> str:
+    base = result["base"]
+    saving = saving_text(result["saving_against_base"]["net_present_cost"], result["currency"])
+    text = f"Against {base['name']} under “{base['policy']}”, the net present cost is {saving}. {_payback_text(result)}"
+    if base["shedding_cost"] > _NOTED_SHEDDING * base["total_cost"]:
+        text += f" That base case sheds {percent(base['shed_kwh'] / base['demand_kwh'])} of demand, at a price."
+    return text
+
+
+def _payback_text(result: Record) -> str:
+    extra = result["capital_cost"] - result["base"]["capital_cost"]
+    amount = f"{rough(abs(extra))} {result['currency']}"
+    if extra == 0:
+        return "There is nothing more to buy."
+    if extra < 0:
+        return f"It costs {amount} less to buy."
+    if result["payback_years"] is None:
+        return f"The extra {amount} to buy it is not paid back within {result['economics']['years']} years."
+    text = f"The extra {amount} to buy it is paid back in {result['payback_years']:.1f} years"
+    if result["rate_of_return"] is not None:
+        text += f", a return of {result['rate_of_return']:.1%} a year"
+    return f"{text}."
+
+
+def _origin(summary: Mapping[str, Any], source: str) -> str:
+    if summary["data"][source] == "generated":
+        return "generated"
+    seconds = (summary.get("data_step_seconds") or {}).get(source)
+    if not seconds:  # Older results do not state the step.
+        return "data"
+    step = f"{seconds} seconds" if seconds % 60 else f"{seconds // 60} minutes"
+    return f"from data for each {_NAMED_STEPS.get(seconds, step)}"
 
 
 def assumed(summary: Mapping[str, Any]) -> list[str]:
     """What is measured, what is generated, and each of the result's notes."""
-    groups: dict[int | None, list[str]] = {}
-    steps = summary.get("data_step_seconds")
-    for name, how in summary["data"].items():
-        groups.setdefault(None if how == "generated" else (steps or {}).get(name, 0), []).append(name)
-    parts = [
-        f"{listed(names)}: "
-        + ("generated" if step is None else f"from data for each {_every(step)}" if step else "data")
-        for step, names in groups.items()
-    ]
-    text = sentence("; ".join(parts))
+    names_by_origin: dict[str, list[str]] = {}
+    for name in summary["data"]:
+        names_by_origin.setdefault(_origin(summary, name), []).append(name)
+    text = sentence("; ".join(f"{listed(names)}: {origin}" for origin, names in names_by_origin.items()))
     if any("generated detail" in how for how in summary["data"].values()):
         text += " The seconds between readings are generated, so limit hits are estimates."
     forecasts = {"history": "made from the site's past alone", "truth": "the true future with typical errors added"}

@@ -5,25 +5,27 @@ from collections.abc import Sequence
 from microgrid_env import System
 
 from ..output.folders import Folder
+from ..registry import FIELD_RULE
 from ..running.episode import Record
-from ..year.comparison import FIELD_RULE
 from ..year.span import Span
 from . import charts, page, sections, words
 from .page import caption, tag
 
 
 def best_of(results: Sequence[Record]) -> Record:
-    return min(results, key=lambda own: own["adjusted_cost"])
+    return min(results, key=lambda result: result["adjusted_cost"])
 
 
 def _compared(results: Sequence[Record]) -> Record | None:
-    """The cheapest policy beside the field rule."""
-    others = [own for own in results if own["policy"] != FIELD_RULE]
+    """The cheapest policy other than the field rule."""
+    others = [result for result in results if result["policy"] != FIELD_RULE]
     return best_of(others) if others else None
 
 
 def answer(results: Sequence[Record]) -> str:
-    best, other, currency = best_of(results), _compared(results), results[0]["currency"]
+    best = best_of(results)
+    other = _compared(results)
+    currency = best["currency"]
     cost = f"{words.rough(best['adjusted_cost'])} {currency}"
     text = f"Under {words.policy_text(best['policy'])}, the plant costs {cost} a year to run."
     if other is None:
@@ -39,30 +41,34 @@ def answer(results: Sequence[Record]) -> str:
 def meaning(results: Sequence[Record]) -> list[str]:
     best = best_of(results)
     supply = words.supply_text(best["shed_kwh"], best["demand_kwh"], best["lhp"])
-    if others := [f"{words.percent(own['lhp'])} under “{own['policy']}”" for own in results if own is not best]:
-        supply += f" It is {words.listed(others)}."
+    if others := [result for result in results if result is not best]:
+        their_lhps = [f"{words.percent(other['lhp'])} under “{other['policy']}”" for other in others]
+        supply += f" It is {words.listed(their_lhps)}."
     money = words.money_lines(best) if "economics" in best else []
     when = "On the days that were run, scaled to a year" if "intervals" in best else "In a year"
     return [words.RUNNING_COST, supply, *words.frequency_lines(best, when), *money]
 
 
 def certainty(results: Sequence[Record]) -> list[str]:
-    best, other, currency = best_of(results), _compared(results), results[0]["currency"]
+    best = best_of(results)
+    other = _compared(results)
+    currency = best["currency"]
     if "intervals" in best:
         low, high = best["intervals"]["adjusted_cost"] or (None, None)
-        lines = [f"This is an estimate from {words.counted(best['days'], 'day')}. The cost over all days "]
-        lines[0] += words.range_text({"low": low, "high": high}, currency).removesuffix(", so it may be none") + "."
+        cost_range = words.range_text({"low": low, "high": high}, currency).removesuffix(", so it may be none")
+        text = f"This is an estimate from {words.counted(best['days'], 'day')}. The cost over all days {cost_range}."
         scope = "Over all days"
     else:
-        lines, scope = [f"Every day was run, {best['days']} in all."], "In another year with weather like this"
+        text = f"Every day was run, {best['days']} in all."
+        scope = "In another year with weather like this"
     if other:
-        lines.append(f"{scope}, the saving of “{other['policy']}” ")
-        lines[-1] += f"{words.range_text(other['saving']['adjusted_cost'], currency)}."
-    return [" ".join(lines)]
+        saving_range = words.range_text(other["saving"]["adjusted_cost"], currency)
+        text += f" {scope}, the saving of “{other['policy']}” {saving_range}."
+    return [text]
 
 
 def assumptions(results: Sequence[Record]) -> list[str]:
-    return list(dict.fromkeys(line for own in results for line in words.assumed(own)))
+    return list(dict.fromkeys(line for result in results for line in words.assumed(result)))
 
 
 def write_year(folder: Folder, system: System, span: Span, results: Sequence[Record]) -> None:
@@ -75,13 +81,14 @@ def write_year(folder: Folder, system: System, span: Span, results: Sequence[Rec
     parts += [tag("h3", "How sure that is"), page.bullets(certainty(results))]
     parts += [tag("h3", "What was assumed"), page.bullets(assumptions(results))]
     parts += sections.plant_and_dates(system, span, best)
-    if savings := {own["policy"]: own["saving"]["adjusted_cost"] for own in results if own["policy"] != FIELD_RULE}:
+    if others := [result for result in results if result["policy"] != FIELD_RULE]:
+        savings = {other["policy"]: other["saving"]["adjusted_cost"] for other in others}
         figure = charts.differences(savings, f"saving against “{FIELD_RULE}”, {system.currency} a year")
         parts += [tag("h2", "What each policy saves"), caption(words.BARS), page.image(figure, "Savings a year")]
     parts += [*sections.months_and_money(best), tag("h2", "Full tables")]
-    columns, names = list(results), [own["policy"] for own in results]
+    columns = {result["policy"]: result for result in results}
     if base := best.get("base"):
-        columns, names = [*columns, base], [*names, base["name"]]
-    parts += [caption(words.TERMS), page.tables_by_column(sections.totals_cells(columns, names))]
-    parts += [part for own in results for part in sections.detail_tables(own)]
+        columns[base["name"]] = base
+    parts += [caption(words.TERMS), page.tables_by_column(sections.totals_cells(columns))]
+    parts += [part for result in results for part in sections.detail_tables(result)]
     sections.save(folder, "year", f"{system.name}: a year", parts, results)

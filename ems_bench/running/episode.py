@@ -30,7 +30,7 @@ Record = dict[str, Any]
 
 @functools.cache
 def versions() -> dict[str, str]:
-    """Of everything that can change a result. `code` follows the source, so it tells checkouts apart."""
+    """The versions of all that can change a result. `code` is a digest of the source, so it tells checkouts apart."""
     folders = [Path(str(package.__file__)).parent for package in (microgrid_env, ems_policies)]
     files = [
         *(path for folder in folders for path in sorted(folder.rglob("*.py"))),
@@ -83,17 +83,20 @@ class Episode:
 
     def modules(self) -> list[ModuleType]:
         """The user's own code behind the policy."""
-        return registry.own_modules(self.policy) if self.policy and ":" in self.policy else []
+        return registry.users_modules(self.policy) if self.policy and ":" in self.policy else []
+
+    def factory(self) -> Callable[[System], Any] | None:
+        """What makes the policy for a system, with its settings."""
+        return functools.partial(registry.find_factory(self.policy), **self.settings) if self.policy else None
 
     def job(self) -> dict[str, Any]:
         """The keywords of `run_job`."""
-        factory = self.policy and functools.partial(registry.find_factory(self.policy), **self.settings)
         day = {"seed": self.seed, "start": self.start, "hours": self.hours}
-        return {"run": run_episode, "system": self.system, "factory": factory, "name": self.policy, **day}
+        return {"run": run_episode, "system": self.system, "factory": self.factory(), "name": self.policy, **day}
 
 
 def run_job(run: Callable[..., Record], **job: Any) -> Record:
-    """Needs no file of the caller's. Fallbacks are counted in the record, so they are not logged."""
+    """This needs no file of the caller's. Fallbacks are counted in the record, so they are not logged."""
     logger = logging.getLogger("ems_policies")
     level = logger.level
     logger.setLevel(logging.ERROR)
@@ -118,6 +121,7 @@ def run_episode(system: System, factory: Any, name: str, **episode: Any) -> Reco
 
 
 def _count_cycles(result: evaluation.Result) -> dict[str, list[float]]:
+    """A histogram of the batteries' cycles by depth, with what each bin cost."""
     counts, costs = np.zeros((2, len(DEPTH_EDGES) - 1))
     for battery, turns in zip(result.system.batteries, result.turns, strict=True):
         for depth, _, count, _, _ in rainflow.extract_cycles(turns.tolist()):

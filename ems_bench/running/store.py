@@ -26,12 +26,12 @@ def read_versioned(path: Path, newest: int) -> Record:
 
 
 def _shape(content: Any) -> str:
-    """Follows every key and the length of every list, and no value."""
+    """A digest of every key and of every list's length, but of no value. It shows whether parts were lost."""
 
-    def outline(own: Any) -> Any:
-        if isinstance(own, dict):
-            return sorted((key, outline(part)) for key, part in own.items() if key != "shape")
-        return len(own) if isinstance(own, list | tuple) else None
+    def outline(value: Any) -> Any:
+        if isinstance(value, dict):
+            return sorted((key, outline(part)) for key, part in value.items() if key != "shape")
+        return len(value) if isinstance(value, list | tuple) else None
 
     return hashlib.sha256(repr(outline(content)).encode()).hexdigest()[:16]
 
@@ -44,8 +44,10 @@ class Store:
         prepare_folder(self._folder)
 
     def read(self, key: str) -> Record:
-        record = read_versioned(path := self._folder / f"{key}.json", RECORD_FORMAT_VERSION)
-        if not {"inputs", "summary"} <= set(record) or record.get("shape", _shape(record)) != _shape(record):
+        path = self._folder / f"{key}.json"
+        record = read_versioned(path, RECORD_FORMAT_VERSION)
+        has_lost_parts = "shape" in record and record["shape"] != _shape(record)
+        if has_lost_parts or not {"inputs", "summary"} <= set(record):
             raise InputError(f"{path}: is incomplete")
         return record
 

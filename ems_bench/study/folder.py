@@ -15,28 +15,45 @@ from .spec import Case, StudyFile
 
 
 def begin_study(folder: Folder, study: Any, spec: StudyFile, cases: list[Case]) -> None:
-    """It is the same study if two of these hold: the same file, the same name, and all cases and days are kept."""
-    file = None if isinstance(study, Mapping) else _relative(Path(study), folder.path)
-    keys = [(own.site, own.variant, own.label, own.settings, own.target_lhp, spec.hours) for own in cases]
-    days = {own.site: own.days for own in cases}
-    parts = [json.dumps(own, default=str) for own in (*keys, *((site, day) for site in days for day in days[site]))]
+    """Claim the folder, unless it holds another study or a file of the user's that would be replaced."""
+    about = {
+        "name": spec.name,
+        "file": None if isinstance(study, Mapping) else _relative(Path(study), folder.path),
+        "parts": _parts(spec, cases),
+    }
     names = [INDEX, "report.html", *(f"{name}.csv" for name in TABLES)]
     folder.check(names)
-    if old := folder.about:
-        same_file, same_name = file is not None and old["file"] == file, old["name"] == spec.name
-        if file is None and old["file"] is None:  # dicts are told apart by their names, if they have any
-            same_file = same_name and "name" in spec.model_fields_set
-        is_same = same_file + same_name + (set(old["parts"]) <= set(parts)) >= 2
-    elif (folder.path / INDEX).exists():
-        old = read_versioned(folder.path / INDEX, INDEX_FORMAT_VERSION)
-        is_same = old["name"] == spec.name
-    if old and not is_same:
-        raise InputError(f"{folder.path}: holds another study, “{old['name']}”; choose another folder")
-    folder.begin(names, {"name": spec.name, "file": file, "parts": parts})
+    if earlier := folder.about:
+        is_same = _is_same_study(earlier, about, is_named="name" in spec.model_fields_set)
+    elif (folder.path / INDEX).exists():  # from a release that kept no ledger
+        earlier = read_versioned(folder.path / INDEX, INDEX_FORMAT_VERSION)
+        is_same = earlier["name"] == spec.name
+    if earlier and not is_same:
+        raise InputError(f"{folder.path}: holds another study, “{earlier['name']}”; choose another folder")
+    folder.begin(names, about)
+
+
+def _parts(spec: StudyFile, cases: list[Case]) -> list[str]:
+    """A text for each case, and one for each site's day."""
+    parts: list[Any] = [(*case.identity, spec.hours) for case in cases]
+    days_by_site = {case.site: case.days for case in cases}
+    parts += [(site, day) for site, days in days_by_site.items() for day in days]
+    return [json.dumps(part, default=str) for part in parts]
+
+
+def _is_same_study(earlier: Mapping[str, Any], now: Mapping[str, Any], is_named: bool) -> bool:
+    """It is if two of these hold: it has the same file, it has the same name, and it keeps all cases and days."""
+    same_name = earlier["name"] == now["name"]
+    if earlier["file"] is None and now["file"] is None:  # Dicts have no file, so a name that was given stands for it.
+        same_file = same_name and is_named
+    else:
+        same_file = earlier["file"] == now["file"]
+    keeps_all = set(earlier["parts"]) <= set(now["parts"])
+    return [same_file, same_name, keeps_all].count(True) >= 2
 
 
 def _relative(file: Path, folder: Path) -> str:
-    """So that both can move together."""
+    """The file's path from the folder, which stays true if both are moved together."""
     try:
         return Path(os.path.relpath(file.resolve(), folder.resolve())).as_posix()
     except ValueError:  # on another drive

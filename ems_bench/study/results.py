@@ -13,6 +13,7 @@ from microgrid_env import InputError, System
 from ..output.folders import Folder
 from ..running.episode import Record
 from ..running.store import Store, read_versioned
+from ..summary import plain_values
 from .statistics import mean_interval, paired_difference
 
 INDEX = "study.json"
@@ -22,21 +23,26 @@ COMPARED = ("adjusted_cost", "total_cost", "degradation_cost", "lhp", "starts", 
 _COMPARED_IF_KNOWN = ("insecure_share",)
 
 _EXTREMES = {"lowest_frequency_hz": "min", "largest_rocof_hz_per_s": "max"}  # over the days, in place of a mean
+_NAMED_BY_THE_CASE = ("site", "policy", "target_lhp")
 _NOT_AVERAGED = ("seed", "hours", "format_version")
 
 
 def case_name(case: Record) -> str:
     """The policy, with what the study file said about it and the site."""
-    target = [f"for LHP {100 * case['target_lhp']:g}%"] if case["target_lhp"] else []
-    given = [f"{key}={value}" for key, value in case["given"].items()]
-    return " ".join([case["label"], *given, *target, *([f"[{case['variant']}]"] if case["variant"] else [])])
+    words = [case["label"], *(f"{key}={value}" for key, value in case["given"].items())]
+    if case["target_lhp"]:
+        words.append(f"for LHP {100 * case['target_lhp']:g}%")
+    if case["variant"]:
+        words.append(f"[{case['variant']}]")
+    return " ".join(words)
 
 
 class StudyResult:
     """`episodes`, `table`, `differences` and `calibrations` are DataFrames; docs/studies.md has their columns."""
 
     def __init__(self, folder: Path) -> None:
-        self.folder, self._store = folder, Store(folder)
+        self.folder = folder
+        self._store = Store(folder)
         if not (folder / INDEX).exists() and ((folder / "episodes").is_dir() or Folder(folder, "study").about):
             raise InputError(f"{folder}: the study has not finished; {self._resume()}")
         self.index = read_versioned(folder / INDEX, INDEX_FORMAT_VERSION)
@@ -63,16 +69,10 @@ class StudyResult:
         rows = []
         for case in self.cases:
             for key in case["episodes"]:
-                summary = self.record(key)["summary"]
-                rows.append(
-                    _identity(case)
-                    | {
-                        k: v
-                        for k, v in summary.items()
-                        if k not in ("site", "policy", "target_lhp") and not isinstance(v, dict | list)
-                    }
-                )
-                rows[-1] |= {"lower_bound": case.get("lower_bounds", {}).get(key), "key": key}
+                summary = plain_values(self.record(key)["summary"])
+                figures = {name: value for name, value in summary.items() if name not in _NAMED_BY_THE_CASE}
+                lower_bound = case.get("lower_bounds", {}).get(key)
+                rows.append(_identity(case) | figures | {"lower_bound": lower_bound, "key": key})
         return pd.DataFrame(rows) if rows else pd.DataFrame(columns=["site", "case", "seed", "start"])
 
     @cached_property
@@ -96,19 +96,30 @@ class StudyResult:
         rows = []
         for baseline, case in itertools.combinations(self.cases, 2):
             if _are_comparable(baseline, case):
-                both = paired_days(self, case, baseline)
-                names = {"site": case["site"], "case": case_name(case), "baseline": case_name(baseline)}
-                known = [key for key in _COMPARED_IF_KNOWN if both.filter(like=key).notna().all().sum() == 2]
-                for metric in (*COMPARED, *known) if len(both) else ():
-                    rows.append(
-                        names | {"metric": metric} | paired_difference(both[metric], both[f"{metric}_baseline"])
-                    )
+                rows += self._differences(case, baseline)
         return pd.DataFrame(rows) if rows else pd.DataFrame(columns=["site", "case", "baseline", "metric"])
 
     @cached_property
     def calibrations(self) -> pd.DataFrame:
-        found = [(case, case["calibration"]) for case in self.cases if case["calibration"]]
-        return pd.DataFrame([own | _identity(case) | {"runs": len(own["runs"])} for case, own in found])
+        rows = []
+        for case in self.cases:
+            if calibration := case["calibration"]:
+                rows.append(calibration | _identity(case) | {"runs": len(calibration["runs"])})
+        return pd.DataFrame(rows)
+
+    def _differences(self, case: Record, baseline: Record) -> list[Record]:
+        """A row for each metric that both have on the days that both have finished."""
+        days = paired_days(self, case, baseline)
+        if days.empty:
+            return []
+        known = [
+            key for key in _COMPARED_IF_KNOWN if key in days and days[[key, f"{key}_baseline"]].notna().all(axis=None)
+        ]
+        names = {"site": case["site"], "case": case_name(case), "baseline": case_name(baseline)}
+        return [
+            names | {"metric": metric} | paired_difference(days[metric], days[f"{metric}_baseline"])
+            for metric in (*COMPARED, *known)
+        ]
 
     def _days(self, case: Record) -> pd.DataFrame:
         return self.episodes[(self.episodes["site"] == case["site"]) & (self.episodes["case"] == case_name(case))]
@@ -130,17 +141,22 @@ def stored_system(record: Record) -> System:
     try:
         return System.model_validate(site)
     except ValueError:  # a generator that earns by idling could once be stored
-        units = [{key: own for key, own in unit.items() if not key.startswith("no_load")} for unit in site["generator"]]
-        return System.model_validate(site | {"generator": units})
+        generators = [
+            {key: value for key, value in generator.items() if not key.startswith("no_load")}
+            for generator in site["generator"]
+        ]
+        return System.model_validate(site | {"generator": generators})
 
 
 def _identity(case: Record) -> dict[str, Any]:
+    """The columns that say which case a row belongs to."""
     names = {"site": case["site"], "case": case_name(case), "variant": case["variant"], "policy": case["label"]}
-    return names | {"target_lhp": case["target_lhp"]} | {k: v for k, v in case["settings"].items() if k not in names}
+    settings = {key: value for key, value in case["settings"].items() if key not in names}
+    return names | {"target_lhp": case["target_lhp"]} | settings
 
 
 def _are_comparable(first: Record, second: Record) -> bool:
-    """On one site, and differing either in the policy, at the same target, or in the site's variant."""
+    """Whether two cases share a site, and differ either in the policy, at one target, or in the site's variant."""
     targets = {first["target_lhp"], second["target_lhp"]}
     if first["site"] != second["site"] or len(targets - {None}) > 1:
         return False

@@ -29,12 +29,13 @@ from microgrid_env.interface import (
 from .. import registry
 from ..calibration.search import MOST_DAYS, Day
 from ..calibration.tuning import MOST_RUNS
-from ..registry import holds_target
 from .days import choose_days
 
 FORMAT_VERSION = 1
-MOST_CASES, MOST_EPISODES = 1000, 100_000
-_LONGEST_NAME = 100
+# A larger study is probably a mistake, and would run for weeks.
+MOST_CASES = 1000
+MOST_EPISODES = 100_000
+_LONGEST_NAME = 100  # letters of a variant's name that a table can still show
 
 
 class PolicyTable(Settings):
@@ -46,6 +47,10 @@ class PolicyTable(Settings):
     label: str | None = None
     lhp: Any = None
     reuse: StrictBool = True
+
+    @property
+    def needs_calibration(self) -> bool:
+        return self.lhp is not None and not registry.holds_target(self.name)
 
 
 class StudyFile(Settings):
@@ -65,7 +70,7 @@ class StudyFile(Settings):
     @field_validator("days", "calibration_days")
     @classmethod
     def _names_days(cls, days: Any) -> int | list[int | str]:
-        if (count := _count(days)) > MOST_DAYS:
+        if (count := _count_days(days)) > MOST_DAYS:
             raise ValueError(f"should be at most {MOST_DAYS:,} days, got {count:,}")
         if type(days) is int and days >= 1:
             return days
@@ -90,28 +95,47 @@ class Case:
     calibration_days: list[Day]
     reuse: bool
 
+    @property
+    def identity(self) -> tuple[Any, ...]:
+        """What tells it from the study's other cases."""
+        return self.site, self.variant, self.label, self.settings, self.target_lhp
+
 
 def read_study(study: str | os.PathLike[str] | Mapping[str, Any]) -> tuple[StudyFile, list[Case]]:
-    """Check everything that can be checked before an episode runs."""
-    origin, folder = ("study", Path()) if isinstance(study, Mapping) else (str(study), Path(study).parent)
-    spec = validate(StudyFile, study if isinstance(study, Mapping) else read_toml(Path(study)), origin)
+    """Read a study, and check everything that can be checked before an episode runs."""
+    if isinstance(study, Mapping):
+        origin = "study"
+        folder = Path()
+        spec = validate(StudyFile, study, origin)
+    else:
+        origin = str(study)
+        folder = Path(study).parent
+        spec = validate(StudyFile, read_toml(Path(study)), origin)
     if (beside := str(folder.resolve())) not in sys.path:
-        sys.path.append(beside)  # a plug-in policy may lie beside the study file
+        sys.path.append(beside)  # A plug-in policy may lie beside the study file.
     try:
         _check_size(spec)
-        cases, seen = [case for site in spec.sites for case in _cases(spec, site, folder)], set()
-        for case in cases:
-            name = case.site, case.variant, case.label, case.settings, case.target_lhp
-            if (text := json.dumps(name, sort_keys=True, default=str)) in seen:
-                raise InputError(f"{case.label} on {case.site} comes twice with the same settings")
-            seen.add(text)
+        cases = [case for site in spec.sites for case in _cases(spec, site, folder)]
+        _check_distinct(cases)
     except InputError as error:
         raise InputError(f"{origin}: {error}") from None
     return spec, cases
 
 
-def _count(given: Any) -> int:
-    return len(given) if isinstance(given, list | tuple) else given if type(given) is int else 1
+def _check_distinct(cases: list[Case]) -> None:
+    seen = set()
+    for case in cases:
+        identity = json.dumps(case.identity, sort_keys=True, default=str)
+        if identity in seen:
+            raise InputError(f"{case.label} on {case.site} comes twice with the same settings")
+        seen.add(identity)
+
+
+def _count_days(days: Any) -> int:
+    """The days of a list, or the number that is given. Anything else is refused elsewhere."""
+    if isinstance(days, list | tuple):
+        return len(days)
+    return days if type(days) is int else 1
 
 
 def _count_combinations(table: Mapping[str, Any]) -> int:
@@ -119,44 +143,61 @@ def _count_combinations(table: Mapping[str, Any]) -> int:
 
 
 def _check_size(spec: StudyFile) -> None:
-    """By arithmetic alone. An episode longer than a day counts as that many."""
-    plants, cases, tuned = len(spec.sites) * _count_combinations(_dotted(spec.changes)), 0, 0
+    """Refuse a huge study before any site is loaded. An episode of several days counts as that many."""
+    plants = len(spec.sites) * _count_combinations(_dotted(spec.changes))
+    cases = calibrated_cases = 0
     for table in spec.policies:
-        own = plants * _count_combinations({**(table.model_extra or {}), "lhp": table.lhp})
-        cases, tuned = cases + own, tuned + own * (table.lhp is not None and not holds_target(table.name))
+        count = plants * _count_combinations({**(table.model_extra or {}), "lhp": table.lhp})
+        cases += count
+        if table.needs_calibration:
+            calibrated_cases += count
     if cases > MOST_CASES:
         raise InputError(f"sites × [set] × policies × settings make {cases:,} cases, and the most is {MOST_CASES:,}")
-    episodes = (cases + plants * spec.bound) * _count(spec.days) + tuned * MOST_RUNS * _count(spec.calibration_days)
+    bounds = plants if spec.bound else 0
+    episodes = (cases + bounds) * _count_days(spec.days)
+    episodes += calibrated_cases * MOST_RUNS * _count_days(spec.calibration_days)
     if (days := math.ceil(episodes * max(spec.hours / 24, 1))) > MOST_EPISODES:
         raise InputError(f"that makes up to {days:,} episodes of a day, and the most is {MOST_EPISODES:,}")
 
 
 def _cases(spec: StudyFile, site: str, folder: Path) -> list[Case]:
-    path, axes = site if site.lower() in BUILT_IN else folder / site, _dotted(spec.changes)
+    """One site's cases: each variant, with each policy, setting and target."""
+    path = site if site.lower() in BUILT_IN else folder / site
+    axes = _dotted(spec.changes)
     variants = {_variant_name(changes, axes): load_system(path, changes) for changes in _combinations(axes)}
-    first, steps = next(iter(variants.values())), count_steps(spec.hours)
-    calibrated = any(table.lhp is not None and not holds_target(table.name) for table in spec.policies)
-    calibration_days = choose_days(first, steps, "calibration_days", spec.calibration_days, 0, []) if calibrated else []
-    days = choose_days(first, steps, "days", spec.days, TEST_SEEDS.start, calibration_days)
-    cases, tried = [], set()
+    first_system = next(iter(variants.values()))
+    steps = count_steps(spec.hours)
+    calibration_days = []
+    if any(table.needs_calibration for table in spec.policies):
+        calibration_days = choose_days(first_system, steps, "calibration_days", spec.calibration_days, 0, [])
+    days = choose_days(first_system, steps, "days", spec.days, TEST_SEEDS.start, calibration_days)
+    cases = []
     for (variant, system), table in itertools.product(variants.items(), spec.policies):
-        for settings, target in itertools.product(
-            _combinations(table.model_extra or {}), [own["lhp"] for own in _combinations({"lhp": table.lhp})]
-        ):
-            held = {"target_lhp": target} if target is not None and holds_target(table.name) else {}
-            if system is first or (variant, id(table)) not in tried:  # building a model takes a while
-                registry.make_policy(table.name, system, **(settings | held))
-                tried.add((variant, id(table)))
-            common = (site, variant, system, table.label or table.name, table.name, settings)
-            cases.append(Case(*common, target, days, calibration_days, table.reuse))
+        label = table.label or table.name
+        combinations = _combinations(table.model_extra or {})
+        targets = [choice["lhp"] for choice in _combinations({"lhp": table.lhp})]
+        for i, (settings, target) in enumerate(itertools.product(combinations, targets)):
+            # Building a model takes a while, so the other variants are checked with one setting only.
+            if system is first_system or i == 0:
+                _check_policy(table.name, system, settings, target)
+            cases.append(
+                Case(site, variant, system, label, table.name, settings, target, days, calibration_days, table.reuse)
+            )
     return cases
 
 
+def _check_policy(name: str, system: System, settings: dict[str, Any], target: float | None) -> None:
+    if target is not None and registry.holds_target(name):
+        settings = settings | {"target_lhp": target}
+    registry.make_policy(name, system, **settings)
+
+
 def _variant_name(changes: Mapping[str, Any], axes: Mapping[str, Any]) -> str:
-    """Of many changes, only those that tell it from the others."""
+    """A variant's changes. If they are many, only those that tell it from the other variants."""
     texts = {key: f"{key}={value}" for key, value in changes.items()}
-    is_short = len(", ".join(texts.values())) <= _LONGEST_NAME
-    return ", ".join(texts[key] for key in texts if is_short or _count_combinations({key: axes[key]}) > 1)
+    if len(whole := ", ".join(texts.values())) <= _LONGEST_NAME:
+        return whole
+    return ", ".join(text for key, text in texts.items() if _count_combinations({key: axes[key]}) > 1)
 
 
 def _dotted(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:

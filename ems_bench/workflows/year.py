@@ -9,9 +9,10 @@ from typing import Any
 from microgrid_env.interface import Site
 
 from ..output.folders import Folder, locked
+from ..registry import FIELD_RULE
 from ..running.episode import Record
 from ..running.runner import Runner
-from ..year.comparison import FIELD_RULE, Comparison
+from ..year.comparison import Comparison
 from ..year.simulate import Simulation, StageProgress
 from ..year.size_choice import Sizing, limits_of
 from ..year.variants import Variants

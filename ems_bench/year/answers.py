@@ -12,18 +12,26 @@ from .outcome import Year, interval
 from .span import MONTHS
 
 _ESTIMATED = ("total_cost", "adjusted_cost", "fuel_litres", "generator_kwh", "generator_hours", "net_present_cost")
-_NOTED_DRAW = 0.01  # of the generators' energy
+_SAVED = ("adjusted_cost", "fuel_litres", "net_present_cost")
+_NOTED_DRAW = 0.01  # of the generators' energy: a larger draw on the stores shows in the fuel figure
 
 
 def figures(system: System, totals: Tally) -> Record:
-    found = figures_of(system, totals)
-    found["battery_life_years"] = lasting_years(found)
+    """A summary's figures for a year's totals, and the project's costs if the site has `[economics]`."""
+    found = _running_figures(system, totals)
     if system.economics:
-        flows, served_kwh = money.cash_flows(system, totals), totals["demand_kwh"] - totals["shed_kwh"]
-        cost = flows.present_cost()
-        found |= {"capital_cost": flows.present_cost("capital"), "net_present_cost": cost}
-        found["cost_of_energy"] = cost / flows.annuity / served_kwh if served_kwh > 1e-6 else None
+        flows = money.cash_flows(system, totals)
+        present_cost = flows.present_cost()
+        served_kwh = totals["demand_kwh"] - totals["shed_kwh"]
+        found["capital_cost"] = flows.present_cost("capital")
+        found["net_present_cost"] = present_cost
+        found["cost_of_energy"] = present_cost / flows.annuity / served_kwh if served_kwh > 1e-6 else None
     return found
+
+
+def _running_figures(system: System, totals: Tally) -> Record:
+    found = figures_of(system, totals)
+    return found | {"battery_life_years": lasting_years(found)}
 
 
 def _figure(system: System, key: str, totals: Tally) -> Any:
@@ -31,30 +39,52 @@ def _figure(system: System, key: str, totals: Tally) -> Any:
 
 
 def describe(year: Year) -> Record:
-    system, span, totals = year.case.system, year.span, year.totals
-    found = {"policy": year.case.policy, **figures(system, totals), **year.pieces[-1]["policy"]}
-    found |= {"final_soc": mean_soc(system, year.pieces[-1]["last_soc"]), "fallbacks": round(totals["fallbacks"])}
-    found |= {"seed": year.seed, "start": span.start.isoformat() if span.is_dated else None}
-    found |= {"hours": round(totals["hours"], 3), "days": len(year.days), "scaled_by": span.scale}
-    found |= {"missing_months": span.missing_months, "settings": dict(year.case.settings)}
-    found |= {"economics": system.economics.model_dump()} if system.economics else {}
+    """The year's figures, with what was run and what was assumed."""
+    system, span = year.setup.system, year.span
+    last_piece = year.pieces[-1]
+    result = {
+        "policy": year.setup.policy,
+        **figures(system, year.totals),
+        **last_piece["policy"],
+        "final_soc": mean_soc(system, last_piece["last_soc"]),
+        "fallbacks": round(year.totals["fallbacks"]),
+        "seed": year.seed,
+        "start": span.start.isoformat() if span.is_dated else None,
+        "hours": round(year.totals["hours"], 3),
+        "days": len(year.days),
+        "scaled_by": span.scale,
+        "missing_months": span.missing_months,
+        "settings": dict(year.setup.settings),
+    }
+    if system.economics:
+        result["economics"] = system.economics.model_dump()
     if year.is_sampled:
-        keys = [key for key in _ESTIMATED if found.get(key) is not None]
-        ends = {key: interval(functools.partial(_figure, system, key), year) for key in keys}
-        found["intervals"] = {key: own and [max(own[0], min(found[key], 0)), own[1]] for key, own in ends.items()}
-    return found | provenance(system, _notes(year))
+        known = [key for key in _ESTIMATED if result.get(key) is not None]
+        result["intervals"] = {key: _interval_of(year, key, result[key]) for key in known}
+    return result | provenance(system, _notes(year))
+
+
+def _interval_of(year: Year, key: str, value: float) -> list[float] | None:
+    """An estimate's interval. It reaches no lower than 0, or than the estimate if that is negative."""
+    ends = interval(functools.partial(_figure, year.setup.system, key), year)
+    if ends is None:
+        return None
+    low, high = ends
+    return [max(low, min(value, 0)), high]
 
 
 def details(year: Year) -> Record:
-    system = year.case.system
-    months = [figures_of(system, own) for own in year.months]
-    months = [own | {"battery_life_years": lasting_years(own)} for own in months]
-    found: Record = {"months": [{"month": name} | own for name, own in zip(MONTHS, months, strict=True)]}
-    return found | ({"cash_flows": money.cash_flows(system, year.totals).table()} if system.economics else {})
+    """The tables of months and of cash flows."""
+    system = year.setup.system
+    months = zip(MONTHS, year.months, strict=True)
+    tables: Record = {"months": [{"month": name} | _running_figures(system, totals) for name, totals in months]}
+    if system.economics:
+        tables["cash_flows"] = money.cash_flows(system, year.totals).table()
+    return tables
 
 
 def _notes(year: Year) -> list[str]:
-    system, totals = year.case.system, year.totals
+    system, totals = year.setup.system, year.totals
     notes = [*year.span.notes(), *year.pieces[-1]["notes"]]
     if not year.is_sampled and abs(totals["drawn_kwh"]) > _NOTED_DRAW * totals["generator_kwh"] > 0:
         how = "lower" if totals["drawn_kwh"] > 0 else "higher"
@@ -62,31 +92,36 @@ def _notes(year: Year) -> list[str]:
     if unstated := [battery for battery in system.batteries if battery.life_years is None]:
         notes.append(f"a battery is assumed to last at most {unstated[0].shelf_life_years:g} years (life_years)")
     if totals["fallbacks"] >= 0.5:
-        notes.append(f"{year.case.policy} failed to plan {totals['fallbacks']:,.0f} times, and fell back on a rule")
+        notes.append(f"{year.setup.policy} failed to plan {totals['fallbacks']:,.0f} times, and fell back on a rule")
     return notes
 
 
 def saving(year: Year, other: Year, key: str) -> Record | None:
-    """How much less of a figure this year has than the other."""
-
-    def difference(own: Tally, others: Tally) -> Any:
-        return _figure(other.case.system, key, others) - _figure(year.case.system, key, own)
-
-    if any(figures(own.case.system, own.totals).get(key) is None for own in (year, other)):
+    """How much less of a figure this year has than the other. None if either lacks the figure."""
+    value = figures(year.setup.system, year.totals).get(key)
+    other_value = figures(other.setup.system, other.totals).get(key)
+    if value is None or other_value is None:
         return None
-    value, whole = difference(year.totals, other.totals), _figure(other.case.system, key, other.totals)
+
+    def difference(totals: Tally, other_totals: Tally) -> Any:
+        return _figure(other.setup.system, key, other_totals) - _figure(year.setup.system, key, totals)
+
+    saved = other_value - value
     low, high = interval(difference, year, other) or (None, None)
-    return {"value": value, "low": low, "high": high, "share": value / whole if whole > 0 else None}
+    return {"value": saved, "low": low, "high": high, "share": saved / other_value if other_value > 0 else None}
 
 
 def savings(year: Year, other: Year) -> Record:
+    return {key: saved for key in _SAVED if (saved := saving(year, other, key))}
+
+
+def against_base(year: Year, base: Year, base_name: str) -> Record:
+    """What the plant's extra capital earns, compared with the base case."""
+    flows = money.cash_flows(year.setup.system, year.totals)
+    base_flows = money.cash_flows(base.setup.system, base.totals)
     return {
-        key: own for key in ("adjusted_cost", "fuel_litres", "net_present_cost") if (own := saving(year, other, key))
+        "payback_years": money.payback_years(flows, base_flows),
+        "rate_of_return": money.rate_of_return(flows, base_flows),
+        "base": {"name": base_name, **describe(base), "cash_flows": base_flows.table()},
+        "saving_against_base": savings(year, base),
     }
-
-
-def against_base(year: Year, base: Year, name: str) -> Record:
-    own, others = (money.cash_flows(one.case.system, one.totals) for one in (year, base))
-    found = {"payback_years": money.payback_years(own, others), "rate_of_return": money.rate_of_return(own, others)}
-    about = {"name": name, **describe(base)}
-    return found | {"base": about | {"cash_flows": others.table()}, "saving_against_base": savings(year, base)}

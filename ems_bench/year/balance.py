@@ -1,4 +1,7 @@
-"""A bare energy balance over the year. It ranks the days, and guesses the charge that a stretch begins with."""
+"""The year as an energy balance in 5-minute steps, with no policy, reserves or start costs.
+
+It ranks the days for sampling, and guesses the state of charge with which a warm-up begins.
+"""
 
 from typing import NamedTuple
 
@@ -12,41 +15,72 @@ from microgrid_env.interface import LoggedEnv
 from ..summary import deliverable_kwh
 from .span import Span
 
+HOURS, GENERATOR_KWH, DEMAND_KWH, DRAWN_KWH = range(4)  # the columns of `Balance.by_day`
+
 
 class Balance(NamedTuple):
-    soc: Floats  # (steps + 1, B), as each step begins
-    by_day: Floats  # (days, 4): hours, and the kWh of generators, of demand, and drawn from the stores
+    system: System
+    soc: Floats  # (steps + 1, batteries), as each step begins
+    generator_kwh: Floats  # in each step
+    demand_kwh: Floats
+
+    def by_day(self, span: Span) -> Floats:
+        """A row for each day: its hours, the generators' energy, the demand, and the energy drawn from the stores."""
+        first, end = span.days["first"].to_numpy(), span.days["end"].to_numpy()
+        generator_kwh, demand_kwh = np.add.reduceat([self.generator_kwh, self.demand_kwh], first, axis=1)
+        drawn_kwh = [deliverable_kwh(self.system, fall) for fall in self.soc[first] - self.soc[end]]
+        return np.column_stack([span.days["hours"], generator_kwh, demand_kwh, drawn_kwh])
+
+
+class _Store(NamedTuple):
+    """A battery's limits in one step, and what a kWh at the bus does to its state of charge."""
+
+    soc_min: float
+    soc_max: float
+    most_in_kwh: float
+    most_out_kwh: float
+    soc_per_kwh_in: float
+    soc_per_kwh_out: float
 
 
 @jit
-def _store(net_kwh: Floats, soc: Floats, low: float, high: float, limits_kwh: Floats, per_kwh: Floats) -> None:
-    """Take what one store can out of the net load. The limits, and the charge per kWh, are for in and for out."""
+def _follow_net_load(store: _Store, net_kwh: Floats, soc: Floats) -> None:
+    """Charge from any surplus and discharge into any shortage. This fills `soc`, and leaves the rest in `net_kwh`."""
     for step in range(len(net_kwh)):
-        room_kwh, held_kwh = max(high - soc[step], 0.0) / per_kwh[0], max(soc[step] - low, 0.0) / per_kwh[1]
-        given_kwh = clip(net_kwh[step], -min(limits_kwh[0], room_kwh), min(limits_kwh[1], held_kwh))
-        soc[step + 1] = clip(soc[step] - given_kwh * per_kwh[int(given_kwh > 0)], 0.0, 1.0)
+        room_kwh = max(store.soc_max - soc[step], 0.0) / store.soc_per_kwh_in
+        held_kwh = max(soc[step] - store.soc_min, 0.0) / store.soc_per_kwh_out
+        given_kwh = clip(net_kwh[step], -min(store.most_in_kwh, room_kwh), min(store.most_out_kwh, held_kwh))
+        soc_per_kwh = store.soc_per_kwh_out if given_kwh > 0 else store.soc_per_kwh_in
+        soc[step + 1] = clip(soc[step] - given_kwh * soc_per_kwh, 0.0, 1.0)
         net_kwh[step] -= given_kwh
 
 
 def year_env(system: System, span: Span, seed: int, control: str = "agc") -> LoggedEnv:
+    """An environment whose one episode is the whole span."""
     env = LoggedEnv(system, control=control, hours=span.hours, across_gaps=True)
     env.reset(seed=seed, options={"start": span.start.isoformat()})
     return env
 
 
 def balance_of(env: LoggedEnv, span: Span) -> Balance:
-    """Stores take any surplus and give it back at once, the most efficient first."""
-    system, (demand_kwh, wind_kwh, solar_kwh) = env.system, env.mean_kw * STEP_HOURS * span.covered
-    least_kwh = sum(sorted(g.min_kw for g in system.generators)[: system.fewest_running]) * STEP_HOURS * span.covered
-    net_kwh = demand_kwh - wind_kwh - solar_kwh - least_kwh
+    """The stores follow the net load, the most efficient first, and the generators supply what is left."""
+    system = env.system
+    demand_kwh, wind_kwh, solar_kwh = env.mean_kw * STEP_HOURS * span.covered
+    must_run_kw = sum(sorted(generator.min_kw for generator in system.generators)[: system.fewest_running])
+    must_run_kwh = must_run_kw * STEP_HOURS * span.covered
+    net_kwh = demand_kwh - wind_kwh - solar_kwh - must_run_kwh
     soc = np.zeros((len(system.batteries), len(net_kwh) + 1))
-    round_trips = [b.charge_efficiency * b.discharge_efficiency for b in system.batteries]
+    round_trips = [battery.charge_efficiency * battery.discharge_efficiency for battery in system.batteries]
     for b in np.argsort(round_trips)[::-1]:
-        own = system.batteries[b]
-        soc[b, 0] = own.soc_initial
-        limits_kwh = np.array([own.most_charge_kw, own.power_kw]) * STEP_HOURS
-        per_kwh = np.array([own.charge_efficiency, 1 / own.discharge_efficiency]) / own.energy_kwh
-        _store(net_kwh, soc[b], float(own.soc_min), float(own.soc_max), limits_kwh, per_kwh)
-    sums = np.add.reduceat([least_kwh + np.maximum(net_kwh, 0), demand_kwh], span.days["first"].to_numpy(), axis=1)
-    drawn_kwh = [deliverable_kwh(system, own) for own in (soc[:, span.days["first"]] - soc[:, span.days["end"]]).T]
-    return Balance(soc.T, np.column_stack([span.days["hours"], *sums, drawn_kwh]))
+        battery = system.batteries[b]
+        store = _Store(
+            soc_min=float(battery.soc_min),
+            soc_max=float(battery.soc_max),
+            most_in_kwh=battery.most_charge_kw * STEP_HOURS,
+            most_out_kwh=battery.power_kw * STEP_HOURS,
+            soc_per_kwh_in=battery.charge_efficiency / battery.energy_kwh,
+            soc_per_kwh_out=1 / battery.discharge_efficiency / battery.energy_kwh,
+        )
+        soc[b, 0] = battery.soc_initial
+        _follow_net_load(store, net_kwh, soc[b])
+    return Balance(system, soc.T, must_run_kwh + np.maximum(net_kwh, 0), demand_kwh)

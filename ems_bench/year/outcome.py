@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from scipy.special import stdtrit
 
 from microgrid_env import System
@@ -15,32 +16,40 @@ from microgrid_env.horizon import Floats
 from ..registry import RULES
 from ..running.episode import Record
 from ..summary import LARGEST, Tally
+from .balance import DRAWN_KWH
 from .span import Span
 
-_DAYS_FOR_TERMS = (1, 4, 8)  # the sample that the regression needs for one term, two and three
-_FEWEST_WEEKS = 8  # with fewer, single days are the blocks whose spread is measured
+_DAYS_FOR_TERMS = (1, 4, 8)  # The regression takes one term, two and three from so many sampled days on.
+_COLLINEAR = 1e-3  # Terms that differ by less than this share count as one, as hours and a steady demand do.
+_FEWEST_WEEKS = 8  # With fewer, their spread is too uncertain, and that of single days is measured.
 
 
 @dataclass(frozen=True, eq=False)
-class Case:
+class Setup:
+    """A plant, and the policy that runs it."""
+
     system: System
     policy: str
     settings: Mapping[str, Any] = field(default_factory=dict)
 
     @property
     def is_a_rule(self) -> bool:
-        """Then a year takes seconds."""
+        """A rule's year takes seconds, and a planner's takes minutes."""
         return self.policy.lower() in RULES
 
 
 @dataclass(frozen=True, eq=False)
 class Year:
-    """From every day, or else from a sample. A regression on the bare energy balance then stands for the rest."""
+    """A setup's year, from all of the span's days or from a sample of them.
 
-    case: Case
+    With a sample, each figure is regressed on the energy balance, which is known for every day. The fit then
+    stands for all days.
+    """
+
+    setup: Setup
     span: Span
     seed: int
-    pieces: list[Record]
+    pieces: list[Record]  # what `run_piece` returned, in the order of the days
 
     @cached_property
     def days(self) -> pd.DataFrame:
@@ -53,59 +62,96 @@ class Year:
 
     @cached_property
     def totals(self) -> Tally:
-        return self._tally(self.span.weights.sum(axis=0) @ self._every_day(self.days))
+        return self._tally(self._day_weights @ self._every_day, self.days)
 
     @cached_property
     def months(self) -> list[Tally]:
-        sums = self.span.weights @ self._every_day(self.days)
-        if self.is_sampled:  # a fitted month may fall below zero
-            kept, total = np.maximum(sums, 0), np.maximum(sums.sum(axis=0), 0)
-            kept *= total / np.maximum(kept.sum(axis=0), 1e-300)
-            sums = np.where(self.days.columns == "drawn_kwh", sums, kept)
-        month_of = self.span.days["date"].dt.month[self.days.index]
-        return [self._tally(row, month_of == month) for month, row in enumerate(sums, 1)]
+        sums = self.span.weights @ self._every_day
+        if self.is_sampled:  # A fitted month may be negative. It becomes 0, and the others shrink to keep the total.
+            clipped = np.maximum(sums, 0)
+            clipped *= np.maximum(sums.sum(axis=0), 0) / np.maximum(clipped.sum(axis=0), 1e-300)
+            sums = np.where(self._is_draw, sums, clipped)
+        month_of_day = self.span.days["date"].dt.month[self.days.index]
+        return [self._tally(row, self.days[month_of_day == month]) for month, row in enumerate(sums, 1)]
 
     @cached_property
     def replicates(self) -> list[Tally]:
-        """The totals again, each time without one sampled day or, where all were run, without one week."""
-        weights = self.span.weights.sum(axis=0)
+        """The jackknife's totals: each leaves out one sampled day or, if all days were run, one week."""
+        if len(self.days) == 1:
+            return []
         if self.is_sampled:
-            kept = [self.days.drop(day) for day in self.days.index] if len(self.days) > 1 else []
-            return [self._tally(weights @ self._every_day(days)) for days in kept]
-        blocks = np.arange(len(weights)) // (7 if len(weights) >= 7 * _FEWEST_WEEKS else 1)
-        others = [weights * (blocks != block) for block in range(blocks[-1] + 1)] if blocks[-1] else []
-        sums = [own @ self.days.to_numpy() / (own @ self.days["hours"]) for own in others]
-        return [self._tally(own * self.totals["hours"]) for own in sums]
+            sums = [self._day_weights @ self._fitted(self.days.drop(day)) for day in self.days.index]
+        else:
+            block_days = 7 if len(self.days) >= 7 * _FEWEST_WEEKS else 1
+            blocks = np.arange(len(self.days)) // block_days
+            sums = [self._scaled_to_the_year(blocks != left_out) for left_out in np.unique(blocks)]
+        return [self._tally(row, self.days) for row in sums]
+
+    def half_width(self, replicates: list[float]) -> float:
+        """Half the width of a figure's 95% interval, from its value in each of the jackknife's replicates."""
+        count = len(replicates)
+        variance = (count - 1) * np.var(replicates)
+        degrees_of_freedom = count - 1
+        if self.is_sampled:
+            variance *= 1 - count / len(self.span.days)  # the finite-population correction
+            degrees_of_freedom = count - self._terms.shape[1]
+        return float(stdtrit(degrees_of_freedom, 0.975) * np.sqrt(variance))
+
+    @cached_property
+    def _day_weights(self) -> Floats:
+        """How many times each day counts in the year."""
+        return self.span.weights.sum(axis=0)
+
+    @property
+    def _is_draw(self) -> NDArray[np.bool_]:
+        """Marks the tally's one column that may be negative: the energy drawn from the stores."""
+        return self.days.columns == "drawn_kwh"
+
+    @cached_property
+    def _every_day(self) -> Floats:
+        """A row for each day of the span, with the columns of `days`."""
+        return self._fitted(self.days) if self.is_sampled else self.days.to_numpy()
+
+    @cached_property
+    def _balance(self) -> Floats:
+        return np.array(self.pieces[0]["balance"])
 
     @cached_property
     def _terms(self) -> Floats:
-        """For every day: hours, the balance's generator energy, and demand; fewer, if the sample is small."""
-        return np.array(self.pieces[0]["balance"])[:, : np.searchsorted(_DAYS_FOR_TERMS, len(self.days), "right")]
+        """Each day's hours, generator energy and demand, relative to their means. A small sample gets fewer."""
+        term_count = sum(len(self.days) >= needed for needed in _DAYS_FOR_TERMS)
+        terms = self._balance[:, :term_count]
+        return terms / np.maximum(terms.mean(axis=0), 1e-9)
 
-    def _every_day(self, days: pd.DataFrame) -> Floats:
-        if not self.is_sampled:
-            return days.to_numpy()
-        terms = self._terms / np.maximum(self._terms.mean(axis=0), 1e-9)
-        # A day's draw on the stores swings widely, and the balance knows most of that swing.
-        known = np.outer([day[-1] for day in self.pieces[0]["balance"]], days.columns == "drawn_kwh")
-        return known + terms @ np.linalg.lstsq(terms[days.index], days.to_numpy() - known[days.index], rcond=1e-3)[0]
+    def _fitted(self, sample: pd.DataFrame) -> Floats:
+        """Every day's tally, by a regression on the sampled days."""
+        # The draw on the stores swings widely, and the balance knows most of that swing. Only the rest is fitted.
+        known = np.outer(self._balance[:, DRAWN_KWH], self._is_draw)
+        unknown = sample.to_numpy() - known[sample.index]
+        coefficients = np.linalg.lstsq(self._terms[sample.index], unknown, rcond=_COLLINEAR)[0]
+        return known + self._terms @ coefficients
 
-    def _tally(self, sums: Floats, among: Any = slice(None)) -> Tally:
-        sums = np.where(self.days.columns == "drawn_kwh", sums, np.maximum(sums, 0))
+    def _scaled_to_the_year(self, is_kept: NDArray[np.bool_]) -> Floats:
+        """The sums of the kept days, scaled up to the year's hours."""
+        weights = self._day_weights * is_kept
+        per_hour = weights @ self.days.to_numpy() / (weights @ self.days["hours"])
+        return per_hour * self.totals["hours"]
+
+    def _tally(self, sums: Floats, days: pd.DataFrame) -> Tally:
+        """Name the sums. Figures that do not add up are the largest among these days."""
+        sums = np.where(self._is_draw, sums, np.maximum(sums, 0))
         tally = dict(zip(self.days.columns, sums.tolist(), strict=True))
-        return tally | {key: max(self.days[key][among], default=0.0) for key in LARGEST if key in tally}
-
-    def half_width(self, replicates: list[float]) -> float:
-        """Of a figure's 95% interval, by the jackknife."""
-        count = len(replicates)
-        variance = (count - 1) * np.var(replicates) * (1 - self.is_sampled * count / len(self.span.days))
-        return float(stdtrit(count - (self._terms.shape[1] if self.is_sampled else 1), 0.975) * np.sqrt(variance))
+        return tally | {key: max(days[key], default=0.0) for key in LARGEST if key in tally}
 
 
 def interval(figure: Callable[..., float], *years: Year) -> list[float] | None:
-    """For a figure of one year's totals, or of several from the same days. None with a single day."""
+    """The 95% interval of a figure, which is a function of the totals of one or more years from the same days.
+
+    A single day gives none.
+    """
     replicates = [figure(*totals) for totals in zip(*(year.replicates for year in years), strict=True)]
     if not replicates:
         return None
-    value, half = figure(*(year.totals for year in years)), years[0].half_width(replicates)
-    return [value - half, value + half]
+    value = figure(*(year.totals for year in years))
+    half_width = years[0].half_width(replicates)
+    return [value - half_width, value + half_width]

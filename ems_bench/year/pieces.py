@@ -1,4 +1,4 @@
-"""Some days of a year as a job for the runner. Every piece meets the very seconds that the unbroken year has."""
+"""Some days of a year as a job for the runner. A piece sees the same weather and demand as an unsplit run."""
 
 import functools
 from collections.abc import Mapping
@@ -12,7 +12,7 @@ from microgrid_env import System
 from microgrid_env.interface import MONEY_KEYS, Log, LoggedEnv
 
 from .. import registry
-from ..evaluation import control_of, policy_notes
+from ..evaluation import control_of, count_fallbacks, policy_notes
 from ..running.episode import Episode, Record
 from ..summary import tally
 from .balance import balance_of, year_env
@@ -22,57 +22,89 @@ from .span import Span
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Piece(Episode):
     span: Span
-    stretches: list[list[int]]  # of days that follow one another
-    warm_up_hours: float = 0  # run before each stretch, and not counted
-    plant: Mapping[str, Any] | None = None  # as the piece before left it
-
-    @property
-    def _own(self) -> dict[str, Any]:
-        """What goes into both the key and the job."""
-        return {"stretches": self.stretches, "warm_up_hours": self.warm_up_hours, "plant": self.plant}
+    stretches: list[list[int]]  # Each is a list of consecutive days.
+    warm_up_hours: float = 0  # These are run before each stretch, and not counted.
+    saved_state: Mapping[str, Any] | None = None  # the generators and batteries, as the piece before left them
 
     @functools.cached_property
     def inputs(self) -> dict[str, Any]:
         common = self.common_inputs()
-        return common | self._own | {"site": _without_money(common["site"]), "span": self.span.digest}
+        return common | {
+            "site": _without_money(common["site"]),
+            "stretches": self.stretches,
+            "warm_up_hours": self.warm_up_hours,
+            "plant": self.saved_state,
+            "span": self.span.digest,
+        }
 
     def job(self) -> dict[str, Any]:
-        job = {key: own for key, own in super().job().items() if key in ("system", "factory", "seed")}
-        return job | self._own | {"span": self.span, "run": run_piece}
+        return {
+            "run": run_piece,
+            "system": self.system,
+            "factory": self.factory(),
+            "seed": self.seed,
+            "span": self.span,
+            "stretches": self.stretches,
+            "warm_up_hours": self.warm_up_hours,
+            "saved_state": self.saved_state,
+        }
 
 
 def _without_money(settings: Any) -> Any:
-    """So that a change of prices needs no new run."""
+    """Drop the prices that no policy sees, so that changing them needs no new run."""
     if isinstance(settings, dict):
-        return {key: _without_money(own) for key, own in settings.items() if key not in MONEY_KEYS}
-    return [_without_money(own) for own in settings] if isinstance(settings, list) else settings
+        return {key: _without_money(value) for key, value in settings.items() if key not in MONEY_KEYS}
+    if isinstance(settings, list):
+        return [_without_money(value) for value in settings]
+    return settings
 
 
 def run_piece(
-    system: System, factory: Any, seed: int, span: Span, stretches: list[list[int]], warm_up_hours: float, plant: Any
+    system: System,
+    factory: Any,
+    seed: int,
+    span: Span,
+    stretches: list[list[int]],
+    warm_up_hours: float,
+    saved_state: Mapping[str, Any] | None,
 ) -> Record:
+    """Run each stretch after its warm-up. Without a saved state, the stores begin as the energy balance has them."""
     policy = factory(system)
     env = year_env(system, span, seed, control_of(policy))
-    balance, edges, days = balance_of(env, span), span.days[["first", "end"]].to_numpy().tolist(), []
+    balance = balance_of(env, span)
+    days = []
     for stretch in stretches:
-        first = edges[stretch[0]][0]
-        begin = span.before(first, warm_up_hours)
-        env.restore_plant(plant or env.plant_at(balance.soc[begin].tolist()))
-        env.jump(begin)
+        first_step, _ = span.steps_of(stretch[0])
+        warm_up_step = span.before(first_step, warm_up_hours)
+        env.restore_plant(saved_state or env.plant_at(balance.soc[warm_up_step].tolist()))
+        env.jump(warm_up_step)
         policy.reset()
-        _run(env, policy, span.windows(begin, first))
+        _run_windows(env, policy, span.windows(warm_up_step, first_step))
         first_soc = env.soc
-        for day in stretch:
-            soc, fallbacks = env.soc, getattr(policy, "fallbacks", 0)
-            logs = _run(env, policy, span.windows(*edges[day]))
-            sums = tally(system, Log._make(map(np.concatenate, zip(*logs, strict=True))), soc)
-            days.append(sums | {"day": day, "fallbacks": getattr(policy, "fallbacks", 0) - fallbacks})
-    summary = {"days": days, "balance": balance.by_day.tolist(), "plant": env.save_plant()}
-    summary |= {"first_soc": first_soc.tolist(), "last_soc": env.soc.tolist(), "notes": policy_notes(policy)}
-    return {"summary": summary | {"policy": {"control": env.control, **registry.reported_settings(policy)}}}
+        days += [_run_day(env, policy, span, day) for day in stretch]
+    summary = {
+        "days": days,
+        "balance": balance.by_day(span).tolist(),
+        "plant": env.save_plant(),
+        "first_soc": first_soc.tolist(),
+        "last_soc": env.soc.tolist(),
+        "notes": policy_notes(policy),
+        "policy": {"control": env.control, **registry.reported_settings(policy)},
+    }
+    return {"summary": summary}
 
 
-def _run(env: LoggedEnv, policy: Policy, windows: list[list[int]]) -> list[Log]:
+def _run_day(env: LoggedEnv, policy: Policy, span: Span, day: int) -> dict[str, float]:
+    """Run one day, and return its tally."""
+    first_soc = env.soc
+    earlier_fallbacks = count_fallbacks(policy)
+    logs = _run_windows(env, policy, span.windows(*span.steps_of(day)))
+    joined = Log._make(np.concatenate(parts) for parts in zip(*logs, strict=True))
+    return tally(env.system, joined, first_soc) | {"day": day, "fallbacks": count_fallbacks(policy) - earlier_fallbacks}
+
+
+def _run_windows(env: LoggedEnv, policy: Policy, windows: list[list[int]]) -> list[Log]:
+    """Run each window of data, and jump over the gaps between them."""
     logs = []
     for first, end in windows:
         if first != env.step_number:

@@ -1,6 +1,7 @@
-"""Sharing out the days of several cases' years among the runner's workers."""
+"""Cutting the years of several setups into pieces, and sharing those out among the runner's workers."""
 
 import functools
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise, zip_longest
@@ -13,23 +14,32 @@ from microgrid_env import System
 from ..running.episode import Record
 from ..running.runner import Runner
 from ..summary import deliverable_kwh
-from .balance import balance_of, year_env
-from .outcome import Case, Year
+from .balance import GENERATOR_KWH, balance_of, year_env
+from .outcome import Setup, Year
 from .pieces import Piece
 from .span import Span
 
 StageProgress = Callable[[str, int, int], None]  # what is being run, its pieces that have ended, and all of them
 
-_PIECES, _PIECE_DAYS = 24, 4  # at most so many, however many workers there are, and of about so many days at least
-_SAMPLED_PER_PIECE = 3  # days, unless the policy is a rule
-# A warm-up lasts at least so long, and so many times what the stores hold of the mean demand.
-_LEAST_WARM_UP_HOURS, _WARM_UP_FILLS = 8, 4
-_MOST_WARM_UP_HOURS, _MOST_FOR_A_RULE = 48, 14 * 24
-_MOST_MISMATCH = 0.0015  # of the year's cost: the worth of the energy that may appear or vanish between pieces
+# The cuts never depend on the number of workers, so that the results do not either.
+_MOST_PIECES = 24
+_PIECE_DAYS = 4  # Shorter pieces would spend much of their time warming up.
+_SAMPLED_DAYS_PER_PIECE = 3  # for a planner; a rule runs its whole sample in one piece
+
+# A warm-up must outlast the memory of its guessed start: the generators' minimum times, and the stores' charge.
+_LEAST_WARM_UP_HOURS = 8
+_WARM_UP_FILLS = 4  # times the hours of mean demand that the stores hold
+_MOST_WARM_UP_HOURS = 48  # With longer ones, splitting a planner's year saves too little.
+_MOST_WARM_UP_HOURS_OF_A_RULE = 14 * 24
+_MOST_MISMATCH = 0.0015  # of the year's cost: the worth of the stored energy that may appear or vanish at the cuts
+
+
+class PieceFailedError(RuntimeError):
+    """A policy failed in some days, so there is no year."""
 
 
 def _warm_up_hours(system: System) -> float:
-    held_kwh = deliverable_kwh(system, [b.soc_max - b.soc_min for b in system.batteries])
+    held_kwh = deliverable_kwh(system, [battery.soc_max - battery.soc_min for battery in system.batteries])
     return max(_LEAST_WARM_UP_HOURS, _WARM_UP_FILLS * held_kwh / system.mean_demand_kw)
 
 
@@ -42,65 +52,79 @@ class Simulation:
     split: bool = True
 
     def choose_days(self, system: System, count: int | None) -> list[int] | None:
-        """One at random from each of `count` equal groups, ranked by the generators' energy. None means all."""
-        whole = self.span.whole_days
-        if count is None or count >= len(whole):
+        """A stratified sample: one day at random from each of `count` equal groups, ranked by the generators' energy.
+
+        None stands for all days.
+        """
+        whole_days = self.span.whole_days
+        if count is None or count >= len(whole_days):
             return None
-        energy = balance_of(year_env(system, self.span, self.seed), self.span).by_day[whole, 1]
-        ranked, rng = whole[np.argsort(energy, kind="stable")], np.random.default_rng(self.seed)
+        balance = balance_of(year_env(system, self.span, self.seed), self.span)
+        generator_kwh = balance.by_day(self.span)[whole_days, GENERATOR_KWH]
+        ranked = whole_days[np.argsort(generator_kwh, kind="stable")]
         edges = np.linspace(0, len(ranked), count + 1).round().astype(int)
-        return sorted(ranked[rng.integers(edges[:-1], edges[1:])].tolist())
+        chosen = np.random.default_rng(self.seed).integers(edges[:-1], edges[1:])
+        return sorted(ranked[chosen].tolist())
 
-    def years(self, stage: str, cases: Sequence[Case], days: list[int] | None = None) -> list[Year]:
-        """From these days, or from all."""
-        if days is not None:
-            pieces = {case: self._sampled(case, days) for case in cases}
-            self._begin(stage, sum(map(len, pieces.values())))
-            years = self._side_by_side(pieces)
-        else:
-            years = self._whole(stage, cases)
+    def years(self, stage: str, setups: Sequence[Setup], days: list[int] | None = None) -> list[Year]:
+        """Each setup's year, from these days or else from all. `stage` names the work in the progress."""
+        years = self._whole_years(stage, setups) if days is None else self._sampled_years(stage, setups, days)
         self.runner.end_stage()
-        return [years[case] for case in cases]
+        return [years[setup] for setup in setups]
 
-    def _whole(self, stage: str, cases: Sequence[Case]) -> dict[Case, Year]:
-        count = len(self.span.days)
-        stretches = [own.tolist() for own in np.array_split(np.arange(count), min(-(-count // _PIECE_DAYS), _PIECES))]
-        self._begin(stage, len(cases) * len(stretches))
-        hours = {case: _warm_up_hours(case.system) for case in cases}
-        split = [case for case in cases if self.split and not case.is_a_rule and hours[case] <= _MOST_WARM_UP_HOURS]
-        years = self._side_by_side(
-            {case: [self._piece(case, [own], warm_up_hours=hours[case]) for own in stretches] for case in split}
+    def _whole_years(self, stage: str, setups: Sequence[Setup]) -> dict[Setup, Year]:
+        """A year's pieces run in parallel where warm-ups can stand for the days before them, and else in turn."""
+        day_count = len(self.span.days)
+        piece_count = min(math.ceil(day_count / _PIECE_DAYS), _MOST_PIECES)
+        stretches = [days.tolist() for days in np.array_split(np.arange(day_count), piece_count)]
+        self._begin(stage, len(setups) * len(stretches))
+        pieces = {}
+        for setup in setups:
+            hours = _warm_up_hours(setup.system)
+            if self.split and not setup.is_a_rule and hours <= _MOST_WARM_UP_HOURS:
+                pieces[setup] = [self._piece(setup, [stretch], warm_up_hours=hours) for stretch in stretches]
+        years = {setup: year for setup, year in self._in_parallel(pieces).items() if _pieces_meet(year)}
+        return years | self._in_turn([setup for setup in setups if setup not in years], stretches)
+
+    def _sampled_years(self, stage: str, setups: Sequence[Setup], days: list[int]) -> dict[Setup, Year]:
+        pieces = {setup: self._sampled_pieces(setup, days) for setup in setups}
+        self._begin(stage, sum(map(len, pieces.values())))
+        return self._in_parallel(pieces)
+
+    def _sampled_pieces(self, setup: Setup, days: list[int]) -> list[Piece]:
+        """Each sampled day is a stretch, and so has a warm-up."""
+        per_piece = len(days) if setup.is_a_rule else _SAMPLED_DAYS_PER_PIECE
+        most_hours = _MOST_WARM_UP_HOURS_OF_A_RULE if setup.is_a_rule else _MOST_WARM_UP_HOURS
+        hours = min(_warm_up_hours(setup.system), most_hours)
+        stretches = [[day] for day in days]
+        return [
+            self._piece(setup, stretches[first : first + per_piece], warm_up_hours=hours)
+            for first in range(0, len(days), per_piece)
+        ]
+
+    def _begin(self, stage: str, piece_count: int) -> None:
+        self.runner.begin_stage(functools.partial(self.progress, stage) if self.progress else None, piece_count)
+
+    def _piece(self, setup: Setup, stretches: list[list[int]], **start: Any) -> Piece:
+        return Piece(
+            setup.system, setup.policy, setup.settings, self.seed, span=self.span, stretches=stretches, **start
         )
-        years = {case: year for case, year in years.items() if _pieces_meet(year)}
-        return years | self._in_turn([case for case in cases if case not in years], stretches)
 
-    def _begin(self, stage: str, pieces: int) -> None:
-        self.runner.begin_stage(functools.partial(self.progress, stage) if self.progress else None, pieces)
-
-    def _piece(self, case: Case, stretches: list[list[int]], **start: Any) -> Piece:
-        return Piece(case.system, case.policy, case.settings, self.seed, span=self.span, stretches=stretches, **start)
-
-    def _sampled(self, case: Case, days: list[int]) -> list[Piece]:
-        size = len(days) if case.is_a_rule else _SAMPLED_PER_PIECE
-        hours = min(_warm_up_hours(case.system), _MOST_FOR_A_RULE if case.is_a_rule else _MOST_WARM_UP_HOURS)
-        groups = [[[day] for day in days[i : i + size]] for i in range(0, len(days), size)]
-        return [self._piece(case, own, warm_up_hours=hours) for own in groups]
-
-    def _side_by_side(self, pieces: dict[Case, list[Piece]]) -> dict[Case, Year]:
-        # Quick and slow cases take turns, so that the time left can be told from the pace.
+    def _in_parallel(self, pieces: dict[Setup, list[Piece]]) -> dict[Setup, Year]:
+        # Quick and slow setups alternate, so that the pace tells the time left. The runner keeps what has ended.
         self._run([piece for turn in zip_longest(*pieces.values()) for piece in turn if piece])
-        return {case: Year(case, self.span, self.seed, self._run(own)) for case, own in pieces.items()}
+        return {setup: Year(setup, self.span, self.seed, self._run(pieces[setup])) for setup in pieces}
 
-    def _in_turn(self, cases: list[Case], stretches: list[list[int]]) -> dict[Case, Year]:
-        """Each piece takes over the plant from the one before."""
-        ended: dict[Case, list[Record]] = {case: [] for case in cases}
+    def _in_turn(self, setups: list[Setup], stretches: list[list[int]]) -> dict[Setup, Year]:
+        """Each piece begins in the state in which the one before ended. Only the setups run in parallel."""
+        records: dict[Setup, list[Record]] = {setup: [] for setup in setups}
+        saved_states = dict.fromkeys(setups)
         for stretch in stretches:
-            pieces = [
-                self._piece(case, [stretch], plant=own[-1]["plant"] if own else None) for case, own in ended.items()
-            ]
-            for own, record in zip(ended.values(), self._run(pieces), strict=True):
-                own.append(record)
-        return {case: Year(case, self.span, self.seed, own) for case, own in ended.items()}
+            pieces = [self._piece(setup, [stretch], saved_state=saved_states[setup]) for setup in setups]
+            for setup, record in zip(setups, self._run(pieces), strict=True):
+                records[setup].append(record)
+                saved_states[setup] = record["plant"]
+        return {setup: Year(setup, self.span, self.seed, records[setup]) for setup in setups}
 
     def _run(self, pieces: list[Piece]) -> list[Record]:
         records = []
@@ -112,13 +136,10 @@ class Simulation:
         return records
 
 
-class PieceFailedError(RuntimeError):
-    pass
-
-
 def _pieces_meet(year: Year) -> bool:
     """Whether the warm-ups brought the stores to about the charge at which the pieces before them ended."""
-    system, ends = year.case.system, pairwise(year.pieces)
-    gained_kwh = sum(deliverable_kwh(system, np.subtract(new["first_soc"], old["last_soc"])) for old, new in ends)
+    system = year.setup.system
+    soc_jumps = [np.subtract(later["first_soc"], earlier["last_soc"]) for earlier, later in pairwise(year.pieces)]
+    gained_kwh = sum(deliverable_kwh(system, jump) for jump in soc_jumps)
     cost = year.days[["thermal_cost", "degradation_cost", "shedding_cost"]].to_numpy().sum()
     return bool(abs(gained_kwh) * system.settlement_price_per_kwh <= _MOST_MISMATCH * cost)

@@ -7,10 +7,11 @@ from ems_policies.base import check_range
 from microgrid_env import InputError, System
 
 from .. import registry
+from ..registry import FIELD_RULE
 from ..running.episode import Record
 from . import answers, money
-from .comparison import FIELD_RULE, check_count
-from .outcome import Case
+from .comparison import check_count
+from .outcome import Setup
 from .simulate import Simulation
 from .size_search import Search
 from .sizes import SCREEN, TRIAL, YEAR, Axes, Size, are_numbers, axes_of, sizes_on
@@ -73,7 +74,7 @@ class Sizing:
         name, system = self._variants.base(self._base, winner.changes)
         if not system:
             return {}
-        (base_year,) = simulation.years("base case", [Case(system, FIELD_RULE, self._settings[FIELD_RULE])])
+        (base_year,) = simulation.years("base case", [Setup(system, FIELD_RULE, self._settings[FIELD_RULE])])
         return answers.against_base(winner.years[YEAR], base_year, name)
 
     def _about_the_search(self, search: Search, best_first: list[Size], results: dict[Size, Record]) -> Record:

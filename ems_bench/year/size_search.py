@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from .. import registry
-from .comparison import FIELD_RULE
-from .outcome import Case
+from ..registry import FIELD_RULE
+from .outcome import Setup
 from .simulate import Simulation
 from .sizes import SCREEN, TRIAL, YEAR, Size
 
@@ -39,7 +39,7 @@ class Search:
         insecure share, if the chosen policy secures the frequency.
         """
         figures = size.figures(stage)
-        ran_chosen_policy = size.years[stage].case.policy == self.policy
+        ran_chosen_policy = size.years[stage].setup.policy == self.policy
         excesses = [figures["shed_kwh"] / figures["demand_kwh"] - self.max_shed]
         if ran_chosen_policy:
             excesses.append(figures["lhp"] - self.max_lhp)
@@ -87,6 +87,6 @@ class Search:
 
     def _run(self, sizes: Sequence[Size], stage: str, days: list[int] | None, title: str) -> None:
         policy = self.rule if stage == SCREEN else self.policy
-        cases = [Case(size.system, policy, self.settings[policy]) for size in sizes]
-        for size, year in zip(sizes, self.simulation.years(title, cases, days), strict=True):
+        setups = [Setup(size.system, policy, self.settings[policy]) for size in sizes]
+        for size, year in zip(sizes, self.simulation.years(title, setups, days), strict=True):
             size.years[stage] = year

@@ -2,6 +2,7 @@
 
 import calendar
 import hashlib
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,12 +13,12 @@ from numpy.typing import NDArray
 
 from microgrid_env import InputError, System
 from microgrid_env.horizon import STEP_HOURS, STEP_SECONDS, STEPS_PER_DAY, Floats, Ints
-from microgrid_env.interface import Calendar, runs_of
+from microgrid_env.interface import Calendar, Series, runs_of
 
 MONTHS = tuple(calendar.month_name[1:])
 _YEAR_STEPS = 365 * STEPS_PER_DAY
 _TELLING_SHARE = 0.25  # of a month: with less data than this, it does not stand for the rest of that month
-_WHOLE_DAY_HOURS = 23
+_WHOLE_DAY_HOURS = 23  # The day on which summer time begins is whole too.
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,8 +55,12 @@ class Span:
     def whole_days(self) -> Ints:
         return np.flatnonzero(self.days["hours"] >= _WHOLE_DAY_HOURS)
 
+    def steps_of(self, day: int) -> tuple[int, int]:
+        """A day's first step, and the step after its last."""
+        return int(self.days.at[day, "first"]), int(self.days.at[day, "end"])
+
     def windows(self, first: int, end: int) -> list[list[int]]:
-        """The unbroken stretches of data between these steps."""
+        """Each unbroken run of data between these steps, as its first step and the one after its last."""
         return (first + runs_of(self.covered[first:end])).tolist()
 
     def before(self, step: int, hours: float) -> int:
@@ -65,13 +70,17 @@ class Span:
 
     @cached_property
     def month_hours(self) -> Floats:
-        """(2, 12): in the year, and in the data."""
+        """Two rows: each month's hours in the calendar, and its hours of data."""
         in_year = np.bincount(self._clock().month - 1, minlength=12) * STEP_HOURS
-        return np.array([in_year, np.bincount(self.days["date"].dt.month - 1, self.days["hours"], 12)])
+        in_data = np.bincount(self.days["date"].dt.month - 1, weights=self.days["hours"], minlength=12)
+        return np.array([in_year, in_data])
 
     @cached_property
     def weights(self) -> Floats:
-        """(12, days): how many times each day counts in each month."""
+        """(12, days): how many times each day counts in each month.
+
+        A month with enough data is scaled up from its days. In any other, all days share the missing hours.
+        """
         weights = (self.days["date"].dt.month.to_numpy() == np.arange(1, 13)[:, None]).astype(float)
         for row, hours, known in zip(weights, *self.month_hours, strict=True):
             if known >= _TELLING_SHARE * hours:
@@ -88,7 +97,8 @@ class Span:
     @property
     def scale(self) -> float:
         """The year's hours over those of the data."""
-        return float(np.divide(*self.month_hours.sum(axis=1)).round(9))
+        in_year, in_data = self.month_hours.sum(axis=1)
+        return float((in_year / in_data).round(9))
 
     def dates_text(self) -> str:
         if not self.is_dated:
@@ -100,19 +110,22 @@ class Span:
         """What a reader should know of how the year was made up."""
         if not self.is_dated:
             return ["all 365 days are generated, and have no seasons"]
-        notes = [f"of the data's years, the most complete was run: {self.dates_text()}"] * self.has_more
+        notes = []
+        if self.has_more:
+            notes.append(f"of the data's years, the most complete was run: {self.dates_text()}")
         if self.scale > 1:
             text = f"the data has {self.days['hours'].sum() / 24:.1f} of the year's days, and the rest is scaled up"
             notes.append(f"{text}: each month from its own data or, with under a quarter of it, from the mean of all")
         if self.missing_months:
-            months = _listed([MONTHS.index(name) for name in self.missing_months])
+            months = _month_ranges(self.missing_months)
             notes.append(f"seasons are missing: there is little or no data for {months}, so the year may be far off")
         return notes
 
 
-def _listed(months: list[int]) -> str:
-    runs = runs_of(np.isin(np.arange(12), months))
-    return ", ".join(MONTHS[first] + f" to {MONTHS[end - 1]}" * int(end > first + 1) for first, end in runs)
+def _month_ranges(names: list[str]) -> str:
+    """Like "January, May to August"."""
+    runs = [MONTHS[first:end] for first, end in runs_of(np.isin(MONTHS, names))]
+    return ", ".join(run[0] if len(run) == 1 else f"{run[0]} to {run[-1]}" for run in runs)
 
 
 def span_of(systems: Sequence[System]) -> Span:
@@ -120,18 +133,34 @@ def span_of(systems: Sequence[System]) -> Span:
     measured = [series for system in systems for series in system.measured.values()]
     if not measured:
         return Span(pd.Timestamp("2001-01-01", tz="UTC"), np.ones(_YEAR_STEPS, bool), is_dated=False)
-    first = -(-max(series.start for series in measured) // STEP_SECONDS)
-    covered = np.ones(max(min(series.end for series in measured) // STEP_SECONDS - first, 0), bool)
-    for begin, end in {gap for series in measured for gap in series.gaps}:
-        covered[max(begin // STEP_SECONDS - first, 0) : max(-(-end // STEP_SECONDS) - first, 0)] = False
+    origin, covered = _shared_steps(measured)
     if not covered.any():
         for system in systems:
-            Calendar(system, 1).count_days()  # which says why, and what to do
+            Calendar(system, 1).count_days()  # If one variant alone has no data, this raises and says why.
         raise InputError(f"{systems[0].name}: the variants' data share no time")
     steps = np.flatnonzero(covered)
-    if has_more := bool(steps[-1] - steps[0] >= _YEAR_STEPS + STEPS_PER_DAY):
-        begins = np.arange(steps[0], steps[-1] - _YEAR_STEPS + 2, STEPS_PER_DAY)
-        begin = begins[np.argmax(np.searchsorted(steps, begins + _YEAR_STEPS) - np.searchsorted(steps, begins))]
-        steps = steps[(steps >= begin) & (steps < begin + _YEAR_STEPS)]
-    start = pd.Timestamp((first + steps[0]) * STEP_SECONDS, unit="s", tz="UTC").tz_convert(systems[0].timezone)
+    has_more = bool(steps[-1] - steps[0] >= _YEAR_STEPS + STEPS_PER_DAY)
+    if has_more:
+        steps = _most_complete_year(steps)
+    start = pd.Timestamp((origin + steps[0]) * STEP_SECONDS, unit="s", tz="UTC").tz_convert(systems[0].timezone)
     return Span(start, covered[steps[0] : steps[-1] + 1], is_dated=True, has_more=has_more)
+
+
+def _shared_steps(measured: Sequence[Series]) -> tuple[int, NDArray[np.bool_]]:
+    """The first step after all series have begun, counted from 1970; and from there on, whether all have data."""
+    origin = math.ceil(max(series.start for series in measured) / STEP_SECONDS)
+    end = min(series.end for series in measured) // STEP_SECONDS
+    covered = np.ones(max(end - origin, 0), bool)
+    for gap_start, gap_end in {gap for series in measured for gap in series.gaps}:
+        first_lost = max(gap_start // STEP_SECONDS - origin, 0)
+        first_regained = max(math.ceil(gap_end / STEP_SECONDS) - origin, 0)
+        covered[first_lost:first_regained] = False
+    return origin, covered
+
+
+def _most_complete_year(steps: Ints) -> Ints:
+    """Of these steps with data, those within the 365 days that hold the most."""
+    starts = np.arange(steps[0], steps[-1] - _YEAR_STEPS + 2, STEPS_PER_DAY)
+    counts = np.searchsorted(steps, starts + _YEAR_STEPS) - np.searchsorted(steps, starts)
+    start = starts[np.argmax(counts)]
+    return steps[(steps >= start) & (steps < start + _YEAR_STEPS)]

@@ -16,6 +16,8 @@ _CONDITIONS = {  # they describe what is there more closely, and nobody buys the
 
 
 class Variants:
+    """A site with the user's changes, from which plants with further changes are loaded."""
+
     def __init__(self, site: Site, changes: Mapping[str, Any] | None) -> None:
         self._site, self._changes = site, dict(changes or {})
 
@@ -23,7 +25,7 @@ class Variants:
         return load_system(self._site, _as_sizes(self._changes | dict(more or {})))
 
     def base(self, kind: str | None, varied: Mapping[str, Any] | None = None) -> tuple[str, System | None]:
-        """Its name and its plant. Prices and conditions that were changed, or varied, hold for it too."""
+        """The base case's name and its plant, if any. Changed or varied prices and conditions hold for it too."""
         changes = self._changes | dict(varied or {})
         kept = {key: value for key, value in changes.items() if not _is_a_purchase(key, changes)}
         kind = kind or ("site" if kept != changes else "generators")
@@ -52,7 +54,7 @@ def _as_sizes(changes: Mapping[str, Any]) -> dict[str, Any]:
     sized = {}
     for key, value in changes.items():
         unit, _, name = key.rpartition(".")
-        output_is_set = any(f"{unit}.{own}" in changes for own in ("scale", "energy_share", "size_kw", "file"))
+        output_is_set = any(f"{unit}.{output}" in changes for output in ("scale", "energy_share", "size_kw", "file"))
         if unit in ("wind", "solar") and name == "capacity_kw" and not output_is_set:
             sized[f"{unit}.size_kw"] = value
         elif value == 0 and name in _SIZES.get(unit.split(".")[0].split("[")[0], ()):

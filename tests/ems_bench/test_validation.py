@@ -15,7 +15,9 @@ def test_a_month_of_load_following_matches_microgrids_py():
     """The expected energies are those of Microgrids.py 0.3.1, by Pierre Haessig, on its own example."""
     june = pd.read_csv(outside_file("ouessant/peer_kw.csv")).iloc[152 * 24 : 182 * 24]
     names = {"demand": "load", "wind": "wind", "solar": "pv"}
-    changes = {f"{name}.{key}": own for name in names for key, own in (("start", "2016-06-01"), ("step_seconds", 1))}
+    changes = {
+        f"{name}.{key}": value for name in names for key, value in (("start", "2016-06-01"), ("step_seconds", 1))
+    }
     data = {name: june[column].to_numpy().repeat(3600) for name, column in names.items()}
     plant = load_system(outside_file("ouessant/peer.toml"), changes | {"min_generators_on": 1}, data=data)
     env, policy, sums = (
@@ -53,7 +55,7 @@ def test_the_year_of_microgrids_py():
         "solar": {"capital_cost_per_kw": 1200, "upkeep_per_kw_year": 20, "life_years": 25},
         "wind": {"capital_cost_per_kw": 3500, "upkeep_per_kw_year": 100, "life_years": 25},
     }
-    changes = {f"{table}.{key}": value for table, own in prices.items() for key, value in own.items()}
+    changes = {f"{table}.{key}": value for table, listed in prices.items() for key, value in listed.items()}
     its_rule = {"demand_margin": 0, "renewable_margin": 0, "battery_first": True}
     site = outside_file("ouessant/peer.toml")
     (year,) = run_year(site, [RULE], changes=changes, settings=its_rule, base="site", workers=0)

@@ -16,6 +16,11 @@ from ..figures import draw_charge, draw_power
 from ..tables import day_name
 
 _LEAST_LHP = 1e-4  # where a log axis shows anything lower
+_COSTS = {
+    "thermal": ("thermal_cost", "#9c6644"),
+    "ageing": ("degradation_cost", "#2a9d6f"),
+    "shedding": ("shedding_cost", "#d62839"),
+}
 _PERCENT = FuncFormatter(lambda value, _: f"{100 * value:g}%")
 
 
@@ -35,7 +40,8 @@ def draw_cost_against_lhp(axes: Axes, table: pd.DataFrame, currency: str, interv
             label=label,
         )
     costs = table["adjusted_cost"]
-    if (far := costs > 3 * costs.median()).any() and costs.min() > 0:  # heavy shedding would flatten the rest
+    far = costs > 3 * costs.median()  # Heavy shedding would flatten the rest, so such costs are written at the top.
+    if far.any() and costs.min() > 0:
         top = 1.12 * costs[~far].max()
         axes.set_ylim(0.95 * costs.min(), top)
         for lhp, cost in zip(table["lhp"][far].clip(lower=_LEAST_LHP), costs[far], strict=True):
@@ -56,9 +62,9 @@ def cost_against_lhp(table: pd.DataFrame, currency: str) -> Figure:
 
 def cost_breakdown(table: pd.DataFrame, currency: str) -> Figure:
     figure = Figure(figsize=(9, 1.2 + 0.3 * len(table)), layout="constrained")
-    axes, left = figure.subplots(), np.zeros(len(table))
-    parts = {"thermal": ("thermal_cost", "#9c6644"), "ageing": ("degradation_cost", "#2a9d6f")}
-    for label, (key, colour) in (parts | {"shedding": ("shedding_cost", "#d62839")}).items():
+    axes = figure.subplots()
+    left = np.zeros(len(table))
+    for label, (key, colour) in _COSTS.items():
         axes.barh(range(len(table)), table[key], left=left, color=colour, label=label)
         left = left + table[key].to_numpy()
     axes.set_yticks(range(len(table)), [plain(name[:60]) for name in table["case"]])
@@ -69,13 +75,14 @@ def cost_breakdown(table: pd.DataFrame, currency: str) -> Figure:
 
 def dispatch(name: str, record: Record) -> Figure:
     figure = Figure(figsize=(9, 3.4), layout="constrained")
-    system, steps = stored_system(record), pd.DataFrame(record["steps"])
+    system = stored_system(record)
+    steps = pd.DataFrame(record["steps"])
     heights = [3, 1] if system.batteries else [3]
-    power, *charge = figure.subplots(len(heights), height_ratios=heights, squeeze=False)[:, 0]
-    draw_power(power, system, steps)
-    power.set_title(plain(f"{name}, {day_name(record['summary'])}"), fontsize="medium")
-    for axes in charge:
-        draw_charge(axes, system, steps)
+    panels = figure.subplots(len(heights), height_ratios=heights, squeeze=False)[:, 0]
+    draw_power(panels[0], system, steps)
+    panels[0].set_title(plain(f"{name}, {day_name(record['summary'])}"), fontsize="medium")
+    if system.batteries:
+        draw_charge(panels[1], system, steps)
     return figure
 
 
@@ -86,9 +93,8 @@ def cycle_depths(cycles: Mapping[str, list[Record]], currency: str) -> Figure:
     for name, episodes in cycles.items():
         for axes, key in ((counts, "count"), (costs, "cost")):
             means = np.mean([episode[key] for episode in episodes], axis=0)
-            axes.stairs(
-                means, episodes[0]["depth_edges"], linewidth=1.6, label=plain(name[:60]) if axes is costs else None
-            )
+            label = plain(name[:60]) if axes is costs else None  # The legend names each case once.
+            axes.stairs(means, episodes[0]["depth_edges"], linewidth=1.6, label=label)
     counts.set_yscale("symlog", linthresh=1)
     for axes, label in ((counts, "cycles in an episode"), (costs, plain(f"their cost, {currency}"))):
         axes.set(xscale="log", xlabel="depth of cycle", ylabel=label, ylim=(0, None))

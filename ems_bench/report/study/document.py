@@ -26,9 +26,11 @@ def _plant_and_days(system: System, verdict: Verdict, summaries: list[Record]) -
     days = sorted(map(day_name, summaries))
     named = f"from {days[0]} to {days[-1]}" if len(days) > _NAMED_DAYS else words.listed(days)
     text = f"{len(days)} episodes of {summaries[0]['hours']:g} hours, in steps of one second: {named}."
-    text += f" The plant is that of {case_name(verdict.best)}." * bool(verdict.best["variant"])
+    if verdict.best["variant"]:
+        text += f" The plant is that of {case_name(verdict.best)}."
     details = caption(" ".join(assumptions(summaries[0] | {"notes": []})))
-    return [tag("h3", "The plant and the dates"), tag("p", text), page.table(plant_cells(system), 3), details]
+    plant = page.table(plant_cells(system), text_columns=3)
+    return [tag("h3", "The plant and the dates"), tag("p", text), plant, details]
 
 
 def _charts(result: StudyResult, verdict: Verdict, currency: str) -> list[str]:
@@ -44,15 +46,15 @@ def _charts(result: StudyResult, verdict: Verdict, currency: str) -> list[str]:
     shown = {(case["label"], case["variant"]): case for case in verdict.cases}.values()  # each policy's last setting
     records = {case_name(case): [result.record(key) for key in case["episodes"]] for case in shown}
     if verdict.summary["final_soc"] is not None:
-        cycles = {name: [record["cycles"] for record in own] for name, own in records.items()}
+        cycles = {name: [record["cycles"] for record in records[name]] for name in records}
         parts += [tag("h3", "Battery cycles"), image(charts.cycle_depths(cycles, currency), "Cycles by depth")]
     parts.append(tag("h3", "Power and state of charge in the first episode"))
-    return parts + [image(charts.dispatch(name, own[0]), f"Dispatch of {name}") for name, own in records.items()]
+    return parts + [image(charts.dispatch(name, records[name][0]), f"Dispatch of {name}") for name in records]
 
 
 def _tables(result: StudyResult, verdict: Verdict, currency: str) -> list[str]:
     headings, rows = tables.means_cells(verdict.table)
-    first, *others = map(list, zip(headings, *rows, strict=True))
+    first, *others = map(list, zip(headings, *rows, strict=True))  # transposed, so that each case is a column
     parts = [
         tag("h3", "Full tables"),
         caption(f"{_TERMS} Costs are in {currency}."),
@@ -80,12 +82,13 @@ def _first_screen(verdicts: list[Verdict]) -> list[str]:
         ]
     lines = [words.RUNNING_COST + " The price of buying the plant is not counted."]
     for verdict in verdicts:
-        site = f"{verdict.summary['site']}: " * (len(verdicts) > 1)
+        site = f"{verdict.summary['site']}: " if len(verdicts) > 1 else ""
         lines += [site + line for line in words.assumed(verdict.summary)]
     return [*parts, tag("h3", "What was assumed"), page.bullets(lines)]
 
 
 def report_files(result: StudyResult) -> dict[str, bytes]:
+    """The content of each file, by its name."""
     sites = dict.fromkeys(case["site"] for case in result.cases if case["episodes"])
     verdicts = [Verdict(result, site) for site in sites]
     parts = _first_screen(verdicts) if verdicts else [tag("p", "No episode finished.", "warning")]
@@ -94,7 +97,8 @@ def report_files(result: StudyResult) -> dict[str, bytes]:
     for verdict in verdicts:
         records = [result.record(key) for key in verdict.best["episodes"]]
         system = stored_system(records[0])
-        parts += [tag("h2", system.name), *_plant_and_days(system, verdict, [own["summary"] for own in records])]
+        summaries = [record["summary"] for record in records]
+        parts += [tag("h2", system.name), *_plant_and_days(system, verdict, summaries)]
         parts += [*_charts(result, verdict, system.currency), *_tables(result, verdict, system.currency)]
     contents = {f"{name}.csv": csv_bytes(getattr(result, name)) for name in TABLES}
     document = page.document(result.index["name"], parts, result.index["versions"])

@@ -60,8 +60,10 @@ def _cell(value: float, form: str) -> str:
 
 
 def means_cells(table: pd.DataFrame, keys: tuple[str, ...] | None = None) -> Cells:
+    """A row for each case. The columns are those of `keys`, or all, as far as any case has a value."""
     table = table.assign(battery_life_years=[lasting_years(row) or math.nan for row in table.to_dict("records")])
-    shown = [c for c in _COLUMNS if (keys is None or c[0] in keys) and c[0] in table and table[c[0]].notna().any()]
+    filled = {key for key in keys or table.columns if key in table and table[key].notna().any()}
+    shown = [(key, heading, form) for key, heading, form in _COLUMNS if key in filled]
     rows = [[row["case"], *(_cell(row[key], form) for key, _, form in shown)] for row in table.to_dict("records")]
     return ["Policy", *(heading for _, heading, _ in shown)], rows
 

@@ -97,9 +97,9 @@ def test_compare_puts_a_rule_beside_the_others_on_a_user_s_site(cli, tmp_path):
 def test_inspect_reports_each_source(cli, tmp_path):
     measured_system(tmp_path, [10, 30, np.nan, 50] + [np.nan] * 5 + [20], step=3600)
     found = json.loads(cli("inspect", tmp_path / "site.toml", "--json").out)
-    own = found["demand"]
-    assert (own["start"], own["end"]) == ("2024-01-01T00:00:00+00:00", "2024-01-01T10:00:00+00:00")
-    assert (own["step_seconds"], own["mean_kw"], own["peak_kw"]) == (3600, 30, 50)
-    assert own["gaps"] == [{"start": "2024-01-01T04:00:00+00:00", "end": "2024-01-01T09:00:00+00:00"}]
-    assert own["repairs"] == {"missing values filled": 1} and found["wind"] is None and found["whole_days"] == 0
+    demand = found["demand"]
+    assert (demand["start"], demand["end"]) == ("2024-01-01T00:00:00+00:00", "2024-01-01T10:00:00+00:00")
+    assert (demand["step_seconds"], demand["mean_kw"], demand["peak_kw"]) == (3600, 30, 50)
+    assert demand["gaps"] == [{"start": "2024-01-01T04:00:00+00:00", "end": "2024-01-01T09:00:00+00:00"}]
+    assert demand["repairs"] == {"missing values filled": 1} and found["wind"] is None and found["whole_days"] == 0
     assert json.loads(cli("inspect", "klfn", "--json").out)["demand"]["peak_kw"] == approx(1026)

@@ -30,7 +30,7 @@ def test_a_folder_takes_its_own_study_changed_and_no_other(site, tmp_path):
     run_study(study_file("a.toml"), "out", workers=0)
     table = (tmp_path / "out/table.csv").read_bytes()
     others = [{"policy": [{"name": "cycle-charging"}]}, {"days": [5]}, {"name": "Other"}]
-    for other in (*(study_file(f"b{i}.toml", **own) for i, own in enumerate(others)), study(hours=0.5)):
+    for other in (*(study_file(f"b{i}.toml", **changes) for i, changes in enumerate(others)), study(hours=0.5)):
         with pytest.raises(InputError, match="holds another study"):
             run_study(other, "out")
     with pytest.raises(InputError, match="holds the results of `study`"):

@@ -68,7 +68,10 @@ def test_sizing_keeps_to_a_limit_on_the_insecure_share(site, tmp_path):
     free = run_sizing(site, vary, "load-following", **settings, workers=0)[0]
     limited = run_sizing(site, vary, "load-following", **settings, max_insecure=0.01, workers=0, out=tmp_path / "o")
     assert (free["set"], free["insecure_share"] > 0.9) == ({"generator.b.max_kw": 100}, True)
-    assert [(own["set"]["generator.b.max_kw"], own["within_limits"]) for own in limited] == [(1200, True), (100, False)]
+    assert [(result["set"]["generator.b.max_kw"], result["within_limits"]) for result in limited] == [
+        (1200, True),
+        (100, False),
+    ]
     assert "1% of the time insecure" in (tmp_path / "o" / "report.html").read_text(encoding="utf-8")
     with pytest.raises(InputError, match="max_insecure: the site should state"):
         run_sizing(

@@ -29,7 +29,7 @@ def headings(folder):
 
 
 def pictures(text):
-    return [base64.b64decode(own).decode() for own in re.findall(r'svg\+xml;base64,([^"]+)', text)]
+    return [base64.b64decode(encoded).decode() for encoded in re.findall(r'svg\+xml;base64,([^"]+)', text)]
 
 
 def test_a_study_opens_with_the_cheapest_option_and_its_saving_a_year(tmp_path):
@@ -62,16 +62,18 @@ def test_reports_are_one_file_in_order_and_names_stay_text(tmp_path, kind):
     text = (out / "report.html").read_text()
     assert "<script" not in text and "<i>" not in text and "http" not in re.sub('base64,[^"]+', "", text)
     assert all(
-        own in first_screen(out) for own in (SCRIPT, words.rough(best["net_present_cost"]), "Seasons are missing")
+        phrase in first_screen(out) for phrase in (SCRIPT, words.rough(best["net_present_cost"]), "Seasons are missing")
     )
     wanted = ["How sure that is", "The plant and the dates", "Energy by month", "Cash flows", "Full tables"]
-    assert [own for own in headings(out) if own in wanted] == wanted
-    assert any("=円&lt;i&gt;" in own for own in pictures(text)) and "'=円<i>" in (out / f"{kind}.csv").read_text()
+    assert [heading for heading in headings(out) if heading in wanted] == wanted
+    assert (
+        any("=円&lt;i&gt;" in picture for picture in pictures(text)) and "'=円<i>" in (out / f"{kind}.csv").read_text()
+    )
 
 
 def test_many_options_are_cut_into_tables_that_fit():
     text = page.tables_by_column((["", *"abcdefg"], [["cost", *"1234567"]]))
-    assert [re.findall("<td>(.*?)<", own) for own in text.split("</table>")[:-1]] == [
+    assert [re.findall("<td>(.*?)<", table) for table in text.split("</table>")[:-1]] == [
         ["cost", *"12345"],
         ["cost", *"67"],
     ]

@@ -75,7 +75,9 @@ def test_a_paired_interval_is_student_s():
 def test_a_percentage_interval_covers_the_true_ratio(draw, true):
     rng = np.random.default_rng(0)
     found = [paired_difference(*draw(rng)) for _ in range(1000)]
-    assert np.mean([own["relative_low"] <= true <= own["relative_high"] for own in found]) == approx(0.95, abs=0.02)
+    assert np.mean(
+        [difference["relative_low"] <= true <= difference["relative_high"] for difference in found]
+    ) == approx(0.95, abs=0.02)
 
 
 def test_a_percentage_interval_at_its_edges():

@@ -16,9 +16,9 @@ def test_the_example_in_homer_s_manual():
     assert 1 / flows.annuity == approx(0.06 * 1.06**25 / (1.06**25 - 1))
 
 
-def totals(**own):
+def totals(**changes):
     idle = {"hours": 8760, "hours:g": 0, "life:b": 0, "drawn_kwh": 0, "shedding_cost": 0, "heat_credit": 0}
-    return idle | {"thermal_cost": 0, "degradation_cost": 999} | own
+    return idle | {"thermal_cost": 0, "degradation_cost": 999} | changes
 
 
 def priced(**units):

@@ -47,14 +47,14 @@ def by_hand(capacity_kw, used_kw=60):
 
 def test_every_size_has_its_cost_and_the_best_comes_first(site):
     results = run_sizing(site, {"wind.capacity_kw": [200, 0, 50, 100, 150, 250]}, RULE, max_lhp=1, **BARE)
-    sizes = [own["set"]["wind.capacity_kw"] for own in results]
+    sizes = [result["set"]["wind.capacity_kw"] for result in results]
     assert sizes == [150, 100, 50, 0, 200, 250]
-    assert [own["net_present_cost"] for own in results] == approx([by_hand(kw) for kw in sizes])
+    assert [result["net_present_cost"] for result in results] == approx([by_hand(kw) for kw in sizes])
     best = results[0]
     assert not best["warnings"] and not best["order_changed"]
     assert best["payback_years"] == approx(100 * 8000 / (8760 * 0.3 * 40))
     # Wind stops paying below 76% of today's fuel price.
-    assert [own["set"]["wind.capacity_kw"] for own in best["fuel_prices"]] == [0, 0, 150, 150, 150]
+    assert [row["set"]["wind.capacity_kw"] for row in best["fuel_prices"]] == [0, 0, 150, 150, 150]
     assert best["fuel_prices"][0]["net_present_cost"] == approx(10_000 + HOURS * 0.15 * 60)
     assert run_year(site, [RULE], changes=best["set"], **BARE)[0]["net_present_cost"] == approx(by_hand(150))
 
@@ -90,11 +90,11 @@ def test_a_limit_rules_out_a_cheaper_size(site):
     cheap_shedding = {"shedding_cost_per_kwh": 0.1}
     vary = {"generator.max_kw": [30, 50]}
     free, held = (
-        run_sizing(site, vary, RULE, changes=cheap_shedding, workers=0, **own)
-        for own in ({"max_shed": 1, "max_lhp": 1}, {})
+        run_sizing(site, vary, RULE, changes=cheap_shedding, workers=0, **limits)
+        for limits in ({"max_shed": 1, "max_lhp": 1}, {})
     )
-    assert [own["set"]["generator.max_kw"] for own in (free[0], held[0])] == [30, 50]
-    assert [own["within_limits"] for own in held] == [True, False]
+    assert [result["set"]["generator.max_kw"] for result in (free[0], held[0])] == [30, 50]
+    assert [result["within_limits"] for result in held] == [True, False]
     assert "edge" in held[0]["warnings"][0] and "highest generator.max_kw" in held[0]["warnings"][0]
     nearest = run_sizing(site, {"generator.max_kw": [20, 30]}, RULE, workers=0)[0]
     assert nearest["set"] == {"generator.max_kw": 30} and "no size" in nearest["warnings"][0]
@@ -105,7 +105,7 @@ def test_the_command_reads_lists_ranges_and_words(site, cli, tmp_path):
     words = [
         "size",
         site,
-        *(f"--vary={own}" for own in vary),
+        *(f"--vary={axis}" for axis in vary),
         "--policy",
         RULE,
         "--workers",
@@ -132,7 +132,7 @@ def test_the_command_reads_lists_ranges_and_words(site, cli, tmp_path):
     ],
 )
 def test_a_wrong_search_is_refused_before_it_runs(site, cli, vary, message):
-    outcome = cli("size", site, *(f"--vary={own}" for own in vary))
+    outcome = cli("size", site, *(f"--vary={axis}" for axis in vary))
     assert outcome.code == 2 and message in outcome.err
 
 

@@ -11,7 +11,7 @@ from pytest import approx
 from ems_bench import evaluate, run_year
 from ems_bench.cli.progress import time_left
 from ems_bench.year import simulate
-from ems_bench.year.outcome import Case, Year, interval
+from ems_bench.year.outcome import Setup, Year, interval
 from ems_bench.year.span import span_of
 from ems_policies import CycleCharging, LoadFollowing
 from microgrid_env import InputError, load_system
@@ -63,7 +63,7 @@ def pieces_of(folder):
 
 def test_a_split_year_meets_the_same_seconds_and_costs_the_same(tmp_path):
     split, whole = run_year(windy(tmp_path, 16), ["test_year:Foreign", RULE], workers=0, out=tmp_path / "out")
-    assert sum(own["warm_up_hours"] > 0 for own in pieces_of(tmp_path / "out")) == 4
+    assert sum(piece["warm_up_hours"] > 0 for piece in pieces_of(tmp_path / "out")) == 4
     assert split["demand_kwh"] == approx(whole["demand_kwh"], rel=1e-12)
     assert split["total_cost"] == approx(whole["total_cost"], rel=0.003)
 
@@ -73,8 +73,8 @@ def test_a_store_that_holds_weeks_is_carried_through(tmp_path, monkeypatch, is_n
     if is_noticed_late:  # only when the pieces turn out not to meet
         monkeypatch.setattr(simulate, "_WARM_UP_FILLS", 0)
     plant = windy(tmp_path, 12, 30_000, min_generators_on=1)
-    own, whole = run_year(plant, ["test_year:Foreign", RULE], settings={"demand_margin": 9}, workers=0)
-    assert (own["total_cost"], own["final_soc"]) == approx((whole["total_cost"], whole["final_soc"]))
+    carried, whole = run_year(plant, ["test_year:Foreign", RULE], settings={"demand_margin": 9}, workers=0)
+    assert (carried["total_cost"], carried["final_soc"]) == approx((whole["total_cost"], whole["final_soc"]))
 
 
 def test_gaps_take_their_month_s_mean_and_missing_months_that_of_all(tmp_path):
@@ -121,7 +121,7 @@ def test_the_quick_estimate_s_interval_covers_the_year_about_as_often_as_it_clai
     ends = []
     for _ in range(100):
         piece = {"days": [days[d] for d in rng.choice(365, 12, replace=False)], "balance": balance}
-        ends.append(interval(lambda totals: totals["cost"], Year(Case(plant, RULE), span, 0, [piece])))
+        ends.append(interval(lambda totals: totals["cost"], Year(Setup(plant, RULE), span, 0, [piece])))
     low, high = np.array(ends).T
     assert 0.89 <= ((low < costs.sum()) & (costs.sum() < high)).mean() < 1
     assert (high - low).mean() / 2 == approx(2.26 * 365 * 60 / 12**0.5, rel=0.35)  # Student's, for 9 degrees
