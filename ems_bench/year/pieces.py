@@ -25,6 +25,7 @@ class Piece(Episode):
     stretches: list[list[int]]  # Each is a list of consecutive days.
     warm_up_hours: float = 0  # These are run before each stretch, and not counted.
     saved_state: Mapping[str, Any] | None = None  # the generators and batteries, as the piece before left them
+    with_balance: bool = False  # whether the record holds each day's energy balance, which a sampled year needs once
 
     @functools.cached_property
     def inputs(self) -> dict[str, Any]:
@@ -34,6 +35,7 @@ class Piece(Episode):
             "stretches": self.stretches,
             "warm_up_hours": self.warm_up_hours,
             "plant": self.saved_state,
+            "with_balance": self.with_balance,
             "span": self.span.digest,
         }
 
@@ -47,6 +49,7 @@ class Piece(Episode):
             "stretches": self.stretches,
             "warm_up_hours": self.warm_up_hours,
             "saved_state": self.saved_state,
+            "with_balance": self.with_balance,
         }
 
 
@@ -67,16 +70,17 @@ def run_piece(
     stretches: list[list[int]],
     warm_up_hours: float,
     saved_state: Mapping[str, Any] | None,
+    with_balance: bool,
 ) -> Record:
     """Run each stretch after its warm-up. Without a saved state, the stores begin as the energy balance has them."""
     policy = factory(system)
     env = year_env(system, span, seed, control_of(policy))
-    balance = balance_of(env, span)
+    balance = functools.cache(lambda: balance_of(env, span))  # A piece with a saved state never needs it.
     days = []
     for stretch in stretches:
         first_step, _ = span.steps_of(stretch[0])
         warm_up_step = span.before(first_step, warm_up_hours)
-        env.restore_plant(saved_state or env.plant_at(balance.soc[warm_up_step].tolist()))
+        env.restore_plant(saved_state or env.plant_at(balance().soc[warm_up_step].tolist()))
         env.jump(warm_up_step)
         policy.reset()
         _run_windows(env, policy, span.windows(warm_up_step, first_step))
@@ -84,13 +88,14 @@ def run_piece(
         days += [_run_day(env, policy, span, day) for day in stretch]
     summary = {
         "days": days,
-        "balance": balance.by_day(span).tolist(),
         "plant": env.save_plant(),
         "first_soc": first_soc.tolist(),
         "last_soc": env.soc.tolist(),
         "notes": policy_notes(policy),
         "policy": {"control": env.control, **registry.reported_settings(policy)},
     }
+    if with_balance:
+        summary["balance"] = balance().by_day(span).tolist()
     return {"summary": summary}
 
 

@@ -92,22 +92,22 @@ class Simulation:
         return self._in_parallel(pieces)
 
     def _sampled_pieces(self, setup: Setup, days: list[int]) -> list[Piece]:
-        """Each sampled day is a stretch, and so has a warm-up."""
+        """Each sampled day is a stretch with a warm-up. The first piece brings the balance for the regression."""
         per_piece = len(days) if setup.is_a_rule else _SAMPLED_DAYS_PER_PIECE
         most_hours = _MOST_WARM_UP_HOURS_OF_A_RULE if setup.is_a_rule else _MOST_WARM_UP_HOURS
         hours = min(_warm_up_hours(setup.system), most_hours)
         stretches = [[day] for day in days]
         return [
-            self._piece(setup, stretches[first : first + per_piece], warm_up_hours=hours)
+            self._piece(setup, stretches[first : first + per_piece], warm_up_hours=hours, with_balance=first == 0)
             for first in range(0, len(days), per_piece)
         ]
 
     def _begin(self, stage: str, piece_count: int) -> None:
         self.runner.begin_stage(functools.partial(self.progress, stage) if self.progress else None, piece_count)
 
-    def _piece(self, setup: Setup, stretches: list[list[int]], **start: Any) -> Piece:
+    def _piece(self, setup: Setup, stretches: list[list[int]], **options: Any) -> Piece:
         return Piece(
-            setup.system, setup.policy, setup.settings, self.seed, span=self.span, stretches=stretches, **start
+            setup.system, setup.policy, setup.settings, self.seed, span=self.span, stretches=stretches, **options
         )
 
     def _in_parallel(self, pieces: dict[Setup, list[Piece]]) -> dict[Setup, Year]:

@@ -136,6 +136,14 @@ def test_a_quick_estimate_runs_so_many_days_and_lands_near(tmp_path):
     assert sum(month["fuel_litres"] for month in quick["months"]) == approx(quick["fuel_litres"])
 
 
+def test_the_energy_balance_is_stored_once_for_a_sample_and_never_for_a_whole_year(tmp_path):
+    plant = windy(tmp_path, 8)
+    for days, pieces, balances in ((None, 4, 0), (4, 3, 2)):  # The field rule is always run too.
+        run_year(plant, ["test_year:Foreign"], days=days, workers=0, out=(out := tmp_path / f"{days}"))
+        summaries = [json.loads(path.read_text())["summary"] for path in (out / "episodes").iterdir()]
+        assert (len(summaries), sum("balance" in summary for summary in summaries)) == (pieces, balances)
+
+
 def test_payback_is_against_the_generators_alone_or_the_site_as_it_is(tmp_path):
     wind = {"capacity_kw": 50, "file": "data.csv", "column": "wind", "unit": "kW", "capital_cost_per_kw": 2000} | CALM
     measured_system(tmp_path, np.full(48, 60), np.full(48, 20), step=3600)
