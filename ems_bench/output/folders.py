@@ -3,7 +3,7 @@
 import contextlib
 import hashlib
 import json
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -19,10 +19,17 @@ FORMAT_VERSION = 1
 
 
 class Folder:
-    """`kind` is "study", "year" or "size". Its ledger says what the folder is for, and which files that wrote."""
+    """A folder with a ledger, which says what the folder is for and holds a digest of each file written there.
 
-    def __init__(self, path: Path, kind: str, ledger: str = LEDGER) -> None:
-        self.path, self._kind, self._ledger_name = path, kind, ledger
+    `kind` is "run", "study", "year" or "size". The first release kept no ledger. Without one, `is_older` tells
+    whether the files are that release's results, and so may be replaced. By default, that is told by KIND.json.
+    """
+
+    def __init__(self, path: Path, kind: str, ledger: str = LEDGER, is_older: Callable[[], bool] | None = None) -> None:
+        self.path = path
+        self._kind = kind
+        self._ledger_name = ledger
+        self._is_older = is_older or self.has_index
         self._ledger: dict[str, Any] = {"format_version": FORMAT_VERSION, "kind": kind, "about": None, "files": {}}
         found = read_object(path / ledger)
         self._has_ledger = set(self._ledger) <= set(found)
@@ -36,7 +43,13 @@ class Folder:
         """What `begin` was last told."""
         return self._ledger["about"]
 
+    def has_index(self) -> bool:
+        """Whether KIND.json holds the results of a study, a year or a sizing."""
+        index = read_object(self.path / f"{self._kind}.json")
+        return {"format_version", "cases" if self._kind == "study" else "results"} <= set(index)
+
     def check(self, names: Iterable[str]) -> None:
+        """Refuse a folder of another kind, and any file of these names that somebody else wrote or changed."""
         if self._ledger["kind"] != self._kind:
             raise InputError(f"{self.path}: holds the results of `{self._ledger['kind']}`; choose another folder")
         for name in names:
@@ -46,33 +59,35 @@ class Folder:
 
     def begin(self, names: Iterable[str], about: Any = None) -> None:
         """Fail now, and not after the run, if these files cannot be written."""
-        self.check(names := list(names))
+        names = list(names)
+        self.check(names)
         for name in names:  # of a folder from before there were ledgers
             if (path := self.path / name).exists():
                 self._ledger["files"].setdefault(name, [_digest(path.read_bytes())])
         self._ledger["about"] = about
-        self.write({})
+        write_files(self.path, self._ledger_file(), durable=False)
 
     def write(self, contents: Mapping[str, bytes]) -> None:
-        write_files(self.path, self.with_ledger(contents), durable=bool(contents))
+        write_files(self.path, self.with_ledger(contents))
 
     def with_ledger(self, contents: Mapping[str, bytes]) -> dict[str, bytes]:
-        """The ledger goes first, and knows each file's old content too, in case the rest does not follow."""
+        """These files after the ledger that lists them, for `write_files`.
+
+        The ledger keeps each file's old digest too, in case the run is stopped before the file is replaced.
+        """
         self.check(contents)
         for name, content in contents.items():
             old = [_digest(path.read_bytes())] if (path := self.path / name).exists() else []
             self._ledger["files"][name] = [*old, _digest(content)]
-        return {self._ledger_name: json_text(self._ledger).encode(), **contents}
+        return {**self._ledger_file(), **contents}
+
+    def _ledger_file(self) -> dict[str, bytes]:
+        return {self._ledger_name: json_text(self._ledger).encode()}
 
     def _is_ours(self, path: Path) -> bool:
         if path.name in self._ledger["files"] or self._has_ledger:
             return path.is_file() and _digest(path.read_bytes()) in self._ledger["files"].get(path.name, ())
-        return self._predates_ledgers()
-
-    def _predates_ledgers(self) -> bool:
-        """Whether these are the results of a release that kept no ledger."""
-        index = read_object(self.path / f"{self._kind}.json")
-        return {"format_version", "cases" if self._kind == "study" else "results"} <= set(index)
+        return self._is_older()
 
 
 @contextlib.contextmanager

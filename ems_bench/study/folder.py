@@ -21,16 +21,14 @@ def begin_study(folder: Folder, study: Any, spec: StudyFile, cases: list[Case]) 
         "file": None if isinstance(study, Mapping) else _relative(Path(study), folder.path),
         "parts": _parts(spec, cases),
     }
-    names = [INDEX, "report.html", *(f"{name}.csv" for name in TABLES)]
-    folder.check(names)
     if earlier := folder.about:
         is_same = _is_same_study(earlier, about, is_named="name" in spec.model_fields_set)
-    elif (folder.path / INDEX).exists():  # from a release that kept no ledger
+    elif folder.has_index():  # from a release that kept no ledger
         earlier = read_versioned(folder.path / INDEX, INDEX_FORMAT_VERSION)
         is_same = earlier["name"] == spec.name
     if earlier and not is_same:
         raise InputError(f"{folder.path}: holds another study, “{earlier['name']}”; choose another folder")
-    folder.begin(names, about)
+    folder.begin([INDEX, "report.html", *(f"{name}.csv" for name in TABLES)], about)
 
 
 def _parts(spec: StudyFile, cases: list[Case]) -> list[str]:
