@@ -56,12 +56,19 @@ def settings_of(name: str) -> list[str]:
     return list(inspect.signature(find_factory(name)).parameters)[1:]
 
 
-def share_settings(names: Sequence[str], settings: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
-    """For each policy, those of the settings that it takes. A setting that none takes is refused."""
+def share_settings(
+    names: Sequence[str], settings: Mapping[str, Any], flags: Mapping[str, str] | None = None
+) -> dict[str, dict[str, Any]]:
+    """For each policy, those of the settings that it takes. A setting that none takes is refused.
+
+    A command that has only flags for settings gives each one's flag in `flags`, and the message then names those.
+    """
     known = {name: settings_of(name) for name in names}
-    allowed = dict.fromkeys(key for keys in known.values() for key in keys)
-    if unused := [key for key in settings if key not in allowed]:
-        raise InputError(f"{unused[0]} is not a setting of {' or '.join(known)}; allowed: {', '.join(allowed)}")
+    taken = dict.fromkeys(key for keys in known.values() for key in keys)
+    if unused := [key for key in settings if key not in taken]:
+        spelling = flags or {key: key for key in [*unused, *taken]}
+        allowed = ", ".join(spelling[key] for key in taken if key in spelling) or "none"
+        raise InputError(f"{spelling[unused[0]]} is not a setting of {' or '.join(known)}; allowed: {allowed}")
     return {name: {key: value for key, value in settings.items() if key in keys} for name, keys in known.items()}
 
 

@@ -66,7 +66,8 @@ def load(site: str, changes: list[str] | None) -> "System":
 
 
 def given(**options: Any) -> dict[str, Any]:
-    return {name: value for name, value in options.items() if value is not None}
+    """The options that the user gave: those that have a value, and the switches that are on."""
+    return {name: value for name, value in options.items() if value is not None and value is not False}
 
 
 @contextlib.contextmanager

@@ -11,7 +11,20 @@ from typer import Option
 from . import common as c
 
 if TYPE_CHECKING:
+    from ems_policies import Policy
     from microgrid_env import System
+
+    from ..evaluation import Result
+
+_FLAGS = {
+    "epsilon": "--epsilon",
+    "derating": "--derating",
+    "target_lhp": "--lhp",
+    "n_minus_1": "--n-minus-1",
+    "search": "--search",
+    "terminal": "--terminal",
+    "secure_frequency": "--secure-frequency",
+}
 
 
 def run(
@@ -33,11 +46,9 @@ def run(
     secure_frequency: c.Secure = False,
 ) -> None:
     """Run one policy for a day."""
-    settings = c.given(epsilon=epsilon, derating=derating, target_lhp=lhp, n_minus_1=n_minus_1 or None, search=search)
-    settings |= c.given(terminal=terminal, secure_frequency=secure_frequency or None)
-    day = {"seed": seed, "start": start, "hours": hours, "control": control}
-    summaries, errors = _episodes(c.load(site, changes), [policy], settings, out, day)
-    _report(summaries, errors, summaries[0] if json and summaries else None)
+    settings = _settings(epsilon, derating, lhp, n_minus_1, search, terminal, secure_frequency)
+    summaries, errors = _run_day(c.load(site, changes), [policy], settings, out, seed, start, hours, control)
+    _show(summaries, errors, as_json=summaries[0] if json and summaries else None)
 
 
 def compare(
@@ -62,61 +73,92 @@ def compare(
     secure_frequency: c.Secure = False,
 ) -> None:
     """Run several policies on the same day."""
+    names = list(dict.fromkeys(policy)) if policy else _default_policies(site, is_json_alone=json and not out)
+    settings = _settings(epsilon, derating, lhp, n_minus_1, search, terminal, secure_frequency)
+    summaries, errors = _run_day(c.load(site, changes), names, settings, out, seed, start, hours, control)
+    _show(summaries, errors, as_json=summaries if json else None)
+
+
+def _default_policies(site: str, is_json_alone: bool) -> list[str]:
     from microgrid_env.interface import BUILT_IN
 
-    from ..registry import PAPER_POLICIES
+    from ..registry import FIELD_RULE, PAPER_POLICIES
 
-    with_rule = site.lower() not in BUILT_IN and bool(out or not json)  # scripts count on plain --json's three
-    names = list(dict.fromkeys(policy or [*PAPER_POLICIES, *["load-following"] * with_rule]))
-    settings = c.given(epsilon=epsilon, derating=derating, target_lhp=lhp, n_minus_1=n_minus_1 or None, search=search)
-    settings |= c.given(terminal=terminal, secure_frequency=secure_frequency or None)
-    day = {"seed": seed, "start": start, "hours": hours, "control": control}
-    summaries, errors = _episodes(c.load(site, changes), names, settings, out, day)
-    _report(summaries, errors, summaries if json else None)
+    if site.lower() in BUILT_IN or is_json_alone:  # Scripts count on plain --json giving just the paper's three.
+        return list(PAPER_POLICIES)
+    return [*PAPER_POLICIES, FIELD_RULE]
 
 
-def _episodes(
-    system: "System", names: list[str], settings: dict[str, Any], out: Path | None, episode: dict[str, Any]
+def _settings(*values: Any) -> dict[str, Any]:
+    """The policy settings that were given, from each flag's value in the order of `_FLAGS`."""
+    return c.given(**dict(zip(_FLAGS, values, strict=True)))
+
+
+def _make_policies(
+    system: "System", names: list[str], settings: dict[str, Any], control: str | None
+) -> dict[str, "Policy"]:
+    from .. import registry
+
+    policies = {}
+    with contextlib.redirect_stdout(sys.stderr):  # A user's module may print as it is imported.
+        for name, taken in registry.share_settings(names, settings, _FLAGS).items():
+            if control and "control" in registry.settings_of(name):  # It can plan for either, so it is told which.
+                taken["control"] = control
+            policies[name] = registry.make_policy(name, system, **taken)
+    return policies
+
+
+def _run_day(
+    system: "System",
+    names: list[str],
+    settings: dict[str, Any],
+    out: Path | None,
+    seed: int,
+    start: str | None,
+    hours: float,
+    control: str | None,
 ) -> tuple[list[dict[str, Any]], dict[str, BaseException]]:
     """The summaries of the policies that finished, and what stopped the others."""
-    from microgrid_env import InputError
     from microgrid_env.interface import Calendar, count_steps
 
-    from .. import registry
     from ..evaluation import evaluate
-    from ..report.episode_files import check_folder, save_episodes
+    from ..registry import reported_settings
 
-    Calendar(system, count_steps(episode["hours"])).choose(episode["start"], episode["seed"])
-    with contextlib.redirect_stdout(sys.stderr):
-        own = {name: {k: v for k, v in settings.items() if k in registry.settings_of(name)} for name in names}
-        if unused := [key for key in settings if not any(key in taken for taken in own.values())]:
-            raise InputError(
-                f"--{unused[0].removeprefix('target_').replace('_', '-')} is not a setting of {' or '.join(names)}"
-            )
-        for name in names:  # a policy that can plan for either control is told which
-            if episode["control"] and "control" in registry.settings_of(name):
-                own[name]["control"] = episode["control"]
-        policies = {name: registry.make_policy(name, system, **own[name]) for name in names}
+    Calendar(system, count_steps(hours)).choose(start, seed)  # This refuses a day that cannot be run.
+    policies = _make_policies(system, names, settings, control)
     if out:
+        from ..report.episode_files import check_folder
+
         check_folder(out, names)
 
-    results, errors = [], dict[str, BaseException]()
+    results = []
+    errors: dict[str, BaseException] = {}
     for name, policy in policies.items():
         try:
             with c.progress_bar(name) as progress:
-                results.append(evaluate(policy, system, name=name, progress=progress, **episode))
+                result = evaluate(
+                    policy, system, seed=seed, start=start, hours=hours, control=control, name=name, progress=progress
+                )
         except (Exception, SystemExit) as error:
             if os.environ.get("MICROGRID_EMS_DEBUG"):
                 raise
             errors[name] = error
         else:
-            results[-1].summary.update(registry.reported_settings(policy))
+            result.summary.update(reported_settings(policy))
+            results.append(result)
     if out and results:
-        print(f"Saved {', '.join(save_episodes(out, results))} in {out}", file=sys.stderr)
+        _save(out, results)
     return [result.summary for result in results], errors
 
 
-def _report(summaries: list[dict[str, Any]], errors: dict[str, BaseException], as_json: Any) -> None:
+def _save(out: Path, results: list["Result"]) -> None:
+    from ..report.episode_files import save_episodes
+
+    print(f"Saved {', '.join(save_episodes(out, results))} in {out}", file=sys.stderr)
+
+
+def _show(summaries: list[dict[str, Any]], errors: dict[str, BaseException], as_json: Any) -> None:
+    """Print `as_json` unless it is None, and else a table. Exit with an error if anything failed."""
     from microgrid_env import InputError
 
     from ..failures import describe, never_planned
@@ -130,6 +172,6 @@ def _report(summaries: list[dict[str, Any]], errors: dict[str, BaseException], a
         if len(summaries) > 1:
             c.show("Costs are comparable only at equal LHP, and over many days: see `calibrate` and `study`.")
     failures = [f"{name}: {describe(error)}" for name, error in errors.items()]
-    failures += [f"{own['policy']}: {problem}" for own in summaries if (problem := never_planned(own))]
+    failures += [f"{summary['policy']}: {problem}" for summary in summaries if (problem := never_planned(summary))]
     is_bad_input = not summaries and all(isinstance(error, InputError) for error in errors.values())
     c.fail_with(failures, 2 if is_bad_input else 1)

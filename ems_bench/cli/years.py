@@ -52,7 +52,7 @@ def year(
     from ..report.tables import text_table
     from ..workflows.year import run_year
 
-    settings = c.given(epsilon=epsilon, derating=derating, target_lhp=lhp, secure_frequency=secure_frequency or None)
+    settings = c.given(epsilon=epsilon, derating=derating, target_lhp=lhp, secure_frequency=secure_frequency)
     settings |= c.key_values("--setting", setting)
     with _resumable(out) as progress:
         results = run_year(
@@ -109,7 +109,7 @@ def size(
     from ..report.tables import text_table
     from ..workflows.year import run_sizing
 
-    settings = c.given(target_lhp=lhp, secure_frequency=secure_frequency or None)
+    settings = c.given(target_lhp=lhp, secure_frequency=secure_frequency)
     settings |= c.key_values("--setting", setting)
     axes = c.key_values("--vary", vary, _values)
     with _resumable(out) as progress:

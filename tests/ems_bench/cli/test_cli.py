@@ -66,6 +66,7 @@ def test_a_failed_write_leaves_the_folder_as_it_was(tmp_path):
         (["klfn", "--policy", "best"], "should be b-drt, r-drp, r-agc"),
         (["klfn", "--policy", "no.module:f"], "cannot load"),
         (["klfn", "--policy", "b-drt", "--epsilon", 1], "--epsilon is not a setting of b-drt"),
+        (["klfn", "--policy", "b-drt", "--lhp", 0.1], "--lhp is not a setting of b-drt; allowed: --derating, "),
         (["klfn", "--policy", "b-drt", "--derating", 5], "derating: .* below 1"),
         (["klfn", "--start", "10/03/2016"], "start: should be like"),
         (["klfn", "--hours", -1], "hours"),
