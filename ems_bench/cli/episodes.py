@@ -118,7 +118,8 @@ def _run_day(
     hours: float,
     control: str | None,
 ) -> tuple[list[dict[str, Any]], dict[str, BaseException]]:
-    """The summaries of the policies that finished, and what stopped the others."""
+    """The summaries of the policies that finished, and the errors that stopped the others or the saving."""
+    from microgrid_env import InputError
     from microgrid_env.interface import Calendar, count_steps
 
     from ..evaluation import evaluate
@@ -147,7 +148,10 @@ def _run_day(
             result.summary.update(reported_settings(policy))
             results.append(result)
     if out and results:
-        _save(out, results)
+        try:
+            _save(out, results)
+        except (InputError, OSError) as error:  # A file may have been edited meanwhile. The results are still shown.
+            errors[f"nothing was saved in {out}"] = error
     return [result.summary for result in results], errors
 
 

@@ -9,6 +9,7 @@ from study_helpers import study, study_file
 
 from ems_bench import run_study, run_year
 from ems_bench.output.folders import locked
+from ems_policies import LoadFollowing
 from microgrid_env import InputError
 
 
@@ -69,6 +70,22 @@ def test_compare_replaces_its_own_files_until_the_user_edits_one(site, cli, tmp_
         done = cli("compare", *RULES)
         assert (done.code, f"{name}: was changed after" in done.err, path.read_bytes()) == (2, True, edited)
         path.unlink()
+
+
+def test_a_file_edited_during_a_run_is_kept_and_the_results_are_still_shown(site, cli, tmp_path, monkeypatch):
+    words = ["run", site, "--policy", "load-following", "--hours", 0.25, "--out", "out"]
+    assert cli(*words).code == 0
+    table = tmp_path / "out/load-following.csv"
+    act = LoadFollowing.act
+
+    def edit_and_act(policy, obs):
+        table.write_text("my notes")
+        return act(policy, obs)
+
+    monkeypatch.setattr(LoadFollowing, "act", edit_and_act)
+    done = cli(*words, "--json")
+    assert json.loads(done.out)["demand_kwh"] == pytest.approx(50 / 4) and table.read_text() == "my notes"
+    assert done.code == 1 and "nothing was saved" in done.err and "load-following.csv: was changed after" in done.err
 
 
 def test_compare_replaces_the_files_of_a_release_without_ledgers(site, cli, tmp_path):
