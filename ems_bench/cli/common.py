@@ -1,9 +1,8 @@
 """Options and output that the commands share."""
 
-import contextlib
 import sys
 import tomllib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -68,25 +67,6 @@ def load(site: str, changes: list[str] | None) -> "System":
 def given(**options: Any) -> dict[str, Any]:
     """The options that the user gave: those that have a value, and the switches that are on."""
     return {name: value for name, value in options.items() if value is not None and value is not False}
-
-
-@contextlib.contextmanager
-def progress_bar(description: str) -> Iterator[Callable[[int, int], None]]:
-    """A bar on standard error, from the first call on. What a policy prints goes there too, to keep --json clean."""
-    from rich.console import Console
-    from rich.markup import escape
-    from rich.progress import MofNCompleteColumn, Progress
-
-    bar = Progress(*Progress.get_default_columns(), MofNCompleteColumn(), console=Console(stderr=True))
-    task = bar.add_task(escape(description))
-    with contextlib.redirect_stdout(sys.stderr), contextlib.ExitStack() as stack:
-
-        def update(done: int, total: int) -> None:
-            if not bar.live.is_started:
-                stack.enter_context(bar)
-            bar.update(task, completed=done, total=total)
-
-        yield update
 
 
 def fail_with(failures: list[str], code: int = 1) -> None:

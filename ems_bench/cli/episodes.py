@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 from . import common as c
+from .progress import progress_of
 
 if TYPE_CHECKING:
     from ems_policies import Policy
@@ -136,7 +137,7 @@ def _run_day(
     errors: dict[str, BaseException] = {}
     for name, policy in policies.items():
         try:
-            with c.progress_bar(name) as progress:
+            with progress_of(name, "steps") as progress:
                 result = evaluate(
                     policy, system, seed=seed, start=start, hours=hours, control=control, name=name, progress=progress
                 )

@@ -4,9 +4,10 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument, Exit, Option
+from typer import Argument, Option
 
 from . import common as c
+from .progress import progress_of, resumable
 
 if TYPE_CHECKING:
     from ..study.results import StudyResult
@@ -32,7 +33,7 @@ def calibrate(
     seeds = range(seed, seed + days)
     if days == 1:
         workers = 0  # Its runs follow one another, so a worker would only add its start.
-    with c.progress_bar("episodes") as progress:
+    with progress_of("calibration", "episodes") as progress:
         found = calibration.calibrate(
             policy,
             c.load(site, changes),
@@ -60,15 +61,8 @@ def study(
     """Run sites × policies × settings × days, and write a report."""
     from ..workflows.study import run_study
 
-    resume = f"Finished episodes are kept in {out}; the same command resumes."
-    try:
-        with c.progress_bar("episodes") as progress:
-            result = run_study(file, out, workers=workers, scheduler=scheduler, progress=progress)
-    except KeyboardInterrupt:
-        print(f"Stopped. {resume}", file=sys.stderr)
-        raise Exit(130) from None
-    except OSError as error:
-        raise OSError(f"{error}. {resume}") from None
+    with resumable(out), progress_of("study", "episodes") as progress:
+        result = run_study(file, out, workers=workers, scheduler=scheduler, progress=progress)
     if result.index["reused"]:
         print(f"Reused {result.index['reused']} finished episodes.", file=sys.stderr)
     show_study(result)

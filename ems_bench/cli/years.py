@@ -1,17 +1,13 @@
 """`year` and `size`: fuel and money a year, and what to buy."""
 
-import contextlib
 import sys
-from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
-from typer import Exit, Option
+from typer import Option
 
 from . import common as c
-
-if TYPE_CHECKING:
-    from ..year.simulate import StageProgress
+from .progress import resumable, stage_progress
 
 Out = Annotated[Path | None, Option(metavar="DIR", help="For the report and the tables. Use it again to resume.")]
 Settings = Annotated[
@@ -51,10 +47,11 @@ def year(
     from ..report import year as texts
     from ..report.tables import text_table
     from ..workflows.year import run_year
+    from ..year.simulate import PieceFailedError
 
     settings = c.given(epsilon=epsilon, derating=derating, target_lhp=lhp, secure_frequency=secure_frequency)
     settings |= c.key_values("--setting", setting)
-    with _resumable(out) as progress:
+    with resumable(out, PieceFailedError), stage_progress("pieces") as progress:
         results = run_year(
             site,
             policy or [FIELD_RULE, "adaptive"],
@@ -108,11 +105,12 @@ def size(
     from ..report import words
     from ..report.tables import text_table
     from ..workflows.year import run_sizing
+    from ..year.simulate import PieceFailedError
 
     settings = c.given(target_lhp=lhp, secure_frequency=secure_frequency)
     settings |= c.key_values("--setting", setting)
     axes = c.key_values("--vary", vary, _values)
-    with _resumable(out) as progress:
+    with resumable(out, PieceFailedError), stage_progress("pieces") as progress:
         results = run_sizing(
             site,
             axes,
@@ -155,24 +153,6 @@ def _values(text: str) -> list[Any]:
         return [round(first + step * i, 10) for i in range(int((last - first) / step + 1e-9) + 1)]
     values = c.toml_value(f"[{text}]")
     return values if isinstance(values, list) else [c.toml_value(word.strip()) for word in text.split(",")]
-
-
-@contextlib.contextmanager
-def _resumable(out: Path | None) -> Iterator["StageProgress"]:
-    from ..year.simulate import PieceFailedError
-    from .progress import stage_progress
-
-    resume = (
-        f"What has ended is kept in {out}; the same command resumes." if out else "With --out DIR, a run can resume."
-    )
-    try:
-        with stage_progress() as progress:
-            yield progress
-    except KeyboardInterrupt:
-        print(f"Stopped. {resume}", file=sys.stderr)
-        raise Exit(130) from None
-    except (OSError, PieceFailedError) as error:
-        raise OSError(f"{error}. {resume}") from None
 
 
 def _finish(results: list[dict[str, Any]], as_json: bool, out: Path | None) -> None:

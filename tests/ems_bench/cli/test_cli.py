@@ -11,6 +11,7 @@ import pandas as pd
 import pytest
 from helpers import ROOT, action, battery, generator, measured_system, site_file, steady, system
 from pytest import approx
+from rich.console import Console
 
 from ems_bench import evaluate
 from ems_bench.output import files
@@ -104,3 +105,11 @@ def test_inspect_reports_each_source(cli, tmp_path):
     assert demand["gaps"] == [{"start": "2024-01-01T04:00:00+00:00", "end": "2024-01-01T09:00:00+00:00"}]
     assert demand["repairs"] == {"missing values filled": 1} and found["wind"] is None and found["whole_days"] == 0
     assert json.loads(cli("inspect", "klfn", "--json").out)["demand"]["peak_kw"] == approx(1026)
+
+
+@pytest.mark.parametrize("is_terminal", [False, True])
+def test_progress_is_a_bar_on_a_terminal_and_lines_in_a_log(cli, monkeypatch, is_terminal):
+    monkeypatch.setattr(Console, "is_terminal", is_terminal)
+    done = cli("run", "klfn", "--policy", "load-following", "--hours", 1, "--json")
+    assert json.loads(done.out)["hours"] == 1
+    assert ("12/12" if is_terminal else "load-following: 12 of 12 steps, done") in done.err
