@@ -119,11 +119,11 @@ def _best_by_fuel_price(best_first: list[Size], results: dict[Size, Record]) -> 
     winner = best_first[0]
     allowed = [size for size in best_first if results[size]["within_limits"]] or [winner]
     screened_bill, true_bill = _fuel_bill(winner, SCREEN), _fuel_bill(winner, YEAR)
-    bills = {size: _fuel_bill(size, SCREEN) - screened_bill + true_bill for size in allowed}
+    bills = {size: _fuel_bill(size, SCREEN) - screened_bill + true_bill for size in [winner, *allowed]}
     rows = []
     for factor in _FUEL_FACTORS:
-        costs = {size: results[size]["net_present_cost"] + (factor - 1) * bills[size] for size in allowed}
-        best = min(costs, key=costs.__getitem__)
+        costs = {size: results[size]["net_present_cost"] + (factor - 1) * bills[size] for size in bills}
+        best = min(allowed, key=costs.__getitem__)
         rows.append({"factor": factor, "set": best.changes, "net_present_cost": costs[best], "of_best": costs[winner]})
     return rows
 

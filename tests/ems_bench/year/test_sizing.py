@@ -163,3 +163,16 @@ def test_it_grows_a_generated_source_too():
     plain = load_system("cigre")
     grown = load_system("cigre", {"wind.size_kw": 2 * plain.wind.capacity_kw})
     assert Profiles(grown).reference_day("wind") == approx(2 * Profiles(plain).reference_day("wind"))
+
+
+def test_a_winner_beyond_the_limits_is_reported_beside_sizes_whose_sample_kept_to_them(site, tmp_path):
+    # The last six hours need 200 kW. They are no whole day, so no sample holds them, but the year does.
+    pd.DataFrame(
+        {"demand": [60] * 72 + [200] * 6, "wind": 0}, pd.date_range("2024-01-01", periods=78, freq="h", name="time")
+    ).to_csv(tmp_path / "data.csv")
+    vary = {"generator.max_kw": [100, 110, 120]}
+    best, *others = run_sizing(site, vary, "test_sizing:Wary", days=1, max_lhp=1, workers=0)
+    assert not best["within_limits"] and "comes nearest" in best["warnings"][0]
+    assert [other["within_limits"] for other in others] == [True, False]
+    (today,) = (row for row in best["fuel_prices"] if row["factor"] == 1)
+    assert today["of_best"] == approx(best["net_present_cost"])
