@@ -1,17 +1,20 @@
 """A year: its pieces, its gaps, the quick estimate, and the command."""
 
 import json
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import CALM, battery, generator, measured_system, site_file
+from helpers import CALM, action, battery, generator, measured_system, site_file
 from pytest import approx
 
 from ems_bench import evaluate, run_year
 from ems_bench.cli.progress import time_left
+from ems_bench.running.episode import run_job
 from ems_bench.year import simulate
 from ems_bench.year.outcome import Setup, Year, interval
+from ems_bench.year.pieces import Piece
 from ems_bench.year.span import span_of
 from ems_policies import CycleCharging, LoadFollowing
 from microgrid_env import InputError, load_system
@@ -77,6 +80,19 @@ def test_a_store_that_holds_weeks_is_carried_through(tmp_path, monkeypatch, is_n
     assert (carried["total_cost"], carried["final_soc"]) == approx((whole["total_cost"], whole["final_soc"]))
 
 
+def test_a_piece_runs_its_warm_up_before_its_first_day_and_does_not_count_it(tmp_path):
+    store = battery(energy_kwh=1000, soc_initial=0.5, soc_min=0.1, soc_max=0.9)
+    plant = load_system(steady_months(tmp_path, np.full(48, 60.0), "2023-01-01"), {"battery": [store]})
+    charging = SimpleNamespace(reset=lambda: None, act=lambda obs: action(plant, generator_kw=[70], battery_kw=[-10]))
+    piece = Piece(plant, RULE, span=span_of([plant]), stretches=[[1]], warm_up_hours=8)
+    summary = run_job(**piece.job() | {"factory": lambda system: charging})["summary"]
+    # In the energy balance, 60 kW empty the store to 10% by 06:40. From 16:00, the warm-up adds 8 h of 10 kW.
+    assert summary["first_soc"] == approx([0.1 + 80 / 1000])
+    assert summary["last_soc"] == approx([0.18 + 240 / 1000])
+    (day,) = summary["days"]
+    assert (day["hours"], day["generator_kwh"]) == approx((24, 24 * 70))
+
+
 def test_gaps_take_their_month_s_mean_and_missing_months_that_of_all(tmp_path):
     kw = np.full(24 * 24, np.nan)  # 20 January to 12 February
     kw[: 8 * 24], kw[16 * 24 :] = 40, 80
@@ -125,6 +141,16 @@ def test_the_quick_estimate_s_interval_covers_the_year_about_as_often_as_it_clai
     low, high = np.array(ends).T
     assert 0.89 <= ((low < costs.sum()) & (costs.sum() < high)).mean() < 1
     assert (high - low).mean() / 2 == approx(2.26 * 365 * 60 / 12**0.5, rel=0.35)  # Student's, for 9 degrees
+
+
+def test_the_finite_population_correction_halves_the_interval_when_three_of_four_days_were_run(tmp_path):
+    plant = load_system(steady_months(tmp_path, np.full(4 * 24, 60.0), "2023-01-01"))
+    days = [{"day": day, "cost": cost, "drawn_kwh": 0} for day, cost in enumerate([10, 20, 30])]
+    piece = {"days": days, "balance": [[24, 1440, 1440, 0]] * 4}
+    low, high = interval(lambda totals: totals["cost"], Year(Setup(plant, RULE), span_of([plant]), 0, [piece]))
+    # The days have a mean of 20 and a standard deviation of 10. Student's t is 4.303 at 2 degrees of freedom.
+    standard_error = 10 / 3**0.5 * (1 - 3 / 4) ** 0.5
+    assert ((low + high) / 2, (high - low) / 2) == approx((365 * 20, 365 * 4.303 * standard_error), rel=1e-3)
 
 
 def test_a_quick_estimate_runs_so_many_days_and_lands_near(tmp_path):
