@@ -19,7 +19,7 @@ PARTS = {path.stem for path in (ROOT / "microgrid_env").iterdir() if not path.na
 )
 OLD_PATHS = [f"{package}.{path}" for package, paths in MOVED.items() for path in paths]
 OLD_PATHS += [f"{module}.{name}" for module, names in MOVED_NAMES.items() for name in names]
-WITHOUT_CYCLES = ("ems_bench",)  # the packages that are held to having none
+LAYERED = ("ems_policies", "ems_bench")  # the packages whose subpackages import each other one way only
 
 
 def names_used(source, package):
@@ -121,12 +121,12 @@ def cycle_in(folder, depth=None):
     return []
 
 
-@pytest.mark.parametrize("package", WITHOUT_CYCLES)
+@pytest.mark.parametrize("package", PACKAGES)
 def test_no_modules_import_each_other(package):
     assert cycle_in(ROOT / package) == []
 
 
-@pytest.mark.parametrize("package", WITHOUT_CYCLES)
+@pytest.mark.parametrize("package", LAYERED)
 def test_no_subpackages_import_each_other(package):
     assert cycle_in(ROOT / package, depth=2) == []
 
