@@ -8,12 +8,13 @@ import pandas as pd
 from microgrid_env import InputError, load_system
 from microgrid_env.interface import TEST_SEEDS as TEST_SEEDS
 from microgrid_env.interface import TRAINING_SEEDS as TRAINING_SEEDS
+from microgrid_env.moved import moved_names
 
 from . import registry
-from .statistics import paired_difference
 from .study.results import StudyResult
-from .study.texts import means_cells
-from .tables import Cells
+from .study.statistics import paired_difference
+
+__getattr__ = moved_names(__name__)
 
 MOST_LHP = 0.02  # of an entry that is ranked
 TRACKS = ("plain", "harsh")
@@ -29,15 +30,6 @@ _CALIBRATED_HARSH = {
     "klfn": {"b-drt": {"derating": 0.06}, "r-drp": {"epsilon": 1.56}, "r-agc": {"epsilon": 3.275}},
     "cigre": {"b-drt": {"derating": 0.2724}, "r-drp": {"epsilon": 2.541}, "r-agc": {"epsilon": 3.011}},
 }
-SHOWN = (
-    "adjusted_cost",
-    "adjusted_cost_ci",
-    "above_bound",
-    "degradation_cost",
-    "lhp",
-    "shed_kwh",
-    "mean_solve_seconds",
-)
 
 FIRST_ERRORS = {
     "demand.first_interval_error": 0.03,
@@ -51,7 +43,8 @@ _RELAY_SHARES = (0.975, 0.965, 0.955)  # of nominal frequency
 
 def dynamics(frequency_hz: float) -> dict[str, Any]:
     """Changes that turn on frequency within the second, with illustrative constants."""
-    relays = [{"below_hz": round(own * frequency_hz, 3), "delay_seconds": 0.1, "sheds": 0.15} for own in _RELAY_SHARES]
+    thresholds_hz = [round(share * frequency_hz, 3) for share in _RELAY_SHARES]
+    relays = [{"below_hz": hz, "delay_seconds": 0.1, "sheds": 0.15} for hz in thresholds_hz]
     return {"generator.inertia_seconds": 1.5, "battery.inertia_seconds": 3.0, "relay": relays}
 
 
@@ -66,7 +59,10 @@ def settings_for(site: str, track: str) -> dict[str, dict[str, float]]:
 
 
 def study_for(site: str, entrants: Sequence[str], built_in: bool, track: str = "plain") -> dict[str, Any]:
-    """An entrant is always run anew, since it may read weights that no input of the study names."""
+    """The study that ranks these policies on one site.
+
+    An entrant is always run anew, since it may read weights that no input of the study names.
+    """
     if track not in TRACKS:
         raise InputError(f"track: should be {' or '.join(TRACKS)}, got {track!r}")
     tuned = settings_for(site, track)
@@ -74,8 +70,10 @@ def study_for(site: str, entrants: Sequence[str], built_in: bool, track: str = "
     policies = [{"name": name, "reuse": name in registry.BUILT_IN, **tuned.get(name, {})} for name in names]
     study = {"format_version": 1, "name": "Benchmark", "sites": [site], "days": list(TEST_SEEDS), "policy": policies}
     if track == "harsh":
-        policies += [{"name": "adaptive", "secure_frequency": True}] * built_in
-        study |= {"name": "Benchmark, harsh track", "set": {key: [own] for key, own in harsh_plant(site).items()}}
+        if built_in:
+            policies.append({"name": "adaptive", "secure_frequency": True})
+        one_value_axes = {key: [value] for key, value in harsh_plant(site).items()}
+        study |= {"name": "Benchmark, harsh track", "set": one_value_axes}
     return study
 
 
@@ -92,17 +90,9 @@ def leaderboard(result: StudyResult) -> pd.DataFrame:
     table["rank"] = table["ranked"].cumsum().where(table["ranked"]).astype("Int64")
     costs = result.episodes.pivot(index="seed", columns="case", values="adjusted_cost")
     if table["ranked"].any():
-        found = [paired_difference(costs[case], costs[table["case"].iloc[0]]) for case in table["case"]]
-        for column, key in (("", "difference"), ("_low", "low"), ("_high", "high")):
-            table[f"against_leader{column}"] = [own[f"relative_{key}"] for own in found]
+        leader_costs = costs[table["case"].iloc[0]]
+        gaps = [paired_difference(costs[case], leader_costs) for case in table["case"]]
+        table["against_leader"] = [gap["relative_difference"] for gap in gaps]
+        table["against_leader_low"] = [gap["relative_low"] for gap in gaps]
+        table["against_leader_high"] = [gap["relative_high"] for gap in gaps]
     return table
-
-
-def board_cells(board: pd.DataFrame) -> Cells:
-    headings, rows = means_cells(board, (*SHOWN, "insecure_share", "blackouts"))
-    cells = []
-    for row, own in zip(rows, board.to_dict("records"), strict=True):
-        ends = [f"{own.get(f'against_leader{end}', 0):+.1%}" for end in ("", "_low", "_high")]
-        gap = "{} [{}, {}]".format(*ends) if "against_leader" in own and own["rank"] != 1 else ""
-        cells.append([row[0], str(own["rank"]) if own["ranked"] else "none", gap, *row[1:]])
-    return [headings[0], "Rank", "Against the leader [95%]", *headings[1:]], cells

@@ -25,6 +25,7 @@ BUILT_IN: dict[str, Callable[..., Any]] = {
 }
 PAPER_POLICIES = ("b-drt", "r-drp", "r-agc")
 RULES = ("load-following", "cycle-charging")
+FIELD_RULE = "load-following"  # what field controllers run, and so what savings are measured against
 
 # Settings that belong in a result beside the policy's name.
 _REPORTED = ("epsilon", "derating", "target_lhp")
@@ -55,13 +56,20 @@ def settings_of(name: str) -> list[str]:
     return list(inspect.signature(find_factory(name)).parameters)[1:]
 
 
-def share_settings(names: Sequence[str], settings: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
-    """For each policy, those of the settings that it takes."""
-    own = {name: {key: settings[key] for key in settings if key in settings_of(name)} for name in names}
-    if unused := [key for key in settings if not any(key in taken for taken in own.values())]:
-        allowed = ", ".join(dict.fromkeys(key for name in names for key in settings_of(name)))
-        raise InputError(f"{unused[0]} is not a setting of {' or '.join(own)}; allowed: {allowed}")
-    return own
+def share_settings(
+    names: Sequence[str], settings: Mapping[str, Any], flags: Mapping[str, str] | None = None
+) -> dict[str, dict[str, Any]]:
+    """For each policy, those of the settings that it takes. A setting that none takes is refused.
+
+    A command that has only flags for settings gives each one's flag in `flags`, and the message then names those.
+    """
+    known = {name: settings_of(name) for name in names}
+    taken = dict.fromkeys(key for keys in known.values() for key in keys)
+    if unused := [key for key in settings if key not in taken]:
+        spelling = flags or {key: key for key in [*unused, *taken]}
+        allowed = ", ".join(spelling[key] for key in taken if key in spelling) or "none"
+        raise InputError(f"{spelling[unused[0]]} is not a setting of {' or '.join(known)}; allowed: {allowed}")
+    return {name: {key: value for key, value in settings.items() if key in keys} for name, keys in known.items()}
 
 
 def holds_target(name: str) -> bool:
@@ -78,9 +86,9 @@ def make_policy(name: str, system: System, **settings: Any) -> Policy:
         raise InputError(f"policy {name}: {error}; its settings are: {allowed}") from None
     try:
         policy = factory(system, **settings)
+    except InputError:
+        raise
     except (Exception, SystemExit) as error:
-        if isinstance(error, InputError):
-            raise
         raise InputError(f"policy {name}: cannot be built: {describe(error)}") from error
     if not all(callable(getattr(policy, method, None)) for method in ("act", "reset")):
         raise InputError(f"policy: {name!r} should return an object with act(obs) and reset()")
@@ -91,7 +99,7 @@ def reported_settings(policy: Policy) -> dict[str, float]:
     return {key: value for key in _REPORTED if isinstance(value := getattr(policy, key, None), int | float)}
 
 
-def own_modules(name: str) -> list[ModuleType]:
+def users_modules(name: str) -> list[ModuleType]:
     """A plug-in policy's module and those that it imports, as far as they are not installed packages."""
     find_factory(name)
     found: list[ModuleType] = []

@@ -6,6 +6,9 @@ from typing import Annotated
 from typer import Option
 
 from . import common as c
+from .progress import progress_of
+
+_BENCHMARK_FOLDER = Path("results/benchmark")
 
 
 def bound(
@@ -18,8 +21,8 @@ def bound(
 ) -> None:
     """Find a value that no policy's adjusted cost can go below on a day."""
     from ..bound import lower_bound
-    from ..files import json_text
-    from ..tables import data_note, day_name
+    from ..output.files import json_text
+    from ..report.tables import data_note, day_name
 
     found = lower_bound(c.load(site, changes), seed=seed, start=start, hours=hours)
     if json:
@@ -32,9 +35,9 @@ def bound(
 def benchmark(
     policy: Annotated[list[str] | None, Option(help="Your package.module:factory. Repeat it for more.")] = None,
     built_in: Annotated[bool, Option(help="Rank the built-in policies too.")] = True,
-    out: Annotated[Path, Option(metavar="DIR", help="Keeps the reports, and the built-in runs for next time.")] = Path(
-        "results/benchmark"
-    ),
+    out: Annotated[
+        Path, Option(metavar="DIR", help="Keeps the reports, and the built-in runs for next time.")
+    ] = _BENCHMARK_FOLDER,
     workers: c.Workers = None,
     json: c.Json = False,
     track: Annotated[
@@ -47,16 +50,18 @@ def benchmark(
     from microgrid_env import InputError
 
     from .. import protocol
-    from ..study.run import run_study
-    from ..tables import text_table
+    from ..report.leaderboard import board_cells
+    from ..report.tables import text_table
+    from ..workflows.study import run_study
 
     if not policy and not built_in:
         raise InputError("--no-built-in leaves nothing to rank; give --policy")
     studies = {site: protocol.study_for(site, policy or [], built_in, track) for site in protocol.CALIBRATED}
-    out = out if track == "plain" else out / track
+    if track != "plain":
+        out = out / track
     results = {}
     for site, study in studies.items():
-        with c.progress_bar(site) as progress:
+        with progress_of(site, "episodes") as progress:
             results[site] = run_study(study, out / site, workers=workers, progress=progress)
     boards = {site: protocol.leaderboard(result) for site, result in results.items()}
     if json:
@@ -65,8 +70,7 @@ def benchmark(
         seeds = f"seeds {protocol.TEST_SEEDS[0]} to {protocol.TEST_SEEDS[-1]}"
         for site, board in boards.items():
             title = f"{site.upper()}, {track} track: USD a day, generated days, {seeds}"
-            c.show(text_table(*protocol.board_cells(board), title))
-        c.show(
-            f"Only entries with an LHP of at most {protocol.MOST_LHP:.0%} are ranked. More is in {out}/SITE/report.html"
-        )
+            c.show(text_table(*board_cells(board), title))
+        limit = f"Only entries with an LHP of at most {protocol.MOST_LHP:.0%} are ranked."
+        c.show(f"{limit} More is in {out}/SITE/report.html")
     c.fail_with([failure for result in results.values() for failure in result.failures])

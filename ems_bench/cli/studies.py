@@ -4,9 +4,10 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument, Exit, Option
+from typer import Argument, Option
 
 from . import common as c
+from .progress import progress_of, resumable
 
 if TYPE_CHECKING:
     from ..study.results import StudyResult
@@ -26,18 +27,27 @@ def calibrate(
 ) -> None:
     """Find the epsilon or derating that gives a policy a stated LHP."""
     from .. import calibration
-    from ..files import json_text
-    from ..tables import text_table
+    from ..output.files import json_text
+    from ..report.tables import text_table
 
-    with c.progress_bar("episodes") as progress:
-        seeds, pool = range(seed, seed + days), workers if days > 1 else 0
+    seeds = range(seed, seed + days)
+    if days == 1:
+        workers = 0  # Its runs follow one another, so a worker would only add its start.
+    with progress_of("calibration", "episodes") as progress:
         found = calibration.calibrate(
-            policy, c.load(site, changes), lhp, seeds=seeds, start=start, hours=hours, workers=pool, progress=progress
+            policy,
+            c.load(site, changes),
+            lhp,
+            seeds=seeds,
+            start=start,
+            hours=hours,
+            workers=workers,
+            progress=progress,
         )
     if json:
         print(json_text(found), end="")
         return
-    name = next(iter(found["runs"][0]))
+    name = "epsilon" if "epsilon" in found["runs"][0] else "derating"
     rows = [[f"{run[name]:g}", f"{run['lhp']:.2%}"] for run in found["runs"]]
     c.show(text_table([name, "LHP"], rows, f"{policy} on {site}"), found["message"])
 
@@ -49,17 +59,10 @@ def study(
     scheduler: c.Scheduler = None,
 ) -> None:
     """Run sites × policies × settings × days, and write a report."""
-    from ..study.run import run_study
+    from ..workflows.study import run_study
 
-    resume = f"Finished episodes are kept in {out}; the same command resumes."
-    try:
-        with c.progress_bar("episodes") as progress:
-            result = run_study(file, out, workers=workers, scheduler=scheduler, progress=progress)
-    except KeyboardInterrupt:
-        print(f"Stopped. {resume}", file=sys.stderr)
-        raise Exit(130) from None
-    except OSError as error:
-        raise OSError(f"{error}. {resume}") from None
+    with resumable(out), progress_of("study", "episodes") as progress:
+        result = run_study(file, out, workers=workers, scheduler=scheduler, progress=progress)
     if result.index["reused"]:
         print(f"Reused {result.index['reused']} finished episodes.", file=sys.stderr)
     show_study(result)
@@ -67,22 +70,23 @@ def study(
 
 def report(folder: Annotated[Path, Argument(metavar="DIR", help="What `study --out` wrote.")]) -> None:
     """Write a finished study's report again, from its saved episodes."""
-    from ..study.report import write_report
     from ..study.results import load_study
+    from ..workflows.study import write_report
 
-    write_report(result := load_study(folder))
+    result = load_study(folder)
+    write_report(result)
     show_study(result)
 
 
 def show_study(result: "StudyResult") -> None:
     """Print the main tables. Exits with 1 if any episode failed."""
-    from ..study import texts
-    from ..tables import text_table
+    from ..report.study import tables
+    from ..report.tables import text_table
 
     for site, table in result.table.groupby("site", sort=False):
-        c.show(text_table(*texts.means_cells(table, texts.BRIEF), site))
+        c.show(text_table(*tables.means_cells(table, tables.BRIEF), site))
         if len(differences := result.differences[result.differences["site"] == site]):
-            c.show(text_table(*texts.differences_cells(differences), "Paired differences"))
+            c.show(text_table(*tables.differences_cells(differences), "Paired differences"))
     missed = [row for row in result.calibrations.to_dict("records") if not row["reached"]]
     c.show(*(f"{row['site']}, {row['policy']}: {row['message']}" for row in missed))
     c.show(f"Report: {result.folder / 'report.html'}")

@@ -11,8 +11,10 @@ import pandas as pd
 import pytest
 from helpers import ROOT, action, battery, generator, measured_system, site_file, steady, system
 from pytest import approx
+from rich.console import Console
 
-from ems_bench import evaluate, files
+from ems_bench import evaluate
+from ems_bench.output import files
 
 CONTRACT = {"policy", "total_cost", "thermal_cost", "degradation_cost", "shedding_cost", "adjusted_cost"}
 
@@ -65,6 +67,7 @@ def test_a_failed_write_leaves_the_folder_as_it_was(tmp_path):
         (["klfn", "--policy", "best"], "should be b-drt, r-drp, r-agc"),
         (["klfn", "--policy", "no.module:f"], "cannot load"),
         (["klfn", "--policy", "b-drt", "--epsilon", 1], "--epsilon is not a setting of b-drt"),
+        (["klfn", "--policy", "b-drt", "--lhp", 0.1], "--lhp is not a setting of b-drt; allowed: --derating, "),
         (["klfn", "--policy", "b-drt", "--derating", 5], "derating: .* below 1"),
         (["klfn", "--start", "10/03/2016"], "start: should be like"),
         (["klfn", "--hours", -1], "hours"),
@@ -96,9 +99,17 @@ def test_compare_puts_a_rule_beside_the_others_on_a_user_s_site(cli, tmp_path):
 def test_inspect_reports_each_source(cli, tmp_path):
     measured_system(tmp_path, [10, 30, np.nan, 50] + [np.nan] * 5 + [20], step=3600)
     found = json.loads(cli("inspect", tmp_path / "site.toml", "--json").out)
-    own = found["demand"]
-    assert (own["start"], own["end"]) == ("2024-01-01T00:00:00+00:00", "2024-01-01T10:00:00+00:00")
-    assert (own["step_seconds"], own["mean_kw"], own["peak_kw"]) == (3600, 30, 50)
-    assert own["gaps"] == [{"start": "2024-01-01T04:00:00+00:00", "end": "2024-01-01T09:00:00+00:00"}]
-    assert own["repairs"] == {"missing values filled": 1} and found["wind"] is None and found["whole_days"] == 0
+    demand = found["demand"]
+    assert (demand["start"], demand["end"]) == ("2024-01-01T00:00:00+00:00", "2024-01-01T10:00:00+00:00")
+    assert (demand["step_seconds"], demand["mean_kw"], demand["peak_kw"]) == (3600, 30, 50)
+    assert demand["gaps"] == [{"start": "2024-01-01T04:00:00+00:00", "end": "2024-01-01T09:00:00+00:00"}]
+    assert demand["repairs"] == {"missing values filled": 1} and found["wind"] is None and found["whole_days"] == 0
     assert json.loads(cli("inspect", "klfn", "--json").out)["demand"]["peak_kw"] == approx(1026)
+
+
+@pytest.mark.parametrize("is_terminal", [False, True])
+def test_progress_is_a_bar_on_a_terminal_and_lines_in_a_log(cli, monkeypatch, is_terminal):
+    monkeypatch.setattr(Console, "is_terminal", is_terminal)
+    done = cli("run", "klfn", "--policy", "load-following", "--hours", 1, "--json")
+    assert json.loads(done.out)["hours"] == 1
+    assert ("12/12" if is_terminal else "load-following: 12 of 12 steps, done") in done.err
