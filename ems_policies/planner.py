@@ -2,8 +2,9 @@
 
 import os
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
+import highspy
 import numpy as np
 from pyomo.environ import SolverFactory
 
@@ -20,13 +21,31 @@ from .plan import Plan, read_plan
 from .search.exact import branch_and_bound, solve_with_pyomo
 from .search.fast import FastSearch, Memory
 from .search.money import in_search_money
-from .search.pricing import Commitment, Pricer
+from .search.pricing import COMMITMENT_VARIABLES, Commitment, Pins, Pricer
 
-_NOISE = 1e-6
-_NORM_SHARE = 0.0099  # the first interval's reserve need stays within 1% of the norm
-_LOSS_WEIGHTS = (0.1, 0.01, 1e-6)  # the last is as good as none, and still measures what is lacking
-_SAME_SHEDDING = 0.001
-_HANDOVER_GAP = 0.005  # of branch and bound, when the fast search finds no legal plan
+_NOISE = 1e-6  # anything smaller in a solution is the solver's rounding
+_NEED_TOLERANCE = 0.0099  # the first interval's reserve need stays within 1% of its exact value
+_FALLBACK_GAP = 0.005  # of branch and bound, when the fast search finds no feasible plan
+
+# Weights on the price of being unprepared for a generator's loss, which is 1 unless the plan then sheds load.
+_LOWER_LOSS_WEIGHTS = (0.1, 0.01)
+_NEGLIGIBLE_LOSS_WEIGHT = 1e-6  # as good as none, yet the plan still says how much support is lacking
+_SHEDDING_TOLERANCE = 0.001  # two plans shed the same if they differ by less than this share
+
+
+class _WarmStart(NamedTuple):
+    """What a solve leaves for the next step's, beside its commitment."""
+
+    basis: highspy.HighsBasis
+    failures_before_gain: float  # as in `Memory`
+
+
+class _Solved(NamedTuple):
+    """The result of solving the model once."""
+
+    plan: Plan
+    solution: Floats  # all columns
+    warm_start: _WarmStart
 
 
 class Planner:
@@ -37,21 +56,25 @@ class Planner:
             raise InputError(f"search: should be 'fast' or 'exact', got {search!r}")
         if solver != "highs" and not (solver in SolverFactory and SolverFactory(solver).available(False)):
             raise InputError(f"solver: Pyomo has no working {solver!r} here; 'highs' is always installed")
-        self.problem, self._solver, self._exact, self._gap = problem, solver, search == "exact", gap
+        self.problem = problem
+        self._solver = solver
+        self._is_exact = search == "exact"
+        self._gap = gap
         self.model = build_model(problem)
         self.matrices = Matrices(self.model)
         self._tie_breaks = np.array(self.matrices.linear(self.model.tie_breaks)[0])
         self._pricer = Pricer(self.matrices)
         self._search = FastSearch(problem, self.matrices, self._pricer)
         # Integers beside the commitment: `charging`, and any of a user's own block.
-        commitment = np.concatenate([self.matrices.columns(name) for name in ("on", "start", "stop")], axis=None)
+        commitment = np.concatenate([self.matrices.columns(name) for name in COMMITMENT_VARIABLES], axis=None)
         self._other_integers = np.setdiff1d(np.flatnonzero(self.matrices.integer), commitment)
         self._memory = Memory()
         self.solution: Floats = np.zeros(0)  # all columns of the latest plan
+        self._warm_start: _WarmStart | None = None  # that the latest plan would leave
 
     def __reduce__(self) -> tuple[type, tuple[object, ...], dict[str, object]]:
         # Neither a used solver nor a model's local rules pickle, and both are quick to make again.
-        arguments = (self.problem, self._solver, "exact" if self._exact else "fast", self._gap)
+        arguments = (self.problem, self._solver, "exact" if self._is_exact else "fast", self._gap)
         return Planner, arguments, {"_memory": self._memory, "_basis": self._pricer.save_basis()}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -63,49 +86,20 @@ class Planner:
         self._pricer.reset()
 
     def plan(self, obs: Observation, scales: Floats | None) -> Plan:
-        """Solve. Later steps start from this plan only once it is accepted.
-
-        Shedding can make a plant safe from a generator's loss, or save stored energy for that, and no one price rules
-        it out. So such a plan that sheds is held against the ordinary one, and the loss weighs less until they agree.
-        """
-        plan = self._plan(self._values(obs, scales))
-        if not self.matrices.has("loss_weight") or HOURS @ plan.shed_kw < _NOISE:
-            return plan
-        solution, ordinary = self.solution, self._plan(self._values(obs, scales, _LOSS_WEIGHTS[-1]))
-        most_kw = ordinary.shed_kw[0] + _NOISE + _SAME_SHEDDING * ordinary.shed_kw[0]
-        most_kwh = (1 + _SAME_SHEDDING) * HOURS @ ordinary.shed_kw + _NOISE
-        for weight in _LOSS_WEIGHTS:
-            if HOURS @ plan.shed_kw <= most_kwh and plan.shed_kw[0] <= most_kw:
-                break
-            plan = self._plan(self._values(obs, scales, weight))
-            solution = self.solution
-        self.solution = solution
-        return plan
-
-    def _values(self, obs: Observation, scales: Floats | None, loss_weight: float = 1.0) -> Values:
-        values = self.problem.parameters(obs, scales)
-        if self.matrices.has("insecure_kw"):
-            values |= security_parameters(self.problem.system, values["forecast_kw"])
-        if self.matrices.has("loss_weight"):
-            values["loss_weight"] = np.array([loss_weight])
-        return values
-
-    def _plan(self, values: Values) -> Plan:
-        numbers = self.matrices.instance(values)
-        cost = in_search_money(numbers.cost + self._tie_breaks, self.problem)
-        offset = in_search_money(numbers.offset, self.problem)
-        self._pricer.load(numbers._replace(cost=cost, offset=offset), values["was_on"] > 0)
-        if self._solver != "highs":
-            set_parameters(self.model, values)
-            self.solution = self._polish(solve_with_pyomo(self._solver, self.model, self.matrices), values)
-        else:
-            self.solution = self._solve(values)
-        return read_plan(self.problem, self.matrices, self.solution, numbers.objective(self.solution))
+        """Solve for this observation. Later steps start from this plan only once it is accepted."""
+        solved = self._solve(self._values(obs, scales))
+        if self.matrices.has("loss_weight") and HOURS @ solved.plan.shed_kw >= _NOISE:
+            solved = self._without_precautionary_shedding(solved, obs, scales)
+        self.solution = solved.solution
+        self._warm_start = solved.warm_start
+        return solved.plan
 
     def accept(self) -> None:
-        """Start the next step from the latest plan: its commitment, and its basis."""
-        self._memory = Memory(self._commitment(self.solution), self._memory.steps + 1, self._search.paid_after)
-        self._pricer.keep_basis()
+        """Start the next step from the latest plan."""
+        assert self._warm_start is not None
+        commitment = self._commitment(self.solution)
+        self._memory = Memory(commitment, self._memory.steps + 1, self._warm_start.failures_before_gain)
+        self._pricer.starting_basis = self._warm_start.basis
 
     def write_model(self, obs: Observation, scales: Floats | None, path: str | os.PathLike[str]) -> None:
         options = {".lp": {}, ".mps": {"skip_objective_sense": True}}.get(Path(path).suffix)
@@ -114,42 +108,116 @@ class Planner:
         set_parameters(self.model, self._values(obs, scales))
         self.model.write(str(path), io_options={"symbolic_solver_labels": True, **options})
 
-    def _solve(self, values: Values) -> Floats:
-        found = self._search.find(values, self._memory)
-        start = None if found is None else self._dispatch(found, values, {})
-        if start is not None and (abs(start - start.round())[self._other_integers] > _NOISE).any():
-            start = None
-        if start is not None and not self._exact:
-            return start
-        numbers, gap = self._pricer.numbers, self._gap if self._exact else _HANDOVER_GAP
-        x = self._polish(branch_and_bound(self.matrices, numbers, start, gap), values)
-        return x if start is None or numbers.objective(x) < numbers.objective(start) else start
+    def _values(self, obs: Observation, scales: Floats | None, loss_weight: float = 1.0) -> Values:
+        """The value of each of the model's parameters."""
+        values = self.problem.parameters(obs, scales)
+        if self.matrices.has("insecure_kw"):
+            values |= security_parameters(self.problem.system, values["forecast_kw"])
+        if self.matrices.has("loss_weight"):
+            values["loss_weight"] = np.array([loss_weight])
+        return values
 
-    def _polish(self, x: Floats, values: Values) -> Floats:
+    def _without_precautionary_shedding(self, solved: _Solved, obs: Observation, scales: Floats | None) -> _Solved:
+        """Replace a plan that sheds load only to be ready for a generator's loss.
+
+        Shedding can make a plant safe from that loss, or save stored energy for it, and no one price rules this out.
+        So the plan is compared with the ordinary one, which ignores the loss, and the loss is given less and less
+        weight until the plan sheds no more than that one.
+        """
+        ordinary = self._solve(self._values(obs, scales, _NEGLIGIBLE_LOSS_WEIGHT))
+        if _sheds_no_more(solved.plan, ordinary.plan):
+            return solved._replace(warm_start=ordinary.warm_start)  # either would do, and this is the later one
+        for weight in _LOWER_LOSS_WEIGHTS:
+            solved = self._solve(self._values(obs, scales, weight))
+            if _sheds_no_more(solved.plan, ordinary.plan):
+                return solved
+        return self._solve(self._values(obs, scales, _NEGLIGIBLE_LOSS_WEIGHT))
+
+    def _solve(self, values: Values) -> _Solved:
+        numbers = self.matrices.instance(values)
+        cost = in_search_money(numbers.cost + self._tie_breaks, self.problem)
+        offset = in_search_money(numbers.offset, self.problem)
+        self._pricer.load(numbers._replace(cost=cost, offset=offset), values["was_on"] > 0)
+        if self._solver == "highs":
+            commitment, failures_before_gain = self._search.find(values, self._memory)
+            solution = self._complete(commitment, values)
+        else:
+            failures_before_gain = 0.0
+            set_parameters(self.model, values)
+            solution = self._polish(solve_with_pyomo(self._solver, self.model, self.matrices), values)
+        plan = read_plan(self.problem, self.matrices, solution, numbers.objective(solution))
+        return _Solved(plan, solution, _WarmStart(self._pricer.latest_basis(), failures_before_gain))
+
+    def _complete(self, on: Commitment | None, values: Values) -> Floats:
+        """Turn the fast search's commitment into a solution. Branch and bound follows if asked for, or needed."""
+        fast = None if on is None else self._dispatch(on, values, {})
+        if fast is not None and (abs(fast - fast.round())[self._other_integers] > _NOISE).any():
+            fast = None  # the LP has left an integer of a user's block fractional
+        if fast is not None and not self._is_exact:
+            return fast
+        numbers = self._pricer.numbers
+        gap = self._gap if self._is_exact else _FALLBACK_GAP
+        exact = self._polish(branch_and_bound(self.matrices, numbers, fast, gap), values)
+        return exact if fast is None or numbers.objective(exact) < numbers.objective(fast) else fast
+
+    def _polish(self, solution: Floats, values: Values) -> Floats:
         """Keep a MILP solver's integers, free of its tolerances, and solve for the rest."""
-        pins = {column: float(x[column].round()) for column in self._other_integers.tolist()}
-        return self._dispatch(self._commitment(x), values, pins)
+        pins = {column: float(solution[column].round()) for column in self._other_integers.tolist()}
+        return self._dispatch(self._commitment(solution), values, pins)
 
-    def _commitment(self, x: Floats) -> Commitment:
-        return x[self.matrices.columns("on")].reshape(-1, len(self.model.intervals)) > 0.5
+    def _commitment(self, solution: Floats) -> Commitment:
+        return solution[self.matrices.columns("on")].reshape(-1, len(self.model.intervals)) > 0.5
 
-    def _dispatch(self, on: Commitment, values: Values, pins: dict[int, float]) -> Floats:
-        """The best solution with this commitment whose first interval the plant can carry out."""
-        x, columns = self._pricer.solve(on, pins), self.matrices.columns
-        for b, column in enumerate(columns("charging").tolist()):
-            charge_kw, discharge_kw = (x[columns(name)[b, :, 0]].sum() for name in ("charge_kw", "discharge_kw"))
-            charge_kw += sum(x[columns(name)[:1]].sum() for name in ("dump_kw", "heat_kw", "below_kw"))
-            x[column] = pins.get(column, charge_kw > discharge_kw)
-            if min(charge_kw, discharge_kw) > _NOISE and column not in pins:
-                choices = [pins | {column: charging} for charging in (0.0, 1.0)]
-                return self._dispatch(on, values, min(choices, key=lambda p: self._pricer.price(on, pins=p)))
-        if add_curtailable_need in self.problem.blocks:
-            # The planes only bound the need from below. If the LP gains by holding more, pin it to the norm.
-            deployed = [int(columns(name)[0]) for name in ("wind_kw", "solar_kw")]
-            power_kw = [values["forecast_kw"][0, 0], *x[deployed]]
-            for k, reserve in enumerate(self.problem.reserves):
-                if 0 in reserve.intervals and (column := int(columns("need_kw")[k, 0])) not in pins:
-                    norm_kw = float(np.linalg.norm(values["scale"][k, :, 0] * power_kw))
-                    if abs(x[column] - norm_kw) > _NORM_SHARE * norm_kw + _NOISE:
-                        return self._dispatch(on, values, pins | {column: norm_kw} | {i: x[i] for i in deployed})
-        return x
+    def _dispatch(self, on: Commitment, values: Values, pins: Pins) -> Floats:
+        """The best solution with this commitment whose first interval the plant can carry out.
+
+        The LP relaxes two things in that interval: a battery's one direction, and the exact reserve need. Where it
+        makes use of either, the columns in question are pinned and it is solved again.
+        """
+        solution = self._pricer.solve(on, pins)
+        for b, charging in enumerate(self.matrices.columns("charging").tolist()):
+            taken_kw, discharge_kw = self._first_flows_kw(solution, b)
+            solution[charging] = pins.get(charging, taken_kw > discharge_kw)
+            if min(taken_kw, discharge_kw) > _NOISE and charging not in pins:
+                directions = [pins | {charging: 0.0}, pins | {charging: 1.0}]
+                cheaper = min(directions, key=lambda direction: self._pricer.price(on, pins=direction))
+                return self._dispatch(on, values, cheaper)
+        if need_pins := self._pins_for_exact_need(solution, values, pins):
+            return self._dispatch(on, values, pins | need_pins)
+        return solution
+
+    def _first_flows_kw(self, solution: Floats, b: int) -> tuple[float, float]:
+        """What battery b's charging and the sinks for a surplus take in the first interval, and what it discharges."""
+        columns = self.matrices.columns
+        charge_kw = solution[columns("charge_kw")[b, :, 0]].sum()
+        discharge_kw = solution[columns("discharge_kw")[b, :, 0]].sum()
+        surplus_kw = sum(solution[columns(name)[:1]].sum() for name in ("dump_kw", "heat_kw", "below_kw"))
+        return charge_kw + surplus_kw, discharge_kw
+
+    def _pins_for_exact_need(self, solution: Floats, values: Values, pins: Pins) -> Pins:
+        """Pins that correct one reserve need of the first interval, or none if all are right.
+
+        The need is a norm, which the model's tangent planes only bound from below, and the LP can gain by holding more.
+        The norm depends on the wind and solar that are deployed, so those are pinned with it.
+        """
+        if add_curtailable_need not in self.problem.blocks:
+            return {}
+        deployed = [int(self.matrices.columns(name)[0]) for name in ("wind_kw", "solar_kw")]
+        power_kw = [values["forecast_kw"][0, 0], *solution[deployed]]
+        for k, reserve in enumerate(self.problem.reserves):
+            if 0 not in reserve.intervals:
+                continue
+            need = int(self.matrices.columns("need_kw")[k, 0])
+            if need in pins:
+                continue
+            norm_kw = float(np.linalg.norm(values["scale"][k, :, 0] * power_kw))
+            if abs(solution[need] - norm_kw) > _NEED_TOLERANCE * norm_kw + _NOISE:
+                return {need: norm_kw} | {column: solution[column] for column in deployed}
+        return {}
+
+
+def _sheds_no_more(plan: Plan, ordinary: Plan) -> bool:
+    """Whether a plan sheds no more than the ordinary one, both in its first interval and over the horizon."""
+    most_kw = ordinary.shed_kw[0] + _NOISE + _SHEDDING_TOLERANCE * ordinary.shed_kw[0]
+    most_kwh = (1 + _SHEDDING_TOLERANCE) * HOURS @ ordinary.shed_kw + _NOISE
+    return bool(HOURS @ plan.shed_kw <= most_kwh and plan.shed_kw[0] <= most_kw)

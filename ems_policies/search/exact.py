@@ -38,17 +38,18 @@ def dual_bound(matrices: Matrices, numbers: Instance) -> float:
     options = _OPTIONS | {"mip_max_nodes": 1, "mip_heuristic_effort": 0.0, "mip_pscost_minreliable": 0}
     highs = new_highs(**options)
     pass_model(highs, matrices.starts, matrices.indices, numbers, matrices.integer)
-    solved = run(highs)
-    bound = (
-        highs.getInfo().mip_dual_bound if matrices.integer.any() else highs.getObjectiveValue() if solved else -np.inf
-    )
+    is_solved = run(highs)
+    if matrices.integer.any():
+        bound = highs.getInfo().mip_dual_bound
+    else:  # HiGHS solves it as an LP, which has no such bound
+        bound = highs.getObjectiveValue() if is_solved else -np.inf
     if not np.isfinite(bound):
         raise SolveError(f"HiGHS proved no bound: {highs.modelStatusToString(highs.getModelStatus())}")
     return float(bound)
 
 
 def solve_with_pyomo(solver: str, model: ConcreteModel, matrices: Matrices) -> Floats:
-    """The same by another solver, with that solver's default gap."""
+    """A solution by another solver, within that solver's default gap."""
     results = SolverFactory(solver).solve(model, load_solutions=False)
     if not check_optimal_termination(results):
         raise SolveError(f"{solver} ended with: {results.solver.termination_condition}")

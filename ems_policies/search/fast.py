@@ -1,6 +1,16 @@
-"""The fast search: the sketch says where to begin, and moves priced by the model's own LP go on from there.
+"""The fast search: a heuristic for the unit commitment, which proves nothing about its result.
 
-This file decides how many moves a step is worth. docs/performance.md describes the whole.
+1. A dynamic programme solves the sketch, a simplified model of the plant. Its best commitment, a few alternatives to
+   that, and the last step's commitment are the candidates for a warm start.
+2. Each candidate is priced: it is fixed in the full model, and the LP that remains is solved.
+3. A local search goes on from the cheapest. It switches one or two units over for some intervals, prices that move,
+   and keeps it if the cost falls. Otherwise the move has failed.
+4. The duals of each LP give a Benders-like cut, a lower bound on the cost of all other commitments. A candidate or
+   move that the cuts show to be no better is never priced.
+
+The LPs take most of the time, so this file decides how many are worth solving: few while the LP confirms what the
+sketch says, and more when it does not. The numbers below were tuned for time against the excess over branch and bound,
+which docs/performance.md reports. Differences in cost are shares of `Trials.scale`, which is usually the best cost.
 """
 
 from typing import NamedTuple
@@ -12,87 +22,173 @@ from microgrid_env.horizon import HORIZON, LEAD_MINUTES, STEP_MINUTES
 from ..milp.matrices import Matrices
 from ..milp.problem import HOURS, Problem, Values
 from .money import FUEL_PRICE
-from .moves import Rules
+from .moves import SwitchingLimits
 from .pricing import Commitment, Pricer
-from .sketch.proposer import Proposals, Proposer
+from .sketch.proposer import Proposal, Proposer
 from .trials import Trials
 
+
+class _Tolerance(NamedTuple):
+    """How far the sketch's estimate of its best commitment may lie from the LP's cost, and still count as confirmed."""
+
+    below: float
+    above: float
+
+
+class _Failures(NamedTuple):
+    """How many moves may fail before the local search ends, in each kind of step."""
+
+    ordinary: float
+    thorough: float
+
+
 # For each interval, the one that covered its start a step earlier.
-_EARLIER = np.searchsorted(LEAD_MINUTES, LEAD_MINUTES + STEP_MINUTES, side="right") - 1
+_INTERVAL_A_STEP_AGO = np.searchsorted(LEAD_MINUTES, LEAD_MINUTES + STEP_MINUTES, side="right") - 1
 
-# Shares are of the plan's cost or, on a day that costs little, of a tenth of its demand's worth in fuel.
-_FUEL_SHARE = 0.1
-_TRUSTED = 0.01, 0.03  # the sketch is in doubt if its estimate of its own plan is this much too low or too high,
-_SECURING = 0.05, 0.05  # or this much with `secure_frequency`, whose dear penalty magnifies harmless errors,
-_BEATEN = 0.003  # or if moves find a plan that costs this much less
-_REGRETS = 0.0, 0.003  # after a narrow sweep and a wide one: detours thought to cost this much more are not priced,
-_DETOUR_FAILURES = 1  # nor are any after this many that did not help
+# The first step, and then one an hour, is thorough: it searches the sketch in full, and lets more moves fail. The
+# ordinary steps between inherit what it finds as a candidate.
+_STEPS_BETWEEN_THOROUGH = 12
+# On a day that costs next to nothing, differences are measured against this share of the demand's worth in fuel.
+_LEAST_SCALE_SHARE = 0.1
 
-_AUDIT_STEPS = 12  # the first step and every so many look further; later ones inherit what they find
-# How many moves may fail: in an ordinary step, and in an audit.
-_TRUSTING, _DOUBTING = (0, 6), (12, np.inf)
-_GAIN_PER_FAILURE = 0.001  # one more may for each such share that moves have gained
-# Where the sketch draws the plant badly, more may: so many times as many as did before a recent gain, or as many as
-# have so many matrix entries between them, since a small LP is quick.
-_LATE_FACTOR, _LATE_MEMORY, _CHEAP_ENTRIES, _MOST_FAILURES = 3, 0.95, 60_000, 120
+_TOLERANCE = _Tolerance(below=0.01, above=0.03)
+_SECURE_TOLERANCE = _Tolerance(below=0.05, above=0.05)  # the dear penalty on insecurity magnifies harmless errors
+_REFUTING_GAIN = 0.003  # if moves gain more than this, the sketch has missed something after all
+
+# Where the alternatives are not all priced, they end at the first that fails, or that the sketch estimates to cost
+# this much more than its best. After a narrow search they must promise to cost no more.
+_MOST_EXTRA_COST = 0.003
+
+_FAILURES_IF_CONFIRMED = _Failures(ordinary=0, thorough=6)
+_FAILURES_IF_UNCONFIRMED = _Failures(ordinary=12, thorough=np.inf)
+_GAIN_PER_FAILURE = 0.001  # a search that is gaining goes on: each such gain allows one more failure
+
+# The sketch does not fit a model with many generators, several stores, a very large one, or a user's own constraints.
+# The local search then has to do more of the work.
+_LATE_GAIN_FACTOR = 3  # it goes on for this many times the failures that came before a recent gain,
+_CHEAP_NONZEROS = 60_000  # or until the failed LPs have this many nonzeros between them, since a small LP is quick,
+_MOST_FAILURES = 120  # but neither reason allows more failures than this
+_LATE_GAIN_DECAY = 0.95  # per step, so that a late gain counts half after about an hour
 
 
 class Memory(NamedTuple):
-    """What a step hands to the next."""
+    """What one step hands to the next. Saved policies hold these fields by position."""
 
-    last: Commitment | None = None
+    commitment: Commitment | None = None
     steps: int = 0
-    paid_after: float = 0  # how late gains have come of late, in failed moves
+    failures_before_gain: float = 0  # how many moves failed before a gain: the most in recent steps, decayed
+
+
+class Found(NamedTuple):
+    commitment: Commitment | None  # None if no candidate was feasible
+    failures_before_gain: float  # for the next step's `Memory`
+
+
+class _FailureBudget(NamedTuple):
+    """The local search's stopping rule in one step."""
+
+    warm_start_cost: float
+    is_confirmed: bool  # the sketch fits the model, and the LP agreed with its estimate
+    is_thorough: bool
+    sketch_fits: bool
+    recent_failures_before_gain: float
+    lp_nonzeros: int
+
+    def allowed(self, trials: Trials) -> float:
+        """How many moves may fail in all, given what the search has gained so far."""
+        gain = self.warm_start_cost - trials.cost
+        is_refuted = gain > _REFUTING_GAIN * trials.scale
+        failures = _FAILURES_IF_CONFIRMED if self.is_confirmed and not is_refuted else _FAILURES_IF_UNCONFIRMED
+        allowed = failures.thorough if self.is_thorough else failures.ordinary
+        allowed += gain / trials.scale // _GAIN_PER_FAILURE
+        if self.sketch_fits:
+            return allowed
+        for_late_gains = _LATE_GAIN_FACTOR * max(self.recent_failures_before_gain, trials.failures_before_gain)
+        for_small_lp = _CHEAP_NONZEROS / self.lp_nonzeros
+        return max(allowed, min(max(for_late_gains, for_small_lp), _MOST_FAILURES))
 
 
 class FastSearch:
     def __init__(self, problem: Problem, matrices: Matrices, pricer: Pricer) -> None:
-        self._problem, self._pricer = problem, pricer
-        self._on_columns = matrices.columns("on").reshape(-1, HORIZON)
+        self._problem = problem
+        self._pricer = pricer
         self._proposer = Proposer(problem, matrices)
-        self._too_low, self._too_high = _SECURING if matrices.has("insecure_kw") else _TRUSTED
-        self.paid_after = 0.0  # for the next step's memory
+        self._on_columns = matrices.columns("on").reshape(-1, HORIZON)
+        self._tolerance = _SECURE_TOLERANCE if matrices.has("insecure_kw") else _TOLERANCE
 
-    def find(self, values: Values, memory: Memory) -> Commitment | None:
-        """The best commitment found, if any is legal."""
+    def find(self, values: Values, memory: Memory) -> Found:
+        """Search the step that the pricer has loaded. `values` are the model's parameters in that step."""
         numbers = self._pricer.numbers
-        must, may = numbers.column_low[self._on_columns] > 0, numbers.column_high[self._on_columns] > 0
-        shifted = None if memory.last is None else memory.last[:, _EARLIER] & may | must
-        is_audit = memory.steps % _AUDIT_STEPS == 0
-        trials = Trials(self._pricer, _FUEL_SHARE * FUEL_PRICE * HOURS @ values["forecast_kw"][0])
+        must_run = numbers.column_low[self._on_columns] > 0
+        may_run = numbers.column_high[self._on_columns] > 0
+        inherited = None
+        if memory.commitment is not None:
+            inherited = (memory.commitment[:, _INTERVAL_A_STEP_AGO] & may_run) | must_run
+        is_thorough = memory.steps % _STEPS_BETWEEN_THOROUGH == 0
+        demand_kw = values["forecast_kw"][0]
+        trials = Trials(self._pricer, least_scale=_LEAST_SCALE_SHARE * FUEL_PRICE * HOURS @ demand_kw)
 
-        narrowly = self._proposer.is_faithful and not is_audit
-        found = self._proposer.propose(numbers, values, must, may, shifted, narrowly)
-        trusted = found is not None and trials.price(found.best) and self._proposer.is_faithful
-        if found is not None:
-            trusted = trusted and -self._too_low <= (found.estimate - trials.cost) / trials.scale <= self._too_high
-            briefly = trusted if self._proposer.is_faithful else not is_audit
-            _try_detours(trials, found, _REGRETS[not narrowly] if briefly else None)
-        if shifted is not None and trials.may_pay(shifted):
-            trials.price(shifted)
+        # The warm start. A narrow search of the sketch saves time by keeping near the inherited commitment.
+        is_narrow = self._proposer.fits_model and not is_thorough
+        proposal = self._proposer.propose(numbers, values, must_run, may_run, inherited, is_narrow)
+        is_confirmed = False
+        if proposal is not None:
+            is_feasible = trials.try_commitment(proposal.best)
+            is_confirmed = is_feasible and self._confirms(trials, proposal)
+            wants_all = not is_confirmed if self._proposer.fits_model else is_thorough
+            if wants_all:
+                _try_all_alternatives(trials, proposal)
+            else:
+                _try_close_alternatives(trials, proposal, most_extra_cost=0.0 if is_narrow else _MOST_EXTRA_COST)
+        if inherited is not None and trials.could_improve(inherited):
+            trials.try_commitment(inherited)
         if trials.best is None:
-            return None
-        first_cost = trials.cost
+            return Found(None, memory.failures_before_gain)
 
-        def patience() -> float:
-            doubted = not trusted or first_cost - trials.cost > _BEATEN * trials.scale
-            earned = (first_cost - trials.cost) / trials.scale // _GAIN_PER_FAILURE
-            usual = (_DOUBTING if doubted else _TRUSTING)[is_audit] + earned
-            late = _LATE_FACTOR * max(memory.paid_after, trials.paid_after)
-            more = min(max(late, _CHEAP_ENTRIES / self._pricer.size), _MOST_FAILURES)
-            return usual if self._proposer.is_faithful else max(usual, more)
+        # The local search.
+        budget = _FailureBudget(
+            warm_start_cost=trials.cost,
+            is_confirmed=is_confirmed,
+            is_thorough=is_thorough,
+            sketch_fits=self._proposer.fits_model,
+            recent_failures_before_gain=memory.failures_before_gain,
+            lp_nonzeros=self._pricer.nonzeros,
+        )
+        min_down_minutes, min_up_minutes = self._problem.minimum_minutes
+        limits = SwitchingLimits(self._pricer.was_on, may_run & ~must_run, min_down_minutes, min_up_minutes)
+        trials.search_locally(limits, budget.allowed)
+        latest = min(trials.failures_before_gain, _MOST_FAILURES)
+        return Found(trials.best, max(latest, _LATE_GAIN_DECAY * memory.failures_before_gain))
 
-        trials.improve(Rules(self._pricer.was_on, may & ~must, self._problem.minimum_minutes), patience)
-        self.paid_after = max(min(trials.paid_after, _MOST_FAILURES), _LATE_MEMORY * memory.paid_after)
-        return trials.best
+    def _confirms(self, trials: Trials, proposal: Proposal) -> bool:
+        """Whether the sketch can be relied on in this step. Its best commitment must be the only one priced so far."""
+        if not self._proposer.fits_model:
+            return False
+        error = (proposal.estimate - trials.cost) / trials.scale
+        return -self._tolerance.below <= error <= self._tolerance.above
 
 
-def _try_detours(trials: Trials, found: Proposals, most_regret: float | None) -> None:
-    """Each detour changes the best plan so far where it leaves the sketch's own. With no limit, all are tried."""
-    failures = 0
-    for detour, regret in zip(found.detours, found.regrets, strict=True):
-        if most_regret is not None and (failures == _DETOUR_FAILURES or regret > most_regret * trials.scale):
+def _try_all_alternatives(trials: Trials, proposal: Proposal) -> None:
+    for alternative in proposal.alternatives:
+        candidate = _combined(trials.best, proposal, alternative)
+        if trials.could_improve(candidate):
+            trials.try_commitment(candidate)
+
+
+def _try_close_alternatives(trials: Trials, proposal: Proposal, most_extra_cost: float) -> None:
+    """Try the alternatives in order, until one fails or is estimated to cost too much."""
+    for alternative, extra_cost in zip(proposal.alternatives, proposal.extra_costs, strict=True):
+        if extra_cost > most_extra_cost * trials.scale:
             return
-        trial = detour if trials.best is None else np.where(detour != found.best, detour, trials.best)
-        if trials.may_pay(trial):
-            failures += not trials.price(trial)
+        candidate = _combined(trials.best, proposal, alternative)
+        if trials.could_improve(candidate):
+            is_better = trials.try_commitment(candidate)
+            if not is_better:
+                return
+
+
+def _combined(best: Commitment | None, proposal: Proposal, alternative: Commitment) -> Commitment:
+    """Apply an alternative's departures from the proposal to the best commitment so far, so that gains add up."""
+    if best is None:
+        return alternative
+    return np.where(alternative != proposal.best, alternative, best)

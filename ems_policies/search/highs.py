@@ -22,6 +22,7 @@ def new_highs(**options: Any) -> highspy.Highs:
 
 
 def pass_model(highs: highspy.Highs, starts: NDArray[Any], indices: NDArray[Any], lp: Instance, integer: Any) -> None:
+    """Load a model whose matrix is in compressed rows. `integer` is one flag for each column, or one for all."""
     status = highs.passModel(
         *(len(lp.cost), len(lp.row_low), len(indices)),
         *(int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize), lp.offset),

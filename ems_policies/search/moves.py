@@ -1,4 +1,9 @@
-"""Small changes to a commitment, and which of them the planes found so far still allow to pay."""
+"""Small changes to a commitment, and which of them the cuts found so far leave worth pricing.
+
+A *spell* is a longest stretch of intervals in which a unit stays on, or stays off. A *flip* switches one unit over in
+all or part of one spell. A *move* is one flip, or a pair of which one switches a unit on and the other a unit off.
+Cuts are linear, so a cut's bound on a move is its height at the unchanged commitment plus a change for each flip.
+"""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -7,149 +12,176 @@ import numpy as np
 from numpy.typing import NDArray
 
 from microgrid_env.compiled import hot, jit, record_type
-from microgrid_env.horizon import HORIZON, LEAD_MINUTES, Floats
+from microgrid_env.horizon import HORIZON, LEAD_MINUTES, Floats, Ints
 
-from .pricing import Commitment, Plane
+from .pricing import ON, START, STOP, Commitment, Cut
 
-# A flip switches one unit over in intervals `first` to `last` - 1, all within one of its runs or rests. The
-# other fields are the change in its `on` there, and in its starts and stops at both ends: each -1, 0 or 1.
 _FLIP = record_type(
-    ("on", "first_start", "first_stop", "last_start", "last_stop", "size"), ("unit", "first", "last", "is_small")
+    floats=(
+        "on_change",  # 1 if it switches the unit on, and -1 if off
+        "begin_start_change",  # these four are -1, 0 or 1: what it adds to the starts and stops at its two ends
+        "begin_stop_change",
+        "end_start_change",
+        "end_stop_change",
+        "size_hours",
+    ),
+    integers=("unit", "begin", "end", "is_small"),  # it spans the intervals from `begin` to `end` - 1
 )
-# A move is two flips, of which the second may be the empty one. `bound` is the least that it can cost.
-_MOVE = record_type(("bound",), ("one", "other"))
+# `one` and `other` are the indices of a move's flips, and `bound` is the least that it can cost.
+_MOVE = record_type(floats=("bound",), integers=("one", "other"))
+_NO_FLIP = 0  # the index of a flip that changes nothing, which is the `other` of a move with only one
 
-_MOST_MOVES = 200_000
-_EDGE_INTERVALS = 2  # a flip this short at the edge of a run counts as small
-_EDGES_HOURS = np.append(LEAD_MINUTES / 60, 24)
+_MOST_MOVES = 200_000  # that one neighbourhood has room for; any more are left out
+_EDGE_INTERVALS = 2  # a flip this short at the edge of a spell counts as small
+_BOUNDARY_HOURS = np.append(LEAD_MINUTES / 60, 24)
 _BASE_HOURS = 1.0  # added to each flip's length in its size, or the shortest would always be tried first
 
 
-class Rules(NamedTuple):
-    """What each unit's schedule must obey. They only spare work: the model has the last word."""
+class SwitchingLimits(NamedTuple):
+    """When each of the G generators may switch. Moves keep to these only to save LPs: the model enforces them."""
 
-    was_on: Commitment  # (G)
-    free: Commitment  # where the bounds of `on` leave a choice
-    minimum_minutes: Floats  # (2, G): down, then up
+    was_on: Commitment  # (G), before the horizon
+    is_free: Commitment  # (G, 37): where the model's bounds allow both on and off
+    min_down_minutes: Floats
+    min_up_minutes: Floats
 
 
 class Neighbourhood:
-    """The moves from one commitment that could still cost less than `goal`.
+    """The moves from one commitment, the centre, that could still cost less than a goal.
 
-    A move is one flip, or one that switches a unit on with one that switches a unit off. Those two are
-    both small, or else span the same intervals.
+    There are too many pairs of flips to list, so two are paired only if they span the same intervals, or if both are
+    small. A flip is small if it is a whole spell, a short piece at a spell's edge, or the shortest from its beginning.
     """
 
-    def __init__(self, rules: Rules) -> None:
-        self._room = np.empty(len(rules.was_on) * HORIZON * (HORIZON + 1) // 2 + 1, _FLIP)
+    def __init__(self, limits: SwitchingLimits) -> None:
+        spans = HORIZON * (HORIZON + 1) // 2
+        self._flip_buffer = np.empty(len(limits.was_on) * spans + 1, _FLIP)
         self._moves = np.empty(_MOST_MOVES, _MOVE)
-        self._rules = rules
+        self._limits = limits
         self.clear()
 
     def clear(self) -> None:
         self._count = 0
 
-    def centre_on(self, on: Commitment, switches: Floats, planes: Sequence[Plane], goal: float) -> None:
-        self._on, self._switches, self._goal = on, switches, goal
-        self._flips = self._room[: _list_flips(self._room, on, self._rules)]
-        self._changes = np.zeros(len(self._flips))
-        tightest, *others = sorted(planes, key=lambda plane: -plane.at(switches))
-        level = self._measure(tightest)
-        by_span = np.argsort(self._flips["first"] * (HORIZON + 1) + self._flips["last"], kind="stable")
-        small = np.flatnonzero(self._flips["is_small"])
-        self._count = _list_moves(self._moves, self._flips, small, by_span, self._changes, level, goal)
-        for plane in others:
-            self.rule_out(plane)
+    def centre_on(self, on: Commitment, binaries: Floats, cuts: Sequence[Cut], goal: float) -> None:
+        """List the moves from `on` that no cut rules out. The tightest cut goes first, as it rules out the most."""
+        self._centre, self._centre_binaries = on, binaries
+        self._goal = goal
+        flip_count = _list_flips(self._flip_buffer, on, self._limits)
+        self._flips = flips = self._flip_buffer[:flip_count]
+        tightest, *others = sorted(cuts, key=lambda cut: -cut.at(binaries))
+        by_span = np.argsort(flips["begin"] * (HORIZON + 1) + flips["end"], kind="stable")
+        small = np.flatnonzero(flips["is_small"])
+        self._changes = np.zeros(flip_count)
+        self._measure_flips(tightest)
+        self._count = _list_moves(self._moves, flips, small, by_span, self._changes, tightest.at(binaries), goal)
+        for cut in others:
+            self.prune(cut)
 
-    def rule_out(self, plane: Plane) -> None:
-        level = self._measure(plane)
-        self._count = _raise_bounds(self._moves[: self._count], self._changes, level, self._goal)
+    def prune(self, cut: Cut) -> None:
+        """Drop the moves that this cut rules out."""
+        self._measure_flips(cut)
+        height = cut.at(self._centre_binaries)
+        self._count = _raise_bounds(self._moves[: self._count], self._changes, height, self._goal)
 
     def pop(self) -> Commitment | None:
-        """The move that promises most for its size: planes are closest to the truth near where they touch."""
+        """Take out the move that promises most for its size, since cuts are closest to the truth for small changes."""
         if not self._count:
             return None
-        best = _most_promising(self._moves[: self._count], self._flips, self._goal)
-        trial = self._on.copy()
-        _take(self._moves[: self._count], best, self._flips, trial)
+        moves = self._moves[: self._count]
+        candidate = self._centre.copy()
+        _take(moves, _most_promising(moves, self._flips, self._goal), self._flips, candidate)
         self._count -= 1
-        return trial
+        return candidate
 
-    def _measure(self, plane: Plane) -> float:
-        """The plane's height at the centre. What each flip adds to that goes into `_changes`."""
-        slopes = plane.slopes.reshape(3, -1, HORIZON)
-        _fill_changes(self._changes, self._flips, slopes, slopes[0].cumsum(axis=1))
-        return plane.at(self._switches)
+    def _measure_flips(self, cut: Cut) -> None:
+        """Put what each flip adds to this cut's height into `_changes`."""
+        slopes = cut.slopes.reshape(3, -1, HORIZON)
+        _fill_changes(self._changes, self._flips, slopes, slopes[ON].cumsum(axis=1))
 
 
 @hot
-def _lasts(minutes: float, first: int, last: int) -> bool:
+def _lasts(minutes: float, begin: int, end: int) -> bool:
     """Whether a stretch of intervals is long enough, empty, or cut off by the horizon."""
-    return first == last or last == HORIZON or LEAD_MINUTES[last] - LEAD_MINUTES[first] >= minutes
+    return begin == end or end == HORIZON or LEAD_MINUTES[end] - LEAD_MINUTES[begin] >= minutes
 
 
 @jit
-def _list_flips(flips: NDArray[Any], on: Commitment, rules: Rules) -> int:
-    """Every flip that keeps the minimum times, after the empty one. Returns their number."""
-    _describe(flips[0], 0, 0, 0, False, False, False, False)
+def _list_flips(flips: NDArray[Any], on: Commitment, limits: SwitchingLimits) -> int:
+    """List `_NO_FLIP`, and then every flip that keeps the minimum times. Returns their number."""
+    _fill_flip(flips[_NO_FLIP], 0, 0, 0, False, False, False)
+    flips[_NO_FLIP].is_small = False
     count = 1
     for g in range(len(on)):
-        begin = 0
-        for end in range(1, HORIZON + 1):
-            if end == HORIZON or on[g, end] != on[g, begin]:
-                count = _list_flips_within(flips, count, rules, g, begin, end, on[g, begin])
-                begin = end
+        spell_begin = 0
+        for h in range(1, HORIZON + 1):
+            if h == HORIZON or on[g, h] != on[g, spell_begin]:
+                count = _list_spell_flips(flips, count, limits, g, spell_begin, h, on[g, spell_begin])
+                spell_begin = h
     return count
 
 
 @jit
-def _list_flips_within(flips: NDArray[Any], count: int, rules: Rules, g: int, begin: int, end: int, on: bool) -> int:
-    inherited = begin == 0 and on == rules.was_on[g]  # how long it has lasted is in `rules.free`
-    own_minutes = rules.minimum_minutes[int(on), g]
-    other_minutes = rules.minimum_minutes[1 - int(on), g]
-    for first in range(begin, end):
-        if not (inherited or _lasts(own_minutes, begin, first)):
+def _list_spell_flips(
+    flips: NDArray[Any], count: int, limits: SwitchingLimits, g: int, spell_begin: int, spell_end: int, is_on: bool
+) -> int:
+    """Add the flips within one spell of unit g. Each flip, and what it leaves on either side, must last."""
+    began_earlier = spell_begin == 0 and is_on == limits.was_on[g]  # then `is_free` holds it to its minimum time
+    spell_minutes = limits.min_up_minutes[g] if is_on else limits.min_down_minutes[g]
+    flip_minutes = limits.min_down_minutes[g] if is_on else limits.min_up_minutes[g]
+    for begin in range(spell_begin, spell_end):
+        if not (began_earlier or _lasts(spell_minutes, spell_begin, begin)):
             continue
-        joins_earlier = first == begin and not inherited
-        shortest = True
-        for last in range(first + 1, end + 1):
-            if not rules.free[g, last - 1]:
+        joins_earlier = begin == spell_begin and not began_earlier
+        is_shortest = True
+        for end in range(begin + 1, spell_end + 1):
+            if not limits.is_free[g, end - 1]:
                 break
-            joins_later = last == end and end < HORIZON
-            if _lasts(own_minutes, last, end) and (joins_earlier or joins_later or _lasts(other_minutes, first, last)):
-                whole = first == begin and last == end
-                at_edge = (first == begin or last == end) and last - first <= _EDGE_INTERVALS
-                _describe(flips[count], g, first, last, on, joins_earlier, joins_later, whole or at_edge or shortest)
-                shortest = False
+            joins_later = end == spell_end and spell_end < HORIZON
+            if not _lasts(spell_minutes, end, spell_end):
+                continue
+            if joins_earlier or joins_later or _lasts(flip_minutes, begin, end):
+                is_whole = begin == spell_begin and end == spell_end
+                is_at_edge = (begin == spell_begin or end == spell_end) and end - begin <= _EDGE_INTERVALS
+                _fill_flip(flips[count], g, begin, end, is_on, joins_earlier, joins_later)
+                flips[count].is_small = is_whole or is_at_edge or is_shortest
+                is_shortest = False
                 count += 1
     return count
 
 
 @jit
-def _describe(flip: Any, g: int, first: int, last: int, on: bool, earlier: bool, later: bool, is_small: bool) -> None:
-    """At an end where the flip joins a neighbouring stretch, a switch vanishes. At any other, one appears."""
-    flip.unit, flip.first, flip.last, flip.is_small = g, first, last, is_small
-    flip.size = _EDGES_HOURS[last] - _EDGES_HOURS[first] + _BASE_HOURS * (last > first)
-    flip.on = -1 if on else 1
-    opening, closing = int(not earlier), int(not later)
-    flip.first_start, flip.first_stop = (opening - 1, opening) if on else (opening, opening - 1)
-    flip.last_start, flip.last_stop = (closing, closing - 1) if on else (closing - 1, closing)
+def _fill_flip(flip: Any, g: int, begin: int, end: int, is_on: bool, joins_earlier: bool, joins_later: bool) -> None:
+    """Where a flip joins the neighbouring spell, a start or stop vanishes. At any other end, one appears."""
+    flip.unit = g
+    flip.begin, flip.end = begin, end
+    flip.size_hours = _BOUNDARY_HOURS[end] - _BOUNDARY_HOURS[begin] + _BASE_HOURS if end > begin else 0.0
+    if is_on:
+        flip.on_change = -1
+        flip.begin_start_change, flip.begin_stop_change = (-1, 0) if joins_earlier else (0, 1)
+        flip.end_start_change, flip.end_stop_change = (0, -1) if joins_later else (1, 0)
+    else:
+        flip.on_change = 1
+        flip.begin_start_change, flip.begin_stop_change = (0, -1) if joins_earlier else (1, 0)
+        flip.end_start_change, flip.end_stop_change = (-1, 0) if joins_later else (0, 1)
 
 
 @jit
-def _fill_changes(changes: Floats, flips: NDArray[Any], slopes: Floats, running_sums: Floats) -> None:
-    on, start, stop = slopes[0], slopes[1], slopes[2]
-    for i in range(1, len(flips)):
+def _fill_changes(changes: Floats, flips: NDArray[Any], slopes: Floats, cumulative_on: Floats) -> None:
+    """Work out what each flip adds to the height of a cut with these slopes."""
+    on, start, stop = slopes[ON], slopes[START], slopes[STOP]
+    for i in range(_NO_FLIP + 1, len(flips)):
         flip = flips[i]
-        g, first, last = flip.unit, flip.first, flip.last
-        changes[i] = flip.on * (running_sums[g, last - 1] - running_sums[g, first] + on[g, first])
-        changes[i] += flip.first_start * start[g, first] + flip.first_stop * stop[g, first]
-        if last < HORIZON:
-            changes[i] += flip.last_start * start[g, last] + flip.last_stop * stop[g, last]
+        g, begin, end = flip.unit, flip.begin, flip.end
+        changes[i] = flip.on_change * (cumulative_on[g, end - 1] - cumulative_on[g, begin] + on[g, begin])
+        changes[i] += flip.begin_start_change * start[g, begin] + flip.begin_stop_change * stop[g, begin]
+        if end < HORIZON:
+            changes[i] += flip.end_start_change * start[g, end] + flip.end_stop_change * stop[g, end]
 
 
 @hot
-def _add(moves: NDArray[Any], count: int, one: int, other: int, bound: float, goal: float) -> int:
+def _add_if_promising(moves: NDArray[Any], count: int, one: int, other: int, bound: float, goal: float) -> int:
+    """Append a move if its bound is below the goal and there is room. Returns the new number of moves."""
     if bound >= goal or count == len(moves):
         return count
     moves[count].one, moves[count].other, moves[count].bound = one, other, bound
@@ -158,51 +190,63 @@ def _add(moves: NDArray[Any], count: int, one: int, other: int, bound: float, go
 
 @jit
 def _list_moves(
-    moves: NDArray[Any], flips: NDArray[Any], small: Any, by_span: Any, changes: Floats, level: float, goal: float
+    moves: NDArray[Any], flips: NDArray[Any], small: Ints, by_span: Ints, changes: Floats, height: float, goal: float
 ) -> int:
+    """List the moves that one cut leaves below the goal, and return their number.
+
+    `small` has the indices of the small flips, and `by_span` those of all flips, sorted by the intervals they span.
+    """
     count = 0
-    for i in range(1, len(flips)):
-        count = _add(moves, count, i, 0, level + changes[i], goal)
-    for a in range(1, len(by_span)):  # one unit in place of another
-        i = by_span[a]
-        for j in by_span[a + 1 :]:
-            if flips[j].first != flips[i].first or flips[j].last != flips[i].last:
+    for i in range(_NO_FLIP + 1, len(flips)):
+        count = _add_if_promising(moves, count, i, _NO_FLIP, height + changes[i], goal)
+
+    # One unit runs in place of another.
+    for position in range(_NO_FLIP + 1, len(by_span)):
+        i = by_span[position]
+        for j in by_span[position + 1 :]:
+            if flips[j].begin != flips[i].begin or flips[j].end != flips[i].end:
                 break
-            if flips[i].on != flips[j].on and not (flips[i].is_small and flips[j].is_small):
-                count = _add(moves, count, i, j, level + changes[i] + changes[j], goal)
-    for a in range(len(small)):  # energy from one time to another
-        i = small[a]
-        for j in small[a + 1 :]:
-            apart = flips[i].unit != flips[j].unit or flips[i].last < flips[j].first
-            if apart and flips[i].on != flips[j].on:
-                count = _add(moves, count, i, j, level + changes[i] + changes[j], goal)
+            if flips[i].on_change != flips[j].on_change and not (flips[i].is_small and flips[j].is_small):
+                count = _add_if_promising(moves, count, i, j, height + changes[i] + changes[j], goal)
+
+    # Generation shifts from one time to another.
+    for position in range(len(small)):
+        i = small[position]
+        for j in small[position + 1 :]:
+            are_apart = flips[i].unit != flips[j].unit or flips[i].end < flips[j].begin
+            if are_apart and flips[i].on_change != flips[j].on_change:
+                count = _add_if_promising(moves, count, i, j, height + changes[i] + changes[j], goal)
     return count
 
 
 @jit
-def _raise_bounds(moves: NDArray[Any], changes: Floats, level: float, goal: float) -> int:
-    """Raise each move's bound to a plane, and keep those still below the goal. Returns their number."""
+def _raise_bounds(moves: NDArray[Any], changes: Floats, height: float, goal: float) -> int:
+    """Raise each move's bound to a cut, and keep those still below the goal. Returns their number."""
     count = 0
     for i in range(len(moves)):
         one, other = moves[i].one, moves[i].other
-        count = _add(moves, count, one, other, max(moves[i].bound, level + changes[one] + changes[other]), goal)
+        bound = max(moves[i].bound, height + changes[one] + changes[other])
+        count = _add_if_promising(moves, count, one, other, bound, goal)
     return count
 
 
 @jit
 def _take(moves: NDArray[Any], i: int, flips: NDArray[Any], on: Commitment) -> None:
-    """Make move i in `on`, and put the last move in its place."""
-    for flip in (flips[moves[i].one], flips[moves[i].other]):
-        for h in range(flip.first, flip.last):
+    """Make move i in `on`, and put the last move in its place in the list."""
+    move, last = moves[i], moves[-1]
+    for flip in (flips[move.one], flips[move.other]):
+        for h in range(flip.begin, flip.end):
             on[flip.unit, h] = not on[flip.unit, h]
-    _add(moves, i, moves[-1].one, moves[-1].other, moves[-1].bound, np.inf)
+    move.one, move.other, move.bound = last.one, last.other, last.bound
 
 
 @jit
 def _most_promising(moves: NDArray[Any], flips: NDArray[Any], goal: float) -> int:
-    best, most = 0, 0.0
+    best = 0
+    most_per_hour = 0.0
     for i in range(len(moves)):
-        promise = (goal - moves[i].bound) / (flips[moves[i].one].size + flips[moves[i].other].size)
-        if promise > most:
-            best, most = i, promise
+        size_hours = flips[moves[i].one].size_hours + flips[moves[i].other].size_hours
+        gain_per_hour = (goal - moves[i].bound) / size_hours
+        if gain_per_hour > most_per_hour:
+            best, most_per_hour = i, gain_per_hour
     return best

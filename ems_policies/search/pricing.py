@@ -1,4 +1,7 @@
-"""The LP that is left of the model once the commitment is fixed."""
+"""Pricing a commitment: solving the LP that is left of the model once the commitment is fixed.
+
+This is the subproblem of a Benders decomposition, and each solve also gives a cut.
+"""
 
 from typing import Any, NamedTuple
 
@@ -12,13 +15,18 @@ from microgrid_env.horizon import Floats, Ints
 from ..milp.matrices import Instance, Matrices
 from .highs import SolveError, new_highs, pass_model, run
 
-Commitment = NDArray[np.bool_]  # (G, 37)
+Commitment = NDArray[np.bool_]  # (generators, 37 intervals)
+Pins = dict[int, float]  # further columns of the model that are held at given values
+
+# The variables that a commitment fixes, in their order in `Pricer.binaries`.
+COMMITMENT_VARIABLES = ("on", "start", "stop")
+ON, START, STOP = range(3)
 
 _ROUNDING = 1e-9
-_FORBIDDING = 1e15  # a cost that no plan reaches
-_SETUP_PIVOTS = 15  # as long as a solve takes before its first pivot
+_INFEASIBLE_COST = 1e15  # per unit of violation, in a feasibility cut: a cost that no plan reaches
+_SETUP_PIVOTS = 15  # a solve takes as long as this many pivots before its first
 _STATUS = highspy.HighsModelStatus
-_ANSWERS = (_STATUS.kOptimal, _STATUS.kObjectiveBound, _STATUS.kInfeasible)
+_CONCLUSIVE = (_STATUS.kOptimal, _STATUS.kObjectiveBound, _STATUS.kInfeasible)
 
 _PERTURBATION = "dual_simplex_cost_perturbation_multiplier"
 # Steepest edges and true costs take half the pivots of Devex with perturbed costs.
@@ -26,218 +34,283 @@ _OPTIONS = {"presolve": "off", "simplex_scale_strategy": 0, "simplex_dual_edge_w
 _PIVOTS_PER_ROW = 20  # a solve that takes more is cycling, and begins again with perturbed costs
 
 
-class Plane(NamedTuple):
-    """No commitment costs less than `level` + `slopes` · `switches(commitment)`."""
+class Cut(NamedTuple):
+    """A Benders cut: no commitment costs less than `constant` + `slopes` · its binaries."""
 
-    level: float
+    constant: float
     slopes: Floats
 
-    def at(self, switches: Floats) -> float:
-        return float(self.level + self.slopes @ switches)
+    def at(self, binaries: Floats) -> float:
+        return float(self.constant + self.slopes @ binaries)
 
 
-class _Solved(NamedTuple):
-    switches: Floats
-    pins: dict[int, float]
-    found: Any  # HiGHS's solution
-    basis: Any
+class _Optimum(NamedTuple):
+    """An LP that was solved to the end."""
+
+    binaries: Floats
+    pins: Pins
+    solution: highspy.HighsSolution
+    basis: highspy.HighsBasis
 
 
 @jit
-def _fill_switches(switches: Floats, on: Commitment, was_on: Commitment) -> None:
+def _fill_binaries(binaries: Floats, on: Commitment, was_on: Commitment) -> None:
     for g in range(len(on)):
         before = was_on[g]
         for h, now in enumerate(on[g]):
-            switches[0, g, h], switches[1, g, h], switches[2, g, h] = now, now and not before, before and not now
+            binaries[ON, g, h] = now
+            binaries[START, g, h] = now and not before
+            binaries[STOP, g, h] = before and not now
             before = now
 
 
 @jit
-def _tighten(
-    column_low: Floats, column_high: Floats, singles: Ints, factors: Floats, bounds: Floats, low: Floats, high: Floats
+def _fill_implied_bounds(
+    implied: Floats,
+    column_low: Floats,
+    column_high: Floats,
+    singletons: Ints,
+    coefficients: Floats,
+    row_low: Floats,
+    row_high: Floats,
 ) -> None:
-    """Turn rows with a single column into its bounds. `singles` has each one's row and column."""
-    for i, (row, column) in enumerate(singles):
-        one, other = low[row] / factors[i], high[row] / factors[i]
-        bounds[i, 0], bounds[i, 1] = min(one, other), max(one, other)
-        column_low[column] = max(column_low[column], bounds[i, 0])
-        column_high[column] = min(column_high[column], bounds[i, 1])
+    """Work out the bounds that each singleton row implies for its column, and tighten the column's bounds to them."""
+    for i, (row, column) in enumerate(singletons):
+        one_end, other_end = row_low[row] / coefficients[i], row_high[row] / coefficients[i]
+        implied[i, 0], implied[i, 1] = min(one_end, other_end), max(one_end, other_end)
+        column_low[column] = max(column_low[column], implied[i, 0])
+        column_high[column] = min(column_high[column], implied[i, 1])
 
 
 @jit
-def _fill_bound_duals(
-    duals: Floats, reduced: Floats, singles: Ints, factors: Floats, bounds: Floats, low: Floats, high: Floats
+def _fill_singleton_duals(
+    duals: Floats,
+    reduced_costs: Floats,
+    singletons: Ints,
+    coefficients: Floats,
+    implied: Floats,
+    column_low: Floats,
+    column_high: Floats,
 ) -> None:
     """A column's reduced cost is the dual of the row that set its binding bound, or of the first such row."""
-    for i, (row, column) in enumerate(singles):
-        if bounds[i, 0] == low[column] if reduced[column] > 0 else bounds[i, 1] == high[column]:
-            duals[row], reduced[column] = reduced[column] / factors[i], 0.0
+    for i, (row, column) in enumerate(singletons):
+        is_at_low = reduced_costs[column] > 0
+        is_binding = implied[i, 0] == column_low[column] if is_at_low else implied[i, 1] == column_high[column]
+        if is_binding:
+            duals[row] = reduced_costs[column] / coefficients[i]
+            reduced_costs[column] = 0.0
 
 
 class Pricer:
-    """Prices one commitment after another on a warm HiGHS.
+    """Prices one commitment after another, each by the dual simplex method from the basis of the one before.
 
-    The commitment's columns move to the right-hand side. Rows with no other column are checked directly,
-    and rows with one become its bounds, which halves the LP.
+    The commitment's columns are *fixed*, and move to the right-hand side. The others are *free*. A row with no free
+    column is a *logic* row, such as a minimum up time, and is checked directly. A *singleton* row has one, and becomes
+    a bound on it. HiGHS gets only the remaining rows, which halves the LP.
     """
 
     def __init__(self, matrices: Matrices) -> None:
-        self._matrices = matrices
-        self._fixed = np.concatenate([matrices.columns(name).ravel() for name in ("on", "start", "stop")])
-        columns, rows = len(matrices.variables), len(matrices.starts) - 1
-        self._free = np.setdiff1d(np.arange(columns), self._fixed)
-        self._position = np.zeros(columns, np.int32)  # among the free columns, or among the fixed ones
+        column_count, row_count = len(matrices.variables), len(matrices.starts) - 1
+        self._fixed = np.concatenate([matrices.columns(name).ravel() for name in COMMITMENT_VARIABLES])
+        self._free = np.setdiff1d(np.arange(column_count), self._fixed)
+        self._position = np.zeros(column_count, np.int32)  # among the free columns, or among the fixed ones
         self._position[self._free] = np.arange(len(self._free))
         self._position[self._fixed] = np.arange(len(self._fixed))
 
-        row_of = np.repeat(np.arange(rows), np.diff(matrices.starts))
+        # An entry is one nonzero of the model's matrix.
+        entry_row = np.repeat(np.arange(row_count), np.diff(matrices.starts))
+        entry_position = self._position[matrices.indices]
         is_free = np.isin(matrices.indices, self._free)
-        counts = np.bincount(row_of[is_free], minlength=rows)
-        is_bound = counts == 1
-        is_bound[row_of[is_free & matrices.varies]] = False  # that coefficient could be 0
-        self._logic_rows, bound_rows = np.flatnonzero(counts == 0), np.flatnonzero(is_bound)
-        self._rows = np.flatnonzero((counts > 0) & ~is_bound)
-        self._bound_entries = np.flatnonzero(is_free & is_bound[row_of])
-        self._singles = np.column_stack([bound_rows, self._position[matrices.indices[self._bound_entries]]])
-        self._bounds = np.zeros((len(bound_rows), 2))  # that each of these rows puts on its column
-        self._entries = np.flatnonzero(is_free & ~is_bound[row_of])
-        self._starts = np.cumsum([0, *counts[self._rows]]).astype(np.int32)
-        self._indices = self._position[matrices.indices[self._entries]]
-        self.size = max(len(self._indices), 1)
+        free_per_row = np.bincount(entry_row[is_free], minlength=row_count)
+        self._logic_rows = np.flatnonzero(free_per_row == 0)
 
-        self._link_entries = np.flatnonzero(~is_free)  # the commitment's part of each row
-        self._link_rows = row_of[self._link_entries]
-        self._link_columns = self._position[matrices.indices[self._link_entries]]
+        is_singleton = free_per_row == 1
+        is_singleton[entry_row[is_free & matrices.varies]] = False  # that coefficient could be 0
+        self._singleton_entries = np.flatnonzero(is_free & is_singleton[entry_row])
+        singleton_columns = entry_position[self._singleton_entries]
+        self._singletons = np.column_stack([np.flatnonzero(is_singleton), singleton_columns])  # row and column
+        self._implied_bounds = np.zeros((len(self._singletons), 2))  # lower and upper
+
+        self._lp_rows = np.flatnonzero((free_per_row > 0) & ~is_singleton)
+        self._lp_entries = np.flatnonzero(is_free & ~is_singleton[entry_row])
+        self._lp_starts = np.cumsum([0, *free_per_row[self._lp_rows]]).astype(np.int32)
+        self._lp_indices = entry_position[self._lp_entries]
+        self.nonzeros = max(len(self._lp_indices), 1)
+
+        self._fixed_entries = np.flatnonzero(~is_free)
+        self._fixed_entry_rows = entry_row[self._fixed_entries]
+        self._fixed_entry_columns = entry_position[self._fixed_entries]
         self.reset()
 
     def reset(self) -> None:
         """Forget the basis, so that an episode does not depend on the one before."""
         self._highs: Any = None
-        self._basis: Any = None
+        self.starting_basis: highspy.HighsBasis | None = None  # of the first LP after each `load`
 
     def save_basis(self) -> list[list[int]]:
-        """The basis as plain numbers, which pickle."""
-        parts = [] if self._basis is None else [self._basis.col_status, self._basis.row_status]
-        return [[int(status) for status in part] for part in parts]
+        """The starting basis as plain numbers, which pickle: the status of each column, and of each row."""
+        basis = self.starting_basis
+        if basis is None:
+            return []
+        return [[int(status) for status in statuses] for statuses in (basis.col_status, basis.row_status)]
 
     def restore_basis(self, saved: list[list[int]]) -> None:
-        if saved:
-            self._basis = basis = highspy.HighsBasis()
-            basis.col_status, basis.row_status = ([highspy.HighsBasisStatus(n) for n in part] for part in saved)
-            basis.valid, basis.alien = True, False
+        if not saved:
+            return
+        column_statuses, row_statuses = saved
+        basis = highspy.HighsBasis()
+        basis.col_status = [highspy.HighsBasisStatus(status) for status in column_statuses]
+        basis.row_status = [highspy.HighsBasisStatus(status) for status in row_statuses]
+        basis.valid = True
+        basis.alien = False
+        self.starting_basis = basis
 
-    def keep_basis(self) -> None:
-        """Start the next step's LP from the one solved last."""
-        assert self._kept is not None
-        self._basis = self._kept.basis
+    def latest_basis(self) -> highspy.HighsBasis:
+        """The basis of the last LP that was solved to its optimum."""
+        assert self._optimum is not None
+        return self._optimum.basis
 
     def load(self, numbers: Instance, was_on: Commitment) -> None:
-        """Take this step's numbers."""
-        self.numbers, self.was_on = numbers, was_on
-        self.work = 0  # since then: pivots times the LP's size, which time roughly follows
-        self._links, self._factors = (numbers.coefficients[own] for own in (self._link_entries, self._bound_entries))
-        self._loaded: Instance | None = None
-        self._kept: _Solved | None = None
+        """Take a step's numbers, and the state of the generators before it."""
+        self.numbers = numbers
+        self.was_on = was_on
+        self.work = 0  # since this call: pivots times the LP's nonzeros, which time roughly follows
+        self._fixed_coefficients = numbers.coefficients[self._fixed_entries]
+        self._singleton_coefficients = numbers.coefficients[self._singleton_entries]
+        self._lp_in_highs: Instance | None = None
+        self._optimum: _Optimum | None = None
 
-    def switches(self, on: Commitment) -> Floats:
-        """The commitment, its starts and its stops, in one vector."""
-        switches = np.empty((3, *on.shape))
-        _fill_switches(switches, on, self.was_on)
-        return switches.ravel()
+    def binaries(self, on: Commitment) -> Floats:
+        """The values of the fixed columns: the commitment, its starts and its stops, in one vector."""
+        binaries = np.empty((len(COMMITMENT_VARIABLES), *on.shape))
+        _fill_binaries(binaries, on, self.was_on)
+        return binaries.ravel()
 
-    def price(self, on: Commitment, cutoff: float = np.inf, pins: dict[int, float] | None = None) -> float:
-        """The least cost with this commitment, and `pins` fixed. Infinite if illegal, or above `cutoff`."""
-        self._switches = self.switches(on)
-        self._plane: Plane | None = None
-        self._found: Any = None
+    def price(self, on: Commitment, cutoff: float = np.inf, pins: Pins | None = None) -> float:
+        """The least cost with this commitment and these pins. It is infinite if infeasible, or not below `cutoff`."""
+        # These three are what `cut` needs to know of this call.
+        self._binaries = self.binaries(on)
+        self._feasibility_cut: Cut | None = None
+        self._solution: Any = None
+
         pins = pins or {}
-        lp = self._reduce(pins)
+        lp = self._remaining_lp(pins)
         if lp is None:
             return np.inf
-        highs = self._update(lp)
+        highs = self._pass_to_highs(lp)
         highs.setOptionValue("objective_bound", cutoff - lp.offset)
-        if self._run() not in _ANSWERS:  # about one warm start in 100,000 ends just outside the tolerances
+        if self._run() not in _CONCLUSIVE:  # about one warm start in 100,000 ends just outside the tolerances
             highs.clearSolver()
             highs.setOptionValue(_PERTURBATION, 1.0)
             self._run()
             highs.setOptionValue(_PERTURBATION, 0.0)
         status = highs.getModelStatus()
-        if status in (_STATUS.kOptimal, _STATUS.kObjectiveBound):
-            self._found = highs.getSolution()
+        if status in (_STATUS.kOptimal, _STATUS.kObjectiveBound):  # the duals are feasible at the cutoff too
+            self._solution = highs.getSolution()
         cost = lp.offset + highs.getObjectiveValue()
         if status != _STATUS.kOptimal or cost >= cutoff:
             return np.inf
-        self._kept = _Solved(self._switches, pins, self._found, highs.getBasis())
+        self._optimum = _Optimum(self._binaries, pins, self._solution, highs.getBasis())
         return cost
 
-    def solve(self, on: Commitment, pins: dict[int, float]) -> Floats:
-        """All columns of the best solution with this commitment, and `pins` fixed."""
-        known = self._kept and self._kept.pins == pins and np.array_equal(self._kept.switches, self.switches(on))
-        if not known and self.price(on, pins=pins) == np.inf:
+    def solve(self, on: Commitment, pins: Pins) -> Floats:
+        """All columns of the best solution with this commitment and these pins."""
+        latest = self._optimum
+        is_solved = latest is not None and latest.pins == pins and np.array_equal(latest.binaries, self.binaries(on))
+        if not is_solved and self.price(on, pins=pins) == np.inf:
             raise SolveError("the LP of the chosen commitment has no solution")
-        assert self._kept is not None
-        x = np.zeros(len(self._position))
-        x[self._fixed] = self._kept.switches
-        x[self._free] = self._kept.found.col_value
-        return x
+        assert self._optimum is not None
+        solution = np.zeros(len(self._position))
+        solution[self._fixed] = self._optimum.binaries
+        solution[self._free] = self._optimum.solution.col_value
+        return solution
 
-    def plane(self) -> Plane | None:
-        """What the last pricing proves of all other commitments: by the LP's duals, or by the rule that it broke."""
-        if self._found is None:
-            return self._plane
-        assert self._loaded is not None
-        found, lp = self._found, self._loaded
+    def cut(self) -> Cut | None:
+        """What the last `price` proves of all commitments, if anything.
+
+        That is an optimality cut from the LP's duals, or a feasibility cut from the logic rows that were broken.
+        """
+        if self._solution is None:
+            return self._feasibility_cut
+        lp = self._lp_in_highs
+        assert lp is not None
         duals = np.zeros(len(self.numbers.row_low))
-        duals[self._rows] = np.fromiter(found.row_dual, float, len(self._rows))
-        reduced = np.fromiter(found.col_dual, float, len(self._free))
-        _fill_bound_duals(duals, reduced, self._singles, self._factors, self._bounds, lp.column_low, lp.column_high)
-        slopes = self.numbers.cost[self._fixed] - self._weigh(duals)
-        return Plane(lp.offset + self._highs.getObjectiveValue() - slopes @ self._switches, slopes)
+        duals[self._lp_rows] = np.fromiter(self._solution.row_dual, float, len(self._lp_rows))
+        reduced_costs = np.fromiter(self._solution.col_dual, float, len(self._free))
+        _fill_singleton_duals(
+            duals,
+            reduced_costs,
+            self._singletons,
+            self._singleton_coefficients,
+            self._implied_bounds,
+            lp.column_low,
+            lp.column_high,
+        )
+        slopes = self.numbers.cost[self._fixed] - self._fixed_part_of_rows(duals)
+        cost = lp.offset + self._highs.getObjectiveValue()
+        return Cut(cost - slopes @ self._binaries, slopes)
 
     def _run(self) -> Any:
         run(self._highs)
-        self.work += (_SETUP_PIVOTS + self._highs.getInfoValue("simplex_iteration_count")[1]) * self.size
+        _, pivots = self._highs.getInfoValue("simplex_iteration_count")
+        self.work += (_SETUP_PIVOTS + pivots) * self.nonzeros
         return self._highs.getModelStatus()
 
-    def _weigh(self, weights: Floats) -> Floats:
-        """The commitment's part of a weighted sum of the rows."""
-        sums = np.bincount(self._link_columns, self._links * weights[self._link_rows], len(self._fixed))
-        return np.asarray(sums, float)
+    def _fixed_part_of_rows(self, row_weights: Floats) -> Floats:
+        """Each fixed column's coefficient in a weighted sum of the rows."""
+        weighted = self._fixed_coefficients * row_weights[self._fixed_entry_rows]
+        return np.asarray(np.bincount(self._fixed_entry_columns, weighted, len(self._fixed)), float)
 
-    def _reduce(self, pins: dict[int, float]) -> Instance | None:
-        numbers, switches = self.numbers, self._switches
-        if (switches < numbers.column_low[self._fixed]).any() or (switches > numbers.column_high[self._fixed]).any():
+    def _remaining_lp(self, pins: Pins) -> Instance | None:
+        """The LP in the free columns, or None if the commitment breaks its bounds or a logic row."""
+        numbers, binaries = self.numbers, self._binaries
+        if (binaries < numbers.column_low[self._fixed]).any() or (binaries > numbers.column_high[self._fixed]).any():
             return None
-        moved = np.bincount(self._link_rows, self._links * switches[self._link_columns], len(numbers.row_low))
-        low, high = numbers.row_low - moved, numbers.row_high - moved
-        too_low, too_high = low[self._logic_rows] > _ROUNDING, high[self._logic_rows] < -_ROUNDING
+        fixed_terms = self._fixed_coefficients * binaries[self._fixed_entry_columns]
+        fixed_sums = np.bincount(self._fixed_entry_rows, fixed_terms, len(numbers.row_low))
+        row_low, row_high = numbers.row_low - fixed_sums, numbers.row_high - fixed_sums
+        too_low, too_high = row_low[self._logic_rows] > _ROUNDING, row_high[self._logic_rows] < -_ROUNDING
         if too_low.any() or too_high.any():
-            weights = np.zeros(len(low))
-            weights[self._logic_rows] = too_high * 1.0 - too_low
-            limit = numbers.row_high[weights > 0].sum() - numbers.row_low[weights < 0].sum()
-            self._plane = Plane(-_FORBIDDING * (limit + _ROUNDING), _FORBIDDING * self._weigh(weights))
+            self._feasibility_cut = self._cut_from_broken_rows(too_low, too_high)
             return None
-        column_low, column_high = numbers.column_low[self._free], numbers.column_high[self._free]
-        _tighten(column_low, column_high, self._singles, self._factors, self._bounds, low, high)
-        for column, number in pins.items():
-            column_low[self._position[column]] = column_high[self._position[column]] = number
-        offset = numbers.offset + numbers.cost[self._fixed] @ switches
-        rows = numbers.coefficients[self._entries], low[self._rows], high[self._rows]
-        return Instance(*rows, column_low, column_high, numbers.cost[self._free], float(offset))
 
-    def _update(self, lp: Instance) -> Any:
+        column_low, column_high = numbers.column_low[self._free], numbers.column_high[self._free]
+        coefficients = self._singleton_coefficients
+        _fill_implied_bounds(
+            self._implied_bounds, column_low, column_high, self._singletons, coefficients, row_low, row_high
+        )
+        for column, value in pins.items():
+            column_low[self._position[column]] = column_high[self._position[column]] = value
+        return Instance(
+            coefficients=numbers.coefficients[self._lp_entries],
+            row_low=row_low[self._lp_rows],
+            row_high=row_high[self._lp_rows],
+            column_low=column_low,
+            column_high=column_high,
+            cost=numbers.cost[self._free],
+            offset=float(numbers.offset + numbers.cost[self._fixed] @ binaries),
+        )
+
+    def _cut_from_broken_rows(self, too_low: NDArray[np.bool_], too_high: NDArray[np.bool_]) -> Cut:
+        """Add up the broken logic rows, each written as "at most". Any commitment that breaks the sum is ruled out."""
+        signs = np.zeros(len(self.numbers.row_low))
+        signs[self._logic_rows] = too_high.astype(float) - too_low
+        limit = self.numbers.row_high[signs > 0].sum() - self.numbers.row_low[signs < 0].sum()
+        return Cut(-_INFEASIBLE_COST * (limit + _ROUNDING), _INFEASIBLE_COST * self._fixed_part_of_rows(signs))
+
+    def _pass_to_highs(self, lp: Instance) -> Any:
         """Hand HiGHS a step's first LP whole, and later ones by the bounds that differ."""
         if self._highs is None:
             self._highs = new_highs(**_OPTIONS, simplex_iteration_limit=_PIVOTS_PER_ROW * len(lp.row_low))
-        highs, was = self._highs, self._loaded
-        if was is None:
-            pass_model(highs, self._starts, self._indices, lp._replace(offset=0.0), 0)
-            if self._basis is not None:
-                highs.setBasis(self._basis)
+        highs, before = self._highs, self._lp_in_highs
+        if before is None:
+            pass_model(highs, self._lp_starts, self._lp_indices, lp._replace(offset=0.0), integer=False)
+            if self.starting_basis is not None:
+                highs.setBasis(self.starting_basis)
         else:
-            i = np.flatnonzero((lp.column_low != was.column_low) | (lp.column_high != was.column_high))
-            highs.changeColsBounds(len(i), i, lp.column_low[i], lp.column_high[i])
-            i = np.flatnonzero((lp.row_low != was.row_low) | (lp.row_high != was.row_high))
-            highs.changeRowsBounds(len(i), i, lp.row_low[i], lp.row_high[i])
-        self._loaded = lp
+            columns = np.flatnonzero((lp.column_low != before.column_low) | (lp.column_high != before.column_high))
+            highs.changeColsBounds(len(columns), columns, lp.column_low[columns], lp.column_high[columns])
+            rows = np.flatnonzero((lp.row_low != before.row_low) | (lp.row_high != before.row_high))
+            highs.changeRowsBounds(len(rows), rows, lp.row_low[rows], lp.row_high[rows])
+        self._lp_in_highs = lp
         return highs

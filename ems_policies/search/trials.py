@@ -1,26 +1,37 @@
-"""The commitments priced in one step, and the local search that their planes guide."""
+"""The commitments priced in one step, and the local search that their cuts guide."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
-from .moves import Neighbourhood, Rules
-from .pricing import Commitment, Plane, Pricer
+from .moves import Neighbourhood, SwitchingLimits
+from .pricing import Commitment, Cut, Pricer
 
-_WORTHWHILE = 0.0005  # of `scale`: a move that can't gain this much is not priced
-_CENTRES = 6  # commitments searched around in vain, before the search ends
+_LEAST_GAIN = 0.0005  # of `scale`: a commitment that cannot gain this much is not worth an LP
+_MOST_CENTRES = 6  # the search ends once it has been through this many neighbourhoods in a row without a gain
 _MOST_WORK = 5e7  # of `Pricer.work` in one step: a few tenths of a second, but the same on every machine
 
 
+class _Centre(NamedTuple):
+    """A commitment that has been priced, and whose neighbourhood has yet to be searched."""
+
+    least_cost: float  # by its cut, since an LP stops as soon as it is known to be dearer than the best
+    on: Commitment
+
+
 class Trials:
+    """Keeps the best commitment so far (the incumbent), its cost, and the cuts of all that were priced."""
+
     def __init__(self, pricer: Pricer, least_scale: float) -> None:
-        self._pricer, self._least_scale = pricer, least_scale
+        self._pricer = pricer
+        self._least_scale = least_scale
         self.best: Commitment | None = None
         self.cost = np.inf
-        self.paid_after = 0  # failed moves, before the last one that was worth its search
-        self._planes: list[Plane] = []
+        self.failures_before_gain = 0  # how many moves had failed when the last one gained `_LEAST_GAIN` or more
+        self._cuts: list[Cut] = []
         self._tried: set[bytes] = set()
-        self._waiting: list[tuple[float, Commitment]] = []  # to be searched around, with the least that each costs
+        self._centres: list[_Centre] = []
 
     @property
     def scale(self) -> float:
@@ -29,49 +40,61 @@ class Trials:
 
     @property
     def _goal(self) -> float:
-        return np.inf if self.best is None else self.cost - _WORTHWHILE * self.scale
+        """The cost that a commitment must be able to beat, to be worth pricing."""
+        return np.inf if self.best is None else self.cost - _LEAST_GAIN * self.scale
 
-    def may_pay(self, on: Commitment) -> bool:
-        """Whether it is new, and no plane rules it out."""
+    def could_improve(self, on: Commitment) -> bool:
+        """Whether this commitment is new, and no cut rules it out."""
         if on.tobytes() in self._tried:
             return False
-        switches = self._pricer.switches(on)
-        return all(plane.at(switches) < self._goal for plane in self._planes)
+        binaries = self._pricer.binaries(on)
+        return all(cut.at(binaries) < self._goal for cut in self._cuts)
 
-    def price(self, on: Commitment) -> bool:
-        """Says whether it is the best so far."""
+    def try_commitment(self, on: Commitment) -> bool:
+        """Price a commitment, keep its cut, and say whether it is the best so far."""
         self._tried.add(on.tobytes())
         cost = self._pricer.price(on, cutoff=self.cost)
-        if better := cost < self.cost:
+        is_better = cost < self.cost
+        if is_better:
             self.best, self.cost = on, cost
-        if plane := self._pricer.plane():
-            self._planes.append(plane)
-            self._waiting.append((plane.at(self._pricer.switches(on)), on))
-        return better
+        cut = self._pricer.cut()
+        if cut is not None:
+            self._cuts.append(cut)
+            self._centres.append(_Centre(cut.at(self._pricer.binaries(on)), on))
+        return is_better
 
-    def improve(self, rules: Rules, patience: Callable[[], float]) -> None:
-        """Take any move that pays. When none can, go on from the runners-up, whose moves reach further.
+    def search_locally(self, limits: SwitchingLimits, allowed_failures: Callable[["Trials"], float]) -> None:
+        """Price the moves from the best commitment, most promising first, and start again from any that is better.
 
-        `patience` says how many moves may fail, and is asked again after each.
+        When no move is left, the search goes on around the next cheapest commitment, whose moves reach further.
+        `allowed_failures` says how many moves may fail in all. It is asked again after each, since gains raise it.
         """
-        if not patience():
+        if allowed_failures(self) == 0:
             return
-        neighbourhood = Neighbourhood(rules)
-        failures = centres = 0
-        while failures < patience() and self._pricer.work < _MOST_WORK:
-            trial, goal = neighbourhood.pop(), self._goal
-            if trial is None:
-                if centres == _CENTRES or not self._waiting:
+        neighbourhood = Neighbourhood(limits)
+        failures = 0
+        centres_since_gain = 0
+        while failures < allowed_failures(self) and self._pricer.work < _MOST_WORK:
+            candidate = neighbourhood.pop()
+            if candidate is None:
+                if centres_since_gain == _MOST_CENTRES or not self._centres:
                     return
-                centres += 1
-                _, centre = self._waiting.pop(int(np.argmin([cost for cost, _ in self._waiting])))
-                neighbourhood.centre_on(centre, self._pricer.switches(centre), self._planes, self._goal)
-            elif trial.tobytes() in self._tried:
+                centres_since_gain += 1
+                centre = self._pop_cheapest_centre()
+                neighbourhood.centre_on(centre, self._pricer.binaries(centre), self._cuts, self._goal)
                 continue
-            elif self.price(trial):
-                self.paid_after = failures if self.cost < goal else self.paid_after
-                centres = 0
+            if candidate.tobytes() in self._tried:
+                continue
+            goal = self._goal
+            if self.try_commitment(candidate):
+                if self.cost < goal:
+                    self.failures_before_gain = failures
+                centres_since_gain = 0
                 neighbourhood.clear()
             else:
                 failures += 1
-                neighbourhood.rule_out(self._planes[-1])
+                neighbourhood.prune(self._cuts[-1])
+
+    def _pop_cheapest_centre(self) -> Commitment:
+        cheapest = int(np.argmin([centre.least_cost for centre in self._centres]))
+        return self._centres.pop(cheapest).on

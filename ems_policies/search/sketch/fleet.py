@@ -10,55 +10,59 @@ from microgrid_env.horizon import Floats
 
 from ...milp.matrices import Matrices
 from ...milp.model import DOWN, UP
-from ...milp.problem import HOURS, REGULATION, Problem
+from ...milp.problem import HOURS, Problem
 from ..money import in_search_money
+from .needs import FORECAST_ROW, REGULATION_ROW, reserve_rows
 
-_LIMITS = ("min_kw", "max_kw", "gain_kw", "min_down_minutes", "min_up_minutes")
-_SUPPORT = ("start_kw", "slope", "most_kw")
-_UNIT = record_type(
-    (*_LIMITS, *_SUPPORT, "rated_kw", "cost_per_kwh", "no_load_cost_per_hour", "start_cost", "stop_cost")
-)
+_LIMITS = ("min_kw", "max_kw", "rated_kw", "gain_kw", "min_down_minutes", "min_up_minutes")  # rated: before derating
+_SUPPORT_CURVE = ("start_kw", "slope", "most_kw")  # as in milp/support.py
+_COSTS = ("cost_per_kwh", "no_load_cost_per_hour", "start_cost", "stop_cost")
+_UNIT = record_type((*_LIMITS, *_SUPPORT_CURVE, *_COSTS))
 
 _ENERGY_MARKUP = 1.2  # stored energy is worth the marginal fuel, and a little for the no-load cost that it saves
+
 # Fine levels of stored energy pay only where the battery is large beside the demand.
-_LEVELS_PER_HOUR, _FEWEST_LEVELS, _MOST_LEVELS = 40, 12, 24
+_LEVELS_PER_STORED_HOUR = 40
+_FEWEST_LEVELS, _MOST_LEVELS = 12, 24
 
 
 class Fleet(NamedTuple):
-    """Generators are in merit order, and a set of them is a bit mask. The batteries are merged into one."""
+    """The generators, the batteries merged into one, and the prices, in the search's money."""
 
-    units: NDArray[Any]
+    units: NDArray[Any]  # the generators, in merit order
+    longest_minimum_minutes: float  # of their minimum up and down times
+
     battery_kw: float
     charge_kw: float
-    battery_gain_kw: float
+    battery_rated_kw: float  # before derating
+    battery_gain_kw: float  # under droop
+    battery_support: tuple[float, float, float]  # its `_SUPPORT_CURVE`
     charge_efficiency: float
     discharge_efficiency: float
-    segment_kwh: float
-    target_kwh: float  # per segment
-    worth: Floats  # per kWh at the horizon's end, by layer; empty where there is a target instead
-    later_wear: Floats  # by segment
+    capacity_kwh: float
+    segment_kwh: float  # the capacity is split into equal segments by depth of discharge, the shallowest first
+    wear: Floats  # per kWh into or out of each segment
+    levels: int  # the number of steps into which the dynamic programme divides the capacity
+    energy_price: float  # at which it compares states with unlike stored energy
+
+    # At the horizon's end, stored energy either has a worth, or should meet a target.
+    has_worth: bool
+    worth: Floats  # per kWh, by layer
+    later_wear: Floats  # per kWh that is left, by segment
+    segment_target_kwh: float
+    off_target_price: float
+
     heat_kw: float
     heat_price: float
-    wear: Floats  # per kWh, by segment
-    use: Floats  # of forecast and regulation reserve
-    energy_price: float  # at which labels with unlike stored energy are compared
+    forecast_use: float  # the share of this kind of reserve that is expected to be used
+    regulation_use: float
     shedding_price: float
     dump_price: float
     up_shortfall_price: float
     down_shortfall_price: float
-    terminal_price: float
     uncovered_price: float  # 0 unless the loss of a generator is to be covered
     insecure_price: float  # 0 unless frequency is to be secure
-    battery_support: tuple[float, float, float]  # as a unit's
-    battery_rated_kw: float
     lone_loss_kw: float
-    longest_minutes: float  # of the minimum up and down times
-    levels: int  # how finely labels are told apart by stored energy
-
-
-def reserve_rows(problem: Problem) -> list[int]:
-    """Where each of the problem's kinds of reserve goes: forecast first, then regulation."""
-    return [int(reserve.name == REGULATION) for reserve in problem.reserves]
 
 
 def stored_hours(problem: Problem) -> float:
@@ -69,68 +73,99 @@ def stored_hours(problem: Problem) -> float:
 def count_levels(problem: Problem) -> int:
     if not problem.system.batteries:
         return 0
-    return int(np.clip(_LEVELS_PER_HOUR * stored_hours(problem), _FEWEST_LEVELS, _MOST_LEVELS))
+    return int(np.clip(_LEVELS_PER_STORED_HOUR * stored_hours(problem), _FEWEST_LEVELS, _MOST_LEVELS))
+
+
+class _Prices(NamedTuple):
+    """Reads prices off the objective."""
+
+    matrices: Matrices
+    cost: Floats  # of each column
+
+    def of(self, name: str, hourly: bool = True) -> Any:
+        """A variable's price in the last interval that has it, or 0 if the model has no such variable."""
+        if not self.matrices.has(name) or not self.matrices.columns(name).size:
+            return 0.0
+        columns = self.matrices.columns(name)
+        last_cost = self.cost[columns[..., -1]]
+        return last_cost / HOURS[columns.shape[-1] - 1] if hourly else last_cost
+
+    def of_shortfall(self, problem: Problem, direction: int) -> float:
+        """The price of missing reserve, for the kind whose price is highest."""
+        prices = []
+        for k, reserve in enumerate(problem.reserves):
+            if reserve.intervals:
+                h = reserve.intervals[-1]
+                prices.append(self.cost[self.matrices.columns("shortfall_kw")[direction, k, h]] / HOURS[h])
+        return float(max(prices, default=0.0))
+
+
+def _read_generators(problem: Problem, prices: _Prices, support_curves: Floats) -> NDArray[Any]:
+    system = problem.system
+    count = len(system.generators)
+    units = np.zeros(count, _UNIT)
+    units["min_kw"], units["max_kw"] = problem.min_kw, problem.max_kw
+    units["rated_kw"] = [generator.max_kw for generator in system.generators]
+    units["gain_kw"] = system.droop_gains_kw[:count]
+    units["min_down_minutes"], units["min_up_minutes"] = problem.minimum_minutes
+    units["start_kw"], units["slope"], units["most_kw"] = support_curves
+    units["cost_per_kwh"] = prices.of("generator_kw")
+    units["no_load_cost_per_hour"] = prices.of("on")
+    units["start_cost"] = prices.of("start", hourly=False)
+    units["stop_cost"] = prices.of("stop", hourly=False)
+    return units[system.merit_order]
 
 
 def read_fleet(problem: Problem, matrices: Matrices, cost: Floats) -> Fleet:
-    """`cost` is each column's, in the search's money."""
-    system, count = problem.system, len(problem.system.generators)
+    """`cost` is each column's, in the search's money. Batteries are averaged by their shares of the energy."""
+    system = problem.system
+    generators = len(system.generators)
+    prices = _Prices(matrices, cost)
 
-    def price(name: str, hourly: bool = True) -> Any:
-        """In the last interval that has the variable; 0 if the model has none."""
-        columns = matrices.columns(name) if matrices.has(name) else np.zeros(0, int)
-        if not columns.size:
-            return 0.0
-        return cost[columns[..., -1]] / (HOURS[columns.shape[-1] - 1] if hourly else 1)
-
-    def shortfall_price(direction: int) -> float:
-        held = [(k, reserve.intervals[-1]) for k, reserve in enumerate(problem.reserves) if reserve.intervals]
-        return max((cost[matrices.columns("shortfall_kw")[direction, k, h]] / HOURS[h] for k, h in held), default=0.0)
-
-    units = np.zeros(count, _UNIT)
-    limits = (problem.min_kw, problem.max_kw, system.droop_gains_kw[:count], *problem.minimum_minutes)
-    for name, limit in zip(_LIMITS, limits, strict=True):
-        units[name] = limit
-    units["cost_per_kwh"], units["no_load_cost_per_hour"] = price("generator_kw"), price("on")
-    units["start_cost"], units["stop_cost"] = price("start", hourly=False), price("stop", hourly=False)
-    units["rated_kw"], support = [g.max_kw for g in system.generators], np.zeros((3, len(system.unit_names)))
+    support_curves = np.zeros((len(_SUPPORT_CURVE), len(system.unit_names)))
     if matrices.has("insecure_kw"):
-        support = np.array([getattr(problem.support, name) for name in _SUPPORT])
-    units["start_kw"], units["slope"], units["most_kw"] = support[:, :count]
-    start_kw, slopes, most_kw = support[:, count:].tolist()
+        support_curves = np.array([getattr(problem.support, name) for name in _SUPPORT_CURVE])
+    start_kw, slopes, most_kw = support_curves[:, generators:].tolist()
 
     shares = problem.energy_kwh / (problem.energy_kwh.sum() or 1)
-    discharge_efficiency = np.array([b.discharge_efficiency for b in system.batteries])
-    wear = np.zeros((len(shares), problem.segments)) + price("discharge_kw") * discharge_efficiency[:, None]
+    discharge_efficiency = np.array([battery.discharge_efficiency for battery in system.batteries])
+    by_segment = np.zeros((len(shares), problem.segments))  # gives a price that the model lacks its shape
+    wear = by_segment + prices.of("discharge_kw") * discharge_efficiency[:, None]
+    later_wear = by_segment + prices.of("stored_kwh", hourly=False)
+    segment_kwh = float(problem.segment_kwh.sum())
     has_worth = matrices.has("kept_kwh") and bool(system.batteries)
+
     use = np.zeros(2)
     use[reserve_rows(problem)] = [reserve.use for reserve in problem.reserves]
     return Fleet(
-        units=units[system.merit_order],
+        units=_read_generators(problem, prices, support_curves[:, :generators]),
+        longest_minimum_minutes=float(problem.minimum_minutes.max(initial=0)),
         battery_kw=float(problem.battery_kw.sum()),
         charge_kw=float(problem.charge_kw.sum()),
-        battery_gain_kw=float(system.droop_gains_kw[count:].sum()),
-        charge_efficiency=float(shares @ [b.charge_efficiency for b in system.batteries]) or 1.0,
-        discharge_efficiency=float(shares @ discharge_efficiency) or 1.0,
-        segment_kwh=float(problem.segment_kwh.sum()),
-        target_kwh=float(problem.target_kwh.sum()),
-        worth=-shares @ cost[matrices.columns("kept_kwh")] if has_worth else np.zeros(0),
-        later_wear=shares @ (np.zeros(wear.shape) + price("stored_kwh", hourly=False)),
-        heat_kw=float(system.heat_kw),
-        heat_price=-float(price("heat_kw")),
-        wear=shares @ wear,
-        use=use,
-        energy_price=float(_ENERGY_MARKUP * in_search_money(system.marginal_cost_per_kwh, problem)),
-        shedding_price=float(price("shed_kw")),
-        dump_price=float(price("dump_kw")),
-        up_shortfall_price=float(shortfall_price(UP)),
-        down_shortfall_price=float(shortfall_price(DOWN)),
-        terminal_price=float(np.max(price("off_target_kwh", hourly=False))),
-        uncovered_price=float(price("uncovered_kw")),
-        insecure_price=float(price("insecure_kw")),
+        battery_rated_kw=float(sum(battery.power_kw for battery in system.batteries)),
+        battery_gain_kw=float(system.droop_gains_kw[generators:].sum()),
         battery_support=(float(sum(start_kw)), float(min(slopes, default=0)), float(sum(most_kw))),
-        battery_rated_kw=float(sum(b.power_kw for b in system.batteries)),
-        lone_loss_kw=float(problem.lone_loss_kw),
-        longest_minutes=float(problem.minimum_minutes.max(initial=0)),
+        charge_efficiency=float(shares @ [battery.charge_efficiency for battery in system.batteries]) or 1.0,
+        discharge_efficiency=float(shares @ discharge_efficiency) or 1.0,
+        capacity_kwh=segment_kwh * problem.segments,
+        segment_kwh=segment_kwh,
+        wear=shares @ wear,
         levels=count_levels(problem),
+        energy_price=float(_ENERGY_MARKUP * in_search_money(system.marginal_cost_per_kwh, problem)),
+        has_worth=has_worth,
+        worth=-shares @ cost[matrices.columns("kept_kwh")] if has_worth else np.zeros(0),
+        later_wear=shares @ later_wear,
+        segment_target_kwh=float(problem.target_kwh.sum()),
+        off_target_price=float(np.max(prices.of("off_target_kwh", hourly=False))),
+        heat_kw=float(system.heat_kw),
+        heat_price=-float(prices.of("heat_kw")),
+        forecast_use=float(use[FORECAST_ROW]),
+        regulation_use=float(use[REGULATION_ROW]),
+        shedding_price=float(prices.of("shed_kw")),
+        dump_price=float(prices.of("dump_kw")),
+        up_shortfall_price=prices.of_shortfall(problem, UP),
+        down_shortfall_price=prices.of_shortfall(problem, DOWN),
+        uncovered_price=float(prices.of("uncovered_kw")),
+        insecure_price=float(prices.of("insecure_kw")),
+        lone_loss_kw=float(problem.lone_loss_kw),
     )

@@ -1,5 +1,6 @@
-"""Setting up the dynamic programme for a problem, and reading commitments off it."""
+"""Setting up the dynamic programme for a problem, and turning its paths into commitments."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -9,24 +10,29 @@ from microgrid_env.horizon import HORIZON, Floats, Ints
 
 from ...milp import balance, batteries, contingency, generators, reserves, security
 from ...milp.matrices import Instance, Matrices
-from ...milp.problem import DROOP_INTERVALS, RESERVE_INTERVALS, Problem, Values
+from ...milp.problem import DROOP_INTERVALS, Problem, Values
 from ..money import in_search_money
 from ..pricing import Commitment
-from .fleet import count_levels, read_fleet, reserve_rows, stored_hours
-from .labels import LABEL, Lattice, Outlook, sweep
-from .paths import best_paths
-from .points import CURTAILMENT_LEVELS, MOST_POINTS, POINT
+from .fleet import Fleet, count_levels, read_fleet, stored_hours
+from .labels import sweep
+from .lattice import NO_SET, Outlook, new_lattice
+from .needs import tabulate_needs_kw
+from .paths import BEST, fill_best_paths
 
 _MOST_GENERATORS = 62  # bits in a mask
-_MOST_LISTED = 6  # generators whose every combination is tried at once
-_GROUP = 5  # of a larger fleet, so many at a time
-_DETOURS = 24
-# Sets of units that are followed in each interval even if others dominate them. Around a known plan, a share of all
-# sets will do beside its own, with coarser levels of stored energy.
-_BEAM, _NARROWEST_BEAM, _NARROW_SHARE, _NARROW_LEVELS = 8, 2, 0.25, 16
-_AROUND = np.array([(max(h - 1, 0), h, min(h + 1, HORIZON - 1)) for h in range(HORIZON)])
-_LEAST_VARIANCE = 1e-12  # so that two steady sources share evenly
+_MOST_ENUMERATED = 6  # up to so many generators, one sweep tries every combination
+_GROUP_SIZE = 5  # in a larger fleet, each sweep tries every combination of so many
+_GROUP_SHIFT = 2  # from one group of neighbours in cost to the next, so that they overlap
+_ALTERNATIVES = 24  # the most that a proposal has
 _MOST_STORED_HOURS = 6  # of mean demand; beyond that, a level of stored energy spans over a quarter of an hour
+
+_BEAM_WIDTH = 8  # sets of units that are followed in each interval even if others dominate them
+# A narrow search follows the sets of a known good plan, so a narrower beam and coarser levels will do beside them.
+_NARROW_BEAM_SHARE = 0.25  # of all sets
+_NARROWEST_BEAM = 2
+_NARROW_LEVELS = 16
+_ADJACENT_INTERVALS = np.array([(max(h - 1, 0), h, min(h + 1, HORIZON - 1)) for h in range(HORIZON)])
+_NO_SETS = np.zeros((HORIZON, 0), np.int64)
 
 # The blocks that the sketch imitates. With any other in the model, the search relies on it less.
 _SKETCHED = {
@@ -47,141 +53,152 @@ _SKETCHED = {
 }
 
 
-class Proposals(NamedTuple):
+class Proposal(NamedTuple):
+    """The sketch's best commitment, and others that depart from it for a while."""
+
     best: Commitment
     estimate: float  # of its cost
-    detours: Commitment  # (n, G, 37), most promising first
-    regrets: Floats  # how much more each is thought to cost
+    alternatives: Commitment  # (n, generators, 37), the most promising first
+    extra_costs: Floats  # how much more than the best each is estimated to cost
 
 
-def _is_faithful(problem: Problem) -> bool:
-    """Whether the sketch knows every block, lists every set of units, merges no stores and has fine levels."""
-    few_generators = len(problem.system.generators) <= _MOST_LISTED
+class _Step(NamedTuple):
+    """What all sweeps of one step share."""
+
+    fleet: Fleet
+    outlook: Outlook  # without its sets
+    must_run: Ints  # a mask for each interval
+    may_run: Ints
+    fewest_on: Floats  # in each interval
+    constant_cost: float  # of the model's objective
+
+
+def _fits_model(problem: Problem) -> bool:
+    """Whether the sketch knows every block, tries every set of units, merges no stores and has fine levels."""
+    few_generators = len(problem.system.generators) <= _MOST_ENUMERATED
     one_small_store = len(problem.system.batteries) <= 1 and stored_hours(problem) <= _MOST_STORED_HOURS
     return few_generators and one_small_store and _SKETCHED.issuperset(problem.blocks)
 
 
 class Proposer:
+    """Proposes commitments. `fits_model` says whether the sketch is a close likeness of this problem's model."""
+
     def __init__(self, problem: Problem, matrices: Matrices) -> None:
-        self._problem, self._matrices = problem, matrices
-        system, count = problem.system, len(problem.system.generators)
-        self._bits = np.zeros(count, np.int64)
+        self._problem = problem
+        self._matrices = matrices
+        self.fits_model = _fits_model(problem)
+        system = problem.system
+        count = len(system.generators)
+        self._bits = np.zeros(count, np.int64)  # each generator's, so that `_bits @ on` makes masks of a commitment
         self._bits[system.merit_order] = 1 << np.arange(count)
-        full_load_costs = in_search_money([g.full_load_cost_per_kwh for g in system.generators], problem)
-        self._by_cost = np.argsort(full_load_costs, kind="stable")
-        self._droop = (np.arange(HORIZON) < DROOP_INTERVALS) & matrices.has("droop_kw")
-        self._cost, self._followers = np.zeros(0), system.followers
-        self._sweep, self._best_paths = Pinned(sweep), Pinned(best_paths)
-        self.is_faithful = _is_faithful(problem)
-        most_sets = 2**count if count <= _MOST_LISTED else max(2**_GROUP, 2 * count + 2)
-        levels = count_levels(problem) + 1
-        room = 4 * most_sets * levels  # two labels to a cell, with timers running and without
-        self._lattice = Lattice(
-            labels=np.zeros((HORIZON + 1, room), LABEL),
-            counts=np.ones(HORIZON + 1, np.int64),
-            segments=np.zeros((HORIZON + 1, room, problem.segments)),
-            points=np.zeros(MOST_POINTS, POINT),
-            cells=np.zeros((levels, 2), LABEL),
-            entries=np.zeros((2, levels, 2), LABEL),
-            leaders=np.zeros(room, np.int64),
-            estimates=np.zeros((most_sets, 2)),
-        )
+        full_load_costs = [generator.full_load_cost_per_kwh for generator in system.generators]
+        self._bits_by_cost = self._bits[np.argsort(in_search_money(full_load_costs, problem), kind="stable")]
+        self._has_droop = (np.arange(HORIZON) < DROOP_INTERVALS) & matrices.has("droop_kw")
+        self._followers = system.followers
+        self._fleet_cost = np.zeros(0)  # the objective from which `_fleet` was last read
+        self._sweep = Pinned(sweep)
+        self._fill_best_paths = Pinned(fill_best_paths)
+        first_sweep_sets = 2 * count + 2  # of `_search_in_groups`
+        most_sets = 2**count if count <= _MOST_ENUMERATED else max(2**_GROUP_SIZE, first_sweep_sets)
+        self._lattice = new_lattice(most_sets, count_levels(problem), problem.segments)
 
     def propose(
         self,
         numbers: Instance,
         values: Values,
-        must: Commitment,
-        may: Commitment,
+        must_run: Commitment,
+        may_run: Commitment,
         known: Commitment | None,
-        narrowly: bool,
-    ) -> Proposals | None:
-        """The best commitment by the sketch, between `must` and `may`.
+        is_narrow: bool,
+    ) -> Proposal | None:
+        """The best commitment by the sketch between `must_run` and `may_run`, or None if it finds none.
 
-        `known` is a good one to start from. `narrowly`, the sketch spends less on those that are unlike it.
+        `known` is a good commitment to start from. A narrow search spends less time on those that are unlike it.
         """
-        if len(self._bits) > _MOST_GENERATORS:
+        count = len(self._bits)
+        if count > _MOST_GENERATORS:
             return None
-        if not np.array_equal(numbers.cost, self._cost):
-            self._cost, self._fleet = numbers.cost, read_fleet(self._problem, self._matrices, numbers.cost)
-        self._must, self._may = (self._bits @ must)[:, None], (self._bits @ may)[:, None]
-        first = self._lattice.labels[0, 0]
-        stored_kwh = values["initial_kwh"].sum(axis=0)
-        first["mask"], first["stored_kwh"] = self._bits @ (values["was_on"] > 0), stored_kwh.sum()
-        self._lattice.segments[0, 0] = stored_kwh
+        fleet = self._fleet_for(numbers.cost)
+        outlook = self._outlook(values)
+        if is_narrow and known is not None:
+            beam_width = min(max(int(_NARROW_BEAM_SHARE * 2**count), _NARROWEST_BEAM), _BEAM_WIDTH)
+            outlook = outlook._replace(beam_width=beam_width, favoured=(self._bits @ known)[_ADJACENT_INTERVALS])
+            fleet = fleet._replace(levels=min(fleet.levels, _NARROW_LEVELS))
+        step = _Step(fleet, outlook, self._bits @ must_run, self._bits @ may_run, values["fewest_on"], numbers.offset)
+
+        initial_mask = int(self._bits @ (values["was_on"] > 0))
+        self._set_initial_label(initial_mask, values["initial_kwh"].sum(axis=0))
+        if count <= _MOST_ENUMERATED:
+            return self._search(step, np.tile(np.arange(2**count), (HORIZON, 1)))
+        known_masks = np.full(HORIZON, initial_mask) if known is None else self._bits @ known
+        return self._search_in_groups(step, known_masks)
+
+    def _fleet_for(self, cost: Floats) -> Fleet:
+        """The fleet at these prices, which seldom change."""
+        if not np.array_equal(cost, self._fleet_cost):
+            self._fleet, self._fleet_cost = read_fleet(self._problem, self._matrices, cost), cost
+        return self._fleet
+
+    def _outlook(self, values: Values) -> Outlook:
         demand_kw, wind_kw, solar_kw = np.ascontiguousarray(values["forecast_kw"])
-        following_kw = self._followers @ values["forecast_kw"][1:]
-        needs_kw, none = self._needs(values), np.zeros((HORIZON, 0), np.int64)
-        outlook = Outlook(demand_kw, wind_kw + solar_kw, following_kw, needs_kw, self._droop, none, _BEAM, none)
-        self._fewest, self._offset = values["fewest_on"][:, None], numbers.offset
-        count, self._levels = len(self._bits), self._fleet.levels
-        if narrowly and known is not None:
-            beam = min(max(int(_NARROW_SHARE * 2**count), _NARROWEST_BEAM), _BEAM)
-            outlook = outlook._replace(beam=beam, favoured=(self._bits @ known)[_AROUND])
-            self._levels = min(self._levels, _NARROW_LEVELS)
-        if count <= _MOST_LISTED:
-            return self._search(outlook, np.tile(np.arange(2**count), (HORIZON, 1)))
+        return Outlook(
+            demand_kw=demand_kw,
+            renewable_kw=wind_kw + solar_kw,
+            following_kw=self._followers @ values["forecast_kw"][1:],
+            need_kw=tabulate_needs_kw(self._problem, self._matrices, values),
+            has_droop=self._has_droop,
+            sets=_NO_SETS,
+            beam_width=_BEAM_WIDTH,
+            favoured=_NO_SETS,
+        )
 
-        # Too many sets to list. Start from the cheapest units, then free a few at a time.
-        bits = self._bits[self._by_cost]
-        ladder = np.tile(np.concatenate([[0], np.cumsum(bits), bits]), (HORIZON, 1))
-        extra = np.full(HORIZON, first["mask"]) if known is None else self._bits @ known
-        found = self._search(outlook, np.column_stack([ladder, extra]))
-        neighbours = [bits[i : i + _GROUP] for i in range(0, count - _GROUP + 2, 2)]
-        stride = -(-count // _GROUP)
-        for group in [*neighbours, *(bits[i::stride] for i in range(stride)), *neighbours[::-2]]:
-            if found is None:
-                break
-            choices = (np.arange(2 ** len(group))[:, None] >> np.arange(len(group)) & 1) @ group
-            trial = self._search(outlook, (self._bits @ found.best & ~group.sum())[:, None] | choices)
-            found = trial if trial and trial.estimate < found.estimate else found
-        return found
+    def _set_initial_label(self, mask: int, segments_kwh: Floats) -> None:
+        label = self._lattice.labels[0, 0]
+        label["mask"] = mask
+        label["stored_kwh"] = segments_kwh.sum()
+        self._lattice.segments_kwh[0, 0] = segments_kwh
 
-    def _search(self, outlook: Outlook, sets: Ints) -> Proposals | None:
-        sets = np.sort(sets & self._may | self._must, axis=1)
-        repeated = np.diff(sets, axis=1, prepend=-1) == 0
+    def _search_in_groups(self, step: _Step, known_masks: Ints) -> Proposal | None:
+        """Search a fleet that has too many sets to list, by block coordinate descent.
+
+        The first sweep tries no unit, the n cheapest for each n, each unit alone, and the known masks. Each later one
+        tries every combination of one group of units, and keeps the others as they are in the best commitment so far.
+        """
+        bits = self._bits_by_cost
+        simple_sets = np.tile(np.concatenate([[0], np.cumsum(bits), bits]), (HORIZON, 1))
+        proposal = self._search(step, np.column_stack([simple_sets, known_masks]))
+        if proposal is None:
+            return None
+        for group in _groups(bits):
+            members = np.arange(2 ** len(group))[:, None] >> np.arange(len(group)) & 1  # a row for each combination
+            others = (self._bits @ proposal.best) & ~group.sum()
+            candidate = self._search(step, others[:, None] | (members @ group))
+            if candidate is not None and candidate.estimate < proposal.estimate:
+                proposal = candidate
+        return proposal
+
+    def _search(self, step: _Step, sets: Ints) -> Proposal | None:
+        """Sweep the horizon once. `sets` has a row of masks for each interval, which are first made permissible."""
+        sets = np.sort((sets & step.may_run[:, None]) | step.must_run[:, None], axis=1)
+        is_repeated = np.diff(sets, axis=1, prepend=NO_SET) == 0
         running = np.bitwise_count(sets)
-        sets[repeated | (running < self._fewest) | (running > self._problem.system.most_running)] = -1
-        fleet = self._fleet._replace(levels=self._levels)
-        self._sweep(fleet, outlook._replace(sets=np.ascontiguousarray(sets)), self._lattice)
-        masks, costs = np.zeros((1 + _DETOURS, HORIZON), np.int64), np.zeros(1 + _DETOURS)
-        self._best_paths(self._fleet, self._lattice, masks, costs)
-        if costs[0] == np.inf:
+        sets[is_repeated | (running < step.fewest_on[:, None]) | (running > self._problem.system.most_running)] = NO_SET
+        self._sweep(step.fleet, step.outlook._replace(sets=np.ascontiguousarray(sets)), self._lattice)
+
+        masks, costs = np.zeros((1 + _ALTERNATIVES, HORIZON), np.int64), np.zeros(1 + _ALTERNATIVES)
+        self._fill_best_paths(step.fleet, self._lattice, masks, costs)
+        if costs[BEST] == np.inf:
             return None
         on = (masks[:, None] & self._bits[:, None]) > 0
-        order = [row for row in 1 + np.argsort(costs[1:], kind="stable") if costs[row] < np.inf]
-        return Proposals(on[0], costs[0] + self._offset, on[order], costs[order])
-
-    def _needs(self, values: Values) -> Floats:
-        """Each kind's need as more is curtailed, always from the source that adds most to it."""
-        need_kw = np.zeros((HORIZON, 3, CURTAILMENT_LEVELS))
-        near = need_kw[:RESERVE_INTERVALS].transpose(1, 0, 2)
-        if "margin_kw" in values:
-            near[2] = _curtailed_margin(values)
-        if not self._matrices.has("need_plane"):
-            near[reserve_rows(self._problem)] = values["full_need_kw"][..., None]
-            return need_kw
-        near[reserve_rows(self._problem)] = _curtailed_needs(values)
-        if self._droop[0]:  # which shares out both kinds in the first interval, as if they were regulation
-            need_kw[0, 1] += need_kw[0, 0]
-            need_kw[0, 0] = 0
-        return need_kw
+        rows = [row for row in 1 + np.argsort(costs[1:], kind="stable") if costs[row] < np.inf]
+        return Proposal(on[BEST], costs[BEST] + step.constant_cost, on[rows], costs[rows])
 
 
-def _curtailed_margin(values: Values) -> Floats:
-    """(reserve intervals, levels): as wind and solar are curtailed alike."""
-    renewable_kw = (values["margin_slope"] * values["forecast_kw"][1:, :RESERVE_INTERVALS]).sum(axis=0)
-    return values["margin_kw"][:, None] + renewable_kw[:, None] * np.linspace(1, 0, CURTAILMENT_LEVELS)
-
-
-def _curtailed_needs(values: Values) -> Floats:
-    """(kinds, reserve intervals, levels): the model's own planes, as less and less wind and solar is kept."""
-    _, wind_kw, solar_kw = values["forecast_kw"][:, :RESERVE_INTERVALS, None]
-    kept_kw = (wind_kw + solar_kw) * np.linspace(1, 0, CURTAILMENT_LEVELS)
-    _, wind_variance, solar_variance = (values["scale"][..., None] ** 2).sum(axis=0) + _LEAST_VARIANCE
-    steadiest_wind_share = solar_variance / (wind_variance + solar_variance)
-    wind_kept_kw = np.clip(kept_kw * steadiest_wind_share, kept_kw - solar_kw, wind_kw)
-    solar_kept_kw = kept_kw - wind_kept_kw
-    wind_slope, solar_slope = np.moveaxis(values["plane_slope"], -1, 0)[..., None]
-    renewable_kw = wind_slope * wind_kept_kw[:, None] + solar_slope * solar_kept_kw[:, None]
-    return (values["plane_kw"][..., None] + renewable_kw).max(axis=2)
+def _groups(bits_by_cost: Ints) -> list[Ints]:
+    """The groups of units to vary in turn: neighbours in cost, then units of all costs, then some neighbours again."""
+    count = len(bits_by_cost)
+    firsts = range(0, count - _GROUP_SIZE + _GROUP_SHIFT, _GROUP_SHIFT)
+    neighbours = [bits_by_cost[first : first + _GROUP_SIZE] for first in firsts]
+    stride = math.ceil(count / _GROUP_SIZE)
+    mixed = [bits_by_cost[first::stride] for first in range(stride)]
+    return [*neighbours, *mixed, *neighbours[::-2]]

@@ -1,4 +1,4 @@
-"""The fast search: what its bounds prove, how it does where the sketch is blind, and how it breaks ties."""
+"""The fast search: what its cuts prove, how it does where the sketch does not fit, and how it breaks ties."""
 
 import numpy as np
 import pytest
@@ -7,7 +7,7 @@ from pyomo.environ import Constraint
 from pytest import approx
 
 from ems_policies import AdaptiveReserve, BaseDerating, RegulationAGC, RegulationDroop
-from ems_policies.search.moves import Neighbourhood, Rules
+from ems_policies.search.moves import Neighbourhood, SwitchingLimits
 from microgrid_env import System, load_system
 from microgrid_env.env import MicrogridEnv
 
@@ -15,7 +15,7 @@ FREE_WEAR = {"replacement_cost_per_kwh": 0}
 
 
 def priced_step(seed):
-    """A pricer loaded with one step of a random plant, the plan's commitment, and the rules for moves."""
+    """A pricer loaded with one step of a random plant, the plan's commitment, and the limits on moves."""
     rng = np.random.default_rng(seed)
     while not (plant := random_system(rng)).generators:
         pass
@@ -24,7 +24,7 @@ def priced_step(seed):
     planner = policy._planner
     pricer, columns = planner._pricer, planner.matrices.columns("on")
     free = pricer.numbers.column_low[columns] < pricer.numbers.column_high[columns]
-    return pricer, np.ascontiguousarray(on.T), Rules(pricer.was_on, free, planner.problem.minimum_minutes)
+    return pricer, np.ascontiguousarray(on.T), SwitchingLimits(pricer.was_on, free, *planner.problem.minimum_minutes)
 
 
 def single_flips(on):
@@ -36,25 +36,26 @@ def single_flips(on):
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_a_plane_touches_the_cost_of_its_own_commitment_and_lies_below_all_others(seed):
+def test_a_cut_touches_the_cost_of_its_own_commitment_and_lies_below_all_others(seed):
     pricer, on, _ = priced_step(seed)
-    flips, costs, planes, switches = list(single_flips(on)), [], [], []
+    flips = list(single_flips(on))
+    costs, cuts, binaries = [], [], []
     for i in np.random.default_rng(seed).choice(len(flips), 40):
         costs.append(pricer.price(flips[i]))
-        planes.append(pricer.plane())
-        switches.append(pricer.switches(flips[i]))
+        cuts.append(pricer.cut())
+        binaries.append(pricer.binaries(flips[i]))
     legal = np.flatnonzero(np.isfinite(costs))
     assert len(legal) > 5
-    assert [planes[i].at(switches[i]) for i in legal] == approx([costs[i] for i in legal])
-    assert all(plane.at(switches[i]) <= costs[i] * (1 + 1e-6) for plane in planes if plane for i in legal)
+    assert [cuts[i].at(binaries[i]) for i in legal] == approx([costs[i] for i in legal])
+    assert all(cut.at(binaries[i]) <= costs[i] * (1 + 1e-6) for cut in cuts if cut for i in legal)
 
 
 def test_the_moves_include_every_flip_that_would_pay_by_brute_force():
-    pricer, best, rules = priced_step(1)
+    pricer, best, limits = priced_step(1)
     on = next(flip for flip in reversed(list(single_flips(best))) if pricer.price(flip) < np.inf)
     goal = 1.01 * pricer.price(on)
-    neighbourhood = Neighbourhood(rules)
-    neighbourhood.centre_on(on, pricer.switches(on), [pricer.plane()], goal)
+    neighbourhood = Neighbourhood(limits)
+    neighbourhood.centre_on(on, pricer.binaries(on), [pricer.cut()], goal)
     moves = set()
     while (move := neighbourhood.pop()) is not None:
         moves.add(move.tobytes())
@@ -86,7 +87,7 @@ def store(name, efficiency, **changes):
     ],
     ids=["huge", "unlike"],
 )
-def test_stores_that_the_sketch_draws_badly_cost_little(stores):
+def test_stores_that_the_sketch_does_not_fit_cost_little(stores):
     assert excess(BaseDerating, windy(*stores), seed=3) < 0.01
 
 
@@ -121,7 +122,7 @@ def in_other_money(plant, rate):
         if isinstance(setting, dict):
             return {k: convert(k, v) for k, v in setting.items()}
         if isinstance(setting, list | tuple):
-            return [convert(key, item) for item in setting]
+            return [convert(key, element) for element in setting]
         return setting * rate if "cost" in key else setting
 
     return System.model_validate(convert("", plant.model_dump(by_alias=True)))
