@@ -87,9 +87,10 @@ class Planner:
 
     def plan(self, obs: Observation, scales: Floats | None) -> Plan:
         """Solve for this observation. Later steps start from this plan only once it is accepted."""
-        solved = self._solve(self._values(obs, scales))
+        values = self._values(obs, scales)
+        solved = self._solve(values)
         if self.matrices.has("loss_weight") and HOURS @ solved.plan.shed_kw >= _NOISE:
-            solved = self._without_precautionary_shedding(solved, obs, scales)
+            solved = self._without_precautionary_shedding(solved, values)
         self.solution = solved.solution
         self._warm_start = solved.warm_start
         return solved.plan
@@ -108,30 +109,30 @@ class Planner:
         set_parameters(self.model, self._values(obs, scales))
         self.model.write(str(path), io_options={"symbolic_solver_labels": True, **options})
 
-    def _values(self, obs: Observation, scales: Floats | None, loss_weight: float = 1.0) -> Values:
+    def _values(self, obs: Observation, scales: Floats | None) -> Values:
         """The value of each of the model's parameters."""
         values = self.problem.parameters(obs, scales)
         if self.matrices.has("insecure_kw"):
             values |= security_parameters(self.problem.system, values["forecast_kw"])
         if self.matrices.has("loss_weight"):
-            values["loss_weight"] = np.array([loss_weight])
+            values["loss_weight"] = np.ones(1)
         return values
 
-    def _without_precautionary_shedding(self, solved: _Solved, obs: Observation, scales: Floats | None) -> _Solved:
+    def _without_precautionary_shedding(self, solved: _Solved, values: Values) -> _Solved:
         """Replace a plan that sheds load only to be ready for a generator's loss.
 
         Shedding can make a plant safe from that loss, or save stored energy for it, and no one price rules this out.
         So the plan is compared with the ordinary one, which ignores the loss, and the loss is given less and less
         weight until the plan sheds no more than that one.
         """
-        ordinary = self._solve(self._values(obs, scales, _NEGLIGIBLE_LOSS_WEIGHT))
+        ordinary = self._solve(values | {"loss_weight": np.array([_NEGLIGIBLE_LOSS_WEIGHT])})
         if _sheds_no_more(solved.plan, ordinary.plan):
             return solved._replace(warm_start=ordinary.warm_start)  # either would do, and this is the later one
         for weight in _LOWER_LOSS_WEIGHTS:
-            solved = self._solve(self._values(obs, scales, weight))
+            solved = self._solve(values | {"loss_weight": np.array([weight])})
             if _sheds_no_more(solved.plan, ordinary.plan):
                 return solved
-        return self._solve(self._values(obs, scales, _NEGLIGIBLE_LOSS_WEIGHT))
+        return ordinary
 
     def _solve(self, values: Values) -> _Solved:
         numbers = self.matrices.instance(values)

@@ -9,7 +9,7 @@ from frequency_helpers import RELAYS, diesel, plant, random_loss, solve_loss, wi
 from helpers import battery, changed, first_observation, random_system, real_system
 
 from ems_bench import evaluate, registry
-from ems_policies import RegulationAGC
+from ems_policies import RegulationAGC, planner
 from ems_policies.milp.support import fit_support
 from microgrid_env import InputError, load_system
 from microgrid_env.env import MicrogridEnv
@@ -66,6 +66,22 @@ def test_when_nothing_is_secure_the_policy_says_so_and_sheds_nothing(name, caplo
     assert (summary["shed_kwh"], summary["fallbacks"], summary["insecure_share"]) == (pytest.approx(0, abs=1e-6), 0, 1)
     assert any("no plan was secure" in note for note in summary["notes"])
     assert (policy.insecure_plans, caplog.text.count("No secure plan")) == (6, 1)
+
+
+def test_a_plan_that_sheds_at_every_loss_weight_gives_way_to_the_ordinary_one_without_solving_it_again(monkeypatch):
+    weights, solve = [], planner.Planner._solve
+
+    def recording_solve(self, values):
+        weights.append(values["loss_weight"][0])
+        return solve(self, values)
+
+    monkeypatch.setattr(planner.Planner, "_solve", recording_solve)
+    monkeypatch.setattr(planner, "_sheds_no_more", lambda plan, ordinary: False)
+    store = battery("store", power_kw=300, energy_kwh=20000, inertia_seconds=3)
+    site = plant(320, diesel("only", 1200, min_kw=400), battery=[store], relay=RELAYS)
+    plan = RegulationAGC(site, secure_frequency=True, terminal="value").plan(first_observation(site))
+    assert weights == [1, 1e-6, 0.1, 0.01]
+    assert plan.shed_kw == pytest.approx(np.zeros(37), abs=1e-6)
 
 
 def test_the_fast_search_finds_a_secure_plan_as_cheap_as_branch_and_bound():
