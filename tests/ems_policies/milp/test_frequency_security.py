@@ -9,7 +9,7 @@ from frequency_helpers import RELAYS, diesel, plant, random_loss, solve_loss, wi
 from helpers import battery, changed, first_observation, random_system, real_system
 
 from ems_bench import evaluate, registry
-from ems_policies import RegulationAGC, planner
+from ems_policies import BaseDerating, RegulationAGC, planner
 from ems_policies.milp.support import fit_support
 from microgrid_env import InputError, load_system
 from microgrid_env.env import MicrogridEnv
@@ -40,12 +40,39 @@ def three_diesels(demand_kw, **settings):
 def test_a_secure_policy_runs_as_many_diesels_as_the_dip_needs(name, demand_kw, running):
     """One of these holds a loss of 418 kW, though it has room for far more."""
     site = three_diesels(demand_kw)
-    plain, secure = (
-        evaluate(registry.make_policy(name, site, secure_frequency=own), site, hours=0.5) for own in (False, True)
-    )
+    plain = evaluate(registry.make_policy(name, site, secure_frequency=False), site, hours=0.5)
+    secure = evaluate(registry.make_policy(name, site, secure_frequency=True), site, hours=0.5)
     assert (plain.summary["insecure_share"], secure.summary["insecure_share"]) == (1, 0)
     assert secure.summary["generator_hours"] == pytest.approx(running / 2)
     assert not secure.summary["notes"]
+
+
+@pytest.mark.parametrize(("wind_kw", "solar_kw", "spread_kw"), [(300, 0, 30), (0, 200, 40), (300, 200, 50)])
+def test_the_security_margin_includes_the_swings_of_wind_and_solar(wind_kw, solar_kw, spread_kw):
+    """Nothing backs up the only diesel, so its 100 kW and the whole margin of 2.58 standard deviations are lacking.
+
+    Demand is steady. Wind swings by 10% and solar by 20%, and they are independent: 30 and 40 kW make 50 kW.
+    """
+    source = {"capacity_kw": 1000, "energy_share": 0.1, "forecast_error": [0, 0]}
+    wind, solar = source | {"fluctuation": [0.1] * 4}, source | {"fluctuation": [0.2] * 4}
+    site = plant(100, diesel("only", 1200), wind=wind, solar=solar, relay=RELAYS, min_generators_on=1)
+    forecasts_kw = {"demand": 100 + wind_kw + solar_kw, "wind": wind_kw, "solar": solar_kw}
+    obs = first_observation(site) | {f"{name}_forecast_kw": np.full(37, kw) for name, kw in forecasts_kw.items()}
+    plan = BaseDerating(site, 0, secure_frequency=True).plan(obs)
+    assert plan.generator_kw[0, 0] == pytest.approx(100)
+    assert plan.insecure_kw[0] == pytest.approx(100 + 2.58 * spread_kw)
+
+
+@pytest.mark.parametrize(("soc", "lacking_kw"), [(0.15, 73), (0.25, 19), (0.3, 0)])
+def test_a_battery_supports_only_what_its_energy_can_ride_through_for_ten_minutes(soc, lacking_kw):
+    """If the diesel trips, the battery must carry all 100 kW.
+
+    The 5, 15 and 20 kWh above its floor deliver 4.5, 13.5 and 18 kWh, which is 27, 81 and 108 kW for ten minutes.
+    """
+    store = battery("store", power_kw=2000, energy_kwh=100, soc_min=0.1, discharge_efficiency=0.9, inertia_seconds=3)
+    site = plant(100, diesel("only", 1200), battery=[store], relay=RELAYS, min_generators_on=1)
+    plan = BaseDerating(site, 0, secure_frequency=True).plan(first_observation(site, soc=soc))
+    assert plan.insecure_kw[0] == pytest.approx(lacking_kw, abs=1e-4)
 
 
 def test_a_battery_that_does_not_form_the_grid_cannot_stand_in_for_the_last_diesel():
@@ -88,8 +115,8 @@ def test_the_fast_search_finds_a_secure_plan_as_cheap_as_branch_and_bound():
     site = with_inertia("klfn", **{"battery.power_kw": 300.0})
     obs = first_observation(site)
     fast, exact = (
-        registry.make_policy("b-drt", site, secure_frequency=True, search=own, gap=0.01).plan(obs)
-        for own in ("fast", "exact")
+        registry.make_policy("b-drt", site, secure_frequency=True, search=search, gap=0.01).plan(obs)
+        for search in ("fast", "exact")
     )
     assert fast.objective == pytest.approx(exact.objective, rel=0.02)
 
