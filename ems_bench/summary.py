@@ -7,7 +7,7 @@ import numpy as np
 
 from microgrid_env import System
 from microgrid_env.horizon import STEP_HOURS, Floats
-from microgrid_env.interface import ACCOUNT_KEYS, Log, account_keys, describe_data
+from microgrid_env.interface import ACCOUNT_KEYS, Log, account_keys, describe_data, plant_rules
 
 RESULT_FORMAT_VERSION = 1
 YEAR_HOURS = 8760
@@ -32,7 +32,7 @@ def tally(system: System, log: Log, first_soc: Floats) -> dict[str, float]:
 
 
 def deliverable_kwh(system: System, soc: Any) -> float:
-    return float(np.dot([b.energy_kwh * b.discharge_efficiency for b in system.batteries], soc))
+    return float(np.dot(plant_rules.deliverable_kwh_per_soc(system), soc))
 
 
 def mean_soc(system: System, soc: Any) -> float | None:
@@ -40,7 +40,7 @@ def mean_soc(system: System, soc: Any) -> float | None:
 
 
 def figures_of(system: System, sums: Tally) -> dict[str, Any]:
-    total_cost = sums["thermal_cost"] + sums["degradation_cost"] + sums["shedding_cost"] - sums["heat_credit"]
+    total_cost = plant_rules.total_cost(sums)
     seconds = round(3600 * sums["hours"])
     return {
         "total_cost": total_cost,

@@ -38,7 +38,7 @@ MOVED: dict[str, dict[str, tuple[str, ...]]] = {
         "system": ("site.system",),
         "weather": ("days.generated",),
     },
-    "ems_policies": {},
+    "ems_policies": {"search.sketch.security": ("search.sketch.loss_support",)},
     "ems_bench": {
         "dips": ("report.dips",),
         "episode_files": ("report.episode_files",),

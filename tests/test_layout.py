@@ -19,7 +19,6 @@ PARTS = {path.stem for path in (ROOT / "microgrid_env").iterdir() if not path.na
 )
 OLD_PATHS = [f"{package}.{path}" for package, paths in MOVED.items() for path in paths]
 OLD_PATHS += [f"{module}.{name}" for module, names in MOVED_NAMES.items() for name in names]
-LAYERED = ("ems_policies", "ems_bench")  # the packages whose subpackages import each other one way only
 
 
 def names_used(source, package):
@@ -126,7 +125,7 @@ def test_no_modules_import_each_other(package):
     assert cycle_in(ROOT / package) == []
 
 
-@pytest.mark.parametrize("package", LAYERED)
+@pytest.mark.parametrize("package", PACKAGES)
 def test_no_subpackages_import_each_other(package):
     assert cycle_in(ROOT / package, depth=2) == []
 

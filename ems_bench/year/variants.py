@@ -4,15 +4,10 @@ from collections.abc import Mapping
 from typing import Any
 
 from microgrid_env import InputError, System, load_system
-from microgrid_env.interface import MONEY_KEYS, Site, generators_alone
+from microgrid_env.interface import Role, Site, generators_alone, role_of
 
 BASES = {"generators": "the generators alone", "site": "the plant as it is"}
 _SIZES = {"battery": ("energy_kwh", "power_kw"), "generator": ("max_kw",)}
-_CONDITIONS = {  # they describe what is there more closely, and nobody buys them
-    *("inertia_seconds", "governor_seconds", "engine_seconds", "response_seconds"),
-    *("trip_at_hours", "mean_hours_between_trips", "repair_minutes"),
-    *("first_interval_error", "forecast_error", "fluctuation"),
-}
 
 
 class Variants:
@@ -44,9 +39,8 @@ class Variants:
 def _is_a_purchase(key: str, changes: Mapping[str, Any]) -> bool:
     """Whether a setting changes what the plant is made of, or describes units that another change brings in."""
     table, name = key.split(".")[0].split("[")[0], key.rpartition(".")[2]
-    is_a_price = name in MONEY_KEYS or "cost" in name or "litres" in name or name == "value_per_kwh"
-    holds_for_all = (is_a_price or name in _CONDITIONS) and table not in changes
-    return table in ("wind", "solar", "battery", "generator", "heat") and not holds_for_all
+    is_of_new_units = table in changes and role_of(table) is Role.PLANT
+    return is_of_new_units or role_of(table, name) is Role.PLANT
 
 
 def _as_sizes(changes: Mapping[str, Any]) -> dict[str, Any]:

@@ -20,8 +20,8 @@ TABLES: dict[str, tuple[type[Settings], Role]] = {
 }
 
 
-def role_of(table: str, name: str) -> Role:
-    """Of the setting `name` in this table. A setting that the schema lacks has the role of its table."""
+def role_of(table: str, name: str = "") -> Role:
+    """Of the setting `name` in this table. With no name, or an unknown one, it is that of the whole table."""
     schema, unmarked = TABLES.get(table, TABLES[""])
     for base in schema.__mro__:  # a subclass that only changes a default does not repeat the mark
         if field := getattr(base, "model_fields", {}).get(name):

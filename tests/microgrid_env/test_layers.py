@@ -1,40 +1,14 @@
-"""The parts of microgrid_env build on each other in one direction."""
+"""What must still hold between the parts of microgrid_env that do not import each other."""
 
-import ast
 import os
 import subprocess
 import sys
-from graphlib import TopologicalSorter
-from importlib.util import resolve_name
 
 from helpers import ROOT
 
 import microgrid_env
 from microgrid_env import load_system, spaces
 from microgrid_env.plant.records import ACTION_KEYS, OBSERVATION_KEYS
-
-
-def parts_imported_by(path):
-    """Imports inside functions and under TYPE_CHECKING count too."""
-    package = ".".join(path.relative_to(ROOT).parent.parts)
-    names = []
-    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-        if isinstance(node, ast.Import):
-            names += [alias.name for alias in node.names]
-        elif isinstance(node, ast.ImportFrom):
-            module = resolve_name("." * node.level + (node.module or ""), package)
-            names += [f"{module}.{alias.name}" for alias in node.names]
-    return {name.split(".")[1] for name in names if name.startswith("microgrid_env.")}
-
-
-def test_no_subpackages_or_modules_import_each_other():
-    folder = ROOT / "microgrid_env"
-    imports = {}
-    for path in folder.rglob("*.py"):
-        part = path.relative_to(folder).parts[0].removesuffix(".py")
-        imports.setdefault(part, set()).update(parts_imported_by(path) - {part})
-    assert "days" in imports["plant"]
-    TopologicalSorter(imports).prepare()  # raises CycleError, which names the cycle
 
 
 def test_the_spaces_have_their_parts_in_the_order_of_the_kernel_s_rows():

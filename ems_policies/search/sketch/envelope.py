@@ -6,6 +6,7 @@ from microgrid_env.compiled import hot, jit
 from microgrid_env.horizon import Floats
 
 from .fleet import Fleet
+from .loss_support import lone_loss_kw
 from .needs import CURTAILMENT_COLUMNS, FORECAST_ROW, MARGIN_ROW, REGULATION_ROW
 
 
@@ -106,6 +107,9 @@ def envelope_of(fleet: Fleet, interval: Interval, mask: int, curtailed: float) -
     renewable_kw = interval.renewable_kw * (1 - curtailed)
     net_kw = interval.demand_kw - renewable_kw
     backup_kw = max(net_kw + reserve_kw - total_max_kw + largest_kw, 0.0) if interval.covers_loss else 0.0
+    if interval.covers_loss and lone_loss_kw(fleet, mask):  # the loss is a blackout, whatever the battery holds
+        fixed_cost_per_hour += fleet.uncovered_price * interval.demand_kw * (1 if mask else 2)
+        backup_kw = 0.0
     return Envelope(
         mask=mask,
         net_kw=net_kw,

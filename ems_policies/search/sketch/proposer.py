@@ -69,7 +69,7 @@ class _Step(NamedTuple):
     outlook: Outlook  # without its sets
     must_run: Ints  # a mask for each interval
     may_run: Ints
-    fewest_on: Floats  # in each interval
+    fewest_on: Ints  # in each interval
     constant_cost: float  # of the model's objective
 
 
@@ -124,7 +124,8 @@ class Proposer:
             beam_width = min(max(int(_NARROW_BEAM_SHARE * 2**count), _NARROWEST_BEAM), _BEAM_WIDTH)
             outlook = outlook._replace(beam_width=beam_width, favoured=(self._bits @ known)[_ADJACENT_INTERVALS])
             fleet = fleet._replace(levels=min(fleet.levels, _NARROW_LEVELS))
-        step = _Step(fleet, outlook, self._bits @ must_run, self._bits @ may_run, values["fewest_on"], numbers.offset)
+        fewest_on = np.minimum(may_run.sum(axis=0), self._problem.rules.fewest_for_supply)
+        step = _Step(fleet, outlook, self._bits @ must_run, self._bits @ may_run, fewest_on, numbers.offset)
 
         initial_mask = int(self._bits @ (values["was_on"] > 0))
         self._set_initial_label(initial_mask, values["initial_kwh"].sum(axis=0))
@@ -182,7 +183,7 @@ class Proposer:
         sets = np.sort((sets & step.may_run[:, None]) | step.must_run[:, None], axis=1)
         is_repeated = np.diff(sets, axis=1, prepend=NO_SET) == 0
         running = np.bitwise_count(sets)
-        sets[is_repeated | (running < step.fewest_on[:, None]) | (running > self._problem.system.most_running)] = NO_SET
+        sets[is_repeated | (running < step.fewest_on[:, None]) | (running > self._problem.rules.most_running)] = NO_SET
         self._sweep(step.fleet, step.outlook._replace(sets=np.ascontiguousarray(sets)), self._lattice)
 
         masks, costs = np.zeros((1 + _ALTERNATIVES, HORIZON), np.int64), np.zeros(1 + _ALTERNATIVES)
