@@ -79,7 +79,7 @@ def _rotor_kw(unit: Generator, system: System) -> float:
 
     Frequency can fall from where a surplus is dumped to a blackout once in a step, and once more after each restoring.
     """
-    highest = max(other.droop for other in (*system.generators, *system.batteries))
+    highest = max([other.droop for other in system.generators] + [other.droop for other in system.batteries])
     fall = highest + 1 - system.blackout_hz / system.frequency_hz  # per unit
     falls = math.ceil(STEP_SECONDS / (60 * system.restore_minutes + 1))
     return unit.inertia * fall * falls / STEP_SECONDS

@@ -59,7 +59,7 @@ def keeps(old, new):
     if old.startswith("(") and new.startswith("("):
         return takes_every_call(old, new)
     if old.startswith("range(") and new.startswith("range("):  # seeds may be added, and each keeps its place
-        (first, end), (new_first, new_end) = (ast.literal_eval(own.removeprefix("range")) for own in (old, new))
+        (first, end), (new_first, new_end) = (ast.literal_eval(text.removeprefix("range")) for text in (old, new))
         return first == new_first and end <= new_end
     if old.startswith("exception"):
         return set(old.split()) <= set(new.split())
