@@ -11,7 +11,16 @@ from ems_policies.milp.matrices import Matrices
 from ems_policies.search.exact import dual_bound
 from microgrid_env import PerfectForecaster, System
 from microgrid_env.horizon import DEMAND, SOURCES, STEP_HOURS, STEP_MINUTES, STEP_SECONDS, Floats
-from microgrid_env.interface import Battery, Generator, MicrogridEnv, PlantRules, Site, Start, plant_rules
+from microgrid_env.interface import (
+    Battery,
+    Generator,
+    MicrogridEnv,
+    PlantRules,
+    Site,
+    Start,
+    plant_rules,
+    switches_between_dispatches,
+)
 
 _TANGENT_DEPTHS = (0.05, 0.15, 0.3, 0.55)
 
@@ -98,6 +107,7 @@ def _add_generators(m: ConcreteModel, system: System, rules: PlantRules, steps: 
     full_load_cost = sum(unit.full_load_cost_per_kwh * unit.max_kw for unit in system.generators)
     may_idle = system.has_dynamics and system.shedding_cost_per_kwh * least_demand_kw < full_load_cost
     rotor_kw = [_rotor_kw(unit, system) for unit in system.generators]
+    switches_freely = may_idle or switches_between_dispatches(system)
     up_steps, down_steps = _locked_steps(rules, steps)
 
     costs = []
@@ -111,7 +121,7 @@ def _add_generators(m: ConcreteModel, system: System, rules: PlantRules, steps: 
             costs.append(STEP_HOURS * m.fuel_cost_per_hour[g, t])
         else:
             costs.append(STEP_HOURS * (unit.cost_per_kwh * power_kw + unit.no_load_cost_per_hour * on))
-        if unit.can_trip or may_idle:  # it may run for part of a step, and switch for nothing
+        if unit.can_trip or switches_freely:  # it may run for part of a step, and switch for nothing
             on.domain, on.bounds = NonNegativeReals, (0, 1)
             continue
         was_on = m.on[g, t - 1] if t else int(unit.initially_on)
@@ -120,7 +130,7 @@ def _add_generators(m: ConcreteModel, system: System, rules: PlantRules, steps: 
         m.constraints.add(sum(m.stop[g, i] for i in steps[: t + 1][-down_steps[g] :]) <= 1 - on)
         costs.append(unit.start_cost * m.start[g, t] + unit.stop_cost * m.stop[g, t])
 
-    may_fail = may_idle or any(unit.can_trip for unit in system.generators)
+    may_fail = switches_freely or any(unit.can_trip for unit in system.generators)
     if rules.most_running < len(generators):
         for t in steps:
             m.constraints.add(sum(m.on[g, t] for g in generators) <= rules.most_running)

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from ems_policies.base import Policy
-from microgrid_env import Forecaster, System
+from microgrid_env import Forecaster, InputError, System
 from microgrid_env.horizon import STEP_MINUTES, Floats
-from microgrid_env.interface import Detail, Event, Log, LoggedEnv, Site, Start, account_keys, count_steps
+from microgrid_env.interface import BY_CONTROLLER, Detail, Event, Log, LoggedEnv, Site, Start, account_keys, count_steps
 
 from .summary import RESULT_FORMAT_VERSION as RESULT_FORMAT_VERSION
 from .summary import figures_of, mean_soc, plain_values, provenance, tally
@@ -72,7 +72,13 @@ def evaluate(
 
 
 def control_of(policy: Policy, control: str | None = None) -> str:
-    return control or str(getattr(policy, "control", None) or "agc")
+    """The control to run a policy under: the one that is given, or else the one that the policy is meant for."""
+    meant_for = str(getattr(policy, "control", None) or "agc")
+    if control and (control == BY_CONTROLLER) != (meant_for == BY_CONTROLLER):
+        raise InputError(
+            f"control: {BY_CONTROLLER!r} is for the policy as-run, and as-run takes no other; got {control!r}"
+        )
+    return control or meant_for
 
 
 def count_fallbacks(policy: Policy) -> int:

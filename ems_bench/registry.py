@@ -23,6 +23,9 @@ BUILT_IN: dict[str, Callable[..., Any]] = {
     "cycle-charging": ems_policies.CycleCharging,
     "random": ems_policies.RandomPolicy,
 }
+# These too go by name, but are in no default list. `as-run` needs a site with a [controller].
+AS_RUN = "as-run"
+NAMED = BUILT_IN | {AS_RUN: ems_policies.AsRun}
 PAPER_POLICIES = ("b-drt", "r-drp", "r-agc")
 RULES = ("load-following", "cycle-charging")
 FIELD_RULE = "load-following"  # what field controllers run, and so what savings are measured against
@@ -33,11 +36,11 @@ _REPORTED = ("epsilon", "derating", "target_lhp")
 
 def find_factory(name: str) -> Callable[..., Any]:
     """A built-in policy's class, or the callable that `package.module:factory` names."""
-    if name.lower() in BUILT_IN:
-        return BUILT_IN[name.lower()]
+    if name.lower() in NAMED:
+        return NAMED[name.lower()]
     module_name, _, attribute = name.partition(":")
     if not module_name or not attribute:
-        raise InputError(f"policy: should be {', '.join(BUILT_IN)} or package.module:factory, got {name!r}")
+        raise InputError(f"policy: should be {', '.join(NAMED)} or package.module:factory, got {name!r}")
     if os.getcwd() not in sys.path:
         sys.path.append(os.getcwd())  # where a user's own module usually is; last, so that it shadows nothing
     try:

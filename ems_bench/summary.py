@@ -49,7 +49,7 @@ def figures_of(system: System, sums: Tally) -> dict[str, Any]:
         "lhp": sums["limit_hit_seconds"] / seconds,
         "lhp_up": max(sums["limit_hit_seconds"] - sums["surplus_hit_seconds"], 0) / seconds,
         "lhp_down": sums["surplus_hit_seconds"] / seconds,
-        **{key: round(sums[key]) for key in ("starts", "stops", "trips", "corrected_steps")},
+        **{key: round(sums[key]) for key in ("starts", "stops", "standby_starts", "trips", "corrected_steps")},
         "mean_solve_seconds": sums["solve_seconds"] * STEP_HOURS / sums["hours"],
         **_footprint(system, sums),
         **(_frequency(system, sums) if system.has_dynamics else {}),

@@ -1,6 +1,7 @@
 """Energy management policies. They see a system and observations, never an environment."""
 
 from .adaptive import AdaptiveReserve
+from .as_run import AsRun
 from .base import Policy
 from .flat import FlatPolicy, RandomPolicy
 from .mpc import BaseDerating, RegulationAGC, RegulationDroop
@@ -10,6 +11,7 @@ from .shield import Shield
 
 __all__ = [
     "AdaptiveReserve",
+    "AsRun",
     "BaseDerating",
     "CycleCharging",
     "FlatPolicy",

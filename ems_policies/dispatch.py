@@ -22,13 +22,16 @@ class Dispatcher:
 
     def __init__(self, system: System) -> None:
         self._site_name = system.name
-        self._now = merit.new_situation(PlantRules(system).plant, system.merit_order)
+        rules = PlantRules(system)
+        self._now = merit.new_situation(rules, system.merit_order)
+        self._ahead = slice(rules.intervals_to_cover)
         self._actions = Rows(action_space(system))
 
     def observe(self, obs: Observation) -> merit.Situation:
         """The situation, which compiled code must bring up to date with `merit.read_observed` before it uses it."""
+        ahead = self._ahead
         generators = obs["generator_on"], obs["generator_available"], obs["generator_minutes_in_state"]
-        forecasts = obs["demand_forecast_kw"][:1], obs["wind_forecast_kw"][:1], obs["solar_forecast_kw"][:1]
+        forecasts = obs["demand_forecast_kw"][ahead], obs["wind_forecast_kw"][ahead], obs["solar_forecast_kw"][ahead]
         try:
             np.concatenate((*generators, obs["soc"], *forecasts), out=self._now.observed)
         except ValueError:

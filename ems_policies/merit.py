@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from microgrid_env.compiled import NONE, clip, hot, inline, jit, record_type
 from microgrid_env.horizon import STEP_SECONDS, Floats, Ints
-from microgrid_env.interface import ORDER, TOLERANCE_KW, Plant, ordered, plant_rules
+from microgrid_env.interface import ORDER, TOLERANCE_KW, Plant, PlantRules, ordered, plant_rules
 from microgrid_env.interface import plant_records as at
 
 _STATUS = record_type((), ("was_on", "must_run", "may_run"))
@@ -18,23 +18,26 @@ class Situation(NamedTuple):
 
     plant: Plant
     merit: Ints  # the generators' indices, cheapest energy first
-    observed: Floats  # the parts of an observation that `read_observed` takes the next three from
+    observed: Floats  # the parts of an observation that `read_observed` takes the next four from
     generators: NDArray[Any]
     soc: Floats
     next_kw: Floats  # demand, wind and solar in the coming step
+    ahead_kw: Floats  # (3, n): the same in each interval for which a unit must be ordered now, that one included
     orders: NDArray[Any]  # working space: each unit's range and droop share
     other_on: Floats  # working space: a second commitment
 
 
-def new_situation(plant: Plant, merit: Ints) -> Situation:
+def new_situation(rules: PlantRules, merit: Ints) -> Situation:
+    plant = rules.plant
     batteries = len(plant.units) - plant.generators
     return Situation(
         plant=plant,
         merit=merit,
-        observed=np.zeros(3 * plant.generators + batteries + 3),
+        observed=np.zeros(3 * plant.generators + batteries + 3 * rules.intervals_to_cover),
         generators=np.zeros(plant.generators, _STATUS),
         soc=np.zeros(batteries),
         next_kw=np.zeros(3),
+        ahead_kw=np.zeros((3, rules.intervals_to_cover)),
         orders=np.zeros(len(plant.units), ORDER),
         other_on=np.zeros(plant.generators),
     )
@@ -51,7 +54,7 @@ def read_observed(now: Situation) -> None:
     on, rest = _split(now.observed, len(now.generators))
     available, rest = _split(rest, len(now.generators))
     minutes, rest = _split(rest, len(now.generators))
-    soc, next_kw = _split(rest, len(now.soc))
+    soc, forecast_kw = _split(rest, len(now.soc))
     for g, status in enumerate(now.generators):
         unit = now.plant.units[g]
         status.was_on = on[g] > 0.5
@@ -59,8 +62,11 @@ def read_observed(now: Situation) -> None:
         status.may_run = plant_rules.may_run(unit, on[g] > 0.5, available[g] > 0.5, minutes[g])
     for b in range(len(soc)):
         now.soc[b] = soc[b] if np.isfinite(soc[b]) else 0.0
-    for source in range(len(next_kw)):
-        now.next_kw[source] = next_kw[source] if np.isfinite(next_kw[source]) else 0.0
+    for source in range(len(now.next_kw)):
+        source_kw, forecast_kw = _split(forecast_kw, now.ahead_kw.shape[1])
+        for h, kw in enumerate(source_kw):
+            now.ahead_kw[source, h] = kw if np.isfinite(kw) else 0.0
+        now.next_kw[source] = now.ahead_kw[source, 0]
 
 
 @hot
@@ -77,6 +83,14 @@ def battery_room_kw(now: Situation, duration_seconds: float) -> tuple[float, flo
         charge_kw -= low_kw
         discharge_kw += high_kw
     return charge_kw, discharge_kw
+
+
+@hot
+def longest_start_seconds(now: Situation) -> float:
+    longest = 0.0
+    for g in range(now.plant.generators):
+        longest = max(longest, now.plant.units[g].start_seconds)
+    return longest
 
 
 @hot

@@ -1,17 +1,19 @@
-"""The two strategies that field controllers run. They use no forecast beyond the coming 5 minutes."""
+"""Load following and cycle charging. They look only as far ahead as the coming step and a unit's start time."""
 
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from microgrid_env import System
-from microgrid_env.compiled import Pinned, jit
-from microgrid_env.horizon import DEMAND, STEP_SECONDS, Floats
+from microgrid_env.compiled import Pinned, hot, jit
+from microgrid_env.horizon import DEMAND, SOLAR, STEP_SECONDS, WIND, Floats
 from microgrid_env.interface import Observation, plant_rules
 
 from .base import check_range
 from .dispatch import Dispatcher
-from .merit import Situation, battery_room_kw, capacity_kw, commit, fill_action, read_observed
+from .merit import Situation, battery_room_kw, capacity_kw, commit, fill_action, longest_start_seconds, read_observed
 
-_BATTERY_SECONDS = 900  # a battery counts toward capacity with the power that it can keep up this long
+_BATTERY_SECONDS = 900  # a battery counts with the power that it can keep up this long, beyond a unit's start time
 _STOP_MARGIN = 0.1  # of demand: how much more must be spare before a unit stops, against chatter
 _NEARLY_FULL = 0.01  # below `soc_max`: where cycle charging ends at the latest
 _NO_TARGET = -1.0
@@ -25,10 +27,25 @@ class _Strategy(NamedTuple):
     soc_target: float
 
 
+@hot
+def _reserve_kw(strategy: _Strategy, demand_kw: float, wind_kw: float, solar_kw: float) -> float:
+    return strategy.demand_margin * demand_kw + (strategy.wind_margin * wind_kw + strategy.solar_margin * solar_kw)
+
+
+@hot
+def _most_needed_kw(now: Situation, strategy: _Strategy) -> float:
+    """The net load and its reserve, at their highest before a unit that is ordered at the next dispatch could help."""
+    most_kw = -np.inf
+    for h in range(now.ahead_kw.shape[1]):
+        demand_kw, wind_kw, solar_kw = now.ahead_kw[DEMAND, h], now.ahead_kw[WIND, h], now.ahead_kw[SOLAR, h]
+        most_kw = max(most_kw, demand_kw - wind_kw - solar_kw + _reserve_kw(strategy, demand_kw, wind_kw, solar_kw))
+    return most_kw
+
+
 @jit
 def _commit(on: Floats, now: Situation, needed_kw: float) -> None:
     """Start what is lacking, and stop the units that can comfortably be spared, the dearest first."""
-    _, discharge_kw = battery_room_kw(now, _BATTERY_SECONDS)
+    _, discharge_kw = battery_room_kw(now, _BATTERY_SECONDS + longest_start_seconds(now))
     needed_kw -= discharge_kw
     comfortable_kw = needed_kw + _STOP_MARGIN * now.next_kw[DEMAND]
     for g, status in enumerate(now.generators):
@@ -58,10 +75,9 @@ def _decide(action: Floats, now: Situation, strategy: _Strategy) -> None:
     read_observed(now)
     demand_kw, wind_kw, solar_kw = now.next_kw
     net_kw = demand_kw - wind_kw - solar_kw
-    renewable_reserve_kw = strategy.wind_margin * wind_kw + strategy.solar_margin * solar_kw
-    reserve_kw = strategy.demand_margin * demand_kw + renewable_reserve_kw
+    reserve_kw = _reserve_kw(strategy, demand_kw, wind_kw, solar_kw)
     on = action[: len(now.generators)]
-    _commit(on, now, net_kw + reserve_kw)
+    _commit(on, now, _most_needed_kw(now, strategy))
 
     is_charging = False
     for b in range(len(now.soc)):

@@ -1,14 +1,14 @@
 """A wrapper that keeps an agent from running the microgrid short of capacity or reserve."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple, SupportsFloat
 
 import gymnasium
 import numpy as np
 
 from microgrid_env import InputError
-from microgrid_env.horizon import Floats
+from microgrid_env.horizon import DEMAND, SOLAR, SOURCES, STEP_SECONDS, WIND, Floats
 from microgrid_env.interface import TOLERANCE_KW, Mask, MicrogridEnv, Observation, PlantRules
 
 from .base import check_range
@@ -118,17 +118,42 @@ class Shield(gymnasium.Wrapper[Any, Any, Any, Any], gymnasium.utils.RecordConstr
         self, obs: Observation, asked: Mask, deployments: _Deployments, battery_low_kw: Floats, battery_high_kw: Floats
     ) -> tuple[Mask, int, bool]:
         """The first commitment and deployment that leave room for the reserve, or else the nearest; and which."""
-        _, net_kw, reserve_kw, absorbing_kw = deployments
+        net_kw, reserve_kw, absorbing_kw = deployments.net_kw, deployments.reserve_kw, deployments.absorbing_kw
+        late_kw = self._lack_by_start_times(obs, deployments)
         least_kw, on, row = np.inf, asked, 0
         for candidate in self._commitments(obs, asked):
             up_kw = net_kw + reserve_kw - self._rules.max_kw @ candidate - battery_high_kw.sum()
             down_kw = reserve_kw - net_kw + self._rules.min_kw @ candidate + battery_low_kw.sum() - absorbing_kw
-            lacks_kw = _SHORTAGE_WEIGHT * np.maximum(up_kw, 0) + np.maximum(down_kw, 0)
+            lacks_kw = _SHORTAGE_WEIGHT * (np.maximum(up_kw, 0) + late_kw(candidate)) + np.maximum(down_kw, 0)
             if lacks_kw.min() < least_kw - TOLERANCE_KW:
                 least_kw, on, row = lacks_kw.min(), candidate, int(lacks_kw.argmin())
             if least_kw == 0:
                 break
         return on, row, least_kw == 0
+
+    def _lack_by_start_times(self, obs: Observation, deployments: _Deployments) -> Callable[[Mask], Floats | float]:
+        """A function for what a commitment lacks, with each deployment, because units take time to start.
+
+        Until its units arrive, only those on the bus count. It must also last until those of the next dispatch arrive.
+        """
+        rules = self._rules
+        if not rules.start_seconds.any():
+            return lambda candidate: 0.0
+        is_ready = rules.seconds_to_bus(obs) == 0
+        is_on_bus = is_ready & (obs["generator_on"] > 0.5)
+        battery_kw = rules.battery_range_kw(obs, STEP_SECONDS + rules.start_seconds.max())[1].sum()
+        forecast_kw = np.array([obs[f"{name}_forecast_kw"][: rules.intervals_to_cover] for name in SOURCES])
+        highest_net_kw = (forecast_kw[DEMAND] - forecast_kw[WIND] - forecast_kw[SOLAR]).max()
+
+        def late_kw(candidate: Mask) -> Floats:
+            is_there = candidate & is_ready
+            if (candidate & ~is_ready).any():  # in a swap, the old units wait for the new
+                is_there = is_there | is_on_bus
+            meanwhile_kw = deployments.net_kw + deployments.reserve_kw - rules.max_kw @ is_there - battery_kw
+            afterwards_kw = highest_net_kw + deployments.reserve_kw.max() - rules.max_kw @ candidate - battery_kw
+            return np.maximum(meanwhile_kw, 0) + max(afterwards_kw, 0)
+
+        return late_kw
 
     def _commitments(self, obs: Observation, asked: Mask) -> Iterator[Mask]:
         """Legal commitments: the asked one, then by the number of switches, smaller units first."""

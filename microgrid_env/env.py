@@ -10,12 +10,13 @@ from . import spaces
 from .days.forecasters import Forecaster
 from .days.profiles import describe_data
 from .errors import InputError
-from .horizon import Floats
+from .horizon import STEP_SECONDS, Floats
 from .loading import Site, load_system
 from .plant.orders import TOLERANCE_KW, give_orders, legal_commitment
 from .plant.records import Seconds
 from .plant.rules import total_cost
 from .plant.simulator import UNSEEDED, Simulator, check_reward
+from .plant.station.records import OFF, ON_BUS, Station
 from .plant.step import NOT_FINITE
 from .spaces import Action, Observation
 from .specs import HasSpec
@@ -27,13 +28,22 @@ def require_site(site: Site | None) -> Site:
     return site
 
 
-def trace_of(seconds: Seconds) -> dict[str, Floats]:
+def generator_states(seconds: Seconds, station: Station | None) -> Floats:
+    """(300, G): in each second of the last step, whether a generator was `OFF`, `STARTING`, `ON_BUS` or `COOLING`."""
+    if station is not None:
+        return station.phases.T.copy()
+    running_seconds = seconds.orders["running_seconds"][: len(seconds.orders) - len(seconds.soc)]
+    return np.where(np.arange(STEP_SECONDS)[:, None] < running_seconds, float(ON_BUS), float(OFF))
+
+
+def trace_of(seconds: Seconds, station: Station | None) -> dict[str, Floats]:
     """A copy of the step's 300 seconds, with time as the first axis."""
     names = ("wind_kw", "solar_kw", "shed_kw", "dumped_kw", "frequency_hz", "reference_kw", "delivered_kw", "soc")
     demand_kw, wind_kw, solar_kw = seconds.available_kw
     trace = {"demand_kw": demand_kw.copy()} | {name: getattr(seconds, name).T.copy() for name in names}
     trace["heat_kw"] = seconds.heat_kw.copy()
     trace["limit_hit"] = (seconds.worst_clip_kw > TOLERANCE_KW).astype(float)
+    trace["generator_state"] = generator_states(seconds, station)
     return trace | {"curtailed_kw": wind_kw - seconds.wind_kw + solar_kw - seconds.solar_kw}
 
 
@@ -50,6 +60,8 @@ class MicrogridEnv(HasSpec, gymnasium.Env[Any, Any]):
 
     Reward: minus the thermal, ageing and shedding cost of the step, plus the value of its heat. With
     `reward="adjusted_cost"` it also settles the change in stored energy, and so sums to minus the ranked cost.
+
+    With `control="controller"`, the site's [controller] runs the plant, and the action has no effect.
 
     Start: the seed picks the day, and seed 0 is the reference day. `options` may set `start`, `soc` and
     `generator_on`. End: by truncation, after `hours`.
@@ -81,6 +93,7 @@ class MicrogridEnv(HasSpec, gymnasium.Env[Any, Any]):
         self._stated_steps = self._simulator.steps
         self._is_running = False  # between a reset and the episode's end
         self._seconds, self._bus = self._simulator.new_seconds(), self._simulator.new_bus()
+        self._station = self._simulator.new_station()
         self.observation_space = observations = spaces.observation_space(self.system)
         if recordable and not self.system.batteries:  # Minari cannot read back a box with two axes and no numbers
             observations["soc_segments"] = observations["soc"]
@@ -109,7 +122,9 @@ class MicrogridEnv(HasSpec, gymnasium.Env[Any, Any]):
             return self._observe(), {"data": describe_data(self.system), **self._day}
         info = dict.fromkeys(self._simulator.account_keys, 0.0) | {"corrections": ""} | self._day
         if self.record:
-            info["trace"] = {key: np.zeros_like(series) for key, series in trace_of(self._seconds).items()}
+            info["trace"] = {
+                key: np.zeros_like(series) for key, series in trace_of(self._seconds, self._station).items()
+            }
         return self._observe(), info
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
@@ -120,7 +135,7 @@ class MicrogridEnv(HasSpec, gymnasium.Env[Any, Any]):
         if self._recordable:
             info |= {"corrections": "; ".join(corrections), **self._day}
         if self.record:
-            info["trace"] = trace_of(self._seconds)
+            info["trace"] = trace_of(self._seconds, self._station)
         reward = -total_cost(info)
         if self._settles:
             reward += float(self._simulator.stored_worth()[0] - worth)
@@ -146,7 +161,9 @@ class MicrogridEnv(HasSpec, gymnasium.Env[Any, Any]):
 
         stepped = self._simulator.state.step[0] > 0
         observation = self._observations.unpack(self._observation)
-        return np.array(draw_frame(self.system, observation, trace_of(self._seconds) if stepped else None))
+        return np.array(
+            draw_frame(self.system, observation, trace_of(self._seconds, self._station) if stepped else None)
+        )
 
     def _advance(self, action: Action) -> tuple[str, ...]:
         """Step the plant, and say how it corrected the action."""
@@ -154,7 +171,7 @@ class MicrogridEnv(HasSpec, gymnasium.Env[Any, Any]):
         if not self._is_running:
             raise ResetNeeded("call reset() before the first step of each episode")
         self._take(action)
-        open_turns = simulator.advance(self._seconds, self._bus, 0, 1)
+        open_turns = simulator.advance(self._seconds, self._bus, self._station, 0, 1)
         if open_turns == NOT_FINITE:
             raise self._actions.refuse_not_finite(simulator.state.action[0])
         simulator.finish_step(open_turns)

@@ -14,13 +14,14 @@ from .loading import BUILT_IN, Site, generators_alone
 from .logged import Detail, Log, LoggedEnv
 from .plant import records as plant_records
 from .plant import rules as plant_rules
-from .plant.description import check_control
+from .plant.description import BY_CONTROLLER, check_control, describe_plant
 from .plant.frequency.dips import StepTest
 from .plant.frequency.events import Event
 from .plant.orders import TOLERANCE_KW
 from .plant.queries import Mask, PlantRules
 from .plant.records import ACCOUNT_KEYS, OBSERVATION_KEYS, ORDER, Plant, ordered
 from .plant.simulator import account_keys, count_steps
+from .plant.station.records import COOLING, OFF, ON_BUS, STARTING, switches_between_dispatches
 from .site.roles import MONEY_KEYS, role_of
 from .site.schema import Count, Positive, Role, Settings, known_version, read_toml, validate
 from .site.series import Series, runs_of
@@ -30,9 +31,14 @@ from .spaces import Observation, Rows, action_space
 __all__ = [
     "ACCOUNT_KEYS",
     "BUILT_IN",
+    "BY_CONTROLLER",
+    "COOLING",
     "MONEY_KEYS",
     "OBSERVATION_KEYS",
+    "OFF",
+    "ON_BUS",
     "ORDER",
+    "STARTING",
     "TEST_SEEDS",
     "TOLERANCE_KW",
     "TRAINING_SEEDS",
@@ -66,6 +72,7 @@ __all__ = [
     "count_steps",
     "demand_days",
     "describe_data",
+    "describe_plant",
     "generators_alone",
     "known_version",
     "measure_fluctuation",
@@ -76,5 +83,6 @@ __all__ = [
     "renewable_days",
     "role_of",
     "runs_of",
+    "switches_between_dispatches",
     "validate",
 ]

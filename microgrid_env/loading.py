@@ -189,7 +189,7 @@ def _with_history_errors(system: System) -> System:
 def _change(settings: dict[str, Any], key: str, value: Any) -> None:
     """Set the value in every table that the key reaches."""
     kind, which, name = _KEY.fullmatch(key.strip()).group("table", "which", "name")  # type: ignore[union-attr]
-    if kind == "economics":
+    if kind in ("economics", "controller"):  # these may be added by a change
         settings.setdefault(kind, {})
     found = settings.get(kind) if kind else settings
     if isinstance(found, dict):

@@ -12,6 +12,7 @@ from .env import MicrogridEnv, trace_of
 from .horizon import STEP_SECONDS, Floats
 from .plant.frequency.events import WorstEvents
 from .plant.records import ACCOUNT_KEYS, Seconds
+from .plant.station.records import CARRIED, Station
 from .spaces import Observation
 
 _HITS = ACCOUNT_KEYS.index("limit_hit_seconds")
@@ -62,11 +63,13 @@ class Detail:
         self._scratch = np.zeros(STEP_SECONDS)
         self._most_eventful = (-1.0, 0.0)
 
-    def add(self, step: int, seconds: Seconds, limit_hit_seconds: float, fluctuation_kw: float) -> None:
+    def add(
+        self, step: int, seconds: Seconds, station: Station | None, limit_hit_seconds: float, fluctuation_kw: float
+    ) -> None:
         """The most eventful step has the most limit hits or, among equals, the largest fluctuation."""
         if (limit_hit_seconds, fluctuation_kw) > self._most_eventful:
             self._most_eventful = (limit_hit_seconds, fluctuation_kw)
-            self.close_up = trace_of(seconds)
+            self.close_up = trace_of(seconds, station)
             self.close_up_step = step
         for b, turns_by_step in enumerate(self._turns):
             count = _fill_turns(self._scratch, seconds.soc[b])
@@ -127,7 +130,7 @@ class LoggedEnv(MicrogridEnv):
             log.life_used[step] = life_used
             log_power(log.unit_kw, log.running_hours, step, seconds.delivered_kw, seconds.orders)
             if detail:
-                detail.add(step, seconds, accounts[_HITS], sum(now["recent_fluctuation_kw"].tolist()))
+                detail.add(step, seconds, self._station, accounts[_HITS], sum(now["recent_fluctuation_kw"].tolist()))
                 if self._bus:
                     detail.events.add(step, self._bus)
             if progress:
@@ -160,6 +163,10 @@ class LoggedEnv(MicrogridEnv):
         if self._bus:
             swing = self._simulator.swing
             saved["bus"] = [swing.moments[0].tolist(), swing.waited[0].tolist()]
+        if self._station:
+            engines, controllers = self._simulator.switchboard
+            saved["engines"] = engines[0][list(CARRIED)].tolist()
+            saved["controller"] = controllers[0].tolist()
         return saved
 
     def restore_plant(self, saved: Mapping[str, Any]) -> None:
@@ -174,6 +181,11 @@ class LoggedEnv(MicrogridEnv):
             moment, waited = saved["bus"]
             swing.moments[0] = tuple(moment)
             swing.waited[0] = waited
+        self._simulator.settle_engines([0])
+        if "engines" in saved:
+            engines, controllers = self._simulator.switchboard
+            engines[list(CARRIED)][0] = [tuple(engine) for engine in saved["engines"]]
+            controllers[0] = tuple(saved["controller"])
         for b, turns in enumerate(saved["turns"]):
             state.turns[0, b, : len(turns)] = turns
             state.turn_count[0, b] = len(turns)

@@ -73,7 +73,10 @@ class MicrogridVectorEnv(HasSpec, VectorEnv[Any, Any, Any]):
         self.action_space = batch_space(actions, num_envs)
         self._observations, self._actions = (spaces.Rows(s, (num_envs,)) for s in (observations, actions))
         threads = min(threads or max(min(count_cores(), num_envs // _ENVS_PER_THREAD), 1), num_envs)
-        self._workspaces = [(self._simulator.new_seconds(), self._simulator.new_bus()) for _ in range(threads)]
+        self._workspaces = [
+            (self._simulator.new_seconds(), self._simulator.new_bus(), self._simulator.new_station())
+            for _ in range(threads)
+        ]
         # Threads take batches as they come free, so that a slow core holds nobody up.
         batches = min(4 * threads, num_envs) if threads > 1 else 1
         self._batches = list(pairwise(num_envs * i // batches for i in range(batches + 1)))
@@ -159,7 +162,7 @@ class MicrogridVectorEnv(HasSpec, VectorEnv[Any, Any, Any]):
         envs = None if live.all() else np.flatnonzero(live).tolist()
         batches = iter(self._batches if envs is None else [(env, env + 1) for env in envs])
 
-        def work(workspace: tuple[Any, Any]) -> int:
+        def work(workspace: tuple[Any, Any, Any]) -> int:
             return max((simulator.advance(*workspace, *batch) for batch in batches), default=0)
 
         others = [self._pool.submit(work, workspace) for workspace in self._workspaces[1:]]

@@ -9,6 +9,7 @@ from ..env import MicrogridEnv
 from ..errors import InputError
 from ..horizon import Floats
 from ..loading import Site
+from ..plant.description import refuse_controller
 from ..vector import MicrogridVectorEnv
 from .codec import Codec
 
@@ -32,6 +33,7 @@ class FlatEnv(MicrogridEnv):
     def __init__(
         self, site: Site | None = None, *, reward_scale: float = 1, limit_hit_price: float = 0, **keywords: Any
     ) -> None:
+        refuse_controller(keywords.get("control", "agc"), "a flat env")
         super().__init__(site, **keywords)
         self.reward_scale, self.limit_hit_price = _check_shaping(reward_scale, limit_hit_price)
         self._codec = Codec(self.system)
@@ -64,6 +66,7 @@ class FlatVectorEnv(MicrogridVectorEnv):
         limit_hit_price: float = 0,
         **keywords: Any,
     ) -> None:
+        refuse_controller(keywords.get("control", "agc"), "a flat env")
         super().__init__(num_envs, site, **keywords)
         self.reward_scale, self.limit_hit_price = _check_shaping(reward_scale, limit_hit_price)
         self._codec = codec = Codec(self.system, (num_envs,))

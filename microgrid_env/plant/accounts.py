@@ -3,7 +3,7 @@
 from typing import Any
 
 from ..compiled import jit, larger, total
-from ..horizon import DEMAND, SOLAR, STEP_HOURS, STEP_SECONDS, WIND, Floats
+from ..horizon import DEMAND, SOLAR, STEP_SECONDS, WIND, Floats
 from .orders import TOLERANCE_KW
 from .records import Plant, Seconds
 from .rules import droop_answers_first
@@ -15,50 +15,53 @@ def _kwh(power_kw: Floats) -> float:
 
 
 @jit
-def _litres_by_curve(curve: Floats, power_kw: Floats) -> float:
+def _litres_by_curve(curve: Floats, power_kw: Floats, running_seconds: int) -> float:
+    """The curve begins at 0 kW, which is where the engine is in those of its running seconds that have no power."""
     litres = 0.0
     for kw in power_kw:
-        i = 1
-        while i < len(curve) - 1 and curve[i, 0] < kw:
-            i += 1
-        slope = (curve[i, 1] - curve[i - 1, 1]) / (curve[i, 0] - curve[i - 1, 0])
-        litres += curve[i - 1, 1] + slope * (kw - curve[i - 1, 0])
-    return litres / 3600
+        if kw > 0:
+            i = 1
+            while i < len(curve) - 1 and curve[i, 0] < kw:
+                i += 1
+            slope = (curve[i, 1] - curve[i - 1, 1]) / (curve[i, 0] - curve[i - 1, 0])
+            litres += curve[i - 1, 1] + slope * (kw - curve[i - 1, 0])
+            running_seconds -= 1
+    return (litres + running_seconds * curve[0, 1]) / 3600
 
 
 @jit
-def _settle_fuel(accounts: Any, seconds: Seconds, plant: Plant, g: int, energy_kwh: float) -> None:
-    """Litres and hours. Where a curve is priced, it corrects the cost that its fitted line gave."""
-    unit, running_seconds = plant.units[g], seconds.orders[g].running_seconds
-    litres = unit.litres_per_kwh * energy_kwh + unit.no_load_litres_per_hour * running_seconds / 3600
-    idle_hours = seconds.orders[g].idle_seconds / 3600  # in which a line with a negative intercept must not earn
-    if not (unit.curve_points and plant.fuel_price_per_litre):
+def _settle_generator(accounts: Any, unit: Any, order: Any, power_kw: Floats, curve: Floats, fuel_price: float) -> None:
+    """Energy, fuel and hours. Where a curve is priced, it corrects the cost that its fitted line gave."""
+    energy_kwh, hours = _kwh(power_kw), order.running_seconds / 3600
+    accounts.generator_kwh += energy_kwh
+    accounts.generator_hours += hours
+    accounts.thermal_cost += unit.cost_per_kwh * energy_kwh
+    accounts.thermal_cost += unit.no_load_cost_per_hour * hours
+    litres = unit.litres_per_kwh * energy_kwh + unit.no_load_litres_per_hour * order.running_seconds / 3600
+    if not (len(curve) and fuel_price):  # a line with a negative intercept must not earn by idling
+        idle_hours = (order.idle_seconds + order.unloaded_seconds) / 3600
         accounts.thermal_cost += larger(-unit.no_load_cost_per_hour, 0.0) * idle_hours
         litres += larger(-unit.no_load_litres_per_hour, 0.0) * idle_hours
-    if unit.curve_points:
-        burnt = _litres_by_curve(
-            plant.fuel_curves[g, : int(unit.curve_points)], seconds.delivered_kw[g, :running_seconds]
-        )
-        accounts.thermal_cost += plant.fuel_price_per_litre * (burnt - litres)
+    if len(curve):
+        burnt = _litres_by_curve(curve, power_kw, order.running_seconds)
+        accounts.thermal_cost += fuel_price * (burnt - litres)
         litres = burnt
     accounts.fuel_litres += litres
-    accounts.generator_hours += running_seconds / 3600
     if unit.below_kw:
-        for t in range(running_seconds):
-            accounts.low_load_hours += (seconds.delivered_kw[g, t] < unit.min_kw - TOLERANCE_KW) / 3600
+        low_seconds = order.running_seconds - order.unloaded_seconds  # on the bus
+        for kw in power_kw:
+            low_seconds -= kw >= unit.min_kw - TOLERANCE_KW
+        accounts.low_load_hours += max(low_seconds, 0) / 3600
 
 
 @jit
-def settle(accounts: Any, seconds: Seconds, plant: Plant, on: Floats) -> None:
+def settle(accounts: Any, seconds: Seconds, plant: Plant) -> None:
     """Everything comes from delivered power. Starts, stops, trips and ageing are booked where they happen."""
     accounts.fuel_litres = accounts.generator_hours = accounts.low_load_hours = 0.0
     for g in range(plant.generators):
         unit = plant.units[g]
-        energy_kwh = _kwh(seconds.delivered_kw[g])
-        accounts.generator_kwh += energy_kwh
-        accounts.thermal_cost += unit.cost_per_kwh * energy_kwh
-        accounts.thermal_cost += unit.no_load_cost_per_hour * on[g] * STEP_HOURS
-        _settle_fuel(accounts, seconds, plant, g, energy_kwh)
+        curve = plant.fuel_curves[g, : int(unit.curve_points)]
+        _settle_generator(accounts, unit, seconds.orders[g], seconds.delivered_kw[g], curve, plant.fuel_price_per_litre)
     accounts.charge_kwh = accounts.discharge_kwh = 0.0
     for u in range(plant.generators, len(plant.units)):
         for t in range(STEP_SECONDS):

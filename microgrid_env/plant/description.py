@@ -13,15 +13,27 @@ from ..site.system import System
 from ..site.units import Battery, Generator
 from .records import UNIT, UNIT_FIELDS, Plant
 
+BY_CONTROLLER = "controller"  # the value of `control` that leaves everything to the site's [controller]
+
 
 def check_control(control: str) -> None:
-    if control not in ("agc", "droop"):
-        raise InputError(f"control: should be 'agc' or 'droop', got {control!r}")
+    if control not in ("agc", "droop", BY_CONTROLLER):
+        raise InputError(
+            f"control: should be 'agc' or 'droop', or {BY_CONTROLLER!r} for the site's own, got {control!r}"
+        )
+
+
+def refuse_controller(control: str, user: str) -> None:
+    """For all that exists only to make actions."""
+    if control == BY_CONTROLLER:
+        raise InputError(f"control: under {control!r} actions have no effect, so {user} needs 'agc' or 'droop'")
 
 
 def _generator_fields(generator: Generator) -> dict[str, Any]:
     return generator.model_dump(exclude_none=True) | {
         "forms_grid": True,
+        "start_seconds": math.ceil(generator.start_seconds),
+        "cool_down_seconds": math.ceil(generator.cool_down_seconds),
         "below_kw": generator.min_kw - generator.floor_kw,
         "curve_points": len(generator.fuel_points),
     }
@@ -50,8 +62,10 @@ def _fuel_curves(system: System) -> Floats:
 
 
 def _agc_rate(system: System, control: str) -> float:
-    if control != "agc":
+    if control == "droop":
         return 0.0
+    if control == BY_CONTROLLER:  # its load sharing is isochronous, and owes nothing to a central AGC
+        return 1.0
     lag_seconds = system.agc_time_constant_seconds
     return -math.expm1(-1 / lag_seconds) if lag_seconds else 1.0
 
@@ -65,6 +79,9 @@ def describe_units(system: System) -> NDArray[Any]:
 
 def describe_plant(system: System, control: str) -> Plant:
     check_control(control)
+    if control == BY_CONTROLLER and system.controller is None:
+        advice = "add that table, which may be empty to take the defaults, or try --set controller.start_load=0.85"
+        raise InputError(f"{system.name} has no [controller] to run it; {advice}")
     units = describe_units(system)
     agc_rate = _agc_rate(system, control)
     return Plant(
@@ -85,7 +102,7 @@ def describe_plant(system: System, control: str) -> Plant:
         frequency_band_hz=float(system.frequency_band_hz),
         has_dynamics=system.has_dynamics,
         load_damping=float(system.load_damping) if agc_rate < 1 else 0.0,
-        agc=control == "agc",
+        agc=control != "droop",
         agc_rate=agc_rate,
         observation_at=spaces.Rows(spaces.observation_space(system)).starts,
         action_at=spaces.Rows(spaces.action_space(system)).starts,

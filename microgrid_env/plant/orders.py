@@ -9,7 +9,7 @@ from ..compiled import NONE, clip, hot, jit
 from ..horizon import STEP_MINUTES, STEP_SECONDS, Floats
 from . import records as at
 from . import rules
-from .records import Plant, Seconds, State, observed
+from .records import Plant, Seconds, State, observed, ordered
 
 TOLERANCE_KW = 1e-3  # solver noise is neither a correction nor a limit hit
 _TOLERANCE_SHARE = 1e-6  # the same, for fractions and weights
@@ -93,7 +93,7 @@ def give_orders(orders: NDArray[Any], plant: Plant, action: Floats, demand_kw: f
         running = action[first[at.WANT_ON] + u] if u < plant.generators else 1.0
         rules.connect(order, unit, running)
         order.running_seconds = STEP_SECONDS if running else 0
-        order.idle_seconds = 0
+        order.idle_seconds = order.unloaded_seconds = 0
         order.slide_per_kw = 1 / unit.gain_kw
         power = first[at.GENERATOR_KW] + u  # the batteries' set-points follow the generators'
         if _limit(action, power, order.low_kw, order.high_kw, TOLERANCE_KW):
@@ -129,7 +129,15 @@ def apply_trips(plant: Plant, state: State, seconds: Seconds, env: int, second: 
             on[g] = 0
             observed(plant, observation, at.MINUTES_IN_STATE)[g] = (STEP_SECONDS - second) / 60
             accounts.trips += 1
-            accounts.thermal_cost -= plant.units[g].no_load_cost_per_hour * (STEP_SECONDS - second) / 3600
         elif on[g]:
             last = min(last, fails_at[g])
     return last
+
+
+@jit
+def clear_action(action: Floats, plant: Plant) -> None:
+    """For a plant that its controller runs: all wind and solar is deployed, and nothing else is ordered."""
+    for i in range(len(action)):
+        action[i] = 0.0
+    ordered(plant, action, at.WIND_FRACTION)[0] = 1.0
+    ordered(plant, action, at.SOLAR_FRACTION)[0] = 1.0

@@ -6,11 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..compiled import Pinned, jit
-from ..horizon import STEP_SECONDS, Floats
+from ..horizon import LEAD_MINUTES, STEP_SECONDS, Floats
 from ..site.system import System
 from ..spaces import Observation
 from . import rules
-from .description import describe_plant
+from .description import describe_plant, refuse_controller
 from .records import ORDER, Plant
 
 Mask = NDArray[np.bool_]
@@ -30,6 +30,12 @@ def _fill_freedom(must: Mask, may: Mask, plant: Plant, on: Mask, available: Mask
         for i in range(minutes.shape[1]):
             must[g, i] = rules.must_run(plant.units[g], on[g], available[g], minutes[g, i])
             may[g, i] = rules.may_run(plant.units[g], on[g], available[g], minutes[g, i])
+
+
+@jit
+def _fill_seconds_to_bus(seconds: Floats, plant: Plant, on: Mask, minutes: Floats) -> None:
+    for g in range(plant.generators):
+        seconds[g] = rules.seconds_to_bus(plant.units[g], on[g], minutes[g])
 
 
 @jit
@@ -64,10 +70,14 @@ class PlantRules:
     """The rules of one site under one kind of frequency control. Arrays over units have the generators first."""
 
     def __init__(self, system: System, control: str = "agc") -> None:
+        refuse_controller(control, "a policy or the shield")
         self.plant = plant = describe_plant(system, control)
         generators, batteries = plant.units[: plant.generators], plant.units[plant.generators :]
         self.min_kw: Floats = generators["min_kw"].copy()
         self.max_kw: Floats = generators["max_kw"].copy()
+        self.start_seconds: Floats = generators["start_seconds"].copy()
+        # A unit that is ordered at the next dispatch comes too late for so many intervals of the horizon.
+        self.intervals_to_cover = int((STEP_SECONDS + self.start_seconds.max(initial=0) > 60 * LEAD_MINUTES).sum())
         self.charge_kw: Floats = -batteries["min_kw"]
         self.discharge_kw: Floats = batteries["max_kw"].copy()
         self.forms_grid: Mask = plant.units["forms_grid"] > 0
@@ -77,6 +87,7 @@ class PlantRules:
         self.droop_answers_first, self.battery_forms_grid, self.fewest_for_supply = Pinned(_describe)(plant)
         self._fill_freedom = Pinned(_fill_freedom)
         self._fill_battery_ranges = Pinned(_fill_battery_ranges)
+        self._fill_seconds_to_bus = Pinned(_fill_seconds_to_bus)
         self._fill_shares = Pinned(_fill_shares)
         self._fill_absorbing = Pinned(_fill_absorbing)
 
@@ -94,6 +105,14 @@ class PlantRules:
         """Which generators must run in the coming step, and which may."""
         must, may = self.freedom_ahead(obs, [0])
         return must[:, 0], may[:, 0]
+
+    def seconds_to_bus(self, obs: Observation) -> Floats:
+        """How long each generator may take to carry load, if it is wanted now. It is 0 for one that does already."""
+        seconds = np.zeros(self.plant.generators)
+        on = np.reshape(obs["generator_on"], len(seconds)) > 0.5
+        minutes = np.array(obs["generator_minutes_in_state"], float).reshape(len(seconds))
+        self._fill_seconds_to_bus(seconds, self.plant, on, minutes)
+        return seconds
 
     def battery_range_kw(self, obs: Observation, duration_seconds: float = STEP_SECONDS) -> tuple[Floats, Floats]:
         """The lowest and the highest power that each battery can keep up for so long. Charging is negative."""

@@ -60,6 +60,7 @@ ACCOUNT_KEYS = (
     "fuel_litres",
     "generator_hours",
     "low_load_hours",
+    "standby_starts",
 )
 # Only a site that states inertia has these.
 FREQUENCY_KEYS = (
@@ -92,6 +93,8 @@ UNIT_FIELDS = (
     "stop_cost",
     "min_up_minutes",
     "min_down_minutes",
+    "start_seconds",  # this and the next are whole numbers
+    "cool_down_seconds",
     "soc_per_kw_in",  # in one second, after losses
     "soc_per_kw_out",
     "kw_in_per_soc",  # their inverses, to keep divisions out of the loop
@@ -120,6 +123,7 @@ ORDER = record_type(
     (
         "running_seconds",
         "idle_seconds",  # those of its running seconds that fall in a blackout
+        "unloaded_seconds",  # those in which it starts up or cools down
     ),
 )
 

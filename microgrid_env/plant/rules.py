@@ -46,6 +46,12 @@ def must_add(plant: Plant, running: float) -> bool:
     return running < plant.fewest_running
 
 
+@hot
+def seconds_to_bus(generator: Any, is_on: bool, minutes: float) -> float:
+    """How long it may take to carry load, if it is wanted now. `minutes` counts from the order to start."""
+    return larger(generator.start_seconds - 60 * minutes, 0.0) if is_on else float(generator.start_seconds)
+
+
 # Who forms the grid. Without such a unit on the bus there is no voltage for the others to follow.
 
 
@@ -131,6 +137,23 @@ def share_out(orders: NDArray[Any]) -> float:
         order.up = order.up / up if up > _LEAST_WEIGHT else droop_share
         order.down = order.down / down if down > _LEAST_WEIGHT else droop_share
     return gain_kw
+
+
+@hot
+def equal_loading(orders: NDArray[Any], total_kw: float) -> float:
+    """The share of their ratings at which these generators make `total_kw`. One whose minimum is higher stays there."""
+    loading = 1.0
+    for _ in orders:  # each pass that does not settle it leaves another unit at its minimum
+        left_kw, rating_kw = total_kw, 0.0
+        for order in orders:
+            if loading * order.high_kw < order.low_kw:
+                left_kw -= order.low_kw
+            else:
+                rating_kw += order.high_kw
+        if rating_kw == 0 or left_kw / rating_kw >= loading:
+            break
+        loading = left_kw / rating_kw
+    return loading
 
 
 @hot

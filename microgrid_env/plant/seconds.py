@@ -92,7 +92,13 @@ def _lag_agc(seconds: Seconds, plant: Plant, agc_kw: Floats, first: int, last: i
 
 
 @hot
-def _set_frequency(seconds: Seconds, plant: Plant, gain_kw: float, hz_per_unit: float, first: int, last: int) -> None:
+def _hz_per_unit(plant: Plant) -> float:
+    """How far frequency moves for a slide of one per unit. An ideal AGC holds it still."""
+    return plant.frequency_hz if droop_answers_first(plant) else 0.0
+
+
+@hot
+def _set_frequency(seconds: Seconds, plant: Plant, gain_kw: float, first: int, last: int) -> None:
     """Frequency is off nominal by what droop carries, over the running units' total gain."""
     # Without AGC the weights are the droop shares, so droop carries the weighted part.
     carried_kw = seconds.droop_kw if plant.agc else seconds.weighted_kw
@@ -102,7 +108,7 @@ def _set_frequency(seconds: Seconds, plant: Plant, gain_kw: float, hz_per_unit: 
             relief_kw = carried_kw[t] * damping_kw / (gain_kw + damping_kw)
             carried_kw[t] -= relief_kw
             seconds.available_kw[DEMAND, t] -= relief_kw
-    hz_per_kw = hz_per_unit / gain_kw if gain_kw > 0 else 0.0
+    hz_per_kw = _hz_per_unit(plant) / gain_kw if gain_kw > 0 else 0.0
     for t in range(first, last):
         seconds.frequency_hz[t] = plant.frequency_hz - hz_per_kw * carried_kw[t]
 
@@ -180,10 +186,12 @@ def _take_up(seconds: Seconds, t: int, running: UnitIndices, load_damping: float
 
 
 @hot
-def _restore_balance(seconds: Seconds, plant: Plant, t: int, running: UnitIndices, hz_per_unit: float) -> None:
-    """Steps 3 and 4, for a second in which something was clipped."""
+def balance_second(seconds: Seconds, plant: Plant, t: int, running: UnitIndices) -> None:
+    """Steps 3 and 4, if anything was clipped."""
+    if abs(seconds.clipped_kw[t]) <= _BALANCED_KW:
+        return
     deficit_kw, slide = _take_up(seconds, t, running, plant.load_damping)
-    seconds.frequency_hz[t] -= hz_per_unit * slide
+    seconds.frequency_hz[t] -= _hz_per_unit(plant) * slide
     can_regulate = plant.heat_kw + plant.wind_follows + plant.solar_follows > 0
     if can_regulate and seconds.clipped_kw[t] < 0:
         deficit_kw = -regulate(seconds, plant, t, -deficit_kw)
@@ -215,6 +223,18 @@ def _may_run_full_or_empty(seconds: Seconds, plant: Plant, first_soc: Floats, fi
     return False
 
 
+@hot
+def begin_stretch(seconds: Seconds, plant: Plant, action: Floats, agc_kw: Floats, first: int, last: int) -> int:
+    """Fill in the mismatch and the frequency that it makes. Lists the running units, and returns their number."""
+    gain_kw = share_out(seconds.orders)
+    _fill_mismatch(seconds, plant, action, first, last)
+    _clear(seconds, plant, gain_kw, first, last)
+    if agc_lags(plant):
+        _lag_agc(seconds, plant, agc_kw, first, last)
+    _set_frequency(seconds, plant, gain_kw, first, last)
+    return _list_running(seconds)
+
+
 @jit
 def run_seconds(
     seconds: Seconds, plant: Plant, action: Floats, first_soc: Floats, agc_kw: Floats, first: int, last: int
@@ -224,15 +244,7 @@ def run_seconds(
     `first_soc` is the state of charge as the step began. `agc_kw[0]` is a lagging AGC's state, and is moved on.
     """
     first, last = max(first, 0), min(last, STEP_SECONDS)  # known bounds spare each index a check for wrapping
-    gain_kw = share_out(seconds.orders)
-    running = seconds.running[: _list_running(seconds)]
-    hz_per_unit = plant.frequency_hz if droop_answers_first(plant) else 0.0  # an ideal AGC holds the frequency
-
-    _fill_mismatch(seconds, plant, action, first, last)
-    _clear(seconds, plant, gain_kw, first, last)
-    if agc_lags(plant):
-        _lag_agc(seconds, plant, agc_kw, first, last)
-    _set_frequency(seconds, plant, gain_kw, hz_per_unit, first, last)
+    running = seconds.running[: begin_stretch(seconds, plant, action, agc_kw, first, last)]
     for u in range(len(seconds.orders)):
         _fill_reference(seconds, u, first, last)
 
@@ -252,8 +264,7 @@ def run_seconds(
                 order = seconds.orders[u]
                 order.low_kw, order.high_kw = battery_range_kw(plant.units[u], soc_before(seconds, first_soc, b, t), 1)
                 _deliver(seconds, u, t, order.low_kw, order.high_kw)
-        if abs(seconds.clipped_kw[t]) > _BALANCED_KW:
-            _restore_balance(seconds, plant, t, running, hz_per_unit)
+        balance_second(seconds, plant, t, running)
         if charge_matters:
             for b in range(len(first_soc)):
                 move_soc(seconds, plant, first_soc, b, t)

@@ -22,6 +22,7 @@ from .corrections import Corrections
 from .description import describe_plant
 from .frequency.records import Bus, new_bus, new_swing
 from .rules import deliverable_kwh_per_soc
+from .station.records import ON_BUS, Station, new_station, new_switchboard, switches_between_dispatches
 from .step import advance, look_ahead
 
 # Unseeded episodes draw their seeds from here, so they never meet a day that someone chose by number.
@@ -75,6 +76,8 @@ class Simulator:
         self.calendar = Calendar(system, self.steps)
         self.account_keys = account_keys(system)
         self.swing = new_swing(system, copies)
+        self.switchboard = new_switchboard(system, copies)
+        self._control = control
         self._profiles = Profiles(system, forecast_errors=forecaster is None)
         self.corrections = Corrections(system.unit_names, len(system.generators))
         self._observations = spaces.Rows(spaces.observation_space(system))
@@ -120,6 +123,18 @@ class Simulator:
         """The same for the dynamics, if the site has them."""
         return new_bus(self.system, self.swing, keeps_log) if self.system.has_dynamics else None
 
+    def new_station(self) -> Station | None:
+        """The same for start times and the controller."""
+        if not switches_between_dispatches(self.system):
+            return None
+        return new_station(self.system, self._control, self.switchboard)
+
+    def settle_engines(self, rows: list[int]) -> None:
+        """For copies that begin alike: the generators that are on are on the bus, and the controller is at rest."""
+        engines, controllers = self.switchboard
+        engines[rows] = controllers[rows] = 0
+        engines["phase"][rows] = ON_BUS * self._observations.unpack(self.state.observation[rows[0]])["generator_on"]
+
     def reset(self, seeds: list[int], options: Mapping[str, Any] | None, envs: Sequence[int] = (0,)) -> list[int]:
         """Begin an episode in these copies, and return when each starts. Bad options change nothing."""
         options = options or {}
@@ -132,6 +147,7 @@ class Simulator:
         state.observation[rows] = first
         state.step[rows] = state.agc_kw[rows] = 0
         self.swing.moments[rows] = self.swing.waited[rows] = 0
+        self.settle_engines(rows)
         state.turn_count[rows] = 1  # rainflow counting begins with one point, which has used no life
         state.turns[rows, :, 0, 0] = self._observations.unpack(first)["soc"]
         state.turns[rows, :, 0, 1] = 0
@@ -147,9 +163,9 @@ class Simulator:
         self._forecast(envs)
         return starts
 
-    def advance(self, seconds: at.Seconds, bus: Bus | None, first: int, last: int) -> int:
+    def advance(self, seconds: at.Seconds, bus: Bus | None, station: Station | None, first: int, last: int) -> int:
         """Run the kernel on some copies, which must have steps left. Each thread brings its own working space."""
-        return self._advance(self.plant, self._profiles.climate, self.state, seconds, bus, first, last)
+        return self._advance(self.plant, self._profiles.climate, self.state, seconds, bus, station, first, last)
 
     def finish_step(self, open_turns: int, envs: Sequence[int] | None = None) -> None:
         """Call once these copies, or all, have advanced, with the largest number that `advance` returned."""

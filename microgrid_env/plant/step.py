@@ -13,10 +13,12 @@ from .ageing import age
 from .blackout import fill_blackout
 from .frequency.records import Bus
 from .frequency.step import run_with_dynamics
-from .orders import apply_trips, commit, give_orders, legal_commitment
+from .orders import apply_trips, clear_action, commit, give_orders, legal_commitment
 from .records import Plant, Seconds, State, observed, ordered
 from .rules import is_formed
 from .seconds import run_seconds
+from .station.records import Station
+from .station.step import begin_step, end_step, run_with_station
 
 NOT_FINITE = -1
 
@@ -73,25 +75,40 @@ def _age_batteries(plant: Plant, state: State, seconds: Seconds, env: int) -> No
 
 
 @jit
-def _step(plant: Plant, climate: Climate, state: State, seconds: Seconds, bus: Bus | None, env: int) -> None:
+def _step(
+    plant: Plant, climate: Climate, state: State, seconds: Seconds, bus: Bus | None, station: Station | None, env: int
+) -> None:
     observation, action, flags = state.observation[env], state.action[env], state.corrections[env]
     accounts = state.accounts[env]
     accounts.thermal_cost = accounts.degradation_cost = accounts.generator_kwh = 0.0
-    accounts.starts = accounts.stops = accounts.trips = accounts.blackout_seconds = 0.0
+    accounts.starts = accounts.stops = accounts.trips = accounts.standby_starts = accounts.blackout_seconds = 0.0
     for u in range(len(flags)):
         flags[u] = 0
 
-    wanted = ordered(plant, action, at.WANT_ON)
-    legal_commitment(wanted, plant, observation, flags)
-    commit(plant, observation, wanted, accounts)
-    give_orders(seconds.orders, plant, action, climate.ceiling_kw[0], flags)
-
     fill_step(seconds.available_kw, climate, state, env, state.step[env])
-    if bus is None:  # known when compiling, so other sites do not wait for the dynamics to compile
+    # Whether `station` and `bus` are None is known when compiling, so no site waits for code that it does not need.
+    wanted = ordered(plant, action, at.WANT_ON)
+    if station is None:
+        legal_commitment(wanted, plant, observation, flags)
+        commit(plant, observation, wanted, accounts)
+        give_orders(seconds.orders, plant, action, climate.ceiling_kw[DEMAND], flags)
+    else:
+        if station.runs_plant:
+            clear_action(action, plant)
+        else:
+            legal_commitment(wanted, plant, observation, flags)
+        give_orders(seconds.orders, plant, action, climate.ceiling_kw[DEMAND], flags)
+        begin_step(station, plant, state, seconds, env)
+
+    if bus is not None:
+        run_with_dynamics(plant, state, seconds, bus, station, env)
+    elif station is None:
         _run_between_trips(plant, state, seconds, env)
     else:
-        run_with_dynamics(plant, state, seconds, bus, env)
-    settle(accounts, seconds, plant, wanted)
+        run_with_station(station, plant, state, seconds, env)
+    if station is not None:
+        end_step(station, plant, state, env)
+    settle(accounts, seconds, plant)
 
     _age_batteries(plant, state, seconds, env)
 
@@ -104,7 +121,14 @@ def _step(plant: Plant, climate: Climate, state: State, seconds: Seconds, bus: B
 
 @jit
 def advance(
-    plant: Plant, climate: Climate, state: State, seconds: Seconds, bus: Bus | None, first: int, last: int
+    plant: Plant,
+    climate: Climate,
+    state: State,
+    seconds: Seconds,
+    bus: Bus | None,
+    station: Station | None,
+    first: int,
+    last: int,
 ) -> int:
     """Step environments `first` to `last` - 1 by their rows of `state.action`.
 
@@ -116,7 +140,7 @@ def advance(
                 return NOT_FINITE
     longest = 0
     for env in range(first, last):
-        _step(plant, climate, state, seconds, bus, env)
+        _step(plant, climate, state, seconds, bus, station, env)
         for count in state.turn_count[env]:
             longest = max(longest, count)
     return longest

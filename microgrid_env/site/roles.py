@@ -1,5 +1,6 @@
 """The tables of a site file, and what each of their settings describes."""
 
+from .controller import Controller
 from .economics import Economics
 from .schema import Role, Settings
 from .sources import Demand, Solar, Wind
@@ -15,6 +16,7 @@ TABLES: dict[str, tuple[type[Settings], Role]] = {
     "generator": (Generator, Role.PLANT),
     "battery": (Battery, Role.PLANT),
     "heat": (Heat, Role.PLANT),
+    "controller": (Controller, Role.CONDITION),
     "relay": (Relay, Role.CONDITION),
     "economics": (Economics, Role.OWNING_PRICE),
 }

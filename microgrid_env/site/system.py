@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import Field, PrivateAttr, ValidationInfo, field_validator, model_validator
 
 from ..horizon import FADE, SOURCES, Floats, Ints
+from .controller import Controller
 from .economics import Economics
 from .reading import Zone
 from .schema import Count, NonNegative, Positive, Role, Settings, known_version
@@ -50,6 +51,7 @@ class System(Settings):
     wind: Wind | None = None
     solar: Solar | None = None
     heat: Heat | None = None
+    controller: Controller | None = None
     economics: Annotated[Economics | None, Role.OWNING_PRICE] = None
     generators: tuple[Generator, ...] = Field((), alias="generator")
     batteries: tuple[Battery, ...] = Field((), alias="battery")
@@ -60,6 +62,17 @@ class System(Settings):
     _origin: tuple[str, dict[str, Any]] | None = PrivateAttr(None)  # with data files: its dump, and what made it
 
     _is_a_known_format = field_validator("format_version")(known_version(FORMAT_VERSION))
+
+    @model_validator(mode="before")
+    @classmethod
+    def _disabled_units_have_no_priority(cls, given: Any) -> Any:
+        try:
+            disabled = [unit["name"] for unit in given["generator"] if unit.get("enabled") is False]
+            priority = given["controller"]["priority"]
+            kept = [name for name in ([priority] if isinstance(priority, str) else priority) if name not in disabled]
+            return {**given, "controller": {**given["controller"], "priority": kept}}
+        except (AttributeError, KeyError, TypeError):  # there is no priority, or a fault that its field will name
+            return given
 
     @field_validator("wind", "solar", "heat", "batteries")
     @classmethod
@@ -108,6 +121,11 @@ class System(Settings):
             raise ValueError(f"initially_on: at most max_generators_on ({self.most_running}) may be true")
         if (self.min_generators_on or 0) > self.most_running:
             raise ValueError(f"min_generators_on: only {self.most_running} can run, got {self.min_generators_on}")
+        generators = [generator.name for generator in self.generators]
+        if self.controller and (unknown := [name for name in self.controller.priority if name not in generators]):
+            raise ValueError(
+                f"controller.priority: there is no generator {unknown[0]!r}; allowed: {', '.join(generators)}"
+            )
         if self.test_dates and self.test_dates[0] > self.test_dates[1]:
             raise ValueError("test_dates: should be the first date, and then the last")
         if self.test_dates and not any(source.is_measured for source in self.sources.values()):

@@ -13,6 +13,7 @@ _ROUNDING = 1e-9  # of the hourly cost at full load
 _USUAL_SHELF_YEARS = 15.0  # of lithium cells
 
 Seconds = Annotated[float, Field(strict=True, ge=0, le=60)]
+UpToAnHour = Annotated[float, Field(strict=True, ge=0, le=3600)]
 
 
 class Generator(Settings):
@@ -29,6 +30,8 @@ class Generator(Settings):
     stop_cost: Annotated[NonNegative, Role.RUNNING_PRICE] = 0
     min_up_minutes: NonNegative = 0
     min_down_minutes: NonNegative = 0
+    start_seconds: Annotated[UpToAnHour, Role.CONDITION] = 0  # from the order until it carries load
+    cool_down_seconds: Annotated[UpToAnHour, Role.CONDITION] = 0  # of idling, after it leaves the bus
     droop: PositiveShare = 0.03
     inertia_seconds: Annotated[Annotated[float, Field(strict=True, ge=0.01, le=1000)] | None, Role.CONDITION] = None
     governor_seconds: Annotated[Seconds, Role.CONDITION] = 0.02

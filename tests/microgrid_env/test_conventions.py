@@ -49,9 +49,9 @@ def assert_alike(ours, theirs):
         for key in ours:
             assert_alike(ours[key], theirs[key])
     elif isinstance(ours, np.ndarray) and ours.dtype == object:
-        for own, other in zip(ours, theirs, strict=True):
-            assert_alike(own, other) if isinstance(own, dict | np.ndarray) else np.testing.assert_equal(
-                own or (), other or ()
+        for our_part, other in zip(ours, theirs, strict=True):
+            assert_alike(our_part, other) if isinstance(our_part, dict | np.ndarray) else np.testing.assert_equal(
+                our_part or (), other or ()
             )
     else:
         np.testing.assert_allclose(ours, theirs, rtol=1e-12)
@@ -100,8 +100,8 @@ def test_an_env_is_made_again_from_its_json_in_another_folder(kind, tmp_path, mo
     text = env.spec.to_json()
     monkeypatch.chdir(tmp_path)
     again = gym.make(EnvSpec.from_json(text))
-    for own in (env, again):
-        own.reset(seed=1)
+    for twin in (env, again):
+        twin.reset(seed=1)
     orders = np.ones(env.action_space.shape)
     assert_alike(env.step(orders)[0], again.step(orders)[0])
     assert json.loads(gym.make_vec(FLAT, 2, site="klfn", autoreset_mode=AutoresetMode.SAME_STEP).spec.to_json())
@@ -119,8 +119,8 @@ def test_recordables_have_the_same_plain_parts_at_a_reset_and_in_every_step():
         env.reset(options={"minari_autoseed": False})[1],
         *(env.step(env.action_space.sample())[4] for _ in range(5)),
     ]
-    kinds = [{key: type(own) for key, own in info.items()} for info in infos]
-    assert all(own == kinds[0] for own in kinds)
+    kinds = [{key: type(value) for key, value in info.items()} for info in infos]
+    assert all(kind == kinds[0] for kind in kinds)
     assert set(kinds[0].values()) == {float, int, str, dict}
 
 

@@ -7,7 +7,9 @@ from ...horizon import DEMAND, SOLAR, STEP_SECONDS, WIND, Floats
 from .. import records as at
 from ..records import Plant, Seconds, ordered
 from ..rules import battery_range_kw, droop_answers_first, is_on_bus
-from ..seconds import run_seconds, soc_before
+from ..seconds import soc_before
+from ..station.load_sharing import run_stretch
+from ..station.records import Station
 from .records import Bus, Swing
 from .swing import Machines
 
@@ -22,6 +24,7 @@ def run_steady(
     seconds: Seconds,
     plant: Plant,
     bus: Bus,
+    station: Station | None,
     action: Floats,
     soc: Floats,
     agc_kw: Floats,
@@ -35,7 +38,7 @@ def run_steady(
         seconds.orders[u].low_kw, seconds.orders[u].high_kw = plant.units[u].min_kw, plant.units[u].max_kw
     for t in range(first, last):
         seconds.available_kw[DEMAND, t] = bus.demand_kw[t] - cut * connected_kw(bus, plant, action, t)
-    run_seconds(seconds, plant, action, soc, agc_kw, first, last)
+    run_stretch(station, seconds, plant, action, soc, agc_kw, first, last)
     for t in range(first, last):
         bus.short_kw[t] = seconds.shed_kw[t] - (bus.demand_kw[t] - connected_kw(bus, plant, action, t))
     if cut:

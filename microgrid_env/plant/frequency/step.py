@@ -5,11 +5,14 @@ from typing import Any
 import numpy as np
 
 from ...compiled import NONE, ZERO, hot, jit
-from ...horizon import DEMAND, SOLAR, STEP_SECONDS, WIND, Floats
+from ...horizon import DEMAND, SOLAR, STEP_SECONDS, WIND
 from .. import records as at
 from ..orders import apply_trips
 from ..records import Plant, Seconds, State, observed
 from ..rules import agc_lags, is_formed, is_on_bus
+from ..station.controller import watch
+from ..station.records import Station
+from ..station.step import book, next_order, switch
 from .fine import write_log
 from .insecurity import count_insecure
 from .records import HAS_SHED, Bus
@@ -26,23 +29,30 @@ def _swap_weather(seconds: Seconds, bus: Bus, now: Any) -> None:
 
 
 @jit
-def _take_up_orders(plant: Plant, state: State, seconds: Seconds, bus: Bus, soc: Floats, env: int, t: int) -> None:
+def _take_up_orders(
+    plant: Plant, state: State, seconds: Seconds, bus: Bus, station: Station | None, env: int, t: int
+) -> None:
     """Starts, stops, new set-points and reconnected load come smoothly, just before second t, and cause no swing."""
     now, agc_kw = bus.real.moments[env], state.agc_kw[env]
+    soc = observed(plant, state.observation[env], at.SOC)
     deviation, earlier_agc_kw = now.deviation, agc_kw[0]
     follows_on = t == 0 and now.step == state.step[env] > 0 and not now.is_black
     if follows_on:
         _swap_weather(seconds, bus, now)
-    run_steady(seconds, plant, bus, state.action[env], soc, agc_kw, 0.0, t, t + 1)
+    run_steady(seconds, plant, bus, station, state.action[env], soc, agc_kw, now.cut, t, t + 1)
     capture(bus.real, now, seconds, plant, bus, soc, t, NONE)
     take_load(now, seconds, plant, bus, state.action[env], t)
     if follows_on:
         _swap_weather(seconds, bus, now)
     if now.is_swinging:
         now.deviation = deviation
-    now.cut = 0.0
     agc_kw[0] = earlier_agc_kw
-    waited = bus.real.waited[env]
+
+
+@hot
+def _reconnect_load(bus: Bus, env: int) -> None:
+    now, waited = bus.real.moments[env], bus.real.waited[env]
+    now.cut = 0.0
     for r in range(len(waited)):
         waited[r] = 0.0 if waited[r] == HAS_SHED or not now.is_swinging else waited[r]
 
@@ -66,29 +76,43 @@ def _drop_tripped(seconds: Seconds, bus: Bus, now: Any, t: int) -> bool:
 
 @jit
 def _run_lit(
-    plant: Plant, state: State, seconds: Seconds, bus: Bus, soc: Floats, env: int, first: int, last: int, tripped: bool
+    plant: Plant,
+    state: State,
+    seconds: Seconds,
+    bus: Bus,
+    station: Station | None,
+    env: int,
+    first: int,
+    last: int,
+    tripped: bool,
 ) -> int:
     """The quiet seconds from `first`, and then one fine second unless `last` comes before. Returns the next second."""
     now, accounts, action, agc_kw = bus.real.moments[env], state.accounts[env], state.action[env], state.agc_kw[env]
+    soc = observed(plant, state.observation[env], at.SOC)
     t = first
     if not (tripped or now.is_swinging):
-        run_steady(seconds, plant, bus, action, soc, agc_kw, now.cut, first, last)
-        t = pass_quiet_seconds(seconds, plant, bus, action, soc, env, accounts, first, last)
+        run_steady(seconds, plant, bus, station, action, soc, agc_kw, now.cut, first, last)
+        end = last
+        if station is not None:
+            end = next_order(station, plant, state, seconds, env, first, last)
+        t = pass_quiet_seconds(seconds, plant, bus, action, soc, env, accounts, first, end)
         if t > first:
             accounts.insecure_seconds += count_insecure(seconds, plant, bus, action, soc, now.cut, first, t)
-        if t == last:
+        if t < last and agc_lags(plant):
+            agc_kw[0] = seconds.weighted_kw[t]  # as it stood when that second began
+        if t == end:
             return t
         write_log(bus, bus.real.machines[: now.count], float(t), now.deviation)
-        if agc_lags(plant):
-            agc_kw[0] = seconds.weighted_kw[t]  # as it stood when that second began
-    run_steady(seconds, plant, bus, action, soc, agc_kw, now.cut, t, t + 1)
+    run_steady(seconds, plant, bus, station, action, soc, agc_kw, now.cut, t, t + 1)
     accounts.insecure_seconds += count_insecure(seconds, plant, bus, action, soc, now.cut, t, t + 1)
     resolve(seconds, plant, bus, action, soc, env, accounts, t, tripped)
     return t + 1
 
 
 @jit
-def run_with_dynamics(plant: Plant, state: State, seconds: Seconds, bus: Bus, env: int) -> None:
+def run_with_dynamics(
+    plant: Plant, state: State, seconds: Seconds, bus: Bus, station: Station | None, env: int
+) -> None:
     now, accounts = bus.real.moments[env], state.accounts[env]
     soc = observed(plant, state.observation[env], at.SOC)
     accounts.lowest_frequency_hz = np.inf
@@ -98,24 +122,36 @@ def run_with_dynamics(plant: Plant, state: State, seconds: Seconds, bus: Bus, en
     for t in range(STEP_SECONDS):
         bus.demand_kw[t] = seconds.available_kw[DEMAND, t]
 
-    t = ZERO
-    while t < STEP_SECONDS:
-        if t == 0 or now.is_black:
-            _take_up_orders(plant, state, seconds, bus, soc, env, t)
-        last = apply_trips(plant, state, seconds, env, t)
-        tripped = _drop_tripped(seconds, bus, now, t)
+    first = ZERO
+    while first < STEP_SECONDS:
+        if first == 0 or now.is_black:
+            _reconnect_load(bus, env)
+            _take_up_orders(plant, state, seconds, bus, station, env, first)
+        if station is None:
+            last = apply_trips(plant, state, seconds, env, first)
+        else:
+            last, is_shared_anew = switch(station, plant, state, seconds, env, first)
+            if is_shared_anew:
+                _take_up_orders(plant, state, seconds, bus, station, env, first)
+        tripped = _drop_tripped(seconds, bus, now, first)
+
         can_be_lit = is_formed(plant, seconds.orders)
         if not (can_be_lit or now.is_black):
-            go_black(bus, now, accounts, float(t))
+            go_black(bus, now, accounts, float(first))
         if now.black_seconds or not can_be_lit:
-            last = min(last, t + now.black_seconds) if now.black_seconds else last
-            fill_black(seconds, bus, soc, accounts, t, last)
-            now.black_seconds = max(now.black_seconds - (last - t), 0)
+            last = min(last, first + now.black_seconds) if now.black_seconds else last
+            if station is not None:
+                last = first + 1  # the controller may act in any second
+            fill_black(seconds, bus, soc, accounts, first, last)
+            now.black_seconds = max(now.black_seconds - (last - first), 0)
             state.agc_kw[env, 0] = 0.0
-            t = last
         else:
             now.is_black = False
-            t = _run_lit(plant, state, seconds, bus, soc, env, t, last, tripped)
+            last = _run_lit(plant, state, seconds, bus, station, env, first, last, tripped)
+        if station is not None:
+            watch(station, station.real.engines[env], station.real.controllers[env], plant, seconds, soc, first, last)
+            book(station, seconds, env, first, last)
+        first = last
     now.demand_kw, now.wind_kw, now.solar_kw = (
         bus.demand_kw[-1],
         seconds.available_kw[WIND, -1],

@@ -1,0 +1,157 @@
+"""The station's part in a step. A step is run in stretches, and each ends where an engine or the controller acts."""
+
+from ...compiled import NONE, ZERO, jit
+from ...horizon import DEMAND, SOLAR, STEP_SECONDS, WIND
+from .. import records as at
+from ..blackout import fill_blackout
+from ..records import Plant, Seconds, State, observed, ordered
+from ..rules import agc_lags, is_formed
+from .controller import decide, next_standby, read, restart_timers, should_charge, take_stock, watch
+from .engines import minutes_in_state, move_on, next_change, order_start, order_stop, trip
+from .load_sharing import follow_action, follow_controller, run_stretch
+from .records import COOLING, OFF, STARTING, Station
+
+
+@jit
+def _give_orders(station: Station, plant: Plant, state: State, seconds: Seconds, env: int) -> None:
+    engines = station.real.engines[env]
+    if station.runs_plant:
+        charge_load = station.thresholds.charge_load if station.real.controllers[env].is_charging else 0.0
+        follow_controller(seconds.orders, engines, plant, charge_load)
+    else:
+        follow_action(seconds.orders, engines, plant, state.action[env])
+
+
+@jit
+def begin_step(station: Station, plant: Plant, state: State, seconds: Seconds, env: int) -> None:
+    """Pass the action's legal commitment on to the engines, unless the controller runs the plant."""
+    action, accounts, engines = state.action[env], state.accounts[env], station.real.engines[env]
+    on = observed(plant, state.observation[env], at.ON)
+    minutes = observed(plant, state.observation[env], at.MINUTES_IN_STATE)
+    wanted = ordered(plant, action, at.WANT_ON)
+    for g, engine in enumerate(engines):
+        seconds.orders[g].running_seconds = 0
+        engine.is_ordered = on[g] > 0
+        engine.switched_at = -round(60 * minutes[g])
+        engine.fails_at = state.fails_at[env, g, state.step[env]]
+        if not station.runs_plant and wanted[g] != on[g]:
+            if wanted[g]:
+                order_start(engine, plant.units[g], accounts, ZERO)
+            else:
+                order_stop(engine, plant.units[g], accounts, ZERO)
+    move_on(engines, plant, accounts, ZERO)
+    _give_orders(station, plant, state, seconds, env)
+
+    wind_fraction, solar_fraction = (
+        ordered(plant, action, at.WIND_FRACTION)[0],
+        ordered(plant, action, at.SOLAR_FRACTION)[0],
+    )
+    planned_shed_kw = ordered(plant, action, at.SHED_KW)[0]
+    for t in range(STEP_SECONDS):
+        deployed_kw = wind_fraction * seconds.available_kw[WIND, t] + solar_fraction * seconds.available_kw[SOLAR, t]
+        station.net_kw[t] = max(seconds.available_kw[DEMAND, t] - planned_shed_kw, 0.0) - deployed_kw
+
+
+@jit
+def _control(station: Station, plant: Plant, state: State, seconds: Seconds, env: int, t: int, lost: int) -> None:
+    """Give all of the controller's orders in second t. As a guard, it first replaces the `lost` units."""
+    engines, controller, accounts = station.real.engines[env], station.real.controllers[env], state.accounts[env]
+    now = read(station, plant, seconds, observed(plant, state.observation[env], at.SOC), t)
+    controller.is_charging = should_charge(station, controller, now)
+    if lost:
+        restart_timers(engines, controller)
+    for given in range(2 * len(engines)):  # no unit has more than a start and a stop in one second
+        take_stock(station.priority, engines, controller, plant)
+        start, stop = decide(station, engines, controller, plant, now)
+        if given < lost and not station.runs_plant:
+            start = next_standby(station.priority, engines, controller, plant, t)
+        if start == NONE and stop == NONE:
+            return
+        if start != NONE:
+            accounts.standby_starts += not station.runs_plant and engines[start].phase == OFF
+            order_start(engines[start], plant.units[start], accounts, t)
+        if stop != NONE:
+            order_stop(engines[stop], plant.units[stop], accounts, t)
+        restart_timers(engines, controller)
+
+
+@jit
+def switch(station: Station, plant: Plant, state: State, seconds: Seconds, env: int, t: int) -> tuple[int, bool]:
+    """Carry out all that happens as second t begins: trips, arrivals, departures and the controller's orders.
+
+    Returns the second in which an engine next changes, and whether the load has been shared out anew on purpose.
+    With inertia, no unit joins or leaves in the second of a trip, since the dip comes first.
+    """
+    engines, controller, accounts = station.real.engines[env], station.real.controllers[env], state.accounts[env]
+    earlier_trips, was_charging = accounts.trips, controller.is_charging
+    lost = trip(engines, accounts, t)
+    must_wait = plant.has_dynamics and accounts.trips > earlier_trips
+    has_switched = False
+    if not must_wait:
+        has_switched = move_on(engines, plant, accounts, t)
+    if station.has_controller:
+        _control(station, plant, state, seconds, env, t, lost)
+        if not must_wait:
+            has_switched |= move_on(engines, plant, accounts, t)
+        take_stock(station.priority, engines, controller, plant)
+    _give_orders(station, plant, state, seconds, env)
+    if must_wait:
+        return t + 1, False
+    return next_change(engines, t), has_switched or controller.is_charging != was_charging
+
+
+@jit
+def book(station: Station, seconds: Seconds, env: int, first: int, last: int) -> None:
+    """Note the engines' phases in a stretch that is final."""
+    for g, engine in enumerate(station.real.engines[env]):
+        for t in range(first, last):
+            station.phases[g, t] = engine.phase
+        if engine.phase != OFF:
+            seconds.orders[g].running_seconds += last - first
+        if engine.phase in (STARTING, COOLING):
+            seconds.orders[g].unloaded_seconds += last - first
+
+
+@jit
+def end_step(station: Station, plant: Plant, state: State, env: int) -> None:
+    """Show the orders as they now stand in the observation."""
+    on = observed(plant, state.observation[env], at.ON)
+    minutes = observed(plant, state.observation[env], at.MINUTES_IN_STATE)
+    for g, engine in enumerate(station.real.engines[env]):
+        on[g] = engine.is_ordered
+        minutes[g] = min(minutes_in_state(engine), plant.longest_minutes)
+        engine.phase_ends = max(engine.phase_ends - STEP_SECONDS, 0)
+
+
+@jit
+def run_with_station(station: Station, plant: Plant, state: State, seconds: Seconds, env: int) -> None:
+    """The 300 seconds of a site without inertia. Each stretch is run as if the controller would not act in it."""
+    engines, controller = station.real.engines[env], station.real.controllers[env]
+    soc = observed(plant, state.observation[env], at.SOC)
+    first = ZERO
+    while first < STEP_SECONDS:
+        last, _ = switch(station, plant, state, seconds, env, first)
+        is_lit = is_formed(plant, seconds.orders)
+        if is_lit:
+            run_stretch(station, seconds, plant, state.action[env], soc, state.agc_kw[env], first, last)
+        else:
+            fill_blackout(seconds, seconds.available_kw[DEMAND], soc, first, last)
+        end = watch(station, engines, controller, plant, seconds, soc, first, last)
+        if not is_lit:
+            state.accounts[env].blackout_seconds += end - first
+            state.agc_kw[env, 0] = 0.0
+        elif end < last and agc_lags(plant):
+            state.agc_kw[env, 0] = seconds.weighted_kw[end]  # as it stood when that second began
+        book(station, seconds, env, first, end)
+        first = end
+
+
+@jit
+def next_order(station: Station, plant: Plant, state: State, seconds: Seconds, env: int, first: int, last: int) -> int:
+    """What `watch` would return, with the timers left as they are."""
+    engines = station.supposed.engines[0]
+    for g in range(len(engines)):
+        engines[g] = station.real.engines[env, g]
+    station.supposed.controllers[0] = station.real.controllers[env]
+    soc = observed(plant, state.observation[env], at.SOC)
+    return watch(station, engines, station.supposed.controllers[0], plant, seconds, soc, first, last)
