@@ -26,7 +26,7 @@ from pytest import approx
 
 from ems_bench import evaluate, lower_bound, run_study
 from ems_bench.registry import BUILT_IN
-from ems_policies import LoadFollowing
+from ems_policies import AsRun, LoadFollowing
 from microgrid_env.env import MicrogridEnv
 
 FREE_WEAR = {"replacement_cost_per_kwh": 0}
@@ -239,3 +239,13 @@ def test_the_bound_takes_no_more_from_a_rotor_than_it_holds():
     served_kwh = (100 * 300 + 130) / 3600
     expected = 0.3 * served_kwh + 12 * (110 / 12 - served_kwh)
     assert lower_bound(plant(110, diesel("g", 100, 5)), hours=1 / 12)["lower_bound"] == approx(expected)
+
+
+def test_the_bound_is_met_by_a_controller_that_runs_a_unit_for_half_a_step():
+    # Whole steps would pay the second unit's no-load cost for 5 minutes, or shed.
+    units = generator("a"), generator("b", initially_on=False, no_load_cost_per_hour=12)
+    controller = {"start_load": 1, "stop_load": 1, "stop_delay_seconds": 0}
+    site = plant([200] * 150 + [99.999], *units, controller=controller)
+    cost = evaluate(AsRun(site), site, hours=1 / 12).summary["adjusted_cost"]
+    assert cost == approx(0.3 * 150 / 12 + 12 / 24, abs=1e-3)
+    assert cost - 1e-3 < lower_bound(site, hours=1 / 12)["lower_bound"] <= cost

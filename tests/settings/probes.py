@@ -54,7 +54,7 @@ def situations(site, count):
 
 def plant(site):
     seen = []
-    for control in CONTROLS:
+    for control in (*CONTROLS, "controller") if site.controller else CONTROLS:
         env = MicrogridEnv(site, control=control, hours=6, reward="adjusted_cost")
         seen.append(env.reset(seed=1, options={"start": "2024-01-01T08:00"})[0])
         for _, action in situations(site, 72):

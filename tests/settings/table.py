@@ -31,6 +31,8 @@ PLAIN = {}
 LAG = {"agc_time_constant_seconds": 20}
 NO_HEAT = {"heat.enabled": False}
 LITRES = {"generator.g.litres_per_kwh": 0.3, "fuel_price_per_litre": 1}
+CONTROLLER = {"controller.start_load": 0.85, "generator.max_kw": 80}
+THRESHOLDS = CONTROLLER | {"controller.start_soc": 0.3, "controller.stop_soc": 0.6}
 TRIPS = {"generator.trip_at_hours": [0.52, 1.52, 2.52, 3.52]}
 NO_RELAY = TRIPS | {"generator.inertia_seconds": 1.5, "battery.inertia_seconds": 1}
 INERTIA = NO_RELAY | {"relay": [{"below_hz": 49, "delay_seconds": 0.1, "sheds": 0.2}]}
@@ -67,6 +69,7 @@ NO_SHARING = "it has only 5-minute means, which any sharing of the seconds can g
 FLAT_SHARING = "the agent's weights follow each unit's room, and the plant applies the control"
 AGEING = {"only": "plant milp bound", "because": "the others do not price wear"}
 TRIPS_ARE_OBSERVED = "the others learn of a trip from `generator_available`"
+BY_THE_PLANT = {"only": "plant", "because": "it acts between dispatches, and the next observation shows what it did"}
 
 
 def source_rows(name):
@@ -146,6 +149,8 @@ ROWS = [
     row("generator.g.fuel_curve", [[30, 15], [60, 25], [100, 55]], LITRES, **MERIT),
     row("generator.min_up_minutes", 120, {"max_generators_on": 1, "generator.h.max_kw": 200}),
     row("generator.min_down_minutes", 120),
+    row("generator.start_seconds", 180, flat="the agent commits, and the plant hands a late unit's load to the others"),
+    row("generator.cool_down_seconds", 120, only="plant milp bound", because=MONEY),
     row("generator.g.droop", 0.06, LAG, flat=FLAT_SHARING, bound=NO_SHARING),
     row("generator.g.initially_on", False, only="plant bound", because="the others observe which units run"),
     row("generator.trip_at_hours", [0.52, 1.52], only="plant bound", because=TRIPS_ARE_OBSERVED),
@@ -170,6 +175,15 @@ ROWS = [
     row("battery.droop", 0.06, LAG, flat=FLAT_SHARING, bound=NO_SHARING),
     *needs_inertia("battery.inertia_seconds", 6, only="plant milp", because=WITHIN_A_SECOND),
     *needs_inertia("battery.response_seconds", 0.5, only="plant milp", because=WITHIN_A_SECOND),
+    row("controller", {}, only="plant bound", because=BY_THE_PLANT["because"]),
+    row("controller.start_load", 0.7, CONTROLLER, **BY_THE_PLANT),
+    row("controller.stop_load", 0.4, CONTROLLER, **BY_THE_PLANT),
+    row("controller.start_delay_seconds", 100, CONTROLLER, **BY_THE_PLANT),
+    row("controller.stop_delay_seconds", 20, CONTROLLER, **BY_THE_PLANT),
+    row("controller.priority", ["h"], CONTROLLER, **BY_THE_PLANT),
+    row("controller.start_soc", 0.55, THRESHOLDS, **BY_THE_PLANT),
+    row("controller.stop_soc", 0.85, THRESHOLDS, **BY_THE_PLANT),
+    row("controller.charge_load", 0.7, THRESHOLDS, **BY_THE_PLANT),
     row("heat.enabled", False),
     row("heat.power_kw", 40),
     row("heat.value_per_kwh", 0.1, only="plant milp bound", because=MONEY),

@@ -162,8 +162,8 @@ def _scale_down(station: Station, engines: Engines, controller: Any, plant: Plan
             continue
         if engine.is_ordered:
             is_the_charger = controller.is_charging and controller.ordered == 1
-            if may_stop(engine, plant.units[g], now.t) and not is_the_charger:
-                return Switch(NONE, g)
+            if not is_the_charger:  # if it must run on, no unit of a higher priority stops in its place
+                return Switch(NONE, g if may_stop(engine, plant.units[g], now.t) else NONE)
         elif may_start(engine, plant.units[g], now.t):
             old = engine.replaces
             if may_stop(engines[old], plant.units[old], now.t):
