@@ -22,6 +22,7 @@ import adaptive_study
 import frequency_study
 import reproduce_paper
 import sizing_example
+import start_study
 import stress_study
 import validation
 from common import Tables, markdown, run
@@ -70,6 +71,10 @@ def frequency(data: Path, out: Path) -> Tables:
     return frequency_study.tables([str(data / "ouessant" / "site.toml")], out / "studies")
 
 
+def starts(data: Path, out: Path) -> Tables:
+    return start_study.tables(out / "studies")
+
+
 def sizing(data: Path, out: Path) -> Tables:
     if not (browser := shutil.which("chromium") or shutil.which("google-chrome")):
         raise SystemExit("sizing: Chromium is needed for the report's picture")
@@ -104,7 +109,7 @@ def performance(data: Path, out: Path) -> Tables:
 
 
 PARTS: dict[str, Callable[[Path, Path], Tables]] = {
-    part.__name__: part for part in (paper, leaderboards, adaptive, frequency, sizing, performance)
+    part.__name__: part for part in (paper, leaderboards, adaptive, frequency, starts, sizing, performance)
 } | {"validation": validation.tables}
 
 

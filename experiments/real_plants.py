@@ -1,4 +1,4 @@
-"""`adaptive` against the field rules on measured sites, over unbroken weeks. docs/validation.md has the results.
+"""`adaptive` against the rules on measured sites, over unbroken weeks. docs/validation.md has the results.
 
     python experiments/real_plants.py SITE.toml@2016-06-06 SITE.toml@2016-11-06 SITE.toml+battery@2017-01-01
 
@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from ems_bench import evaluate
-from ems_policies import AdaptiveReserve, CycleCharging, LoadFollowing
+from ems_policies import AdaptiveReserve, CycleCharging, LeastCost, LoadFollowing
 from microgrid_env import System, load_system
 
 FORECASTS = ("truth", "history")
@@ -22,7 +22,7 @@ RULES = {
     f"{name}, battery first" if first else name: (rule, {"battery_first": first})
     for name, rule in (("load-following", LoadFollowing), ("cycle-charging", CycleCharging))
     for first in (False, True)
-}
+} | {"least-cost": (LeastCost, {})}
 
 
 def plants(site: str, forecasts: str) -> tuple[System, System]:

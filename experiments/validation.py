@@ -4,6 +4,7 @@
 """
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,7 @@ import real_plants
 from common import Tables, markdown
 
 from ems_bench import evaluate, run_year
-from ems_policies import AdaptiveReserve, LoadFollowing
+from ems_policies import AdaptiveReserve, AsRun, LoadFollowing
 from microgrid_env import load_system
 from microgrid_env.interface import Series, measure_fluctuation
 
@@ -22,7 +23,24 @@ OUESSANT = {
     "two-stores": "A battery and a hydrogen store",
     "peer": "Microgrids.py's example",
 }
-CHEVAK_AS_RUN = {"generator.min_kw": 62, "wind.follows_frequency": True, "heat": {"power_kw": 78}}
+CHEVAK_AS_RUN = {
+    "generator.min_kw": 62,
+    "generator.min_up_minutes": 0,
+    "generator.start_seconds": 30,
+    "wind.follows_frequency": True,
+    "heat": {"power_kw": 78},
+    "controller.start_load": 350 / 505,
+    "controller.stop_load": 320 / 505,
+}
+CHEVAK_DIESELS = ("Diesel1 kW", "Diesel2 kW", "Diesel3 kW")
+_RUNNING_KW = 5  # a diesel that logs more is counted as running
+_VILLAGE_COLUMNS = {
+    "generator_kwh": "Diesel, kWh",
+    "wind_kwh": "Wind used, kWh",
+    "shed_kwh": "Shed, kWh",
+    "generator_hours": "Generator hours",
+    "starts": "Starts",
+}
 CHEVAK_STRETCHES = {"2017-01-01": 203 + 50 / 60, "2017-01-30T06:50": 41 + 10 / 60}  # hours without a gap
 PEER_PRICES = {
     "economics": {"years": 25, "discount_rate": 0.05},
@@ -40,21 +58,46 @@ PEER_RESULTS = {  # of Microgrids.py 0.3.1
 }
 
 
-def village(site: Path) -> list[dict[str, str]]:
-    plant = load_system(site, CHEVAK_AS_RUN | {"forecasts": "history"})
-    log = load_system(site, {"demand.column": "Diesel kW"}).measured
-    rows = [{"": "Logged", "Diesel, kWh": 0.0, "Wind used, kWh": 0.0, "Shed, kWh": 0.0}]
+def _logged(site: Path, column: str) -> list[np.ndarray]:
+    """A column of Chevak's log in kW, for each minute of each unbroken stretch."""
+    plant = load_system(site, {"demand.column": column, "demand.valid_range": [-10, 1000]})
+    series, stretches = plant.measured["demand"], []
     for start, hours in CHEVAK_STRETCHES.items():
-        for key, series in zip(list(rows[0])[1:], (log["demand"], log["wind"]), strict=False):
-            first = int(pd.Timestamp(start, tz=plant.timezone).timestamp() - series.start) // 60
-            rows[0][key] += series.kw[first : first + round(60 * hours)].sum() / 60
-    for name, kind in (("`load-following`", LoadFollowing), ("`adaptive`", AdaptiveReserve)):
-        runs = [
-            evaluate(kind(plant), plant, start=start, hours=hours).summary for start, hours in CHEVAK_STRETCHES.items()
-        ]
-        sums = [sum(run[key] for run in runs) for key in ("generator_kwh", "wind_kwh", "shed_kwh")]
-        rows.append(dict(zip(rows[0], [name, *sums], strict=True)))
-    return [{key: f"{cell:,.0f}" if key else cell for key, cell in row.items()} for row in rows]
+        first = int(pd.Timestamp(start, tz=plant.timezone).timestamp() - series.start) // 60
+        stretches.append(series.kw[first : first + round(60 * hours)])
+    return stretches
+
+
+def _village_log(site: Path) -> dict[str, float]:
+    running = [kw > _RUNNING_KW for column in CHEVAK_DIESELS for kw in _logged(site, column)]
+    return {
+        "generator_kwh": sum(kw.sum() for kw in _logged(site, "Diesel kW")) / 60,
+        "wind_kwh": sum(kw.sum() for kw in _logged(site, "Wind Output")) / 60,
+        "shed_kwh": 0,
+        "generator_hours": sum(minutes.sum() for minutes in running) / 60,
+        "starts": sum((minutes[1:] & ~minutes[:-1]).sum() for minutes in running),
+    }
+
+
+def _village_run(site: Path, kind: Any, changes: dict[str, Any]) -> dict[str, float]:
+    plant = load_system(site, CHEVAK_AS_RUN | {"forecasts": "history"} | changes)
+    runs = [evaluate(kind(plant), plant, start=start, hours=hours).summary for start, hours in CHEVAK_STRETCHES.items()]
+    return {key: sum(run[key] for run in runs) for key in _VILLAGE_COLUMNS}
+
+
+def village(site: Path) -> list[dict[str, str]]:
+    slower = {"controller.start_delay_seconds": 60}
+    found = {
+        "Logged": _village_log(site),
+        "`as-run`": _village_run(site, AsRun, {}),
+        "`as-run`, with a start delay of 60 s": _village_run(site, AsRun, slower),
+        "`load-following`": _village_run(site, LoadFollowing, {}),
+        "`adaptive`": _village_run(site, AdaptiveReserve, {}),
+    }
+    return [
+        {"": name} | {heading: f"{figures[key]:,.0f}" for key, heading in _VILLAGE_COLUMNS.items()}
+        for name, figures in found.items()
+    ]
 
 
 def peer(site: Path) -> list[dict[str, str]]:
@@ -113,6 +156,7 @@ def weeks(data: Path, out: Path) -> list[dict[str, str]]:
     found = iter(real_plants.run_all(list(named), 7, out))
     return [
         {"Plant": name, "Week from": week.partition("@")[2]}
+        | {"The cheapest rule": ", ".join(dict.fromkeys(f"`{result['rule']}`" for result in pair))}
         | {
             heading: ", ".join(format(result[key], form) for result in pair)
             for key, heading, form in (
