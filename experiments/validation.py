@@ -60,8 +60,8 @@ PEER_RESULTS = {  # of Microgrids.py 0.3.1
 
 def _logged(site: Path, column: str) -> list[np.ndarray]:
     """A column of Chevak's log in kW, for each minute of each unbroken stretch."""
-    plant = load_system(site, {"demand.column": column, "demand.valid_range": [-10, 1000]})
-    series, stretches = plant.measured["demand"], []
+    plant = load_system(site, {"wind.column": column, "wind.capacity_kw": 1000})  # unlike demand, it may be all zeros
+    series, stretches = plant.measured["wind"], []
     for start, hours in CHEVAK_STRETCHES.items():
         first = int(pd.Timestamp(start, tz=plant.timezone).timestamp() - series.start) // 60
         stretches.append(series.kw[first : first + round(60 * hours)])

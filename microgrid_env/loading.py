@@ -60,6 +60,8 @@ def load_system(name_or_path: Site, changes: Mapping[str, Any] | None = None, *,
     if system.has_dynamics and (hunting := [g.name for g in system.generators if g.hunts]):
         advice = "check inertia_seconds, governor_seconds, engine_seconds and droop"
         logger.warning("%s: running alone, %s would swing ever more; %s", origin, ", ".join(hunting), advice)
+    if system.batteries and not (system.generators or any(battery.grid_forming for battery in system.batteries)):
+        logger.warning("%s: with no generator and no grid_forming battery, all demand will be shed", origin)
     measured = {name: source for name, source in system.sources.items() if source.is_measured}
     if not measured:
         return _with_history_errors(system)

@@ -1,8 +1,10 @@
 """Without a unit that forms the grid, the site is black, whether or not it states inertia."""
 
 import pytest
-from helpers import battery, generator, one_step, steady_wind
+from helpers import battery, generator, one_step, site_file, steady_wind
 from pytest import approx
+
+from microgrid_env import load_system
 
 TRIP = {"trip_at_hours": [100 / 3600]}
 
@@ -23,3 +25,9 @@ def test_a_forming_battery_lets_a_following_one_go_on(tmp_path):
     plant = steady_wind(tmp_path, 54, 36, generator=[generator(**TRIP)], battery=batteries)
     _, info, trace = one_step(plant, generator_kw=[18])
     assert info["shed_kwh"] == 0 and trace["delivered_kw"][100] == approx([0, 2, 16])
+
+
+@pytest.mark.parametrize("forms_grid", [False, True])
+def test_a_site_that_nothing_could_light_is_pointed_out(tmp_path, caplog, forms_grid):
+    load_system(site_file(tmp_path, battery=[battery(grid_forming=forms_grid)]))
+    assert ("no grid_forming battery" in caplog.text) != forms_grid
