@@ -71,7 +71,8 @@ def _commit(on: Floats, now: Situation, needed_kw: float) -> None:
 
 
 @jit
-def _decide(action: Floats, now: Situation, strategy: _Strategy) -> None:
+def _decide(action: Floats, now: Situation, settings: tuple[float, float, float, bool, float]) -> None:
+    strategy = _Strategy(*settings)  # which takes far longer to make in Python
     read_observed(now)
     demand_kw, wind_kw, solar_kw = now.next_kw
     net_kw = demand_kw - wind_kw - solar_kw
@@ -134,9 +135,7 @@ class LoadFollowing:
         solar = self.renewable_margin if self.solar_margin is None else self.solar_margin
         margins = float(self.demand_margin), float(wind), float(solar)
         row = self._dispatcher.new_row()
-        self._decide(
-            row, self._dispatcher.observe(obs), _Strategy(*margins, bool(self.battery_first), self._soc_target)
-        )
+        self._decide(row, self._dispatcher.observe(obs), (*margins, bool(self.battery_first), self._soc_target))
         return self._dispatcher.as_action(row)
 
 

@@ -11,7 +11,7 @@ from ...horizon import STEP_SECONDS, Floats
 from ..records import Plant, Seconds
 from ..rules import battery_range_kw, is_on_bus
 from .dips import holds
-from .records import Bus, Swing
+from .records import MISMATCH_KW, Bus, Swing
 from .steady import capture, connected_kw, deployed_kw
 
 
@@ -68,7 +68,7 @@ def count_insecure(
     seconds: Seconds, plant: Plant, bus: Bus, action: Floats, soc: Floats, cut: float, first: int, last: int
 ) -> int:
     """Of the quasi-steady seconds `first` to `last` - 1."""
-    loads = bus.mismatch_kw[first:last]
+    loads = bus.scratch[MISMATCH_KW, first:last]
     lightest = heaviest = 0
     for t in range(len(loads)):
         loads[t] = seconds.weighted_kw[first + t] + seconds.droop_kw[first + t]

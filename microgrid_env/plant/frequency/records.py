@@ -48,6 +48,9 @@ MOMENT = record_type(
 )
 SECOND, HZ, FIRST_UNIT = range(3)  # the columns of `Bus.log`
 _LOG_ROWS = 60_000
+# The rows of `Bus.scratch`. For each second: the rise in the units' load, a bound on the dip that this causes, the
+# inertia that meets it, the gain of the units that have room for it, and the mismatch.
+STEP_KW, SWING, INERTIA, GAIN_KW, MISMATCH_KW = range(5)
 
 
 class Swing(NamedTuple):
@@ -74,11 +77,7 @@ class Bus(NamedTuple):
     heaviest: Swing  # the step's second in which a generator made most, for a figure
     demand_kw: Floats  # (300): at nominal frequency
     short_kw: Floats  # what the units lack, in the quasi-steady model
-    step_kw: Floats  # each second's rise in the load on the units
-    swing: Floats  # a bound on the dip that this step causes
-    inertia: Floats  # of the units that meet it
-    gain_kw: Floats  # of the units that have room for it
-    mismatch_kw: Floats
+    scratch: Floats  # (5, 300), with the rows above. It is one array, since each is copied in every compiled call
     log: Floats  # a row for each step of the integration; empty if nobody looks
     logged: NDArray[np.int64]  # how many rows are filled
 
@@ -114,11 +113,7 @@ def new_bus(system: System, real: Swing, keeps_log: bool = False) -> Bus:
         heaviest=new_swing(system),
         demand_kw=np.zeros(STEP_SECONDS),
         short_kw=np.zeros(STEP_SECONDS),
-        step_kw=np.zeros(STEP_SECONDS),
-        swing=np.zeros(STEP_SECONDS),
-        inertia=np.zeros(STEP_SECONDS),
-        gain_kw=np.zeros(STEP_SECONDS),
-        mismatch_kw=np.zeros(STEP_SECONDS),
+        scratch=np.zeros((5, STEP_SECONDS)),
         log=np.zeros((_LOG_ROWS if keeps_log else 0, FIRST_UNIT + len(units))),
         logged=np.zeros(1, np.int64),
     )

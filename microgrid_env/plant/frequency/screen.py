@@ -11,7 +11,7 @@ from ..records import Plant, Seconds
 from ..rules import battery_range_kw
 from ..seconds import soc_before
 from .dips import lowest_point
-from .records import HAS_SHED, Bus
+from .records import GAIN_KW, HAS_SHED, INERTIA, STEP_KW, SWING, Bus
 from .steady import capture, deviation_in, limit, take_load
 from .swing import Machines, has_generator, inertia_alone
 
@@ -44,7 +44,8 @@ def _fill_swings(
     by some energy, which the inertia gives. The two parts add up to a bound.
     """
     first, last = max(first, 0), min(last, STEP_SECONDS)
-    step_kw, swing, inertia, gain_kw = bus.step_kw, bus.swing, bus.inertia, bus.gain_kw
+    step_kw, swing = bus.scratch[STEP_KW], bus.scratch[SWING]
+    inertia, gain_kw = bus.scratch[INERTIA], bus.scratch[GAIN_KW]
     for t in range(first, last):
         step_kw[t] = bus.short_kw[t]
         swing[t] = 0.0
@@ -89,7 +90,7 @@ def pass_quiet_seconds(
     """
     now = bus.real.moments[env]
     _fill_swings(seconds, plant, bus, bus.real.machines[: now.count], soc, first, last)
-    step_kw, swing, inertia = bus.step_kw, bus.swing, bus.inertia
+    step_kw, swing, inertia = bus.scratch[STEP_KW], bus.scratch[SWING], bus.scratch[INERTIA]
     level = next_level(bus, bus.real.waited[env])
     before = now.deviation
     worst, deepest = first, np.inf  # the second with the deepest estimated dip, and that dip

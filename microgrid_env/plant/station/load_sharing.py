@@ -126,7 +126,7 @@ def _run_under_controller(
             move_soc(seconds, plant, first_soc, b, t)
 
 
-@jit
+@hot
 def run_stretch(
     station: Station | None,
     seconds: Seconds,
