@@ -30,7 +30,7 @@ def may_stop(engine: Any, unit: Any, t: int) -> bool:
 
 
 @hot
-def _is_leaving(engine: Any) -> bool:
+def is_leaving(engine: Any) -> bool:
     return bool(engine.phase == ON_BUS and not engine.is_ordered)
 
 
@@ -52,7 +52,8 @@ def _come_to_rest(engine: Any, unit: Any, accounts: Any) -> None:
 @jit
 def order_start(engine: Any, unit: Any, accounts: Any, t: int) -> None:
     engine.is_ordered = True
-    engine.switched_at = t
+    if engine.phase != ON_BUS:  # one that was waiting to leave just runs on
+        engine.switched_at = t
     if engine.phase == OFF:
         engine.phase = STARTING
         engine.phase_ends = t + int(unit.start_seconds)
@@ -67,8 +68,8 @@ def order_start(engine: Any, unit: Any, accounts: Any, t: int) -> None:
 def order_stop(engine: Any, unit: Any, accounts: Any, t: int) -> None:
     """A unit on the bus leaves it in `move_on`. One that is still starting has no heat to lose, and stops at once."""
     engine.is_ordered = False
-    engine.switched_at = t
     if engine.phase == STARTING:
+        engine.switched_at = t
         _come_to_rest(engine, unit, accounts)
 
 
@@ -76,7 +77,7 @@ def order_stop(engine: Any, unit: Any, accounts: Any, t: int) -> None:
 def _call_off_swap(engines: Engines) -> bool:
     """Keep a unit that was waiting to leave the bus, if there is one."""
     for engine in engines:
-        if _is_leaving(engine):
+        if is_leaving(engine):
             engine.is_ordered = True
             return True
     return False
@@ -111,7 +112,7 @@ def move_on(engines: Engines, plant: Plant, accounts: Any, t: int) -> bool:
             has_switched = True
     for g, engine in enumerate(engines):
         # In a swap, an old unit waits for the new ones, for as long as the bus has a place for it.
-        if _is_leaving(engine):
+        if is_leaving(engine):
             has_place = rules.may_add(plant, float(count_in(engines, ON_BUS) - 1))
             if not (has_place and count_in(engines, STARTING)):
                 engine.phase = COOLING
@@ -138,4 +139,4 @@ def next_change(engines: Engines, t: int) -> int:
 @hot
 def minutes_in_state(engine: Any) -> float:
     """At the end of the step. A unit that is still waiting to leave the bus has not begun its time off."""
-    return 0.0 if _is_leaving(engine) else (STEP_SECONDS - engine.switched_at) / 60
+    return 0.0 if is_leaving(engine) else (STEP_SECONDS - engine.switched_at) / 60

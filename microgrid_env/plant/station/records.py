@@ -28,7 +28,7 @@ ENGINE = record_type(
         "light_seconds",  # for how long the load has been low enough for that stop or swap
     ),
 )
-CARRIED = ("phase", "phase_ends", "light_seconds")  # from step to step. The observation has the rest
+CARRIED = ("phase", "phase_ends", "switched_at", "light_seconds")  # from step to step. The observation has the rest
 CONTROLLER = record_type(
     ("ordered_kw",),  # the ratings of the generators that are ordered to run
     (

@@ -7,7 +7,7 @@ from ..blackout import fill_blackout
 from ..records import Plant, Seconds, State, observed, ordered
 from ..rules import agc_lags, is_formed
 from .controller import decide, next_standby, read, restart_timers, should_charge, take_stock, watch
-from .engines import minutes_in_state, move_on, next_change, order_start, order_stop, trip
+from .engines import is_leaving, minutes_in_state, move_on, next_change, order_start, order_stop, trip
 from .load_sharing import follow_action, follow_controller, run_stretch
 from .records import COOLING, OFF, STARTING, Station
 
@@ -32,7 +32,8 @@ def begin_step(station: Station, plant: Plant, state: State, seconds: Seconds, e
     for g, engine in enumerate(engines):
         seconds.orders[g].running_seconds = 0
         engine.is_ordered = on[g] > 0
-        engine.switched_at = -round(60 * minutes[g])
+        if not is_leaving(engine):  # which the observation shows as off
+            engine.switched_at = -round(60 * minutes[g])
         engine.fails_at = state.fails_at[env, g, state.step[env]]
         if not station.runs_plant and wanted[g] != on[g]:
             if wanted[g]:
@@ -120,6 +121,7 @@ def end_step(station: Station, plant: Plant, state: State, env: int) -> None:
     for g, engine in enumerate(station.real.engines[env]):
         on[g] = engine.is_ordered
         minutes[g] = min(minutes_in_state(engine), plant.longest_minutes)
+        engine.switched_at -= STEP_SECONDS
         engine.phase_ends = max(engine.phase_ends - STEP_SECONDS, 0)
 
 

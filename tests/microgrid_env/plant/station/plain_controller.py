@@ -143,7 +143,7 @@ class PlainController:
                 new.until = t + (new.unit.start_seconds if new.state == OFF else 0)
                 new.state, new.wanted, new.since = STARTING, True, t
             if old:
-                old.wanted, old.since = False, t
+                old.wanted = False
             self.clear_timers()
         self.move_engines(t)
         self.heavy = self.heavy + 1 if self.is_heavy_for(self.wanted(), net_kw) else 0

@@ -105,6 +105,13 @@ def test_a_swap_is_called_off_if_the_new_unit_trips_while_it_starts():
     assert (episode.spans(0), episode.spans(1), episode.total("shed_kwh")) == ([[0, 300]], [], 0)
 
 
+def test_a_unit_whose_swap_is_called_off_has_run_all_along():
+    standby = generator("b", initially_on=False, start_seconds=500, **at(400))
+    site = plant(70, generator("a", min_up_minutes=60), standby, max_generators_on=1)
+    episode = Episode(site, 2, {"generator_on": [0, 1], "generator_kw": [0, 70]})
+    assert [obs["generator_minutes_in_state"][0] for obs in episode.observations] == [1440, 0, 1440]
+
+
 @pytest.mark.parametrize(("back_at", "on_bus_at", "starts"), [(400, 410, 0), (600, 640, 1)])
 def test_a_unit_that_still_cools_down_is_called_back_at_once_and_for_nothing(back_at, on_bus_at, starts):
     second = generator("b", start_seconds=30, cool_down_seconds=180, start_cost=5, stop_cost=1, cost_per_kwh=0)
