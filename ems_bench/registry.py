@@ -25,9 +25,9 @@ BUILT_IN: dict[str, Callable[..., Any]] = {
 }
 # These too go by name, but are in no default list. `as-run` needs a site with a [controller].
 AS_RUN = "as-run"
-NAMED = BUILT_IN | {AS_RUN: ems_policies.AsRun}
+NAMED = BUILT_IN | {"least-cost": ems_policies.LeastCost, AS_RUN: ems_policies.AsRun}
 PAPER_POLICIES = ("b-drt", "r-drp", "r-agc")
-RULES = ("load-following", "cycle-charging")
+RULES = ("load-following", "cycle-charging", "least-cost")
 FIELD_RULE = "load-following"  # what field controllers run, and so what savings are measured against
 
 # Settings that belong in a result beside the policy's name.

@@ -4,6 +4,7 @@ from .adaptive import AdaptiveReserve
 from .as_run import AsRun
 from .base import Policy
 from .flat import FlatPolicy, RandomPolicy
+from .least_cost.policy import LeastCost
 from .mpc import BaseDerating, RegulationAGC, RegulationDroop
 from .plan import Plan
 from .rules import CycleCharging, LoadFollowing
@@ -15,6 +16,7 @@ __all__ = [
     "BaseDerating",
     "CycleCharging",
     "FlatPolicy",
+    "LeastCost",
     "LoadFollowing",
     "Plan",
     "Policy",
