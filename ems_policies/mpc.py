@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from microgrid_env import InputError, System
-from microgrid_env.horizon import LEAD_MINUTES, STEP_MINUTES, Floats
+from microgrid_env.horizon import LEAD_MINUTES, SOURCES, STEP_MINUTES, Floats
 from microgrid_env.interface import TOLERANCE_KW, Observation
 
 from .base import check_range
 from .dispatch import Dispatcher, next_kw
-from .milp import balance, batteries, contingency, generators, reserves, security
+from .milp import balance, batteries, contingency, generators, reserves, security, start_times
 from .milp.problem import Block, Problem, Reserve
 from .plan import Plan, first_action
 from .planner import Planner
@@ -68,6 +68,8 @@ class MilpPolicy:
                 f"the stores hold {stored_days:.1f} days of demand, yet each plan must end at their initial charge, "
                 'which throws surplus away; try terminal="value" (--terminal value)'
             )
+        if problem.rules.start_seconds.any():
+            problem = dataclasses.replace(problem, blocks=(*problem.blocks, start_times.add_start_times))
         if n_minus_1:
             problem = dataclasses.replace(problem, blocks=(*problem.blocks, contingency.add_contingency_reserve))
         if secure_frequency:
@@ -141,10 +143,15 @@ class MilpPolicy:
                 logger.warning("No new plan (%s); following the last one.", error)
                 return self._dispatcher.action(obs, on, net_kw - self._plan.battery_kw[h].sum())
         logger.warning("No new plan (%s); following the load.", error)
-        on = self._dispatcher.commit(
-            obs, net_kw + _DEMAND_MARGIN * demand_kw + _RENEWABLE_MARGIN * (wind_kw + solar_kw)
-        )
+        on = self._dispatcher.commit(obs, self._most_needed_kw(obs))
         return self._dispatcher.action(obs, on, net_kw)
+
+    def _most_needed_kw(self, obs: Observation) -> float:
+        """The net load and the fallback's reserve, at their highest before a unit that is ordered later could help."""
+        ahead_kw = np.array([obs[f"{name}_forecast_kw"][: self._rules.intervals_to_cover] for name in SOURCES], float)
+        demand_kw, wind_kw, solar_kw = np.where(np.isfinite(ahead_kw), ahead_kw, 0.0)
+        net_kw = demand_kw - wind_kw - solar_kw
+        return float(np.max(net_kw + _DEMAND_MARGIN * demand_kw + _RENEWABLE_MARGIN * (wind_kw + solar_kw)))
 
 
 class BaseDerating(MilpPolicy):

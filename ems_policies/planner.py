@@ -17,6 +17,7 @@ from .milp.model import build_model, set_parameters
 from .milp.problem import HOURS, Problem, Values
 from .milp.reserves import add_curtailable_need
 from .milp.security import security_parameters
+from .milp.start_times import start_parameters
 from .plan import Plan, read_plan
 from .search.exact import branch_and_bound, solve_with_pyomo
 from .search.fast import FastSearch, Memory
@@ -114,6 +115,8 @@ class Planner:
         values = self.problem.parameters(obs, scales)
         if self.matrices.has("insecure_kw"):
             values |= security_parameters(self.problem.system, values["forecast_kw"])
+        if self.matrices.has("late_kw"):
+            values |= start_parameters(self.problem.rules, obs)
         if self.matrices.has("loss_weight"):
             values["loss_weight"] = np.ones(1)
         return values

@@ -51,7 +51,7 @@ def add_commitment(m: ConcreteModel, problem: Problem) -> None:
     m.costs += [
         unit.no_load_cost_per_hour * HOURS[h] * m.on[g, h]
         + unit.start_cost * m.start[g, h]
-        + unit.stop_cost * m.stop[g, h]
+        + problem.stop_costs[g] * m.stop[g, h]
         for g, unit in enumerate(system.generators)
         for h in m.intervals
     ]

@@ -78,6 +78,12 @@ class Problem:
         return np.array([g.min_kw - g.floor_kw for g in self.system.generators])
 
     @cached_property
+    def stop_costs(self) -> list[float]:
+        """Of each generator, with the fuel that it burns while it cools down."""
+        generators = self.system.generators
+        return [g.stop_cost + max(g.no_load_cost_per_hour, 0) * g.cool_down_seconds / 3600 for g in generators]
+
+    @cached_property
     def support(self) -> Support:
         return fit_support(self.system)
 

@@ -1,7 +1,8 @@
 """The fast search: a heuristic for the unit commitment, which proves nothing about its result.
 
 1. A dynamic programme solves the sketch, a simplified model of the plant. Its best commitment, a few alternatives to
-   that, and the last step's commitment are the candidates for a warm start.
+   that, and the last step's commitment are the candidates for a warm start. The sketch knows no start times, so on
+   a site that has them, the best candidate is also tried with its starts moved earlier.
 2. Each candidate is priced: it is fixed in the full model, and the LP that remains is solved.
 3. A local search goes on from the cheapest. It switches one or two units over for some intervals, prices that move,
    and keeps it if the cost falls. Otherwise the move has failed.
@@ -13,6 +14,7 @@ sketch says, and more when it does not. The numbers below were tuned for time ag
 which docs/performance.md reports. Differences in cost are shares of `Trials.scale`, which is usually the best cost.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +23,7 @@ from microgrid_env.horizon import HORIZON, LEAD_MINUTES, STEP_MINUTES
 
 from ..milp.matrices import Matrices
 from ..milp.problem import HOURS, Problem, Values
+from ..milp.start_times import arrival, count_intervals
 from .money import FUEL_PRICE
 from .moves import SwitchingLimits
 from .pricing import Commitment, Pricer
@@ -134,6 +137,7 @@ class FastSearch:
         is_confirmed = False
         if proposal is not None:
             is_feasible = trials.try_commitment(proposal.best)
+            self._try_earlier_starts(trials)
             is_confirmed = is_feasible and self._confirms(trials, proposal)
             wants_all = not is_confirmed if self._proposer.fits_model else is_thorough
             if wants_all:
@@ -144,6 +148,7 @@ class FastSearch:
             trials.try_commitment(inherited)
         if trials.best is None:
             return Found(None, memory.failures_before_gain)
+        self._try_earlier_starts(trials)
 
         # The local search.
         budget = _FailureBudget(
@@ -160,12 +165,38 @@ class FastSearch:
         latest = min(trials.failures_before_gain, _MOST_FAILURES)
         return Found(trials.best, max(latest, _LATE_GAIN_DECAY * memory.failures_before_gain))
 
+    def _try_earlier_starts(self, trials: Trials) -> None:
+        """Move each of the best commitment's first starts earlier, by up to its unit's start time."""
+        rules = self._problem.rules
+        if trials.best is None or not rules.start_seconds.any():
+            return
+        for h in range(1, count_intervals(rules)):
+            for g in np.flatnonzero(trials.best[:, h] & ~trials.best[:, h - 1]).tolist():
+                for candidate in _with_earlier_start(trials.best, g, h, rules.start_seconds[g]):
+                    if trials.could_improve(candidate):
+                        trials.try_commitment(candidate)
+
     def _confirms(self, trials: Trials, proposal: Proposal) -> bool:
-        """Whether the sketch can be relied on in this step. Its best commitment must be the only one priced so far."""
+        """Whether the sketch can be relied on in this step. None of its alternatives may have been priced yet."""
         if not self._proposer.fits_model:
             return False
         error = (proposal.estimate - trials.cost) / trials.scale
         return -self._tolerance.below <= error <= self._tolerance.above
+
+
+def _with_earlier_start(on: Commitment, g: int, h: int, start_seconds: float) -> Iterator[Commitment]:
+    """Commitments in which unit g starts before interval h: beside the units that stop in h, and in their place."""
+    is_replaced = on[:, h - 1] & ~on[:, h]
+    ordered = h
+    while ordered > 0 and arrival(ordered, start_seconds) > h:
+        ordered -= 1
+        beside = on.copy()
+        beside[g, ordered:h] = True
+        yield beside
+        if is_replaced.any():
+            swapped = beside.copy()
+            swapped[is_replaced, ordered:h] = False
+            yield swapped
 
 
 def _try_all_alternatives(trials: Trials, proposal: Proposal) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 from microgrid_env.compiled import Pinned
 from microgrid_env.horizon import HORIZON, Floats, Ints
 
-from ...milp import balance, batteries, contingency, generators, reserves, security
+from ...milp import balance, batteries, contingency, generators, reserves, security, start_times
 from ...milp.matrices import Instance, Matrices
 from ...milp.problem import DROOP_INTERVALS, Problem, Values
 from ..money import in_search_money
@@ -50,6 +50,7 @@ _SKETCHED = {
     reserves.add_fixed_need,
     reserves.add_reserve_allocation,
     security.add_frequency_security,
+    start_times.add_start_times,  # not imitated, but the search makes up for that by moving starts earlier
 }
 
 
