@@ -6,6 +6,7 @@ import numpy as np
 
 from microgrid_env.compiled import NONE, hot, jit
 from microgrid_env.horizon import Floats, Ints
+from microgrid_env.interface import PlantRules
 
 from ..merit import Situation
 from .costing import OFF, ON, OPEN, Costing, cost_per_hour
@@ -18,12 +19,20 @@ class Search(NamedTuple):
     """Working space, with a place for each generator."""
 
     order: Ints  # the generators' indices, largest first, since deciding those tightens the bound most
-    free: Ints  # the same, of those that are free to switch
+    models: Ints  # generators whose settings are all alike have the same number
+    free: Ints  # the indices of those that are free to switch, in that order
     states: Ints  # the combination in hand
 
 
-def new_search(max_kw: Floats) -> Search:
-    return Search(np.argsort(-max_kw, kind="stable"), np.zeros(len(max_kw), np.int64), np.zeros(len(max_kw), np.int64))
+def new_search(rules: PlantRules) -> Search:
+    count = rules.plant.generators
+    settings = rules.plant.units[:count].tolist()
+    return Search(
+        order=np.argsort(-rules.max_kw, kind="stable"),
+        models=np.array([settings.index(unit) for unit in settings], np.int64),
+        free=np.zeros(count, np.int64),
+        states=np.zeros(count, np.int64),
+    )
 
 
 @hot
@@ -36,9 +45,21 @@ def _switch(states: Ints, g: int) -> None:
     states[g] = OFF if states[g] == ON else ON
 
 
+@hot
+def _has_idle_twin(costing: Costing, now: Situation, search: Search, g: int, decided: Ints) -> bool:
+    """Whether a unit just like g has been left off. Running g in its place would repeat a combination."""
+    for other in decided:
+        is_alike = search.models[other] == search.models[g] and now.generators[other].was_on == now.generators[g].was_on
+        arrives_with_it = costing.seconds_to_bus[other] == costing.seconds_to_bus[g]
+        if is_alike and arrives_with_it and search.states[other] == OFF:
+            return True
+    return False
+
+
 @jit
-def _branch_and_bound(on: Floats, costing: Costing, now: Situation, states: Ints, free: Ints) -> None:
+def _branch_and_bound(on: Floats, costing: Costing, now: Situation, search: Search, free: Ints) -> None:
     """Decide the free units depth first, each on and then off. Leave a branch whose bound is no better than `on`."""
+    states = search.states
     best_cost = cost_per_hour(costing, now, states)
     for g in free:
         states[g] = OPEN
@@ -50,6 +71,8 @@ def _branch_and_bound(on: Floats, costing: Costing, now: Situation, states: Ints
             depth -= 1
             continue
         _switch(states, g)
+        if states[g] == ON and _has_idle_twin(costing, now, search, g, free[:depth]):
+            continue
         cost = cost_per_hour(costing, now, states)
         if not _is_cheaper(cost, best_cost):
             continue
@@ -109,6 +132,6 @@ def choose(on: Floats, costing: Costing, now: Situation, search: Search) -> None
     if count > MOST_SEARCHED_IN_FULL:
         _search_locally(on, costing, now, search.states, search.free[:count])
     elif count > 0:
-        _branch_and_bound(on, costing, now, search.states, search.free[:count])
+        _branch_and_bound(on, costing, now, search, search.free[:count])
     for g in range(len(on)):
         search.states[g] = ON if on[g] else OFF

@@ -4,28 +4,33 @@ A combination has a state for each generator: `OFF`, `ON` or, while the search h
 units, the cost is a lower bound on that of every way to decide them.
 """
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from microgrid_env.compiled import NONE, clip, hot, jit, record_type
-from microgrid_env.horizon import DEMAND, LEAD_MINUTES, SOLAR, STEP_SECONDS, WIND, Floats, Ints
+from microgrid_env.compiled import NONE, ZERO, clip, hot, jit, record_type
+from microgrid_env.horizon import DEMAND, LEAD_MINUTES, SOLAR, STEP_MINUTES, STEP_SECONDS, WIND, Floats, Ints
 from microgrid_env.interface import PlantRules, plant_rules
 
 from ..merit import Situation, battery_room_kw, longest_start_seconds
 from .prices import Prices
 
-OFF, ON, OPEN = np.arange(3)
+OFF, ON, OPEN = range(3)
 
 _BATTERY_SECONDS = 900  # a battery counts as reserve with the power that it can keep up this long, beyond a start time
+# A unit that stops is locked out for its minimum down time, and the net load can drift further in that time than in a
+# step. The reserve for it grows by this share in an hour, with the square root of time as a random walk does.
+_RESERVE_GROWTH = 1.0
+_RUNNING_TIE_BREAK = 1e-7  # of the shedding price, per kW of rating: a unit that gains nothing by running stops
 
 # An offer is a block of power at one price. A generator's counts only in a combination that gives it this `state`.
-_OFFER = record_type(floats=("kw", "price"), integers=("unit", "state"))
+_OFFER = record_type(floats=("kw", "price"), integers=("generator", "state"))
 # A period is a stretch of the time ahead in which neither the forecast changes nor any unit can arrive.
 _PERIOD = record_type(("seconds", "needed_kw", "arriving_kw"))
-_GENERATOR = record_type(floats=("fixed_per_hour",), integers=("first_period",))
-_TOTALS = record_type(floats=("load_kw",), integers=("offers", "periods"))
+_GENERATOR = record_type(floats=("fixed_per_hour",), integers=("first_period", "can_start_next"))
+_TOTALS = record_type(floats=("load_kw", "standby_kw"), integers=("offers", "periods"))
 
 
 class Margins(NamedTuple):
@@ -40,19 +45,25 @@ class Costing(NamedTuple):
     """What all combinations of one dispatch share."""
 
     prices: Prices
+    lockout_seconds: float  # the longest from a unit's stop until it can be on the bus again
+    lockout_reserves: float  # the reserve for that time, as a multiple of the spinning reserve
     seconds_to_bus: Floats  # of each generator; 0 for an instant one and for one that is on the bus
     is_on_bus: NDArray[np.bool_]
     generators: NDArray[Any]
     offers: NDArray[Any]  # cheapest first
     periods: NDArray[Any]
-    totals: NDArray[Any]  # one record: the demand with the batteries' full charging, and the two lists' lengths
+    totals: NDArray[Any]  # one record: see `list_offers`, `list_periods` and `note_lockouts`
 
 
 def new_costing(rules: PlantRules, prices: Prices) -> Costing:
     count = rules.plant.generators
     most_offers = 2 * count + 2 * prices.charge_per_kwh.size + 2
+    down_seconds = 60 * rules.plant.units["min_down_minutes"][:count]
+    lockout_seconds = float(np.max(down_seconds + rules.start_seconds, initial=STEP_SECONDS))
     return Costing(
         prices=prices,
+        lockout_seconds=lockout_seconds,
+        lockout_reserves=1 + _RESERVE_GROWTH * math.sqrt(lockout_seconds / 3600),
         seconds_to_bus=np.zeros(count),
         is_on_bus=np.zeros(count, bool),
         generators=np.zeros(count, _GENERATOR),
@@ -69,16 +80,17 @@ def reserve_kw(now: Situation, margins: Margins, h: int) -> float:
 
 
 @jit
-def _add_offer(costing: Costing, kw: float, price: float, unit: int, state: int) -> None:
+def _add_offer(costing: Costing, kw: float, price: float, generator: int, state: int) -> None:
     """Insert it by its price, after any that cost the same."""
     if kw <= 0:
         return
-    offers, place = costing.offers, costing.totals[0].offers
+    offers = costing.offers
+    place = costing.totals[0].offers
     while place > 0 and offers[place - 1].price > price:
         offers[place] = offers[place - 1]
         place -= 1
     offers[place].kw, offers[place].price = kw, price
-    offers[place].unit, offers[place].state = unit, state
+    offers[place].generator, offers[place].state = generator, state
     costing.totals[0].offers += 1
 
 
@@ -88,28 +100,33 @@ def _add_battery_offers(costing: Costing, now: Situation, b: int) -> None:
 
     A layer gives the power that would fill or empty it in the pull time. The last one gives all that is left.
     """
-    prices, soc = costing.prices, now.soc[b]
-    u = now.plant.generators + b
-    battery, edges = now.plant.units[u], prices.layer_soc[b]
+    prices = costing.prices
+    soc = now.soc[b]
+    battery = now.plant.units[now.plant.generators + b]
+    edges = prices.layer_soc[b]
     low_kw, high_kw = plant_rules.battery_range_kw(battery, soc, STEP_SECONDS)
     top = len(edges) - 2
     charged_kw = discharged_kw = 0.0
     for layer in range(top + 1):
         filling_kw = (edges[layer + 1] - soc) * battery.kw_in_per_soc / prices.pull_seconds
         up_to_kw = -low_kw if layer == top else clip(filling_kw, 0.0, -low_kw)
-        _add_offer(costing, up_to_kw - charged_kw, prices.charge_per_kwh[b, layer], u, ON)
+        _add_offer(costing, up_to_kw - charged_kw, prices.charge_per_kwh[b, layer], NONE, ON)
         charged_kw = up_to_kw
     for layer in range(top, -1, -1):
         emptying_kw = (soc - edges[layer]) * battery.kw_out_per_soc / prices.pull_seconds
         up_to_kw = high_kw if layer == 0 else clip(emptying_kw, 0.0, high_kw)
-        _add_offer(costing, up_to_kw - discharged_kw, prices.discharge_per_kwh[b, layer], u, ON)
+        _add_offer(costing, up_to_kw - discharged_kw, prices.discharge_per_kwh[b, layer], NONE, ON)
         discharged_kw = up_to_kw
 
 
 @jit
 def list_offers(costing: Costing, now: Situation) -> None:
-    """List all that can supply the coming step. Heat takes a surplus, which counts as worth nothing."""
-    plant, totals = now.plant, costing.totals[0]
+    """List all that can supply the coming step. Heat takes a surplus, which counts as worth nothing.
+
+    The load includes the batteries' fullest charging and all the heat, since the offers include giving those up.
+    """
+    plant = now.plant
+    totals = costing.totals[0]
     charge_kw, _ = battery_room_kw(now, STEP_SECONDS)
     totals.load_kw = now.next_kw[DEMAND] + charge_kw + plant.heat_kw
     totals.offers = 0
@@ -119,6 +136,7 @@ def list_offers(costing: Costing, now: Situation) -> None:
     for g, status in enumerate(now.generators):
         unit = plant.units[g]
         fixed_per_hour = unit.no_load_cost_per_hour + (0.0 if status.was_on else costing.prices.start_per_hour[g])
+        fixed_per_hour += _RUNNING_TIE_BREAK * plant.shedding_cost_per_kwh * unit.max_kw
         costing.generators[g].fixed_per_hour = fixed_per_hour
         if status.may_run:
             _add_offer(costing, unit.max_kw - unit.min_kw, unit.cost_per_kwh, g, ON)
@@ -151,6 +169,28 @@ def list_periods(costing: Costing, now: Situation, margins: Margins) -> None:
     costing.totals[0].periods = count
 
 
+@jit
+def note_lockouts(costing: Costing, now: Situation, margins: Margins) -> None:
+    """Say which units could start at the next dispatch if off now, and what those not locked out must cover."""
+    for g, status in enumerate(now.generators):
+        can_restart = plant_rules.may_run(now.plant.units[g], False, True, STEP_MINUTES)
+        costing.generators[g].can_start_next = status.may_run > 0 and (can_restart or not status.was_on)
+    demand_kw, wind_kw, solar_kw = now.next_kw
+    _, battery_kw = battery_room_kw(now, costing.lockout_seconds)
+    drift_kw = costing.lockout_reserves * reserve_kw(now, margins, ZERO)
+    costing.totals[0].standby_kw = demand_kw - wind_kw - solar_kw + drift_kw - battery_kw
+
+
+@hot
+def _locked_out_kw(costing: Costing, now: Situation, states: Ints) -> float:
+    """How far the units that run or stand by fall short of what may be needed before the others can start again."""
+    short_kw = costing.totals[0].standby_kw
+    for g, state in enumerate(states):
+        if state != OFF or costing.generators[g].can_start_next:
+            short_kw -= now.plant.units[g].max_kw
+    return max(short_kw, 0.0)
+
+
 @hot
 def _lacking_kw(costing: Costing, now: Situation, states: Ints) -> float:
     """How much load and reserve is left uncovered, as a power that would last for one step.
@@ -179,7 +219,7 @@ def _lacking_kw(costing: Costing, now: Situation, states: Ints) -> float:
 
 @hot
 def _is_offered(offer: Any, states: Ints) -> bool:
-    return not 0 <= offer.unit < len(states) or states[offer.unit] == offer.state
+    return bool(offer.generator == NONE or states[offer.generator] == offer.state)
 
 
 @hot
@@ -200,7 +240,7 @@ def _dispatch(costing: Costing, now: Situation, states: Ints) -> tuple[float, fl
         if _is_offered(offer, states):
             taken_kw = min(offer.kw, left_kw)
             cost += offer.price * taken_kw
-            if 0 <= offer.unit < len(states):
+            if offer.generator != NONE:
                 thermal_kw += taken_kw
             left_kw -= taken_kw
             if left_kw <= 0:
@@ -221,7 +261,8 @@ def cost_per_hour(costing: Costing, now: Situation, states: Ints) -> float:
     if too_many or too_few:
         return np.inf
     cost, _ = _dispatch(costing, now, states)
-    return cost + now.plant.shedding_cost_per_kwh * _lacking_kw(costing, now, states)
+    uncovered_kw = _lacking_kw(costing, now, states) + _locked_out_kw(costing, now, states)
+    return cost + now.plant.shedding_cost_per_kwh * uncovered_kw
 
 
 @jit
@@ -229,18 +270,3 @@ def economic_output_kw(costing: Costing, now: Situation, states: Ints) -> float:
     """What the generators of a combination make in its cheapest dispatch."""
     _, thermal_kw = _dispatch(costing, now, states)
     return thermal_kw
-
-
-@jit
-def share_by_price(battery_kw: Floats, costing: Costing, now: Situation) -> None:
-    """Share out the batteries' total anew, from their cheapest offers."""
-    left_kw = battery_kw.sum()
-    for b in range(len(battery_kw)):
-        battery = now.plant.units[now.plant.generators + b]
-        battery_kw[b], _ = plant_rules.battery_range_kw(battery, now.soc[b], STEP_SECONDS)
-        left_kw -= battery_kw[b]
-    for offer in costing.offers[: costing.totals[0].offers]:
-        if offer.unit >= now.plant.generators:
-            taken_kw = clip(left_kw, 0.0, offer.kw)
-            battery_kw[offer.unit - now.plant.generators] += taken_kw
-            left_kw -= taken_kw

@@ -20,8 +20,8 @@ from .costing import (
     list_offers,
     list_periods,
     new_costing,
+    note_lockouts,
     reserve_kw,
-    share_by_price,
 )
 from .prices import site_prices
 
@@ -49,6 +49,7 @@ def _decide(action: Floats, now: Situation, costing: Costing, search: Search, ma
     read_observed(now)
     list_offers(costing, now)
     list_periods(costing, now, margins)
+    note_lockouts(costing, now, margins)
     on = action[: len(now.generators)]
     for g, status in enumerate(now.generators):
         on[g] = status.was_on
@@ -63,8 +64,6 @@ def _decide(action: Floats, now: Situation, costing: Costing, search: Search, ma
     least_kw = net_kw - max(discharge_kw - spinning_kw, 0.0)
     most_kw = net_kw + max(charge_kw - spinning_kw, 0.0)
     fill_action(action, now, clip(economic_output_kw(costing, now, search.states), least_kw, most_kw), spinning_kw)
-    if len(now.soc) > 1:
-        share_by_price(ordered(now.plant, action, at.BATTERY_KW), costing, now)
     _deploy_while_starting(action, now, costing, spinning_kw)
 
 
@@ -94,7 +93,7 @@ class LeastCost:
         self._rules = PlantRules(system)
         self._has_start_times = bool(self._rules.start_seconds.any())
         self._costing = new_costing(self._rules, site_prices(system))
-        self._search = new_search(self._rules.max_kw)
+        self._search = new_search(self._rules)
         self._dispatcher = Dispatcher(system)
         self._decide = Pinned(_decide)
 

@@ -1,6 +1,6 @@
 """What the rule pays for switching a generator and for stored energy. All of it follows from the site's own prices.
 
-The constants were chosen together, on days and weeks that docs/least-cost.md names. None of them is a test day.
+The constants were chosen together, on days and weeks that docs/least-cost.md names. None is a test day.
 """
 
 from typing import NamedTuple
@@ -10,17 +10,17 @@ import numpy as np
 from microgrid_env import System
 from microgrid_env.horizon import DEMAND, Floats
 
-_PAYBACK_HOURS = 1.0  # a start must pay for itself, and for the stop that follows it, in this time
-_PULL_HOURS = 1.5  # a battery's power is priced as if it were kept up this long, so the charge moves gradually
+_PAYBACK_HOURS = 0.5  # a start must pay for itself, and for the stop that follows it, in this time
+_PULL_HOURS = 1.0  # a battery's power is priced as if it were kept up this long, so the charge moves gradually
 
 # What a kWh from a store is worth, as a share of the usual cost of a generator's. The shares are below 1 so that a
 # store is used before fuel is, and fall because a full store is likelier to be refilled for nothing.
 _WORTH_WHEN_EMPTY = 0.9
 _WORTH_WHEN_FULL = 0.6
 # Below a target, energy has a premium that grows as the store empties: it is then the reserve, and carries the peak.
-_TARGET_HOURS = 2.0  # of mean demand,
+_TARGET_HOURS = 1.5  # of mean demand,
 _HIGHEST_TARGET = 0.9  # but at most this share of the stores, which leaves room for a surplus
-_RESERVE_PREMIUM = 0.3  # at empty, as a share of the usual cost
+_RESERVE_PREMIUM = 0.5  # at empty, as a share of the usual cost
 _PEAK_PREMIUM = 1.0  # likewise, as a share of how much more a kWh costs at the peak
 _CYCLE_DEPTH = 0.2  # wear is priced as in a cycle this deep
 _LAYERS_BELOW_TARGET, _LAYERS_ABOVE_TARGET = 8, 4
