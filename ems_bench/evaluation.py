@@ -27,6 +27,9 @@ class Result:
     close_up_step: int
     turns: list[Floats]  # each battery's 1-s state of charge, less the points that reverse nothing
     events: dict[str, Event] = field(default_factory=dict)  # with dynamics: the worst "real" and "supposed" dips
+    switches: list[tuple[int, int, int]] = field(default_factory=list)  # second, generator, and its state from then on
+    trips: list[tuple[int, int]] = field(default_factory=list)  # second and generator
+    shortage: dict[str, Any] = field(default_factory=dict)  # the one that shed the most energy, if any did
 
 
 def evaluate(
@@ -68,7 +71,18 @@ def evaluate(
         **provenance(system, policy_notes(policy)),
     }
     summary["forecasts"] = "given" if forecaster else system.forecasts
-    return Result(summary, steps, system, detail.close_up, detail.close_up_step, detail.turns, detail.events.found)
+    return Result(
+        summary,
+        steps,
+        system,
+        close_up=detail.close_up,
+        close_up_step=detail.close_up_step,
+        turns=detail.turns,
+        events=detail.events.found,
+        switches=detail.switch_log.switches,
+        trips=detail.switch_log.trips,
+        shortage=detail.shortage.found,
+    )
 
 
 def control_of(policy: Policy, control: str | None = None) -> str:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .compiled import Pinned, jit, total
 from .days.calendar import Calendar
@@ -13,9 +14,13 @@ from .horizon import STEP_SECONDS, Floats
 from .plant.frequency.events import WorstEvents
 from .plant.records import ACCOUNT_KEYS, Seconds
 from .plant.station.records import CARRIED, Station
+from .shortages import WorstShortage
 from .spaces import Observation
+from .switch_log import SwitchLog
 
 _HITS = ACCOUNT_KEYS.index("limit_hit_seconds")
+_SHED = ACCOUNT_KEYS.index("shed_kwh")
+_TRIPS = ACCOUNT_KEYS.index("trips")
 
 
 class Log(NamedTuple):
@@ -53,7 +58,11 @@ def _fill_turns(out: Floats, soc: Floats) -> int:
 
 
 class Detail:
-    """What is kept of the seconds: each battery's turning points, the most eventful step, and the worst dips."""
+    """What is kept of the seconds of one run.
+
+    That is each battery's turning points, the generators' switches, the most eventful step, and the worst shortage
+    and dips.
+    """
 
     def __init__(self, first_soc: Floats) -> None:
         self.close_up: dict[str, Floats] = {}
@@ -61,19 +70,31 @@ class Detail:
         self.events = WorstEvents()
         self._turns = [[np.array([soc])] for soc in first_soc]
         self._scratch = np.zeros(STEP_SECONDS)
+        self._fill_turns = Pinned(_fill_turns)
         self._most_eventful = (-1.0, 0.0)
 
-    def add(
-        self, step: int, seconds: Seconds, station: Station | None, limit_hit_seconds: float, fluctuation_kw: float
-    ) -> None:
+    def begin(self, seconds: Seconds, station: Station | None, fails_at: NDArray[Any]) -> None:
+        """Follow this plant. `fails_at` has a row for each generator, and a column for each step of the run."""
+        self._seconds = seconds
+        self._station = station
+        self._fails_at = fails_at
+        self.switch_log = SwitchLog(len(fails_at))
+        self.shortage = WorstShortage(seconds)
+
+    def add(self, step: int, accounts: Floats, fluctuation_kw: float) -> None:
         """The most eventful step has the most limit hits or, among equals, the largest fluctuation."""
-        if (limit_hit_seconds, fluctuation_kw) > self._most_eventful:
-            self._most_eventful = (limit_hit_seconds, fluctuation_kw)
-            self.close_up = trace_of(seconds, station)
+        eventfulness = (accounts.item(_HITS), fluctuation_kw)
+        if eventfulness > self._most_eventful:
+            self._most_eventful = eventfulness
+            self.close_up = trace_of(self._seconds, self._station)
             self.close_up_step = step
         for b, turns_by_step in enumerate(self._turns):
-            count = _fill_turns(self._scratch, seconds.soc[b])
+            count = self._fill_turns(self._scratch, self._seconds.soc[b])
             turns_by_step.append(self._scratch[:count].copy())
+        self.switch_log.add(step, self._seconds, self._station)
+        if trips := accounts.item(_TRIPS):
+            self.switch_log.add_trips(step, self._fails_at[:, step], int(trips))
+        self.shortage.add(step, has_shed=accounts.item(_SHED) > 0)
 
     @property
     def turns(self) -> list[Floats]:
@@ -96,9 +117,10 @@ class LoggedEnv(MicrogridEnv):
     ) -> Log:
         """Take so many steps from where the episode stands, each with the action that `act` returns."""
         simulator, seconds = self._simulator, self._seconds
+        first = self.step_number
         if detail:
             self._bus = simulator.new_bus(keeps_log=True)
-        first = self.step_number
+            detail.begin(seconds, self._station, simulator.state.fails_at[0, :, first:])
         now = self._observations.unpack(self._observation)  # views, which follow the plant
         on, soc, life_used = now["generator_on"], now["soc"], simulator.state.life_used[0]
         accounts = self._accounts[: len(simulator.account_keys)]
@@ -130,7 +152,7 @@ class LoggedEnv(MicrogridEnv):
             log.life_used[step] = life_used
             log_power(log.unit_kw, log.running_hours, step, seconds.delivered_kw, seconds.orders)
             if detail:
-                detail.add(step, seconds, self._station, accounts[_HITS], sum(now["recent_fluctuation_kw"].tolist()))
+                detail.add(step, accounts, sum(now["recent_fluctuation_kw"].tolist()))
                 if self._bus:
                     detail.events.add(step, self._bus)
             if progress:

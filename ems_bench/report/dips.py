@@ -6,11 +6,10 @@ from matplotlib.figure import Figure
 
 from microgrid_env import System
 from microgrid_env.drawing import plain
-from microgrid_env.horizon import STEP_SECONDS
 from microgrid_env.interface import Event
 
 from ..evaluation import Result
-from .tables import day_name, label_of
+from .tables import day_name, label_of, second_text
 
 _RED = "#d62839"
 _LEAD = 0.05  # of the event's length: the steady state before it
@@ -44,11 +43,7 @@ def dips_figure(result: Result) -> Figure:
 
 
 def _title(result: Result, kind: str, event: Event) -> str:
-    step, within = divmod(event.second, STEP_SECONDS)
-    second = int(60 * result.steps["minute_of_day"].iloc[step]) + within
-    when = f"{second // 3600 % 24:02}:{second // 60 % 60:02}:{second % 60:02}"
-    if result.summary["hours"] > 24:
-        when += f" of day {event.second // 86400 + 1}"
+    when = second_text(result.steps, event.second)
     if event.lost is None:
         return f"The worst real dip, at {when}"
     name = result.system.unit_names[event.lost]

@@ -15,6 +15,7 @@ from microgrid_env.drawing import draw_stack, lettered, plain
 from microgrid_env.horizon import STEP_HOURS, STEP_MINUTES, STEP_SECONDS, STEPS_PER_DAY, Floats
 
 from ..evaluation import Result
+from .generators import draw_generators, draw_shortage
 from .tables import data_note, day_name, label_of
 
 _HIT_COLOUR = "#d62839"
@@ -98,31 +99,61 @@ def _outcome(result: Result) -> str:
     return f"{label_of(summary)}: {cost} adjusted, LHP {summary['lhp']:.1%}"
 
 
+def _panel_heights(result: Result) -> dict[str, float]:
+    """The panels that an episode needs. The 5 minutes' close-up gives way to a shortage in those same minutes."""
+    system, shortage = result.system, result.shortage
+    lanes = 0.6 + 0.12 * len(system.generators)
+    shows_lanes = bool(result.switches)
+    close_up_second = result.close_up_step * STEP_SECONDS
+    overlaps = shortage and shortage["first_second"] - STEP_SECONDS < close_up_second < shortage["end_second"]
+    panels = {
+        "power": (3, True),
+        "generators": (lanes, shows_lanes),
+        "charge": (1.1, system.batteries),
+        "hits": (1.1, result.summary["lhp"]),
+        "close": (2.4, not overlaps),
+        "shortage": (2.4, shortage),
+        "generators in shortage": (lanes, shortage and shows_lanes),
+    }
+    return {name: height for name, (height, is_needed) in panels.items() if is_needed}
+
+
+def _draw_close_up(axes: Axes, result: Result) -> None:
+    hits = np.flatnonzero(result.close_up["limit_hit"])
+    draw_stack(axes, result.system, np.arange(STEP_SECONDS + 1.0), result.close_up)
+    axes.vlines(hits + 0.5, 0.97, 1, _HIT_COLOUR, transform=axes.get_xaxis_transform(), lw=3)
+    axes.margins(y=0.1)
+    which = "with the most limit hits (red marks)" if len(hits) else "that fluctuate most"
+    axes.set_title(f"The 5 minutes {which}, from {_clock(result.steps, result.close_up_step)}", fontsize="medium")
+    axes.set_xlabel("seconds")
+
+
 def day_figure(result: Result) -> Figure:
-    """Stacked dispatch, any state of charge and limit hits, and the worst 5 minutes second by second."""
+    """Dispatch, generators, charge and limit hits; and second by second, the worst 5 minutes and shortage."""
     system, steps, summary = result.system, result.steps, result.summary
-    heights = {"power": 3, "charge": 1.1, "hits": 1.1, "close": 2.4}
-    if not system.batteries:
-        del heights["charge"]
-    if not summary["lhp"]:
-        del heights["hits"]
+    heights = _panel_heights(result)
     figure = Figure(figsize=(11, 1.3 * sum(heights.values())), layout="constrained")
     panels = dict(zip(heights, figure.subplots(len(heights), height_ratios=list(heights.values())), strict=True))
     draw_power(panels["power"], system, steps)
     panels["power"].set_title(plain(f"{system.name}, {day_name(summary)}, {_outcome(result)}"))
+    if lanes := panels.get("generators"):
+        draw_generators(lanes, result)
+        label_time(lanes, steps)
+        handles, labels = lanes.get_legend_handles_labels()
+        if states := dict(zip(labels, handles, strict=True)):
+            lanes.legend(states.values(), states, **_BESIDE)
     if "charge" in panels:
         draw_charge(panels["charge"], system, steps)
     if "hits" in panels:
         _draw_hits(panels["hits"], steps)
-
-    close_up = panels["close"]
-    hits = np.flatnonzero(result.close_up["limit_hit"])
-    draw_stack(close_up, system, np.arange(STEP_SECONDS + 1.0), result.close_up)
-    close_up.vlines(hits + 0.5, 0.97, 1, _HIT_COLOUR, transform=close_up.get_xaxis_transform(), lw=3)
-    close_up.margins(y=0.1)
-    which = "with the most limit hits (red marks)" if len(hits) else "that fluctuate most"
-    close_up.set_title(f"The 5 minutes {which}, from {_clock(steps, result.close_up_step)}", fontsize="medium")
-    close_up.set_xlabel("seconds")
+    if "close" in panels:
+        _draw_close_up(panels["close"], result)
+    if "shortage" in panels:
+        draw_shortage(panels["shortage"], result)
+        if lanes := panels.get("generators in shortage"):
+            draw_generators(lanes, result, origin=result.shortage["first_second"], seconds_per_unit=1)
+            lanes.set_xlim(panels["shortage"].get_xlim())
+        figure.axes[-1].set_xlabel("seconds from the start of the shortage")
     figure.supxlabel(data_note(summary["data"]), fontsize="small", color="dimgrey")
     return figure
 

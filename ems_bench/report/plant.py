@@ -1,5 +1,8 @@
 """A plant and its prices as a table."""
 
+from collections.abc import Mapping
+from typing import Any
+
 from microgrid_env import System
 from microgrid_env.interface import Battery, Generator
 
@@ -23,6 +26,8 @@ def plant_cells(system: System) -> Cells:
             rows.append([name, _terms((source.capacity_kw, "{} kW")), prices])
     rows += map(_generator_row, system.generators)
     rows += map(_battery_row, system.batteries)
+    if system.controller:
+        rows.append(["Controller", controller_text(system.controller.model_dump()), ""])
     if heat := system.heat:
         rows.append(["Heat", _terms((heat.power_kw, "{} kW")), _terms((heat.value_per_kwh, "worth {} a kWh"))])
     for relay in system.relays:
@@ -33,11 +38,34 @@ def plant_cells(system: System) -> Cells:
     return ["Part", "Size", f"Prices, {system.currency}"], rows
 
 
+def controller_text(controller: Mapping[str, Any]) -> str:
+    """The settings of a `[controller]` in words."""
+    start_load, stop_load, charge_load = (
+        _percent(controller[key]) for key in ("start_load", "stop_load", "charge_load")
+    )
+    clauses = [
+        f"adds a unit after {controller['start_delay_seconds']:g} s above {start_load} of the capacity on the bus",
+        f"drops one after {controller['stop_delay_seconds']:g} s below {stop_load} of what would remain",
+    ]
+    if controller["priority"]:
+        clauses.append(f"starts {', then '.join(controller['priority'])}")
+    if controller["start_soc"] is not None:
+        start_soc, stop_soc = _percent(controller["start_soc"]), _percent(controller["stop_soc"])
+        clauses.append(f"charges from {start_soc} to {stop_soc}, with generators at {charge_load} load")
+    return "; ".join(clauses)
+
+
+def _percent(share: float) -> str:
+    return f"{100 * share:g}%"
+
+
 def _generator_row(generator: Generator) -> list[str]:
     size = _terms(
         (generator.max_kw, "generator of {} kW"),
         (generator.min_kw, "at least {} kW"),
         (generator.inertia_seconds, "inertia {} s"),
+        (generator.start_seconds, "starts in {} s"),
+        (generator.cool_down_seconds, "cools down for {} s"),
     )
     prices = _terms(
         (generator.full_load_cost_per_kwh, "fuel {} a kWh at full load"),

@@ -25,6 +25,7 @@ _MONTHLY = (
     ("co2_kg", "CO₂, t", 1000, ",.1f"),
     ("generator_hours", "Generator hours", 1, ",.0f"),
     ("starts", "Starts", 1, ",.0f"),
+    ("standby_starts", "Standby starts", 1, ",.0f"),
     ("renewable_share", "Renewable share", 1, ".0%"),
     ("curtailed_kwh", "Not used, MWh", 1000, ",.1f"),
     ("heat_kwh", "Heat, MWh", 1000, ",.1f"),

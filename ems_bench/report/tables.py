@@ -3,12 +3,13 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import pandas as pd
 from rich import box
 from rich.console import Group
 from rich.table import Table
 from rich.text import Text
 
-from microgrid_env.horizon import WINDOW_MINUTES
+from microgrid_env.horizon import STEP_SECONDS, STEPS_PER_DAY, WINDOW_MINUTES
 
 from ..summary import lasting_years
 
@@ -48,6 +49,7 @@ _ROWS = (
     ("generator_hours", "Generator hours", ",.1f"),
     ("low_load_hours", "  below minimum load", ",.1f"),
     ("starts", "Starts", ",d"),
+    ("standby_starts", "  of a standby unit, by the controller", ",d"),
     ("stops", "Stops", ",d"),
     ("trips", "Trips", "d"),
     ("final_soc", "Final state of charge", ".1%"),
@@ -58,7 +60,7 @@ _ROWS = (
 INSECURE = (
     "A second is insecure if the loss of a running generator would have reached the first relay, or if it is black."
 )
-_ONLY_IF_ANY = ("heat_credit", "heat_kwh", "low_load_hours")
+_ONLY_IF_ANY = ("heat_credit", "heat_kwh", "low_load_hours", "standby_starts")
 
 
 def label_of(summary: Summary) -> str:
@@ -70,6 +72,14 @@ def label_of(summary: Summary) -> str:
 def minute_text(iso_time: str) -> str:
     """An ISO time to the minute, like "2024-01-31 06:00"."""
     return iso_time[:16].replace("T", " ")
+
+
+def second_text(steps: pd.DataFrame, second: int) -> str:
+    """The local time of an episode's second, like "06:00:30", and in a long episode its day."""
+    step, within = divmod(second, STEP_SECONDS)
+    of_day = int(60 * steps["minute_of_day"].iloc[step]) + within
+    text = f"{of_day // 3600 % 24:02}:{of_day // 60 % 60:02}:{of_day % 60:02}"
+    return f"{text} of day {second // 86400 + 1}" if len(steps) > STEPS_PER_DAY else text
 
 
 def day_name(summary: Summary) -> str:

@@ -1,0 +1,131 @@
+"""The panels of an episode's figure that show when each generator ran, and the worst shortage."""
+
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from microgrid_env.drawing import draw_stack, plain
+from microgrid_env.horizon import STEP_SECONDS
+from microgrid_env.interface import COOLING, OFF, ON_BUS, STARTING
+
+from ..evaluation import Result
+from .tables import second_text
+
+# Each state's label and colour. The short ones come last, so that they are drawn on top.
+_STATES = {ON_BUS: ("on the bus", "#9c6644"), COOLING: ("cooling down", "#a9b4c2"), STARTING: ("starting", "#f4a418")}
+_MARGIN_SECONDS = 30  # on either side of a shortage
+_MOST_MARKED_STARTS = 3  # More labels would hide the power. The generators' panel shows them all.
+_LONGEST_NAME = 24
+
+
+class Spell(NamedTuple):
+    """A time in which a generator stays in one state, in seconds of the episode."""
+
+    first: int
+    end: int
+    state: int
+
+
+class Start(NamedTuple):
+    order: int
+    arrival: int | None  # None if the unit did not reach the bus
+    end: int  # of the start, whether it arrived or not
+    name: str
+
+
+def spells_of(result: Result, generator: int) -> list[Spell]:
+    switches = [(second, state) for second, g, state in result.switches if g == generator]
+    ends = [second for second, _ in switches[1:]] + [len(result.steps) * STEP_SECONDS]
+    return [Spell(first, end, state) for (first, state), end in zip(switches, ends, strict=True)]
+
+
+def _starts_of(result: Result, g: int) -> list[Start]:
+    """A unit with no start time, or one that is called back while it cools down, arrives as it is ordered."""
+    generator = result.system.generators[g]
+    spells = spells_of(result, g)
+    earlier_states = [ON_BUS if generator.initially_on else OFF, *(spell.state for spell in spells[:-1])]
+    later_states = [*(spell.state for spell in spells[1:]), OFF]
+    starts = []
+    for earlier, spell, later in zip(earlier_states, spells, later_states, strict=True):
+        if spell.state == STARTING:
+            starts.append(Start(spell.first, spell.end if later == ON_BUS else None, spell.end, generator.name))
+        elif spell.state == ON_BUS and earlier in (OFF, COOLING):
+            starts.append(Start(spell.first, spell.first, spell.first, generator.name))
+    return starts
+
+
+def starts_in_shortage(result: Result) -> list[Start]:
+    """The starts that were under way at some time in the worst shortage, the earliest first."""
+    first, end = result.shortage["first_second"], result.shortage["end_second"]
+    starts = [start for g in range(len(result.system.generators)) for start in _starts_of(result, g)]
+    return sorted(
+        (start for start in starts if start.order <= end and start.end >= first), key=lambda start: start.order
+    )
+
+
+def draw_generators(axes: Axes, result: Result, origin: int = 0, seconds_per_unit: int = 3600) -> None:
+    """A lane for each generator. The time axis counts from the episode's second `origin`, by default in hours."""
+    names = [plain(generator.name[:_LONGEST_NAME]) for generator in result.system.generators]
+    spells = [spells_of(result, g) for g in range(len(names))]
+    for state, (label, colour) in _STATES.items():
+        for g, lane in enumerate(spells):
+            times = [(first - origin, end - first) for first, end, found in lane if found == state]
+            if times:  # The edge keeps a spell of a few seconds visible among days.
+                bars = [(first / seconds_per_unit, length / seconds_per_unit) for first, length in times]
+                axes.broken_barh(bars, (g - 0.35, 0.7), color=colour, linewidth=0.5, label=label)
+    if result.trips:
+        seconds, lanes = np.transpose(result.trips)
+        axes.plot((seconds - origin) / seconds_per_unit, lanes, "X", color="#d62839", mec="white", ms=9, label="trip")
+    axes.set_yticks(range(len(names)), names, fontsize="small")
+    axes.set_ylim(len(names) - 0.4, -0.6)
+
+
+def draw_shortage(axes: Axes, result: Result) -> None:
+    """The power in each second, counted from the shortage's first, with the orders and arrivals of units."""
+    shortage, trace = result.shortage, result.shortage["trace"]
+    origin = shortage["first_second"]
+    starts = starts_in_shortage(result)
+    first = min([origin, *(start.order for start in starts)]) - _MARGIN_SECONDS
+    end = max([shortage["end_second"], *(start.end for start in starts)]) + _MARGIN_SECONDS
+    is_shown = (trace["second"] >= first) & (trace["second"] < end)
+    seconds = trace["second"][is_shown]
+    edges = np.append(seconds, seconds[-1] + 1) - origin
+    draw_stack(axes, result.system, edges, {key: values[is_shown] for key, values in trace.items()})
+    marked = starts[:_MOST_MARKED_STARTS]
+    low, high = axes.get_ylim()
+    axes.set_ylim(low, high + 0.13 * (high - low) * len(marked))  # room for the labels
+    for row, start in enumerate(marked):
+        _mark_start(axes, start, origin, row)
+
+    title = f"The worst shortage: {shortage['shed_kwh']:,.3g} kWh shed in {shortage['end_second'] - origin:,} s"
+    title += f", from {second_text(result.steps, origin)}"
+    if shortage["end_second"] > seconds[-1] + 1:
+        title += "; its beginning is shown"
+    if not starts:
+        title += ". No unit was started"
+    axes.set_title(title, fontsize="medium")
+
+
+def _mark_start(axes: Axes, start: Start, origin: int, row: int) -> None:
+    """A dashed line at the order and a solid one at the arrival, with one label that reaches toward the middle."""
+    order = start.order - origin
+    text = f"{plain(start.name[:_LONGEST_NAME])}: ordered at {order:,} s"
+    axes.axvline(order, color="black", linestyle="--", linewidth=0.9)
+    if start.arrival is None:
+        text += ", and did not reach the bus"
+    else:
+        axes.axvline(start.arrival - origin, color="black", linewidth=0.9)
+        text += f", on the bus at {start.arrival - origin:,} s"
+    is_in_left_half = order < np.mean(axes.get_xlim())
+    axes.annotate(
+        text,
+        (order, 1),
+        xycoords=axes.get_xaxis_transform(),
+        xytext=(4 if is_in_left_half else -4, -5 - 14 * row),
+        textcoords="offset points",
+        ha="left" if is_in_left_half else "right",
+        va="top",
+        fontsize="small",
+        bbox={"facecolor": "white", "edgecolor": "none", "pad": 1},
+    )
