@@ -9,6 +9,8 @@ from microgrid_env.horizon import SOURCES, STEP_SECONDS, STEPS_PER_DAY, WINDOW_M
 from microgrid_env.interface import Calendar, Profiles, Series, measure_fluctuation
 from microgrid_env.moved import moved_names
 
+from .controller_checks import controller_warnings
+
 __getattr__ = moved_names(__name__)
 
 
@@ -33,6 +35,8 @@ def describe(system: System) -> dict[str, Any]:
         found |= {"whole_days": 0, "problem": str(error)}
     found["generators"] = [generator.model_dump() for generator in system.generators]
     found["batteries"] = [battery.model_dump() for battery in system.batteries]
+    found["controller"] = system.controller.model_dump(mode="json") if system.controller else None
+    found["warnings"] = controller_warnings(system)
     return found
 
 

@@ -17,6 +17,7 @@ from microgrid_env.horizon import SOURCES, STEPS_PER_DAY, WINDOW_MINUTES
 from microgrid_env.interface import Series
 
 from ..inspection import series_of
+from .plant import controller_text
 from .tables import minute_text, repairs_text, text_table
 
 _LISTED_GAPS = 5
@@ -36,11 +37,24 @@ def as_text(found: dict[str, Any]) -> list[Any]:
         parts += [f"{name}: {remark}" for remark in _remarks(source)]
     if any("assumed" in source["fluctuation_basis"] for source in sources.values()):
         parts.append("Assumed figures are the paper's Table II: there is no data, or too little.")
-    parts += [f"Generator {g['name']}: {g['min_kw']:g} to {g['max_kw']:g} kW" for g in found["generators"]]
+    parts += map(_generator_text, found["generators"])
     parts += [f"Battery {b['name']}: {b['power_kw']:g} kW, {b['energy_kwh']:g} kWh" for b in found["batteries"]]
+    if found["controller"]:
+        parts.append(f"Controller: {controller_text(found['controller'])}")
+    else:
+        parts.append("No [controller], so savings are measured against the cheapest simple rule.")
     if found["whole_days"] is not None:
         parts.append(found["problem"] or f"Whole days that can be run: {found['whole_days']}")
-    return parts
+    return parts + [f"warning: {warning}" for warning in found["warnings"]]
+
+
+def _generator_text(generator: dict[str, Any]) -> str:
+    text = f"Generator {generator['name']}: {generator['min_kw']:g} to {generator['max_kw']:g} kW"
+    if generator["start_seconds"]:
+        text += f", starts in {generator['start_seconds']:g} s"
+    if generator["cool_down_seconds"]:
+        text += f", cools down for {generator['cool_down_seconds']:g} s"
+    return text
 
 
 def _source_cells(source: dict[str, Any]) -> dict[str, str]:

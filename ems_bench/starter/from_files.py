@@ -14,6 +14,7 @@ from .guesses import Guess, guess_sources, rounded
 
 _EXAMPLE_PEAK_KW = 750  # that the example's units are sized for
 _GROWS_WITH_SIZE = r"(?<!_per)_kw$|^energy_kwh$|_per_hour$|^(start|stop)_cost$"
+_WHERE_TO_LOOK = {"start_seconds": "from the order until it carries load; time a start, or see the event log"}
 _HEAD = """\
 # Written from your files. Each line marked "guess" is one: check it, and then check the whole with
 # `microgrid-ems inspect site.toml`. docs/site-files.md and docs/data-files.md list every setting."""
@@ -28,7 +29,8 @@ def site_from(paths: list[Path], folder: Path, zone: str | None) -> tuple[dict[s
         guesses = {"demand": Guess({"mean_kw": 100, "peak_kw": 170}, {"mean_kw": why, "peak_kw": why})} | guesses
     demand = guesses["demand"]
     peak_kw = demand.series.peak_kw if demand.series else demand.keys.get("peak_kw", _EXAMPLE_PEAK_KW)
-    example = tomllib.loads(Path(__file__).with_name("site.toml").read_text(encoding="utf-8"))
+    example_text = Path(__file__).with_name("site.toml").read_text(encoding="utf-8")
+    example = tomllib.loads(example_text)
 
     lines = [_HEAD, *(line for found in surveys for line in _contents(found)), ""]
     lines += _settings({"format_version": 1, "name": folder.resolve().name or "site"}, {})
@@ -48,7 +50,9 @@ def site_from(paths: list[Path], folder: Path, zone: str | None) -> tuple[dict[s
                 key: rounded(setting * scale) if re.search(_GROWS_WITH_SIZE, key) else setting
                 for key, setting in unit.items()
             }
-            lines += [f"[[{kind}]]", *_settings(sized, {key: "" for key in sized if key != "name"}), ""]
+            reasons = {key: _WHERE_TO_LOOK.get(key, "") for key in sized if key != "name"}
+            lines += [f"[[{kind}]]", *_settings(sized, reasons), ""]
+    lines.append(next(block for block in example_text.split("\n\n") if "\n[controller]" in block))  # with its comments
     study = Path(__file__).with_name("study.toml").read_text(encoding="utf-8")
     study = study.replace("[500, 1000]", f"[{sized['energy_kwh']}, {2 * sized['energy_kwh']}]")
     return {"site.toml": "\n".join(lines).encode(errors="replace"), "study.toml": study.encode()}, guesses

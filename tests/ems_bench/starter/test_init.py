@@ -95,3 +95,23 @@ def test_init_writes_a_site_that_runs_and_overwrites_nothing(cli, tmp_path):
     assert (tmp_path / "site-inspect.png").exists()
     site.write_text("mine")
     assert cli("init", tmp_path / "new").code == 2 and site.read_text() == "mine"
+
+
+def test_both_forms_guess_a_controller_and_start_times_and_say_where_to_look(cli, init, tmp_path):
+    cli("init", tmp_path / "example")
+    for site in (tmp_path / "example/site.toml", init(load=lines())):
+        plant, text = load_system(site), site.read_text()
+        assert [generator.start_seconds for generator in plant.generators] == [30, 30]
+        (store,) = plant.batteries
+        assert store.soc_min < plant.controller.start_soc < plant.controller.stop_soc < store.soc_max
+        guessed = [line for line in text.splitlines() if line.startswith(("[controller]", "start_s", "stop_load"))]
+        assert len(guessed) == 5 and all("# guess" in line for line in guessed)
+        assert "commissioning report" in text and "time a start" in text
+
+
+def test_the_example_runs_well_under_its_controller(cli, tmp_path):
+    cli("init", tmp_path)
+    site = tmp_path / "site.toml"
+    weeks = json.loads(cli("run", site, "--policy", "as-run", "--start", "2024-06-01", "--hours", 336, "--json").out)
+    assert 1 < weeks["starts"] / 14 < 6 and weeks["shed_kwh"] < 1e-5 * weeks["demand_kwh"]
+    assert json.loads(cli("inspect", site, "--json").out)["warnings"] == []
