@@ -28,7 +28,7 @@ AS_RUN = "as-run"
 NAMED = BUILT_IN | {"least-cost": ems_policies.LeastCost, AS_RUN: ems_policies.AsRun}
 PAPER_POLICIES = ("b-drt", "r-drp", "r-agc")
 RULES = ("load-following", "cycle-charging", "least-cost")
-FIELD_RULE = "load-following"  # what field controllers run, and so what savings are measured against
+DEFAULT_RULE = "load-following"  # the one that `year` and `compare` show unasked
 
 # Settings that belong in a result beside the policy's name.
 _REPORTED = ("epsilon", "derating", "target_lhp")
@@ -73,6 +73,11 @@ def share_settings(
         allowed = ", ".join(spelling[key] for key in taken if key in spelling) or "none"
         raise InputError(f"{spelling[unused[0]]} is not a setting of {' or '.join(known)}; allowed: {allowed}")
     return {name: {key: value for key, value in settings.items() if key in keys} for name, keys in known.items()}
+
+
+def is_quick(name: str) -> bool:
+    """Whether a policy is a rule or the plant's controller. Their year takes seconds, and a planner's takes minutes."""
+    return name.lower() in (*RULES, AS_RUN)
 
 
 def holds_target(name: str) -> bool:

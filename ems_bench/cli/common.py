@@ -12,7 +12,18 @@ if TYPE_CHECKING:
     from microgrid_env import System
 
 SiteArgument = Annotated[str, Argument(metavar="SITE", help="klfn, cigre or a site file.")]
-POLICY_HELP = "b-drt, r-drp, r-agc, adaptive, load-following, cycle-charging, random or package.module:factory."
+POLICY_HELP = (
+    "b-drt, r-drp, r-agc, adaptive, load-following, cycle-charging, least-cost, random, "
+    "as-run (the site's own controller) or package.module:factory."
+)
+Baseline = Annotated[
+    str | None,
+    Option(
+        metavar="NAME",
+        help="The policy that savings are measured against. "
+        "Default: as-run if the site has a controller, and else the cheapest rule.",
+    ),
+]
 Seed = Annotated[int, Option(min=0, help="Picks the day and its generated detail; 0 is the reference day.")]
 Start = Annotated[str | None, Option(metavar="DATE", help="Where to begin in measured data, in local time.")]
 Hours = Annotated[float, Option(help="Length of an episode.")]
@@ -27,7 +38,10 @@ Terminal = Annotated[
     str | None, Option(help="target: end each plan at the initial charge. value: give stored energy a worth.")
 ]
 Search = Annotated[str | None, Option(help="fast (the default) or exact.")]
-Control = Annotated[str | None, Option(help="agc or droop. Default: what the policy is meant for.")]
+Control = Annotated[
+    str | None,
+    Option(help="agc or droop; or controller, which is for as-run alone. Default: what the policy is meant for."),
+]
 Json = Annotated[bool, Option("--json", help="Print JSON in place of the table.")]
 Out = Annotated[Path | None, Option(metavar="DIR", help="Save the steps as CSV, the summary and a figure here.")]
 Workers = Annotated[int | None, Option(min=1, help="Processes to run episodes in. Default: one for each core.")]

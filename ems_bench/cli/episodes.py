@@ -56,7 +56,7 @@ def compare(
     site: c.SiteArgument,
     policy: Annotated[
         list[str] | None,
-        Option(help=f"{c.POLICY_HELP} Repeat it. Default: the paper's three, and on your own site a rule."),
+        Option(help=f"{c.POLICY_HELP} Repeat it. Default: the paper's three, and on your own site as-run or a rule."),
     ] = None,
     epsilon: c.Epsilon = None,
     derating: c.Derating = None,
@@ -74,20 +74,23 @@ def compare(
     secure_frequency: c.Secure = False,
 ) -> None:
     """Run several policies on the same day."""
-    names = list(dict.fromkeys(policy)) if policy else _default_policies(site, is_json_alone=json and not out)
+    system = c.load(site, changes)
+    names = list(dict.fromkeys(policy or _default_policies(site, system, control, is_json_alone=json and not out)))
     settings = _settings(epsilon, derating, lhp, n_minus_1, search, terminal, secure_frequency)
-    summaries, errors = _run_day(c.load(site, changes), names, settings, out, seed, start, hours, control)
+    summaries, errors = _run_day(system, names, settings, out, seed, start, hours, control)
     _show(summaries, errors, as_json=summaries if json else None)
 
 
-def _default_policies(site: str, is_json_alone: bool) -> list[str]:
+def _default_policies(site: str, system: "System", control: str | None, is_json_alone: bool) -> list[str]:
     from microgrid_env.interface import BUILT_IN
 
-    from ..registry import FIELD_RULE, PAPER_POLICIES
+    from ..registry import AS_RUN, DEFAULT_RULE, PAPER_POLICIES
 
     if site.lower() in BUILT_IN or is_json_alone:  # Scripts count on plain --json giving just the paper's three.
         return list(PAPER_POLICIES)
-    return [*PAPER_POLICIES, FIELD_RULE]
+    if system.controller and control is None:  # It can run under no control but its own.
+        return [*PAPER_POLICIES, AS_RUN]
+    return [*PAPER_POLICIES, DEFAULT_RULE]
 
 
 def _settings(*values: Any) -> dict[str, Any]:

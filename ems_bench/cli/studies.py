@@ -57,12 +57,13 @@ def study(
     out: Annotated[Path, Option(metavar="DIR", help="For the episodes and the report. Use it again to resume.")],
     workers: c.Workers = None,
     scheduler: c.Scheduler = None,
+    baseline: c.Baseline = None,
 ) -> None:
     """Run sites × policies × settings × days, and write a report."""
     from ..workflows.study import run_study
 
     with resumable(out), progress_of("study", "episodes") as progress:
-        result = run_study(file, out, workers=workers, scheduler=scheduler, progress=progress)
+        result = run_study(file, out, baseline=baseline, workers=workers, scheduler=scheduler, progress=progress)
     if result.index["reused"]:
         print(f"Reused {result.index['reused']} finished episodes.", file=sys.stderr)
     show_study(result)
@@ -81,6 +82,7 @@ def report(folder: Annotated[Path, Argument(metavar="DIR", help="What `study --o
 def show_study(result: "StudyResult") -> None:
     """Print the main tables. Exits with 1 if any episode failed."""
     from ..report.study import tables
+    from ..report.study.verdict import verdicts_of
     from ..report.tables import text_table
 
     for site, table in result.table.groupby("site", sort=False):
@@ -89,5 +91,7 @@ def show_study(result: "StudyResult") -> None:
             c.show(text_table(*tables.differences_cells(differences), "Paired differences"))
     missed = [row for row in result.calibrations.to_dict("records") if not row["reached"]]
     c.show(*(f"{row['site']}, {row['policy']}: {row['message']}" for row in missed))
+    for verdict in verdicts_of(result):
+        c.show(verdict.answer(), verdict.baseline())
     c.show(f"Report: {result.folder / 'report.html'}")
     c.fail_with(result.failures)

@@ -40,9 +40,10 @@ def year(
     json: c.Json = False,
     out: Out = None,
     secure_frequency: c.Secure = False,
+    baseline: c.Baseline = None,
 ) -> None:
-    """Run the site's whole year: fuel, money, and the saving against the field rule."""
-    from ..registry import FIELD_RULE
+    """Run the site's whole year: fuel, money, and the saving against the baseline."""
+    from ..registry import DEFAULT_RULE
     from ..report import sections
     from ..report import year as texts
     from ..report.tables import text_table
@@ -54,11 +55,12 @@ def year(
     with resumable(out, PieceFailedError), stage_progress("pieces") as progress:
         results = run_year(
             site,
-            policy or [FIELD_RULE, "adaptive"],
+            policy or [DEFAULT_RULE, "adaptive"],
             changes=c.key_values("--set", changes),
             settings=settings,
             days=days,
             base=base,
+            baseline=baseline,
             seed=seed,
             split=split,
             out=out,
@@ -67,10 +69,9 @@ def year(
             progress=progress,
         )
     if not json:
-        by_policy = {result["policy"]: result for result in results}
-        for name, result in by_policy.items():
-            c.show(text_table(*sections.months_cells(result), f"{name}, by month"))
-        c.show(text_table(*sections.totals_cells(by_policy), results[0]["site"]))
+        for result in results:
+            c.show(text_table(*sections.months_cells(result), f"{result['policy']}, by month"))
+        c.show(text_table(*sections.totals_cells(texts.by_policy(results)), results[0]["site"]))
         c.show(*texts.assumptions(results), "")
         c.show(texts.answer(results), *texts.meaning(results), *texts.certainty(results))
     _finish(results, json, out)
@@ -99,6 +100,7 @@ def size(
     max_insecure: Annotated[
         float | None, Option(help="The highest insecure share of the time, as a fraction. The site must state inertia.")
     ] = None,
+    baseline: c.Baseline = None,
 ) -> None:
     """Find the sizes with the lowest net present cost, within limits on shedding, LHP and insecurity."""
     from ..report import sizing as texts
@@ -122,6 +124,7 @@ def size(
             max_insecure=max_insecure,
             days=days,
             base=base,
+            baseline=baseline,
             seed=seed,
             out=out,
             workers=workers,

@@ -22,7 +22,7 @@ def answer(results: Sequence[Record]) -> str:
         saving = best["saving_against_base"]
         fuel = f", with {words.saving_text(saving['fuel_litres'], 'litres')} fuel" if "fuel_litres" in saving else ""
         text += f" A year costs {words.saving_text(saving['adjusted_cost'], currency)} to run than"
-        text += f" with {best['base']['name']}{fuel}."
+        text += f" with {best['base']['name']} under “{best['baseline']}”{fuel}."
     return text
 
 
@@ -30,7 +30,8 @@ def meaning(results: Sequence[Record]) -> list[str]:
     best = results[0]
     run = f"It is run by {words.policy_text(best['policy'])}. {words.RUNNING_COST}"
     supply = words.supply_text(best["shed_kwh"], best["demand_kwh"], best["lhp"])
-    return [run, *words.money_lines(best), supply, *words.frequency_lines(best)]
+    baseline = [words.baseline_text(best)] if "base" in best else []
+    return [run, *baseline, *words.money_lines(best), supply, *words.frequency_lines(best)]
 
 
 def certainty(results: Sequence[Record]) -> list[str]:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from ..baseline import CONTROLLER, GIVEN
 from ..running.episode import Record
 from .tables import sentence
 
@@ -14,7 +15,9 @@ TERMS = (
     "energy that was not used. Shed is demand that was not served. A fallback is a step in which planning failed."
 )
 _POLICIES = {
-    "load-following": "the rule that field controllers run",
+    "load-following": "a rule that runs generators only as hard as the load needs",
+    "least-cost": "a rule that picks the cheapest units every 5 minutes",
+    "as-run": "the plant's own controller",
     "cycle-charging": "a rule that runs generators at full load",
     "adaptive": "a controller that plans a day ahead",
     "b-drt": "a conventional planner",
@@ -50,6 +53,20 @@ def counted(count: int, thing: str) -> str:
 
 def policy_text(policy: str, name: str = "") -> str:
     return f"“{name or policy}”" + (f" ({_POLICIES[policy.lower()]})" if policy.lower() in _POLICIES else "")
+
+
+def baseline_text(about: Mapping[str, Any], name: str = "") -> str:
+    """Which policy savings are measured against, and why. `name` is what a study calls it."""
+    text = f"Savings are measured against “{name or about['baseline']}”"
+    if about["baseline_reason"] == GIVEN:
+        return f"{text}, the baseline that you chose."
+    if about["baseline_reason"] == CONTROLLER:
+        return f"{text}: the plant as it runs today, by the [controller] settings in the site file."
+    costs = about["baseline_costs"]
+    text += f", the cheapest here of the simple rules that were tried ({', '.join(costs)})."
+    if failed := [rule for rule, cost in costs.items() if cost is None]:
+        text += f" Of those, {listed(failed)} failed."
+    return f"{text} To measure against the plant as it runs today, describe its [controller] in the site file."
 
 
 def size_text(changes: Mapping[str, Any]) -> str:

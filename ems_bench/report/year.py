@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 from microgrid_env import System
 
+from ..baseline import plain_name
 from ..output.folders import Folder
-from ..registry import FIELD_RULE
 from ..running.episode import Record
 from ..year.span import Span
 from . import charts, page, sections, words
@@ -16,9 +16,21 @@ def best_of(results: Sequence[Record]) -> Record:
     return min(results, key=lambda result: result["adjusted_cost"])
 
 
+def _besides_baseline(results: Sequence[Record]) -> list[Record]:
+    return [result for result in results if plain_name(result["policy"]) != result["baseline"]]
+
+
+def by_policy(results: Sequence[Record]) -> dict[str, Record]:
+    """The results under their policies' names, and last the baseline's if it is not among them."""
+    columns = {result["policy"]: result for result in results}
+    if len(_besides_baseline(results)) == len(results):
+        columns[f"{results[0]['baseline']} (baseline)"] = results[0]["under_baseline"]
+    return columns
+
+
 def _compared(results: Sequence[Record]) -> Record | None:
-    """The cheapest policy other than the field rule."""
-    others = [result for result in results if result["policy"] != FIELD_RULE]
+    """The cheapest policy other than the baseline."""
+    others = _besides_baseline(results)
     return best_of(others) if others else None
 
 
@@ -35,18 +47,18 @@ def answer(results: Sequence[Record]) -> str:
         return f"{text} Under {words.policy_text(other['policy'])} it costs {saving}."
     fuel = other["saving"].get("fuel_litres")
     with_fuel = f", with {words.saving_text(fuel, 'litres')} fuel" if fuel else ""
-    return f"{text} That is {saving} than under {words.policy_text(FIELD_RULE)}{with_fuel}."
+    return f"{text} That is {saving} than under {words.policy_text(best['baseline'])}{with_fuel}."
 
 
 def meaning(results: Sequence[Record]) -> list[str]:
     best = best_of(results)
     supply = words.supply_text(best["shed_kwh"], best["demand_kwh"], best["lhp"])
-    if others := [result for result in results if result is not best]:
+    if others := [result for result in by_policy(results).values() if result is not best]:
         their_lhps = [f"{words.percent(other['lhp'])} under “{other['policy']}”" for other in others]
         supply += f" It is {words.listed(their_lhps)}."
     money = words.money_lines(best) if "economics" in best else []
     when = "On the days that were run, scaled to a year" if "intervals" in best else "In a year"
-    return [words.RUNNING_COST, supply, *words.frequency_lines(best, when), *money]
+    return [words.baseline_text(best), words.RUNNING_COST, supply, *words.frequency_lines(best, when), *money]
 
 
 def certainty(results: Sequence[Record]) -> list[str]:
@@ -81,12 +93,12 @@ def write_year(folder: Folder, system: System, span: Span, results: Sequence[Rec
     parts += [tag("h3", "How sure that is"), page.bullets(certainty(results))]
     parts += [tag("h3", "What was assumed"), page.bullets(assumptions(results))]
     parts += sections.plant_and_dates(system, span, best)
-    if others := [result for result in results if result["policy"] != FIELD_RULE]:
+    if others := _besides_baseline(results):
         savings = {other["policy"]: other["saving"]["adjusted_cost"] for other in others}
-        figure = charts.differences(savings, f"saving against “{FIELD_RULE}”, {system.currency} a year")
+        figure = charts.differences(savings, f"saving against “{best['baseline']}”, {system.currency} a year")
         parts += [tag("h2", "What each policy saves"), caption(words.BARS), page.image(figure, "Savings a year")]
     parts += [*sections.months_and_money(best), tag("h2", "Full tables")]
-    columns = {result["policy"]: result for result in results}
+    columns = by_policy(results)
     if base := best.get("base"):
         columns[base["name"]] = base
     parts += [caption(words.TERMS), page.tables_by_column(sections.totals_cells(columns))]

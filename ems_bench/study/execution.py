@@ -1,13 +1,18 @@
 """Running a study's cases: calibrating on some days, and testing on others."""
 
+from dataclasses import replace
+from statistics import fmean
 from typing import Any
 
+from .. import baseline
 from ..calibration.search import Calibration, run_calibrations
 from ..registry import holds_target
 from ..running.episode import Episode, Record, versions
 from ..running.runner import Runner
-from .results import INDEX_FORMAT_VERSION
+from .results import INDEX_FORMAT_VERSION, case_name
 from .spec import Case, StudyFile
+
+Planned = tuple[Record, list[Episode]]  # a case's entry in the index, and its test episodes
 
 
 def plan_calibrations(spec: StudyFile, cases: list[Case]) -> dict[Case, Calibration]:
@@ -40,17 +45,81 @@ def run_cases(spec: StudyFile, cases: list[Case], calibrations: dict[Case, Calib
     for entry, episodes in planned:
         for episode in episodes:
             _enter_outcome(entry, episode, bounds.get(episode), runner)
+    reused = runner.reused  # of the listed cases alone
+    baselines = _run_baselines(spec, dict(zip(cases, planned, strict=True)), runner)
     return {
         "format_version": INDEX_FORMAT_VERSION,
         "name": spec.name,
         "hours": spec.hours,
         "versions": versions(),
-        "reused": runner.reused,
+        "reused": reused,
         "cases": [entry for entry, _ in planned],
+        "baselines": baselines,
     }
 
 
-def _plan(case: Case, calibration: Calibration | None, hours: float) -> tuple[Record, list[Episode]]:
+def _run_baselines(spec: StudyFile, listed: dict[Case, Planned], runner: Runner) -> list[Record]:
+    """Find the baseline of each plant, which is a site with one variant of `[set]`, and name it in the plant's cases.
+
+    So a saving is that of the policy alone, and not of a larger battery or a lower fuel price.
+    """
+    plants: dict[tuple[str, str], list[Case]] = {}
+    for case in listed:
+        plants.setdefault((case.site, case.variant), []).append(case)
+    candidates = {plant: _candidates(spec, cases) for plant, cases in plants.items()}
+    unlisted = {
+        case: _plan(case, None, spec.hours) for cases in candidates.values() for case in cases if case not in listed
+    }
+    runner.summaries([episode for _, episodes in unlisted.values() for episode in episodes])
+    for entry, episodes in unlisted.values():
+        for episode in episodes:
+            _enter_outcome(entry, episode, None, runner)
+
+    planned = listed | unlisted
+    baselines = []
+    for (site, variant), cases in plants.items():
+        reason = baseline.reason_for(cases[0].system, spec.baseline)
+        chosen = _choose([planned[case] for case in candidates[site, variant]], reason, runner)
+        baselines.append({"site": site, "variant": variant} | chosen)
+        for case in cases:
+            entry, _ = listed[case]
+            entry["baseline"] = chosen["baseline"]
+    return baselines
+
+
+def _candidates(spec: StudyFile, cases: list[Case]) -> list[Case]:
+    """For each policy that may be a plant's baseline: its listed cases at the strictest target, or else a new case."""
+    strictest = min((case.target_lhp for case in cases if case.target_lhp), default=None)
+    alike = [case for case in cases if case.target_lhp in (None, strictest)]
+    found = []
+    for name in baseline.candidates(cases[0].system, spec.baseline):
+        matching = [case for case in alike if baseline.plain_name(case.policy) == name]
+        matching = matching or [case for case in cases if baseline.plain_name(case.policy) == name]
+        found += matching or [replace(cases[0], label=name, policy=name, settings={}, target_lhp=None, reuse=True)]
+    return found
+
+
+def _choose(candidates: list[Planned], reason: str, runner: Runner) -> Record:
+    """The cheapest of the candidates that finished every day, with its entry. There is none if all failed."""
+    entries = {}
+    costs: dict[str, float | None] = {}
+    for entry, episodes in candidates:
+        name = case_name(entry | {"variant": ""})
+        entries[name] = entry
+        summaries = [outcome for outcome in runner.summaries(episodes) if not isinstance(outcome, str)]
+        has_finished = 0 < len(summaries) == len(episodes)
+        costs[name] = fmean(summary["adjusted_cost"] for summary in summaries) if has_finished else None
+    chosen = baseline.cheapest(costs)
+    return {
+        "baseline": baseline.plain_name(entries[chosen]["policy"]) if chosen else None,
+        "baseline_reason": reason,
+        "baseline_costs": costs,
+        "case": entries[chosen] if chosen else None,
+        "failures": [f"{case_name(entry)}, {text}" for entry in entries.values() for text in entry["failures"]],
+    }
+
+
+def _plan(case: Case, calibration: Calibration | None, hours: float) -> Planned:
     """The case's entry in the index, and its test episodes. It has none if its calibration failed."""
     settings = dict(case.settings)
     calibrated = None

@@ -10,6 +10,7 @@ import pandas as pd
 
 from microgrid_env import InputError, System
 
+from ..baseline import CHEAPEST
 from ..output.folders import Folder
 from ..running.episode import Record
 from ..running.store import Store, read_versioned
@@ -47,6 +48,8 @@ class StudyResult:
             raise InputError(f"{folder}: the study has not finished; {self._resume()}")
         self.index = read_versioned(folder / INDEX, INDEX_FORMAT_VERSION)
         self.cases: list[Record] = self.index["cases"]
+        self.baselines: list[Record] = self.index.get("baselines", [])  # Earlier releases stored none.
+        self._summaries: dict[str, Record] = {}
 
     def record(self, key: str) -> Record:
         """All that was saved of the episode with this `key`."""
@@ -62,15 +65,34 @@ class StudyResult:
 
     @property
     def failures(self) -> list[str]:
-        return [f"{case['site']}, {case_name(case)}, {text}" for case in self.cases for text in case["failures"]]
+        """A built-in rule that was only tried as the baseline may fail without being named here."""
+        failures = [f"{case['site']}, {case_name(case)}, {text}" for case in self.cases for text in case["failures"]]
+        for plant in self.baselines:
+            if plant["baseline_reason"] != CHEAPEST:
+                of_baseline = [f"{plant['site']}, {text}" for text in plant["failures"]]
+                failures += [failure for failure in of_baseline if failure not in failures]
+        return failures
+
+    def baseline_of(self, case: Record) -> Record | None:
+        """The entry of `baselines` for a case's plant."""
+        plant = case["site"], case["variant"]
+        return next((entry for entry in self.baselines if (entry["site"], entry["variant"]) == plant), None)
+
+    def summaries(self, case: Record) -> list[Record]:
+        """Those of the episodes that a case, or a baseline's case, has finished."""
+        for key in case["episodes"]:
+            if key not in self._summaries:
+                self._summaries[key] = self.record(key)["summary"]
+        return [self._summaries[key] for key in case["episodes"]]
 
     @cached_property
     def episodes(self) -> pd.DataFrame:
         rows = []
         for case in self.cases:
-            for key in case["episodes"]:
-                summary = plain_values(self.record(key)["summary"])
-                figures = {name: value for name, value in summary.items() if name not in _NAMED_BY_THE_CASE}
+            for key, summary in zip(case["episodes"], self.summaries(case), strict=True):
+                figures = {
+                    name: value for name, value in plain_values(summary).items() if name not in _NAMED_BY_THE_CASE
+                }
                 lower_bound = case.get("lower_bounds", {}).get(key)
                 rows.append(_identity(case) | figures | {"lower_bound": lower_bound, "key": key})
         return pd.DataFrame(rows) if rows else pd.DataFrame(columns=["site", "case", "seed", "start"])
@@ -88,8 +110,18 @@ class StudyResult:
                 numbers["above_bound"] = numbers["adjusted_cost"].sum() / numbers["lower_bound"].sum() - 1
             if "battery_life_years" in numbers:  # wear adds up over days, and life is its inverse
                 numbers["battery_life_years"] = 1 / (1 / numbers["battery_life_years"]).fillna(0).mean()
-            rows.append(_identity(case) | {"days": len(days)} | numbers.mean().to_dict() | extremes | intervals)
+            means = {"days": len(days)} | numbers.mean().to_dict()
+            rows.append(_identity(case) | means | extremes | intervals | self._against_baseline(case))
         return pd.DataFrame(rows)
+
+    def _against_baseline(self, case: Record) -> Record:
+        """The table's columns for the baseline, and for what a case saves against it in an episode."""
+        plant = self.baseline_of(case)
+        if not plant or not plant["case"]:
+            return {}
+        found = cost_difference(self, case, plant["case"])
+        half_width = found["high"] - found["difference"]
+        return {"baseline": plant["baseline"], "saving": 0 - found["difference"], "saving_ci": half_width}
 
     @cached_property
     def differences(self) -> pd.DataFrame:
@@ -133,6 +165,16 @@ def load_study(folder: str | os.PathLike[str]) -> StudyResult:
 def paired_days(result: StudyResult, case: Record, baseline: Record) -> pd.DataFrame:
     """The days that both have finished. The baseline's columns end in `_baseline`."""
     return result._days(case).merge(result._days(baseline), on=["seed", "start"], suffixes=("", "_baseline"))
+
+
+def cost_difference(result: StudyResult, case: Record, other: Record) -> Record:
+    """The paired difference in adjusted cost, over the days that both have finished. Either may be a baseline's."""
+    costs, other_costs = (
+        {(summary["seed"], summary["start"]): summary["adjusted_cost"] for summary in result.summaries(entry)}
+        for entry in (case, other)
+    )
+    days = [day for day in costs if day in other_costs]
+    return paired_difference([costs[day] for day in days], [other_costs[day] for day in days])
 
 
 def stored_system(record: Record) -> System:

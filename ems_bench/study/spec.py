@@ -26,7 +26,7 @@ from microgrid_env.interface import (
     validate,
 )
 
-from .. import registry
+from .. import baseline, registry
 from ..calibration.search import MOST_DAYS, Day
 from ..calibration.tuning import MOST_RUNS
 from .days import choose_days
@@ -61,6 +61,7 @@ class StudyFile(Settings):
     days: Any = 10
     calibration_days: Any = 3
     bound: StrictBool = True
+    baseline: str | None = None
     episode_timeout_seconds: Positive | None = None
     policies: tuple[PolicyTable, ...] = Field(alias="policy", min_length=1)
     changes: dict[str, Any] = Field({}, alias="set")
@@ -101,8 +102,13 @@ class Case:
         return self.site, self.variant, self.label, self.settings, self.target_lhp
 
 
-def read_study(study: str | os.PathLike[str] | Mapping[str, Any]) -> tuple[StudyFile, list[Case]]:
-    """Read a study, and check everything that can be checked before an episode runs."""
+def read_study(
+    study: str | os.PathLike[str] | Mapping[str, Any], given_baseline: str | None = None
+) -> tuple[StudyFile, list[Case]]:
+    """Read a study, and check everything that can be checked before an episode runs.
+
+    `given_baseline` takes the place of the study's `baseline`.
+    """
     if isinstance(study, Mapping):
         origin = "study"
         folder = Path()
@@ -111,12 +117,15 @@ def read_study(study: str | os.PathLike[str] | Mapping[str, Any]) -> tuple[Study
         origin = str(study)
         folder = Path(study).parent
         spec = validate(StudyFile, read_toml(Path(study)), origin)
+    if given_baseline is not None:
+        spec = spec.model_copy(update={"baseline": given_baseline})
     if (beside := str(folder.resolve())) not in sys.path:
         sys.path.append(beside)  # A plug-in policy may lie beside the study file.
     try:
         _check_size(spec)
         cases = [case for site in spec.sites for case in _cases(spec, site, folder)]
         _check_distinct(cases)
+        _check_baseline(spec.baseline, cases)
     except InputError as error:
         raise InputError(f"{origin}: {error}") from None
     return spec, cases
@@ -129,6 +138,16 @@ def _check_distinct(cases: list[Case]) -> None:
         if identity in seen:
             raise InputError(f"{case.label} on {case.site} comes twice with the same settings")
         seen.add(identity)
+
+
+def _check_baseline(given: str | None, cases: list[Case]) -> None:
+    """A baseline that is one of the study's policies has been checked with its settings."""
+    if given is None:
+        return
+    (name,) = baseline.candidates(cases[0].system, given)
+    if all(baseline.plain_name(case.policy) != name for case in cases):
+        for system in {case.site: case.system for case in cases}.values():
+            baseline.check(name, system, {}, baseline.GIVEN)
 
 
 def _count_days(days: Any) -> int:
@@ -154,7 +173,8 @@ def _check_size(spec: StudyFile) -> None:
     if cases > MOST_CASES:
         raise InputError(f"sites × [set] × policies × settings make {cases:,} cases, and the most is {MOST_CASES:,}")
     bounds = plants if spec.bound else 0
-    episodes = (cases + bounds) * _count_days(spec.days)
+    baselines = plants if spec.baseline else 0  # The usual ones are too quick to count.
+    episodes = (cases + bounds + baselines) * _count_days(spec.days)
     episodes += calibrated_cases * MOST_RUNS * _count_days(spec.calibration_days)
     if (days := math.ceil(episodes * max(spec.hours / 24, 1))) > MOST_EPISODES:
         raise InputError(f"that makes up to {days:,} episodes of a day, and the most is {MOST_EPISODES:,}")

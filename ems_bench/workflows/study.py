@@ -19,15 +19,17 @@ def run_study(
     study: str | os.PathLike[str] | Mapping[str, Any],
     out: str | os.PathLike[str],
     *,
+    baseline: str | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     progress: Progress | None = None,
 ) -> StudyResult:
     """Run a study file, or a dict with the same keys, into the folder `out`. Run it again to resume.
 
+    `baseline` names the policy that savings are measured against, in place of the study's key of that name.
     Workers are spawned, so a script must call this under `if __name__ == "__main__":`, or pass `workers=0`.
     """
-    spec, cases = read_study(study)
+    spec, cases = read_study(study, baseline)
     calibrations = plan_calibrations(spec, cases)
     with locked(Path(out), "study") as folder:
         begin_study(folder, study, spec, cases)

@@ -9,7 +9,7 @@ from typing import Any
 from microgrid_env.interface import Site
 
 from ..output.folders import Folder, locked
-from ..registry import FIELD_RULE
+from ..registry import DEFAULT_RULE
 from ..running.episode import Record
 from ..running.runner import Runner
 from ..year.comparison import Comparison
@@ -17,15 +17,18 @@ from ..year.simulate import Simulation, StageProgress
 from ..year.size_choice import Sizing, limits_of
 from ..year.variants import Variants
 
+FIELD_RULE = DEFAULT_RULE  # its released name, in `ems_bench.year.run`
+
 
 def run_year(
     site: Site,
-    policies: Sequence[str] = (FIELD_RULE, "adaptive"),
+    policies: Sequence[str] = (DEFAULT_RULE, "adaptive"),
     *,
     changes: Mapping[str, Any] | None = None,
     settings: Mapping[str, Any] | None = None,
     days: int | None = None,
     base: str | None = None,
+    baseline: str | None = None,
     seed: int = 0,
     split: bool = True,
     out: str | os.PathLike[str] | None = None,
@@ -36,9 +39,10 @@ def run_year(
     """A dictionary for each policy, as docs/year.md describes. With `out`, a run can resume, and writes a report.
 
     Each policy takes those of `settings` that it knows. `days` estimates the year from so many.
+    Savings are against `baseline`: by default `as-run` if the site has a controller, and else the cheapest rule.
     Workers are spawned, so a script must call this under `if __name__ == "__main__":`, or pass `workers=0`.
     """
-    comparison = Comparison(Variants(site, changes), policies, settings or {}, days, base)
+    comparison = Comparison(Variants(site, changes), policies, settings or {}, days, base, baseline)
     with folder_for(out, "year") as folder, Runner(folder.path if folder else None, workers, scheduler) as runner:
         results = comparison.run(Simulation(runner, comparison.span, seed, progress, split))
         if folder:
@@ -60,6 +64,7 @@ def run_sizing(
     max_insecure: float | None = None,
     days: int = 12,
     base: str | None = None,
+    baseline: str | None = None,
     seed: int = 0,
     out: str | os.PathLike[str] | None = None,
     workers: int | None = None,
@@ -71,7 +76,7 @@ def run_sizing(
     `max_shed` is a share of demand, and `max_insecure` one of the time. The best few sizes are tried on `days` days.
     """
     limits = limits_of(max_shed, max_lhp, max_insecure)
-    sizing = Sizing(Variants(site, changes), vary, policy, settings or {}, limits, days, base)
+    sizing = Sizing(Variants(site, changes), vary, policy, settings or {}, limits, days, base, baseline)
     with folder_for(out, "size") as folder, Runner(folder.path if folder else None, workers, scheduler) as runner:
         best_plant, results = sizing.run(Simulation(runner, sizing.span, seed, progress))
         if folder:

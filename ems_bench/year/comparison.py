@@ -1,4 +1,4 @@
-"""Several policies over a site's year, each set against the field rule and against a base case."""
+"""Several policies over a site's year, each set against the baseline and against a base case."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -6,9 +6,10 @@ from typing import Any
 from microgrid_env import InputError
 
 from .. import registry
-from ..registry import FIELD_RULE
+from ..baseline import candidates
 from ..running.episode import Record
 from . import answers
+from .baseline import Candidates
 from .outcome import Setup
 from .simulate import Simulation
 from .span import span_of
@@ -30,39 +31,43 @@ class Comparison:
         settings: Mapping[str, Any],
         days: int | None,
         base: str | None,
+        baseline: str | None = None,
     ) -> None:
         check_count("days", days)
         if not policies:
             raise InputError("policies: give at least one")
         self._days = days
-        self._policies = list(dict.fromkeys([policies] if isinstance(policies, str) else policies))
+        policies = list(dict.fromkeys([policies] if isinstance(policies, str) else policies))
         self.system = variants.load()
-        settings_by_policy = registry.share_settings([*self._policies, FIELD_RULE], settings)
-        self._setups = {}  # by policy; the field rule is always among them
-        for policy, taken in settings_by_policy.items():
-            registry.make_policy(policy, self.system, **taken)
-            self._setups[policy] = Setup(self.system, policy, taken)
         self._base_name, base_system = variants.base(base)
-        self._base = None
+        settings_by_policy = registry.share_settings([*policies, *candidates(self.system, baseline)], settings)
+        for policy in policies:
+            registry.make_policy(policy, self.system, **settings_by_policy[policy])
+        self._listed = [Setup(self.system, policy, settings_by_policy[policy]) for policy in policies]
+        self._candidates = Candidates(self.system, baseline, settings_by_policy, self._listed)
+        self._base_candidates = None
         if base_system and self.system.economics:
-            self._base = Setup(base_system, FIELD_RULE, settings_by_policy[FIELD_RULE])
+            self._base_candidates = Candidates(base_system, baseline, settings_by_policy)
         self.span = span_of([setup.system for setup in self._all_setups()])
 
     def _all_setups(self) -> list[Setup]:
-        setups = list(self._setups.values())
-        return [*setups, self._base] if self._base else setups
+        setups = [*self._listed, *self._candidates.setups]
+        if self._base_candidates:
+            setups += self._base_candidates.setups
+        return list(dict.fromkeys(setups))
 
     def run(self, simulation: Simulation) -> list[Record]:
         """A result for each policy that was asked for."""
-        setups = self._all_setups()
         days = simulation.choose_days(self.system, self._days)
-        years = dict(zip(setups, simulation.years("year", setups, days), strict=True))
-        under_field_rule = years[self._setups[FIELD_RULE]]
+        years = simulation.years("year", self._all_setups(), days)
+        under_baseline, about_baseline = self._candidates.choose(years)
+        about_baseline["under_baseline"] = answers.describe(under_baseline)
         results = []
-        for policy in self._policies:
-            year = years[self._setups[policy]]
-            result = answers.describe(year) | {"saving": answers.savings(year, under_field_rule)}
-            if self._base:
-                result |= answers.against_base(year, years[self._base], self._base_name)
+        for setup in self._listed:
+            year = years[setup]
+            result = answers.describe(year) | about_baseline | {"saving": answers.savings(year, under_baseline)}
+            if self._base_candidates:
+                base_year, _ = self._base_candidates.choose(years)
+                result |= answers.against_base(year, base_year, self._base_name)
             results.append(result | answers.details(year))
         return results

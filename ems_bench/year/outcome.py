@@ -13,7 +13,7 @@ from scipy.special import stdtrit
 from microgrid_env import System
 from microgrid_env.horizon import Floats
 
-from ..registry import RULES
+from ..registry import is_quick
 from ..running.episode import Record
 from ..summary import LARGEST, Tally
 from .balance import DRAWN_KWH
@@ -31,11 +31,11 @@ class Setup:
     system: System
     policy: str
     settings: Mapping[str, Any] = field(default_factory=dict)
+    may_fail: bool = False  # If it does, the other setups go on without it.
 
     @property
-    def is_a_rule(self) -> bool:
-        """A rule's year takes seconds, and a planner's takes minutes."""
-        return self.policy.lower() in RULES
+    def is_quick(self) -> bool:
+        return is_quick(self.policy)
 
 
 @dataclass(frozen=True, eq=False)

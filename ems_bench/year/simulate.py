@@ -1,6 +1,7 @@
 """Cutting the years of several setups into pieces, and sharing those out among the runner's workers."""
 
 import functools
+import logging
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -18,6 +19,8 @@ from .balance import GENERATOR_KWH, balance_of, year_env
 from .outcome import Setup, Year
 from .pieces import Piece
 from .span import Span
+
+logger = logging.getLogger("ems_bench")
 
 StageProgress = Callable[[str, int, int], None]  # what is being run, its pieces that have ended, and all of them
 
@@ -66,11 +69,14 @@ class Simulation:
         chosen = np.random.default_rng(self.seed).integers(edges[:-1], edges[1:])
         return sorted(ranked[chosen].tolist())
 
-    def years(self, stage: str, setups: Sequence[Setup], days: list[int] | None = None) -> list[Year]:
-        """Each setup's year, from these days or else from all. `stage` names the work in the progress."""
+    def years(self, stage: str, setups: Sequence[Setup], days: list[int] | None = None) -> dict[Setup, Year]:
+        """Each setup's year, from these days or else from all. `stage` names the work in the progress.
+
+        A setup that may fail, and does, has no year.
+        """
         years = self._whole_years(stage, setups) if days is None else self._sampled_years(stage, setups, days)
         self.runner.end_stage()
-        return [years[setup] for setup in setups]
+        return years
 
     def _whole_years(self, stage: str, setups: Sequence[Setup]) -> dict[Setup, Year]:
         """A year's pieces run in parallel where warm-ups can stand for the days before them, and else in turn."""
@@ -81,7 +87,7 @@ class Simulation:
         pieces = {}
         for setup in setups:
             hours = _warm_up_hours(setup.system)
-            if self.split and not setup.is_a_rule and hours <= _MOST_WARM_UP_HOURS:
+            if self.split and not setup.is_quick and hours <= _MOST_WARM_UP_HOURS:
                 pieces[setup] = [self._piece(setup, [stretch], warm_up_hours=hours) for stretch in stretches]
         years = {setup: year for setup, year in self._in_parallel(pieces).items() if _pieces_meet(year)}
         return years | self._in_turn([setup for setup in setups if setup not in years], stretches)
@@ -93,8 +99,8 @@ class Simulation:
 
     def _sampled_pieces(self, setup: Setup, days: list[int]) -> list[Piece]:
         """Each sampled day is a stretch with a warm-up. The first piece brings the balance for the regression."""
-        per_piece = len(days) if setup.is_a_rule else _SAMPLED_DAYS_PER_PIECE
-        most_hours = _MOST_WARM_UP_HOURS_OF_A_RULE if setup.is_a_rule else _MOST_WARM_UP_HOURS
+        per_piece = len(days) if setup.is_quick else _SAMPLED_DAYS_PER_PIECE
+        most_hours = _MOST_WARM_UP_HOURS_OF_A_RULE if setup.is_quick else _MOST_WARM_UP_HOURS
         hours = min(_warm_up_hours(setup.system), most_hours)
         stretches = [[day] for day in days]
         return [
@@ -112,26 +118,37 @@ class Simulation:
 
     def _in_parallel(self, pieces: dict[Setup, list[Piece]]) -> dict[Setup, Year]:
         # Quick and slow setups alternate, so that the pace tells the time left. The runner keeps what has ended.
-        self._run([piece for turn in zip_longest(*pieces.values()) for piece in turn if piece])
-        return {setup: Year(setup, self.span, self.seed, self._run(pieces[setup])) for setup in pieces}
+        self.runner.summaries([piece for turn in zip_longest(*pieces.values()) for piece in turn if piece])
+        records = {setup: self._records(setup, pieces[setup]) for setup in pieces}
+        return {setup: Year(setup, self.span, self.seed, records[setup]) for setup in pieces if records[setup]}
 
     def _in_turn(self, setups: list[Setup], stretches: list[list[int]]) -> dict[Setup, Year]:
         """Each piece begins in the state in which the one before ended. Only the setups run in parallel."""
         records: dict[Setup, list[Record]] = {setup: [] for setup in setups}
-        saved_states = dict.fromkeys(setups)
         for stretch in stretches:
-            pieces = [self._piece(setup, [stretch], saved_state=saved_states[setup]) for setup in setups]
-            for setup, record in zip(setups, self._run(pieces), strict=True):
-                records[setup].append(record)
-                saved_states[setup] = record["plant"]
-        return {setup: Year(setup, self.span, self.seed, records[setup]) for setup in setups}
+            pieces = {
+                setup: self._piece(setup, [stretch], saved_state=earlier[-1]["plant"] if earlier else None)
+                for setup, earlier in records.items()
+            }
+            self.runner.summaries(list(pieces.values()))
+            for setup, piece in pieces.items():
+                if latest := self._records(setup, [piece]):
+                    records[setup] += latest
+                else:
+                    del records[setup]
+        return {setup: Year(setup, self.span, self.seed, records[setup]) for setup in records}
 
-    def _run(self, pieces: list[Piece]) -> list[Record]:
+    def _records(self, setup: Setup, pieces: list[Piece]) -> list[Record]:
+        """What a setup's pieces returned. There is nothing if one failed and the setup may."""
         records = []
         for piece, outcome in zip(pieces, self.runner.summaries(pieces), strict=True):
             if isinstance(outcome, str):
                 date = self.span.days["date"][piece.stretches[0][0]]
-                raise PieceFailedError(f"{piece.policy} failed in the days from {date:%Y-%m-%d}: {outcome}")
+                failure = f"{piece.policy} failed in the days from {date:%Y-%m-%d}: {outcome}"
+                if not setup.may_fail:
+                    raise PieceFailedError(failure)
+                logger.warning("%s. The run goes on without it.", failure)
+                return []
             records.append(outcome)
         return records
 

@@ -1,5 +1,6 @@
 """A sizing, from its input to the list that `size --json` prints. docs/year.md defines the keys."""
 
+import itertools
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -7,11 +8,11 @@ from ems_policies.base import check_range
 from microgrid_env import InputError, System
 
 from .. import registry
-from ..registry import FIELD_RULE
+from ..baseline import GIVEN, candidates, plain_name
 from ..running.episode import Record
 from . import answers, money
+from .baseline import Candidates
 from .comparison import check_count
-from .outcome import Setup
 from .simulate import Simulation
 from .size_search import Search
 from .sizes import SCREEN, TRIAL, YEAR, Axes, Size, are_numbers, axes_of, sizes_on
@@ -40,6 +41,7 @@ class Sizing:
         limits: dict[str, float],
         trial_days: int,
         base: str | None,
+        baseline: str | None = None,
     ) -> None:
         check_count("days", trial_days)
         self._variants = variants
@@ -47,35 +49,45 @@ class Sizing:
         self._limits = limits
         self._trial_days = trial_days
         self._base = base
+        self._baseline = baseline
         self._axes = axes_of(vary)
         self._sizes = sizes_on(self._axes, variants)
-        self._settings = registry.share_settings([policy, FIELD_RULE], settings)
         systems = [size.system for size in self._sizes]
+        # A planner is too slow to screen every size, so the plant's usual baseline does that in its place.
+        self._screening_baseline = baseline if baseline and registry.is_quick(baseline) else None
+        names = {policy: None}
+        for system, given in itertools.product(systems, (baseline, self._screening_baseline)):
+            names |= dict.fromkeys(candidates(system, given))
+        self._settings = registry.share_settings(list(names), settings)
         if "max_insecure" in limits and not all(system.has_dynamics for system in systems):
             raise InputError("max_insecure: the site should state inertia_seconds for every generator")
-        for name, taken in self._settings.items():
-            registry.make_policy(name, systems[0], **taken)
+        registry.make_policy(policy, systems[0], **self._settings[policy])
+        for given in (baseline, self._screening_baseline):
+            Candidates(systems[0], given, self._settings)  # This checks them.
         _, base_system = variants.base(base, self._sizes[0].changes)
         self.span = span_of([*systems, base_system] if base_system else systems)
 
     def run(self, simulation: Simulation) -> tuple[System, list[Record]]:
         """The winning plant, and a result for each size, best first. The first also says how the search went."""
-        search = Search(simulation, self._policy, self._settings, **self._limits)
+        search = Search(simulation, self._policy, self._settings, self._screening_baseline, **self._limits)
         winner = search.find(self._sizes, self._trial_days)
-        results = {size: _describe(search, size, winner) for size in self._sizes}
+        about_baseline, against_base = self._against_base(simulation, winner)
+        results = {size: _describe(search, size, winner) | about_baseline for size in self._sizes}
         others = [size for size in self._sizes if size is not winner]
         others.sort(key=lambda size: (not results[size]["within_limits"], results[size]["net_present_cost"]))
-        results[winner] |= self._against_base(simulation, winner)
+        results[winner] |= against_base
         results[winner] |= self._about_the_search(search, [winner, *others], results)
         results[winner] |= answers.details(winner.years[YEAR])
         return winner.system, [results[size] for size in [winner, *others]]
 
-    def _against_base(self, simulation: Simulation, winner: Size) -> Record:
-        name, system = self._variants.base(self._base, winner.changes)
-        if not system:
-            return {}
-        (base_year,) = simulation.years("base case", [Setup(system, FIELD_RULE, self._settings[FIELD_RULE])])
-        return answers.against_base(winner.years[YEAR], base_year, name)
+    def _against_base(self, simulation: Simulation, winner: Size) -> tuple[Record, Record]:
+        """Which baseline runs the base case, and what the winner saves. With no base case, it is the winner's."""
+        name, base_system = self._variants.base(self._base, winner.changes)
+        if self._baseline and not base_system:  # There is nothing to choose or to measure, and it may be slow to run.
+            return {"baseline": plain_name(self._baseline), "baseline_reason": GIVEN, "baseline_costs": {}}, {}
+        contenders = Candidates(base_system or winner.system, self._baseline, self._settings)
+        base_year, about_baseline = contenders.choose(simulation.years("base case", contenders.setups))
+        return about_baseline, answers.against_base(winner.years[YEAR], base_year, name) if base_system else {}
 
     def _about_the_search(self, search: Search, best_first: list[Size], results: dict[Size, Record]) -> Record:
         leaders = {stage: search.ranked(best_first, stage)[0].changes for stage in (SCREEN, TRIAL, YEAR)}
@@ -87,7 +99,7 @@ class Sizing:
             "limits": self._limits,
             "warnings": _warnings(search, best_first, self._axes),
             "stage_days": {stage: len(year.days) for stage, year in best_first[0].years.items()},
-            "screened_with": search.rule,
+            "screened_with": best_first[0].years[SCREEN].setup.policy,
             "fuel_prices": _best_by_fuel_price(best_first, results),
         }
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from .. import registry
-from ..registry import FIELD_RULE
+from .baseline import Candidates
 from .outcome import Setup
-from .simulate import Simulation
+from .simulate import PieceFailedError, Simulation
 from .sizes import SCREEN, TRIAL, YEAR, Size
 
 _SCREEN_DAYS = 48  # A rule is quick, so the screen can afford a large sample.
@@ -23,14 +23,10 @@ class Search:
     simulation: Simulation
     policy: str
     settings: Mapping[str, Mapping[str, Any]]  # by policy
+    screening_baseline: str | None  # None stands for the plant's usual baseline
     max_shed: float
     max_lhp: float
     max_insecure: float = 1.0
-
-    @property
-    def rule(self) -> str:
-        """The policy that screens."""
-        return self.policy if self.policy.lower() in registry.RULES else FIELD_RULE
 
     def excess(self, size: Size, stage: str) -> float:
         """The sum of the shares by which a size lies beyond the limits. It is 0 within them.
@@ -57,21 +53,39 @@ class Search:
 
     def find(self, sizes: list[Size], trial_days: int) -> Size:
         """Run the three stages, and return the winner."""
-        middle = sizes[len(sizes) // 2]
-        screen_days = self.simulation.choose_days(middle.system, _SCREEN_DAYS)
-        self._run(sizes, SCREEN, screen_days, f"screening {len(sizes)} sizes")
+        self._screen(sizes)
         self._try_the_best(sizes, trial_days)
         self._confirm(sizes)
         return self.ranked(sizes, YEAR)[0]
 
+    def _screen(self, sizes: list[Size]) -> None:
+        """Run all sizes with one policy: the chosen one if it is quick, and else the baseline of the middle size."""
+        middle = sizes[len(sizes) // 2].system
+        days = self.simulation.choose_days(middle, _SCREEN_DAYS)
+        title = f"screening {len(sizes)} sizes"
+        if registry.is_quick(self.policy):
+            self._run(sizes, SCREEN, self.policy, days, title)
+            return
+        candidates = Candidates(middle, self.screening_baseline, self.settings)
+        years = self.simulation.years("choosing the screen's policy", candidates.setups, days)
+        while True:
+            cheapest, _ = candidates.choose(years)
+            try:
+                self._run(sizes, SCREEN, cheapest.setup.policy, days, title)
+                return
+            except PieceFailedError:  # on another size, so the next cheapest rule takes over
+                del years[cheapest.setup]
+                if not years:
+                    raise
+
     def _try_the_best(self, sizes: list[Size], day_count: int) -> None:
         """The first round tries the best of the screen, and each later one the leader's untried neighbours."""
         screened = self.ranked(sizes, SCREEN)
-        is_a_rule = self.policy == self.rule
-        days = None if is_a_rule else self.simulation.choose_days(screened[0].system, day_count)
+        is_quick = registry.is_quick(self.policy)
+        days = None if is_quick else self.simulation.choose_days(screened[0].system, day_count)
         waiting = screened
         for round_number in range(1, _MOST_ROUNDS + 1):
-            self._run(waiting[:_SIZES_PER_ROUND], TRIAL, days, f"trying the best, round {round_number}")
+            self._run(waiting[:_SIZES_PER_ROUND], TRIAL, self.policy, days, f"trying the best, round {round_number}")
             leader = self.ranked(sizes, TRIAL)[0]
             waiting = [size for size in screened if TRIAL not in size.years and size.is_next_to(leader)]
             if not waiting or (round_number >= _USUAL_ROUNDS and self.is_within_limits(leader, TRIAL)):
@@ -81,12 +95,12 @@ class Search:
         leader, *others = self.ranked(sizes, TRIAL)[:_MOST_CONFIRMED]
         runners_up = [size for size in others if self.is_within_limits(size, TRIAL)]
         for size in [leader, *runners_up]:
-            self._run([size], YEAR, None, "confirming over the year")
+            self._run([size], YEAR, self.policy, None, "confirming over the year")
             if self.is_within_limits(size, YEAR):
                 return
 
-    def _run(self, sizes: Sequence[Size], stage: str, days: list[int] | None, title: str) -> None:
-        policy = self.rule if stage == SCREEN else self.policy
+    def _run(self, sizes: Sequence[Size], stage: str, policy: str, days: list[int] | None, title: str) -> None:
         setups = [Setup(size.system, policy, self.settings[policy]) for size in sizes]
-        for size, year in zip(sizes, self.simulation.years(title, setups, days), strict=True):
-            size.years[stage] = year
+        years = self.simulation.years(title, setups, days)
+        for size, setup in zip(sizes, setups, strict=True):
+            size.years[stage] = years[setup]

@@ -11,13 +11,13 @@ from ..page import caption, image, tag
 from ..plant import plant_cells
 from ..tables import assumptions, day_name
 from . import charts, tables
-from .verdict import Verdict
+from .verdict import Verdict, verdicts_of
 
 _TERMS = (
     "Means over the test episodes. Adjusted cost is the running cost; total cost leaves out the change in stored "
     "energy. Derating is the share of each rating that is kept free, and ε the reserve in standard deviations. Δf is "
     "the deviation of frequency; any lowest and steepest figures are the worst of all episodes. The "
-    "bound is a cost that no policy can go below, even with perfect foresight."
+    "bound is a cost that no policy can go below, even with perfect foresight. A saving is against the baseline."
 )
 _NAMED_DAYS = 20
 
@@ -35,10 +35,11 @@ def _plant_and_days(system: System, verdict: Verdict, summaries: list[Record]) -
 
 def _charts(result: StudyResult, verdict: Verdict, currency: str) -> list[str]:
     parts = []
-    if verdict.savings:
-        label = f"saving against {case_name(verdict.baseline)[:50]}, {currency} a year"
+    against, savings = verdict.savings()
+    if savings:
+        label = f"saving against {against[:50]}, {currency} a year"
         parts += [tag("h3", "What each option saves"), caption(words.BARS)]
-        parts += [image(shared_charts.differences(verdict.savings, label), "Savings a year")]
+        parts += [image(shared_charts.differences(savings, label), "Savings a year")]
     bars = "Bars are 95% intervals of each mean. They include the spread between days, which pairing removes."
     parts += [tag("h3", "Cost against limit hits"), caption(bars)]
     parts += [image(charts.cost_against_lhp(verdict.table, currency), "Running cost against LHP")]
@@ -76,10 +77,8 @@ def _tables(result: StudyResult, verdict: Verdict, currency: str) -> list[str]:
 def _first_screen(verdicts: list[Verdict]) -> list[str]:
     parts = []
     for verdict in verdicts:
-        parts += [
-            tag("p", verdict.answer(), "answer"),
-            page.bullets([verdict.supply(), *verdict.frequency(), verdict.certainty()]),
-        ]
+        lines = [verdict.baseline(), *verdict.variants(), verdict.supply(), *verdict.frequency(), verdict.certainty()]
+        parts += [tag("p", verdict.answer(), "answer"), page.bullets(lines)]
     lines = [words.RUNNING_COST + " The price of buying the plant is not counted."]
     for verdict in verdicts:
         site = f"{verdict.summary['site']}: " if len(verdicts) > 1 else ""
@@ -89,8 +88,7 @@ def _first_screen(verdicts: list[Verdict]) -> list[str]:
 
 def report_files(result: StudyResult) -> dict[str, bytes]:
     """The content of each file, by its name."""
-    sites = dict.fromkeys(case["site"] for case in result.cases if case["episodes"])
-    verdicts = [Verdict(result, site) for site in sites]
+    verdicts = verdicts_of(result)
     parts = _first_screen(verdicts) if verdicts else [tag("p", "No episode finished.", "warning")]
     if result.failures:
         parts += [tag("p", "These failed, and are left out:", "warning"), page.bullets(result.failures)]

@@ -19,10 +19,12 @@ _COLUMNS = (
     ("shed_kwh", "Shed, kWh", ",.1f"),
     ("curtailed_kwh", "Curtailed, kWh", ",.1f"),
     ("starts", "Starts", ".1f"),
+    ("standby_starts", "Standby starts", ".1f"),
     ("stops", "Stops", ".1f"),
     ("mean_solve_seconds", "Time, s", ".3f"),
     ("adjusted_cost", "Adjusted cost", ",.1f"),
     ("adjusted_cost_ci", "± 95%", ",.1f"),
+    ("saving", "Saving", ",.1f"),
     ("above_bound", "Above bound", ".1%"),
     ("max_frequency_deviation_hz", "Largest Δf, Hz", ".2f"),
     ("seconds_outside_band", "Off band, s", ",.0f"),
@@ -47,6 +49,7 @@ BRIEF = (
     "adjusted_cost",
     "adjusted_cost_ci",
     "above_bound",
+    "standby_starts",
     "insecure_share",
     "lowest_frequency_hz",
     "largest_rocof_hz_per_s",
@@ -63,6 +66,8 @@ def means_cells(table: pd.DataFrame, keys: tuple[str, ...] | None = None) -> Cel
     """A row for each case. The columns are those of `keys`, or all, as far as any case has a value."""
     table = table.assign(battery_life_years=[lasting_years(row) or math.nan for row in table.to_dict("records")])
     filled = {key for key in keys or table.columns if key in table and table[key].notna().any()}
+    if "standby_starts" in filled and not table["standby_starts"].any():
+        filled.remove("standby_starts")
     shown = [(key, heading, form) for key, heading, form in _COLUMNS if key in filled]
     rows = [[row["case"], *(_cell(row[key], form) for key, _, form in shown)] for row in table.to_dict("records")]
     return ["Policy", *(heading for _, heading, _ in shown)], rows

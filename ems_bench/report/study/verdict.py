@@ -1,11 +1,12 @@
 """What a study says of one site, in plain sentences."""
 
 import math
+from statistics import fmean
 
-from ...registry import FIELD_RULE
+from ...baseline import CHEAPEST
+from ...registry import DEFAULT_RULE
 from ...running.episode import Record
-from ...study.results import StudyResult, case_name, paired_days
-from ...study.statistics import paired_difference
+from ...study.results import StudyResult, case_name, cost_difference
 from ...summary import YEAR_HOURS
 from .. import words
 
@@ -15,7 +16,7 @@ _CLEAR_LHP_FACTOR = 1.5
 
 
 class Verdict:
-    """The cheapest case at the strictest target, against the field rule or else the first case."""
+    """The cheapest case at the strictest target, against its baseline or, if it is that, the next cheapest case."""
 
     def __init__(self, result: StudyResult, site: str) -> None:
         self._result = result
@@ -27,43 +28,88 @@ class Verdict:
         most_days = max(len(case["episodes"]) for case in self.cases)
         alike = [case for case in self.cases if case["target_lhp"] in (None, strictest)]
         alike = [case for case in alike if len(case["episodes"]) == most_days] or alike
-        ranked = sorted(alike, key=lambda case: self._mean(case, "adjusted_cost"))
-        self.best = ranked[0]
-        self.baseline = next((case for case in alike if case["policy"] == FIELD_RULE), alike[0])
-        if self.baseline is self.best and len(ranked) > 1:
-            self.baseline = ranked[1]
-        self.summary = result.record(self.best["episodes"][0])["summary"]
-        savings = {case_name(case): self._saving(case) for case in self.cases if case is not self.baseline}
-        self.savings = {name: saving for name, saving in savings.items() if not math.isnan(saving["value"])}
+        self.best, *self._runners_up = sorted(alike, key=lambda case: self._mean(case, "adjusted_cost"))
+        self._stand_in = next((case for case in alike if case["policy"] == DEFAULT_RULE), alike[0])
+        self._rival = self._baseline_apart_from(self.best) or next(iter(self._runners_up), None)
+        self._lead = self._saving(self.best, self._rival)
+        self.summary = result.summaries(self.best)[0]
+
+    def _baseline_apart_from(self, case: Record) -> Record | None:
+        """The case that runs this one's baseline, unless it is the same. An earlier release's study has a stand-in."""
+        plant = self._result.baseline_of(case)
+        baseline = plant["case"] if plant else self._stand_in
+        return None if baseline == case else baseline
 
     def _mean(self, case: Record, key: str) -> float:
-        return float(self._means.loc[case_name(case), key])
+        return fmean(summary[key] for summary in self._result.summaries(case))
 
-    def _saving(self, case: Record) -> Record:
-        both = paired_days(self._result, case, self.baseline)
-        found = paired_difference(both["adjusted_cost"], both["adjusted_cost_baseline"])
+    def _saving(self, case: Record, other: Record | None) -> Record | None:
+        """In a year. There is none if the two have no day in common."""
+        if other is None:
+            return None
+        found = cost_difference(self._result, case, other)
+        if math.isnan(found["difference"]):
+            return None
         # A saving is the negative of a difference in cost, so the ends of the interval change places.
         low, high = (None if math.isnan(end) else -self._to_a_year * end for end in (found["high"], found["low"]))
         share = None if math.isnan(found["relative_difference"]) else -found["relative_difference"]
         return {"value": -self._to_a_year * found["difference"], "low": low, "high": high, "share": share}
+
+    def savings(self) -> tuple[str, dict[str, Record]]:
+        """What the cases are set against, and each one's saving. If all are baselines, that is the second cheapest."""
+        others = [self._baseline_apart_from(case) for case in self.cases]
+        if not any(others):
+            others = [None if case is self._rival else self._rival for case in self.cases]
+        pairs = [(case, other) for case, other in zip(self.cases, others, strict=True) if other]
+        names = {case_name(other) for _, other in pairs}
+        against = names.pop() if len(names) == 1 else "the baseline on the same plant"
+        return against, {case_name(case): saving for case, other in pairs if (saving := self._saving(case, other))}
 
     def answer(self) -> str:
         currency = self.summary["currency"]
         cost = words.rough(self._to_a_year * self._mean(self.best, "adjusted_cost"))
         how = "costs least to run:" if len(self.cases) > 1 else "costs"
         text = f"At {self.summary['site']}, {_named(self.best)} {how} {cost} {currency} a year."
-        if saving := self.savings.get(case_name(self.best)):
-            text += f" That is {words.saving_text(saving, currency)} than {_named(self.baseline)}."
+        if self._rival and self._lead:
+            text += f" That is {words.saving_text(self._lead, currency)} than {_named(self._rival)}."
         return text
+
+    def baseline(self) -> str:
+        """Which policy is the baseline, and why."""
+        plant = self._result.baseline_of(self.best)
+        if plant is None:
+            text = "An earlier release ran this study, with no baseline, so savings are measured against"
+            return f"{text} “{case_name(self._stand_in)}”. Run it again to get one."
+        if plant["case"] is None:
+            failed = "Every simple rule" if plant["baseline_reason"] == CHEAPEST else "The baseline"
+            return f"{failed} failed, so the options are only compared with each other."
+        text = words.baseline_text(plant, case_name(plant["case"] | {"variant": ""}))
+        if plant["case"] == self.best and self._rival:
+            text += " No other option costs less than the baseline."
+        if len({case["variant"] for case in self.cases}) > 1:
+            text += " Each variant of the plant is set against its own baseline."
+        return text
+
+    def variants(self) -> list[str]:
+        """What the best variant of the plant is worth under the best policy, which no saving shows."""
+        keys = ("label", "given", "target_lhp")
+        same_policy = (case for case in self._runners_up if all(case[key] == self.best[key] for key in keys))
+        second = next(same_policy, None)
+        saving = self._saving(self.best, second)
+        if second is None or second is self._rival or saving is None:
+            return []
+        less = words.saving_text(saving, self.summary["currency"])
+        return [f"Under the same policy, this variant costs {less} a year than the next best, {second['variant']}."]
 
     def supply(self) -> str:
         shed_kwh, demand_kwh = (self._to_a_year * self._mean(self.best, key) for key in ("shed_kwh", "demand_kwh"))
-        lhp, baseline_lhp = self._mean(self.best, "lhp"), self._mean(self.baseline, "lhp")
+        lhp = self._mean(self.best, "lhp")
         text = words.supply_text(shed_kwh, demand_kwh, lhp)
-        if self.baseline is self.best:
+        if not (self._rival and self._lead):
             return text
-        text += f" The other's is {words.percent(baseline_lhp)}"
-        if lhp > max(baseline_lhp + _CLEAR_LHP_GAP, baseline_lhp * _CLEAR_LHP_FACTOR):
+        rival_lhp = self._mean(self._rival, "lhp")
+        text += f" The other's is {words.percent(rival_lhp)}"
+        if self._lead["value"] > 0 and lhp > max(rival_lhp + _CLEAR_LHP_GAP, rival_lhp * _CLEAR_LHP_FACTOR):
             text += ", so some of the saving comes from taking more risk"
         return f"{text}."
 
@@ -75,9 +121,15 @@ class Verdict:
     def certainty(self) -> str:
         episodes = words.counted(len(self.best["episodes"]), "episode")
         text = f"The year is scaled up from {episodes} of {self.summary['hours']:g} hours."
-        if saving := self.savings.get(case_name(self.best)):
-            text += f" For days like those, the saving {words.range_text(saving, self.summary['currency'])}."
+        if self._lead:
+            text += f" For days like those, the saving {words.range_text(self._lead, self.summary['currency'])}."
         return text
+
+
+def verdicts_of(result: StudyResult) -> list[Verdict]:
+    """One for each site on which any episode finished."""
+    sites = dict.fromkeys(case["site"] for case in result.cases if case["episodes"])
+    return [Verdict(result, site) for site in sites]
 
 
 def _named(case: Record) -> str:

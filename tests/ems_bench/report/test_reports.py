@@ -38,7 +38,8 @@ def test_a_study_opens_with_the_cheapest_option_and_its_saving_a_year(tmp_path):
     study |= {"policy": [{"name": "load-following"}], "set": {"generator.cost_per_kwh": [0.3, 0.2]}}
     run_study(study, tmp_path / "out", workers=0)
     text = first_screen(tmp_path / "out")
-    assert "cost_per_kwh=0.2]” (the rule that field controllers run) costs least to run: 87,600 USD a year" in text
+    assert "cost_per_kwh=0.2]” (a rule that runs generators only as hard as the load needs) costs least" in text
+    assert "costs least to run: 87,600 USD a year" in text
     assert "43,800 USD (33.3%) less" in text and "between 43,800 and 43,800" in text and "Demand: generated" in text
     order = headings(tmp_path / "out")
     assert order.index("The plant and the dates") < order.index("What each option saves") < order.index("Full tables")
@@ -47,6 +48,7 @@ def test_a_study_opens_with_the_cheapest_option_and_its_saving_a_year(tmp_path):
 def test_a_study_of_the_first_format_gets_today_s_report(tmp_path, cli):
     shutil.copytree(ROOT / "tests/formats/study-1", tmp_path / "old")
     assert cli("report", tmp_path / "old").code == 0 and "a year" in first_screen(tmp_path / "old")
+    assert "with no baseline, so savings are measured against “b-drt”" in first_screen(tmp_path / "old")
 
 
 @pytest.mark.parametrize("kind", ["year", "size"])

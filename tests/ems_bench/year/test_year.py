@@ -164,8 +164,8 @@ def test_a_quick_estimate_runs_so_many_days_and_lands_near(tmp_path):
 
 def test_the_energy_balance_is_stored_once_for_a_sample_and_never_for_a_whole_year(tmp_path):
     plant = windy(tmp_path, 8)
-    for days, pieces, balances in ((None, 4, 0), (4, 3, 2)):  # The field rule is always run too.
-        run_year(plant, ["test_year:Foreign"], days=days, workers=0, out=(out := tmp_path / f"{days}"))
+    for days, pieces, balances in ((None, 4, 0), (4, 3, 2)):  # The baseline is always run too.
+        run_year(plant, ["test_year:Foreign"], baseline=RULE, days=days, workers=0, out=(out := tmp_path / f"{days}"))
         summaries = [json.loads(path.read_text())["summary"] for path in (out / "episodes").iterdir()]
         assert (len(summaries), sum("balance" in summary for summary in summaries)) == (pieces, balances)
 
@@ -195,7 +195,9 @@ def test_a_run_resumes_and_new_prices_need_no_new_run(tmp_path, monkeypatch):
 
 def test_the_command_gives_each_policy_with_its_saving(tmp_path, cli):
     windy(tmp_path, 2)
-    outcome = cli("year", tmp_path / "site.toml", "--json", "--workers", 2, "--out", tmp_path / "out")
+    outcome = cli(
+        "year", tmp_path / "site.toml", "--json", "--workers", 2, "--out", tmp_path / "out", "--baseline", RULE
+    )
     rule, adaptive = json.loads(outcome.out)
     assert (rule["policy"], adaptive["policy"]) == (RULE, "adaptive") and "2 of 2 pieces, done" in outcome.err
     assert adaptive["saving"]["fuel_litres"]["value"] == approx(rule["fuel_litres"] - adaptive["fuel_litres"])
@@ -211,7 +213,11 @@ def test_time_left_follows_the_pace():
 @pytest.mark.parametrize(
     ("arguments", "error", "message"),
     [
-        ({"settings": {"margin": 1}}, InputError, "margin is not a setting of load-following; allowed: demand_margin"),
+        (
+            {"settings": {"margin": 1}},
+            InputError,
+            "margin is not a setting of load-following or .*; allowed: demand_margin",
+        ),
         ({"days": 0}, InputError, "days: should be a whole number"),
         ({"policies": []}, InputError, "policies: give at least one"),
         ({"base": "coal"}, InputError, "base: should be generators or site"),
