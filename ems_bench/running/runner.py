@@ -34,6 +34,7 @@ class Runner:
     ) -> None:
         self._workers = _start_workers(workers, scheduler)
         self._timeout = timeout
+        self._folder = folder
         self._store = Store(folder) if folder else None
         self._progress = progress
         self._outcomes: dict[str, Outcome] = {}
@@ -48,6 +49,12 @@ class Runner:
 
     def __exit__(self, *exception: object) -> None:
         self._workers.close()
+
+    def save_under(self, subfolder: str) -> None:
+        """From now on, look for episodes and save them in a store of their own."""
+        if self._folder:
+            self._store = Store(self._folder / subfolder)
+            self._store.prepare()
 
     def begin_stage(self, progress: Progress | None, expected: int) -> None:
         """Count from zero again, toward so many episodes."""

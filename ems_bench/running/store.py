@@ -43,6 +43,9 @@ class Store:
     def prepare(self) -> None:
         prepare_folder(self._folder)
 
+    def has(self, key: str) -> bool:
+        return (self._folder / f"{key}.json").exists()
+
     def read(self, key: str) -> Record:
         path = self._folder / f"{key}.json"
         record = read_versioned(path, RECORD_FORMAT_VERSION)

@@ -9,7 +9,7 @@ from ..calibration.search import Calibration, run_calibrations
 from ..registry import holds_target
 from ..running.episode import Episode, Record, versions
 from ..running.runner import Runner
-from .results import INDEX_FORMAT_VERSION, case_name
+from .results import BASELINE_FOLDER, INDEX_FORMAT_VERSION, case_name
 from .spec import Case, StudyFile
 
 Planned = tuple[Record, list[Episode]]  # a case's entry in the index, and its test episodes
@@ -70,6 +70,8 @@ def _run_baselines(spec: StudyFile, listed: dict[Case, Planned], runner: Runner)
     unlisted = {
         case: _plan(case, None, spec.hours) for cases in candidates.values() for case in cases if case not in listed
     }
+    if unlisted:
+        runner.save_under(BASELINE_FOLDER)
     runner.summaries([episode for _, episodes in unlisted.values() for episode in episodes])
     for entry, episodes in unlisted.values():
         for episode in episodes:

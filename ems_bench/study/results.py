@@ -18,6 +18,7 @@ from ..summary import plain_values
 from .statistics import mean_interval, paired_difference
 
 INDEX = "study.json"
+BASELINE_FOLDER = "baseline"  # for the episodes of baselines that the study does not list
 INDEX_FORMAT_VERSION = 1
 TABLES = ("table", "episodes", "differences", "calibrations")
 COMPARED = ("adjusted_cost", "total_cost", "degradation_cost", "lhp", "starts", "shed_kwh", "curtailed_kwh")
@@ -44,6 +45,7 @@ class StudyResult:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self._store = Store(folder)
+        self._baseline_store = Store(folder / BASELINE_FOLDER)
         if not (folder / INDEX).exists() and ((folder / "episodes").is_dir() or Folder(folder, "study").about):
             raise InputError(f"{folder}: the study has not finished; {self._resume()}")
         self.index = read_versioned(folder / INDEX, INDEX_FORMAT_VERSION)
@@ -53,8 +55,9 @@ class StudyResult:
 
     def record(self, key: str) -> Record:
         """All that was saved of the episode with this `key`."""
+        is_apart = not self._store.has(key) and self._baseline_store.has(key)
         try:
-            return self._store.read(key)
+            return (self._baseline_store if is_apart else self._store).read(key)
         except InputError as error:
             raise InputError(f"{error}; {self._resume()}") from None
 

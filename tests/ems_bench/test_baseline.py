@@ -191,7 +191,8 @@ def test_a_listed_rule_stands_for_itself_with_its_settings(site, rules, tmp_path
     rules(thrifty=Thrifty)
     result = run_study(study_of(site(), policy=[{"name": "thrifty", "demand_margin": 0}]), tmp_path / "out", workers=0)
     (plant,) = result.baselines
-    assert plant["case"] == result.cases[0] and len(list((tmp_path / "out/episodes").iterdir())) == 4
+    assert plant["case"] == result.cases[0]
+    assert [len(list((tmp_path / "out" / part).iterdir())) for part in ("episodes", "baseline/episodes")] == [2, 2]
     assert plant["baseline_costs"] == approx({RULE: 60 * 0.5, "thrifty demand_margin=0": 60 * 0.3})
 
 
