@@ -139,8 +139,8 @@ class Shield(gymnasium.Wrapper[Any, Any, Any, Any], gymnasium.utils.RecordConstr
         rules = self._rules
         if not rules.start_seconds.any():
             return lambda candidate: 0.0
-        is_ready = rules.seconds_to_bus(obs) == 0
-        is_on_bus = is_ready & (obs["generator_on"] > 0.5)
+        is_on_bus = rules.on_bus(obs)
+        is_ready = is_on_bus | (rules.start_seconds == 0)
         battery_kw = rules.battery_range_kw(obs, STEP_SECONDS + rules.start_seconds.max())[1].sum()
         forecast_kw = np.array([obs[f"{name}_forecast_kw"][: rules.intervals_to_cover] for name in SOURCES])
         highest_net_kw = (forecast_kw[DEMAND] - forecast_kw[WIND] - forecast_kw[SOLAR]).max()

@@ -11,7 +11,6 @@ from microgrid_env.interface import plant_records as at
 from ..base import check_range
 from ..dispatch import Dispatcher
 from ..merit import Situation, battery_room_kw, commit, fill_action, read_observed
-from ..swaps import on_bus
 from .combinations import Search, choose, new_search
 from .costing import (
     Costing,
@@ -103,7 +102,7 @@ class LeastCost:
     def act(self, obs: Observation) -> dict[str, Any]:
         now = self._dispatcher.observe(obs)
         if self._has_start_times:
-            self._costing.is_on_bus[:] = is_on_bus = on_bus(self._rules, obs)
+            self._costing.is_on_bus[:] = is_on_bus = self._rules.on_bus(obs)
             self._costing.seconds_to_bus[:] = self._rules.seconds_to_bus(obs)
             self._costing.seconds_to_bus[is_on_bus] = 0
         wind = self.renewable_margin if self.wind_margin is None else self.wind_margin

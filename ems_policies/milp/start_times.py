@@ -10,7 +10,6 @@ from pyomo.environ import ConcreteModel, Constraint, Expression, NonNegativeReal
 from microgrid_env.horizon import DEMAND, INTERVAL_MINUTES, LEAD_MINUTES, STEP_MINUTES
 from microgrid_env.interface import Observation, PlantRules
 
-from ..swaps import on_bus
 from .problem import HOURS, Problem, Values
 
 _LEAD_SECONDS = 60 * LEAD_MINUTES
@@ -33,7 +32,7 @@ def start_parameters(rules: PlantRules, obs: Observation) -> Values:
     arrivals = np.array([arrival(0, seconds) for seconds in rules.seconds_to_bus(obs)])
     is_starting = intervals < arrivals[is_ordered].max(initial=0)
     joins = is_ordered[:, None] & (arrivals[:, None] == intervals)
-    joins[:, 0] = on_bus(rules, obs)
+    joins[:, 0] = rules.on_bus(obs)
     return {"joins_by_earlier_order": joins.astype(float), "starting_by_earlier_order": is_starting.astype(float)}
 
 

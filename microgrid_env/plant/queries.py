@@ -114,6 +114,16 @@ class PlantRules:
         self._fill_seconds_to_bus(seconds, self.plant, on, minutes)
         return seconds
 
+    def on_bus(self, obs: Observation) -> Mask:
+        """The generators that have arrived, and the old one of a swap, whose time off begins only when it leaves."""
+        is_ordered = np.asarray(obs["generator_on"]) > 0.5
+        is_starting = is_ordered & (self.seconds_to_bus(obs) > 0)
+        if not is_starting.any():
+            return is_ordered
+        is_available = np.asarray(obs["generator_available"]) > 0.5
+        is_leaving = ~is_ordered & is_available & (np.asarray(obs["generator_minutes_in_state"]) == 0)
+        return (is_ordered & ~is_starting) | is_leaving
+
     def battery_range_kw(self, obs: Observation, duration_seconds: float = STEP_SECONDS) -> tuple[Floats, Floats]:
         """The lowest and the highest power that each battery can keep up for so long. Charging is negative."""
         soc = np.array(obs["soc"], float).reshape(self.charge_kw.shape)
