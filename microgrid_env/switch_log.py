@@ -50,7 +50,7 @@ class SwitchLog:
     def add(self, step: int, seconds: Seconds, station: Station | None) -> None:
         phases = station.phases if station else None
         if count := self._fill(self._rows, self._latest, step * STEP_SECONDS, seconds.orders, phases):
-            self.switches += map(tuple, self._rows[:count].tolist())
+            self.switches += sorted(map(tuple, self._rows[:count].tolist()))
 
     def add_trips(self, step: int, fails_at: NDArray[Any], count: int) -> None:
         """Note the `count` trips of the step that was added last. A unit may also fail while it stands."""

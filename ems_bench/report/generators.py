@@ -11,6 +11,7 @@ from microgrid_env.interface import COOLING, OFF, ON_BUS, STARTING
 
 from ..evaluation import Result
 from .tables import second_text
+from .words import rough
 
 # Each state's label and colour. The short ones come last, so that they are drawn on top.
 _STATES = {ON_BUS: ("on the bus", "#9c6644"), COOLING: ("cooling down", "#a9b4c2"), STARTING: ("starting", "#f4a418")}
@@ -98,7 +99,7 @@ def draw_shortage(axes: Axes, result: Result) -> None:
     for row, start in enumerate(marked):
         _mark_start(axes, start, origin, row)
 
-    title = f"The worst shortage: {shortage['shed_kwh']:,.3g} kWh shed in {shortage['end_second'] - origin:,} s"
+    title = f"The worst shortage: {rough(shortage['shed_kwh'])} kWh shed in {shortage['end_second'] - origin:,} s"
     title += f", from {second_text(result.steps, origin)}"
     if shortage["end_second"] > seconds[-1] + 1:
         title += "; its beginning is shown"
