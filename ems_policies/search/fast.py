@@ -19,7 +19,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from microgrid_env.horizon import HORIZON, LEAD_MINUTES, STEP_MINUTES
+from microgrid_env.horizon import DEMAND, HORIZON, LEAD_MINUTES, STEP_MINUTES
 
 from ..milp.matrices import Matrices
 from ..milp.problem import HOURS, Problem, Values
@@ -128,7 +128,8 @@ class FastSearch:
         if memory.commitment is not None:
             inherited = (memory.commitment[:, _INTERVAL_A_STEP_AGO] & may_run) | must_run
         is_thorough = memory.steps % _STEPS_BETWEEN_THOROUGH == 0
-        demand_kw = values["forecast_kw"][0]
+        demand_kw = values["forecast_kw"][DEMAND]
+        # The search's money is scaled so that a kWh of fuel costs `FUEL_PRICE` on every site.
         trials = Trials(self._pricer, least_scale=_LEAST_SCALE_SHARE * FUEL_PRICE * HOURS @ demand_kw)
 
         # The warm start. A narrow search of the sketch saves time by keeping near the inherited commitment.
@@ -166,7 +167,7 @@ class FastSearch:
         return Found(trials.best, max(latest, _LATE_GAIN_DECAY * memory.failures_before_gain))
 
     def _try_earlier_starts(self, trials: Trials) -> None:
-        """Move each of the best commitment's first starts earlier, by up to its unit's start time."""
+        """Move each start in the intervals where the model has start times earlier, by up to that time."""
         rules = self._problem.rules
         if trials.best is None or not rules.start_seconds.any():
             return
@@ -177,7 +178,7 @@ class FastSearch:
                         trials.try_commitment(candidate)
 
     def _confirms(self, trials: Trials, proposal: Proposal) -> bool:
-        """Whether the sketch can be relied on in this step. None of its alternatives may have been priced yet."""
+        """Whether the sketch's estimate agrees with the price of its best commitment, with any starts moved earlier."""
         if not self._proposer.fits_model:
             return False
         error = (proposal.estimate - trials.cost) / trials.scale

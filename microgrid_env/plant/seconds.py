@@ -7,6 +7,10 @@ The mismatch is the demand that the set-points and the deployed wind and solar l
 3. Frequency slides until the units that still have room have made up for what was clipped.
 4. A deficit that is left is shed. A surplus that is left goes where `surplus.py` says.
 
+`seconds` holds the step's series, and `seconds.orders` each unit's set-point, limits and shares. A unit's gain is its
+rating over its droop: the kW that it adds when frequency falls by one per unit. `ordered` reads a part of the action.
+`@jit` compiles a function, and `@hot` also copies it into its callers.
+
 Each function works on a stretch of seconds, from `first` up to but not including `last`, in which the same units
 run. The loops are short and touch few arrays each, because only such loops compile to vector instructions.
 """
@@ -84,7 +88,10 @@ def _clear(seconds: Seconds, plant: Plant, gain_kw: float, first: int, last: int
 
 @hot
 def _lag_agc(seconds: Seconds, plant: Plant, agc_kw: Floats, first: int, last: int) -> None:
-    """Droop answers a change at once, and AGC takes it over as a first-order lag. `agc_kw[0]` is the lag's state."""
+    """Droop answers a change at once, and AGC takes it over as a first-order lag, whose state is `agc_kw[0]`.
+
+    This splits the mismatch: `weighted_kw` keeps AGC's part, and the rest goes to `droop_kw`.
+    """
     for t in range(first, last):
         seconds.droop_kw[t] = seconds.weighted_kw[t] - agc_kw[0]
         seconds.weighted_kw[t] = agc_kw[0]
@@ -192,7 +199,7 @@ def balance_second(seconds: Seconds, plant: Plant, t: int, running: UnitIndices)
         return
     deficit_kw, slide = _take_up(seconds, t, running, plant.load_damping)
     seconds.frequency_hz[t] -= _hz_per_unit(plant) * slide
-    can_regulate = plant.heat_kw + plant.wind_follows + plant.solar_follows > 0
+    can_regulate = plant.heat_kw > 0 or plant.wind_follows > 0 or plant.solar_follows > 0
     if can_regulate and seconds.clipped_kw[t] < 0:
         deficit_kw = -regulate(seconds, plant, t, -deficit_kw)
     if deficit_kw > 0:
@@ -214,7 +221,7 @@ def _list_running(seconds: Seconds) -> int:
 
 @hot
 def _may_run_full_or_empty(seconds: Seconds, plant: Plant, first_soc: Floats, first: int, last: int) -> bool:
-    """Whether any battery, at its full power throughout, could reach an end of its band in this stretch."""
+    """Whether any battery, at its full power throughout, could come within a second of an end of its band."""
     for b in range(len(first_soc)):
         battery = plant.units[plant.generators + b]
         low_kw, high_kw = battery_range_kw(battery, soc_before(seconds, first_soc, b, first), last - first + 1)

@@ -14,8 +14,8 @@ from .. import rules
 from ..orders import TOLERANCE_KW
 from ..records import Plant, Seconds
 from ..seconds import soc_before
-from .engines import Engines, count_in, may_start, may_stop
-from .records import COOLING, NO_THRESHOLD, SOC_ROUNDING, STARTING, Station
+from .engines import Engines, count_in, is_leaving, may_start, may_stop
+from .records import COOLING, NO_THRESHOLD, ON_BUS, SOC_ROUNDING, STARTING, Station
 
 # Without `start_soc`, a battery counts as capacity with the power that it can keep up for this long, as it does
 # under the rule-based policies. A generator is then started before the battery is empty.
@@ -66,9 +66,12 @@ def _is_heavy(station: Station, generator_kw: float, now: Reading) -> bool:
 
 
 @hot
-def _is_light(station: Station, engine: Any, now: Reading) -> bool:
-    has_choice = engine.remaining_kw >= 0
-    return has_choice and now.net_kw < station.thresholds.stop_load * (engine.remaining_kw + now.battery_capacity_kw)
+def _is_light(station: Station, engine: Any, controller: Any, now: Reading) -> bool:
+    """Whether the load allows this engine's stop or swap. Generators that go on charging can't count on the battery."""
+    if engine.remaining_kw < 0:
+        return False
+    battery_kw = 0.0 if controller.is_charging and engine.remaining_kw > 0 else now.battery_capacity_kw
+    return now.net_kw < station.thresholds.stop_load * (engine.remaining_kw + battery_kw)
 
 
 @jit
@@ -158,7 +161,8 @@ def _scale_down(station: Station, engines: Engines, controller: Any, plant: Plan
     for i in range(len(engines) - 1, -1, -1):
         g = station.priority[i]
         engine = engines[g]
-        if engine.light_seconds < station.thresholds.stop_delay_seconds or not _is_light(station, engine, now):
+        has_waited = engine.light_seconds >= station.thresholds.stop_delay_seconds
+        if not (has_waited and _is_light(station, engine, controller, now)):
             continue
         if engine.is_ordered:
             is_the_charger = controller.is_charging and controller.ordered == 1
@@ -171,21 +175,57 @@ def _scale_down(station: Station, engines: Engines, controller: Any, plant: Plan
     return switch
 
 
+@jit
+def _take_back_swap(engines: Engines, controller: Any, plant: Plant) -> Switch:
+    """Keep a unit that is about to leave the bus: beside the new one if there is room, or in place of a smaller one."""
+    for old, engine in enumerate(engines):
+        if is_leaving(engine):
+            if rules.may_add(plant, float(controller.ordered)):
+                return Switch(old, NONE)
+            for new in range(len(engines)):
+                if engines[new].phase == STARTING and plant.units[new].max_kw < plant.units[old].max_kw:
+                    return Switch(old, new)
+    return Switch(NONE, NONE)
+
+
+@jit
+def _quicker_standby(priority: Any, engines: Engines, controller: Any, plant: Plant, wanted_kw: float, t: int) -> int:
+    """The first idle unit that would find the generators on the bus still short of `wanted_kw` when it arrives."""
+    if rules.may_add(plant, float(controller.ordered)):
+        for g in priority:
+            if may_start(engines[g], plant.units[g], t):
+                arrival = t if engines[g].phase == COOLING else t + plant.units[g].start_seconds
+                by_then_kw = 0.0
+                for other, engine in enumerate(engines):
+                    if engine.phase == ON_BUS or (engine.phase == STARTING and engine.phase_ends <= arrival):
+                        by_then_kw += plant.units[other].max_kw
+                if by_then_kw < wanted_kw:
+                    return int(g)
+    return int(NONE)
+
+
 @hot
 def decide(station: Station, engines: Engines, controller: Any, plant: Plant, now: Reading) -> Switch:
     """The next order in this second, if any. As a guard, it only adds a unit in a shortage."""
     is_black = not (controller.ordered or rules.battery_forms_grid(plant))
-    wants_more = is_black or now.net_kw > controller.ordered_kw + now.battery_kw + TOLERANCE_KW
+    wanted_kw = now.net_kw - now.battery_kw - TOLERANCE_KW  # from the generators, if nothing is to be shed
+    wants_more = is_black or wanted_kw > controller.ordered_kw
     if station.runs_plant:
         has_waited = controller.heavy_seconds >= station.thresholds.start_delay_seconds
         wants_more |= has_waited and _is_heavy(station, controller.ordered_kw, now)
         wants_more |= rules.must_add(plant, float(controller.ordered))
         wants_more |= controller.is_charging > 0 and controller.ordered == 0
 
+    if not wants_more and controller.starting:  # enough is on its way, but it may be slow
+        return Switch(_quicker_standby(station.priority, engines, controller, plant, wanted_kw, now.t), NONE)
     if not wants_more:
         return _scale_down(station, engines, controller, plant, now) if station.runs_plant else Switch(NONE, NONE)
-    if station.runs_plant and not rules.may_add(plant, float(controller.ordered)):
-        return _swap_up(station, engines, controller, plant, now)
+    if station.runs_plant:
+        switch = _take_back_swap(engines, controller, plant)
+        if switch.start != NONE:
+            return switch
+        if not rules.may_add(plant, float(controller.ordered)):
+            return _swap_up(station, engines, controller, plant, now)
     return Switch(next_standby(station.priority, engines, controller, plant, now.t), NONE)
 
 
@@ -219,5 +259,5 @@ def watch(
                 controller.heavy_seconds + 1 if _is_heavy(station, controller.ordered_kw, now) else 0
             )
             for engine in engines:
-                engine.light_seconds = engine.light_seconds + 1 if _is_light(station, engine, now) else 0
+                engine.light_seconds = engine.light_seconds + 1 if _is_light(station, engine, controller, now) else 0
     return last

@@ -73,7 +73,8 @@ class PlainController:
         if self.is_starting() or old is None or (engine.wanted and len(wanted) <= self.fewest):
             return False
         left = [other for other in wanted if other is not old] + ([] if engine.wanted else [engine])
-        return net_kw < self.settings.stop_load * self.capacity(left)
+        left_kw = sum(other.kw for other in left) if self.charging and left else self.capacity(left)
+        return net_kw < self.settings.stop_load * left_kw
 
     def is_heavy_for(self, engines, net_kw):
         return net_kw > self.settings.start_load * self.capacity(engines)
@@ -84,6 +85,10 @@ class PlainController:
         is_short = net_kw > sum(engine.kw for engine in wanted) + self.battery_range(1)[1] + 1e-3
         is_heavy = self.is_heavy_for(wanted, net_kw) and self.heavy >= self.settings.start_delay_seconds
         if is_short or is_heavy or len(wanted) < max(self.fewest, self.charging):
+            for old in (engine for engine in self.engines if engine.state == ON_BUS and not engine.wanted):
+                smaller = [new for new in self.engines if new.state == STARTING and new.kw < old.kw]
+                if len(wanted) < self.most or smaller:
+                    return old, None if len(wanted) < self.most else smaller[0]
             if len(wanted) < self.most:
                 return (min(idle, key=lambda engine: engine.state != COOLING), None) if idle else None
             old = min((engine for engine in wanted if engine.can_stop(t)), key=lambda engine: engine.kw, default=None)
@@ -93,6 +98,12 @@ class PlainController:
             others = [engine for engine in wanted if engine is not old]
             enough = [engine for engine in larger if not self.is_heavy_for([*others, engine], net_kw)]
             return (enough[0] if enough else max(larger, key=lambda engine: engine.kw)), old
+        if self.is_starting() and len(wanted) < self.most:
+            for engine in idle:
+                there = t + (0 if engine.state == COOLING else engine.unit.start_seconds)
+                by_then = [e for e in self.engines if e.state == ON_BUS or (e.state == STARTING and e.until <= there)]
+                if net_kw > sum(e.kw for e in by_then) + self.battery_range(1)[1] + 1e-3:
+                    return engine, None
         due = [e for e in self.ranked if e.light >= self.settings.stop_delay_seconds and self.is_light_for(e, net_kw)]
         for engine in reversed(due):
             if engine.wanted and not (self.charging and len(wanted) == 1):
@@ -138,12 +149,16 @@ class PlainController:
             self.charging = self.soc < (self.settings.stop_soc if self.charging else self.settings.start_soc)
         while orders := self.orders(t, net_kw):
             new, old = orders
-            if new:
+            if new and new.state == ON_BUS:
+                new.wanted = True
+            elif new:
                 self.starts += new.state == OFF
                 new.until = t + (new.unit.start_seconds if new.state == OFF else 0)
                 new.state, new.wanted, new.since = STARTING, True, t
             if old:
                 old.wanted = False
+                if old.state == STARTING:
+                    old.state, old.since = OFF, t
             self.clear_timers()
         self.move_engines(t)
         self.heavy = self.heavy + 1 if self.is_heavy_for(self.wanted(), net_kw) else 0

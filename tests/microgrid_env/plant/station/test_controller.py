@@ -105,6 +105,28 @@ def test_a_swap_is_called_off_if_the_new_unit_trips_while_it_starts():
     assert (episode.spans(0), episode.spans(1), episode.total("shed_kwh")) == ([[0, 300]], [], 0)
 
 
+@pytest.mark.parametrize(("most", "small_on_bus"), [(1, []), (2, [[360, 600]])])
+def test_a_swap_to_a_smaller_unit_is_taken_back_if_the_load_returns(most, small_on_bus):
+    units = generator("small", initially_on=False, start_seconds=60), generator("large", max_kw=300, start_seconds=60)
+    episode = Episode(plant(levels((60, 320), (150, 1)), *units, controller={}, max_generators_on=most), 2)
+    assert (episode.spans(0), episode.spans(1), episode.total("shed_kwh")) == (small_on_bus, [[0, 600]], 0)
+
+
+def test_the_guard_does_not_wait_for_a_slow_unit_if_a_quick_one_stands_by():
+    slow, later = (generator(name, initially_on=False, start_seconds=180) for name in ("slow", "later"))
+    site = plant(levels((60, 10), (118, 1)), generator("a"), slow, later, generator("quick", **STANDBY), controller={})
+    episode = Episode(site, 1, {"generator_on": [1, 1, 0, 0]})
+    assert (spans_of(episode.trace["shed_kw"] > 0), episode.total("standby_starts")) == ([[10, 40]], 1)
+
+
+def test_the_units_that_a_charge_needs_stay_on_until_it_ends():
+    # Both make 360 kW for a load of 250 kW, so the 41 kWh up to stop_soc take 1,342 s. The stop delay follows.
+    units = generator("a"), generator("c", max_kw=300)
+    store = battery(power_kw=500, soc_initial=0.39)
+    episode = Episode(plant(250, *units, battery=[store], controller={"start_soc": 0.4, "stop_soc": 0.8}), 6)
+    assert (episode.spans(0)[0], episode.spans(1)[0]) == ([0, 1800], [0, 1342 + 300])
+
+
 def test_a_unit_whose_swap_is_called_off_has_run_all_along():
     standby = generator("b", initially_on=False, start_seconds=500, **at(400))
     site = plant(70, generator("a", min_up_minutes=60), standby, max_generators_on=1)
