@@ -61,6 +61,7 @@ def relaxation(system: System, means_kw: Floats) -> ConcreteModel:
 
     accounts = {
         "thermal_cost": thermal_cost,
+        "upkeep_cost": STEP_HOURS * sum(system.generators[g].upkeep_per_hour * on for (g, _), on in m.on.items()),
         "degradation_cost": ageing_cost,
         "shedding_cost": system.shedding_cost_per_kwh * STEP_HOURS * sum(m.shed_kw.values()),
         "heat_credit": rules.plant.heat_value_per_kwh * STEP_HOURS * sum(m.heat_kw.values()),

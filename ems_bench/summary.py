@@ -74,7 +74,8 @@ def cycle_lives_years(system: System, sums: Tally) -> list[float]:
 def _footprint(system: System, sums: Tally) -> dict[str, float | None]:
     """Fuel, CO2, renewable share and battery life. Each is None where the site doesn't say enough."""
     litres = sums["fuel_litres"] if all(g.litres_per_kwh is not None for g in system.generators) else None
-    renewable_kwh = sums["wind_kwh"] + sums["solar_kwh"]
+    # A surplus that goes to heat or is lost replaces no generator's energy, so it is taken from wind and solar.
+    renewable_kwh = max(sums["wind_kwh"] + sums["solar_kwh"] - sums["heat_kwh"] - sums["dumped_kwh"], 0)
     produced_kwh = renewable_kwh + sums["generator_kwh"]
     stated_lives = [battery.life_years for battery in system.batteries if battery.life_years]
     life = min([np.inf, *cycle_lives_years(system, sums), *stated_lives])

@@ -108,7 +108,7 @@ def _cheapest_idle(now: Situation, on: Floats, left_kw: float, is_last: bool) ->
     for g, status in enumerate(now.generators):
         unit = now.plant.units[g]
         served_kw = min(left_kw, unit.max_kw)
-        hourly_cost = unit.no_load_cost_per_hour + unit.cost_per_kwh * max(served_kw, unit.min_kw)
+        hourly_cost = unit.running_cost_per_hour + unit.cost_per_kwh * max(served_kw, unit.min_kw)
         hourly_cost += 0.0 if status.was_on else unit.start_cost
         rank = (left_kw - served_kw if is_last else 0.0, hourly_cost / served_kw)
         if status.may_run and not on[g] and rank < best_rank:

@@ -21,6 +21,7 @@ from pathlib import Path
 import adaptive_study
 import frequency_study
 import reproduce_paper
+import sizing_check
 import sizing_example
 import start_study
 import stress_study
@@ -97,7 +98,7 @@ def sizing(data: Path, out: Path) -> Tables:
         subprocess.run(
             [browser, *flags, (out / "sizing" / "report.html").resolve().as_uri()], check=True, capture_output=True
         )
-    return {}
+    return sizing_check.tables(out / "sizing-check")
 
 
 def performance(data: Path, out: Path) -> Tables:

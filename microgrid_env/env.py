@@ -58,7 +58,7 @@ class MicrogridEnv(HasSpec, gymnasium.Env[Any, Any]):
     Observation: the time, the state of generators and batteries, 24-hour forecasts on 37 intervals, and
     the last interval's fluctuation and limit hits, all in physical units.
 
-    Reward: minus the thermal, ageing and shedding cost of the step, plus the value of its heat. With
+    Reward: minus the fuel, upkeep, ageing and shedding cost of the step, plus the value of its heat. With
     `reward="adjusted_cost"` it also settles the change in stored energy, and so sums to minus the ranked cost.
 
     With `control="controller"`, the site's [controller] runs the plant, and the action has no effect.

@@ -10,7 +10,7 @@ from .days.generated import demand_days, renewable_days
 from .days.profiles import Profiles, describe_data
 from .env import MicrogridEnv
 from .flat.codec import Codec
-from .loading import BUILT_IN, Site, generators_alone
+from .loading import BUILT_IN, Site, generators_alone, with_more_demand
 from .logged import Detail, Log, LoggedEnv
 from .plant import records as plant_records
 from .plant import rules as plant_rules
@@ -22,8 +22,10 @@ from .plant.queries import Mask, PlantRules
 from .plant.records import ACCOUNT_KEYS, OBSERVATION_KEYS, ORDER, Plant, ordered
 from .plant.simulator import account_keys, count_steps
 from .plant.station.records import COOLING, OFF, ON_BUS, STARTING, switches_between_dispatches
+from .site.changes import GROW_WITH_RATING, Key
+from .site.economics import Economics
 from .site.roles import MONEY_KEYS, role_of
-from .site.schema import Count, Positive, Role, Settings, known_version, read_toml, validate
+from .site.schema import Count, Positive, Role, Settings, known_version, read_text, read_toml, validate
 from .site.series import Series, runs_of
 from .site.units import Battery, Generator
 from .spaces import Observation, Rows, action_space
@@ -33,6 +35,7 @@ __all__ = [
     "BUILT_IN",
     "BY_CONTROLLER",
     "COOLING",
+    "GROW_WITH_RATING",
     "MONEY_KEYS",
     "OBSERVATION_KEYS",
     "OFF",
@@ -47,8 +50,10 @@ __all__ = [
     "Codec",
     "Count",
     "Detail",
+    "Economics",
     "Event",
     "Generator",
+    "Key",
     "Log",
     "LoggedEnv",
     "Mask",
@@ -79,10 +84,12 @@ __all__ = [
     "ordered",
     "plant_records",
     "plant_rules",
+    "read_text",
     "read_toml",
     "renewable_days",
     "role_of",
     "runs_of",
     "switches_between_dispatches",
     "validate",
+    "with_more_demand",
 ]

@@ -1,9 +1,9 @@
 """Loading a site, built in or a user's own."""
 
 import copy
+import dataclasses
 import logging
 import os
-import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -11,6 +11,7 @@ from typing import Any
 from .data.fluctuation import estimate_fluctuation
 from .errors import InputError
 from .horizon import SOURCES
+from .site.changes import change
 from .site.schema import read_toml, validate
 from .site.sources import Demand, Renewable
 from .site.system import System
@@ -24,9 +25,6 @@ BUILT_IN = {path.stem: path for path in sorted((Path(__file__).parent / "sites")
 # A peak this many times above or below the plant's size is far likelier to be in the wrong unit than to be real.
 _TOO_LARGE = 100
 _TOO_SMALL = 200
-
-# The key of a change: `name`, `table.name`, `table[2].name` or `table.UNIT.name`.
-_KEY = re.compile(r"(?:(?P<table>\w+)(?P<which>\[\d+\]|\..+)?\.)?(?P<name>.*)", re.DOTALL)
 
 
 def load_system(name_or_path: Site, changes: Mapping[str, Any] | None = None, *, data: Any = None) -> System:
@@ -54,7 +52,7 @@ def load_system(name_or_path: Site, changes: Mapping[str, Any] | None = None, *,
         folder = path.parent
         settings = read_toml(path)
     for key, value in (changes or {}).items():
-        _change(settings, key, value)
+        change(settings, key, value)
     given = {} if data is None else _attach(settings, data)
     system = validate(System, settings, f"{origin} with {', '.join(changes)} set" if changes else origin)
     if system.has_dynamics and (hunting := [g.name for g in system.generators if g.hunts]):
@@ -112,6 +110,22 @@ def generators_alone(system: System) -> System:
     alone._measured = {name: series for name, series in system.measured.items() if name == "demand"}
     alone._fluctuation_basis = {"demand": system.fluctuation_basis["demand"]}
     return alone
+
+
+def with_more_demand(system: System, factor: float) -> System:
+    """The same site with so many times its demand, and the same wind and sun."""
+    demand = system.demand
+    if demand.mean_kw and demand.peak_kw:
+        demand = demand.model_copy(update={"mean_kw": factor * demand.mean_kw, "peak_kw": factor * demand.peak_kw})
+    sources: dict[str, Any] = {"demand": demand}
+    for name, source in system.sources.items():
+        if isinstance(source, Renewable) and source.energy_share is not None:  # a share of the demand
+            sources[name] = source.model_copy(update={"energy_share": source.energy_share / factor})
+    grown = system.model_copy(update=sources)
+    grown._measured, grown._origin = dict(system.measured), None
+    if series := system.measured.get("demand"):
+        grown._measured["demand"] = dataclasses.replace(series, kw=factor * series.kw)
+    return grown
 
 
 def _attach(settings: dict[str, Any], data: Any) -> dict[str, Any]:
@@ -186,25 +200,3 @@ def _with_history_errors(system: System) -> System:
         unstated = {key: error for key, error in errors.items() if key not in source.model_fields_set}
         sources[name] = source.model_copy(update=unstated)
     return system.model_copy(update=sources)
-
-
-def _change(settings: dict[str, Any], key: str, value: Any) -> None:
-    """Set the value in every table that the key reaches."""
-    kind, which, name = _KEY.fullmatch(key.strip()).group("table", "which", "name")  # type: ignore[union-attr]
-    if kind in ("economics", "controller"):  # these may be added by a change
-        settings.setdefault(kind, {})
-    found = settings.get(kind) if kind else settings
-    if isinstance(found, dict):
-        found = [found]
-    tables = found if isinstance(found, list) else []
-    if part := re.fullmatch(r"\.part\[([1-9]\d*)\]", which or ""):
-        index = int(part[1]) - 1
-        tables = [table["part"][index] for table in tables if index < len(table.get("part", []))]
-    elif which:  # "[2]" or ".NAME"
-        tables = [
-            table for number, table in enumerate(tables, 1) if which[1:] in (f"{number}]", table.get("name", kind))
-        ]
-    if not tables:
-        raise InputError(f"{key}: the site has no {kind}{which or ''} to change")
-    for table in tables:
-        table[name] = value

@@ -18,6 +18,15 @@ COMMANDS = {
     "year-1": ["year", "--workers", 1],
     "size-1": ["size", "--workers", 1, "--vary", "wind.capacity_kw=50,100"],
 }
+# That release replaced and salvaged the sample's battery at three times its price. Where wind charged it, it also
+# scaled that first charge up to a year. These are the words in the keys that this made wrong.
+_OF_THE_PRICE = ("net_present_cost", "cost_of_energy", "salvage", "/total", "/discounted", "stage_costs", "of_best")
+_OF_THE_CHARGE = ("adjusted_cost", "degradation_cost", "charge_kwh", "wind_kwh", "curtailed_kwh", "renewable_share")
+CORRECTED = {
+    "run-1": (),
+    "year-1": (*_OF_THE_PRICE, "rate_of_return"),
+    "size-1": (*_OF_THE_PRICE, *_OF_THE_CHARGE, "rate_of_return", "payback_years", "above_best", "/fuel/"),
+}
 each_folder = pytest.mark.parametrize("sample", COMMANDS)
 
 
@@ -50,10 +59,12 @@ def leaves(content, place=""):
     return {at: leaf for key, part in parts for at, leaf in leaves(part, f"{place}/{key}").items()}
 
 
-def figures_in(path):
-    """A file's values. Wall times and sentences may change, so of those only the places are kept."""
-    varies = ("solve_seconds", "/notes/", "/warnings/")
-    return {at: None if any(word in at for word in varies) else leaf for at, leaf in leaves(content_of(path)).items()}
+def figures_in(path, corrected):
+    """A file's values. Wall times, sentences and corrected figures may change, so of those only the places are kept."""
+    varies = ("solve_seconds", "/notes/", "/warnings/", *corrected)
+    return {
+        at: None if any(word in f"{at}/" for word in varies) else leaf for at, leaf in leaves(content_of(path)).items()
+    }
 
 
 @each_folder
@@ -64,8 +75,14 @@ def test_a_released_folder_is_taken_over_and_each_stored_key_keeps_its_value(cli
     assert run_into(cli, sample, folder).code == 0 and len(stored) >= 2
     for path in stored:
         assert (folder / path.name).stat().st_mtime_ns > copied_at[path.name]
-        then, now = figures_in(path), figures_in(folder / path.name)
+        then, now = figures_in(path, CORRECTED[sample]), figures_in(folder / path.name, CORRECTED[sample])
         assert {at: now.get(at, "missing") for at in then} == approx(then, abs=1e-6, nan_ok=True), path.name
+
+
+def test_a_released_year_s_cost_is_corrected_by_its_battery_s_salvage_alone(cli, tmp_path):
+    run_into(cli, "year-1", tmp_path)
+    then, now = (content_of(folder / "year.json")["results"][0] for folder in (FORMATS / "year-1", tmp_path))
+    assert now["net_present_cost"] - then["net_present_cost"] == approx(10 * (300 - 100) * 12 / 15)
 
 
 @each_folder

@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import logging
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -34,7 +35,7 @@ class _Display:
         self._bars = Progress(name, BarColumn(), MofNCompleteColumn(), left, console=Console(stderr=True))
         self._unit = unit
         self._stage: str | None = None
-        self._done = 0
+        self._done = self._total = 0
         self._last_line_at = 0.0
 
     def update(self, stage: str, done: int, total: int) -> None:
@@ -46,8 +47,9 @@ class _Display:
             self._began_at = now
             self._done_at_first = done  # These were reused, so they say nothing about the pace.
         left = time_left(now - self._began_at, done - self._done_at_first, total - done)
-        is_due = done > self._done and (done == total or now > self._last_line_at + _LINE_SECONDS)
-        self._done = done
+        has_moved = (done, total) != (self._done, self._total)
+        is_due = has_moved and (done == total or now > self._last_line_at + _LINE_SECONDS)
+        self._done, self._total = done, total
         if self._bars.console.is_terminal:
             self._bars.update(self._bar, completed=done, total=total, left=left)
             if is_new:
@@ -76,6 +78,20 @@ def progress_of(stage: str, unit: str) -> Iterator[Callable[[int, int], None]]:
     """The same for work that has a single stage."""
     with stage_progress(unit) as update:
         yield functools.partial(update, stage)
+
+
+@contextlib.contextmanager
+def remarks() -> Iterator[None]:
+    """Show what the bench logs for information, beside its warnings."""
+    logger = logging.getLogger("ems_bench")
+    handler, level = logging.StreamHandler(sys.stderr), logger.level
+    logger.addHandler(handler)
+    logger.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(level)
 
 
 @contextlib.contextmanager

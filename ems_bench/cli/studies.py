@@ -82,13 +82,14 @@ def report(folder: Annotated[Path, Argument(metavar="DIR", help="What `study --o
 def show_study(result: "StudyResult") -> None:
     """Print the main tables. Exits with 1 if any episode failed."""
     from ..report.study import tables
+    from ..report.study.names import in_words
     from ..report.study.verdict import verdicts_of
     from ..report.tables import text_table
 
     for site, table in result.table.groupby("site", sort=False):
-        c.show(text_table(*tables.means_cells(table, tables.BRIEF), site))
+        c.show(text_table(*tables.means_cells(in_words(result, table), tables.BRIEF), site))
         if len(differences := result.differences[result.differences["site"] == site]):
-            c.show(text_table(*tables.differences_cells(differences), "Paired differences"))
+            c.show(text_table(*tables.differences_cells(in_words(result, differences)), "Paired differences"))
     missed = [row for row in result.calibrations.to_dict("records") if not row["reached"]]
     c.show(*(f"{row['site']}, {row['policy']}: {row['message']}" for row in missed))
     for verdict in verdicts_of(result):

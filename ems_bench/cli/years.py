@@ -1,5 +1,6 @@
 """`year` and `size`: fuel and money a year, and what to buy."""
 
+import functools
 import sys
 from pathlib import Path
 from typing import Annotated, Any
@@ -7,7 +8,7 @@ from typing import Annotated, Any
 from typer import Option
 
 from . import common as c
-from .progress import resumable, stage_progress
+from .progress import remarks, resumable, stage_progress
 
 Out = Annotated[Path | None, Option(metavar="DIR", help="For the report and the tables. Use it again to resume.")]
 Settings = Annotated[
@@ -17,6 +18,8 @@ Base = Annotated[
     str | None,
     Option(help="What payback is against. site: as its file has it; the default if you change it. Or generators."),
 ]
+MaxShed = Annotated[float, Option(help="The most demand that may go unserved in a year, as a fraction.")]
+MaxLhp = Annotated[float, Option(help="The highest LHP allowed, as a fraction.")]
 Seed = Annotated[int, Option(min=0, help="Picks the generated detail, and any sampled days.")]
 _SHOWN_SIZES = 10
 
@@ -41,6 +44,8 @@ def year(
     out: Out = None,
     secure_frequency: c.Secure = False,
     baseline: c.Baseline = None,
+    max_shed: MaxShed = 0.001,
+    max_lhp: MaxLhp = 0.05,
 ) -> None:
     """Run the site's whole year: fuel, money, and the saving against the baseline."""
     from ..registry import DEFAULT_RULE
@@ -52,12 +57,14 @@ def year(
 
     settings = c.given(epsilon=epsilon, derating=derating, target_lhp=lhp, secure_frequency=secure_frequency)
     settings |= c.key_values("--setting", setting)
-    with resumable(out, PieceFailedError), stage_progress("pieces") as progress:
+    with resumable(out, PieceFailedError), stage_progress("pieces") as progress, remarks():
         results = run_year(
             site,
             policy or [DEFAULT_RULE, "adaptive"],
             changes=c.key_values("--set", changes),
             settings=settings,
+            max_shed=max_shed,
+            max_lhp=max_lhp,
             days=days,
             base=base,
             baseline=baseline,
@@ -73,7 +80,9 @@ def year(
             c.show(text_table(*sections.months_cells(result), f"{result['policy']}, by month"))
         c.show(text_table(*sections.totals_cells(texts.by_policy(results)), results[0]["site"]))
         c.show(*texts.assumptions(results), "")
-        c.show(texts.answer(results), *texts.meaning(results), *texts.certainty(results))
+        c.show(
+            *texts.meaning(results), *texts.certainty(results), "", texts.answer(results), *texts.key_points(results)
+        )
     _finish(results, json, out)
 
 
@@ -85,8 +94,8 @@ def size(
     ],
     policy: Annotated[str, Option(help=c.POLICY_HELP)] = "adaptive",
     changes: c.Changes = None,
-    max_shed: Annotated[float, Option(help="The most demand that may go unserved, as a fraction.")] = 0.001,
-    max_lhp: Annotated[float, Option(help="The highest LHP allowed, as a fraction.")] = 0.05,
+    max_shed: MaxShed = 0.001,
+    max_lhp: MaxLhp = 0.05,
     days: Annotated[int, Option(min=1, help="Days on which the best few are tried with the policy.")] = 12,
     setting: Settings = None,
     lhp: c.Lhp = None,
@@ -101,18 +110,26 @@ def size(
         float | None, Option(help="The highest insecure share of the time, as a fraction. The site must state inertia.")
     ] = None,
     baseline: c.Baseline = None,
+    min_renewable: Annotated[
+        float | None, Option(metavar="SHARE", help="The least renewable share, as a fraction.")
+    ] = None,
+    scenario: Annotated[
+        list[str] | None,
+        Option(metavar="KEY=A,B", help="Values of a condition, such as the fuel price. Each gets its own best size."),
+    ] = None,
 ) -> None:
-    """Find the sizes with the lowest net present cost, within limits on shedding, LHP and insecurity."""
+    """Find what to buy: the size with the lowest net present cost among those that keep the limits."""
+    from ..report import money_tables, words
     from ..report import sizing as texts
-    from ..report import words
     from ..report.tables import text_table
     from ..workflows.year import run_sizing
     from ..year.simulate import PieceFailedError
 
     settings = c.given(target_lhp=lhp, secure_frequency=secure_frequency)
     settings |= c.key_values("--setting", setting)
-    axes = c.key_values("--vary", vary, _values)
-    with resumable(out, PieceFailedError), stage_progress("pieces") as progress:
+    axes = c.key_values("--vary", vary, functools.partial(_values, "--vary"))
+    scenarios = c.key_values("--scenario", scenario, functools.partial(_values, "--scenario"))
+    with resumable(out, PieceFailedError), stage_progress("pieces") as progress, remarks():
         results = run_sizing(
             site,
             axes,
@@ -122,6 +139,8 @@ def size(
             max_shed=max_shed,
             max_lhp=max_lhp,
             max_insecure=max_insecure,
+            min_renewable=min_renewable,
+            scenarios=scenarios,
             days=days,
             base=base,
             baseline=baseline,
@@ -134,16 +153,21 @@ def size(
     best = results[0]
     if not json:
         shown = results[:_SHOWN_SIZES]
-        c.show(text_table(*texts.sizes_cells(shown), f"{best['site']}: the best {len(shown)} of {len(results)} sizes"))
-        c.show(texts.sizes_caption(best), "", text_table(*texts.fuel_cells(best), "If the fuel price moves"))
-        c.show(*words.assumed(best), "", texts.answer(results), *texts.meaning(results), *texts.certainty(results))
+        c.show(text_table(*texts.sizes_cells(shown), f"{best['site']}: {len(shown)} of {len(results)} sizes"))
+        c.show(texts.sizes_caption(best), "")
+        if best["within_limits"]:
+            c.show(text_table(*money_tables.sensitivity_cells(best), "If the assumptions move"))
+        if best["scenarios"]:
+            c.show(text_table(*texts.scenario_cells(best), "The best size in each scenario"))
+        c.show(*words.assumed(best), "", *texts.meaning(results), *texts.certainty(results), "")
+        c.show(texts.answer(results), *texts.key_points(results))
     for warning in best["warnings"]:
         print(f"warning: {warning}", file=sys.stderr)
     _finish(results, json, out)
 
 
-def _values(text: str) -> list[Any]:
-    """The values of one --vary: FROM:TO:STEP, or a list with commas."""
+def _values(option: str, text: str) -> list[Any]:
+    """The values of one --vary or --scenario: FROM:TO:STEP, or a list with commas."""
     from microgrid_env import InputError
 
     from ..year.sizes import are_numbers
@@ -152,7 +176,7 @@ def _values(text: str) -> list[Any]:
     if len(parts) == 3 and are_numbers(parts):
         first, last, step = parts
         if not (step > 0 and 0 <= last - first <= 1000 * step):
-            raise InputError(f"--vary: {text} should be FROM:TO:STEP, rising in at most 1,000 steps")
+            raise InputError(f"{option}: {text} should be FROM:TO:STEP, rising in at most 1,000 steps")
         return [round(first + step * i, 10) for i in range(int((last - first) / step + 1e-9) + 1)]
     values = c.toml_value(f"[{text}]")
     return values if isinstance(values, list) else [c.toml_value(word.strip()) for word in text.split(",")]

@@ -1,11 +1,10 @@
-"""The charts of savings, months, cash flows and sizes."""
+"""The charts of savings, months, a week, cash flows and sizes."""
 
-import math
-import textwrap
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
@@ -13,6 +12,8 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from microgrid_env.drawing import BATTERY_COLOUR, plain
 
 from ..running.episode import Record
+from .layout import HALF_INCHES, WIDE_INCHES, name_bars
+from .words import setting_text
 
 _GOOD = "#2a7d5f"
 _BAD = "#c4453c"
@@ -25,12 +26,14 @@ _ENERGY = {
     "shed": ("not served", "#d62839"),
     "curtailed": ("wind and solar not used", "#dcdfe3"),
 }
+_SUPPLY = {key: _ENERGY[key] for key in ("generator", "wind", "solar")} | {"discharge": ("battery", BATTERY_COLOUR)}
+_SUPPLY |= {key: _ENERGY[key] for key in ("shed", "curtailed")}
+_OTHER_USES = {"charge": ("charging", "#9bd8bd"), "heat": ("heat", "#f08a4b")}
 _MONEY = {
     "capital": "#33506b",
     "replacement": "#6aaed6",
     "upkeep": "#b8c0c6",
     "fuel": "#9c6644",
-    "shedding": "#d62839",
     "heat": "#f08a4b",
     "salvage": BATTERY_COLOUR,
 }
@@ -43,23 +46,21 @@ def _tidy(axes: Axes) -> Axes:
     return axes
 
 
-def _new(height: float) -> Figure:
-    return Figure(figsize=(9.5, height), layout="constrained")
+def _new(height: float, width: float = WIDE_INCHES) -> Figure:
+    return Figure(figsize=(width, height), layout="constrained")
 
 
 def differences(savings: Mapping[str, Record], label: str) -> Figure:
     """A bar for each saving, with its interval. It is grey where that includes zero."""
-    names = [textwrap.fill(name, 52, max_lines=3, placeholder="…") for name in savings]
-    most_lines = max(name.count("\n") + 1 for name in names)
-    figure = _new(0.9 + len(savings) * (0.2 + 0.17 * most_lines))
+    figure = _new(1)
     axes = _tidy(figure.subplots())
+    thickness = name_bars(axes, list(savings))
     for row, saving in enumerate(savings.values()):
-        axes.barh(row, saving["value"], 0.55, color=_colour_of(saving), alpha=0.7)
+        axes.barh(row, saving["value"], thickness, color=_colour_of(saving), alpha=0.7)
         if saving["low"] is not None:
             axes.plot([saving["low"], saving["high"]], [row, row], "|-", color="black", linewidth=1.2)
     axes.axvline(0, color="black", linewidth=0.8)
-    axes.set_yticks(range(len(savings)), list(map(plain, names)))
-    axes.set(xlabel=plain(label), ylim=(len(savings) - 0.4, -0.6))
+    axes.set(xlabel=plain(label))
     axes.xaxis.set(major_formatter=_NUMBER, major_locator=MaxNLocator(6))
     axes.grid(axis="x", alpha=0.3)
     return figure
@@ -83,33 +84,56 @@ def monthly_energy(months: Sequence[Record], missing: Sequence[str]) -> Figure:
             stacked = stacked + mwh
             for bar, month in zip(bars, months, strict=True):
                 bar.set(alpha=0.35 if month["month"] in missing else 1)
-    axes.plot([month["demand_kwh"] / 1000 for month in months], "k_", markersize=30, label="demand")
+    demand_mwh = [month["demand_kwh"] / 1000 for month in months]
+    axes.hlines(demand_mwh, np.arange(12) - 0.4, np.arange(12) + 0.4, "black", label="demand")
     axes.set_xticks(range(12), [month["month"][:3] for month in months])
     axes.set(ylabel="MWh", ylim=(0, 1.05 * stacked.max()))
-    legend = figure.legend(loc="outside upper center", ncols=6, frameon=False, markerscale=0.6)
+    legend = figure.legend(loc="outside upper center", ncols=6, frameon=False)
     for handle in filter(None, legend.legend_handles):
         handle.set_alpha(1)
     return figure
 
 
-def cash_flows(rows: Sequence[Record], base: Record | None, currency: str) -> Figure:
-    """Each year's payments, and beside them the running total against the base case."""
-    figure = _new(3.5)
-    panels = [_tidy(axes) for axes in figure.subplots(1, 2 if base else 1, squeeze=False)[0]]
-    _draw_payments(panels[0], rows, currency)
-    if base:
-        for label, flows, colour in (("this plant", rows, _GOOD), (base["name"], base["cash_flows"], _UNSURE)):
-            paid = np.cumsum([row["total"] for row in flows]) / 1000
-            panels[1].plot([row["year"] for row in flows], paid, color=colour, label=label)
-        panels[1].set(xlabel="year", ylabel=plain(f"paid so far, thousand {currency}"), ylim=(0, None))
-        panels[1].legend(frameon=False, fontsize="small")
-    for axes in panels:
-        axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
+def week(flows: Record) -> Figure:
+    """Supply above zero and other uses below, under the demand; and the batteries' charge."""
+    figure = _new(4.2 if flows["soc"] else 3.3)
+    heights = [3, 1] if flows["soc"] else [3]
+    panels = [
+        _tidy(axes) for axes in figure.subplots(len(heights), height_ratios=heights, sharex=True, squeeze=False)[:, 0]
+    ]
+    hours = np.array(flows["hours"])
+    for sign, layers in ((1, _SUPPLY), (-1, _OTHER_USES)):
+        stacked = np.zeros(len(hours) - 1)
+        for key, (label, colour) in layers.items():
+            if (kw := sign * np.array(flows[f"{key}_kw"])).any():
+                panels[0].stairs(
+                    stacked + kw, hours, baseline=stacked, fill=True, color=colour, label=label, linewidth=0
+                )
+                stacked = stacked + kw
+    panels[0].stairs(flows["demand_kw"], hours, baseline=None, color="black", linewidth=0.9, label="demand")
+    panels[0].set(ylabel="kW", xlim=(0, hours[-1]))
+    for soc in flows["soc"]:
+        panels[1].plot(hours[1:], 100 * np.array(soc))
+        panels[1].set(ylabel="charge, %", ylim=(0, 100))
+    start = pd.Timestamp(flows["start"])
+    midnights = pd.date_range(start.ceil("D"), start + pd.Timedelta(hours=hours[-1]), inclusive="left")
+    labels = [f"{day.day} {day:%b}" if flows["is_dated"] else f"day {day.dayofyear}" for day in midnights]
+    panels[-1].set_xticks((midnights - start) / pd.Timedelta(hours=1), labels)
+    figure.legend(loc="outside upper center", ncols=5, frameon=False)
     return figure
 
 
-def _draw_payments(axes: Axes, rows: Sequence[Record], currency: str) -> None:
-    """Costs are stacked upward, and earnings downward."""
+def _over_the_years(label: str) -> tuple[Figure, Axes]:
+    figure = _new(3.5, HALF_INCHES)
+    axes = _tidy(figure.subplots())
+    axes.set(xlabel="year", ylabel=plain(label))
+    axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
+    return figure, axes
+
+
+def payments(rows: Sequence[Record], currency: str) -> Figure:
+    """Each year's cash. Costs are stacked upward, and earnings downward."""
+    figure, axes = _over_the_years(f"paid, thousand {currency}")
     years = [row["year"] for row in rows]
     costs, earnings = np.zeros((2, len(rows)))
     for kind, colour in _MONEY.items():
@@ -118,35 +142,43 @@ def _draw_payments(axes: Axes, rows: Sequence[Record], currency: str) -> None:
             stack = earnings if amounts.sum() < 0 else costs
             axes.bar(years, amounts, bottom=stack.copy(), color=colour, label=kind)
             stack += amounts
-    axes.set(xlabel="year", ylabel=plain(f"paid, thousand {currency}"))
     axes.use_sticky_edges = False
-    axes.legend(frameon=False, fontsize="small", ncols=2)
+    if axes.patches:
+        figure.legend(loc="outside upper center", ncols=3, frameon=False)
+    return figure
 
 
-def costs_over_sizes(results: Sequence[Record]) -> Figure:
-    """For each varied setting: every size's cost, and a line through the lowest at each of its values."""
-    keys = list(results[0]["set"])
-    currency = results[0]["currency"]
-    columns = 2 if len(keys) == 4 else min(len(keys), 3)
-    rows = math.ceil(len(keys) / columns)
-    figure = _new(0.5 + 2.9 * rows)
+def cash_saved(by_year: Sequence[float], currency: str) -> Figure:
+    """The running total of what a purchase saves, less what it costs."""
+    figure, axes = _over_the_years(f"thousand {currency}")
+    axes.plot(np.cumsum(by_year) / 1000, color=_GOOD, label="cash saved so far, less the purchase")
+    axes.axhline(0, color="black", linewidth=0.8)
+    axes.grid(alpha=0.3)
+    figure.legend(loc="outside upper center", frameon=False)
+    return figure
+
+
+def cost_over_sizes(results: Sequence[Record], key: str) -> Figure:
+    """Every size's cost over one varied setting, and a line through the lowest at each of its values."""
+    figure = _new(3.6, HALF_INCHES)
+    axes = _tidy(figure.subplots())
     costs = np.array([result["net_present_cost"] for result in results]) / 1000
     allowed = np.array([result["within_limits"] for result in results])
     top = min(costs.max(), max(2 * costs[0], np.median(costs)))  # heavy shedding would flatten the rest
     margin = 0.05 * (top - costs.min()) or 1
-    for panel, key in enumerate(keys, 1):
-        axes = _tidy(figure.add_subplot(rows, columns, panel))
-        x = _positions(axes, [result["set"][key] for result in results])
+    x = _positions(axes, [result["set"][key] for result in results])
+    if allowed.any():
         axes.plot(x[allowed], costs[allowed], ".", color=_UNSURE, label="a size tried")
-        if not allowed.all():
-            axes.plot(x[~allowed], np.minimum(costs, top)[~allowed], "x", color=_BAD, label="beyond a limit")
         values = np.unique(x[allowed])
         axes.plot(values, [costs[allowed & (x == value)].min() for value in values], color=_GOOD, label="the lowest")
+    if not allowed.all():
+        axes.plot(x[~allowed], np.minimum(costs, top)[~allowed], "x", color=_BAD, label="beyond a limit")
+    if allowed[0]:
         axes.plot(x[0], costs[0], "*", color=_GOOD, markersize=15, label="the best")
-        axes.set(xlabel=plain(key), ylim=(costs.min() - margin, top + margin))
-        axes.grid(alpha=0.3)
-    figure.axes[0].set_ylabel(plain(f"net present cost, thousand {currency}"))
-    figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=4, frameon=False)
+    axes.set(xlabel=plain(setting_text(key.replace(".", "_"), "")), ylim=(costs.min() - margin, top + margin))
+    axes.set_ylabel(plain(f"net present cost, thousand {results[0]['currency']}"))
+    axes.grid(alpha=0.3)
+    figure.legend(loc="outside upper center", ncols=2, frameon=False)
     return figure
 
 

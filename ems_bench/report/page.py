@@ -12,9 +12,11 @@ from matplotlib.figure import Figure
 
 from microgrid_env.drawing import find_fonts
 
+from .layout import HALF_INCHES, make_narrow
 from .tables import Cells
 
 _WIDEST = 5  # columns of options in one table
+_PHONE = "(max-width: 640px)"
 _SHORT_ROWS = 28  # a table with no more is kept on one sheet
 
 
@@ -27,12 +29,12 @@ def caption(text: str) -> str:
 
 
 def bullets(items: Sequence[str]) -> str:
-    return f"<ul>{''.join(tag('li', item) for item in items)}</ul>"
+    return f"<ul>{''.join(tag('li', item) for item in items)}</ul>" if items else ""
 
 
 def tiles(figures: Mapping[str, str]) -> str:
     boxes = [f"<div>{tag('dt', name)}{tag('dd', text)}</div>" for name, text in figures.items()]
-    return f"<dl>{''.join(boxes)}</dl>"
+    return f"<dl>{''.join(boxes)}</dl>" if boxes else ""
 
 
 def table(cells: Cells, text_columns: int = 1) -> str:
@@ -45,7 +47,8 @@ def table(cells: Cells, text_columns: int = 1) -> str:
     headings, rows = cells
     body = "".join(row("td", texts) for texts in rows)
     kind = "short" if len(rows) <= _SHORT_ROWS else "long"
-    return f'<table class="{kind}"><thead>{row("th", headings)}</thead><tbody>{body}</tbody></table>'
+    whole = f'<table class="{kind}"><thead>{row("th", headings)}</thead><tbody>{body}</tbody></table>'
+    return f'<div class="scrolls">{whole}</div>'
 
 
 def tables_by_column(cells: Cells) -> str:
@@ -58,14 +61,27 @@ def tables_by_column(cells: Cells) -> str:
 
 
 def image(figure: Figure, description: str) -> str:
+    """A wide figure is drawn again for a phone, which changes it."""
+    if figure.get_figwidth() <= HALF_INCHES:
+        return f'<img class="half" alt="{escape(description)}" src="{_as_address(figure)}">'
+    wide = f'<img alt="{escape(description)}" src="{_as_address(figure)}">'
+    make_narrow(figure)
+    return f'<picture><source media="{_PHONE}" srcset="{_as_address(figure)}">{wide}</picture>'
+
+
+def images(figures: Mapping[str, Figure]) -> str:
+    """Side by side, as far as they fit. Each has its description as its key."""
+    return f'<div class="row">{"".join(image(figure, text) for text, figure in figures.items())}</div>'
+
+
+def _as_address(figure: Figure) -> str:
     """The figure as SVG whose text stays text, so that the reader's own fonts draw every script."""
     find_fonts(figure)
     buffer = io.BytesIO()
     with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "fixed"}), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")
         figure.savefig(buffer, format="svg", metadata={"Date": None})
-    data = base64.b64encode(buffer.getvalue()).decode()
-    return f'<img alt="{escape(description)}" src="data:image/svg+xml;base64,{data}">'
+    return f"data:image/svg+xml;base64,{base64.b64encode(buffer.getvalue()).decode()}"
 
 
 def document(title: str, parts: Sequence[str], versions: Mapping[str, str]) -> bytes:

@@ -22,6 +22,7 @@ def plant_cells(system: System) -> Cells:
                 (source.capital_cost_per_kw, "bought at {} a kW"),
                 (source.upkeep_per_kw_year, "upkeep {} a kW and year"),
                 (source.life_years, "lasts {} years"),
+                (source.age_years, "{} years old"),
             )
             rows.append([name, _terms((source.capacity_kw, "{} kW")), prices])
     rows += map(_generator_row, system.generators)
@@ -68,10 +69,12 @@ def _generator_row(generator: Generator) -> list[str]:
         (generator.cool_down_seconds, "cools down for {} s"),
     )
     prices = _terms(
-        (generator.full_load_cost_per_kwh, "fuel {} a kWh at full load"),
+        (generator.cost_per_kwh + generator.no_load_cost_per_hour / generator.max_kw, "fuel {} a kWh at full load"),
         (generator.capital_cost_per_kw, "bought at {} a kW"),
+        (generator.replacement_cost_per_kw, "replaced at {} a kW"),
         (generator.upkeep_per_hour, "upkeep {} an hour"),
         (generator.life_hours, "lasts {} hours"),
+        (generator.hours_run, "has run {} hours"),
     )
     return [generator.name, size, prices]
 
@@ -86,6 +89,8 @@ def _battery_row(battery: Battery) -> list[str]:
         (battery.replacement_cost_per_kwh, "replaced at {} a kWh"),
         (battery.upkeep_per_kwh_year, "upkeep {} a kWh and year"),
         (battery.shelf_life_years, "lasts at most {} years"),
+        (battery.converter_life_years, "its converter lasts {} years"),
+        (battery.age_years, "{} years old"),
     )
     return [battery.name, size, prices]
 

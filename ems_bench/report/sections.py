@@ -10,17 +10,17 @@ from ..output.files import csv_bytes, json_text
 from ..output.folders import Folder
 from ..running.episode import Record, versions
 from ..summary import plain_values
-from ..year.money import KINDS
 from ..year.span import Span
-from . import charts, page, words
+from ..year.variants import BASES
+from . import charts, money_tables, page
 from .page import caption, tag
 from .plant import plant_cells
-from .tables import Cells, figure_rows, repairs_text
+from .tables import Cells, figure_rows, repairs_text, sentence
 
 FORMAT_VERSION = 1
 # Key, heading, divisor and format.
 _MONTHLY = (
-    ("adjusted_cost", "Running cost", 1, ",.0f"),
+    ("running_cost", "Running cost", 1, ",.0f"),
     ("fuel_litres", "Fuel, litres", 1, ",.0f"),
     ("co2_kg", "CO₂, t", 1000, ",.1f"),
     ("generator_hours", "Generator hours", 1, ",.0f"),
@@ -36,17 +36,47 @@ _MONTHLY = (
 )
 
 
-def key_figures(result: Record) -> dict[str, str]:
+def opening(answer: str, warnings: Sequence[str], figures: Mapping[str, str], points: Sequence[str]) -> list[str]:
+    """The first screen."""
+    parts = [tag("p", answer, "answer"), *(tag("p", sentence(warning), "warning") for warning in warnings)]
+    return [*parts, page.tiles(figures), page.bullets(points)]
+
+
+def explanation(meaning: Sequence[str], certainty: Sequence[str], assumed: Sequence[str]) -> list[str]:
+    return [
+        *(tag("h2", "Behind the answer"), page.bullets(meaning)),
+        *(tag("h3", "How sure that is"), page.bullets(certainty)),
+        *(tag("h3", "What was assumed"), page.bullets(assumed)),
+    ]
+
+
+def money(result: Record, with_sensitivity: bool = True) -> list[str]:
+    """The net present cost by component, the cash flows, and what other prices and later years do."""
+    if "cash_flows" not in result:
+        return []
     currency = result["currency"]
-    figures = {f"Running cost, {currency} a year": words.rough(result["adjusted_cost"])}
-    if result["fuel_litres"] is not None:
-        figures["Fuel, litres a year"] = words.rough(result["fuel_litres"])
-    figures["From wind and solar"] = f"{result['renewable_share'] or 0:.0%}"
-    if "net_present_cost" in result:
-        figures[f"Net present cost, {currency}"] = words.rough(result["net_present_cost"])
-    if result.get("payback_years"):
-        figures["Payback, years"] = f"{result['payback_years']:.1f}"
-    return figures
+    text = f"In {currency} of today. Salvage is what the remaining life of the units is worth at the end."
+    if result.get("base", {}).get("name") == BASES["site"] and result["base"]["capital_cost"]:
+        text += " What is owned and states no age counts at its new price here and in the base case, so it cancels."
+    parts = [
+        tag("h2", "Net present cost by component"),
+        caption(text),
+        page.table(money_tables.component_cells(result)),
+    ]
+    figures = {"Payments by year": charts.payments(result["cash_flows"], currency)}
+    if result.get("to_buy"):
+        figures["Cash saved by the purchase so far"] = charts.cash_saved(result["cash_saved_by_year"], currency)
+    parts += [tag("h2", "Cash flows"), caption("Not discounted."), page.images(figures)]
+    if with_sensitivity:
+        text = f"In {currency}, for this plant. Each row changes one assumption, and the plant is run as before."
+        table = page.table(money_tables.sensitivity_cells(result))
+        parts += [tag("h2", "If the assumptions move"), caption(text), table]
+    if len(result["simulated_years"]) > 1:
+        text = (
+            f"These years were simulated, and any others lie between them. Costs are in {currency}, at today's prices."
+        )
+        parts += [tag("h2", "As demand changes"), caption(text), page.table(money_tables.growth_cells(result))]
+    return parts
 
 
 def plant_and_dates(system: System, span: Span, result: Record) -> list[str]:
@@ -59,7 +89,7 @@ def plant_and_dates(system: System, span: Span, result: Record) -> list[str]:
     ]
 
 
-def months_and_money(result: Record) -> list[str]:
+def energy(result: Record, week: Record | None) -> list[str]:
     text = f"Under “{result['policy']}”."
     text += " What lies above the demand is lost in the battery, made into heat, or not used."
     if result["missing_months"]:
@@ -68,10 +98,9 @@ def months_and_money(result: Record) -> list[str]:
         text += " The months are estimated from the days that were run."
     figure = charts.monthly_energy(result["months"], result["missing_months"])
     parts = [tag("h2", "Energy by month"), caption(text), page.image(figure, "Energy by month and source")]
-    if "cash_flows" in result:
-        text = "Not discounted. Salvage is what the remaining life of the units is worth at the end."
-        figure = charts.cash_flows(result["cash_flows"], result.get("base"), result["currency"])
-        parts += [tag("h2", "Cash flows"), caption(text), page.image(figure, "Payments by year")]
+    if week:
+        text = "Half-hourly means, around the highest demand of the first year."
+        parts += [tag("h2", "A week's dispatch"), caption(text), page.image(charts.week(week), "Power over a week")]
     return parts
 
 
@@ -96,19 +125,11 @@ def months_cells(result: Record) -> Cells:
     return ["Month", *(heading for _, heading, _, _ in shown)], rows
 
 
-def cash_cells(result: Record) -> Cells:
-    flows = result["cash_flows"]
-    keys = [key for key in KINDS if any(row[key] for row in flows)] + ["total", "discounted"]
-    rows = [[str(row["year"]), *(f"{row[key]:,.0f}" if row[key] else "" for key in keys)] for row in flows]
-    rows.append(["All", *(f"{sum(row[key] for row in flows):,.0f}" for key in keys)])
-    return ["Year", *map(str.capitalize, keys)], rows
-
-
 def detail_tables(result: Record) -> list[str]:
     parts = [tag("h3", f"By month, under “{result['policy']}”"), page.table(months_cells(result))]
     if "cash_flows" in result:
         parts += [tag("h3", f"Cash flows in {result['currency']}, under “{result['policy']}”")]
-        parts += [page.table(cash_cells(result))]
+        parts += [page.table(money_tables.cash_cells(result))]
     return parts
 
 
@@ -117,7 +138,7 @@ def save(folder: Folder, stem: str, title: str, parts: list[str], results: Seque
     contents = {f"{stem}.json": json_text({"format_version": FORMAT_VERSION, "results": results}).encode()}
     overview = [result.get("set", {}) | plain_values(result) for result in results]
     contents[f"{stem}.csv"] = csv_bytes(pd.DataFrame(overview))
-    for key in ("months", "cash_flows"):
+    for key in ("months", "cash_flows", "components"):
         if rows := [{"policy": result["policy"]} | row for result in results for row in result.get(key, ())]:
             contents[f"{key.replace('_', '-')}.csv"] = csv_bytes(pd.DataFrame(rows))
     folder.write({"report.html": page.document(title, parts, versions()), **contents})

@@ -19,11 +19,16 @@ Cells = tuple[list[str], list[list[str]]]  # headings, and rows
 # Key, heading, format. {} in a heading is the currency.
 _ROWS = (
     ("net_present_cost", "Net present cost, {}", ",.0f"),
+    ("present_shedding_cost", "  for unserved demand", ",.0f"),
     ("cost_of_energy", "Cost of energy, {} a kWh", ".4f"),
     ("payback_years", "Payback, years", ".1f"),
+    ("discounted_payback_years", "Discounted payback, years", ".1f"),
     ("rate_of_return", "Rate of return", ".1%"),
+    ("running_cost", "Running cost, {}", ",.0f"),
+    ("cash_cost", "  in cash", ",.0f"),
     ("total_cost", "Total cost, {}", ",.1f"),
     ("thermal_cost", "  fuel and starts", ",.1f"),
+    ("upkeep_cost", "  generators' upkeep", ",.1f"),
     ("degradation_cost", "  battery ageing", ",.1f"),
     ("shedding_cost", "  shedding", ",.1f"),
     ("heat_credit", "  less the heat's value", ",.1f"),
@@ -60,7 +65,7 @@ _ROWS = (
 INSECURE = (
     "A second is insecure if the loss of a running generator would have reached the first relay, or if it is black."
 )
-_ONLY_IF_ANY = ("heat_credit", "heat_kwh", "low_load_hours", "standby_starts")
+_ONLY_IF_ANY = ("present_shedding_cost", "upkeep_cost", "heat_credit", "heat_kwh", "low_load_hours", "standby_starts")
 
 
 def label_of(summary: Summary) -> str:
@@ -145,7 +150,6 @@ def figure_rows(summaries: Sequence[Summary], yearly: bool = False) -> list[list
     rows = []
     for key, heading, form in _ROWS:
         if yearly and form == ",.1f" and not key.endswith("years"):
-            heading = heading.replace("Adjusted", "Running")
             form = ",.0f"
         values = [summary.get(key) for summary in summaries]
         is_shown = any(values) if key in _ONLY_IF_ANY else any(value is not None for value in values)

@@ -4,15 +4,20 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from microgrid_env.interface import Key
+
 from ..baseline import CONTROLLER, GIVEN
 from ..running.episode import Record
 from .tables import sentence
 
-RUNNING_COST = "Running cost is fuel, starts, battery wear and any unserved demand, less the value of heat."
+RUNNING_COST = (
+    "Running cost is fuel, starts, upkeep, battery wear and a price on unserved demand, less the value of heat."
+)
 BARS = "Black lines are 95% intervals. A grey bar's interval includes zero, so that difference may be chance."
 TERMS = (
-    "Total cost is the running cost without any worth for the change in stored energy. Curtailed is wind and solar "
-    "energy that was not used. Shed is demand that was not served. A fallback is a step in which planning failed."
+    "Total cost is what the way of running decides, so of the upkeep it has only the generators'. Adjusted cost adds "
+    "the worth of any change in stored energy. Curtailed is wind and solar energy that was not used. Shed is demand "
+    "that was not served. A fallback is a step in which planning failed."
 )
 _POLICIES = {
     "load-following": "a rule that runs generators only as hard as the load needs",
@@ -24,9 +29,10 @@ _POLICIES = {
     "r-drp": "a planner that allows for fast swings, under droop control",
     "r-agc": "a planner that allows for fast swings, under central control",
 }
+_UNITS = {"kw": "kW", "kwh": "kWh", "hz": "Hz", "soc": "charge", "lhp": "LHP", "agc": "AGC", "co2": "CO₂"}
 _NAMED_STEPS = {1: "second", 60: "minute", 3600: "hour"}
-_NOTED_SHEDDING = 0.05  # of the base case's cost: with more, the saving depends on the price of unserved demand
 _SIZES = {"energy_kwh": "{} kWh", "power_kw": "{} kW", "capacity_kw": "{} kW", "size_kw": "{} kW", "max_kw": "{} kW"}
+_SIZES |= {"duration_hours": "{} hours"}
 
 
 def rough(value: float) -> str:
@@ -70,22 +76,33 @@ def baseline_text(about: Mapping[str, Any], name: str = "") -> str:
 
 
 def size_text(changes: Mapping[str, Any]) -> str:
-    """Like "battery 500 kWh and 250 kW, no wind"."""
+    """Like "battery 500 kWh and 250 kW, no wind, fuel price per litre 1.5"."""
     ratings: dict[str, list[str]] = {}  # by unit; a setting that is no size stands alone
     absent = set()
-    for key, value in changes.items():
-        table, _, name = key.rpartition(".")
-        shown = f"{value:,.10g}" if type(value) in (int, float) else str(value)
+    for text, value in changes.items():
+        table, which, name = Key.parse(text)
+        unit = f"{table} {which.strip('.[]')}".strip().replace("battery battery", "battery")
         if name not in _SIZES and name != "enabled":
-            ratings[f"{key} = {shown}"] = []
+            ratings[setting_text(name, value, unit.removeprefix("economics"))] = []
             continue
-        unit = table.removeprefix("generator.").removeprefix("battery.")
         ratings.setdefault(unit, [])
         if not value:
             absent.add(unit)
         elif name in _SIZES:
-            ratings[unit].append(_SIZES[name].format(shown))
+            ratings[unit].append(_SIZES[name].format(_value_text(value)))
     return ", ".join(f"no {unit}" if unit in absent else f"{unit} {listed(ratings[unit])}".strip() for unit in ratings)
+
+
+def setting_text(name: str, value: Any, owner: str = "") -> str:
+    """Like "battery charge efficiency 0.9"."""
+    spelt = " ".join(_UNITS.get(word, word) for word in name.split("_"))
+    return f"{owner} {spelt} {_value_text(value)}".strip()
+
+
+def _value_text(value: Any) -> str:
+    if isinstance(value, bool):
+        return "on" if value else "off"
+    return f"{value:,.10g}" if isinstance(value, int | float) else str(value)
 
 
 def saving_text(saving: Record, currency: str) -> str:
@@ -123,43 +140,6 @@ def frequency_lines(figures: Mapping[str, Any], when: str = "In a year") -> list
     if not figures["trips"]:
         text += " That is with no generator tripping."
     return [text]
-
-
-def money_lines(result: Record) -> list[str]:
-    """What the project costs, and how that compares with any base case."""
-    economics = result["economics"]
-    currency = result["currency"]
-    text = (
-        f"Buying and running the plant for {economics['years']} years costs {rough(result['net_present_cost'])} "
-        f"{currency} in today's money, discounted at {100 * economics['discount_rate']:g}%: its net present cost."
-    )
-    if result["cost_of_energy"]:
-        text += f" That is {rough(result['cost_of_energy'])} {currency} for each kWh served."
-    return [text, _against_base_text(result)] if result.get("base") else [text]
-
-
-def _against_base_text(result: Record) -> str:
-    base = result["base"]
-    saving = saving_text(result["saving_against_base"]["net_present_cost"], result["currency"])
-    text = f"Against {base['name']} under “{base['policy']}”, the net present cost is {saving}. {_payback_text(result)}"
-    if base["shedding_cost"] > _NOTED_SHEDDING * base["total_cost"]:
-        text += f" That base case sheds {percent(base['shed_kwh'] / base['demand_kwh'])} of demand, at a price."
-    return text
-
-
-def _payback_text(result: Record) -> str:
-    extra = result["capital_cost"] - result["base"]["capital_cost"]
-    amount = f"{rough(abs(extra))} {result['currency']}"
-    if extra == 0:
-        return "There is nothing more to buy."
-    if extra < 0:
-        return f"It costs {amount} less to buy."
-    if result["payback_years"] is None:
-        return f"The extra {amount} to buy it is not paid back within {result['economics']['years']} years."
-    text = f"The extra {amount} to buy it is paid back in {result['payback_years']:.1f} years"
-    if result["rate_of_return"] is not None:
-        text += f", a return of {result['rate_of_return']:.1%} a year"
-    return f"{text}."
 
 
 def _origin(summary: Mapping[str, Any], source: str) -> str:

@@ -8,12 +8,14 @@ from ..baseline import plain_name
 from ..output.folders import Folder
 from ..running.episode import Record
 from ..year.span import Span
-from . import charts, page, sections, words
+from . import advice, charts, page, sections, words
 from .page import caption, tag
 
 
 def best_of(results: Sequence[Record]) -> Record:
-    return min(results, key=lambda result: result["adjusted_cost"])
+    """By net present cost where there is one, since that also counts the generators' wear."""
+    key = "net_present_cost" if "net_present_cost" in results[0] else "running_cost"
+    return min(results, key=lambda result: result[key])
 
 
 def _besides_baseline(results: Sequence[Record]) -> list[Record]:
@@ -38,16 +40,31 @@ def answer(results: Sequence[Record]) -> str:
     best = best_of(results)
     other = _compared(results)
     currency = best["currency"]
-    cost = f"{words.rough(best['adjusted_cost'])} {currency}"
+    cost = f"{words.rough(best['running_cost'])} {currency}"
     text = f"Under {words.policy_text(best['policy'])}, the plant costs {cost} a year to run."
     if other is None:
         return text
-    saving = words.saving_text(other["saving"]["adjusted_cost"], currency)
+    saving = words.saving_text(other["saving"]["running_cost"], currency)
     if other is not best:
-        return f"{text} Under {words.policy_text(other['policy'])} it costs {saving}."
-    fuel = other["saving"].get("fuel_litres")
-    with_fuel = f", with {words.saving_text(fuel, 'litres')} fuel" if fuel else ""
-    return f"{text} That is {saving} than under {words.policy_text(best['baseline'])}{with_fuel}."
+        text += f" Under {words.policy_text(other['policy'])} it costs {saving}."
+    else:
+        fuel = other["saving"].get("fuel_litres")
+        with_fuel = f", with {words.saving_text(fuel, 'litres')} fuel" if fuel else ""
+        text += f" That is {saving} than under {words.policy_text(best['baseline'])}{with_fuel}."
+    in_all = other["saving"].get("net_present_cost")
+    if in_all and in_all["value"] * other["saving"]["running_cost"]["value"] < 0:
+        text += f" But with replacements, the net present cost under “{other['policy']}” is "
+        text += f"{words.saving_text(in_all, currency)}."
+    return text
+
+
+def _purchase_lines(best: Record) -> list[str]:
+    return [advice.purchase_text(best)] if advice.is_changed(best) else []
+
+
+def key_points(results: Sequence[Record]) -> list[str]:
+    best = best_of(results)
+    return [*_purchase_lines(best), *advice.limit_lines(best), *advice.caveats(best)]
 
 
 def meaning(results: Sequence[Record]) -> list[str]:
@@ -56,26 +73,28 @@ def meaning(results: Sequence[Record]) -> list[str]:
     if others := [result for result in by_policy(results).values() if result is not best]:
         their_lhps = [f"{words.percent(other['lhp'])} under “{other['policy']}”" for other in others]
         supply += f" It is {words.listed(their_lhps)}."
-    money = words.money_lines(best) if "economics" in best else []
+    in_cash = f"{words.RUNNING_COST} In cash, fuel and upkeep take {words.rough(best['cash_cost'])} {best['currency']}."
+    money = [*advice.money_lines(best), *advice.control_lines(best)] if "economics" in best else []
     when = "On the days that were run, scaled to a year" if "intervals" in best else "In a year"
-    return [words.baseline_text(best), words.RUNNING_COST, supply, *words.frequency_lines(best, when), *money]
+    return [words.baseline_text(best), in_cash, supply, *words.frequency_lines(best, when), *money]
 
 
 def certainty(results: Sequence[Record]) -> list[str]:
     best = best_of(results)
     other = _compared(results)
     currency = best["currency"]
+    saving_range = words.range_text(other["saving"]["running_cost"], currency) if other else ""
     if "intervals" in best:
-        low, high = best["intervals"]["adjusted_cost"] or (None, None)
+        low, high = best["intervals"]["running_cost"] or (None, None)
         cost_range = words.range_text({"low": low, "high": high}, currency).removesuffix(", so it may be none")
         text = f"This is an estimate from {words.counted(best['days'], 'day')}. The cost over all days {cost_range}."
-        scope = "Over all days"
-    else:
-        text = f"Every day was run, {best['days']} in all."
-        scope = "In another year with weather like this"
+        return [f"{text} Over all days, the saving of “{other['policy']}” {saving_range}." if other else text]
+    text = f"Every day was run, {best['days']} in all."
     if other:
-        saving_range = words.range_text(other["saving"]["adjusted_cost"], currency)
-        text += f" {scope}, the saving of “{other['policy']}” {saving_range}."
+        text += (
+            f" As a long-run mean over years with weather like this, the saving of “{other['policy']}” {saving_range}."
+        )
+        text += " A single year can lie outside that."
     return [text]
 
 
@@ -83,21 +102,18 @@ def assumptions(results: Sequence[Record]) -> list[str]:
     return list(dict.fromkeys(line for result in results for line in words.assumed(result)))
 
 
-def write_year(folder: Folder, system: System, span: Span, results: Sequence[Record]) -> None:
+def write_year(
+    folder: Folder, system: System, span: Span, results: Sequence[Record], week: Record | None = None
+) -> None:
     best = best_of(results)
-    parts = [
-        tag("p", answer(results), "answer"),
-        page.tiles(sections.key_figures(best)),
-        page.bullets(meaning(results)),
-    ]
-    parts += [tag("h3", "How sure that is"), page.bullets(certainty(results))]
-    parts += [tag("h3", "What was assumed"), page.bullets(assumptions(results))]
+    parts = sections.opening(answer(results), [], advice.key_figures(best), key_points(results))
+    parts += sections.explanation(meaning(results), certainty(results), assumptions(results) + advice.guess_lines(best))
     parts += sections.plant_and_dates(system, span, best)
     if others := _besides_baseline(results):
-        savings = {other["policy"]: other["saving"]["adjusted_cost"] for other in others}
+        savings = {other["policy"]: other["saving"]["running_cost"] for other in others}
         figure = charts.differences(savings, f"saving against “{best['baseline']}”, {system.currency} a year")
         parts += [tag("h2", "What each policy saves"), caption(words.BARS), page.image(figure, "Savings a year")]
-    parts += [*sections.months_and_money(best), tag("h2", "Full tables")]
+    parts += [*sections.energy(best, week), *sections.money(best), tag("h2", "Full tables")]
     columns = by_policy(results)
     if base := best.get("base"):
         columns[base["name"]] = base

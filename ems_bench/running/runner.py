@@ -50,6 +50,11 @@ class Runner:
     def __exit__(self, *exception: object) -> None:
         self._workers.close()
 
+    @property
+    def ended(self) -> int:
+        """How many episodes have been run or reused."""
+        return len(self._outcomes)
+
     def save_under(self, subfolder: str) -> None:
         """From now on, look for episodes and save them in a store of their own."""
         if self._folder:

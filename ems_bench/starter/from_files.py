@@ -16,8 +16,8 @@ _EXAMPLE_PEAK_KW = 750  # that the example's units are sized for
 _GROWS_WITH_SIZE = r"(?<!_per)_kw$|^energy_kwh$|_per_hour$|^(start|stop)_cost$"
 _WHERE_TO_LOOK = {"start_seconds": "from the order until it carries load; time a start, or see the event log"}
 _HEAD = """\
-# Written from your files. Each line marked "guess" is one: check it, and then check the whole with
-# `microgrid-ems inspect site.toml`. docs/site-files.md and docs/data-files.md list every setting."""
+# Written from your files. Each line marked "guess" is one: check it and delete the mark, and then check the whole
+# with `microgrid-ems inspect site.toml`. docs/site-files.md and docs/data-files.md list every setting."""
 
 
 def site_from(paths: list[Path], folder: Path, zone: str | None) -> tuple[dict[str, bytes], dict[str, Guess]]:

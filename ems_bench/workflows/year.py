@@ -1,21 +1,31 @@
 """`run_year` and `run_sizing`. They import their reports only when asked for one, since Matplotlib is slow to load."""
 
 import contextlib
+import functools
+import logging
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from microgrid_env import System
 from microgrid_env.interface import Site
 
 from ..output.folders import Folder, locked
 from ..registry import DEFAULT_RULE
 from ..running.episode import Record
 from ..running.runner import Runner
+from ..starter.marks import guessed_keys
 from ..year.comparison import Comparison
+from ..year.limits import MAX_LHP, MAX_SHED, limits_of
+from ..year.outcome import Setup
+from ..year.scenarios import Scenarios
 from ..year.simulate import Simulation, StageProgress
-from ..year.size_choice import Sizing, limits_of
+from ..year.size_choice import Sizing
 from ..year.variants import Variants
+from ..year.week import peak_week
+
+logger = logging.getLogger("ems_bench")
 
 FIELD_RULE = DEFAULT_RULE  # its released name, in `ems_bench.year.run`
 
@@ -26,6 +36,8 @@ def run_year(
     *,
     changes: Mapping[str, Any] | None = None,
     settings: Mapping[str, Any] | None = None,
+    max_shed: float = MAX_SHED,
+    max_lhp: float = MAX_LHP,
     days: int | None = None,
     base: str | None = None,
     baseline: str | None = None,
@@ -40,15 +52,21 @@ def run_year(
 
     Each policy takes those of `settings` that it knows. `days` estimates the year from so many.
     Savings are against `baseline`: by default `as-run` if the site has a controller, and else the cheapest rule.
+    The limits only decide `first_year_beyond_limits`.
     Workers are spawned, so a script must call this under `if __name__ == "__main__":`, or pass `workers=0`.
     """
-    comparison = Comparison(Variants(site, changes), policies, settings or {}, days, base, baseline)
+    limits = limits_of(max_shed, max_lhp)
+    comparison = Comparison(Variants(site, changes), policies, settings or {}, limits, days, base, baseline)
+    guesses = guessed_keys(site, changes or {})
     with folder_for(out, "year") as folder, Runner(folder.path if folder else None, workers, scheduler) as runner:
-        results = comparison.run(Simulation(runner, comparison.span, seed, progress, split))
+        simulation = Simulation(runner, comparison.span, seed, progress, split)
+        results = [result | {"guesses": guesses} for result in comparison.run(simulation)]
         if folder:
-            from ..report.year import write_year
+            from ..report.year import best_of, write_year
 
-            write_year(folder, comparison.system, comparison.span, results)
+            week = _week_of(simulation, comparison.system, best_of(results))
+            write_year(folder, comparison.system, comparison.span, results, week)
+        _log_reuse(runner)
     return results
 
 
@@ -59,9 +77,11 @@ def run_sizing(
     *,
     changes: Mapping[str, Any] | None = None,
     settings: Mapping[str, Any] | None = None,
-    max_shed: float = 0.001,
-    max_lhp: float = 0.05,
+    max_shed: float = MAX_SHED,
+    max_lhp: float = MAX_LHP,
     max_insecure: float | None = None,
+    min_renewable: float | None = None,
+    scenarios: Mapping[str, Sequence[Any]] | None = None,
     days: int = 12,
     base: str | None = None,
     baseline: str | None = None,
@@ -74,16 +94,43 @@ def run_sizing(
     """A dictionary for each combination of `vary`, best first. The rest is as for `run_year`.
 
     `max_shed` is a share of demand, and `max_insecure` one of the time. The best few sizes are tried on `days` days.
+    `scenarios` gives values of conditions, such as the fuel price. The first result then has a best size for each.
     """
-    limits = limits_of(max_shed, max_lhp, max_insecure)
-    sizing = Sizing(Variants(site, changes), vary, policy, settings or {}, limits, days, base, baseline)
+    limits = limits_of(max_shed, max_lhp, max_insecure, min_renewable)
+    make_sizing = functools.partial(
+        Sizing,
+        vary=vary,
+        policy=policy,
+        settings=settings or {},
+        limits=limits,
+        trial_days=days,
+        base=base,
+        baseline=baseline,
+    )
+    variants = Variants(site, changes)
+    sizing = make_sizing(variants)
+    other_conditions = Scenarios(variants, scenarios or {}, vary, make_sizing)
+    guesses = guessed_keys(site, [*(changes or {}), *vary])
     with folder_for(out, "size") as folder, Runner(folder.path if folder else None, workers, scheduler) as runner:
-        best_plant, results = sizing.run(Simulation(runner, sizing.span, seed, progress))
+        simulation = Simulation(runner, sizing.span, seed, progress)
+        best_plant, results = sizing.run(simulation)
+        best = results[0]
+        best |= {"guesses": guesses, "scenarios": other_conditions.run(simulation, best["set"])}
         if folder:
             from ..report.sizing import write_sizing
 
-            write_sizing(folder, best_plant, sizing.span, results)
+            write_sizing(folder, best_plant, sizing.span, results, _week_of(simulation, best_plant, best))
+        _log_reuse(runner)
     return results
+
+
+def _week_of(simulation: Simulation, system: System, result: Record) -> Record | None:
+    return peak_week(simulation, Setup(system, result["policy"], result["settings"]))
+
+
+def _log_reuse(runner: Runner) -> None:
+    if runner.reused:
+        logger.info("Reused %s of %s pieces from an earlier run.", f"{runner.reused:,}", f"{runner.ended:,}")
 
 
 @contextlib.contextmanager
@@ -93,5 +140,5 @@ def folder_for(out: str | os.PathLike[str] | None, kind: str) -> Iterator[Folder
         yield None
         return
     with locked(Path(out), kind) as folder:
-        folder.begin(["report.html", f"{kind}.json", f"{kind}.csv", "months.csv", "cash-flows.csv"])
+        folder.begin(["report.html", f"{kind}.json", f"{kind}.csv", "months.csv", "cash-flows.csv", "components.csv"])
         yield folder

@@ -62,8 +62,11 @@ def year_env(system: System, span: Span, seed: int, control: str = "agc") -> Log
     return env
 
 
-def balance_of(env: LoggedEnv, span: Span) -> Balance:
-    """The stores follow the net load, the most efficient first, and the generators supply what is left."""
+def balance_of(env: LoggedEnv, span: Span, repeats: bool = False) -> Balance:
+    """The stores follow the net load, the most efficient first, and the generators supply what is left.
+
+    If the year `repeats`, each store begins with the charge that it has after one such year.
+    """
     system = env.system
     demand_kwh, wind_kwh, solar_kwh = env.mean_kw * STEP_HOURS * span.covered
     must_run_kw = sum(sorted(generator.min_kw for generator in system.generators)[: system.fewest_running])
@@ -82,5 +85,8 @@ def balance_of(env: LoggedEnv, span: Span) -> Balance:
             soc_per_kwh_out=1 / battery.discharge_efficiency / battery.energy_kwh,
         )
         soc[b, 0] = battery.soc_initial
+        if repeats:
+            _follow_net_load(store, net_kwh.copy(), soc[b])
+            soc[b, 0] = soc[b, -1]
         _follow_net_load(store, net_kwh, soc[b])
     return Balance(system, soc.T, must_run_kwh + np.maximum(net_kwh, 0), demand_kwh)

@@ -7,8 +7,8 @@ from microgrid_env import System
 
 from .. import baseline
 from ..running.episode import Record
-from . import answers
 from .outcome import Setup, Year
+from .running_costs import running_figures
 from .simulate import PieceFailedError
 
 
@@ -38,7 +38,7 @@ class Candidates:
         costs: dict[str, float | None] = dict.fromkeys(self._setups)
         for name, setup in self._setups.items():
             if setup in years:
-                costs[name] = answers.figures(setup.system, years[setup].totals)["adjusted_cost"]
+                costs[name] = running_figures(setup.system, years[setup].totals)["adjusted_cost"]
         chosen = baseline.cheapest(costs)
         if chosen is None:
             raise PieceFailedError("every built-in rule failed, so there is no baseline; name one with --baseline")

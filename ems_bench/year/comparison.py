@@ -10,7 +10,13 @@ from ..baseline import candidates
 from ..running.episode import Record
 from . import answers
 from .baseline import Candidates
+from .growth import projects_from
+from .limits import Limits
 from .outcome import Setup
+from .project import Project
+from .purchase import Purchase, purchases_of
+from .sample import sample_of
+from .sensitivity import sensitivity
 from .simulate import Simulation
 from .span import span_of
 from .variants import Variants
@@ -29,6 +35,7 @@ class Comparison:
         variants: Variants,
         policies: Sequence[str],
         settings: Mapping[str, Any],
+        limits: Limits,
         days: int | None,
         base: str | None,
         baseline: str | None = None,
@@ -36,18 +43,20 @@ class Comparison:
         check_count("days", days)
         if not policies:
             raise InputError("policies: give at least one")
+        self._limits = limits
         self._days = days
         policies = list(dict.fromkeys([policies] if isinstance(policies, str) else policies))
         self.system = variants.load()
-        self._base_name, base_system = variants.base(base)
+        self._base = variants.base(base, self.system)
+        self._notes = variants.notes(self.system)
         settings_by_policy = registry.share_settings([*policies, *candidates(self.system, baseline)], settings)
         for policy in policies:
             registry.make_policy(policy, self.system, **settings_by_policy[policy])
         self._listed = [Setup(self.system, policy, settings_by_policy[policy]) for policy in policies]
         self._candidates = Candidates(self.system, baseline, settings_by_policy, self._listed)
         self._base_candidates = None
-        if base_system and self.system.economics:
-            self._base_candidates = Candidates(base_system, baseline, settings_by_policy)
+        if self._base.system and self.system.economics:
+            self._base_candidates = Candidates(self._base.system, baseline, settings_by_policy)
         self.span = span_of([setup.system for setup in self._all_setups()])
 
     def _all_setups(self) -> list[Setup]:
@@ -58,16 +67,26 @@ class Comparison:
 
     def run(self, simulation: Simulation) -> list[Record]:
         """A result for each policy that was asked for."""
-        days = simulation.choose_days(self.system, self._days)
-        years = simulation.years("year", self._all_setups(), days)
-        under_baseline, about_baseline = self._candidates.choose(years)
-        about_baseline["under_baseline"] = answers.describe(under_baseline)
-        results = []
-        for setup in self._listed:
-            year = years[setup]
-            result = answers.describe(year) | about_baseline | {"saving": answers.savings(year, under_baseline)}
-            if self._base_candidates:
-                base_year, _ = self._base_candidates.choose(years)
-                result |= answers.against_base(year, base_year, self._base_name)
-            results.append(result | answers.details(year))
-        return results
+        sample = sample_of(self.system, self.span, simulation.seed, self._days)
+        years = simulation.years("year", self._all_setups(), sample)
+        baseline_year, about_baseline = self._candidates.choose(years)
+        base_year = self._base_candidates.choose(years)[0] if self._base_candidates else None
+        wanted = [*(years[setup] for setup in self._listed), baseline_year, *filter(None, [base_year])]
+        projects = projects_from(simulation, dict.fromkeys(wanted, self._base.owned), self._limits, sample)
+        listed = [projects[years[setup]] for setup in self._listed]
+        purchases: Mapping[Project, Purchase] = {}
+        if base_year:
+            purchases = purchases_of(simulation, listed, projects[base_year], self._base.name, self._limits, sample)
+        under_baseline = projects[baseline_year]
+        about_baseline["under_baseline"] = answers.describe(under_baseline, self._limits)
+        return [self._result(project, under_baseline, purchases.get(project)) | about_baseline for project in listed]
+
+    def _result(self, project: Project, under_baseline: Project, purchase: Purchase | None) -> Record:
+        result = answers.describe(project, self._limits)
+        result["notes"] += self._notes
+        result |= {"limits": dict(self._limits), "saving": answers.savings(project, under_baseline)}
+        if purchase:
+            result |= purchase.describe(self._limits)
+        if self.system.economics:
+            result["sensitivity"] = sensitivity(project.cash_flows, purchase)
+        return result | answers.details(project)

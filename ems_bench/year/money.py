@@ -1,136 +1,169 @@
-"""A plant's cash flows over the project's years, by HOMER's conventions. docs/year.md states them."""
+"""Cash flows over a project's years, by HOMER's conventions, and what a purchase earns. docs/money.md states them."""
 
 import math
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy.optimize import brentq
 
-from microgrid_env import System
 from microgrid_env.horizon import Floats
 
-from ..summary import Tally, cycle_lives_years
-
 KINDS = ("capital", "replacement", "upkeep", "fuel", "shedding", "heat", "salvage")
+CASH = tuple(kind for kind in KINDS if kind != "shedding")  # Nobody is paid the price of unserved demand.
+EQUIPMENT = ("capital", "replacement", "salvage")
+_RUNNING_CASH = ("upkeep", "fuel", "heat")
 _RATES = np.expm1(np.linspace(-3, 7, 201))  # A grid from -95% to over 100,000%, which brackets a rate of return.
+_ROUNDING = 1e-9  # of a project's payments
+
+
+class Payments(NamedTuple):
+    """Of one kind, for one component. Costs are positive, and earnings negative."""
+
+    component: str
+    kind: str
+    times: Floats  # in years from the start
+    amounts: Floats
+
+
+def paid_at_start(component: str, amount: float) -> Payments:
+    return Payments(component, "capital", np.zeros(1), np.array([amount], float))
+
+
+def paid_yearly(component: str, kind: str, amounts: Floats) -> Payments:
+    """An amount at the end of each year."""
+    return Payments(component, kind, np.arange(1.0, len(amounts) + 1), amounts)
 
 
 class Asset(NamedTuple):
-    capital: float
+    """Equipment that wears out, and is then replaced."""
+
+    component: str
     replacement: float
-    life_years: float | None  # None: as long as the project
-    upkeep: float  # a year
+    first_worth: float  # what the whole life of the first one is worth. Each later one's is `replacement`.
+    wear: Floats  # the share of its life that each year of the project uses
+    worn: float = 0  # the share that is gone at the start
+
+    def payments(self, has_salvage: bool = True) -> list[Payments]:
+        """A replacement at the very time that each life ends, and what the last one's remaining life is worth."""
+        years = len(self.wear)
+        lives_used = min(self.worn, 1) + np.concatenate([[0], np.cumsum(self.wear)])
+        lives = round(float(lives_used[-1]), 9)  # Rounding prevents a purchase on the project's last day.
+        bought = max(math.ceil(lives), 1)
+        times = np.interp(np.arange(1, bought), lives_used, np.arange(years + 1)).round(9)
+        last_worth = self.first_worth if bought == 1 else self.replacement
+        salvage = last_worth * (bought - lives) if has_salvage else 0.0
+        return [
+            Payments(self.component, "replacement", times, np.full(len(times), float(self.replacement))),
+            Payments(self.component, "salvage", np.array([years], float), np.array([-salvage])),
+        ]
 
 
 @dataclass(frozen=True)
 class CashFlows:
-    """A project's payments. Costs are positive, and earnings negative."""
+    """A project's payments. Methods that take kinds of payment take all if none is given."""
 
     years: int
     rate: float
-    flows: dict[str, Floats]  # by kind: rows of a time in years, and an amount
+    payments: list[Payments]
 
-    def present_cost(self, *kinds: str, rate: float | None = None) -> float:
-        """The discounted sum of these kinds of payment, or of all. The rate is the project's by default."""
-        times, amounts = self._payments(kinds)
-        rate = self.rate if rate is None else rate
-        return float(amounts @ (1 + rate) ** -times)
+    def present_cost(self, *kinds: str) -> float:
+        times, amounts = self.listed(*kinds)
+        return float(amounts @ (1 + self.rate) ** -times)
 
-    @property
-    def annuity(self) -> float:
-        """The present cost of paying 1 every year."""
-        return sum((1 + self.rate) ** -year for year in range(1, self.years + 1))
+    def discounted(self, yearly: Floats) -> float:
+        """The present worth of an amount at the end of each year."""
+        return float(yearly @ (1 + self.rate) ** -np.arange(1.0, self.years + 1))
 
     def by_year(self, *kinds: str, discounted: bool = False) -> Floats:
-        """The sum of these kinds of payment, or of all, in each year. Year 0 is the purchase."""
-        times, amounts = self._payments(kinds)
-        if discounted:
-            amounts = amounts * (1 + self.rate) ** -times
+        """Year 0 is the purchase."""
+        times, amounts = self.listed(*kinds, discounted=discounted)
         return np.bincount(np.ceil(times).astype(int), amounts, self.years + 1).astype(float)
+
+    def listed(self, *kinds: str, discounted: bool = False) -> tuple[Floats, Floats]:
+        """The times and the amounts."""
+        chosen = [payments for payments in self.payments if payments.kind in (kinds or KINDS)]
+        times = np.concatenate([[], *(payments.times for payments in chosen)])
+        amounts = np.concatenate([[], *(payments.amounts for payments in chosen)])
+        return times, amounts * (1 + self.rate) ** -times if discounted else amounts
+
+    def scaled(self, kinds: Iterable[str], factor: float) -> Self:
+        """With these kinds of payment so many times as large."""
+        factors = dict.fromkeys(kinds, factor)
+        scaled = [p._replace(amounts=p.amounts * factors.get(p.kind, 1)) for p in self.payments]
+        return replace(self, payments=scaled)
+
+    def less(self, other: "CashFlows") -> Self:
+        """What this project pays beyond the other."""
+        return replace(self, payments=self.payments + other.scaled(KINDS, -1).payments)
 
     def table(self) -> list[dict[str, float]]:
         columns = {kind: self.by_year(kind) for kind in KINDS}
-        columns |= {"total": self.by_year(), "discounted": self.by_year(discounted=True)}
+        columns |= {"cash": self.by_year(*CASH), "total": self.by_year(), "discounted": self.by_year(discounted=True)}
         return [
             {"year": year} | {key: float(amounts[year]) for key, amounts in columns.items()}
             for year in range(self.years + 1)
         ]
 
-    def _payments(self, kinds: tuple[str, ...]) -> Floats:
-        """Two rows: the times, and the amounts."""
-        return np.concatenate([self.flows[kind] for kind in kinds or KINDS]).T
+    def by_component(self) -> list[dict[str, object]]:
+        """The present cost of each component that has any, by kind and in all."""
+        rows = []
+        for component in dict.fromkeys(payments.component for payments in self.payments):
+            flows = replace(self, payments=[p for p in self.payments if p.component == component])
+            costs = {kind: flows.present_cost(kind) for kind in KINDS}
+            if any(costs.values()):
+                rows.append({"component": component, **costs, "total": flows.present_cost()})
+        return rows
 
 
-def lay_out(assets: list[Asset], yearly: dict[str, float], years: int, rate: float) -> CashFlows:
-    """Buy each asset, replace it whenever its life ends, and sell what life is left. `yearly` is paid each year."""
-    flows: dict[str, list[tuple[float, float]]] = {kind: [] for kind in KINDS}
-    for kind, amount in (yearly | {"upkeep": sum(asset.upkeep for asset in assets)}).items():
-        flows[kind] = [(year, amount) for year in range(1, years + 1)]
-    for asset in assets:
-        life = asset.life_years or years
-        lives = round(years / life, 9)  # The project uses up so many. Rounding prevents a purchase on its last day.
-        bought = max(math.ceil(lives), 1)
-        flows["capital"].append((0, asset.capital))
-        flows["replacement"] += [(n * life, asset.replacement) for n in range(1, bought)]
-        flows["salvage"].append((years, -asset.replacement * (bought - lives)))
-    return CashFlows(years, rate, {kind: np.array(payments, float).reshape(-1, 2) for kind, payments in flows.items()})
+def _owed(extra: CashFlows, discounted: bool) -> tuple[Floats, Floats]:
+    """The corners of the line of what a purchase has cost so far, less what it has saved: times and amounts.
+
+    Running costs accrue evenly through each year, and a replacement is a jump. Salvage does not count.
+    """
+    jump_times, jumps = extra.listed("capital", "replacement", discounted=discounted)
+    accrued = np.cumsum(extra.by_year(*_RUNNING_CASH, discounted=discounted))
+    years = np.arange(extra.years + 1)
+    corners = []
+    for time in np.union1d(years, jump_times):
+        running = np.interp(time, years, accrued)
+        corners += [(time, running + jumps[jump_times < time].sum()), (time, running + jumps[jump_times <= time].sum())]
+    times, owed = np.array(corners[1:]).T  # The first is from before the purchase.
+    noise = _ROUNDING * np.abs(extra.listed(*CASH)[1]).sum()
+    return times, np.where(abs(owed) > noise, owed, 0.0)
 
 
-def assets_of(system: System, totals: Tally) -> list[Asset]:
-    """The plant's parts, with the lives and the upkeep that this year's running gives them."""
-    assets = []
-    for source in filter(None, (system.wind, system.solar)):
-        price = source.capital_cost_per_kw * source.capacity_kw
-        assets.append(Asset(price, price, source.life_years, source.upkeep_per_kw_year * source.capacity_kw))
-    for generator in system.generators:
-        price = generator.capital_cost_per_kw * generator.max_kw
-        running_hours = totals[f"hours:{generator.name}"]
-        life_years = None
-        if generator.life_hours:
-            life_years = generator.life_hours / running_hours if running_hours else math.inf
-        assets.append(Asset(price, price, life_years, generator.upkeep_per_hour * running_hours))
-    for battery, cycle_life_years in zip(system.batteries, cycle_lives_years(system, totals), strict=True):
-        assets.append(
-            Asset(
-                capital=battery.capital_cost_per_kwh * battery.energy_kwh
-                + battery.capital_cost_per_kw * battery.power_kw,
-                replacement=battery.replacement_cost_per_kwh * battery.energy_kwh,
-                life_years=min(cycle_life_years, battery.shelf_life_years),
-                upkeep=battery.upkeep_per_kwh_year * battery.energy_kwh,
-            )
-        )
-    return assets
-
-
-def cash_flows(system: System, totals: Tally) -> CashFlows:
-    """The project repeats this year. Battery ageing is paid as replacements, and so not as `degradation_cost`."""
-    assert system.economics
-    fuel = totals["thermal_cost"] + system.settlement_price_per_kwh * totals["drawn_kwh"]
-    yearly = {"fuel": fuel, "shedding": totals["shedding_cost"], "heat": -totals["heat_credit"]}
-    return lay_out(assets_of(system, totals), yearly, system.economics.years, system.economics.discount_rate)
-
-
-def payback_years(plant: CashFlows, base: CashFlows) -> float | None:
-    """When the savings, undiscounted and without salvage, have paid for the extra capital for good."""
-    kinds = [kind for kind in KINDS if kind != "salvage"]
-    owed = np.cumsum(plant.by_year(*kinds) - base.by_year(*kinds))
-    if owed[-1] > 0:
+def payback_years(extra: CashFlows, discounted: bool = False) -> float | None:
+    """When the cash that a purchase saves has first paid for it. It is 0 if nothing is bought, and nothing lost."""
+    times, owed = _owed(extra, discounted)
+    if owed[0] <= 0:
+        return 0.0 if owed[-1] <= 0 else None
+    if (owed > 0).all():
         return None
-    if not (owed > 0).any():
-        return 0.0
-    last = int(np.flatnonzero(owed > 0)[-1])
-    return float(last + owed[last] / (owed[last] - owed[last + 1]))
+    paid = int(np.argmax(owed <= 0))
+    return float(np.interp(0, owed[[paid, paid - 1]], times[[paid, paid - 1]]))
 
 
-def rate_of_return(plant: CashFlows, base: CashFlows) -> float | None:
-    """The highest discount rate at which both cost the same. None without extra capital, or without such a rate."""
+def behind_again_years(extra: CashFlows) -> float | None:
+    """When a purchase that has been paid back is owed for again, as after a replacement."""
+    times, owed = _owed(extra, discounted=False)
+    again = (owed > 0) & np.logical_or.accumulate(owed <= 0)
+    return float(times[again][0]) if owed[0] > 0 and again.any() else None
+
+
+def rate_of_return(extra: CashFlows) -> float | None:
+    """The highest discount rate at which a purchase breaks even in cash. None with no purchase, or no such rate."""
+    all_times, all_amounts = extra.listed(*CASH)
+    times, index = np.unique(all_times, return_inverse=True)
+    amounts = np.bincount(index, all_amounts)
+    amounts[abs(amounts) <= _ROUNDING * np.abs(all_amounts).sum()] = 0  # Low rates would magnify rounding errors.
+    if amounts[times == 0].sum() <= 0:
+        return None
 
     def gain(rate: float) -> float:
-        return base.present_cost(rate=rate) - plant.present_cost(rate=rate)
+        return float(-amounts @ (1 + rate) ** -times)
 
-    if plant.present_cost("capital") <= base.present_cost("capital"):
-        return None
     paying = [i for i, rate in enumerate(_RATES) if gain(rate) > 0]
     if not paying or paying[-1] == len(_RATES) - 1:
         return None

@@ -1,6 +1,6 @@
 """From the days that were run to the year's totals, and how sure those are."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -50,6 +50,7 @@ class Year:
     span: Span
     seed: int
     pieces: list[Record]  # what `run_piece` returned, in the order of the days
+    peak_days: tuple[int, ...] = ()  # those of a sample that were not drawn at random, and stand only for themselves
 
     @cached_property
     def days(self) -> pd.DataFrame:
@@ -59,6 +60,10 @@ class Year:
     @property
     def is_sampled(self) -> bool:
         return len(self.days) < len(self.span.days)
+
+    @cached_property
+    def _random_days(self) -> pd.DataFrame:
+        return self.days.drop(list(self.peak_days))
 
     @cached_property
     def totals(self) -> Tally:
@@ -77,18 +82,23 @@ class Year:
     @cached_property
     def replicates(self) -> list[Tally]:
         """The jackknife's totals: each leaves out one sampled day or, if all days were run, one week."""
-        if len(self.days) == 1:
+        if len(self._random_days) == 1:
             return []
         if self.is_sampled:
-            sums = [self._day_weights @ self._fitted(self.days.drop(day)) for day in self.days.index]
+            sums = [self._day_weights @ self._fitted(self._random_days.drop(day)) for day in self._random_days.index]
         else:
             block_days = 7 if len(self.days) >= 7 * _FEWEST_WEEKS else 1
             blocks = np.arange(len(self.days)) // block_days
             sums = [self._scaled_to_the_year(blocks != left_out) for left_out in np.unique(blocks)]
         return [self._tally(row, self.days) for row in sums]
 
-    def half_width(self, replicates: list[float]) -> float:
-        """Half the width of a figure's 95% interval, from its value in each of the jackknife's replicates."""
+    def half_width(self, replicates: list[float]) -> float | None:
+        """Half the width of a figure's 95% interval, from its value in each replicate. A single day gives none.
+
+        With a sample, the interval is for the whole year. With every day, it is for the mean of many years like it.
+        """
+        if not replicates:
+            return None
         count = len(replicates)
         variance = (count - 1) * np.var(replicates)
         degrees_of_freedom = count - 1
@@ -110,7 +120,7 @@ class Year:
     @cached_property
     def _every_day(self) -> Floats:
         """A row for each day of the span, with the columns of `days`."""
-        return self._fitted(self.days) if self.is_sampled else self.days.to_numpy()
+        return self._fitted(self._random_days) if self.is_sampled else self.days.to_numpy()
 
     @cached_property
     def _balance(self) -> Floats:
@@ -119,7 +129,7 @@ class Year:
     @cached_property
     def _terms(self) -> Floats:
         """Each day's hours, generator energy and demand, relative to their means. A small sample gets fewer."""
-        term_count = sum(len(self.days) >= needed for needed in _DAYS_FOR_TERMS)
+        term_count = sum(len(self._random_days) >= needed for needed in _DAYS_FOR_TERMS)
         terms = self._balance[:, :term_count]
         return terms / np.maximum(terms.mean(axis=0), 1e-9)
 
@@ -129,7 +139,9 @@ class Year:
         known = np.outer(self._balance[:, DRAWN_KWH], self._is_draw)
         unknown = sample.to_numpy() - known[sample.index]
         coefficients = np.linalg.lstsq(self._terms[sample.index], unknown, rcond=_COLLINEAR)[0]
-        return known + self._terms @ coefficients
+        fitted = known + self._terms @ coefficients
+        fitted[list(self.peak_days)] = self.days.loc[list(self.peak_days)]
+        return fitted
 
     def _scaled_to_the_year(self, is_kept: NDArray[np.bool_]) -> Floats:
         """The sums of the kept days, scaled up to the year's hours."""
@@ -142,16 +154,3 @@ class Year:
         sums = np.where(self._is_draw, sums, np.maximum(sums, 0))
         tally = dict(zip(self.days.columns, sums.tolist(), strict=True))
         return tally | {key: max(days[key], default=0.0) for key in LARGEST if key in tally}
-
-
-def interval(figure: Callable[..., float], *years: Year) -> list[float] | None:
-    """The 95% interval of a figure, which is a function of the totals of one or more years from the same days.
-
-    A single day gives none.
-    """
-    replicates = [figure(*totals) for totals in zip(*(year.replicates for year in years), strict=True)]
-    if not replicates:
-        return None
-    value = figure(*(year.totals for year in years))
-    half_width = years[0].half_width(replicates)
-    return [value - half_width, value + half_width]

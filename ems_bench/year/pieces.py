@@ -26,6 +26,7 @@ class Piece(Episode):
     warm_up_hours: float = 0  # These are run before each stretch, and not counted.
     saved_state: Mapping[str, Any] | None = None  # the generators and batteries, as the piece before left them
     with_balance: bool = False  # whether the record holds each day's energy balance, which a sampled year needs once
+    repeats: bool = False  # whether that balance begins with the charge at which it ends
 
     @functools.cached_property
     def inputs(self) -> dict[str, Any]:
@@ -36,6 +37,7 @@ class Piece(Episode):
             "warm_up_hours": self.warm_up_hours,
             "plant": self.saved_state,
             "with_balance": self.with_balance,
+            "repeats": self.repeats,
             "span": self.span.digest,
         }
 
@@ -50,6 +52,7 @@ class Piece(Episode):
             "warm_up_hours": self.warm_up_hours,
             "saved_state": self.saved_state,
             "with_balance": self.with_balance,
+            "repeats": self.repeats,
         }
 
 
@@ -71,11 +74,12 @@ def run_piece(
     warm_up_hours: float,
     saved_state: Mapping[str, Any] | None,
     with_balance: bool,
+    repeats: bool,
 ) -> Record:
     """Run each stretch after its warm-up. Without a saved state, the stores begin as the energy balance has them."""
     policy = factory(system)
     env = year_env(system, span, seed, control_of(policy))
-    balance = functools.cache(lambda: balance_of(env, span))  # A piece with a saved state never needs it.
+    balance = functools.cache(lambda: balance_of(env, span, repeats))  # A piece with a saved state never needs it.
     days = []
     for stretch in stretches:
         first_step, _ = span.steps_of(stretch[0])
@@ -83,7 +87,7 @@ def run_piece(
         env.restore_plant(saved_state or env.plant_at(balance().soc[warm_up_step].tolist()))
         env.jump(warm_up_step)
         policy.reset()
-        _run_windows(env, policy, span.windows(warm_up_step, first_step))
+        run_windows(env, policy, span.windows(warm_up_step, first_step))
         first_soc = env.soc
         days += [_run_day(env, policy, span, day) for day in stretch]
     summary = {
@@ -103,12 +107,12 @@ def _run_day(env: LoggedEnv, policy: Policy, span: Span, day: int) -> dict[str, 
     """Run one day, and return its tally."""
     first_soc = env.soc
     earlier_fallbacks = count_fallbacks(policy)
-    logs = _run_windows(env, policy, span.windows(*span.steps_of(day)))
+    logs = run_windows(env, policy, span.windows(*span.steps_of(day)))
     joined = Log._make(np.concatenate(parts) for parts in zip(*logs, strict=True))
     return tally(env.system, joined, first_soc) | {"day": day, "fallbacks": count_fallbacks(policy) - earlier_fallbacks}
 
 
-def _run_windows(env: LoggedEnv, policy: Policy, windows: list[list[int]]) -> list[Log]:
+def run_windows(env: LoggedEnv, policy: Policy, windows: list[list[int]]) -> list[Log]:
     """Run each window of data, and jump over the gaps between them."""
     logs = []
     for first, end in windows:

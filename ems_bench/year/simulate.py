@@ -3,9 +3,9 @@
 import functools
 import logging
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from itertools import pairwise, zip_longest
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -15,9 +15,9 @@ from microgrid_env import System
 from ..running.episode import Record
 from ..running.runner import Runner
 from ..summary import deliverable_kwh
-from .balance import GENERATOR_KWH, balance_of, year_env
 from .outcome import Setup, Year
 from .pieces import Piece
+from .sample import Sample
 from .span import Span
 
 logger = logging.getLogger("ems_bench")
@@ -34,7 +34,7 @@ _LEAST_WARM_UP_HOURS = 8
 _WARM_UP_FILLS = 4  # times the hours of mean demand that the stores hold
 _MOST_WARM_UP_HOURS = 48  # With longer ones, splitting a planner's year saves too little.
 _MOST_WARM_UP_HOURS_OF_A_RULE = 14 * 24
-_MOST_MISMATCH = 0.0015  # of the year's cost: the worth of the stored energy that may appear or vanish at the cuts
+_MOST_MISMATCH = 0.0015  # of the year's cost: the worth of the stored energy that may appear or vanish at cuts
 
 
 class PieceFailedError(RuntimeError):
@@ -54,27 +54,12 @@ class Simulation:
     progress: StageProgress | None = None
     split: bool = True
 
-    def choose_days(self, system: System, count: int | None) -> list[int] | None:
-        """A stratified sample: one day at random from each of `count` equal groups, ranked by the generators' energy.
-
-        None stands for all days.
-        """
-        whole_days = self.span.whole_days
-        if count is None or count >= len(whole_days):
-            return None
-        balance = balance_of(year_env(system, self.span, self.seed), self.span)
-        generator_kwh = balance.by_day(self.span)[whole_days, GENERATOR_KWH]
-        ranked = whole_days[np.argsort(generator_kwh, kind="stable")]
-        edges = np.linspace(0, len(ranked), count + 1).round().astype(int)
-        chosen = np.random.default_rng(self.seed).integers(edges[:-1], edges[1:])
-        return sorted(ranked[chosen].tolist())
-
-    def years(self, stage: str, setups: Sequence[Setup], days: list[int] | None = None) -> dict[Setup, Year]:
-        """Each setup's year, from these days or else from all. `stage` names the work in the progress.
+    def years(self, stage: str, setups: Sequence[Setup], sample: Sample | None = None) -> dict[Setup, Year]:
+        """Each setup's year, from a sample of days or else from all. `stage` names the work in the progress.
 
         A setup that may fail, and does, has no year.
         """
-        years = self._whole_years(stage, setups) if days is None else self._sampled_years(stage, setups, days)
+        years = self._whole_years(stage, setups) if sample is None else self._sampled_years(stage, setups, sample)
         self.runner.end_stage()
         return years
 
@@ -83,19 +68,21 @@ class Simulation:
         day_count = len(self.span.days)
         piece_count = min(math.ceil(day_count / _PIECE_DAYS), _MOST_PIECES)
         stretches = [days.tolist() for days in np.array_split(np.arange(day_count), piece_count)]
-        self._begin(stage, len(setups) * len(stretches))
+        self.begin(stage, len(setups) * len(stretches))
         pieces = {}
         for setup in setups:
             hours = _warm_up_hours(setup.system)
             if self.split and not setup.is_quick and hours <= _MOST_WARM_UP_HOURS:
                 pieces[setup] = [self._piece(setup, [stretch], warm_up_hours=hours) for stretch in stretches]
         years = {setup: year for setup, year in self._in_parallel(pieces).items() if _pieces_meet(year)}
-        return years | self._in_turn([setup for setup in setups if setup not in years], stretches)
+        years |= self._in_turn([setup for setup in setups if setup not in years], stretches)
+        return self._as_repeated(years, stretches)
 
-    def _sampled_years(self, stage: str, setups: Sequence[Setup], days: list[int]) -> dict[Setup, Year]:
-        pieces = {setup: self._sampled_pieces(setup, days) for setup in setups}
-        self._begin(stage, sum(map(len, pieces.values())))
-        return self._in_parallel(pieces)
+    def _sampled_years(self, stage: str, setups: Sequence[Setup], sample: Sample) -> dict[Setup, Year]:
+        pieces = {setup: self._sampled_pieces(setup, sample.days) for setup in setups}
+        self.begin(stage, sum(map(len, pieces.values())))
+        years = self._in_parallel(pieces)
+        return {setup: replace(year, peak_days=tuple(sample.peak_days)) for setup, year in years.items()}
 
     def _sampled_pieces(self, setup: Setup, days: list[int]) -> list[Piece]:
         """Each sampled day is a stretch with a warm-up. The first piece brings the balance for the regression."""
@@ -103,12 +90,13 @@ class Simulation:
         most_hours = _MOST_WARM_UP_HOURS_OF_A_RULE if setup.is_quick else _MOST_WARM_UP_HOURS
         hours = min(_warm_up_hours(setup.system), most_hours)
         stretches = [[day] for day in days]
+        options = {"warm_up_hours": hours, "repeats": bool(setup.system.economics)}
         return [
-            self._piece(setup, stretches[first : first + per_piece], warm_up_hours=hours, with_balance=first == 0)
+            self._piece(setup, stretches[first : first + per_piece], with_balance=first == 0, **options)
             for first in range(0, len(days), per_piece)
         ]
 
-    def _begin(self, stage: str, piece_count: int) -> None:
+    def begin(self, stage: str, piece_count: int) -> None:
         self.runner.begin_stage(functools.partial(self.progress, stage) if self.progress else None, piece_count)
 
     def _piece(self, setup: Setup, stretches: list[list[int]], **options: Any) -> Piece:
@@ -126,17 +114,38 @@ class Simulation:
         """Each piece begins in the state in which the one before ended. Only the setups run in parallel."""
         records: dict[Setup, list[Record]] = {setup: [] for setup in setups}
         for stretch in stretches:
-            pieces = {
-                setup: self._piece(setup, [stretch], saved_state=earlier[-1]["plant"] if earlier else None)
-                for setup, earlier in records.items()
-            }
-            self.runner.summaries(list(pieces.values()))
-            for setup, piece in pieces.items():
-                if latest := self._records(setup, [piece]):
-                    records[setup] += latest
-                else:
-                    del records[setup]
+            latest = self._next_pieces(records, stretch)
+            records = {setup: [*records[setup], record] for setup, record in latest.items()}
         return {setup: Year(setup, self.span, self.seed, records[setup]) for setup in records}
+
+    def _as_repeated(self, years: dict[Setup, Year], stretches: list[list[int]]) -> dict[Setup, Year]:
+        """A project repeats its year, so that year must begin with about the charge at which it ends.
+
+        One that does not is run again from its last state, until its charge meets that of the first run.
+        """
+        records = {setup: list(year.pieces) for setup, year in years.items()}
+        unsettled = [setup for setup, year in years.items() if setup.system.economics and not _ends_as_begun(year)]
+        if unsettled:
+            self.begin("again, from the charge at the year's end", len(unsettled) * len(stretches))
+        for number, stretch in enumerate(stretches):
+            latest = self._next_pieces({setup: [records[setup][number - 1]] for setup in unsettled}, stretch)
+            for setup in set(unsettled) - set(latest):
+                del records[setup]
+            unsettled = []
+            for setup, record in latest.items():
+                if not _is_slight(years[setup], np.subtract(record["last_soc"], records[setup][number]["last_soc"])):
+                    unsettled.append(setup)
+                records[setup][number] = record
+        return {setup: replace(years[setup], pieces=records[setup]) for setup in records}
+
+    def _next_pieces(self, earlier: Mapping[Setup, list[Record]], stretch: list[int]) -> dict[Setup, Record]:
+        """Run this stretch for each setup, from the end of its last earlier record, if any."""
+        pieces = {
+            setup: self._piece(setup, [stretch], saved_state=records[-1]["plant"] if records else None)
+            for setup, records in earlier.items()
+        }
+        self.runner.summaries(list(pieces.values()))
+        return {setup: record for setup, piece in pieces.items() for record in self._records(setup, [piece])}
 
     def _records(self, setup: Setup, pieces: list[Piece]) -> list[Record]:
         """What a setup's pieces returned. There is nothing if one failed and the setup may."""
@@ -153,10 +162,18 @@ class Simulation:
         return records
 
 
+def _is_slight(year: Year, soc_change: Any) -> bool:
+    """Whether the energy in such a change of the stores' charge is worth next to nothing beside the year's cost."""
+    system = year.setup.system
+    cost = year.days[["thermal_cost", "upkeep_cost", "degradation_cost", "shedding_cost"]].to_numpy().sum()
+    return bool(abs(deliverable_kwh(system, soc_change)) * system.marginal_cost_per_kwh <= _MOST_MISMATCH * cost)
+
+
 def _pieces_meet(year: Year) -> bool:
     """Whether the warm-ups brought the stores to about the charge at which the pieces before them ended."""
-    system = year.setup.system
-    soc_jumps = [np.subtract(later["first_soc"], earlier["last_soc"]) for earlier, later in pairwise(year.pieces)]
-    gained_kwh = sum(deliverable_kwh(system, jump) for jump in soc_jumps)
-    cost = year.days[["thermal_cost", "degradation_cost", "shedding_cost"]].to_numpy().sum()
-    return bool(abs(gained_kwh) * system.settlement_price_per_kwh <= _MOST_MISMATCH * cost)
+    first_socs, last_socs = (np.array([piece[key] for piece in year.pieces]) for key in ("first_soc", "last_soc"))
+    return _is_slight(year, (first_socs[1:] - last_socs[:-1]).sum(axis=0))
+
+
+def _ends_as_begun(year: Year) -> bool:
+    return _is_slight(year, np.subtract(year.pieces[-1]["last_soc"], year.pieces[0]["first_soc"]))

@@ -1,32 +1,33 @@
-"""A sizing, from its input to the list that `size --json` prints. docs/year.md defines the keys."""
+"""A sizing, from its input to the list that `size --json` prints. docs/sizing.md defines the keys."""
 
 import itertools
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from ems_policies.base import check_range
 from microgrid_env import InputError, System
+from microgrid_env.interface import Key
 
 from .. import registry
 from ..baseline import GIVEN, candidates, plain_name
 from ..running.episode import Record
-from . import answers, money
+from . import answers
 from .baseline import Candidates
 from .comparison import check_count
+from .equipment import unpriced_purchases
+from .growth import projects_from
+from .limits import Limits
+from .purchase import Purchase, purchases_of
+from .remedies import remedies
+from .sensitivity import Assumption, sensitivity
 from .simulate import Simulation
 from .size_search import Search
 from .sizes import SCREEN, TRIAL, YEAR, Axes, Size, are_numbers, axes_of, sizes_on
 from .span import span_of
-from .variants import Variants
+from .variants import Variants, is_a_purchase
 
 _FUEL_FACTORS = (0.5, 0.75, 1.0, 1.5, 2.0)
-
-
-def limits_of(max_shed: float, max_lhp: float, max_insecure: float | None) -> dict[str, float]:
-    limits = {"max_shed": check_range("max_shed", max_shed, 0), "max_lhp": check_range("max_lhp", max_lhp, 0)}
-    if max_insecure is not None:
-        limits["max_insecure"] = check_range("max_insecure", max_insecure, 0, 1)
-    return limits
+_MOST_RIVALS = 12  # that get the interval of their distance from the best
+_WAYS_TO_RUN = ("controller", "min_generators_on", "max_generators_on")  # no purchase, and yet the owner's choice
 
 
 class Sizing:
@@ -38,7 +39,7 @@ class Sizing:
         vary: Mapping[str, Sequence[Any]],
         policy: str,
         settings: Mapping[str, Any],
-        limits: dict[str, float],
+        limits: Limits,
         trial_days: int,
         base: str | None,
         baseline: str | None = None,
@@ -51,7 +52,7 @@ class Sizing:
         self._base = base
         self._baseline = baseline
         self._axes = axes_of(vary)
-        self._sizes = sizes_on(self._axes, variants)
+        self._sizes = sizes_on(self._axes, variants, base)
         systems = [size.system for size in self._sizes]
         # A planner is too slow to screen every size, so the plant's usual baseline does that in its place.
         self._screening_baseline = baseline if baseline and registry.is_quick(baseline) else None
@@ -64,43 +65,56 @@ class Sizing:
         registry.make_policy(policy, systems[0], **self._settings[policy])
         for given in (baseline, self._screening_baseline):
             Candidates(systems[0], given, self._settings)  # This checks them.
-        _, base_system = variants.base(base, self._sizes[0].changes)
+        base_system = variants.base(base, systems[0], self._sizes[0].changes).system
         self.span = span_of([*systems, base_system] if base_system else systems)
 
     def run(self, simulation: Simulation) -> tuple[System, list[Record]]:
         """The winning plant, and a result for each size, best first. The first also says how the search went."""
-        search = Search(simulation, self._policy, self._settings, self._screening_baseline, **self._limits)
+        search = Search(simulation, self._policy, self._settings, self._screening_baseline, self._limits)
         winner = search.find(self._sizes, self._trial_days)
-        about_baseline, against_base = self._against_base(simulation, winner)
+        about_baseline, purchase = self._against_base(simulation, winner)
         results = {size: _describe(search, size, winner) | about_baseline for size in self._sizes}
         others = [size for size in self._sizes if size is not winner]
         others.sort(key=lambda size: (not results[size]["within_limits"], results[size]["net_present_cost"]))
-        results[winner] |= against_base
-        results[winner] |= self._about_the_search(search, [winner, *others], results)
-        results[winner] |= answers.details(winner.years[YEAR])
+        for rival in [size for size in others if TRIAL in size.projects][:_MOST_RIVALS]:
+            lead = answers.saving(winner.projects[TRIAL], rival.projects[TRIAL], "net_present_cost")
+            results[rival]["above_best"] = lead
+        best = results[winner]
+        best["notes"] += self._variants.notes(winner.system, winner.changes)
+        if purchase:
+            best |= purchase.describe(self._limits)
+        best |= self._about_the_search(search, [winner, *others], best)
+        allowed = [winner, *(size for size in others if results[size]["within_limits"] and best["within_limits"])]
+        best |= _at_other_prices(allowed, purchase) | answers.details(winner.projects[YEAR])
         return winner.system, [results[size] for size in [winner, *others]]
 
-    def _against_base(self, simulation: Simulation, winner: Size) -> tuple[Record, Record]:
+    def _against_base(self, simulation: Simulation, winner: Size) -> tuple[Record, Purchase | None]:
         """Which baseline runs the base case, and what the winner saves. With no base case, it is the winner's."""
-        name, base_system = self._variants.base(self._base, winner.changes)
-        if self._baseline and not base_system:  # There is nothing to choose or to measure, and it may be slow to run.
-            return {"baseline": plain_name(self._baseline), "baseline_reason": GIVEN, "baseline_costs": {}}, {}
-        contenders = Candidates(base_system or winner.system, self._baseline, self._settings)
+        base = self._variants.base(self._base, winner.system, winner.changes)
+        if self._baseline and not base.system:  # There is nothing to choose or to measure, and it may be slow to run.
+            return {"baseline": plain_name(self._baseline), "baseline_reason": GIVEN, "baseline_costs": {}}, None
+        contenders = Candidates(base.system or winner.system, self._baseline, self._settings)
         base_year, about_baseline = contenders.choose(simulation.years("base case", contenders.setups))
-        return about_baseline, answers.against_base(winner.years[YEAR], base_year, name) if base_system else {}
+        if not base.system:
+            return about_baseline, None
+        base_project = projects_from(simulation, {base_year: base.owned}, self._limits)[base_year]
+        plant = winner.projects[YEAR]
+        return about_baseline, purchases_of(simulation, [plant], base_project, base.name, self._limits)[plant]
 
-    def _about_the_search(self, search: Search, best_first: list[Size], results: dict[Size, Record]) -> Record:
+    def _about_the_search(self, search: Search, best_first: list[Size], best: Record) -> Record:
+        winner = best_first[0]
         leaders = {stage: search.ranked(best_first, stage)[0].changes for stage in (SCREEN, TRIAL, YEAR)}
-        tried = [size for size in best_first if TRIAL in size.years]
+        tried = [size for size in best_first if TRIAL in size.projects]
         trial_changed_order = search.ranked(tried, SCREEN) != search.ranked(tried, TRIAL)
+        for breach in best["broken_limits"]:
+            breach["remedies"] = remedies(winner, breach, self._sizes, self._axes)
         return {
             "leaders": leaders,
             "order_changed": trial_changed_order or leaders[TRIAL] != leaders[YEAR],
-            "limits": self._limits,
-            "warnings": _warnings(search, best_first, self._axes),
-            "stage_days": {stage: len(year.days) for stage, year in best_first[0].years.items()},
-            "screened_with": best_first[0].years[SCREEN].setup.policy,
-            "fuel_prices": _best_by_fuel_price(best_first, results),
+            "limits": dict(self._limits),
+            "warnings": _warnings(best_first, best["within_limits"], self._axes),
+            "stage_days": {stage: len(project.first.days) for stage, project in winner.projects.items()},
+            "screened_with": winner.projects[SCREEN].policy,
         }
 
 
@@ -110,53 +124,75 @@ def _describe(search: Search, size: Size, winner: Size) -> Record:
     Only the winner is sure to run a full year. Another size's cost is an estimate, which is corrected by the error
     that the same estimate made for the winner.
     """
-    result: Record = answers.describe(size.years[size.stage]) | {"set": size.changes, "stage": size.stage}
-    result["stage_costs"] = {stage: size.cost(stage) for stage in size.years}
-    result["within_limits"] = search.is_within_limits(size, size.stage)
-    if correction := winner.cost(YEAR) - winner.cost(size.stage):
-        if result["cost_of_energy"]:
-            result["cost_of_energy"] *= 1 + correction / size.cost(size.stage)
-        result["net_present_cost"] += correction
-        result.get("intervals", {}).pop("net_present_cost", None)
-    if size is not winner and TRIAL in size.years:
-        result["above_best"] = answers.saving(winner.years[TRIAL], size.years[TRIAL], "net_present_cost")
+    stage = size.stage
+    result = answers.describe(size.projects[stage], search.limits_for(size, stage))
+    result |= {"set": size.changes, "stage": stage, "within_limits": not result["broken_limits"]}
+    result["stage_costs"] = {reached: size.cost(reached) for reached in size.projects}
+    for key in ("net_present_cost", "present_cash_cost", "present_shedding_cost", "cost_of_energy"):
+        confirmed, estimated = (winner.projects[reached].figures[key] for reached in (YEAR, stage))
+        if None not in (result[key], confirmed, estimated) and confirmed != estimated:
+            result[key] += confirmed - estimated
+            result.get("intervals", {}).pop(key, None)
     return result
 
 
-def _best_by_fuel_price(best_first: list[Size], results: dict[Size, Record]) -> list[Record]:
-    """The best size at other fuel prices, with the dispatch unchanged and the fuel bill scaled.
+def _at_other_prices(allowed: list[Size], purchase: Purchase | None) -> Record:
+    """The best of the allowed sizes under other assumptions. The first is today's. Estimates are corrected as above."""
+    winner = allowed[0]
 
-    Every size has a bill from the screen. Each is corrected by the error that the screen made for the winner.
-    """
-    winner = best_first[0]
-    allowed = [size for size in best_first if results[size]["within_limits"]] or [winner]
-    screened_bill, true_bill = _fuel_bill(winner, SCREEN), _fuel_bill(winner, YEAR)
-    bills = {size: _fuel_bill(size, SCREEN) - screened_bill + true_bill for size in [winner, *allowed]}
-    rows = []
+    def costs_under(assumption: Assumption) -> dict[Size, float]:
+        def cost(size: Size, stage: str) -> float:
+            return assumption.applied(size.projects[stage].cash_flows).present_cost()
+
+        corrections = {stage: cost(winner, YEAR) - cost(winner, stage) for stage in winner.projects}
+        return {size: cost(size, size.stage) + corrections[size.stage] for size in allowed}
+
+    def cheapest(costs: dict[Size, float]) -> Size:
+        return min(costs, key=lambda size: float(f"{costs[size]:.10g}"))
+
+    fuel_prices = []
     for factor in _FUEL_FACTORS:
-        costs = {size: results[size]["net_present_cost"] + (factor - 1) * bills[size] for size in bills}
-        best = min(allowed, key=costs.__getitem__)
-        rows.append({"factor": factor, "set": best.changes, "net_present_cost": costs[best], "of_best": costs[winner]})
-    return rows
+        costs = costs_under(Assumption("fuel_price", factor))
+        best = cheapest(costs)
+        fuel_prices.append(
+            {"factor": factor, "set": best.changes, "net_present_cost": costs[best], "of_best": costs[winner]}
+        )
+    flows = winner.projects[YEAR].cash_flows
+    rows = sensitivity(flows, purchase, lambda assumption: cheapest(costs_under(assumption)).changes)
+    return {"fuel_prices": fuel_prices, "sensitivity": rows}
 
 
-def _fuel_bill(size: Size, stage: str) -> float:
-    return money.cash_flows(size.system, size.years[stage].totals).present_cost("fuel")
-
-
-def _warnings(search: Search, best_first: list[Size], axes: Axes) -> list[str]:
+def _warnings(best_first: list[Size], is_within_limits: bool, axes: Axes) -> list[str]:
     winner = best_first[0]
-    warnings = []
-    if not search.is_within_limits(winner, YEAR):
-        warnings.append("no size that was run over the year keeps within the limits; this one comes nearest")
+    if is_within_limits:
+        warnings = _edge_warnings(winner, axes)
+    else:
+        warnings = ["no size that was run over the year keeps within the limits, so none is advised"]
+    varied = [key for key, values in axes.items() if len(values) > 1]
+    conditions = [key for key in varied if not is_a_purchase(key, axes) and not _is_a_way_to_run(key)]
+    for key in conditions:
+        warnings.append(f"{key} is no choice of plant, so its kindest value wins; --scenario gives a size for each")
+    unpriced = [set(unpriced_purchases(size.system, size.owned)) for size in best_first]
+    if free := sorted({part.component for part in set.union(*unpriced) - set.intersection(*unpriced)}):
+        advice = "state capital_cost_per_kw or capital_cost_per_kwh"
+        warnings.append(f"{' and '.join(free)} would cost nothing to buy; {advice}")
+    return warnings
+
+
+def _is_a_way_to_run(text: str) -> bool:
+    key = Key.parse(text)
+    return (key.table or key.name) in _WAYS_TO_RUN
+
+
+def _edge_warnings(winner: Size, axes: Axes) -> list[str]:
     # A winner with none of a unit is at no edge, since nothing lies below 0.
     ranges = {
-        key: values for key, values in axes.items() if are_numbers(values) and len(values) > 1 and winner.changes[key]
+        key: values
+        for key, values in axes.items()
+        if are_numbers(values) and len(values) > 1 and winner.changes[key] and is_a_purchase(key, axes)
     }
+    warnings = []
     for edge, extreme, further in ((0, "lowest", "lower"), (-1, "highest", "higher")):
         if keys := " and ".join(key for key, values in ranges.items() if winner.changes[key] == values[edge]):
             warnings.append(f"the best size is at the range's edge, with the {extreme} {keys}; try {further} ones")
-    capital_costs = {size.figures(SCREEN)["capital_cost"] for size in best_first}
-    if len(best_first) > 1 and len(capital_costs) == 1:
-        warnings.append("all sizes cost the same to buy; state capital_cost_per_kw or capital_cost_per_kwh")
     return warnings

@@ -8,9 +8,8 @@ from typing import Any
 
 from microgrid_env import InputError, System
 
-from ..running.episode import Record
-from . import answers
-from .outcome import Year
+from .equipment import Parts
+from .project import Project
 from .variants import Variants
 
 SCREEN, TRIAL, YEAR = "screen", "trial", "year"  # the stages of a search, in order
@@ -21,42 +20,38 @@ Axes = dict[str, list[Any]]  # the values to try for each site setting
 
 @dataclass(eq=False)
 class Size:
-    """One plant to consider, with its year in each stage that it has reached."""
+    """One plant to consider, with its project in each stage that it has reached."""
 
     changes: dict[str, Any]
     place: tuple[int, ...]  # the index of its value on each axis
     system: System
-    years: dict[str, Year] = field(default_factory=dict)  # by stage, in the order run
-
-    def figures(self, stage: str) -> Record:
-        return answers.figures(self.system, self.years[stage].totals)
+    owned: Parts
+    projects: dict[str, Project] = field(default_factory=dict)  # by stage, in the order run
 
     def cost(self, stage: str) -> float:
-        return float(self.figures(stage)["net_present_cost"])
+        return float(self.projects[stage].figures["net_present_cost"])
 
     @property
     def stage(self) -> str:
         """The last one that it has reached."""
-        return list(self.years)[-1]
+        return list(self.projects)[-1]
 
     def is_next_to(self, other: "Size") -> bool:
         """Whether the two differ by one step on one axis."""
         return sum(abs(a - b) for a, b in zip(self.place, other.place, strict=True)) == 1
 
 
-def axes_of(vary: Mapping[str, Sequence[Any]]) -> Axes:
+def axes_of(vary: Mapping[str, Sequence[Any]], argument: str = "vary") -> Axes:
     """Each setting's values, once each, with numbers in rising order."""
     axes = {}
     for key, given in vary.items():
         if isinstance(given, str) or not len(given):
-            raise InputError(f"vary: {key} needs a list of values, got {given!r}")
+            raise InputError(f"{argument}: {key} needs a list of values, got {given!r}")
         values = [value.item() if hasattr(value, "item") else value for value in given]  # NumPy's numbers become plain.
         distinct = [value for i, value in enumerate(values) if value not in values[:i]]
         axes[key] = sorted(distinct) if are_numbers(distinct) else distinct
-    if not axes:
-        raise InputError("vary: give at least one, like battery.energy_kwh=500,1000,2000")
     if (count := math.prod(map(len, axes.values()))) > _MOST_SIZES:
-        raise InputError(f"vary: that makes {count:,} sizes, and the most is {_MOST_SIZES:,}")
+        raise InputError(f"{argument}: that makes {count:,} sizes, and the most is {_MOST_SIZES:,}")
     return axes
 
 
@@ -64,13 +59,17 @@ def are_numbers(values: list[Any]) -> bool:
     return all(type(value) in (int, float) for value in values)
 
 
-def sizes_on(axes: Axes, variants: Variants) -> list[Size]:
+def sizes_on(axes: Axes, variants: Variants, base: str | None) -> list[Size]:
     """Combinations that give the same plant count once, as all battery powers do when the energy is 0."""
+    if not axes:
+        raise InputError("vary: give at least one, like battery.energy_kwh=500,1000,2000")
     sizes: dict[str, Size] = {}
     for place in itertools.product(*(range(len(values)) for values in axes.values())):
         changes = {key: values[i] for (key, values), i in zip(axes.items(), place, strict=True)}
         system = variants.load(changes)
         if not system.economics:
             raise InputError(f"{system.name}: sizing needs [economics] with years and discount_rate, and units' prices")
-        sizes.setdefault(system.model_dump_json(), Size(changes, place, system))
+        sizes.setdefault(
+            system.model_dump_json(), Size(changes, place, system, variants.base(base, system, changes).owned)
+        )
     return list(sizes.values())

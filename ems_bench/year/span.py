@@ -59,6 +59,9 @@ class Span:
         """A day's first step, and the step after its last."""
         return int(self.days.at[day, "first"]), int(self.days.at[day, "end"])
 
+    def time_of(self, step: int) -> pd.Timestamp:
+        return self.start + pd.Timedelta(seconds=step * STEP_SECONDS)
+
     def windows(self, first: int, end: int) -> list[list[int]]:
         """Each unbroken run of data between these steps, as its first step and the one after its last."""
         return (first + runs_of(self.covered[first:end])).tolist()
@@ -72,6 +75,7 @@ class Span:
     def month_hours(self) -> Floats:
         """Two rows: each month's hours in the calendar, and its hours of data."""
         in_year = np.bincount(self._clock().month - 1, minlength=12) * STEP_HOURS
+        in_year *= _YEAR_STEPS / len(self._clock())  # A leap year's data stands for a year of 365 days.
         in_data = np.bincount(self.days["date"].dt.month - 1, weights=self.days["hours"], minlength=12)
         return np.array([in_year, in_data])
 
@@ -116,6 +120,8 @@ class Span:
         if self.scale > 1:
             text = f"the data has {self.days['hours'].sum() / 24:.1f} of the year's days, and the rest is scaled up"
             notes.append(f"{text}: each month from its own data or, with under a quarter of it, from the mean of all")
+        if self.scale < 1:
+            notes.append("the data has more than 365 days, and is scaled down to a year of 8,760 hours")
         if self.missing_months:
             months = _month_ranges(self.missing_months)
             notes.append(f"seasons are missing: there is little or no data for {months}, so the year may be far off")

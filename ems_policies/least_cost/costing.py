@@ -135,7 +135,7 @@ def list_offers(costing: Costing, now: Situation) -> None:
         _add_battery_offers(costing, now, b)
     for g, status in enumerate(now.generators):
         unit = plant.units[g]
-        fixed_per_hour = unit.no_load_cost_per_hour + (0.0 if status.was_on else costing.prices.start_per_hour[g])
+        fixed_per_hour = unit.running_cost_per_hour + (0.0 if status.was_on else costing.prices.start_per_hour[g])
         fixed_per_hour += _RUNNING_TIE_BREAK * plant.shedding_cost_per_kwh * unit.max_kw
         costing.generators[g].fixed_per_hour = fixed_per_hour
         if status.may_run:

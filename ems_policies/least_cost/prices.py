@@ -47,11 +47,11 @@ def _full_load_price(system: System, load_kw: float) -> float:
 
 
 def _start_costs(system: System) -> Floats:
-    """Each generator's start and stop, with the fuel that it burns off the bus."""
+    """Each generator's start and stop, with what its idling off the bus costs."""
     costs = []
     for generator in system.generators:
         idle_hours = (generator.start_seconds + generator.cool_down_seconds) / 3600
-        costs.append(generator.start_cost + generator.stop_cost + max(generator.no_load_cost_per_hour, 0) * idle_hours)
+        costs.append(generator.start_cost + generator.stop_cost + generator.idling_cost_per_hour * idle_hours)
     return np.array(costs, float)
 
 

@@ -49,7 +49,7 @@ def add_commitment(m: ConcreteModel, problem: Problem) -> None:
             return m.shed_kw[h] >= m.forecast_kw[DEMAND, h] * (1 - sum(m.on[g, h] for g in m.generators))
 
     m.costs += [
-        unit.no_load_cost_per_hour * HOURS[h] * m.on[g, h]
+        unit.running_cost_per_hour * HOURS[h] * m.on[g, h]
         + unit.start_cost * m.start[g, h]
         + problem.stop_costs[g] * m.stop[g, h]
         for g, unit in enumerate(system.generators)

@@ -79,9 +79,9 @@ class Problem:
 
     @cached_property
     def stop_costs(self) -> list[float]:
-        """Of each generator, with the fuel that it burns while it cools down."""
+        """Of each generator, with what it costs while it cools down."""
         generators = self.system.generators
-        return [g.stop_cost + max(g.no_load_cost_per_hour, 0) * g.cool_down_seconds / 3600 for g in generators]
+        return [g.stop_cost + g.idling_cost_per_hour * g.cool_down_seconds / 3600 for g in generators]
 
     @cached_property
     def support(self) -> Support:

@@ -37,6 +37,7 @@ def _settle_generator(accounts: Any, unit: Any, order: Any, power_kw: Floats, cu
     accounts.generator_hours += hours
     accounts.thermal_cost += unit.cost_per_kwh * energy_kwh
     accounts.thermal_cost += unit.no_load_cost_per_hour * hours
+    accounts.upkeep_cost += unit.upkeep_per_hour * hours
     litres = unit.litres_per_kwh * energy_kwh + unit.no_load_litres_per_hour * order.running_seconds / 3600
     if not (len(curve) and fuel_price):  # a line with a negative intercept must not earn by idling
         idle_hours = (order.idle_seconds + order.unloaded_seconds) / 3600
@@ -57,7 +58,7 @@ def _settle_generator(accounts: Any, unit: Any, order: Any, power_kw: Floats, cu
 @jit
 def settle(accounts: Any, seconds: Seconds, plant: Plant) -> None:
     """Everything comes from delivered power. Starts, stops, trips and ageing are booked where they happen."""
-    accounts.fuel_litres = accounts.generator_hours = accounts.low_load_hours = 0.0
+    accounts.fuel_litres = accounts.generator_hours = accounts.low_load_hours = accounts.upkeep_cost = 0.0
     for g in range(plant.generators):
         unit = plant.units[g]
         curve = plant.fuel_curves[g, : int(unit.curve_points)]

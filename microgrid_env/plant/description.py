@@ -35,6 +35,7 @@ def _generator_fields(generator: Generator) -> dict[str, Any]:
         "start_seconds": math.ceil(generator.start_seconds),
         "cool_down_seconds": math.ceil(generator.cool_down_seconds),
         "below_kw": generator.min_kw - generator.floor_kw,
+        "running_cost_per_hour": generator.running_cost_per_hour,
         "curve_points": len(generator.fuel_points),
     }
 

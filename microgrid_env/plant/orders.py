@@ -26,7 +26,7 @@ def _next_to_run(wanted: Floats, plant: Plant, observation: Floats) -> int:
     best, best_rank = NONE, (np.inf, np.inf)
     for g in range(plant.generators):
         unit = plant.units[g]
-        rank = (-on[g], unit.no_load_cost_per_hour + unit.cost_per_kwh * unit.min_kw)
+        rank = (-on[g], unit.running_cost_per_hour + unit.cost_per_kwh * unit.min_kw)
         if not wanted[g] and rules.may_run(unit, on[g] > 0, available[g] > 0, minutes[g]) and rank < best_rank:
             best, best_rank = g, rank
     return best

@@ -61,6 +61,7 @@ ACCOUNT_KEYS = (
     "generator_hours",
     "low_load_hours",
     "standby_starts",
+    "upkeep_cost",
 )
 # Only a site that states inertia has these.
 FREQUENCY_KEYS = (
@@ -85,6 +86,8 @@ UNIT_FIELDS = (
     "forms_grid",  # 1 or 0
     "cost_per_kwh",
     "no_load_cost_per_hour",
+    "upkeep_per_hour",
+    "running_cost_per_hour",  # the sum of those two
     "below_kw",  # how far under `min_kw` it can go
     "litres_per_kwh",
     "no_load_litres_per_hour",

@@ -184,7 +184,8 @@ def kept_shares(plant: Plant, surplus_kw: float, wind_kw: float, solar_kw: float
 
 def total_cost(accounts: Mapping[str, Any]) -> Any:
     """Of one step's accounts or of their sums, whether as numbers, arrays or a model's expressions."""
-    return accounts["thermal_cost"] + accounts["degradation_cost"] + accounts["shedding_cost"] - accounts["heat_credit"]
+    running_cost = accounts["thermal_cost"] + accounts["upkeep_cost"] + accounts["degradation_cost"]
+    return running_cost + accounts["shedding_cost"] - accounts["heat_credit"]
 
 
 def deliverable_kwh_per_soc(system: System) -> Floats:

@@ -2,6 +2,7 @@
 
 from .controller import Controller
 from .economics import Economics
+from .reading import Reading
 from .schema import Role, Settings
 from .sources import Demand, Solar, Wind
 from .system import System
@@ -25,6 +26,8 @@ TABLES: dict[str, tuple[type[Settings], Role]] = {
 def role_of(table: str, name: str = "") -> Role:
     """Of the setting `name` in this table. With no name, or an unknown one, it is that of the whole table."""
     schema, unmarked = TABLES.get(table, TABLES[""])
+    if issubclass(schema, Reading) and name in Reading.model_fields:  # which data is read, and how
+        return Role.CONDITION
     for base in schema.__mro__:  # a subclass that only changes a default does not repeat the mark
         if field := getattr(base, "model_fields", {}).get(name):
             for mark in field.metadata:

@@ -69,17 +69,22 @@ def known_version(newest: int) -> Callable[[int], int]:
     return check
 
 
-def read_toml(path: Path) -> dict[str, Any]:
-    """Parse a TOML file in any of the encodings that editors save."""
+def read_text(path: Path) -> tuple[str, bool]:
+    """A settings file in any of the encodings that editors save, and whether it was Unicode."""
     try:
         raw = path.read_bytes()
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
     try:
         utf16 = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-        text = raw.decode("utf-16" if utf16 else "utf-8-sig")
+        return raw.decode("utf-16" if utf16 else "utf-8-sig"), True
     except UnicodeDecodeError:
-        text = raw.decode("cp1252", errors="replace")
+        return raw.decode("cp1252", errors="replace"), False
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    text, is_unicode = read_text(path)
+    if not is_unicode:
         logging.getLogger("microgrid_env").warning("%s: is not UTF-8, so it was read as Windows-1252", path)
     text = re.sub(r"\r\n?", "\n", text).replace("\xa0", " ")  # no-break spaces come with text from the web
     try:

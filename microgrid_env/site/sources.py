@@ -21,7 +21,7 @@ class Source(Reading):
     units: ClassVar[tuple[str, ...]] = ("W", "kW", "MW", "Wh", "kWh", "MWh", "pu")
     generated_by: ClassVar[tuple[str, ...]]
 
-    part: tuple[Reading, ...] = ()
+    part: Annotated[tuple[Reading, ...], Role.CONDITION] = ()
     first_interval_error: Annotated[Share, Role.CONDITION] = (
         0  # standard deviation of the forecast for the coming 5 minutes
     )
@@ -135,11 +135,17 @@ class Renewable(Source):
     enabled: StrictBool = True
     capacity_kw: Positive
     follows_frequency: StrictBool = False  # it cuts its output in the second of a surplus
-    energy_share: NonNegative | None = None  # available energy over demand
+    energy_share: Annotated[NonNegative | None, Role.CONDITION] = None  # available energy over demand
     size_kw: NonNegative | None = None  # to simulate in place of `capacity_kw`, with the output in proportion
     capital_cost_per_kw: Annotated[NonNegative, Role.OWNING_PRICE] = 0
     upkeep_per_kw_year: Annotated[NonNegative, Role.OWNING_PRICE] = 0
     life_years: Annotated[Years | None, Role.OWNING_PRICE] = None
+    age_years: Annotated[NonNegative | None, Role.OWNING_PRICE] = None  # stated for a plant that is installed
+
+    @property
+    def has_relative_data(self) -> bool:
+        """Whether its data is per unit of capacity, as weather is, and so suits a plant of any size."""
+        return self.is_measured and all(map(_is_relative, self.readings))
 
     def resized(self) -> Self:
         """With `size_kw` as its capacity."""
@@ -164,8 +170,8 @@ class Wind(Renewable):
 
     power_curve: tuple[tuple[NonNegative, Share], ...] | None = None
     hub_height_m: Positive | None = None
-    measured_height_m: Positive = 10
-    shear_exponent: Share = 1 / 7
+    measured_height_m: Annotated[Positive, Role.CONDITION] = 10
+    shear_exponent: Annotated[Share, Role.CONDITION] = 1 / 7
     forecast_error: tuple[Share, Share] = (0.1470, 0.3092)
     fluctuation: tuple[Share, Share, Share, Share] = (0.3543, 0.3990, 0.4235, 0.4458)
 

@@ -1,7 +1,8 @@
 """The [[generator]], [[battery]], [[relay]] and [heat] tables of a site file."""
 
+from collections.abc import Mapping
 from itertools import pairwise
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import Field, StrictBool, model_validator
@@ -14,6 +15,10 @@ _USUAL_SHELF_YEARS = 15.0  # of lithium cells
 
 Seconds = Annotated[float, Field(strict=True, ge=0, le=60)]
 UpToAnHour = Annotated[float, Field(strict=True, ge=0, le=3600)]
+
+
+def _is_positive(value: Any) -> bool:
+    return isinstance(value, int | float) and value > 0
 
 
 class Generator(Settings):
@@ -36,7 +41,7 @@ class Generator(Settings):
     inertia_seconds: Annotated[Annotated[float, Field(strict=True, ge=0.01, le=1000)] | None, Role.CONDITION] = None
     governor_seconds: Annotated[Seconds, Role.CONDITION] = 0.02
     engine_seconds: Annotated[Seconds, Role.CONDITION] = 0.2
-    initially_on: StrictBool = False
+    initially_on: Annotated[StrictBool, Role.CONDITION] = False
     litres_per_kwh: Annotated[NonNegative | None, Role.RUNNING_PRICE] = None
     no_load_litres_per_hour: Annotated[Number, Role.RUNNING_PRICE] = 0
     fuel_curve: tuple[tuple[NonNegative, NonNegative], ...] | None = None  # kW, and litres an hour
@@ -44,8 +49,17 @@ class Generator(Settings):
     mean_hours_between_trips: Annotated[Positive | None, Role.CONDITION] = None
     repair_minutes: Annotated[Positive, Role.CONDITION] = 120
     capital_cost_per_kw: Annotated[NonNegative, Role.OWNING_PRICE] = 0
-    upkeep_per_hour: Annotated[NonNegative, Role.OWNING_PRICE] = 0  # of running
+    replacement_cost_per_kw: Annotated[NonNegative, Role.OWNING_PRICE] = 0
+    upkeep_per_hour: Annotated[NonNegative, Role.RUNNING_PRICE] = 0  # of running
+    hours_run: Annotated[NonNegative | None, Role.OWNING_PRICE] = None  # stated for a unit that is installed
     life_hours: Annotated[Annotated[float, Field(strict=True, ge=100)] | None, Role.OWNING_PRICE] = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _is_replaced_at_its_price(cls, given: Any) -> Any:
+        if isinstance(given, Mapping) and _is_positive(price := given.get("capital_cost_per_kw")):
+            return {"replacement_cost_per_kw": price, **given}
+        return given
 
     @model_validator(mode="after")
     def _is_possible(self) -> Self:
@@ -86,8 +100,18 @@ class Generator(Settings):
         return bool(self.trip_at_hours or self.mean_hours_between_trips)
 
     @property
+    def running_cost_per_hour(self) -> float:
+        """What an hour of running costs whatever the load: its no-load fuel, and its upkeep."""
+        return self.no_load_cost_per_hour + self.upkeep_per_hour
+
+    @property
+    def idling_cost_per_hour(self) -> float:
+        """The same while it starts or cools down, when a fitted line's negative intercept earns nothing."""
+        return max(self.no_load_cost_per_hour, 0) + self.upkeep_per_hour
+
+    @property
     def full_load_cost_per_kwh(self) -> float:
-        return self.cost_per_kwh + self.no_load_cost_per_hour / self.max_kw
+        return self.cost_per_kwh + self.running_cost_per_hour / self.max_kw
 
     @property
     def fuel_points(self) -> Floats:
@@ -125,25 +149,44 @@ class Generator(Settings):
 class Battery(Settings):
     name: str = "battery"
     enabled: StrictBool = True
+    energy_kwh: Positive
+    duration_hours: Positive | None = Field(None, exclude=True)  # It gives `power_kw`, which is all that is stored.
     power_kw: Positive
     charge_kw: Positive | None = None
     grid_forming: StrictBool = True
-    energy_kwh: Positive
     charge_efficiency: PositiveShare = 0.95
     discharge_efficiency: PositiveShare = 0.95
     soc_min: Share = 0.1
     soc_max: Share = 0.9
-    soc_initial: Share = 0.5
-    replacement_cost_per_kwh: Annotated[NonNegative, Role.RUNNING_PRICE] = 300
+    soc_initial: Annotated[Share, Role.CONDITION] = 0.5
+    capital_cost_per_kwh: Annotated[NonNegative, Role.OWNING_PRICE] = 0
+    replacement_cost_per_kwh: Annotated[NonNegative, Role.RUNNING_PRICE] = 300  # the paper's, if no price is stated
     stress_coefficient: NonNegative = 5.23e-4  # the paper prints e-3: see docs/milp.md
     stress_exponent: Annotated[float, Field(strict=True, ge=1, le=100)] = 2.03
     droop: PositiveShare = 0.03
     inertia_seconds: Annotated[Annotated[float, Field(strict=True, ge=0, le=1000)] | None, Role.CONDITION] = None
     response_seconds: Annotated[Seconds, Role.CONDITION] = 0.05
-    capital_cost_per_kwh: Annotated[NonNegative, Role.OWNING_PRICE] = 0
     capital_cost_per_kw: Annotated[NonNegative, Role.OWNING_PRICE] = 0
     upkeep_per_kwh_year: Annotated[NonNegative, Role.OWNING_PRICE] = 0
     life_years: Annotated[Years | None, Role.OWNING_PRICE] = None  # on the shelf
+    converter_life_years: Annotated[Years | None, Role.OWNING_PRICE] = None  # of the part that is priced per kW
+    age_years: Annotated[NonNegative | None, Role.OWNING_PRICE] = None  # stated for a unit that is installed
+
+    @model_validator(mode="before")
+    @classmethod
+    def _derive_defaults(cls, given: Any) -> Any:
+        """Values that are no numbers are left for their fields to refuse."""
+        if not isinstance(given, Mapping):
+            return given
+        derived = {}
+        if _is_positive(price := given.get("capital_cost_per_kwh")):
+            derived["replacement_cost_per_kwh"] = price
+        if (hours := given.get("duration_hours")) is not None:
+            if "power_kw" in given:
+                raise ValueError("duration_hours stands in place of power_kw, so give only one of them")
+            if _is_positive(hours) and _is_positive(given.get("energy_kwh")):
+                derived["power_kw"] = given["energy_kwh"] / hours
+        return derived | dict(given)
 
     @model_validator(mode="after")
     def _has_a_band(self) -> Self:

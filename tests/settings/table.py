@@ -99,10 +99,16 @@ ROWS = [
     for_no_user({"co2_kg_per_litre": 2.7}, "results turn litres into CO2 afterwards"),
     for_no_user(
         {"economics.years": 20, "economics.discount_rate": 0.05}
-        | {f"generator.{key}": 500 for key in ("capital_cost_per_kw", "upkeep_per_hour", "life_hours")}
-        | {f"battery.{key}": 5 for key in ("capital_cost_per_kw", "capital_cost_per_kwh", "upkeep_per_kwh_year")}
+        | {
+            f"generator.{key}": 500
+            for key in ("capital_cost_per_kw", "replacement_cost_per_kw", "life_hours", "hours_run")
+        }
+        | {"economics.fuel_escalation": 0.02, "economics.salvage": False, "economics.new_plant": True}
+        | {"economics.fixed_capital_cost": 9, "economics.fixed_upkeep_per_year": 9, "battery.converter_life_years": 9}
+        | {"economics.demand_growth": 0.02}  # Each later year is a site of its own.
+        | {f"battery.{key}": 5 for key in ("capital_cost_per_kw", "upkeep_per_kwh_year")}
         | {f"{name}.{key}": 5 for name in ("wind", "solar") for key in ("capital_cost_per_kw", "upkeep_per_kw_year")}
-        | {f"{name}.life_years": 9 for name in ("wind", "solar", "battery")},
+        | {f"{name}.{key}": 9 for name in ("wind", "solar", "battery") for key in ("life_years", "age_years")},
         "only the net present cost reads it",
     ),
     row("test_dates", ["2024-01-01", "2024-01-02"], only="", because=REFUSED),
@@ -142,6 +148,7 @@ ROWS = [
     ),
     row("generator.g.cost_per_kwh", 0.5, **MERIT),
     row("generator.g.no_load_cost_per_hour", 20, **MERIT_BY_ENERGY),
+    row("generator.g.upkeep_per_hour", 20, **MERIT_BY_ENERGY),
     row("generator.g.start_cost", 20, **MERIT_BY_ENERGY),
     row("generator.stop_cost", 3, only="plant milp bound", because=MONEY),
     row("generator.g.litres_per_kwh", 0.6, LITRES, **MERIT),
@@ -161,6 +168,7 @@ ROWS = [
     *needs_inertia("generator.engine_seconds", 0.8, only="plant milp", because=WITHIN_A_SECOND),
     row("battery.enabled", False),
     row("battery.power_kw", 20),
+    row("battery.duration_hours", 2),
     row("battery.charge_kw", 10),
     row("battery.grid_forming", False),
     row("battery.energy_kwh", 20),
@@ -170,6 +178,7 @@ ROWS = [
     row("battery.soc_max", 0.55),
     row("battery.soc_initial", 0.7, only="plant bound", because="the others observe the charge"),
     row("battery.replacement_cost_per_kwh", 50, **AGEING),
+    row("battery.capital_cost_per_kwh", 50, **AGEING),  # as the default of that price
     row("battery.stress_coefficient", 0.005, **AGEING),
     row("battery.stress_exponent", 1.5, **AGEING),
     row("battery.droop", 0.06, LAG, flat=FLAT_SHARING, bound=NO_SHARING),

@@ -13,11 +13,14 @@ from microgrid_env.drawing import plain
 from ...running.episode import Record
 from ...study.results import stored_system
 from ..figures import draw_charge, draw_power
+from ..layout import HALF_INCHES, name_bars, wrapped
 from ..tables import day_name
+from .names import case_text
 
 _LEAST_LHP = 1e-4  # where a log axis shows anything lower
 _COSTS = {
     "thermal": ("thermal_cost", "#9c6644"),
+    "upkeep": ("upkeep_cost", "#b8c0c6"),
     "ageing": ("degradation_cost", "#2a9d6f"),
     "shedding": ("shedding_cost", "#d62839"),
 }
@@ -28,7 +31,7 @@ def draw_cost_against_lhp(axes: Axes, table: pd.DataFrame, currency: str, interv
     """A line for each policy, through its settings."""
     for (policy, variant), rows in table.groupby(["policy", "variant"], sort=False):
         rows = rows.sort_values("lhp")
-        label = plain(f"{policy} [{variant}]" if variant else policy)
+        label = plain(wrapped(case_text({"label": policy, "variant": variant, "given": {}, "target_lhp": None})))
         lhp = rows["lhp"].clip(lower=_LEAST_LHP)
         axes.errorbar(
             lhp,
@@ -61,15 +64,17 @@ def cost_against_lhp(table: pd.DataFrame, currency: str) -> Figure:
 
 
 def cost_breakdown(table: pd.DataFrame, currency: str) -> Figure:
-    figure = Figure(figsize=(9, 1.2 + 0.3 * len(table)), layout="constrained")
+    figure = Figure(figsize=(9, 1), layout="constrained")
     axes = figure.subplots()
+    thickness = name_bars(axes, list(table["case"]), spare_inches=1)
     left = np.zeros(len(table))
     for label, (key, colour) in _COSTS.items():
-        axes.barh(range(len(table)), table[key], left=left, color=colour, label=label)
-        left = left + table[key].to_numpy()
-    axes.set_yticks(range(len(table)), [plain(name[:60]) for name in table["case"]])
-    axes.set(xlabel=plain(f"mean cost, {currency}"), xlim=(0, 1.03 * left.max() or 1), ylim=(len(table) - 0.4, -0.6))
-    figure.legend(loc="outside upper right", ncols=3, frameon=False)
+        if key in table and table[key].any():  # An earlier release stored no upkeep.
+            axes.barh(range(len(table)), table[key], thickness, left=left, color=colour, label=label)
+            left = left + table[key].to_numpy()
+    axes.set(xlabel=plain(f"mean cost, {currency}"), xlim=(0, 1.03 * left.max() or 1))
+    if axes.patches:
+        figure.legend(loc="outside upper right", ncols=4, frameon=False)
     return figure
 
 
@@ -80,24 +85,28 @@ def dispatch(name: str, record: Record) -> Figure:
     heights = [3, 1] if system.batteries else [3]
     panels = figure.subplots(len(heights), height_ratios=heights, squeeze=False)[:, 0]
     draw_power(panels[0], system, steps)
-    panels[0].set_title(plain(f"{name}, {day_name(record['summary'])}"), fontsize="medium")
+    panels[0].set_title(plain(wrapped(f"{name}, {day_name(record['summary'])}", 100)), fontsize="medium")
     if system.batteries:
         draw_charge(panels[1], system, steps)
     return figure
 
 
-def cycle_depths(cycles: Mapping[str, list[Record]], currency: str) -> Figure:
-    """How many cycles of each depth an episode has, and what they cost."""
-    figure = Figure(figsize=(9, 4), layout="constrained")
-    counts, costs = figure.subplots(1, 2)
-    for name, episodes in cycles.items():
-        for axes, key in ((counts, "count"), (costs, "cost")):
+def cycle_depths(cycles: Mapping[str, list[Record]], currency: str) -> dict[str, Figure]:
+    """How many cycles of each depth an episode has, and what they cost, each under its description."""
+    labels = {name: plain(wrapped(name)) for name in cycles}
+    legend_inches = 0.19 * sum(label.count("\n") + 1 for label in labels.values())
+    figures = {}
+    for key, measure in (("count", "cycles in an episode"), ("cost", f"their cost, {currency}")):
+        figure = figures[f"By depth: {measure}"] = Figure(
+            figsize=(HALF_INCHES, 3 + legend_inches), layout="constrained"
+        )
+        axes = figure.subplots()
+        for name, episodes in cycles.items():
             means = np.mean([episode[key] for episode in episodes], axis=0)
-            label = plain(name[:60]) if axes is costs else None  # The legend names each case once.
-            axes.stairs(means, episodes[0]["depth_edges"], linewidth=1.6, label=label)
-    counts.set_yscale("symlog", linthresh=1)
-    for axes, label in ((counts, "cycles in an episode"), (costs, plain(f"their cost, {currency}"))):
-        axes.set(xscale="log", xlabel="depth of cycle", ylabel=label, ylim=(0, None))
+            axes.stairs(means, episodes[0]["depth_edges"], linewidth=1.6, label=labels[name])
+        if key == "count":
+            axes.set_yscale("symlog", linthresh=1)
+        axes.set(xscale="log", xlabel="depth of cycle", ylabel=plain(measure), ylim=(0, None))
         axes.xaxis.set_major_formatter(_PERCENT)
-    figure.legend(loc="outside lower center", ncols=3, frameon=False, fontsize="small")
-    return figure
+        figure.legend(loc="outside lower center", frameon=False, fontsize=9)
+    return figures

@@ -4,13 +4,14 @@ from microgrid_env import System
 
 from ...output.files import csv_bytes
 from ...running.episode import Record
-from ...study.results import TABLES, StudyResult, case_name, stored_system
+from ...study.results import TABLES, StudyResult, stored_system
 from .. import charts as shared_charts
 from .. import page, words
 from ..page import caption, image, tag
 from ..plant import plant_cells
 from ..tables import assumptions, day_name
 from . import charts, tables
+from .names import case_text, in_words, variant_text
 from .verdict import Verdict, verdicts_of
 
 _TERMS = (
@@ -27,7 +28,7 @@ def _plant_and_days(system: System, verdict: Verdict, summaries: list[Record]) -
     named = f"from {days[0]} to {days[-1]}" if len(days) > _NAMED_DAYS else words.listed(days)
     text = f"{len(days)} episodes of {summaries[0]['hours']:g} hours, in steps of one second: {named}."
     if verdict.best["variant"]:
-        text += f" The plant is that of {case_name(verdict.best)}."
+        text += f" The plant is the one with {variant_text(verdict.best['variant'])}."
     details = caption(" ".join(assumptions(summaries[0] | {"notes": []})))
     plant = page.table(plant_cells(system), text_columns=3)
     return [tag("h3", "The plant and the dates"), tag("p", text), plant, details]
@@ -37,24 +38,27 @@ def _charts(result: StudyResult, verdict: Verdict, currency: str) -> list[str]:
     parts = []
     against, savings = verdict.savings()
     if savings:
-        label = f"saving against {against[:50]}, {currency} a year"
+        label = f"saving against {against}, {currency} a year"
         parts += [tag("h3", "What each option saves"), caption(words.BARS)]
         parts += [image(shared_charts.differences(savings, label), "Savings a year")]
     bars = "Bars are 95% intervals of each mean. They include the spread between days, which pairing removes."
     parts += [tag("h3", "Cost against limit hits"), caption(bars)]
     parts += [image(charts.cost_against_lhp(verdict.table, currency), "Running cost against LHP")]
-    parts += [tag("h3", "Cost by kind"), image(charts.cost_breakdown(verdict.table, currency), "Cost by kind")]
+    parts += [
+        tag("h3", "Cost by kind"),
+        image(charts.cost_breakdown(in_words(result, verdict.table), currency), "Cost by kind"),
+    ]
     shown = {(case["label"], case["variant"]): case for case in verdict.cases}.values()  # each policy's last setting
-    records = {case_name(case): [result.record(key) for key in case["episodes"]] for case in shown}
+    records = {case_text(case): [result.record(key) for key in case["episodes"]] for case in shown}
     if verdict.summary["final_soc"] is not None:
         cycles = {name: [record["cycles"] for record in records[name]] for name in records}
-        parts += [tag("h3", "Battery cycles"), image(charts.cycle_depths(cycles, currency), "Cycles by depth")]
+        parts += [tag("h3", "Battery cycles"), page.images(charts.cycle_depths(cycles, currency))]
     parts.append(tag("h3", "Power and state of charge in the first episode"))
     return parts + [image(charts.dispatch(name, records[name][0]), f"Dispatch of {name}") for name in records]
 
 
 def _tables(result: StudyResult, verdict: Verdict, currency: str) -> list[str]:
-    headings, rows = tables.means_cells(verdict.table)
+    headings, rows = tables.means_cells(in_words(result, verdict.table))
     first, *others = map(list, zip(headings, *rows, strict=True))  # transposed, so that each case is a column
     parts = [
         tag("h3", "Full tables"),
@@ -63,14 +67,18 @@ def _tables(result: StudyResult, verdict: Verdict, currency: str) -> list[str]:
     ]
     if len(differences := result.differences[result.differences["site"] == verdict.best["site"]]):
         how = "Day by day, with 95% intervals. Where an interval includes zero, these days cannot tell the two apart."
-        parts += [tag("h3", "Paired differences"), caption(how), page.table(tables.differences_cells(differences))]
+        parts += [
+            tag("h3", "Paired differences"),
+            caption(how),
+            page.table(tables.differences_cells(in_words(result, differences))),
+        ]
     if calibrated := [case for case in verdict.cases if case["calibration"]]:
         days = ", ".join(start or f"seed {seed}" for seed, start in calibrated[0]["calibration_days"])
         parts += [
             tag("h3", "Calibration"),
             caption(f"Each is tuned to its LHP on days that are not test days: {days}."),
         ]
-        parts.append(page.bullets([f"{case_name(case)}: {case['calibration']['message']}" for case in calibrated]))
+        parts.append(page.bullets([f"{case_text(case)}: {case['calibration']['message']}" for case in calibrated]))
     return parts
 
 
@@ -79,7 +87,7 @@ def _first_screen(verdicts: list[Verdict]) -> list[str]:
     for verdict in verdicts:
         lines = [verdict.baseline(), *verdict.variants(), verdict.supply(), *verdict.frequency(), verdict.certainty()]
         parts += [tag("p", verdict.answer(), "answer"), page.bullets(lines)]
-    lines = [words.RUNNING_COST + " The price of buying the plant is not counted."]
+    lines = [words.RUNNING_COST + " Purchases, and any upkeep but the generators', are not counted."]
     for verdict in verdicts:
         site = f"{verdict.summary['site']}: " if len(verdicts) > 1 else ""
         lines += [site + line for line in words.assumed(verdict.summary)]

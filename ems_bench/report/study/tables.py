@@ -15,6 +15,7 @@ _COLUMNS = (
     ("lhp", "LHP", ".2%"),
     ("total_cost", "Total cost", ",.1f"),
     ("thermal_cost", "Thermal", ",.1f"),
+    ("upkeep_cost", "Upkeep", ",.1f"),
     ("degradation_cost", "Ageing", ",.1f"),
     ("shed_kwh", "Shed, kWh", ",.1f"),
     ("curtailed_kwh", "Curtailed, kWh", ",.1f"),
@@ -66,8 +67,7 @@ def means_cells(table: pd.DataFrame, keys: tuple[str, ...] | None = None) -> Cel
     """A row for each case. The columns are those of `keys`, or all, as far as any case has a value."""
     table = table.assign(battery_life_years=[lasting_years(row) or math.nan for row in table.to_dict("records")])
     filled = {key for key in keys or table.columns if key in table and table[key].notna().any()}
-    if "standby_starts" in filled and not table["standby_starts"].any():
-        filled.remove("standby_starts")
+    filled -= {key for key in ("standby_starts", "upkeep_cost") if key in filled and not table[key].any()}
     shown = [(key, heading, form) for key, heading, form in _COLUMNS if key in filled]
     rows = [[row["case"], *(_cell(row[key], form) for key, _, form in shown)] for row in table.to_dict("records")]
     return ["Policy", *(heading for _, heading, _ in shown)], rows
@@ -84,5 +84,5 @@ def differences_cells(differences: pd.DataFrame) -> Cells:
     for (case, baseline), pair in differences.groupby(["case", "baseline"], sort=False):
         cost, lhp = (pair[pair["metric"] == metric].iloc[0] for metric in ("adjusted_cost", "lhp"))
         money = [interval_text(cost, "+,.1f"), _cell(cost["relative_difference"], "+.1%"), cost["verdict"]]
-        rows.append([f"{case} − {baseline}", *money, f"{100 * lhp['difference']:+.2f}", lhp["verdict"]])
+        rows.append([f"“{case}” less “{baseline}”", *money, f"{100 * lhp['difference']:+.2f}", lhp["verdict"]])
     return ["Difference", "Adjusted cost [95%]", "Share", "Cost is", "LHP, points", "LHP is"], rows

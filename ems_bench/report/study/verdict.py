@@ -9,10 +9,13 @@ from ...running.episode import Record
 from ...study.results import StudyResult, case_name, cost_difference
 from ...summary import YEAR_HOURS
 from .. import words
+from .names import case_text, variant_text
 
 # An LHP is clearly higher than another if it is higher both by this much and by this factor.
 _CLEAR_LHP_GAP = 0.01
 _CLEAR_LHP_FACTOR = 1.5
+_NAMED_AS_LEVEL = 3
+_ROUNDING = 1e-9  # of a cost
 
 
 class Verdict:
@@ -61,17 +64,25 @@ class Verdict:
         if not any(others):
             others = [None if case is self._rival else self._rival for case in self.cases]
         pairs = [(case, other) for case, other in zip(self.cases, others, strict=True) if other]
-        names = {case_name(other) for _, other in pairs}
+        names = {case_text(other) for _, other in pairs}
         against = names.pop() if len(names) == 1 else "the baseline on the same plant"
-        return against, {case_name(case): saving for case, other in pairs if (saving := self._saving(case, other))}
+        return against, {case_text(case): saving for case, other in pairs if (saving := self._saving(case, other))}
 
     def answer(self) -> str:
-        currency = self.summary["currency"]
-        cost = words.rough(self._to_a_year * self._mean(self.best, "adjusted_cost"))
-        how = "costs least to run:" if len(self.cases) > 1 else "costs"
-        text = f"At {self.summary['site']}, {_named(self.best)} {how} {cost} {currency} a year."
-        if self._rival and self._lead:
-            text += f" That is {words.saving_text(self._lead, currency)} than {_named(self._rival)}."
+        """It names a winner only if that is clearly cheaper than every other case."""
+        currency, site = self.summary["currency"], self.summary["site"]
+        cost = f"{words.rough(self._to_a_year * self._mean(self.best, 'adjusted_cost'))} {currency} a year"
+        level = [case for case in self._runners_up if not _is_clear(self._saving(self.best, case))]
+        if level:
+            named = [f"“{case_text(case)}”" for case in [self.best, *level][:_NAMED_AS_LEVEL]]
+            others = [words.counted(more, "other")] if (more := len(level) + 1 - len(named)) else []
+            text = f"At {site}, no option is clearly the cheapest. These days cannot tell "
+            text += f"{words.listed(named + others)} apart, at about {cost}."
+        else:
+            text = f"At {site}, {_named(self.best)} {'costs least to run:' if self._runners_up else 'costs'} {cost}."
+        if self._rival and self._lead and self._rival not in level:
+            text += f" That is {words.saving_text(self._lead, currency)} than {_named(self._rival)}"
+            text += "." if _is_clear(self._lead) else ", which may be chance."
         return text
 
     def baseline(self) -> str:
@@ -79,11 +90,11 @@ class Verdict:
         plant = self._result.baseline_of(self.best)
         if plant is None:
             text = "An earlier release ran this study, with no baseline, so savings are measured against"
-            return f"{text} “{case_name(self._stand_in)}”. Run it again to get one."
+            return f"{text} “{case_text(self._stand_in)}”. Run it again to get one."
         if plant["case"] is None:
             failed = "Every simple rule" if plant["baseline_reason"] == CHEAPEST else "The baseline"
             return f"{failed} failed, so the options are only compared with each other."
-        text = words.baseline_text(plant, case_name(plant["case"] | {"variant": ""}))
+        text = words.baseline_text(plant, case_text(plant["case"] | {"variant": ""}))
         if plant["case"] == self.best and self._rival:
             text += " No other option costs less than the baseline."
         if len({case["variant"] for case in self.cases}) > 1:
@@ -96,10 +107,12 @@ class Verdict:
         same_policy = (case for case in self._runners_up if all(case[key] == self.best[key] for key in keys))
         second = next(same_policy, None)
         saving = self._saving(self.best, second)
-        if second is None or second is self._rival or saving is None:
+        if second is None or second is self._rival or not _is_clear(saving):
             return []
+        assert saving
+        next_best = variant_text(second["variant"])
         less = words.saving_text(saving, self.summary["currency"])
-        return [f"Under the same policy, this variant costs {less} a year than the next best, {second['variant']}."]
+        return [f"Under the same policy, this variant costs {less} a year than the next best, {next_best}."]
 
     def supply(self) -> str:
         shed_kwh, demand_kwh = (self._to_a_year * self._mean(self.best, key) for key in ("shed_kwh", "demand_kwh"))
@@ -122,7 +135,8 @@ class Verdict:
         episodes = words.counted(len(self.best["episodes"]), "episode")
         text = f"The year is scaled up from {episodes} of {self.summary['hours']:g} hours."
         if self._lead:
-            text += f" For days like those, the saving {words.range_text(self._lead, self.summary['currency'])}."
+            saving_range = words.range_text(self._lead, self.summary["currency"])
+            text += f" As a mean over many days like those, the saving {saving_range}."
         return text
 
 
@@ -132,5 +146,15 @@ def verdicts_of(result: StudyResult) -> list[Verdict]:
     return [Verdict(result, site) for site in sites]
 
 
+def _is_clear(saving: Record | None) -> bool:
+    """Whether its interval leaves out zero. One day gives no interval."""
+    if saving is None or saving["low"] is None:
+        return False
+    is_rounding = saving["share"] is not None and abs(saving["share"]) < _ROUNDING
+    return not (is_rounding or saving["low"] <= 0 <= saving["high"])
+
+
 def _named(case: Record) -> str:
-    return words.policy_text(case["policy"], case_name(case))
+    """A policy that stands alone is explained."""
+    text = case_text(case)
+    return words.policy_text(case["policy"], text) if text == case["label"] else f"“{text}”"

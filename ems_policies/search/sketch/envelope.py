@@ -102,7 +102,7 @@ def envelope_of(fleet: Fleet, interval: Interval, mask: int, curtailed: float) -
             largest_kw = max(largest_kw, unit.max_kw)
             # All units hold reserve at one rate, so one that lacks room holds back the others too.
             short_kw = (up_rate * unit.gain_kw - held_up_kw) * gain_kw / unit.gain_kw
-            fixed_cost_per_hour += unit.no_load_cost_per_hour + droop_shortfall_price(fleet) * short_kw
+            fixed_cost_per_hour += unit.running_cost_per_hour + droop_shortfall_price(fleet) * short_kw
 
     renewable_kw = interval.renewable_kw * (1 - curtailed)
     net_kw = interval.demand_kw - renewable_kw

@@ -16,7 +16,7 @@ from .needs import FORECAST_ROW, REGULATION_ROW, reserve_rows
 
 _LIMITS = ("min_kw", "max_kw", "rated_kw", "gain_kw", "min_down_minutes", "min_up_minutes")  # rated: before derating
 _SUPPORT_CURVE = ("start_kw", "slope", "most_kw")  # as in milp/support.py
-_COSTS = ("cost_per_kwh", "no_load_cost_per_hour", "start_cost", "stop_cost")
+_COSTS = ("cost_per_kwh", "running_cost_per_hour", "start_cost", "stop_cost")
 _UNIT = record_type((*_LIMITS, *_SUPPORT_CURVE, *_COSTS))
 
 _ENERGY_MARKUP = 1.2  # stored energy is worth the marginal fuel, and a little for the no-load cost that it saves
@@ -110,7 +110,7 @@ def _read_generators(problem: Problem, prices: _Prices, support_curves: Floats) 
     units["min_down_minutes"], units["min_up_minutes"] = problem.minimum_minutes
     units["start_kw"], units["slope"], units["most_kw"] = support_curves
     units["cost_per_kwh"] = prices.of("generator_kw")
-    units["no_load_cost_per_hour"] = prices.of("on")
+    units["running_cost_per_hour"] = prices.of("on")
     units["start_cost"] = prices.of("start", hourly=False)
     units["stop_cost"] = prices.of("stop", hourly=False)
     return units[system.merit_order]

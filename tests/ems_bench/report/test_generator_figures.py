@@ -42,7 +42,7 @@ def test_a_shortage_that_straddles_two_steps_is_one_and_its_order_may_lie_in_an_
     assert trace["delivered_kw"].sum(axis=1) + trace["shed_kw"] == approx(trace["demand_kw"])
     figure = day_figure(result)
     assert "b: ordered at -300 s, on the bus at 30 s" in texts_of(figure)
-    assert "The worst shortage: 0.3 kWh shed in 30 s, from 00:09:50" in texts_of(figure)
+    assert "The worst shortage: 0.300 kWh shed in 30 s, from 00:09:50" in texts_of(figure)
     assert figure.axes[-1].get_xlim() == (-330, 60)
 
 

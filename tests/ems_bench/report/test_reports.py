@@ -11,8 +11,9 @@ from helpers import ROOT, battery, generator, measured_system, site_file
 from matplotlib.figure import Figure
 
 from ems_bench import run_sizing, run_study, run_year
-from ems_bench.report import page, words
+from ems_bench.report import charts, page, words
 from ems_bench.report.figures import png_bytes
+from ems_bench.report.study.names import case_text
 from microgrid_env import drawing
 
 SCRIPT = "<script>与那国$_$</script>"
@@ -38,17 +39,55 @@ def test_a_study_opens_with_the_cheapest_option_and_its_saving_a_year(tmp_path):
     study |= {"policy": [{"name": "load-following"}], "set": {"generator.cost_per_kwh": [0.3, 0.2]}}
     run_study(study, tmp_path / "out", workers=0)
     text = first_screen(tmp_path / "out")
-    assert "cost_per_kwh=0.2]” (a rule that runs generators only as hard as the load needs) costs least" in text
+    assert "“load-following, generator cost per kWh 0.2” costs least" in text
     assert "costs least to run: 87,600 USD a year" in text
     assert "43,800 USD (33.3%) less" in text and "between 43,800 and 43,800" in text and "Demand: generated" in text
     order = headings(tmp_path / "out")
     assert order.index("The plant and the dates") < order.index("What each option saves") < order.index("Full tables")
 
 
+@pytest.mark.parametrize(("days", "ratings"), [(1, [100, 60]), (3, [100, 101])], ids=["one day", "no difference"])
+def test_a_study_names_no_winner_within_the_noise(tmp_path, days, ratings):
+    site = site_file(tmp_path, demand={"mean_kw": 50, "peak_kw": 70}, generator=[generator()])
+    study = {"format_version": 1, "sites": [str(site)], "hours": 1, "days": days, "bound": False}
+    run_study(
+        study | {"policy": [{"name": "load-following"}], "set": {"generator.max_kw": ratings}},
+        tmp_path / "o",
+        workers=0,
+    )
+    assert "no option is clearly the cheapest" in first_screen(tmp_path / "o")
+    assert (
+        "costs least" not in first_screen(tmp_path / "o") and "max_kw=" not in (tmp_path / "o/report.html").read_text()
+    )
+
+
+def test_a_study_s_cases_are_put_in_words():
+    variant = "battery.energy_kwh=1100, wind.enabled=False, controller.priority=['a', 'b']"
+    case = {"label": "r-drp", "given": {"epsilon": 2, "n_minus_1": True}, "target_lhp": None, "variant": variant}
+    assert case_text(case) == (
+        "droop planner (r-drp), reserve of 2 standard deviations, n minus 1 on, battery 1,100 kWh, no wind, "
+        "controller priority ['a', 'b']"
+    )
+
+
+def test_a_wide_chart_is_drawn_again_for_a_phone_with_all_of_its_text_inside():
+    names = ["droop planner (r-drp), reserve of 2 standard deviations, battery 1,100 kWh and 400 kW", "short"]
+    figure = charts.differences({name: {"value": 2e6, "low": 1e6, "high": 3e6} for name in names}, "saving " * 9)
+    assert '<source media="(max-width: 640px)"' in page.image(figure, "Savings")
+    figure.draw_without_rendering()
+    (axes,) = figure.axes
+    assert figure.get_figwidth() < 4.5
+    assert all(
+        0 <= x <= figure.bbox.x1 for text in (*axes.texts, axes.xaxis.label) for x in text.get_window_extent().intervalx
+    )
+
+
 def test_a_study_of_the_first_format_gets_today_s_report(tmp_path, cli):
     shutil.copytree(ROOT / "tests/formats/study-1", tmp_path / "old")
     assert cli("report", tmp_path / "old").code == 0 and "a year" in first_screen(tmp_path / "old")
-    assert "with no baseline, so savings are measured against “b-drt”" in first_screen(tmp_path / "old")
+    assert "with no baseline, so savings are measured against “derated planner (b-drt)”" in first_screen(
+        tmp_path / "old"
+    )
 
 
 @pytest.mark.parametrize("kind", ["year", "size"])
@@ -63,10 +102,10 @@ def test_reports_are_one_file_in_order_and_names_stay_text(tmp_path, kind):
         best = run_sizing(site, {"battery.energy_kwh": [50, 200]}, "load-following", workers=0, out=out)[0]
     text = (out / "report.html").read_text()
     assert "<script" not in text and "<i>" not in text and "http" not in re.sub('base64,[^"]+', "", text)
-    assert all(
-        phrase in first_screen(out) for phrase in (SCRIPT, words.rough(best["net_present_cost"]), "Seasons are missing")
-    )
-    wanted = ["How sure that is", "The plant and the dates", "Energy by month", "Cash flows", "Full tables"]
+    assert SCRIPT in first_screen(out) and "Seasons are missing" in first_screen(out)
+    assert words.rough(best["net_present_cost"]) in text
+    wanted = ["How sure that is", "The plant and the dates", "Energy by month", "A week&#x27;s dispatch"]
+    wanted += ["Net present cost by component", "Cash flows", "If the assumptions move", "Full tables"]
     assert [heading for heading in headings(out) if heading in wanted] == wanted
     assert (
         any("=円&lt;i&gt;" in picture for picture in pictures(text)) and "'=円<i>" in (out / f"{kind}.csv").read_text()

@@ -13,16 +13,13 @@ class MadeUpStudy(StudyResult):
     """Each keyword is a policy, with the figures of its days by seed."""
 
     def __init__(self, **policies):
-        self.summaries, self.cases = {}, []
+        self._summaries, self.cases, self.baselines = {}, [], []
         for label, days in policies.items():
             keys = {f"{label} {seed}": {"seed": seed, "start": None} | day for seed, day in days.items()}
-            self.summaries |= {key: dict.fromkeys(COMPARED, 0.0) | day for key, day in keys.items()}
+            self._summaries |= {key: dict.fromkeys(COMPARED, 0.0) | day for key, day in keys.items()}
             plain = {"site": "test", "variant": "", "target_lhp": None, "given": {}, "settings": {}}
             bounds = {key: day.get("bound") for key, day in keys.items()}
             self.cases.append(plain | {"label": label, "episodes": list(keys), "lower_bounds": bounds})
-
-    def record(self, key):
-        return {"summary": self.summaries[key]}
 
 
 def costs(by_seed):

@@ -7,8 +7,10 @@ import pandas as pd
 import pytest
 from helpers import CALM, battery, generator, measured_system, site_file
 from pytest import approx
+from year_helpers import sizes_of, text_of, year_of
 
 from ems_bench import run_sizing, run_year
+from ems_bench.year import size_search
 from ems_bench.year.variants import Variants
 from ems_policies import LoadFollowing
 from microgrid_env import InputError, load_system
@@ -42,20 +44,21 @@ def site(tmp_path):
 
 
 def by_hand(capacity_kw, used_kw=60):
-    return 10_000 + 8000 * capacity_kw + HOURS * 0.3 * (60 - min(0.4 * capacity_kw, used_kw))
+    """The first 50 kW are owned, so their price stays in every size's cost."""
+    return 10_000 + 8000 * max(capacity_kw, 50) + HOURS * 0.3 * (60 - min(0.4 * capacity_kw, used_kw))
 
 
 def test_every_size_has_its_cost_and_the_best_comes_first(site):
     results = run_sizing(site, {"wind.capacity_kw": [200, 0, 50, 100, 150, 250]}, RULE, max_lhp=1, **BARE)
     sizes = [result["set"]["wind.capacity_kw"] for result in results]
-    assert sizes == [150, 100, 50, 0, 200, 250]
+    assert sizes == [150, 100, 50, 200, 0, 250]
     assert [result["net_present_cost"] for result in results] == approx([by_hand(kw) for kw in sizes])
     best = results[0]
     assert not best["warnings"] and not best["order_changed"]
     assert best["payback_years"] == approx(100 * 8000 / (8760 * 0.3 * 40))
     # Wind stops paying below 76% of today's fuel price.
-    assert [row["set"]["wind.capacity_kw"] for row in best["fuel_prices"]] == [0, 0, 150, 150, 150]
-    assert best["fuel_prices"][0]["net_present_cost"] == approx(10_000 + HOURS * 0.15 * 60)
+    assert [row["set"]["wind.capacity_kw"] for row in best["fuel_prices"]] == [50, 50, 150, 150, 150]
+    assert best["fuel_prices"][0]["net_present_cost"] == approx(410_000 + HOURS * 0.15 * 40)
     assert run_year(site, [RULE], changes=best["set"], **BARE)[0]["net_present_cost"] == approx(by_hand(150))
 
 
@@ -75,10 +78,11 @@ def test_a_varied_price_holds_for_the_base_case_too(site):
 def test_trips_and_inertia_are_no_purchase_and_hold_for_the_base_case_too(site):
     relay = [{"below_hz": 48, "sheds": 0.1}]
     changes = {"generator.inertia_seconds": 2, "relay": relay, "generator.mean_hours_between_trips": 500}
-    name, plant = Variants(site, changes | {"wind.first_interval_error": 0.1}).base(None, {"wind.capacity_kw": 100})
+    variants, varied = Variants(site, changes | {"wind.first_interval_error": 0.1}), {"wind.capacity_kw": 100}
+    name, plant, _ = variants.base(None, variants.load(varied), varied)
     assert (name, plant.wind.capacity_kw, plant.wind.first_interval_error) == ("the plant as it is", 50, 0.1)
     assert (plant.generators[0].inertia_seconds, plant.generators[0].mean_hours_between_trips) == (2, 500)
-    assert Variants(site, changes).base(None)[0] == "the generators alone"
+    assert variants.base(None, variants.load()).name == "the generators alone"
 
 
 def test_a_unit_that_the_site_lacks_can_be_added_and_priced(site):
@@ -170,9 +174,100 @@ def test_a_winner_beyond_the_limits_is_reported_beside_sizes_whose_sample_kept_t
     pd.DataFrame(
         {"demand": [60] * 72 + [200] * 6, "wind": 0}, pd.date_range("2024-01-01", periods=78, freq="h", name="time")
     ).to_csv(tmp_path / "data.csv")
-    vary = {"generator.max_kw": [100, 110, 120]}
+    vary = {"generator.max_kw": [100, 110, 120, 130]}
     best, *others = run_sizing(site, vary, "test_sizing:Wary", days=1, max_lhp=1, workers=0)
-    assert not best["within_limits"] and "comes nearest" in best["warnings"][0]
-    assert [other["within_limits"] for other in others] == [True, False]
+    assert not best["within_limits"] and "none is advised" in best["warnings"][0]
+    assert [other["within_limits"] for other in others] == [True, False, False]
     (today,) = (row for row in best["fuel_prices"] if row["factor"] == 1)
     assert today["of_best"] == approx(best["net_present_cost"])
+
+
+def rare_peak(sites, days=30):
+    """About 100 kW, and one evening of 200 kW. Each kW of generator that is missing then costs 4,380 in ten years."""
+    kw = np.repeat(100 + 10 * np.sin(np.arange(days)), 24)
+    kw[24 * 11 + 17 : 24 * 11 + 20] = 200
+    return sites(kw, {"new_plant": True}, generator=[generator(max_kw=200, capital_cost_per_kw=500)])
+
+
+@pytest.fixture
+def sampled_screen(monkeypatch):
+    monkeypatch.setattr(size_search, "_MOST_SCREENED_DAYS", 0)
+    monkeypatch.setattr(size_search, "_SCREEN_DAYS", 6)
+
+
+def test_a_sampled_screen_has_the_year_s_peak_and_counts_it_once(sites, sampled_screen):
+    site = rare_peak(sites)
+    best, small = sizes_of(site, {"generator.max_kw": [150, 210]}, max_shed=1)
+    assert (best["set"], best["leaders"]["screen"], best["stage_days"]["screen"]) == (
+        *[{"generator.max_kw": 210}] * 2,
+        6,
+    )
+    assert small["stage_costs"]["screen"] == approx(small["stage_costs"]["trial"], rel=0.002)
+
+
+@pytest.mark.parametrize("policy", [RULE, "test_sizing:Wary"])
+def test_the_search_goes_on_while_it_improves(sites, monkeypatch, policy):
+    def misleading(search, sizes):
+        screen(search, sizes)
+        for size in sizes:
+            size.projects["screen"].figures["net_present_cost"] = 1e9 * size.changes["wind.capacity_kw"]
+
+    screen = size_search.Search._screen
+    monkeypatch.setattr(size_search.Search, "_screen", misleading)
+    monkeypatch.setattr(size_search, "_MOST_SCREENED_DAYS", 0)
+    monkeypatch.setattr(size_search, "_SCREEN_DAYS", 1)
+    site = sites(np.full(48, 30), wind=sites.wind(np.full(48, 2), 2, capital_cost_per_kw=8000))
+    assert sizes_of(site, {"wind.capacity_kw": range(2, 38, 2)}, policy)[0]["set"] == {"wind.capacity_kw": 30}
+
+
+def test_with_no_size_within_the_limits_none_is_advised_and_the_report_says_what_would_help(sites, tmp_path):
+    site = sites(wind=sites.wind(0, capital_cost_per_kw=1), generator=[generator(max_kw=40, capital_cost_per_kw=100)])
+    best = sizes_of(site, {"generator.max_kw": [45, 57], "wind.capacity_kw": [50, 500]}, out=tmp_path / "o", max_lhp=1)[
+        0
+    ]
+    assert best["set"] == {"generator.max_kw": 57, "wind.capacity_kw": 50}  # and not the dearest
+    first, whole = text_of(tmp_path / "o"), text_of(tmp_path / "o", until="Full tables")
+    assert "5.00% of demand is not served, against a limit of 0.1%" in first and "Payback" not in first
+    assert "try a higher generator.max_kw: in the screen, the figure went from 25.00% at 45 to 5.00% at 57" in first
+    assert "wind.capacity_kw makes little difference" in first and "best" not in whole
+
+
+def test_a_least_renewable_share_rules_out_cheaper_sizes(sites):
+    site, vary = sites(wind=sites.wind(20, capital_cost_per_kw=12_000)), {"wind.capacity_kw": [50, 70, 80, 100]}
+    best = sizes_of(site, vary, min_renewable=0.5)[0]
+    assert (best["set"], best["renewable_share"]) == ({"wind.capacity_kw": 80}, approx(32 / 60))
+    assert best["broken_without_purchase"][0]["value"] == approx(20 / 60)
+
+
+@pytest.mark.parametrize("flag", ["--max-lhp", "--max-shed", "--min-renewable", "--max-insecure"])
+def test_a_limit_in_percent_is_refused(site, cli, flag):
+    outcome = cli("size", site, "--vary", "wind.capacity_kw=50", flag, 5)
+    assert outcome.code == 2 and "should be a fraction from 0 to 1, such as 0.05 for 5%" in outcome.err
+
+
+def test_each_scenario_has_its_own_best_size(site, cli, tmp_path):
+    words = ["size", site, "--vary", "wind.capacity_kw=50,150", "--policy", RULE, "--workers", 1, "--json"]
+    words += ["--setting", "demand_margin=0", "--setting", "renewable_margin=0", "--out", tmp_path / "o"]
+    cheap, dear = json.loads(cli(*words, "--scenario", "generator.cost_per_kwh=0.2,0.6").out)[0]["scenarios"]
+    assert (cheap["scenario"], cheap["set"]) == ({"generator.cost_per_kwh": 0.2}, {"wind.capacity_kw": 50})
+    assert (cheap["net_present_cost"], cheap["of_best"]) == approx((410_000 + HOURS * 0.2 * 40, 1_210_000))
+    assert (dear["set"], dear["payback_years"]) == ({"wind.capacity_kw": 150}, approx(800_000 / (8760 * 0.6 * 40)))
+    assert "generator cost per kWh 0.2 wind 50 kW" in text_of(tmp_path / "o", until="Full tables")
+    assert "give it to --vary" in cli(*words, "--scenario", "battery.energy_kwh=1,2").err
+
+
+def test_a_condition_that_is_varied_points_to_scenarios(sites):
+    best = sizes_of(sites(), {"generator.cost_per_kwh": [0.2, 0.4]})[0]
+    assert len(best["warnings"]) == 1 and "--scenario" in best["warnings"][0]
+
+
+def test_a_purchase_with_no_price_is_pointed_out(sites):
+    best = sizes_of(sites(wind=sites.wind(20)), {"wind.capacity_kw": [50, 150, 200]})[0]
+    assert any("wind would cost nothing to buy" in warning for warning in best["warnings"])
+
+
+def test_a_battery_s_power_can_grow_with_its_energy(sites):
+    store = {"energy_kwh": 100, "duration_hours": 4, "capital_cost_per_kwh": 300, "capital_cost_per_kw": 200}
+    found = year_of(sites(battery=[store]), changes={"battery.energy_kwh": 300})
+    assert [(row["size"], row["unit"]) for row in found["to_buy"]] == [(200, "kWh"), (50, "kW")]
+    assert found["purchase_cost"] == 70_000

@@ -13,7 +13,7 @@ from ems_bench import evaluate, run_year
 from ems_bench.cli.progress import time_left
 from ems_bench.running.episode import run_job
 from ems_bench.year import simulate
-from ems_bench.year.outcome import Setup, Year, interval
+from ems_bench.year.outcome import Setup, Year
 from ems_bench.year.pieces import Piece
 from ems_bench.year.span import span_of
 from ems_policies import CycleCharging, LoadFollowing
@@ -108,7 +108,7 @@ def test_gaps_take_their_month_s_mean_and_missing_months_that_of_all(tmp_path):
 @pytest.mark.parametrize(
     ("begin", "days", "gap", "first", "count", "scale"),
     [
-        ("2024-01-01", 366, (0, 0), "2024-01-01", 366, 1),
+        ("2024-01-01", 366, (0, 0), "2024-01-01", 366, 365 / 366),
         ("2023-06-10", 365, (40, 50), "2023-06-10", 355, 365 / 355),
         ("2021-01-01", 800, (100, 120), "2021-05-01", 365, 1),
     ],
@@ -128,6 +128,11 @@ def test_days_of_23_and_25_hours_are_days(tmp_path):
     assert span.days["hours"].round().value_counts().to_dict() == {24: 363, 23: 1, 25: 1} and span.scale == 1
 
 
+def interval(year):
+    half_width = year.half_width([totals["cost"] for totals in year.replicates])
+    return year.totals["cost"] - half_width, year.totals["cost"] + half_width
+
+
 def test_the_quick_estimate_s_interval_covers_the_year_about_as_often_as_it_claims():
     plant, rng = load_system("klfn"), np.random.default_rng(0)
     energy, demand = rng.gamma(3, 1000, 365), rng.normal(9000, 500, 365)
@@ -137,7 +142,7 @@ def test_the_quick_estimate_s_interval_covers_the_year_about_as_often_as_it_clai
     ends = []
     for _ in range(100):
         piece = {"days": [days[d] for d in rng.choice(365, 12, replace=False)], "balance": balance}
-        ends.append(interval(lambda totals: totals["cost"], Year(Setup(plant, RULE), span, 0, [piece])))
+        ends.append(interval(Year(Setup(plant, RULE), span, 0, [piece])))
     low, high = np.array(ends).T
     assert 0.89 <= ((low < costs.sum()) & (costs.sum() < high)).mean() < 1
     assert (high - low).mean() / 2 == approx(2.26 * 365 * 60 / 12**0.5, rel=0.35)  # Student's, for 9 degrees
@@ -147,7 +152,7 @@ def test_the_finite_population_correction_halves_the_interval_when_three_of_four
     plant = load_system(steady_months(tmp_path, np.full(4 * 24, 60.0), "2023-01-01"))
     days = [{"day": day, "cost": cost, "drawn_kwh": 0} for day, cost in enumerate([10, 20, 30])]
     piece = {"days": days, "balance": [[24, 1440, 1440, 0]] * 4}
-    low, high = interval(lambda totals: totals["cost"], Year(Setup(plant, RULE), span_of([plant]), 0, [piece]))
+    low, high = interval(Year(Setup(plant, RULE), span_of([plant]), 0, [piece]))
     # The days have a mean of 20 and a standard deviation of 10. Student's t is 4.303 at 2 degrees of freedom.
     standard_error = 10 / 3**0.5 * (1 - 3 / 4) ** 0.5
     assert ((low + high) / 2, (high - low) / 2) == approx((365 * 20, 365 * 4.303 * standard_error), rel=1e-3)
@@ -188,7 +193,7 @@ def test_a_run_resumes_and_new_prices_need_no_new_run(tmp_path, monkeypatch):
     windy(tmp_path, 8, economics={"years": 10, "discount_rate": 0})
     (first,) = run_year(tmp_path / "site.toml", [RULE], workers=0, out=tmp_path / "out")
     monkeypatch.setattr(LoadFollowing, "act", Broken.act)
-    dearer = {"battery.capital_cost_per_kwh": 100}
+    dearer = {"battery.capital_cost_per_kw": 100}
     (again,) = run_year(tmp_path / "site.toml", [RULE], changes=dearer, workers=0, out=tmp_path / "out")
     assert again["net_present_cost"] == approx(first["net_present_cost"] + 10_000)
 

@@ -1,0 +1,171 @@
+"""What a plant is made of, which of that is owned already, and what the rest costs to buy and to replace."""
+
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from microgrid_env import System
+from microgrid_env.horizon import Floats
+from microgrid_env.interface import Battery, Generator
+
+from .money import Asset, Payments, paid_at_start, paid_yearly
+
+Yearly = Callable[[str], Floats]  # gives a tally's figure for each year of the project
+
+
+class Part(NamedTuple):
+    """Something that is bought by the kW or the kWh. Prices are for one of those."""
+
+    component: str  # its name in tables
+    size: float
+    price: float
+    replacement_price: float
+    life: float | None  # None: it lasts the project
+    age: float | None  # None: it is not stated to be installed
+    upkeep_per_year: float = 0
+    upkeep_per_hour: float = 0  # of running, for the whole part
+    running_hours: str = ""  # for a generator: the tally's key of its hours, in which its life and age are counted
+    cycle_life_used: str = ""  # for a battery: the tally's key of that share
+    unit: str = "kW"  # of its size
+
+    def wear(self, yearly: Yearly) -> Floats:
+        """The share of its life that each year uses. Cycling counts if it wears a battery faster than time."""
+        used = yearly(self.running_hours) if self.running_hours else np.ones_like(yearly("hours"))
+        wear = used / (self.life or np.inf)
+        return np.maximum(wear, yearly(self.cycle_life_used)) if self.cycle_life_used else wear
+
+    def kept_of(self, owned: "Part | None") -> float:
+        """How much of it the owned part provides. Panels and cells can be added to, but an engine cannot."""
+        if owned is None:
+            return 0.0 if self.age is None else self.size
+        if self.running_hours and owned.size != self.size:
+            return 0.0
+        return min(owned.size, self.size)
+
+
+Parts = Mapping[tuple[str, str], Part]  # by kind and name
+
+
+def _generator_part(unit: Generator) -> Part:
+    return Part(
+        f"generator {unit.name}",
+        unit.max_kw,
+        unit.capital_cost_per_kw,
+        unit.replacement_cost_per_kw,
+        unit.life_hours,
+        unit.hours_run,
+        upkeep_per_hour=unit.upkeep_per_hour,
+        running_hours=f"hours:{unit.name}",
+    )
+
+
+def _battery_parts(unit: Battery) -> Parts:
+    name = "battery" if unit.name == "battery" else f"battery {unit.name}"
+    cells = Part(
+        name,
+        unit.energy_kwh,
+        unit.capital_cost_per_kwh,
+        unit.replacement_cost_per_kwh,
+        unit.shelf_life_years,
+        unit.age_years,
+        upkeep_per_year=unit.upkeep_per_kwh_year,
+        cycle_life_used=f"life:{unit.name}",
+        unit="kWh",
+    )
+    converter = cells._replace(
+        component=f"{name} converter",
+        size=unit.power_kw,
+        price=unit.capital_cost_per_kw,
+        replacement_price=unit.capital_cost_per_kw,
+        upkeep_per_year=0,
+        unit="kW",
+    )
+    if unit.converter_life_years:
+        converter = converter._replace(life=unit.converter_life_years, cycle_life_used="")
+    return {("cells", unit.name): cells, ("converter", unit.name): converter}
+
+
+def parts_of(system: System) -> Parts:
+    parts = {}
+    for name, source in (("wind", system.wind), ("solar", system.solar)):
+        if source:
+            price = source.capital_cost_per_kw
+            parts["source", name] = Part(
+                name, source.capacity_kw, price, price, source.life_years, source.age_years, source.upkeep_per_kw_year
+            )
+    for battery in system.batteries:
+        parts |= _battery_parts(battery)
+    return parts | {("generator", unit.name): _generator_part(unit) for unit in system.generators}
+
+
+def installed_parts(system: System) -> Parts:
+    """Those that state an age."""
+    return {key: part for key, part in parts_of(system).items() if part.age is not None}
+
+
+def unpriced_purchases(system: System, owned: Parts) -> list[Part]:
+    """What has to be bought, but states no price. A battery's converter may be in the price of its cells."""
+    bought = {key: part for key, part in parts_of(system).items() if part.kept_of(owned.get(key)) < part.size}
+    return [
+        part
+        for (kind, name), part in bought.items()
+        if not part.price and not (kind == "converter" and ("cells", name) in bought)
+    ]
+
+
+def purchases_beyond(base: System, system: System, owned: Parts) -> list[dict[str, float | str]]:
+    """What this plant has to buy that the base case does not, with its size and its cost."""
+    base_parts = parts_of(base)
+    rows: list[dict[str, float | str]] = []
+    for key, part in parts_of(system).items():
+        in_base = part.kept_of(base_parts[key]) if key in base_parts else 0.0
+        if size := part.size - max(part.kept_of(owned.get(key)), in_base):
+            rows.append({"component": part.component, "size": size, "unit": part.unit, "cost": size * part.price})
+    return rows
+
+
+def left_out(base: System, system: System) -> list[str]:
+    """The components of the base case that this plant does without, in whole or in part."""
+    parts = parts_of(system)
+    return [
+        old.component for key, old in parts_of(base).items() if key not in parts or parts[key].kept_of(old) < old.size
+    ]
+
+
+def standing_upkeep(system: System) -> float:
+    """A year's upkeep that does not depend on how the plant is run."""
+    fixed = system.economics.fixed_upkeep_per_year if system.economics else 0.0
+    return fixed + sum(part.size * part.upkeep_per_year for part in parts_of(system).values())
+
+
+def equipment_payments(system: System, owned: Parts, yearly: Yearly) -> list[Payments]:
+    """Purchases, upkeep, replacements and salvage.
+
+    An owned part of no stated age counts as bought at the start, whether it is used or not. Every plant that is
+    compared then carries its price, so that leaving it out earns nothing.
+    """
+    assert system.economics
+    payments = [paid_at_start(part.component, part.size * part.price) for part in owned.values() if part.age is None]
+    for key, part in parts_of(system).items():
+        kept = part.kept_of(owned.get(key))
+        bought = part.size - kept
+        payments.append(paid_at_start(part.component, bought * part.price))
+        upkeep = np.full(system.economics.years, part.size * part.upkeep_per_year, float)
+        if part.running_hours:
+            upkeep += part.upkeep_per_hour * yearly(part.running_hours)
+        payments.append(paid_yearly(part.component, "upkeep", upkeep))
+        for size, age in ((kept, owned.get(key, part).age), (bought, None)):
+            if size and part.life:
+                payments += _asset(part, size, age, part.wear(yearly)).payments(system.economics.salvage)
+    return payments
+
+
+def _asset(part: Part, size: float, age: float | None, wear: Floats) -> Asset:
+    """So much of a part that has a life. What is bought at the start is never worth more than it cost."""
+    assert part.life
+    replacement = size * part.replacement_price
+    if age is None:
+        return Asset(part.component, replacement, min(size * part.price, replacement), wear)
+    worn = age / part.life if part.running_hours else age * wear[0]
+    return Asset(part.component, replacement, replacement, wear, worn)

@@ -1,0 +1,63 @@
+"""The limits that a plant should keep in every year, and where it breaks them."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from microgrid_env import InputError
+
+from ..running.episode import Record
+from .project import Project
+
+MAX_SHED, MAX_LHP = 0.001, 0.05  # the defaults
+
+Limits = Mapping[str, float]  # by the name of the argument
+
+
+class Breach(NamedTuple):
+    limit: str
+    allowed: float
+    first_year: int
+    value: float  # in that year
+    worst: float  # of all years
+
+    @property
+    def excess(self) -> float:
+        return abs(self.worst - self.allowed)
+
+
+def limits_of(
+    max_shed: float, max_lhp: float, max_insecure: float | None = None, min_renewable: float | None = None
+) -> dict[str, float]:
+    limits = {"max_shed": max_shed, "max_lhp": max_lhp}
+    optional = {"max_insecure": max_insecure, "min_renewable": min_renewable}
+    limits |= {name: share for name, share in optional.items() if share is not None}
+    for name, share in limits.items():
+        if isinstance(share, bool) or not isinstance(share, int | float | np.number) or not 0 <= share <= 1:
+            raise InputError(f"{name}: should be a fraction from 0 to 1, such as 0.05 for 5%, got {share!r}")
+    return {name: float(share) for name, share in limits.items()}
+
+
+def limited_figure(limit: str, figures: Record) -> float:
+    """The share that this limit is on."""
+    if limit == "max_shed":
+        return float(figures["shed_kwh"] / figures["demand_kwh"])
+    key = {"max_lhp": "lhp", "max_insecure": "insecure_share", "min_renewable": "renewable_share"}[limit]
+    return float(figures.get(key) or 0)
+
+
+def is_a_floor(limit: str) -> bool:
+    return limit.startswith("min_")
+
+
+def breaches(project: Project, limits: Limits) -> list[Breach]:
+    """Each limit that the project breaks in any year, the earliest first."""
+    found = []
+    for limit, allowed in limits.items():
+        values = project.every_year([limited_figure(limit, figures) for figures in project.yearly_figures])
+        excess = allowed - values if is_a_floor(limit) else values - allowed
+        if excess.max() > 0:
+            first = int(np.argmax(excess > 0))
+            found.append(Breach(limit, allowed, first + 1, float(values[first]), float(values[excess.argmax()])))
+    return sorted(found, key=lambda breach: breach.first_year)

@@ -1,0 +1,89 @@
+"""A plant against its base case, with what the purchase saves apart from what another controller saves."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+from ..baseline import plain_name
+from ..running.episode import Record
+from . import answers, money
+from .equipment import left_out, purchases_beyond
+from .growth import projects_from
+from .limits import Limits, breaches
+from .outcome import Setup, Year
+from .project import Project
+from .sample import Sample
+from .simulate import Simulation
+
+
+@dataclass(frozen=True)
+class Purchase:
+    """The way from the base case under its baseline to the plant under its policy, in two steps.
+
+    `between` is the base case under the plant's policy or, if that cannot run it, the plant under the baseline.
+    """
+
+    plant: Project
+    between: Project
+    base: Project
+    base_name: str
+
+    @property
+    def with_and_without(self) -> tuple[Project, Project]:
+        """The two that differ only in what is bought."""
+        if plain_name(self.between.policy) == plain_name(self.plant.policy):
+            return self.plant, self.between
+        return self.between, self.base
+
+    @property
+    def _with_and_without_new_control(self) -> tuple[Project, Project]:
+        return (self.between, self.base) if self.with_and_without[0] is self.plant else (self.plant, self.between)
+
+    def describe(self, limits: Limits) -> Record:
+        bought, unbought = self.with_and_without
+        extra = bought.cash_flows.less(unbought.cash_flows)
+        base = {"name": self.base_name, **answers.describe(self.base, limits)}
+        return {
+            "purchase_cost": round(extra.present_cost("capital"), 6) + 0.0,
+            "to_buy": purchases_beyond(self.base.system, self.plant.system, self.plant.owned),
+            "left_out": left_out(self.base.system, self.plant.system),
+            "broken_without_purchase": [breach._asdict() for breach in breaches(unbought, limits)],
+            "payback_years": money.payback_years(extra),
+            "discounted_payback_years": money.payback_years(extra, discounted=True),
+            "behind_again_years": money.behind_again_years(extra),
+            "rate_of_return": money.rate_of_return(extra),
+            "purchase_policy": bought.policy,
+            "cash_saved_by_year": (0.0 - extra.by_year(*money.CASH)).tolist(),
+            "base": base
+            | {"cash_flows": self.base.cash_flows.table(), "components": self.base.cash_flows.by_component()},
+            "saving_against_base": answers.savings(self.plant, self.base),
+            "saving_by_purchase": answers.savings(bought, unbought),
+            "saving_by_control": answers.savings(*self._with_and_without_new_control),
+        }
+
+
+def purchases_of(
+    simulation: Simulation,
+    plants: Sequence[Project],
+    base: Project,
+    base_name: str,
+    limits: Limits,
+    sample: Sample | None = None,
+) -> Mapping[Project, Purchase]:
+    """Run what lies between the base case and each plant."""
+    changed = [plant for plant in plants if plain_name(plant.policy) != plain_name(base.policy)]
+    setups = {plant: replace(plant.first.setup, system=base.system, may_fail=True) for plant in changed}
+    years = _years(simulation, "the base case under the same policy", setups, sample)
+    setups = {
+        plant: replace(base.first.setup, system=plant.system, may_fail=False) for plant in changed if plant not in years
+    }
+    years |= _years(simulation, "the plant under the base case's policy", setups, sample)
+    projects = projects_from(simulation, dict.fromkeys(years.values(), base.owned), limits, sample)
+    between = {plant: projects[year] for plant, year in years.items()}
+    return {plant: Purchase(plant, between.get(plant, base), base, base_name) for plant in plants}
+
+
+def _years(
+    simulation: Simulation, stage: str, setups: Mapping[Project, Setup], sample: Sample | None
+) -> dict[Project, Year]:
+    years = simulation.years(stage, list(setups.values()), sample) if setups else {}
+    return {plant: years[setup] for plant, setup in setups.items() if setup in years}

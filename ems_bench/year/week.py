@@ -1,0 +1,77 @@
+"""A week's dispatch, for a report's figure."""
+
+import functools
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from microgrid_env import System
+from microgrid_env.horizon import STEP_HOURS
+from microgrid_env.interface import account_keys
+
+from ..evaluation import control_of
+from ..running.episode import Record
+from .balance import balance_of, year_env
+from .outcome import Setup
+from .pieces import Piece, run_windows
+from .simulate import Simulation
+from .span import Span
+
+_WEEK_HOURS = 7 * 24
+_WARM_UP_HOURS = 24
+_SHOWN_STEPS = 6  # are averaged into one value
+_FLOWS = ("demand", "generator", "wind", "solar", "discharge", "charge", "shed", "curtailed", "heat")
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _Week(Piece):
+    @functools.cached_property
+    def inputs(self) -> dict[str, Any]:
+        return super().inputs | {"is_a_week": True}
+
+    def job(self) -> dict[str, Any]:
+        return {"run": run_week, "system": self.system, "factory": self.factory(), "seed": self.seed, "span": self.span}
+
+
+def peak_week(simulation: Simulation, setup: Setup) -> Record | None:
+    """Mean powers in kW and the charge, over the week around the highest demand. None if the policy fails in it."""
+    week = _Week(setup.system, setup.policy, setup.settings, simulation.seed, span=simulation.span, stretches=[])
+    simulation.runner.save_under("week")  # It is no piece of the year.
+    simulation.begin("a week for the report", 1)
+    (outcome,) = simulation.runner.summaries([week])
+    return None if isinstance(outcome, str) else outcome
+
+
+def run_week(system: System, factory: Any, seed: int, span: Span) -> Record:
+    policy = factory(system)
+    env = year_env(system, span, seed, control_of(policy))
+    balance = balance_of(env, span, repeats=bool(system.economics))
+    first, end = _week_around(span, int(balance.demand_kwh.argmax()))
+    warm_up_step = span.before(first, _WARM_UP_HOURS)
+    env.restore_plant(env.plant_at(balance.soc[warm_up_step].tolist()))
+    env.jump(warm_up_step)
+    policy.reset()
+    run_windows(env, policy, span.windows(warm_up_step, first))
+    (log,) = run_windows(env, policy, [[first, end]])
+
+    starts = np.arange(0, end - first, _SHOWN_STEPS)
+    edges = np.append(starts, end - first)
+    kw = np.add.reduceat(log.accounts, starts) / (np.diff(edges)[:, None] * STEP_HOURS)
+    columns = dict(zip(account_keys(system), kw.T, strict=True))
+    week = {f"{flow}_kw": columns[f"{flow}_kwh"].round(3).tolist() for flow in _FLOWS}
+    times = {
+        "start": span.time_of(first).isoformat(),
+        "is_dated": span.is_dated,
+        "hours": (edges * STEP_HOURS).tolist(),
+    }
+    return {"summary": week | times | {"soc": log.soc[edges[1:] - 1].round(4).T.tolist()}}
+
+
+def _week_around(span: Span, step: int) -> tuple[int, int]:
+    """The first step and the one after the last, of up to a week without a gap."""
+    windows = span.windows(0, len(span.covered))
+    run_first, run_end = next(window for window in windows if window[0] <= step < window[1])
+    week_steps = round(_WEEK_HOURS / STEP_HOURS)
+    first = max(min(step - week_steps // 2, run_end - week_steps), run_first)
+    return first, min(first + week_steps, run_end)
