@@ -60,7 +60,7 @@ def drop_error_codes(values: Floats, source: Source, is_part: bool, repairs: Cou
 
 def limits_of(values: Floats, source: Source, step: float, is_part: bool) -> Limits:
     usual = highest_usual(values)
-    if source.unit == "m/s":
+    if source.is_speed:
         return Limits(-0.05 * usual, _FASTEST_WIND, usual)
     if not isinstance(source, Renewable):
         return Limits(-_WILD * usual if is_part else -0.05 * usual, _WILD * usual or np.inf, usual)
@@ -90,7 +90,7 @@ def drop_spikes(
         values[rows] = np.nan
     elif wrong.any():
         raise _refusal(np.flatnonzero(wrong), values, limits, source, place)
-    if len(rows := np.flatnonzero(abs(values) > _SUSPECT * usual)) and source.unit != "m/s":
+    if len(rows := np.flatnonzero(abs(values) > _SUSPECT * usual)) and not source.is_speed:
         cure = _valid_range(-_SUSPECT * usual, _SUSPECT * usual, source)
         notes.append(f"far above the rest: {_listed(rows[:5], values / source.scale, place)}; if faults, set {cure}")
 
@@ -107,7 +107,7 @@ def _refusal(rows: Ints, values: Floats, limits: Limits, source: Source, place: 
     if len(rows) > 1:
         problem += f", nor can {_listed(rows[1:], values / source.scale, place, origin)}"
     cure = f"if they are faults, set {_valid_range(limits.low, min(limits.high, _SUSPECT * limits.usual), source)}"
-    if isinstance(source, Renewable) and source.unit != "m/s":
+    if isinstance(source, Renewable) and not source.is_speed:
         cure = f"if they are faults, set {_valid_range(limits.low, limits.high, source)}"
         other = "if the plant is larger, raise capacity_kw; " if (values > limits.high).any() else ""
     else:

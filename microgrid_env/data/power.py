@@ -4,7 +4,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..horizon import Floats
-from ..site.sources import Demand, Renewable, Source, Wind
+from ..site.sources import SPEEDS, Demand, Renewable, Source, Wind
 
 _PREFIX = {"W": 1e-3, "kW": 1.0, "MW": 1e3}
 
@@ -23,13 +23,14 @@ def kw_per(source: Source, step_seconds: float) -> float:
 
 
 def to_kw(values: Floats, step_seconds: int, source: Source, notes: list[str]) -> Floats:
-    if not (isinstance(source, Wind) and source.unit == "m/s"):
+    if not (isinstance(source, Wind) and source.is_speed):
         return values * kw_per(source, step_seconds)
     if source.power_curve is None:
         notes.append("a generic power curve is assumed; set power_curve for your turbines")
     height = (source.hub_height_m or source.measured_height_m) / source.measured_height_m
     speeds, shares = np.array(source.power_curve or _GENERIC_CURVE).T
-    return np.interp(values * height**source.shear_exponent, speeds, shares, left=0, right=0) * source.capacity_kw
+    at_hub = values * SPEEDS[str(source.unit)] * height**source.shear_exponent
+    return np.interp(at_hub, speeds, shares, left=0, right=0) * source.capacity_kw
 
 
 def overshoot(source: Source) -> float:
@@ -38,7 +39,7 @@ def overshoot(source: Source) -> float:
 
 
 def capacity_error(source: Renewable, times: float) -> InputError:
-    if source.unit == "m/s":
-        return InputError("the values are too high for wind speeds in m/s; check column and unit")
+    if source.is_speed:
+        return InputError(f"the values are too high for wind speeds in {source.unit}; check column and unit")
     hint = "the unit looks off by a factor of 1000" if times > 50 else "check both, and valid_range"
     return InputError(f"in {source.unit or 'its parts'}, the peak is {times:.3g} times capacity_kw; {hint}")

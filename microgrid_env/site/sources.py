@@ -13,6 +13,8 @@ from .reading import Reading, zone_named
 from .schema import NonNegative, Positive, Role, Share, Years
 
 _UNIT_ALIASES = {"p.u.": "pu", "perunit": "pu", "per_unit": "pu", "kw/kwp": "pu"}
+_UNIT_ALIASES |= dict.fromkeys(("kph", "kmh"), "km/h") | dict.fromkeys(("kn", "kt", "kts", "knot"), "knots")
+SPEEDS = {"m/s": 1.0, "km/h": 1 / 3.6, "mph": 0.44704, "knots": 1852 / 3600}  # each in m/s
 
 
 class Source(Reading):
@@ -58,7 +60,7 @@ class Source(Reading):
                 raise ValueError("start needs step_seconds, the time from one row to the next")
             if reading.running_total and not reading.is_energy:
                 raise ValueError('running_total needs a unit of energy, such as "kWh"')
-            if reading.unit == "m/s" and len(self.readings) > 1:
+            if reading.is_speed and len(self.readings) > 1:
                 raise ValueError("wind speeds cannot be added up; give one column")
         return self
 
@@ -69,6 +71,10 @@ class Source(Reading):
     @property
     def is_energy(self) -> bool:
         return "Wh" in str(self.unit)
+
+    @property
+    def is_speed(self) -> bool:
+        return self.unit in SPEEDS
 
     @property
     def is_sum(self) -> bool:
@@ -166,7 +172,7 @@ class Renewable(Source):
 
 
 class Wind(Renewable):
-    units = (*Source.units, "m/s")
+    units = (*Source.units, *SPEEDS)
 
     power_curve: tuple[tuple[NonNegative, Share], ...] | None = None
     hub_height_m: Positive | None = None
@@ -178,8 +184,8 @@ class Wind(Renewable):
     @model_validator(mode="after")
     def _curve_suits_speeds(self) -> Self:
         curve = self.power_curve
-        if (curve is not None or self.hub_height_m) and not (self.is_measured and self.unit in ("m/s", None)):
-            raise ValueError('power_curve and hub_height_m need wind speeds: unit = "m/s", or a weather file')
+        if (curve is not None or self.hub_height_m) and not (self.is_measured and self.unit in (*SPEEDS, None)):
+            raise ValueError('power_curve and hub_height_m need wind speeds: a unit such as "m/s", or a weather file')
         if curve is not None and (len(curve) < 2 or any(a[0] >= b[0] for a, b in pairwise(curve))):
             raise ValueError("power_curve needs two or more [speed, share] points, in rising order of speed")
         return self
