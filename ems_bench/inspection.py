@@ -42,11 +42,13 @@ def describe(system: System) -> dict[str, Any]:
 
 def _describe_source(system: System, calendar: Calendar, name: str, series: Series) -> dict[str, Any]:
     source = system.sources[name]
-    is_measured = name in system.measured
+    has_dates = name in system.measured
+    is_measured = has_dates and not series.generated_from
     return {
         "measured": is_measured,
-        "start": calendar.iso(series.start) if is_measured else None,
-        "end": calendar.iso(series.end) if is_measured else None,
+        "generated_from": series.generated_from or None,
+        "start": calendar.iso(series.start) if has_dates else None,
+        "end": calendar.iso(series.end) if has_dates else None,
         "step_seconds": series.step_seconds,
         "mean_kw": series.mean_kw,
         "peak_kw": series.peak_kw,

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from microgrid_env import System
-from microgrid_env.horizon import STEP_HOURS, Floats
+from microgrid_env.horizon import STEP_HOURS, STEP_SECONDS, Floats
 from microgrid_env.interface import ACCOUNT_KEYS, Log, account_keys, describe_data, plant_rules
 
 RESULT_FORMAT_VERSION = 1
@@ -26,6 +26,13 @@ def tally(system: System, log: Log, first_soc: Floats) -> dict[str, float]:
     sums |= {key: float(columns[key].max()) for key in LARGEST if key in columns}
     sums |= {"hours": len(log.accounts) * STEP_HOURS, "drawn_kwh": deliverable_kwh(system, first_soc - log.soc[-1])}
     sums |= {"solve_seconds": float(log.solve_seconds.sum()), "corrected_steps": sum(map(bool, log.corrections))}
+    # In a step whose mean the plant could not meet, over half of the seconds would be limit hits.
+    hit_seconds = columns["limit_hit_seconds"]
+    is_brief = (hit_seconds > 0) & (hit_seconds < STEP_SECONDS / 2) & (columns["trips"] == 0)
+    sums |= {
+        "brief_hit_seconds": float(hit_seconds @ is_brief),
+        "brief_shed_kwh": float(columns["shed_kwh"] @ is_brief),
+    }
     sums |= zip((f"hours:{g.name}" for g in system.generators), log.running_hours.sum(axis=0).tolist(), strict=True)
     sums |= zip((f"life:{b.name}" for b in system.batteries), log.life_used.sum(axis=0).tolist(), strict=True)
     return sums
@@ -49,6 +56,7 @@ def figures_of(system: System, sums: Tally) -> dict[str, Any]:
         "lhp": sums["limit_hit_seconds"] / seconds,
         "lhp_up": max(sums["limit_hit_seconds"] - sums["surplus_hit_seconds"], 0) / seconds,
         "lhp_down": sums["surplus_hit_seconds"] / seconds,
+        **{key: sums[key] for key in ("brief_hit_seconds", "brief_shed_kwh")},
         **{key: round(sums[key]) for key in ("starts", "stops", "standby_starts", "trips", "corrected_steps")},
         "mean_solve_seconds": sums["solve_seconds"] * STEP_HOURS / sums["hours"],
         **_footprint(system, sums),
@@ -94,6 +102,7 @@ def provenance(system: System, notes: list[str]) -> dict[str, Any]:
         "site": system.name,
         "currency": system.currency,
         "data": describe_data(system),
+        "fluctuation": {name: list(source.fluctuation) for name, source in system.sources.items()},
         "fluctuation_basis": {name: list(basis) for name, basis in system.fluctuation_basis.items()},
         "data_step_seconds": {name: series.step_seconds for name, series in system.measured.items()},
         "forecasts": system.forecasts,

@@ -8,12 +8,12 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from .data.fluctuation import estimate_fluctuation
+from .data.fluctuation import estimate_fluctuation, fluctuation_of_day
 from .errors import InputError
 from .horizon import SOURCES
 from .site.changes import change
 from .site.schema import read_toml, validate
-from .site.sources import Demand, Renewable
+from .site.sources import Demand, Renewable, Solar, Wind
 from .site.system import System
 
 logger = logging.getLogger("microgrid_env")
@@ -21,6 +21,11 @@ logger = logging.getLogger("microgrid_env")
 Site = str | os.PathLike[str] | Mapping[str, Any] | System
 
 BUILT_IN = {path.stem: path for path in sorted((Path(__file__).parent / "sites").glob("*.toml"))}
+
+_OF_GENERATED_SOURCES = (
+    *(key for kind in (Demand, Wind, Solar) for key in (kind.year_key, *kind.generated_by)),
+    *("monthly_factors", "day_to_day", "paper_fluctuation"),
+)
 
 # A peak this many times above or below the plant's size is far likelier to be in the wrong unit than to be real.
 _TOO_LARGE = 100
@@ -60,17 +65,19 @@ def load_system(name_or_path: Site, changes: Mapping[str, Any] | None = None, *,
         logger.warning("%s: running alone, %s would swing ever more; %s", origin, ", ".join(hunting), advice)
     if system.batteries and not (system.generators or any(battery.grid_forming for battery in system.batteries)):
         logger.warning("%s: with no generator and no grid_forming battery, all demand will be shed", origin)
-    measured = {name: source for name, source in system.sources.items() if source.is_measured}
+    measured = {name: source for name, source in system.sources.items() if source.has_dates}
+    system = _with_fluctuation_by_size(system)
     if not measured:
         return _with_history_errors(system)
 
     from .data.load import Loader  # pandas is slow to import, and generated days need none
+    from .typical.year import generated_year
 
     loader = Loader(measured, folder, system.timezone, given)
     loaded = {}
     try:
-        for name in measured:
-            loaded[name] = loader.load(name)
+        for name, source in measured.items():
+            loaded[name] = generated_year(source, system) if source.is_a_generated_year else loader.load(name)
         for name in measured:
             system._measured[name] = loader.place(name, loaded)
             _check_size(system, name, origin)
@@ -143,7 +150,7 @@ def _attach(settings: dict[str, Any], data: Any) -> dict[str, Any]:
         if name not in SOURCES or not isinstance(table := settings.setdefault(name, {}), dict):
             raise InputError(f"data: the keys should be among {', '.join(SOURCES)}, got {name!r}")
         column_keys = () if hasattr(values, "columns") else ("column", "part", "where")
-        for key in ("file", *Demand.generated_by, *Renewable.generated_by, *column_keys):
+        for key in ("file", *_OF_GENERATED_SOURCES, *column_keys):
             table.pop(key, None)
         table.setdefault("unit", "kW")
     return dict(data)
@@ -174,6 +181,20 @@ def _check_size(system: System, name: str, origin: str) -> None:
         logger.warning("%s: %s: %s; is the unit off by a factor of 1000?", origin, name, problem)
 
 
+def _with_fluctuation_by_size(system: System) -> System:
+    """Give generated days of demand the fluctuation that an hourly log of them would get."""
+    demand = system.demand
+    if not (demand.mean_kw and demand.peak_kw) or demand.paper_fluctuation or "fluctuation" in demand.model_fields_set:
+        return system
+    from .days.generated import usual_day_kw  # which needs the compiler
+
+    hourly_kw = usual_day_kw(demand.mean_kw, demand.peak_kw).reshape(24, -1).mean(axis=1)
+    system._fluctuation_basis["demand"] = ("assumed",) * len(demand.fluctuation)
+    return system.model_copy(
+        update={"demand": demand.model_copy(update={"fluctuation": fluctuation_of_day(hourly_kw, demand)})}
+    )
+
+
 def _with_measured_fluctuations(system: System) -> System:
     """Replace Table II's figures by the site's own, where it states none."""
     estimated = {}
@@ -181,6 +202,8 @@ def _with_measured_fluctuations(system: System) -> System:
         source = system.sources[name]
         if "fluctuation" not in source.model_fields_set:
             figures, system._fluctuation_basis[name] = estimate_fluctuation(series, source)
+            if series.generated_from:
+                system._fluctuation_basis[name] = ("assumed",) * len(figures)
             estimated[name] = source.model_copy(update={"fluctuation": figures})
     return system.model_copy(update=estimated)
 

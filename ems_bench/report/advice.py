@@ -2,7 +2,7 @@
 
 from ..running.episode import Record
 from . import words
-from .tables import sentence
+from .tables import generated_seconds_lines, sentence
 from .words import listed, percent, rough
 
 _NOTED_SHEDDING = 0.05  # of a cost or a saving: with a larger share, it rests on the price of unserved demand
@@ -113,6 +113,9 @@ def caveats(result: Record) -> list[str]:
         count = "1 input is still a guess" if len(guesses) == 1 else f"{len(guesses)} inputs are still guesses"
         lines.append(f"{count} by init, such as {listed(guesses[:_NAMED_GUESSES])}. Put in your own first.")
     lines += [sentence(note) for note in result["notes"] if note.startswith("seasons are missing")]
+    is_costly = result["shedding_cost"] > _NOTED_SHEDDING * result["running_cost"]
+    if result["broken_limits"] or is_costly:
+        lines += generated_seconds_lines(result)
     if is_changed(result):
         unserved = _purchase_saving(result) - _purchase_saving(result, "present_cash_cost")
         if abs(unserved) > _NOTED_SHEDDING * abs(_purchase_saving(result)):

@@ -36,7 +36,9 @@ def as_text(found: dict[str, Any]) -> list[Any]:
     for name, source in sources.items():
         parts += [f"{name}: {remark}" for remark in _remarks(source)]
     if any("assumed" in source["fluctuation_basis"] for source in sources.values()):
-        parts.append("Assumed figures are the paper's Table II: there is no data, or too little.")
+        parts.append(
+            "Assumed figures follow from the paper's Table II and the load's size: there is no data, or too little."
+        )
     parts += map(_generator_text, found["generators"])
     parts += [f"Battery {b['name']}: {b['power_kw']:g} kW, {b['energy_kwh']:g} kWh" for b in found["batteries"]]
     if found["controller"]:
@@ -90,6 +92,8 @@ def _remarks(source: dict[str, Any]) -> list[str]:
         remarks.append(f"--json lists the other {len(gaps) - _LISTED_GAPS} gaps")
     if source["repairs"]:
         remarks.append(repairs_text(source["repairs"]))
+    if source["generated_from"]:
+        remarks.append(f"a year that is generated from {source['generated_from']}")
     return remarks + source["notes"]
 
 

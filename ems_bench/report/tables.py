@@ -65,6 +65,8 @@ _ROWS = (
 INSECURE = (
     "A second is insecure if the loss of a running generator would have reached the first relay, or if it is black."
 )
+_NOTED_SHED, _NOTED_LHP = 1e-4, 0.005  # a tenth of `size`'s usual limits
+_SHOWS_THE_SECONDS = 10  # Rows this close show the fluctuation themselves.
 _ONLY_IF_ANY = ("present_shedding_cost", "upkeep_cost", "heat_credit", "heat_kwh", "low_load_hours", "standby_starts")
 
 
@@ -107,11 +109,12 @@ def assumptions(summary: Summary) -> list[str]:
     if assumed := _windows_with_basis(summary, "assumed"):
         all_windows = "/".join(map(str, WINDOW_MINUTES))
         sources = [name if minutes == all_windows else f"{name} ({minutes} min)" for name, minutes in assumed.items()]
-        lines.append(f"Fluctuation figures are assumed, from the paper's Table II, for {', '.join(sources)}.")
+        lines.append(f"Fluctuation figures are assumed for {', '.join(sources)}.")
     if extended := _windows_with_basis(summary, "extended"):
         step_seconds = summary["data_step_seconds"]
         sources = [f"{name} ({minutes} min) from {step_seconds[name]:,} s" for name, minutes in extended.items()]
         lines.append(f"Fluctuation figures are extended down to 1 s: {', '.join(sources)}.")
+    lines += generated_seconds_lines(summary)
     if summary.get("forecasts") == "history":
         lines.append("Forecasts are made from the site's past alone.")
     if "insecure_share" in summary:
@@ -119,6 +122,29 @@ def assumptions(summary: Summary) -> list[str]:
     for name, repairs in summary.get("repairs", {}).items():
         lines.append(f"Repairs to {name}: {repairs_text(repairs)}.")
     return lines + [sentence(note) for note in summary.get("notes", [])]
+
+
+def generated_seconds_lines(summary: Summary) -> list[str]:
+    """Whether shedding or limit hits that matter rest mostly on generated seconds, and on which figures."""
+    steps = summary.get("data_step_seconds", {})
+    figures = [
+        f"{name} {by_window[0]:.1%}"
+        for name, by_window in summary.get("fluctuation", {}).items()  # Earlier releases stored none.
+        if by_window[0] and steps.get(name, STEP_SECONDS) > _SHOWS_THE_SECONDS
+    ]
+    if not figures:
+        return []
+    resting = []
+    if 2 * summary["brief_shed_kwh"] > summary["shed_kwh"] > _NOTED_SHED * summary["demand_kwh"]:
+        resting.append("the shedding")
+    if 2 * summary["brief_hit_seconds"] > summary["limit_hit_seconds"] and summary["lhp"] > _NOTED_LHP:
+        resting.append("the limit hits")
+    if not resting:
+        return []
+    return [
+        f"Most of {' and '.join(resting)} came in brief swings of generated seconds, which rest on the assumed "
+        f"fluctuation inside 5 minutes: {', '.join(figures)}. If you know better, set each source's fluctuation."
+    ]
 
 
 def _windows_with_basis(summary: Summary, wanted: str) -> dict[str, str]:

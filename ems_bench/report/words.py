@@ -8,7 +8,7 @@ from microgrid_env.interface import Key
 
 from ..baseline import CONTROLLER, GIVEN
 from ..running.episode import Record
-from .tables import sentence
+from .tables import generated_seconds_lines, sentence
 
 RUNNING_COST = (
     "Running cost is fuel, starts, upkeep, battery wear and a price on unserved demand, less the value of heat."
@@ -143,8 +143,8 @@ def frequency_lines(figures: Mapping[str, Any], when: str = "In a year") -> list
 
 
 def _origin(summary: Mapping[str, Any], source: str) -> str:
-    if summary["data"][source] == "generated":
-        return "generated"
+    if summary["data"][source].startswith("generated"):
+        return str(summary["data"][source])
     seconds = (summary.get("data_step_seconds") or {}).get(source)
     if not seconds:  # Older results do not state the step.
         return "data"
@@ -163,4 +163,4 @@ def assumed(summary: Mapping[str, Any]) -> list[str]:
     forecasts = {"history": "made from the site's past alone", "truth": "the true future with typical errors added"}
     if summary.get("forecasts") in forecasts:
         text += f" Forecasts are {forecasts[summary['forecasts']]}."
-    return [text, *map(sentence, summary.get("notes", []))]
+    return [text, *generated_seconds_lines(summary), *map(sentence, summary.get("notes", []))]

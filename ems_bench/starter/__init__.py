@@ -11,6 +11,11 @@ from microgrid_env.interface import demand_days, renewable_days
 _DAYS = 14
 
 
+def mini_grid_files() -> dict[str, bytes]:
+    """A small solar, battery and diesel plant that needs no data."""
+    return {"site.toml": Path(__file__).with_name("mini-grid.toml").read_bytes()}
+
+
 def starter_files() -> dict[str, bytes]:
     """A site, a study, and two weeks of data from the generator of KLFN's days."""
     klfn = load_system("klfn")

@@ -19,6 +19,11 @@ _TELLING_SAMPLES = 6  # a window with so many caps the figures of all shorter on
 _WANDERING, _WEATHER = 1.0, 1 / 3
 _THIRD_DIFFERENCE = np.array([1, -3, 3, -1])  # which neither a ramp nor a daily arc shows in
 _TABLE_DEMAND_KW = 585  # the mean of the village that Table II is from
+# Above that size, appliances average out, and their variance falls in proportion. Smaller loads have smaller
+# appliances, so below it the variance rises only to this power. That gives a house of 0.25 kW 17%, where one had 22%.
+_SMALL_LOAD_EXPONENT = 0.4
+# What a small load has beyond that village grows with the window, as did the 5-minute rows of a village of 10 kW.
+_SMALL_LOAD_GROWTH = (1.0, 1.6, 1.8, 2.0)
 _APPLIANCE_SECONDS = 40  # means over this long hide half of the variance that appliances make
 
 
@@ -87,8 +92,23 @@ def _law(series: Series, source: Source, lengths: Floats) -> Floats | None:
     variance = max(pairs - rough * in_pairs, 0) / 3 * lengths**2 + rough * lengths**exponent
     if isinstance(source, Demand):
         unseen = series.step_seconds / (series.step_seconds + _APPLIANCE_SECONDS)
-        variance += unseen * source.fluctuation[0] ** 2 * _TABLE_DEMAND_KW / series.mean_kw
+        variance += unseen * source.fluctuation[0] ** 2 * _appliances(series.mean_kw, lengths * series.step_seconds)
     return variance
+
+
+def _appliances(mean_kw: float, window_seconds: Floats) -> Floats | float:
+    """Their variance inside these windows, over Table II's inside 5 minutes."""
+    if mean_kw >= _TABLE_DEMAND_KW:
+        return _TABLE_DEMAND_KW / mean_kw
+    beyond = (_TABLE_DEMAND_KW / mean_kw) ** _SMALL_LOAD_EXPONENT - 1
+    return 1 + beyond * np.interp(window_seconds / 60, WINDOW_MINUTES, _SMALL_LOAD_GROWTH)
+
+
+def fluctuation_of_day(hourly_kw: Floats, source: Demand) -> tuple[float, ...]:
+    """What the law gives a load that has these hours every day."""
+    variance = _law(Series(0, 3600, np.tile(hourly_kw, 7)), source, np.array(WINDOW_MINUTES) / 60)
+    assert variance is not None
+    return tuple(np.sqrt(variance).clip(max=1).tolist())
 
 
 def _mean_square(series: Series, weights: Floats) -> float | None:

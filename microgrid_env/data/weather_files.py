@@ -9,14 +9,12 @@ import pandas as pd
 
 from ..errors import InputError
 from ..horizon import Floats
+from ..site.reading import zone_named
 from ..site.sources import Solar, Source, Wind
 from .files import MISSING_PVLIB, File
+from .panels import solar_share, within
 from .times import TYPICAL_YEAR
-
-# PVWatts' defaults.
-_LOSSES = 0.14  # wiring, soiling, mismatch and downtime
-_INVERTER_EFFICIENCY = 0.96
-_POWER_PER_KELVIN = -0.004
+from .zones import standard_offset
 
 _SIGNS = {
     "epw": rb".{0,4}LOCATION,.*\s+DESIGN CONDITIONS",
@@ -56,9 +54,13 @@ def read_weather(file: File, source: Source) -> Weather:
         lacking = f"does not hold {', '.join(needed)}" if isinstance(source, Wind | Solar) else "holds no demand"
         raise InputError(f"{file.origin}: is a weather file, which {lacking}")
     if isinstance(source, Solar):
-        values, unit = _solar_share(weather, place, source, step), "pu"
+        sun_at_seconds = 3600 * place.get("irradiance time offset", step / 7200)  # PVGIS says when; else mid-row
+        values, unit = solar_share(weather, place["latitude"], place["longitude"], source, sun_at_seconds), "pu"
     else:
-        values, unit = _within(weather, "wind_speed", 0, 100), "m/s"
+        values, unit = within(weather, "wind_speed", 0, 100), "m/s"
+    if source.timezone:  # The file's hours are then that zone's, as when it stands in for a place far away.
+        moved = standard_offset(zone_named(source.timezone)) - offset
+        start, offset = start - moved, offset + moved
     return Weather(start, step, values, unit, offset if typical else None)
 
 
@@ -88,29 +90,3 @@ def _on_one_grid(weather: pd.DataFrame, offset: int, file: File, is_typical: boo
         raise InputError(f"{file.origin}: has {len(weather)} hours, and a typical year has 8760")
     hours = pd.date_range(f"{TYPICAL_YEAR}-01-01", periods=8760, freq="h", tz="UTC")
     return weather.set_axis(hours - pd.Timedelta(seconds=offset)), True
-
-
-def _within(weather: pd.DataFrame, key: str, low: float, high: float) -> Floats:
-    values = weather[key].to_numpy(float) if key in weather else np.full(len(weather), np.nan)
-    return np.where((values >= low) & (values <= high), values, np.nan)
-
-
-def _solar_share(weather: pd.DataFrame, place: dict[str, Any], source: Solar, step: int) -> Floats:
-    """AC power over the array's rating."""
-    import pvlib
-
-    latitude = place["latitude"]
-    tilt = abs(latitude) if source.tilt_deg is None else source.tilt_deg
-    toward_equator = 180 if latitude >= 0 else 0
-    azimuth = toward_equator if source.azimuth_deg is None else source.azimuth_deg
-    middles = weather.index + pd.Timedelta(seconds=step / 2)
-    sun = pvlib.solarposition.get_solarposition(middles, latitude, place["longitude"])
-    angles = (tilt, azimuth, sun["apparent_zenith"].to_numpy(), sun["azimuth"].to_numpy())
-    light = [np.maximum(_within(weather, key, -10, 2000), 0) for key in ("dni", "ghi", "dhi")]
-    plane = pvlib.irradiance.get_total_irradiance(*angles, *light)
-    unreflected = plane["poa_direct"] * pvlib.iam.physical(pvlib.irradiance.aoi(*angles)) + plane["poa_diffuse"]
-    air = np.nan_to_num(_within(weather, "temp_air", -90, 70), nan=20)
-    speed = np.nan_to_num(_within(weather, "wind_speed", 0, 100), nan=1)
-    cell = pvlib.temperature.faiman(plane["poa_global"], air, speed)
-    direct_current = pvlib.pvsystem.pvwatts_dc(unreflected, cell, 1, _POWER_PER_KELVIN) * (1 - _LOSSES)
-    return np.asarray(pvlib.inverter.pvwatts(direct_current, 1 / _INVERTER_EFFICIENCY, _INVERTER_EFFICIENCY), float)

@@ -43,6 +43,11 @@ _DAYLIGHT = np.sin(np.pi * np.clip((_HOUR - 4.5) / 16, 0, 1)).round(12) ** 1.3  
 _DAYLIGHT /= _DAYLIGHT.mean()
 _ROUTINE = np.interp(_HOUR, [0, 4, 8, 12, 15, 19, 21, 24], [0.88, 0.76, 1.0, 1.07, 1.04, 1.22, 1.12, 0.88])
 _ROUTINES = _ROUTINE ** np.linspace(0.3, 3, 28)[:, None]  # from a flat day to a peaky one
+# Beyond this ratio of peak to mean, stretching those would empty the night. Such a day is a steady base load, and
+# on top of it a routine whose evening stands out ever more.
+_PEAKY, _BASE_LOAD = 1.8, 0.4
+_SHARPENED = _ROUTINE ** np.linspace(1, 20, 77)[:, None]
+_PEAKY_ROUTINES = _BASE_LOAD + (1 - _BASE_LOAD) * _SHARPENED / _SHARPENED.mean(axis=1, keepdims=True)
 
 
 def _series(key: int, steps: int, std: float, a1: float, a2: float = 0.0) -> Floats:
@@ -127,12 +132,23 @@ def demand_days(
         peak_change = _DAILY_PEAK_STD * normal(mix(key, 5), day) if is_varied else 0.0
         level_kw = mean_kw * (1 + mean_change)
         ratio = 1 + (peak_kw / mean_kw - 1) * (1 + peak_change)  # of the peak to the mean
-        shapes = _ROUTINES * factors
-        ratios = shapes.max(axis=1) * STEPS_PER_DAY / (_ROUTINES @ factors)
-        best = abs(ratios - ratio).argmin()
-        shape = 1 + (shapes[best] / shapes[best].mean() - 1) * (ratio - 1) / (ratios[best] - 1)
+        shape = _day_shape(ratio, factors, is_peaky=peak_kw > _PEAKY * mean_kw)
         out[day] = level_kw * np.clip(shape, 0, 2 * peak_kw / level_kw)
     return out.ravel()
+
+
+def usual_day_kw(mean_kw: float, peak_kw: float) -> Floats:
+    """A day of demand with no swings."""
+    return mean_kw * _day_shape(peak_kw / mean_kw, np.ones(STEPS_PER_DAY), is_peaky=peak_kw > _PEAKY * mean_kw)
+
+
+def _day_shape(ratio: float, factors: Floats, is_peaky: bool) -> Floats:
+    """The routine that, with these swings, comes nearest to this ratio of peak to mean, stretched to have it."""
+    routines = _PEAKY_ROUTINES if is_peaky else _ROUTINES
+    shapes = routines * factors
+    ratios = shapes.max(axis=1) * STEPS_PER_DAY / (routines @ factors)
+    best = abs(ratios - ratio).argmin()
+    return 1 + (shapes[best] / shapes[best].mean() - 1) * (ratio - 1) / (ratios[best] - 1)
 
 
 def renewable_days(

@@ -26,7 +26,8 @@ def describe_data(system: System) -> dict[str, str]:
     notes = dict.fromkeys(system.sources, "generated")
     for name, series in system.measured.items():
         detail = "" if series.step_seconds == 1 else ", with generated detail down to 1 s"
-        notes[name] = f"data every {series.step_seconds} s{detail}"
+        measured = f"data every {series.step_seconds} s{detail}"
+        notes[name] = f"generated from {series.generated_from}" if series.generated_from else measured
     return notes
 
 

@@ -26,6 +26,7 @@ class Series:
     notes: tuple[str, ...] = ()  # what was assumed
     typical_offset: int | None = None  # for a typical year: its clock's seconds ahead of UTC
     original: "Series | None" = field(default=None, repr=False)  # before it was laid over other dates
+    generated_from: str = ""  # for a generated year: what it was made from
 
     def __post_init__(self) -> None:
         self.kw.flags.writeable = False

@@ -6,7 +6,7 @@ from itertools import pairwise
 from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
-from pydantic import Field, StrictBool, field_validator, model_validator
+from pydantic import AfterValidator, Field, StrictBool, field_validator, model_validator
 
 from ..horizon import INTERVAL_MINUTES, LEAD_MINUTES, WINDOW_MINUTES, Floats
 from .reading import Reading, zone_named
@@ -15,13 +15,25 @@ from .schema import NonNegative, Positive, Role, Share, Years
 _UNIT_ALIASES = {"p.u.": "pu", "perunit": "pu", "per_unit": "pu", "kw/kwp": "pu"}
 _UNIT_ALIASES |= dict.fromkeys(("kph", "kmh"), "km/h") | dict.fromkeys(("kn", "kt", "kts", "knot"), "knots")
 SPEEDS = {"m/s": 1.0, "km/h": 1 / 3.6, "mph": 0.44704, "knots": 1852 / 3600}  # each in m/s
+_MOST_VALUES_A_DAY = 1440
+_MEAN_OF_FACTORS = 0.02  # how far from 1 it may be, since they are typed with few digits
+
+
+def _has_twelve(values: tuple[float, ...]) -> tuple[float, ...]:
+    if len(values) != 12:
+        raise ValueError(f"should be twelve numbers, from January on, got {len(values)}")
+    return values
+
+
+Monthly = Annotated[tuple[NonNegative, ...], AfterValidator(_has_twelve)]
 
 
 class Source(Reading):
-    """A power series: measured, when it names a file or a unit, and generated otherwise."""
+    """A power series: measured if it names a file or a unit, and otherwise a generated year, or generated days."""
 
     units: ClassVar[tuple[str, ...]] = ("W", "kW", "MW", "Wh", "kWh", "MWh", "pu")
-    generated_by: ClassVar[tuple[str, ...]]
+    generated_by: ClassVar[tuple[str, ...]]  # the keys of generated days
+    year_key: ClassVar[str]  # the key of a generated year
 
     part: Annotated[tuple[Reading, ...], Role.CONDITION] = ()
     first_interval_error: Annotated[Share, Role.CONDITION] = (
@@ -46,9 +58,16 @@ class Source(Reading):
     @model_validator(mode="after")
     def _is_measured_or_generated(self) -> Self:
         given = [key for key in self.generated_by if getattr(self, key) is not None]
+        if self.is_a_generated_year and (given or self.is_measured):
+            raise ValueError(
+                f"{self.year_key} makes a generated year, so it cannot go with {[*given, 'file or unit'][0]}"
+            )
         if not self.is_measured:
-            if len(given) < len(self.generated_by):
-                raise ValueError(f"give file, or {' and '.join(self.generated_by)} for generated days")
+            if len(given) < len(self.generated_by) and not self.is_a_generated_year:
+                for_days = " and ".join(self.generated_by)
+                raise ValueError(
+                    f"give file, or {self.year_key} for a generated year, or {for_days} for generated days"
+                )
             if stray := [key for key, field in Reading.model_fields.items() if getattr(self, key) != field.default]:
                 raise ValueError(f"{stray[0]} describes a data file, so it needs file")
         elif given:
@@ -67,6 +86,15 @@ class Source(Reading):
     @property
     def is_measured(self) -> bool:
         return bool(self.file or self.unit or self.part)
+
+    @property
+    def is_a_generated_year(self) -> bool:
+        return getattr(self, self.year_key) is not None
+
+    @property
+    def has_dates(self) -> bool:
+        """Whether it is one series in time. Generated days are made anew for each seed."""
+        return self.is_measured or self.is_a_generated_year
 
     @property
     def is_energy(self) -> bool:
@@ -113,17 +141,49 @@ class Source(Reading):
 
 class Demand(Source):
     generated_by = ("mean_kw", "peak_kw")
+    year_key = "typical_day_kw"
 
+    typical_day_kw: tuple[NonNegative, ...] | None = None  # from local midnight
+    monthly_factors: Monthly | None = None
+    day_to_day: Annotated[float, Field(strict=True, ge=0, le=0.5)] = 0.1  # standard deviation of the days' energy
+    paper_fluctuation: StrictBool = False  # whether generated days keep Table II, whatever their size
     mean_kw: Positive | None = None
     peak_kw: Positive | None = None
     base_kw: Positive | None = None  # what 1 pu is
     forecast_error: tuple[Share, Share] = (0.1162, 0.1578)
     fluctuation: tuple[Share, Share, Share, Share] = (0.0368, 0.0627, 0.0893, 0.1263)
 
+    @field_validator("typical_day_kw")
+    @classmethod
+    def _divides_the_day(cls, kw: tuple[float, ...] | None) -> tuple[float, ...] | None:
+        if kw is not None and (not 0 < len(kw) <= _MOST_VALUES_A_DAY or 86400 % len(kw)):
+            raise ValueError(f"should be 24 values, or another number that divides the day, such as 48; got {len(kw)}")
+        if kw is not None and not any(kw):
+            raise ValueError("should not be 0 all day")
+        return kw
+
+    @field_validator("monthly_factors")
+    @classmethod
+    def _have_a_mean_of_one(cls, factors: tuple[float, ...] | None) -> tuple[float, ...] | None:
+        if factors and abs(np.mean(factors) - 1) > _MEAN_OF_FACTORS:
+            raise ValueError(
+                f"should have a mean of 1, since typical_day_kw is the year's mean day, got {np.mean(factors):.3g}"
+            )
+        return factors
+
     @model_validator(mode="after")
     def _sizes_agree(self) -> Self:
+        for key, needed in (
+            ("monthly_factors", self.year_key),
+            ("day_to_day", self.year_key),
+            ("paper_fluctuation", "mean_kw"),
+        ):
+            if getattr(self, key) != Demand.model_fields[key].default and getattr(self, needed) is None:
+                raise ValueError(f"{key} has no effect without {needed}")
         if self.mean_kw and self.peak_kw and not self.mean_kw <= self.peak_kw <= 3 * self.mean_kw:
-            raise ValueError(f"peak_kw should be 1 to 3 times mean_kw ({self.mean_kw:g})")
+            raise ValueError(
+                f"peak_kw should be 1 to 3 times mean_kw ({self.mean_kw:g}); for a peakier day, give typical_day_kw"
+            )
         if any(reading.unit == "pu" for reading in self.readings) != (self.base_kw is not None):
             raise ValueError('base_kw, the power of 1 pu, and unit = "pu" go together')
         return self
@@ -151,7 +211,7 @@ class Renewable(Source):
     @property
     def has_relative_data(self) -> bool:
         """Whether its data is per unit of capacity, as weather is, and so suits a plant of any size."""
-        return self.is_measured and all(map(_is_relative, self.readings))
+        return self.has_dates and all(map(_is_relative, self.readings))
 
     def resized(self) -> Self:
         """With `size_kw` as its capacity."""
@@ -173,7 +233,9 @@ class Renewable(Source):
 
 class Wind(Renewable):
     units = (*Source.units, *SPEEDS)
+    year_key = "monthly_m_per_s"
 
+    monthly_m_per_s: Annotated[Monthly | None, Role.CONDITION] = None  # mean speeds at `measured_height_m`
     power_curve: tuple[tuple[NonNegative, Share], ...] | None = None
     hub_height_m: Positive | None = None
     measured_height_m: Annotated[Positive, Role.CONDITION] = 10
@@ -184,8 +246,10 @@ class Wind(Renewable):
     @model_validator(mode="after")
     def _curve_suits_speeds(self) -> Self:
         curve = self.power_curve
-        if (curve is not None or self.hub_height_m) and not (self.is_measured and self.unit in (*SPEEDS, None)):
-            raise ValueError('power_curve and hub_height_m need wind speeds: a unit such as "m/s", or a weather file')
+        if (curve is not None or self.hub_height_m) and not (self.has_dates and self.unit in (*SPEEDS, None)):
+            raise ValueError(
+                'power_curve and hub_height_m need wind speeds: a unit like "m/s", a weather file or monthly_m_per_s'
+            )
         if curve is not None and (len(curve) < 2 or any(a[0] >= b[0] for a, b in pairwise(curve))):
             raise ValueError("power_curve needs two or more [speed, share] points, in rising order of speed")
         return self
@@ -193,7 +257,9 @@ class Wind(Renewable):
 
 class Solar(Renewable):
     units = (*Source.units, "W/kWp", "W/m2", "kW/m2", "Wh/m2", "kWh/m2")
+    year_key = "monthly_kwh_per_m2_day"
 
+    monthly_kwh_per_m2_day: Annotated[Monthly | None, Role.CONDITION] = None  # on the horizontal
     tilt_deg: Annotated[float, Field(strict=True, ge=0, le=90)] | None = None
     azimuth_deg: Annotated[float, Field(strict=True, ge=0, le=360)] | None = None
     forecast_error: tuple[Share, Share] = (0.1020, 0.1402)

@@ -30,6 +30,8 @@ class System(Settings):
 
     format_version: Count
     name: str
+    latitude: Annotated[float, Field(strict=True, ge=-90, le=90)] | None = None  # degrees north
+    longitude: Annotated[float, Field(strict=True, ge=-180, le=180)] | None = None  # degrees east
     timezone: Zone = "UTC"
     currency: str = "USD"
     frequency_hz: Positive = 50
@@ -73,6 +75,18 @@ class System(Settings):
             return {**given, "controller": {**given["controller"], "priority": kept}}
         except (AttributeError, KeyError, TypeError):  # there is no priority, or a fault that its field will name
             return given
+
+    @model_validator(mode="before")
+    @classmethod
+    def _clock_follows_the_sun(cls, given: Any) -> Any:
+        """A site with a longitude, no logs and no time zone takes the whole hours nearest to the sun's time."""
+        longitude = given.get("longitude") if isinstance(given, Mapping) else None
+        if not isinstance(longitude, int | float) or not abs(longitude) <= 180:
+            return given
+        tables = [table for name in SOURCES if isinstance(table := given.get(name), Mapping)]
+        if any(table.get(key) for table in tables for key in ("file", "unit", "part")):
+            return given
+        return {"timezone": f"Etc/GMT{-round(longitude / 15):+d}", **given}  # The sign of these names is reversed.
 
     @field_validator("wind", "solar", "heat", "batteries")
     @classmethod
@@ -128,8 +142,12 @@ class System(Settings):
             )
         if self.test_dates and self.test_dates[0] > self.test_dates[1]:
             raise ValueError("test_dates: should be the first date, and then the last")
-        if self.test_dates and not any(source.is_measured for source in self.sources.values()):
+        if self.test_dates and not any(source.has_dates for source in self.sources.values()):
             raise ValueError("test_dates: generated days have no dates; their test days are chosen by seed")
+        if self.solar and self.solar.is_a_generated_year and None in (self.latitude, self.longitude):
+            raise ValueError(
+                f"solar.{self.solar.year_key}: needs the site's latitude and longitude, at the top of the file"
+            )
         if self.heat and self.heat.value_per_kwh >= self.shedding_cost_per_kwh / 2:
             raise ValueError("heat.value_per_kwh: should be below half of shedding_cost_per_kwh")
         return self
