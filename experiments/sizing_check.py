@@ -26,6 +26,7 @@ from ems_bench.year import size_search
 RULES = ("load-following", "cycle-charging", "least-cost")
 DAYS = 90
 SCREEN_DAYS = 12
+FIRST_SEED = 100  # The search's margins were chosen on lower ones.
 
 
 def _site(seed: int, folder: Path) -> dict[str, Any]:
@@ -81,7 +82,7 @@ def _trial(out: Path, seed: int) -> dict[str, Any]:
 def tables(out: Path, sites: int = 20) -> Tables:
     out.mkdir(parents=True, exist_ok=True)
     with multiprocessing.get_context("spawn").Pool() as pool:
-        trials = pool.map(functools.partial(_trial, out), range(sites), 1)
+        trials = pool.map(functools.partial(_trial, out), range(FIRST_SEED, FIRST_SEED + sites), 1)
     rows = []
     for title, group in (("No rare peaks", trials[::2]), ("One to five rare peaks", trials[1::2])):
         solvable = [trial for trial in group if trial["least"]]

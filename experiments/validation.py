@@ -6,6 +6,7 @@
 from pathlib import Path
 from typing import Any
 
+import monthly_means
 import numpy as np
 import pandas as pd
 import quick_estimate
@@ -179,7 +180,7 @@ def tables(data: Path, out: Path) -> Tables:
         )
         for stem, name in OUESSANT.items()
     ]
-    return {
+    return monthly_means.tables() | {
         "village": markdown(village(data / "chevak" / "site.toml")),
         "peer": markdown(peer(data / "ouessant" / "peer.toml")),
         "fluctuations": markdown(fluctuations(data)),

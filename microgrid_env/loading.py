@@ -15,6 +15,7 @@ from .site.changes import change
 from .site.schema import read_toml, validate
 from .site.sources import Demand, Renewable, Solar, Wind
 from .site.system import System
+from .site.units import Battery
 
 logger = logging.getLogger("microgrid_env")
 
@@ -111,11 +112,18 @@ def _with_whole_paths(settings: Any, folder: Path) -> Any:
     return table
 
 
-def generators_alone(system: System) -> System:
-    """The same site without wind, solar and batteries."""
-    alone = system.model_copy(update={"wind": None, "solar": None, "batteries": ()})
-    alone._measured = {name: series for name, series in system.measured.items() if name == "demand"}
-    alone._fluctuation_basis = {"demand": system.fluctuation_basis["demand"]}
+def generators_alone(system: System, with_installed: bool = False) -> System:
+    """The same site without wind, solar and batteries, or without those of them that state no age."""
+
+    def stays(unit: Renewable | Battery | None) -> bool:
+        return with_installed and unit is not None and unit.age_years is not None
+
+    sources = {
+        name: source if stays(source) else None for name, source in (("wind", system.wind), ("solar", system.solar))
+    }
+    alone = system.model_copy(update={**sources, "batteries": tuple(filter(stays, system.batteries))})
+    alone._measured = {name: series for name, series in system.measured.items() if name in alone.sources}
+    alone._fluctuation_basis = {name: system.fluctuation_basis[name] for name in alone.sources}
     return alone
 
 

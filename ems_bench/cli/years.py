@@ -119,7 +119,7 @@ def size(
     ] = None,
 ) -> None:
     """Find what to buy: the size with the lowest net present cost among those that keep the limits."""
-    from ..report import money_tables, words
+    from ..report import advice, money_tables, words
     from ..report import sizing as texts
     from ..report.tables import text_table
     from ..workflows.year import run_sizing
@@ -161,7 +161,7 @@ def size(
             c.show(text_table(*texts.scenario_cells(best), "The best size in each scenario"))
         c.show(*words.assumed(best), "", *texts.meaning(results), *texts.certainty(results), "")
         c.show(texts.answer(results), *texts.key_points(results))
-    for warning in best["warnings"]:
+    for warning in [*best["warnings"], *advice.control_warnings(best)]:
         print(f"warning: {warning}", file=sys.stderr)
     _finish(results, json, out)
 

@@ -1,6 +1,7 @@
 """What to buy, what that earns, and which limits hold, in sentences for an owner."""
 
 from ..running.episode import Record
+from ..year.variants import BASES
 from . import words
 from .tables import generated_seconds_lines, sentence
 from .words import listed, percent, rough
@@ -35,21 +36,24 @@ def _purchase_saving(result: Record, key: str = "net_present_cost") -> float:
     return 0.0 if abs(saving["value"]) <= 1e-9 * abs(result[key]) else float(saving["value"])
 
 
-def is_worth_buying(result: Record) -> bool:
-    """It is, if it lowers the net present cost or if the base case breaks a limit."""
-    return "base" not in result or _purchase_saving(result) > 0 or bool(result["broken_without_purchase"])
+def _is_to_be_bought(result: Record) -> bool:
+    """A plant that is only set against its own generators may well be there already."""
+    return bool(result["economics"]["new_plant"] or result["base"]["name"] != BASES["generators"] or "set" in result)
 
 
 def purchase_text(result: Record) -> str:
     """What to buy, what that costs, what it saves in cash, and when it is paid back."""
-    items = [f"{row['component']} {row['size']:,.6g} {row['unit']}" for row in result["to_buy"]]
-    text = f"To buy, beyond {result['base']['name']}: {listed(items)}," if items else "There is nothing to buy."
-    cost = result["purchase_cost"]
-    if items:
-        bought = sum(row["cost"] for row in result["to_buy"])
-        text += f" for {_amount(bought, result)}."
-        if abs(bought - cost) > 1e-6 * bought:  # The base case buys something that this plant does not.
-            text += f" That is {_less_or_more(-cost, result)} than the base case costs to buy."
+    base, cost = result["base"]["name"], result["purchase_cost"]
+    items = listed([f"{row['component']} {row['size']:,.6g} {row['unit']}" for row in result["to_buy"]])
+    bought = sum(row["cost"] for row in result["to_buy"])
+    if not items:
+        text = f"Beyond {base}, there is nothing to buy."
+    elif _is_to_be_bought(result):
+        text = f"To buy, beyond {base}: {items}, for {_amount(bought, result)}."
+    else:
+        text = f"Beyond {base}, the plant has {items}, which cost {_amount(bought, result)} new."
+    if items and abs(bought - cost) > 1e-6 * bought:  # The base case buys something that this plant does not.
+        text += f" With what it spares, that is {_less_or_more(-cost, result)} than the base case costs to buy."
     if result["left_out"]:
         text += f" It does without all or part of the present {listed(result['left_out'])}."
     saved = _purchase_saving(result, "cash_cost")
@@ -63,9 +67,14 @@ def purchase_text(result: Record) -> str:
 
 def control_lines(result: Record) -> list[str]:
     """What a change of controller saves beside the purchase."""
-    if "base" not in result or result["policy"].lower() == result["base"]["policy"].lower():
+    if "base" not in result:
         return []
     saved = result["saving_by_control"]
+    if result["policy"].lower() == result["base"]["policy"].lower():
+        if not saved["net_present_cost"]["value"]:
+            return []
+        cash = _less_or_more(saved["cash_cost"]["value"], result)
+        return [f"Apart from any purchase, the other way of running the plant costs {cash} a year in cash."]
     plant = "the base case" if result["purchase_policy"] == result["policy"] else "the new plant"
     return [
         f"The purchase is measured under “{result['purchase_policy']}” on both sides. Apart from it, running {plant} "
@@ -73,6 +82,17 @@ def control_lines(result: Record) -> list[str]:
         f"{_less_or_more(saved['cash_cost']['value'], result)} a year in cash, and "
         f"{_less_or_more(saved['net_present_cost']['value'], result)} in net present cost."
     ]
+
+
+def control_warnings(result: Record) -> list[str]:
+    """If the chosen policy loses more than the purchase saves."""
+    whole = result.get("saving_against_base", {}).get("net_present_cost")
+    if not whole or whole["value"] >= 0 or _purchase_saving(result) <= 0:
+        return []
+    loss = (
+        f"under “{result['policy']}”, this plant costs {_amount(whole['value'], result)} more in all than the base case"
+    )
+    return [f"{loss} under “{result['base']['policy']}”; size it with --policy {result['base']['policy']}"]
 
 
 def breach_text(breach: Record) -> str:
@@ -117,6 +137,12 @@ def caveats(result: Record) -> list[str]:
     if result["broken_limits"] or is_costly:
         lines += generated_seconds_lines(result)
     if is_changed(result):
+        if free := [
+            row["component"] for row in result["to_buy"] if not row["cost"] and "converter" not in row["component"]
+        ]:
+            lines.append(f"No price is stated for {listed(free)}, so it counts as free.")
+        elif not result["to_buy"] and result["base"]["name"] == BASES["site"] and not result["left_out"]:
+            lines.append("The site file has no price for this change, so it counts as free.")
         unserved = _purchase_saving(result) - _purchase_saving(result, "present_cash_cost")
         if abs(unserved) > _NOTED_SHEDDING * abs(_purchase_saving(result)):
             served = f"serves {'more' if unserved > 0 else 'less'} of the demand"
@@ -166,7 +192,7 @@ def key_figures(result: Record) -> dict[str, str]:
     currency = result["currency"]
     figures = {}
     if is_changed(result):
-        figures[f"To buy, {currency}"] = rough(sum(row["cost"] for row in result["to_buy"]))
+        figures[f"Extra capital, {currency}"] = rough(result["purchase_cost"])
         figures[f"Cash saved, {currency} a year"] = rough(_purchase_saving(result, "cash_cost"))
         if result["purchase_cost"] > 0:
             figures["Payback, years"] = "none" if result["payback_years"] is None else f"{result['payback_years']:.1f}"

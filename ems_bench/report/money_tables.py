@@ -1,12 +1,16 @@
 """A project's money as tables."""
 
 from ..running.episode import Record
-from ..year.money import CASH
+from ..year.money import CASH, KINDS
 from . import words
 from .tables import Cells
 
 _ASSUMPTIONS = {"fuel_price": "Fuel price", "equipment_prices": "Equipment prices", "upkeep": "Upkeep"}
 _HEADINGS = {"shedding": "Unserved demand", "cash": "All cash"}
+
+
+def _heading(key: str) -> str:
+    return _HEADINGS.get(key, key.capitalize())
 
 
 def _money(value: float) -> str:
@@ -21,23 +25,21 @@ def cash_cells(result: Record) -> Cells:
     keys.append("discounted")
     rows = [[str(row["year"]), *(_money(row[key]) for key in keys)] for row in flows]
     rows.append(["All", *(_money(sum(row[key] for row in flows)) for key in keys)])
-    return ["Year", *(_HEADINGS.get(key, key.capitalize()) for key in keys)], rows
+    return ["Year", *map(_heading, keys)], rows
 
 
 def component_cells(result: Record) -> Cells:
     """The net present cost of each component, by kind, and beside it the base case's."""
     ours = {row["component"]: row for row in result["components"]}
     theirs = {row["component"]: row["total"] for row in result.get("base", {}).get("components", ())}
-    kinds = [
-        kind for kind in ("capital", "replacement", "upkeep", "salvage") if any(row[kind] for row in ours.values())
-    ]
+    kinds = [kind for kind in KINDS if any(row[kind] for row in ours.values())]
     costs = {}
     for component in sorted(ours | theirs, key=lambda name: name == "unserved demand"):
         costs[component] = [ours.get(component, {}).get(key, 0) for key in ("total", *kinds)]
         if "base" in result:
             costs[component].insert(1, theirs.get(component, 0))
     costs["all"] = [sum(column) for column in zip(*costs.values(), strict=True)]
-    headings = ["Component", "In all", *(["Base case"] if "base" in result else []), *map(str.capitalize, kinds)]
+    headings = ["Component", "In all", *(["Base case"] if "base" in result else []), *map(_heading, kinds)]
     rows = [[name[0].upper() + name[1:], *map(_money, row)] for name, row in costs.items()]
     return headings, [row for row in rows if any(row[1:])]
 
@@ -62,9 +64,13 @@ def sensitivity_cells(result: Record) -> Cells:
         columns["Saved by the purchase"] = [_money(row["saving_by_purchase"]) for row in cases.values()]
         columns["Payback, years"] = [years_text(row["payback_years"]) for row in cases.values()]
     if "set" in result:
-        sizes = [row["set"] for row in cases.values()]
-        columns["Best size"] = ["the same" if size == result["set"] else words.size_text(size) for size in sizes]
+        sizes = list(map(advised_text, cases.values()))
+        columns["Best size"] = [sizes[0], *("the same" if size == sizes[0] else size for size in sizes[1:])]
     return list(columns), [list(row) for row in zip(*columns.values(), strict=True)]
+
+
+def advised_text(row: Record) -> str:
+    return words.size_text(row["set"]) if row["is_advised"] else "buy nothing"
 
 
 def years_text(years: float | None) -> str:

@@ -17,6 +17,7 @@ from .tables import Cells
 
 _WIDEST = 5  # columns of options in one table
 _PHONE = "(max-width: 640px)"
+_LONG_LETTERS = 40  # A first column with more keeps a width at which it can be read.
 _SHORT_ROWS = 28  # a table with no more is kept on one sheet
 
 
@@ -41,7 +42,8 @@ def table(cells: Cells, text_columns: int = 1) -> str:
     """The first `text_columns` are aligned left, and the rest as numbers."""
 
     def row(name: str, texts: list[str]) -> str:
-        tags = [tag(name, text, "text" if 0 < column < text_columns else "") for column, text in enumerate(texts)]
+        kinds = ["long" if len(texts[0]) > _LONG_LETTERS else "", *["text"] * (text_columns - 1), *[""] * len(texts)]
+        tags = [tag(name, text, kind) for text, kind in zip(texts, kinds, strict=False)]
         return f"<tr>{''.join(tags)}</tr>"
 
     headings, rows = cells

@@ -13,17 +13,30 @@ from .page import caption, tag
 from .tables import Cells
 
 _DRAWN_RIVALS = 6
+_LIMITED = {
+    "max_shed": "less unserved demand",
+    "max_lhp": "fewer limit hits",
+    "max_insecure": "more security",
+    "min_renewable": "a higher renewable share",
+}
+
+
+def _needs_nothing(best: Record) -> bool:
+    """Whether every size breaks a limit that the base case keeps."""
+    return not best["within_limits"] and "base" in best and not best["broken_without_purchase"]
 
 
 def answer(results: Sequence[Record]) -> str:
     best = results[0]
     size, count = words.size_text(best["set"]), words.counted(len(results), "size")
+    if _needs_nothing(best):
+        return f"Buy nothing: {best['base']['name']} keeps the limits, and none of the {count} was found to."
     if not best["within_limits"]:
         failures = "; and ".join(map(advice.breach_text, best["broken_limits"]))
-        return f"Of {count}, none that was run over the year keeps the limits. Even with {size}, {failures}."
+        return f"Of {count}, none that was run over the year keeps the limits. With {size}, {failures}."
     if "base" in best and not advice.is_changed(best):
-        return f"Buy nothing. Of {count}, {best['base']['name']} costs least: {size}."
-    if not advice.is_worth_buying(best):
+        return f"Buy nothing. Of {count}, this costs least, and needs no more than {best['base']['name']}: {size}."
+    if not best["is_advised"]:
         loss = f"{words.rough(-best['saving_by_purchase']['net_present_cost']['value'])} {best['currency']}"
         text = f"Buy nothing: none of the {count} costs less than {best['base']['name']}."
         return f"{text} The cheapest, {size}, adds {loss} to the net present cost."
@@ -35,9 +48,16 @@ def answer(results: Sequence[Record]) -> str:
 
 def key_points(results: Sequence[Record]) -> list[str]:
     best = results[0]
+    if _needs_nothing(best):
+        return [
+            f"With {words.size_text(best['set'])}, {advice.breach_text(best['broken_limits'][0])}.",
+            *advice.caveats(best),
+        ]
     if not best["within_limits"]:
-        remedies = dict.fromkeys(remedy for breach in best["broken_limits"] for remedy in breach["remedies"])
-        return [f"What would help: {remedy}." for remedy in remedies] + advice.caveats(best)
+        lines = [
+            f"For {_LIMITED[breach['limit']]}: {'; '.join(breach['remedies'])}." for breach in best["broken_limits"]
+        ]
+        return lines + advice.caveats(best)
     return [*advice.need_lines(best), *advice.control_lines(best), *advice.limit_lines(best), *advice.caveats(best)]
 
 
@@ -93,7 +113,7 @@ def certainty(results: Sequence[Record]) -> list[str]:
 def scenario_cells(best: Record) -> Cells:
     rows = []
     for row in best["scenarios"]:
-        size = words.size_text(row["set"]) if row["within_limits"] else "none keeps the limits"
+        size = money_tables.advised_text(row) if row["within_limits"] else "none keeps the limits"
         has_purchase = (row["purchase_cost"] or 0) > 0
         rows.append(
             [
@@ -165,10 +185,10 @@ def write_sizing(
     folder: Folder, system: System, span: Span, results: Sequence[Record], week: Record | None = None
 ) -> None:
     best = results[0]
-    is_advised = best["within_limits"] and advice.is_worth_buying(best)
     warnings = best["warnings"] if best["within_limits"] else best["warnings"][1:]  # The answer says the first.
+    warnings = [*warnings, *advice.control_warnings(best)]
     parts = sections.opening(
-        answer(results), warnings, advice.key_figures(best) if is_advised else {}, key_points(results)
+        answer(results), warnings, advice.key_figures(best) if best["is_advised"] else {}, key_points(results)
     )
     parts += sections.explanation(meaning(results), certainty(results), words.assumed(best) + advice.guess_lines(best))
     parts += [*sections.plant_and_dates(system, span, best), *_comparison(results), *sections.energy(best, week)]

@@ -68,9 +68,12 @@ def details(project: Project) -> Record:
 def _notes(project: Project) -> list[str]:
     year, totals = project.first, project.first.totals
     notes = [*year.span.notes(), *year.pieces[-1]["notes"]]
-    if not year.is_sampled and abs(totals["drawn_kwh"]) > _NOTED_DRAW * totals["generator_kwh"] > 0:
+    if not year.is_sampled and abs(totals["drawn_kwh"]) > _NOTED_DRAW * (
+        totals["generator_kwh"] or totals["demand_kwh"]
+    ):
         how = "lower" if totals["drawn_kwh"] > 0 else "higher"
-        notes.append(f"the stores end {how} than they began; running costs allow for that, but fuel does not")
+        allowance = "; running costs allow for that, but fuel does not" if project.system.generators else ""
+        notes.append(f"the stores end {how} than they began{allowance}")
     notes += _notes_on_prices(project.system)
     if totals["fallbacks"] >= 0.5:
         notes.append(f"{project.policy} failed to plan {totals['fallbacks']:,.0f} times, and fell back on a rule")

@@ -3,6 +3,7 @@
 It ranks the days for sampling, and guesses the state of charge with which a warm-up begins.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -65,7 +66,7 @@ def year_env(system: System, span: Span, seed: int, control: str = "agc") -> Log
 def balance_of(env: LoggedEnv, span: Span, repeats: bool = False) -> Balance:
     """The stores follow the net load, the most efficient first, and the generators supply what is left.
 
-    If the year `repeats`, each store begins with the charge that it has after one such year.
+    If the year `repeats`, each store begins with the charge that it has after a year of this data.
     """
     system = env.system
     demand_kwh, wind_kwh, solar_kwh = env.mean_kw * STEP_HOURS * span.covered
@@ -85,7 +86,7 @@ def balance_of(env: LoggedEnv, span: Span, repeats: bool = False) -> Balance:
             soc_per_kwh_out=1 / battery.discharge_efficiency / battery.energy_kwh,
         )
         soc[b, 0] = battery.soc_initial
-        if repeats:
+        for _ in range(math.ceil(span.scale) if repeats else 0):
             _follow_net_load(store, net_kwh.copy(), soc[b])
             soc[b, 0] = soc[b, -1]
         _follow_net_load(store, net_kwh, soc[b])

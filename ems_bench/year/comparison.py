@@ -76,7 +76,7 @@ class Comparison:
         listed = [projects[years[setup]] for setup in self._listed]
         purchases: Mapping[Project, Purchase] = {}
         if base_year:
-            purchases = purchases_of(simulation, listed, projects[base_year], self._base.name, self._limits, sample)
+            purchases = purchases_of(simulation, listed, projects[base_year], self._base, self._limits, sample)
         under_baseline = projects[baseline_year]
         about_baseline["under_baseline"] = answers.describe(under_baseline, self._limits)
         return [self._result(project, under_baseline, purchases.get(project)) | about_baseline for project in listed]

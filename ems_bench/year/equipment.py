@@ -125,12 +125,10 @@ def purchases_beyond(base: System, system: System, owned: Parts) -> list[dict[st
     return rows
 
 
-def left_out(base: System, system: System) -> list[str]:
-    """The components of the base case that this plant does without, in whole or in part."""
+def left_out(system: System, owned: Parts) -> list[str]:
+    """The owned components that this plant does without, in whole or in part."""
     parts = parts_of(system)
-    return [
-        old.component for key, old in parts_of(base).items() if key not in parts or parts[key].kept_of(old) < old.size
-    ]
+    return [old.component for key, old in owned.items() if key not in parts or parts[key].kept_of(old) < old.size]
 
 
 def standing_upkeep(system: System) -> float:
@@ -167,5 +165,4 @@ def _asset(part: Part, size: float, age: float | None, wear: Floats) -> Asset:
     replacement = size * part.replacement_price
     if age is None:
         return Asset(part.component, replacement, min(size * part.price, replacement), wear)
-    worn = age / part.life if part.running_hours else age * wear[0]
-    return Asset(part.component, replacement, replacement, wear, worn)
+    return Asset(part.component, replacement, replacement, wear, worn=age / part.life)

@@ -14,7 +14,7 @@ from ..summary import Tally
 from .equipment import Parts, equipment_payments
 from .money import CASH, CashFlows, paid_at_start, paid_yearly
 from .outcome import Year
-from .running_costs import bills_of, running_figures
+from .running_costs import fuel_bill, running_figures
 
 _FIXED = "fixed costs"
 
@@ -101,14 +101,15 @@ class Project:
             return self.every_year([year[key] for year in totals])
 
         systems = [year.setup.system for year in self.simulated.values()]
-        bills = list(map(bills_of, systems, totals))
         fuel_prices = growth_factors(economics.fuel_escalation, economics.years)
         payments = [
             *equipment_payments(self.system, self.owned, yearly),
             paid_at_start(_FIXED, economics.fixed_capital_cost),
             paid_yearly(_FIXED, "upkeep", np.full(economics.years, economics.fixed_upkeep_per_year, float)),
-            paid_yearly("fuel and starts", "fuel", fuel_prices * self.every_year([bill.fuel for bill in bills])),
+            paid_yearly(
+                "fuel and starts", "fuel", fuel_prices * self.every_year(list(map(fuel_bill, systems, totals)))
+            ),
             paid_yearly("heat", "heat", -yearly("heat_credit")),
-            paid_yearly("unserved demand", "shedding", self.every_year([bill.shedding for bill in bills])),
+            paid_yearly("unserved demand", "shedding", yearly("shedding_cost")),
         ]
         return CashFlows(economics.years, economics.discount_rate, payments)

@@ -13,13 +13,16 @@ from .outcome import Setup, Year
 from .project import Project
 from .sample import Sample
 from .simulate import Simulation
+from .variants import Base
+
+_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
 class Purchase:
     """The way from the base case under its baseline to the plant under its policy, in two steps.
 
-    `between` is the base case under the plant's policy or, if that cannot run it, the plant under the baseline.
+    `between` is the base case run as the plant is or, if its policy cannot do that, the plant under the baseline.
     """
 
     plant: Project
@@ -38,6 +41,12 @@ class Purchase:
     def _with_and_without_new_control(self) -> tuple[Project, Project]:
         return (self.between, self.base) if self.with_and_without[0] is self.plant else (self.plant, self.between)
 
+    def is_worthwhile(self, limits: Limits) -> bool:
+        """It is, if it lowers the net present cost, or if a limit breaks without it."""
+        bought, unbought = self.with_and_without
+        saved = unbought.figures["net_present_cost"] - bought.figures["net_present_cost"]
+        return saved > _ROUNDING * abs(bought.figures["net_present_cost"]) or bool(breaches(unbought, limits))
+
     def describe(self, limits: Limits) -> Record:
         bought, unbought = self.with_and_without
         extra = bought.cash_flows.less(unbought.cash_flows)
@@ -45,7 +54,7 @@ class Purchase:
         return {
             "purchase_cost": round(extra.present_cost("capital"), 6) + 0.0,
             "to_buy": purchases_beyond(self.base.system, self.plant.system, self.plant.owned),
-            "left_out": left_out(self.base.system, self.plant.system),
+            "left_out": left_out(self.plant.system, self.plant.owned),
             "broken_without_purchase": [breach._asdict() for breach in breaches(unbought, limits)],
             "payback_years": money.payback_years(extra),
             "discounted_payback_years": money.payback_years(extra, discounted=True),
@@ -65,13 +74,15 @@ def purchases_of(
     simulation: Simulation,
     plants: Sequence[Project],
     base: Project,
-    base_name: str,
+    case: Base,
     limits: Limits,
     sample: Sample | None = None,
 ) -> Mapping[Project, Purchase]:
-    """Run what lies between the base case and each plant."""
-    changed = [plant for plant in plants if plain_name(plant.policy) != plain_name(base.policy)]
-    setups = {plant: replace(plant.first.setup, system=base.system, may_fail=True) for plant in changed}
+    """Run what lies between each plant and `base`, which is the project of the base `case`."""
+    assert case.run_anew
+    is_run_anew = case.run_anew is not case.system
+    changed = [plant for plant in plants if is_run_anew or plain_name(plant.policy) != plain_name(base.policy)]
+    setups = {plant: replace(plant.first.setup, system=case.run_anew, may_fail=True) for plant in changed}
     years = _years(simulation, "the base case under the same policy", setups, sample)
     setups = {
         plant: replace(base.first.setup, system=plant.system, may_fail=False) for plant in changed if plant not in years
@@ -79,7 +90,7 @@ def purchases_of(
     years |= _years(simulation, "the plant under the base case's policy", setups, sample)
     projects = projects_from(simulation, dict.fromkeys(years.values(), base.owned), limits, sample)
     between = {plant: projects[year] for plant, year in years.items()}
-    return {plant: Purchase(plant, between.get(plant, base), base, base_name) for plant in plants}
+    return {plant: Purchase(plant, between.get(plant, base), base, case.name) for plant in plants}
 
 
 def _years(

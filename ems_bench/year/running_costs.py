@@ -1,7 +1,5 @@
 """The figures of one simulated year, or of one of its months."""
 
-from typing import NamedTuple
-
 from microgrid_env import System
 
 from ..running.episode import Record
@@ -9,32 +7,22 @@ from ..summary import YEAR_HOURS, Tally, figures_of, lasting_years
 from .equipment import standing_upkeep
 
 
-class Bills(NamedTuple):
-    """With the change in the stores' charge made good."""
-
-    fuel: float  # with starts
-    shedding: float
-
-
-def bills_of(system: System, totals: Tally) -> Bills:
-    """Energy that was drawn from the stores must be made again by generators or, without any, go unserved.
+def fuel_bill(system: System, totals: Tally) -> float:
+    """With starts, and with the fuel that would put back what was drawn from the stores.
 
     Energy that was added to them is worth fuel only as far as generators ran, and the stores were used.
     """
+    if not system.generators:
+        return 0.0
     drawn_kwh = max(totals["drawn_kwh"], -min(totals["generator_kwh"], totals["discharge_kwh"]))
-    worth = system.settlement_price_per_kwh * drawn_kwh
-    if system.generators:
-        return Bills(max(totals["thermal_cost"] + worth, 0.0), totals["shedding_cost"])
-    # Without a project, nothing repeats the year, and a draw on the stores harms nobody.
-    return Bills(0.0, totals["shedding_cost"] + (worth if system.economics else 0.0))
+    return max(totals["thermal_cost"] + system.settlement_price_per_kwh * drawn_kwh, 0.0)
 
 
 def running_figures(system: System, totals: Tally) -> Record:
     """A summary's figures, and the costs that include all upkeep."""
     found = figures_of(system, totals)
-    bills = bills_of(system, totals)
-    cash_cost = bills.fuel + totals["upkeep_cost"] - totals["heat_credit"]
-    adjusted_cost = cash_cost + totals["degradation_cost"] + bills.shedding
+    cash_cost = fuel_bill(system, totals) + totals["upkeep_cost"] - totals["heat_credit"]
+    adjusted_cost = cash_cost + totals["degradation_cost"] + totals["shedding_cost"]
     other_upkeep = standing_upkeep(system) * totals["hours"] / YEAR_HOURS
     return found | {
         "adjusted_cost": adjusted_cost,

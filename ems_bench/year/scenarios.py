@@ -14,7 +14,7 @@ from .sizes import axes_of
 from .variants import Variants, is_a_purchase
 
 _MOST_SCENARIOS = 50  # Each is a whole sizing.
-_REPORTED = ("set", "within_limits", "net_present_cost", "purchase_cost", "payback_years", "warnings")
+_REPORTED = ("set", "within_limits", "is_advised", "net_present_cost", "purchase_cost", "payback_years", "warnings")
 
 
 class Scenarios:

@@ -33,9 +33,9 @@ def _assumptions_for(flows: CashFlows) -> list[Assumption]:
 
 
 def sensitivity(
-    flows: CashFlows, purchase: Purchase | None, best_size: Callable[[Assumption], Record] | None = None
+    flows: CashFlows, purchase: Purchase | None, advice: Callable[[Assumption], Record] | None = None
 ) -> list[Record]:
-    """A row for each other assumption: the plant's cost, what its purchase saves, and the size that is then best."""
+    """A row for each other assumption: the plant's cost, what its purchase saves, and any `advice` on the size."""
     rows = []
     for assumption in _assumptions_for(flows):
         row: Record = {"assumption": assumption.name, "value": assumption.value}
@@ -44,5 +44,5 @@ def sensitivity(
             bought, unbought = purchase.with_and_without
             extra = assumption.applied(bought.cash_flows.less(unbought.cash_flows))
             row |= {"saving_by_purchase": 0.0 - extra.present_cost(), "payback_years": money.payback_years(extra)}
-        rows.append(row | {"set": best_size(assumption)} if best_size else row)
+        rows.append(row | advice(assumption) if advice else row)
     return rows

@@ -17,6 +17,7 @@ from ..running.runner import Runner
 from ..summary import deliverable_kwh
 from .outcome import Setup, Year
 from .pieces import Piece
+from .repetition import Run, closed_cycle, cost_of, is_slight, mean_run
 from .sample import Sample
 from .span import Span
 
@@ -34,7 +35,9 @@ _LEAST_WARM_UP_HOURS = 8
 _WARM_UP_FILLS = 4  # times the hours of mean demand that the stores hold
 _MOST_WARM_UP_HOURS = 48  # With longer ones, splitting a planner's year saves too little.
 _MOST_WARM_UP_HOURS_OF_A_RULE = 14 * 24
-_MOST_MISMATCH = 0.0015  # of the year's cost: the worth of the stored energy that may appear or vanish at cuts
+
+# Short data is run at most so many days in all to settle the stores' charge, but any data twice.
+_MOST_REPEATED_DAYS, _MOST_REPEATED_DAYS_OF_A_RULE = 30, 365
 
 
 class PieceFailedError(RuntimeError):
@@ -119,24 +122,45 @@ class Simulation:
         return {setup: Year(setup, self.span, self.seed, records[setup]) for setup in records}
 
     def _as_repeated(self, years: dict[Setup, Year], stretches: list[list[int]]) -> dict[Setup, Year]:
-        """A project repeats its year, so that year must begin with about the charge at which it ends.
+        """Run a project's data again and again, until some runs in a row end with the charge that they began with.
 
-        One that does not is run again from its last state, until its charge meets that of the first run.
+        The year is the mean of those runs or, if there are none in time, of the later half of all.
         """
-        records = {setup: list(year.pieces) for setup, year in years.items()}
-        unsettled = [setup for setup, year in years.items() if setup.system.economics and not _ends_as_begun(year)]
-        if unsettled:
-            self.begin("again, from the charge at the year's end", len(unsettled) * len(stretches))
+        runs = {setup: [year.pieces] for setup, year in years.items()}
+
+        def goes_on(setup: Setup) -> bool:
+            most_days = _MOST_REPEATED_DAYS_OF_A_RULE if setup.is_quick else _MOST_REPEATED_DAYS
+            has_time = len(runs[setup]) < max(2, most_days / len(self.span.days))
+            return bool(setup.system.economics) and has_time and not closed_cycle(setup.system, runs[setup])
+
+        if unsettled := list(filter(goes_on, runs)):
+            self.begin("again, from the charge at the end", len(unsettled) * len(stretches))
+        while unsettled:
+            again = self._run_again({setup: runs[setup][-1] for setup in unsettled}, stretches)
+            for setup in unsettled:
+                if setup in again:
+                    runs[setup].append(again[setup])
+                else:
+                    del runs[setup]
+            unsettled = list(filter(goes_on, again))
+        kept = {setup: closed_cycle(setup.system, found) or found[len(found) // 2 :] for setup, found in runs.items()}
+        return {setup: replace(years[setup], pieces=mean_run(kept[setup])) for setup in kept}
+
+    def _run_again(self, last_runs: Mapping[Setup, Run], stretches: list[list[int]]) -> dict[Setup, Run]:
+        """From the end of each last run. Once the charge meets that run's, its remaining pieces serve again."""
+        runs = {setup: list(run) for setup, run in last_runs.items()}
+        apart = list(runs)
         for number, stretch in enumerate(stretches):
-            latest = self._next_pieces({setup: [records[setup][number - 1]] for setup in unsettled}, stretch)
-            for setup in set(unsettled) - set(latest):
-                del records[setup]
-            unsettled = []
+            latest = self._next_pieces({setup: [runs[setup][number - 1]] for setup in apart}, stretch)
+            for setup in set(apart) - set(latest):
+                del runs[setup]
+            apart = []
             for setup, record in latest.items():
-                if not _is_slight(years[setup], np.subtract(record["last_soc"], records[setup][number]["last_soc"])):
-                    unsettled.append(setup)
-                records[setup][number] = record
-        return {setup: replace(years[setup], pieces=records[setup]) for setup in records}
+                gap = np.subtract(record["last_soc"], last_runs[setup][number]["last_soc"])
+                if not is_slight(setup.system, gap, cost_of(last_runs[setup])):
+                    apart.append(setup)
+                runs[setup][number] = record
+        return runs
 
     def _next_pieces(self, earlier: Mapping[Setup, list[Record]], stretch: list[int]) -> dict[Setup, Record]:
         """Run this stretch for each setup, from the end of its last earlier record, if any."""
@@ -162,18 +186,7 @@ class Simulation:
         return records
 
 
-def _is_slight(year: Year, soc_change: Any) -> bool:
-    """Whether the energy in such a change of the stores' charge is worth next to nothing beside the year's cost."""
-    system = year.setup.system
-    cost = year.days[["thermal_cost", "upkeep_cost", "degradation_cost", "shedding_cost"]].to_numpy().sum()
-    return bool(abs(deliverable_kwh(system, soc_change)) * system.marginal_cost_per_kwh <= _MOST_MISMATCH * cost)
-
-
 def _pieces_meet(year: Year) -> bool:
     """Whether the warm-ups brought the stores to about the charge at which the pieces before them ended."""
     first_socs, last_socs = (np.array([piece[key] for piece in year.pieces]) for key in ("first_soc", "last_soc"))
-    return _is_slight(year, (first_socs[1:] - last_socs[:-1]).sum(axis=0))
-
-
-def _ends_as_begun(year: Year) -> bool:
-    return _is_slight(year, np.subtract(year.pieces[-1]["last_soc"], year.pieces[0]["first_soc"]))
+    return is_slight(year.setup.system, (first_socs[1:] - last_socs[:-1]).sum(axis=0), cost_of(year.pieces))

@@ -5,7 +5,6 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from microgrid_env import InputError, System
-from microgrid_env.interface import Key
 
 from .. import registry
 from ..baseline import GIVEN, candidates, plain_name
@@ -15,7 +14,7 @@ from .baseline import Candidates
 from .comparison import check_count
 from .equipment import unpriced_purchases
 from .growth import projects_from
-from .limits import Limits
+from .limits import Limits, breaches
 from .purchase import Purchase, purchases_of
 from .remedies import remedies
 from .sensitivity import Assumption, sensitivity
@@ -23,11 +22,10 @@ from .simulate import Simulation
 from .size_search import Search
 from .sizes import SCREEN, TRIAL, YEAR, Axes, Size, are_numbers, axes_of, sizes_on
 from .span import span_of
-from .variants import Variants, is_a_purchase
+from .variants import Variants, is_a_purchase, is_a_way_to_run
 
 _FUEL_FACTORS = (0.5, 0.75, 1.0, 1.5, 2.0)
 _MOST_RIVALS = 12  # that get the interval of their distance from the best
-_WAYS_TO_RUN = ("controller", "min_generators_on", "max_generators_on")  # no purchase, and yet the owner's choice
 
 
 class Sizing:
@@ -83,9 +81,10 @@ class Sizing:
         best["notes"] += self._variants.notes(winner.system, winner.changes)
         if purchase:
             best |= purchase.describe(self._limits)
+        best["is_advised"] = best["within_limits"] and (purchase is None or purchase.is_worthwhile(self._limits))
         best |= self._about_the_search(search, [winner, *others], best)
         allowed = [winner, *(size for size in others if results[size]["within_limits"] and best["within_limits"])]
-        best |= _at_other_prices(allowed, purchase) | answers.details(winner.projects[YEAR])
+        best |= _at_other_prices(allowed, purchase, self._limits) | answers.details(winner.projects[YEAR])
         return winner.system, [results[size] for size in [winner, *others]]
 
     def _against_base(self, simulation: Simulation, winner: Size) -> tuple[Record, Purchase | None]:
@@ -99,7 +98,7 @@ class Sizing:
             return about_baseline, None
         base_project = projects_from(simulation, {base_year: base.owned}, self._limits)[base_year]
         plant = winner.projects[YEAR]
-        return about_baseline, purchases_of(simulation, [plant], base_project, base.name, self._limits)[plant]
+        return about_baseline, purchases_of(simulation, [plant], base_project, base, self._limits)[plant]
 
     def _about_the_search(self, search: Search, best_first: list[Size], best: Record) -> Record:
         winner = best_first[0]
@@ -136,7 +135,7 @@ def _describe(search: Search, size: Size, winner: Size) -> Record:
     return result
 
 
-def _at_other_prices(allowed: list[Size], purchase: Purchase | None) -> Record:
+def _at_other_prices(allowed: list[Size], purchase: Purchase | None, limits: Limits) -> Record:
     """The best of the allowed sizes under other assumptions. The first is today's. Estimates are corrected as above."""
     winner = allowed[0]
 
@@ -148,7 +147,16 @@ def _at_other_prices(allowed: list[Size], purchase: Purchase | None) -> Record:
         return {size: cost(size, size.stage) + corrections[size.stage] for size in allowed}
 
     def cheapest(costs: dict[Size, float]) -> Size:
-        return min(costs, key=lambda size: float(f"{costs[size]:.10g}"))
+        return min(costs, key=lambda size: _rounded(costs[size]))
+
+    def advice_under(assumption: Assumption) -> Record:
+        costs = costs_under(assumption)
+        best = cheapest(costs)
+        unbought = purchase.with_and_without[1] if purchase else None
+        if unbought is None or breaches(unbought, limits):
+            return {"set": best.changes, "is_advised": True}
+        cost_without = assumption.applied(unbought.cash_flows).present_cost()
+        return {"set": best.changes, "is_advised": _rounded(costs[best]) < _rounded(cost_without)}
 
     fuel_prices = []
     for factor in _FUEL_FACTORS:
@@ -158,8 +166,12 @@ def _at_other_prices(allowed: list[Size], purchase: Purchase | None) -> Record:
             {"factor": factor, "set": best.changes, "net_present_cost": costs[best], "of_best": costs[winner]}
         )
     flows = winner.projects[YEAR].cash_flows
-    rows = sensitivity(flows, purchase, lambda assumption: cheapest(costs_under(assumption)).changes)
-    return {"fuel_prices": fuel_prices, "sensitivity": rows}
+    return {"fuel_prices": fuel_prices, "sensitivity": sensitivity(flows, purchase, advice_under)}
+
+
+def _rounded(cost: float) -> float:
+    """So that rounding errors decide nothing."""
+    return float(f"{cost:.10g}")
 
 
 def _warnings(best_first: list[Size], is_within_limits: bool, axes: Axes) -> list[str]:
@@ -169,7 +181,7 @@ def _warnings(best_first: list[Size], is_within_limits: bool, axes: Axes) -> lis
     else:
         warnings = ["no size that was run over the year keeps within the limits, so none is advised"]
     varied = [key for key, values in axes.items() if len(values) > 1]
-    conditions = [key for key in varied if not is_a_purchase(key, axes) and not _is_a_way_to_run(key)]
+    conditions = [key for key in varied if not is_a_purchase(key, axes) and not is_a_way_to_run(key)]
     for key in conditions:
         warnings.append(f"{key} is no choice of plant, so its kindest value wins; --scenario gives a size for each")
     unpriced = [set(unpriced_purchases(size.system, size.owned)) for size in best_first]
@@ -177,11 +189,6 @@ def _warnings(best_first: list[Size], is_within_limits: bool, axes: Axes) -> lis
         advice = "state capital_cost_per_kw or capital_cost_per_kwh"
         warnings.append(f"{' and '.join(free)} would cost nothing to buy; {advice}")
     return warnings
-
-
-def _is_a_way_to_run(text: str) -> bool:
-    key = Key.parse(text)
-    return (key.table or key.name) in _WAYS_TO_RUN
 
 
 def _edge_warnings(winner: Size, axes: Axes) -> list[str]:

@@ -21,7 +21,7 @@ _MOST_CONFIRMED = 3  # A later one is run only if the one before breaks a limit 
 # A rule also tries the sizes that a sampled or rough screen may have wronged. It may be off by this share of the cost,
 # by this factor in a share that has an upper limit, and by so much in the renewable share.
 _DOUBT_IN_COST = 0.01
-_DOUBT_FACTOR = 3
+_DOUBT_FACTOR = 10
 _DOUBT_IN_SHARE = 0.03
 _ABOUT_AS_FAR = 1.1  # If no size keeps the limits, cost decides among those within this factor of the least excess.
 
@@ -122,18 +122,24 @@ class Search:
                 waiting += [size for size in self._rivals(untried, leader, sizes) if size not in waiting]
 
     def _rivals(self, untried: list[Size], leader: Size, sizes: list[Size]) -> list[Size]:
-        """Those that would beat the leader if the screen had wronged them as much as any size that was tried."""
-        least_correction = min(size.cost(TRIAL) - size.cost(SCREEN) for size in sizes if TRIAL in size.projects)
+        """Those that would beat the leader if the screen had wronged them as much as any size that was tried.
+
+        A rule can afford more doubt. A sample says little about rare shedding, so its sizes are judged by cash alone.
+        """
         has_doubt = registry.is_quick(self.policy)
-        to_beat = leader.cost(TRIAL) + has_doubt * _DOUBT_IN_COST * abs(leader.cost(TRIAL))
+        key = "present_cash_cost" if has_doubt else "net_present_cost"
+
+        def cost(size: Size, stage: str) -> float:
+            return float(size.projects[stage].figures[key])
+
+        def may_keep_limits(size: Size) -> bool:
+            return all(has_doubt and _is_in_doubt(breach) for breach in self.breaches(size, SCREEN))
+
+        least_correction = min(cost(size, TRIAL) - cost(size, SCREEN) for size in sizes if TRIAL in size.projects)
+        to_beat = leader.cost(TRIAL) + (_DOUBT_IN_COST * abs(leader.cost(TRIAL)) if has_doubt else 0)
         if not self.is_within_limits(leader, TRIAL):
             to_beat = float("inf")
-        cheap_enough = [size for size in untried if size.cost(SCREEN) + least_correction < to_beat]
-        return [
-            size
-            for size in cheap_enough
-            if all(has_doubt and _is_in_doubt(found) for found in self.breaches(size, SCREEN))
-        ]
+        return [size for size in untried if cost(size, SCREEN) + least_correction < to_beat and may_keep_limits(size)]
 
     def _confirm(self, sizes: list[Size]) -> None:
         leader, *others = self.ranked(sizes, TRIAL)[:_MOST_CONFIRMED]

@@ -6,12 +6,15 @@ from typing import Any, NamedTuple
 from microgrid_env import InputError, System, load_system
 from microgrid_env.interface import GROW_WITH_RATING, Key, Role, Site, generators_alone, role_of
 
-from .equipment import Parts, installed_parts, parts_of
+from .equipment import Parts, installed_parts, parts_of, purchases_beyond
 
 BASES = {"generators": "the generators alone", "site": "the plant as it is"}
+_INSTALLED = "what is installed"
 _RATINGS = {"generator": "max_kw", "battery": "power_kw"}
 _SIZES = {"generator": ("max_kw", "size_kw"), "battery": ("energy_kwh", "power_kw", "size_kw")}
 _OUTPUTS = ("scale", "energy_share", "size_kw", "file")  # Each says how much a source makes.
+_OF_AN_ENGINE = ("litres_per_kwh", "life_hours", "hours_run")  # beside those that grow with its rating
+_WAYS_TO_RUN = ("controller", "min_generators_on", "max_generators_on")  # no purchase, and yet the owner's choice
 _SPREADS = ("fluctuation", "forecast_error", "first_interval_error")  # are relative to the output
 
 Changes = Mapping[str, Any]
@@ -21,6 +24,7 @@ class Base(NamedTuple):
     name: str
     system: System | None
     owned: Parts
+    run_anew: System | None  # the same units, with any varied way to run them
 
 
 class Variants:
@@ -40,22 +44,36 @@ class Variants:
     def load(self, varied: Changes | None = None) -> System:
         varied = _as_sizes(varied or {})
         fixed = {key: value for key, value in _as_sizes(self._changes).items() if key not in varied}
-        return load_system(self._site, fixed | varied)
+        changes = fixed | varied
+        system = load_system(self._site, changes)
+        if switched_on := _enabling(changes, system):
+            return load_system(self._site, switched_on | changes)
+        return system
 
     def base(self, kind: str | None, plant: System, varied: Changes | None = None) -> Base:
         """The base case of the plant that `load(varied)` gave. Changed prices and conditions hold for it too."""
         changes = self._changes | dict(varied or {})
         purchases = {key for key in changes if is_a_purchase(key, changes)}
         purchases |= _of_resized_units(self._changes, plant) | _of_resized_units(varied or {}, plant)
+        ways_to_run = {key for key in varied or {} if is_a_way_to_run(key)}
         is_new = bool(plant.economics and plant.economics.new_plant)
-        kind = kind or ("site" if purchases and not is_new else "generators")
+        kind = kind or ("site" if (purchases or ways_to_run) and not is_new else "generators")
         if kind not in BASES:
             raise InputError(f"base: should be {' or '.join(BASES)}, got {kind!r}")
-        system = self._load_unchanged({key: value for key, value in changes.items() if key not in purchases})
+        system, run_anew = (
+            self._load_unchanged({key: value for key, value in changes.items() if key not in left_out})
+            for left_out in (purchases | ways_to_run, purchases)
+        )
         if kind == "site":
-            return Base(BASES[kind], system, installed_parts(system) if is_new else parts_of(system))
-        has_both = system.generators and (system.wind or system.solar or system.batteries)
-        return Base(BASES[kind], generators_alone(system) if has_both else None, installed_parts(system))
+            return Base(BASES[kind], system, installed_parts(system) if is_new else parts_of(system), run_anew)
+        owned = installed_parts(system)
+        if not (system.generators and (system.wind or system.solar or system.batteries)):
+            return Base(BASES[kind], None, owned, None)
+        # If anything is bought, what is installed stays in the base case, so that its saving is not the purchase's.
+        with_installed = bool(purchases_beyond(generators_alone(system), plant, owned))
+        alone = generators_alone(system, with_installed)
+        name = _INSTALLED if alone.wind or alone.solar or alone.batteries else BASES[kind]
+        return Base(name, alone, owned, alone if run_anew is system else generators_alone(run_anew, with_installed))
 
     def notes(self, plant: System, varied: Changes | None = None) -> list[str]:
         """How the changes were understood, where that is not plain."""
@@ -68,6 +86,11 @@ class Variants:
             for source in _stated_outputs(changes, plant):
                 text = f"{source}'s output was changed along with its capacity_kw, so it is taken as the new plant's"
                 notes.append(f"{text} alone; to change the weather for the base case too, set size_kw instead")
+            if any(key.table == "demand" and key.name != "fluctuation" for key in keys):
+                shares = [name for name, source in plant.sources.items() if getattr(source, "energy_share", None)]
+                notes += [
+                    f"{name}'s energy_share is a share of demand, so its output changed with that" for name in shares
+                ]
         return list(dict.fromkeys(notes))
 
     def _load_unchanged(self, conditions: Changes) -> System:
@@ -85,6 +108,24 @@ def is_a_purchase(text: str, changes: Changes) -> bool:
     table = key.table or key.name
     is_of_new_units = table in changes and role_of(table) is Role.PLANT
     return is_of_new_units or role_of(key.table, key.name) is Role.PLANT
+
+
+def is_a_way_to_run(text: str) -> bool:
+    key = Key.parse(text)
+    return (key.table or key.name) in _WAYS_TO_RUN
+
+
+def _enabling(changes: Changes, system: System) -> dict[str, bool]:
+    """A size would do nothing for a unit that the file leaves out, so it brings that unit in."""
+    present = {"wind": system.wind, "solar": system.solar, "battery": system.batteries, "generator": system.generators}
+    keys = {Key.parse(text): value for text, value in changes.items()}
+    decided = {(key.table, key.which) for key in keys if key.name == "enabled"}
+    return {
+        f"{table}{which}.enabled": True
+        for (table, which, name), value in keys.items()
+        if value and name in ("size_kw", "energy_kwh") and (which or not present.get(table))
+        if not decided & {(table, which), (table, "")}
+    }
 
 
 def _output_is_set(source: str, changes: Changes) -> bool:
@@ -108,7 +149,7 @@ def _of_resized_units(changes: Changes, plant: System) -> set[str]:
     found = set()
     for text, key in keys.items():
         is_resized = (key.table, key.which) in resized or (key.table, "") in resized
-        if is_resized and key.name in GROW_WITH_RATING[key.table]:
+        if is_resized and key.name in (*GROW_WITH_RATING[key.table], *_OF_AN_ENGINE):
             found.add(text)
         if key.table in outputs and role_of(key.table, key.name) is Role.CONDITION and key.name not in _SPREADS:
             found.add(text)

@@ -16,7 +16,8 @@ from ..horizon import Floats
 from .sequences import DATES, MONTH_OF_DAY, autoregression, typical_quantiles, with_monthly_means
 
 _DAYS_STREAM, _HOURS_STREAM = 1, 2
-_DAY_MEMORY = 0.3  # the correlation of one day's clearness with the next's
+_DAY_MEMORY = 0.38  # After ranking within months, this leaves the usual 0.3 between one day's clearness and the next's.
+_DAYS_SPREAD = 0.75  # of Bendt's. Three typical years, from 26 to 55 degrees north, have 0.6 to 0.8 of it.
 _HOUR_MEMORY = 0.38  # TAG's, without its small change with the day's clearness
 _DULLEST, _CLEAREST = 0.05, 0.88  # clearness of the dullest day, and of the clearest hour
 _CLEAREST_MONTH = 0.8
@@ -50,8 +51,11 @@ def weather_from(monthly_kwh: tuple[float, ...], latitude: float, longitude: flo
 
     middles = hours + pd.Timedelta(minutes=30)
     zenith = pvlib.solarposition.ephemeris(middles, latitude, longitude)["zenith"].to_numpy()
-    split = pvlib.irradiance.erbs(ghi, zenith, middles.dayofyear.to_numpy())
-    columns = {"ghi": ghi, "dni": split["dni"], "dhi": split["dhi"], "temp_air": np.repeat(_air_c(latitude), 24)}
+    dni = pvlib.irradiance.disc(ghi, zenith, middles.dayofyear.to_numpy())[
+        "dni"
+    ]  # It allows for a low sun's long path.
+    dhi = ghi - dni * np.maximum(np.cos(np.radians(zenith)), 0)
+    columns = {"ghi": ghi, "dni": dni, "dhi": dhi, "temp_air": np.repeat(_air_c(latitude), 24)}
     return pd.DataFrame(columns | {"wind_speed": _USUAL_WIND_M_PER_S}, hours)
 
 
@@ -72,7 +76,7 @@ def _daily_clearness(monthly: Floats) -> Floats:
     quantiles = typical_quantiles(_DAYS_STREAM, 1, (_DAY_MEMORY,))
     clearness = np.zeros(len(DATES))
     for month, mean in enumerate(monthly):
-        clearness[month == MONTH_OF_DAY] = _bendt(quantiles[month == MONTH_OF_DAY], mean)
+        clearness[month == MONTH_OF_DAY] = mean + _DAYS_SPREAD * (_bendt(quantiles[month == MONTH_OF_DAY], mean) - mean)
     return clearness
 
 

@@ -3,11 +3,14 @@
 from types import SimpleNamespace
 
 import numpy as np
+import pytest
 from helpers import action, battery, generator, measured_system, one_step, steady, system
 from pytest import approx
 
 from ems_bench import evaluate
-from ems_policies import RegulationAGC
+from ems_bench.report.tables import assumptions
+from ems_bench.report.words import assumed
+from ems_policies import LoadFollowing, RegulationAGC
 from microgrid_env import load_system
 
 
@@ -58,3 +61,12 @@ def test_curtailment_is_that_of_wind_and_solar_together(tmp_path):
     plant = measured_system(tmp_path, [90] * 300, [48] * 300, [24] * 300, generator=[generator()])
     _, info, _ = one_step(plant, wind_fraction=[0.5], solar_fraction=[0.0], generator_kw=[66])
     assert info["curtailed_kwh"] == approx((24 + 24) / 12)
+
+
+@pytest.mark.parametrize(("max_kw", "is_said"), [(56, True), (30, False), (200, False)])
+def test_shedding_that_rests_on_generated_seconds_is_pointed_out_with_its_figure(max_kw, is_said):
+    plant = system(demand=steady(fluctuation=[0.1] * 4), generator=[generator(max_kw=max_kw)])
+    summary = evaluate(LoadFollowing(plant), plant, hours=6).summary
+    said = "Most of the shedding and the limit hits came in brief swings of generated seconds"
+    for text in map(" ".join, (assumptions(summary), assumed(summary))):
+        assert (said in text, "demand 10.0%" in text) == (is_said, is_said)

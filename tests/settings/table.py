@@ -134,6 +134,7 @@ ROWS = [
     row("demand.mean_kw", 90, only="plant milp bound", because="it sets the price of stored energy, and no limit"),
     row("demand.peak_kw", 300, only="plant flat", because=OBSERVED),
     *source_rows("demand"),
+    row("demand.paper_fluctuation", True, only="plant shield milp", because=SPREAD),
     *renewable_rows("wind"),
     *renewable_rows("solar"),
     row("generator.h.enabled", False),
@@ -198,10 +199,11 @@ ROWS = [
     row("heat.value_per_kwh", 0.1, only="plant milp bound", because=MONEY),
 ]
 
-# These say how a file becomes a source's series, and no user sees more than that series. The readers' tests have them.
+# These say how a file or a few means become a series, which is all that any user sees. They have their own tests.
 OF_DATA_FILES = {
     *(f"{name}.{key}" for name in ("demand", "wind", "solar") for key in (*Reading.model_fields, "part")),
-    "demand.base_kw",
+    *(f"demand.{key}" for key in ("base_kw", "typical_day_kw", "monthly_factors", "day_to_day")),
+    *("latitude", "longitude", "wind.monthly_m_per_s", "solar.monthly_kwh_per_m2_day"),
     *(f"wind.{key}" for key in ("power_curve", "hub_height_m", "measured_height_m", "shear_exponent")),
     *(f"solar.{key}" for key in ("tilt_deg", "azimuth_deg")),
 }

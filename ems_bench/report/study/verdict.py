@@ -31,7 +31,7 @@ class Verdict:
         most_days = max(len(case["episodes"]) for case in self.cases)
         alike = [case for case in self.cases if case["target_lhp"] in (None, strictest)]
         alike = [case for case in alike if len(case["episodes"]) == most_days] or alike
-        self.best, *self._runners_up = sorted(alike, key=lambda case: self._mean(case, "adjusted_cost"))
+        self.best, *self._runners_up = sorted(alike, key=self._cost)
         self._stand_in = next((case for case in alike if case["policy"] == DEFAULT_RULE), alike[0])
         self._rival = self._baseline_apart_from(self.best) or next(iter(self._runners_up), None)
         self._lead = self._saving(self.best, self._rival)
@@ -45,6 +45,9 @@ class Verdict:
 
     def _mean(self, case: Record, key: str) -> float:
         return fmean(summary[key] for summary in self._result.summaries(case))
+
+    def _cost(self, case: Record) -> float:
+        return self._mean(case, "adjusted_cost")
 
     def _saving(self, case: Record, other: Record | None) -> Record | None:
         """In a year. There is none if the two have no day in common."""
@@ -99,6 +102,10 @@ class Verdict:
             text += " No other option costs less than the baseline."
         if len({case["variant"] for case in self.cases}) > 1:
             text += " Each variant of the plant is set against its own baseline."
+            plants = [entry for case in self.cases if (entry := self._result.baseline_of(case))]
+            cheapest = min((entry["case"] for entry in plants if entry["case"]), key=self._cost)
+            if self._cost(cheapest) < self._cost(self.best):
+                text += f" The baseline “{case_text(cheapest)}” costs less than every option."
         return text
 
     def variants(self) -> list[str]:
@@ -134,6 +141,8 @@ class Verdict:
     def certainty(self) -> str:
         episodes = words.counted(len(self.best["episodes"]), "episode")
         text = f"The year is scaled up from {episodes} of {self.summary['hours']:g} hours."
+        if self.summary["hours"] % 24:
+            text += " Those are no whole days, so some times of day weigh more than others."
         if self._lead:
             saving_range = words.range_text(self._lead, self.summary["currency"])
             text += f" As a mean over many days like those, the saving {saving_range}."

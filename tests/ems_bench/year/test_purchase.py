@@ -54,7 +54,7 @@ def test_what_a_controller_saves_is_kept_apart_from_what_a_purchase_saves(sites,
     saved = [found[f"saving_{how}"]["cash_cost"]["value"] for how in ("by_purchase", "by_control", "against_base")]
     assert saved == approx([20 * KW_YEAR, -5 * 8760, 20 * KW_YEAR - 5 * 8760])
     assert (found["payback_years"], found["purchase_policy"]) == (approx(200_000 / (20 * KW_YEAR)), measured_under)
-    assert "wind 50 kW, for 200,000 USD. It saves 52,600 USD in cash" in text_of(tmp_path / "out")
+    assert "wind 50 kW, which cost 200,000 USD new. It saves 52,600 USD in cash" in text_of(tmp_path / "out")
     assert "costs 43,800 USD more a year in cash" in text_of(tmp_path / "out", until="How sure")
 
 
@@ -93,10 +93,61 @@ def test_the_first_charge_is_not_paid_for_every_year(sites, soc, generators, pol
     assert found["present_cash_cost"] == approx(60_000, abs=1)
 
 
-def test_a_store_that_only_drains_is_refilled_at_the_price_of_fuel(sites):
-    store = battery(energy_kwh=50_000, replacement_cost_per_kwh=0)
-    found = year_of(sites(battery=[store]), settings={"battery_first": True})
-    assert found["generator_kwh"] == approx(0, abs=1) and found["cash_cost"] == approx(60 * KW_YEAR)
+@pytest.mark.parametrize("generators", [[], [generator(no_load_cost_per_hour=8, initially_on=False)]])
+def test_a_store_that_outlasts_the_data_is_no_source_of_energy(sites, generators):
+    store = battery(energy_kwh=10_000, replacement_cost_per_kwh=0)
+    site = sites(battery=[store], wind=sites.wind(15), generator=generators)
+    found = year_of(site, settings={"battery_first": True, "renewable_margin": 0})
+    if generators:
+        assert (found["cash_cost"], found["renewable_share"]) == approx((45 * KW_YEAR + 8 * 8760, 0.25), rel=0.01)
+    else:
+        assert found["shed_kwh"] == approx(45 * 8760, rel=0.01) and found["first_year_beyond_limits"] == 1
+
+
+def test_a_cycle_of_charging_that_is_longer_than_the_data_is_priced_by_its_mean(sites):
+    site = sites(25, battery=[battery(energy_kwh=3000)], generator=[generator(no_load_cost_per_hour=8)])
+    site["controller"] = {"start_soc": 0.2, "stop_soc": 0.8, "charge_load": 1}  # 24 hours on, and 72 off
+    assert year_of(site, "as-run", settings={}, baseline=None)["generator_hours"] == approx(8760 / 4, rel=0.01)
+
+
+def test_a_new_engine_s_fuel_and_age_are_not_the_old_one_s(sites):
+    old = {"name": "g", "max_kw": 100, "litres_per_kwh": 0.3, "capital_cost_per_kw": 500, "hours_run": 50_000}
+    site = sites(generator=[old | {"life_hours": 200_000}], fuel_price_per_litre=1)
+    found = year_of(site, changes={"generator.max_kw": 80, "generator.litres_per_kwh": 0.25, "generator.hours_run": 0})
+    assert found["payback_years"] == approx(40_000 / (0.05 * 60 * 8760))
+    assert found["base"]["cash_flows"][-1]["salvage"] == approx(-50_000 * (1 - 137_600 / 200_000))
+
+
+def test_a_size_brings_in_a_unit_that_the_file_leaves_out(sites):
+    site = sites(wind=sites.wind(20, capital_cost_per_kw=4000, enabled=False))
+    best, none = sizes_of(site, {"wind.capacity_kw": [0, 100]})
+    assert (best["wind_kwh"], best["purchase_cost"], none["wind_kwh"]) == approx((40 * 8760, 400_000, 0))
+
+
+def test_what_installed_units_save_is_not_credited_to_a_new_plant(sites):
+    site = sites(60, {"new_plant": True}, wind=sites.wind(20, capital_cost_per_kw=4000, age_years=5))
+    found = year_of(site, changes={"wind.capacity_kw": 100})
+    assert (found["base"]["name"], found["payback_years"]) == ("what is installed", approx(200_000 / (20 * KW_YEAR)))
+    assert year_of(site)["base"]["name"] == "the generators alone"
+
+
+def test_a_varied_way_to_run_the_plant_saves_as_a_controller_does(sites):
+    site = sites(generator=[generator(), generator("h", no_load_cost_per_hour=5)], min_generators_on=2)
+    best = sizes_of(site, {"min_generators_on": [1, 2]})[0]
+    saved = [best[f"saving_by_{cause}"]["cash_cost"]["value"] for cause in ("control", "purchase")]
+    assert best["set"] == {"min_generators_on": 1} and saved == approx([5 * 8760, 0])
+
+
+def test_nothing_is_to_be_bought_if_only_the_plant_as_it_is_keeps_the_limits(sites, tmp_path):
+    assert not sizes_of(sites(), {"generator.max_kw": [30, 40]}, out=tmp_path / "o")[0]["is_advised"]
+    assert "Buy nothing: the plant as it is keeps the limits" in text_of(tmp_path / "o")
+
+
+def test_other_prices_can_make_it_best_to_buy_nothing(sites):
+    site = sites(wind=sites.wind(20, capital_cost_per_kw=9000))  # It saves 10,512.
+    best = sizes_of(site, {"wind.capacity_kw": [100]}, scenarios={"generator.cost_per_kwh": [0.2, 0.4]})[0]
+    assert best["is_advised"] and [row["is_advised"] for row in best["scenarios"]] == [False, True]
+    assert [row["is_advised"] for row in best["sensitivity"] if row["assumption"] == "fuel_price"] == [False, True]
 
 
 def test_unserved_demand_is_in_the_ranking_and_not_in_the_cash(sites):

@@ -79,7 +79,7 @@ def test_trips_and_inertia_are_no_purchase_and_hold_for_the_base_case_too(site):
     relay = [{"below_hz": 48, "sheds": 0.1}]
     changes = {"generator.inertia_seconds": 2, "relay": relay, "generator.mean_hours_between_trips": 500}
     variants, varied = Variants(site, changes | {"wind.first_interval_error": 0.1}), {"wind.capacity_kw": 100}
-    name, plant, _ = variants.base(None, variants.load(varied), varied)
+    name, plant, *_ = variants.base(None, variants.load(varied), varied)
     assert (name, plant.wind.capacity_kw, plant.wind.first_interval_error) == ("the plant as it is", 50, 0.1)
     assert (plant.generators[0].inertia_seconds, plant.generators[0].mean_hours_between_trips) == (2, 500)
     assert variants.base(None, variants.load()).name == "the generators alone"
@@ -252,7 +252,7 @@ def test_each_scenario_has_its_own_best_size(site, cli, tmp_path):
     assert (cheap["scenario"], cheap["set"]) == ({"generator.cost_per_kwh": 0.2}, {"wind.capacity_kw": 50})
     assert (cheap["net_present_cost"], cheap["of_best"]) == approx((410_000 + HOURS * 0.2 * 40, 1_210_000))
     assert (dear["set"], dear["payback_years"]) == ({"wind.capacity_kw": 150}, approx(800_000 / (8760 * 0.6 * 40)))
-    assert "generator cost per kWh 0.2 wind 50 kW" in text_of(tmp_path / "o", until="Full tables")
+    assert "generator cost per kWh 0.2 buy nothing" in text_of(tmp_path / "o", until="Full tables")
     assert "give it to --vary" in cli(*words, "--scenario", "battery.energy_kwh=1,2").err
 
 

@@ -195,7 +195,7 @@ def test_a_run_resumes_and_new_prices_need_no_new_run(tmp_path, monkeypatch):
     monkeypatch.setattr(LoadFollowing, "act", Broken.act)
     dearer = {"battery.capital_cost_per_kw": 100}
     (again,) = run_year(tmp_path / "site.toml", [RULE], changes=dearer, workers=0, out=tmp_path / "out")
-    assert again["net_present_cost"] == approx(first["net_present_cost"] + 10_000)
+    assert again["net_present_cost"] == approx(first["net_present_cost"] + 10_000 * 10 / 15)  # after salvage
 
 
 def test_the_command_gives_each_policy_with_its_saving(tmp_path, cli):

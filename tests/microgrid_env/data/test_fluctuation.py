@@ -47,6 +47,32 @@ def test_no_figure_exceeds_that_measured_for_a_longer_window(name, step):
     assert max(estimate_fluctuation(series, KLFN.sources[name]).fluctuation) <= 0.0205
 
 
+VILLAGE_DAY = np.array([2, 2, 2, 2, 2, 3, 4, 4, 4, 4, 4, 4, 4, 4, 4, 5, 6, 8, 11, 14, 12, 7, 5, 3]) / 5
+
+
+def hourly_load(mean_kw):
+    return estimate_fluctuation(Series(0, 3600, mean_kw * np.tile(VILLAGE_DAY, 9)), KLFN.demand).fluctuation
+
+
+def test_small_loads_fluctuate_as_a_real_house_and_a_real_village_do():
+    assert hourly_load(0.25)[0] == approx(0.22, rel=0.25)
+    inside_5, inside_15, inside_30, _ = np.square(hourly_load(9.7))
+    assert np.sqrt([inside_15 - inside_5, inside_30 - inside_5]) == approx([0.062, 0.074], rel=0.25)
+
+
+@pytest.mark.parametrize("mean_kw", [0.5, 5, 50, 500])
+def test_a_load_fluctuates_alike_from_a_file_and_from_its_mean_and_peak(mean_kw):
+    plant = load_system({"format_version": 1, "name": "a", "demand": {"mean_kw": mean_kw, "peak_kw": 2.8 * mean_kw}})
+    assert plant.demand.fluctuation == approx(hourly_load(mean_kw), rel=0.25)
+    demand_kw = seconds_of(plant, seed=1, hours=72)[0][0].reshape(-1, 300).mean(axis=1)
+    assert demand_kw.min() > 0.25 * mean_kw and demand_kw.mean() == approx(mean_kw, rel=0.05)
+
+
+@pytest.mark.parametrize("name", ["klfn", "cigre"])
+def test_the_paper_s_sites_keep_its_table(name):
+    assert load_system(name).demand.fluctuation == (0.0368, 0.0627, 0.0893, 0.1263)
+
+
 def test_a_large_load_fluctuates_less_than_a_small_one():
     day = 1 + 0.3 * np.sin(np.arange(240) * np.pi / 12)
     small, large = (five_minutes(Series(0, 3600, kw * day), "demand") for kw in (500, 5000))

@@ -1,0 +1,51 @@
+"""A project repeats its year, so the stores must end that year with about the charge that they began with."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from microgrid_env import System
+
+from ..running.episode import Record
+from ..summary import LARGEST, deliverable_kwh
+
+_MOST_MISMATCH = 0.0015  # of the cost: the worth of the stored energy that may appear or vanish
+_SAME_SOC = 1e-9
+_COSTS = ("thermal_cost", "upkeep_cost", "degradation_cost", "shedding_cost")
+
+Run = list[Record]  # the pieces of one pass through the data
+
+
+def cost_of(run: Run) -> float:
+    return float(sum(day[key] for piece in run for day in piece["days"] for key in _COSTS))
+
+
+def is_slight(system: System, soc_change: Any, cost: float) -> bool:
+    """Whether the energy in such a change of the stores' charge is worth next to nothing beside this cost."""
+    worth = abs(deliverable_kwh(system, soc_change)) * system.marginal_cost_per_kwh
+    return bool(worth <= _MOST_MISMATCH * cost or np.allclose(soc_change, 0, atol=_SAME_SOC))
+
+
+def closed_cycle(system: System, runs: Sequence[Run]) -> Sequence[Run]:
+    """The fewest of the last runs that together end about where they began. It is empty if none do."""
+    cost = 0.0
+    for first in reversed(range(len(runs))):
+        cost += cost_of(runs[first])
+        if is_slight(system, np.subtract(runs[-1][-1]["last_soc"], runs[first][0]["first_soc"]), cost):
+            return runs[first:]
+    return []
+
+
+def mean_run(runs: Sequence[Run]) -> Run:
+    """Each day's mean over runs that follow one another. Figures that do not add up are the largest."""
+    if len(runs) == 1:
+        return runs[0]
+    pieces = []
+    for versions in zip(*runs, strict=True):
+        by_day = pd.DataFrame([day for piece in versions for day in piece["days"]]).groupby("day")
+        days = by_day.mean()
+        days.update(by_day.max().filter(LARGEST))
+        pieces.append(versions[-1] | {"days": days.reset_index().to_dict("records")})
+    return pieces
