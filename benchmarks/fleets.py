@@ -20,7 +20,7 @@ def random_fleet(seed: int) -> System:
     settings = {
         "format_version": 1,
         "name": f"{count} generators, {stores}",
-        "demand": {"mean_kw": mean_kw, "peak_kw": peak_kw},
+        "demand": {"mean_kw": mean_kw, "peak_kw": peak_kw, "paper_fluctuation": True},
         "wind": {"energy_share": shares["wind"], "capacity_kw": 3 * shares["wind"] * mean_kw},
         "solar": {"energy_share": shares["solar"], "capacity_kw": 5 * shares["solar"] * mean_kw},
         "generator": _generators(rng, count, peak_kw * rng.uniform(1.2, 1.9)),

@@ -117,7 +117,7 @@ def week(flows: Record) -> Figure:
         panels[1].set(ylabel="charge, %", ylim=(0, 100))
     start = pd.Timestamp(flows["start"])
     midnights = pd.date_range(start.ceil("D"), start + pd.Timedelta(hours=hours[-1]), inclusive="left")
-    labels = [f"{day.day} {day:%b}" if flows["is_dated"] else f"day {day.dayofyear}" for day in midnights]
+    labels = [f"{day.day} {day:%b}" if flows["is_dated"] else f"day {day.day_of_year}" for day in midnights]
     panels[-1].set_xticks((midnights - start) / pd.Timedelta(hours=1), labels)
     figure.legend(loc="outside upper center", ncols=5, frameon=False)
     return figure

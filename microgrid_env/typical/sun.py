@@ -51,7 +51,7 @@ def weather_from(monthly_kwh: tuple[float, ...], latitude: float, longitude: flo
 
     middles = hours + pd.Timedelta(minutes=30)
     zenith = pvlib.solarposition.ephemeris(middles, latitude, longitude)["zenith"].to_numpy()
-    dni = pvlib.irradiance.disc(ghi, zenith, middles.dayofyear.to_numpy())[
+    dni = pvlib.irradiance.disc(ghi, zenith, middles.day_of_year.to_numpy())[
         "dni"
     ]  # It allows for a low sun's long path.
     dhi = ghi - dni * np.maximum(np.cos(np.radians(zenith)), 0)
@@ -110,5 +110,5 @@ def _hourly(clearness: Floats, daily_w: Floats, height: Floats, above: Floats) -
 def _air_c(latitude: float) -> Floats:
     """For each day, while the sun is up."""
     mean_c = _TROPICAL_C - _KELVIN_PER_DEGREE * max(abs(latitude) - _TROPICS_DEGREES, 0)
-    season = np.cos(2 * np.pi * (DATES.dayofyear.to_numpy() - _WARMEST_DAY) / len(DATES))
+    season = np.cos(2 * np.pi * (DATES.day_of_year.to_numpy() - _WARMEST_DAY) / len(DATES))
     return mean_c + _WARMER_BY_DAY_KELVIN + _SEASON_KELVIN_PER_DEGREE * latitude * season

@@ -54,7 +54,7 @@ def _demand(source: Demand, start: int, zone: ZoneInfo) -> Series:
     factors = np.exp(math.sqrt(math.log1p(source.day_to_day**2)) * deviations)
     monthly = np.array(source.monthly_factors or [1.0] * 12)
     factors = with_monthly_means(factors, monthly / monthly.mean())
-    kw = day_kw[second_of_day // value_seconds] * factors[(clock.dayofyear.to_numpy() - 1) % len(DATES)]
+    kw = day_kw[second_of_day // value_seconds] * factors[(clock.day_of_year.to_numpy() - 1) % len(DATES)]
     return Series(start, step, kw, generated_from="a typical day")
 
 
