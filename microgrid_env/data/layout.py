@@ -1,6 +1,8 @@
 """Finding the header among the first lines of a table."""
 
 import csv
+import re
+from itertools import pairwise
 from typing import NamedTuple
 
 from ..site.reading import Reading
@@ -9,6 +11,7 @@ from .table import is_date, is_number, tidy
 from .wide import times_of_day
 
 SPACES = " "
+_TIME_OF_DAY = re.compile(r"\d.*:\d\d|\d\d? ?([ap]m|h)\b|\d\d? ?[-–] ?\d\d?$", re.IGNORECASE)
 
 
 class Layout(NamedTuple):
@@ -31,7 +34,10 @@ def _split_quoted(line: str, delimiter: str) -> list[str]:
 def is_data(row: list[str]) -> bool:
     """Numbers and dates, with no more words among them than a logger's flags would be."""
     numbers, dates = sum(map(is_number, row)), sum(map(is_date, row))
-    return numbers > 0 and (dates > 0 or 2 * numbers > sum(bool(cell.strip()) for cell in row))
+    filled = sum(bool(cell.strip()) for cell in row)
+    if row and _TIME_OF_DAY.match(row[0].strip()):  # which is no word
+        filled -= 1
+    return numbers > 0 and (dates > 0 or 2 * numbers > filled)
 
 
 def find_layout(lines: list[str], delimiters: str, reading: Reading) -> Layout | None:
@@ -52,11 +58,16 @@ def _layout(lines: list[str], delimiter: str, column: str | int | None) -> Layou
     if isinstance(column, str) or not widths:
         return None
     width = max(set(widths), key=widths.count)
-    first = next(i for i, row in enumerate(rows) if is_data(row) and len(row) == width)
-    headers = [i for i, row in enumerate(rows) if _may_be_header(row, width)]
-    if headers and (headers[0] < first or (width > 1 and any(map(is_data, rows[headers[0] :][:4])))):
-        start = _start_of_data(rows, headers[0])
-        return Layout(delimiter, rows[headers[0]], rows[start:], start)
+    full = [i for i, row in enumerate(rows) if is_data(row) and len(row) == width]
+    first = full[0]
+    header = _header_of_width(rows, full)
+    if _is_header_of_numbers([rows[i] for i in full], has_other_header=header is not None):
+        return Layout(delimiter, rows[first], rows[first + 1 :], first + 1)
+    if header is None and width > 1 and delimiter != SPACES:
+        header = _header_of_other_width(rows, full)
+    if header is not None:
+        start = _start_of_data(rows, header)
+        return Layout(delimiter, rows[header], rows[start:], start)
     start = next(i for i in range(first + 1) if i == first or tidy("".join(rows[i])) in ("nan", "na"))
     return Layout(delimiter, [""] * width, rows[start:], start)
 
@@ -64,6 +75,53 @@ def _layout(lines: list[str], delimiter: str, column: str | int | None) -> Layou
 def _may_be_header(row: list[str], width: int) -> bool:
     filled = len(row) == width and sum(map(bool, row)) >= max(width - 1, 1)
     return filled and not is_data(row) and not any(map(is_date, row)) and tidy(row[0]) not in ("nan", "na")
+
+
+def _header_of_width(rows: list[list[str]], full: list[int]) -> int | None:
+    """The first line of names that is as wide as the rows of data, which are those in `full`."""
+    width = len(rows[full[0]])
+    headers = [i for i, row in enumerate(rows) if _may_be_header(row, width)]
+    if not headers:
+        return None
+    dated = next((i for i in full if any(map(is_date, rows[i]))), 0)
+    for i in headers:
+        # A small table about the site, with no dates in it, may stand above the data and happen to be as wide.
+        if full[0] < i < dated and not any(rows[i - 1]):
+            return i
+    is_above_data = headers[0] < full[0] or (width > 1 and any(map(is_data, rows[headers[0] :][:4])))
+    return headers[0] if is_above_data else None
+
+
+def _header_of_other_width(rows: list[list[str]], full: list[int]) -> int | None:
+    """A line just above the data that names all its values: rows may stop short of it, or end in a delimiter."""
+    used = max(position for i in full for position, cell in enumerate(rows[i], 1) if cell.strip())
+    header = None
+    for i in reversed(range(full[0])):
+        names = rows[i][:used]
+        if (
+            _may_be_header(names, used)
+            and not is_data(rows[i])
+            and (header is None or len(rows[i]) == len(rows[header]))
+        ):
+            header = i
+        elif header is not None or (any(rows[i]) and not is_data(rows[i])):
+            break
+    return header
+
+
+def _is_header_of_numbers(data: list[list[str]], has_other_header: bool) -> bool:
+    """Whether the first row holds the columns' names, like pandas' ",0": it alone has no time or row number."""
+    (corner, *names), *below = data
+    if not names or len(below) < 2 or not all(name.strip().isdecimal() for name in names):
+        return False
+    labels = [row[0].strip() for row in below]
+    if all(map(is_date, labels)):
+        lacks_label = not is_date(corner)
+    else:
+        counts = all(map(str.isdecimal, labels)) and all(int(b) - int(a) == 1 for a, b in pairwise(labels))
+        lacks_label = counts and not is_number(corner)
+    are_positions = [int(name) for name in names] == list(range(len(names)))
+    return lacks_label and (are_positions or not has_other_header)
 
 
 def _header_with(rows: list[list[str]], column: str) -> int | None:
