@@ -8,41 +8,43 @@ from pathlib import Path
 from typing import Any
 
 from microgrid_env.interface import MONEY_KEYS
-from microgrid_env.survey import Survey, survey
+from microgrid_env.survey import Survey, surveys_of
 
-from .guesses import Guess, guess_sources, rounded
+from .guesses import Findings, Guess, Source, guess_sources, rounded
+from .labels import figures, label, number, printable, title
 
 _EXAMPLE_PEAK_KW = 750  # that the example's units are sized for
 _GROWS_WITH_SIZE = r"(?<!_per)_kw$|^energy_kwh$|_per_hour$|^(start|stop)_cost$"
 _WHERE_TO_LOOK = {"start_seconds": "from the order until it carries load; time a start, or see the event log"}
+UNDECIDED = "choose_a_candidate_then_delete_this_line"  # no site has this key, so it stops the load and is named
 _HEAD = """\
 # Written from your files. Each line marked "guess" is one: check it and delete the mark, and then check the whole
 # with `microgrid-ems inspect site.toml`. docs/site-files.md and docs/data-files.md list every setting."""
 
 
-def site_from(paths: list[Path], folder: Path, zone: str | None) -> tuple[dict[str, bytes], dict[str, Guess]]:
+def site_from(paths: list[Path], folder: Path, zone: str | None) -> tuple[dict[str, bytes], Findings]:
     """The site and a study, and what was guessed of each source."""
-    surveys = [survey(path) for path in dict.fromkeys(paths)]
-    guesses = guess_sources(surveys, folder, zone or "UTC")
-    if "demand" not in guesses:
-        why = "no column looks like the load, so its days are generated"
-        guesses = {"demand": Guess({"mean_kw": 100, "peak_kw": 170}, {"mean_kw": why, "peak_kw": why})} | guesses
-    demand = guesses["demand"]
-    peak_kw = demand.series.peak_kw if demand.series else demand.keys.get("peak_kw", _EXAMPLE_PEAK_KW)
+    surveys = [found for path in dict.fromkeys(paths) for found in surveys_of(path)]
+    named_zone = next((found.zone for found in surveys if found.zone), None)
+    site_zone = zone or named_zone or "UTC"
+    why_zone = "a file names it" if named_zone else 'set yours, like "America/Toronto"'
+    findings = guess_sources(surveys, folder, site_zone)
+    demand = findings.sources["demand"]
+    peak_kw = demand.guesses[0].peak_kw or _EXAMPLE_PEAK_KW
     example_text = Path(__file__).with_name("site.toml").read_text(encoding="utf-8")
     example = tomllib.loads(example_text)
 
     lines = [_HEAD, *(line for found in surveys for line in _contents(found)), ""]
     lines += _settings({"format_version": 1, "name": folder.resolve().name or "site"}, {})
-    lines += _settings({"timezone": zone or "UTC"}, {} if zone else {"timezone": 'set yours, like "America/Toronto"'})
+    lines += _settings({"timezone": site_zone}, {} if zone else {"timezone": why_zone})
     general = {key: setting for key, setting in example.items() if not isinstance(setting, dict | list)}
     general = {key: setting for key, setting in general.items() if key not in ("format_version", "name", "timezone")}
     lines += _settings(general, {key: "" for key in general if key != "forecasts"})
     lines += ["", "[economics]", *_settings(example["economics"], dict.fromkeys(example["economics"], ""))]
-    for name, guess in guesses.items():
+    for name, source in findings.sources.items():
         prices = {key: setting for key, setting in example[name].items() if key in MONEY_KEYS}
-        lines += _source(name, guess, prices)
-    lines += ["", "# The files say nothing of the plant. These units are made up to suit the peak: put in your own."]
+        lines += _source(name, source, prices)
+    lines += ["", *_comment(_about_plant(demand, peak_kw))]
     for kind in ("generator", "battery"):
         for unit in example[kind]:
             scale = peak_kw / _EXAMPLE_PEAK_KW
@@ -55,19 +57,26 @@ def site_from(paths: list[Path], folder: Path, zone: str | None) -> tuple[dict[s
     lines.append(next(block for block in example_text.split("\n\n") if "\n[controller]" in block))  # with its comments
     study = Path(__file__).with_name("study.toml").read_text(encoding="utf-8")
     study = study.replace("[500, 1000]", f"[{sized['energy_kwh']}, {2 * sized['energy_kwh']}]")
-    return {"site.toml": "\n".join(lines).encode(errors="replace"), "study.toml": study.encode()}, guesses
+    return {"site.toml": "\n".join(lines).encode(errors="replace"), "study.toml": study.encode()}, findings
+
+
+def _about_plant(demand: Source, peak_kw: float) -> str:
+    if demand.sure and demand.sure.columns and not demand.sure.problem:
+        size = f"to suit the peak of {number(peak_kw)} kW"
+    else:
+        size = f"for a peak of {number(peak_kw)} kW, which may not be yours"
+    return f"The files say nothing of the plant. These units are made up {size}: put in your own."
 
 
 def _comment(text: str) -> list[str]:
-    printable = "".join(letter if letter.isprintable() else " " for letter in text)
-    return textwrap.wrap(printable, 118, initial_indent="# ", subsequent_indent="#   ", break_on_hyphens=False)
+    return textwrap.wrap(printable(text), 118, initial_indent="# ", subsequent_indent="#   ", break_on_hyphens=False)
 
 
 def _contents(found: Survey) -> list[str]:
     if found.is_weather:
-        return ["#", *_comment(f"{found.path.name} is a weather file.")]
-    lines = ["#", *_comment(f"{found.path.name} has the columns:")]
-    names = [_value(name or number) for number, name in enumerate(found.columns, 1) if name or not any(found.columns)]
+        return ["#", *_comment(f"{title(found)} is a weather file.")]
+    lines = ["#", *_comment(f"{title(found)} has the columns:")]
+    names = [_value(name or place) for place, name in enumerate(found.columns, 1) if name or not any(found.columns)]
     rows = [""]
     for name in names:  # no name is split over two lines
         if len(rows[-1] + name) > 110:
@@ -78,27 +87,50 @@ def _contents(found: Survey) -> list[str]:
     return lines + [f"#   and rows for where = {tag}" for tag in tags]
 
 
-def _source(name: str, guess: Guess, prices: dict[str, Any]) -> list[str]:
+def _source(name: str, source: Source, prices: dict[str, Any]) -> list[str]:
     lines = ["", f"[{name}]"]
+    price_lines = _settings(prices, dict.fromkeys(prices, ""))
+    if not source.sure:
+        return lines + _candidates(name, source) + price_lines
+    guess = source.sure
     if guess.problem:
         lines += _comment(f"This does not load yet: {guess.problem}")
     lines += _settings({key: setting for key, setting in guess.keys.items() if key != "part"}, guess.reasons)
-    lines += _settings(prices, dict.fromkeys(prices, ""))
+    lines += price_lines
     for part in guess.keys.get("part", ()):
         lines += ["", f"[[{name}.part]]  # guess: {guess.reasons['part']}", *_settings(part, {"unit": ""})]
     return lines
+
+
+def _candidates(name: str, source: Source) -> list[str]:
+    """Each as comments, and then a line that keeps the site from loading."""
+    way_out = "" if name == "demand" else f" If there is no {name}, delete this table."
+    advice = f'Remove the "# " before the settings of one candidate, or write your own.{way_out}'
+    lines = _comment(f"Not sure, since {source.doubt}. {advice}")
+    for place, guess in enumerate(source.guesses, 1):
+        lines += ["#", *_comment(f"Candidate {place}, {label(guess)}: {figures(guess)}."), *_commented_out(guess)]
+    return [*lines, f"{UNDECIDED} = true"]
+
+
+def _commented_out(guess: Guess) -> list[str]:
+    """What the user picks is a guess no more, but for the sizes that come with it."""
+    reasons = {key: why for key, why in guess.reasons.items() if key in ("capacity_kw", "base_kw")}
+    problem = _comment(f"It does not load yet: {guess.problem}") if guess.problem else []
+    return problem + [f"# {line}" for line in _settings(guess.keys, reasons)]
 
 
 def _settings(keys: dict[str, Any], reasons: dict[str, str]) -> list[str]:
     lines = []
     for key, setting in keys.items():
         line = f"{key} = {_value(setting)}"
-        lines.append(f"{line:32}  # guess: {reasons[key]}".removesuffix(": ") if key in reasons else line)
+        lines.append(f"{line:32}  # guess: {printable(reasons[key])}".removesuffix(": ") if key in reasons else line)
     return lines
 
 
 def _value(setting: Any) -> str:
-    """In TOML. JSON's strings, numbers and lists are TOML's too."""
+    """In TOML. JSON's strings and numbers are TOML's too."""
     if isinstance(setting, dict):
         return "{ " + ", ".join(f"{_value(key)} = {_value(entry)}" for key, entry in setting.items()) + " }"
+    if isinstance(setting, list):
+        return "[" + ", ".join(map(_value, setting)) + "]"
     return json.dumps(setting, ensure_ascii=False).replace("\x7f", "\\u007f")

@@ -1,192 +1,262 @@
-"""Which series of a user's files look like the demand, the wind and the solar output, and how to read them."""
+"""The settings that read a user's files as the demand, the wind and the solar output, each tried by loading it."""
 
 import os
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
+
+import numpy as np
 
 from microgrid_env import InputError
-from microgrid_env.survey import Channel, Series, Survey, try_source
+from microgrid_env.survey import JOULES, SPEEDS, Series, Survey, try_source
 
-_ROLES = {
-    "wind": r"wind|wtg|turbine|[eé]oli|\bspd|\bws ?\d+ ?m|風力|风电",
-    "solar": r"sola[ri]|\bp?pv|photovolt|\bghi\b|irradi|\bpoa\b|\bsun\b|allsky|^g\([ih]\)|global|ac system|太陽|光伏",
-    "demand": r"\bload|demand|consum|consom|usage|verbrauch|\blast\b|carga|\bimport|負荷|需要|负荷",
-    "generator": r"diesel|\bgen(set|erator)?s?\b|\bd?g ?\d+\b",
-    "battery": r"batter|bess",
-}
-_NO_POWER = (
-    r"\b(min|max|std|dir|dc|dhi|dni|soc|rpm|hz|hours?|starts?|count)\b|allowed|status|temp|fault|direction|set ?point"
-    r"|forecast|kva|volt|current|freq|limit|clearsky|fuel|price|cost|record|on.line|[%#]"
-)
-_SPEED = r"speed|spd|\bws ?\d|geschw|vitesse|velocidad"
-_IRRADIANCE = r"ghi|irradi|poa|allsky|^g\(|global|radiation"
-_BARE_POWER = ("p", "electricity")  # names of a column of power that do not say whose it is
-_FASTEST_WIND = 50  # m/s
+from .candidates import Candidate, Choice, Term, choose, choose_demand, choose_from_unused_files
+from .columns import Column, columns_of
+from .names import height_m
+from .units import KWH_PER_JOULE, Units, is_relative, kw_per_value, units_of
+
 _ANY_SIZE_KW = 1e9
-
-
-class Found(NamedTuple):
-    survey: Survey
-    channel: Channel
-    unit: str
-    why: str  # that unit
-
-    @property
-    def size(self) -> float:
-        return self.channel.mean * {"k": 1e3, "M": 1e6}.get(self.unit[0], 1)
+_MOST_CANDIDATES = 8  # each is loaded on trial, and written out in full
+_GENERATED_DEMAND = {"mean_kw": 100, "peak_kw": 170}
 
 
 @dataclass
 class Guess:
-    """A source's keys, with the reason for each that is a guess, and what came of trying them."""
+    """One way to read a source: its keys, the reason for each that is a guess, and what came of trying them."""
 
     keys: dict[str, Any]
     reasons: dict[str, str]
+    columns: list[Column] = field(default_factory=list)
+    unit: str | None = None  # of the first column
+    why_unit: str = ""
+    weather_file: Survey | None = None
+    mean_kw: float | None = None  # from the file's rows, if it does not load
+    peak_kw: float | None = None
     series: Series | None = None
     problem: str | None = None
 
-    def __str__(self) -> str:
-        if self.problem:
-            return f"does not load yet: {self.problem}"
-        if not self.series:
-            return "generated, since no column looks like it"
-        what = [str(part.get("column") or part.get("file")) for part in self.keys.get("part", [self.keys])]
-        return f"{' + '.join(what)}, every {self.series.step_seconds} s"
+    @property
+    def is_relative(self) -> bool:
+        """Whether its values say nothing of the plant's size, as a weather file's don't."""
+        return self.unit is None or is_relative(self.unit)
 
 
-def guess_sources(surveys: list[Survey], folder: Path, zone: str) -> dict[str, Guess]:
-    by_role = _by_role(surveys)
-    guesses: dict[str, Guess] = {}
-    for name in ("demand", "wind", "solar"):
-        demand = guesses["demand"].series if "demand" in guesses else None
-        if found := by_role.get(name):
-            guess = _from_columns(name, found, folder, demand)
-        elif name == "demand" and "generator" in by_role:
-            guess = _from_generation(by_role, folder)
-        elif name != "demand" and (weather := [survey for survey in surveys if survey.is_weather]):
-            reason = f"a weather file; delete this table if there is no {name}"
-            guess = Guess({"file": _relative(weather[0].path, folder)}, {"file": reason})
-        else:
-            continue
-        guesses[name] = _tried(name, guess, folder, zone, demand)
-    return guesses
+@dataclass
+class Source:
+    """One guess, or with a `doubt` those that the user has to choose from."""
+
+    guesses: list[Guess]
+    doubt: str = ""
+
+    @property
+    def sure(self) -> Guess | None:
+        return None if self.doubt else self.guesses[0]
 
 
-def _words(text: str) -> str:
-    return re.sub(r"(?<=[a-z])(?=\d)|(?<=\w)(?=[A-Z][a-z])(?!Wh|Wp)|_", " ", text).lower()
+@dataclass
+class Findings:
+    surveys: list[Survey]
+    columns: list[Column]
+    sources: dict[str, Source]
+
+    @property
+    def is_settled(self) -> bool:
+        return all(source.sure and not source.sure.problem for source in self.sources.values())
 
 
-def _role(text: str) -> str | None:
-    return next((role for role, pattern in _ROLES.items() if re.search(pattern, _words(text))), None)
+def guess_sources(surveys: list[Survey], folder: Path, zone: str) -> Findings:
+    columns = [column for survey in surveys for column in columns_of(survey)]
+    choice = choose_demand(columns)
+    if choice.candidates:
+        demand = _Trial("demand", folder, zone, None).source(choice)
+    else:
+        reasons = dict.fromkeys(_GENERATED_DEMAND, "no column looks like the load, so its days are generated")
+        sizes = _GENERATED_DEMAND
+        demand = Source([Guess(dict(sizes), reasons, mean_kw=sizes["mean_kw"], peak_kw=sizes["peak_kw"])])
+    sources = {"demand": demand}
+    used = [column for candidate in choice.candidates for column in candidate.columns]
+    weather_files = [survey for survey in surveys if survey.is_weather]
+    for name in ("wind", "solar"):
+        trial = _Trial(name, folder, zone, demand)
+        choice = choose(name, columns)
+        if not choice.candidates and not weather_files:
+            choice = choose_from_unused_files(name, columns, used)
+        if choice.candidates:
+            sources[name] = trial.source(choice)
+        elif weather_files:
+            sources[name] = Source([trial.from_weather(weather_files[0])])
+    return Findings(surveys, columns, sources)
 
 
-def _by_role(surveys: list[Survey]) -> dict[str, list[Found]]:
-    """A column's name tells its role. Failing that, the file's name or title does, for its main column."""
-    found: dict[str, list[Found]] = {}
-    leftovers = []
-    for survey in surveys:
-        usable = [channel for channel in survey.channels if not re.search(_NO_POWER, _words(channel.name))]
-        named = [(role, channel) for channel in usable if (role := _role(channel.name))]
-        main = [channel for channel in usable if channel.unit or _words(channel.name) in _BARE_POWER] or usable
-        role = _role(survey.path.stem) or _role(survey.title)
-        if main and not named and role is None:
-            leftovers.append((survey, main[0]))
-        elif role and main and not _role(main[0].name) and (not named or _words(main[0].name) in _BARE_POWER):
-            named = [(role, main[0]), *(pair for pair in named if pair[0] != role)]
-        for role, channel in named:
-            found.setdefault(role, []).append(Found(survey, channel, *_unit(role, channel)))
-    if leftovers and not {"demand", "generator"} & set(found):
-        found["demand"] = [Found(survey, channel, *_unit("demand", channel)) for survey, channel in leftovers]
-    return found
+@dataclass
+class _Trial:
+    name: str
+    folder: Path
+    zone: str
+    demand: Source | None
 
+    def source(self, choice: Choice) -> Source:
+        """A guess for each candidate in each unit that it may have."""
+        readings = []
+        doubts = [choice.doubt]
+        for candidate in choice.candidates:
+            units = [units_of(term.column, self._known_demand_peak_kw) for term in candidate.terms]
+            unsure = max(units, key=lambda found: len(found.possible))
+            if len(unsure.possible) > 1:
+                doubts.append(unsure.why)
+            for unit in unsure.possible:
+                readings.append(
+                    (candidate, [Units((unit,), found.why) if found == unsure else found for found in units])
+                )
+        if len(readings) > _MOST_CANDIDATES:  # the last may be the sum of all
+            readings = [*readings[: _MOST_CANDIDATES - 1], readings[-1]]
+        guesses = [self._from_columns(candidate, units) for candidate, units in readings]
+        return Source(guesses, "; ".join(dict.fromkeys(filter(None, doubts))))
 
-def _unit(role: str, channel: Channel) -> tuple[str, str]:
-    words = _words(channel.name)
-    if channel.unit and ("/" not in channel.unit or role == ("wind" if channel.unit == "m/s" else "solar")):
-        return channel.unit, "the file names it"
-    if role == "wind" and re.search(_SPEED, words):
-        return "m/s", "the name suggests a speed"
-    if role == "solar" and re.search(_IRRADIANCE, words):
-        return "W/m2" if channel.peak > 2 else "kW/m2", "the name suggests irradiance"
-    if re.search("energ|meter|register", words):
-        return "kWh", "the name suggests energy"
-    return "W" if words == "p" else "kW", "the file names no unit"
+    def from_weather(self, survey: Survey) -> Guess:
+        reason = f"a weather file; delete this table if there is no {self.name}"
+        return self._sized(Guess({"file": self._relative(survey.path)}, {"file": reason}, weather_file=survey))
 
+    @property
+    def _known_demand_peak_kw(self) -> float | None:
+        demand = self.demand.sure if self.demand else None
+        return demand.peak_kw if demand and demand.columns else None
 
-def _relative(path: Path, folder: Path) -> str:
-    try:
-        return Path(os.path.relpath(path.resolve(), folder.resolve())).as_posix()
-    except ValueError:  # on another drive
-        return path.resolve().as_posix()
+    def _from_columns(self, candidate: Candidate, units: list[Units]) -> Guess:
+        terms = [(term, found.possible[0]) for term, found in zip(candidate.terms, units, strict=True)]
+        first = candidate.columns[0]
+        guess = Guess({}, {}, candidate.columns, unit=terms[0][1], why_unit=units[0].why)
+        sizes = [(kw_per_value(unit, term.column.shape), term) for term, unit in terms]
+        if not guess.is_relative:
+            guess.mean_kw = sum(size * term.sign * term.column.shape.mean for size, term in sizes)
+            guess.peak_kw = sum(size * term.column.shape.peak for size, term in sizes)
+        if first.survey.is_typical_day:
+            days = [size * term.sign * term.column.shape.values for size, term in sizes]
+            return _as_typical_day(guess, days)
+        parts = [part for term, unit in terms for part in self._parts(term, unit)]
+        guess.keys = _merged(parts)
+        guess.reasons = {
+            "file" if "column" not in guess.keys and "where" not in guess.keys else "column": candidate.why,
+            "where": candidate.why,
+            "part": candidate.why,
+            "unit": guess.why_unit,
+            "scale": "from joules to kWh"
+            if guess.unit == JOULES
+            else "the values are negative, or are to be subtracted",
+            "running_total": "the values nearly always rise",
+            "timezone": "the file names it",
+            "measured_height_m": "from the name",
+        }
+        if guess.unit in SPEEDS and (height := height_m(first.name)):
+            guess.keys["measured_height_m"] = height
+        if guess.unit == "pu" and self.name == "demand":
+            guess.keys["base_kw"] = _GENERATED_DEMAND["peak_kw"]
+            guess.reasons["base_kw"] = "the power of 1 pu, which the data does not tell"
+        return self._sized(guess)
 
-
-def _keys(found: Found, folder: Path) -> dict[str, Any]:
-    return {"file": _relative(found.survey.path, folder), **found.channel.keys, "unit": found.unit}
-
-
-def _from_columns(name: str, found: list[Found], folder: Path, demand: Series | None) -> Guess:
-    """Power before weather, and the largest: a total before its parts."""
-    best = max(found, key=lambda candidate: ("/" not in candidate.unit, candidate.size))
-    if (
-        name == "wind"
-        and demand
-        and not best.channel.unit
-        and best.channel.peak < min(_FASTEST_WIND, demand.peak_kw / 20)
-    ):
-        best = best._replace(unit="m/s", why="the values are too small for power")
-    keys = _keys(best, folder)
-    alike = [_relative(other.survey.path, folder) for other in found if other.channel.keys == best.channel.keys]
-    if len(alike) > 1:
-        keys["file"] = alike
-    why = "from the names" if _role(best.channel.name) or _role(best.survey.path.stem) else "nothing says what it is"
-    return Guess(keys, {"column": why, "where": why, "unit": best.why} | ({} if "column" in keys else {"file": why}))
-
-
-def _from_generation(by_role: dict[str, list[Found]], folder: Path) -> Guess:
-    """With no column for the load, it is what the units make together."""
-    units = []
-    for role in ("generator", "wind", "solar", "battery"):
-        powers = [found for found in by_role.get(role, []) if "/" not in found.unit]
-        totals = [found for found in powers if not re.search(r"\d", found.channel.name)]
-        units += [max(totals, key=lambda found: found.size)] if totals else powers
-    reason = "no column looks like the load, so the units are added up; scale = -1 subtracts one"
-    return Guess({"part": [_keys(found, folder) for found in units]}, {"part": reason})
-
-
-def _tried(name: str, guess: Guess, folder: Path, zone: str, demand: Series | None) -> Guess:
-    """Load the source, follow the advice that leaves no choice, and size it."""
-    keys = guess.keys
-    size = {} if name == "demand" else {"capacity_kw": _ANY_SIZE_KW}
-    try:
-        guess.series = series = try_source(name, keys | size, folder, zone)
-    except InputError as error:
-        if "running_total = true" in str(error) and "running_total" not in keys:
+    def _parts(self, term: Term, unit: str) -> list[dict[str, Any]]:
+        """The keys that read a term. Sheets cannot follow one another as files can, so each is a part."""
+        column = term.column
+        keys = {**column.channel.keys, "unit": "kWh" if unit == JOULES else unit}
+        if (scale := term.sign * (KWH_PER_JOULE if unit == JOULES else 1)) != 1:
+            keys["scale"] = scale
+        if column.shape.is_register:
             keys["running_total"] = True
-            guess.reasons["running_total"] = "the values nearly always rise"
-        elif "cover the same times" in str(error) and isinstance(keys.get("file"), list):
-            keys["part"] = [{"file": file} for file in keys.pop("file")]
-            guess.reasons["part"] = "the files cover the same times, so they are added up"
+        if column.survey.zone not in (None, self.zone):
+            keys["timezone"] = column.survey.zone
+        parts = []
+        for sheet in dict.fromkeys(other.survey.sheet for other in term.columns):
+            files = [self._relative(other.survey.path) for other in term.columns if other.survey.sheet == sheet]
+            parts.append({"file": files if len(files) > 1 else files[0]} | ({"sheet": sheet} if sheet else {}) | keys)
+        return parts
+
+    def _relative(self, path: Path) -> str:
+        try:
+            return Path(os.path.relpath(path.resolve(), self.folder.resolve())).as_posix()
+        except ValueError:  # on another drive
+            return path.resolve().as_posix()
+
+    def _sized(self, guess: Guess) -> Guess:
+        """Try it, and give wind and solar a capacity."""
+        if self.demand is None:
+            self._load(guess, {})
+            return guess
+        if guess.is_relative:
+            size_kw = rounded(self.demand.guesses[0].mean_kw or _GENERATED_DEMAND["mean_kw"])
+            self._load(guess, {"capacity_kw": size_kw})
+            guess.reasons["capacity_kw"] = "the data does not tell it"
         else:
-            guess.problem = str(error)
-            return _sized(name, guess, demand)
-        return _tried(name, guess, folder, zone, demand)
-    if demand and series.typical_offset is None and (series.start >= demand.end or series.end <= demand.start):
-        keys["overlay"] = True
-        guess.reasons["overlay"] = "its dates are not the demand's"
-    return _sized(name, guess, demand)
+            is_power = all(part.get("unit") in ("W", "kW", "MW") for part in guess.keys.get("part", [guess.keys]))
+            self._load(guess, {"capacity_kw": guess.peak_kw if is_power and guess.peak_kw else _ANY_SIZE_KW})
+            size_kw = rounded(1.05 * (guess.peak_kw or 1))
+            guess.reasons["capacity_kw"] = "just above the data's peak"
+        guess.keys = {"capacity_kw": size_kw} | guess.keys
+        return guess
+
+    def _load(self, guess: Guess, size: dict[str, float]) -> None:
+        """Load the source, and follow the advice that leaves no choice."""
+        while True:
+            try:
+                series = try_source(self.name, guess.keys | size, self.folder, self.zone)
+            except InputError as error:
+                if _follow(str(error), guess):
+                    continue
+                guess.problem = str(error)
+                return
+            if not any(_follow(note, guess) for note in series.notes):
+                break
+        guess.series, guess.mean_kw, guess.peak_kw = series, series.mean_kw, series.peak_kw
+        demand = self.demand.guesses[0].series if self.demand else None
+        if demand and series.typical_offset is None and (series.start >= demand.end or series.end <= demand.start):
+            guess.keys["overlay"] = True
+            guess.reasons["overlay"] = "its dates are not the demand's"
 
 
-def _sized(name: str, guess: Guess, demand: Series | None) -> Guess:
-    if name != "demand":
-        is_power = "/" not in guess.keys.get("unit", "/") and guess.keys["unit"] != "pu"
-        if is_power and guess.series and guess.series.peak_kw:
-            size_kw, why = 1.05 * guess.series.peak_kw, "just above the data's peak"
-        else:
-            size_kw, why = demand.mean_kw if demand else 100.0, "the data does not tell it"
-        guess.keys = {"capacity_kw": rounded(size_kw)} | guess.keys
-        guess.reasons["capacity_kw"] = why
+def _follow(advice: str, guess: Guess) -> bool:
+    """Change the keys as a message advises, if that is safe, and say whether they changed."""
+    keys = guess.keys
+    zone = re.search(r'says UTC.* set timezone = "(UTC[-+:\d]*)"', advice)
+    if "; set running_total = true" in advice and "running_total" not in keys and "part" not in keys:
+        keys["running_total"] = True
+    elif "cover the same times" in advice and isinstance(keys.get("file"), list):
+        keys["part"] = [{"file": file} for file in keys.pop("file")]
+        guess.reasons["part"] = "the files cover the same times, so they are added up"
+    elif 'so set stamps = "end"' in advice and "stamps" not in keys and "part" not in keys:
+        keys["stamps"] = "end"
+        guess.reasons["stamps"] = "the hours count up to 24"
+    elif "set daylight_only" in advice and "daylight_only" not in keys and _sleeps(guess):
+        keys["daylight_only"] = True
+        guess.reasons["daylight_only"] = "the logger writes nothing at night"
+    elif zone and "timezone" not in keys and "part" not in keys:
+        keys["timezone"] = zone[1]
+    else:
+        return False
+    return True
+
+
+def _sleeps(guess: Guess) -> bool:
+    """Whether some hours of the day have no rows at all."""
+    hours = [column.shape.by_hour for column in guess.columns]
+    return bool(hours) and all(by_hour is not None and np.isnan(by_hour).any() for by_hour in hours)
+
+
+def _merged(parts: list[dict[str, Any]]) -> dict[str, Any]:
+    """Parts that differ only in their column are written as a list of columns."""
+    rest = [{key: value for key, value in part.items() if key != "column"} for part in parts]
+    if len(parts) == 1:
+        return parts[0]
+    if all(keys == rest[0] for keys in rest):
+        return parts[0] | {"column": [part["column"] for part in parts]}
+    return {"part": parts}
+
+
+def _as_typical_day(guess: Guess, days: list[Any]) -> Guess:
+    finest = max(map(len, days))
+    kw = np.sum([np.repeat(day, finest // len(day)) for day in days], axis=0)
+    guess.keys = {"typical_day_kw": [float(f"{value:.6g}") for value in kw]}
+    guess.reasons = {"typical_day_kw": f"{finest} values without dates, read in {guess.unit}: {guess.why_unit}"}
+    guess.mean_kw, guess.peak_kw = float(kw.mean()), float(kw.max())
     return guess
 
 

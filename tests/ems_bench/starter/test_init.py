@@ -11,6 +11,8 @@ from pytest import approx
 
 from microgrid_env import load_system
 
+SUN_KW = np.where((TIMES.hour >= 7) & (TIMES.hour < 17), KW / 10, 0)
+
 
 @pytest.fixture
 def init(cli, tmp_path):
@@ -27,10 +29,10 @@ def init(cli, tmp_path):
 
 def test_columns_are_told_by_their_names_listed_and_marked_as_guesses(init, cli):
     scada = {"Volts": 400, "Boiler load": 5, "Total Load (MW)": KW / 1000, "Wind speed": 7, "WindPower_kW": KW / 4}
-    site = init(scada=scada, inverter={'PV "east"\t[W]': KW * 100})
+    site = init(scada=scada, inverter={'PV "east"\t[W]': SUN_KW * 1000})
     plant, text = load_system(site), site.read_text()
     assert_clean(plant)
-    assert plant.measured["wind"].kw == approx(KW / 4) and plant.measured["solar"].kw == approx(KW / 10)
+    assert plant.measured["wind"].kw == approx(KW / 4) and plant.measured["solar"].kw == approx(SUN_KW)
     assert '"Volts", "Boiler load"' in text and 'file = "../scada.csv"' in text
     guessed = ("column", "unit", "capacity_kw", "timezone", "max_kw", "cost_per_kwh")
     assert all("# guess" in line for line in text.splitlines() if line.startswith(guessed))
@@ -40,7 +42,7 @@ def test_columns_are_told_by_their_names_listed_and_marked_as_guesses(init, cli)
 @pytest.mark.parametrize(
     "files",
     [
-        {"log": {"G1": KW - 300, "G2": 200, "PV": 100}},
+        {"log": {"G1": KW - 200 - SUN_KW, "G2": 200, "PV": SUN_KW}},
         {"a": {"kW": KW * 0.4}, "b": {"kW": KW * 0.6}},
         {"march": lines(times=TIMES[:96], kw=KW[:96]), "later": lines(times=TIMES[96:], kw=KW[96:])},
         {"tags": ["t,tag,value", *lines("%F %T,Freq", kw=0 * KW + 50)[1:], *lines("%F %T,Site load")[1:]]},
@@ -95,6 +97,15 @@ def test_init_writes_a_site_that_runs_and_overwrites_nothing(cli, tmp_path):
     assert (tmp_path / "site-inspect.png").exists()
     site.write_text("mine")
     assert cli("init", tmp_path / "new").code == 2 and site.read_text() == "mine"
+
+
+def test_a_mini_grid_loads_as_it_is_written_and_takes_no_files(cli, tmp_path):
+    outcome = cli("init", tmp_path / "new", "--mini-grid")
+    assert outcome.code == 0 and '"guess"' in outcome.out and "--vary solar.capacity_kw=20:50:10" in outcome.out
+    assert load_system(tmp_path / "new/site.toml").demand.typical_day_kw
+    for options in (["--from", "load.csv"], ["--timezone", "UTC"]):
+        outcome = cli("init", tmp_path / "other", "--mini-grid", *options)
+        assert outcome.code == 2 and "--mini-grid" in outcome.err and not (tmp_path / "other").exists()
 
 
 def test_both_forms_guess_a_controller_and_start_times_and_say_where_to_look(cli, init, tmp_path):

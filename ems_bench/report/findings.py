@@ -1,0 +1,111 @@
+"""What `init --from` made of each file, in words."""
+
+import textwrap
+
+from microgrid_env.survey import Survey
+
+from ..starter.columns import Column
+from ..starter.guesses import Findings, Guess, Source
+from ..starter.labels import figures, label, number, printable, quoted, title
+from .words import counted, listed
+
+_WIDTH = 118
+_MOST_NAMED = 12  # of the columns that are left out for one reason; the site file lists them all
+
+
+def findings_text(findings: Findings) -> list[str]:
+    lines = []
+    for survey in findings.surveys:
+        lines += ["", title(survey)]
+        used = [line for name, source in findings.sources.items() for line in _use(name, source, survey)]
+        lines += _indented([*(used or ["This file is not used."]), *_left_out(findings, survey)])
+    demand = findings.sources["demand"].guesses[0]
+    if not demand.columns:
+        lines += ["", f"No column looks like the load, so the demand is made up: {figures(demand)}."]
+    return lines
+
+
+def _indented(sentences: list[str]) -> list[str]:
+    return [
+        line
+        for text in sentences
+        for line in textwrap.wrap(
+            text,
+            _WIDTH,
+            initial_indent="  ",
+            subsequent_indent="      ",
+            break_long_words=False,
+            break_on_hyphens=False,
+        )
+    ]
+
+
+def _use(name: str, source: Source, survey: Survey) -> list[str]:
+    guesses = [guess for guess in source.guesses if survey in _surveys(guess)]
+    if not guesses:
+        return []
+    if source.doubt:
+        problems = dict.fromkeys(f"  It does not load yet: {guess.problem}" for guess in guesses if guess.problem)
+        candidates = [f"  - {_reading(guess)}" for guess in guesses]
+        return [f"{name}: not sure, since {source.doubt}. Candidates:", *candidates, *problems]
+    guess = guesses[0]
+    lines = [f"{name}: {_reading(guess)}"]
+    if survey is _surveys(guess)[0]:
+        if guess.columns and guess.columns[0].channel.unit != guess.unit:
+            lines.append(f"  The unit is a guess: {guess.why_unit}.")
+        if guess.columns and guess.columns[0].role is None:
+            lines.append("  No name says that this is the load: check it.")
+        lines += [f"  It does not load yet: {guess.problem}"] if guess.problem else []
+        lines += [f"  Note: {note}" for note in guess.series.notes] if guess.series else []
+    return lines
+
+
+def _surveys(guess: Guess) -> list[Survey]:
+    return [guess.weather_file] if guess.weather_file else [column.survey for column in guess.columns]
+
+
+def _reading(guess: Guess) -> str:
+    text = label(guess)
+    if "typical_day_kw" in guess.keys:
+        text += ", as a typical day"
+    if guess.series:
+        text += f", every {guess.series.step_seconds} s"
+    if (files := len(set(_surveys(guess)))) > 1:
+        text += f", over {counted(files, 'file')}"
+    return f"{text}: {figures(guess)}"
+
+
+def _left_out(findings: Findings, survey: Survey) -> list[str]:
+    guesses = [guess for source in findings.sources.values() for guess in source.guesses]
+    if survey.is_weather:
+        is_used = any(guess.weather_file is survey for guess in guesses)
+        return [] if is_used else ["It is a weather file, and other files give the wind and the solar output."]
+    used = {column for guess in guesses for column in guess.columns}
+    by_reason: dict[str, list[str]] = {}
+    for column in findings.columns:
+        if column.survey is survey and column not in used:
+            by_reason.setdefault(_why_left_out(column), []).append(_described(column))
+    if survey.without_numbers:
+        by_reason["no numbers"] = [f'"{printable(name)}"' for name in survey.without_numbers]
+    return [f"Left out ({reason}): {_some(names)}" for reason, names in by_reason.items()]
+
+
+def _why_left_out(column: Column) -> str:
+    if column.unusable or column.doubt:
+        return column.unusable or column.doubt
+    if column.role is None:
+        return "nothing says what it is"
+    if column.role in ("generator", "battery"):
+        return f"a {column.role}'s power, which is simulated"
+    return f"another column suits the {column.role} better"
+
+
+def _described(column: Column) -> str:
+    if column.unusable or column.shape.is_register:
+        return quoted(column)
+    return f"{quoted(column)} (mean {number(column.shape.mean)}, peak {number(column.shape.peak)})"
+
+
+def _some(names: list[str]) -> str:
+    more = [f"{len(names) - _MOST_NAMED} more"] if len(names) > _MOST_NAMED else []
+    return listed([*names[:_MOST_NAMED], *more])
