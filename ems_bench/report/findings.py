@@ -71,7 +71,7 @@ def _reading(guess: Guess) -> str:
     if guess.series:
         text += f", every {guess.series.step_seconds} s"
     if (files := len(set(_surveys(guess)))) > 1:
-        text += f", over {counted(files, 'file')}"
+        text += f", {'added up' if 'part' in guess.keys else 'joined'} from {counted(files, 'file')}"
     return f"{text}: {figures(guess)}"
 
 

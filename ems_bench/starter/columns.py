@@ -64,8 +64,9 @@ def columns_of(survey: Survey) -> list[Column]:
         _by_weather(column, [other for other in usable if other.is_weather])
     _by_file_name(survey, usable)
     for column in usable:
-        _by_values(column)
-        if survey.is_typical_day and column.role not in (None, "demand"):
+        if not survey.is_typical_day:
+            _by_values(column)
+        elif column.role not in (None, "demand"):
             column.role, column.unusable = None, "only the demand can be a typical day"
     return columns
 
@@ -73,7 +74,7 @@ def columns_of(survey: Survey) -> list[Column]:
 def _why_unusable(channel: Channel) -> str:
     if channel.unit not in _USABLE_UNITS:
         return "the unit is not one of power, irradiance or wind speed"
-    if says("no power", channel.name):
+    if says("not measured", channel.name) or (channel.unit is None and says("other quantity", channel.name)):
         return "the name is not that of a measured power, irradiance or wind speed"
     if channel.peak == 0:
         return "always 0"

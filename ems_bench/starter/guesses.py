@@ -86,6 +86,8 @@ def guess_sources(surveys: list[Survey], folder: Path, zone: str) -> Findings:
             sources[name] = trial.source(choice)
         elif weather_files:
             sources[name] = Source([trial.from_weather(weather_files[0])])
+    if list(sources) == ["demand"] and not used:
+        demand.doubt = "nothing in the files looks like a load, or like wind or solar"
     return Findings(surveys, columns, sources)
 
 

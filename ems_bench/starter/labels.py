@@ -31,6 +31,8 @@ def quoted(column: Column) -> str:
 def label(guess: Guess) -> str:
     if guess.weather_file:
         return "from its weather"
+    if not guess.columns:
+        return "a made-up load"
     names = " + ".join(dict.fromkeys(map(quoted, guess.columns)))
     if any(part.get("scale", 1) < 0 for part in guess.keys.get("part", ())):
         names += ", some of them subtracted,"

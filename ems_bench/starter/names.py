@@ -13,12 +13,15 @@ _ROLES = {
     r"|carga|facility|負荷|需要|负荷",
 }
 _PATTERNS = {
-    "no power": r"\b(min(imum)?|max(imum)?|std|stdev|sd|dir|dhi|dni|soc|rpm|hz|hours?|starts?|count|pf|id|no)\b"
-    r"|allowed|status|temp|fault|direction|set ?point|forecast|predict|theoretical|expected|kva|reactive|apparent"
-    r"|volt(?!aic)|current|freq|limit|clear ?sky|fuel|price|cost|record|on.line|[%#]|gust|diffuse|direct (rad|norm)"
-    r"|terrestrial|\bh sun|angle|zenith|azimuth|elevation|duration|factor|rated|capacity|state of|number|\bgas\b(?! t)",
+    "not measured": r"(?<!\d )(?<!\d-)\bmin(imum)?\b|\b(max(imum)?|std|stdev|sd)\b|allowed|set ?point|forecast"
+    r"|predict|theoretical|expected|potential|limit|\brated|capacity|state of|reactive|apparent"
+    r"|\b(dhi|dni|soc)\b|clear ?sky|diffuse|direct (rad|norm)|terrestrial|gust|fuel|price|cost|\bgas\b(?! t)|%",
+    "other quantity": r"\b(dir|rpm|hz|starts?|count|pf|id)\b|(?<!per )\bhours?\b|(\bno\b|#)(?!\.? ?\d)|status|temp"
+    r"|fault|direction|kva|volt(?!aic)|current(?! (power|load|dem|cons|prod))|freq|record|on.line|\bh sun|angle"
+    r"|zenith|azimuth|elevation|duration|factor|number",
     "speed": r"speed|spd|\bws\b|geschw|vitesse|velocidad|\bms$",
-    "irradiance": r"\b(ghi|gti|poa)\b|irradi|allsky|^g\([ih]\)|global(?! (active|power|intens|load))|radiation|insolation",
+    "irradiance": r"\b(ghi|gti|poa)\b|irradi|allsky|^g\([ih]\)|global(?! (active|power|intens|load))"
+    r"|radiation|insolation",
     "power": r"power|pwr|\bp(ac)?\b|output|electricity|leistung|puissance|potencia",
     "energy": r"energ|\bmeter\b|register|yield",
     "use": r"consum|consom|usage|verbrauch",  # which meters give as energy, and inverters as power

@@ -2,7 +2,6 @@
 
 import csv
 import re
-from itertools import pairwise
 from typing import NamedTuple
 
 from ..site.reading import Reading
@@ -11,6 +10,7 @@ from .table import is_date, is_number, tidy
 from .wide import times_of_day
 
 SPACES = " "
+_CONVINCING_ROWS = 3
 _TIME_OF_DAY = re.compile(r"\d.*:\d\d|\d\d? ?([ap]m|h)\b|\d\d? ?[-–] ?\d\d?$", re.IGNORECASE)
 
 
@@ -45,7 +45,12 @@ def find_layout(lines: list[str], delimiters: str, reading: Reading) -> Layout |
     found = [layout for delimiter in delimiters if (layout := _layout(lines, delimiter, reading.column))]
     if reading.start and reading.column in (None, 1):  # bare numbers
         found = [layout for layout in found if len(layout.names) == 1] or found
-    return max(found, key=lambda layout: len(layout.names) > 1 and any(map(is_data, layout.rows)), default=None)
+    return max(found, key=_rows_in_support, default=None)
+
+
+def _rows_in_support(layout: Layout) -> int:
+    """A stray delimiter may split a line or two. A few more settle it."""
+    return min(sum(map(is_data, layout.rows)), _CONVINCING_ROWS) if len(layout.names) > 1 else 0
 
 
 def _layout(lines: list[str], delimiter: str, column: str | int | None) -> Layout | None:
@@ -111,17 +116,25 @@ def _header_of_other_width(rows: list[list[str]], full: list[int]) -> int | None
 
 def _is_header_of_numbers(data: list[list[str]], has_other_header: bool) -> bool:
     """Whether the first row holds the columns' names, like pandas' ",0": it alone has no time or row number."""
-    (corner, *names), *below = data
-    if not names or len(below) < 2 or not all(name.strip().isdecimal() for name in names):
+    (corner, *cells), *below = data
+    names = [_whole_number(cell) for cell in cells if cell.strip()]
+    if not names or None in names or len(below) < 2:
         return False
-    labels = [row[0].strip() for row in below]
-    if all(map(is_date, labels)):
+    if all(is_date(row[0]) for row in below):
         lacks_label = not is_date(corner)
     else:
-        counts = all(map(str.isdecimal, labels)) and all(int(b) - int(a) == 1 for a, b in pairwise(labels))
-        lacks_label = counts and not is_number(corner)
-    are_positions = [int(name) for name in names] == list(range(len(names)))
+        labels = [_whole_number(row[0]) for row in below]
+        lacks_label = not is_number(corner) and labels in (list(range(len(below))), list(range(1, len(below) + 1)))
+    are_positions = names == list(range(len(names)))
     return lacks_label and (are_positions or not has_other_header)
+
+
+def _whole_number(cell: str) -> int | None:
+    try:
+        value = float(cell.replace(",", "."))
+    except ValueError:
+        return None
+    return int(value) if value.is_integer() else None
 
 
 def _header_with(rows: list[list[str]], column: str) -> int | None:

@@ -226,13 +226,18 @@ def _channels_of_a_day(
         days = [(head, np.array(across)[:, row])]
     elif day := typical_day(table, numbers):
         days = [(heads[i], values[day.rows]) for i, values in numbers.items() if i != day.hour_column]
+        gaps = [np.isnan(values) for _, values in days]
+        if gaps and all(gap.any() for gap in gaps):
+            raise table.fault(int(day.rows[gaps[0].argmax()]), "has no number, and a typical day needs every value")
     else:
         return []
-    return [
-        _channel(table, head, {}, None, values, np.arange(len(values)) * DAY / len(values))
-        for head, values in days
-        if not np.isnan(values).any()
-    ]
+    channels = []
+    for head, values in days:
+        if not np.isnan(values).any():
+            shape = shape_of(values, np.arange(len(values)) * DAY / len(values), may_be_register=False)
+            unit = head.unit or unit_in_legend(table.preamble, head.name)
+            channels.append(Channel(head.name, head.device, {"column": head.key} if head.key else {}, unit, shape))
+    return channels
 
 
 def _unit_in_cells(table: Table, kinds: dict[int, str], rows: Any) -> str | None:

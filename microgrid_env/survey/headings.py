@@ -23,7 +23,7 @@ _SPELLINGS = {  # a longer one comes before any that it starts with
     "m/s": r"m/s(ec)?|m s(-1)?|mps|met(re|er)s(/| per )second",
     "mph": "mph|mp/h",
     "knots": "knots?|kts?|kn",
-    "kWh": "kwh(rs?)?|kilowatt.?hours?",
+    "kWh": "kw[.·-]?h(rs?)?|kilowatt.?hours?",
     "MWh": "mwh",
     "Wh": "wh|watt.?hours?",
     "kW": "kw(ac|e)?|kwh/h|kilowatts?",
@@ -49,6 +49,7 @@ class Heading(NamedTuple):
 def spaced(text: str) -> str:
     """In lower case, with the words of names like "WindSpeed_10m" or "LoadkW" set apart."""
     text = unicodedata.normalize("NFKC", text).replace("^", "").replace("−", "-")
+    text = re.sub(r"(?i)(?<![a-z])([km])[ _]w(?:[ _.·-]?(h))?(?![a-z])", r"\1W\2", text)  # as in "K W"
     text = re.sub(r"(?<![kKM])([kK]W[hH]?|MWh?)(?![a-z])", lambda unit: f" {unit[0].lower()}", text)
     return tidy(re.sub(r"(?<=[a-z])(?=\d|[A-Z]{2})|(?<=\w)(?=[A-Z][a-z])(?!Wh|Wp)|_", " ", text).replace("/ kw", "/kw"))
 

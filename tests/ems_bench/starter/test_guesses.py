@@ -83,6 +83,10 @@ SURE = {
     "an inverter's own log": ({"a": {"DC power": 1.1 * SUN, "AC power": SUN, "Total yield": SUN.cumsum()}}, SOLAR),
     "a generator's load": ({"a": {"Gen 1 load": LOAD - OTHER, "Gen 2 load": OTHER}}, DEMAND),
     "a dump load": ({"a": {"Dump load": 5 * OTHER, "Load": LOAD}}, DEMAND),
+    "words that are no other quantity": (
+        {"a": {"Current load, 60 min (K W)": LOAD, "PV #1 generated": SUN}},
+        DEMAND | SOLAR,
+    ),
     "amperes": ({"a": {"Load (A)": 5 * LOAD, "Load (kW)": LOAD}}, DEMAND),
     "power beside its register": ({"a": {"Load kWh": LOAD.cumsum(), "Load kW": LOAD}}, DEMAND),
     "joules": ({"a": {"Facility [J]": LOAD * 3.6e6}}, DEMAND),
@@ -179,6 +183,13 @@ def test_init_says_what_it_made_of_each_file_and_what_it_left_out(init_from):
     assert 'pump.csv This file is not used. Left out (nothing says what it is): "Flow" (mean 10, peak 12)' in said
 
 
+def test_files_that_give_nothing_do_not_make_a_site_that_runs(init_from):
+    written = init_from(log={"Frequency": 50, "Volts": 400})
+    assert "This file is not used" in written.said
+    with pytest.raises(InputError, match=r"choose.a.candidate"):
+        load_system(written.site)
+
+
 def test_a_clock_that_the_header_names_is_used(init_from):
     written = init_from("--timezone", "Asia/Tokyo", a=["Time (UTC),Load", *rows(LOAD)])
     assert load_system(written.site).measured["demand"].start == HOURS[0].timestamp()
@@ -237,6 +248,12 @@ def test_one_day_without_dates_is_a_typical_day(init_from, lines, kw):
     assert plant.demand.typical_day_kw == tuple(kw) and not plant.demand.is_measured
     assert "as a typical day: mean 5 kW, peak 14 kW" in written.said
     assert plant.generators[0].max_kw == 11 and "suit the peak of 14 kW" in written.text
+
+
+def test_a_typical_day_with_a_gap_is_refused_at_its_line(cli, tmp_path):
+    (tmp_path / "day.csv").write_text("hour,kW\n" + "".join(f"{h},{'n/a' if h == 3 else 5}\n" for h in range(24)))
+    outcome = cli("init", tmp_path / "new", "--from", tmp_path / "day.csv")
+    assert outcome.code == 2 and "line 5: has no number" in outcome.err
 
 
 @pytest.mark.parametrize("label", ["{}", "week 9 hour {}"])

@@ -7,7 +7,7 @@ NUMBERED = [f"{row},{kw}" for row, kw in enumerate(KW)]
 TIMED = {"start": "2024-03-12", "step_seconds": 900}
 
 
-@pytest.mark.parametrize("above", [[",0"], ["index,0"], [",4711"], ["A profile,", ",0"], []])
+@pytest.mark.parametrize("above", [[",0"], [",0.0"], ["index,0"], [",4711"], ["A profile,", ",0"], []])
 def test_a_number_that_names_a_column_is_no_row_of_data(read, above):
     assert_clean(read([*above, *NUMBERED], column=2, **TIMED))
 
@@ -16,6 +16,14 @@ def test_nor_is_it_above_stamps(read):
     plant = read([",0", *CLEAN[1:]], column=2)
     assert_clean(plant)
     assert not plant.measured["demand"].repairs
+
+
+def test_nor_is_it_in_lines_that_end_in_a_comma(read):
+    assert_clean(read([f"{line}," for line in [",0", *NUMBERED]], column=2, **TIMED))
+
+
+def test_one_semicolon_does_not_make_it_the_delimiter(read):
+    assert_clean(read(["time,Load,note", f"{CLEAN[1]},checked;1", *(f"{line}," for line in CLEAN[2:])], column=2))
 
 
 def test_a_first_value_of_zero_is_data(read):
