@@ -51,7 +51,11 @@ def spaced(text: str) -> str:
     text = unicodedata.normalize("NFKC", text).replace("^", "").replace("−", "-")
     text = re.sub(r"(?i)(?<![a-z])([km])[ _]w(?:[ _.·-]?(h))?(?![a-z])", r"\1W\2", text)  # as in "K W"
     text = re.sub(r"(?<![kKM])([kK]W[hH]?|MWh?)(?![a-z])", lambda unit: f" {unit[0].lower()}", text)
-    return tidy(re.sub(r"(?<=[A-Za-z])(?=\d)|(?<=[a-z])(?=[A-Z]{2})|(?<=\w)(?=[A-Z][a-z])(?!Wh|Wp)|_", " ", text).replace("/ kw", "/kw"))
+    return tidy(
+        re.sub(r"(?<=[A-Za-z])(?=\d)|(?<=[a-z])(?=[A-Z]{2})|(?<=\w)(?=[A-Z][a-z])(?!Wh|Wp)|_", " ", text).replace(
+            "/ kw", "/kw"
+        )
+    )
 
 
 def units_in(text: str, with_quantities: bool = True) -> list[str]:

@@ -163,7 +163,13 @@ def test_a_site_in_doubt_does_not_load_until_a_candidate_is_chosen(init_from, fi
 
 @pytest.mark.parametrize(
     ("name", "unit"),
-    [("wind_speed_10m (km/h)", "km/h"), ("WindSpeedMPH", "mph"), ("Wind [kn]", "knots"), ("Wind", "m/s"), ("WS10m", "m/s")],
+    [
+        ("wind_speed_10m (km/h)", "km/h"),
+        ("WindSpeedMPH", "mph"),
+        ("Wind [kn]", "knots"),
+        ("Wind", "m/s"),
+        ("WS10m", "m/s"),
+    ],
 )
 def test_a_speed_keeps_its_unit(init_from, name, unit):
     assert load_system(init_from(mast={name: SPEED}).site).wind.unit == unit
