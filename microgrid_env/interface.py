@@ -27,6 +27,7 @@ from .site.economics import Economics
 from .site.roles import MONEY_KEYS, role_of
 from .site.schema import Count, Positive, Role, Settings, known_version, read_text, read_toml, validate
 from .site.series import Series, runs_of
+from .site.sources import UNDECIDED
 from .site.units import Battery, Generator
 from .spaces import Observation, Rows, action_space
 
@@ -45,6 +46,7 @@ __all__ = [
     "TEST_SEEDS",
     "TOLERANCE_KW",
     "TRAINING_SEEDS",
+    "UNDECIDED",
     "Battery",
     "Calendar",
     "Codec",

@@ -7,7 +7,7 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from microgrid_env.interface import MONEY_KEYS
+from microgrid_env.interface import MONEY_KEYS, UNDECIDED
 from microgrid_env.survey import Survey, surveys_of
 
 from .guesses import Findings, Guess, Source, guess_sources, rounded
@@ -16,7 +16,7 @@ from .labels import figures, label, number, printable, title
 _EXAMPLE_PEAK_KW = 750  # that the example's units are sized for
 _GROWS_WITH_SIZE = r"(?<!_per)_kw$|^energy_kwh$|_per_hour$|^(start|stop)_cost$"
 _WHERE_TO_LOOK = {"start_seconds": "from the order until it carries load; time a start, or see the event log"}
-UNDECIDED = "choose_a_candidate_then_delete_this_line"  # no site has this key, so it stops the load and is named
+
 _HEAD = """\
 # Written from your files. Each line marked "guess" is one: check it and delete the mark, and then check the whole
 # with `microgrid-ems inspect site.toml`. docs/site-files.md and docs/data-files.md list every setting."""

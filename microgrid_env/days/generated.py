@@ -45,7 +45,7 @@ _ROUTINE = np.interp(_HOUR, [0, 4, 8, 12, 15, 19, 21, 24], [0.88, 0.76, 1.0, 1.0
 _ROUTINES = _ROUTINE ** np.linspace(0.3, 3, 28)[:, None]  # from a flat day to a peaky one
 # Beyond this ratio of peak to mean, stretching those would empty the night. Such a day is a steady base load, and
 # on top of it a routine whose evening stands out ever more.
-_PEAKY, _BASE_LOAD = 1.8, 0.4
+_PEAKY, _BASE_LOAD = 1.9, 0.4
 _SHARPENED = _ROUTINE ** np.linspace(1, 20, 77)[:, None]
 _PEAKY_ROUTINES = _BASE_LOAD + (1 - _BASE_LOAD) * _SHARPENED / _SHARPENED.mean(axis=1, keepdims=True)
 

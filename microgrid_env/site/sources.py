@@ -15,6 +15,7 @@ from .schema import NonNegative, Positive, Role, Share, Years
 _UNIT_ALIASES = {"p.u.": "pu", "perunit": "pu", "per_unit": "pu", "kw/kwp": "pu"}
 _UNIT_ALIASES |= dict.fromkeys(("kph", "kmh"), "km/h") | dict.fromkeys(("kn", "kt", "kts", "knot"), "knots")
 SPEEDS = {"m/s": 1.0, "km/h": 1 / 3.6, "mph": 0.44704, "knots": 1852 / 3600}  # each in m/s
+UNDECIDED = "choose_a_candidate_then_delete_this_line"  # the key with which `init` stops a site that is in doubt
 _MOST_VALUES_A_DAY = 1440
 _MEAN_OF_FACTORS = 0.02  # how far from 1 it may be, since they are typed with few digits
 
@@ -45,6 +46,14 @@ class Source(Reading):
     fluctuation: Annotated[
         tuple[Share, Share, Share, Share], Role.CONDITION
     ]  # within 5, 15, 30 and 60 minutes, as in Table II
+
+    @model_validator(mode="before")
+    @classmethod
+    def _is_decided(cls, given: Any) -> Any:
+        if isinstance(given, dict) and UNDECIDED in given:
+            advice = f"choose a candidate in the site file's comments, and then delete the line {UNDECIDED}"
+            raise ValueError(f"init was not sure how to read this: {advice}")
+        return given
 
     @field_validator("unit")
     @classmethod
