@@ -158,8 +158,8 @@ def assumed(summary: Mapping[str, Any]) -> list[str]:
     for name in summary["data"]:
         names_by_origin.setdefault(_origin(summary, name), []).append(name)
     text = sentence("; ".join(f"{listed(names)}: {origin}" for origin, names in names_by_origin.items()))
-    if any("generated detail" in how for how in summary["data"].values()):
-        text += " The seconds between readings are generated, so limit hits are estimates."
+    if any("generated detail" in how or how.startswith("generated from") for how in summary["data"].values()):
+        text += " The single seconds are generated, so limit hits are estimates."
     forecasts = {"history": "made from the site's past alone", "truth": "the true future with typical errors added"}
     if summary.get("forecasts") in forecasts:
         text += f" Forecasts are {forecasts[summary['forecasts']]}."
