@@ -1,6 +1,7 @@
 """Finding a source's files, looking inside archives, and naming the formats that we don't read."""
 
 import bz2
+import codecs
 import contextlib
 import glob
 import gzip
@@ -24,7 +25,15 @@ _COMPRESSED: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh9": bz2.open, b"\x
 _DAMAGED = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 _DATA_SUFFIXES = ({".epw"}, {".csv", ".tsv", ".xlsx", ".parquet"})  # in an archive, these come before any others
 _TO_CSV = "xarray.open_dataset(path).to_dataframe().to_csv('data.csv')"
+_XML = rb"(?is)(\xef\xbb\xbf)?\s*(?=<(\?xml|!--|!doctype|html|table|[\w:]+\s+xmlns))"
+_HEAD_BYTES = 20_000  # XML may begin with a long licence
 _FOREIGN = {
+    _XML + rb".*(naesb\.org/espi|greenbutton)": (
+        "is Green Button XML. Download the same data as CSV, which most utilities offer beside it, or convert it to CSV"
+    ),
+    _XML
+    + rb".*(<html|<table|office:spreadsheet)": "is a web page or an XML workbook; open it and save it as xlsx or CSV",
+    _XML: "is XML; convert it to CSV, as with pandas.read_xml, or ask for a CSV export",
     rb"\x89HDF|CDF[\x01\x02\x05]": f"is netCDF or HDF5. Convert it to CSV, as with {_TO_CSV} or pandas.read_hdf",
     rb'(\xef\xbb\xbf)?("?100"?,"?NEM1[23]|200,.*[\r\n]+300,\d{8},)': (
         "is a NEM12 or NEM13 meter file. Convert it to CSV with the nemreader package, or ask for a plain CSV export"
@@ -82,7 +91,9 @@ def files_in(path: Path) -> list[File]:
         if head.startswith(mark):
             files = [File(str(path), partial(unpack, path))]
     for file in files:
-        head = file.head()
+        head = file.head(_HEAD_BYTES)
+        if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+            head = head.decode("utf-16", "replace").encode()
         for pattern, problem in _FOREIGN.items():
             if re.match(pattern, head):
                 raise InputError(f"{file.origin}: {problem}")
