@@ -7,7 +7,7 @@ import numpy as np
 
 from ..horizon import Floats
 from ..site.series import runs_of
-from ..site.sources import Demand, Renewable, Solar, Source
+from ..site.sources import SPEEDS, Demand, Renewable, Solar, Source
 from .columns import TimeColumns, names_an_end
 from .table import Table, as_text, tidy
 from .times import Times
@@ -15,12 +15,22 @@ from .zones import DAY, fixed_zone, standard_offset
 
 _STUCK_SECONDS, _STUCK_ROWS = 7200, 6  # the least that can count as stuck
 _NOON_HOURS = 3.5  # time zones and the panels' direction put a solar peak less far from noon
+_WINDIEST_WEEK = 15  # m/s; hardly a settled place has such a mean for a week or more, but many have 15 km/h
+_CREEP = 0.05  # of a register's rises: the most that a standby draw takes back
+_SPELLINGS = {
+    "m/s": r"\b(m/sec|mps|m ?s[-−]1|met(re|er)s?(/| per )s(ec(ond)?)?)\b",
+    "km/h": r"(kmp?h|kph|\bkm/h(ou)?r|\bkm h([-−]1)?|\bkilomet(re|er)s?(/| per )hour)\b",
+    "mph": r"(mph|\bmp/h|\bmi/hr?|\bmiles?(/| per )h(ou)?r)\b",
+    "knots": r"(knots?|\bkts?|\bkn)\b",
+}
 
 
 def named_unit(table: Table, column: int, units: tuple[str, ...]) -> str | None:
     """The unit in a column's name, or in a row of units under it."""
     below = [cell for cell in as_text(table.sample[column][:2]).to_pylist() if not re.search(r"^\W*\d", cell)]
-    text = tidy(" ".join([table.names[column], *below])).replace("^", "").replace("metres/second", "m/s")
+    text = tidy(" ".join([table.names[column], *below])).replace("^", "").replace("_", " ")
+    for unit, spellings in _SPELLINGS.items():
+        text = re.sub(spellings, f" {unit} ", text)
     known = {unit.lower(): unit for unit in units}
     return next((known[word] for word in re.findall(r"[a-z/]+(?:(?<=/m)2)?", text)[::-1] if word in known), None)
 
@@ -52,7 +62,20 @@ def mostly_rises(values: Floats) -> bool:
     rises = (changes > 0).sum()
     falls = (changes < 0).sum()
     resets = (changes < -0.9 * values[:-1]).sum()
-    return bool(rises > 30 and (rises >= 9 * falls or (resets == falls and rises >= 5 * falls)))
+    if rises <= 30:
+        return False
+    if rises >= 9 * falls or (resets == falls and rises >= 5 * falls):
+        return True
+    up, down = changes[changes > 0], -changes[changes < 0]
+    return bool(down.sum() < _CREEP * up.sum() and np.median(down) < _CREEP * np.median(up))
+
+
+def too_windy(speeds: Floats, step: int, source: Source) -> list[str]:
+    """A note, if the mean speed suggests a smaller unit than the one that is set."""
+    known = speeds[~np.isnan(speeds)]
+    if len(known) * step < 7 * DAY or (mean := known.mean() * SPEEDS[str(source.unit)]) < _WINDIEST_WEEK:
+        return []
+    return [f"the mean wind speed is {mean:.0f} m/s, which few places have; check that the unit is {source.unit}"]
 
 
 def suspicions(kw: Floats, start: int, step: int, source: Source, zone: dt.tzinfo) -> list[str]:

@@ -9,7 +9,7 @@ import numpy as np
 from ..errors import InputError
 from ..horizon import Floats, Ints
 from ..site.series import runs_of
-from ..site.sources import Renewable, Source, Wind
+from ..site.sources import SPEEDS, Renewable, Source, Wind
 from .power import capacity_error, kw_per, overshoot
 
 Place = Callable[[int], tuple[str, int]]  # of a row: its file, and its line
@@ -61,7 +61,7 @@ def drop_error_codes(values: Floats, source: Source, is_part: bool, repairs: Cou
 def limits_of(values: Floats, source: Source, step: float, is_part: bool) -> Limits:
     usual = highest_usual(values)
     if source.is_speed:
-        return Limits(-0.05 * usual, _FASTEST_WIND, usual)
+        return Limits(-0.05 * usual, _FASTEST_WIND / SPEEDS[str(source.unit)], usual)
     if not isinstance(source, Renewable):
         return Limits(-_WILD * usual if is_part else -0.05 * usual, _WILD * usual or np.inf, usual)
     capacity = source.capacity_kw / kw_per(source, step)
@@ -113,7 +113,7 @@ def _refusal(rows: Ints, values: Floats, limits: Limits, source: Source, place: 
     else:
         exports = np.diff(runs_of(values < limits.low)).max(initial=0) > _BRIEF
         net_meter = "if this is a net meter, make it a part, and add the generation behind it as another; "
-        other = net_meter if exports else ""
+        other = net_meter if exports and not source.is_speed else ""
     return InputError(f"{problem}; {other}{cure} or list them in missing_values")
 
 

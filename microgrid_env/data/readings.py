@@ -9,7 +9,7 @@ from ..errors import InputError
 from ..horizon import Floats
 from ..site.series import Series
 from ..site.sources import Solar, Source
-from .doubts import mostly_rises
+from .doubts import mostly_rises, too_windy
 from .mixed import alternating_tags, mixed_meters
 from .outliers import drop_error_codes, drop_spikes, limits_of
 from .power import to_kw
@@ -62,8 +62,9 @@ def _regular(
         times = source.start_time(site_zone) + source.step_seconds * np.arange(float(len(values)))
     drop_error_codes(values, source, is_part, repairs)
     if source.running_total:
-        return differences(times, values, source, is_part, fault, repairs)
-    if source.is_energy and mostly_rises(values * np.sign(source.scale)):
+        return differences(times, values, source, is_part, fault, repairs, notes)
+    oldest_first = values[::-1] if times[0] > times[-1] else values
+    if source.is_energy and mostly_rises(oldest_first * np.sign(source.scale)):
         problem = f"the values nearly always rise, like a meter's reading, but {source.unit} means energy per row"
         raise InputError(f"{problem}; set running_total = true")
     intervals = np.diff(np.unique(times[:10_000]))
@@ -88,5 +89,7 @@ def finish(
     if source.daylight_only:
         fill_nights(kept, step, repairs)
     fill_short_gaps(kept, step, source, repairs)
+    if source.is_speed:
+        notes += too_windy(kept, step, source)
     kw = to_kw(kept, step, source, notes)
     return Series(start + step * first, step, kw, dict(+repairs), tuple(notes), typical)

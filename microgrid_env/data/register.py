@@ -5,35 +5,51 @@ from collections import Counter
 import numpy as np
 
 from ..errors import InputError
-from ..horizon import Floats
-from ..site.reading import Reading
+from ..horizon import Floats, Ints
 from ..site.series import runs_of
-from .outliers import highest_usual
-from .regular import Fault, grid_phase, in_order, longest_repair, means_between, usual_step
+from ..site.sources import Renewable, Source
+from .outliers import highest_usual, limits_of
+from .regular import Fault, grid_phase, in_order, longest_repair, means_between, step_to_hold, usual_step
 from .table import MOST_ROWS
 
 _JUMP = 10  # times the highest usual power: more is no energy, but a new meter or a fault
+_SLOW_READINGS = 3  # so many long intervals in a row are a slower pace of reading, and not an outage
+_NOTABLE_LOSS = 0.01  # of the register's energy
 
 
 def differences(
-    times: Floats, totals: Floats, reading: Reading, is_part: bool, fault: Fault, repairs: Counter[str]
+    times: Floats, totals: Floats, source: Source, is_part: bool, fault: Fault, repairs: Counter[str], notes: list[str]
 ) -> tuple[int, int, Floats]:
     """The start, the step, and the energy of each step, NaN where it is not known. Readings are of instants."""
-    times, totals, order = in_order(times, totals * np.sign(reading.scale), reading, fault, repairs)
+    sign = np.sign(source.scale) if is_part else 1  # a part that is subtracted still has a register that rises
+    times, totals, order = in_order(times, totals * sign, source, fault, repairs)
     if (~np.isnan(totals)).sum() < 2:
         raise fault(int(order[0]), "a running total needs two readings or more")
     natural = usual_step(np.diff(times))
-    step = reading.step_seconds or max(int(natural), 1)
-    phase, shift = grid_phase(times, step) if natural > 0.9 * step else (0, 0)
-    times, totals = times[~np.isnan(totals)], totals[~np.isnan(totals)]
-    dropped = _dropouts(times, totals)
-    repairs["readings dropped that the meter's next ones contradict"] += int(dropped.sum())
-    times, totals = times[~dropped], totals[~dropped]
+    step = source.step_seconds or max(int(natural), 1)
+    phase, shift = _phase(times, natural, step)
+    known = ~np.isnan(totals)
+    times, totals, order = times[known], totals[known], order[known]
+    kept = ~_dropouts(times, totals)
+    repairs["readings dropped that the meter's next ones contradict"] += int((~kept).sum())
+    times, totals, order = times[kept], totals[kept], order[kept]
 
     seconds = np.diff(times)
-    energy = _increments(times, totals, is_part, repairs)
+    creeps = _creeps(np.diff(totals), seconds, source) & (is_part or isinstance(source, Renewable))
+    if not is_part and _runs_backwards(np.diff(totals)):
+        raise InputError(f"the meter's reading goes down; if the sign is reversed, set scale = {-source.scale:g}")
+    energy = _increments(times, totals, creeps, is_part, repairs)
     is_gap = seconds > 1.75 * max(natural, step)
-    too_long = is_gap & (seconds - natural > longest_repair(int(max(natural, step)), reading)) & (energy != 0)
+    is_idle = (energy == 0) | creeps
+    too_long = is_gap & (seconds - natural > longest_repair(int(max(natural, step)), source)) & ~is_idle
+    lost = np.where(too_long, np.nan_to_num(abs(energy)), 0)
+    notable = _NOTABLE_LOSS * np.nansum(abs(energy))
+    if source.longest_repair_minutes is None:
+        _refuse_slower_readings(seconds, is_gap, lost, notable, step, order, fault)
+    if lost.sum() > notable:
+        problem = f"{lost.sum() / np.nansum(abs(energy)):.0%} of the meter's energy falls in gaps, and was left out"
+        minutes = np.ceil(seconds[too_long].max() / 60)
+        notes.append(f"{problem}; to spread it evenly over them, set longest_repair_minutes = {minutes:.0f}")
     energy[too_long] = np.nan
     repairs["missing readings bridged, keeping their energy"] += round(
         (seconds[is_gap & ~too_long] / natural - 1).sum()
@@ -43,7 +59,46 @@ def differences(
         raise fault(int(order[-1]), f"this time makes the series {last - first:,} steps of {step} s long")
     edges = phase + step * np.arange(first, last + 1.0)
     means = means_between(times, energy / seconds, edges, least_cover=0.75)
-    return int(edges[0]) + shift, step, means * step * np.sign(reading.scale)
+    return int(edges[0]) + shift, step, means * step * sign
+
+
+def _phase(times: Floats, natural: float, step: int) -> tuple[int, int]:
+    """The grid follows the readings that come a step apart. Finer ones suit any grid."""
+    if natural > 0.9 * step:
+        return grid_phase(times, step)
+    a_step_apart = times[1:][abs(np.diff(times) - step) < 0.1 * step]
+    is_regular = len(a_step_apart) >= _SLOW_READINGS and abs(np.exp(2j * np.pi * a_step_apart / step).mean()) > 0.9
+    return grid_phase(a_step_apart, step) if is_regular else (0, 0)
+
+
+def _refuse_slower_readings(
+    seconds: Floats, is_gap: np.ndarray, lost: Floats, notable: float, step: int, order: Ints, fault: Fault
+) -> None:
+    """Where the meter was read less often, its energy is known. Gaps would lose it, and lines would invent detail."""
+    is_slow = np.zeros(len(seconds), bool)
+    for first, last in runs_of(is_gap):
+        is_slow[first:last] = last - first >= _SLOW_READINGS
+    rows = np.flatnonzero(is_slow & (lost > 0))
+    if lost[rows].sum() > notable:
+        pace = float(np.quantile(seconds[rows], 0.9, method="lower"))  # an outage may lie among them
+        problem = f"the meter is read about every {pace:.0f} s from here, not every {step} s"
+        raise fault(int(order[rows[0]]), f"{problem}; set step_seconds = {step_to_hold(pace)} to keep all its energy")
+
+
+def _runs_backwards(energy: Floats) -> bool:
+    """Whether falls far outweigh rises, leaving out the largest changes, which may be resets."""
+    usual = energy[abs(energy) <= np.quantile(abs(energy), 0.9)]
+    return bool((usual < 0).sum() > 3 and -usual[usual < 0].sum() > _JUMP * usual[usual > 0].sum() and energy.sum() < 0)
+
+
+def _creeps(energy: Floats, seconds: Floats, source: Source) -> np.ndarray:
+    """The intervals in which the register runs back by no more than a standby draw, or by its last digit."""
+    rises = np.maximum(energy, 0)
+    standby = -limits_of(rises / seconds, source, 1, is_part=False).low * seconds
+    last_digit = abs(energy[energy != 0]).min(initial=np.inf)
+    creeps = (energy < 0) & (-energy <= np.maximum(standby, 1.5 * last_digit))
+    # Energy per row, taken for a register, may fall as gently. But it falls as far as it rises.
+    return creeps & (-energy[creeps].sum() < rises.sum() / 2)
 
 
 def _dropouts(times: Floats, totals: Floats) -> np.ndarray:
@@ -59,11 +114,11 @@ def _dropouts(times: Floats, totals: Floats) -> np.ndarray:
     return dropped
 
 
-def _increments(times: Floats, totals: Floats, is_part: bool, repairs: Counter[str]) -> Floats:
+def _increments(times: Floats, totals: Floats, creeps: np.ndarray, is_part: bool, repairs: Counter[str]) -> Floats:
     seconds = np.diff(times)
     energy = np.diff(totals)
     usual = highest_usual(np.maximum(energy, 0) / seconds)
-    falls = energy < 0
+    falls = (energy < 0) & ~creeps
     restarts = falls & (totals[1:] >= 0) & (totals[1:] < np.minimum(totals[:-1] / 2, 2 * usual * seconds))
     if (falls & ~restarts).sum() > max(3, 0.05 * len(energy)):
         if not is_part:

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Callable
 
 import numpy as np
+import pandas as pd
 
 from ..errors import InputError
 from ..horizon import Floats, Ints
@@ -15,14 +16,27 @@ from .table import MOST_ROWS
 Fault = Callable[[int, str], InputError]  # an error about one row
 
 _USUAL_STEPS = np.array([1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 30, 60, 120, 180, 300, 600, 900, 1200, 1800, 3600])
+_RUN_ROWS = 12  # so many unusual intervals in a row are a change of step, and not gaps
+_DRIFT = 0.002  # a logger's period that is further from the step than this is not the step with jitter
+
+
+def mean_period(intervals: Floats) -> float:
+    """The mean time between rows, leaving out gaps."""
+    middle = np.quantile(intervals, 0.4, method="lower")  # gaps only ever lengthen an interval
+    return float(intervals[abs(intervals - middle) <= middle / 2].mean())
 
 
 def usual_step(intervals: Floats) -> float:
     """The usual time between rows, rounded to a usual step when jitter is all that sets it apart."""
-    middle = np.quantile(intervals, 0.4, method="lower")  # gaps only ever lengthen an interval
-    typical = float(intervals[abs(intervals - middle) <= middle / 2].mean())
+    typical = mean_period(intervals)
     nearest = _USUAL_STEPS[abs(np.log(_USUAL_STEPS / typical)).argmin()]
     return float(nearest) if abs(typical / nearest - 1) < 0.03 else typical if typical < 1 else round(typical)
+
+
+def step_to_hold(seconds: float) -> int:
+    """The shortest usual step that is about as long as this, or longer. Beyond an hour, it is in whole hours."""
+    longer = _USUAL_STEPS[np.searchsorted(_USUAL_STEPS, 0.9 * seconds) :]
+    return int(longer[0]) if len(longer) else 3600 * max(round(seconds / 3600), 2)
 
 
 def grid_phase(times: Floats, step: int) -> tuple[int, int]:
@@ -61,12 +75,21 @@ def on_grid(
     natural = usual_step(intervals) if len(intervals) else reading.step_seconds or 0
     step = reading.step_seconds or max(int(natural), 1)
     _refuse_coarser_rows(intervals, step, order, fault)
-    is_steady = np.count_nonzero(abs(intervals - natural) < 0.1 * natural) > 0.9 * len(intervals)
+    if (times[-1] - times[0]) / step >= MOST_ROWS:
+        odd = order[0 if times[len(times) // 2] - times[0] > times[-1] - times[len(times) // 2] else -1]
+        raise fault(int(odd), f"this time makes the series longer than the limit of {MOST_ROWS:,} steps of {step} s")
+    period = mean_period(intervals) if len(intervals) else natural
+    # Stamps in whole seconds put the rows of a logger that polls every 2.5 s either 2 or 3 s apart.
+    is_steady = np.count_nonzero(abs(intervals - period) < max(0.1 * period, 1)) > 0.9 * len(intervals)
     rows_per_step = step / natural
     can_average = rows_per_step % 1 == 0 or (rows_per_step >= 1.5 and not reading.is_energy)
     if reading.step_seconds and is_steady and not can_average:
-        problem = f"rows come every {natural:g} s, which does not fit step_seconds = {step}"
-        raise fault(int(order[0]), f"{problem}; leave that out")
+        if step < min(0.9 * period, period - 1):
+            problem = f"rows come every {period:.4g} s, which is longer than step_seconds = {step}"
+            raise fault(int(order[0]), f"{problem}; leave that out")
+        return _shared_out(times, values, step, reading, repairs)
+    if reading.is_energy and _straddle_steps(times, natural, step):
+        return _shared_out(times, values, reading.step_seconds or step_to_hold(period), reading, repairs)
     phase, shift = 0, 0
     partly_finer = bool(reading.step_seconds) and np.count_nonzero(intervals < 0.6 * step) > max(0.02 * len(times), 2)
     if averaging := natural < 0.75 * step or partly_finer:
@@ -74,11 +97,10 @@ def on_grid(
     else:
         phase, shift = grid_phase(times, step)
         slots = np.floor((times - phase) / step + 0.5).astype(np.int64)
-    if slots[-1] - slots[0] >= MOST_ROWS:
-        odd = order[0 if times[len(times) // 2] - times[0] > times[-1] - times[len(times) // 2] else -1]
-        raise fault(int(odd), f"this time makes the series longer than the limit of {MOST_ROWS:,} steps of {step} s")
     crowded = np.flatnonzero(np.diff(slots) == 0)
     if not averaging and len(crowded) > max(0.02 * len(slots), 2) and not reading.step_seconds:
+        if is_steady:
+            return _shared_out(times, values, step_to_hold(period), reading, repairs)
         problem = f"rows come every {step} s elsewhere, but more often here; set step_seconds to average them"
         raise fault(int(order[crowded[0] + 1]), problem)
     if not averaging:
@@ -93,10 +115,46 @@ def on_grid(
     return start, step, merged
 
 
+def _straddle_steps(times: Floats, natural: float, step: int) -> bool:
+    """Whether the rows drift across the grid, or for a while have a length that does not go into the step."""
+    intervals = np.diff(times)
+    if len(intervals) < _RUN_ROWS:
+        return False
+    keeps_phase = abs(np.exp(2j * np.pi * (times[:100_000] % natural) / natural).mean()) > 0.5
+    is_on_whole_seconds = natural <= 2  # whose stamps show no phase
+    if abs(mean_period(intervals) / natural - 1) > _DRIFT and (is_on_whole_seconds or not keeps_phase):
+        return True
+    rows_per_step = step / intervals
+    misfits = (abs(rows_per_step - rows_per_step.round()) > 0.2) & (intervals < 1.75 * step)
+    return bool(np.diff(runs_of(misfits)).max(initial=0) >= _RUN_ROWS)
+
+
+def _shared_out(
+    times: Floats, values: Floats, step: int, reading: Source, repairs: Counter[str]
+) -> tuple[int, int, Floats]:
+    """For rows that do not fit the grid: each step gets its share of the rows that it overlaps."""
+    intervals = np.diff(times)
+    period = mean_period(intervals)
+    # A row at a gap, or at an end, is as long as its neighbour.
+    ends = reading.stamps == "end"
+    spans = pd.Series(np.where(intervals > 1.75 * max(period, step), np.nan, intervals))
+    spans = spans.reindex(range(-1, len(intervals)) if ends else range(len(times)))
+    lengths = (spans.bfill() if ends else spans.ffill()).fillna(period).to_numpy()
+    begins = times - lengths if ends else times
+    if reading.is_energy:  # per step. A length within a second of the period differs only by the stamps' rounding
+        values = values * step / np.where(abs(lengths - period) < 1, period, lengths)
+    row_edges = np.maximum.accumulate(np.column_stack([begins, begins + lengths]).ravel())
+    with_gaps = np.column_stack([values, np.full(len(values), np.nan)]).ravel()[:-1]
+    first, last = round(row_edges[0] / step), round(row_edges[-1] / step)
+    edges = step * np.arange(first, max(last, first + 1) + 1.0)
+    repairs["rows shared out between steps"] += len(times)
+    return first * step, step, means_between(row_edges, with_gaps, edges, least_cover=0.5)
+
+
 def _refuse_coarser_rows(intervals: Floats, step: int, order: Ints, fault: Fault) -> None:
     """A run of long intervals is a change of resolution. Filling it like gaps would invent data, and energy."""
     edges = runs_of(intervals > 1.75 * step)
-    for first, last in edges[np.diff(edges)[:, 0] >= 12][:1]:
+    for first, last in edges[np.diff(edges)[:, 0] >= _RUN_ROWS][:1]:
         coarse = round(float(np.median(intervals[first:last])))
         problem = (
             f"rows come every {coarse} s from here, not every {step} s; set step_seconds = {coarse} to average all"
