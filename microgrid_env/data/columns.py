@@ -2,18 +2,25 @@
 
 import itertools
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from ..errors import InputError
+from ..horizon import Floats
 from ..site.reading import Reading
+from .dates import SERIAL_DAYS, both_ways, from_numbers, is_digits_date, may_be_date
 from .table import Table, as_text, is_date, is_number, tidy
+from .zones import DAY
 
 _TIME_NAME = re.compile(r"time|dat[eu]|stamp|epoch|unix|utc|zeit|fecha|hora|heure|^ts?$|^index$|^$")
 _CLOCK = re.compile(r"\d\d?(:\d\d|[時时시])|(午[前後]|[上下]午|오[전후])\s?\d")
-_PAST_MIDNIGHT = re.compile(r"[T _日일)午前後](?!0?0:00(:00)?(?![:\d]))\d\d?[:時时시]|^\d{8}[T _:]\d")
+_PAST_MIDNIGHT = re.compile(
+    r"(?:^|[T _日일)午前後])(?!0?0:00(:00)?(?![:\d]))\d\d?[:時时시]|^\d{8}[T _:]\d"
+    r"|^\d+[-/._ ]+\d\d?[-/._ ]+\d+\.?[T _]+(?!0?0([-._ h]00)*$)\d\d?([-._ h]\d\d)*h?$"  # without colons
+)
 _FIELDS = {
     "year": "year|yr|yyyy|yy|jahr|année|annee|año|ano|年",
     "month": "month|mo|mon|monat|mois|mes|月",
@@ -58,28 +65,64 @@ def date_fields(names: Sequence[str]) -> dict[str, int]:
     return found if {"month", "day"} <= set(found) or {"year", "day of year"} <= set(found) else {}
 
 
+def _first_cells(table: Table, position: int) -> list[str]:
+    return [cell for cell in as_text(table.sample[position]).to_pylist() if re.search(r"\d", cell)]  # no units
+
+
+def _mostly(cells: list[str], test: Callable[[str], Any]) -> bool:
+    return 2 * sum(bool(test(cell)) for cell in cells) > len(cells)
+
+
 def kind_of(table: Table, position: int) -> str:
     """What most of a column's first cells are: "stamp", "date", "clock", "number" or "text"."""
     name = tidy(table.names[position])
-    cells = [cell for cell in as_text(table.sample[position]).to_pylist() if re.search(r"\d", cell)]  # no units
-
-    def mostly(test: Any) -> bool:
-        return 2 * sum(bool(test(cell)) for cell in cells) > len(cells)
-
-    if mostly(is_date):  # a spreadsheet gives a bare date the time 00:00
+    cells = _first_cells(table, position)
+    if _mostly(cells, is_date) or (_mostly(cells, may_be_date) and not _has_plain_dates(table)):
+        # A spreadsheet gives a bare date the time 00:00.
         return "stamp" if any(_PAST_MIDNIGHT.search(cell) for cell in cells) else "date"
-    if mostly(_CLOCK.match):
+    if _mostly(cells, _CLOCK.match):
         return "clock"
-    if re.match(r"(hour|hr|he|heure|stunde|hora)\b", name) and mostly(re.compile(r"\d\d?$").match):
+    if re.match(r"(hour|hr|he|heure|stunde|hora)\b", name) and _mostly(cells, re.compile(r"\d\d?$").match):
         return "clock"
-    if not mostly(is_number):
+    if not _mostly(cells, is_number):
         return "text"
     values = pd.to_numeric(pd.Series(cells).str.replace(",", "."), errors="coerce").dropna().to_numpy(float)
     # Excel's day numbers, or seconds since 1970, or digits like 20240601.
-    timelike = len(values) > 1 and (((values > 2e4) & (values < 8e4)) | (values > 1.9e7)).all()
-    if timelike and (_TIME_NAME.search(name) or (position == 0 and values.max() - values.min() < 0.01 * values[0])):
-        return "date" if values.max() < 3e7 and (values == values.round()).all() else "stamp"
-    return "number"
+    timelike = len(values) > 1 and (((values > SERIAL_DAYS[0]) & (values < SERIAL_DAYS[1])) | (values > 1.9e7)).all()
+    if not timelike or not (_TIME_NAME.search(name) or (position == 0 and np.ptp(values) < 0.01 * values[0])):
+        return "number"
+    kind = "date" if values.max() < 3e7 and (values == values.round()).all() else "stamp"
+    if _are_times(table, position, values, kind):
+        return kind
+    return "text" if 2 * len(set(values)) <= len(values) else "number"  # a number that repeats is a label
+
+
+def _has_plain_dates(table: Table) -> bool:
+    return any(_mostly(_first_cells(table, i), is_date) for i in range(len(table.names)))
+
+
+def _are_times(table: Table, position: int, values: Floats, kind: str) -> bool:
+    """Whether numbers of the right size are times, rather than those of a meter, an account or a record.
+
+    Times move on, and agree with any date that is written beside them.
+    """
+    name = tidy(table.names[position])
+    is_named = bool(name and _TIME_NAME.search(name))
+    moves = bool(np.ptp(values) > 0)
+    if is_named and (moves or kind == "date"):
+        return True
+    others = [_first_cells(table, i) for i in range(len(table.names)) if i != position]
+    written = [cells[0] for cells in others if cells and (is_date(cells[0]) or may_be_date(cells[0]))]
+    if kind == "stamp" or not is_digits_date(f"{values[0]:.0f}"):
+        written += [cells[0] for cells in others if cells and len(cells[0]) == 8 and is_digits_date(cells[0])]
+    days = np.array([both_ways(re.split(r"[ T_,]+\d\d?:", cell)[0]) for cell in written]).ravel()
+    if (days > 0).any():  # with their years
+        digits = f"{values[0]:.0f}"
+        first = both_ways(digits)[0] if is_digits_date(digits) else from_numbers(values, table.first_day)[0]
+        return bool((abs(days - first) < 2 * DAY).any())  # whatever the zone
+    if date_fields(table.names):
+        return False
+    return moves or (not written and (kind == "date" or is_named))
 
 
 def choose_columns(table: Table, reading: Reading) -> tuple[int, TimeColumns]:
@@ -122,7 +165,10 @@ def choose_time(table: Table, kinds: dict[int, str], reading: Reading) -> TimeCo
     if not stamps and not dates and reading.date_format:  # a form that only the user knows: take the first column
         return TimeColumns(tuple(kinds)[:1])
     if not stamps and not dates:
-        raise InputError(f"{table.origin}: no column holds dates; set time_column, or start and step_seconds")
+        advice = (
+            "set time_column and date_format, or, if the rows have no times and none is missing, start and step_seconds"
+        )
+        raise InputError(f"{table.origin}: no column holds dates; {advice}")
     if len(stamps) > 1 and any("renewables.ninja" in tidy(line) for line in table.preamble):
         return TimeColumns((stamps[0],))
     pairs = zip(dates, clocks, strict=True) if len(dates) == len(clocks) else itertools.product(dates, clocks)
@@ -134,7 +180,9 @@ def choose_time(table: Table, kinds: dict[int, str], reading: Reading) -> TimeCo
 
 
 def names_an_end(name: str) -> bool:
-    return bool({"end", "ending", "to", "tot", "bis", "ende", "fin"} & set(re.findall(r"[a-z]+", tidy(name))))
+    words = set(re.findall(r"[a-z]+", tidy(name)))
+    is_range = bool({"start", "from", "van", "von"} & words)
+    return bool({"end", "ending", "to", "tot", "bis", "ende", "fin"} & words) and not is_range
 
 
 def _as_setting(table: Table, positions: list[int]) -> str:

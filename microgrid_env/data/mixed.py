@@ -23,13 +23,26 @@ def mixed_meters(all_rows: Sequence[Rows], source: Source) -> str | None:
         return None
     for rows in all_rows:
         if len(np.unique(rows.times)) < (1 - _PERVASIVE / 2) * len(rows.times):
-            return _by_tag(rows, source)
+            return _by_tag(rows, source) or (None if source.duplicates else _too_few_times(rows, source))
     if len(all_rows) == 1:
         return None
     origins = ", ".join(rows.table.origin for rows in all_rows[:3])
     return (
         f"{origins} cover the same times with unlike values; if they are phases or units, {_PARTS}, as [[demand.part]]"
     )
+
+
+def _too_few_times(rows: Rows, source: Source) -> str:
+    """With nothing to tell the rows apart, the time was taken from the wrong column, or only a part of it was."""
+    names = " and ".join(repr(rows.table.names[i].strip() or i + 1) for i in rows.time_columns)
+    count = len(np.unique(rows.times))
+    problem = f"{rows.table.origin} has {len(rows.times):,} rows, but only {count:,} different times in {names}"
+    advice = "if other columns hold the time, or the rest of it, set time_column"
+    if len(rows.times) <= 2 * count:
+        advice += '; if later rows correct earlier ones, set duplicates = "last"'
+    if source.is_energy and not source.running_total:  # a mean of energies would lose most of them
+        return f"{problem}; {advice}; if the stamps have lost their seconds, export them again"
+    return f'{problem}; {advice}; if the stamps have lost their seconds, set duplicates = "mean"'
 
 
 def _by_tag(rows: Rows, source: Source) -> str | None:

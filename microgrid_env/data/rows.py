@@ -34,6 +34,7 @@ class Rows(NamedTuple):
     values: Floats
     ends: bool
     typical_offset: int | None
+    time_columns: tuple[int, ...]
 
 
 class RowReader:
@@ -62,30 +63,37 @@ class RowReader:
             times = _placeholders(table, column, values, repairs)
             self._check_start(table, time, ~np.isnan(times), source, notes)
         else:
-            key = (whole, source.where, time, source.date_format, source.timezone, source.stamps)
+            key = (whole, source.where, time, source.date_format, source.timezone, source.stamps, source.running_total)
             if key not in self._times:
                 self._times[key] = read_times(table, time, source, self._site_zone)
             stamps = self._times[key]
             times = stamps.utc
             notes += stamps.notes
-            _check_skipped_hour(table, stamps, values, repairs, notes)
+            repairs["rows of design days skipped"] += stamps.design_rows
+            _check_clock_changes(table, stamps, values, repairs, notes)
             _check_rows_without_time(table, column, time, stamps, values, repairs)
         notes += contradictions(table, column, time, source, stamps)
         if len(garbled := garbled[~np.isnan(times[garbled])]):
             _drop_garbled(table, column, garbled, len(values), repairs)
         rows = np.flatnonzero(~np.isnan(times))
         ends, typical = (stamps.ends, stamps.typical_offset) if stamps else (source.stamps == "end", None)
-        return Rows(table, column, rows, times[rows], values[rows], ends, typical)
+        return Rows(table, column, rows, times[rows], values[rows], ends, typical, time.positions)
 
     def _check_start(self, table: Table, time: TimeColumns, used: Any, source: Source, notes: list[str]) -> None:
         """Set `start` and `step_seconds` against any stamps that the file has."""
+        if not time.positions:
+            return
         try:
-            stamps = read_times(table, time, source, self._site_zone) if time.positions else None
-        except InputError:
-            return  # which may be why `start` was given
-        times = stamps.utc[used & ~np.isnan(stamps.utc)] if stamps else np.zeros(0)
+            stamps = read_times(table, time, source, self._site_zone)
+        except InputError:  # which may be why `start` was given
+            stamps = None
+        if stamps is None or np.isnan(stamps.utc).all():
+            problem = f"the times in {table.origin} were not read, so a missing row would shift all later ones"
+            notes.append(f"{problem}; to use them, set date_format in place of start and step_seconds")
+            return
+        times = stamps.utc[used & ~np.isnan(stamps.utc)]
         intervals = np.diff(times)
-        if not stamps or len(times) < 3 or np.mean(intervals == 0) > 0.25:
+        if len(times) < 3 or np.mean(intervals == 0) > 0.25:
             return
         step = usual_step(abs(intervals[intervals != 0]))
         advice = "leave out start and step_seconds to use them"
@@ -94,8 +102,8 @@ class RowReader:
         if step != source.step_seconds:
             problem = f"its times are {step:g} s apart, but step_seconds is {source.step_seconds}"
             raise InputError(f"{table.origin}: {problem}; {advice}")
-        expected = source.start_time(self._site_zone) + step * np.arange(len(times))
-        if stamps.typical_offset is None and (apart := abs(times - expected) > step / 2).any():
+        first = source.start_time(self._site_zone) if stamps.typical_offset is None else times[0]
+        if (apart := abs(times - first - step * np.arange(len(times))) > step / 2).any():
             line = table.line(int(np.flatnonzero(used)[apart.argmax()]))
             notes.append(f"start overrides the times in {table.origin}, which differ from line {line} on; {advice}")
 
@@ -162,24 +170,32 @@ def _totals(table: Table, column: int, values: Floats) -> list[int]:
     return np.flatnonzero(named & ~np.isnan(values)).tolist()
 
 
-def _check_skipped_hour(table: Table, stamps: Times, values: Floats, repairs: Counter[str], notes: list[str]) -> None:
+def _check_clock_changes(table: Table, stamps: Times, values: Floats, repairs: Counter[str], notes: list[str]) -> None:
     """A stray row in the hour that the clocks skip is dropped. A whole hour of them means another clock."""
-    if not len(stamps.skipped):
+    if not len(stamps.skipped) and not stamps.misses_autumn:
         return
     assert stamps.zone
     repairs["rows dropped from the hour that the clocks skip"] += len(stamps.skipped)
-    rows = stamps.skipped[np.nan_to_num(values[stamps.skipped]) != 0]
     times = np.unique(stamps.utc[~np.isnan(stamps.utc)])
     step = usual_step(np.diff(times)) if len(times) > 1 else 3600
-    in_one_hour = np.count_nonzero(rows - rows[:1] < max(3600 / step, 1))
-    if in_one_hour * step <= 1800:
-        return
     winter = fixed_zone(standard_offset(stamps.zone, times[0] if len(times) else 0))
     advice = f'if the logger keeps winter time all year, set timezone = "{winter}"; if it keeps UTC, to "UTC"'
-    if in_one_hour > 1 or stamps.misses_autumn:
+
+    def in_first_hour(rows: Ints) -> int:
+        return int(np.count_nonzero(rows - rows[:1] < max(3600 / step, 1)))
+
+    filled = stamps.skipped[~np.isnan(values[stamps.skipped])]
+    live = filled[values[filled] != 0]
+    if in_first_hour(live) * step > 1800 and (in_first_hour(live) > 1 or stamps.misses_autumn):
         problem = f"this time does not exist in {stamps.zone}, where the clocks go forward"
-        raise table.fault(int(rows[0]), f"{problem}; {advice}")
-    notes.append(f"line {table.line(int(rows[0]))} of {table.origin} is in the hour that the clocks skip; {advice}")
+        raise table.fault(int(live[0]), f"{problem}; {advice}")
+    # Some exports pad the skipped hour with zeros. After other zeros, as in a solar plant's night, they may be real.
+    is_night = len(filled) > 0 and not values[max(filled[0] - 1, 0)] > 0
+    rows = filled if is_night else live
+    if in_first_hour(rows) * step > 1800:
+        notes.append(f"line {table.line(int(rows[0]))} of {table.origin} is in the hour that the clocks skip; {advice}")
+    elif stamps.misses_autumn and not len(stamps.skipped):
+        notes.append(f"{table.origin} does not repeat the hour in which the clocks go back; {advice}")
 
 
 def _check_rows_without_time(
@@ -188,6 +204,7 @@ def _check_rows_without_time(
     """Titles, units, repeated headers and totals are skipped. Values whose time is unreadable are not, if many."""
     timeless = np.isnan(stamps.utc)
     rows = np.setdiff1d(np.flatnonzero(timeless), stamps.skipped)
+    rows = rows[rows >= stamps.design_rows]
     last = len(timeless) - 1 - np.argmin(timeless[::-1]) if not timeless.all() else len(timeless)
     other_names = {tidy(name) for name in table.names} - {tidy(table.names[column]), ""}
     cells = (as_text(table.cells[i].iloc[rows]).to_pylist() for i in (column, *time.positions))

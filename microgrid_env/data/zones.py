@@ -2,28 +2,42 @@
 
 import datetime as dt
 import re
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ..horizon import Floats, Ints
-from .table import Table, is_number, tidy
+from .table import Table, as_text, is_number, tidy
 
 DAY = 86400
+
+_SURELY_STANDARD = re.compile(
+    r"(?i)\b(lst|local (standard|std)( time)?|(?<![a-z] )standard time|winter ?time|(normal|winter)zeit"
+    r"|(no|without|not adjusted for|ignores) (dst|daylight savings?|summer time))\b"
+)
+_PERHAPS_STANDARD = re.compile(r"\b(([AECMPHN]|AK|A[ECW]|NZ)ST|[CEW]ET|MEZ|(?i:standard time))\b")
+_SUMMER_TIME = re.compile(r"\b([A-Z]{1,2}DT|[CEW]EST|MESZ|(?i:daylight|prevailing))\b")
 
 
 class Converted(NamedTuple):
     utc: Floats  # NaN for a time that does not exist
     skipped: Ints  # the rows with such a time
     misses_autumn: bool  # the log goes through the hour that comes twice, but only once
+    follows_change: bool = False  # the log's clock is seen to go forward or back with the zone's
 
 
 def standard_offset(zone: dt.tzinfo, time: float = 1.7e9) -> int:
     """How many seconds the zone is ahead of UTC in winter."""
+    return int(min(clock_names(zone, time).values()))
+
+
+def clock_names(zone: dt.tzinfo, time: float) -> dict[str, float]:
+    """What the zone calls its winter and its summer time in that year, like CET and CEST, with their offsets."""
     year = int(np.clip(1970 + time // (365.25 * DAY), 1970, 2100))
-    offsets = [zone.utcoffset(dt.datetime(year, month, 1)) or dt.timedelta() for month in (1, 7)]
-    return int(min(offsets).total_seconds())
+    moments = [dt.datetime(year, month, 1, tzinfo=zone) for month in (1, 7)]
+    return {str(moment.tzname()): (moment.utcoffset() or dt.timedelta()).total_seconds() for moment in moments}
 
 
 def fixed_zone(offset: float) -> dt.tzinfo:
@@ -58,6 +72,25 @@ def service_offset(table: Table, time_name: str) -> tuple[float, str] | None:
         number = re.fullmatch(r"[-+]?\d+([.,]\d+)?(e[-+]\d+)?", stated.get(key, ""))
         if number and abs(offset := seconds * float(number[0].replace(",", "."))) <= 14 * 3600:
             return offset, "the file's head"
+    return None
+
+
+class ClockWords(NamedTuple):
+    """What a file calls its clock."""
+
+    words: str
+    is_sure: bool  # that it keeps winter time. Many write EST or CET for a clock that changes, too
+
+
+def standard_time_words(table: Table, time_columns: Sequence[int]) -> ClockWords | None:
+    """Words for standard time in the time's name, in a row of units, or in a comment on the time."""
+    below = [cell for i in time_columns for cell in as_text(table.sample[i][:2]).to_pylist() if not cell[:1].isdigit()]
+    comments = [line for line in table.preamble if re.search(r"(?i)time|zeit|hour|zone|dst|daylight", line)]
+    text = " ".join([*(table.names[i] for i in time_columns), *below, *comments]).replace("_", " ")
+    if found := _SURELY_STANDARD.search(text):
+        return ClockWords(found[0], is_sure=True)
+    if (found := _PERHAPS_STANDARD.search(text)) and not _SUMMER_TIME.search(text):
+        return ClockWords(found[0], is_sure=False)
     return None
 
 
@@ -100,4 +133,8 @@ def to_utc(wall: Floats, zone: dt.tzinfo, ends: bool) -> Converted:
         earlier[repeated[second]] = later[repeated[second]]
     utc = wall.copy()
     utc[rows] += earlier
-    return Converted(utc, np.sort(rows[np.isnan(earlier)]), misses_autumn)
+    changes = np.flatnonzero(abs(np.diff(earlier)) > 0)  # not beside a skipped time, which is NaN
+    usual = np.median(np.diff(local)) if len(changes) else 0
+    across = utc[rows[changes + 1]] - utc[rows[changes]]
+    follows_change = bool(usual <= 3600 and (abs(across) <= 3600).any())
+    return Converted(utc, np.sort(rows[np.isnan(earlier)]), misses_autumn, follows_change)

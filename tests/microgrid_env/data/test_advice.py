@@ -63,11 +63,6 @@ LITERAL = {
         {},
         'timezone = "UTC-03:30"',
     ),
-    "hours up to 24": (
-        lines(lambda t: f"{t:%F},{(m := t.hour * 60 + t.minute + 15) // 60}:{m % 60:02}", header=("d", "t", "Load")),
-        {},
-        'stamps = "end"',
-    ),
 }
 
 
@@ -101,10 +96,14 @@ IN_WORDS = {
     "capacity": (CLEAN, SOLAR | {"capacity_kw": 700}, "times capacity_kw", {"capacity_kw": 1400}),
     "larger plant": (CLEAN, SOLAR | {"capacity_kw": 1119.7}, "raise capacity_kw", {"capacity_kw": 1400}),
     "no dates": (["Load", *map(str, KW)], {}, "start and step_seconds", BARE),
-    "ranges": (lines(lambda t: f"{t:%F %H:%M}-{t + STEP:%H:%M}"), {}, "give start and step_seconds", BARE),
     "year first": (lines("%y-%m-%d %H:%M"), {}, '"%y-%m-%d"', {"date_format": "%y-%m-%d"}),
     "digits": (lines("%y%m%d%H%M"), {}, "set date_format", {"date_format": "%y%m%d%H%M"}),
-    "zone in words": (lines("%F %H:%M CEST"), {}, "check date_format", {"date_format": "%Y-%m-%d %H:%M CEST"}),
+    "zone in words": (
+        lines("%F %H:%M CET", times=TIMES + pd.Timedelta("1h")),
+        {},
+        "set timezone",
+        {"timezone": "Europe/Rome"},
+    ),
     "a second value": ([*CLEAN, "2024-03-12 01:00:00,5"], {}, "duplicates", {"duplicates": "first"}),
     "start against stamps": (CLEAN, BARE | {"start": "2024-03-01"}, "leave out start", dict.fromkeys(BARE)),
     "step against stamps": (CLEAN, BARE | {"step_seconds": 3600}, "900 s apart", dict.fromkeys(BARE)),

@@ -161,7 +161,6 @@ def test_local_time_is_read_across_both_clock_changes(read, order, step):
         ([*CLEAN, *lines(times=TIMES + pd.Timedelta("1s"))[1:]], {}, "several sensors"),
         (lines("%y-%m-%d %H:%M"), {}, "could begin with its year"),
         (lines("%y%m%d%H%M"), {}, "far in the future; set date_format"),
-        (lines(lambda t: f"{t:%F %H:%M}-{t + pd.Timedelta('15min'):%H:%M}"), {}, "look like ranges"),
         (lines(number="{:,.0f}", sep=";"), {}, "could be read in two ways"),
         (lines(kw=KW.reshape(2, -1).cumsum(axis=1).ravel()), {"unit": "kWh"}, "like a meter's reading"),
         (CLEAN[:1], {}, "no rows of data"),
@@ -221,10 +220,8 @@ def test_energy_at_two_resolutions_adds_up_on_the_coarser(read):
 def test_hours_may_be_numbered_in_a_column_of_their_own(read):
     hourly = {"header": ("Date", "Hour", "Load"), "times": TIMES[::4], "kw": KW[::4]}
     from_one = lines(lambda t: f"{t:%F},{t.hour + 1}", **hourly)
-    for plant in (read(lines(lambda t: f"{t:%F},{t.hour}", **hourly)), read(from_one, stamps="end")):
+    for plant in (read(lines(lambda t: f"{t:%F},{t.hour}", **hourly)), read(from_one, stamps="end"), read(from_one)):
         assert (plant.measured["demand"].start, plant.measured["demand"].kw.tolist()) == (START, KW[::4].tolist())
-    with pytest.raises(InputError, match='set stamps = "end"'):
-        read(from_one)
 
 
 @pytest.mark.parametrize("day", ["2024-03-31", "2024-10-27"])
