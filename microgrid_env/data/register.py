@@ -13,7 +13,6 @@ from .regular import Fault, grid_phase, in_order, longest_repair, means_between,
 from .table import MOST_ROWS
 
 _JUMP = 10  # times the highest usual power: more is no energy, but a new meter or a fault
-_SLOW_READINGS = 3  # so many long intervals in a row are a slower pace of reading, and not an outage
 _NOTABLE_LOSS = 0.01  # of the register's energy
 
 
@@ -45,7 +44,7 @@ def differences(
     lost = np.where(too_long, np.nan_to_num(abs(energy)), 0)
     notable = _NOTABLE_LOSS * np.nansum(abs(energy))
     if source.longest_repair_minutes is None:
-        _refuse_slower_readings(seconds, is_gap, lost, notable, step, order, fault)
+        _refuse_slower_readings(seconds, lost, notable, step, order, fault)
     if lost.sum() > notable:
         problem = f"{lost.sum() / np.nansum(abs(energy)):.0%} of the meter's energy falls in gaps, and was left out"
         minutes = np.ceil(seconds[too_long].max() / 60)
@@ -66,23 +65,29 @@ def _phase(times: Floats, natural: float, step: int) -> tuple[int, int]:
     """The grid follows the readings that come a step apart. Finer ones suit any grid."""
     if natural > 0.9 * step:
         return grid_phase(times, step)
-    a_step_apart = times[1:][abs(np.diff(times) - step) < 0.1 * step]
-    is_regular = len(a_step_apart) >= _SLOW_READINGS and abs(np.exp(2j * np.pi * a_step_apart / step).mean()) > 0.9
-    return grid_phase(a_step_apart, step) if is_regular else (0, 0)
+    seconds = np.diff(times)
+    a_step_apart = _keep_a_pace(seconds) & (abs(seconds - step) < 0.1 * step)
+    is_common = seconds[a_step_apart].sum() > 0.1 * seconds.sum()  # and not a few gaps that happen to be a step long
+    return grid_phase(times[1:][a_step_apart], step) if is_common else (0, 0)
+
+
+def _keep_a_pace(seconds: Floats) -> np.ndarray:
+    """The intervals that are about as long as both their neighbours, as those of outages are not."""
+    alike = abs(np.diff(seconds)) < 0.1 * seconds[1:]
+    return np.append(False, alike) & np.append(alike, False)
 
 
 def _refuse_slower_readings(
-    seconds: Floats, is_gap: np.ndarray, lost: Floats, notable: float, step: int, order: Ints, fault: Fault
+    seconds: Floats, lost: Floats, notable: float, step: int, order: Ints, fault: Fault
 ) -> None:
     """Where the meter was read less often, its energy is known. Gaps would lose it, and lines would invent detail."""
-    is_slow = np.zeros(len(seconds), bool)
-    for first, last in runs_of(is_gap):
-        is_slow[first:last] = last - first >= _SLOW_READINGS
-    rows = np.flatnonzero(is_slow & (lost > 0))
+    rows = np.flatnonzero(_keep_a_pace(seconds) & (lost > 0))
     if lost[rows].sum() > notable:
-        pace = float(np.quantile(seconds[rows], 0.9, method="lower"))  # an outage may lie among them
-        problem = f"the meter is read about every {pace:.0f} s from here, not every {step} s"
-        raise fault(int(order[rows[0]]), f"{problem}; set step_seconds = {step_to_hold(pace)} to keep all its energy")
+        pace = seconds[rows].max()
+        problem = f"the meter is read every {pace:.0f} s here, not every {step} s"
+        advice = f"set step_seconds = {step_to_hold(pace)} to keep all its energy"
+        spread = f"longest_repair_minutes = {np.ceil(pace / 60):.0f} to spread it evenly over the shorter steps"
+        raise fault(int(order[rows[seconds[rows].argmax()]]), f"{problem}; {advice}, or {spread}")
 
 
 def _runs_backwards(energy: Floats) -> bool:

@@ -24,14 +24,18 @@ _CLOCK = (
 )
 _TIME = r"\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?(?: ?[AaPp][Mm])?"
 _NUMERIC_DATE = r"\d{1,4}[-/._ ]+\d\d?[-/._ ]+\d{1,4}\.?"
+_DIGITS_DATE = r"(?:19|20)\d\d(?:0\d|1[012])[0-3]\d"
 # Each brings one kind of stamp into the usual order: the date, the clock with its colons, and any zone.
 _REARRANGED = {
+    "[\xa0\u202f]": " ",
     r" \([A-Za-z .]+\)$": "",  # a zone's name in full, after its offset
     rf"^({_TIME}),? +(\w+[-/., ]+\w+[-/., ]+\d+)$": r"\2 \1",  # the clock first
     rf"^(\D.*?) +({_TIME}(?: [A-Za-z]+| [-+]\d+)?) (\d{{4}})( [-+]\d{{4}})?$": r"\1 \3 \2\4",  # the year last: ctime
     rf"^({_NUMERIC_DATE})[ T_]+(\d\d?)[-._ ](\d\d)[-._ ](\d\d)$": r"\1 \2:\3:\4",
     rf"^({_NUMERIC_DATE})[ T_]+(\d\d?)[-._ h](\d\d)$": r"\1 \2:\3",
     rf"^({_NUMERIC_DATE})[ T_]+(\d\d?)h?$": r"\1 \2:00",
+    rf"^({_DIGITS_DATE})(\d\d)$": r"\1 \2:00",
+    rf"^({_DIGITS_DATE})[T _]?(\d\d)(\d\d)$": r"\1 \2:\3",
 }
 _RANGE = rf"^(.*?{_TIME})(?: (?:[-–~]|to) |[–~]).*\d:\d\d.*$"
 _MOST_OFFSETS = 5  # with more, what follows the hyphen in 00:00-00:15 is no offset but the end of a range
@@ -123,9 +127,9 @@ def _are_numbers(dates: pa.Array, sample: list[str]) -> bool:
     return not (may_be_days and pc.any(pc.match_substring_regex(dates, r"^\d\d?[-/.]\d\d?[-/.]\d\d")).as_py())
 
 
-def _in_their_order(wall: Floats, reading: Reading, notes: list[str]) -> Floats:
+def _in_their_order(wall: Floats, reading: Reading, notes: list[str], follow_on: bool = False) -> Floats:
     """Times that another program has read from text, with any swap of day and month undone."""
-    return wall if reading.date_format else unswapped(wall, bool((wall % DAY > 0).any()), notes)
+    return wall if reading.date_format else unswapped(wall, follow_on or bool((wall % DAY > 0).any()), notes)
 
 
 def _cut(wall: Floats, offset: float | None = None) -> Clock:
@@ -152,7 +156,8 @@ def _from_numbers(table: Table, column: int, reading: Reading, seconds: Floats, 
     values = parse_numbers(table, column, reading.decimal, "", [])[0]
     times = from_numbers(values, table.first_day)
     if np.nanmedian(values) <= MOST_SERIAL:
-        return _cut(_in_their_order(times + seconds, reading, notes))
+        clock = _cut(_in_their_order(times, reading, notes, follow_on=bool((seconds > 0).any())))
+        return clock._replace(seconds=clock.seconds + seconds)  # so that 24:00 stays with its day
     if np.nanmedian(times) > time.time() + 5 * 365 * DAY:
         raise table.fault(0, "as seconds since 1970, the times lie far in the future; set date_format")
     return _cut(times, 0.0)

@@ -92,6 +92,12 @@ def test_the_energy_that_an_outage_hides_is_noted_with_the_way_to_keep_it(read):
     assert kwh(read(content, longest_repair_minutes=360, **METER).measured["demand"]) == approx(600)
 
 
+def test_stray_readings_during_an_outage_are_no_slower_pace(read):
+    seconds = 900 * np.array([*range(40), 48, 53, 70, *range(80, 193)])
+    series = read(logged(seconds, seconds / 3600 * 25), **METER).measured["demand"]
+    assert series.step_seconds == 900 and series.gaps == [(START + 900 * 39, START + 900 * 80)]
+
+
 def plant_register(step, standby_kw, days=3):
     """30 kW from 8:00 to 16:00, which is 240 kWh a day, and a draw for the rest of the time."""
     seconds = np.arange(0, days * 86400 + 1, step)

@@ -30,6 +30,7 @@ FORMS = [
     "%a %b %d %H:%M:%S %Y +0000",
     "%a %b %d %H:%M:%S.000 %Y",
     "%b %d %H:%M:%S %Y",
+    "%a\xa0%b\xa0%d\xa0%H:%M:%S\xa0%Y",
     "%a %d %b %H:%M:%S GMT %Y",
     "%a %b %d %Y %H:%M:%S GMT+0000 (Coordinated Universal Time)",
     "%H:%M %d/%m/%Y",
@@ -137,8 +138,15 @@ def test_dates_with_no_year_are_a_typical_year(read, form):
     assert series.start == at("2023-03-12") and series.kw == approx(KW)
 
 
-def test_a_clock_that_counts_up_to_24_stamps_the_ends(read):
-    assert_clean(plant := read(lines(lambda t: f"{t:%F} {(m := t.hour * 60 + t.minute + 15) // 60}:{m % 60:02}")))
+@pytest.mark.parametrize(
+    "form", ["{t:%F} {h}:{m:02}", "{t:%Y%m%d}{h:02}{m:02}", "{t:%F},{h}:{m:02}", "{day},{h}:{m:02}"]
+)
+def test_a_clock_that_counts_up_to_24_stamps_the_ends(read, form):
+    def stamp(time):
+        hour, minute = divmod(time.hour * 60 + time.minute + 15, 60)
+        return form.format(t=time, day=(time - pd.Timestamp("1899-12-30")).days, h=hour, m=minute)
+
+    assert_clean(plant := read(lines(stamp, header=("Date", "Time", "Load")["," not in form :])))
     assert "ends of intervals" in demand(plant).notes[0]
 
 
