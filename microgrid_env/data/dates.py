@@ -26,14 +26,14 @@ _NAMED_WITHOUT_YEAR = re.compile(r"[A-Za-z]{3,9} +\d\d?|\d\d?[- ][A-Za-z]{3,9}")
 # Looser forms of a date: any digits before a clock, three numbers with spaces between, or a day with no year.
 _LOOSE_DATE = re.compile(
     r"^(?!\d+ ?d)[^:]{0,30}\d[-/._ ]+\w[^:]{0,30}[ T_]\d\d?:\d\d"  # but "3 days 04:15" is a logger's uptime
-    r"|^[A-Z][a-z]{2} +\d\d? +\d\d?:\d\d"
+    r"|^([A-Z][a-z]{2} +){1,2}\d\d? +\d\d?:\d\d"
     r"|^(\d\d?[-/._ ]+\d\d?[-/._ ]+(19|20)\d\d|(19|20)\d\d[-/._ ]+\d\d?[-/._ ]+\d\d?|\d\d \d\d \d\d)(?!\d)"
     r"|^(\d\d/\d\d|\d\d\.\d\d\.|\d\d?-[A-Z][a-z]{2})$"
 )
 
 
 def may_be_date(cell: str) -> bool:
-    return bool(_LOOSE_DATE.match(cell))
+    return bool(_LOOSE_DATE.match(" ".join(cell.split())))
 
 
 def is_digits_date(cell: str) -> bool:

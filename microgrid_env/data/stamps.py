@@ -37,6 +37,7 @@ _REARRANGED = {
     rf"^({_DIGITS_DATE})(\d\d)$": r"\1 \2:00",
     rf"^({_DIGITS_DATE})[T _]?(\d\d)(\d\d)$": r"\1 \2:\3",
 }
+_WHOLE_FORMAT = r":%[HI]|%[HI].*(%[Yydmb]| [A-Z]{3})|%H[^:]*%M"  # a date_format with no clock to cut off its end
 _RANGE = rf"^(.*?{_TIME})(?: (?:[-–~]|to) |[–~]).*\d:\d\d.*$"
 _MOST_OFFSETS = 5  # with more, what follows the hyphen in 00:00-00:15 is no offset but the end of a range
 _PVGIS = r"^(\d{8}):(\d\d)\d\d$"  # the minutes are those of the satellite's scan, within the hour
@@ -83,9 +84,7 @@ def read_clock(table: Table, time: TimeColumns, reading: Reading, notes: list[st
         return Clock(read_dates(table, dates, True, None, notes), _clocks(clocks)[0], is_pvgis=True)
     if sample and re.match(_PVGIS, sample[0]) and not reading.date_format:
         dates = pc.replace_substring_regex(dates, r"^(\d{8}):(\d\d)", r"\1 \2:")
-    whole = re.search(
-        r":%[HI]|%[HI].*(%[Yydmb]| [A-Z]{3})|%H[^:]*(%M|$)", reading.date_format or ""
-    )  # has no clock to cut
+    whole = re.search(_WHOLE_FORMAT, reading.date_format or "")
     dates, clocks = (dates, pa.repeat("", len(dates))) if whole else _split(_rearranged(dates))
     if len(time.positions) == 2:
         clocks = _plain(table.cells[time.positions[1]], Reading())
@@ -119,9 +118,8 @@ def _rearranged(text: pa.Array) -> pa.Array:
 
 def _are_numbers(dates: pa.Array, sample: list[str]) -> bool:
     """Whether the times are counted in numbers, and not just those that a spreadsheet took for dates."""
-    if not sample or not all(
-        is_number(cell) and not (is_digits_date(cell) or may_be_date(cell)) for cell in sample[-9:]
-    ):
+    counts = [is_number(cell) and not (is_digits_date(cell) or may_be_date(cell)) for cell in sample[-9:]]
+    if not counts or not all(counts):
         return False
     may_be_days = len(re.split(r"[.,]", sample[-1])[0]) <= 5
     return not (may_be_days and pc.any(pc.match_substring_regex(dates, r"^\d\d?[-/.]\d\d?[-/.]\d\d")).as_py())

@@ -254,7 +254,7 @@ def test_a_meter_s_number_beside_epoch_seconds_is_not_the_time(read):
 
 
 def test_a_logger_s_uptime_is_not_the_time(read):
-    assert_clean(read(lines(lambda t: f"{t.timestamp():.0f},{t - TIMES[0]}", header=("epoch", "up", "Load"))))
+    assert_clean(read(lines(lambda t: f"{t.timestamp():.0f},{t.day}d {t:%H:%M}", header=("epoch", "up", "Load"))))
 
 
 def test_the_numbers_of_records_are_not_the_time(read):
