@@ -19,7 +19,7 @@ from typing import IO, Any
 from ..errors import InputError
 
 PACKAGED = "pvlib:"  # a file name with this before it is one of those that pvlib ships
-MISSING_PVLIB = "weather files need pvlib: install microgrid-ems with its weather extra"
+MISSING_PVLIB = "weather files need pvlib: install it, or install microgrid-ems again"
 
 _COMPRESSED: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ": lzma.open}
 _DAMAGED = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)

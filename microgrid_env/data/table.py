@@ -19,6 +19,8 @@ _DATE = re.compile(
     r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?([-/.]) ?\d\d?\1 ?\d\d(\d\d)?|^(19|20)\d{6}[T _:]\d"
     r"|\d[-/ .]*[^\W\d_]{3,}[-/ .,]*\d\d|[^\W\d_]{3,}\.? +\d\d?\b.*\d{4}"
     r"|\d\s*[年년]\s*\d\d?\s*[月월]\s*\d|^[A-Z][a-z]{2} +\d\d?, +\d\d?:\d\d"
+    r"|^ *(\d\d? \d\d? (19|20)\d\d|(19|20)\d\d\.? \d\d?\.? \d\d?)\b"  # with spaces between its parts
+    r"|^ *(\d\d \d\d \d\d|\d\d?[/.]\d\d?\.?|[A-Z][a-z]{2} +\d\d?) +\d\d?:\d\d"  # or a short one, before a clock time
 )
 _ZONE = re.compile(r"(?<![a-z])(?:utc|gmt)(?![a-z]) ?(?:([-+]) ?(\d\d?):?(\d\d)?)?")
 _NUMBER = re.compile(r"[-+−]?[\d.,][\d.,\s'’\ufffd]*([eE][-+]?\d+)?")

@@ -3,6 +3,8 @@
 import pytest
 from exports import CLEAN, KW, assert_clean, lines
 
+from microgrid_env import load_system
+
 NUMBERED = [f"{row},{kw}" for row, kw in enumerate(KW)]
 TIMED = {"start": "2024-03-12", "step_seconds": 900}
 
@@ -39,3 +41,11 @@ def test_a_header_of_another_width_than_the_rows_still_names_them(read, content)
 
 def test_a_name_in_the_second_of_three_header_rows_finds_its_column(read):
     assert_clean(read(["time,Meter,Meter", "UTC,Volts,Load", ",V,kW", *lines("%F %T,230")[1:]]))
+
+
+@pytest.mark.parametrize("delimiter", ["\t", ", "])
+def test_spaces_in_dates_are_not_taken_for_the_delimiter(tmp_path, delimiter):
+    rows = [f"13 06 2021 {hour:02}:00{delimiter}{40 + hour}" for hour in range(24)]
+    (tmp_path / "log.csv").write_text("\n".join([f"time{delimiter}kW", *rows]))
+    demand = {"file": str(tmp_path / "log.csv"), "column": 2, "unit": "kW"}
+    assert load_system({"format_version": 1, "name": "a", "demand": demand}).measured["demand"].kw.sum() == 1236
