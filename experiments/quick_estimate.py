@@ -23,8 +23,8 @@ def trial(site: str, policy: str, days: int, folder: Path, seed: int) -> list[tu
     """For each key: whether the interval covers the year, and its half width as a share of that."""
     saved = folder / f"{Path(site).parent.name}-{Path(site).stem}-{policy}-{days}-{seed}.json"
     if not saved.exists():
-        (whole,) = run_year(site, [policy], seed=seed, workers=0)
-        (quick,) = run_year(site, [policy], days=days, seed=seed, workers=0)
+        (whole,) = run_year(site, [policy], baseline=policy, seed=seed, workers=0)
+        (quick,) = run_year(site, [policy], days=days, baseline=policy, seed=seed, workers=0)
         saved.write_text(json.dumps([(whole[key], *quick["intervals"][key]) for key in KEYS]))
     return [(low <= value <= high, (high - low) / 2 / value) for value, low, high in json.loads(saved.read_text())]
 

@@ -67,7 +67,7 @@ class Variants:
         if kind == "site":
             return Base(BASES[kind], system, installed_parts(system) if is_new else parts_of(system), run_anew)
         owned = installed_parts(system)
-        if not (system.generators and (system.wind or system.solar or system.batteries)):
+        if not (system.generators and any(site.wind or site.solar or site.batteries for site in (system, plant))):
             return Base(BASES[kind], None, owned, None)
         # If anything is bought, what is installed stays in the base case, so that its saving is not the purchase's.
         with_installed = bool(purchases_beyond(generators_alone(system), plant, owned))

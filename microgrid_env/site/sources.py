@@ -75,7 +75,7 @@ class Source(Reading):
             if len(given) < len(self.generated_by) and not self.is_a_generated_year:
                 for_days = " and ".join(self.generated_by)
                 raise ValueError(
-                    f"give file, or {self.year_key} for a generated year, or {for_days} for generated days"
+                    f"give file, or {for_days} for generated days, or {self.year_key} for a generated year"
                 )
             if stray := [key for key, field in Reading.model_fields.items() if getattr(self, key) != field.default]:
                 raise ValueError(f"{stray[0]} describes a data file, so it needs file")

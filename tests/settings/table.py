@@ -16,7 +16,7 @@ REFUSED = "refused by name"
 BASE = {
     "format_version": 1,
     "name": "test",
-    "demand": {"mean_kw": 150, "peak_kw": 260},
+    "demand": {"mean_kw": 150, "peak_kw": 260, "paper_fluctuation": True},
     "wind": {"capacity_kw": 150, "energy_share": 0.3},
     "solar": {"capacity_kw": 150, "energy_share": 0.2},
     "generator": [
@@ -134,7 +134,7 @@ ROWS = [
     row("demand.mean_kw", 90, only="plant milp bound", because="it sets the price of stored energy, and no limit"),
     row("demand.peak_kw", 300, only="plant flat", because=OBSERVED),
     *source_rows("demand"),
-    row("demand.paper_fluctuation", True, only="plant shield milp", because=SPREAD),
+    row("demand.paper_fluctuation", False, only="plant shield milp", because=SPREAD),
     *renewable_rows("wind"),
     *renewable_rows("solar"),
     row("generator.h.enabled", False),

@@ -118,8 +118,9 @@ def test_a_new_engine_s_fuel_and_age_are_not_the_old_one_s(sites):
     assert found["base"]["cash_flows"][-1]["salvage"] == approx(-50_000 * (1 - 137_600 / 200_000))
 
 
-def test_a_size_brings_in_a_unit_that_the_file_leaves_out(sites):
-    site = sites(wind=sites.wind(20, capital_cost_per_kw=4000, enabled=False))
+@pytest.mark.parametrize("is_new", [False, True])
+def test_a_size_brings_in_a_unit_that_the_file_leaves_out(sites, is_new):
+    site = sites(60, {"new_plant": is_new}, wind=sites.wind(20, capital_cost_per_kw=4000, enabled=False))
     best, none = sizes_of(site, {"wind.capacity_kw": [0, 100]})
     assert (best["wind_kwh"], best["purchase_cost"], none["wind_kwh"]) == approx((40 * 8760, 400_000, 0))
 
