@@ -51,6 +51,9 @@ def answer(results: Sequence[Record]) -> str:
         fuel = other["saving"].get("fuel_litres")
         with_fuel = f", with {words.saving_text(fuel, 'litres')} fuel" if fuel else ""
         text += f" That is {saving} than under {words.policy_text(best['baseline'])}{with_fuel}."
+    low, high = (other["saving"]["running_cost"][end] for end in ("low", "high"))
+    if low is not None and low < 0 < high:
+        text += " That difference may be chance."
     in_all = other["saving"].get("net_present_cost")
     if in_all and in_all["value"] * other["saving"]["running_cost"]["value"] < 0:
         text += f" But with replacements, the net present cost under “{other['policy']}” is "

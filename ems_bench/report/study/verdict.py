@@ -14,7 +14,6 @@ from .names import case_text, variant_text
 # An LHP is clearly higher than another if it is higher both by this much and by this factor.
 _CLEAR_LHP_GAP = 0.01
 _CLEAR_LHP_FACTOR = 1.5
-_NAMED_AS_LEVEL = 3
 _ROUNDING = 1e-9  # of a cost
 
 
@@ -77,10 +76,9 @@ class Verdict:
         cost = f"{words.rough(self._to_a_year * self._mean(self.best, 'adjusted_cost'))} {currency} a year"
         level = [case for case in self._runners_up if not _is_clear(self._saving(self.best, case))]
         if level:
-            named = [f"“{case_text(case)}”" for case in [self.best, *level][:_NAMED_AS_LEVEL]]
-            others = [words.counted(more, "other")] if (more := len(level) + 1 - len(named)) else []
-            text = f"At {site}, no option is clearly the cheapest. These days cannot tell "
-            text += f"{words.listed(named + others)} apart, at about {cost}."
+            others = f"“{case_text(level[0])}”" if len(level) == 1 else f"{len(level)} other options"
+            text = f"At {site}, no option is clearly the cheapest. "
+            text += f"These days cannot tell “{case_text(self.best)}”, at {cost}, from {others}."
         else:
             text = f"At {site}, {_named(self.best)} {'costs least to run:' if self._runners_up else 'costs'} {cost}."
         if self._rival and self._lead and self._rival not in level:
