@@ -18,6 +18,11 @@ _RATES = np.expm1(np.linspace(-3, 7, 201))  # A grid from -95% to over 100,000%,
 _ROUNDING = 1e-9  # of a project's payments
 
 
+def for_ranking(cost: float) -> float:
+    """To ten digits, so that rounding errors decide nothing."""
+    return float(f"{cost:.10g}")
+
+
 class Payments(NamedTuple):
     """Of one kind, for one component. Costs are positive, and earnings negative."""
 

@@ -84,10 +84,8 @@ def run_piece(
     for stretch in stretches:
         first_step, _ = span.steps_of(stretch[0])
         warm_up_step = span.before(first_step, warm_up_hours)
-        env.restore_plant(saved_state or env.plant_at(balance().soc[warm_up_step].tolist()))
-        env.jump(warm_up_step)
-        policy.reset()
-        run_windows(env, policy, span.windows(warm_up_step, first_step))
+        state = saved_state or env.plant_at(balance().soc[warm_up_step].tolist())
+        warm_up(env, policy, span, state, warm_up_step, first_step)
         first_soc = env.soc
         days += [_run_day(env, policy, span, day) for day in stretch]
     summary = {
@@ -101,6 +99,14 @@ def run_piece(
     if with_balance:
         summary["balance"] = balance().by_day(span).tolist()
     return {"summary": summary}
+
+
+def warm_up(env: LoggedEnv, policy: Policy, span: Span, state: Mapping[str, Any], first: int, end: int) -> None:
+    """Begin at step `first` with the plant in this state, and run up to step `end`."""
+    env.restore_plant(state)
+    env.jump(first)
+    policy.reset()
+    run_windows(env, policy, span.windows(first, end))
 
 
 def _run_day(env: LoggedEnv, policy: Policy, span: Span, day: int) -> dict[str, float]:

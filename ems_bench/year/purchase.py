@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 from ..baseline import plain_name
 from ..running.episode import Record
@@ -41,6 +42,12 @@ class Purchase:
     def _with_and_without_new_control(self) -> tuple[Project, Project]:
         return (self.between, self.base) if self.with_and_without[0] is self.plant else (self.plant, self.between)
 
+    @cached_property
+    def extra_flows(self) -> money.CashFlows:
+        """What is paid with the purchase, beyond what is paid without it."""
+        bought, unbought = self.with_and_without
+        return bought.cash_flows.less(unbought.cash_flows)
+
     def is_worthwhile(self, limits: Limits) -> bool:
         """It is, if it lowers the net present cost, or if a limit breaks without it."""
         bought, unbought = self.with_and_without
@@ -49,7 +56,7 @@ class Purchase:
 
     def describe(self, limits: Limits) -> Record:
         bought, unbought = self.with_and_without
-        extra = bought.cash_flows.less(unbought.cash_flows)
+        extra = self.extra_flows
         base = {"name": self.base_name, **answers.describe(self.base, limits)}
         return {
             "purchase_cost": round(extra.present_cost("capital"), 6) + 0.0,

@@ -41,8 +41,7 @@ def sensitivity(
         row: Record = {"assumption": assumption.name, "value": assumption.value}
         row["net_present_cost"] = assumption.applied(flows).present_cost()
         if purchase:
-            bought, unbought = purchase.with_and_without
-            extra = assumption.applied(bought.cash_flows.less(unbought.cash_flows))
+            extra = assumption.applied(purchase.extra_flows)
             row |= {"saving_by_purchase": 0.0 - extra.present_cost(), "payback_years": money.payback_years(extra)}
         rows.append(row | advice(assumption) if advice else row)
     return rows

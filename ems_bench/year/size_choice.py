@@ -15,6 +15,7 @@ from .comparison import check_count
 from .equipment import unpriced_purchases
 from .growth import projects_from
 from .limits import Limits, breaches
+from .money import for_ranking
 from .purchase import Purchase, purchases_of
 from .remedies import remedies
 from .sensitivity import Assumption, sensitivity
@@ -147,7 +148,7 @@ def _at_other_prices(allowed: list[Size], purchase: Purchase | None, limits: Lim
         return {size: cost(size, size.stage) + corrections[size.stage] for size in allowed}
 
     def cheapest(costs: dict[Size, float]) -> Size:
-        return min(costs, key=lambda size: _rounded(costs[size]))
+        return min(costs, key=lambda size: for_ranking(costs[size]))
 
     def advice_under(assumption: Assumption) -> Record:
         costs = costs_under(assumption)
@@ -156,7 +157,7 @@ def _at_other_prices(allowed: list[Size], purchase: Purchase | None, limits: Lim
         if unbought is None or breaches(unbought, limits):
             return {"set": best.changes, "is_advised": True}
         cost_without = assumption.applied(unbought.cash_flows).present_cost()
-        return {"set": best.changes, "is_advised": _rounded(costs[best]) < _rounded(cost_without)}
+        return {"set": best.changes, "is_advised": for_ranking(costs[best]) < for_ranking(cost_without)}
 
     fuel_prices = []
     for factor in _FUEL_FACTORS:
@@ -167,11 +168,6 @@ def _at_other_prices(allowed: list[Size], purchase: Purchase | None, limits: Lim
         )
     flows = winner.projects[YEAR].cash_flows
     return {"fuel_prices": fuel_prices, "sensitivity": sensitivity(flows, purchase, advice_under)}
-
-
-def _rounded(cost: float) -> float:
-    """So that rounding errors decide nothing."""
-    return float(f"{cost:.10g}")
 
 
 def _warnings(best_first: list[Size], is_within_limits: bool, axes: Axes) -> list[str]:

@@ -8,6 +8,7 @@ from .. import registry
 from .baseline import Candidates
 from .growth import ROUGH_YEARS, projects_from
 from .limits import Breach, Limits, breaches, is_a_floor
+from .money import for_ranking
 from .outcome import Setup
 from .sample import Sample, sample_of
 from .simulate import PieceFailedError, Simulation
@@ -62,7 +63,7 @@ class Search:
 
         def rank(size: Size) -> tuple[float, ...]:
             first_year = broken[size][0].first_year if broken[size] else float("inf")
-            cost = float(f"{size.cost(stage):.10g}")  # Among equals, the smaller purchase should win, and not rounding.
+            cost = for_ranking(size.cost(stage))  # Among equals, the smaller purchase wins.
             return -first_year, max(excess[size], about_least), cost, size.projects[stage].figures["capital_cost"]
 
         return sorted(broken, key=rank)

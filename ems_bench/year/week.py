@@ -14,7 +14,7 @@ from ..evaluation import control_of
 from ..running.episode import Record
 from .balance import balance_of, year_env
 from .outcome import Setup
-from .pieces import Piece, run_windows
+from .pieces import Piece, run_windows, warm_up
 from .simulate import Simulation
 from .span import Span
 
@@ -49,10 +49,7 @@ def run_week(system: System, factory: Any, seed: int, span: Span) -> Record:
     balance = balance_of(env, span, repeats=bool(system.economics))
     first, end = _week_around(span, int(balance.demand_kwh.argmax()))
     warm_up_step = span.before(first, _WARM_UP_HOURS)
-    env.restore_plant(env.plant_at(balance.soc[warm_up_step].tolist()))
-    env.jump(warm_up_step)
-    policy.reset()
-    run_windows(env, policy, span.windows(warm_up_step, first))
+    warm_up(env, policy, span, env.plant_at(balance.soc[warm_up_step].tolist()), warm_up_step, first)
     (log,) = run_windows(env, policy, [[first, end]])
 
     starts = np.arange(0, end - first, _SHOWN_STEPS)
