@@ -51,8 +51,9 @@ def _fill_weights(action: Floats, likings: Floats, plant: Plant, power_kw: Float
     largest = _ROUNDING_KW
     for u in range(len(power_kw)):
         liking = np.exp(_SHARING_RANGE * clip(likings[u], -1.0, 1.0))
-        up[u] = liking * max(ranges_kw[u, _HIGH] - power_kw[u], 0.0)
-        down[u] = liking * max(power_kw[u] - ranges_kw[u, _LOW], 0.0)
+        up_kw, down_kw = ranges_kw[u, _HIGH] - power_kw[u], power_kw[u] - ranges_kw[u, _LOW]
+        up[u] = liking * up_kw if up_kw > _ROUNDING_KW else 0.0  # or else rounding decides who answers
+        down[u] = liking * down_kw if down_kw > _ROUNDING_KW else 0.0
         largest = max(largest, up[u], down[u])
     for u in range(len(power_kw)):
         up[u] /= largest
