@@ -12,7 +12,14 @@ import numba
 import numpy as np
 from numba.core.dispatcher import Dispatcher
 
+from .compiler.function import CompiledFunction
+from .compiler.lanes import LANES, dot_of_lanes, sum_of_lanes
 from .horizon import Floats
+
+_IS_INTERPRETED = bool(numba.config.DISABLE_JIT)
+_TOOLS = hashlib.sha256(
+    b"".join(path.read_bytes() for path in (Path(__file__), *sorted(Path(__file__).with_name("compiler").glob("*.py"))))
+).digest()
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -42,22 +49,17 @@ def _globals(names: dict[str, Any]) -> tuple[Any, ...]:
 
 def _digest(function: Callable[..., Any]) -> str:
     """Follows the function's file, and the constants and compiled functions that this imports from any other."""
-    source = Path(__file__).read_bytes() + Path(function.__code__.co_filename).read_bytes()
+    source = _TOOLS + Path(function.__code__.co_filename).read_bytes()
     return hashlib.sha256(source + _fingerprint(_globals(function.__globals__))).hexdigest()[:8]
 
 
-def _compile(function: Function, cache: bool = True, **options: Any) -> Function:
-    if numba.config.DISABLE_JIT:
+def _compile(function: Function, **options: Any) -> Function:
+    if _IS_INTERPRETED:
         return _interpreted(function)
     # numba watches only the function's own file. It names cache files after the function, so a name that
     # follows all that the function uses keeps them fresh.
     function.__qualname__ += "_" + _digest(function)
-    # No fastmath: with it, freshly compiled code and the same code from the cache round differently.
-    options.update(nogil=True, error_model="numpy")
-    try:
-        return numba.njit(cache=cache, **options)(function)
-    except RuntimeError:  # no folder is writable
-        return numba.njit(**options)(function)
+    return CompiledFunction(function, **options)
 
 
 def _interpreted(function: Function) -> Function:
@@ -70,16 +72,8 @@ def jit(function: Function) -> Function:
     return _compile(function, _nrt=False)
 
 
-def cached_with_caller(function: Function) -> Function:
-    """`jit` for a function that takes a named tuple whose class its file does not import.
-
-    A cache entry of its own would not notice if the tuple's fields changed places. That of its compiled caller does.
-    """
-    return _compile(function, cache=False, _nrt=False)
-
-
 def hot(function: Function) -> Function:
-    """`jit` for a function in an inner loop. A real call would copy every array's header in its arguments."""
+    """`jit` for a function that is copied into its callers, as one must be in a loop that gets vector instructions."""
     return _compile(function, _nrt=False, forceinline=True)
 
 
@@ -91,15 +85,20 @@ def inline(function: Function) -> Function:
 class Pinned:
     """Calls a compiled function with the types of its first call, unchecked.
 
-    Working out the types of our tuples of arrays takes numba longer than a whole step.
+    Working out the types of the arguments would take numba a good part of a step.
     """
 
     def __init__(self, function: Any) -> None:
         self._function = function
-        self._entry: Any = function if numba.config.DISABLE_JIT else None
+        self._entry: Any = function if _IS_INTERPRETED else None
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _pinned, (self._function.__module__, self._function.__name__)
+
+    def prepare(self, *arguments: Any) -> None:
+        """If the function has yet to be compiled for such arguments, let another core begin with that."""
+        if self._entry is None:
+            self._function.compile_aside(tuple(map(numba.typeof, arguments)))
 
     def __call__(self, *arguments: Any) -> Any:
         if self._entry is None:
@@ -114,6 +113,12 @@ def _pinned(module: str, name: str) -> Pinned:
 def record_type(floats: Iterable[str], integers: Iterable[str] = ()) -> np.dtype[Any]:
     """For arrays whose items have these fields as attributes, with or without the compiler."""
     return np.dtype((np.record, [(name, float) for name in floats] + [(name, np.int64) for name in integers]))
+
+
+@hot
+def between(first: int, last: int) -> range:
+    """A `range` for loops that should get vector instructions. Its unsigned indices cannot count from the end."""
+    return range(np.uint64(first), np.uint64(last))
 
 
 @hot
@@ -132,12 +137,21 @@ def smaller(a: float, b: float) -> float:
     return a if a < b else b
 
 
-@jit
+@hot
 def total(values: Floats) -> float:
-    """The sum, in four lanes: fast, and yet always in the same order."""
-    a = b = c = d = 0.0
-    for i in range(len(values) // 4):
-        a, b, c, d = a + values[4 * i], b + values[4 * i + 1], c + values[4 * i + 2], d + values[4 * i + 3]
-    for i in range(len(values) // 4 * 4, len(values)):
-        a += values[i]
-    return (a + b) + (c + d)
+    """The sum of a contiguous array."""
+    rounds = 0 if _IS_INTERPRETED else len(values) // LANES
+    result = sum_of_lanes(rounds, values) if rounds else 0.0
+    for i in between(rounds * LANES, len(values)):
+        result += values[i]
+    return result
+
+
+@hot
+def dot(a: Floats, b: Floats) -> float:
+    """The sum of the products of two contiguous arrays of one length."""
+    rounds = 0 if _IS_INTERPRETED else len(a) // LANES
+    result = dot_of_lanes(rounds, a, b) if rounds else 0.0
+    for i in between(rounds * LANES, len(a)):
+        result += a[i] * b[i]
+    return result

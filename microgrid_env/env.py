@@ -94,6 +94,7 @@ class MicrogridEnv(HasSpec, gymnasium.Env[Any, Any]):
         self._is_running = False  # between a reset and the episode's end
         self._seconds, self._bus = self._simulator.new_seconds(), self._simulator.new_bus()
         self._station = self._simulator.new_station()
+        self._simulator.prepare(self._seconds, self._bus, self._station)
         self.observation_space = observations = spaces.observation_space(self.system)
         if recordable and not self.system.batteries:  # Minari cannot read back a box with two axes and no numbers
             observations["soc_segments"] = observations["soc"]
@@ -104,7 +105,7 @@ class MicrogridEnv(HasSpec, gymnasium.Env[Any, Any]):
     def _make_views(self) -> None:
         state = self._simulator.state
         self._observation, self._accounts = state.observation[0], state.accounts.view(float)
-        self._action = self._actions.unpack(state.action[0])
+        self._action = state.action[0]
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state)

@@ -186,9 +186,9 @@ class LoggedEnv(MicrogridEnv):
             swing = self._simulator.swing
             saved["bus"] = [swing.moments[0].tolist(), swing.waited[0].tolist()]
         if self._station:
-            engines, controllers = self._simulator.switchboard
-            saved["engines"] = engines[0][list(CARRIED)].tolist()
-            saved["controller"] = controllers[0].tolist()
+            switchboard = self._simulator.switchboard
+            saved["engines"] = switchboard.engines[0][list(CARRIED)].tolist()
+            saved["controller"] = switchboard.controllers[0].tolist()
         return saved
 
     def restore_plant(self, saved: Mapping[str, Any]) -> None:
@@ -205,9 +205,9 @@ class LoggedEnv(MicrogridEnv):
             swing.waited[0] = waited
         self._simulator.settle_engines([0])
         if "engines" in saved:
-            engines, controllers = self._simulator.switchboard
-            engines[list(CARRIED)][0] = [tuple(engine) for engine in saved["engines"]]
-            controllers[0] = tuple(saved["controller"])
+            switchboard = self._simulator.switchboard
+            switchboard.engines[list(CARRIED)][0] = [tuple(engine) for engine in saved["engines"]]
+            switchboard.controllers[0] = tuple(saved["controller"])
         for b, turns in enumerate(saved["turns"]):
             state.turns[0, b, : len(turns)] = turns
             state.turn_count[0, b] = len(turns)

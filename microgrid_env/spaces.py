@@ -5,6 +5,7 @@ The parts of each space are in the order of the kernel's rows, which plant/recor
 """
 
 import math
+import operator
 from collections.abc import Mapping
 from typing import Any
 
@@ -71,30 +72,29 @@ class Rows:
         self._shapes = {key: batch + shape for key, shape in shapes.items()}
         edges = self.starts.tolist()
         spans = [slice(edges[i], edges[i + 1]) for i in range(len(shapes))]
-        self._index = {key: (..., span) if batch else span for key, span in zip(shapes, spans, strict=True)}
+        self._keys, self._part_shapes = tuple(shapes), list(self._shapes.values())
+        # These pick all parts in one call, which matters in a step of a few microseconds.
+        self._slice = operator.itemgetter(*((..., span) if batch else span for span in spans))
+        self._pick = operator.itemgetter(*shapes)
         self._matrices = [key for key, shape in shapes.items() if len(shape) > 1]
 
     def unpack(self, rows: Floats) -> Observation:
         """Views of `rows`, by key."""
-        values = {key: rows[index] for key, index in self._index.items()}
+        values = dict(zip(self._keys, self._slice(rows)))  # noqa: B905
         for key in self._matrices:
             values[key] = values[key].reshape(self._shapes[key])
         return values
 
-    def pack(self, action: Action, into: Observation) -> None:
-        """Copy an action into the views that `unpack` gave, checking its keys and shapes."""
+    def pack(self, action: Action, rows: Floats) -> None:
+        """Copy an action into `rows`, checking its keys and shapes."""
         try:
-            if len(action) == len(into):
-                for key, view in into.items():
-                    value = action[key]
-                    if value.shape != view.shape:
-                        break
-                    view[...] = value
-                else:
-                    return
+            parts = self._pick(action)
+            if len(action) == len(parts) and [part.shape for part in parts] == self._part_shapes:
+                np.concatenate(parts, -1, rows)
+                return
         except (AttributeError, LookupError, TypeError, ValueError):
             pass  # lists and plain numbers are fine too; the slow way finds out
-        self._pack_carefully(action, into)
+        self._pack_carefully(action, self.unpack(rows))
 
     def _pack_carefully(self, action: Action, into: Observation) -> None:
         if not isinstance(action, Mapping):

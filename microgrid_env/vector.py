@@ -77,6 +77,7 @@ class MicrogridVectorEnv(HasSpec, VectorEnv[Any, Any, Any]):
             (self._simulator.new_seconds(), self._simulator.new_bus(), self._simulator.new_station())
             for _ in range(threads)
         ]
+        self._simulator.prepare(*self._workspaces[0])
         # Threads take batches as they come free, so that a slow core holds nobody up.
         batches = min(4 * threads, num_envs) if threads > 1 else 1
         self._batches = list(pairwise(num_envs * i // batches for i in range(batches + 1)))
@@ -195,7 +196,7 @@ class MicrogridVectorEnv(HasSpec, VectorEnv[Any, Any, Any]):
 
     def _take(self, actions: Any) -> None:
         rows = self._simulator.state.action
-        self._actions.pack(actions, self._actions.unpack(rows))
+        self._actions.pack(actions, rows)
         if not np.isfinite(rows).all():  # checked here, before any thread changes its share of the state
             raise self._actions.refuse_not_finite(rows)
 

@@ -16,6 +16,7 @@ from ..failures import place_of
 
 TOO_LONG = "it took longer than episode_timeout_seconds"
 _SAMPLE_SECONDS = 0.1
+_COMPILERS = ("numba.", "microgrid_env.compiler.")
 
 Result = TypeVar("Result")
 Stack = list[tuple[FrameType, int]]  # frames and their line numbers, the outermost first
@@ -77,4 +78,5 @@ def _stack_of(thread: threading.Thread) -> Stack:
 
 
 def _is_compiling(stack: Stack) -> bool:
-    return any(str(frame.f_globals.get("__name__")).startswith("numba.") for frame, _ in stack)
+    """Or waiting for another process to do so."""
+    return any(str(frame.f_globals.get("__name__")).startswith(_COMPILERS) for frame, _ in stack)

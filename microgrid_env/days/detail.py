@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..compiled import cached_with_caller, clip, jit, larger, total
+from ..compiled import between, clip, hot, jit, larger, smaller, total
 from ..horizon import FADE, STEP_SECONDS, Floats
 from .noise import mix, normal, uniform
 from .records import Climate, DayArrays
@@ -17,99 +17,118 @@ def _edge_kw(mean_kw: float, neighbour_kw: float, ceiling_kw: float) -> float:
     """Where two intervals meet: midway, but at zero or the ceiling if either of them is."""
     if np.isnan(neighbour_kw):
         return mean_kw
-    lowest = 2 * max(mean_kw, neighbour_kw) - ceiling_kw
-    return clip((mean_kw + neighbour_kw) / 2, lowest, 2 * min(mean_kw, neighbour_kw))
+    lowest = 2 * larger(mean_kw, neighbour_kw) - ceiling_kw
+    return clip((mean_kw + neighbour_kw) / 2, lowest, 2 * smaller(mean_kw, neighbour_kw))
 
 
-@jit
-def fill_interval(out: Floats, means_kw: Floats, index: int, ceiling_kw: float) -> None:
-    """Turn the relative noise in `out` into power that averages exactly `means_kw[index]`.
+@hot
+def _count(t: int) -> float:
+    """An index as a float. AVX2 has an instruction for that only from 32 bits."""
+    return float(np.int32(t))
 
-    The noise rides on a parabola that meets the neighbouring intervals. What it and the bounds do to the
-    mean is then taken out with a weight that vanishes at both ends, so no step appears there.
-    """
-    mean_kw = means_kw[index]
+
+@hot
+def _is_flat(mean_kw: float, ceiling_kw: float) -> bool:
+    """An interval at a bound has no room for noise."""
+    return mean_kw <= 0 or mean_kw >= ceiling_kw
+
+
+@hot
+def _restore_mean(out: Floats, scratch: Floats, mean_kw: float, ceiling_kw: float) -> None:
+    """Pull the values toward a bound, with a weight that vanishes at both ends, so that no step appears there."""
     n = len(out)
-    if mean_kw <= 0 or mean_kw >= ceiling_kw:
-        for t in range(n):
-            out[t] = mean_kw
-        return
-    left = _edge_kw(mean_kw, means_kw[max(index - 1, 0)], ceiling_kw)
-    right = _edge_kw(mean_kw, means_kw[min(index + 1, len(means_kw) - 1)], ceiling_kw)
     width = 1 / n
-    bulge = 6 * (mean_kw - (left + right) / 2)
-    for t in range(n):
-        x = (t + 0.5) * width
-        smooth = clip(left + (right - left) * x + bulge * x * (1 - x), 0.0, ceiling_kw)
-        noise_kw = out[t] * clip(smooth, 0.0, FADE * (ceiling_kw - smooth))
-        out[t] = clip(smooth + noise_kw, 0.0, ceiling_kw)
+    room_kw = scratch[:n]
     for attempt in range(_PULLS):
         missing = mean_kw * n - total(out)
         bound = ceiling_kw if missing > 0 else 0.0
         flat = 1.0 if attempt == _PULLS - 1 else 0.0
-        room = (bound - out[n // 2]) * (n % 2)
-        for t in range(n // 2):  # the weight is symmetric
-            x = (t + 0.5) * width
-            room += larger(4 * x * (1 - x), flat) * ((bound - out[t]) + (bound - out[n - 1 - t]))
-        pull = min(missing / room, 1.0) if room != 0 else 0.0
-        for t in range(n):
-            x = (t + 0.5) * width
-            out[t] = clip(out[t] + pull * larger(4 * x * (1 - x), flat) * (bound - out[t]), 0.0, ceiling_kw)
+        for t in between(0, n):
+            x = (_count(t) + 0.5) * width
+            room_kw[t] = larger(4 * x * (1 - x), flat) * (bound - out[t])
+        room = total(room_kw)
+        pull = smaller(missing / room, 1.0) if room != 0 else 0.0
+        for t in between(0, n):
+            out[t] = clip(out[t] + pull * room_kw[t], 0.0, ceiling_kw)
         if pull < 1:
             return
 
 
 @jit
-def fill_intervals(out: Floats, means_kw: Floats, ceiling_kw: float) -> None:
-    """`fill_interval` for a whole series, with a row of `out` for each mean. Gaps stay gaps."""
-    for index in range(len(means_kw)):
-        if np.isnan(means_kw[index]):
-            for t in range(out.shape[1]):
-                out[index, t] = np.nan
-        else:
-            fill_interval(out[index], means_kw, index, ceiling_kw)
+def _fill_interval(out: Floats, scratch: Floats, means_kw: Floats, index: int, ceiling_kw: float) -> None:
+    """Turn the relative noise in `out` into power that averages exactly `means_kw[index]`.
+
+    The noise rides on a parabola that meets the neighbouring intervals. What it and the bounds do to the
+    mean is then taken out.
+    """
+    mean_kw = means_kw[index]
+    n = len(out)
+    if _is_flat(mean_kw, ceiling_kw) or np.isnan(mean_kw):  # a gap stays a gap
+        for t in between(0, n):
+            out[t] = mean_kw
+        return
+    left = _edge_kw(mean_kw, means_kw[index - 1] if index else mean_kw, ceiling_kw)
+    right = _edge_kw(mean_kw, means_kw[index + 1] if index + 1 < len(means_kw) else mean_kw, ceiling_kw)
+    width = 1 / n
+    bulge = 6 * (mean_kw - (left + right) / 2)
+    for t in between(0, n):
+        x = (_count(t) + 0.5) * width
+        smooth = clip(left + (right - left) * x + bulge * x * (1 - x), 0.0, ceiling_kw)
+        noise_kw = out[t] * clip(smooth, 0.0, FADE * (ceiling_kw - smooth))
+        out[t] = clip(smooth + noise_kw, 0.0, ceiling_kw)
+    _restore_mean(out, scratch, mean_kw, ceiling_kw)
 
 
 @jit
-def _fill_noise(out: Floats, climate: Climate, key: int, source: int, cell: int) -> None:
-    """An Ornstein-Uhlenbeck path of variance 1, pinned at both ends to values that the neighbours share."""
+def _fill_rows(out: Floats, scratch: Floats, means_kw: Floats, ceiling_kw: float) -> None:
+    for index in range(len(means_kw)):
+        _fill_interval(out[index], scratch, means_kw, index, ceiling_kw)
+
+
+def fill_intervals(out: Floats, means_kw: Floats, ceiling_kw: float) -> None:
+    """Turn relative noise into power for a whole series, with a row of `out` for each mean."""
+    _fill_rows(out, np.empty(out.shape[1]), np.array(means_kw, float), float(ceiling_kw))
+
+
+@jit
+def _fill_noise(out: Floats, climate: Climate, key: int, source: int, cell: int, size: float, drift: float) -> None:
+    """An Ornstein-Uhlenbeck path, pinned at both ends to values that the neighbours share.
+
+    Its standard deviation is `size` at first, and grows by `drift` in each second.
+    """
     n = len(out)
     memory = climate.memory[source]
     edge_key, detail_key = mix(key, EDGE_STREAM + source), mix(key, DETAIL_STREAM + source)
     innovation = np.sqrt(1 - memory * memory)
-    for t in range(n):
-        out[t] = innovation * uniform(detail_key, cell * n + t)
     value = normal(edge_key, cell)
     for pair in range(n // 2):  # two seconds at a time, since each sum has to wait for the one before
-        first, second = out[2 * pair], out[2 * pair + 1]
+        first = innovation * uniform(detail_key, cell * n + 2 * pair)
+        second = innovation * uniform(detail_key, cell * n + 2 * pair + 1)
         out[2 * pair] = memory * value + first
         out[2 * pair + 1] = value = memory * memory * value + (memory * first + second)
     if n % 2:
-        out[n - 1] += memory * value
+        out[n - 1] = memory * value + innovation * uniform(detail_key, cell * n + n - 1)
     miss = normal(edge_key, cell + 1) - out[n - 1]
-    for t in range(n):
-        out[t] += miss * climate.bridge[source, t]
+    for t in between(0, n):
+        out[t] = (out[t] + miss * climate.bridge[source, t]) * (size + drift * _count(t))
 
 
-@cached_with_caller
-def fill_step(available_kw: Floats, climate: Climate, state: DayArrays, env: int, step: int) -> None:
+@jit
+def fill_step(available_kw: Floats, scratch: Floats, climate: Climate, state: DayArrays, env: int, step: int) -> None:
     """Make the 300 seconds of demand, available wind and available solar."""
     for source in range(3):
-        n = climate.cell_seconds[source]
+        n, ceiling_kw = climate.cell_seconds[source], climate.ceiling_kw[source]
         cells = STEP_SECONDS // n
-        first = state.first_cell[env, source] + step * cells
+        means_kw = climate.cells_kw[source] if cells > 1 else state.mean_kw[env, source]
+        first = state.first_cell[env, source] + step * cells if cells > 1 else step
         if n == 1:
             for t in range(STEP_SECONDS):
-                available_kw[source, t] = climate.cells_kw[source][first + t]
+                available_kw[source, t] = means_kw[first + t]
             continue
         spread = state.spread[env, source, step]
         drift = (state.spread[env, source, step + 1] - spread) / STEP_SECONDS
         for cell in range(cells):
             out = available_kw[source, cell * n : (cell + 1) * n]
-            _fill_noise(out, climate, state.key[env], source, step * cells + cell)
-            for t in range(n):
-                out[t] *= spread + drift * (cell * n + t)
-            if cells == 1:
-                fill_interval(out, state.mean_kw[env, source], step, climate.ceiling_kw[source])
-            else:
-                fill_interval(out, climate.cells_kw[source], first + cell, climate.ceiling_kw[source])
+            if not _is_flat(means_kw[first + cell], ceiling_kw):
+                _fill_noise(out, climate, state.key[env], source, step * cells + cell, spread + drift * cell * n, drift)
+            _fill_interval(out, scratch, means_kw, first + cell, ceiling_kw)

@@ -9,17 +9,19 @@ import functools
 
 import numpy as np
 
-from ..compiled import cached_with_caller, clip, jit, total
+from ..compiled import between, clip, dot, hot, jit, smaller
 from ..horizon import HORIZON, INTERVAL_MINUTES, LEAD_MINUTES, STEP_MINUTES, STEPS_PER_DAY, Floats
 from .history import from_history
 from .noise import mix, normal
 from .records import Climate, DayArrays
 
 FORECAST_STREAM = 6
-ERRORS, NEWS, SCRATCH = range(3)  # the rows of a source's `DayArrays.forecast_noise`
+# The rows of a source's `DayArrays.forecast_noise`. The errors begin with the next step's, and the news ends with it.
+ERRORS, NEWS = range(2)
 
 _FIRST_STEP = LEAD_MINUTES // STEP_MINUTES
 _STEPS = INTERVAL_MINUTES // STEP_MINUTES
+_QUARTERS, _HALVES, _HOURS = (np.flatnonzero(np.diff(_STEPS)) + 1).tolist()  # the first interval of each length
 _PASSES = 200  # of the fit of the weights
 
 
@@ -51,27 +53,41 @@ def _move_errors(noise: Floats, weights: Floats, key: int, step: int) -> None:
     last = STEPS_PER_DAY - 1
     if step == 0:
         for ahead in range(STEPS_PER_DAY):
-            news[ahead] = normal(key, ahead)
-            errors[ahead] = 0.0
-        for i in range(STEPS_PER_DAY):
-            later = errors[i:]
-            revision = news[i]
-            for ahead in range(len(later)):
-                later[ahead] += weights[ahead] * revision
+            news[last - ahead] = normal(key, ahead)
+        for ahead in range(STEPS_PER_DAY):
+            errors[ahead] = dot(weights[: ahead + 1], news[last - ahead :])
         return
-    arrived = news[0]
+    arrived = news[last]
     for ahead in range(last):
         errors[ahead] = errors[ahead + 1] - weights[ahead + 1] * arrived
-    for ahead in range(last):
-        news[ahead] = news[ahead + 1]
-    news[last] = normal(key, step + last)
-    for i in range(STEPS_PER_DAY):
-        noise[SCRATCH, i] = weights[last - i] * news[i]
-    errors[last] = total(noise[SCRATCH])
+    for place in range(last, 0, -1):
+        news[place] = news[place - 1]
+    news[0] = normal(key, step + last)
+    errors[last] = dot(weights, news)
 
 
-@cached_with_caller
-def fill_forecast(out: Floats, climate: Climate, state: DayArrays, env: int) -> None:
+@hot
+def _fill_run(out: Floats, by_step: Floats, first: int, last: int) -> None:
+    """Intervals `first` to `last` - 1 have one length, so the compiler can unroll their sums."""
+    steps = _STEPS[first]
+    for h in between(first, last):
+        start = np.uint64(_FIRST_STEP[h])
+        added = 0.0
+        for step in between(0, steps):
+            added += by_step[start + step]
+        out[h] = added * (1 / steps)
+
+
+@jit
+def _fill_interval_means(out: Floats, by_step: Floats) -> None:
+    _fill_run(out, by_step, 0, _QUARTERS)
+    _fill_run(out, by_step, _QUARTERS, _HALVES)
+    _fill_run(out, by_step, _HALVES, _HOURS)
+    _fill_run(out, by_step, _HOURS, HORIZON)
+
+
+@jit
+def fill_forecast(out: Floats, scratch: Floats, climate: Climate, state: DayArrays, env: int) -> None:
     """Write the three forecasts of the current step, one after another, and move their errors on."""
     step = state.step[env]
     if climate.from_history:
@@ -82,12 +98,13 @@ def fill_forecast(out: Floats, climate: Climate, state: DayArrays, env: int) -> 
         return
     key = mix(state.key[env], FORECAST_STREAM)
     for source in range(3):
-        noise = state.forecast_noise[env, source]
-        ceiling_kw = climate.ceiling_kw[source]
+        noise, ceiling_kw = state.forecast_noise[env, source], climate.ceiling_kw[source]
+        forecast_kw, errors = out[source * HORIZON :], scratch
         _move_errors(noise, climate.news_weights[source], mix(key, source), step)
+        _fill_interval_means(forecast_kw, state.mean_kw[env, source, step:])
+        _fill_interval_means(errors, noise[ERRORS])
         for h in range(HORIZON):
-            first, last = _FIRST_STEP[h], _FIRST_STEP[h] + _STEPS[h]
-            actual = min(total(state.mean_kw[env, source, step + first : step + last]) / _STEPS[h], ceiling_kw)
-            room = min(actual, ceiling_kw - actual)  # the same on both sides, or the error would be biased
-            error = actual * climate.error_scales[source, h] * total(noise[ERRORS, first:last]) / _STEPS[h]
-            out[source * HORIZON + h] = min(actual + clip(error, -room, room), ceiling_kw)
+            actual_kw = smaller(forecast_kw[h], ceiling_kw)
+            room_kw = smaller(actual_kw, ceiling_kw - actual_kw)  # the same on both sides, or errors would be biased
+            error_kw = actual_kw * climate.error_scales[source, h] * errors[h]
+            forecast_kw[h] = smaller(actual_kw + clip(error_kw, -room_kw, room_kw), ceiling_kw)

@@ -5,7 +5,7 @@ Any second of an episode can then be made on demand, in any order, and no action
 
 import numpy as np
 
-from ..compiled import jit
+from ..compiled import hot, jit
 from ..horizon import Floats
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
@@ -13,7 +13,7 @@ _MIX_1 = np.uint64(0xBF58476D1CE4E5B9)
 _MIX_2 = np.uint64(0x94D049BB133111EB)
 
 
-@jit
+@hot
 def mix(key: int, counter: int) -> int:
     """The SplitMix64 hash: 64 random bits, which also serve as the key of a new stream."""
     z = np.uint64(np.int64(key)) + np.uint64(counter + 1) * _GOLDEN
@@ -22,18 +22,18 @@ def mix(key: int, counter: int) -> int:
     return np.int64(z ^ (z >> np.uint64(31)))  # type: ignore[return-value]
 
 
-@jit
+@hot
 def uniform(key: int, counter: int) -> float:
     """Uniform with mean 0 and variance 1. A filter with a long memory makes it Gaussian."""
-    return (mix(key, counter) >> 32) * (3**0.5 / 2**31)
+    return float(np.int32(mix(key, counter) >> 32)) * (3**0.5 / 2**31)
 
 
-@jit
+@hot
 def normal(key: int, counter: int) -> float:
     """Close to standard normal: the sum of four uniforms, so never beyond ±3.5."""
     z = mix(key, counter)
     total = (z & 0xFFFF) + (z >> 16 & 0xFFFF) + (z >> 32 & 0xFFFF) + (z >> 48 & 0xFFFF)
-    return (total - 2 * 0xFFFF) * (3**0.5 / 2**16)
+    return float(np.int32(total - 2 * 0xFFFF)) * (3**0.5 / 2**16)
 
 
 @jit
@@ -44,5 +44,5 @@ def add_autoregression(out: Floats, key: int, std: float, a1: float, a2: float) 
     older = normal(key, 0)
     last = lag_one * older + np.sqrt(1 - lag_one * lag_one) * normal(key, 1)
     for t in range(len(out)):
-        older, last = last, a1 * last + a2 * older + innovation * normal(key, t + 2)
+        older, last = last, a1 * last + (a2 * older + innovation * normal(key, t + 2))
         out[t] += std * last

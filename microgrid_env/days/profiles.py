@@ -43,9 +43,7 @@ class Profiles:
         for name, series in self._measured.items():
             if series.step_seconds < STEP_SECONDS:
                 cell_seconds[SOURCES.index(name)] = series.step_seconds
-                cells_kw[SOURCES.index(name)] = series.kw
-        for cells in cells_kw:
-            cells.flags.writeable = False  # numba needs the three to be of one type
+                cells_kw[SOURCES.index(name)] = np.ascontiguousarray(series.kw)
         rate = 1 / np.array([generated.CHARACTER[name].noise_seconds for name in SOURCES])
         bridge = np.sinh(np.outer(rate, np.arange(1, STEP_SECONDS + 1))) / np.sinh(rate * cell_seconds)[:, None]
         errors = system.forecast_errors() if forecast_errors else np.zeros((len(SOURCES), HORIZON))

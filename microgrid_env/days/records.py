@@ -1,7 +1,8 @@
 """The arrays from which compiled code makes an episode's seconds and forecasts."""
 
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
+from ..compiler.structs import Struct
 from ..horizon import Floats, Ints
 
 # In a row of `outages`: the generator is under repair as the step begins. Otherwise the row has the second in
@@ -9,7 +10,7 @@ from ..horizon import Floats, Ints
 OUT = -1
 
 
-class Climate(NamedTuple):
+class Climate(Struct):
     """How seconds and forecasts are made. The first axis is demand, wind, solar."""
 
     ceiling_kw: Floats
@@ -54,7 +55,7 @@ class DayArrays(Protocol):
 
     @property
     def forecast_noise(self) -> Floats:
-        """(n, 3, 3, 288): the forecasts' errors and coming revisions; see forecasts.py."""
+        """(n, 3, 2, 288): the forecasts' errors and coming revisions; see forecasts.py."""
 
     @property
     def usual_kw(self) -> Floats:

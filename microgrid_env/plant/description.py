@@ -90,7 +90,6 @@ def describe_plant(system: System, control: str) -> Plant:
         generators=len(system.generators),
         fewest_running=system.fewest_running,
         most_running=system.most_running,
-        can_go_below_minimum=bool(units["below_kw"].any()),
         fuel_curves=_fuel_curves(system),
         fuel_price_per_litre=float(system.fuel_price_per_litre or 0),
         heat_kw=float(system.heat_kw),

@@ -94,7 +94,6 @@ def give_orders(orders: NDArray[Any], plant: Plant, action: Floats, demand_kw: f
         rules.connect(order, unit, running)
         order.running_seconds = STEP_SECONDS if running else 0
         order.idle_seconds = order.unloaded_seconds = 0
-        order.slide_per_kw = 1 / unit.gain_kw
         power = first[at.GENERATOR_KW] + u  # the batteries' set-points follow the generators'
         if _limit(action, power, order.low_kw, order.high_kw, TOLERANCE_KW):
             flags[u] |= at.POWER_RANGE

@@ -1,12 +1,15 @@
 """How the kernel's data is laid out. Arrays of `State` have one row for each environment."""
 
-from typing import Any, NamedTuple
+from dataclasses import fields
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..compiled import inline, record_type
-from ..horizon import Floats, Ints
+from ..compiler.lanes import aligned_zeros
+from ..compiler.structs import Struct
+from ..horizon import STEP_SECONDS, Floats, Ints
 
 # An observation and an action are each one row of floats, with the parts in this order.
 OBSERVATION_KEYS = (
@@ -120,8 +123,6 @@ ORDER = record_type(
         "down",  # its share of a surplus under AGC
         "droop",  # its share of either under droop
         "gain_kw",  # its rating over its droop, or 0 while it is off the bus
-        "slide_per_kw",  # the inverse of that gain
-        "room_kw",  # working space: how far it is from the limit that it is moving toward
     ),
     (
         "running_seconds",
@@ -131,14 +132,13 @@ ORDER = record_type(
 )
 
 
-class Plant(NamedTuple):
+class Plant(Struct):
     """A site's settings, in the form that compiled code can read."""
 
     units: NDArray[Any]  # of `UNIT`: the generators, then the batteries
     generators: int  # how many there are
     fewest_running: int
     most_running: int
-    can_go_below_minimum: bool
     fuel_curves: Floats  # (G, points, 2): kW, and litres an hour
     fuel_price_per_litre: float  # 0 if costs are stated instead
     heat_kw: float
@@ -157,7 +157,7 @@ class Plant(NamedTuple):
     action_at: Ints
 
 
-class State(NamedTuple):
+class State(Struct):
     """Everything that an episode carries from step to step."""
 
     key: Ints
@@ -166,7 +166,7 @@ class State(NamedTuple):
     mean_kw: Floats  # (n, 3, steps + a day)
     spread: Floats  # (n, 3, steps + 1): relative size of the 1-s noise at each step's start
     first_cell: Ints  # (n, 3)
-    forecast_noise: Floats  # (n, 3, 3, 288)
+    forecast_noise: Floats  # (n, 3, 2, 288)
     usual_kw: Floats  # (n, 3, steps + a day) and (n, 3, steps + 1, 3), for forecasts from history; otherwise empty
     recent: Floats
     fails_at: NDArray[np.int16]  # (n, G, steps + 1): the second in which a generator trips; see days/records.py
@@ -180,7 +180,16 @@ class State(NamedTuple):
     corrections: NDArray[np.uint8]
 
 
-class Seconds(NamedTuple):
+class Sliding(Struct):
+    """Working space for saturation.py, with a number for each second."""
+
+    room_kw: Floats  # of all units together
+    left_kw: Floats  # what the units that are not saturated have to cover
+    free_gain_kw: Floats  # their gain
+    earlier_gain_kw: Floats  # the same, in the pass before
+
+
+class Seconds(Struct):
     """The 300 seconds of one step. Each thread has its own."""
 
     available_kw: Floats  # (3, 300)
@@ -197,9 +206,21 @@ class Seconds(NamedTuple):
     weighted_kw: Floats  # the rest of the mismatch, which is shared by each order's `up` and `down`
     clipped_kw: Floats  # what the units' limits took off their references, summed with its sign
     worst_clip_kw: Floats  # the most that any one unit was clipped: this decides whether a second is a limit hit
+    slide: Floats  # how far frequency then falls, in per unit
+    uncovered_kw: Floats  # what is left of `clipped_kw` when no unit has any more room
     scratch: Floats
     orders: NDArray[Any]
-    running: NDArray[np.uint32]  # begins with the indices of the units that run
+    sliding: Sliding
+
+
+def new_seconds(units: int, batteries: int) -> Seconds:
+    rows = {"available_kw": (3,), "reference_kw": (units,), "delivered_kw": (units,), "soc": (batteries,)}
+    series = {
+        field.name: aligned_zeros(*rows.get(field.name, ()), STEP_SECONDS)
+        for field in fields(Seconds)
+        if field.type is Floats
+    }
+    return Seconds(**series, orders=np.zeros(units, ORDER), sliding=Sliding(*aligned_zeros(4, STEP_SECONDS)))
 
 
 @inline

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..compiled import clip, hot, jit, larger
+from ..compiled import clip, hot, jit, larger, smaller
 from ..horizon import Floats
 from ..site.system import System
 from .records import Plant
@@ -140,19 +140,29 @@ def share_out(orders: NDArray[Any]) -> float:
 
 
 @hot
+def loading_line(orders: NDArray[Any], g: int) -> tuple[float, float]:
+    """Generators carry equal shares of their ratings, but none goes below its minimum.
+
+    While the share is just above running generator g's minimum, this is the power of those that stay at theirs, and
+    the rating of those that share the rest. The share for any total is the lowest that one of these lines gives.
+    """
+    fixed_kw = rating_kw = 0.0
+    for order in orders:
+        if order.low_kw * orders[g].high_kw > orders[g].low_kw * order.high_kw:
+            fixed_kw += order.low_kw
+        else:
+            rating_kw += order.high_kw
+    return fixed_kw, rating_kw
+
+
+@hot
 def equal_loading(orders: NDArray[Any], total_kw: float) -> float:
-    """The share of their ratings at which these generators make `total_kw`. One whose minimum is higher stays there."""
+    """The share of their ratings at which these generators make `total_kw`."""
     loading = 1.0
-    for _ in orders:  # each pass that does not settle it leaves another unit at its minimum
-        left_kw, rating_kw = total_kw, 0.0
-        for order in orders:
-            if loading * order.high_kw < order.low_kw:
-                left_kw -= order.low_kw
-            else:
-                rating_kw += order.high_kw
-        if rating_kw == 0 or left_kw / rating_kw >= loading:
-            break
-        loading = left_kw / rating_kw
+    for g in range(len(orders)):
+        if orders[g].high_kw > 0:
+            fixed_kw, rating_kw = loading_line(orders, g)
+            loading = smaller(loading, (total_kw - fixed_kw) / rating_kw)
     return loading
 
 

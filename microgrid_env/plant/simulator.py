@@ -4,12 +4,14 @@ import copy
 import math
 import numbers
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from .. import spaces
 from ..compiled import Pinned
+from ..compiler.lanes import aligned_zeros
 from ..days.calendar import Calendar
 from ..days.forecasters import Forecaster, PerfectForecaster
 from ..days.outages import outages
@@ -83,7 +85,7 @@ class Simulator:
         self._observations = spaces.Rows(spaces.observation_space(system))
         self._forecasters = _copy_forecaster(forecaster, copies)
         self._worth_per_soc = system.settlement_price_per_kwh * deliverable_kwh_per_soc(system)
-        self._advance, self._look_ahead = Pinned(advance), Pinned(look_ahead)
+        self._advance = Pinned(advance)
         batteries = len(system.batteries)
         from_history = self._profiles.from_history
         self.state = at.State(
@@ -93,7 +95,7 @@ class Simulator:
             mean_kw=np.zeros((copies, 3, self.steps + STEPS_PER_DAY)),
             spread=np.zeros((copies, 3, self.steps + 1)),
             first_cell=np.zeros((copies, 3), np.int64),
-            forecast_noise=np.zeros((copies, 3, 3, STEPS_PER_DAY)),
+            forecast_noise=aligned_zeros(copies, 3, 2, STEPS_PER_DAY),
             usual_kw=np.zeros((copies, 3, self.steps + STEPS_PER_DAY if from_history else 0)),
             recent=np.zeros((copies, 3, self.steps + 1 if from_history else 0, 3)),
             fails_at=np.full((copies, len(system.generators), self.steps + 1), STEP_SECONDS, np.int16),
@@ -107,17 +109,9 @@ class Simulator:
             corrections=np.zeros((copies, len(self.plant.units) + 1), np.uint8),
         )
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(state)
-        for cells in self._profiles.climate.cells_kw:
-            cells.flags.writeable = False  # a copy loses the flag, which is part of the type for numba
-
     def new_seconds(self) -> at.Seconds:
         """Working space for one thread."""
-        units, batteries = len(self.plant.units), len(self.system.batteries)
-        rows = {"available_kw": (3,), "reference_kw": (units,), "delivered_kw": (units,), "soc": (batteries,)}
-        series = [np.zeros((*rows.get(name, ()), STEP_SECONDS)) for name in at.Seconds._fields[:-2]]
-        return at.Seconds._make([*series, np.zeros(units, at.ORDER), np.zeros(units, np.uint32)])
+        return at.new_seconds(len(self.plant.units), len(self.system.batteries))
 
     def new_bus(self, keeps_log: bool = False) -> Bus | None:
         """The same for the dynamics, if the site has them."""
@@ -131,7 +125,7 @@ class Simulator:
 
     def settle_engines(self, rows: list[int]) -> None:
         """For copies that begin alike: the generators that are on are on the bus, and the controller is at rest."""
-        engines, controllers = self.switchboard
+        engines, controllers = self.switchboard.engines, self.switchboard.controllers
         engines[rows] = controllers[rows] = 0
         engines["phase"][rows] = ON_BUS * self._observations.unpack(self.state.observation[rows[0]])["generator_on"]
 
@@ -157,11 +151,15 @@ class Simulator:
             for g, generator in enumerate(self.system.generators):
                 if generator.can_trip:
                     state.fails_at[env, g] = outages(generator, g, int(state.key[env]), self.steps)
-            self._look_ahead(self.plant, self._profiles.climate, state, env)
+            self._look_ahead(env)
             if self._forecasters:
                 self._forecasters[env].reset(seed)
         self._forecast(envs)
         return starts
+
+    def prepare(self, seconds: at.Seconds, bus: Bus | None, station: Station | None) -> None:
+        """On a first run, begin to compile the kernel on another core, while the caller makes its policy."""
+        self._advance.prepare(self.plant, self._profiles.climate, self.state, seconds, bus, station, 0, 1)
 
     def advance(self, seconds: at.Seconds, bus: Bus | None, station: Station | None, first: int, last: int) -> int:
         """Run the kernel on some copies, which must have steps left. Each thread brings its own working space."""
@@ -175,19 +173,22 @@ class Simulator:
 
     def make_room(self, open_turns: int) -> None:
         while open_turns + STEP_SECONDS >= (turns := self.state.turns).shape[2]:  # each second can add one
-            self.state = self.state._replace(turns=np.concatenate([turns, np.zeros_like(turns)], axis=2))
+            self.state = replace(self.state, turns=np.concatenate([turns, np.zeros_like(turns)], axis=2))
 
     def jump(self, step: int) -> None:
         """Move the first copy's time, and leave its plant as it is."""
         # Forecast errors are built up from the revisions of the last two days.
         for earlier in range(max(step - 2 * STEPS_PER_DAY, 0), step + 1):
             self.state.step[0] = earlier
-            self._look_ahead(self.plant, self._profiles.climate, self.state, 0)
+            self._look_ahead(0)
         self._forecast([0])
 
     def stored_worth(self) -> Floats:
         first = self.plant.observation_at[at.SOC]
         return self.state.observation[:, first : first + len(self._worth_per_soc)] @ self._worth_per_soc
+
+    def _look_ahead(self, env: int) -> None:
+        look_ahead(self.plant, self._profiles.climate, self.state, np.empty(HORIZON), env)
 
     def _forecast(self, envs: Sequence[int]) -> None:
         if not self._forecasters:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..compiled import ZERO, hot, jit, total
+from ..compiled import ZERO, dot, hot, jit, total
 from ..days.detail import fill_step
 from ..days.forecasts import fill_forecast
 from ..days.records import OUT, Climate
@@ -26,20 +26,20 @@ NOT_FINITE = -1
 @jit
 def _std(values: Floats, scratch: Floats) -> float:
     mean = total(values) / len(values)
-    for t in range(len(values)):
-        scratch[t] = (values[t] - mean) * (values[t] - mean)
-    return np.sqrt(total(scratch) / len(values))
+    for t in range(STEP_SECONDS):
+        scratch[t] = values[t] - mean
+    return np.sqrt(dot(scratch, scratch) / STEP_SECONDS)
 
 
 @jit
-def look_ahead(plant: Plant, climate: Climate, state: State, env: int) -> None:
+def look_ahead(plant: Plant, climate: Climate, state: State, scratch: Floats, env: int) -> None:
     """Put the current step's time, available units and forecasts into the observation."""
     observation = state.observation[env]
     first = plant.observation_at[at.FORECAST]
     observation[plant.observation_at[at.MINUTE]] = state.minute_of_day[env, state.step[env]]
     for g in range(plant.generators):
         observation[plant.observation_at[at.AVAILABLE] + g] = state.fails_at[env, g, state.step[env]] != OUT
-    fill_forecast(observation[first : first + 3 * HORIZON], climate, state, env)
+    fill_forecast(observation[first : first + 3 * HORIZON], scratch, climate, state, env)
 
 
 @jit
@@ -85,7 +85,7 @@ def _step(
     for u in range(len(flags)):
         flags[u] = 0
 
-    fill_step(seconds.available_kw, climate, state, env, state.step[env])
+    fill_step(seconds.available_kw, seconds.scratch, climate, state, env, state.step[env])
     # Whether `station` and `bus` are None is known when compiling, so no site waits for code that it does not need.
     wanted = ordered(plant, action, at.WANT_ON)
     if station is None:
@@ -116,7 +116,7 @@ def _step(
         observed(plant, observation, at.FLUCTUATION)[source] = _std(seconds.available_kw[source], seconds.scratch)
     observation[plant.observation_at[at.RECENT_HITS]] = min(accounts.limit_hit_seconds / STEP_SECONDS, 1.0)
     state.step[env] += 1
-    look_ahead(plant, climate, state, env)
+    look_ahead(plant, climate, state, seconds.scratch, env)
 
 
 @jit

@@ -1,7 +1,6 @@
 """Gymnasium's contract, and repeatability."""
 
 import copy
-import os
 import pickle
 import subprocess
 import sys
@@ -126,23 +125,3 @@ def test_the_env_loads_no_solver_and_no_plotting():
 env = gymnasium.make("microgrid_env/KLFN-v0"); env.reset(); env.step(env.action_space.sample())
 sys.exit(bool({"pyomo", "highspy", "matplotlib", "pandas"} & set(sys.modules)))"""
     subprocess.run([sys.executable, "-c", code], check=True)
-
-
-def test_freshly_compiled_and_cached_code_give_the_same_bits(tmp_path):
-    code = """import pickle, sys, gymnasium, microgrid_env
-env = gymnasium.make("microgrid_env/CIGRE-v0", record=True); env.reset(seed=0); env.action_space.seed(0)
-sys.stdout.buffer.write(pickle.dumps([env.step(env.action_space.sample()) for _ in range(99)]))"""
-    settings = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
-    fresh, cached = (
-        pickle.loads(subprocess.check_output([sys.executable, "-c", code], env=settings)) for _ in range(2)
-    )
-    np.testing.assert_equal(fresh, cached)
-    assert list(tmp_path.rglob("*.nbi"))
-
-
-def test_the_kernel_works_with_nowhere_to_cache():
-    code = """import numba.core.caching as caching
-caching.CacheImpl._locator_classes = []
-from microgrid_env.days.noise import mix
-assert mix(0, 0) % 2**64 == 0xE220A8397B1DCDAF  # SplitMix64's published first output"""
-    subprocess.run([sys.executable, "-c", code], check=True, env=os.environ)

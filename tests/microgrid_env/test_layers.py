@@ -24,25 +24,25 @@ def test_loading_is_still_found_in_the_site_package():
     assert "klfn" in microgrid_env.site.BUILT_IN
 
 
-CALLEE = """from microgrid_env.compiled import cached_with_caller
-@cached_with_caller
+CALLEE = """from microgrid_env.compiled import jit
+@jit
 def read(state): return state.soc
 """
-CALLER = """from collections import namedtuple
-from callee import read
+CALLER = """from callee import read
 from microgrid_env.compiled import jit
-State = namedtuple("State", {fields!r})
+from microgrid_env.compiler.structs import Struct
+class State(Struct): {fields}
 @jit
 def call(state): return read(state)
 print(call(State(soc=0.5, kw=80.0)))
 """
 
 
-def test_compiled_code_follows_a_tuple_that_only_its_caller_imports(tmp_path):
+def test_compiled_code_follows_a_struct_that_only_its_caller_imports(tmp_path):
     """So it is with days/, which reads the plant's `State` and may not import it."""
     (tmp_path / "callee.py").write_text(CALLEE)
     settings = os.environ | {"PYTHONPATH": str(ROOT)}
-    for fields in ("soc kw", "kw soc"):
+    for fields in ("soc: float; kw: float", "kw: float; soc: float"):
         (tmp_path / "caller.py").write_text(CALLER.format(fields=fields))
         printed = subprocess.check_output([sys.executable, "-B", "-c", "import caller"], cwd=tmp_path, env=settings)
         assert printed.strip() == b"0.5"

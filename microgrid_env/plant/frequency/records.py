@@ -1,11 +1,13 @@
 """How the data of the dynamics is laid out. A deviation of frequency is in per unit, and negative in a dip."""
 
-from typing import Any, NamedTuple
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ...compiled import record_type
+from ...compiler.structs import Struct
 from ...horizon import STEP_SECONDS, Floats
 from ...site.system import System
 from ..description import describe_units
@@ -53,7 +55,7 @@ _LOG_ROWS = 60_000
 STEP_KW, SWING, INERTIA, GAIN_KW, MISMATCH_KW = range(5)
 
 
-class Swing(NamedTuple):
+class Swing(Struct):
     """One course of events, real or supposed."""
 
     machines: NDArray[Any]  # the first `count` run
@@ -61,7 +63,7 @@ class Swing(NamedTuple):
     waited: Floats  # (moments, relays): seconds under each one's level
 
 
-class Bus(NamedTuple):
+class Bus(Struct):
     """Each thread has its own. The real moments and waits, one for each environment, are shared by all."""
 
     units: NDArray[Any]
@@ -77,7 +79,7 @@ class Bus(NamedTuple):
     heaviest: Swing  # the step's second in which a generator made most, for a figure
     demand_kw: Floats  # (300): at nominal frequency
     short_kw: Floats  # what the units lack, in the quasi-steady model
-    scratch: Floats  # (5, 300), with the rows above. It is one array, since each is copied in every compiled call
+    scratch: Floats  # (5, 300), with the rows above
     log: Floats  # a row for each step of the integration; empty if nobody looks
     logged: NDArray[np.int64]  # how many rows are filled
 
@@ -108,7 +110,7 @@ def new_bus(system: System, real: Swing, keeps_log: bool = False) -> Bus:
         black_level=system.blackout_hz / hz - 1,
         top_level=float(max([g.droop for g in generators] + [b.droop for b in batteries])),
         restore_seconds=round(60 * system.restore_minutes),
-        real=real._replace(machines=units.copy()),
+        real=replace(real, machines=units.copy()),
         supposed=new_swing(system),
         heaviest=new_swing(system),
         demand_kw=np.zeros(STEP_SECONDS),

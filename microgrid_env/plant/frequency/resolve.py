@@ -5,10 +5,10 @@ from typing import Any
 from ...compiled import hot, jit, larger
 from ...horizon import DEMAND, Floats
 from ..blackout import fill_blackout
+from ..charge import move_soc
 from ..orders import TOLERANCE_KW
 from ..records import Plant, Seconds
 from ..rules import droop_answers_first
-from ..seconds import move_soc
 from .fine import Outcome, run_second, write_log
 from .records import Bus
 from .screen import book_extremes
@@ -66,7 +66,7 @@ def _write(
         )
         supply_kw += seconds.delivered_kw[machine.unit, t]
     for b in range(len(soc)):
-        move_soc(seconds, plant, soc, b, t)
+        move_soc(seconds, plant, soc, b, t, t + 1)
     off_kw = bus.demand_kw[t] - outcome.lit_share * now.connected_kw + outcome.cut_kw
     seconds.available_kw[DEMAND, t] = off_kw + outcome.served_kw
     seconds.shed_kw[t] = off_kw + larger(outcome.served_kw - supply_kw, 0.0)

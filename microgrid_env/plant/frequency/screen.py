@@ -6,10 +6,10 @@ import numpy as np
 
 from ...compiled import NONE, hot, jit, larger, smaller
 from ...horizon import STEP_SECONDS, Floats
+from ..charge import soc_before
 from ..orders import TOLERANCE_KW
 from ..records import Plant, Seconds
 from ..rules import battery_range_kw
-from ..seconds import soc_before
 from .dips import lowest_point
 from .records import GAIN_KW, HAS_SHED, INERTIA, STEP_KW, SWING, Bus
 from .steady import capture, deviation_in, limit, take_load

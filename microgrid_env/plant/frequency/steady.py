@@ -2,12 +2,12 @@
 
 from typing import Any
 
-from ...compiled import clip, hot, jit, larger, smaller
-from ...horizon import DEMAND, SOLAR, STEP_SECONDS, WIND, Floats
+from ...compiled import between, clip, hot, jit, larger, smaller
+from ...horizon import DEMAND, SOLAR, WIND, Floats
 from .. import records as at
+from ..charge import soc_before
 from ..records import Plant, Seconds, ordered
 from ..rules import battery_range_kw, droop_answers_first, is_on_bus
-from ..seconds import soc_before
 from ..station.load_sharing import run_stretch
 from ..station.records import Station
 from .records import Bus, Swing
@@ -33,16 +33,13 @@ def run_steady(
     last: int,
 ) -> None:
     """`run_seconds`, without the share of demand that relays have cut. Seconds may be run again."""
-    first, last = max(first, 0), min(last, STEP_SECONDS)
-    for u in range(plant.generators, len(plant.units)):
-        seconds.orders[u].low_kw, seconds.orders[u].high_kw = plant.units[u].min_kw, plant.units[u].max_kw
-    for t in range(first, last):
+    for t in between(first, last):
         seconds.available_kw[DEMAND, t] = bus.demand_kw[t] - cut * connected_kw(bus, plant, action, t)
     run_stretch(station, seconds, plant, action, soc, agc_kw, first, last)
-    for t in range(first, last):
+    for t in between(first, last):
         bus.short_kw[t] = seconds.shed_kw[t] - (bus.demand_kw[t] - connected_kw(bus, plant, action, t))
     if cut:
-        for t in range(first, last):
+        for t in between(first, last):
             seconds.shed_kw[t] += cut * connected_kw(bus, plant, action, t)
             seconds.available_kw[DEMAND, t] += cut * connected_kw(bus, plant, action, t)
 

@@ -10,9 +10,9 @@ from .. import records as at
 from ..orders import apply_trips
 from ..records import Plant, Seconds, State, observed
 from ..rules import agc_lags, is_formed, is_on_bus
-from ..station.controller import watch
 from ..station.records import Station
 from ..station.step import book, next_order, switch
+from ..station.watching import watch
 from .fine import write_log
 from .insecurity import count_insecure
 from .records import HAS_SHED, Bus

@@ -11,9 +11,9 @@ import numpy as np
 from ...compiled import NONE, hot, jit
 from ...horizon import Floats
 from .. import rules
+from ..charge import soc_before
 from ..orders import TOLERANCE_KW
 from ..records import Plant, Seconds
-from ..seconds import soc_before
 from .engines import Engines, count_in, is_leaving, may_start, may_stop
 from .records import COOLING, NO_THRESHOLD, ON_BUS, SOC_ROUNDING, STARTING, Station
 
@@ -61,12 +61,12 @@ def should_charge(station: Station, controller: Any, now: Reading) -> bool:
 
 
 @hot
-def _is_heavy(station: Station, generator_kw: float, now: Reading) -> bool:
+def is_heavy(station: Station, generator_kw: float, now: Reading) -> bool:
     return now.net_kw > station.thresholds.start_load * (generator_kw + now.battery_capacity_kw)
 
 
 @hot
-def _is_light(station: Station, engine: Any, controller: Any, now: Reading) -> bool:
+def is_light(station: Station, engine: Any, controller: Any, now: Reading) -> bool:
     """Whether the load allows this engine's stop or swap. Generators that go on charging can't count on the battery."""
     if engine.remaining_kw < 0:
         return False
@@ -149,7 +149,7 @@ def _swap_up(station: Station, engines: Engines, controller: Any, plant: Plant, 
     for g in station.priority:
         if may_start(engines[g], plant.units[g], now.t) and plant.units[g].max_kw > largest_kw:
             new, largest_kw = g, plant.units[g].max_kw
-            if not _is_heavy(station, others_kw + largest_kw, now):
+            if not is_heavy(station, others_kw + largest_kw, now):
                 break
     return Switch(new, NONE if new == NONE else old)
 
@@ -162,7 +162,7 @@ def _scale_down(station: Station, engines: Engines, controller: Any, plant: Plan
         g = station.priority[i]
         engine = engines[g]
         has_waited = engine.light_seconds >= station.thresholds.stop_delay_seconds
-        if not (has_waited and _is_light(station, engine, controller, now)):
+        if not (has_waited and is_light(station, engine, controller, now)):
             continue
         if engine.is_ordered:
             is_the_charger = controller.is_charging and controller.ordered == 1
@@ -189,8 +189,8 @@ def _take_back_swap(engines: Engines, controller: Any, plant: Plant) -> Switch:
 
 
 @jit
-def _quicker_standby(priority: Any, engines: Engines, controller: Any, plant: Plant, wanted_kw: float, t: int) -> int:
-    """The first idle unit that would find the generators on the bus still short of `wanted_kw` when it arrives."""
+def _quicker_standby(priority: Any, engines: Engines, controller: Any, plant: Plant, needed_kw: float, t: int) -> int:
+    """The first idle unit that would find the generators on the bus still short of `needed_kw` when it arrives."""
     if rules.may_add(plant, float(controller.ordered)):
         for g in priority:
             if may_start(engines[g], plant.units[g], t):
@@ -199,25 +199,35 @@ def _quicker_standby(priority: Any, engines: Engines, controller: Any, plant: Pl
                 for other, engine in enumerate(engines):
                     if engine.phase == ON_BUS or (engine.phase == STARTING and engine.phase_ends <= arrival):
                         by_then_kw += plant.units[other].max_kw
-                if by_then_kw < wanted_kw:
+                if by_then_kw < needed_kw:
                     return int(g)
     return int(NONE)
 
 
 @hot
+def lacks_generator(station: Station, controller: Any, plant: Plant) -> bool:
+    """Whether it wants one more, whatever the load: to form the grid, for `min_generators_on`, or to charge."""
+    if not controller.ordered and (controller.is_charging or not rules.battery_forms_grid(plant)):
+        return True
+    return station.runs_plant and rules.must_add(plant, float(controller.ordered))
+
+
+@hot
+def wanted_kw(now: Reading) -> float:
+    """From the generators, if nothing is to be shed."""
+    return now.net_kw - now.battery_kw - TOLERANCE_KW
+
+
+@hot
 def decide(station: Station, engines: Engines, controller: Any, plant: Plant, now: Reading) -> Switch:
     """The next order in this second, if any. As a guard, it only adds a unit in a shortage."""
-    is_black = not (controller.ordered or rules.battery_forms_grid(plant))
-    wanted_kw = now.net_kw - now.battery_kw - TOLERANCE_KW  # from the generators, if nothing is to be shed
-    wants_more = is_black or wanted_kw > controller.ordered_kw
+    wants_more = lacks_generator(station, controller, plant) or wanted_kw(now) > controller.ordered_kw
     if station.runs_plant:
         has_waited = controller.heavy_seconds >= station.thresholds.start_delay_seconds
-        wants_more |= has_waited and _is_heavy(station, controller.ordered_kw, now)
-        wants_more |= rules.must_add(plant, float(controller.ordered))
-        wants_more |= controller.is_charging > 0 and controller.ordered == 0
+        wants_more |= has_waited and is_heavy(station, controller.ordered_kw, now)
 
     if not wants_more and controller.starting:  # enough is on its way, but it may be slow
-        return Switch(_quicker_standby(station.priority, engines, controller, plant, wanted_kw, now.t), NONE)
+        return Switch(_quicker_standby(station.priority, engines, controller, plant, wanted_kw(now), now.t), NONE)
     if not wants_more:
         return _scale_down(station, engines, controller, plant, now) if station.runs_plant else Switch(NONE, NONE)
     if station.runs_plant:
@@ -227,37 +237,3 @@ def decide(station: Station, engines: Engines, controller: Any, plant: Plant, no
         if not rules.may_add(plant, float(controller.ordered)):
             return _swap_up(station, engines, controller, plant, now)
     return Switch(next_standby(station.priority, engines, controller, plant, now.t), NONE)
-
-
-@jit
-def watch(
-    station: Station,
-    engines: Engines,
-    controller: Any,
-    plant: Plant,
-    seconds: Seconds,
-    first_soc: Floats,
-    first: int,
-    last: int,
-) -> int:
-    """Follow a stretch that has been run, and count its seconds on the timers, up to one in which the controller acts.
-
-    Returns that second, from which the stretch has to be run again, or else `last`. It has already acted in `first`.
-    """
-    if not station.has_controller:
-        return last
-    for t in range(first, last):
-        now = read(station, plant, seconds, first_soc, t)
-        if t > first:
-            if should_charge(station, controller, now) != (controller.is_charging > 0):
-                return t
-            switch = decide(station, engines, controller, plant, now)
-            if switch.start != NONE or switch.stop != NONE:
-                return t
-        if station.runs_plant:
-            controller.heavy_seconds = (
-                controller.heavy_seconds + 1 if _is_heavy(station, controller.ordered_kw, now) else 0
-            )
-            for engine in engines:
-                engine.light_seconds = engine.light_seconds + 1 if _is_light(station, engine, controller, now) else 0
-    return last

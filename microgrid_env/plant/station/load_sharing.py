@@ -4,12 +4,13 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from ...compiled import clip, hot, jit
-from ...horizon import STEP_SECONDS, Floats
+from ...compiled import between, clip, hot, jit, smaller
+from ...horizon import Floats
 from .. import records as at
 from .. import rules
+from ..charge import follow_charge, limit_batteries, next_attempt
 from ..records import Plant, Seconds, ordered
-from ..seconds import balance_second, begin_stretch, move_soc, run_seconds, soc_before
+from ..seconds import begin_stretch, end_stretch, run_seconds
 from .engines import Engines
 from .records import ON_BUS, STARTING, Station
 
@@ -78,52 +79,80 @@ def follow_controller(orders: Orders, engines: Engines, plant: Plant, charge_loa
         order.set_kw = charge_load * order.high_kw
 
 
-@jit
-def _run_under_controller(
-    seconds: Seconds, plant: Plant, action: Floats, first_soc: Floats, agc_kw: Floats, first: int, last: int
-) -> None:
-    """As `run_seconds`, but the controller shares out each second's net load within the units' limits.
+@hot
+def _load_generators(seconds: Seconds, generators: Orders, thermal_kw: Floats, first: int, last: int) -> None:
+    """At equal shares of their ratings, in each second."""
+    loading = seconds.scratch
+    for t in between(first, last):
+        loading[t] = 1.0
+    for g, order in enumerate(generators):
+        if rules.is_on_bus(order):
+            fixed_kw, rating_kw = rules.loading_line(generators, g)
+            for t in between(first, last):
+                loading[t] = smaller(loading[t], (thermal_kw[t] - fixed_kw) / rating_kw)
+    for g, order in enumerate(generators):
+        low_kw, high_kw = order.low_kw, order.high_kw
+        for t in between(first, last):
+            seconds.delivered_kw[g, t] = clip(loading[t] * high_kw, low_kw, high_kw)
 
-    Generators follow the net load, or make more to charge as far as the batteries can take it. The batteries give
-    or take the rest. Only what is beyond all the units together is a limit hit.
+
+@hot
+def _share_net_load(station: Station, seconds: Seconds, plant: Plant, first: int, last: int) -> None:
+    """Generators follow the net load, or make more to charge as far as the batteries can take it.
+
+    The batteries give or take the rest. Only what is beyond all the units together is a limit hit.
     """
-    first, last = max(first, 0), min(last, STEP_SECONDS)
-    running = seconds.running[: begin_stretch(seconds, plant, action, agc_kw, first, last)]
     generators, batteries = seconds.orders[: plant.generators], seconds.orders[plant.generators :]
     least_kw, most_kw = _total_range_kw(generators)
+    total_low_kw, total_high_kw = _total_range_kw(batteries)
     charging_kw = 0.0
     for order in generators:
         charging_kw += order.set_kw
+    intake_kw = -total_low_kw if charging_kw > 0 else 0.0
 
-    for t in range(first, last):
-        for b, order in enumerate(batteries):
-            soc = soc_before(seconds, first_soc, b, t)
-            order.low_kw, order.high_kw = rules.battery_range_kw(plant.units[plant.generators + b], soc, 1.0)
-        battery_low_kw, battery_high_kw = _total_range_kw(batteries)
+    for t in between(first, last):
         net_kw = seconds.weighted_kw[t] + charging_kw
-        thermal_kw = net_kw
-        if charging_kw > 0:
-            thermal_kw = clip(charging_kw, net_kw, net_kw - battery_low_kw)
-        thermal_kw = clip(thermal_kw, least_kw, most_kw)
-        battery_kw = clip(net_kw - thermal_kw, battery_low_kw, battery_high_kw)
+        station.thermal_kw[t] = thermal_kw = clip(clip(charging_kw, net_kw, net_kw + intake_kw), least_kw, most_kw)
+        station.battery_kw[t] = battery_kw = clip(net_kw - thermal_kw, total_low_kw, total_high_kw)
+        seconds.clipped_kw[t] = net_kw - thermal_kw - battery_kw
+    for t in between(first, last):
+        seconds.uncovered_kw[t] = seconds.clipped_kw[t]
+        seconds.worst_clip_kw[t] = abs(seconds.clipped_kw[t])
+        seconds.slide[t] = 0.0
 
-        loading = rules.equal_loading(generators, thermal_kw)
-        for g, order in enumerate(generators):
-            seconds.delivered_kw[g, t] = clip(loading * order.high_kw, order.low_kw, order.high_kw)
-        for b, order in enumerate(batteries):  # each gives, or takes, the same part of what it could
-            limit_kw = order.high_kw if battery_kw > 0 else order.low_kw
-            total_limit_kw = battery_high_kw if battery_kw > 0 else battery_low_kw
-            seconds.delivered_kw[plant.generators + b, t] = (
-                battery_kw * (limit_kw / total_limit_kw) if battery_kw else 0.0
-            )
+    _load_generators(seconds, generators, station.thermal_kw, first, last)
+    for u in range(plant.generators, len(seconds.orders)):  # each gives, or takes, the same part of what it could
+        giving = seconds.orders[u].high_kw / total_high_kw if total_high_kw else 0.0
+        taking = seconds.orders[u].low_kw / total_low_kw if total_low_kw else 0.0
+        for t in between(first, last):
+            seconds.delivered_kw[u, t] = station.battery_kw[t] * (giving if station.battery_kw[t] > 0 else taking)
+    for u in range(len(seconds.orders)):
+        droop = seconds.orders[u].droop
+        for t in between(first, last):
+            seconds.reference_kw[u, t] = seconds.delivered_kw[u, t] + droop * seconds.clipped_kw[t]
 
-        seconds.clipped_kw[t] = left_kw = net_kw - thermal_kw - battery_kw
-        seconds.worst_clip_kw[t] = abs(left_kw)
-        for u, order in enumerate(seconds.orders):
-            seconds.reference_kw[u, t] = seconds.delivered_kw[u, t] + order.droop * left_kw
-        balance_second(seconds, plant, t, running)
-        for b in range(len(batteries)):
-            move_soc(seconds, plant, first_soc, b, t)
+
+@jit
+def _run_under_controller(
+    station: Station,
+    seconds: Seconds,
+    plant: Plant,
+    action: Floats,
+    first_soc: Floats,
+    agc_kw: Floats,
+    first: int,
+    last: int,
+) -> None:
+    """As `run_seconds`, but the controller shares out each second's net load within the units' limits."""
+    begin_stretch(seconds, plant, action, agc_kw, first, last)
+    start, end = first, last
+    while start < last:
+        limit_batteries(seconds, plant, first_soc, start)
+        _share_net_load(station, seconds, plant, start, end)
+        # Batteries share in proportion to their limits, so these matter even while they are not reached.
+        kept_until = follow_charge(seconds, plant, first_soc, start, end, len(first_soc) > 1)
+        start, end = next_attempt(start, kept_until, last)
+    end_stretch(seconds, plant, first, last)
 
 
 @hot
@@ -140,6 +169,6 @@ def run_stretch(
     """Fill a stretch of seconds, under whoever runs the plant."""
     if station is not None:  # noqa: SIM102 (numba prunes only a plain test for None)
         if station.runs_plant:
-            _run_under_controller(seconds, plant, action, first_soc, agc_kw, first, last)
+            _run_under_controller(station, seconds, plant, action, first_soc, agc_kw, first, last)
             return
     run_seconds(seconds, plant, action, first_soc, agc_kw, first, last)

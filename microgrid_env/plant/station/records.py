@@ -1,12 +1,13 @@
 """How the data of the engines and the controller is laid out. Times are in seconds from the start of the step."""
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ...compiled import record_type
+from ...compiler.structs import Struct
 from ...horizon import STEP_SECONDS, Floats, Ints
 from ...site.controller import Controller
 from ...site.system import System
@@ -40,7 +41,7 @@ CONTROLLER = record_type(
 )
 
 
-class Thresholds(NamedTuple):
+class Thresholds(Struct):
     start_load: float
     stop_load: float
     start_delay_seconds: int
@@ -50,14 +51,14 @@ class Thresholds(NamedTuple):
     charge_load: float
 
 
-class Switchboard(NamedTuple):
+class Switchboard(Struct):
     """What the engines and the controller carry from step to step, with a row for each environment."""
 
     engines: NDArray[Any]  # (n, G)
     controllers: NDArray[Any]  # (n,)
 
 
-class Station(NamedTuple):
+class Station(Struct):
     """Each thread has its own, but all share the real switchboard."""
 
     has_controller: bool
@@ -68,6 +69,8 @@ class Station(NamedTuple):
     real: Switchboard
     supposed: Switchboard  # working space, with one row
     net_kw: Floats  # (300,): demand, less planned shedding and deployed wind and solar
+    thermal_kw: Floats  # (300,): the parts of it that the controller gives to the generators and to the batteries
+    battery_kw: Floats
     phases: Floats  # (G, 300)
 
 
@@ -113,5 +116,7 @@ def new_station(system: System, control: str, real: Switchboard) -> Station:
         real=real,
         supposed=new_switchboard(system),
         net_kw=np.zeros(STEP_SECONDS),
+        thermal_kw=np.zeros(STEP_SECONDS),
+        battery_kw=np.zeros(STEP_SECONDS),
         phases=np.zeros((len(names), STEP_SECONDS)),
     )

@@ -1,15 +1,16 @@
 """The station's part in a step. A step is run in stretches, and each ends where an engine or the controller acts."""
 
-from ...compiled import NONE, ZERO, jit
+from ...compiled import NONE, ZERO, between, jit, larger
 from ...horizon import DEMAND, SOLAR, STEP_SECONDS, WIND
 from .. import records as at
 from ..blackout import fill_blackout
 from ..records import Plant, Seconds, State, observed, ordered
 from ..rules import agc_lags, is_formed
-from .controller import decide, next_standby, read, restart_timers, should_charge, take_stock, watch
+from .controller import decide, next_standby, read, restart_timers, should_charge, take_stock
 from .engines import is_leaving, minutes_in_state, move_on, next_change, order_start, order_stop, trip
 from .load_sharing import follow_action, follow_controller, run_stretch
 from .records import COOLING, OFF, STARTING, Station
+from .watching import watch
 
 
 @jit
@@ -50,7 +51,7 @@ def begin_step(station: Station, plant: Plant, state: State, seconds: Seconds, e
     planned_shed_kw = ordered(plant, action, at.SHED_KW)[0]
     for t in range(STEP_SECONDS):
         deployed_kw = wind_fraction * seconds.available_kw[WIND, t] + solar_fraction * seconds.available_kw[SOLAR, t]
-        station.net_kw[t] = max(seconds.available_kw[DEMAND, t] - planned_shed_kw, 0.0) - deployed_kw
+        station.net_kw[t] = larger(seconds.available_kw[DEMAND, t] - planned_shed_kw, 0.0) - deployed_kw
 
 
 @jit
@@ -105,8 +106,9 @@ def switch(station: Station, plant: Plant, state: State, seconds: Seconds, env: 
 def book(station: Station, seconds: Seconds, env: int, first: int, last: int) -> None:
     """Note the engines' phases in a stretch that is final."""
     for g, engine in enumerate(station.real.engines[env]):
-        for t in range(first, last):
-            station.phases[g, t] = engine.phase
+        phase = float(engine.phase)
+        for t in between(first, last):
+            station.phases[g, t] = phase
         if engine.phase != OFF:
             seconds.orders[g].running_seconds += last - first
         if engine.phase in (STARTING, COOLING):

@@ -1,0 +1,1 @@
+"""Extensions of numba that make compiling quick and compiled calls cheap."""

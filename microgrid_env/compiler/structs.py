@@ -1,0 +1,155 @@
+"""Groups of arrays and numbers that compiled code takes by address.
+
+numba passes a named tuple by value, so each call copies the header of every array in it. For the plant's groups of
+up to twenty arrays, that costs more than the physics, both to compile and to run. A `Struct` is one pointer to a
+table with its numbers and with the address and shape of each of its arrays. This file teaches numba to read it.
+"""
+
+import dataclasses
+import functools
+import hashlib
+import itertools
+from collections.abc import Iterator
+from typing import Any, dataclass_transform
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba import extending, types
+from numba.core.typing.templates import AttributeTemplate
+from numba.np.arrayobj import populate_array
+
+_WORD = ir.IntType(64)
+
+
+@dataclass_transform(frozen_default=True, eq_default=False)
+class Struct:
+    """The base of a frozen dataclass. Its fields are numbers, C-contiguous arrays, structs, or tuples of these."""
+
+    _address: int  # of its table
+
+    def __init_subclass__(cls) -> None:
+        dataclasses.dataclass(frozen=True, eq=False)(cls)
+
+    def __post_init__(self) -> None:
+        table = np.array(list(_words(tuple(self._by_name().values()))), np.int64)
+        vars(self).update(_table=table, _address=table.ctypes.data)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), tuple(self._by_name().values())  # a copy has other addresses
+
+    def _by_name(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self.__match_args__}  # type: ignore[attr-defined]
+
+    @functools.cached_property
+    def _numba_type_(self) -> "StructType":
+        return _struct_type(type(self).__name__, tuple((name, _type(value)) for name, value in self._by_name().items()))
+
+
+def _words(value: Any) -> Iterator[int]:
+    """A value's entries in the table."""
+    if isinstance(value, np.ndarray):
+        if not value.flags.c_contiguous:
+            raise ValueError("the arrays of a struct must be C-contiguous")
+        yield from (value.ctypes.data, *value.shape)
+    elif isinstance(value, tuple):
+        for item in value:
+            yield from _words(item)
+    elif isinstance(value, Struct):
+        yield value._address
+    else:
+        yield int(np.float64(value).view(np.int64) if isinstance(value, float) else value)
+
+
+def _type(value: Any) -> Any:
+    if isinstance(value, np.ndarray):
+        return _array_type(value.dtype, value.ndim)
+    if isinstance(value, tuple):
+        return types.Tuple([_type(item) for item in value])
+    return numba.typeof(value)
+
+
+@functools.cache
+def _array_type(dtype: np.dtype[Any], dimensions: int) -> Any:
+    return types.Array(numba.from_dtype(dtype), dimensions, "C")
+
+
+def _width(field: Any) -> int:
+    """How many entries a field of this type has in the table."""
+    if isinstance(field, types.BaseTuple):
+        return sum(map(_width, field))
+    return 1 + field.ndim if isinstance(field, types.Array) else 1
+
+
+class StructType(types.Type):
+    """Its name follows its layout, so that code which was compiled for another layout is never loaded."""
+
+    def __init__(self, name: str, fields: tuple[tuple[str, Any], ...]) -> None:
+        self.fields = dict(fields)
+        super().__init__(f"{name}_{hashlib.sha256(str(fields).encode()).hexdigest()[:12]}")
+
+    def offset(self, name: str) -> int:
+        earlier = list(self.fields.values())[: list(self.fields).index(name)]
+        return sum(map(_width, earlier))
+
+
+_struct_type = functools.cache(StructType)
+
+
+@extending.register_model(StructType)
+class _Pointer(extending.models.PrimitiveModel):
+    def __init__(self, manager: Any, struct: StructType) -> None:
+        super().__init__(manager, struct, _WORD.as_pointer())
+
+
+@extending.unbox(StructType)
+def _unbox(struct: StructType, instance: Any, unboxer: Any) -> Any:
+    address = unboxer.pyapi.object_getattr_string(instance, "_address")
+    table = unboxer.builder.bitcast(unboxer.pyapi.long_as_voidptr(address), _WORD.as_pointer())
+    unboxer.pyapi.decref(address)
+    return extending.NativeValue(table)
+
+
+@extending.infer_getattr
+class _FieldTypes(AttributeTemplate):
+    key = StructType
+
+    def generic_resolve(self, struct: StructType, name: str) -> Any:
+        return struct.fields.get(name)
+
+
+@extending.lower_getattr_generic(StructType)
+def _read_field(context: Any, builder: Any, struct: StructType, table: Any, name: str) -> Any:
+    """The inverse of `_words`, in compiled code."""
+    indices = itertools.count(struct.offset(name))
+
+    def load(kind: Any) -> Any:
+        entry = builder.gep(table, [_WORD(next(indices))], inbounds=True)
+        value = builder.load(builder.bitcast(entry, kind.as_pointer()))
+        # The table never changes. Unless it is told so, LLVM reads it again after every store, and no loop gets
+        # vector instructions.
+        value.set_metadata("invariant.load", builder.module.add_metadata([]))
+        return value
+
+    def read(field: Any) -> Any:
+        if isinstance(field, types.BaseTuple):
+            return context.make_tuple(builder, field, [read(item) for item in field])
+        if isinstance(field, types.Array):
+            return read_array(field)
+        if isinstance(field, StructType | types.Float):
+            return load(context.get_value_type(field))
+        return context.cast(builder, load(_WORD), types.int64, field)
+
+    def read_array(field: Any) -> Any:
+        """The struct keeps it alive, so it needs no owner."""
+        item = context.get_data_type(field.dtype)
+        data = load(item.as_pointer())
+        shape = [load(_WORD) for _ in range(field.ndim)]
+        strides = [_WORD(context.get_abi_sizeof(item))]
+        for length in shape[:0:-1]:
+            strides.insert(0, builder.mul(strides[0], length))
+        array = context.make_array(field)(context, builder)
+        populate_array(array, data=data, shape=shape, strides=strides, itemsize=strides[-1], meminfo=None)
+        return array._getvalue()
+
+    return read(struct.fields[name])
