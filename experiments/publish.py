@@ -19,6 +19,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 import adaptive_study
+import doc_figures
 import frequency_study
 import reproduce_paper
 import sizing_check
@@ -109,8 +110,13 @@ def performance(data: Path, out: Path) -> Tables:
     return {name: table for path in saved.glob("*.json") for name, table in json.loads(path.read_text()).items()}
 
 
+def pictures(data: Path, out: Path) -> Tables:
+    doc_figures.draw_all(PICTURES)
+    return {}
+
+
 PARTS: dict[str, Callable[[Path, Path], Tables]] = {
-    part.__name__: part for part in (paper, leaderboards, adaptive, frequency, starts, sizing, performance)
+    part.__name__: part for part in (paper, leaderboards, adaptive, frequency, starts, sizing, performance, pictures)
 } | {"validation": validation.tables}
 
 
