@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-oldest lint bench
+.PHONY: demo test test-oldest lint bench docs
 
 demo: .venv/installed
 	$(BIN)/microgrid-ems compare klfn --derating 0.06 --epsilon 1.5 --out results/demo
@@ -23,6 +23,15 @@ lint: .venv/installed
 
 bench: .venv/installed
 	$(BIN)/python -m benchmarks $(addprefix --site ,$(SITES))
+
+# Any warning, such as one for a broken link, fails the build. It starts afresh, so that every link is checked.
+docs: .venv/docs-installed
+	rm -rf build/docs
+	$(BIN)/sphinx-build --quiet --fail-on-warning docs build/docs
+
+.venv/docs-installed: .venv/installed
+	$(BIN)/pip install --quiet --editable ".[docs]"
+	touch $@
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv

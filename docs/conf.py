@@ -1,0 +1,61 @@
+"""Sphinx's settings for `make docs`. The pages are plain Markdown, so that they also read well on GitHub."""
+
+import sys
+from pathlib import Path
+from typing import ClassVar
+
+import mermaidx
+from docutils import nodes
+from sphinx.application import Sphinx
+from sphinx.util.docutils import SphinxDirective
+
+ROOT = Path(__file__).resolve().parents[1]
+sys.path.insert(0, str(ROOT))
+
+project = "microgrid-ems"
+extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+
+myst_heading_anchors = 4  # the same anchors as GitHub's, for headings down to this level
+myst_fence_as_directive = ["mermaid"]
+smartquotes = False  # they would turn the two hyphens of a flag into a dash
+
+default_role = "literal"  # docstrings mark code with single backticks, as Markdown does
+autodoc_default_options = {"undoc-members": True, "exclude-members": "model_config, model_post_init"}
+autodoc_member_order = "bysource"
+autodoc_inherit_docstrings = False  # Gymnasium's own would describe other environments
+autodoc_mock_imports = ["stable_baselines3"]  # it would need PyTorch
+autodoc_preserve_defaults = True
+autodoc_typehints = "description"
+toc_object_entries_show_parents = "hide"
+
+html_theme = "furo"
+html_title = project
+html_static_path = ["_static"]
+html_css_files = ["site.css"]
+html_show_copyright = False
+html_show_sourcelink = False
+html_copy_source = False
+
+
+class Mermaid(SphinxDirective):
+    """Draws a diagram during the build, so that the site needs no script from elsewhere."""
+
+    has_content: ClassVar[bool] = True
+
+    def run(self) -> list[nodes.Node]:
+        svg = mermaidx.render("\n".join(self.content)).svg()
+        return [nodes.raw("", f'<div class="diagram">{svg}</div>', format="html")]
+
+
+def readme_as_home_page(app: Sphinx, page: str, source: list[str]) -> None:
+    """Put the README in front of index.md, with its links as seen from docs/."""
+    if page == "index":
+        readme = ROOT / "README.md"
+        app.env.note_dependency(readme)
+        text = readme.read_text(encoding="utf-8").replace("](docs/", "](").replace("](LICENSE)", "](../LICENSE)")
+        source[0] = f"{text}\n{source[0]}"
+
+
+def setup(app: Sphinx) -> None:
+    app.add_directive("mermaid", Mermaid)
+    app.connect("source-read", readme_as_home_page)
