@@ -1,5 +1,6 @@
 """Sphinx's settings for `make docs`. The pages are plain Markdown, so that they also read well on GitHub."""
 
+import importlib
 import sys
 from pathlib import Path
 from typing import ClassVar
@@ -7,9 +8,12 @@ from typing import ClassVar
 import mermaidx
 from docutils import nodes
 from sphinx.application import Sphinx
+from sphinx.environment import BuildEnvironment
+from sphinx.util import logging
 from sphinx.util.docutils import SphinxDirective
 
 ROOT = Path(__file__).resolve().parents[1]
+PACKAGES = ("microgrid_env", "ems_policies", "ems_bench")
 sys.path.insert(0, str(ROOT))
 
 project = "microgrid-ems"
@@ -56,6 +60,24 @@ def readme_as_home_page(app: Sphinx, page: str, source: list[str]) -> None:
         source[0] = f"{text}\n{source[0]}"
 
 
+def load_lazy_exports(app: Sphinx) -> None:
+    """`ems_bench` imports its exports on first use, and autodoc would not see them."""
+    package = importlib.import_module("ems_bench")
+    for name in package.__all__:
+        setattr(package, name, getattr(package, name))
+
+
+def warn_of_missing_exports(app: Sphinx, env: BuildEnvironment) -> None:
+    for package in PACKAGES:
+        for name in importlib.import_module(package).__all__:
+            if f"{package}.{name}" not in env.domains.python_domain.objects:
+                logging.getLogger(__name__).warning(
+                    "%s.%s is exported, but no page in docs/api shows it", package, name
+                )
+
+
 def setup(app: Sphinx) -> None:
     app.add_directive("mermaid", Mermaid)
     app.connect("source-read", readme_as_home_page)
+    app.connect("builder-inited", load_lazy_exports)
+    app.connect("env-check-consistency", warn_of_missing_exports)
