@@ -3,37 +3,52 @@
 import argparse
 import json
 import platform
+from collections.abc import Callable
 from importlib.metadata import version
 from pathlib import Path
 
-from experiments.common import show
+from experiments.common import Tables, show
 
-from . import environment, frequency, loading, policies, release
+from . import agreement, environment, frequency, loading, policies, release
 
-parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
-PARTS = {
-    "env": environment.report,
-    "loading": loading.report,
-    "frequency": lambda: frequency.report(["cigre", *options.site[:1]], options.days),
-    "policies": lambda: policies.report_sites(["klfn", "cigre", *options.site], options.days, options.states),
-    "fleets": lambda: policies.report_fleets(options.fleets),
+PARTS: dict[str, Callable[[argparse.Namespace], Tables]] = {
+    "steps": lambda options: release.report_steps(),
+    "first-run": lambda options: release.report_first_run(),
+    "decisions": lambda options: release.report_decisions([*release.SITES, *options.site[:1]], 3 * options.days),
+    "agreement": lambda options: agreement.report(options.site),
+    "env": lambda options: environment.report(),
+    "loading": lambda options: loading.report(),
+    "frequency": lambda options: frequency.report(["cigre", *options.site[:1]], options.days),
+    "policies": lambda options: policies.report_sites([*release.SITES, *options.site], options.days, options.states),
+    "fleets": lambda options: policies.report_fleets(options.fleets),
 }
-parser.add_argument("--only", choices=[*PARTS, "release"], action="append")
-parser.add_argument("--days", type=int, default=2, help="days run, for each site and policy")
-parser.add_argument("--states", type=int, default=2, help="states of each day that HiGHS solves too")
-parser.add_argument("--fleets", type=int, default=60, help="generated fleets")
-parser.add_argument("--site", action="append", default=[], help="a site file, beside the built-in sites")
-parser.add_argument("--out", type=Path, help="keep each part's tables here, and skip the parts that are there")
-options = parser.parse_args()
+AGAINST_RELEASE = ("steps", "first-run", "decisions", "agreement")
 
-packages = ", ".join(f"{name} {version(name)}" for name in ("gymnasium", "numba", "highspy", "pyomo"))
-print(f"{platform.machine()}, Python {platform.python_version()}, {packages}\n")
-for part in options.only or PARTS:
-    saved = options.out and options.out / f"{part}.json"
-    if part == "release":
-        release.report((options.site or ["klfn"])[0], 2 * options.days)
-    elif not (saved and saved.exists()):
-        show(tables := PARTS[part]())
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("--only", choices=[*PARTS, "release"], action="append", help="release is the first four")
+    parser.add_argument("--days", type=int, default=2, help="days run, for each site and policy")
+    parser.add_argument("--states", type=int, default=2, help="states of each day that HiGHS solves too")
+    parser.add_argument("--fleets", type=int, default=60, help="generated fleets")
+    parser.add_argument("--site", action="append", default=[], help="a site file, beside the built-in sites")
+    parser.add_argument("--out", type=Path, help="keep each part's tables here, and skip the parts that are there")
+    options = parser.parse_args()
+
+    packages = ", ".join(f"{name} {version(name)}" for name in ("gymnasium", "numba", "highspy", "pyomo"))
+    print(
+        f"{platform.machine()}, Python {platform.python_version()}, {packages}. Speed-ups are over {release.RELEASE}.\n"
+    )
+    chosen = [part for name in options.only or PARTS for part in (AGAINST_RELEASE if name == "release" else [name])]
+    for part in chosen:
+        saved = options.out and options.out / f"{part}.json"
+        if saved and saved.exists():
+            continue
+        show(tables := PARTS[part](options))
         if saved:
             saved.parent.mkdir(parents=True, exist_ok=True)
             saved.write_text(json.dumps(tables))
+
+
+if __name__ == "__main__":
+    main()

@@ -53,7 +53,7 @@ def _row(then: Timer, now: Timer, kind: str, sites: Sequence[str], changes: dict
 
 
 def report(measured_sites: Sequence[str]) -> Tables:
-    with released_code() as old, timer(old, "recorded.py") as then, timer(ROOT, "recorded.py") as now:
+    with timer(released_code(), "recorded.py") as then, timer(ROOT, "recorded.py") as now:
         rows = [_row(then, now, kind, SITES, changes) for kind, changes in KINDS.items()]
         if measured_sites:
             rows.append(_row(then, now, "Measured data", measured_sites, _STATED_NOISE))

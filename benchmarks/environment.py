@@ -1,4 +1,4 @@
-"""The environments against Gymnasium's CartPole, over a year, and from a cold start."""
+"""The environment's memory and speed over a year, and the time that a new process takes to start."""
 
 import statistics
 import subprocess
@@ -13,7 +13,6 @@ import numpy as np
 from ems_bench.registry import make_policy
 from experiments.common import Tables, markdown
 
-NAMES = ("KLFN", "CIGRE", "KLFNFlat", "CIGREFlat")
 FIRST_STEP = """import gymnasium, microgrid_env
 env = gymnasium.make("microgrid_env/CIGRE-v0", hours={}); env.reset(seed=0)
 action = env.action_space.sample(); env.step(action)
@@ -43,20 +42,6 @@ def seconds_per_step(env: Any, actions: list[Any], steps: int, seed: Any = None)
     return (time.perf_counter() - began) / steps / (1 if single else env.num_envs)
 
 
-def against_cartpole(env: Any, actions: list[Any], seed: Any = None) -> str:
-    """Alternate with CartPole, so that a change in the machine's speed hits both."""
-    cartpole = gym.make("CartPole-v1")
-    single = isinstance(env, gym.Env)
-    pushes = [cartpole.action_space.sample() for _ in range(997)]
-    steps = 288 * (20 if single else 1)
-    seconds_per_step(env, actions, 1)
-    pairs = [
-        (seconds_per_step(env, actions, steps, seed), seconds_per_step(cartpole, pushes, 30_000)) for _ in range(5)
-    ]
-    ratio = statistics.median(ours / theirs for ours, theirs in pairs)
-    return f"{ratio:.1f} ({1e6 * statistics.median(ours for ours, _ in pairs):.0f} µs)"
-
-
 def batched(actions: list[Any], count: int) -> list[Any]:
     return [{key: np.tile(value, (count, 1)) for key, value in action.items()} for action in actions]
 
@@ -81,26 +66,7 @@ def wall_seconds(*command: Any) -> float:
     return statistics.median(times)
 
 
-def _step_rows(name: str) -> list[dict[str, str]]:
-    single = gym.make(f"microgrid_env/{name}-v0")
-    vector = gym.make_vec(f"microgrid_env/{name}-v0", 256)
-    cells = {
-        "random": [against_cartpole(env, [env.action_space.sample() for _ in range(97)]) for env in (single, vector)]
-    }
-    if "Flat" not in name:
-        day = actions_of("load-following", single)
-        cells["load following"] = [
-            against_cartpole(single, day, 1),
-            against_cartpole(vector, batched(day, 256), [1] * 256),
-        ]
-    return [
-        {"Environment": name, "Actions": kind, "Single": one, "In a vector of 256": many}
-        for kind, (one, many) in cells.items()
-    ]
-
-
 def report() -> Tables:
-    steps = markdown(row for name in NAMES for row in _step_rows(name))
     actions = "actions = [env.action_space.sample() for _ in range(997)]\n"
     year = subprocess.check_output([sys.executable, "-c", FIRST_STEP.format(8760) + actions + YEAR], text=True)
     timed = f"import time; began = time.perf_counter()\n{FIRST_STEP.format(24)}print(time.perf_counter() - began)"
@@ -111,7 +77,4 @@ def report() -> Tables:
         "Import and first step, with a warm compile cache": f"{first_step:.1f} s",
         "`microgrid-ems --help`": f"{wall_seconds(command, '--help'):.1f} s",
     }
-    return {
-        "steps": steps,
-        "start and memory": markdown({"": key, "Measured": figure} for key, figure in others.items()),
-    }
+    return {"start and memory": markdown({"": key, "Measured": figure} for key, figure in others.items())}

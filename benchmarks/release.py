@@ -23,7 +23,7 @@ RELEASE = "e3ed68d"
 ROOT = Path(__file__).parents[1]
 SITES = ("klfn", "cigre")
 ACTIONS = ("random", "load-following")
-TURNS = 7
+TURNS = 5
 FIRST_DAY = 500  # the search was developed on seeds below 100
 _FIRST_STEP = """import gymnasium, microgrid_env
 env = gymnasium.make("microgrid_env/CIGRE-v0"); env.reset(seed=0); env.step(env.action_space.sample())
@@ -36,12 +36,14 @@ obs, _ = env.reset(seed=0); env.step(policy.act(obs))
 Timer = Callable[..., Any]
 
 
-@contextlib.contextmanager
-def released_code() -> Iterator[Path]:
-    archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
-    with tempfile.TemporaryDirectory() as folder, tarfile.open(fileobj=io.BytesIO(archive)) as files:
-        files.extractall(folder, filter="data")
-        yield Path(folder)
+def released_code() -> Path:
+    """A folder with the release's files. It is kept, so that they are compiled only once."""
+    folder = ROOT / "build" / RELEASE
+    if not folder.exists():
+        archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
+        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+            files.extractall(folder, filter="data")
+    return folder
 
 
 @contextlib.contextmanager
@@ -107,23 +109,23 @@ def _cold_seconds(code: Path, program: str) -> float:
 
 
 def report_steps() -> Tables:
-    with released_code() as old, timer(old) as then, timer(ROOT) as now:
-        steps = [_step_row(then, now, site, actions) for site in SITES for actions in ACTIONS]
+    with timer(released_code()) as then, timer(ROOT) as now:
+        steps = [_step_row(then, now, site, actions) for site in SITES for actions in (*ACTIONS, "flat random")]
         cases = [*((actions, "guards") for actions in ACTIONS), ("load-following", "runs")]
         controllers = [_controller_row(now, site, *case) for site in SITES for case in cases]
     return {"steps": markdown(steps), "cost of a controller": markdown(controllers)}
 
 
 def report_decisions(sites: Sequence[str], days: int) -> Tables:
-    with released_code() as old, timer(old) as then, timer(ROOT) as now:
+    with timer(released_code()) as then, timer(ROOT) as now:
         return {"decisions": markdown(_decision_row(then, now, site, days) for site in sites)}
 
 
 def report_first_run() -> Tables:
     rows = []
-    with released_code() as old:
-        for name, program in (("The first step", _FIRST_STEP), ("The first step under a MILP policy", _FIRST_PLAN)):
-            turns = [(_cold_seconds(old, program), _cold_seconds(ROOT, program)) for _ in range(2)]
-            then, now = (sum(seconds) / len(turns) for seconds in zip(*turns, strict=True))
-            rows.append({"With an empty cache": name, "Time": f"{now:.0f} s", "Speed-up": f"{then / now:.2f}"})
+    old = released_code()
+    for name, program in (("The first step", _FIRST_STEP), ("The first step under a MILP policy", _FIRST_PLAN)):
+        turns = [(_cold_seconds(old, program), _cold_seconds(ROOT, program)) for _ in range(2)]
+        then, now = (sum(seconds) / len(turns) for seconds in zip(*turns, strict=True))
+        rows.append({"With an empty cache": name, "Time": f"{now:.0f} s", "Speed-up": f"{then / now:.2f}"})
     return {"first run": markdown(rows)}

@@ -7,6 +7,7 @@ import functools
 import json
 import sys
 import time
+from collections.abc import Sequence
 from typing import Any
 
 import gymnasium as gym
@@ -26,10 +27,14 @@ def _site(site: str, has_controller: bool = False) -> Any:
     return load_system(site, {"controller.start_load": 0.85, "generator.start_seconds": 30} if has_controller else {})
 
 
+def _env_id(kind: str) -> str:
+    return "microgrid_env/SiteFlat-v0" if kind == "flat random" else "microgrid_env/Site-v0"
+
+
 @functools.cache
 def _actions(site: str, kind: str) -> list[list[Any]]:
-    """For each of the days: random actions, or those of `load-following`."""
-    env = gym.make("microgrid_env/Site-v0", site=_site(site))
+    """For each of the days: random actions, those of the flat env, or those of `load-following`."""
+    env = gym.make(_env_id(kind), site=_site(site))
     env.action_space.seed(0)
     policy = ems_policies.LoadFollowing(_site(site))
     days: list[list[Any]] = []
@@ -38,9 +43,15 @@ def _actions(site: str, kind: str) -> list[list[Any]]:
         policy.reset()
         days.append([])
         for _ in range(STEPS):
-            days[-1].append(env.action_space.sample() if kind == "random" else policy.act(obs))
+            days[-1].append(env.action_space.sample() if "random" in kind else policy.act(obs))
             obs, *_ = env.step(days[-1][-1])
     return days
+
+
+def _batch(actions: Sequence[Any]) -> Any:
+    if isinstance(actions[0], dict):
+        return {key: np.array([action[key] for action in actions]) for key in actions[0]}
+    return np.array(actions)
 
 
 @functools.cache
@@ -49,13 +60,10 @@ def _stepping(site: str, kind: str, is_vector: bool, controller: str, threads: i
     keywords = {"site": _site(site, bool(controller))} | ({"control": "controller"} if controller == "runs" else {})
     days = _actions(site, kind)
     if not is_vector:
-        return gym.make("microgrid_env/Site-v0", **keywords), list(zip(DAYS, days, strict=True))
+        return gym.make(_env_id(kind), **keywords), list(zip(DAYS, days, strict=True))
     copies = VECTOR // len(DAYS)
-    actions = [
-        {key: np.tile([action[key] for action in step], (copies, 1)) for key in step[0]}
-        for step in zip(*days, strict=True)
-    ]
-    return gym.make_vec("microgrid_env/Site-v0", VECTOR, threads=threads, **keywords), [(DAYS * copies, actions)]
+    actions = [_batch(step * copies) for step in zip(*days, strict=True)]
+    return gym.make_vec(_env_id(kind), VECTOR, threads=threads, **keywords), [(DAYS * copies, actions)]
 
 
 def step(site: str, kind: str, is_vector: bool, controller: str = "", threads: int | None = None) -> float:

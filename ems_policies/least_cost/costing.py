@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from microgrid_env.compiled import NONE, ZERO, clip, hot, jit, record_type
+from microgrid_env.compiled import NONE, clip, hot, jit, record_type
 from microgrid_env.horizon import DEMAND, LEAD_MINUTES, SOLAR, STEP_MINUTES, STEP_SECONDS, WIND, Floats, Ints
 from microgrid_env.interface import PlantRules, plant_rules
 
@@ -177,7 +177,7 @@ def note_lockouts(costing: Costing, now: Situation, margins: Margins) -> None:
         costing.generators[g].can_start_next = status.may_run > 0 and (can_restart or not status.was_on)
     demand_kw, wind_kw, solar_kw = now.next_kw
     _, battery_kw = battery_room_kw(now, costing.lockout_seconds)
-    drift_kw = costing.lockout_reserves * reserve_kw(now, margins, ZERO)
+    drift_kw = costing.lockout_reserves * reserve_kw(now, margins, 0)
     costing.totals[0].standby_kw = demand_kw - wind_kw - solar_kw + drift_kw - battery_kw
 
 

@@ -3,7 +3,7 @@
 from typing import Any
 
 from microgrid_env import System
-from microgrid_env.compiled import ZERO, Pinned, clip, jit
+from microgrid_env.compiled import Pinned, clip, jit
 from microgrid_env.horizon import STEP_SECONDS, Floats
 from microgrid_env.interface import Observation, PlantRules, ordered
 from microgrid_env.interface import plant_records as at
@@ -58,7 +58,7 @@ def _decide(action: Floats, now: Situation, costing: Costing, search: Search, ma
     # The batteries keep room for the reserve in both directions, as far as the generators can see to that.
     demand_kw, wind_kw, solar_kw = now.next_kw
     net_kw = demand_kw - wind_kw - solar_kw
-    spinning_kw = reserve_kw(now, margins, ZERO)
+    spinning_kw = reserve_kw(now, margins, 0)
     charge_kw, discharge_kw = battery_room_kw(now, STEP_SECONDS)
     least_kw = net_kw - max(discharge_kw - spinning_kw, 0.0)
     most_kw = net_kw + max(charge_kw - spinning_kw, 0.0)

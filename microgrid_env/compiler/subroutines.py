@@ -23,13 +23,19 @@ class _Translation(codegen.JITCodeLibrary):
         self._finalized = True
 
 
+class _Flags(compiler.Flags):
+    def values(self) -> dict[str, Any]:
+        """Those that are set. numba compares them for every operator, and would list all defaults each time."""
+        return self._values
+
+
 def subroutine(function: Callable[..., Any], is_inlined: bool) -> Any:
     """The numba type with which compiled code calls `function`. Arguments go by position."""
     typing, target = registry.cpu_target.typing_context, registry.cpu_target.target_context
 
     @functools.cache
     def translate(argument_types: tuple[Any, ...]) -> Any:
-        flags = compiler.Flags()
+        flags = _Flags()
         flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
         flags.nrt = False
         flags.error_model = "numpy"

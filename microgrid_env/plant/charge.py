@@ -7,6 +7,8 @@ and only from the first second in which that was wrong is it simulated again.
 
 from typing import Any
 
+import numpy as np
+
 from ..compiled import between, clip, hot, jit, larger, smaller
 from ..horizon import Floats
 from .records import Plant, Seconds
@@ -19,7 +21,7 @@ _GROWTH = 4  # after a wrong second, each attempt may be this many times as long
 @hot
 def soc_before(seconds: Seconds, first_soc: Floats, b: int, t: int) -> float:
     """Battery b's state of charge as second t begins. `first_soc` is that at the start of the step."""
-    return seconds.soc[b, t - 1] if t else first_soc[b]
+    return seconds.soc[b, np.int64(t) - 1] if t else first_soc[b]
 
 
 @jit

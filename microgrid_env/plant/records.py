@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..compiled import inline, record_type
+from ..compiled import hot, inline, record_type
 from ..compiler.lanes import aligned_zeros
 from ..compiler.structs import Struct
 from ..horizon import STEP_SECONDS, Floats, Ints
@@ -223,13 +223,19 @@ def new_seconds(units: int, batteries: int) -> Seconds:
     return Seconds(**series, orders=np.zeros(units, ORDER), sliding=Sliding(*aligned_zeros(4, STEP_SECONDS)))
 
 
+@hot
+def _part(row: Floats, starts: Ints, key: int) -> tuple[Floats]:
+    """In a tuple, since numba lets a function return a bare view only if it is inlined, which is slow to compile."""
+    return (row[starts[key] : starts[key + 1]],)
+
+
 @inline
 def observed(plant: Plant, observation: Floats, key: int) -> Floats:
     """A view of one part of an observation's row, such as `SOC`."""
-    return observation[plant.observation_at[key] : plant.observation_at[key + 1]]
+    return _part(observation, plant.observation_at, key)[0]
 
 
 @inline
 def ordered(plant: Plant, action: Floats, key: int) -> Floats:
     """A view of one part of an action's row, such as `BATTERY_KW`."""
-    return action[plant.action_at[key] : plant.action_at[key + 1]]
+    return _part(action, plant.action_at, key)[0]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..compiled import ZERO, dot, hot, jit, total
+from ..compiled import dot, hot, jit, total
 from ..days.detail import fill_step
 from ..days.forecasts import fill_forecast
 from ..days.records import OUT, Climate
@@ -46,7 +46,7 @@ def look_ahead(plant: Plant, climate: Climate, state: State, scratch: Floats, en
 def _run_between_trips(plant: Plant, state: State, seconds: Seconds, env: int) -> None:
     """A trip ends one stretch of seconds, and the units that are left share the next if any forms the grid."""
     soc = observed(plant, state.observation[env], at.SOC)
-    first = ZERO
+    first = 0
     while first < STEP_SECONDS:
         last = apply_trips(plant, state, seconds, env, first)
         if is_formed(plant, seconds.orders):

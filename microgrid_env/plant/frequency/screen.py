@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ...compiled import NONE, hot, jit, larger, smaller
-from ...horizon import STEP_SECONDS, Floats
+from ...compiled import NONE, between, hot, jit, larger, smaller
+from ...horizon import Floats
 from ..charge import soc_before
 from ..orders import TOLERANCE_KW
 from ..records import Plant, Seconds
@@ -43,16 +43,15 @@ def _fill_swings(
     Once frequency has fallen so far that droop asks for the whole step, the units with room still lag behind
     by some energy, which the inertia gives. The two parts add up to a bound.
     """
-    first, last = max(first, 0), min(last, STEP_SECONDS)
     step_kw, swing = bus.scratch[STEP_KW], bus.scratch[SWING]
     inertia, gain_kw = bus.scratch[INERTIA], bus.scratch[GAIN_KW]
-    for t in range(first, last):
+    for t in between(first, last):
         step_kw[t] = bus.short_kw[t]
         swing[t] = 0.0
         inertia[t] = gain_kw[t] = _TINY
     for machine in machines:
         u, before_kw = machine.unit, machine.output_kw
-        for t in range(first, last):  # a battery that runs empty is a step too
+        for t in between(first, last):  # a battery that runs empty is a step too
             step_kw[t] += seconds.delivered_kw[u, t] - smaller(before_kw, _high_kw(seconds, plant, soc, u, t))
             before_kw = seconds.delivered_kw[u, t]
     only_batteries = not has_generator(machines)
@@ -63,12 +62,12 @@ def _fill_swings(
         unit_inertia = inertia_alone(machine) if only_batteries else machine.inertia
         needs_no_room = machine.is_generator or only_batteries  # beside a generator, virtual inertia stops at the limit
         lag_energy = unit_gain_kw * (machine.governor_seconds + machine.engine_seconds)
-        for t in range(first, last):
+        for t in between(first, last):
             has_room = seconds.delivered_kw[u, t] + share * step_kw[t] < _high_kw(seconds, plant, soc, u, t)
             gain_kw[t] += unit_gain_kw * has_room
             swing[t] += lag_energy * has_room
             inertia[t] += unit_inertia * (has_room | needs_no_room)
-    for t in range(first, last):
+    for t in between(first, last):
         swing[t] = larger(step_kw[t] - TOLERANCE_KW, 0.0) * (inertia[t] + swing[t]) / (inertia[t] * gain_kw[t])
 
 

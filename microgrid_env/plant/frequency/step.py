@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ...compiled import NONE, ZERO, hot, jit
+from ...compiled import NONE, hot, jit
 from ...horizon import DEMAND, SOLAR, STEP_SECONDS, WIND
 from .. import records as at
 from ..orders import apply_trips
@@ -122,7 +122,7 @@ def run_with_dynamics(
     for t in range(STEP_SECONDS):
         bus.demand_kw[t] = seconds.available_kw[DEMAND, t]
 
-    first = ZERO
+    first = 0
     while first < STEP_SECONDS:
         if first == 0 or now.is_black:
             _reconnect_load(bus, env)

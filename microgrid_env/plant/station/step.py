@@ -1,6 +1,6 @@
 """The station's part in a step. A step is run in stretches, and each ends where an engine or the controller acts."""
 
-from ...compiled import NONE, ZERO, between, jit, larger
+from ...compiled import NONE, between, jit, larger
 from ...horizon import DEMAND, SOLAR, STEP_SECONDS, WIND
 from .. import records as at
 from ..blackout import fill_blackout
@@ -38,10 +38,10 @@ def begin_step(station: Station, plant: Plant, state: State, seconds: Seconds, e
         engine.fails_at = state.fails_at[env, g, state.step[env]]
         if not station.runs_plant and wanted[g] != on[g]:
             if wanted[g]:
-                order_start(engine, plant.units[g], accounts, ZERO)
+                order_start(engine, plant.units[g], accounts, 0)
             else:
-                order_stop(engine, plant.units[g], accounts, ZERO)
-    move_on(engines, plant, accounts, ZERO)
+                order_stop(engine, plant.units[g], accounts, 0)
+    move_on(engines, plant, accounts, 0)
     _give_orders(station, plant, state, seconds, env)
 
     wind_fraction, solar_fraction = (
@@ -132,7 +132,7 @@ def run_with_station(station: Station, plant: Plant, state: State, seconds: Seco
     """The 300 seconds of a site without inertia. Each stretch is run as if the controller would not act in it."""
     engines, controller = station.real.engines[env], station.real.controllers[env]
     soc = observed(plant, state.observation[env], at.SOC)
-    first = ZERO
+    first = 0
     while first < STEP_SECONDS:
         last, _ = switch(station, plant, state, seconds, env, first)
         is_lit = is_formed(plant, seconds.orders)
