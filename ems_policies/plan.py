@@ -42,7 +42,10 @@ def read_plan(problem: Problem, matrices: Matrices, x: Floats, objective: float)
     count, batteries, kinds = len(system.generators), len(system.batteries), len(problem.reserves)
 
     def read(name: str, *shape: int) -> Floats:
-        values, found = np.zeros((*shape, HORIZON)), padded[matrices.columns(name)]
+        found = padded[matrices.columns(name)]
+        if found.shape == (*shape, HORIZON):
+            return found
+        values = np.zeros((*shape, HORIZON))
         values[tuple(map(slice, found.shape))] = found
         return values
 

@@ -20,6 +20,7 @@ RIDE_THROUGH_HOURS = 1 / 6  # after a trip: the rest of its step, and one more i
 
 # Deployed shares of wind and solar at which each interval's planes touch the norm in (28).
 TANGENT_POINTS = np.array([(1, 1), (0, 0), (1, 0.3), (0.3, 1), (0.25, 0.25), (0.3, 0), (0, 0.3)])
+_TANGENT_SHARES = np.insert(TANGENT_POINTS, 0, 1, axis=1)  # with all of the demand
 
 # A store has layers of equal size. What a kWh in each is worth at the horizon's end, lowest first, as a share of
 # the fuel that it would save: the fuller a store is, the likelier that a surplus would have refilled it for nothing.
@@ -207,7 +208,7 @@ class Problem:
 
         # Reserve need is the norm of (scale × power). Its gradient at a point is a plane through zero.
         spread_kw = (scales * forecast_kw)[..., :RESERVE_INTERVALS].transpose(0, 2, 1)
-        points = spread_kw[:, :, None] * np.insert(TANGENT_POINTS, 0, 1, axis=1)
+        points = spread_kw[:, :, None] * _TANGENT_SHARES
         normals = points / np.maximum(np.linalg.norm(points, axis=-1, keepdims=True), 1e-9)
         slopes = normals * scales[..., :RESERVE_INTERVALS].transpose(0, 2, 1)[:, :, None]
         values = {
@@ -225,6 +226,7 @@ class Problem:
         }
         if self.terminal == "value":
             values["initial_worth"] = np.array([self.worth(values["initial_kwh"])])
-        if bad := [name for name, value in values.items() if not np.isfinite(value).all()]:
-            raise ValueError(f"the observation makes {bad[0]} NaN or infinite")  # a solver would not notice
+        if not np.isfinite(np.concatenate(list(values.values()), axis=None)).all():  # a solver would not notice
+            name = next(name for name, value in values.items() if not np.isfinite(value).all())
+            raise ValueError(f"the observation makes {name} NaN or infinite")
         return values

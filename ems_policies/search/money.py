@@ -14,4 +14,4 @@ _BITS = 30  # kept of each price: enough for any decision, and too few to hold t
 def in_search_money(prices: Any, problem: Problem) -> Any:
     """Convert prices from the site's currency, and round them to `_BITS` binary digits."""
     fractions, exponents = np.frexp(np.multiply(prices, FUEL_PRICE / problem.fuel_price))
-    return np.ldexp(np.round(fractions * 2**_BITS), exponents - _BITS)
+    return np.ldexp(np.rint(fractions * 2**_BITS), exponents - _BITS)

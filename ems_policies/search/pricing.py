@@ -177,6 +177,10 @@ class Pricer:
         self.work = 0  # since this call: pivots times the LP's nonzeros, which time roughly follows
         self._fixed_coefficients = numbers.coefficients[self._fixed_entries]
         self._singleton_coefficients = numbers.coefficients[self._singleton_entries]
+        self._fixed_cost = numbers.cost[self._fixed]
+        self._fixed_low, self._fixed_high = numbers.column_low[self._fixed], numbers.column_high[self._fixed]
+        self._lp_coefficients = numbers.coefficients[self._lp_entries]
+        self._lp_cost = numbers.cost[self._free]
         self._lp_in_highs: Instance | None = None
         self._optimum: _Optimum | None = None
 
@@ -222,7 +226,7 @@ class Pricer:
         assert self._optimum is not None
         solution = np.zeros(len(self._position))
         solution[self._fixed] = self._optimum.binaries
-        solution[self._free] = self._optimum.solution.col_value
+        solution[self._free] = np.fromiter(self._optimum.solution.col_value, float, len(self._free))
         return solution
 
     def cut(self) -> Cut | None:
@@ -246,7 +250,7 @@ class Pricer:
             lp.column_low,
             lp.column_high,
         )
-        slopes = self.numbers.cost[self._fixed] - self._fixed_part_of_rows(duals)
+        slopes = self._fixed_cost - self._fixed_part_of_rows(duals)
         cost = lp.offset + self._highs.getObjectiveValue()
         return Cut(cost - slopes @ self._binaries, slopes)
 
@@ -264,7 +268,7 @@ class Pricer:
     def _remaining_lp(self, pins: Pins) -> Instance | None:
         """The LP in the free columns, or None if the commitment breaks its bounds or a logic row."""
         numbers, binaries = self.numbers, self._binaries
-        if (binaries < numbers.column_low[self._fixed]).any() or (binaries > numbers.column_high[self._fixed]).any():
+        if (binaries < self._fixed_low).any() or (binaries > self._fixed_high).any():
             return None
         fixed_terms = self._fixed_coefficients * binaries[self._fixed_entry_columns]
         fixed_sums = np.bincount(self._fixed_entry_rows, fixed_terms, len(numbers.row_low))
@@ -282,13 +286,13 @@ class Pricer:
         for column, value in pins.items():
             column_low[self._position[column]] = column_high[self._position[column]] = value
         return Instance(
-            coefficients=numbers.coefficients[self._lp_entries],
+            coefficients=self._lp_coefficients,
             row_low=row_low[self._lp_rows],
             row_high=row_high[self._lp_rows],
             column_low=column_low,
             column_high=column_high,
-            cost=numbers.cost[self._free],
-            offset=float(numbers.offset + numbers.cost[self._fixed] @ binaries),
+            cost=self._lp_cost,
+            offset=float(numbers.offset + self._fixed_cost @ binaries),
         )
 
     def _cut_from_broken_rows(self, too_low: NDArray[np.bool_], too_high: NDArray[np.bool_]) -> Cut:

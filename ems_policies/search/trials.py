@@ -32,6 +32,7 @@ class Trials:
         self._cuts: list[Cut] = []
         self._tried: set[bytes] = set()
         self._centres: list[_Centre] = []
+        self._awaiting_cut: Commitment | None = None  # the last one priced, until its cut is needed
 
     @property
     def scale(self) -> float:
@@ -47,21 +48,27 @@ class Trials:
         """Whether this commitment is new, and no cut rules it out."""
         if on.tobytes() in self._tried:
             return False
+        self._keep_cut()
         binaries = self._pricer.binaries(on)
         return all(cut.at(binaries) < self._goal for cut in self._cuts)
 
     def try_commitment(self, on: Commitment) -> bool:
-        """Price a commitment, keep its cut, and say whether it is the best so far."""
+        """Price a commitment, and say whether it is the best so far."""
+        self._keep_cut()
         self._tried.add(on.tobytes())
         cost = self._pricer.price(on, cutoff=self.cost)
         is_better = cost < self.cost
         if is_better:
             self.best, self.cost = on, cost
-        cut = self._pricer.cut()
-        if cut is not None:
+        self._awaiting_cut = on
+        return is_better
+
+    def _keep_cut(self) -> None:
+        """Work out the cut of the last commitment priced. This is put off, since most steps end without using it."""
+        on, self._awaiting_cut = self._awaiting_cut, None
+        if on is not None and (cut := self._pricer.cut()) is not None:
             self._cuts.append(cut)
             self._centres.append(_Centre(cut.at(self._pricer.binaries(on)), on))
-        return is_better
 
     def search_locally(self, limits: SwitchingLimits, allowed_failures: Callable[["Trials"], float]) -> None:
         """Price the moves from the best commitment, most promising first, and start again from any that is better.
@@ -71,6 +78,7 @@ class Trials:
         """
         if allowed_failures(self) == 0:
             return
+        self._keep_cut()
         neighbourhood = Neighbourhood(limits)
         failures = 0
         centres_since_gain = 0
@@ -86,7 +94,9 @@ class Trials:
             if candidate.tobytes() in self._tried:
                 continue
             goal = self._goal
-            if self.try_commitment(candidate):
+            is_better = self.try_commitment(candidate)
+            self._keep_cut()
+            if is_better:
                 if self.cost < goal:
                     self.failures_before_gain = failures
                 centres_since_gain = 0

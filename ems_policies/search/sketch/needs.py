@@ -53,6 +53,5 @@ def _curtailed_needs_kw(values: Values) -> Floats:
     steadiest_wind_share = solar_variance / (wind_variance + solar_variance)
     wind_kept_kw = np.clip(kept_kw * steadiest_wind_share, kept_kw - solar_kw, wind_kw)
     solar_kept_kw = kept_kw - wind_kept_kw
-    wind_slope, solar_slope = np.moveaxis(values["plane_slope"], -1, 0)[..., None]
-    renewable_kw = wind_slope * wind_kept_kw[:, None] + solar_slope * solar_kept_kw[:, None]
+    renewable_kw = values["plane_slope"] @ np.stack([wind_kept_kw, solar_kept_kw], axis=1)
     return (values["plane_kw"][..., None] + renewable_kw).max(axis=2)
