@@ -89,4 +89,4 @@ def is_worth_following(fleet: Fleet, estimates: NDArray[Any], outlook: Outlook, 
         if achievable < optimistic:
             better_sets += 1
             is_dominated = is_dominated or achievable + switching_cost(fleet, sets[other], sets[k]) < optimistic
-    return better_sets < outlook.beam_width or not is_dominated
+    return better_sets < outlook.beam_width or (outlook.follows_undominated and not is_dominated)

@@ -51,8 +51,9 @@ class Outlook(NamedTuple):
     need_kw: Floats  # the tables from needs.py
     has_droop: NDArray[np.bool_]
     sets: Ints  # (37, any number): masks, or `NO_SET`
-    beam_width: int  # so many of the best sets are followed even if others dominate them,
-    favoured: Ints  # (37, any number): and so are these
+    beam_width: int  # so many of the best sets are followed,
+    favoured: Ints  # (37, any number): and so are these,
+    follows_undominated: bool  # and perhaps every set that no other dominates
 
 
 class Lattice(NamedTuple):

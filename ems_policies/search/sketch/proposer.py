@@ -27,7 +27,8 @@ _ALTERNATIVES = 24  # the most that a proposal has
 _MOST_STORED_HOURS = 6  # of mean demand; beyond that, a level of stored energy spans over a quarter of an hour
 
 _BEAM_WIDTH = 8  # sets of units that are followed in each interval even if others dominate them
-# A narrow search follows the sets of a known good plan, so a narrower beam and coarser levels will do beside them.
+# A narrow search follows the sets of a known good plan, so a narrower beam and coarser levels will do beside them. It
+# leaves the other undominated sets to the next full search, since they can double its time and seldom gain.
 _NARROW_BEAM_SHARE = 0.25  # of all sets
 _NARROWEST_BEAM = 2
 _NARROW_LEVELS = 16
@@ -123,7 +124,8 @@ class Proposer:
         outlook = self._outlook(values)
         if is_narrow and known is not None:
             beam_width = min(max(int(_NARROW_BEAM_SHARE * 2**count), _NARROWEST_BEAM), _BEAM_WIDTH)
-            outlook = outlook._replace(beam_width=beam_width, favoured=(self._bits @ known)[_ADJACENT_INTERVALS])
+            favoured = (self._bits @ known)[_ADJACENT_INTERVALS]
+            outlook = outlook._replace(beam_width=beam_width, favoured=favoured, follows_undominated=False)
             fleet = fleet._replace(levels=min(fleet.levels, _NARROW_LEVELS))
         fewest_on = np.minimum(may_run.sum(axis=0), self._problem.rules.fewest_for_supply)
         step = _Step(fleet, outlook, self._bits @ must_run, self._bits @ may_run, fewest_on, numbers.offset)
@@ -131,7 +133,7 @@ class Proposer:
         initial_mask = int(self._bits @ (values["was_on"] > 0))
         self._set_initial_label(initial_mask, values["initial_kwh"].sum(axis=0))
         if count <= _MOST_ENUMERATED:
-            return self._search(step, np.tile(np.arange(2**count), (HORIZON, 1)))
+            return self._search(step, np.arange(2**count))
         known_masks = np.full(HORIZON, initial_mask) if known is None else self._bits @ known
         return self._search_in_groups(step, known_masks)
 
@@ -152,6 +154,7 @@ class Proposer:
             sets=_NO_SETS,
             beam_width=_BEAM_WIDTH,
             favoured=_NO_SETS,
+            follows_undominated=True,
         )
 
     def _set_initial_label(self, mask: int, segments_kwh: Floats) -> None:
@@ -180,11 +183,12 @@ class Proposer:
         return proposal
 
     def _search(self, step: _Step, sets: Ints) -> Proposal | None:
-        """Sweep the horizon once. `sets` has a row of masks for each interval, which are first made permissible."""
+        """Sweep the horizon once. `sets` has masks for each interval or for all, which are first made permissible."""
         sets = np.sort((sets & step.may_run[:, None]) | step.must_run[:, None], axis=1)
-        is_repeated = np.diff(sets, axis=1, prepend=NO_SET) == 0
         running = np.bitwise_count(sets)
-        sets[is_repeated | (running < step.fewest_on[:, None]) | (running > self._problem.rules.most_running)] = NO_SET
+        is_repeated = sets[:, 1:] == sets[:, :-1]
+        sets[:, 1:][is_repeated] = NO_SET
+        sets[(running < step.fewest_on[:, None]) | (running > self._problem.rules.most_running)] = NO_SET
         self._sweep(step.fleet, step.outlook._replace(sets=np.ascontiguousarray(sets)), self._lattice)
 
         masks, costs = np.zeros((1 + _ALTERNATIVES, HORIZON), np.int64), np.zeros(1 + _ALTERNATIVES)
@@ -192,7 +196,8 @@ class Proposer:
         if costs[BEST] == np.inf:
             return None
         on = (masks[:, None] & self._bits[:, None]) > 0
-        rows = [row for row in 1 + np.argsort(costs[1:], kind="stable") if costs[row] < np.inf]
+        rows = 1 + costs[1:].argsort(kind="stable")
+        rows = rows[costs[rows] < np.inf]
         return Proposal(on[BEST], costs[BEST] + step.constant_cost, on[rows], costs[rows])
 
 
