@@ -59,10 +59,14 @@ _SECURE_TOLERANCE = _Tolerance(below=0.05, above=0.05)  # the dear penalty on in
 _REFUTING_GAIN = 0.003  # if moves gain more than this, the sketch has missed something after all
 
 # Where the alternatives are not all priced, they end at the first that fails, or that the sketch estimates to cost
-# this much more than its best. After a narrow search they must promise to cost no more.
+# this much more than its best.
 _MOST_EXTRA_COST = 0.003
 
-_FAILURES_IF_CONFIRMED = _Failures(ordinary=0, thorough=6)
+# A narrow search has weighed the inherited commitment already. Once it is confirmed, the LP seldom overrules it by
+# much, unless the two commitments differ by running hours, starts and stops that cost more than this.
+_SLIGHT_DIFFERENCE = 0.03
+
+_FAILURES_IF_CONFIRMED = _Failures(ordinary=0, thorough=2)
 _FAILURES_IF_UNCONFIRMED = _Failures(ordinary=12, thorough=np.inf)
 _GAIN_PER_FAILURE = 0.001  # a search that is gaining goes on: each such gain allows one more failure
 
@@ -143,10 +147,12 @@ class FastSearch:
             wants_all = not is_confirmed if self._proposer.fits_model else is_thorough
             if wants_all:
                 _try_all_alternatives(trials, proposal)
-            else:
-                _try_close_alternatives(trials, proposal, most_extra_cost=0.0 if is_narrow else _MOST_EXTRA_COST)
-        if inherited is not None and trials.could_improve(inherited):
-            trials.try_commitment(inherited)
+            elif not is_narrow:
+                _try_close_alternatives(trials, proposal)
+        if inherited is not None:
+            is_superseded = is_narrow and is_confirmed and self._differs_slightly(trials, inherited)
+            if not is_superseded and trials.could_improve(inherited):
+                trials.try_commitment(inherited)
         if trials.best is None:
             return Found(None, memory.failures_before_gain)
         self._try_earlier_starts(trials)
@@ -176,6 +182,11 @@ class FastSearch:
                 for candidate in _with_earlier_start(trials.best, g, h, rules.start_seconds[g]):
                     if trials.could_improve(candidate):
                         trials.try_commitment(candidate)
+
+    def _differs_slightly(self, trials: Trials, on: Commitment) -> bool:
+        """Whether a commitment is so like the best one that little can be gained by pricing it."""
+        assert trials.best is not None
+        return self._pricer.cost_of_differences(on, trials.best) < _SLIGHT_DIFFERENCE * trials.scale
 
     def _confirms(self, trials: Trials, proposal: Proposal) -> bool:
         """Whether the sketch's estimate agrees with the price of its best commitment, with any starts moved earlier."""
@@ -207,10 +218,10 @@ def _try_all_alternatives(trials: Trials, proposal: Proposal) -> None:
             trials.try_commitment(candidate)
 
 
-def _try_close_alternatives(trials: Trials, proposal: Proposal, most_extra_cost: float) -> None:
+def _try_close_alternatives(trials: Trials, proposal: Proposal) -> None:
     """Try the alternatives in order, until one fails or is estimated to cost too much."""
     for alternative, extra_cost in zip(proposal.alternatives, proposal.extra_costs, strict=True):
-        if extra_cost > most_extra_cost * trials.scale:
+        if extra_cost > _MOST_EXTRA_COST * trials.scale:
             return
         candidate = _combined(trials.best, proposal, alternative)
         if trials.could_improve(candidate):

@@ -190,6 +190,10 @@ class Pricer:
         _fill_binaries(binaries, on, self.was_on)
         return binaries.ravel()
 
+    def cost_of_differences(self, on: Commitment, other: Commitment) -> float:
+        """The cost of the running hours, starts and stops that only one of two commitments has."""
+        return float(self._fixed_cost @ abs(self.binaries(on) - self.binaries(other)))
+
     def price(self, on: Commitment, cutoff: float = np.inf, pins: Pins | None = None) -> float:
         """The least cost with this commitment and these pins. It is infinite if infeasible, or not below `cutoff`."""
         # These three are what `cut` needs to know of this call.
