@@ -48,9 +48,10 @@ class _Failures(NamedTuple):
 # For each interval, the one that covered its start a step earlier.
 _INTERVAL_A_STEP_AGO = np.searchsorted(LEAD_MINUTES, LEAD_MINUTES + STEP_MINUTES, side="right") - 1
 
-# The first step, and then one an hour, is thorough: it searches the sketch in full, and lets more moves fail. The
+# The first step, and then one in so many, is thorough: it searches the sketch in full, and lets more moves fail. The
 # ordinary steps between inherit what it finds as a candidate.
 _STEPS_BETWEEN_THOROUGH = 12
+_STEPS_BETWEEN_THOROUGH_IF_SKETCH_FITS = 24  # ordinary steps then miss little, and take under half the time
 # On a day that costs next to nothing, differences are measured against this share of the demand's worth in fuel.
 _LEAST_SCALE_SHARE = 0.1
 
@@ -131,7 +132,8 @@ class FastSearch:
         inherited = None
         if memory.commitment is not None:
             inherited = (memory.commitment[:, _INTERVAL_A_STEP_AGO] & may_run) | must_run
-        is_thorough = memory.steps % _STEPS_BETWEEN_THOROUGH == 0
+        period = _STEPS_BETWEEN_THOROUGH_IF_SKETCH_FITS if self._proposer.fits_model else _STEPS_BETWEEN_THOROUGH
+        is_thorough = memory.steps % period == 0
         demand_kw = values["forecast_kw"][DEMAND]
         # The search's money is scaled so that a kWh of fuel costs `FUEL_PRICE` on every site.
         trials = Trials(self._pricer, least_scale=_LEAST_SCALE_SHARE * FUEL_PRICE * HOURS @ demand_kw)
