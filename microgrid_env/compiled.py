@@ -23,9 +23,7 @@ _TOOLS = hashlib.sha256(
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# numba compiles a function once more for each plain integer constant that reaches it, but not for these.
-ZERO: Any = np.int64(0)
-NONE: Any = np.int64(-1)  # in place of an index
+NONE = -1  # in place of an index
 
 
 def _fingerprint(value: Any) -> bytes:

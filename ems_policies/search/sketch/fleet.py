@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from microgrid_env.compiled import record_type
+from microgrid_env.compiler.structs import Struct
 from microgrid_env.horizon import Floats
 
 from ...milp.matrices import Matrices
@@ -26,7 +27,7 @@ _LEVELS_PER_STORED_HOUR = 40
 _FEWEST_LEVELS, _MOST_LEVELS = 12, 24
 
 
-class Fleet(NamedTuple):
+class Fleet(Struct):
     """The generators, the batteries merged into one, and the prices, in the search's money."""
 
     units: NDArray[Any]  # the generators, in merit order

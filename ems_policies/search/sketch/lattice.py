@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from microgrid_env.compiled import hot, record_type
+from microgrid_env.compiler.structs import Struct
 from microgrid_env.horizon import HORIZON, Floats, Ints
 
 from .fleet import Fleet
@@ -56,7 +57,7 @@ class Outlook(NamedTuple):
     follows_undominated: bool  # and perhaps every set that no other dominates
 
 
-class Lattice(NamedTuple):
+class Lattice(Struct):
     """Layer h holds the labels at the start of interval h, with those of one mask side by side."""
 
     labels: NDArray[Any]  # (38 layers, most labels)

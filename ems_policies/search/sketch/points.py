@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from microgrid_env.compiled import ZERO, hot, jit
+from microgrid_env.compiled import hot, jit
 
 from .envelope import Envelope, Interval, envelope_of, has_reserve
 from .fleet import Fleet
@@ -119,7 +119,7 @@ def fill_points(points: NDArray[Any], fleet: Fleet, interval: Interval, mask: in
         unhelped = _curtailment_for(fleet, interval, mask, 0.0)
 
     envelope = envelope_of(fleet, interval, mask, helped)
-    count, least_penalty = _add_corners(points, ZERO, np.inf, fleet, interval, envelope)
+    count, least_penalty = _add_corners(points, 0, np.inf, fleet, interval, envelope)
     if fleet.battery_kw > 0:
         count, least_penalty = _add_grid(points, count, least_penalty, fleet, interval, envelope)
 
@@ -154,7 +154,7 @@ def _add_rough_corners(
 def fill_rough_points(points: NDArray[Any], fleet: Fleet, interval: Interval, mask: int) -> int:
     """List just enough points to rank one set of units against another, and return their number."""
     helped = _curtailment_for(fleet, interval, mask, fleet.charge_kw)
-    count = _add_rough_corners(points, ZERO, fleet, interval, mask, helped)
+    count = _add_rough_corners(points, 0, fleet, interval, mask, helped)
     if has_reserve(interval) or interval.is_secured:
         unhelped = _curtailment_for(fleet, interval, mask, 0.0)
         count = _add_rough_corners(points, count, fleet, interval, mask, unhelped)

@@ -1,5 +1,6 @@
 """Setting up the dynamic programme for a problem, and turning its paths into commitments."""
 
+import dataclasses
 import math
 from typing import NamedTuple
 
@@ -120,13 +121,14 @@ class Proposer:
         count = len(self._bits)
         if count > _MOST_GENERATORS:
             return None
-        fleet = self._fleet_for(numbers.cost)
+        self._read_fleets(numbers.cost)
+        fleet = self._fleet
         outlook = self._outlook(values)
         if is_narrow and known is not None:
             beam_width = min(max(int(_NARROW_BEAM_SHARE * 2**count), _NARROWEST_BEAM), _BEAM_WIDTH)
             favoured = (self._bits @ known)[_ADJACENT_INTERVALS]
             outlook = outlook._replace(beam_width=beam_width, favoured=favoured, follows_undominated=False)
-            fleet = fleet._replace(levels=min(fleet.levels, _NARROW_LEVELS))
+            fleet = self._coarse_fleet
         fewest_on = np.minimum(may_run.sum(axis=0), self._problem.rules.fewest_for_supply)
         step = _Step(fleet, outlook, self._bits @ must_run, self._bits @ may_run, fewest_on, numbers.offset)
 
@@ -137,11 +139,11 @@ class Proposer:
         known_masks = np.full(HORIZON, initial_mask) if known is None else self._bits @ known
         return self._search_in_groups(step, known_masks)
 
-    def _fleet_for(self, cost: Floats) -> Fleet:
-        """The fleet at these prices, which seldom change."""
+    def _read_fleets(self, cost: Floats) -> None:
+        """Read the fleet at these prices, which seldom change, and a copy with the levels of a narrow search."""
         if not np.array_equal(cost, self._fleet_cost):
             self._fleet, self._fleet_cost = read_fleet(self._problem, self._matrices, cost), cost
-        return self._fleet
+            self._coarse_fleet = dataclasses.replace(self._fleet, levels=min(self._fleet.levels, _NARROW_LEVELS))
 
     def _outlook(self, values: Values) -> Outlook:
         demand_kw, wind_kw, solar_kw = np.ascontiguousarray(values["forecast_kw"])

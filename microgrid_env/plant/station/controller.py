@@ -85,7 +85,7 @@ def _larger_to_replace(priority: Any, engines: Engines, plant: Plant, g: int, is
             break
         if engines[other].is_ordered and plant.units[other].max_kw > plant.units[g].max_kw:
             return int(other)
-    return int(NONE)
+    return NONE
 
 
 @jit
@@ -201,7 +201,7 @@ def _quicker_standby(priority: Any, engines: Engines, controller: Any, plant: Pl
                         by_then_kw += plant.units[other].max_kw
                 if by_then_kw < needed_kw:
                     return int(g)
-    return int(NONE)
+    return NONE
 
 
 @hot
