@@ -1,79 +1,111 @@
 """Running one policy through one episode."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
+import logging
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
-import numpy as np
+import gymnasium
 import pandas as pd
 
+from ems_policies import FlatPolicy, Plan
 from ems_policies.base import Policy
-from microgrid_env import Forecaster, InputError, System
-from microgrid_env.horizon import STEP_MINUTES, Floats
-from microgrid_env.interface import BY_CONTROLLER, Detail, Event, Log, LoggedEnv, Site, Start, account_keys, count_steps
+from microgrid_env import Forecaster, InputError
+from microgrid_env.horizon import STEP_MINUTES, STEPS_PER_DAY
+from microgrid_env.interface import BY_CONTROLLER, Detail, GivenEnv, LoggedEnv, Site, Start, count_steps
 
+from .result import Result as Result
+from .result import step_table
 from .summary import RESULT_FORMAT_VERSION as RESULT_FORMAT_VERSION
 from .summary import figures_of, mean_soc, plain_values, provenance, tally
 
+logger = logging.getLogger("ems_bench")
 
-@dataclass(frozen=True, eq=False)
-class Result:
-    """One episode. docs/evaluation.md defines the summary's keys and the steps' columns."""
+_MOST_PLANS = 7 * STEPS_PER_DAY  # A plan takes about 20 kB, so a longer episode keeps only one a day.
 
-    summary: dict[str, Any]
-    steps: pd.DataFrame
-    system: System
-    close_up: dict[str, Floats]  # the trace of the step with the most limit hits
-    close_up_step: int
-    turns: list[Floats]  # each battery's 1-s state of charge, less the points that reverse nothing
-    events: dict[str, Event] = field(default_factory=dict)  # with dynamics: the worst "real" and "supposed" dips
-    switches: list[tuple[int, int, int]] = field(default_factory=list)  # second, generator, and its state from then on
-    trips: list[tuple[int, int]] = field(default_factory=list)  # second and generator
-    shortage: dict[str, Any] = field(default_factory=dict)  # the one that shed the most energy, if any did
+
+class _Default(int):
+    """A keyword's default, which can be told from the same number when a caller gives it."""
+
+
+_A_DAY = _Default(24)
 
 
 def evaluate(
     policy: Policy,
-    site: Site,
+    site: Site | gymnasium.Env[Any, Any],
     *,
     seed: int = 0,
     start: Start | None = None,
-    hours: float = 24,
+    hours: float = _A_DAY,
     control: str | None = None,
     forecaster: Forecaster | None = None,
     name: str | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> Result:
-    """Run `policy` on `site` under the frequency control that it asks for, unless `control` says otherwise."""
-    control = control_of(policy, control)
-    env = LoggedEnv(site, control=control, hours=hours, forecaster=forecaster)
+    """Run a policy through one episode.
+
+    Args:
+        policy: Any object with ``reset()`` and ``act(obs)``.
+        site: ``"klfn"``, ``"cigre"``, a site file or a ``System``. It may also be an env from ``gymnasium.make``, with
+            any wrappers. That env then decides ``hours``, ``control`` and ``forecaster``, and others are refused.
+        seed: Picks the day and its generated detail.
+        start: Where to begin in measured data, in local time, such as ``"2016-03-10T06:00"``.
+        hours: The episode's length.
+        control: ``"agc"`` or ``"droop"``. The default is the one that the policy is meant for.
+        forecaster: Replaces the site's forecasts.
+        name: The policy's name in the summary. The default is that of its class.
+        progress: Is called after each step, with the number of steps done and the number of all.
+
+    Returns:
+        The summary, the table of steps and the policy's plans.
+
+    Example:
+        >>> from ems_policies import LoadFollowing
+        >>> from microgrid_env import load_system
+        >>> system = load_system("klfn")
+        >>> len(evaluate(LoadFollowing(system), system, hours=1).steps)
+        12
+    """
+    env: GivenEnv | LoggedEnv
+    if isinstance(site, gymnasium.Env | gymnasium.vector.VectorEnv):
+        env = GivenEnv(site)
+        notes = _check_given(env, policy, hours, control, forecaster)
+        _, opening = env.reset(seed, start)
+        steps = env.steps_left
+        has_forecaster = env.has_forecaster
+    else:
+        env = LoggedEnv(site, control=control_of(policy, control), hours=hours, forecaster=forecaster)
+        notes = []
+        _, opening = env.reset(seed=seed, options={"start": start})
+        steps = count_steps(hours)
+        has_forecaster = bool(forecaster)
     system = env.system
-    _, opening = env.reset(seed=seed, options={"start": start})
     policy.reset()
     first_soc = env.soc
     earlier_fallbacks = count_fallbacks(policy)
     detail = Detail(env.soc)
-    log = env.run(policy.act, count_steps(hours), detail, progress)
+    plans: dict[int, Plan] = {}
+    log = env.run(_keeping_plans(policy, env, steps, plans), steps, detail, progress)
 
-    steps = _step_table(system, log)
-    if "start" in opening:
-        first = pd.Timestamp(opening["start"]).tz_convert(system.timezone)
-        steps.insert(0, "time", first + pd.to_timedelta(steps["minute"], unit="min"))
+    table = step_table(system, log, env.control, opening.get("start"))
+    if "time" in table:
+        plans = {step: replace(plan, start=table["time"].iloc[step]) for step, plan in plans.items()}
     summary = {
         "policy": name or type(policy).__name__,
         **figures_of(system, tally(system, log, first_soc)),
-        "final_soc": mean_soc(system, env.soc),
+        "final_soc": mean_soc(system, log.soc[-1]),
         "fallbacks": count_fallbacks(policy) - earlier_fallbacks,
-        "seed": seed,
+        "seed": opening["seed"],
         "start": opening.get("start"),
-        "hours": len(steps) * STEP_MINUTES / 60,
-        "control": control,
-        **provenance(system, policy_notes(policy)),
+        "hours": len(table) * STEP_MINUTES / 60,
+        "control": env.control,
+        **provenance(system, policy_notes(policy) + notes),
     }
-    summary["forecasts"] = "given" if forecaster else system.forecasts
+    summary["forecasts"] = "given" if has_forecaster else system.forecasts
     return Result(
         summary,
-        steps,
+        table,
         system,
         close_up=detail.close_up,
         close_up_step=detail.close_up_step,
@@ -82,7 +114,49 @@ def evaluate(
         switches=detail.switch_log.switches,
         trips=detail.switch_log.trips,
         shortage=detail.shortage.found,
+        plans=plans,
     )
+
+
+def _check_given(env: GivenEnv, policy: Policy, hours: float, control: str | None, forecaster: Any) -> list[str]:
+    """Refuse what contradicts a user's env, and return the notes that its result should carry."""
+    advice = "leave it out here, and give it to gymnasium.make"
+    if hours is not _A_DAY and count_steps(hours) != count_steps(env.hours):
+        raise InputError(f"hours: the env was made with {env.hours:g}, not {hours:g}; {advice}")
+    if control not in (None, env.control):
+        raise InputError(f"control: the env was made with {env.control!r}, not {control!r}; {advice}")
+    if forecaster is not None:
+        raise InputError(f"forecaster: the env makes its own forecasts; {advice}")
+    control_of(policy, env.control)  # which keeps as-run and the controller together
+    is_built_in = type(policy).__module__.startswith("ems_policies.")
+    if is_built_in and not isinstance(policy, FlatPolicy) and not isinstance(env.observation_space, Mapping):
+        raise InputError(f"{type(policy).__name__} needs observations that are dicts, and this env's are flat")
+
+    notes = [f"the env was wrapped in {', '.join(env.wrappers)}"] if env.wrappers else []
+    meant_for = getattr(policy, "control", None)
+    if meant_for and meant_for != env.control and control is None:
+        notes.append(f"the policy is meant for control={meant_for!r}, but the env was made with {env.control!r}")
+        logger.warning("%s; give control to gymnasium.make", notes[-1])
+    return notes
+
+
+def _keeping_plans(
+    policy: Policy, env: GivenEnv | LoggedEnv, steps: int, plans: dict[int, Plan]
+) -> Callable[[Any], dict[str, Any]]:
+    """The policy's `act`, which also puts any plan behind an action into `plans`, under its step."""
+    if not hasattr(policy, "last_plan"):
+        return policy.act
+    first = env.step_number
+    every = 1 if steps <= _MOST_PLANS else STEPS_PER_DAY
+
+    def act(obs: Any) -> dict[str, Any]:
+        action = policy.act(obs)
+        step = env.step_number - first
+        if step % every == 0 and isinstance(policy.last_plan, Plan):
+            plans[step] = policy.last_plan
+        return action
+
+    return act
 
 
 def control_of(policy: Policy, control: str | None = None) -> str:
@@ -108,13 +182,3 @@ def side_by_side(results: list[Result]) -> pd.DataFrame:
 def policy_notes(policy: Policy) -> list[str]:
     notes = getattr(policy, "notes", None)
     return [note for note in notes if isinstance(note, str) and note] if isinstance(notes, list) else []
-
-
-def _step_table(system: System, log: Log) -> pd.DataFrame:
-    columns: dict[str, Any] = {"minute": STEP_MINUTES * np.arange(len(log.accounts))}
-    columns |= {"minute_of_day": log.minute_of_day, "solve_seconds": log.solve_seconds}
-    columns |= zip(account_keys(system), log.accounts.T, strict=True)
-    columns |= zip((f"kw:{name}" for name in system.unit_names), log.unit_kw.T, strict=True)
-    columns |= zip((f"on:{g.name}" for g in system.generators), log.on.T, strict=True)
-    columns |= zip((f"soc:{b.name}" for b in system.batteries), log.soc.T, strict=True)
-    return pd.DataFrame(columns | {"corrections": log.corrections})

@@ -25,13 +25,18 @@ class FlatPolicy:
             self.agent.reset()
 
     def act(self, obs: Observation) -> dict[str, Any]:
+        if isinstance(obs, np.ndarray):  # A flat env does the scaling itself.
+            return self._act_flat(obs)
         rows = np.concatenate([obs[key] for key in OBSERVATION_KEYS], axis=None, dtype=float)[None]
-        if hasattr(self.agent, "predict"):
-            flat, self._memory = self.agent.predict(self._codec.encode(rows), state=self._memory, deterministic=True)
-        else:
-            flat = self.agent(self._codec.encode(rows))
+        flat = self._act_flat(self._codec.encode(rows))
         self._codec.decode(flat, rows, action := np.zeros((1, self._actions.width)))
         return self._actions.unpack(action[0])
+
+    def _act_flat(self, observation: Any) -> Any:
+        if not hasattr(self.agent, "predict"):
+            return self.agent(observation)
+        action, self._memory = self.agent.predict(observation, state=self._memory, deterministic=True)
+        return action
 
 
 class RandomPolicy(FlatPolicy):

@@ -16,7 +16,7 @@ from .base import check_range
 from .dispatch import Dispatcher, next_kw
 from .milp import balance, batteries, contingency, generators, reserves, security, start_times
 from .milp.problem import Block, Problem, Reserve
-from .plan import Plan, first_action
+from .plan import Plan, first_action, with_context
 from .planner import Planner
 
 logger = logging.getLogger("ems_policies")
@@ -91,7 +91,12 @@ class MilpPolicy:
 
     def plan(self, obs: Observation) -> Plan:
         """The whole horizon. Unlike `act`, this raises when the solve fails, and affects no later step."""
-        return self._planner.plan(obs, self._scales(obs))
+        return with_context(self._planner.plan(obs, self._scales(obs)), self.system, obs)
+
+    @property
+    def last_plan(self) -> Plan | None:
+        """The plan behind the latest action. It is None before the first, and after a fallback."""
+        return None if self._plan_age_minutes else self._plan
 
     def write_model(self, obs: Observation, path: str | os.PathLike[str]) -> None:
         """Save the model for this observation as an .mps or .lp file."""

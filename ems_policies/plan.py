@@ -1,20 +1,44 @@
 """A solved horizon, and the action that carries out one interval of it."""
 
-from dataclasses import dataclass, field
-from typing import Any
+import datetime as dt
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from microgrid_env.horizon import HORIZON, SOURCES, Floats
+from microgrid_env import InputError, System
+from microgrid_env.horizon import HORIZON, INTERVAL_MINUTES, LEAD_MINUTES, SOURCES, Floats
 from microgrid_env.interface import Observation
 
 from .milp.matrices import Matrices
 from .milp.problem import REGULATION, Problem
 
+if TYPE_CHECKING:  # Both are slow to import, and planning needs neither.
+    import pandas as pd
+    from matplotlib.figure import Figure
 
-@dataclass(frozen=True, eq=False)
+_PLANT_COLUMNS = (
+    *("wind_kw", "solar_kw", "shed_kw", "dump_kw", "heat_kw"),
+    *("forecast_need_kw", "regulation_need_kw", "shortfall_kw", "insecure_kw"),
+)
+_RESERVE_COLUMNS = ("reserve_up_kw", "reserve_down_kw", "regulation_up_kw", "regulation_down_kw")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
 class Plan:
-    """The whole horizon. The first axis of each array is the 37 intervals; units are generators, then batteries."""
+    """What a MILP policy intends for the next 24 hours.
+
+    The first axis of each array is the 37 intervals. Units are the generators, and then the batteries.
+
+    Example:
+        >>> import gymnasium
+        >>> from ems_policies import BaseDerating
+        >>> env = gymnasium.make("microgrid_env/KLFN-v0")
+        >>> obs, _ = env.reset(seed=0)
+        >>> plan = BaseDerating(env.unwrapped.system).plan(obs)
+        >>> int(plan.to_frame()["minutes"].sum())
+        1440
+    """
 
     objective: float  # in the site's currency
     generator_on: Floats
@@ -34,6 +58,70 @@ class Plan:
     regulation_down_kw: Floats
     heat_kw: Floats = field(default_factory=lambda: np.zeros(HORIZON))
     insecure_kw: Floats = field(default_factory=lambda: np.zeros(HORIZON))  # lacking for `secure_frequency`
+    forecast_kw: Floats | None = None  # (37, 3): the demand, wind and solar that it was made for
+    minute_of_day: float = 0  # the local time at which it begins
+    start: dt.datetime | None = None  # the same with its date, if that is known
+    system: System | None = None
+
+    def __repr__(self) -> str:
+        hour, minute = divmod(round(self.minute_of_day), 60)
+        begins = f"{self.start:%Y-%m-%d %H:%M}" if self.start else f"{hour:02}:{minute:02}"
+        site, currency = (f" for {self.system.name!r}", f" {self.system.currency}") if self.system else ("", "")
+        return f"<Plan{site}, 24 h from {begins}: objective {self.objective:,.1f}{currency}>"
+
+    def to_frame(self) -> "pd.DataFrame":
+        """The plan as a table.
+
+        Returns:
+            A row for each interval, with powers in kW. The index is the time at which it begins: a timestamp if the
+            plan has a ``start``, and otherwise the time since midnight. docs/milp.md lists the columns.
+        """
+        import pandas as pd
+
+        generators, batteries = self._unit_names()
+        columns: dict[str, Any] = {"lead_minutes": LEAD_MINUTES, "minutes": INTERVAL_MINUTES}
+        if self.forecast_kw is not None:
+            columns |= zip((f"{name}_forecast_kw" for name in SOURCES), self.forecast_kw.T, strict=True)
+        by_unit = [
+            ("on", generators, self.generator_on),
+            ("kw", generators, self.generator_kw),
+            ("kw", batteries, self.battery_kw),
+            ("soc", batteries, self.soc),
+        ]
+        by_unit += [(key, generators + batteries, getattr(self, key)) for key in _RESERVE_COLUMNS]
+        for key, names, values in by_unit:
+            columns |= zip((f"{key}:{name}" for name in names), np.transpose(values), strict=True)
+        columns |= {key: getattr(self, key) for key in _PLANT_COLUMNS}
+        first = pd.Timestamp(self.start) if self.start else pd.Timedelta(minutes=self.minute_of_day)
+        return pd.DataFrame(columns, (first + pd.to_timedelta(LEAD_MINUTES, unit="min")).rename("time"))
+
+    def plot(self) -> "Figure":
+        """Draw the dispatch, the running generators and the state of charge against the time of day.
+
+        Returns:
+            A matplotlib figure. A notebook shows it. In a script, call its ``savefig``, or ``pyplot.show()``.
+        """
+        from microgrid_env.drawing import users_figure
+
+        from .plan_figures import schedule_figure
+
+        if self.system is None or self.forecast_kw is None:
+            raise InputError("a plan that no policy made needs system and forecast_kw before it can be drawn")
+        return schedule_figure(self.system, self.to_frame(), f"{self.system.name}: the plan", users_figure)
+
+    def _unit_names(self) -> tuple[list[str], list[str]]:
+        """Those of the generators and of the batteries. Without a system, they are numbered."""
+        if self.system:
+            return [g.name for g in self.system.generators], [b.name for b in self.system.batteries]
+        generators = [f"generator {g + 1}" for g in range(np.shape(self.generator_kw)[1])]
+        return generators, [f"battery {b + 1}" for b in range(np.shape(self.battery_kw)[1])]
+
+
+def with_context(plan: Plan, system: System, obs: Observation) -> Plan:
+    """The plan with the site, the time and the forecasts that it was made for."""
+    forecast_kw = np.array([obs[f"{name}_forecast_kw"] for name in SOURCES], float).T
+    minute_of_day = float(np.ravel(obs.get("minute_of_day", 0))[0])
+    return replace(plan, forecast_kw=forecast_kw, minute_of_day=minute_of_day, system=system)
 
 
 def read_plan(problem: Problem, matrices: Matrices, x: Floats, objective: float) -> Plan:

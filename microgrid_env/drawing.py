@@ -2,13 +2,14 @@
 
 import contextlib
 import functools
+import io
 import logging
 import warnings
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
-from matplotlib import colormaps, font_manager
+from matplotlib import colormaps, font_manager, get_backend
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
@@ -67,11 +68,42 @@ def _warn_of_boxes(letters: str) -> None:
     logging.getLogger("microgrid_env").warning("No font has %s, so the picture shows boxes; %s.", letters, advice)
 
 
+class _UsersFigure(Figure):
+    """A notebook shows this once, whether or not it is the value of a cell."""
+
+    def draw(self, renderer: Any) -> None:
+        with lettered(self):
+            super().draw(renderer)
+
+    def _repr_png_(self) -> bytes:
+        buffer = io.BytesIO()
+        self.savefig(buffer, format="png")
+        return buffer.getvalue()
+
+    def _repr_mimebundle_(self, **_: Any) -> None:
+        """Called whenever a notebook shows the figure. If it stayed open, the cell's end would show it again."""
+        from matplotlib import pyplot
+
+        if "inline" in get_backend():
+            pyplot.close(self)
+
+
+def users_figure(**settings: Any) -> Figure:
+    """A new figure for a `plot` method. It is one of pyplot's, so `pyplot.show()` shows it in a script."""
+    from matplotlib import pyplot  # which chooses a backend, and the command line needs none
+
+    return pyplot.figure(FigureClass=_UsersFigure, **settings)
+
+
+def generator_colours(system: System) -> Floats:
+    return colormaps["copper"](np.linspace(0.45, 0.95, max(len(system.generators), 1)))
+
+
 def draw_stack(axes: Axes, system: System, edges: Floats, power: Mapping[str, Floats]) -> None:
     """Stack supply above zero and charging below, under the demand. `power` has the keys of a trace."""
     count = len(system.generators)
     batteries = power["delivered_kw"][:, count:].sum(axis=1)
-    browns = colormaps["copper"](np.linspace(0.45, 0.95, max(count, 1)))
+    browns = generator_colours(system)
     layers = [(plain(g.name), power["delivered_kw"][:, i], browns[i]) for i, g in enumerate(system.generators)]
     layers += [
         ("wind", power["wind_kw"], "#6aaed6"),

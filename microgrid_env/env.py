@@ -1,5 +1,6 @@
 """The Gymnasium environment."""
 
+from collections.abc import Callable
 from typing import Any
 
 import gymnasium
@@ -70,6 +71,7 @@ class MicrogridEnv(HasSpec, gymnasium.Env[Any, Any]):
     """
 
     metadata = {"render_modes": ["rgb_array"], "render_fps": 4}  # noqa: RUF012
+    _after_step: Callable[[tuple[str, ...]], None] | None = None  # a recorder's, which is told the corrections
 
     def __init__(
         self,
@@ -107,6 +109,9 @@ class MicrogridEnv(HasSpec, gymnasium.Env[Any, Any]):
         self._observation, self._accounts = state.observation[0], state.accounts.view(float)
         self._action = state.action[0]
 
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_after_step": None}  # A copy's steps are not part of this episode.
+
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state)
         self._make_views()  # copying turns views into arrays of their own
@@ -131,6 +136,8 @@ class MicrogridEnv(HasSpec, gymnasium.Env[Any, Any]):
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         worth = self._simulator.stored_worth()[0] if self._settles else 0.0
         corrections = self._advance(action)
+        if self._after_step:
+            self._after_step(corrections)
         info: dict[str, Any] = dict(zip(self._simulator.account_keys, self._accounts.tolist(), strict=False))
         info["corrections"] = corrections
         if self._recordable:

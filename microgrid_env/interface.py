@@ -10,6 +10,7 @@ from .days.generated import demand_days, renewable_days
 from .days.profiles import Profiles, describe_data
 from .env import MicrogridEnv
 from .flat.codec import Codec
+from .given import GivenEnv
 from .loading import BUILT_IN, Site, generators_alone, with_more_demand
 from .logged import Detail, Log, LoggedEnv
 from .plant import records as plant_records
@@ -55,6 +56,7 @@ __all__ = [
     "Economics",
     "Event",
     "Generator",
+    "GivenEnv",
     "Key",
     "Log",
     "LoggedEnv",

@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 from .compiled import Pinned, jit, total
 from .days.calendar import Calendar
 from .env import MicrogridEnv, trace_of
-from .horizon import STEP_SECONDS, Floats
+from .horizon import HORIZON, SOURCES, STEP_SECONDS, Floats
 from .plant.frequency.events import WorstEvents
-from .plant.records import ACCOUNT_KEYS, Seconds
+from .plant.records import ACCOUNT_KEYS, FORECAST, Seconds
 from .plant.station.records import CARRIED, Station
 from .shortages import WorstShortage
 from .spaces import Observation
@@ -35,6 +35,8 @@ class Log(NamedTuple):
     minute_of_day: Floats
     solve_seconds: Floats
     corrections: list[str]
+    actions: Floats  # as the plant corrected them, in rows of the action space
+    forecast_kw: Floats  # of demand, wind and solar, made as the step began
 
 
 @jit
@@ -101,6 +103,62 @@ class Detail:
         return [np.concatenate(turns_by_step) for turns_by_step in self._turns]
 
 
+class Recorder:
+    """Fills a `Log` with up to so many steps of an env, from where its episode stands."""
+
+    def __init__(self, env: MicrogridEnv, steps: int, detail: Detail | None = None) -> None:
+        simulator = env._simulator
+        self.first_step = first = int(simulator.state.step[0])
+        self.count = 0  # of the steps so far
+        self._env = env
+        self._detail = detail
+        self._log_power = Pinned(_log_power)
+        if detail:
+            env._bus = simulator.new_bus(keeps_log=True)
+            detail.begin(env._seconds, env._station, simulator.state.fails_at[0, :, first:])
+
+        # These are views, which follow the plant.
+        self._now = env._observations.unpack(env._observation)
+        self._accounts = env._accounts[: len(simulator.account_keys)]
+        self._life_used = simulator.state.life_used[0]
+        forecasts_at = simulator.plant.observation_at[FORECAST]
+        self._forecast_kw = env._observation[forecasts_at : forecasts_at + len(SOURCES) * HORIZON : HORIZON]
+
+        generators, batteries = len(env.system.generators), len(env.system.batteries)
+        self.log = Log(
+            accounts=np.zeros((steps, len(self._accounts))),
+            unit_kw=np.zeros((steps, generators + batteries)),
+            running_hours=np.zeros((steps, generators)),
+            on=np.zeros((steps, generators)),
+            soc=np.zeros((steps, batteries)),
+            life_used=np.zeros((steps, batteries)),
+            minute_of_day=simulator.state.minute_of_day[0, first : first + steps].copy(),
+            solve_seconds=np.zeros(steps),
+            corrections=[],
+            actions=np.zeros((steps, len(env._action))),
+            forecast_kw=np.zeros((steps, len(SOURCES))),
+        )
+        self.log.forecast_kw[:1] = self._forecast_kw
+
+    def add(self, corrections: tuple[str, ...]) -> None:
+        """Note the step that the env has just taken."""
+        env, log, step = self._env, self.log, self.count
+        self.count += 1
+        log.corrections.append("; ".join(corrections))
+        log.accounts[step] = self._accounts
+        log.on[step] = self._now["generator_on"]
+        log.soc[step] = self._now["soc"]
+        log.life_used[step] = self._life_used
+        log.actions[step] = env._action
+        if self.count < len(log.forecast_kw):
+            log.forecast_kw[self.count] = self._forecast_kw
+        self._log_power(log.unit_kw, log.running_hours, step, env._seconds.delivered_kw, env._seconds.orders)
+        if self._detail:
+            self._detail.add(step, self._accounts, sum(self._now["recent_fluctuation_kw"].tolist()))
+            if env._bus:
+                self._detail.events.add(step, env._bus)
+
+
 class LoggedEnv(MicrogridEnv):
     """Steps with none of Gymnasium's `info`. With `across_gaps`, the caller must jump over gaps in the data."""
 
@@ -116,48 +174,22 @@ class LoggedEnv(MicrogridEnv):
         progress: Callable[[int, int], None] | None = None,
     ) -> Log:
         """Take so many steps from where the episode stands, each with the action that `act` returns."""
-        simulator, seconds = self._simulator, self._seconds
-        first = self.step_number
-        if detail:
-            self._bus = simulator.new_bus(keeps_log=True)
-            detail.begin(seconds, self._station, simulator.state.fails_at[0, :, first:])
-        now = self._observations.unpack(self._observation)  # views, which follow the plant
-        on, soc, life_used = now["generator_on"], now["soc"], simulator.state.life_used[0]
-        accounts = self._accounts[: len(simulator.account_keys)]
-        log = Log(
-            accounts=np.zeros((steps, len(accounts))),
-            unit_kw=np.zeros((steps, len(on) + len(soc))),
-            running_hours=np.zeros((steps, len(on))),
-            on=np.zeros((steps, len(on))),
-            soc=np.zeros((steps, len(soc))),
-            life_used=np.zeros((steps, len(soc))),
-            minute_of_day=simulator.state.minute_of_day[0, first : first + steps].copy(),
-            solve_seconds=np.zeros(steps),
-            corrections=[],
-        )
-        log_power = Pinned(_log_power)
+        recorder = Recorder(self, steps, detail)
+        solve_seconds = recorder.log.solve_seconds
         for step in range(steps):
             obs = self._observe()
             began = time.perf_counter()
             try:
                 action = act(obs)
-                log.solve_seconds[step] = time.perf_counter() - began
-                log.corrections.append("; ".join(self._advance(action)))
+                solve_seconds[step] = time.perf_counter() - began
+                corrections = self._advance(action)
             except (Exception, SystemExit) as error:
-                error.add_note(f"in step {first + step}")
+                error.add_note(f"in step {recorder.first_step + step}")
                 raise
-            log.accounts[step] = accounts
-            log.on[step] = on
-            log.soc[step] = soc
-            log.life_used[step] = life_used
-            log_power(log.unit_kw, log.running_hours, step, seconds.delivered_kw, seconds.orders)
-            if detail:
-                detail.add(step, accounts, sum(now["recent_fluctuation_kw"].tolist()))
-                if self._bus:
-                    detail.events.add(step, self._bus)
+            recorder.add(corrections)
             if progress:
                 progress(step + 1, steps)
-        return log
+        return recorder.log
 
     @property
     def soc(self) -> Floats:

@@ -2,7 +2,7 @@
 
 import io
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -128,11 +128,11 @@ def _draw_close_up(axes: Axes, result: Result) -> None:
     axes.set_xlabel("seconds")
 
 
-def day_figure(result: Result) -> Figure:
+def day_figure(result: Result, new_figure: Callable[..., Figure] = Figure) -> Figure:
     """Dispatch, generators, charge and limit hits; and second by second, the worst 5 minutes and shortage."""
     system, steps, summary = result.system, result.steps, result.summary
     heights = _panel_heights(result)
-    figure = Figure(figsize=(11, 1.3 * sum(heights.values())), layout="constrained")
+    figure = new_figure(figsize=(11, 1.3 * sum(heights.values())), layout="constrained")
     panels = dict(zip(heights, figure.subplots(len(heights), height_ratios=list(heights.values())), strict=True))
     draw_power(panels["power"], system, steps)
     panels["power"].set_title(plain(f"{system.name}, {day_name(summary)}, {_outcome(result)}"))

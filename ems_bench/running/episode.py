@@ -35,6 +35,7 @@ def versions() -> dict[str, str]:
     files = [
         *(path for folder in folders for path in sorted(folder.rglob("*.py"))),
         *(Path(str(module.__file__)) for module in (evaluation, summary, bound)),
+        Path(__file__).parents[1] / "result.py",
         *(Path(__file__).parents[1] / "year" / name for name in ("pieces.py", "balance.py", "span.py", "week.py")),
     ]
     code = hashlib.sha256(b"".join(path.read_bytes().replace(b"\r\n", b"\n") for path in files)).hexdigest()[:16]

@@ -53,6 +53,11 @@ class StudyResult:
         self.baselines: list[Record] = self.index.get("baselines", [])  # Earlier releases stored none.
         self._summaries: dict[str, Record] = {}
 
+    def __repr__(self) -> str:
+        episodes = sum(len(case["episodes"]) for case in self.cases)
+        counts = f"cases {len(self.cases):,}, episodes {episodes:,}, failures {len(self.failures):,}"
+        return f"<StudyResult in {str(self.folder)!r}: {counts}; see .table, .differences and .episodes>"
+
     def record(self, key: str) -> Record:
         """All that was saved of the episode with this `key`."""
         is_apart = not self._store.has(key) and self._baseline_store.has(key)

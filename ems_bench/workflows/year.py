@@ -13,6 +13,7 @@ from microgrid_env.interface import Site
 
 from ..output.folders import Folder, locked
 from ..registry import DEFAULT_RULE
+from ..report.listing import Results
 from ..running.episode import Record
 from ..running.runner import Runner
 from ..starter.marks import guessed_keys
@@ -67,7 +68,7 @@ def run_year(
             week = _week_of(simulation, comparison.system, best_of(results))
             write_year(folder, comparison.system, comparison.span, results, week)
         _log_reuse(runner)
-    return results
+    return Results(results)
 
 
 def run_sizing(
@@ -121,7 +122,7 @@ def run_sizing(
 
             write_sizing(folder, best_plant, sizing.span, results, _week_of(simulation, best_plant, best))
         _log_reuse(runner)
-    return results
+    return Results(results)
 
 
 def _week_of(simulation: Simulation, system: System, result: Record) -> Record | None:

@@ -179,6 +179,16 @@ class System(Settings):
             raise ValueError(f"relay.sheds: each stage sheds its own share, so they add up to at most 1, not {shed:g}")
         return self
 
+    def __repr__(self) -> str:
+        generator_kw = sum(g.max_kw for g in self.generators)
+        battery_kwh = sum(b.energy_kwh for b in self.batteries)
+        parts = [f"generators {len(self.generators)} ({generator_kw:,g} kW)"]
+        parts.append(f"batteries {len(self.batteries)} ({battery_kwh:,g} kWh)")
+        parts += [f"{name} {s.capacity_kw:,g} kW" for name, s in self.sources.items() if isinstance(s, Renewable)]
+        return f"<System {self.name!r}: {', '.join(parts)}>"
+
+    __str__ = __repr__
+
     def __hash__(self) -> int:
         return hash(self.model_dump_json())
 
