@@ -2,13 +2,15 @@
 
 import sysconfig
 import traceback
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from types import FrameType
 from typing import Any
 
+from ems_policies.external import ExternalPolicy, ProgramError, unanswered
 from microgrid_env import InputError
 from microgrid_env.horizon import STEP_HOURS
+from microgrid_env.interface import printable
 
 _OURS = [Path(__file__).resolve().parents[1] / name for name in ("microgrid_env", "ems_policies", "ems_bench")]
 _INSTALLED = [Path(sysconfig.get_path(kind)).resolve() for kind in ("stdlib", "purelib", "platlib")]
@@ -33,11 +35,21 @@ def place_of(stack: Iterable[tuple[FrameType, int]]) -> str:
 
 def describe(error: BaseException) -> str:
     """The error, with the step that its notes name. Bad input says itself where it is."""
+    if isinstance(error, ProgramError):
+        return str(error)
     where = list(getattr(error, "__notes__", []))
     if not isinstance(error, InputError) and error.__traceback__:
         where.append(place_of(traceback.walk_tb(error.__traceback__)))
     what = f"it called exit({error.code!r})" if isinstance(error, SystemExit) else f"{type(error).__name__}: {error}"
-    return f"{what} ({'; '.join(where)})" if where else what
+    return printable(f"{what} ({'; '.join(where)})" if where else what)
+
+
+def describe_hang(stack: Sequence[tuple[FrameType, int]]) -> str:
+    """Where a thread with this stack is stopped: on a line of Python, or in waiting for a policy's program."""
+    for frame, _ in stack:
+        if frame.f_code in (ExternalPolicy.act.__code__, ExternalPolicy.reset.__code__):
+            return f"was stopped: {unanswered(frame.f_locals['self'])}"
+    return f"was stopped at {place_of(stack)}"
 
 
 def never_planned(summary: Mapping[str, Any]) -> str | None:

@@ -1,5 +1,6 @@
 """Policies by the names that the command line and study files use."""
 
+import functools
 import importlib
 import inspect
 import os
@@ -9,10 +10,11 @@ from types import ModuleType
 from typing import Any
 
 import ems_policies
-from ems_policies import Policy
+from ems_policies import ExternalPolicy, Policy
 from microgrid_env import InputError, System
 
-from .failures import describe, is_users
+from .factories import EXEC, Named, NamedFactory, NamedProgram, check_factory, users_modules_from
+from .failures import describe
 
 BUILT_IN: dict[str, Callable[..., Any]] = {
     "b-drt": ems_policies.BaseDerating,
@@ -35,12 +37,14 @@ _REPORTED = ("epsilon", "derating", "target_lhp")
 
 
 def find_factory(name: str) -> Callable[..., Any]:
-    """A built-in policy's class, or the callable that `package.module:factory` names."""
+    """A built-in policy's class, or what makes the policy that `package.module:factory` or `exec:COMMAND` names."""
+    if isinstance(name := _with_program(name), Named):
+        return name.factory
     if name.lower() in NAMED:
         return NAMED[name.lower()]
     module_name, _, attribute = name.partition(":")
     if not module_name or not attribute:
-        raise InputError(f"policy: should be {', '.join(NAMED)} or package.module:factory, got {name!r}")
+        raise InputError(f"policy: should be {', '.join(NAMED)}, package.module:factory or exec:COMMAND, got {name!r}")
     if os.getcwd() not in sys.path:
         sys.path.append(os.getcwd())  # where a user's own module usually is; last, so that it shadows nothing
     try:
@@ -51,12 +55,33 @@ def find_factory(name: str) -> Callable[..., Any]:
         raise InputError(f"policy: cannot load {name!r}: {describe(error)}") from None
     if not callable(factory):
         raise InputError(f"policy: {name!r} should be a class or function that takes the system")
+    check_factory(factory)
     return factory
+
+
+def _with_program(name: str) -> str:
+    """A command that is still plain text runs in the current folder."""
+    is_plain_command = name.startswith(EXEC) and not isinstance(name, Named)
+    return NamedProgram(name, name.removeprefix(EXEC)) if is_plain_command else name
+
+
+def _fixed_settings(name: str) -> Mapping[str, Any]:
+    """Those that were given with `functools.partial`. They are part of the name, so nothing may replace them."""
+    is_partial = isinstance(name, NamedFactory) and isinstance(name.factory, functools.partial)
+    return getattr(find_factory(name), "keywords", {}) if is_partial else {}
 
 
 def settings_of(name: str) -> list[str]:
     """The keywords that a policy takes after the system."""
-    return list(inspect.signature(find_factory(name)).parameters)[1:]
+    if isinstance(name := _with_program(name), NamedProgram):
+        return [*name.command.settings, "timeout_seconds"]
+    try:
+        keywords = list(inspect.signature(find_factory(name)).parameters)[1:]
+    except InputError:
+        raise
+    except ValueError as error:  # such as a partial with a keyword that its function lacks
+        raise InputError(f"policy {name}: {error.__cause__ or error}") from None
+    return [key for key in keywords if key not in _fixed_settings(name)]
 
 
 def share_settings(
@@ -77,6 +102,8 @@ def share_settings(
 
 def is_quick(name: str) -> bool:
     """Whether a policy is a rule or the plant's controller. Their year takes seconds, and a planner's takes minutes."""
+    if isinstance(name, NamedFactory):
+        return getattr(name.factory, "func", None) in [NAMED[quick] for quick in (*RULES, AS_RUN)]
     return name.lower() in (*RULES, AS_RUN)
 
 
@@ -87,10 +114,12 @@ def holds_target(name: str) -> bool:
 
 def make_policy(name: str, system: System, **settings: Any) -> Policy:
     factory = find_factory(name)
+    allowed = ", ".join(settings_of(name)) or "none"
+    if fixed := [key for key in settings if key in _fixed_settings(name)]:
+        raise InputError(f"policy {name}: {fixed[0]} is given twice")
     try:
         inspect.signature(factory).bind(system, **settings)
     except TypeError as error:
-        allowed = ", ".join(settings_of(name)) or "none"
         raise InputError(f"policy {name}: {error}; its settings are: {allowed}") from None
     try:
         policy = factory(system, **settings)
@@ -104,19 +133,22 @@ def make_policy(name: str, system: System, **settings: Any) -> Policy:
 
 
 def reported_settings(policy: Policy) -> dict[str, float]:
-    return {key: value for key in _REPORTED if isinstance(value := getattr(policy, key, None), int | float)}
+    given = policy.settings if isinstance(policy, ExternalPolicy) else {}
+    values = {key: getattr(policy, key, given.get(key)) for key in _REPORTED}
+    return {key: value for key, value in values.items() if isinstance(value, int | float)}
+
+
+def end_program(policy: Policy) -> None:
+    """Call this when a policy's episodes are over, in case it is a program that still runs."""
+    if isinstance(policy, ExternalPolicy):
+        policy.close()
 
 
 def users_modules(name: str) -> list[ModuleType]:
     """A plug-in policy's module and those that it imports, as far as they are not installed packages."""
+    if isinstance(name, NamedFactory):
+        return name.modules
+    if ":" not in name or name.startswith(EXEC):
+        return []
     find_factory(name)
-    found: list[ModuleType] = []
-    waiting: list[Any] = [sys.modules.get(name.partition(":")[0])]
-    while waiting:
-        module = waiting.pop()
-        if not (file := getattr(module, "__file__", None)) or module in found:
-            continue
-        if is_users(file):
-            found.append(module)
-            waiting += [inspect.getmodule(value) for value in vars(module).values()]
-    return found
+    return users_modules_from([sys.modules.get(name.partition(":")[0])])

@@ -3,6 +3,7 @@
 from .adaptive import AdaptiveReserve
 from .as_run import AsRun
 from .base import Policy
+from .external import ExternalPolicy
 from .flat import FlatPolicy, RandomPolicy
 from .least_cost.policy import LeastCost
 from .mpc import BaseDerating, RegulationAGC, RegulationDroop
@@ -15,6 +16,7 @@ __all__ = [
     "AsRun",
     "BaseDerating",
     "CycleCharging",
+    "ExternalPolicy",
     "FlatPolicy",
     "LeastCost",
     "LoadFollowing",

@@ -1,15 +1,20 @@
 """Isolated microgrids as Gymnasium environments. Importing this package registers the ids."""
 
+import logging
+
 import gymnasium
 
 from .days.forecasters import Forecaster, PerfectForecaster
 from .errors import InputError
 from .loading import load_system
 from .moved import import_moved
+from .printable import make_printable
 from .site.system import System
 
 __all__ = ["Forecaster", "InputError", "PerfectForecaster", "System", "load_system"]
 __getattr__ = import_moved
+
+logging.getLogger(__name__).addFilter(make_printable)  # Warnings quote the names of files and columns.
 
 _KINDS = {"": ("env:MicrogridEnv", "vector:MicrogridVectorEnv"), "Flat": ("flat:FlatEnv", "flat:FlatVectorEnv")}
 for _name, _keywords in {"KLFN": {"site": "klfn"}, "CIGRE": {"site": "cigre"}, "Site": {}}.items():

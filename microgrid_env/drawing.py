@@ -17,6 +17,7 @@ from matplotlib.patheffects import withStroke
 from matplotlib.text import Text
 
 from .horizon import STEP_SECONDS, Floats
+from .printable import printable
 from .site.system import System
 
 BATTERY_COLOUR = "#2a9d6f"
@@ -25,7 +26,7 @@ _ZERO_WIDTH_SPACE = "\u200b"
 
 def plain(text: str) -> str:
     """A user's name as matplotlib must get it: not mathematics, and not hidden from the legend."""
-    escaped = text.replace("$", r"\$")
+    escaped = printable(text).replace("$", r"\$")
     return _ZERO_WIDTH_SPACE + escaped if text.startswith("_") else escaped
 
 

@@ -23,10 +23,11 @@ from .plant.queries import Mask, PlantRules
 from .plant.records import ACCOUNT_KEYS, OBSERVATION_KEYS, ORDER, Plant, ordered
 from .plant.simulator import account_keys, count_steps
 from .plant.station.records import COOLING, OFF, ON_BUS, STARTING, switches_between_dispatches
+from .printable import printable, printable_line
 from .site.changes import GROW_WITH_RATING, Key
 from .site.economics import Economics
 from .site.roles import MONEY_KEYS, role_of
-from .site.schema import Count, Positive, Role, Settings, known_version, read_text, read_toml, validate
+from .site.schema import Count, Name, Positive, Role, Settings, known_version, read_text, read_toml, validate
 from .site.series import Series, runs_of
 from .site.sources import UNDECIDED
 from .site.units import Battery, Generator
@@ -62,6 +63,7 @@ __all__ = [
     "LoggedEnv",
     "Mask",
     "MicrogridEnv",
+    "Name",
     "Observation",
     "Plant",
     "PlantRules",
@@ -88,6 +90,8 @@ __all__ = [
     "ordered",
     "plant_records",
     "plant_rules",
+    "printable",
+    "printable_line",
     "read_text",
     "read_toml",
     "renewable_days",

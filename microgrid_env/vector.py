@@ -1,6 +1,7 @@
 """Many environments stepped in one call, on the same kernel and on every core."""
 
 import numbers
+import operator
 import os
 import warnings
 from concurrent.futures import ThreadPoolExecutor
@@ -102,7 +103,7 @@ class MicrogridVectorEnv(HasSpec, VectorEnv[Any, Any, Any]):
             seed = range(int(seed), int(seed) + self.num_envs)
             if options.get("start") is None or not self.system.measured:
                 self._warn_of_test_days([number for number, chosen in zip(seed, mask, strict=True) if chosen])
-        seeds = [None] * self.num_envs if seed is None else list(seed)
+        seeds = [None] * self.num_envs if seed is None else _check_seeds(seed)
         if len(seeds) != self.num_envs:
             raise InputError(f"seed: should be one number or {self.num_envs} of them, got {len(seeds)}")
         info = self._begin(mask, seeds, options)
@@ -149,7 +150,7 @@ class MicrogridVectorEnv(HasSpec, VectorEnv[Any, Any, Any]):
         envs, days = np.flatnonzero(mask).tolist(), np.zeros(self.num_envs, np.uint64)
         for env in envs:
             if seeds[env] is not None or self._rngs[env] is None:
-                self._rngs[env] = np_random(seeds[env] and int(seeds[env]))[0]
+                self._rngs[env] = np_random(seeds[env])[0]
             days[env] = self._rngs[env].integers(*UNSEEDED) if seeds[env] is None else seeds[env] % 2**64
         self._simulator.reset(days[envs].tolist(), options, envs)
         self._finished = ~mask if self._finished is None else self._finished & ~mask
@@ -202,6 +203,14 @@ class MicrogridVectorEnv(HasSpec, VectorEnv[Any, Any, Any]):
 
     def _observe(self) -> Any:
         return self._observations.unpack(self._simulator.state.observation.copy())
+
+
+def _check_seeds(seeds: Any) -> list[int | None]:
+    """As Python's integers, since numpy's overflow in arithmetic with large ones."""
+    try:
+        return [None if seed is None else operator.index(seed) for seed in seeds]
+    except TypeError:
+        raise InputError(f"seed: should be a whole number or a list of them, got {seeds!r}") from None
 
 
 def _check_mode(mode: AutoresetMode | str) -> AutoresetMode:

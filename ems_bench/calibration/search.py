@@ -10,8 +10,10 @@ from microgrid_env import InputError, System, load_system
 from microgrid_env.interface import Calendar, Site, count_steps
 
 from .. import registry
+from ..factories import EXEC
+from ..naming import GivenPolicy, Names
 from ..running.episode import Episode
-from ..running.runner import Progress, Runner
+from ..running.runner import Progress, Runner, has_workers
 from .tuning import MOST_RUNS, Knob, best_setting, next_setting, reaches
 
 Day = tuple[int, str | None]  # a seed, and a start
@@ -37,7 +39,8 @@ def knob_of(policy: str, system: System, target: float) -> Knob:
         half_ranges = [(1 - generator.min_kw / generator.max_kw) / 2 for generator in system.generators]
         highest = max(max(half_ranges, default=0.5) - _RANGE_LEFT, 0)
         return Knob("derating", first=round(highest / 3, 2), highest=round(highest, 4), decimals=4)
-    raise InputError(f"policy {policy} has neither epsilon nor derating, so it cannot be calibrated")
+    advice = "; put {epsilon} or {derating} in its command" if policy.startswith(EXEC) else ""
+    raise InputError(f"policy {policy} has neither epsilon nor derating, so it cannot be calibrated{advice}")
 
 
 @dataclass(eq=False)
@@ -109,7 +112,7 @@ class Calibration:
         numbers = [key for key, value in self.runs[setting][0].items() if isinstance(value, int | float)]
         return {
             **{key: self._mean(setting, key) for key in numbers if key not in ("seed", "format_version")},
-            "policy": self.policy,
+            "policy": str(self.policy),
             "target_lhp": target,
             "reached": reaches(tried[setting], target),
             self.knob.name: setting,
@@ -150,7 +153,7 @@ def run_calibrations(calibrations: Sequence[Calibration], runner: Runner) -> Non
 
 
 def calibrate(
-    policy: str,
+    policy: GivenPolicy,
     site: Site,
     lhp: float,
     *,
@@ -160,15 +163,17 @@ def calibrate(
     workers: int | None = 0,
     progress: Progress | None = None,
 ) -> dict[str, Any]:
-    """Find the `epsilon` or `derating` at which the named policy's mean LHP over the seeds' days is `lhp`.
+    """Find the `epsilon` or `derating` at which the policy's mean LHP over the seeds' days is `lhp`.
 
+    `policy` is a name, or a factory that takes the system and one of those two keywords.
     The result has that setting, `reached`, a `message`, every run, and the means of the days' summaries.
     """
     system = load_system(site)
     if not 1 <= len(seeds) <= MOST_DAYS:
         raise InputError(f"seeds: should name at least one day, and at most {MOST_DAYS:,}; got {len(seeds):,}")
     Calendar(system, count_steps(hours)).choose(start, seeds[0])
-    search = Calibration(system, policy, {}, [lhp], [(seed, start) for seed in seeds], hours)
+    name = Names(has_workers(workers)).of(policy)
+    search = Calibration(system, name, {}, [lhp], [(seed, start) for seed in seeds], hours)
     with Runner(None, workers, progress=progress) as runner:
         run_calibrations([search], runner)
     if search.failure:

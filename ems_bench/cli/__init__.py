@@ -71,6 +71,7 @@ def main() -> None:
         app()
     except Exception as error:
         from microgrid_env import InputError
+        from microgrid_env.interface import printable
 
         from ..failures import describe
 
@@ -80,5 +81,5 @@ def main() -> None:
             message = str(error)
         else:
             message = f"{describe(error)}. Set MICROGRID_EMS_DEBUG=1 for the full trace."
-        print(f"error: {message}", file=sys.stderr)
+        print(f"error: {printable(message)}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 SiteArgument = Annotated[str, Argument(metavar="SITE", help="klfn, cigre or a site file.")]
 POLICY_HELP = (
     "b-drt, r-drp, r-agc, adaptive, load-following, cycle-charging, least-cost, random, "
-    "as-run (the site's own controller) or package.module:factory."
+    "as-run (the site's own controller), package.module:factory or exec:COMMAND."
 )
 Baseline = Annotated[
     str | None,
@@ -85,8 +85,10 @@ def given(**options: Any) -> dict[str, Any]:
 
 def fail_with(failures: list[str], code: int = 1) -> None:
     """Name any failures and exit. Call this after all that did succeed has been shown and saved."""
+    from microgrid_env.interface import printable
+
     for failure in failures:
-        print(f"failed: {failure}", file=sys.stderr)
+        print(f"failed: {printable(failure)}", file=sys.stderr)
     if failures:
         raise Exit(code)
 
@@ -94,7 +96,11 @@ def fail_with(failures: list[str], code: int = 1) -> None:
 def show(*parts: Any) -> None:
     """Print tables and plain text. In a pipe nothing is wrapped."""
     from rich.console import Console
+    from rich.segment import Segment, Segments
+
+    from microgrid_env.interface import printable
 
     console = Console(markup=False, highlight=False, emoji=False, width=None if sys.stdout.isatty() else 200)
     for part in parts:
-        console.print(part)
+        pieces = console.render(printable(part) if isinstance(part, str) else part)
+        console.print(Segments(Segment(printable(piece.text), piece.style) for piece in pieces))

@@ -127,9 +127,11 @@ def _run_day(
     from microgrid_env.interface import Calendar, count_steps
 
     from ..evaluation import evaluate
-    from ..registry import reported_settings
+    from ..naming import Names
+    from ..registry import end_program, reported_settings
 
     Calendar(system, count_steps(hours)).choose(start, seed)  # This refuses a day that cannot be run.
+    names = list(map(Names().of, names))
     policies = _make_policies(system, names, settings, control)
     if out:
         from ..report.episode_files import check_folder
@@ -151,6 +153,8 @@ def _run_day(
         else:
             result.summary.update(reported_settings(policy))
             results.append(result)
+        finally:
+            end_program(policy)
     if out and results:
         try:
             _save(out, results)

@@ -107,4 +107,5 @@ def resumable(out: Path | None, *failures: type[Exception]) -> Iterator[None]:
         print(f"Stopped. {advice}", file=sys.stderr)
         raise Exit(130) from None
     except caught as error:
-        raise OSError(f"{error}. {advice}") from None
+        separator = "\n" if "\n" in str(error) else ". "  # The last lines may be those of a policy's program.
+        raise OSError(f"{error}{separator}{advice}") from None

@@ -33,7 +33,7 @@ def bound(
 
 
 def benchmark(
-    policy: Annotated[list[str] | None, Option(help="Your package.module:factory. Repeat it for more.")] = None,
+    policy: Annotated[list[str] | None, Option(help="Your module:factory or exec:COMMAND. Repeat it.")] = None,
     built_in: Annotated[bool, Option(help="Rank the built-in policies too.")] = True,
     out: Annotated[
         Path, Option(metavar="DIR", help="Keeps the reports, and the built-in runs for next time.")

@@ -1,5 +1,6 @@
 """Writing results so that no reader meets half a file, and no spreadsheet runs a user's text."""
 
+import hashlib
 import json
 import os
 import re
@@ -11,6 +12,9 @@ from typing import Any
 import pandas as pd
 
 from microgrid_env import InputError
+from microgrid_env.interface import printable
+
+_LONGEST_STEM = 100  # bytes; file systems allow 255 for a name, with its prefix and ending
 
 
 def prepare_folder(folder: Path) -> None:
@@ -47,10 +51,21 @@ def csv_bytes(table: pd.DataFrame) -> bytes:
     """CSV with a byte-order mark for Excel, and a quote before any text that would start a formula."""
 
     def defuse(cell: Any) -> Any:
-        return "'" + cell if isinstance(cell, str) and re.match(r"\s*[=+\-@]|[\t\r]", cell) else cell
+        if not isinstance(cell, str):
+            return cell
+        return ("'" if re.match(r"\s*[=+\-@]|[\t\r]", cell) else "") + printable(cell)
 
     return table.map(defuse).rename(columns=defuse).to_csv(index=False).encode("utf-8-sig")
 
 
 def file_stem(name: str) -> str:
     return re.sub(r"[^\w.-]+", "-", name).strip(".-") or "policy"
+
+
+def policy_stem(name: str) -> str:
+    """Commands that differ only in their punctuation, or far from their start, are told apart by a digest."""
+    stem = file_stem(name)
+    if re.fullmatch(r"[\w.:-]+", name) and len(stem.encode()) <= _LONGEST_STEM:
+        return stem
+    shortened = stem.encode()[:_LONGEST_STEM].decode(errors="ignore")
+    return f"{shortened}-{hashlib.sha256(name.encode()).hexdigest()[:6]}"

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ..evaluation import Result, side_by_side
-from ..output.files import csv_bytes, file_stem, json_text, prepare_folder, write_files
+from ..output.files import csv_bytes, json_text, policy_stem, prepare_folder, write_files
 from ..output.folders import LEDGER, Folder, read_object
 from .dips import dips_figure
 from .figures import comparison_figure, day_figure, png_bytes
@@ -20,7 +20,7 @@ _FIGURE = "compare.png"
 def check_folder(folder: Path, policies: Sequence[str]) -> None:
     """Fail now, and not after the run, if the files cannot be written."""
     prepare_folder(folder)
-    for stem in map(file_stem, policies):
+    for stem in map(policy_stem, policies):
         _policy_folder(folder, stem).check(stem + ending for ending in _POLICY_ENDINGS)
     if len(policies) > 1:
         _comparison_folder(folder).check([_TABLE, _FIGURE])
@@ -30,7 +30,7 @@ def save_episodes(folder: Path, results: list[Result]) -> list[str]:
     """Write all files or none, and return their names."""
     contents: dict[str, bytes] = {}
     for result in results:
-        stem = file_stem(result.summary["policy"])
+        stem = policy_stem(result.summary["policy"])
         contents |= _policy_folder(folder, stem).with_ledger(_policy_files(stem, result))
     if len(results) > 1:
         comparison = {_TABLE: csv_bytes(side_by_side(results)), _FIGURE: png_bytes(comparison_figure(results))}

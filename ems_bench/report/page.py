@@ -11,6 +11,7 @@ import matplotlib
 from matplotlib.figure import Figure
 
 from microgrid_env.drawing import find_fonts
+from microgrid_env.interface import printable
 
 from .layout import HALF_INCHES, make_narrow
 from .tables import Cells
@@ -91,4 +92,4 @@ def document(title: str, parts: Sequence[str], versions: Mapping[str, str]) -> b
     head += '<meta name="viewport" content="width=device-width, initial-scale=1">'
     style = f"<style>{Path(__file__).with_name('style.css').read_text(encoding='utf-8')}</style>"
     made_with = caption(", ".join(f"{name} {version}" for name, version in versions.items()))
-    return "\n".join([head, style, tag("title", title), tag("h1", title), *parts, made_with]).encode(errors="replace")
+    return printable("\n".join([head, style, tag("title", title), tag("h1", title), *parts, made_with])).encode()

@@ -12,7 +12,7 @@ from collections.abc import Callable
 from types import FrameType
 from typing import Any, TypeVar
 
-from ..failures import place_of
+from ..failures import describe_hang
 
 TOO_LONG = "it took longer than episode_timeout_seconds"
 _SAMPLE_SECONDS = 0.1
@@ -47,7 +47,7 @@ def within(seconds: float, job: Callable[[], Result], *, interrupt: bool = True)
     thread.start()
     try:
         if stack := _wait_for_overrun(thread, finished, seconds):
-            return f"{TOO_LONG} ({seconds:g}), and was stopped at {place_of(stack)}"
+            return f"{TOO_LONG} ({seconds:g}), and {describe_hang(stack)}"
         return results[0] if results else "it was interrupted"
     finally:  # also on Ctrl-C
         if not finished.is_set():

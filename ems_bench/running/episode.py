@@ -20,6 +20,7 @@ import microgrid_env
 from microgrid_env import InputError, System
 
 from .. import bound, evaluation, registry, summary
+from ..factories import Named
 from ..failures import never_planned
 
 RECORD_FORMAT_VERSION = 1
@@ -65,12 +66,15 @@ class Episode:
 
     def common_inputs(self) -> dict[str, Any]:
         files = [value for value in self.settings.values() if isinstance(value, str) and Path(value).is_file()]
-        files += [str(module.__file__) for module in self.modules()]
+        if isinstance(self.policy, Named):
+            digests = [self.policy.digest(self.settings)]
+        else:
+            digests = [_digest(Path(str(module.__file__))) for module in self.modules()]
         return {
             "site": self.system.model_dump(mode="json", by_alias=True, exclude_none=True),
             "data": {name: series.digest for name, series in self.system.measured.items()},
             "policy": self.policy,
-            "policy_files": sorted(_digest(Path(file)) for file in files),
+            "policy_files": sorted([*digests, *(_digest(Path(file)) for file in files)]),
             "settings": dict(self.settings),
             "seed": self.seed,
             "start": self.start,
@@ -84,7 +88,7 @@ class Episode:
 
     def modules(self) -> list[ModuleType]:
         """The user's own code behind the policy."""
-        return registry.users_modules(self.policy) if self.policy and ":" in self.policy else []
+        return registry.users_modules(self.policy) if self.policy else []
 
     def factory(self) -> Callable[[System], Any] | None:
         """What makes the policy for a system, with its settings."""
@@ -96,15 +100,25 @@ class Episode:
         return {"run": run_episode, "system": self.system, "factory": self.factory(), "name": self.policy, **day}
 
 
-def run_job(run: Callable[..., Record], **job: Any) -> Record:
+def run_job(run: Callable[..., Record], factory: Callable[[System], Any] | None, **job: Any) -> Record:
     """This needs no file of the caller's. Fallbacks are counted in the record, so they are not logged."""
     logger = logging.getLogger("ems_policies")
     level = logger.level
     logger.setLevel(logging.ERROR)
+    policies = []
+
+    def make_policy(system: System) -> Any:
+        assert factory
+        policies.append(factory(system))
+        return policies[-1]
+
     try:
-        return run(**job) | {"ran_on": {"python": platform.python_version(), **versions()}}
+        record = run(factory=make_policy if factory else None, **job)
+        return record | {"ran_on": {"python": platform.python_version(), **versions()}}
     finally:
         logger.setLevel(level)
+        for policy in policies:
+            registry.end_program(policy)
 
 
 def run_episode(system: System, factory: Any, name: str, **episode: Any) -> Record:

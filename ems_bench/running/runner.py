@@ -13,6 +13,11 @@ from .workers import Cluster, Outcome, Processes, ThisProcess, Workers
 Progress = Callable[[int, int], None]  # episodes ended, and episodes known of
 
 
+def has_workers(count: int | None, scheduler: str | None = None) -> bool:
+    """Whether episodes run outside this process."""
+    return bool(scheduler) or count != 0
+
+
 def _start_workers(count: int | None, scheduler: str | None) -> Workers:
     if scheduler:
         return Cluster(scheduler)

@@ -11,10 +11,12 @@ import threading
 from collections.abc import Iterator, Sequence
 from typing import Any, Protocol
 
+import cloudpickle
 import pebble
 
 from microgrid_env import InputError
 
+from ..factories import pickled
 from ..failures import describe
 from .deadline import TOO_LONG, within
 from .episode import Episode, Record, run_job
@@ -76,6 +78,10 @@ def _serve_parent() -> None:
 
 def _attempt_in_worker(timeout: float | None, job: dict[str, Any]) -> Outcome:
     """A job that overruns need not be interrupted here, since the parent then ends this process."""
+    try:
+        job["factory"] = cloudpickle.loads(job["factory"])
+    except (Exception, SystemExit) as error:
+        return f"a worker cannot load it, so pass workers=0: {describe(error)}"
     if timeout:
         return within(timeout, lambda: attempt(None, **job), interrupt=False)
     return attempt(None, **job)
@@ -104,7 +110,9 @@ class _Assignment:
         self._timeout = timeout
         # The worker keeps the time itself. Pebble's limit is for a job that holds the GIL, so that it cannot.
         hard_limit = timeout + _GRACE_SECONDS if timeout else None
-        self.future = pool.schedule(_attempt_in_worker, [timeout, episode.job()], timeout=hard_limit)
+        job = episode.job()
+        job["factory"] = pickled(job["factory"], episode.policy)
+        self.future = pool.schedule(_attempt_in_worker, [timeout, job], timeout=hard_limit)
         # Pebble replaces a worker that exits with status 0, and leaves its job pending for ever. That has
         # happened if the next job in line ends first.
         self._next_in_line = pool.schedule(os.getpid)
@@ -162,8 +170,6 @@ class Processes:
 
 
 def _attempt_shipped(timeout: float | None, system: Any, job: bytes) -> Outcome:
-    import cloudpickle
-
     return attempt(timeout, system=system, **cloudpickle.loads(job))
 
 
@@ -215,8 +221,6 @@ class Cluster:
         return bool(scheduler.get("n_workers") or scheduler.get("workers"))  # newer Dask counts them, and may list none
 
     def _submit(self, episode: Episode, timeout: float | None) -> Any:
-        import cloudpickle
-
         job = episode.job()
         system = job.pop("system")
         if id(system) not in self._systems:

@@ -133,4 +133,5 @@ def _value(setting: Any) -> str:
         return "{ " + ", ".join(f"{_value(key)} = {_value(entry)}" for key, entry in setting.items()) + " }"
     if isinstance(setting, list):
         return "[" + ", ".join(map(_value, setting)) + "]"
-    return json.dumps(setting, ensure_ascii=False).replace("\x7f", "\\u007f")
+    text = json.dumps(setting, ensure_ascii=False)
+    return re.sub("[\x7f-\x9f\u2028-\u202e\u2066-\u2069]", lambda control: f"\\u{ord(control[0]):04x}", text)

@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from microgrid_env import InputError, System
+from microgrid_env.interface import printable_line
 
 from ..baseline import CHEAPEST
 from ..output.folders import Folder
@@ -36,7 +37,7 @@ def case_name(case: Record) -> str:
         words.append(f"for LHP {100 * case['target_lhp']:g}%")
     if case["variant"]:
         words.append(f"[{case['variant']}]")
-    return " ".join(words)
+    return printable_line(" ".join(words))
 
 
 class StudyResult:

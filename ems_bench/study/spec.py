@@ -18,10 +18,12 @@ from microgrid_env.interface import (
     BUILT_IN,
     TEST_SEEDS,
     Count,
+    Name,
     Positive,
     Settings,
     count_steps,
     known_version,
+    printable_line,
     read_toml,
     validate,
 )
@@ -29,6 +31,7 @@ from microgrid_env.interface import (
 from .. import baseline, registry
 from ..calibration.search import MOST_DAYS, Day
 from ..calibration.tuning import MOST_RUNS
+from ..naming import GivenPolicy, Names
 from .days import choose_days
 
 FORMAT_VERSION = 1
@@ -43,8 +46,8 @@ class PolicyTable(Settings):
 
     model_config = ConfigDict(extra="allow")
 
-    name: str
-    label: str | None = None
+    name: Any  # In a dict it may be a factory. `read_study` makes each a name.
+    label: Name | None = None
     lhp: Any = None
     reuse: StrictBool = True
 
@@ -55,18 +58,25 @@ class PolicyTable(Settings):
 
 class StudyFile(Settings):
     format_version: Count
-    name: str = "Study"
+    name: Name = "Study"
     sites: tuple[str, ...] = Field(min_length=1)
     hours: Positive = 24
     days: Any = 10
     calibration_days: Any = 3
     bound: StrictBool = True
-    baseline: str | None = None
+    baseline: Any = None
     episode_timeout_seconds: Positive | None = None
     policies: tuple[PolicyTable, ...] = Field(alias="policy", min_length=1)
     changes: dict[str, Any] = Field({}, alias="set")
 
     _is_a_known_format = field_validator("format_version")(known_version(FORMAT_VERSION))
+
+    @field_validator("policies", mode="before")
+    @classmethod
+    def _a_policy_needs_no_table(cls, given: Any) -> Any:
+        if not isinstance(given, list | tuple):
+            return given
+        return [policy if isinstance(policy, Mapping) else {"name": policy} for policy in given]
 
     @field_validator("days", "calibration_days")
     @classmethod
@@ -103,7 +113,9 @@ class Case:
 
 
 def read_study(
-    study: str | os.PathLike[str] | Mapping[str, Any], given_baseline: str | None = None
+    study: str | os.PathLike[str] | Mapping[str, Any],
+    given_baseline: GivenPolicy | None = None,
+    has_workers: bool = False,
 ) -> tuple[StudyFile, list[Case]]:
     """Read a study, and check everything that can be checked before an episode runs.
 
@@ -117,11 +129,10 @@ def read_study(
         origin = str(study)
         folder = Path(study).parent
         spec = validate(StudyFile, read_toml(Path(study)), origin)
-    if given_baseline is not None:
-        spec = spec.model_copy(update={"baseline": given_baseline})
     if (beside := str(folder.resolve())) not in sys.path:
         sys.path.append(beside)  # A plug-in policy may lie beside the study file.
     try:
+        spec = _with_names(spec, given_baseline, folder, Names(has_workers))
         _check_size(spec)
         cases = [case for site in spec.sites for case in _cases(spec, site, folder)]
         _check_distinct(cases)
@@ -129,6 +140,13 @@ def read_study(
     except InputError as error:
         raise InputError(f"{origin}: {error}") from None
     return spec, cases
+
+
+def _with_names(spec: StudyFile, given_baseline: GivenPolicy | None, folder: Path, names: Names) -> StudyFile:
+    """The study's commands run in its folder. A baseline that is given apart runs in the current one."""
+    tables = tuple(table.model_copy(update={"name": names.of(table.name, folder)}) for table in spec.policies)
+    name = names.of_baseline(spec.baseline, folder) if given_baseline is None else names.of_baseline(given_baseline)
+    return spec.model_copy(update={"policies": tables, "baseline": name})
 
 
 def _check_distinct(cases: list[Case]) -> None:
@@ -192,6 +210,7 @@ def _cases(spec: StudyFile, site: str, folder: Path) -> list[Case]:
         calibration_days = choose_days(first_system, steps, "calibration_days", spec.calibration_days, 0, [])
     days = choose_days(first_system, steps, "days", spec.days, TEST_SEEDS.start, calibration_days)
     cases = []
+    site = printable_line(site)
     for (variant, system), table in itertools.product(variants.items(), spec.policies):
         label = table.label or table.name
         combinations = _combinations(table.model_extra or {})
@@ -214,7 +233,7 @@ def _check_policy(name: str, system: System, settings: dict[str, Any], target: f
 
 def _variant_name(changes: Mapping[str, Any], axes: Mapping[str, Any]) -> str:
     """A variant's changes. If they are many, only those that tell it from the other variants."""
-    texts = {key: f"{key}={value}" for key, value in changes.items()}
+    texts = {key: printable_line(f"{key}={value}") for key, value in changes.items()}
     if len(whole := ", ".join(texts.values())) <= _LONGEST_NAME:
         return whole
     return ", ".join(text for key, text in texts.items() if _count_combinations({key: axes[key]}) > 1)

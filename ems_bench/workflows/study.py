@@ -5,10 +5,11 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from ..naming import GivenPolicy
 from ..output.files import json_text
 from ..output.folders import locked
 from ..report.study.document import report_files
-from ..running.runner import Progress, Runner
+from ..running.runner import Progress, Runner, has_workers
 from ..study.execution import plan_calibrations, run_cases
 from ..study.folder import begin_study
 from ..study.results import INDEX, StudyResult, load_study
@@ -19,17 +20,18 @@ def run_study(
     study: str | os.PathLike[str] | Mapping[str, Any],
     out: str | os.PathLike[str],
     *,
-    baseline: str | None = None,
+    baseline: GivenPolicy | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     progress: Progress | None = None,
 ) -> StudyResult:
     """Run a study file, or a dict with the same keys, into the folder `out`. Run it again to resume.
 
+    In a dict, a policy's `name` may be a factory that takes the system: a class, a function or a `functools.partial`.
     `baseline` names the policy that savings are measured against, in place of the study's key of that name.
     Workers are spawned, so a script must call this under `if __name__ == "__main__":`, or pass `workers=0`.
     """
-    spec, cases = read_study(study, baseline)
+    spec, cases = read_study(study, baseline, has_workers(workers, scheduler))
     calibrations = plan_calibrations(spec, cases)
     with locked(Path(out), "study") as folder:
         begin_study(folder, study, spec, cases)

@@ -4,18 +4,20 @@ import contextlib
 import functools
 import logging
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from microgrid_env import System
 from microgrid_env.interface import Site
 
+from ..factories import plain_names
+from ..naming import GivenPolicy, Names
 from ..output.folders import Folder, locked
 from ..registry import DEFAULT_RULE
 from ..report.listing import Results
 from ..running.episode import Record
-from ..running.runner import Runner
+from ..running.runner import Runner, has_workers
 from ..starter.marks import guessed_keys
 from ..year.comparison import Comparison
 from ..year.limits import MAX_LHP, MAX_SHED, limits_of
@@ -33,7 +35,7 @@ FIELD_RULE = DEFAULT_RULE  # its released name, in `ems_bench.year.run`
 
 def run_year(
     site: Site,
-    policies: Sequence[str] = (DEFAULT_RULE, "adaptive"),
+    policies: Sequence[GivenPolicy] | GivenPolicy = (DEFAULT_RULE, "adaptive"),
     *,
     changes: Mapping[str, Any] | None = None,
     settings: Mapping[str, Any] | None = None,
@@ -41,7 +43,7 @@ def run_year(
     max_lhp: float = MAX_LHP,
     days: int | None = None,
     base: str | None = None,
-    baseline: str | None = None,
+    baseline: GivenPolicy | None = None,
     seed: int = 0,
     split: bool = True,
     out: str | os.PathLike[str] | None = None,
@@ -51,13 +53,19 @@ def run_year(
 ) -> list[Record]:
     """A dictionary for each policy, as docs/year.md describes. With `out`, a run can resume, and writes a report.
 
+    A policy is a name, or a factory that takes the system: a class, a function or a `functools.partial`.
     Each policy takes those of `settings` that it knows. `days` estimates the year from so many.
     Savings are against `baseline`: by default `as-run` if the site has a controller, and else the cheapest rule.
     The limits only decide `first_year_beyond_limits`.
     Workers are spawned, so a script must call this under `if __name__ == "__main__":`, or pass `workers=0`.
     """
     limits = limits_of(max_shed, max_lhp)
-    comparison = Comparison(Variants(site, changes), policies, settings or {}, limits, days, base, baseline)
+    names = Names(has_workers(workers, scheduler))
+    if isinstance(policies, str) or not isinstance(policies, Iterable):
+        policies = [policies]
+    listed = [names.of(policy) for policy in policies]
+    baseline = names.of_baseline(baseline)
+    comparison = Comparison(Variants(site, changes), listed, settings or {}, limits, days, base, baseline)
     guesses = guessed_keys(site, changes or {})
     with folder_for(out, "year") as folder, Runner(folder.path if folder else None, workers, scheduler) as runner:
         simulation = Simulation(runner, comparison.span, seed, progress, split)
@@ -68,13 +76,13 @@ def run_year(
             week = _week_of(simulation, comparison.system, best_of(results))
             write_year(folder, comparison.system, comparison.span, results, week)
         _log_reuse(runner)
-    return Results(results)
+    return Results(plain_names(results))
 
 
 def run_sizing(
     site: Site,
     vary: Mapping[str, Sequence[Any]],
-    policy: str = "adaptive",
+    policy: GivenPolicy = "adaptive",
     *,
     changes: Mapping[str, Any] | None = None,
     settings: Mapping[str, Any] | None = None,
@@ -85,7 +93,7 @@ def run_sizing(
     scenarios: Mapping[str, Sequence[Any]] | None = None,
     days: int = 12,
     base: str | None = None,
-    baseline: str | None = None,
+    baseline: GivenPolicy | None = None,
     seed: int = 0,
     out: str | os.PathLike[str] | None = None,
     workers: int | None = None,
@@ -98,15 +106,16 @@ def run_sizing(
     `scenarios` gives values of conditions, such as the fuel price. The first result then has a best size for each.
     """
     limits = limits_of(max_shed, max_lhp, max_insecure, min_renewable)
+    names = Names(has_workers(workers, scheduler))
     make_sizing = functools.partial(
         Sizing,
         vary=vary,
-        policy=policy,
+        policy=names.of(policy),
         settings=settings or {},
         limits=limits,
         trial_days=days,
         base=base,
-        baseline=baseline,
+        baseline=names.of_baseline(baseline),
     )
     variants = Variants(site, changes)
     sizing = make_sizing(variants)
@@ -122,7 +131,7 @@ def run_sizing(
 
             write_sizing(folder, best_plant, sizing.span, results, _week_of(simulation, best_plant, best))
         _log_reuse(runner)
-    return Results(results)
+    return Results(plain_names(results))
 
 
 def _week_of(simulation: Simulation, system: System, result: Record) -> Record | None:

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..horizon import Floats
+from ..printable import printable
 from ..site.series import Series
 from ..site.sources import Renewable, Source
 from .doubts import suspicions
@@ -41,7 +42,7 @@ def build_source(source: Source, parts: Sequence[Series], zone: dt.tzinfo) -> Se
         np.minimum(kw, source.capacity_kw, out=kw)
     notes += suspicions(kw, start, step, source, zone)
     start, kw = _held_to_midnight(kw, start, step, zone, repairs)
-    return Series(start, step, kw, dict(+repairs), tuple(dict.fromkeys(notes)), typical)
+    return Series(start, step, kw, dict(+repairs), tuple(dict.fromkeys(map(printable, notes))), typical)
 
 
 def _show(time: float, zone: dt.tzinfo) -> str:

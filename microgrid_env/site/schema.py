@@ -14,6 +14,7 @@ from typing import Annotated, Any, TypeVar
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
 from ..errors import InputError
+from ..printable import printable_line
 
 _LARGEST = 1e12  # of any setting, and its inverse the smallest of those that divide: beyond, sums lose their meaning
 
@@ -37,6 +38,7 @@ Share = Annotated[float, Field(strict=True, ge=0, le=1)]
 PositiveShare = Annotated[float, Field(strict=True, gt=0, le=1), AfterValidator(_not_tiny)]
 Years = Annotated[float, Field(strict=True, ge=0.01), AfterValidator(_not_huge)]
 Count = Annotated[int, Field(strict=True, ge=1)]
+Name = Annotated[str, AfterValidator(printable_line)]  # any text that results show
 LISTED = BeforeValidator(lambda value: value if isinstance(value, list | tuple) else [value])  # one needs no list
 
 

@@ -11,7 +11,7 @@ from ..horizon import FADE, SOURCES, Floats, Ints
 from .controller import Controller
 from .economics import Economics
 from .reading import Zone
-from .schema import Count, NonNegative, Positive, Role, Settings, known_version
+from .schema import Count, Name, NonNegative, Positive, Role, Settings, known_version
 from .series import Series
 from .sources import Demand, Renewable, Solar, Source, Wind
 from .units import Battery, Generator, Heat, Relay
@@ -29,11 +29,11 @@ class System(Settings):
     """A microgrid. Get one from `load_system`; docs/site-files.md describes every field."""
 
     format_version: Count
-    name: str
+    name: Name
     latitude: Annotated[float, Field(strict=True, ge=-90, le=90)] | None = None  # degrees north
     longitude: Annotated[float, Field(strict=True, ge=-180, le=180)] | None = None  # degrees east
     timezone: Zone = "UTC"
-    currency: str = "USD"
+    currency: Name = "USD"
     frequency_hz: Positive = 50
     frequency_band_hz: Positive = 0.2
     agc_time_constant_seconds: NonNegative = 0

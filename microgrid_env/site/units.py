@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field, StrictBool, model_validator
 
 from ..horizon import Floats
-from .schema import LISTED, NonNegative, Number, Positive, PositiveShare, Role, Settings, Share, Years
+from .schema import LISTED, Name, NonNegative, Number, Positive, PositiveShare, Role, Settings, Share, Years
 
 _ROUNDING = 1e-9  # of the hourly cost at full load
 _USUAL_SHELF_YEARS = 15.0  # of lithium cells
@@ -22,7 +22,7 @@ def _is_positive(value: Any) -> bool:
 
 
 class Generator(Settings):
-    name: str
+    name: Name
     enabled: StrictBool = True
     max_kw: Positive
     min_kw: NonNegative = 0
@@ -147,7 +147,7 @@ class Generator(Settings):
 
 
 class Battery(Settings):
-    name: str = "battery"
+    name: Name = "battery"
     enabled: StrictBool = True
     energy_kwh: Positive
     duration_hours: Positive | None = Field(None, exclude=True)  # It gives `power_kw`, which is all that is stored.
