@@ -42,6 +42,8 @@ class AdaptiveReserve(MilpPolicy):
     `control="agc"`, gives fluctuations to the cheapest units that have room.
     """
 
+    blocks: tuple[Block, ...] = (*COMMON_BLOCKS, reserves.add_curtailable_need, batteries.add_ageing_cost)
+
     def __init__(
         self,
         system: System,
@@ -67,7 +69,7 @@ class AdaptiveReserve(MilpPolicy):
             Reserve("forecast", self._forecast_scale, GEARY / 2),
             Reserve(reserves.REGULATION, np.ones((3, HORIZON)), _REGULATION_USE),
         )
-        blocks: tuple[Block, ...] = (*COMMON_BLOCKS, reserves.add_curtailable_need, batteries.add_ageing_cost)
+        blocks = tuple(self.blocks)
         if self._by_droop:
             blocks += (reserves.add_droop_sharing,)
         problem = Problem(system, blocks, kinds, system.depth_segments, terminal=terminal)

@@ -7,6 +7,7 @@ import os
 from typing import Any
 
 import numpy as np
+from pyomo.environ import ConcreteModel
 
 from microgrid_env import InputError, System
 from microgrid_env.horizon import LEAD_MINUTES, SOURCES, STEP_MINUTES, Floats
@@ -15,7 +16,7 @@ from microgrid_env.interface import TOLERANCE_KW, Observation
 from .base import check_range
 from .dispatch import Dispatcher, next_kw
 from .milp import balance, batteries, contingency, generators, reserves, security, start_times
-from .milp.problem import Block, Problem, Reserve
+from .milp.problem import Block, BlockError, Problem, Reserve
 from .plan import Plan, first_action, with_context
 from .planner import Planner
 
@@ -98,15 +99,27 @@ class MilpPolicy:
         """The plan behind the latest action. It is None before the first, and after a fallback."""
         return None if self._plan_age_minutes else self._plan
 
+    @property
+    def model(self) -> ConcreteModel:
+        """The Pyomo model. A mutable `Param` of your own block may be set in it at any time."""
+        return self._planner.model
+
     def write_model(self, obs: Observation, path: str | os.PathLike[str]) -> None:
         """Save the model for this observation as an .mps or .lp file."""
         self._planner.write_model(obs, self._scales(obs), path)
 
     def act(self, obs: Observation) -> dict[str, Any]:
         """The plan's first interval. If planning fails, a fallback, which is logged and counted."""
+        action = self._act(obs)
+        self._planner.last_action = {key: np.array(value) for key, value in action.items()}
+        return action
+
+    def _act(self, obs: Observation) -> dict[str, Any]:
         try:
             self._plan, self._plan_age_minutes = self.plan(obs), 0
             self._planner.accept()
+        except BlockError:
+            raise
         except Exception as error:  # whatever a solver raises, the plant still needs its orders
             return self._fall_back(obs, error)
         if self._plan.insecure_kw[0] > TOLERANCE_KW:
@@ -162,6 +175,8 @@ class MilpPolicy:
 class BaseDerating(MilpPolicy):
     """B+DRT: one reserve for forecast errors, no ageing cost, and every unit derated by a share of its rating."""
 
+    blocks: tuple[Block, ...] = (*COMMON_BLOCKS, reserves.add_fixed_need)
+
     def __init__(
         self,
         system: System,
@@ -176,7 +191,7 @@ class BaseDerating(MilpPolicy):
     ) -> None:
         self.derating = check_range("derating", derating, 0, 1)
         reserve = Reserve("forecast", system.forecast_errors())
-        problem = Problem(system, (*COMMON_BLOCKS, reserves.add_fixed_need), (reserve,), 1, self.derating, terminal)
+        problem = Problem(system, tuple(self.blocks), (reserve,), 1, self.derating, terminal)
         if lost := [g.name for i, g in enumerate(system.generators) if problem.min_kw[i] > problem.max_kw[i]]:
             logger.warning("A derating of %g leaves no power range for %s.", derating, ", ".join(lost))
         super().__init__(problem, n_minus_1, solver, search, gap, secure_frequency)

@@ -12,9 +12,10 @@ from microgrid_env import InputError
 from microgrid_env.horizon import Floats
 from microgrid_env.interface import Observation
 
-from .milp.matrices import Matrices
+from .milp.matrices import Matrices, assign
 from .milp.model import build_model, set_parameters
-from .milp.problem import HOURS, Problem, Values
+from .milp.own_blocks import OwnBlocks, has_own_blocks
+from .milp.problem import HOURS, Problem, Update, Values
 from .milp.reserves import add_curtailable_need
 from .milp.security import security_parameters
 from .milp.start_times import start_parameters
@@ -61,8 +62,11 @@ class Planner:
         self._solver = solver
         self._is_exact = search == "exact"
         self._gap = gap
-        self.model = build_model(problem)
+        updates: list[Update] = []
+        self.model = build_model(problem, updates)
         self.matrices = Matrices(self.model)
+        self._own_blocks = OwnBlocks(self.model, updates) if has_own_blocks(problem) else None
+        self.last_action: dict[str, Any] | None = None  # the policy's, for those blocks
         self._tie_breaks = np.array(self.matrices.linear(self.model.tie_breaks)[0])
         self._pricer = Pricer(self.matrices)
         self._search = FastSearch(problem, self.matrices, self._pricer)
@@ -76,14 +80,23 @@ class Planner:
     def __reduce__(self) -> tuple[type, tuple[object, ...], dict[str, object]]:
         # Neither a used solver nor a model's local rules pickle, and both are quick to make again.
         arguments = (self.problem, self._solver, "exact" if self._is_exact else "fast", self._gap)
-        return Planner, arguments, {"_memory": self._memory, "_basis": self._pricer.save_basis()}
+        state = {"_memory": self._memory, "_basis": self._pricer.save_basis(), "last_action": self.last_action}
+        if self._own_blocks:
+            state["parameters"] = {
+                name: [item._value for item in items] for name, items in self.matrices.parameters.items()
+            }
+        return Planner, arguments, state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self._memory = state.get("_memory", Memory())
         self._pricer.restore_basis(state["_basis"])
+        self.last_action = state.get("last_action")
+        for name, values in state.get("parameters", {}).items():
+            assign(self.matrices.parameters[name], values)
 
     def reset(self) -> None:
         self._memory = Memory()
+        self.last_action = None
         self._pricer.reset()
 
     def plan(self, obs: Observation, scales: Floats | None) -> Plan:
@@ -111,7 +124,9 @@ class Planner:
         self.model.write(str(path), io_options={"symbolic_solver_labels": True, **options})
 
     def _values(self, obs: Observation, scales: Floats | None) -> Values:
-        """The value of each of the model's parameters."""
+        """The value of each built-in parameter. Those of a user's blocks are set in the model itself."""
+        if self._own_blocks:
+            self._own_blocks.update(obs, self.last_action)
         values = self.problem.parameters(obs, scales)
         if self.matrices.has("insecure_kw"):
             values |= security_parameters(self.problem.system, values["forecast_kw"])

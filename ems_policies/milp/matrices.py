@@ -1,5 +1,6 @@
 """The Pyomo model as arrays that follow its parameters, so that no step rebuilds or walks it."""
 
+import numbers
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -14,7 +15,7 @@ from scipy import sparse
 from microgrid_env import InputError
 from microgrid_env.horizon import Floats
 
-from .problem import Values
+from .problem import BlockError, Values
 
 
 class Instance(NamedTuple):
@@ -64,8 +65,8 @@ class Matrices:
         parts = (coefficients, low, high, column_low, column_high, cost, [offset])
         self._parts = [slice(*ends) for ends in pairwise(np.cumsum([0, *map(len, parts)]).tolist())]
         mutable = [parameter for parameter in m.component_objects(Param) if parameter.mutable]
-        self._declared = {parameter.name: [value(item) for item in parameter.values()] for parameter in mutable}
-        parameters = [item for parameter in mutable for item in parameter.values()]
+        self.parameters = {parameter.name: list(parameter.values()) for parameter in mutable}
+        parameters = [item for items in self.parameters.values() for item in items]
         self._constant, self._slopes = _affine([number for part in parts for number in part], parameters)
 
     def linear(self, part: Any) -> tuple[list[Any], Any]:
@@ -85,12 +86,20 @@ class Matrices:
         return self._columns[name]
 
     def instance(self, values: Values) -> Instance:
-        """A parameter that `values` leaves out keeps its declared value."""
-        given = [values.get(name, declared) for name, declared in self._declared.items()]
-        numbers = self._constant + self._slopes @ np.concatenate([[], *given], axis=None)
-        coefficients, row_low, row_high, low, high, cost, offset = (numbers[part] for part in self._parts)
+        """A parameter that `values` leaves out has the value that the model holds now."""
+        given = [values[name] if name in values else _held(items) for name, items in self.parameters.items()]
+        joined = self._constant + self._slopes @ np.concatenate([[], *given], axis=None)
+        coefficients, row_low, row_high, low, high, cost, offset = (joined[part] for part in self._parts)
         low, high = np.maximum(low, self._domain_low), np.minimum(high, self._domain_high)
         return Instance(coefficients, row_low, row_high, low, high, cost, float(offset[0]))
+
+
+def _held(items: list[Any]) -> list[float]:
+    for item in items:
+        if not isinstance(item._value, numbers.Real) or not np.isfinite(item._value):
+            got = "none" if item._value is Param.NoValue else repr(item._value)
+            raise BlockError(f"{item.name}: a parameter needs a finite number as its value, and has {got}")
+    return [item._value for item in items]
 
 
 def _objective(m: ConcreteModel) -> Any:
@@ -132,32 +141,33 @@ def _positions(variable: Var, column: dict[int, int]) -> NDArray[np.intp]:
 def _affine(expressions: list[Any], parameters: list[Any]) -> tuple[Floats, sparse.csr_array]:
     """Write the expressions as constant + slopes · parameters, and refuse any that are not of that form."""
     position = {id(parameter): i for i, parameter in enumerate(parameters)}
-    declared = [parameter.value for parameter in parameters]
+    declared = [parameter._value for parameter in parameters]
     varying = [(i, e) for i, e in enumerate(expressions) if not isinstance(e, int | float)]
-    _assign(parameters, [0.0] * len(parameters))
+    assign(parameters, [0.0] * len(parameters))
     constant = np.array([_evaluate(expression) for expression in expressions], float)
     entries = {}
     for i, expression in varying:
         for parameter in identify_mutable_parameters(expression):
-            parameter.value = 1.0
+            parameter._value = 1.0
             entries[i, position[id(parameter)]] = _evaluate(expression) - constant[i]
-            parameter.value = 0.0
+            parameter._value = 0.0
     rows, columns = np.array(list(entries), int).reshape(-1, 2).T
     slopes = sparse.csr_array((list(entries.values()), (rows, columns)), shape=(len(constant), len(parameters)))
 
     uneven = 2 + np.sin(np.arange(len(parameters)))
     for probe in (uneven, -1e3 * uneven):  # the second finds kinks, as of abs()
-        _assign(parameters, probe.tolist())
+        assign(parameters, probe.tolist())
         expected = (constant + slopes @ probe)[[i for i, _ in varying]]
         if len(wrong := np.flatnonzero(~np.isclose(expected, [_evaluate(e) for _, e in varying], atol=1e-6))):
             raise InputError(f"{varying[wrong[0]][1]}: a coefficient or bound should be affine in the parameters")
-    _assign(parameters, declared)
+    assign(parameters, declared)
     return constant, slopes
 
 
-def _assign(parameters: list[Any], numbers: list[float]) -> None:
-    for parameter, number in zip(parameters, numbers, strict=True):
-        parameter.value = number
+def assign(parameters: list[Any], values: list[Any]) -> None:
+    """Set the parameters with no check of their domains, which a probe need not keep to."""
+    for parameter, number in zip(parameters, values, strict=True):
+        parameter._value = number
 
 
 def _evaluate(expression: Any) -> float:

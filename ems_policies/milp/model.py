@@ -5,18 +5,20 @@ from pyomo.environ import Binary, ConcreteModel, NonNegativeReals, Objective, Pa
 
 from microgrid_env.horizon import DEMAND, HORIZON, SOLAR, WIND
 
-from .problem import RESERVE_INTERVALS, TANGENT_POINTS, Problem, Values
+from .problem import RESERVE_INTERVALS, TANGENT_POINTS, Problem, Update, Values
 from .ties import add_tie_breaks
 
 UP, DOWN = range(2)
 
 
-def build_model(problem: Problem) -> ConcreteModel:
+def build_model(problem: Problem, updates: list[Update] | None = None) -> ConcreteModel:
+    """`updates` receives the functions that the blocks hand to `m.each_step`."""
     m = ConcreteModel(name="ems")
     _add_sets(m, problem)
     _add_parameters(m)
     _add_variables(m, problem)
     m.costs = []  # each block appends its terms
+    m.each_step = ([] if updates is None else updates).append
     for block in problem.blocks:
         block(m, problem)
     m.total_cost = Objective(expr=sum(m.costs))

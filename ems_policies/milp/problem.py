@@ -3,11 +3,12 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from pyomo.environ import ConcreteModel
 
-from microgrid_env import System
+from microgrid_env import InputError, System
 from microgrid_env.horizon import HORIZON, INTERVAL_MINUTES, LEAD_MINUTES, SOURCES, Floats
 from microgrid_env.interface import Observation, PlantRules
 
@@ -28,7 +29,12 @@ WORTH_SHARES = np.array([0.9, 0.7, 0.5])
 REGULATION = "regulation"
 
 Block = Callable[[ConcreteModel, "Problem"], None]
+Update = Callable[[Observation, dict[str, Any] | None], None]  # It sets a block's parameters for one step.
 Values = dict[str, Floats]  # by the name of a Pyomo parameter or variable
+
+
+class BlockError(InputError):
+    """A user's block is at fault. No fallback hides this, as it would a solver's failure."""
 
 
 @dataclass(frozen=True)
@@ -46,6 +52,24 @@ class Reserve:
 
 @dataclass(frozen=True)
 class Problem:
+    """The constants of one policy's MILP. Each block gets this as its second argument.
+
+    Attributes:
+        system: The site, with its `generators` and `batteries` in the order of the model's sets.
+        blocks: The functions that build the model.
+        reserves: The kinds of reserve, in the order of the set `kinds`. Each has a `name`, and the `intervals` in
+            which it is held.
+        segments: The number of depth segments of each battery.
+        derating: The share of each rating that is kept free at both ends of a unit's range.
+        terminal: `"target"` or `"value"`, for how the charge at the horizon's end is treated.
+
+    Example:
+        >>> def add_half_load(m, problem):
+        ...     @m.Constraint(m.generators, m.intervals)
+        ...     def half_load(m, g, h):
+        ...         return m.generator_kw[g, h] >= problem.max_kw[g] / 2 * m.on[g, h]
+    """
+
     system: System
     blocks: tuple[Block, ...]
     reserves: tuple[Reserve, ...]
@@ -57,20 +81,29 @@ class Problem:
     def rules(self) -> PlantRules:
         return PlantRules(self.system)
 
+    @property
+    def hours(self) -> Floats:
+        """The length of each of the 37 intervals, in hours."""
+        return HOURS
+
     @cached_property
     def max_kw(self) -> Floats:
+        """Each generator's highest set-point in kW, after derating."""
         return self.rules.max_kw * (1 - self.derating)
 
     @cached_property
     def min_kw(self) -> Floats:
+        """Each running generator's lowest set-point in kW, after derating."""
         return self.rules.min_kw + self.rules.max_kw * self.derating
 
     @cached_property
     def battery_kw(self) -> Floats:
+        """Each battery's highest discharging power in kW, after derating."""
         return self.rules.discharge_kw * (1 - self.derating)
 
     @cached_property
     def charge_kw(self) -> Floats:
+        """Each battery's highest charging power in kW, after derating."""
         return self.rules.charge_kw * (1 - self.derating)
 
     @cached_property
@@ -95,11 +128,12 @@ class Problem:
 
     @cached_property
     def energy_kwh(self) -> Floats:
+        """Each battery's energy capacity in kWh."""
         return np.array([b.energy_kwh for b in self.system.batteries])
 
     @cached_property
     def segment_kwh(self) -> Floats:
-        """How much each of a battery's segments holds."""
+        """For each battery, the energy that one of its segments holds, in kWh."""
         return self.energy_kwh * [b.soc_max - b.soc_min for b in self.system.batteries] / self.segments
 
     @cached_property
