@@ -6,13 +6,14 @@ from dataclasses import replace
 from typing import Any
 
 import gymnasium
+import numpy as np
 import pandas as pd
 
 from ems_policies import FlatPolicy, Plan
 from ems_policies.base import Policy
-from microgrid_env import Forecaster, InputError
+from microgrid_env import InputError, System
 from microgrid_env.horizon import STEP_MINUTES, STEPS_PER_DAY
-from microgrid_env.interface import BY_CONTROLLER, Detail, GivenEnv, LoggedEnv, Site, Start, count_steps
+from microgrid_env.interface import BY_CONTROLLER, Detail, GivenEnv, LoggedEnv, Site, Start, count_steps, forecaster_of
 
 from .result import Result as Result
 from .result import step_table
@@ -39,7 +40,7 @@ def evaluate(
     start: Start | None = None,
     hours: float = _A_DAY,
     control: str | None = None,
-    forecaster: Forecaster | None = None,
+    forecaster: Any = None,
     name: str | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> Result:
@@ -53,7 +54,8 @@ def evaluate(
         start: Where to begin in measured data, in local time, such as ``"2016-03-10T06:00"``.
         hours: The episode's length.
         control: ``"agc"`` or ``"droop"``. The default is the one that the policy is meant for.
-        forecaster: Replaces the site's forecasts.
+        forecaster: Replaces the site's forecasts. Give it to ``load_system`` instead, so that the policy's reserves
+            follow its errors.
         name: The policy's name in the summary. The default is that of its class.
         progress: Is called after each step, with the number of steps done and the number of all.
 
@@ -73,14 +75,13 @@ def evaluate(
         notes = _check_given(env, policy, hours, control, forecaster)
         _, opening = env.reset(seed, start)
         steps = env.steps_left
-        has_forecaster = env.has_forecaster
     else:
         env = LoggedEnv(site, control=control_of(policy, control), hours=hours, forecaster=forecaster)
         notes = []
         _, opening = env.reset(seed=seed, options={"start": start})
         steps = count_steps(hours)
-        has_forecaster = bool(forecaster)
     system = env.system
+    notes += _check_errors(policy, system)
     policy.reset()
     first_soc = env.soc
     earlier_fallbacks = count_fallbacks(policy)
@@ -102,7 +103,8 @@ def evaluate(
         "control": env.control,
         **provenance(system, policy_notes(policy) + notes),
     }
-    summary["forecasts"] = "given" if has_forecaster else system.forecasts
+    if env.has_forecaster:
+        summary["forecasts"] = "given"
     return Result(
         summary,
         table,
@@ -138,6 +140,18 @@ def _check_given(env: GivenEnv, policy: Policy, hours: float, control: str | Non
         notes.append(f"the policy is meant for control={meant_for!r}, but the env was made with {env.control!r}")
         logger.warning("%s; give control to gymnasium.make", notes[-1])
     return notes
+
+
+def _check_errors(policy: Policy, system: System) -> list[str]:
+    """A note if the policy's reserves were sized for other forecasts than those of the system's forecaster."""
+    built_on = getattr(policy, "system", None)
+    if not (forecaster := forecaster_of(system)) or not isinstance(built_on, System):
+        return []
+    if np.array_equal(built_on.forecast_errors(), system.forecast_errors()):
+        return []
+    note = f"the policy was built on a system without the errors of {forecaster.name}, so its reserves ignore them"
+    logger.warning("%s; build it on load_system(site, forecaster=...)", note)
+    return [note]
 
 
 def _keeping_plans(

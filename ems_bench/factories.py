@@ -6,6 +6,7 @@ import inspect
 import io
 import sys
 import uuid
+import weakref
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from types import FunctionType, ModuleType
@@ -15,7 +16,8 @@ import cloudpickle
 
 from ems_policies import ExternalPolicy
 from ems_policies.external import Command
-from microgrid_env import InputError
+from microgrid_env import InputError, System
+from microgrid_env.interface import forecaster_of
 
 from .failures import is_users
 
@@ -23,6 +25,7 @@ EXEC = "exec:"
 
 Factory = Callable[..., Any]  # It takes the system and any settings, and returns a policy.
 _NOT_CONTENTS = ("__dict__", "__weakref__", "_abc_impl", "__slotnames__")  # of a class
+_forecasters: weakref.WeakKeyDictionary[Any, "NamedFactory"] = weakref.WeakKeyDictionary()
 
 
 class Named(str):
@@ -112,6 +115,15 @@ def users_modules_from(modules: Iterable[ModuleType | None]) -> list[ModuleType]
             found.append(module)
             waiting += [inspect.getmodule(value) for value in vars(module).values()]
     return found
+
+
+def named_forecaster_of(system: System) -> NamedFactory | None:
+    """The name of a user's forecaster, with the digest and the modules that a policy's name would carry."""
+    if not (forecaster := forecaster_of(system)):
+        return None
+    if forecaster not in _forecasters:
+        _forecasters[forecaster] = NamedFactory(forecaster.name, forecaster.original)
+    return _forecasters[forecaster]
 
 
 def check_factory(given: Any) -> None:

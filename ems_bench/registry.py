@@ -1,9 +1,7 @@
 """Policies by the names that the command line and study files use."""
 
 import functools
-import importlib
 import inspect
-import os
 import sys
 from collections.abc import Callable, Mapping, Sequence
 from types import ModuleType
@@ -12,6 +10,7 @@ from typing import Any
 import ems_policies
 from ems_policies import ExternalPolicy, Policy
 from microgrid_env import InputError, System
+from microgrid_env.interface import import_attribute
 
 from .factories import EXEC, Named, NamedFactory, NamedProgram, check_factory, users_modules_from
 from .failures import describe
@@ -45,10 +44,8 @@ def find_factory(name: str) -> Callable[..., Any]:
     module_name, _, attribute = name.partition(":")
     if not module_name or not attribute:
         raise InputError(f"policy: should be {', '.join(NAMED)}, package.module:factory or exec:COMMAND, got {name!r}")
-    if os.getcwd() not in sys.path:
-        sys.path.append(os.getcwd())  # where a user's own module usually is; last, so that it shadows nothing
     try:
-        factory = getattr(importlib.import_module(module_name), attribute)
+        factory = import_attribute(name)
     except (ImportError, AttributeError, SyntaxError, TypeError) as error:
         raise InputError(f"policy: cannot load {name!r}: {error}") from None
     except (Exception, SystemExit) as error:

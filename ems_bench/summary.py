@@ -7,7 +7,15 @@ import numpy as np
 
 from microgrid_env import System
 from microgrid_env.horizon import STEP_HOURS, STEP_SECONDS, Floats
-from microgrid_env.interface import ACCOUNT_KEYS, Log, account_keys, describe_data, plant_rules
+from microgrid_env.interface import (
+    ACCOUNT_KEYS,
+    Log,
+    account_keys,
+    describe_data,
+    forecast_file_notes,
+    forecasts_name,
+    plant_rules,
+)
 
 RESULT_FORMAT_VERSION = 1
 YEAR_HOURS = 8760
@@ -98,6 +106,8 @@ def _footprint(system: System, sums: Tally) -> dict[str, float | None]:
 
 def provenance(system: System, notes: list[str]) -> dict[str, Any]:
     """What was run on, and what was assumed about it."""
+    data_notes = [f"{name}: {note}" for name, series in system.measured.items() for note in series.notes]
+    data_notes += [f"{name}: {note}" for name, found in forecast_file_notes(system).items() for note in found]
     return {
         "site": system.name,
         "currency": system.currency,
@@ -105,9 +115,9 @@ def provenance(system: System, notes: list[str]) -> dict[str, Any]:
         "fluctuation": {name: list(source.fluctuation) for name, source in system.sources.items()},
         "fluctuation_basis": {name: list(basis) for name, basis in system.fluctuation_basis.items()},
         "data_step_seconds": {name: series.step_seconds for name, series in system.measured.items()},
-        "forecasts": system.forecasts,
+        "forecasts": forecasts_name(system),
         "repairs": {name: series.repairs for name, series in system.measured.items() if series.repairs},
-        "notes": [f"{name}: {note}" for name, series in system.measured.items() for note in series.notes] + notes,
+        "notes": data_notes + notes,
         "format_version": RESULT_FORMAT_VERSION,
     }
 

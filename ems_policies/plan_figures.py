@@ -61,7 +61,9 @@ def outcome_figure(
     if system.batteries:
         _draw_charge(panels["charge"], system, plan, "--")
         lines = _draw_charge(panels["charge"], system, outcome, "-")
-        styles = [Line2D([], [], color="grey", ls=ls, label=label) for ls, label in (("--", "planned"), ("-", "happened"))]
+        styles = [
+            Line2D([], [], color="grey", ls=ls, label=label) for ls, label in (("--", "planned"), ("-", "happened"))
+        ]
         panels["charge"].legend(handles=styles + (lines if len(lines) > 1 else []), **_BESIDE)
     _label_time(figure.axes[-1], outcome.index[0], hours)
     return figure

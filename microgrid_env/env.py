@@ -8,11 +8,10 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 
 from . import spaces
-from .days.forecasters import Forecaster
 from .days.profiles import describe_data
 from .errors import InputError
 from .horizon import STEP_SECONDS, Floats
-from .loading import Site, load_system
+from .loading import Site, load_for_env
 from .plant.orders import TOLERANCE_KW, give_orders, legal_commitment
 from .plant.records import Seconds
 from .plant.rules import total_cost
@@ -21,12 +20,6 @@ from .plant.station.records import OFF, ON_BUS, Station
 from .plant.step import NOT_FINITE
 from .spaces import Action, Observation
 from .specs import HasSpec
-
-
-def require_site(site: Site | None) -> Site:
-    if site is None:
-        raise InputError("site: give klfn, cigre or the path of a site file, as in gym.make(id, site=PATH)")
-    return site
 
 
 def generator_states(seconds: Seconds, station: Station | None) -> Floats:
@@ -80,14 +73,14 @@ class MicrogridEnv(HasSpec, gymnasium.Env[Any, Any]):
         control: str = "agc",
         record: bool = False,
         hours: float = 24,
-        forecaster: Forecaster | str | None = None,
+        forecaster: Any = None,
         render_mode: str | None = None,
         reward: str = "total_cost",
         recordable: bool = False,
     ) -> None:
         if render_mode not in (None, "rgb_array"):
             raise InputError(f"render_mode: should be 'rgb_array' or None, got {render_mode!r}")
-        self.system = load_system(require_site(site))
+        self.system, forecaster = load_for_env(site, forecaster)
         self.control, self.record, self.render_mode = control, record, render_mode
         self._simulator = Simulator(self.system, 1, control, hours, forecaster)
         self._settles = check_reward(reward)

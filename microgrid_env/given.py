@@ -25,7 +25,7 @@ class GivenEnv:
         self.system = inner.system
         self.control = inner.control
         self.hours = inner._simulator.steps * STEP_HOURS
-        self.has_forecaster = bool(inner._simulator._forecasters)
+        self.has_forecaster = inner._simulator.has_forecaster
         self.observation_space = env.observation_space
         self.wrappers: list[str] = []  # the outermost first
         while isinstance(env, gymnasium.Wrapper):

@@ -10,6 +10,7 @@ from .days.generated import demand_days, renewable_days
 from .days.profiles import Profiles, describe_data
 from .env import MicrogridEnv
 from .flat.codec import Codec
+from .forecasting import forecast_file_digests, forecast_file_notes, forecaster_of, forecasts_name, forecasts_sentence
 from .given import GivenEnv
 from .loading import BUILT_IN, Site, generators_alone, with_more_demand
 from .logged import Detail, Log, LoggedEnv
@@ -23,6 +24,8 @@ from .plant.queries import Mask, PlantRules
 from .plant.records import ACCOUNT_KEYS, OBSERVATION_KEYS, ORDER, Plant, ordered
 from .plant.simulator import account_keys, count_steps
 from .plant.station.records import COOLING, OFF, ON_BUS, STARTING, switches_between_dispatches
+from .plugins import import_attribute
+from .present import Present, read_present
 from .printable import printable, printable_line
 from .site.changes import GROW_WITH_RATING, Key
 from .site.economics import Economics
@@ -68,6 +71,7 @@ __all__ = [
     "Plant",
     "PlantRules",
     "Positive",
+    "Present",
     "Profiles",
     "Role",
     "Rows",
@@ -84,7 +88,13 @@ __all__ = [
     "demand_days",
     "describe_data",
     "describe_plant",
+    "forecast_file_digests",
+    "forecast_file_notes",
+    "forecaster_of",
+    "forecasts_name",
+    "forecasts_sentence",
     "generators_alone",
+    "import_attribute",
     "known_version",
     "measure_fluctuation",
     "ordered",
@@ -92,6 +102,7 @@ __all__ = [
     "plant_rules",
     "printable",
     "printable_line",
+    "read_present",
     "read_text",
     "read_toml",
     "renewable_days",

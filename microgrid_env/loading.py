@@ -6,10 +6,12 @@ import logging
 import os
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from .data.fluctuation import estimate_fluctuation, fluctuation_of_day
+from .days.forecasters import adds_errors
 from .errors import InputError
+from .forecasting import with_forecaster
 from .horizon import SOURCES
 from .site.changes import change
 from .site.schema import read_toml, validate
@@ -33,19 +35,51 @@ _TOO_LARGE = 100
 _TOO_SMALL = 200
 
 
-def load_system(name_or_path: Site, changes: Mapping[str, Any] | None = None, *, data: Any = None) -> System:
-    """Load `"klfn"`, `"cigre"`, a site file or a dict with its keys. Raises `InputError` on any fault.
+def load_system(
+    name_or_path: Site, changes: Mapping[str, Any] | None = None, *, data: Any = None, forecaster: Any = None
+) -> System:
+    """Load a microgrid, and read its data files.
 
-    `changes` replaces settings, as in `{"battery.energy_kwh": 2000}`. That reaches every battery;
-    `battery.NAME.energy_kwh` or `battery[2].energy_kwh` reaches one.
+    Args:
+        name_or_path: ``"klfn"``, ``"cigre"``, a site file, or a dict with a site file's keys.
+        changes: Settings to replace, as in ``{"battery.energy_kwh": 2000}``. That key reaches every battery, and
+            ``battery.NAME.energy_kwh`` or ``battery[2].energy_kwh`` reaches one.
+        data: Stands in for files. It is a DataFrame with the sources' columns, or a dict that gives ``"demand"``,
+            ``"wind"`` or ``"solar"`` a DataFrame, a Series or an array. Values are in kW unless the site gives a unit.
+        forecaster: Replaces the site's forecasts, as docs/forecasts.md describes. Its errors are measured, and
+            policies that are built on the system size their reserves from them.
 
-    `data` stands in for files: a DataFrame with the sources' columns, or a dict that gives "demand",
-    "wind" or "solar" a DataFrame, a Series or an array.
+    Raises:
+        InputError: The settings or the data have a fault, which the message names.
+
+    Example:
+        >>> load_system("klfn", {"battery.energy_kwh": 2000}).batteries[0].energy_kwh
+        2000.0
     """
     if isinstance(name_or_path, System):
         if changes or data is not None:
             raise InputError("changes and data apply to a site file, not to a system that is already loaded")
-        return name_or_path
+        return name_or_path if forecaster is None else with_forecaster(name_or_path, forecaster)
+    site = read_site(name_or_path, changes, data)
+    system = with_forecaster(with_data(site), forecaster)
+    if system.measured and not site.given and forecaster is None:
+        system._origin = (system.model_dump_json(), _with_whole_paths(site.settings, site.folder.resolve()))
+    return system
+
+
+class SiteFile(NamedTuple):
+    """A site's checked settings, before any data is read."""
+
+    system: System
+    settings: dict[str, Any]
+    origin: str  # its name in messages
+    folder: Path  # of its data files
+    given: dict[str, Any]  # the data that stands in for files, by source
+
+
+def read_site(
+    name_or_path: str | os.PathLike[str] | Mapping[str, Any], changes: Mapping[str, Any] | None, data: Any = None
+) -> SiteFile:
     if isinstance(name_or_path, Mapping):
         origin = "site"
         folder = Path()
@@ -66,31 +100,47 @@ def load_system(name_or_path: Site, changes: Mapping[str, Any] | None = None, *,
         logger.warning("%s: running alone, %s would swing ever more; %s", origin, ", ".join(hunting), advice)
     if system.batteries and not (system.generators or any(battery.grid_forming for battery in system.batteries)):
         logger.warning("%s: with no generator and no grid_forming battery, all demand will be shed", origin)
+    return SiteFile(system, settings, origin, folder, given)
+
+
+def with_data(site: SiteFile, until: int | None = None) -> System:
+    """The system with its data and its own fluctuations. `until` leaves out all that was not known by that time."""
+    system = _with_fluctuation_by_size(site.system)
     measured = {name: source for name, source in system.sources.items() if source.has_dates}
-    system = _with_fluctuation_by_size(system)
     if not measured:
-        return _with_history_errors(system)
+        return system
 
     from .data.load import Loader  # pandas is slow to import, and generated days need none
     from .typical.year import generated_year
 
-    loader = Loader(measured, folder, system.timezone, given)
+    loader = Loader(measured, site.folder, system.timezone, site.given, until)
     loaded = {}
     try:
         for name, source in measured.items():
             loaded[name] = generated_year(source, system) if source.is_a_generated_year else loader.load(name)
-        for name in measured:
+        for name, source in measured.items():
             system._measured[name] = loader.place(name, loaded)
-            _check_size(system, name, origin)
+            _check_size(system, name, site.origin)
+            if source.forecast_file and (issued := loader.load_forecasts(name, loaded[name])):
+                system._issued[name] = issued
     except InputError as error:
-        raise InputError(f"{origin}: {name}: {error}") from None
-    system = _with_history_errors(_with_measured_fluctuations(system))
-    system._origin = None if given else (system.model_dump_json(), _with_whole_paths(settings, folder.resolve()))
-    return system
+        raise InputError(f"{site.origin}: {name}: {error}") from None
+    return _with_measured_fluctuations(system)
+
+
+def load_for_env(site: Site | None, forecaster: Any) -> tuple[System, Any]:
+    """An env's system, and any forecaster that only adds errors to the truth, which leaves the system as it is."""
+    if site is None:
+        raise InputError("site: give klfn, cigre or the path of a site file, as in gym.make(id, site=PATH)")
+    if adds_errors(forecaster) or (isinstance(forecaster, str) and forecaster == "perfect"):
+        return load_system(site), forecaster
+    return load_system(site, forecaster=forecaster), None
 
 
 def settings_of(system: System) -> dict[str, Any]:
     """What `load_system` would make this system from."""
+    if system._forecaster:
+        raise TypeError(f"{system.name} has a forecaster, which no settings describe; name it in gymnasium.make")
     if not system.measured:
         return system.model_dump(mode="json", by_alias=True, exclude_none=True)
     if system._origin is None or system._origin[0] != system.model_dump_json():
@@ -106,9 +156,10 @@ def _with_whole_paths(settings: Any, folder: Path) -> Any:
     if not isinstance(settings, dict):
         return settings
     table = {key: _with_whole_paths(value, folder) for key, value in settings.items()}
-    if names := table.get("file"):
-        names = [names] if isinstance(names, str) else names
-        table["file"] = [name if name.startswith((PACKAGED, "~")) else str(folder / name) for name in names]
+    for key in ("file", "forecast_file"):
+        if (names := table.get(key)) and not isinstance(names, dict):
+            names = [names] if isinstance(names, str) else names
+            table[key] = [name if name.startswith((PACKAGED, "~")) else str(folder / name) for name in names]
     return table
 
 
@@ -140,6 +191,8 @@ def with_more_demand(system: System, factor: float) -> System:
     grown._measured, grown._origin = dict(system.measured), None
     if series := system.measured.get("demand"):
         grown._measured["demand"] = dataclasses.replace(series, kw=factor * series.kw)
+    if issued := system._issued.get("demand"):
+        grown._issued = system._issued | {"demand": dataclasses.replace(issued, kw=factor * issued.kw)}
     return grown
 
 
@@ -214,20 +267,3 @@ def _with_measured_fluctuations(system: System) -> System:
                 system._fluctuation_basis[name] = ("assumed",) * len(figures)
             estimated[name] = source.model_copy(update={"fluctuation": figures})
     return system.model_copy(update=estimated)
-
-
-def _with_history_errors(system: System) -> System:
-    """Replace Table I's figures by the errors of forecasts from the site's history, where it states none."""
-    if system.forecasts != "history":
-        return system
-    from .days.profiles import Profiles  # which needs the compiler
-
-    profiles = Profiles(system)
-    sources = {}
-    for name, source in system.sources.items():
-        first, hour, day = profiles.history_errors(name)
-        hour = source.forecast_error[0] if hour is None else hour
-        errors = {"first_interval_error": first or 0.0, "forecast_error": (hour, hour if day is None else day)}
-        unstated = {key: error for key, error in errors.items() if key not in source.model_fields_set}
-        sources[name] = source.model_copy(update=unstated)
-    return system.model_copy(update=sources)

@@ -165,6 +165,7 @@ class LoggedEnv(MicrogridEnv):
     def __init__(self, *arguments: Any, across_gaps: bool = False, **settings: Any) -> None:
         super().__init__(*arguments, **settings)
         self._simulator.calendar = Calendar(self.system, self._simulator.steps, across_gaps)
+        self.has_forecaster = self._simulator.has_forecaster
 
     def run(
         self,

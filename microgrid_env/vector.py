@@ -18,11 +18,9 @@ from numpy.typing import NDArray
 from . import spaces
 from .cores import count_cores
 from .days.calendar import TEST_SEEDS, TRAINING_SEEDS
-from .days.forecasters import Forecaster
-from .env import require_site
 from .errors import InputError
 from .horizon import Floats
-from .loading import Site, load_system
+from .loading import Site, load_for_env
 from .plant.rules import total_cost
 from .plant.simulator import UNSEEDED, Simulator, check_reward
 from .specs import HasSpec
@@ -48,7 +46,7 @@ class MicrogridVectorEnv(HasSpec, VectorEnv[Any, Any, Any]):
         *,
         control: str = "agc",
         hours: float = 24,
-        forecaster: Forecaster | str | None = None,
+        forecaster: Any = None,
         threads: int | None = None,
         record: bool = False,
         render_mode: str | None = None,
@@ -60,7 +58,7 @@ class MicrogridVectorEnv(HasSpec, VectorEnv[Any, Any, Any]):
             raise InputError("record and render_mode need single envs: add vectorization_mode='sync'")
         if num_envs < 1 or (threads is not None and threads < 1):
             raise InputError(f"num_envs and threads: should be at least 1, got {num_envs} and {threads}")
-        self.system = load_system(require_site(site))
+        self.system, forecaster = load_for_env(site, forecaster)
         self.num_envs = num_envs
         self.control = control
         self.autoreset_mode = _check_mode(autoreset_mode)

@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from . import episodes, ranking, sites, studies, years
+from . import episodes, plans, ranking, sites, studies, years
 
 app = typer.Typer(
     help="Test how isolated microgrids are run: cost, battery ageing and limit hits, second by second.",
@@ -25,6 +25,7 @@ _COMMANDS = (
     episodes.compare,
     years.year,
     years.size,
+    plans.plan,
     studies.calibrate,
     studies.study,
     studies.report,

@@ -1,5 +1,6 @@
 """Options and output that the commands share."""
 
+import contextlib
 import sys
 import tomllib
 from collections.abc import Callable
@@ -42,6 +43,13 @@ Control = Annotated[
     str | None,
     Option(help="agc or droop; or controller, which is for as-run alone. Default: what the policy is meant for."),
 ]
+Settings = Annotated[
+    list[str] | None, Option("--setting", metavar="KEY=VALUE", help="Of a policy, as in demand_margin=0. Repeat it.")
+]
+Forecaster = Annotated[
+    str | None,
+    Option(metavar="NAME", help="history, truth, perfect or package.module:name. Default: the site's own forecasts."),
+]
 Json = Annotated[bool, Option("--json", help="Print JSON in place of the table.")]
 Out = Annotated[Path | None, Option(metavar="DIR", help="Save the steps as CSV, the summary and a figure here.")]
 Workers = Annotated[int | None, Option(min=1, help="Processes to run episodes in. Default: one for each core.")]
@@ -72,10 +80,11 @@ def key_values(option: str, pairs: list[str] | None, read: Callable[[str], Any] 
     return parsed
 
 
-def load(site: str, changes: list[str] | None) -> "System":
+def load(site: str, changes: list[str] | None, forecaster: str | None = None) -> "System":
     from microgrid_env import load_system
 
-    return load_system(site, key_values("--set", changes))
+    with contextlib.redirect_stdout(sys.stderr):  # A user's forecaster may print.
+        return load_system(site, key_values("--set", changes), forecaster=forecaster)
 
 
 def given(**options: Any) -> dict[str, Any]:

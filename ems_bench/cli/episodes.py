@@ -45,10 +45,12 @@ def run(
     out: c.Out = None,
     terminal: c.Terminal = None,
     secure_frequency: c.Secure = False,
+    forecaster: c.Forecaster = None,
 ) -> None:
     """Run one policy for a day."""
     settings = _settings(epsilon, derating, lhp, n_minus_1, search, terminal, secure_frequency)
-    summaries, errors = _run_day(c.load(site, changes), [policy], settings, out, seed, start, hours, control)
+    system = c.load(site, changes, forecaster)
+    summaries, errors = _run_day(system, [policy], settings, out, seed, start, hours, control)
     _show(summaries, errors, as_json=summaries[0] if json and summaries else None)
 
 
@@ -72,9 +74,10 @@ def compare(
     out: c.Out = None,
     terminal: c.Terminal = None,
     secure_frequency: c.Secure = False,
+    forecaster: c.Forecaster = None,
 ) -> None:
     """Run several policies on the same day."""
-    system = c.load(site, changes)
+    system = c.load(site, changes, forecaster)
     names = list(dict.fromkeys(policy or _default_policies(site, system, control, is_json_alone=json and not out)))
     settings = _settings(epsilon, derating, lhp, n_minus_1, search, terminal, secure_frequency)
     summaries, errors = _run_day(system, names, settings, out, seed, start, hours, control)

@@ -11,9 +11,6 @@ from . import common as c
 from .progress import remarks, resumable, stage_progress
 
 Out = Annotated[Path | None, Option(metavar="DIR", help="For the report and the tables. Use it again to resume.")]
-Settings = Annotated[
-    list[str] | None, Option("--setting", metavar="KEY=VALUE", help="Of a policy, as in demand_margin=0. Repeat it.")
-]
 Base = Annotated[
     str | None,
     Option(help="What payback is against. site: as its file has it; the default if you change it. Or generators."),
@@ -31,7 +28,7 @@ def year(
     ] = None,
     changes: c.Changes = None,
     days: Annotated[int | None, Option(min=1, help="Estimate the year from so many days, with an interval.")] = None,
-    setting: Settings = None,
+    setting: c.Settings = None,
     epsilon: c.Epsilon = None,
     derating: c.Derating = None,
     lhp: c.Lhp = None,
@@ -46,6 +43,7 @@ def year(
     baseline: c.Baseline = None,
     max_shed: MaxShed = 0.001,
     max_lhp: MaxLhp = 0.05,
+    forecaster: c.Forecaster = None,
 ) -> None:
     """Run the site's whole year: fuel, money, and the saving against the baseline."""
     from ..registry import DEFAULT_RULE
@@ -74,6 +72,7 @@ def year(
             workers=workers,
             scheduler=scheduler,
             progress=progress,
+            forecaster=forecaster,
         )
     if not json:
         for result in results:
@@ -97,7 +96,7 @@ def size(
     max_shed: MaxShed = 0.001,
     max_lhp: MaxLhp = 0.05,
     days: Annotated[int, Option(min=1, help="Days on which the best few are tried with the policy.")] = 12,
-    setting: Settings = None,
+    setting: c.Settings = None,
     lhp: c.Lhp = None,
     base: Base = None,
     seed: Seed = 0,
@@ -117,6 +116,7 @@ def size(
         list[str] | None,
         Option(metavar="KEY=A,B", help="Values of a condition, such as the fuel price. Each gets its own best size."),
     ] = None,
+    forecaster: c.Forecaster = None,
 ) -> None:
     """Find what to buy: the size with the lowest net present cost among those that keep the limits."""
     from ..report import advice, money_tables, words
@@ -149,6 +149,7 @@ def size(
             workers=workers,
             scheduler=scheduler,
             progress=progress,
+            forecaster=forecaster,
         )
     best = results[0]
     if not json:

@@ -21,7 +21,7 @@ FORMAT_VERSION = 1
 class Folder:
     """A folder with a ledger, which says what the folder is for and holds a digest of each file written there.
 
-    `kind` is "run", "study", "year" or "size". The first release kept no ledger. Without one, `is_older` tells
+    `kind` is "run", "plan", "study", "year" or "size". The first release kept no ledger. Without one, `is_older` tells
     whether the files are that release's results, and so may be replaced. By default, that is told by KIND.json.
     """
 

@@ -10,6 +10,7 @@ from rich.table import Table
 from rich.text import Text
 
 from microgrid_env.horizon import STEP_SECONDS, STEPS_PER_DAY, WINDOW_MINUTES
+from microgrid_env.interface import forecasts_sentence
 
 from ..summary import lasting_years
 
@@ -115,8 +116,8 @@ def assumptions(summary: Summary) -> list[str]:
         sources = [f"{name} ({minutes} min) from {step_seconds[name]:,} s" for name, minutes in extended.items()]
         lines.append(f"Fluctuation figures are extended down to 1 s: {', '.join(sources)}.")
     lines += generated_seconds_lines(summary)
-    if summary.get("forecasts") == "history":
-        lines.append("Forecasts are made from the site's past alone.")
+    if summary.get("forecasts", "truth") != "truth":
+        lines.append(forecasts_sentence(summary["forecasts"]))
     if "insecure_share" in summary:
         lines.append(INSECURE)
     for name, repairs in summary.get("repairs", {}).items():

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from microgrid_env.interface import Key
+from microgrid_env.interface import Key, forecasts_sentence
 
 from ..baseline import CONTROLLER, GIVEN
 from ..running.episode import Record
@@ -160,7 +160,6 @@ def assumed(summary: Mapping[str, Any]) -> list[str]:
     text = sentence("; ".join(f"{listed(names)}: {origin}" for origin, names in names_by_origin.items()))
     if any("generated detail" in how or how.startswith("generated from") for how in summary["data"].values()):
         text += " The single seconds are generated, so limit hits are estimates."
-    forecasts = {"history": "made from the site's past alone", "truth": "the true future with typical errors added"}
-    if summary.get("forecasts") in forecasts:
-        text += f" Forecasts are {forecasts[summary['forecasts']]}."
+    if "forecasts" in summary:
+        text += f" {forecasts_sentence(summary['forecasts'])}"
     return [text, *generated_seconds_lines(summary), *map(sentence, summary.get("notes", []))]

@@ -18,9 +18,10 @@ import rainflow
 import ems_policies
 import microgrid_env
 from microgrid_env import InputError, System
+from microgrid_env.interface import forecast_file_digests
 
 from .. import bound, evaluation, registry, summary
-from ..factories import Named
+from ..factories import Named, named_forecaster_of
 from ..failures import never_planned
 
 RECORD_FORMAT_VERSION = 1
@@ -70,9 +71,12 @@ class Episode:
             digests = [self.policy.digest(self.settings)]
         else:
             digests = [_digest(Path(str(module.__file__))) for module in self.modules()]
+        data = {name: series.digest for name, series in self.system.measured.items()}
+        if forecaster := named_forecaster_of(self.system):
+            data[f"forecaster {forecaster}"] = forecaster.digest({})
         return {
             "site": self.system.model_dump(mode="json", by_alias=True, exclude_none=True),
-            "data": {name: series.digest for name, series in self.system.measured.items()},
+            "data": data | forecast_file_digests(self.system),
             "policy": self.policy,
             "policy_files": sorted([*digests, *(_digest(Path(file)) for file in files)]),
             "settings": dict(self.settings),
@@ -87,8 +91,9 @@ class Episode:
         return hashlib.sha256(json.dumps(self.inputs, sort_keys=True).encode()).hexdigest()[:24]
 
     def modules(self) -> list[ModuleType]:
-        """The user's own code behind the policy."""
-        return registry.users_modules(self.policy) if self.policy else []
+        """The user's own code behind the policy and the forecaster."""
+        names = [self.policy, named_forecaster_of(self.system)]
+        return [module for name in names if name for module in registry.users_modules(name)]
 
     def factory(self) -> Callable[[System], Any] | None:
         """What makes the policy for a system, with its settings."""

@@ -223,11 +223,11 @@ class Cluster:
     def _submit(self, episode: Episode, timeout: float | None) -> Any:
         job = episode.job()
         system = job.pop("system")
+        for module in episode.modules():
+            cloudpickle.register_pickle_by_value(module)
         if id(system) not in self._systems:
             # A task, not scattered data, so that the scheduler can make it again if its worker dies.
             self._systems[id(system)] = system, self._client.submit(cloudpickle.loads, cloudpickle.dumps(system))
-        for module in episode.modules():
-            cloudpickle.register_pickle_by_value(module)
         _, shipped_system = self._systems[id(system)]
         return self._client.submit(_attempt_shipped, timeout, shipped_system, cloudpickle.dumps(job), pure=False)
 

@@ -22,6 +22,7 @@ from microgrid_env.interface import (
     Positive,
     Settings,
     count_steps,
+    forecasts_name,
     known_version,
     printable_line,
     read_toml,
@@ -65,6 +66,7 @@ class StudyFile(Settings):
     calibration_days: Any = 3
     bound: StrictBool = True
     baseline: Any = None
+    forecaster: Any = None  # A list is an axis.
     episode_timeout_seconds: Positive | None = None
     policies: tuple[PolicyTable, ...] = Field(alias="policy", min_length=1)
     changes: dict[str, Any] = Field({}, alias="set")
@@ -181,7 +183,7 @@ def _count_combinations(table: Mapping[str, Any]) -> int:
 
 def _check_size(spec: StudyFile) -> None:
     """Refuse a huge study before any site is loaded. An episode of several days counts as that many."""
-    plants = len(spec.sites) * _count_combinations(_dotted(spec.changes))
+    plants = len(spec.sites) * _count_combinations({**_dotted(spec.changes), "forecaster": spec.forecaster})
     cases = calibrated_cases = 0
     for table in spec.policies:
         count = plants * _count_combinations({**(table.model_extra or {}), "lhp": table.lhp})
@@ -201,8 +203,7 @@ def _check_size(spec: StudyFile) -> None:
 def _cases(spec: StudyFile, site: str, folder: Path) -> list[Case]:
     """One site's cases: each variant, with each policy, setting and target."""
     path = site if site.lower() in BUILT_IN else folder / site
-    axes = _dotted(spec.changes)
-    variants = {_variant_name(changes, axes): load_system(path, changes) for changes in _combinations(axes)}
+    variants = _variants(spec, path)
     first_system = next(iter(variants.values()))
     steps = count_steps(spec.hours)
     calibration_days = []
@@ -223,6 +224,22 @@ def _cases(spec: StudyFile, site: str, folder: Path) -> list[Case]:
                 Case(site, variant, system, label, table.name, settings, target, days, calibration_days, table.reuse)
             )
     return cases
+
+
+def _variants(spec: StudyFile, path: str | Path) -> dict[str, System]:
+    """The site with each combination of `[set]` and each forecaster, by the variant's name."""
+    axes = _dotted(spec.changes)
+    variants = {}
+    for changes, choice in itertools.product(_combinations(axes), _combinations({"forecaster": spec.forecaster})):
+        system = load_system(path, changes, **choice)
+        names = [_variant_name(changes, axes)]
+        if (given := choice["forecaster"]) is not None:
+            names.append(f"forecaster={printable_line(given) if isinstance(given, str) else forecasts_name(system)}")
+        name = ", ".join(filter(None, names))
+        if name in variants and given is not None:
+            raise InputError(f"forecaster: {name} comes twice; each forecaster needs a name of its own")
+        variants[name] = system
+    return variants
 
 
 def _check_policy(name: str, system: System, settings: dict[str, Any], target: float | None) -> None:

@@ -50,6 +50,7 @@ def run_year(
     workers: int | None = None,
     scheduler: str | None = None,
     progress: StageProgress | None = None,
+    forecaster: Any = None,
 ) -> list[Record]:
     """A dictionary for each policy, as docs/year.md describes. With `out`, a run can resume, and writes a report.
 
@@ -65,7 +66,7 @@ def run_year(
         policies = [policies]
     listed = [names.of(policy) for policy in policies]
     baseline = names.of_baseline(baseline)
-    comparison = Comparison(Variants(site, changes), listed, settings or {}, limits, days, base, baseline)
+    comparison = Comparison(Variants(site, changes, forecaster), listed, settings or {}, limits, days, base, baseline)
     guesses = guessed_keys(site, changes or {})
     with folder_for(out, "year") as folder, Runner(folder.path if folder else None, workers, scheduler) as runner:
         simulation = Simulation(runner, comparison.span, seed, progress, split)
@@ -99,6 +100,7 @@ def run_sizing(
     workers: int | None = None,
     scheduler: str | None = None,
     progress: StageProgress | None = None,
+    forecaster: Any = None,
 ) -> list[Record]:
     """A dictionary for each combination of `vary`, best first. The rest is as for `run_year`.
 
@@ -117,7 +119,7 @@ def run_sizing(
         base=base,
         baseline=names.of_baseline(baseline),
     )
-    variants = Variants(site, changes)
+    variants = Variants(site, changes, forecaster)
     sizing = make_sizing(variants)
     other_conditions = Scenarios(variants, scenarios or {}, vary, make_sizing)
     guesses = guessed_keys(site, [*(changes or {}), *vary])

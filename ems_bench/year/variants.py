@@ -34,20 +34,21 @@ class Variants:
     varied describes the file's unit, and is scaled with it.
     """
 
-    def __init__(self, site: Site, changes: Changes | None) -> None:
+    def __init__(self, site: Site, changes: Changes | None, forecaster: Any = None) -> None:
         self._site, self._changes = site, dict(changes or {})
+        self._forecaster = forecaster
         self._unchanged: dict[str, System] = {}  # the file's plant, by the conditions that hold for it
 
     def under(self, conditions: Changes) -> "Variants":
-        return Variants(self._site, self._changes | dict(conditions))
+        return Variants(self._site, self._changes | dict(conditions), self._forecaster)
 
     def load(self, varied: Changes | None = None) -> System:
         varied = _as_sizes(varied or {})
         fixed = {key: value for key, value in _as_sizes(self._changes).items() if key not in varied}
         changes = fixed | varied
-        system = load_system(self._site, changes)
+        system = self._load(changes)
         if switched_on := _enabling(changes, system):
-            return load_system(self._site, switched_on | changes)
+            return self._load(switched_on | changes)
         return system
 
     def base(self, kind: str | None, plant: System, varied: Changes | None = None) -> Base:
@@ -93,10 +94,13 @@ class Variants:
                 ]
         return list(dict.fromkeys(notes))
 
+    def _load(self, changes: Changes) -> System:
+        return load_system(self._site, changes, forecaster=self._forecaster)
+
     def _load_unchanged(self, conditions: Changes) -> System:
         if repr(conditions) not in self._unchanged:
             try:
-                self._unchanged[repr(conditions)] = load_system(self._site, conditions)
+                self._unchanged[repr(conditions)] = self._load(conditions)
             except InputError as error:
                 raise InputError(f"the base case, which has none of the changed units: {error}") from None
         return self._unchanged[repr(conditions)]

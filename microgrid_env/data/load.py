@@ -2,16 +2,18 @@
 
 import weakref
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 from zoneinfo import ZoneInfo
 
 from ..errors import InputError
+from ..site.forecasts import Issued
 from ..site.series import Series
 from ..site.sources import Source
 from .files import File, files_in, find_paths
 from .formats import from_python, open_table
+from .issued import read_issued
 from .overlay import lay_over
 from .parts import build_source
 from .readings import finish, read_series
@@ -21,30 +23,59 @@ from .weather_files import read_weather, weather_format
 from .zones import DAY, standard_offset
 
 # While a system holds a series, its variants share it instead of parsing the files again.
-_in_use: weakref.WeakValueDictionary[Any, Series] = weakref.WeakValueDictionary()
+_in_use: weakref.WeakValueDictionary[Any, Any] = weakref.WeakValueDictionary()
 
 
 class Loader:
     """Parses each file once, however many sources use it."""
 
-    def __init__(self, sources: Mapping[str, Source], folder: Path, timezone: str, data: Mapping[str, Any]) -> None:
+    def __init__(
+        self,
+        sources: Mapping[str, Source],
+        folder: Path,
+        timezone: str,
+        data: Mapping[str, Any],
+        until: int | None = None,
+    ) -> None:
         self._sources = sources
         self._folder = folder
         self._timezone = timezone
         self._data = data
         self._tables: dict[Any, Table] = {}
-        self._reader = RowReader(timezone)
+        self._reader = RowReader(timezone, until)
 
     def load(self, name: str) -> Series:
         """The source on its own dates."""
         source = self._sources[name]
         if name in self._data:
             return self._build(source, from_python(f"data[{name!r}]", self._data[name]))
-        paths = [path for reading in source.readings for path in find_paths(reading.file, self._folder)]
-        states = [(path.resolve(), (s := path.stat()).st_size, s.st_mtime_ns, s.st_ctime_ns) for path in paths]
-        key = (source, self._timezone, *states)
+        key = self._key(source, [file for reading in source.readings for file in reading.file])
         series = _in_use[key] = _in_use.get(key) or self._build(source, None)
         return series
+
+    def load_forecasts(self, name: str, series: Series) -> Issued | None:
+        """Those of the source's `forecast_file`. `series` is its data."""
+        source = self._sources[name]
+        assert source.forecast_file
+        try:
+            key = (series.digest, *self._key(source, source.forecast_file.file))
+            files = self._files(source.forecast_file.file)
+            if issued := _in_use.get(key) or read_issued(
+                name, source, files, series, self._timezone, self._reader.until
+            ):
+                _in_use[key] = issued
+        except InputError as error:
+            raise InputError(f"forecast_file: {error}") from None
+        return issued
+
+    def _key(self, source: Source, names: Sequence[str]) -> tuple[Any, ...]:
+        """It changes with all that the reading of these files depends on."""
+        paths = find_paths(names, self._folder)
+        states = [(path.resolve(), (s := path.stat()).st_size, s.st_mtime_ns, s.st_ctime_ns) for path in paths]
+        return source, self._timezone, self._reader.until, *states
+
+    def _files(self, names: Sequence[str]) -> list[File]:
+        return [file for path in find_paths(names, self._folder) for file in files_in(path)]
 
     def place(self, name: str, loaded: Mapping[str, Series]) -> Series:
         """Lay a typical year, or a source with `overlay`, over the first source that has dates of its own."""
@@ -81,7 +112,7 @@ class Loader:
             return read_series([given], reading, is_part, self._reader, self._timezone)
         if not reading.file:
             raise InputError("a part needs file" if is_part else "unit describes a data file, so it needs file")
-        files = [file for path in find_paths(reading.file, self._folder) for file in files_in(path)]
+        files = self._files(reading.file)
         if reading.column is not None or not weather_format(files[0]):
             tables = [self._table(file, reading) for file in files]
             return read_series(tables, reading, is_part, self._reader, self._timezone)

@@ -16,7 +16,7 @@ from .outliers import are_isolated, limits_of
 from .overlay import lay_over
 from .power import capacity_error, overshoot
 from .regular import fill_short_gaps, means_between, trimmed
-from .zones import standard_offset
+from .zones import show_time, standard_offset
 
 _LATE_SECONDS = 60  # a log that misses midnight by less is held until then
 
@@ -45,10 +45,6 @@ def build_source(source: Source, parts: Sequence[Series], zone: dt.tzinfo) -> Se
     return Series(start, step, kw, dict(+repairs), tuple(dict.fromkeys(map(printable, notes))), typical)
 
 
-def _show(time: float, zone: dt.tzinfo) -> str:
-    return dt.datetime.fromtimestamp(time, zone).strftime("%Y-%m-%d %H:%M")
-
-
 def _on_common_dates(source: Source, parts: Sequence[Series], zone: dt.tzinfo) -> list[Series]:
     """Lay typical years, and parts that ask for it, over the first part with dates of its own."""
     moves = [
@@ -75,7 +71,7 @@ def _add(parts: Sequence[Series], zone: dt.tzinfo, notes: list[str]) -> tuple[in
             notes.append(f"part {number} is missing for {missing:.0%} of the time, and so is the sum")
         total += kw
     if np.isnan(total).all():
-        spans = "; ".join(f"{_show(part.start, zone)} to {_show(part.end, zone)}" for part in parts)
+        spans = "; ".join(f"{show_time(part.start, zone)} to {show_time(part.end, zone)}" for part in parts)
         advice = "if they follow one another, list them all under file; if one is of another year, set its overlay"
         raise InputError(f"its parts share no time ({spans}); {advice}")
     if any(part.step_seconds != step for part in parts):
@@ -90,7 +86,7 @@ def _check_sum(kw: Floats, start: int, step: int, source: Source, zone: dt.tzinf
     wrong = kw < limits_of(kw, in_kw, step, is_part=False).low
     if wrong.any() and not are_isolated(wrong):
         rows = np.flatnonzero(wrong)
-        listed = ", ".join(f"{_show(start + step * row, zone)} ({kw[row]:.4g} kW)" for row in rows[:10].tolist())
+        listed = ", ".join(f"{show_time(start + step * row, zone)} ({kw[row]:.4g} kW)" for row in rows[:10].tolist())
         advice = "check each part's sign (scale = -1 subtracts) and its valid_range"
         raise InputError(
             f"the parts sum to less than 0 in {len(rows):,} of {len(kw):,} steps, as at {listed}; {advice}"

@@ -1,5 +1,7 @@
 """From a file's unit to kW."""
 
+from typing import Any
+
 import numpy as np
 
 from ..errors import InputError
@@ -12,8 +14,8 @@ _PREFIX = {"W": 1e-3, "kW": 1.0, "MW": 1e3}
 _GENERIC_CURVE = (*((speed, (speed**3 - 27) / (12**3 - 27)) for speed in range(3, 13)), (25, 1))
 
 
-def kw_per(source: Source, step_seconds: float) -> float:
-    """The power that a reading of 1 stands for."""
+def kw_per(source: Source, step_seconds: Any) -> Any:
+    """The power that a reading of 1 stands for, in rows of one length, or of an array of lengths."""
     size, _, per = str(source.unit).partition("/")
     base_kw = source.base_kw if isinstance(source, Demand) else getattr(source, "capacity_kw", None)
     if size == "pu":
@@ -22,7 +24,7 @@ def kw_per(source: Source, step_seconds: float) -> float:
     return _PREFIX[size.removesuffix("h")] * per_hour * ((base_kw or 0) if per else 1)
 
 
-def to_kw(values: Floats, step_seconds: int, source: Source, notes: list[str]) -> Floats:
+def to_kw(values: Floats, step_seconds: int | Floats, source: Source, notes: list[str]) -> Floats:
     if not (isinstance(source, Wind) and source.is_speed):
         return values * kw_per(source, step_seconds)
     if source.power_curve is None:

@@ -27,7 +27,11 @@ def read_series(tables: Sequence[Table], source: Source, is_part: bool, reader: 
         raise InputError("tilt_deg and azimuth_deg apply to whole weather files only, with no column or unit")
     repairs: Counter[str] = Counter()
     notes: list[str] = []
-    all_rows = [reader.read(table, source, repairs, notes) for table in tables]
+    all_rows = [rows for table in tables if (rows := reader.read(table, source, repairs, notes))]
+    if reader.until is not None and source.start:
+        all_rows = _counted_until(reader.until, all_rows, source, site_zone)
+    if not all_rows:
+        raise InputError("the log holds nothing from before that time")
     alternating = None if source.where else alternating_tags(all_rows[0].table, source)
     try:
         start, step, values = _regular(all_rows, source, is_part, site_zone, repairs, notes)
@@ -39,6 +43,19 @@ def read_series(tables: Sequence[Table], source: Source, is_part: bool, reader: 
     if source.duplicates and repairs["repeated rows dropped"] and (cause := mixed_meters(all_rows, source)):
         return series.with_note(f'duplicates = "{source.duplicates}" may hide a fault: {cause}')
     return series.with_note(alternating) if alternating else series
+
+
+def _counted_until(until: int, all_rows: Sequence[Rows], source: Source, site_zone: str) -> list[Rows]:
+    """Of rows that are counted from `start`, those that were complete by then."""
+    assert source.step_seconds
+    are_ends = source.stamps == "end" or source.running_total
+    left = int((until - source.start_time(site_zone)) // source.step_seconds) + are_ends
+    kept = []
+    for rows in all_rows:
+        if left > 0:
+            kept.append(rows._replace(indices=rows.indices[:left], times=rows.times[:left], values=rows.values[:left]))
+        left -= len(rows.times)
+    return kept
 
 
 def _regular(

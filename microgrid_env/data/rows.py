@@ -23,6 +23,7 @@ _SUMMARY = re.compile(
     r"^\W*((sub|grand|daily|monthly)\W?)?(totals?|totale|totaal|sum|summe|suma|somme|gesamt|average|avg|mean"
     r"|max(imum)?|min(imum)?|итого|[合总總小][計计])\b"
 )
+_JITTER = 0.05  # of a step, by which a logger's stamp may be late
 _CLOSING_ROWS = 5  # in which an unnamed total is looked for
 
 
@@ -38,14 +39,19 @@ class Rows(NamedTuple):
 
 
 class RowReader:
-    """Reads the time of each table once, however many columns are wanted of it."""
+    """Reads the time of each table once, however many columns are wanted of it.
 
-    def __init__(self, site_zone: str) -> None:
+    With `until`, rows that were not complete by that time are left out before any value is looked at.
+    """
+
+    def __init__(self, site_zone: str, until: int | None = None) -> None:
         self._site_zone = site_zone
+        self.until = until
         self._times: dict[Any, Times] = {}
 
-    def read(self, whole: Table, source: Source, repairs: Counter[str], notes: list[str]) -> Rows:
-        table = _select(whole, source)
+    def read(self, whole: Table, source: Source, repairs: Counter[str], notes: list[str]) -> Rows | None:
+        """None if all rows lie after `until`."""
+        table = select_rows(whole, source)
         if day_columns(table, source):
             table = to_long(table, source, zone_named(source.timezone or self._site_zone), notes)
             column = 1
@@ -53,6 +59,10 @@ class RowReader:
             source = source.model_copy(update={"stamps": "start"})
         else:
             column, time = choose_columns(table, source)
+        if self.until is not None and not source.start:
+            table = table.take(_complete_by(self.until, read_times(table, time, source, self._site_zone), source))
+            if table.cells.empty:
+                return None
         values, garbled = parse_numbers(table, column, source.decimal, str(source.unit), notes)
         if np.isnan(values).all() and not len(garbled):
             raise InputError(f"{table.origin}: column {table.names[column] or column + 1!r} holds no numbers")
@@ -108,7 +118,7 @@ class RowReader:
             notes.append(f"start overrides the times in {table.origin}, which differ from line {line} on; {advice}")
 
 
-def _select(table: Table, source: Source) -> Table:
+def select_rows(table: Table, source: Source) -> Table:
     for name, wanted in source.where:
         encoded = as_text(table.cells[find_column(table.origin, table.names, name, "column for where")])
         encoded = encoded.dictionary_encode()
@@ -120,6 +130,22 @@ def _select(table: Table, source: Source) -> Table:
         matches = np.isin(labels, [label_of(value) for value in wanted])
         table = table.take(np.flatnonzero(matches[np.asarray(encoded.indices)]))
     return table
+
+
+def _complete_by(until: int, stamps: Times, source: Source) -> Ints:
+    """The rows whose interval had ended by then, and any rows without a time between them."""
+    if stamps.typical_offset is not None:
+        raise InputError("its dates are those of a typical year, and not of a log")
+    times = stamps.utc
+    if stamps.ends or source.running_total:
+        is_complete = times <= until
+    else:
+        intervals = np.diff(np.unique(times[times <= until]))
+        step = usual_step(intervals) if len(intervals) else 1
+        is_complete = times + (1 - _JITTER) * step <= until
+    rows = np.flatnonzero(is_complete)
+    timeless = np.flatnonzero(np.isnan(times))
+    return np.union1d(rows, timeless[(timeless > rows[0]) & (timeless < rows[-1])]) if len(rows) else rows
 
 
 def _drop_garbled(table: Table, column: int, rows: Ints, count: int, repairs: Counter[str]) -> None:

@@ -138,3 +138,7 @@ def to_utc(wall: Floats, zone: dt.tzinfo, ends: bool) -> Converted:
     across = utc[rows[changes + 1]] - utc[rows[changes]]
     follows_change = bool(usual <= 3600 and (abs(across) <= 3600).any())
     return Converted(utc, np.sort(rows[np.isnan(earlier)]), misses_autumn, follows_change)
+
+
+def show_time(time: float, zone: dt.tzinfo) -> str:
+    return f"{dt.datetime.fromtimestamp(time, zone):%Y-%m-%d %H:%M}"

@@ -10,8 +10,8 @@ import functools
 import numpy as np
 
 from ..compiled import between, clip, dot, hot, jit, smaller
-from ..horizon import HORIZON, INTERVAL_MINUTES, LEAD_MINUTES, STEP_MINUTES, STEPS_PER_DAY, Floats
-from .history import from_history
+from ..horizon import HORIZON, INTERVAL_STEPS, LEAD_STEPS, STEPS_PER_DAY, Floats
+from .history import fill_horizon
 from .noise import mix, normal
 from .records import Climate, DayArrays
 
@@ -19,9 +19,7 @@ FORECAST_STREAM = 6
 # The rows of a source's `DayArrays.forecast_noise`. The errors begin with the next step's, and the news ends with it.
 ERRORS, NEWS = range(2)
 
-_FIRST_STEP = LEAD_MINUTES // STEP_MINUTES
-_STEPS = INTERVAL_MINUTES // STEP_MINUTES
-_QUARTERS, _HALVES, _HOURS = (np.flatnonzero(np.diff(_STEPS)) + 1).tolist()  # the first interval of each length
+_QUARTERS, _HALVES, _HOURS = (np.flatnonzero(np.diff(INTERVAL_STEPS)) + 1).tolist()  # the first interval of each length
 _PASSES = 200  # of the fit of the weights
 
 
@@ -31,13 +29,13 @@ def news_weights(errors: tuple[float, ...]) -> tuple[Floats, Floats]:
 
     The scales are within a few percent of 1, unless errors are to shrink with the lead time, which news cannot do.
     """
-    interval_of = np.repeat(np.arange(HORIZON), _STEPS)  # weights are alike within an interval
+    interval_of = np.repeat(np.arange(HORIZON), INTERVAL_STEPS)  # weights are alike within an interval
     effects = np.zeros((HORIZON, STEPS_PER_DAY, HORIZON))  # on interval h's error, of each step's news, by weight
     for ahead, h in enumerate(interval_of):
-        effects[h, np.arange(ahead + 1), interval_of[ahead::-1]] += 1 / _STEPS[h]
+        effects[h, np.arange(ahead + 1), interval_of[ahead::-1]] += 1 / INTERVAL_STEPS[h]
     forms = effects.transpose(0, 2, 1) @ effects  # interval h's variance is weights @ forms[h] @ weights
     wanted = np.array(errors) ** 2
-    weights = np.sqrt(np.maximum(np.diff(wanted, prepend=0), 1e-4 * wanted) / _STEPS)
+    weights = np.sqrt(np.maximum(np.diff(wanted, prepend=0), 1e-4 * wanted) / INTERVAL_STEPS)
     for _ in range(_PASSES):  # each weight moves by the misses of the intervals that it bears on
         parts = forms @ weights * weights
         variances = np.maximum(parts.sum(axis=1), 1e-300)
@@ -69,9 +67,9 @@ def _move_errors(noise: Floats, weights: Floats, key: int, step: int) -> None:
 @hot
 def _fill_run(out: Floats, by_step: Floats, first: int, last: int) -> None:
     """Intervals `first` to `last` - 1 have one length, so the compiler can unroll their sums."""
-    steps = _STEPS[first]
+    steps = INTERVAL_STEPS[first]
     for h in between(first, last):
-        start = np.uint64(_FIRST_STEP[h])
+        start = np.uint64(LEAD_STEPS[h])
         added = 0.0
         for step in between(0, steps):
             added += by_step[start + step]
@@ -93,8 +91,7 @@ def fill_forecast(out: Floats, scratch: Floats, climate: Climate, state: DayArra
     if climate.from_history:
         for source in range(3):
             usual, recent = state.usual_kw[env, source], state.recent[env, source]
-            for h in range(HORIZON):
-                out[source * HORIZON + h] = from_history(usual, recent, source, step, h, climate.ceiling_kw[source])
+            fill_horizon(out[source * HORIZON :], usual, recent, source, step, climate.ceiling_kw[source])
         return
     key = mix(state.key[env], FORECAST_STREAM)
     for source in range(3):

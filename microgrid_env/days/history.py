@@ -3,7 +3,16 @@
 import numpy as np
 
 from ..compiled import clip, hot, jit
-from ..horizon import HORIZON, INTERVAL_MINUTES, LEAD_MINUTES, STEP_MINUTES, STEPS_PER_DAY, Floats
+from ..horizon import (
+    HORIZON,
+    INTERVAL_MINUTES,
+    INTERVAL_STEPS,
+    LEAD_MINUTES,
+    LEAD_STEPS,
+    STEP_MINUTES,
+    STEPS_PER_DAY,
+    Floats,
+)
 
 PAST_DAYS = 7
 PAST_STEPS = PAST_DAYS * STEPS_PER_DAY
@@ -17,8 +26,6 @@ _FURTHEST = STEPS_PER_DAY - 1 - _SMOOTHING_STEPS  # the last step ahead whose pr
 _RECENT_WEIGHT = 1 / 6  # of the last step, in the lasting part
 _DIM = 0.1  # of the solar capacity: against a profile below this, a value says little of the clouds
 
-_FIRST_STEP = LEAD_MINUTES // STEP_MINUTES
-_STEPS = INTERVAL_MINUTES // STEP_MINUTES
 _AHEAD_MINUTES = LEAD_MINUTES + (INTERVAL_MINUTES - STEP_MINUTES) / 2
 _LASTS = np.exp(-_AHEAD_MINUTES / np.array([[720], [900], [240]]))  # for demand, wind and solar
 _PASSES = np.exp(-_AHEAD_MINUTES / 45)
@@ -62,11 +69,17 @@ def _with_lasting(expected_kw: float, lasting: float, source: int) -> float:
 def from_history(usual: Floats, recent: Floats, source: int, step: int, h: int, ceiling_kw: float) -> float:
     """The forecast, made as `step` begins, of the mean over interval h."""
     expected = 0.0
-    for ahead in range(_FIRST_STEP[h], _FIRST_STEP[h] + _STEPS[h]):
+    for ahead in range(LEAD_STEPS[h], LEAD_STEPS[h] + INTERVAL_STEPS[h]):
         usual_then = usual[step + min(ahead, _FURTHEST)]
         expected += recent[step, MEAN] if np.isnan(usual_then) else usual_then
-    lasting = _with_lasting(expected / _STEPS[h], recent[step, LASTING] * _LASTS[source, h], source)
+    lasting = _with_lasting(expected / INTERVAL_STEPS[h], recent[step, LASTING] * _LASTS[source, h], source)
     return clip(lasting + recent[step, PASSING] * _PASSES[h], 0.0, ceiling_kw)
+
+
+@jit
+def fill_horizon(out: Floats, usual: Floats, recent: Floats, source: int, step: int, ceiling_kw: float) -> None:
+    for h in range(HORIZON):
+        out[h] = from_history(usual, recent, source, step, h, ceiling_kw)
 
 
 @jit
@@ -88,9 +101,11 @@ def measure_errors(kw: Floats, source: int, ceiling_kw: float) -> list[float | N
     usual, recent = remember(kw, source, ceiling_kw)
     errors: list[float | None] = []
     for h in (0, int(np.searchsorted(LEAD_MINUTES, 60)), HORIZON - 1):
-        forecast_kw = np.zeros(max(len(kw) - _FIRST_STEP[h] - _STEPS[h] + 1, 0))
+        forecast_kw = np.zeros(max(len(kw) - LEAD_STEPS[h] - INTERVAL_STEPS[h] + 1, 0))
         _fill_forecasts(forecast_kw, usual, recent, source, h, ceiling_kw)
-        actual_kw = np.convolve(kw, np.ones(_STEPS[h]) / _STEPS[h], "valid")[_FIRST_STEP[h] :][: len(forecast_kw)]
+        actual_kw = np.convolve(kw, np.ones(INTERVAL_STEPS[h]) / INTERVAL_STEPS[h], "valid")[LEAD_STEPS[h] :][
+            : len(forecast_kw)
+        ]
         judged = ~np.isnan(actual_kw + kw[: len(forecast_kw)])
         size = np.linalg.norm(forecast_kw[judged])
         errors.append(min(float(np.linalg.norm((actual_kw - forecast_kw)[judged]) / size), 1.0) if size else None)

@@ -10,6 +10,7 @@ from ..site.series import Series
 from ..site.sources import Demand, Renewable, Source
 from ..site.system import System
 from . import generated, history
+from .calendar import Calendar
 from .detail import fill_intervals
 from .forecasts import news_weights
 from .noise import mix
@@ -17,7 +18,7 @@ from .records import Climate, DayArrays
 
 _SOURCE_STREAM = 10  # plus the source's index; the kernel uses the streams below
 _PAST_STREAM = 20  # of a generated source's days before the episode
-_JUDGED_DAYS = 28  # of a generated source, on which forecasts from history are judged
+_JUDGED_DAYS = 28  # of a generated source, on which forecasts are judged
 _NO_CEILING_KW = 1e12
 
 
@@ -92,23 +93,44 @@ class Profiles:
                 days = math.ceil((first + len(means)) / STEPS_PER_DAY)
                 means[:] = self._generate(name, source, source_key, days, seed == 0)[first : first + len(means)]
             if self.from_history:
-                self._remember(state, env, name, source_key, start)
+                self._remember(state, env, name, start)
 
-    def _remember(self, state: DayArrays, env: int, name: str, key: int, start: int) -> None:
+    def _remember(self, state: DayArrays, env: int, name: str, start: int) -> None:
         index = SOURCES.index(name)
-        steps = state.spread.shape[2]
+        usual, recent = history.remember(self._seen_kw(state, env, name, start), index, self._ceiling_kw[index])
+        state.usual_kw[env, index], state.recent[env, index] = usual[history.PAST_STEPS :], recent[history.PAST_STEPS :]
+
+    def seen_kw(self, state: DayArrays, env: int, start: int) -> Floats:
+        """A row for each of the three sources: the 5-minute means of the week before an episode, and of the episode."""
+        rows = {name: self._seen_kw(state, env, name, start) for name in self._system.sources}
+        return _by_source(rows)
+
+    def _seen_kw(self, state: DayArrays, env: int, name: str, start: int) -> Floats:
+        index = SOURCES.index(name)
+        key = mix(mix(state.key[env], _SOURCE_STREAM + index), _PAST_STREAM)
         if name in self._measured:
-            past = self._replay(
-                name, mix(key, _PAST_STREAM), start - history.PAST_STEPS * STEP_SECONDS, history.PAST_STEPS
-            )
+            past = self._replay(name, key, start - history.PAST_STEPS * STEP_SECONDS, history.PAST_STEPS)
         else:  # other days of the same kind, which end at the level at which this one begins
-            source = self._system.sources[name]
             first = int(state.minute_of_day[env, 0]) // STEP_MINUTES
-            past = self._generate(name, source, mix(key, _PAST_STREAM), history.PAST_DAYS + 1, False)
+            past = self._generate(name, self._system.sources[name], key, history.PAST_DAYS + 1, False)
             past = np.append(past[first : first + history.PAST_STEPS - 1], state.mean_kw[env, index, 0])
-        kw = np.append(past, state.mean_kw[env, index, : steps - 1])
-        usual, recent = history.remember(kw, index, self._ceiling_kw[index])
-        state.usual_kw[env, index], state.recent[env, index] = usual[len(past) :], recent[len(past) :]
+        return np.append(past, state.mean_kw[env, index, : state.spread.shape[2] - 1])
+
+    def all_kw(self) -> tuple[int, Floats]:
+        """A start, and the three sources' 5-minute means from then on: all their data, or four generated weeks."""
+        start, steps = 0, _JUDGED_DAYS * STEPS_PER_DAY
+        if measured := self._measured.values():
+            start = -(-max(series.start for series in measured) // STEP_SECONDS) * STEP_SECONDS
+            steps = max((min(series.end for series in measured) - start) // STEP_SECONDS, 1)
+        first = int(Calendar(self._system, 1).minutes_of_day(start)[0]) // STEP_MINUTES
+        rows = {}
+        for index, (name, source) in enumerate(self._system.sources.items()):
+            key = mix(0, _PAST_STREAM + index)
+            if name in self._measured:
+                rows[name] = self._replay(name, key, start, steps)
+            else:
+                rows[name] = self._generate(name, source, key, steps // STEPS_PER_DAY + 2, False)[first : first + steps]
+        return start, _by_source(rows)
 
     def history_errors(self, name: str) -> list[float | None]:
         """Those of forecasts from history over all of a source's data, or over four generated weeks."""
@@ -165,6 +187,10 @@ class Profiles:
             known = np.minimum(noise[before * parts + skipped // STEP_SECONDS :][: steps - early], ceiling_kw)
         means[early : early + len(known)] = known
         return means
+
+
+def _by_source(rows: dict[str, Floats]) -> Floats:
+    return np.array([rows.get(name, np.zeros_like(rows["demand"])) for name in SOURCES])
 
 
 def _continued(means: Floats) -> Floats:

@@ -1,6 +1,5 @@
 """Any number of copies of one microgrid, stepped together by the kernel."""
 
-import copy
 import math
 import numbers
 from collections.abc import Mapping, Sequence
@@ -13,8 +12,9 @@ from .. import spaces
 from ..compiled import Pinned
 from ..compiler.lanes import aligned_zeros
 from ..days.calendar import Calendar
-from ..days.forecasters import Forecaster, PerfectForecaster
+from ..days.forecasters import named_forecaster
 from ..days.outages import outages
+from ..days.outlook import Outlook
 from ..days.profiles import Profiles
 from ..errors import InputError
 from ..horizon import HORIZON, STEP_HOURS, STEP_SECONDS, STEPS_PER_DAY, Floats
@@ -48,20 +48,6 @@ def check_reward(reward: str) -> bool:
     return reward == "adjusted_cost"
 
 
-def _copy_forecaster(forecaster: Forecaster | str | None, copies: int) -> list[Any]:
-    forecaster = PerfectForecaster() if forecaster == "perfect" else forecaster
-    if forecaster is not None and not all(callable(getattr(forecaster, name, None)) for name in ("reset", "forecast")):
-        raise InputError(
-            f"forecaster: should be 'perfect', or have reset(seed) and forecast(actual_kw); got {forecaster!r}"
-        )
-    try:
-        return [] if forecaster is None else [copy.deepcopy(forecaster) for _ in range(copies)]
-    except (TypeError, copy.Error) as error:
-        raise InputError(
-            f"forecaster: each environment needs its own copy, but {error}; give it a __deepcopy__"
-        ) from None
-
-
 def account_keys(system: System) -> tuple[str, ...]:
     return at.ACCOUNT_KEYS + at.FREQUENCY_KEYS if system.has_dynamics else at.ACCOUNT_KEYS
 
@@ -69,9 +55,7 @@ def account_keys(system: System) -> tuple[str, ...]:
 class Simulator:
     """Owns the kernel's arrays. The environments add only Gymnasium's conventions to it."""
 
-    def __init__(
-        self, system: System, copies: int, control: str, hours: float, forecaster: Forecaster | str | None
-    ) -> None:
+    def __init__(self, system: System, copies: int, control: str, hours: float, forecaster: Any) -> None:
         self.system = system
         self.steps = count_steps(hours)
         self.plant = describe_plant(system, control)
@@ -80,10 +64,12 @@ class Simulator:
         self.swing = new_swing(system, copies)
         self.switchboard = new_switchboard(system, copies)
         self._control = control
-        self._profiles = Profiles(system, forecast_errors=forecaster is None)
+        self.has_forecaster = forecaster is not None  # in place of the system's forecasts
+        own = named_forecaster(forecaster, system) if self.has_forecaster else system._forecaster
+        self._outlooks = [Outlook(system, own) for _ in range(copies)] if own or system._issued else []
+        self._profiles = Profiles(system, forecast_errors=own is None)
         self.corrections = Corrections(system.unit_names, len(system.generators))
         self._observations = spaces.Rows(spaces.observation_space(system))
-        self._forecasters = _copy_forecaster(forecaster, copies)
         self._worth_per_soc = system.settlement_price_per_kwh * deliverable_kwh_per_soc(system)
         self._advance = Pinned(advance)
         batteries = len(system.batteries)
@@ -152,8 +138,10 @@ class Simulator:
                 if generator.can_trip:
                     state.fails_at[env, g] = outages(generator, g, int(state.key[env]), self.steps)
             self._look_ahead(env)
-            if self._forecasters:
-                self._forecasters[env].reset(seed)
+            if self._outlooks:
+                outlook = self._outlooks[env]
+                seen_kw = np.zeros(0) if outlook.sees_the_future else self._profiles.seen_kw(state, env, start)
+                outlook.begin(seed, start, seen_kw)
         self._forecast(envs)
         return starts
 
@@ -168,8 +156,8 @@ class Simulator:
     def finish_step(self, open_turns: int, envs: Sequence[int] | None = None) -> None:
         """Call once these copies, or all, have advanced, with the largest number that `advance` returned."""
         self.make_room(open_turns)
-        if self._forecasters:
-            self._forecast(range(len(self._forecasters)) if envs is None else envs)
+        if self._outlooks:
+            self._forecast(range(len(self._outlooks)) if envs is None else envs)
 
     def make_room(self, open_turns: int) -> None:
         while open_turns + STEP_SECONDS >= (turns := self.state.turns).shape[2]:  # each second can add one
@@ -191,16 +179,12 @@ class Simulator:
         look_ahead(self.plant, self._profiles.climate, self.state, np.empty(HORIZON), env)
 
     def _forecast(self, envs: Sequence[int]) -> None:
-        if not self._forecasters:
+        if not self._outlooks:
             return
         first = self.plant.observation_at[at.FORECAST]
         for env in envs:
-            row, forecaster = self.state.observation[env], self._forecasters[env]
-            actual_kw = row[first : first + 3 * HORIZON].reshape(3, HORIZON)
-            forecast_kw = np.asarray(forecaster.forecast(actual_kw.copy()), float)
-            if forecast_kw.shape != actual_kw.shape or not np.isfinite(forecast_kw).all():
-                raise InputError(f"forecaster: should return finite numbers of shape {actual_kw.shape}")
-            actual_kw[:] = np.clip(forecast_kw, 0, self._profiles.climate.ceiling_kw[:, None])
+            forecast_kw = self.state.observation[env, first : first + 3 * HORIZON].reshape(3, HORIZON)
+            self._outlooks[env].revise(forecast_kw, int(self.state.step[env]))
 
     def first_observation(self, options: Mapping[str, Any]) -> Floats:
         system, row = self.system, np.zeros(self._observations.width)

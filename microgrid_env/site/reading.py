@@ -91,7 +91,10 @@ def _rising(ends: tuple[float, float]) -> tuple[float, float]:
 
 
 Zone = Annotated[str, AfterValidator(_known_zone)]
+Clock = Annotated[str, AfterValidator(_known_clock)]
+Encoding = Annotated[str, AfterValidator(_known_encoding)]
 Column = Annotated[Any, AfterValidator(_column)]
+Conditions = Annotated[Any, AfterValidator(_conditions)]
 _End = Annotated[float, Field(strict=True, allow_inf_nan=True)]
 
 
@@ -102,17 +105,17 @@ class Reading(Settings):
     column: Annotated[Any, AfterValidator(_columns)] = None
     unit: str | None = None
     scale: Number = 1
-    where: Annotated[Any, AfterValidator(_conditions)] = ()
+    where: Conditions = ()
     running_total: StrictBool = False
     overlay: StrictBool = False
     time_column: Annotated[tuple[Column, ...], Field(max_length=6), LISTED] = ()
     date_format: str | None = None
-    timezone: Annotated[str, AfterValidator(_known_clock)] | None = None
+    timezone: Clock | None = None
     stamps: Literal["start", "end"] = "start"
     start: Annotated[str, BeforeValidator(_moment)] | None = None
     step_seconds: Count | None = None
     decimal: Literal[".", ","] | None = None
-    encoding: Annotated[str, AfterValidator(_known_encoding)] | None = None
+    encoding: Encoding | None = None
     sheet: str | None = None
     missing_values: Annotated[tuple[Number, ...], LISTED] = ()
     valid_range: Annotated[tuple[_End, _End], AfterValidator(_rising)] | None = None

@@ -8,7 +8,9 @@ from typing import Annotated, Any, ClassVar, Self
 import numpy as np
 from pydantic import AfterValidator, Field, StrictBool, field_validator, model_validator
 
+from ..errors import InputError
 from ..horizon import INTERVAL_MINUTES, LEAD_MINUTES, WINDOW_MINUTES, Floats
+from .forecasts import NAME_OR_TABLE, ForecastFile
 from .reading import Reading, zone_named
 from .schema import NonNegative, Positive, Role, Share, Years
 
@@ -37,15 +39,12 @@ class Source(Reading):
     year_key: ClassVar[str]  # the key of a generated year
 
     part: Annotated[tuple[Reading, ...], Role.CONDITION] = ()
-    first_interval_error: Annotated[Share, Role.CONDITION] = (
-        0  # standard deviation of the forecast for the coming 5 minutes
-    )
-    forecast_error: Annotated[
-        tuple[Share, Share], Role.CONDITION
-    ]  # standard deviation 1 and 24 hours ahead, as in Table I
-    fluctuation: Annotated[
-        tuple[Share, Share, Share, Share], Role.CONDITION
-    ]  # within 5, 15, 30 and 60 minutes, as in Table II
+    forecast_file: Annotated[ForecastFile | None, NAME_OR_TABLE, Role.CONDITION] = None
+    # Relative standard deviations: of the forecast for the coming 5 minutes; of those 1 and 24 hours ahead, as in
+    # Table I; and of the seconds within 5, 15, 30 and 60 minutes, as in Table II.
+    first_interval_error: Annotated[Share, Role.CONDITION] = 0
+    forecast_error: Annotated[tuple[Share, Share], Role.CONDITION]
+    fluctuation: Annotated[tuple[Share, Share, Share, Share], Role.CONDITION]
 
     @model_validator(mode="before")
     @classmethod
@@ -81,6 +80,8 @@ class Source(Reading):
                 raise ValueError(f"{stray[0]} describes a data file, so it needs file")
         elif given:
             raise ValueError(f"{given[0]} is for generated days, so it cannot go with file or unit")
+        if self.forecast_file and (not self.is_measured or self.overlay):
+            raise ValueError("forecast_file needs measured data on its own dates, from file and without overlay")
         if self.daylight_only and not isinstance(self, Solar):
             raise ValueError("daylight_only is for solar, or for a part that is solar")
         for reading in self.readings:
@@ -133,6 +134,19 @@ class Source(Reading):
             columns = named if isinstance(named, tuple) else (named,)
             found += [self.model_copy(update=keys | {"column": column}) for column in columns]
         return found
+
+    @property
+    def forecast_reading(self) -> Self:
+        """How to read `forecast_file`. The source's own unit and time zone are the defaults, and its scale applies."""
+        assert self.forecast_file
+        stated = {key: value for key, value in self.forecast_file if key in Reading.model_fields}
+        try:
+            stated["unit"] = self._spell_unit(stated["unit"] or self.readings[0].unit)
+        except ValueError as error:
+            raise InputError(f"unit: {error}") from None
+        stated["timezone"] = stated["timezone"] or self.timezone
+        stated["scale"] *= abs(self.scale)
+        return self.model_copy(update=dict(Reading()) | stated | {"part": ()})
 
     def start_time(self, site_zone: str) -> float:
         """`start`, in seconds since 1970 UTC."""
@@ -198,7 +212,7 @@ class Demand(Source):
         return self
 
 
-def _is_relative(reading: Reading, source: Reading | None = None) -> bool:
+def _is_relative(reading: Reading | ForecastFile, source: Reading | None = None) -> bool:
     """Wind speeds, irradiance, per unit and weather files are. A part's unit may be that of its `source`."""
     unit = reading.unit or (source and source.unit) or "weather"
     return not re.fullmatch(r"[km]?wh?", unit.lower().replace(" ", ""))
@@ -237,6 +251,10 @@ class Renewable(Source):
             )
         elif not _is_relative(self):
             changes["scale"] = self.scale * ratio
+        if forecasts := self.forecast_file:
+            wanted = 1 if _is_relative(forecasts, self.readings[0]) else ratio
+            inherited = ratio if "scale" in changes else 1
+            changes["forecast_file"] = forecasts.model_copy(update={"scale": forecasts.scale * wanted / inherited})
         return self.model_copy(update=changes)
 
 

@@ -10,6 +10,7 @@ from pydantic import Field, PrivateAttr, ValidationInfo, field_validator, model_
 from ..horizon import FADE, SOURCES, Floats, Ints
 from .controller import Controller
 from .economics import Economics
+from .forecasts import Issued, NamedForecaster
 from .reading import Zone
 from .schema import Count, Name, NonNegative, Positive, Role, Settings, known_version
 from .series import Series
@@ -62,6 +63,9 @@ class System(Settings):
     _measured: dict[str, Series] = PrivateAttr(default_factory=dict)
     _fluctuation_basis: dict[str, tuple[str, ...]] = PrivateAttr(default_factory=dict)
     _origin: tuple[str, dict[str, Any]] | None = PrivateAttr(None)  # with data files: its dump, and what made it
+    _forecaster: NamedForecaster | None = PrivateAttr(None)
+    _issued: dict[str, Issued] = PrivateAttr(default_factory=dict)  # by source, from its `forecast_file`
+    _own_errors: dict[str, tuple[float, ...]] = PrivateAttr(default_factory=dict)  # of those two, by interval
 
     _is_a_known_format = field_validator("format_version")(known_version(FORMAT_VERSION))
 
@@ -295,8 +299,11 @@ class System(Settings):
         return price
 
     def forecast_errors(self) -> Floats:
-        """Table I over the horizon: a row each for demand, wind and solar."""
-        return np.array([s.forecast_error_by_interval() for s in self._three_sources()])
+        """The forecasts' relative standard deviations, of shape (3, 37): a row each for demand, wind and solar."""
+        errors = np.array([s.forecast_error_by_interval() for s in self._three_sources()])
+        for name in self._own_errors.keys() & self.sources.keys():
+            errors[SOURCES.index(name)] = self._own_errors[name]
+        return errors
 
     def fluctuations(self) -> Floats:
         """Table II over the horizon: a row each for demand, wind and solar."""

@@ -201,7 +201,11 @@ ROWS = [
 
 # These say how a file or a few means become a series, which is all that any user sees. They have their own tests.
 OF_DATA_FILES = {
-    *(f"{name}.{key}" for name in ("demand", "wind", "solar") for key in (*Reading.model_fields, "part")),
+    *(
+        f"{name}.{key}"
+        for name in ("demand", "wind", "solar")
+        for key in (*Reading.model_fields, "part", "forecast_file")
+    ),
     *(f"demand.{key}" for key in ("base_kw", "typical_day_kw", "monthly_factors", "day_to_day")),
     *("latitude", "longitude", "wind.monthly_m_per_s", "solar.monthly_kwh_per_m2_day"),
     *(f"wind.{key}" for key in ("power_curve", "hub_height_m", "measured_height_m", "shear_exponent")),

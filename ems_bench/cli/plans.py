@@ -1,0 +1,62 @@
+"""`plan`: the next 24 hours of a real plant."""
+
+import contextlib
+import sys
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from . import common as c
+
+
+def plan(
+    site: Annotated[str, Argument(metavar="SITE", help="A site file that points at the plant's logs.")],
+    at: Annotated[str, Option(metavar="TIME", help="now, or a local time like 2024-06-01T17:00.")],
+    soc: Annotated[
+        list[float] | None, Option(metavar="S", help="State of charge, from 0 to 1. Give one for each battery.")
+    ] = None,
+    on: Annotated[list[str] | None, Option(metavar="NAME", help="A generator that is running. Repeat it.")] = None,
+    policy: Annotated[str, Option(help=c.POLICY_HELP)] = "adaptive",
+    epsilon: c.Epsilon = None,
+    derating: c.Derating = None,
+    lhp: c.Lhp = None,
+    n_minus_1: c.NMinus1 = False,
+    secure_frequency: c.Secure = False,
+    setting: c.Settings = None,
+    forecaster: Annotated[
+        str | None, Option(metavar="NAME", help="history or package.module:name. Default: forecast files, or history.")
+    ] = None,
+    changes: c.Changes = None,
+    json: Annotated[bool, Option("--json", help="Print JSON in place of the sentences.")] = False,
+    out: Annotated[Path | None, Option(metavar="DIR", help="Save the plan as text, JSON, CSV and a figure.")] = None,
+) -> None:
+    """Advise on a real plant's next 24 hours, from its logs before TIME."""
+    from microgrid_env.interface import read_present
+
+    from .. import registry
+    from ..naming import Names
+    from ..output.files import json_text, prepare_folder
+    from ..planning import advise
+    from ..report.operator import FILES, plan_files, plan_folder, plan_lines
+
+    settings = c.given(
+        epsilon=epsilon, derating=derating, target_lhp=lhp, n_minus_1=n_minus_1, secure_frequency=secure_frequency
+    )
+    settings |= c.key_values("--setting", setting)
+    with contextlib.redirect_stdout(sys.stderr):  # A user's policy or forecaster may print.
+        present = read_present(site, c.key_values("--set", changes), at, forecaster)
+        name = Names().of(policy)
+        made = registry.make_policy(name, present.system, **registry.share_settings([name], settings)[name])
+        try:
+            advice = advise(present, made, name, soc or [], on or [])
+        finally:
+            registry.end_program(made)
+    if json:
+        print(json_text(advice.record()), end="")
+    else:
+        c.show(*plan_lines(advice))
+    if out:
+        prepare_folder(out)
+        plan_folder(out).write(plan_files(advice))
+        print(f"Saved {', '.join(FILES)} in {out}", file=sys.stderr)

@@ -1,0 +1,126 @@
+"""A plan in an operator's words, and the files of `plan --out`."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from ems_policies.plan_figures import schedule_figure
+from microgrid_env.interface import Battery, forecasts_sentence, runs_of
+
+from ..output.files import csv_bytes, json_text
+from ..output.folders import LEDGER, Folder
+from ..planning import Advice
+from .figures import png_bytes
+from .tables import repairs_text, sentence
+
+FILES = ("plan.txt", "plan.json", "plan.csv", "plan.png")
+_NOTABLE = 0.002  # of the highest demand: a smaller power is not worth an operator's time
+
+
+def plan_lines(advice: Advice) -> list[str]:
+    system, schedule, record = advice.system, advice.schedule, advice.record()
+    lines = [f"{system.name}: the plan of {advice.policy} from {schedule.index[0]:%Y-%m-%d %H:%M} ({system.timezone})."]
+    lines += ["", "For the next 5 minutes:", *(f"  {line}" for line in _now(advice))]
+    later = [
+        _switches(schedule, generator.name, bool(was_on))
+        for generator, was_on in zip(system.generators, advice.state["generator_on"], strict=True)
+    ]
+    later += [
+        _charge(schedule, battery, soc) for battery, soc in zip(system.batteries, advice.state["soc"], strict=True)
+    ]
+    lines += ["", "Over the next 24 hours:", *(f"  {line}" for line in later + _warnings(schedule)), ""]
+    lines.append(
+        f"{forecasts_sentence(record['forecasts'])} Later times are less sure, so plan again as the day goes on."
+    )
+    lines += [f"Repairs to {name}: {repairs_text(repairs)}." for name, repairs in record["repairs"].items()]
+    return [*lines, *map(sentence, record["notes"]), "This is advice. Nothing was sent to the plant."]
+
+
+def _now(advice: Advice) -> list[str]:
+    first = advice.schedule.iloc[0]
+    least_kw = _least_kw(advice.schedule)
+    lines = []
+    for generator, was_on in zip(advice.system.generators, advice.state["generator_on"], strict=True):
+        name, power = generator.name, _kw(first[f"kw:{generator.name}"])
+        if first[f"on:{name}"]:
+            lines.append(f"Run {name} at {power}." if was_on else f"Start {name}, and run it at {power}.")
+        elif was_on:
+            lines.append(f"Stop {name}.")
+    for battery in advice.system.batteries:
+        kw = first[f"kw:{battery.name}"]
+        verb = "Discharge" if kw > 0 else "Charge"
+        lines.append(f"{verb} {battery.name} at {_kw(abs(kw))}." if abs(kw) > least_kw else f"Let {battery.name} rest.")
+    for name in ("wind", "solar"):
+        fraction = float(np.ravel(advice.action[f"{name}_fraction"])[0])
+        if name in advice.system.sources and fraction < 0.995:
+            lines.append(f"Curtail {name} to {fraction:.0%} of what is available.")
+    if first["shed_kw"] > least_kw:
+        lines.append(f"Shed {_kw(first['shed_kw'])} of demand.")
+    return lines or ["No generator need run."]
+
+
+def _switches(schedule: pd.DataFrame, name: str, was_on: bool) -> str:
+    """Like "Start diesel 2 at 17:30, stop it at 22:00."."""
+    on = np.append(was_on, schedule[f"on:{name}"].to_numpy() > 0.5)
+    orders = []
+    for row in np.flatnonzero(np.diff(on)):
+        when = "now" if row == 0 else f"at {_clock(schedule, row)}"
+        orders.append(f"{'start' if on[row + 1] else 'stop'} {'it' if orders else name} {when}")
+    if not orders:
+        return f"Keep {name} running." if was_on else f"Leave {name} off."
+    return sentence(", ".join(orders))
+
+
+def _charge(schedule: pd.DataFrame, battery: Battery, first_soc: float) -> str:
+    soc = np.append(first_soc, schedule[f"soc:{battery.name}"])  # as each interval begins, and at the end
+    turns = {int(soc.round(2).argmin()): "a low", int(soc.round(2).argmax()): "a high"}
+    inside = [row for row in sorted(turns) if 0 < row < len(schedule) and round(soc[row], 2) != round(soc[-1], 2)]
+    ways = [f"{turns[row]} of {soc[row]:.0%} at {_clock(schedule, row)}" for row in inside]
+    through = f", through {' and '.join(ways)}," if ways else ""
+    return f"The charge of {battery.name} goes from {soc[0]:.0%}{through} to {soc[-1]:.0%}."
+
+
+def _warnings(schedule: pd.DataFrame) -> list[str]:
+    problems = {
+        "shed_kw": "of demand cannot be served",
+        "shortfall_kw": "of reserve is lacking",
+        "insecure_kw": "of fast support is lacking for the loss of a generator",
+    }
+    lines = []
+    for key, problem in problems.items():
+        if key in schedule and len(runs := runs_of(schedule[key].to_numpy() > _least_kw(schedule))):
+            spans = ", ".join(f"{_clock(schedule, first)} to {_clock(schedule, last)}" for first, last in runs)
+            lines.append(f"Warning: up to {_kw(schedule[key].max())} {problem}, from {spans}.")
+    return lines
+
+
+def _least_kw(schedule: pd.DataFrame) -> float:
+    return _NOTABLE * float(schedule["demand_forecast_kw"].max())
+
+
+def _kw(kw: float) -> str:
+    return f"{kw:,.0f} kW" if kw >= 10 else f"{kw:.2g} kW"
+
+
+def _clock(schedule: pd.DataFrame, row: int) -> str:
+    """When this row begins or, after the last row, when that ends."""
+    first = schedule.index[0]
+    time = first + pd.Timedelta(minutes=schedule["minutes"].iloc[:row].sum())
+    return f"{time:%H:%M}" if time.date() == first.date() else f"{time:%H:%M} tomorrow"
+
+
+def plan_folder(path: Path) -> Folder:
+    """It has a ledger of its own, so that it can share a folder with runs."""
+    return Folder(path, "plan", f"{LEDGER}.plan", is_older=lambda: False)
+
+
+def plan_files(advice: Advice) -> dict[str, bytes]:
+    title = f"{advice.system.name}: the plan of {advice.policy}"
+    contents = (
+        "".join(f"{line}\n" for line in plan_lines(advice)).encode(),
+        json_text(advice.record()).encode(),
+        csv_bytes(advice.schedule.reset_index()),
+        png_bytes(schedule_figure(advice.system, advice.schedule, title)),
+    )
+    return dict(zip(FILES, contents, strict=True))

@@ -1,0 +1,198 @@
+"""Reading a vendor's forecasts: rows of issue time, valid time and value."""
+
+import datetime as dt
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from ..errors import InputError
+from ..horizon import Floats
+from ..printable import printable
+from ..site.forecasts import ForecastFile, Issued
+from ..site.reading import zone_named
+from ..site.series import Series
+from ..site.sources import Source
+from .columns import TimeColumns, find_column, kind_of
+from .files import File
+from .formats import open_table
+from .numbers import parse_numbers
+from .power import to_kw
+from .rows import select_rows
+from .table import Table, as_text, tidy
+from .times import Times, read_times
+from .zones import DAY, show_time
+
+_LONGEST_ROW_SECONDS = 6 * 3600  # as in the coarsest weather models. Rows that lie further apart have a gap between.
+_DOUBTFUL, _WRONG = 2, 100  # ratios between the forecasts' mean and that of the data
+
+
+def read_issued(
+    name: str, source: Source, files: Sequence[File], series: Series, site_zone: str, until: int | None
+) -> Issued | None:
+    """The forecasts of the source that has this name and data. There may be none that were issued by `until`."""
+    if series.typical_offset is not None:
+        raise InputError("needs measured data on its own dates, and this source is a typical year")
+    reading = source.forecast_reading
+    notes: list[str] = []
+    parts = [_read_rows(open_table(file, [reading], whole=True), name, source, site_zone, notes) for file in files]
+    issues, valid, values = np.concatenate([rows for rows, _ in parts], axis=1)
+    are_ends = reading.stamps == "end" or parts[0][1]
+    if until is not None:
+        issues, valid, values = (column[issues <= until] for column in (issues, valid, values))
+    if np.isnan(values).all():
+        if until is not None:
+            return None
+        raise InputError(f"{files[0].origin}: holds nothing but missing values")
+    issues, valid, values = _in_order(issues, valid, values, zone_named(site_zone))
+    lengths = _row_seconds(issues, valid, are_ends, series.step_seconds)
+    begins = valid - lengths if are_ends else valid
+    kw = to_kw(values * reading.scale, lengths, reading, [])
+    issue_times, first_rows = np.unique(issues, return_index=True)
+    if until is None and (begins.min() > series.end + DAY or begins.max() + lengths.max() <= series.start):
+        spans = [
+            _span(*ends, zone_named(site_zone)) for ends in ((valid.min(), valid.max()), (series.start, series.end))
+        ]
+        raise InputError(f"its forecasts are for {spans[0]}, but the data covers {spans[1]}")
+    notes += _check_size(begins, kw, series, str(reading.unit))
+    shown = ", ".join(source.forecast_file.file) if source.forecast_file else ""
+    notes.insert(0, f"its forecasts are those of {shown}, and are made from its past where none was issued")
+    arrays = (issue_times, np.append(first_rows, len(kw)), begins, begins + lengths, kw)
+    return Issued(*arrays, notes=tuple(dict.fromkeys(map(printable, notes))))
+
+
+def _read_rows(whole: Table, name: str, source: Source, site_zone: str, notes: list[str]) -> tuple[Floats, bool]:
+    """The issue times, the valid times and the values; and whether the valid times show themselves to be ends."""
+    assert source.forecast_file
+    settings, reading = source.forecast_file, source.forecast_reading
+    table = select_rows(whole, reading)
+    kinds = {position: kind_of(table, position) for position in range(len(table.names))}
+    time_columns = _time_columns(table, kinds, settings)
+    numbers = [position for position, kind in kinds.items() if kind == "number" and position not in time_columns]
+    column = _value_column(table, numbers, settings, [source.column, name])
+    values, garbled = parse_numbers(table, column, reading.decimal, str(reading.unit), notes)
+    values[np.isin(values, reading.missing_values) | np.isinf(values)] = np.nan
+    as_starts = reading.model_copy(update={"stamps": "start"})
+    issues, valid = (read_times(table, TimeColumns((position,)), as_starts, site_zone) for position in time_columns)
+    notes += issues.notes + valid.notes
+    _check_times(table, dict(zip(time_columns, (issues, valid), strict=True)), values)
+    if len(garbled := garbled[~np.isnan(valid.utc[garbled])]):
+        raise table.fault(int(garbled[0]), f"{table.cells[column].iloc[garbled[0]]!r} is not a number; check decimal")
+    if np.nanmean(valid.utc - issues.utc) < 0:
+        if settings.issue_column or settings.valid_column:
+            raise InputError(f"{table.origin}: the valid times lie before the issue times; check issue_column")
+        issues, valid = valid, issues
+    rows = np.array([*_through_clock_changes(issues, valid), values])
+    return rows[:, ~np.isnan(rows[:2]).any(axis=0)], valid.ends
+
+
+def _check_times(table: Table, columns: dict[int, Times], values: Floats) -> None:
+    """Only a title, a total or a time that the clocks skip may be unreadable."""
+    is_unread = np.isnan([times.utc for times in columns.values()])
+    if is_unread.any(axis=0).all():
+        raise InputError(f"{table.origin}: no row has both an issue time and a valid time; check date_format")
+    for (position, times), unread in zip(columns.items(), is_unread, strict=True):
+        if times.typical_offset is not None:
+            raise InputError(f"{table.origin}: its times need their years")
+        rows = np.setdiff1d(np.flatnonzero(unread & ~np.isnan(values)), times.skipped)
+        for row, cell in zip(rows.tolist(), as_text(table.cells[position].iloc[rows]).to_pylist(), strict=True):
+            if any(map(str.isdigit, cell)) or not is_unread[:, row].all():
+                raise table.fault(row, f"cannot read the time {cell!r}; check date_format")
+
+
+def _through_clock_changes(issues: Times, valid: Times) -> tuple[Floats, Floats]:
+    """Unlike a log's, these times go back at each issue, so their order says less of the hour that comes twice.
+
+    An issue in that hour is left out. A valid time in it is the earlier one, unless its issue has had it before.
+    """
+    earlier, later = _both_meanings(issues)
+    issue_times = np.where(earlier == later, earlier, np.nan)
+    earlier, later = _both_meanings(valid)
+    is_repeated = pd.DataFrame({"issue": issue_times, "valid": earlier}).duplicated().to_numpy()
+    return issue_times, np.where(is_repeated, later, earlier)
+
+
+def _both_meanings(times: Times) -> tuple[Floats, Floats]:
+    """The earlier and the later moment that each reading of the clock may stand for."""
+    if times.zone is None or times.zone.utcoffset(None) is not None:
+        return times.utc, times.utc
+    distinct, rows = np.unique(times.utc, return_inverse=True)
+    moments = [None if np.isnan(time) else dt.datetime.fromtimestamp(time, times.zone) for time in distinct]
+    earlier, later = (
+        np.array([moment.replace(fold=fold).timestamp() if moment else np.nan for moment in moments]) for fold in (0, 1)
+    )
+    return earlier[rows], later[rows]
+
+
+def _time_columns(table: Table, kinds: dict[int, str], settings: ForecastFile) -> list[int]:
+    """Those of the issue time and of the valid time. If neither is named, they may be the other way round."""
+    named = {
+        key: find_column(table.origin, table.names, wanted, key)
+        for key in ("issue_column", "valid_column")
+        if (wanted := getattr(settings, key)) is not None
+    }
+    others = [
+        position for position, kind in kinds.items() if kind in ("stamp", "date") and position not in named.values()
+    ]
+    if len(named) < 2 and len(named) + len(others) != 2:
+        found = ", ".join(repr(name) for name in table.names[:30])
+        problem = "needs one column with the date and time of issue, and one with those that the value is for"
+        raise InputError(f"{table.origin}: {problem}; set issue_column and valid_column from {found}")
+    return [named[key] if key in named else others.pop(0) for key in ("issue_column", "valid_column")]
+
+
+def _value_column(table: Table, numbers: list[int], settings: ForecastFile, likely_names: list[object]) -> int:
+    if settings.column is not None:
+        return find_column(table.origin, table.names, settings.column)
+    alike = [position for position in numbers if tidy(table.names[position]) in map(tidy, likely_names)]
+    if len(found := alike or numbers) != 1:
+        listed = ", ".join(
+            repr(table.names[position] or position + 1) for position in numbers or range(len(table.names))
+        )
+        raise InputError(f"{table.origin}: set column to one of {listed}")
+    return found[0]
+
+
+def _in_order(issues: Floats, valid: Floats, values: Floats, zone: dt.tzinfo) -> tuple[Floats, Floats, Floats]:
+    """Sorted by issue time and valid time, with each pair of them once."""
+    order = np.lexsort((np.isnan(values), valid, issues))
+    issues, valid, values = issues[order], valid[order], values[order]
+    repeats = np.append(False, (np.diff(issues) == 0) & (np.diff(valid) == 0))
+    clashes = repeats & ~np.isnan(values) & (values != np.roll(values, 1))
+    if clashes.any():
+        row = int(clashes.argmax())
+        problem = f"the forecast of {show_time(issues[row], zone)} has two values for {show_time(valid[row], zone)}"
+        raise InputError(f"{problem}; choose one kind of row by where, or, if the clocks went back, set timezone")
+    return issues[~repeats], valid[~repeats], values[~repeats]
+
+
+def _row_seconds(issues: Floats, valid: Floats, ends: bool, data_step_seconds: int) -> Floats:
+    """A row holds until the next of its issue. The last, and one before a gap, is as long as its neighbour."""
+    if ends:
+        return _row_seconds(issues[::-1], -valid[::-1], False, data_step_seconds)[::-1]
+    to_next = np.append(np.where(np.diff(issues) == 0, np.diff(valid), np.nan), np.nan)
+    to_next[to_next > _LONGEST_ROW_SECONDS] = np.nan
+    lengths = np.where(np.isnan(to_next), np.roll(to_next, 1), to_next)
+    spacings = np.diff(np.unique(valid))  # for issues that have a single row
+    usual = min(np.median(spacings), _LONGEST_ROW_SECONDS) if len(spacings) else data_step_seconds
+    return np.where(np.isnan(lengths), usual, lengths)
+
+
+def _check_size(begins: Floats, kw: Floats, series: Series, unit: str) -> list[str]:
+    """Refuse forecasts in the wrong unit, and return a note if they are in doubt."""
+    rows = ((begins - series.start) // series.step_seconds).astype(int)
+    inside = (rows >= 0) & (rows < len(series.kw))
+    pairs = np.array([kw[inside], series.kw[rows[inside]]])
+    pairs = pairs[:, ~np.isnan(pairs).any(axis=0)]
+    if not pairs.size or np.ptp(begins[inside]) < DAY:  # One calm day says little, so only the peaks are compared.
+        ratio = max(np.nanmax(kw) / series.peak_kw, 1) if series.peak_kw else 1
+    else:
+        ratio = pairs[0].sum() / pairs[1].sum() if pairs.any(axis=1).all() else 1
+    problem = f"read in {unit}, the forecasts are {ratio:.3g} times the data; check unit and scale in forecast_file"
+    if not 1 / _WRONG < ratio < _WRONG:
+        raise InputError(problem)
+    return [] if 1 / _DOUBTFUL < ratio < _DOUBTFUL else [problem]
+
+
+def _span(first: float, last: float, zone: dt.tzinfo) -> str:
+    return f"{show_time(first, zone)} to {show_time(last, zone)}"

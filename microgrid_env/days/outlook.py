@@ -1,0 +1,141 @@
+"""Each step's forecasts from a user's forecaster or a vendor's files, in place of the built-in ones."""
+
+import copy
+import datetime as dt
+from typing import Any
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from ..errors import InputError
+from ..horizon import HORIZON, INTERVAL_STEPS, LEAD_STEPS, SOURCES, STEP_SECONDS, STEPS_PER_DAY, Floats
+from ..site.forecasts import NamedForecaster
+from ..site.system import System
+from . import history
+from .forecasters import adds_errors
+
+_JUDGED_MOMENTS = 400
+_GOLDEN = (5**0.5 - 1) / 2  # Its multiples spread evenly, and never fall into step with the time of day.
+
+
+def interval_means(kw: Floats) -> Floats:
+    """From a day's 288 steps, along the last axis, to the 37 intervals."""
+    return np.add.reduceat(kw, LEAD_STEPS, axis=-1) / INTERVAL_STEPS
+
+
+class Outlook:
+    """The forecasts of one environment. What the forecaster leaves open comes from the files, and then from history."""
+
+    def __init__(self, system: System, forecaster: NamedForecaster | None) -> None:
+        self._name = forecaster.name if forecaster else ""
+        self._forecaster = _copy_of(forecaster.original) if forecaster else None
+        self.sees_the_future = adds_errors(self._forecaster)
+        self._issued = system._issued
+        self.sources = [name for name in system.sources if forecaster or name in self._issued]
+        self._ceiling_kw = system.ceilings_kw
+        self._zone = ZoneInfo(system.timezone if system.measured else "UTC")
+
+    def begin(self, seed: int, start: int, seen_kw: Floats) -> None:
+        """`seen_kw` has the three sources' 5-minute means from a week before `start` on."""
+        self._start = start
+        self._seen_kw = seen_kw
+        self._remembered: dict[int, tuple[Floats, Floats]] = {}
+        if hasattr(self._forecaster, "reset"):
+            self._forecaster.reset(seed)
+
+    def revise(self, forecast_kw: Floats, step: int) -> None:
+        """Overwrite the built-in forecasts, which are the true means if the forecaster is to see the future."""
+        if self.sees_the_future:
+            forecast_kw[:] = np.clip(self._with_errors(forecast_kw), 0, self._ceiling_kw[:, None])
+            return
+        time = self._start + step * STEP_SECONDS
+        predicted_kw = self._predict(time, self._seen_kw[:, step : step + history.PAST_STEPS])
+        for name in self.sources:
+            index = SOURCES.index(name)
+            kw = predicted_kw[index]
+            if name in self._issued and np.isnan(kw).any():
+                kw = np.where(np.isnan(kw), self._issued[name].day_ahead(time), kw)
+            if np.isnan(kw).any():
+                kw = np.where(np.isnan(kw), self._from_history(index, step), kw)
+            forecast_kw[index] = interval_means(np.clip(kw, 0, self._ceiling_kw[index]))
+
+    def _with_errors(self, actual_kw: Floats) -> Floats:
+        forecast_kw = np.asarray(self._forecaster.forecast(actual_kw.copy()), float)
+        if forecast_kw.shape != actual_kw.shape or not np.isfinite(forecast_kw).all():
+            raise InputError(f"forecaster: should return finite numbers of shape {actual_kw.shape}")
+        return forecast_kw
+
+    def _predict(self, time: int, past_kw: Floats) -> Floats:
+        """The forecaster's values for each of the next day's steps."""
+        if self._forecaster is None:
+            return np.full((len(SOURCES), STEPS_PER_DAY), np.nan)
+        moment = dt.datetime.fromtimestamp(time, self._zone)
+        predict = getattr(self._forecaster, "predict", self._forecaster)
+        try:
+            kw = np.asarray(predict(moment, past_kw.copy()), float)  # A view would lead to the future.
+        except Exception as error:
+            raise self._fault(moment, f"raised {type(error).__name__}: {error}") from error
+        if kw.shape not in ((len(SOURCES), STEPS_PER_DAY), (len(SOURCES), HORIZON)):
+            raise self._fault(moment, f"returned the shape {kw.shape}, not (3, {STEPS_PER_DAY}) or (3, {HORIZON})")
+        if np.isinf(kw).any():
+            raise self._fault(moment, "returned an infinite value")
+        return np.repeat(kw, INTERVAL_STEPS, axis=1) if kw.shape[1] == HORIZON else kw
+
+    def _fault(self, moment: dt.datetime, problem: str) -> InputError:
+        return InputError(f"forecaster {self._name}: at {moment:%Y-%m-%d %H:%M} it {problem}")
+
+    def _from_history(self, index: int, step: int) -> Floats:
+        if index not in self._remembered:
+            self._remembered[index] = history.remember(self._seen_kw[index], index, self._ceiling_kw[index])
+        kw = np.zeros(HORIZON)
+        history.fill_horizon(kw, *self._remembered[index], index, history.PAST_STEPS + step, self._ceiling_kw[index])
+        return np.repeat(kw, INTERVAL_STEPS)
+
+
+def _copy_of(forecaster: Any) -> Any:
+    try:
+        return copy.deepcopy(forecaster)
+    except (TypeError, copy.Error) as error:
+        advice = "give it a __deepcopy__"
+        raise InputError(f"forecaster: each environment needs its own copy, but {error}; {advice}") from None
+
+
+def measure_errors(system: System, start: int, kw: Floats) -> dict[str, Floats]:
+    """For each source with forecasts of its own, and each interval: the RMS error over the RMS forecast.
+
+    `kw` has the three sources' 5-minute means from `start` on.
+    """
+    outlook = Outlook(system, system._forecaster)
+    padded_kw = np.pad(kw, ((0, 0), (history.PAST_STEPS, STEPS_PER_DAY)), constant_values=np.nan)
+    padded_kw[[name not in system.sources for name in SOURCES]] = 0
+    outlook.begin(0, start, padded_kw)
+    has_a_past = ~np.isnan(padded_kw[:, history.PAST_STEPS - 1 :][:, : kw.shape[1]] + kw).any(axis=0)
+    steps = np.flatnonzero(has_a_past)
+    if system._forecaster:
+        errors = _relative_errors(outlook, padded_kw, steps)
+        return {name: errors[SOURCES.index(name)] for name in outlook.sources}
+    found = {}
+    times = start + STEP_SECONDS * steps
+    for name in outlook.sources:
+        issued = system._issued[name]
+        covered = steps[(times >= issued.issue_times[0]) & (times < issued.ends.max())]
+        judged = covered if len(covered) >= STEPS_PER_DAY else steps
+        found[name] = _relative_errors(outlook, padded_kw, judged)[SOURCES.index(name)]
+    return found
+
+
+def _relative_errors(outlook: Outlook, padded_kw: Floats, steps: Any) -> Floats:
+    """(3, 37), from a sample of these steps. NaN for an interval that the data is too short for."""
+    if len(steps) > _JUDGED_MOMENTS:
+        steps = np.unique(steps[(np.arange(_JUDGED_MOMENTS) * _GOLDEN % 1 * len(steps)).astype(int)])
+    squared_errors, squared_forecasts, counts = np.zeros((3, len(SOURCES), HORIZON))
+    for step in steps.tolist():
+        actual_kw = interval_means(padded_kw[:, history.PAST_STEPS + step :][:, :STEPS_PER_DAY])
+        is_known = ~np.isnan(actual_kw)
+        forecast_kw = np.nan_to_num(actual_kw)
+        outlook.revise(forecast_kw, step)
+        squared_errors += np.nan_to_num(actual_kw - forecast_kw) ** 2
+        squared_forecasts += is_known * forecast_kw**2
+        counts += is_known
+    errors = np.sqrt(squared_errors / np.maximum(squared_forecasts, 1e-12))
+    return np.where(counts > 0, np.minimum(errors, 1), np.nan)

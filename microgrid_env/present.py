@@ -1,0 +1,122 @@
+"""A real plant at one moment: its logs up to then, and an environment that begins there."""
+
+import datetime as dt
+import math
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from .days.calendar import Calendar
+from .days.forecasters import adds_errors
+from .errors import InputError
+from .forecasting import with_forecaster
+from .horizon import INTERVAL_STEPS, SOURCES, STEP_HOURS, STEP_SECONDS
+from .loading import read_site, with_data
+from .logged import LoggedEnv
+from .site.series import Series
+from .site.system import System
+from .spaces import Observation
+
+_LATE_SECONDS = 1800  # A log is stale if it lacks this much, beyond the row that is still being measured.
+_LONGEST_NIGHT_SECONDS = 20 * 3600
+_NO_TRIPS = {"mean_hours_between_trips": None, "trip_at_hours": ()}
+_DIM = 0.1  # of its peak: the most that solar gives in its last row before a night
+
+
+@dataclass(frozen=True)
+class Present:
+    """`system` has only what was known by `time`. Its forecasts come from the past."""
+
+    system: System
+    time: dt.datetime
+    notes: list[str]
+
+    def observe(self, state: Mapping[str, Any]) -> Observation:
+        """What the env shows a policy at this time. `state` has the options `soc` and `generator_on`."""
+        env = LoggedEnv(self.system, hours=STEP_HOURS)
+        return env.reset(seed=0, options={"start": self.time, **state})[0]
+
+    def rehearsal(self, obs: Observation, state: Mapping[str, Any], control: str) -> LoggedEnv:
+        """An env that has begun a day in which the forecasts come true, and nothing fluctuates or trips."""
+        system = self.system
+        steady = {
+            name: source.model_copy(update={"fluctuation": (0, 0, 0, 0)}) for name, source in system.sources.items()
+        }
+        reliable = tuple(unit.model_copy(update=_NO_TRIPS) for unit in system.generators)
+        calm = system.model_copy(update={**steady, "generators": reliable})
+        start = int(self.time.timestamp())
+        calm._measured = {
+            name: Series(start, STEP_SECONDS, np.repeat(obs[f"{name}_forecast_kw"], INTERVAL_STEPS).astype(float))
+            for name in SOURCES
+            if name in system.sources
+        }
+        calm._fluctuation_basis = {}
+        env = LoggedEnv(calm, control=control, forecaster="perfect")
+        env.reset(seed=0, options={"start": self.time, **state})
+        return env
+
+
+def read_present(site: str | os.PathLike[str], changes: Mapping[str, Any], at: str, forecaster: Any = None) -> Present:
+    """Read a site's logs up to `at`, which is "now" or a time in ISO format. It is rounded down to 5 minutes."""
+    settings = read_site(site, {**changes, "forecasts": "history"})
+    _check_logs(settings.system, settings.origin)
+    zone = ZoneInfo(settings.system.timezone)
+    time = int(_parse(at, zone).timestamp() // STEP_SECONDS * STEP_SECONDS)
+    system = with_forecaster(with_data(settings, until=time), forecaster)
+    if system.forecasts == "truth" or (system._forecaster and adds_errors(system._forecaster.original)):
+        raise InputError(f"forecaster: {forecaster} reads the true future, which a real plant does not know")
+    notes: list[str] = []
+    system._measured = {name: _up_to_date(system, name, time, notes) for name in system.sources}
+    for name, source in system.sources.items():
+        issued = system._issued.get(name)
+        if source.forecast_file and not (issued and np.isfinite(issued.day_ahead(time)).any()):
+            notes.append(f"{name}: forecast_file has nothing for these 24 hours, so its forecast is made from its past")
+    return Present(system, dt.datetime.fromtimestamp(time, zone), notes)
+
+
+def _check_logs(system: System, origin: str) -> None:
+    for name, source in system.sources.items():
+        if not source.is_measured:
+            raise InputError(f"{origin}: {name}: is generated, but a plan needs the plant's own log in file")
+        if any(reading.overlay or reading.unit is None for reading in source.readings) or source.overlay:
+            problem = "a plan needs the plant's own log, with a unit, and not a weather file or data from other dates"
+            raise InputError(f"{origin}: {name}: {problem}")
+
+
+def _parse(at: str, zone: dt.tzinfo) -> dt.datetime:
+    if at.strip().lower() == "now":
+        return dt.datetime.now(zone)
+    try:
+        moment = dt.datetime.fromisoformat(at.strip())
+    except ValueError:
+        raise InputError(f"--at: should be now, or like 2024-06-01T17:00, got {at!r}") from None
+    return moment if moment.tzinfo else moment.replace(tzinfo=zone)
+
+
+def _up_to_date(system: System, name: str, time: int, notes: list[str]) -> Series:
+    """The log with its last value held through the coming step, which an env needs in order to begin."""
+    series = system.measured[name]
+    show = Calendar(system, 1).show
+    lag_seconds = time - series.end
+    last_kw = series.kw[-1]
+    is_dark = last_kw <= _DIM * series.peak_kw and lag_seconds <= _LONGEST_NIGHT_SECONDS
+    is_night = is_dark and any(reading.daylight_only for reading in system.sources[name].readings)
+    if lag_seconds >= series.step_seconds + _LATE_SECONDS:
+        if not is_night:
+            problem = f"it ends at {show(series.end)}, which is {_duration(lag_seconds)} before {show(time)}"
+            raise InputError(f"{name}: the log is stale: {problem}; bring it up to date, or give an earlier time")
+        last_kw = 0
+    elif lag_seconds >= STEP_SECONDS:
+        notes.append(f"{name}: its log ends at {show(series.end)}, and its last value is taken to have held since")
+    missing = max(math.ceil((lag_seconds + STEP_SECONDS) / series.step_seconds), 0)
+    return replace(series, kw=np.append(series.kw, np.full(missing, last_kw)))
+
+
+def _duration(seconds: int) -> str:
+    if seconds < 7200:
+        return f"{seconds / 60:.0f} minutes"
+    return f"{seconds / 3600:.0f} hours" if seconds < 2 * 86400 else f"{seconds / 86400:,.0f} days"
