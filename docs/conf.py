@@ -17,10 +17,14 @@ PACKAGES = ("microgrid_env", "ems_policies", "ems_bench")
 sys.path.insert(0, str(ROOT))
 
 project = "microgrid-ems"
-extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 
 myst_heading_anchors = 4  # the same anchors as GitHub's, for headings down to this level
 myst_fence_as_directive = ["mermaid"]
+nb_execution_mode = "force"
+nb_execution_in_temp = True
+nb_execution_raise_on_error = True
+nb_execution_timeout = 300  # seconds for a cell, so that one that hangs fails the build
 smartquotes = False  # they would turn the two hyphens of a flag into a dash
 
 default_role = "literal"  # docstrings mark code with single backticks, as Markdown does

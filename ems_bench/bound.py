@@ -26,7 +26,22 @@ _TANGENT_DEPTHS = (0.05, 0.15, 0.3, 0.55)
 
 
 def lower_bound(site: Site, *, seed: int = 0, start: Start | None = None, hours: float = 24) -> dict[str, Any]:
-    """`lower_bound` in the site's currency, and which day it is for."""
+    """Find a cost below which no policy can run this day, even one that knows the future.
+
+    Args:
+        site: ``"klfn"``, ``"cigre"``, a site file or a ``System``.
+        seed: Picks the day and its generated detail.
+        start: Where to begin in measured data, in local time.
+        hours: The episode's length.
+
+    Returns:
+        ``lower_bound``, which bounds ``adjusted_cost`` and is in the site's currency, and the day that it is for.
+
+    Example:
+        >>> from ems_bench import lower_bound
+        >>> lower_bound("klfn", hours=1)["lower_bound"] > 0
+        True
+    """
     env = MicrogridEnv(site, hours=hours, forecaster=PerfectForecaster())
     obs, opening = env.reset(seed=seed, options={"start": start})
     idle = {key: np.zeros(space.shape) for key, space in env.action_space.items()}  # type: ignore[attr-defined]

@@ -36,10 +36,29 @@ _REGULATION_USE = 0.2  # half the mean absolute deviation, over a reserve of two
 
 
 class AdaptiveReserve(MilpPolicy):
-    """Holds the limit-hit probability at `target_lhp`, by learning from its observations.
+    """A MILP policy that holds a target limit-hit probability, by learning from its observations.
 
-    It sizes reserves from recent fluctuations, corrects its margin from recent limit hits and, under
-    `control="agc"`, gives fluctuations to the cheapest units that have room.
+    It sizes its reserves from recent fluctuations, and corrects its margin from recent limit hits. Under AGC, it gives
+    the fluctuations to the cheapest units that have room.
+
+    Args:
+        system: The site, from ``load_system``.
+        target_lhp: The share of all seconds that may be limit hits.
+        control: The frequency control to plan for, ``"agc"`` or ``"droop"``.
+        terminal: With ``"target"``, each plan ends at the initial charge. With ``"value"``, what is stored then has a
+            worth.
+        n_minus_1: Whether to hold reserve for the loss of any one running generator.
+        secure_frequency: Whether to keep the dip after such a loss above the first relay. The site must state inertia.
+        solver: ``"highs"``, or the name of a Pyomo solver, which gets the whole model with its own defaults.
+        search: ``"fast"`` prices a few promising commitments, and ``"exact"`` runs branch and bound.
+        gap: The relative gap at which branch and bound ends.
+
+    Example:
+        >>> from ems_bench import evaluate
+        >>> from ems_policies import AdaptiveReserve
+        >>> from microgrid_env import load_system
+        >>> system = load_system("klfn")
+        >>> result = evaluate(AdaptiveReserve(system, target_lhp=0.02), system, hours=0.25)
     """
 
     blocks: tuple[Block, ...] = (*COMMON_BLOCKS, reserves.add_curtailable_need, batteries.add_ageing_cost)

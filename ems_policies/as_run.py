@@ -9,9 +9,19 @@ from microgrid_env.interface import BY_CONTROLLER, Observation, Rows, action_spa
 
 
 class AsRun:
-    """Leaves everything to the site's `[controller]`, which acts every second and uses no forecast.
+    """Leaves everything to the site's ``[controller]``, which acts every second and uses no forecast.
 
-    The environment must be made with this policy's `control`, as `evaluate` does.
+    The environment must be made with ``control="controller"``, as ``evaluate`` does.
+
+    Args:
+        system: A site that has a ``[controller]``.
+
+    Example:
+        >>> from ems_bench import evaluate
+        >>> from ems_policies import AsRun
+        >>> from microgrid_env import load_system
+        >>> system = load_system("klfn", {"controller.start_load": 0.8})
+        >>> result = evaluate(AsRun(system), system, hours=0.25)
     """
 
     control = BY_CONTROLLER

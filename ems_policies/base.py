@@ -11,8 +11,23 @@ from microgrid_env.interface import Observation
 class Policy(Protocol):
     """Anything with these two methods can be evaluated.
 
-    Two attributes are optional: `control`, the frequency control that the policy is meant for ("agc" or
-    "droop"), and `fallbacks`, the number of steps since `reset` in which its usual method failed.
+    Three attributes are optional. ``control`` is the frequency control that the policy is meant for, ``"agc"`` or
+    ``"droop"``. ``fallbacks`` counts the steps in which its usual method failed. ``notes`` lists sentences for the
+    result. docs/environment.md gives the keys and units of observations and actions.
+
+    Example:
+        >>> from ems_bench import evaluate
+        >>> class FirstGeneratorOnly:
+        ...     def reset(self):
+        ...         pass
+        ...     def act(self, obs):
+        ...         return {
+        ...             "generator_on": [1, 0, 0], "generator_kw": [obs["demand_forecast_kw"][0], 0, 0],
+        ...             "battery_kw": [0], "wind_fraction": 0, "solar_fraction": 0, "shed_kw": 0,
+        ...             "participation_up": [1, 0, 0, 0], "participation_down": [1, 0, 0, 0],
+        ...         }
+        >>> evaluate(FirstGeneratorOnly(), "klfn", hours=0.25).summary["wind_kwh"]
+        0.0
     """
 
     def reset(self) -> None:

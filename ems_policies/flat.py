@@ -9,9 +9,21 @@ from microgrid_env.interface import OBSERVATION_KEYS, Codec, Observation, Rows, 
 
 
 class FlatPolicy:
-    """Lets `evaluate`, `compare` and studies run an agent that was trained on a flat env of this system.
+    """Lets ``evaluate``, ``compare`` and studies run an agent that was trained on a flat env.
 
-    `agent` is a function from a flat observation to a flat action, or has Stable-Baselines3's `predict`.
+    Args:
+        system: The site on which the agent was trained.
+        agent: A function from a flat observation to a flat action, or an object with Stable-Baselines3's ``predict``.
+        control: The frequency control under which it was trained, ``"agc"`` or ``"droop"``.
+
+    Example:
+        >>> import gymnasium
+        >>> from ems_bench import evaluate
+        >>> from ems_policies import FlatPolicy
+        >>> env = gymnasium.make("microgrid_env/KLFNFlat-v0")
+        >>> system = env.unwrapped.system
+        >>> policy = FlatPolicy(system, lambda obs: env.action_space.sample())
+        >>> result = evaluate(policy, system, hours=0.25)
     """
 
     def __init__(self, system: System, agent: Any, control: str = "agc") -> None:
@@ -40,7 +52,19 @@ class FlatPolicy:
 
 
 class RandomPolicy(FlatPolicy):
-    """Uniform flat actions: what an agent does before it has learnt anything."""
+    """Takes uniformly random flat actions, as an agent does before it has learnt anything.
+
+    Args:
+        system: The site, from ``load_system``.
+        seed: The seed of the actions.
+
+    Example:
+        >>> from ems_bench import evaluate
+        >>> from ems_policies import RandomPolicy
+        >>> from microgrid_env import load_system
+        >>> system = load_system("klfn")
+        >>> result = evaluate(RandomPolicy(system, seed=1), system, hours=0.25)
+    """
 
     def __init__(self, system: System, seed: int = 0) -> None:
         super().__init__(system, self._draw)

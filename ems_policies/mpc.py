@@ -44,14 +44,7 @@ COMMON_BLOCKS: tuple[Block, ...] = (
 
 
 class MilpPolicy:
-    """What the MILP policies share.
-
-    `search="fast"` prices a few promising commitments; `"exact"` runs branch and bound to the relative `gap`.
-    A `solver` other than "highs" names a Pyomo solver, which gets the whole model with its own defaults.
-    `n_minus_1` adds reserve for the loss of any one running generator.
-    `secure_frequency` keeps the dip after such a loss above the first relay. It needs a site that states inertia.
-    `terminal="target"` ends the horizon at the initial charge; `"value"` gives what is stored then a worth.
-    """
+    """What the MILP policies share."""
 
     control = "droop"
 
@@ -84,6 +77,7 @@ class MilpPolicy:
         self.reset()
 
     def reset(self) -> None:
+        """Forget the last episode."""
         self.fallbacks = self.insecure_plans = 0
         self.notes = [note for note in self.notes if note != _NOT_SECURE]
         self._plan: Plan | None = None
@@ -173,7 +167,26 @@ class MilpPolicy:
 
 
 class BaseDerating(MilpPolicy):
-    """B+DRT: one reserve for forecast errors, no ageing cost, and every unit derated by a share of its rating."""
+    """B+DRT: a MILP with one reserve for forecast errors, no ageing cost, and every unit derated.
+
+    Args:
+        system: The site, from ``load_system``.
+        derating: The share of each unit's rating that is kept free at both ends of its range.
+        terminal: With ``"target"``, each plan ends at the initial charge. With ``"value"``, what is stored then has a
+            worth.
+        n_minus_1: Whether to hold reserve for the loss of any one running generator.
+        secure_frequency: Whether to keep the dip after such a loss above the first relay. The site must state inertia.
+        solver: ``"highs"``, or the name of a Pyomo solver, which gets the whole model with its own defaults.
+        search: ``"fast"`` prices a few promising commitments, and ``"exact"`` runs branch and bound.
+        gap: The relative gap at which branch and bound ends.
+
+    Example:
+        >>> from ems_bench import evaluate
+        >>> from ems_policies import BaseDerating
+        >>> from microgrid_env import load_system
+        >>> system = load_system("klfn")
+        >>> result = evaluate(BaseDerating(system, derating=0.06), system, hours=0.25)
+    """
 
     blocks: tuple[Block, ...] = (*COMMON_BLOCKS, reserves.add_fixed_need)
 
@@ -224,13 +237,53 @@ class _Regulation(MilpPolicy):
 
 
 class RegulationDroop(_Regulation):
-    """R+DRP: regulation reserve of `epsilon` standard deviations, shared as droop control dictates."""
+    """R+DRP: a MILP with regulation reserve, which is shared as droop control dictates.
+
+    Args:
+        system: The site, from ``load_system``.
+        epsilon: The regulation reserve, in standard deviations of the fluctuations.
+        halve_regulation_use: Whether the plan expects half as much use of that reserve as the paper does.
+        terminal: With ``"target"``, each plan ends at the initial charge. With ``"value"``, what is stored then has a
+            worth.
+        n_minus_1: Whether to hold reserve for the loss of any one running generator.
+        secure_frequency: Whether to keep the dip after such a loss above the first relay. The site must state inertia.
+        solver: ``"highs"``, or the name of a Pyomo solver, which gets the whole model with its own defaults.
+        search: ``"fast"`` prices a few promising commitments, and ``"exact"`` runs branch and bound.
+        gap: The relative gap at which branch and bound ends.
+
+    Example:
+        >>> from ems_bench import evaluate
+        >>> from ems_policies import RegulationDroop
+        >>> from microgrid_env import load_system
+        >>> system = load_system("klfn")
+        >>> result = evaluate(RegulationDroop(system, epsilon=2), system, hours=0.25)
+    """
 
     blocks = (*_Regulation.blocks, reserves.add_droop_sharing)
 
 
 class RegulationAGC(_Regulation):
-    """R+AGC: regulation reserve of `epsilon` standard deviations, shared as the plan finds cheapest."""
+    """R+AGC: a MILP with regulation reserve, which is shared as the plan finds cheapest.
+
+    Args:
+        system: The site, from ``load_system``.
+        epsilon: The regulation reserve, in standard deviations of the fluctuations.
+        halve_regulation_use: Whether the plan expects half as much use of that reserve as the paper does.
+        terminal: With ``"target"``, each plan ends at the initial charge. With ``"value"``, what is stored then has a
+            worth.
+        n_minus_1: Whether to hold reserve for the loss of any one running generator.
+        secure_frequency: Whether to keep the dip after such a loss above the first relay. The site must state inertia.
+        solver: ``"highs"``, or the name of a Pyomo solver, which gets the whole model with its own defaults.
+        search: ``"fast"`` prices a few promising commitments, and ``"exact"`` runs branch and bound.
+        gap: The relative gap at which branch and bound ends.
+
+    Example:
+        >>> from ems_bench import evaluate
+        >>> from ems_policies import RegulationAGC
+        >>> from microgrid_env import load_system
+        >>> system = load_system("klfn")
+        >>> result = evaluate(RegulationAGC(system, epsilon=2), system, hours=0.25)
+    """
 
     control = "agc"
 

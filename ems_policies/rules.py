@@ -99,11 +99,24 @@ def _decide(action: Floats, now: Situation, settings: tuple[float, float, float,
 
 
 class LoadFollowing:
-    """Generators make only what the load needs, so the battery charges from surplus alone.
+    """A rule under which generators make only what the load needs, so that the battery charges from surplus alone.
 
-    They run when the battery cannot carry the net load plus a spinning reserve, which is `demand_margin`
-    of the demand and `renewable_margin` of wind and solar, unless `wind_margin` or `solar_margin` sets its own.
-    The cheapest take load first. With `battery_first`, the battery does so before a generator that is running.
+    They run when the battery cannot carry the net load plus a spinning reserve. The cheapest take load first.
+
+    Args:
+        system: The site, from ``load_system``.
+        demand_margin: The spinning reserve for demand, as a share of it.
+        renewable_margin: The spinning reserve for wind and solar, as a share of their output.
+        wind_margin: Replaces ``renewable_margin`` for wind.
+        solar_margin: Replaces ``renewable_margin`` for solar.
+        battery_first: Whether the battery takes load before a generator that is already running.
+
+    Example:
+        >>> from ems_bench import evaluate
+        >>> from ems_policies import LoadFollowing
+        >>> from microgrid_env import load_system
+        >>> system = load_system("klfn")
+        >>> result = evaluate(LoadFollowing(system, demand_margin=0.2), system, hours=0.25)
     """
 
     control = "droop"
@@ -140,7 +153,24 @@ class LoadFollowing:
 
 
 class CycleCharging(LoadFollowing):
-    """Generators that have to run do so at full load, and go on until the battery reaches `soc_target`."""
+    """A rule under which generators that have to run do so at full load, and charge the battery.
+
+    Args:
+        system: The site, from ``load_system``.
+        demand_margin: The spinning reserve for demand, as a share of it.
+        renewable_margin: The spinning reserve for wind and solar, as a share of their output.
+        soc_target: The state of charge, from 0 to 1, up to which they go on.
+        wind_margin: Replaces ``renewable_margin`` for wind.
+        solar_margin: Replaces ``renewable_margin`` for solar.
+        battery_first: Whether the battery takes load before a generator that is already running.
+
+    Example:
+        >>> from ems_bench import evaluate
+        >>> from ems_policies import CycleCharging
+        >>> from microgrid_env import load_system
+        >>> system = load_system("klfn")
+        >>> result = evaluate(CycleCharging(system, soc_target=0.7), system, hours=0.25)
+    """
 
     def __init__(
         self,

@@ -29,11 +29,21 @@ class _Deployments(NamedTuple):
 
 
 class Shield(gymnasium.Wrapper[Any, Any, Any, Any], gymnasium.utils.RecordConstructorArgs):
-    """Changes an action so that every unit can follow its share of `epsilon` standard deviations of fluctuation.
+    """A wrapper that changes an action so that every unit can follow its share of the fluctuations.
 
-    It switches the fewest generators that it can, then changes curtailment least, then moves set-points
-    least. A safe action passes untouched. `info["shield"]` has a sentence for each change.
-    It wraps one plain or flat environment, and sees only what the agent sees.
+    It switches the fewest generators that it can, then changes curtailment least, and then moves set-points least. A
+    safe action passes untouched. ``info["shield"]`` has a sentence for each change. It sees only what the agent sees.
+
+    Args:
+        env: A single environment, plain or flat.
+        epsilon: The fluctuation to be ready for, in standard deviations.
+
+    Example:
+        >>> import gymnasium
+        >>> from ems_policies import Shield
+        >>> env = Shield(gymnasium.make("microgrid_env/KLFNFlat-v0"))
+        >>> obs, info = env.reset(seed=0)
+        >>> changes = env.step(env.action_space.sample())[4]["shield"]
     """
 
     def __init__(self, env: gymnasium.Env[Any, Any], epsilon: float = 3.0) -> None:

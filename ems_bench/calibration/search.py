@@ -163,10 +163,24 @@ def calibrate(
     workers: int | None = 0,
     progress: Progress | None = None,
 ) -> dict[str, Any]:
-    """Find the `epsilon` or `derating` at which the policy's mean LHP over the seeds' days is `lhp`.
+    """Find the ``epsilon`` or ``derating`` at which a policy's mean limit-hit probability is on target.
 
-    `policy` is a name, or a factory that takes the system and one of those two keywords.
-    The result has that setting, `reached`, a `message`, every run, and the means of the days' summaries.
+    Args:
+        policy: A name, or a factory that takes the system and one of those two keywords.
+        site: ``"klfn"``, ``"cigre"``, a site file or a ``System``.
+        lhp: The target, as a share of all seconds.
+        seeds: The days to tune on. Keep them apart from those that you test on.
+        start: Where to begin in measured data, in local time.
+        hours: The length of each episode.
+        workers: The number of processes. With 0, episodes run in this one, and with None there is one for each core.
+        progress: Is called with the number of episodes that have ended, and the number that are known so far.
+
+    Returns:
+        That setting, whether the target was ``reached``, a ``message``, every run, and the means of the summaries.
+
+    Example:
+        >>> from ems_bench import calibrate
+        >>> epsilon = calibrate("r-agc", "klfn", 0.05, hours=0.25)["epsilon"]
     """
     system = load_system(site)
     if not 1 <= len(seeds) <= MOST_DAYS:

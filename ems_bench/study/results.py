@@ -41,7 +41,22 @@ def case_name(case: Record) -> str:
 
 
 class StudyResult:
-    """`episodes`, `table`, `differences` and `calibrations` are DataFrames; docs/studies.md has their columns."""
+    """A finished study, as ``run_study`` and ``load_study`` return it.
+
+    ``episodes``, ``table``, ``differences`` and ``calibrations`` are DataFrames, whose columns docs/studies.md gives.
+    Costs are for one episode, in the site's currency.
+
+    Args:
+        folder: The study's output folder. The tables are read from it when they are first used.
+
+    Example:
+        >>> import tempfile
+        >>> from ems_bench import run_study
+        >>> study = {"format_version": 1, "sites": ["klfn"], "days": 2, "hours": 1, "policy": ["least-cost"]}
+        >>> with tempfile.TemporaryDirectory() as out:
+        ...     run_study(study, out, workers=0).failures
+        []
+    """
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
@@ -167,7 +182,20 @@ class StudyResult:
 
 
 def load_study(folder: str | os.PathLike[str]) -> StudyResult:
-    """Open what `run_study` or `microgrid-ems study` wrote."""
+    """Open what ``run_study`` or ``microgrid-ems study`` wrote.
+
+    Args:
+        folder: The study's output folder.
+
+    Example:
+        >>> import tempfile
+        >>> from ems_bench import load_study, run_study
+        >>> study = {"format_version": 1, "sites": ["klfn"], "days": 2, "hours": 1, "policy": ["least-cost"]}
+        >>> with tempfile.TemporaryDirectory() as out:
+        ...     _ = run_study(study, out, workers=0)
+        ...     len(load_study(out).table)
+        1
+    """
     return StudyResult(Path(folder))
 
 

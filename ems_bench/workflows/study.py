@@ -25,11 +25,25 @@ def run_study(
     scheduler: str | None = None,
     progress: Progress | None = None,
 ) -> StudyResult:
-    """Run a study file, or a dict with the same keys, into the folder `out`. Run it again to resume.
+    """Run several policies on the same days, and compare them. Run it again to resume.
 
-    In a dict, a policy's `name` may be a factory that takes the system: a class, a function or a `functools.partial`.
-    `baseline` names the policy that savings are measured against, in place of the study's key of that name.
-    Workers are spawned, so a script must call this under `if __name__ == "__main__":`, or pass `workers=0`.
+    Args:
+        study: A study file, or a dict with the same keys, as docs/studies.md describes. In a dict, a policy's ``name``
+            may be a factory that takes the system: a class, a function or a ``functools.partial``.
+        out: The folder for the episodes, the tables and the report.
+        baseline: The policy that savings are measured against, in place of the study's key of that name.
+        workers: The number of processes, by default one for each core. They are spawned, so a script must call this
+            under ``if __name__ == "__main__":``. With 0, everything runs in this process.
+        scheduler: The address of a Dask scheduler to run on instead.
+        progress: Is called with the number of episodes that have ended, and the number that are known so far.
+
+    Example:
+        >>> import tempfile
+        >>> from ems_bench import run_study
+        >>> study = {"format_version": 1, "sites": ["klfn"], "days": 2, "hours": 1, "policy": ["least-cost"]}
+        >>> with tempfile.TemporaryDirectory() as out:
+        ...     len(run_study(study, out, workers=0).episodes)
+        2
     """
     spec, cases = read_study(study, baseline, has_workers(workers, scheduler))
     calibrations = plan_calibrations(spec, cases)

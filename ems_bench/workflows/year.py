@@ -52,13 +52,38 @@ def run_year(
     progress: StageProgress | None = None,
     forecaster: Any = None,
 ) -> list[Record]:
-    """A dictionary for each policy, as docs/year.md describes. With `out`, a run can resume, and writes a report.
+    """Simulate a site's year under each policy, and work out its fuel, its costs and its saving.
 
-    A policy is a name, or a factory that takes the system: a class, a function or a `functools.partial`.
-    Each policy takes those of `settings` that it knows. `days` estimates the year from so many.
-    Savings are against `baseline`: by default `as-run` if the site has a controller, and else the cheapest rule.
-    The limits only decide `first_year_beyond_limits`.
-    Workers are spawned, so a script must call this under `if __name__ == "__main__":`, or pass `workers=0`.
+    Args:
+        site: ``"klfn"``, ``"cigre"``, a site file, or a dict with its keys.
+        policies: Each is a name, or a factory that takes the system: a class, a function or a ``functools.partial``.
+        changes: Settings of the site to replace, as for ``load_system``.
+        settings: Arguments for the policies. Each takes those that it knows.
+        max_shed: The share of a year's demand that may go unserved.
+        max_lhp: The share of a year's seconds that may be limit hits. These two decide only
+            ``first_year_beyond_limits``.
+        days: Estimate the year from so many days, with an interval.
+        base: What a purchase is compared with: ``"site"`` as its file has it, or its ``"generators"`` alone.
+        baseline: The policy that savings are measured against. The default is ``as-run`` if the site has a controller,
+            and otherwise the cheapest rule.
+        seed: Picks the generated detail, and any sampled days.
+        split: Whether to run parts of the year side by side, where the stores allow it.
+        out: A folder for the report and the tables. With it, a run can resume.
+        workers: The number of processes, by default one for each core. They are spawned, so a script must call this
+            under ``if __name__ == "__main__":``. With 0, everything runs in this process.
+        scheduler: The address of a Dask scheduler to run on instead.
+        progress: Is called with the name of a stage, the number of its pieces that have ended, and the number of all.
+        forecaster: Replaces the site's forecasts, as for ``load_system``.
+
+    Returns:
+        A dictionary for each policy, as docs/year.md describes. Money is in the site's currency.
+
+    Example:
+        >>> from ems_bench import run_year
+        >>> rule = "load-following"
+        >>> (year,) = run_year("klfn", rule, baseline=rule, days=2, workers=0)
+        >>> year["running_cost"] > 0
+        True
     """
     limits = limits_of(max_shed, max_lhp)
     names = Names(has_workers(workers, scheduler))
@@ -102,10 +127,38 @@ def run_sizing(
     progress: StageProgress | None = None,
     forecaster: Any = None,
 ) -> list[Record]:
-    """A dictionary for each combination of `vary`, best first. The rest is as for `run_year`.
+    """Find the size with the lowest net present cost, among those that keep the limits.
 
-    `max_shed` is a share of demand, and `max_insecure` one of the time. The best few sizes are tried on `days` days.
-    `scenarios` gives values of conditions, such as the fuel price. The first result then has a best size for each.
+    Args:
+        site: A site file, or a dict with its keys. It needs prices and ``[economics]``.
+        vary: The values to try for each setting of the site. Every combination is one size.
+        policy: A name, or a factory that takes the system.
+        changes: Settings of the site to replace, as for ``load_system``.
+        settings: Arguments for the policy.
+        max_shed: The share of a year's demand that may go unserved.
+        max_lhp: The share of a year's seconds that may be limit hits.
+        max_insecure: The share of the time in which a generator's loss may trip a relay. The site must state inertia.
+        min_renewable: The least renewable share.
+        scenarios: Values of conditions, such as the fuel price. The first result then has a best size for each.
+        days: The number of days on which the best few sizes are tried with the policy.
+        base: What a purchase is compared with: ``"site"`` as its file has it, or its ``"generators"`` alone.
+        baseline: The policy that savings are measured against. The default is ``as-run`` if the site has a controller,
+            and otherwise the cheapest rule.
+        seed: Picks the generated detail, and any sampled days.
+        out: A folder for the report and the tables. With it, a run can resume.
+        workers: The number of processes, by default one for each core. They are spawned, so a script must call this
+            under ``if __name__ == "__main__":``. With 0, everything runs in this process.
+        scheduler: The address of a Dask scheduler to run on instead.
+        progress: Is called with the name of a stage, the number of its pieces that have ended, and the number of all.
+        forecaster: Replaces the site's forecasts, as for ``load_system``.
+
+    Returns:
+        A dictionary for each size, best first, as docs/sizing.md describes. Money is in the site's currency.
+
+    Example:
+        >>> from ems_bench import run_sizing
+        >>> vary = {"battery.energy_kwh": [40, 80, 120]}
+        >>> best = run_sizing("village/site.toml", vary, "as-run", workers=0)[0]  # doctest: +SKIP
     """
     limits = limits_of(max_shed, max_lhp, max_insecure, min_renewable)
     names = Names(has_workers(workers, scheduler))

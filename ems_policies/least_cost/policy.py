@@ -67,11 +67,24 @@ def _decide(action: Floats, now: Situation, costing: Costing, search: Search, ma
 
 
 class LeastCost:
-    """Runs the combination of generators that costs least for the net load and a spinning reserve.
+    """A rule that runs the combination of generators that costs least for the net load and a spinning reserve.
 
-    The cost counts fuel, starts, and a price on stored energy that rises as the batteries empty. The reserve is
-    `demand_margin` of the demand and `renewable_margin` of wind and solar, unless `wind_margin` or `solar_margin` sets
-    its own. It looks only as far ahead as the coming step and a unit's start time.
+    The cost counts fuel, starts, and a price on stored energy that rises as the batteries empty. The rule looks only
+    as far ahead as the coming step and a unit's start time.
+
+    Args:
+        system: The site, from ``load_system``.
+        demand_margin: The spinning reserve for demand, as a share of it.
+        renewable_margin: The spinning reserve for wind and solar, as a share of their output.
+        wind_margin: Replaces ``renewable_margin`` for wind.
+        solar_margin: Replaces ``renewable_margin`` for solar.
+
+    Example:
+        >>> from ems_bench import evaluate
+        >>> from ems_policies import LeastCost
+        >>> from microgrid_env import load_system
+        >>> system = load_system("klfn")
+        >>> result = evaluate(LeastCost(system), system, hours=0.25)
     """
 
     control = "droop"

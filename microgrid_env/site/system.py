@@ -27,7 +27,17 @@ _STEADIEST = 0.1  # of its usual fluctuation: a turbine at rated power
 
 
 class System(Settings):
-    """A microgrid. Get one from `load_system`; docs/site-files.md describes every field."""
+    """A microgrid, which cannot be changed. Get one from ``load_system``.
+
+    Its fields are the keys of a site file, which docs/site-files.md describes. Powers are in kW, energies in kWh, and
+    money is in the site's ``currency``.
+
+    Example:
+        >>> from microgrid_env import load_system
+        >>> system = load_system("klfn")
+        >>> len(system.generators), len(system.batteries)
+        (3, 1)
+    """
 
     format_version: Count
     name: Name
