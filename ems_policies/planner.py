@@ -80,7 +80,11 @@ class Planner:
     def __reduce__(self) -> tuple[type, tuple[object, ...], dict[str, object]]:
         # Neither a used solver nor a model's local rules pickle, and both are quick to make again.
         arguments = (self.problem, self._solver, "exact" if self._is_exact else "fast", self._gap)
-        state = {"_memory": self._memory, "_basis": self._pricer.save_basis(), "last_action": self.last_action}
+        state: dict[str, object] = {
+            "_memory": self._memory,
+            "_basis": self._pricer.save_basis(),
+            "last_action": self.last_action,
+        }
         if self._own_blocks:
             state["parameters"] = {
                 name: [item._value for item in items] for name, items in self.matrices.parameters.items()

@@ -1,9 +1,13 @@
-"""The README's picture of a simulated day, and the picture of one step in docs/concepts.md.
+"""The docs' pictures of a simulated day, of one step, and of plans.
 
 python experiments/doc_figures.py [--out docs/figures]
 """
 
 import argparse
+import shutil
+import subprocess
+import sys
+import tempfile
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,7 +16,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ems_bench import protocol
+from ems_bench import evaluate, protocol
 from ems_policies import Plan, RegulationAGC, RegulationDroop
 from microgrid_env import System, load_system
 from microgrid_env.drawing import BATTERY_COLOUR, draw_stack
@@ -132,10 +136,23 @@ def draw_step(path: Path) -> None:
     figure.savefig(path, dpi=_DPI)
 
 
+def draw_plans(folder: Path) -> None:
+    """A plan for the example site that `init` writes, and one of CIGRE's reference day against what happened."""
+    with tempfile.TemporaryDirectory() as site:
+        state = ["--at", "2024-06-06T15:00", "--soc", "0.6", "--on", "small"]
+        for words in (["init", "."], ["plan", "site.toml", *state, "--out", "."]):
+            subprocess.run([sys.executable, "-m", "ems_bench", *words], cwd=site, check=True, capture_output=True)
+        shutil.copy(Path(site, "plan.png"), folder)
+    system = load_system("cigre")
+    result = evaluate(RegulationAGC(system, epsilon=1.3), system, seed=_SEED)
+    result.plot(plan=72).savefig(folder / "plan-and-outcome.png", dpi=90)
+
+
 def draw_all(folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     draw_day(folder / "day.png")
     draw_step(folder / "step.png")
+    draw_plans(folder)
 
 
 if __name__ == "__main__":

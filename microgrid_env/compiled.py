@@ -14,6 +14,7 @@ from numba.core.dispatcher import Dispatcher
 
 from .compiler.function import CompiledFunction
 from .compiler.lanes import LANES, dot_of_lanes, sum_of_lanes
+from .compiler.structs import Struct as Struct
 from .horizon import Floats
 
 _IS_INTERPRETED = bool(numba.config.DISABLE_JIT)

@@ -88,6 +88,7 @@ class HasSpec:
     def spec(self, given: EnvSpec | None) -> None:
         if given is not None:
             limit = given._limit if isinstance(given, Spec) else given.max_episode_steps
-            given = Spec(**_arguments(given) | {"max_episode_steps": limit})
+            given = Spec(**_arguments(given))
+            given.max_episode_steps = limit
             given.episode_steps = self._stated_steps
         self._spec = given

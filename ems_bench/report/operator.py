@@ -63,8 +63,8 @@ def _now(advice: Advice) -> list[str]:
 def _switches(schedule: pd.DataFrame, name: str, was_on: bool) -> str:
     """Like "Start diesel 2 at 17:30, stop it at 22:00."."""
     on = np.append(was_on, schedule[f"on:{name}"].to_numpy() > 0.5)
-    orders = []
-    for row in np.flatnonzero(np.diff(on)):
+    orders: list[str] = []
+    for row in np.flatnonzero(np.diff(on)).tolist():
         when = "now" if row == 0 else f"at {_clock(schedule, row)}"
         orders.append(f"{'start' if on[row + 1] else 'stop'} {'it' if orders else name} {when}")
     if not orders:

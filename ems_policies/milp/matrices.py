@@ -96,7 +96,7 @@ class Matrices:
 
 def _held(items: list[Any]) -> list[float]:
     for item in items:
-        if not isinstance(item._value, numbers.Real) or not np.isfinite(item._value):
+        if not isinstance(item._value, numbers.Real) or not np.isfinite(float(item._value)):
             got = "none" if item._value is Param.NoValue else repr(item._value)
             raise BlockError(f"{item.name}: a parameter needs a finite number as its value, and has {got}")
     return [item._value for item in items]

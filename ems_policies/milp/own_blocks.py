@@ -11,7 +11,7 @@ from .problem import BlockError, Problem, Update
 
 
 def has_own_blocks(problem: Problem) -> bool:
-    return not all(getattr(block, "__module__", "").startswith(__package__) for block in problem.blocks)
+    return not all(str(getattr(block, "__module__", None)).startswith(__package__) for block in problem.blocks)
 
 
 class OwnBlocks:

@@ -33,7 +33,7 @@ def read_issued(
     """The forecasts of the source that has this name and data. There may be none that were issued by `until`."""
     if series.typical_offset is not None:
         raise InputError("needs measured data on its own dates, and this source is a typical year")
-    reading = source.forecast_reading
+    reading, zone = source.forecast_reading, zone_named(site_zone)
     notes: list[str] = []
     parts = [_read_rows(open_table(file, [reading], whole=True), name, source, site_zone, notes) for file in files]
     issues, valid, values = np.concatenate([rows for rows, _ in parts], axis=1)
@@ -44,16 +44,14 @@ def read_issued(
         if until is not None:
             return None
         raise InputError(f"{files[0].origin}: holds nothing but missing values")
-    issues, valid, values = _in_order(issues, valid, values, zone_named(site_zone))
+    issues, valid, values = _in_order(issues, valid, values, zone)
     lengths = _row_seconds(issues, valid, are_ends, series.step_seconds)
     begins = valid - lengths if are_ends else valid
     kw = to_kw(values * reading.scale, lengths, reading, [])
     issue_times, first_rows = np.unique(issues, return_index=True)
     if until is None and (begins.min() > series.end + DAY or begins.max() + lengths.max() <= series.start):
-        spans = [
-            _span(*ends, zone_named(site_zone)) for ends in ((valid.min(), valid.max()), (series.start, series.end))
-        ]
-        raise InputError(f"its forecasts are for {spans[0]}, but the data covers {spans[1]}")
+        problem = f"its forecasts are for {_span(valid.min(), valid.max(), zone)}"
+        raise InputError(f"{problem}, but the data covers {_span(series.start, series.end, zone)}")
     notes += _check_size(begins, kw, series, str(reading.unit))
     shown = ", ".join(source.forecast_file.file) if source.forecast_file else ""
     notes.insert(0, f"its forecasts are those of {shown}, and are made from its past where none was issued")

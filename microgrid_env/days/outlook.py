@@ -28,7 +28,7 @@ class Outlook:
 
     def __init__(self, system: System, forecaster: NamedForecaster | None) -> None:
         self._name = forecaster.name if forecaster else ""
-        self._forecaster = _copy_of(forecaster.original) if forecaster else None
+        self._forecaster: Any = _copy_of(forecaster.original) if forecaster else None
         self.sees_the_future = adds_errors(self._forecaster)
         self._issued = system._issued
         self.sources = [name for name in system.sources if forecaster or name in self._issued]

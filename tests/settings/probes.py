@@ -103,7 +103,8 @@ def flat(site):
 
 def milp(site):
     policy = AdaptiveReserve(site, n_minus_1=not site.has_dynamics, secure_frequency=site.has_dynamics)
-    return numbers_in(vars(policy.plan(obs)) for obs, _ in situations(site, 4))
+    plans = [vars(policy.plan(obs)) for obs, _ in situations(site, 4)]
+    return numbers_in(plan | {"system": 0, "start": 0} for plan in plans)
 
 
 def bound(site):

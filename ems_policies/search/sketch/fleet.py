@@ -5,8 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from microgrid_env.compiled import record_type
-from microgrid_env.compiler.structs import Struct
+from microgrid_env.compiled import Struct, record_type
 from microgrid_env.horizon import Floats
 
 from ...milp.matrices import Matrices

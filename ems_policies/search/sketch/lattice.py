@@ -13,8 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from microgrid_env.compiled import hot, record_type
-from microgrid_env.compiler.structs import Struct
+from microgrid_env.compiled import Struct, hot, record_type
 from microgrid_env.horizon import HORIZON, Floats, Ints
 
 from .fleet import Fleet

@@ -16,20 +16,20 @@ from ems_bench.running.deadline import within
 
 JOBS = """import os, re, sys
 class Job:
-    def __init__(self, run): self.run = run
-    def job(self): return {"run": self.run, "system": None}
+    def __init__(self, run): self.run, self.policy = run, None
+    def job(self): return {"run": self.run, "system": None, "factory": None}
     def modules(self): return []
-def succeed(system): return {"summary": os.getpid()}
-def exit_with_0(system): os._exit(0)
-def exit_with_1(system): os._exit(1)
+def succeed(system, factory): return {"summary": os.getpid()}
+def exit_with_0(system, factory): os._exit(0)
+def exit_with_1(system, factory): os._exit(1)
 def begin(): print("begun", file=sys.stderr, flush=True)
-def spin(system):
+def spin(system, factory):
     begin()
     while True: pass
-def read_for_ever(system):
+def read_for_ever(system, factory):
     begin()
     os.read(os.pipe()[0], 1)
-def hold_the_gil(system):
+def hold_the_gil(system, factory):
     begin()
     re.match("(a+)+b", "a" * 99)
 """

@@ -116,7 +116,7 @@ def test_a_spec_finds_the_file_from_any_folder(site):
     [
         (["2024-01-02 00:00,250", "2024-01-02 01:00,250"], "valid,kw", {}, "set issue_column and valid_column"),
         (issue("2024-01-02", ["1,2", "3,4"]), "a,b,c,d", {}, "set column to one of 'c', 'd'"),
-        (issue("2024-01-02", [250, "2x5"]), "a,b,c", {}, "line 3: '2x5' is not a number"),
+        (issue("2024-01-02", [250, "2x5", 250]), "a,b,c", {}, "line 3: '2x5' is not a number"),
         (
             [*issue("2024-01-02", [250] * 3), "2024-01-02 00:00:00,soon,250"],
             "a,b,c",

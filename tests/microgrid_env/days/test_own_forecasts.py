@@ -9,7 +9,7 @@ from helpers import action, generator, measured_system
 from pytest import approx
 
 from ems_bench import evaluate
-from ems_policies import LoadFollowing, RegulationAGC
+from ems_policies import BaseDerating, RegulationAGC
 from microgrid_env import InputError, load_system
 from microgrid_env.env import MicrogridEnv
 from microgrid_env.horizon import INTERVAL_MINUTES, LEAD_MINUTES
@@ -128,9 +128,9 @@ def test_a_vector_env_and_copies_give_the_same_forecasts():
 
 def test_a_result_names_the_forecaster_and_says_when_reserves_ignore_it(rising):
     plant = load_system(rising, forecaster=last_value)
-    summary = evaluate(LoadFollowing(plant), plant, hours=1, start="2024-01-02").summary
+    summary = evaluate(BaseDerating(plant), plant, hours=1, start="2024-01-02").summary
     assert summary["forecasts"] == "last_value" and not any("ignore" in note for note in summary["notes"])
-    summary = evaluate(LoadFollowing(rising), rising, hours=1, start="2024-01-02", forecaster=last_value).summary
+    summary = evaluate(BaseDerating(rising), rising, hours=1, start="2024-01-02", forecaster=last_value).summary
     assert any("reserves ignore" in note for note in summary["notes"])
 
 
