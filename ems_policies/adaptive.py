@@ -22,7 +22,7 @@ from .plan import Plan
 _AIM = 0.9  # of the target, since a day ends before every burst of hits is made up for
 _GAIN = 0.03  # standard deviations added to the margin for each step's allowance of hits that is overspent
 _WORST_MISS = 15  # allowances; a step beyond this is an accident, and says little about the margin
-_MARGINS = (0.5, 6.0)
+_LEAST_MARGIN, _MOST_MARGIN = 0.5, 6.0
 
 _NEWEST = 0.6  # the last step's weight in the running variance
 _TRUST = 0.85 * np.exp(-LEAD_MINUTES / 60)  # of that variance against the site's usual one, along the horizon
@@ -92,6 +92,7 @@ class AdaptiveReserve(MilpPolicy):
         if self._by_droop:
             blocks += (reserves.add_droop_sharing,)
         problem = Problem(system, blocks, kinds, system.depth_segments, terminal=terminal)
+        self._least_telling_kw = 0.02 * system.ceilings_kw  # of a source's mean, for its fluctuation to count
         price = system.marginal_cost_per_kwh
         self._fuel_premium = np.array([g.cost_per_kwh - price for g in system.generators])
         losses = [price * (1 - b.charge_efficiency * b.discharge_efficiency) / 2 for b in system.batteries]
@@ -106,20 +107,18 @@ class AdaptiveReserve(MilpPolicy):
 
     def act(self, obs: Observation) -> dict[str, Any]:
         if self._last_kw is not None:
-            self._learn(
-                np.nan_to_num(obs["recent_fluctuation_kw"]),
-                float(np.nan_to_num(obs["recent_limit_hits"][0])),
-                self._last_kw,
-            )
+            recent = np.append(obs["recent_fluctuation_kw"], obs["recent_limit_hits"])
+            recent[~np.isfinite(recent)] = 0
+            self._learn(recent[:-1], float(recent[-1]), self._last_kw)
         self._last_kw = next_kw(obs)
         return super().act(obs)
 
     def _learn(self, fluctuation_kw: Floats, hits: float, mean_kw: Floats) -> None:
-        telling = mean_kw > 0.02 * self.system.ceilings_kw
+        telling = mean_kw > self._least_telling_kw
         seen = np.minimum(fluctuation_kw / np.maximum(mean_kw, 1e-9), 1) ** 2
         self._variance = self._variance + _NEWEST * telling * (seen - self._variance)
         miss = min(hits / (_AIM * self.target_lhp) - 1, _WORST_MISS)
-        self.margin = float(np.clip(self.margin + _GAIN * miss, *_MARGINS))
+        self.margin = min(max(self.margin + _GAIN * miss, _LEAST_MARGIN), _MOST_MARGIN)
 
     def _spread(self, obs: Observation) -> Floats:
         """The relative standard deviation inside 5 minutes, which is all that one dispatch has to last."""
@@ -128,7 +127,8 @@ class AdaptiveReserve(MilpPolicy):
 
     def _scales(self, obs: Observation) -> Floats:
         booked = self.margin if self._by_droop else max(self.margin - _BOOKED_BELOW, _BOOKED_FLOOR)
-        return np.array([self._forecast_scale, booked * self._spread(obs)])
+        self._planned_spread = self._spread(obs)
+        return np.array([self._forecast_scale, booked * self._planned_spread])
 
     def _weights(self, plan: Plan, obs: Observation) -> tuple[Floats, Floats]:
         """Fill each unit's real room, cheapest first, until the margin is covered."""
@@ -138,12 +138,12 @@ class AdaptiveReserve(MilpPolicy):
         battery_low_kw, battery_high_kw = self._rules.battery_range_kw(obs, STEP_SECONDS / 2)  # each way, half the time
         set_kw = np.append(plan.generator_kw[0], plan.battery_kw[0])
         power_kw = [next_kw(obs)[0], plan.wind_kw[0], plan.solar_kw[0]]
-        need_kw = self.margin * np.linalg.norm(self._spread(obs)[:, 0] * power_kw)
+        need_kw = self.margin * np.linalg.norm(self._planned_spread[:, 0] * power_kw)
 
         def fill(room_kw: Floats, generator_costs: Floats) -> Floats:
             order = np.argsort(np.append(generator_costs, self._battery_cost), kind="stable")
             room_kw, held_kw = np.maximum(room_kw[order], 0), np.zeros(len(order))
-            held_kw[order] = np.clip(need_kw - room_kw.cumsum() + room_kw, 0, room_kw)
+            held_kw[order] = np.minimum(np.maximum(need_kw - room_kw.cumsum() + room_kw, 0), room_kw)
             return held_kw
 
         low_kw = np.append(self._rules.min_kw * on, battery_low_kw)

@@ -4,7 +4,10 @@ from typing import NamedTuple
 import pytest
 
 from ems_bench.cli import main
+from ems_bench.processes import collect_garbage_seldom
 from microgrid_env import load_system
+
+collect_garbage_seldom()
 
 
 class Outcome(NamedTuple):

@@ -9,6 +9,7 @@ from typing import Annotated
 
 import typer
 
+from ..processes import collect_garbage_seldom
 from . import episodes, plans, ranking, sites, studies, years
 
 app = typer.Typer(
@@ -64,6 +65,7 @@ def _nearest_ascii(error: UnicodeError) -> tuple[str, int]:
 
 def main() -> None:
     """Bad input exits with 2, and any other failure with 1, each with one message."""
+    collect_garbage_seldom()
     codecs.register_error("nearest_ascii", _nearest_ascii)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):

@@ -5,9 +5,6 @@ import logging
 import multiprocessing
 import os
 import queue
-import signal
-import sys
-import threading
 from collections.abc import Iterator, Sequence
 from typing import Any, Protocol
 
@@ -18,6 +15,7 @@ from microgrid_env import InputError
 
 from ..factories import pickled
 from ..failures import describe
+from ..processes import serve_parent
 from .deadline import TOO_LONG, within
 from .episode import Episode, Record, run_job
 
@@ -63,19 +61,6 @@ class ThisProcess:
         pass
 
 
-def _serve_parent() -> None:
-    """Leave standard output to the parent, and end when it does, however it does. Pebble leaves Ctrl-C to it."""
-    # Pebble's handler is Python code, which would never run while a policy hangs in compiled code.
-    signal.signal(signal.SIGTERM, signal.SIG_DFL)
-    sys.stdout = sys.stderr
-
-    def exit_with_parent() -> None:
-        multiprocessing.parent_process().join()  # type: ignore[union-attr]
-        os._exit(1)
-
-    threading.Thread(target=exit_with_parent, daemon=True).start()
-
-
 def _attempt_in_worker(timeout: float | None, job: dict[str, Any]) -> Outcome:
     """A job that overruns need not be interrupted here, since the parent then ends this process."""
     try:
@@ -90,7 +75,7 @@ def _attempt_in_worker(timeout: float | None, job: dict[str, Any]) -> Outcome:
 def _new_pool() -> pebble.ProcessPool:
     """Its process starts with its first job. It is spawned, since a fork after HiGHS has used threads would hang."""
     spawn: Any = multiprocessing.get_context("spawn")
-    return pebble.ProcessPool(max_workers=1, initializer=_serve_parent, context=spawn)
+    return pebble.ProcessPool(max_workers=1, initializer=serve_parent, context=spawn)
 
 
 def _end(*pools: pebble.ProcessPool) -> None:

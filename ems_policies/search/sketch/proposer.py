@@ -30,7 +30,7 @@ _MOST_STORED_HOURS = 6  # of mean demand; beyond that, a level of stored energy 
 _BEAM_WIDTH = 8  # sets of units that are followed in each interval even if others dominate them
 # A narrow search follows the sets of a known good plan, so a narrower beam and coarser levels will do beside them. It
 # leaves the other undominated sets to the next full search, since they can double its time and seldom gain.
-_NARROW_BEAM_SHARE = 0.25  # of all sets
+_NARROW_BEAM_SHARE = 0.25  # of all sets, and no more than there are generators
 _NARROWEST_BEAM = 2
 _NARROW_LEVELS = 16
 _ADJACENT_INTERVALS = np.array([(max(h - 1, 0), h, min(h + 1, HORIZON - 1)) for h in range(HORIZON)])
@@ -125,7 +125,7 @@ class Proposer:
         fleet = self._fleet
         outlook = self._outlook(values)
         if is_narrow and known is not None:
-            beam_width = min(max(int(_NARROW_BEAM_SHARE * 2**count), _NARROWEST_BEAM), _BEAM_WIDTH)
+            beam_width = max(min(int(_NARROW_BEAM_SHARE * 2**count), count), _NARROWEST_BEAM)
             favoured = (self._bits @ known)[_ADJACENT_INTERVALS]
             outlook = outlook._replace(beam_width=beam_width, favoured=favoured, follows_undominated=False)
             fleet = self._coarse_fleet
