@@ -16,7 +16,7 @@ from microgrid_env.env import MicrogridEnv
 
 from .fleets import random_fleet
 
-FIRST_SEED = 500  # of days and of fleets. The search was developed on seeds below 100
+FIRST_SEED = 800  # of days and of fleets. The search was developed on lower seeds
 POLICIES = ("B+DRT", "R+DRP", "R+AGC", "adaptive")
 DERATING = {"klfn": 0.06, "cigre": 0.19}
 HIGHS_SECONDS = 30.0

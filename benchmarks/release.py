@@ -24,7 +24,7 @@ ROOT = Path(__file__).parents[1]
 SITES = ("klfn", "cigre")
 ACTIONS = ("random", "load-following")
 TURNS = 5
-FIRST_DAY = 500  # the search was developed on seeds below 100
+FIRST_DAY = 800  # the search was developed on lower seeds
 _FIRST_STEP = """import gymnasium, microgrid_env
 env = gymnasium.make("microgrid_env/CIGRE-v0"); env.reset(seed=0); env.step(env.action_space.sample())
 """

@@ -65,10 +65,10 @@ def readme_as_home_page(app: Sphinx, page: str, source: list[str]) -> None:
 
 
 def load_lazy_exports(app: Sphinx) -> None:
-    """`ems_bench` imports its exports on first use, and autodoc would not see them."""
-    package = importlib.import_module("ems_bench")
-    for name in package.__all__:
-        setattr(package, name, getattr(package, name))
+    """Some exports are imported on first use, and autodoc would not see them."""
+    for package in map(importlib.import_module, PACKAGES):
+        for name in package.__all__:
+            setattr(package, name, getattr(package, name))
 
 
 def warn_of_missing_exports(app: Sphinx, env: BuildEnvironment) -> None:

@@ -6,7 +6,7 @@ import numpy as np
 
 from microgrid_env import InputError, System
 from microgrid_env.horizon import SOURCES, STEP_SECONDS, STEPS_PER_DAY, WINDOW_MINUTES
-from microgrid_env.interface import Calendar, Profiles, Series, forecast_file_notes, measure_fluctuation
+from microgrid_env.interface import Calendar, Profiles, Series, forecast_notes, measure_fluctuation
 from microgrid_env.moved import moved_names
 
 from .controller_checks import controller_warnings
@@ -55,7 +55,7 @@ def _describe_source(system: System, calendar: Calendar, name: str, series: Seri
         "energy_kwh": float(np.nansum(series.kw)) * series.step_seconds / 3600,
         "gaps": [{"start": calendar.iso(first), "end": calendar.iso(last)} for first, last in series.gaps],
         "repairs": series.repairs,
-        "notes": [*series.notes, *forecast_file_notes(system).get(name, ())],
+        "notes": [*series.notes, *forecast_notes(system).get(name, ())],
         "measured_fluctuation": measure_fluctuation(series) if is_measured else [None] * len(WINDOW_MINUTES),
         "fluctuation": list(source.fluctuation),
         "fluctuation_basis": list(system.fluctuation_basis[name]),

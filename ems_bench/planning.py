@@ -70,7 +70,7 @@ def advise(present: Present, policy: Policy, name: str, soc: Sequence[float], ru
 
         steps = step_table(system, env.run(act, STEPS_PER_DAY), control, present.time.isoformat())
         schedule = as_schedule(on_time_axis(steps))
-        notes.append(f"{name} makes no plan, so this is what it would do if the forecasts came true")
+        notes.append("the policy makes no plan, so this is what it would do if the forecasts came true")
     return Advice(system, name, state, action, schedule, notes + policy_notes(policy))
 
 
@@ -90,9 +90,8 @@ def _charges(system: System, soc: Sequence[float], notes: list[str]) -> list[flo
 def _running(system: System, running: Sequence[str], notes: list[str]) -> list[float]:
     names = [generator.name for generator in system.generators]
     if unknown := [name for name in running if name not in names]:
-        raise InputError(
-            f"--on: there is no generator {unknown[0]!r}; allowed: {', '.join(map(repr, names)) or 'none'}"
-        )
+        allowed = ", ".join(map(repr, names)) or "none"
+        raise InputError(f"--on: no generator {unknown[0]!r} is in service; give --on once for each of: {allowed}")
     if len(set(running)) > system.most_running:
         raise InputError(f"--on: at most {system.most_running} generators may run at once")
     if names and not running:

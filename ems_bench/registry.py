@@ -3,6 +3,7 @@
 import functools
 import inspect
 import sys
+from collections import UserDict
 from collections.abc import Callable, Mapping, Sequence
 from types import ModuleType
 from typing import Any
@@ -15,18 +16,29 @@ from microgrid_env.interface import import_attribute
 from .factories import EXEC, Named, NamedFactory, NamedProgram, check_factory, users_modules_from
 from .failures import describe
 
-BUILT_IN: dict[str, Callable[..., Any]] = {
-    "b-drt": ems_policies.BaseDerating,
-    "r-drp": ems_policies.RegulationDroop,
-    "r-agc": ems_policies.RegulationAGC,
-    "adaptive": ems_policies.AdaptiveReserve,
-    "load-following": ems_policies.LoadFollowing,
-    "cycle-charging": ems_policies.CycleCharging,
-    "random": ems_policies.RandomPolicy,
-}
+
+class _Classes(UserDict[str, Any]):
+    """It holds the names of classes, and gives the classes. So Pyomo is imported only if a MILP policy is asked for."""
+
+    def __getitem__(self, name: str) -> Callable[..., Any]:
+        held = self.data[name]
+        return getattr(ems_policies, held) if isinstance(held, str) else held
+
+
+BUILT_IN = _Classes(
+    {
+        "b-drt": "BaseDerating",
+        "r-drp": "RegulationDroop",
+        "r-agc": "RegulationAGC",
+        "adaptive": "AdaptiveReserve",
+        "load-following": "LoadFollowing",
+        "cycle-charging": "CycleCharging",
+        "random": "RandomPolicy",
+    }
+)
 # These too go by name, but are in no default list. `as-run` needs a site with a [controller].
 AS_RUN = "as-run"
-NAMED = BUILT_IN | {"least-cost": ems_policies.LeastCost, AS_RUN: ems_policies.AsRun}
+NAMED = BUILT_IN | {"least-cost": "LeastCost", AS_RUN: "AsRun"}
 PAPER_POLICIES = ("b-drt", "r-drp", "r-agc")
 RULES = ("load-following", "cycle-charging", "least-cost")
 DEFAULT_RULE = "load-following"  # the one that `year` and `compare` show unasked

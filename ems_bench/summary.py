@@ -12,7 +12,7 @@ from microgrid_env.interface import (
     Log,
     account_keys,
     describe_data,
-    forecast_file_notes,
+    forecast_notes,
     forecasts_name,
     plant_rules,
 )
@@ -107,7 +107,7 @@ def _footprint(system: System, sums: Tally) -> dict[str, float | None]:
 def provenance(system: System, notes: list[str]) -> dict[str, Any]:
     """What was run on, and what was assumed about it."""
     data_notes = [f"{name}: {note}" for name, series in system.measured.items() for note in series.notes]
-    data_notes += [f"{name}: {note}" for name, found in forecast_file_notes(system).items() for note in found]
+    data_notes += [f"{name}: {note}" for name, found in forecast_notes(system).items() for note in found]
     return {
         "site": system.name,
         "currency": system.currency,

@@ -10,9 +10,6 @@ from microgrid_env import InputError, System
 from microgrid_env.horizon import HORIZON, INTERVAL_MINUTES, LEAD_MINUTES, SOURCES, Floats
 from microgrid_env.interface import Observation
 
-from .milp.matrices import Matrices
-from .milp.problem import REGULATION, Problem
-
 if TYPE_CHECKING:  # Both are slow to import, and planning needs neither.
     import pandas as pd
     from matplotlib.figure import Figure
@@ -122,47 +119,6 @@ def with_context(plan: Plan, system: System, obs: Observation) -> Plan:
     forecast_kw = np.array([obs[f"{name}_forecast_kw"] for name in SOURCES], float).T
     minute_of_day = float(np.ravel(obs.get("minute_of_day", 0))[0])
     return replace(plan, forecast_kw=forecast_kw, minute_of_day=minute_of_day, system=system)
-
-
-def read_plan(problem: Problem, matrices: Matrices, x: Floats, objective: float) -> Plan:
-    system = problem.system
-    padded = np.append(x, 0.0)  # column -1 is a variable that doesn't exist
-    count, batteries, kinds = len(system.generators), len(system.batteries), len(problem.reserves)
-
-    def read(name: str, *shape: int) -> Floats:
-        found = padded[matrices.columns(name)]
-        if found.shape == (*shape, HORIZON):
-            return found
-        values = np.zeros((*shape, HORIZON))
-        values[tuple(map(slice, found.shape))] = found
-        return values
-
-    segments = (batteries, problem.segments)
-    held = [read("generator_reserve_kw", count, 2, kinds), read("battery_reserve_kw", *segments, 2, kinds).sum(1)]
-    reserve_kw, need_kw = np.maximum(np.concatenate(held), 0), read("need_kw", kinds)
-    regulation = np.array([reserve.name == REGULATION for reserve in problem.reserves])
-    up_kw, down_kw = reserve_kw.sum(axis=2).transpose(1, 2, 0)
-    regulation_up_kw, regulation_down_kw = reserve_kw[:, :, regulation].sum(axis=2).transpose(1, 2, 0)
-    return Plan(
-        objective=objective,
-        generator_on=read("on", count).T.round(),
-        generator_kw=read("generator_kw", count).T,
-        battery_kw=(read("discharge_kw", *segments) - read("charge_kw", *segments)).sum(axis=1).T,
-        soc=read("stored_kwh", *segments).sum(axis=1).T / problem.energy_kwh + [b.soc_min for b in system.batteries],
-        wind_kw=read("wind_kw"),
-        solar_kw=read("solar_kw"),
-        shed_kw=read("shed_kw"),
-        dump_kw=read("dump_kw"),
-        forecast_need_kw=need_kw[~regulation].sum(axis=0),
-        regulation_need_kw=need_kw[regulation].sum(axis=0),
-        shortfall_kw=read("shortfall_kw", 2, kinds).sum(axis=(0, 1)),
-        reserve_up_kw=up_kw,
-        reserve_down_kw=down_kw,
-        regulation_up_kw=regulation_up_kw,
-        regulation_down_kw=regulation_down_kw,
-        heat_kw=read("heat_kw"),
-        insecure_kw=read("insecure_kw") if matrices.has("insecure_kw") else np.zeros(HORIZON),
-    )
 
 
 def first_action(plan: Plan, obs: Observation, up: Floats, down: Floats) -> dict[str, Any]:

@@ -111,7 +111,9 @@ def _draw_both_stacks(upper: Axes, lower: Axes, system: System, plan: pd.DataFra
     limits = [*upper.get_ylim(), *lower.get_ylim()]
     for axes in (upper, lower):
         axes.set_ylim(min(limits), max(limits))
-    upper.legend(layers.values(), layers, **_BESIDE)
+    names = [plain(generator.name) for generator in system.generators]
+    in_order = sorted(layers, key=lambda label: names.index(label) if label in names else len(names))
+    upper.legend([layers[label] for label in in_order], in_order, **_BESIDE)
 
 
 def _draw_running(

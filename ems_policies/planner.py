@@ -18,8 +18,9 @@ from .milp.own_blocks import OwnBlocks, has_own_blocks
 from .milp.problem import HOURS, Problem, Update, Values
 from .milp.reserves import add_curtailable_need
 from .milp.security import security_parameters
+from .milp.solution import read_plan
 from .milp.start_times import start_parameters
-from .plan import Plan, read_plan
+from .plan import Plan
 from .search.exact import branch_and_bound, solve_with_pyomo
 from .search.fast import FastSearch, Memory
 from .search.money import in_search_money

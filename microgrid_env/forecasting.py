@@ -95,8 +95,16 @@ def forecasts_sentence(name: str) -> str:
     return f"Forecasts are {_DESCRIPTIONS.get(name, f'made by {name}')}."
 
 
-def forecast_file_notes(system: System) -> dict[str, tuple[str, ...]]:
-    return {name: system._issued[name].notes for name in system.sources if name in system._issued}
+def forecast_notes(system: System) -> dict[str, list[str]]:
+    """By source: any file that its forecasts come from, and the errors that were measured of its own forecasts."""
+    notes = {name: list(system._issued[name].notes) if name in system._issued else [] for name in system.sources}
+    for name in system._own_errors.keys() & system.sources.keys():
+        now, hour, day = np.array(system._own_errors[name])[[0, _HOUR_AHEAD, -1]]
+        if now or hour or day:
+            notes[name].append(f"the forecast error is {now:.0%} now, {hour:.0%} in an hour and {day:.0%} in a day")
+        if min(now, hour, day) == 1:
+            notes[name].append("the forecasts are no use; check that they are in kW, and that it is the right source")
+    return notes
 
 
 def forecast_file_digests(system: System) -> dict[str, str]:

@@ -10,7 +10,7 @@ from .days.generated import demand_days, renewable_days
 from .days.profiles import Profiles, describe_data
 from .env import MicrogridEnv
 from .flat.codec import Codec
-from .forecasting import forecast_file_digests, forecast_file_notes, forecaster_of, forecasts_name, forecasts_sentence
+from .forecasting import forecast_file_digests, forecast_notes, forecaster_of, forecasts_name, forecasts_sentence
 from .given import GivenEnv
 from .loading import BUILT_IN, Site, generators_alone, with_more_demand
 from .logged import Detail, Log, LoggedEnv
@@ -89,7 +89,7 @@ __all__ = [
     "describe_data",
     "describe_plant",
     "forecast_file_digests",
-    "forecast_file_notes",
+    "forecast_notes",
     "forecaster_of",
     "forecasts_name",
     "forecasts_sentence",

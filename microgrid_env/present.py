@@ -22,6 +22,7 @@ from .site.system import System
 from .spaces import Observation
 
 _LATE_SECONDS = 1800  # A log is stale if it lacks this much, beyond the row that is still being measured.
+_DAY_SECONDS = 86400
 _LONGEST_NIGHT_SECONDS = 20 * 3600
 _NO_TRIPS = {"mean_hours_between_trips": None, "trip_at_hours": ()}
 _DIM = 0.1  # of its peak: the most that solar gives in its last row before a night
@@ -72,6 +73,8 @@ def read_present(site: str | os.PathLike[str], changes: Mapping[str, Any], at: s
     notes: list[str] = []
     system._measured = {name: _up_to_date(system, name, time, notes) for name in system.sources}
     for name, source in system.sources.items():
+        if time - system.measured[name].start < _DAY_SECONDS:
+            notes.append(f"{name}: its log has less than a day, so a forecast from its past knows no daily pattern")
         issued = system._issued.get(name)
         if source.forecast_file and not (issued and np.isfinite(issued.day_ahead(time)).any()):
             notes.append(f"{name}: forecast_file has nothing for these 24 hours, so its forecast is made from its past")
@@ -119,4 +122,4 @@ def _up_to_date(system: System, name: str, time: int, notes: list[str]) -> Serie
 def _duration(seconds: int) -> str:
     if seconds < 7200:
         return f"{seconds / 60:.0f} minutes"
-    return f"{seconds / 3600:.0f} hours" if seconds < 2 * 86400 else f"{seconds / 86400:,.0f} days"
+    return f"{seconds / 3600:.0f} hours" if seconds < 2 * _DAY_SECONDS else f"{seconds / _DAY_SECONDS:,.0f} days"

@@ -6,8 +6,10 @@ import pytest
 from ems_bench.cli import main
 from ems_bench.processes import collect_garbage_seldom
 from microgrid_env import load_system
+from microgrid_env.compiler import function
 
 collect_garbage_seldom()
+function.count_cores = lambda: 1  # The tests keep all cores busy, so compiling in another process would gain nothing.
 
 
 class Outcome(NamedTuple):
@@ -27,6 +29,12 @@ def cli(monkeypatch, capsys):
         return Outcome(stop.value.code, *capsys.readouterr())
 
     return call
+
+
+@pytest.fixture
+def blank_charts(monkeypatch):
+    """For tests that write a report but are about something else. Its charts are built, and not rendered."""
+    monkeypatch.setattr("ems_bench.report.page._as_address", lambda figure: "data:,")
 
 
 @pytest.fixture

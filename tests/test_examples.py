@@ -12,6 +12,8 @@ import ems_bench
 import ems_policies
 import microgrid_env
 
+pytestmark = pytest.mark.usefixtures("blank_charts")
+
 EXPORTS = {
     name: value
     for package in (microgrid_env, ems_policies, ems_bench)

@@ -1,6 +1,7 @@
 """Which package may import what, read from the source."""
 
 import ast
+import functools
 import graphlib
 import subprocess
 import sys
@@ -33,13 +34,18 @@ def names_used(source, package):
             yield node.lineno, f"microgrid_env.{node.attr}"
 
 
+@functools.cache
+def names_used_in(path):
+    return list(names_used(path.read_text(encoding="utf-8"), ".".join(path.relative_to(ROOT).parent.parts)))
+
+
 def offences(folder, forbidden):
     paths = sorted((ROOT / folder).rglob("*.py"))
     assert paths
     return [
         f"{path.relative_to(ROOT)}:{line} uses {name}"
         for path in paths
-        for line, name in names_used(path.read_text(encoding="utf-8"), ".".join(path.relative_to(ROOT).parent.parts))
+        for line, name in names_used_in(path)
         if forbidden(name)
     ]
 
@@ -151,3 +157,11 @@ from ems_bench.study.report import report_files, write_report
 from ems_bench.inspection import as_text, describe, plot
 assert (run_sizing, run_year, run_study) == (ems_bench.run_sizing, ems_bench.run_year, ems_bench.run_study)"""
     subprocess.run([sys.executable, "-c", code], check=True, cwd=ROOT)
+
+
+def test_a_rule_runs_without_pyomo_and_the_milp_s_modules_are_still_attributes():
+    code = """import sys, ems_bench, ems_policies
+ems_bench.run_year("klfn", "least-cost", baseline="least-cost", days=2, workers=0)
+assert "pyomo" not in sys.modules
+assert ems_policies.milp.reserves.add_fixed_need in ems_policies.mpc.BaseDerating.blocks"""
+    subprocess.run([sys.executable, "-c", code], check=True)

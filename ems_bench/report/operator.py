@@ -38,25 +38,25 @@ def plan_lines(advice: Advice) -> list[str]:
 
 
 def _now(advice: Advice) -> list[str]:
-    first = advice.schedule.iloc[0]
+    system = advice.system
+    action = {key: np.ravel(np.asarray(value, float)) for key, value in advice.action.items()}
     least_kw = _least_kw(advice.schedule)
     lines = []
-    for generator, was_on in zip(advice.system.generators, advice.state["generator_on"], strict=True):
-        name, power = generator.name, _kw(first[f"kw:{generator.name}"])
-        if first[f"on:{name}"]:
+    for g, generator in enumerate(system.generators):
+        name, power, was_on = generator.name, _kw(action["generator_kw"][g]), advice.state["generator_on"][g]
+        if action["generator_on"][g] > 0.5:
             lines.append(f"Run {name} at {power}." if was_on else f"Start {name}, and run it at {power}.")
         elif was_on:
             lines.append(f"Stop {name}.")
-    for battery in advice.system.batteries:
-        kw = first[f"kw:{battery.name}"]
+    for battery, kw in zip(system.batteries, action["battery_kw"], strict=True):
         verb = "Discharge" if kw > 0 else "Charge"
         lines.append(f"{verb} {battery.name} at {_kw(abs(kw))}." if abs(kw) > least_kw else f"Let {battery.name} rest.")
     for name in ("wind", "solar"):
-        fraction = float(np.ravel(advice.action[f"{name}_fraction"])[0])
-        if name in advice.system.sources and fraction < 0.995:
+        fraction = action[f"{name}_fraction"][0]
+        if name in system.sources and fraction < 0.995:
             lines.append(f"Curtail {name} to {fraction:.0%} of what is available.")
-    if first["shed_kw"] > least_kw:
-        lines.append(f"Shed {_kw(first['shed_kw'])} of demand.")
+    if action["shed_kw"][0] > least_kw:
+        lines.append(f"Shed {_kw(action['shed_kw'][0])} of demand.")
     return lines or ["No generator need run."]
 
 
@@ -83,7 +83,7 @@ def _charge(schedule: pd.DataFrame, battery: Battery, first_soc: float) -> str:
 
 def _warnings(schedule: pd.DataFrame) -> list[str]:
     problems = {
-        "shed_kw": "of demand cannot be served",
+        "shed_kw": "of demand is shed",
         "shortfall_kw": "of reserve is lacking",
         "insecure_kw": "of fast support is lacking for the loss of a generator",
     }
@@ -92,6 +92,8 @@ def _warnings(schedule: pd.DataFrame) -> list[str]:
         if key in schedule and len(runs := runs_of(schedule[key].to_numpy() > _least_kw(schedule))):
             spans = ", ".join(f"{_clock(schedule, first)} to {_clock(schedule, last)}" for first, last in runs)
             lines.append(f"Warning: up to {_kw(schedule[key].max())} {problem}, from {spans}.")
+            if key == "shed_kw" and "shortfall_kw" in schedule:
+                lines.append("The plan sheds load before it gives up reserve, so less may have to be shed in fact.")
     return lines
 
 

@@ -20,7 +20,7 @@ import microgrid_env
 from microgrid_env import InputError, System
 from microgrid_env.interface import forecast_file_digests
 
-from .. import bound, evaluation, registry, summary
+from .. import evaluation, registry
 from ..factories import Named, named_forecaster_of
 from ..failures import never_planned
 
@@ -36,8 +36,7 @@ def versions() -> dict[str, str]:
     folders = [Path(str(package.__file__)).parent for package in (microgrid_env, ems_policies)]
     files = [
         *(path for folder in folders for path in sorted(folder.rglob("*.py"))),
-        *(Path(str(module.__file__)) for module in (evaluation, summary, bound)),
-        Path(__file__).parents[1] / "result.py",
+        *(Path(__file__).parents[1] / name for name in ("evaluation.py", "summary.py", "bound.py", "result.py")),
         *(Path(__file__).parents[1] / "year" / name for name in ("pieces.py", "balance.py", "span.py", "week.py")),
     ]
     code = hashlib.sha256(b"".join(path.read_bytes().replace(b"\r\n", b"\n") for path in files)).hexdigest()[:16]
@@ -128,7 +127,9 @@ def run_job(run: Callable[..., Record], factory: Callable[[System], Any] | None,
 
 def run_episode(system: System, factory: Any, name: str, **episode: Any) -> Record:
     if factory is None:
-        return {"summary": bound.lower_bound(system, **episode)}
+        from ..bound import lower_bound  # which needs Pyomo, as a rule's episode does not
+
+        return {"summary": lower_bound(system, **episode)}
     policy = factory(system)
     result = evaluation.evaluate(policy, system, name=name, **episode)
     if problem := never_planned(result.summary):

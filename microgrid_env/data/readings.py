@@ -31,7 +31,7 @@ def read_series(tables: Sequence[Table], source: Source, is_part: bool, reader: 
     if reader.until is not None and source.start:
         all_rows = _counted_until(reader.until, all_rows, source, site_zone)
     if not all_rows:
-        raise InputError("the log holds nothing from before that time")
+        raise InputError("the log holds nothing from before that time; `inspect` shows when it begins")
     alternating = None if source.where else alternating_tags(all_rows[0].table, source)
     try:
         start, step, values = _regular(all_rows, source, is_part, site_zone, repairs, notes)

@@ -1,5 +1,6 @@
 """Rows of a user's data, as found, and where each came from."""
 
+import functools
 import re
 import unicodedata
 from collections.abc import Callable, Sequence
@@ -15,6 +16,7 @@ from ..horizon import Ints
 
 MOST_ROWS = 50_000_000  # for one source: a year and a half at 1 s
 
+_REMEMBERED_CELLS = 8192  # A file's first rows are looked at many times, in finding its layout and its columns.
 _DATE = re.compile(
     r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?([-/.]) ?\d\d?\1 ?\d\d(\d\d)?|^(19|20)\d{6}[T _:]\d"
     r"|\d[-/ .]*[^\W\d_]{3,}[-/ .,]*\d\d|[^\W\d_]{3,}\.? +\d\d?\b.*\d{4}"
@@ -31,10 +33,12 @@ def tidy(name: Any) -> str:
     return " ".join(unicodedata.normalize("NFKC", str(name)).replace("\ufeff", "").casefold().split()).strip("\"'")
 
 
+@functools.lru_cache(maxsize=_REMEMBERED_CELLS)
 def is_number(cell: str) -> bool:
     return bool(_NUMBER.fullmatch(cell.strip())) and not _DATE.search(cell)
 
 
+@functools.lru_cache(maxsize=_REMEMBERED_CELLS)
 def is_date(cell: str) -> bool:
     return bool(_DATE.search(cell))
 

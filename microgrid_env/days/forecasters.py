@@ -74,6 +74,8 @@ def named_forecaster(given: Any, system: System) -> NamedForecaster:
 def _imported(name: str) -> Any:
     if ":" not in name:
         raise InputError(f"forecaster: should be site, truth, history, perfect or package.module:name, got {name!r}")
+    if ".py:" in name:
+        raise InputError(f"forecaster: name the module without its .py, as in {name.replace('.py:', ':')!r}")
     try:
         return import_attribute(name)
     except (Exception, SystemExit) as error:

@@ -12,6 +12,8 @@ from ems_bench.baseline import cheapest
 from ems_policies import AsRun, LoadFollowing
 from microgrid_env import InputError
 
+pytestmark = pytest.mark.usefixtures("blank_charts")
+
 RULE = "load-following"
 # The controller prefers the dear generator, and every rule the cheap one. Either can carry the 60 kW of demand.
 FLEET = [generator("dear", cost_per_kwh=0.5), generator("cheap", initially_on=False)]

@@ -15,6 +15,8 @@ from ems_bench import run_study, run_year
 from ems_policies import LoadFollowing
 from microgrid_env import InputError, load_system
 
+pytestmark = pytest.mark.usefixtures("blank_charts")
+
 PROGRAM = f'exec:"{sys.executable}" -S my_program.py'
 FORECASTER = """import numpy as np
 def steady(time, past_kw):

@@ -12,6 +12,8 @@ from ems_bench import protocol
 from ems_bench.report.leaderboard import SHOWN, board_cells
 from ems_bench.study.spec import read_study
 
+pytestmark = pytest.mark.usefixtures("blank_charts")
+
 
 def test_the_benchmark_ranks_an_entrant_on_both_systems(cli, tmp_path, monkeypatch):
     study_for = protocol.study_for

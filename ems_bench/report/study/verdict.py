@@ -82,7 +82,8 @@ class Verdict:
         else:
             text = f"At {site}, {_named(self.best)} {'costs least to run:' if self._runners_up else 'costs'} {cost}."
         if self._rival and self._lead and self._rival not in level:
-            text += f" That is {words.saving_text(self._lead, currency)} than {_named(self._rival)}"
+            text += " The first costs" if level else " That is"
+            text += f" {words.saving_text(self._lead, currency)} than {_named(self._rival)}"
             text += "." if _is_clear(self._lead) else ", which may be chance."
         return text
 

@@ -64,6 +64,14 @@ def test_it_gives_the_action_that_the_policy_gives_in_the_env(site, plan, name):
     assert found["intervals"][0]["demand_forecast_kw"] == approx(obs["demand_forecast_kw"][0])
 
 
+def test_the_sentences_give_the_set_points_and_not_what_a_starting_unit_delivers(site, plan, cli):
+    words = [site(), "--policy", "load-following", "--set", "generator.start_seconds=150"]
+    kw = plan(*words, at="2024-01-04T19:00")["action"]["generator_kw"][1]
+    text = cli("plan", *words, "--at", "2024-01-04T19:00", "--on", "diesel 1").out
+    assert kw >= 60 and f"Start diesel 2, and run it at {kw:.0f} kW." in text and "less than a day" not in text
+    assert "less than a day" in cli("plan", *words, "--at", "2024-01-01T03:00").out
+
+
 @pytest.mark.parametrize("demand", [{}, {"start": "2024-01-01", "step_seconds": 300}])
 def test_nothing_after_the_moment_is_read(site, plan, demand):
     unstated = {"fluctuation": None, "forecast_error": None, "first_interval_error": None}

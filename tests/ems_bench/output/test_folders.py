@@ -12,6 +12,8 @@ from ems_bench.output.folders import locked
 from ems_policies import LoadFollowing
 from microgrid_env import InputError
 
+pytestmark = pytest.mark.usefixtures("blank_charts")
+
 
 @pytest.fixture
 def site(tmp_path, monkeypatch):

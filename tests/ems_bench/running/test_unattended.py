@@ -16,6 +16,8 @@ from ems_policies import BaseDerating
 from ems_policies.planner import Planner
 from microgrid_env import InputError, load_system
 
+pytestmark = pytest.mark.usefixtures("blank_charts")
+
 PLUG_IN = """import sys, time
 from ems_policies import LoadFollowing
 class Moody(LoadFollowing):

@@ -4,6 +4,8 @@ import pytest
 
 from ems_bench.starter.marks import guessed_keys
 
+pytestmark = pytest.mark.usefixtures("blank_charts")
+
 SITE = """
 name = "a # guess in the name is no comment"
 currency = "USD"  # guess

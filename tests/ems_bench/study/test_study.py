@@ -15,8 +15,11 @@ from helpers import battery, generator, measured_system, site_file, toml
 from pytest import approx
 
 from ems_bench import evaluate, load_study, run_study, run_year
+from ems_bench.report.page import _as_address
 from ems_policies import BaseDerating
 from microgrid_env import InputError, load_system
+
+pytestmark = pytest.mark.usefixtures("blank_charts")
 
 PLANT = {"generator": [generator(min_kw=20)], "battery": [battery()]}
 
@@ -172,7 +175,8 @@ def test_a_dask_cluster_without_the_caller_s_files_gives_the_same(study, tmp_pat
     assert remote.failures == serial.failures != [] and years[0] == years[1] > 0
 
 
-def test_users_names_stay_text_in_the_page_and_in_csv(study, tmp_path, cli):
+def test_users_names_stay_text_in_the_page_and_in_csv(study, tmp_path, cli, monkeypatch):
+    monkeypatch.setattr("ems_bench.report.page._as_address", _as_address)
     script = "<script>alert(1)</script>"
     site_file(tmp_path, name=script, currency="$<i>$", generator=[generator(script)], battery=[battery("$^$")])
     run_study(

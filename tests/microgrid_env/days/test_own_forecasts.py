@@ -159,3 +159,10 @@ def test_a_class_may_take_the_system(rising):
 def test_a_bad_forecaster_is_refused_by_name(rising, forecaster, message):
     with pytest.raises(InputError, match=message):
         load_system(rising, forecaster=forecaster)
+
+
+def test_a_result_gives_the_errors_and_doubts_a_forecaster_in_the_wrong_unit(rising):
+    plant = load_system(rising, forecaster=lambda time, past_kw: last_value(time, past_kw) / 1000)
+    notes = evaluate(BaseDerating(plant), plant, hours=0.25, start="2024-01-02").summary["notes"]
+    assert "demand: the forecast error is 100% now, 100% in an hour and 100% in a day" in notes
+    assert any("in kW" in note for note in notes)

@@ -131,3 +131,12 @@ def test_nothing_but_the_forecasts_tells_of_the_future(tmp_path):
         env.reset(seed=0)
         seen.append([{k: v for k, v in step[0].items() if "forecast" not in k} for step in rollout(env, 12)])
     np.testing.assert_equal(*seen)
+
+
+def test_a_unit_that_is_at_its_limit_but_for_rounding_gets_no_weight():
+    unit = generator(min_kw=16.1, max_kw=100.2)
+    assert 0 < 100.2 - (16.1 + (100.2 - 16.1)) < 1e-9
+    env = gym.make("microgrid_env/SiteFlat-v0", site=system(demand=steady(150), generator=[unit])).unwrapped
+    env.reset(seed=0)
+    _, action = env.preview(np.ones(env.action_space.shape, np.float32))
+    assert action["generator_kw"] == approx([100.2]) and action["participation_up"] == [0]
