@@ -25,15 +25,14 @@ nb_execution_mode = "force"
 nb_execution_in_temp = True
 nb_execution_raise_on_error = True
 nb_execution_timeout = 300  # seconds for a cell, so that one that hangs fails the build
-smartquotes = False  # they would turn the two hyphens of a flag into a dash
 
 default_role = "literal"  # docstrings mark code with single backticks, as Markdown does
 autodoc_default_options = {"undoc-members": True, "exclude-members": "model_config, model_post_init"}
 autodoc_member_order = "bysource"
 autodoc_inherit_docstrings = False  # Gymnasium's own would describe other environments
 autodoc_mock_imports = ["stable_baselines3"]  # it would need PyTorch
-autodoc_preserve_defaults = True
 autodoc_typehints = "description"
+autodoc_typehints_description_target = "documented"
 toc_object_entries_show_parents = "hide"
 
 html_theme = "furo"

@@ -100,12 +100,14 @@ class AdaptiveReserve(MilpPolicy):
         super().__init__(problem, n_minus_1, solver, search, gap, secure_frequency)
 
     def reset(self) -> None:
+        """Forget the last episode."""
         super().reset()
         self.margin = NormalDist().inv_cdf(1 - _AIM * self.target_lhp / 2)  # in standard deviations
         self._variance = self._usual[:, 0] ** 2  # relative
         self._last_kw: Floats | None = None
 
     def act(self, obs: Observation) -> dict[str, Any]:
+        """Choose the action for the next 5 minutes."""
         if self._last_kw is not None:
             recent = np.append(obs["recent_fluctuation_kw"], obs["recent_limit_hits"])
             recent[~np.isfinite(recent)] = 0

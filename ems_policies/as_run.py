@@ -31,7 +31,7 @@ class AsRun:
         self._actions = Rows(action_space(system))
 
     def reset(self) -> None:
-        pass
+        """Forget the last episode."""
 
     def act(self, obs: Observation) -> dict[str, Any]:
         """An action that changes no commitment, and curtails and sheds nothing. The plant does not read it."""

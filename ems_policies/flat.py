@@ -32,11 +32,13 @@ class FlatPolicy:
         self._memory = None
 
     def reset(self) -> None:
+        """Forget the last episode."""
         self._memory = None  # of a recurrent agent
         if hasattr(self.agent, "reset"):
             self.agent.reset()
 
     def act(self, obs: Observation) -> dict[str, Any]:
+        """Choose the action for the next 5 minutes."""
         if isinstance(obs, np.ndarray):  # A flat env does the scaling itself.
             return self._act_flat(obs)
         rows = np.concatenate([obs[key] for key in OBSERVATION_KEYS], axis=None, dtype=float)[None]
@@ -72,6 +74,7 @@ class RandomPolicy(FlatPolicy):
         self.reset()
 
     def reset(self) -> None:
+        """Forget the last episode."""
         self._codec.action_space.seed(self.seed)
 
     def _draw(self, observation: Any) -> Any:

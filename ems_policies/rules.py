@@ -141,9 +141,10 @@ class LoadFollowing:
         self.reset()
 
     def reset(self) -> None:
-        pass
+        """Forget the last episode."""
 
     def act(self, obs: Observation) -> dict[str, Any]:
+        """Choose the action for the next 5 minutes."""
         wind = self.renewable_margin if self.wind_margin is None else self.wind_margin
         solar = self.renewable_margin if self.solar_margin is None else self.solar_margin
         margins = float(self.demand_margin), float(wind), float(solar)

@@ -25,7 +25,6 @@ from microgrid_env.horizon import STEP_MINUTES, STEP_SECONDS, STEPS_PER_DAY, Flo
 _SEED = 0  # the reference day
 _CLOSE_UP_STEP = 13 * 60 // STEP_MINUTES  # at 13:00, when both wind and sun fluctuate
 _STEP_EPSILON = 1.0  # so little reserve that limit hits are easy to see
-_CONCEPTS_STEP = (15 * 60 + 55) // STEP_MINUTES  # docs/concepts.md describes what happens in this one
 _GENERATOR_COLOUR = "#a8652f"
 _HIT_COLOUR = "#d62839"
 _LEGEND = {"loc": "upper left", "bbox_to_anchor": (1, 1), "frameon": False, "fontsize": "small"}
@@ -113,11 +112,23 @@ def _draw_control(panels: list[Axes], system: System, step: Step) -> None:
     charge.set(xlabel="second", xlim=(0, STEP_SECONDS))
 
 
+def _telling_hits(step: Step) -> int:
+    """The seconds in which a lone diesel is at its rating while the battery charges, as docs/concepts.md describes."""
+    plan, trace = step.plan, step.trace
+    if plan.generator_on[0].sum() != 1 or plan.battery_kw[0, 0] >= 0 or trace["shed_kw"].any():
+        return 0
+    running = int(np.argmax(plan.generator_on[0]))
+    return int((trace["reference_kw"][:, running] > trace["delivered_kw"][:, running] + 1e-3).sum())
+
+
 def draw_step(path: Path) -> None:
     """The same 5 minutes of KLFN's reference day, under R+DRP with droop and under R+AGC with AGC."""
     system = load_system("klfn")
-    droop = simulate(RegulationDroop(system, epsilon=_STEP_EPSILON), _CONCEPTS_STEP + 1)[-1]
-    agc = simulate(RegulationAGC(system, epsilon=_STEP_EPSILON), _CONCEPTS_STEP + 1)[-1]
+    days = [simulate(kind(system, epsilon=_STEP_EPSILON), STEPS_PER_DAY) for kind in (RegulationDroop, RegulationAGC)]
+    number = max(range(STEPS_PER_DAY), key=lambda number: min(_telling_hits(day[number]) for day in days))
+    droop, agc = (day[number] for day in days)
+    if not (_telling_hits(droop) and _telling_hits(agc)):
+        raise SystemExit("no step of the day shows what docs/concepts.md describes")
 
     figure = Figure(figsize=(10, 8.5), layout="constrained")
     panels = figure.subplots(5, 2, sharex=True, sharey="row", height_ratios=[3, 3, 3, 1.6, 1.6])
@@ -132,7 +143,7 @@ def draw_step(path: Path) -> None:
         if handles:
             right.legend(handles, names, **_LEGEND)
     figure.align_ylabels()
-    figure.suptitle(f"One step on {system.name}, at {_clock(_CONCEPTS_STEP)}")
+    figure.suptitle(f"One step on {system.name}, at {_clock(number)}")
     figure.savefig(path, dpi=_DPI)
 
 

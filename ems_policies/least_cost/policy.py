@@ -110,9 +110,10 @@ class LeastCost:
         self._decide = Pinned(_decide)
 
     def reset(self) -> None:
-        pass
+        """Forget the last episode."""
 
     def act(self, obs: Observation) -> dict[str, Any]:
+        """Choose the action for the next 5 minutes."""
         now = self._dispatcher.observe(obs)
         if self._has_start_times:
             self._costing.is_on_bus[:] = is_on_bus = self._rules.on_bus(obs)
