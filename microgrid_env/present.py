@@ -63,7 +63,8 @@ class Present:
 
 def read_present(site: str | os.PathLike[str], changes: Mapping[str, Any], at: str, forecaster: Any = None) -> Present:
     """Read a site's logs up to `at`, which is "now" or a time in ISO format. It is rounded down to 5 minutes."""
-    settings = read_site(site, {**changes, "forecasts": "history"})
+    settings = read_site(site, changes)
+    settings = settings._replace(system=settings.system.model_copy(update={"forecasts": "history"}))
     _check_logs(settings.system, settings.origin)
     zone = ZoneInfo(settings.system.timezone)
     time = int(_parse(at, zone).timestamp() // STEP_SECONDS * STEP_SECONDS)

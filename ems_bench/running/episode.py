@@ -101,7 +101,11 @@ class Episode:
     def job(self) -> dict[str, Any]:
         """The keywords of `run_job`."""
         day = {"seed": self.seed, "start": self.start, "hours": self.hours}
-        return {"run": run_episode, "system": self.system, "factory": self.factory(), "name": self.policy, **day}
+        if self.policy:
+            return {"run": run_episode, "system": self.system, "factory": self.factory(), "name": self.policy, **day}
+        from ..bound import lower_bound  # which needs Pyomo, as a rule's episode does not
+
+        return {"run": functools.partial(_run_bound, lower_bound), "system": self.system, "factory": None, **day}
 
 
 def run_job(run: Callable[..., Record], factory: Callable[[System], Any] | None, **job: Any) -> Record:
@@ -125,11 +129,11 @@ def run_job(run: Callable[..., Record], factory: Callable[[System], Any] | None,
             registry.end_program(policy)
 
 
-def run_episode(system: System, factory: Any, name: str, **episode: Any) -> Record:
-    if factory is None:
-        from ..bound import lower_bound  # which needs Pyomo, as a rule's episode does not
+def _run_bound(lower_bound: Callable[..., Record], system: System, factory: None, **day: Any) -> Record:
+    return {"summary": lower_bound(system, **day)}
 
-        return {"summary": lower_bound(system, **episode)}
+
+def run_episode(system: System, factory: Any, name: str, **episode: Any) -> Record:
     policy = factory(system)
     result = evaluation.evaluate(policy, system, name=name, **episode)
     if problem := never_planned(result.summary):
