@@ -21,6 +21,7 @@ _UNIT = record_type((*_LIMITS, *_SUPPORT_CURVE, *_COSTS))
 
 _ENERGY_MARKUP = 1.2  # stored energy is worth the marginal fuel, and a little for the no-load cost that it saves
 
+_TIMER_AGES = 12  # the levels of a plant with no store; an hour spans at most 8 intervals
 # Fine levels of stored energy pay only where the battery is large beside the demand.
 _LEVELS_PER_STORED_HOUR = 40
 _FEWEST_LEVELS, _MOST_LEVELS = 12, 24
@@ -42,7 +43,7 @@ class Fleet(Struct):
     capacity_kwh: float
     segment_kwh: float  # the capacity is split into equal segments by depth of discharge, the shallowest first
     wear: Floats  # per kWh into or out of each segment
-    levels: int  # the number of steps into which the dynamic programme divides the capacity
+    levels: int  # the number of steps into which the dynamic programme divides the capacity; see lattice.py
     energy_price: float  # at which it compares states with unlike stored energy
 
     # At the horizon's end, stored energy either has a worth, or should meet a target.
@@ -72,7 +73,7 @@ def stored_hours(problem: Problem) -> float:
 
 def count_levels(problem: Problem) -> int:
     if not problem.system.batteries:
-        return 0
+        return _TIMER_AGES
     return int(np.clip(_LEVELS_PER_STORED_HOUR * stored_hours(problem), _FEWEST_LEVELS, _MOST_LEVELS))
 
 

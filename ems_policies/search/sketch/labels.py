@@ -43,13 +43,17 @@ def _choose_predecessors(fleet: Fleet, lattice: Lattice, h: int, mask: int) -> N
         if label.mask != last_mask:
             last_mask, switch_cost = label.mask, switching_cost(fleet, label.mask, mask)
         timer = TIMER_RUNNING if (changed or label.locked) and timers_can_outlast_interval else NO_TIMER
+        level = label.level
+        if fleet.capacity_kwh == 0:  # A level is then the timer's age.
+            level = min(level + 1, fleet.levels) if timer == TIMER_RUNNING and not changed else 0
         cost = label.cost + switch_cost
         for valuation in (USUAL, SCARCE):
             energy_price = fleet.energy_price * _SCARCITY_FACTOR if valuation == SCARCE else fleet.energy_price
             score = cost - energy_price * label.stored_kwh
-            best = predecessors[timer, label.level, valuation]
+            best = predecessors[timer, level, valuation]
             if score < best.score:
                 best.score, best.cost, best.parent = score, cost, i
+                best.level = level
 
     # A running timer is a handicap, worth it only at a lower score.
     for level in range(fleet.levels + 1):
@@ -78,6 +82,7 @@ def _extend(
             lattice.points, point_count, fleet, HOURS[h], envelope, stored_kwh, full_kwh
         )
     levels_per_kwh = fleet.levels / fleet.capacity_kwh if fleet.capacity_kwh > 0 else 0.0
+    least_level = 0.5 if fleet.capacity_kwh > 0 else predecessor.level + 0.5  # with a half, for rounding
     wear_in, wear_out = least_wear_prices(fleet, segments_kwh)
     for i in range(point_count):
         point = lattice.points[i]
@@ -86,7 +91,7 @@ def _extend(
         credit, scarce_credit = fleet.energy_price * after_kwh, _SCARCITY_FACTOR * fleet.energy_price * after_kwh
         if is_last:
             credit = scarce_credit = terminal_credit(fleet, after_kwh)
-        level = np.uint32(after_kwh * levels_per_kwh + 0.5)  # unsigned, which spares the check for a negative index
+        level = np.uint32(after_kwh * levels_per_kwh + least_level)  # unsigned, so that no sign is checked
         usual, scarce = lattice.cells[level, USUAL], lattice.cells[level, SCARCE]
         # Most points lose even at the least wear, which is quicker to work out than the true wear.
         least_cost = cost + larger(wear_in * (after_kwh - stored_kwh), wear_out * (stored_kwh - after_kwh))

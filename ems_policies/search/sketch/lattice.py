@@ -6,6 +6,9 @@ running units, the same level of stored energy, and timers of minimum up or down
 
 A cell keeps two labels: the best if energy is worth about its fuel, and the best if energy turns out to be scarce.
 Without the second, a plan that just gets through the evening on its battery is lost.
+
+Without a store, a level counts the intervals since the last switch instead. A unit that starts early may also stop
+early, and with no battery to bridge a gap, that can be worth much more than the early start costs.
 """
 
 from typing import Any, NamedTuple

@@ -124,7 +124,7 @@ class Proposer:
         self._read_fleets(numbers.cost)
         fleet = self._fleet
         outlook = self._outlook(values)
-        if is_narrow and known is not None:
+        if is_narrow and known is not None and fleet.capacity_kwh > 0:  # Without a store, a full sweep is quick.
             beam_width = max(min(int(_NARROW_BEAM_SHARE * 2**count), count), _NARROWEST_BEAM)
             favoured = (self._bits @ known)[_ADJACENT_INTERVALS]
             outlook = outlook._replace(beam_width=beam_width, favoured=favoured, follows_undominated=False)

@@ -182,3 +182,17 @@ def test_the_search_is_not_misled_by_merging_unlike_batteries():
     plant = system(generator=[generator(max_kw=300, no_load_cost_per_hour=20)], battery=pair)
     fast, exact = (plan(BaseDerating(plant, 0, search=search), demand=50) for search in ("fast", "exact"))
     assert fast.objective <= 1.01 * exact.objective
+
+
+def test_with_no_store_the_sketch_starts_a_unit_early_so_that_it_may_stop_in_time():
+    """The large unit is needed from minute 60 to 90, and too large after that. Its hour must begin at minute 30."""
+    large = generator("large", max_kw=200, min_kw=90, min_up_minutes=60, no_load_cost_per_hour=9, initially_on=False)
+    plant = system(demand=steady(100), generator=[generator("small"), large], max_generators_on=1)
+    obs = first_observation(plant) | {"demand_forecast_kw": np.array([95.0] * 8 + [150] * 2 + [50] * 27)}
+    policy = BaseDerating(plant, derating=0)
+    proposer, proposals = policy._planner._search._proposer, []
+    propose = proposer.propose
+    proposer.propose = lambda *arguments: proposals.append(propose(*arguments)) or proposals[-1]
+    plan = policy.plan(obs)
+    assert np.flatnonzero(proposals[0].best[1]).tolist() == [6, 7, 8, 9]
+    assert plan.dump_kw == approx(0) and plan.shed_kw == approx(0)
