@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from .days.forecasters import adds_errors, named_forecaster
-from .horizon import HORIZON, LEAD_MINUTES, Floats
+from .horizon import HORIZON, STATED_INTERVALS, Floats
 from .site.forecasts import NamedForecaster
 from .site.sources import Source
 from .site.system import System
@@ -13,7 +13,6 @@ from .site.system import System
 AS_THE_SITE_SAYS = "site"
 _BUILT_IN = ("truth", "history")
 _ERROR_KEYS = frozenset(("first_interval_error", "forecast_error"))
-_HOUR_AHEAD = int(np.searchsorted(LEAD_MINUTES, 60))
 _DESCRIPTIONS = {
     "truth": "the true future with typical errors added",
     "history": "made from the site's past alone",
@@ -44,7 +43,7 @@ def _with_measured_errors(system: System) -> System:
     system._own_errors = {}
     if system.forecasts == "truth" and not (system._forecaster or system._issued):
         return system
-    from .days.outlook import measure_errors  # These need the compiler.
+    from .days.own_forecasts import measure_errors  # These need the compiler.
     from .days.profiles import Profiles
 
     profiles = Profiles(system)
@@ -53,7 +52,7 @@ def _with_measured_errors(system: System) -> System:
     for name, source in system.sources.items():
         if name in own and not np.isnan(own[name]).all():
             errors = _continued(own[name])
-            sources[name] = _with_errors(source, errors[[0, _HOUR_AHEAD, -1]].tolist())
+            sources[name] = _with_errors(source, errors[STATED_INTERVALS].tolist())
             if not _ERROR_KEYS & source.model_fields_set:
                 system._own_errors[name] = tuple(errors.tolist())
         elif system.forecasts == "history":
@@ -99,7 +98,7 @@ def forecast_notes(system: System) -> dict[str, list[str]]:
     """By source: any file that its forecasts come from, and the errors that were measured of its own forecasts."""
     notes = {name: list(system._issued[name].notes) if name in system._issued else [] for name in system.sources}
     for name in system._own_errors.keys() & system.sources.keys():
-        now, hour, day = np.array(system._own_errors[name])[[0, _HOUR_AHEAD, -1]]
+        now, hour, day = np.array(system._own_errors[name])[STATED_INTERVALS]
         if now or hour or day:
             notes[name].append(f"the forecast error is {now:.0%} now, {hour:.0%} in an hour and {day:.0%} in a day")
         if min(now, hour, day) == 1:

@@ -20,6 +20,8 @@ LEAD_MINUTES = np.cumsum(INTERVAL_MINUTES) - INTERVAL_MINUTES
 HORIZON = len(INTERVAL_MINUTES)
 INTERVAL_STEPS = INTERVAL_MINUTES // STEP_MINUTES
 LEAD_STEPS = LEAD_MINUTES // STEP_MINUTES
+# Those whose forecast errors a site file states: the coming one, that an hour ahead, and the last.
+STATED_INTERVALS = [0, int(np.searchsorted(LEAD_MINUTES, 60)), HORIZON - 1]
 
 # The window lengths of Table II.
 WINDOW_MINUTES = (5, 15, 30, 60)

@@ -17,15 +17,13 @@ from .forecasting import with_forecaster
 from .horizon import INTERVAL_STEPS, SOURCES, STEP_HOURS, STEP_SECONDS
 from .loading import read_site, with_data
 from .logged import LoggedEnv
-from .site.series import Series
+from .site.series import Series, may_be_night
 from .site.system import System
 from .spaces import Observation
 
 _LATE_SECONDS = 1800  # A log is stale if it lacks this much, beyond the row that is still being measured.
 _DAY_SECONDS = 86400
-_LONGEST_NIGHT_SECONDS = 20 * 3600
 _NO_TRIPS = {"mean_hours_between_trips": None, "trip_at_hours": ()}
-_DIM = 0.1  # of its peak: the most that solar gives in its last row before a night
 
 
 @dataclass(frozen=True)
@@ -107,7 +105,7 @@ def _up_to_date(system: System, name: str, time: int, notes: list[str]) -> Serie
     show = Calendar(system, 1).show
     lag_seconds = time - series.end
     last_kw = series.kw[-1]
-    is_dark = last_kw <= _DIM * series.peak_kw and lag_seconds <= _LONGEST_NIGHT_SECONDS
+    is_dark = may_be_night(lag_seconds, last_kw, series.peak_kw)
     is_night = is_dark and any(reading.daylight_only for reading in system.sources[name].readings)
     if lag_seconds >= series.step_seconds + _LATE_SECONDS:
         if not is_night:

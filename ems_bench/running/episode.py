@@ -69,7 +69,8 @@ class Episode:
         if isinstance(self.policy, Named):
             digests = [self.policy.digest(self.settings)]
         else:
-            digests = [_digest(Path(str(module.__file__))) for module in self.modules()]
+            modules = registry.users_modules(self.policy) if self.policy else []
+            digests = [_digest(Path(str(module.__file__))) for module in modules]
         data = {name: series.digest for name, series in self.system.measured.items()}
         if forecaster := named_forecaster_of(self.system):
             data[f"forecaster {forecaster}"] = forecaster.digest({})

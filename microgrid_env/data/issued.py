@@ -21,7 +21,7 @@ from .power import to_kw
 from .rows import select_rows
 from .table import Table, as_text, tidy
 from .times import Times, read_times
-from .zones import DAY, show_time
+from .zones import DAY, show_span, show_time
 
 _LONGEST_ROW_SECONDS = 6 * 3600  # as in the coarsest weather models. Rows that lie further apart have a gap between.
 _DOUBTFUL, _WRONG = 2, 100  # ratios between the forecasts' mean and that of the data
@@ -50,8 +50,8 @@ def read_issued(
     kw = to_kw(values * reading.scale, lengths, reading, [])
     issue_times, first_rows = np.unique(issues, return_index=True)
     if until is None and (begins.min() > series.end + DAY or begins.max() + lengths.max() <= series.start):
-        problem = f"its forecasts are for {_span(valid.min(), valid.max(), zone)}"
-        raise InputError(f"{problem}, but the data covers {_span(series.start, series.end, zone)}")
+        problem = f"its forecasts are for {show_span(valid.min(), valid.max(), zone)}"
+        raise InputError(f"{problem}, but the data covers {show_span(series.start, series.end, zone)}")
     notes += _check_size(begins, kw, series, str(reading.unit))
     shown = ", ".join(source.forecast_file.file) if source.forecast_file else ""
     notes.insert(0, f"its forecasts are those of {shown}, and are made from its past where none was issued")
@@ -190,7 +190,3 @@ def _check_size(begins: Floats, kw: Floats, series: Series, unit: str) -> list[s
     if not 1 / _WRONG < ratio < _WRONG:
         raise InputError(problem)
     return [] if 1 / _DOUBTFUL < ratio < _DOUBTFUL else [problem]
-
-
-def _span(first: float, last: float, zone: dt.tzinfo) -> str:
-    return f"{show_time(first, zone)} to {show_time(last, zone)}"

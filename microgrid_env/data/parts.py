@@ -16,7 +16,7 @@ from .outliers import are_isolated, limits_of
 from .overlay import lay_over
 from .power import capacity_error, overshoot
 from .regular import fill_short_gaps, means_between, trimmed
-from .zones import show_time, standard_offset
+from .zones import show_span, show_time, standard_offset
 
 _LATE_SECONDS = 60  # a log that misses midnight by less is held until then
 
@@ -71,7 +71,7 @@ def _add(parts: Sequence[Series], zone: dt.tzinfo, notes: list[str]) -> tuple[in
             notes.append(f"part {number} is missing for {missing:.0%} of the time, and so is the sum")
         total += kw
     if np.isnan(total).all():
-        spans = "; ".join(f"{show_time(part.start, zone)} to {show_time(part.end, zone)}" for part in parts)
+        spans = "; ".join(show_span(part.start, part.end, zone) for part in parts)
         advice = "if they follow one another, list them all under file; if one is of another year, set its overlay"
         raise InputError(f"its parts share no time ({spans}); {advice}")
     if any(part.step_seconds != step for part in parts):

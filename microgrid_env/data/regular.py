@@ -9,7 +9,7 @@ import pandas as pd
 from ..errors import InputError
 from ..horizon import Floats, Ints
 from ..site.reading import Reading
-from ..site.series import runs_of
+from ..site.series import may_be_night, runs_of
 from ..site.sources import Source
 from .table import MOST_ROWS
 
@@ -188,10 +188,10 @@ def _merge_duplicates(values: Floats, groups: Ints, order: Ints, reading: Readin
 
 
 def fill_nights(values: Floats, step: int, repairs: Counter[str]) -> None:
-    """Set to 0, in place, each gap of up to 20 hours with next to no output on either side."""
-    dim = 0.1 * np.nanmax(abs(values))
+    """Set to 0, in place, each gap that may be a night by the output on both its sides."""
+    peak = np.nanmax(abs(values))
     for first, last in runs_of(np.isnan(values)):
-        if (last - first) * step <= 20 * 3600 and abs(values[[first - 1, last]]).max() <= dim:
+        if may_be_night((last - first) * step, abs(values[[first - 1, last]]).max(), peak):
             values[first:last] = 0
             repairs["missing values at night set to 0"] += int(last - first)
 

@@ -142,3 +142,7 @@ def to_utc(wall: Floats, zone: dt.tzinfo, ends: bool) -> Converted:
 
 def show_time(time: float, zone: dt.tzinfo) -> str:
     return f"{dt.datetime.fromtimestamp(time, zone):%Y-%m-%d %H:%M}"
+
+
+def show_span(first: float, last: float, zone: dt.tzinfo) -> str:
+    return f"{show_time(first, zone)} to {show_time(last, zone)}"

@@ -53,8 +53,6 @@ class PerfectForecaster:
 
 def named_forecaster(given: Any, system: System) -> NamedForecaster:
     """From "perfect", "module:name", a forecaster, a function like `predict`, or what makes one of those two."""
-    if isinstance(given, NamedForecaster):
-        return given
     if not isinstance(given, str):
         name = str(getattr(given, "__name__", type(given).__name__)).strip("<>")
     elif given == "perfect":

@@ -9,6 +9,7 @@ from ..horizon import (
     INTERVAL_STEPS,
     LEAD_MINUTES,
     LEAD_STEPS,
+    STATED_INTERVALS,
     STEP_MINUTES,
     STEPS_PER_DAY,
     Floats,
@@ -100,12 +101,11 @@ def measure_errors(kw: Floats, source: int, ceiling_kw: float) -> list[float | N
     """Root-mean-square error over that of the forecast: for the coming interval, an hour ahead and a day ahead."""
     usual, recent = remember(kw, source, ceiling_kw)
     errors: list[float | None] = []
-    for h in (0, int(np.searchsorted(LEAD_MINUTES, 60)), HORIZON - 1):
+    for h in STATED_INTERVALS:
         forecast_kw = np.zeros(max(len(kw) - LEAD_STEPS[h] - INTERVAL_STEPS[h] + 1, 0))
         _fill_forecasts(forecast_kw, usual, recent, source, h, ceiling_kw)
-        actual_kw = np.convolve(kw, np.ones(INTERVAL_STEPS[h]) / INTERVAL_STEPS[h], "valid")[LEAD_STEPS[h] :][
-            : len(forecast_kw)
-        ]
+        means_kw = np.convolve(kw, np.ones(INTERVAL_STEPS[h]) / INTERVAL_STEPS[h], "valid")
+        actual_kw = means_kw[LEAD_STEPS[h] :][: len(forecast_kw)]
         judged = ~np.isnan(actual_kw + kw[: len(forecast_kw)])
         size = np.linalg.norm(forecast_kw[judged])
         errors.append(min(float(np.linalg.norm((actual_kw - forecast_kw)[judged]) / size), 1.0) if size else None)

@@ -14,7 +14,7 @@ from ..compiler.lanes import aligned_zeros
 from ..days.calendar import Calendar
 from ..days.forecasters import named_forecaster
 from ..days.outages import outages
-from ..days.outlook import Outlook
+from ..days.own_forecasts import OwnForecasts
 from ..days.profiles import Profiles
 from ..errors import InputError
 from ..horizon import HORIZON, STEP_HOURS, STEP_SECONDS, STEPS_PER_DAY, Floats
@@ -66,7 +66,7 @@ class Simulator:
         self._control = control
         self.has_forecaster = forecaster is not None  # in place of the system's forecasts
         own = named_forecaster(forecaster, system) if self.has_forecaster else system._forecaster
-        self._outlooks = [Outlook(system, own) for _ in range(copies)] if own or system._issued else []
+        self._own_forecasts = [OwnForecasts(system, own) for _ in range(copies)] if own or system._issued else []
         self._profiles = Profiles(system, forecast_errors=own is None)
         self.corrections = Corrections(system.unit_names, len(system.generators))
         self._observations = spaces.Rows(spaces.observation_space(system))
@@ -138,10 +138,10 @@ class Simulator:
                 if generator.can_trip:
                     state.fails_at[env, g] = outages(generator, g, int(state.key[env]), self.steps)
             self._look_ahead(env)
-            if self._outlooks:
-                outlook = self._outlooks[env]
-                seen_kw = np.zeros(0) if outlook.sees_the_future else self._profiles.seen_kw(state, env, start)
-                outlook.begin(seed, start, seen_kw)
+            if self._own_forecasts:
+                forecasts = self._own_forecasts[env]
+                seen_kw = np.zeros(0) if forecasts.sees_the_future else self._profiles.seen_kw(state, env, start)
+                forecasts.begin(seed, start, seen_kw)
         self._forecast(envs)
         return starts
 
@@ -156,8 +156,8 @@ class Simulator:
     def finish_step(self, open_turns: int, envs: Sequence[int] | None = None) -> None:
         """Call once these copies, or all, have advanced, with the largest number that `advance` returned."""
         self.make_room(open_turns)
-        if self._outlooks:
-            self._forecast(range(len(self._outlooks)) if envs is None else envs)
+        if self._own_forecasts:
+            self._forecast(range(len(self._own_forecasts)) if envs is None else envs)
 
     def make_room(self, open_turns: int) -> None:
         while open_turns + STEP_SECONDS >= (turns := self.state.turns).shape[2]:  # each second can add one
@@ -179,12 +179,12 @@ class Simulator:
         look_ahead(self.plant, self._profiles.climate, self.state, np.empty(HORIZON), env)
 
     def _forecast(self, envs: Sequence[int]) -> None:
-        if not self._outlooks:
+        if not self._own_forecasts:
             return
         first = self.plant.observation_at[at.FORECAST]
         for env in envs:
             forecast_kw = self.state.observation[env, first : first + 3 * HORIZON].reshape(3, HORIZON)
-            self._outlooks[env].revise(forecast_kw, int(self.state.step[env]))
+            self._own_forecasts[env].revise(forecast_kw, int(self.state.step[env]))
 
     def first_observation(self, options: Mapping[str, Any]) -> Floats:
         system, row = self.system, np.zeros(self._observations.width)

@@ -15,6 +15,11 @@ def runs_of(mask: NDArray[np.bool_]) -> Ints:
     return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
 
 
+def may_be_night(gap_seconds: float, beside: float, peak: float) -> bool:
+    """Whether a gap in a solar log lasts up to 20 hours, with next to no output beside it."""
+    return gap_seconds <= 20 * 3600 and beside <= 0.1 * peak
+
+
 @dataclass(frozen=True, eq=False)
 class Series:
     """Mean power over consecutive intervals. NaN marks a gap."""

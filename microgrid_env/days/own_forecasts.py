@@ -23,7 +23,7 @@ def interval_means(kw: Floats) -> Floats:
     return np.add.reduceat(kw, LEAD_STEPS, axis=-1) / INTERVAL_STEPS
 
 
-class Outlook:
+class OwnForecasts:
     """The forecasts of one environment. What the forecaster leaves open comes from the files, and then from history."""
 
     def __init__(self, system: System, forecaster: NamedForecaster | None) -> None:
@@ -105,26 +105,26 @@ def measure_errors(system: System, start: int, kw: Floats) -> dict[str, Floats]:
 
     `kw` has the three sources' 5-minute means from `start` on.
     """
-    outlook = Outlook(system, system._forecaster)
+    forecasts = OwnForecasts(system, system._forecaster)
     padded_kw = np.pad(kw, ((0, 0), (history.PAST_STEPS, STEPS_PER_DAY)), constant_values=np.nan)
     padded_kw[[name not in system.sources for name in SOURCES]] = 0
-    outlook.begin(0, start, padded_kw)
+    forecasts.begin(0, start, padded_kw)
     has_a_past = ~np.isnan(padded_kw[:, history.PAST_STEPS - 1 :][:, : kw.shape[1]] + kw).any(axis=0)
     steps = np.flatnonzero(has_a_past)
     if system._forecaster:
-        errors = _relative_errors(outlook, padded_kw, steps)
-        return {name: errors[SOURCES.index(name)] for name in outlook.sources}
+        errors = _relative_errors(forecasts, padded_kw, steps)
+        return {name: errors[SOURCES.index(name)] for name in forecasts.sources}
     found = {}
     times = start + STEP_SECONDS * steps
-    for name in outlook.sources:
+    for name in forecasts.sources:
         issued = system._issued[name]
         covered = steps[(times >= issued.issue_times[0]) & (times < issued.ends.max())]
         judged = covered if len(covered) >= STEPS_PER_DAY else steps
-        found[name] = _relative_errors(outlook, padded_kw, judged)[SOURCES.index(name)]
+        found[name] = _relative_errors(forecasts, padded_kw, judged)[SOURCES.index(name)]
     return found
 
 
-def _relative_errors(outlook: Outlook, padded_kw: Floats, steps: Any) -> Floats:
+def _relative_errors(forecasts: OwnForecasts, padded_kw: Floats, steps: Any) -> Floats:
     """(3, 37), from a sample of these steps. NaN for an interval that the data is too short for."""
     if len(steps) > _JUDGED_MOMENTS:
         steps = np.unique(steps[(np.arange(_JUDGED_MOMENTS) * _GOLDEN % 1 * len(steps)).astype(int)])
@@ -133,7 +133,7 @@ def _relative_errors(outlook: Outlook, padded_kw: Floats, steps: Any) -> Floats:
         actual_kw = interval_means(padded_kw[:, history.PAST_STEPS + step :][:, :STEPS_PER_DAY])
         is_known = ~np.isnan(actual_kw)
         forecast_kw = np.nan_to_num(actual_kw)
-        outlook.revise(forecast_kw, step)
+        forecasts.revise(forecast_kw, step)
         squared_errors += np.nan_to_num(actual_kw - forecast_kw) ** 2
         squared_forecasts += is_known * forecast_kw**2
         counts += is_known
