@@ -1,6 +1,6 @@
 """Beyond the paper: a policy that is given the LHP itself, and needs no calibration.
 
-The constants were chosen on seeds 0 to 2, which are not test days. docs/adaptive.md has the results.
+The constants were chosen on seeds below 200, which are not test days. docs/adaptive.md has the results.
 """
 
 from statistics import NormalDist
@@ -14,7 +14,7 @@ from microgrid_env.interface import Observation, PlantRules
 
 from .base import check_range
 from .dispatch import next_kw
-from .milp import batteries, reserves
+from .milp import batteries, insurance, reserves
 from .milp.problem import Block, Problem, Reserve
 from .mpc import COMMON_BLOCKS, GAP, GEARY, MilpPolicy
 from .plan import Plan
@@ -39,7 +39,7 @@ class AdaptiveReserve(MilpPolicy):
     """A MILP policy that holds a target limit-hit probability, by learning from its observations.
 
     It sizes its reserves from recent fluctuations, and corrects its margin from recent limit hits. Under AGC, it gives
-    the fluctuations to the cheapest units that have room.
+    the fluctuations to the cheapest units that have room. It charges early where a forecast error would be dear.
 
     Args:
         system: The site, from ``load_system``.
@@ -61,7 +61,12 @@ class AdaptiveReserve(MilpPolicy):
         >>> result = evaluate(AdaptiveReserve(system, target_lhp=0.02), system, hours=0.25)
     """
 
-    blocks: tuple[Block, ...] = (*COMMON_BLOCKS, reserves.add_curtailable_need, batteries.add_ageing_cost)
+    blocks: tuple[Block, ...] = (
+        *COMMON_BLOCKS,
+        reserves.add_curtailable_need,
+        batteries.add_ageing_cost,
+        insurance.add_insurance_worth,
+    )
 
     def __init__(
         self,
@@ -140,14 +145,20 @@ class AdaptiveReserve(MilpPolicy):
         battery_low_kw, battery_high_kw = self._rules.battery_range_kw(obs, STEP_SECONDS / 2)  # each way, half the time
         set_kw = np.append(plan.generator_kw[0], plan.battery_kw[0])
         power_kw = [next_kw(obs)[0], plan.wind_kw[0], plan.solar_kw[0]]
-        need_kw = self.margin * np.linalg.norm(self._planned_spread[:, 0] * power_kw)
-
-        def fill(room_kw: Floats, generator_costs: Floats) -> Floats:
-            order = np.argsort(np.append(generator_costs, self._battery_cost), kind="stable")
-            room_kw, held_kw = np.maximum(room_kw[order], 0), np.zeros(len(order))
-            held_kw[order] = np.minimum(np.maximum(need_kw - room_kw.cumsum() + room_kw, 0), room_kw)
-            return held_kw
-
+        need_kw = self.margin * float(np.linalg.norm(self._planned_spread[:, 0] * power_kw))
         low_kw = np.append(self._rules.min_kw * on, battery_low_kw)
         high_kw = np.append(self._rules.max_kw * on, battery_high_kw)
-        return fill(high_kw - set_kw, self._fuel_premium), fill(set_kw - low_kw, -self._fuel_premium)
+        up_kw = _fill(need_kw, high_kw - set_kw, np.append(self._fuel_premium, self._battery_cost))
+        # A surplus first eases the batteries that discharge. If a generator took it, they would drain ahead of plan.
+        discharge_kw = np.append(np.zeros_like(on), np.maximum(plan.battery_kw[0], 0))
+        eased_kw = _fill(need_kw, discharge_kw, np.append(self._fuel_premium, -self._battery_cost))
+        down_costs = np.append(-self._fuel_premium, self._battery_cost)
+        return up_kw, eased_kw + _fill(need_kw - eased_kw.sum(), set_kw - low_kw - eased_kw, down_costs)
+
+
+def _fill(need_kw: float, room_kw: Floats, costs: Floats) -> Floats:
+    """What each unit holds of a need, if the cheapest go first."""
+    order = np.argsort(costs, kind="stable")
+    room_kw, held_kw = np.maximum(room_kw[order], 0), np.zeros(len(order))
+    held_kw[order] = np.minimum(np.maximum(need_kw - room_kw.cumsum() + room_kw, 0), room_kw)
+    return held_kw

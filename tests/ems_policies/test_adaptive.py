@@ -68,3 +68,10 @@ def test_behind_a_lagging_agc_the_cheap_unit_keeps_room_for_droop():
         for lag in (0, 20)
     )
     assert ideal["generator_kw"][0] == approx(100) and lagging["generator_kw"][0] < 90
+
+
+def test_a_surplus_eases_a_discharging_battery_before_it_unloads_a_generator():
+    lossy = battery(energy_kwh=10_000, discharge_efficiency=0.9)
+    plant = system(demand=steady(150, fluctuation=[0.05] * 4), generator=[generator()], battery=[lossy])
+    orders = AdaptiveReserve(plant).act(first_observation(plant))
+    assert orders["battery_kw"][0] >= 50 and orders["participation_down"] == approx([0, 1])

@@ -44,6 +44,7 @@ class Fleet(Struct):
     segment_kwh: float  # the capacity is split into equal segments by depth of discharge, the shallowest first
     wear: Floats  # per kWh into or out of each segment
     levels: int  # the number of steps into which the dynamic programme divides the capacity; see lattice.py
+    insurance_price: float  # the worth of a kWh that stays in store for an hour
     energy_price: float  # at which it compares states with unlike stored energy
 
     # At the horizon's end, stored energy either has a worth, or should meet a target.
@@ -153,6 +154,9 @@ def read_fleet(problem: Problem, matrices: Matrices, cost: Floats) -> Fleet:
         wear=shares @ wear,
         levels=count_levels(problem),
         energy_price=float(_ENERGY_MARKUP * in_search_money(system.marginal_cost_per_kwh, problem)),
+        insurance_price=float(-shares @ cost[matrices.columns("stored_kwh")[:, 0, 0]] / HOURS[0])
+        if shares.size
+        else 0.0,
         has_worth=has_worth,
         worth=-shares @ cost[matrices.columns("kept_kwh")] if has_worth else np.zeros(0),
         later_wear=shares @ later_wear,

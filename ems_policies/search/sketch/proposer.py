@@ -9,7 +9,7 @@ import numpy as np
 from microgrid_env.compiled import Pinned
 from microgrid_env.horizon import HORIZON, Floats, Ints
 
-from ...milp import balance, batteries, contingency, generators, reserves, security, start_times
+from ...milp import balance, batteries, contingency, generators, insurance, reserves, security, start_times
 from ...milp.matrices import Instance, Matrices
 from ...milp.problem import DROOP_INTERVALS, Problem, Values
 from ..money import in_search_money
@@ -47,6 +47,7 @@ _SKETCHED = {
     generators.add_commitment,
     generators.add_fuel_cost,
     generators.add_generator_limits,
+    insurance.add_insurance_worth,
     reserves.add_curtailable_need,
     reserves.add_droop_sharing,
     reserves.add_fixed_need,
