@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from .protocol import TEST_SEEDS, TRAINING_SEEDS
     from .study.results import StudyResult, load_study
     from .workflows.study import run_study
+    from .workflows.training import train
     from .workflows.year import run_sizing, run_year
 
 __all__ = [
@@ -29,6 +30,7 @@ __all__ = [
     "run_sizing",
     "run_study",
     "run_year",
+    "train",
 ]
 
 _HOMES = {
@@ -43,6 +45,7 @@ _HOMES = {
     "run_sizing": "workflows.year",
     "run_study": "workflows.study",
     "run_year": "workflows.year",
+    "train": "workflows.training",
 }
 
 

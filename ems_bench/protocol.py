@@ -66,8 +66,8 @@ def study_for(site: str, entrants: Sequence[str], built_in: bool, track: str = "
     if track not in TRACKS:
         raise InputError(f"track: should be {' or '.join(TRACKS)}, got {track!r}")
     tuned = settings_for(site, track)
-    names = dict.fromkeys([*(registry.BUILT_IN if built_in else ()), *entrants])
-    policies = [{"name": name, "reuse": name in registry.BUILT_IN, **tuned.get(name, {})} for name in names]
+    names = dict.fromkeys([*(registry.ON_LEADERBOARDS if built_in else ()), *entrants])
+    policies = [{"name": name, "reuse": name in registry.ON_LEADERBOARDS, **tuned.get(name, {})} for name in names]
     study = {"format_version": 1, "name": "Benchmark", "sites": [site], "days": list(TEST_SEEDS), "policy": policies}
     if track == "harsh":
         if built_in:

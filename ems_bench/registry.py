@@ -36,9 +36,11 @@ BUILT_IN = _Classes(
         "random": "RandomPolicy",
     }
 )
-# These too go by name, but are in no default list. `as-run` needs a site with a [controller].
+# These too go by name, but are in no default list. `as-run` needs a site with a [controller], and
+# `learned` needs weights.
 AS_RUN = "as-run"
-NAMED = BUILT_IN | {"least-cost": "LeastCost", AS_RUN: "AsRun"}
+NAMED = BUILT_IN | {"least-cost": "LeastCost", "learned": "Learned", AS_RUN: "AsRun"}
+ON_LEADERBOARDS = (*BUILT_IN, "least-cost", "learned")
 PAPER_POLICIES = ("b-drt", "r-drp", "r-agc")
 RULES = ("load-following", "cycle-charging", "least-cost")
 DEFAULT_RULE = "load-following"  # the one that `year` and `compare` show unasked

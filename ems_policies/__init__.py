@@ -7,6 +7,7 @@ from .as_run import AsRun
 from .base import Policy
 from .external import ExternalPolicy
 from .flat import FlatPolicy, RandomPolicy
+from .learned.policy import Learned
 from .least_cost.policy import LeastCost
 from .plan import Plan
 from .rules import CycleCharging, LoadFollowing
@@ -23,6 +24,7 @@ __all__ = [
     "CycleCharging",
     "ExternalPolicy",
     "FlatPolicy",
+    "Learned",
     "LeastCost",
     "LoadFollowing",
     "Plan",

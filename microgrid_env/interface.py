@@ -21,7 +21,7 @@ from .plant.frequency.dips import StepTest
 from .plant.frequency.events import Event
 from .plant.orders import TOLERANCE_KW
 from .plant.queries import Mask, PlantRules
-from .plant.records import ACCOUNT_KEYS, OBSERVATION_KEYS, ORDER, Plant, ordered
+from .plant.records import ACCOUNT_KEYS, OBSERVATION_KEYS, ORDER, Plant, observed, ordered
 from .plant.simulator import account_keys, count_steps
 from .plant.station.records import COOLING, OFF, ON_BUS, STARTING, switches_between_dispatches
 from .plugins import import_attribute
@@ -34,7 +34,7 @@ from .site.schema import Count, Name, Positive, Role, Settings, known_version, r
 from .site.series import Series, runs_of
 from .site.sources import UNDECIDED
 from .site.units import Battery, Generator
-from .spaces import Observation, Rows, action_space
+from .spaces import Observation, Rows, action_space, observation_space
 
 __all__ = [
     "ACCOUNT_KEYS",
@@ -97,6 +97,8 @@ __all__ = [
     "import_attribute",
     "known_version",
     "measure_fluctuation",
+    "observation_space",
+    "observed",
     "ordered",
     "plant_records",
     "plant_rules",

@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from ..processes import collect_garbage_seldom
-from . import episodes, plans, ranking, sites, studies, years
+from . import episodes, learning, plans, ranking, sites, studies, years
 
 app = typer.Typer(
     help="Test how isolated microgrids are run: cost, battery ageing and limit hits, second by second.",
@@ -32,6 +32,8 @@ _COMMANDS = (
     studies.report,
     ranking.bound,
     ranking.benchmark,
+    learning.train,
+    learning.record,
 )
 for _command in _COMMANDS:
     app.command()(_command)

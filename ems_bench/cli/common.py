@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 SiteArgument = Annotated[str, Argument(metavar="SITE", help="klfn, cigre or a site file.")]
 POLICY_HELP = (
-    "b-drt, r-drp, r-agc, adaptive, load-following, cycle-charging, least-cost, random, "
+    "b-drt, r-drp, r-agc, adaptive, learned, load-following, cycle-charging, least-cost, random, "
     "as-run (the site's own controller), package.module:factory or exec:COMMAND."
 )
 Baseline = Annotated[
@@ -38,6 +38,7 @@ Secure = Annotated[
 Terminal = Annotated[
     str | None, Option(help="target: end each plan at the initial charge. value: give stored energy a worth.")
 ]
+Weights = Annotated[str | None, Option(metavar="FILE", help="The agent that `learned` runs, from `train`.")]
 Search = Annotated[str | None, Option(help="fast (the default) or exact.")]
 Control = Annotated[
     str | None,

@@ -25,6 +25,7 @@ _FLAGS = {
     "search": "--search",
     "terminal": "--terminal",
     "secure_frequency": "--secure-frequency",
+    "weights": "--weights",
 }
 
 
@@ -46,9 +47,10 @@ def run(
     terminal: c.Terminal = None,
     secure_frequency: c.Secure = False,
     forecaster: c.Forecaster = None,
+    weights: c.Weights = None,
 ) -> None:
     """Run one policy for a day."""
-    settings = _settings(epsilon, derating, lhp, n_minus_1, search, terminal, secure_frequency)
+    settings = _settings(epsilon, derating, lhp, n_minus_1, search, terminal, secure_frequency, weights)
     system = c.load(site, changes, forecaster)
     summaries, errors = _run_day(system, [policy], settings, out, seed, start, hours, control)
     _show(summaries, errors, as_json=summaries[0] if json and summaries else None)
@@ -75,11 +77,12 @@ def compare(
     terminal: c.Terminal = None,
     secure_frequency: c.Secure = False,
     forecaster: c.Forecaster = None,
+    weights: c.Weights = None,
 ) -> None:
     """Run several policies on the same day."""
     system = c.load(site, changes, forecaster)
     names = list(dict.fromkeys(policy or _default_policies(site, system, control, is_json_alone=json and not out)))
-    settings = _settings(epsilon, derating, lhp, n_minus_1, search, terminal, secure_frequency)
+    settings = _settings(epsilon, derating, lhp, n_minus_1, search, terminal, secure_frequency, weights)
     summaries, errors = _run_day(system, names, settings, out, seed, start, hours, control)
     _show(summaries, errors, as_json=summaries if json else None)
 

@@ -17,6 +17,7 @@ import rainflow
 
 import ems_policies
 import microgrid_env
+from ems_policies.learned.fit import SHIPPED
 from microgrid_env import InputError, System
 from microgrid_env.interface import forecast_file_digests
 
@@ -36,6 +37,7 @@ def versions() -> dict[str, str]:
     folders = [Path(str(package.__file__)).parent for package in (microgrid_env, ems_policies)]
     files = [
         *(path for folder in folders for path in sorted(folder.rglob("*.py"))),
+        *sorted(SHIPPED.glob("*.npz")),
         *(Path(__file__).parents[1] / name for name in ("evaluation.py", "summary.py", "bound.py", "result.py")),
         *(Path(__file__).parents[1] / "year" / name for name in ("pieces.py", "balance.py", "span.py", "week.py")),
     ]

@@ -1,0 +1,1 @@
+"""Training the learned policy, and recording other policies' episodes to learn from."""

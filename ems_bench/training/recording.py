@@ -1,0 +1,89 @@
+"""A policy's episodes on training days, as a Minari data set for offline reinforcement learning."""
+
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import gymnasium
+import numpy as np
+
+from ems_policies import Policy
+from microgrid_env import InputError, System
+from microgrid_env.interface import TRAINING_SEEDS, account_keys
+
+from ..evaluation import control_of
+
+try:
+    import h5py  # noqa: F401 - Minari would miss it only when all episodes have been run.
+    import minari
+    from minari.data_collector import EpisodeBuffer
+    from minari.dataset.minari_dataset import DATASET_ID_RE
+    from minari.storage import get_dataset_path
+except ImportError:
+    raise InputError('recording needs Minari; install it with: pip install "minari[hdf5]"') from None
+
+
+def record(
+    policy: Policy,
+    name: str,
+    system: System,
+    dataset: str,
+    days: int,
+    hours: float,
+    progress: Callable[[int, int], None],
+) -> Path:
+    """Save the first so many training days, and return the data set's folder. Nothing is written before the end."""
+    if not ((parts := DATASET_ID_RE.fullmatch(dataset)) and parts["version"]):
+        raise InputError(f"dataset: should be like microgrid/klfn-adaptive-v0, got {dataset!r}")
+    if (folder := Path(get_dataset_path(dataset))).exists():
+        raise InputError(f"dataset: {folder} exists already; give another name or version")
+    env = gymnasium.make(
+        "microgrid_env/Site-v0",
+        site=system,
+        control=control_of(policy),
+        hours=hours,
+        reward="adjusted_cost",
+        recordable=True,
+    )
+    episodes: list[Any] = []
+    for seed in TRAINING_SEEDS[:days]:
+        progress(len(episodes), days)
+        episodes.append(_run_episode(policy, env, seed, account_keys(system)))
+    progress(days, days)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "`.*` is set to None")  # It asks for an author and a link.
+        description = f"{days} training days of {name} on {system.name}"
+        minari.create_dataset_from_buffers(dataset, episodes, env, algorithm_name=name, description=description)
+    return folder
+
+
+def _run_episode(policy: Policy, env: gymnasium.Env[Any, Any], seed: int, info_keys: tuple[str, ...]) -> Any:
+    obs, info = env.reset(seed=seed)
+    policy.reset()
+    observations, infos, actions, rewards = [obs], [info], [], []
+    truncated = False
+    while not truncated:
+        actions.append(action := _in_space(policy.act(obs), env.action_space))
+        obs, reward, _, truncated, info = env.step(action)
+        observations.append(obs)
+        infos.append(info)
+        rewards.append(reward)
+    return EpisodeBuffer(
+        seed=seed,
+        observations=_by_key(observations, tuple(obs)),
+        actions=_by_key(actions, tuple(action)),
+        rewards=rewards,
+        terminations=[False] * len(rewards),
+        truncations=[False] * (len(rewards) - 1) + [True],
+        infos=_by_key(infos, info_keys),
+    )
+
+
+def _in_space(action: dict[str, Any], space: Any) -> dict[str, Any]:
+    """A policy may give lists and plain numbers, and may reuse its arrays."""
+    return {key: np.array(action[key], part.dtype).reshape(part.shape) for key, part in space.items()}
+
+
+def _by_key(steps: list[dict[str, Any]], keys: tuple[str, ...]) -> dict[str, Any]:
+    return {key: np.array([step[key] for step in steps]) for key in keys}

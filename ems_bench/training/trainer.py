@@ -1,0 +1,141 @@
+"""One round of training after another: a day in each of many environments, and then an update of the networks."""
+
+from typing import Any
+
+import gymnasium
+import numpy as np
+
+from ems_policies.learned.console import Console
+from ems_policies.learned.moves import KEEP
+from ems_policies.learned.network import Layer, Network, Singles
+from microgrid_env import System
+from microgrid_env.horizon import STEP_HOURS, STEP_SECONDS, STEPS_PER_DAY, Floats
+from microgrid_env.interface import TRAINING_SEEDS, Observation
+
+from .ppo import Learner, Pace, Samples
+
+_COPIES = 64
+_FRESH_COPIES = 16  # begin each day as the site file says; the others carry on from where their last day ended
+ROUND_STEPS = _COPIES * STEPS_PER_DAY
+CHECK_SEEDS = list(TRAINING_SEEDS[:32])
+
+_FIRST_PACE, _LAST_NOISE = Pace(learning_rate=1e-3, noise=0.4, entropy_price=0.01), 0.1
+_LEAST_DEVIATION = 0.2  # of a feature; one that hardly varied at first is not magnified beyond that
+_CENTRING_RATE = 0.1
+
+# An agent that draws its moves can count on a small chance in each step to switch before long. One that takes the
+# likeliest move would then never switch, so each check tries these handicaps on the logit of changing nothing.
+_HANDICAPS = (0, 1, 2, 3, 4)
+
+# The price of a whole step of limit hits, in steps' costs. It is a Lagrange multiplier, which follows the LHP.
+_FIRST_HIT_PRICE, _LEAST_HIT_PRICE, _MOST_HIT_PRICE = 2.0, 0.05, 20.0
+_HIT_PRICE_RATE = 0.05
+
+
+def _make_envs(system: System, control: str, copies: int) -> Any:
+    keywords: dict[str, Any] = {
+        "control": control,
+        "threads": 1,
+        "reward": "adjusted_cost",
+        "autoreset_mode": "Disabled",
+    }
+    return gymnasium.make_vec("microgrid_env/Site-v0", copies, "vector_entry_point", site=system, **keywords)
+
+
+def _pace_at(done: float) -> Pace:
+    rate, noise, entropy_price = _FIRST_PACE
+    return Pace(rate * (1 - done), noise * (_LAST_NOISE / noise) ** done, entropy_price * (1 - done) ** 2)
+
+
+class Trainer:
+    """It uses training seeds alone."""
+
+    def __init__(self, system: System, control: str, target_lhp: float, seed: int) -> None:
+        self.steps = 0
+        self._target_lhp = target_lhp
+        self._rng = np.random.default_rng(seed)
+        self._envs, self._console = _make_envs(system, control, _COPIES), Console(system, control, _COPIES)
+        self._check_envs = _make_envs(system, control, len(CHECK_SEEDS))
+        self._check_console = Console(system, control, len(CHECK_SEEDS))
+        self._learner = Learner(self._console.features, self._console.moves, self._console.levers, self._rng)
+        self._energy_price = system.marginal_cost_per_kwh
+        self._step_cost = system.mean_demand_kw * STEP_HOURS * (self._energy_price or system.shedding_cost_per_kwh)
+        self._hit_price = _FIRST_HIT_PRICE
+        self._handicap = 0
+        self._last_obs: Observation | None = None
+
+        # An untrained agent's day shows the size of each feature, and of the reward.
+        self._means, self._deviations = np.zeros(self._console.features, np.float32), np.ones(1, np.float32)
+        steps, rewards, _ = self._run_day(_FIRST_PACE.noise)
+        features = np.concatenate([step.features for step in steps])
+        self._means, self._deviations = features.mean(axis=0), np.maximum(features.std(axis=0), _LEAST_DEVIATION)
+        self._mean_reward = rewards.mean()
+
+    def learn_a_day(self, done: float) -> None:
+        """`done` is the share of the training that has passed."""
+        pace = _pace_at(done)
+        steps, rewards, lhp = self._run_day(pace.noise)
+        self._mean_reward += _CENTRING_RATE * (rewards.mean() - self._mean_reward)
+        assert self._last_obs is not None
+        last_features = self._standardised(self._console.look(self._last_obs)[0])
+        self._learner.learn(steps, last_features, (rewards - self._mean_reward).astype(np.float32), pace)
+        excess = np.log(np.clip(lhp / self._target_lhp, 1 / np.e, np.e))
+        self._hit_price = np.clip(self._hit_price * np.exp(_HIT_PRICE_RATE * excess), _LEAST_HIT_PRICE, _MOST_HIT_PRICE)
+        self.steps += ROUND_STEPS
+
+    def network(self) -> Network:
+        """The agent as it would be run now."""
+        return self._network_with(self._handicap)
+
+    def check(self) -> tuple[float, float]:
+        """Settle on the best handicap, and return its mean adjusted cost and LHP on the days of `CHECK_SEEDS`."""
+        found = {handicap: self._try(self._network_with(handicap)) for handicap in _HANDICAPS}
+        price = self._hit_price * self._step_cost * STEPS_PER_DAY
+        self._handicap = min(found, key=lambda handicap: found[handicap][0] + price * found[handicap][1])
+        return found[self._handicap]
+
+    def _network_with(self, handicap: float) -> Network:
+        """A copy of the actor, whose first layer does the standardising too."""
+        network = [Layer(weights.copy(), biases.copy()) for weights, biases in self._learner.actor]
+        network[0].weights[:] /= self._deviations[:, None]
+        network[0].biases[:] -= self._means @ network[0].weights
+        network[-1].biases[KEEP] -= handicap
+        return network
+
+    def _try(self, network: Network) -> tuple[float, float]:
+        obs, _ = self._check_envs.reset(seed=CHECK_SEEDS)
+        cost = hit_seconds = 0.0
+        for _ in range(STEPS_PER_DAY):
+            obs, rewards, _, _, info = self._check_envs.step(self._check_console.best_actions(network, obs))
+            cost -= rewards.mean()
+            hit_seconds += info["limit_hit_seconds"].mean()
+        return float(cost), float(hit_seconds / (STEPS_PER_DAY * STEP_SECONDS))
+
+    def _standardised(self, features: Singles) -> Singles:
+        return (features - self._means) / self._deviations
+
+    def _begin_day(self) -> Observation:
+        """Episodes last a day, so that none meets a test day. Carrying on teaches that there is a morrow."""
+        seeds = self._rng.integers(TRAINING_SEEDS.start, TRAINING_SEEDS.stop, _COPIES).tolist()
+        copies, last = np.arange(_COPIES), self._last_obs
+        if last is None:
+            return self._envs.reset(seed=seeds)[0]
+        for copy in copies[_FRESH_COPIES:]:
+            state = {"soc": last["soc"][copy].clip(0, 1), "generator_on": last["generator_on"][copy]}
+            self._envs.reset(seed=seeds, options={"reset_mask": copies == copy, **state})
+        return self._envs.reset(seed=seeds, options={"reset_mask": copies < _FRESH_COPIES})[0]
+
+    def _run_day(self, noise: float) -> tuple[list[Samples], Floats, float]:
+        """Each step's choices and rewards, and the LHP of all."""
+        obs = self._begin_day()
+        steps, rewards, hits = [], [], []
+        for _ in range(STEPS_PER_DAY):
+            features, allowed = self._console.look(obs)
+            steps.append(step := self._learner.draw(self._standardised(features), allowed, noise))
+            obs, reward, _, _, info = self._envs.step(self._console.actions(step.moves, step.levers))
+            # No action changes the net load, so leaving its fuel out of the reward only takes noise away.
+            net_kwh = info["demand_kwh"] - info["wind_kwh"] - info["solar_kwh"] - info["curtailed_kwh"]
+            rewards.append((reward + self._energy_price * np.maximum(net_kwh, 0)) / self._step_cost)
+            hits.append(info["limit_hit_seconds"] / STEP_SECONDS)
+        self._last_obs = obs
+        return steps, np.array(rewards) - self._hit_price * np.array(hits), float(np.mean(hits))

@@ -1,0 +1,125 @@
+"""Training an agent within a budget, and saving it."""
+
+import numbers
+import os
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from ems_policies.base import check_range
+from ems_policies.learned.fit import conditions_of, plant_of
+from ems_policies.learned.weights import FORMAT_VERSION, Check, Header, Weights, read_weights, weights_bytes
+from microgrid_env import InputError, System, load_system
+from microgrid_env.interface import Site
+
+from ..output.files import prepare_folder, write_files
+from ..training.trainer import Trainer
+
+DEFAULT_MINUTES = 10
+_CHECK_SECONDS = 30  # between checks, or less if that is over a tenth of the training
+
+
+class Stopped(KeyboardInterrupt):
+    """Ctrl-C came after the agent had learnt something, and that has been saved."""
+
+
+def train(
+    site: Site,
+    out: str | os.PathLike[str],
+    *,
+    minutes: float | None = None,
+    steps: int | None = None,
+    target_lhp: float = 0.01,
+    control: str = "agc",
+    seed: int = 0,
+    progress: Callable[[float, int, float, float], None] | None = None,
+) -> pd.DataFrame:
+    """Train an agent for ``ems_policies.Learned``, on one core and on training days alone.
+
+    Args:
+        site: ``"klfn"``, ``"cigre"``, a site file or a ``System``.
+        out: The file for the weights. It is written at the end, and also if training is interrupted.
+        minutes: How long to train. The default is 10.
+        steps: How many steps to train for, in place of ``minutes``. The same seed then gives the same agent.
+        target_lhp: The share of all seconds that may be limit hits.
+        control: The frequency control, ``"agc"`` or ``"droop"``.
+        seed: Of the first weights, the days and the exploration.
+        progress: Is called after each check, with the share of the training that is done and a row of the result.
+
+    Returns:
+        The learning curve: ``steps``, and the mean ``adjusted_cost`` and ``lhp`` on 32 fixed training days.
+
+    Example:
+        >>> import pathlib, tempfile
+        >>> from ems_bench import train
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     list(train("klfn", pathlib.Path(folder, "agent.npz"), steps=1))
+        ['steps', 'adjusted_cost', 'lhp']
+    """
+    began, cpu_began, out = time.monotonic(), time.process_time(), Path(out)
+    seconds = _check_budget(minutes, steps, seed)
+    target_lhp = check_range("target_lhp", target_lhp, 1e-6, 0.5)
+    system = site if isinstance(site, System) else load_system(site)
+    _check_out(out)
+
+    checks: list[Check] = []
+    network = None
+    try:
+        with threadpool_limits(1):  # The matrices are small, so more threads would only wait for each other.
+            trainer = Trainer(system, control, target_lhp, seed)
+            done = checked_at = checked_share = 0.0
+            while done < 1:
+                trainer.learn_a_day(done)
+                network, passed = trainer.network(), time.monotonic() - began
+                done = min(trainer.steps / steps if steps else passed / seconds, 1.0)
+                if not checks or done >= min(checked_share + 0.1, 1) or passed > checked_at + _CHECK_SECONDS:
+                    cost, lhp = trainer.check()
+                    network = trainer.network()
+                    checks.append(Check(steps=trainer.steps, adjusted_cost=cost, lhp=lhp))
+                    checked_at, checked_share = passed, done
+                    if progress:
+                        progress(done, trainer.steps, cost, lhp)
+    except KeyboardInterrupt:
+        raise (KeyboardInterrupt if network is None else Stopped) from None
+    finally:
+        if network is not None:
+            header = Header(
+                format_version=FORMAT_VERSION,
+                site=system.name,
+                plant=plant_of(system),
+                conditions=conditions_of(system),
+                control=control,
+                target_lhp=target_lhp,
+                seed=int(seed),
+                cpu_minutes=round((time.process_time() - cpu_began) / 60, 2),
+                checks=tuple(checks),
+            )
+            write_files(out.parent, {out.name: weights_bytes(Weights(header, network))})
+    return pd.DataFrame([check.model_dump() for check in checks])
+
+
+def _check_budget(minutes: float | None, steps: int | None, seed: int) -> float:
+    """The seconds to train for, unless steps are given."""
+    if minutes is not None and steps is not None:
+        raise InputError("give minutes or steps, and not both")
+    for name, count, least in (("steps", 1 if steps is None else steps, 1), ("seed", seed, 0)):
+        if not isinstance(count, numbers.Integral) or count < least:
+            raise InputError(f"{name}: should be a whole number of at least {least}, got {count!r}")
+    return 60 * check_range("minutes", DEFAULT_MINUTES if minutes is None else minutes, 0.001)
+
+
+def _check_out(out: Path) -> None:
+    """Only an earlier agent may be replaced."""
+    if out.exists() and not out.is_file():
+        raise InputError(f"{out}: is no file; give the name of one, such as agent.npz")
+    if out.exists() and out.stat().st_size:
+        try:
+            read_weights(out)
+        except InputError:
+            raise InputError(
+                f"{out}: is no agent that this release can read, so it is kept; give another name"
+            ) from None
+    prepare_folder(out.parent)

@@ -1,0 +1,96 @@
+"""Between the environment and the network, for training and for running alike."""
+
+import numpy as np
+
+from microgrid_env import System
+from microgrid_env.compiled import Pinned, jit
+from microgrid_env.horizon import Floats, Ints
+from microgrid_env.interface import (
+    OBSERVATION_KEYS,
+    ORDER,
+    Mask,
+    Observation,
+    Plant,
+    PlantRules,
+    Rows,
+    action_space,
+    observation_space,
+    ordered,
+)
+from microgrid_env.interface import plant_records as at
+
+from .features import Features
+from .levers import fill_action
+from .moves import commit, count_moves, fill_allowed
+from .network import Network, Singles, outputs_of
+from .records import BATTERY_LEVERS, MARGIN_LEVERS, Station
+
+
+@jit
+def _fill_all_allowed(allowed: Mask, plant: Plant, observations: Floats, least_kw: Floats) -> None:
+    for env in range(len(allowed)):
+        fill_allowed(allowed[env], plant, observations[env], least_kw[env])
+
+
+@jit
+def _fill_actions(
+    actions: Floats,
+    station: Station,
+    observations: Floats,
+    spread: Floats,
+    least_kw: Floats,
+    moves: Ints,
+    levers: Floats,
+) -> None:
+    for env in range(len(actions)):
+        on = ordered(station.plant, actions[env], at.WANT_ON)
+        commit(on, station.plant, observations[env], moves[env], least_kw[env])
+        fill_action(actions[env], station, observations[env], spread[env], levers[env])
+
+
+class Console:
+    """What an agent sees of so many copies of a plant, and how its choices become their actions."""
+
+    def __init__(self, system: System, control: str, copies: int) -> None:
+        rules = PlantRules(system, control)
+        units = len(system.unit_names)
+        self._site_name = system.name
+        self.moves = count_moves(len(system.generators))
+        self.levers = MARGIN_LEVERS + BATTERY_LEVERS * len(system.batteries)
+        self._features = Features(system, rules)
+        self._station = Station(
+            rules.plant, system.merit_order, float(system.mean_demand_kw), np.zeros(units, ORDER), np.zeros(units)
+        )
+        self._observations = Rows(observation_space(system), (copies,))
+        self._actions = Rows(action_space(system), (copies,))
+        self._rows = np.zeros((copies, self._observations.width))
+        self._fill_allowed, self._fill_actions = Pinned(_fill_all_allowed), Pinned(_fill_actions)
+        self.features = self._features.of(self._observations.unpack(self._rows)).features.shape[1]
+
+    def look(self, obs: Observation) -> tuple[Singles, Mask]:
+        """The features, and the moves that are allowed. A number that is not finite counts as 0."""
+        rows = self._rows
+        try:
+            np.concatenate([np.asarray(obs[key]).reshape(len(rows), -1) for key in OBSERVATION_KEYS], axis=1, out=rows)
+        except ValueError:
+            raise ValueError(f"the observation is not of {self._site_name}'s generators and batteries") from None
+        rows[~np.isfinite(rows)] = 0
+        self._sight = self._features.of(self._observations.unpack(rows))
+        allowed = np.empty((len(rows), self.moves), bool)
+        self._fill_allowed(allowed, self._station.plant, rows, self._sight.least_kw)
+        return self._sight.features, allowed
+
+    def actions(self, moves: Ints, levers: Singles) -> Observation:
+        """For the observations that were last looked at."""
+        rows, sight = np.empty((len(self._rows), self._actions.width)), self._sight
+        self._fill_actions(
+            rows, self._station, self._rows, sight.spread, sight.least_kw, moves, levers.astype(float, order="C")
+        )
+        return self._actions.unpack(rows)
+
+    def best_actions(self, network: Network, obs: Observation) -> Observation:
+        """Those of the network's likeliest move, with its levers."""
+        features, allowed = self.look(obs)
+        outputs = outputs_of(network, features)
+        moves = np.where(allowed, outputs[:, : self.moves], -np.inf).argmax(axis=1)
+        return self.actions(moves, outputs[:, self.moves :])

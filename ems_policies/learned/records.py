@@ -1,0 +1,24 @@
+"""How the agent's compiled code has its data, and where each lever lies in a row."""
+
+from typing import Any
+
+from numpy.typing import NDArray
+
+from microgrid_env.compiled import Struct
+from microgrid_env.horizon import Floats, Ints
+from microgrid_env.interface import Plant
+
+# A lever is a number of about -1 to 1, and 0 is a fair guess. The two margins come first, then three for each battery.
+UP_MARGIN, DOWN_MARGIN = range(2)
+POWER, UP_SHARE, DOWN_SHARE = range(3)
+MARGIN_LEVERS, BATTERY_LEVERS = 2, 3
+
+
+class Station(Struct):
+    """A plant, with working space for one decision."""
+
+    plant: Plant
+    merit: Ints  # the generators' indices, cheapest energy first
+    mean_demand_kw: float
+    orders: NDArray[Any]  # each unit's range, set-point and droop share
+    room_kw: Floats  # each unit's, in one direction
