@@ -4,7 +4,7 @@
 
 DATA is a folder with the public data that docs/validation.md credits. Results are kept under the hash of the code
 that made them, so nothing from other code is reused. All parts take about three hours on two cores. `performance`
-needs an idle machine with Linux, and `sizing` needs Chromium.
+and `learned` need an idle machine with Linux, and `sizing` needs Chromium.
 """
 
 import argparse
@@ -21,6 +21,7 @@ from pathlib import Path
 import adaptive_study
 import doc_figures
 import frequency_study
+import learned_study
 import reproduce_paper
 import sizing_check
 import sizing_example
@@ -66,6 +67,11 @@ def leaderboards(data: Path, out: Path) -> Tables:
 
 def adaptive(data: Path, out: Path) -> Tables:
     return adaptive_study.tables([], out / "studies") | stress_study.tables(out / "studies")
+
+
+def learned(data: Path, out: Path) -> Tables:
+    learned_study.draw_curves(PICTURES / "learning-curves.png")
+    return learned_study.tables(data / "ouessant" / "site.toml", out)
 
 
 def frequency(data: Path, out: Path) -> Tables:
@@ -116,7 +122,8 @@ def pictures(data: Path, out: Path) -> Tables:
 
 
 PARTS: dict[str, Callable[[Path, Path], Tables]] = {
-    part.__name__: part for part in (paper, leaderboards, adaptive, frequency, starts, sizing, performance, pictures)
+    part.__name__: part
+    for part in (paper, leaderboards, adaptive, learned, frequency, starts, sizing, performance, pictures)
 } | {"validation": validation.tables}
 
 

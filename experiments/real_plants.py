@@ -51,9 +51,8 @@ def run(case: tuple[str, str, int, Path]) -> dict[str, Any]:
     ours = found["adaptive"]
     best = min(RULES, key=lambda name: found[name]["adjusted_cost"])
     saving = (found[best]["adjusted_cost"] - ours["adjusted_cost"]) / found["diesel"]["thermal_cost"]
-    return {"rule": best, "rule_lhp": found[best]["lhp"], "saving": saving} | {
-        key: ours[key] for key in ("lhp", "shed_kwh")
-    }
+    figures = {"rule": best, "rule_lhp": found[best]["lhp"], "saving": saving, "summaries": found}
+    return figures | {key: ours[key] for key in ("lhp", "shed_kwh")}
 
 
 def run_all(weeks: list[str], days: int, out: Path) -> list[dict[str, Any]]:

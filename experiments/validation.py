@@ -4,7 +4,7 @@
 """
 
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import monthly_means
 import numpy as np
@@ -149,26 +149,61 @@ def fluctuations(data: Path) -> list[dict[str, str]]:
     return rows
 
 
-def weeks(data: Path, out: Path) -> list[dict[str, str]]:
+class Week(NamedTuple):
+    plant: str
+    start: str
+    results: list[dict[str, Any]]  # with each of `real_plants.FORECASTS`
+
+
+def run_weeks(data: Path, out: Path) -> list[Week]:
     chevak = data / "chevak" / "site.toml"
     named = {f"{chevak}@2017-01-01": "Chevak", f"{chevak}+battery@2017-01-01": "Chevak, with an hour's battery"}
     for stem, name in OUESSANT.items():
         named |= {f"{data / 'ouessant' / stem}.toml@2016-{month}-06": name for month in ("06", "11")}
     found = iter(real_plants.run_all(list(named), 7, out))
     return [
-        {"Plant": name, "Week from": week.partition("@")[2]}
-        | {"The cheapest rule": ", ".join(dict.fromkeys(f"`{result['rule']}`" for result in pair))}
-        | {
-            heading: ", ".join(format(result[key], form) for result in pair)
-            for key, heading, form in (
-                ("saving", "Saving", ".1%"),
-                ("lhp", "Adaptive's LHP", ".2%"),
-                ("rule_lhp", "The rule's LHP", ".2%"),
-                ("shed_kwh", "Shed, kWh", ".1f"),
-            )
-        }
-        for (week, name), pair in zip(named.items(), zip(found, found, strict=True), strict=True)
+        Week(name, week.partition("@")[2], [next(found) for _ in real_plants.FORECASTS]) for week, name in named.items()
     ]
+
+
+def _against_rules(week: Week) -> dict[str, str]:
+    cheapest = ", ".join(dict.fromkeys(f"`{result['rule']}`" for result in week.results))
+    columns = (
+        ("saving", "Saving", "z.1%"),
+        ("lhp", "Adaptive's LHP", ".2%"),
+        ("rule_lhp", "The rule's LHP", ".2%"),
+        ("shed_kwh", "Shed, kWh", ".1f"),
+    )
+    cells = {heading: ", ".join(format(result[key], form) for result in week.results) for key, heading, form in columns}
+    return {"Plant": week.plant, "Week from": week.start, "The cheapest rule": cheapest, **cells}
+
+
+def _rules_alone(week: Week) -> dict[str, str]:
+    summaries = week.results[real_plants.FORECASTS.index("history")]["summaries"]
+    rules = ("least-cost", "load-following", "cycle-charging")
+    cells = {f"`{rule}`": "{adjusted_cost:,.0f}, {lhp:.1%}".format(**summaries[rule]) for rule in rules}
+    return {"Plant": week.plant, "Week from": week.start, **cells}
+
+
+def _savings(weeks: list[Week]) -> list[dict[str, str]]:
+    """The mean over each plant's weeks."""
+    headings = ("With the paper's forecast errors", "With forecasts from history")
+    rows = []
+    for plant in dict.fromkeys(week.plant for week in weeks):
+        means = np.mean(
+            [[result["saving"] for result in week.results] for week in weeks if week.plant == plant], axis=0
+        )
+        rows.append({"Plant": plant} | {heading: f"{mean:z.1%}" for heading, mean in zip(headings, means, strict=True)})
+    return rows
+
+
+def week_tables(data: Path, out: Path) -> Tables:
+    weeks = run_weeks(data, out / "real-plants")
+    return {
+        "weeks": markdown(map(_against_rules, weeks)),
+        "rules' weeks": markdown(map(_rules_alone, weeks)),
+        "savings": markdown(_savings(weeks)),
+    }
 
 
 def tables(data: Path, out: Path) -> Tables:
@@ -180,10 +215,13 @@ def tables(data: Path, out: Path) -> Tables:
         )
         for stem, name in OUESSANT.items()
     ]
-    return monthly_means.tables() | {
-        "village": markdown(village(data / "chevak" / "site.toml")),
-        "peer": markdown(peer(data / "ouessant" / "peer.toml")),
-        "fluctuations": markdown(fluctuations(data)),
-        "weeks": markdown(weeks(data, out / "real-plants")),
-        "quick estimate": markdown(coverage),
-    }
+    return (
+        monthly_means.tables()
+        | week_tables(data, out)
+        | {
+            "village": markdown(village(data / "chevak" / "site.toml")),
+            "peer": markdown(peer(data / "ouessant" / "peer.toml")),
+            "fluctuations": markdown(fluctuations(data)),
+            "quick estimate": markdown(coverage),
+        }
+    )

@@ -107,5 +107,5 @@ class Learner:
                 slopes = actor_slopes(activated[-1], batch, advantages[rows], pace)
                 self._actor_optimiser.step(gradients(self.actor, activated, slopes), pace.learning_rate)
                 activated = activations(self._critic, batch.features)
-                errors: Singles = (activated[-1] - targets[rows]) / len(rows)
+                errors = ((activated[-1] - targets[rows]) / len(rows)).astype(np.float32)
                 self._critic_optimiser.step(gradients(self._critic, activated, errors), pace.learning_rate)

@@ -14,12 +14,16 @@ _HOURS_LEFT = _HELD_HOURS[::-1].cumsum()[::-1]
 
 
 def _premium_per_kwh(system: System) -> float:
-    """What energy costs above the marginal price, from the cheapest generator that the mean demand leaves idle."""
+    """What a stored kWh saves if the forecast is too low, less what it wastes if the forecast is too high.
+
+    In the first case it replaces the cheapest generator that the mean demand leaves idle, and is refilled at the
+    marginal price. In the second it takes the room of a surplus, which would have saved the marginal price.
+    """
     generators = [system.generators[g] for g in system.merit_order]
     capacities_kw = np.cumsum([generator.max_kw for generator in generators])
     idle = generators[np.searchsorted(capacities_kw, system.mean_demand_kw) + 1 :]
     price = min((generator.full_load_cost_per_kwh for generator in idle), default=0.0)
-    return max(min(price, system.shedding_cost_per_kwh) - system.marginal_cost_per_kwh, 0.0)
+    return max(min(price, system.shedding_cost_per_kwh) - 2 * system.marginal_cost_per_kwh, 0.0)
 
 
 def _error_kw(system: System) -> float:

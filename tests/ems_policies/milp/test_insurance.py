@@ -10,7 +10,7 @@ from ems_policies.milp.insurance import insurance_price
 from ems_policies.milp.problem import HOURS, Problem
 
 UNSURE = steady(80, forecast_error=[0.1, 0.1])
-DEAR = generator("dear", cost_per_kwh=0.5, no_load_cost_per_hour=10, start_cost=20, initially_on=False)
+DEAR = generator("dear", cost_per_kwh=0.8, no_load_cost_per_hour=10, start_cost=20, initially_on=False)
 STORE = battery(energy_kwh=250, replacement_cost_per_kwh=0)  # 200 kWh can be used
 
 
@@ -21,11 +21,12 @@ def plant(**changes):
 @pytest.mark.parametrize(
     ("changes", "price"),
     [
-        ({}, 0.05 * 8 / 200 * (0.6 - 0.3)),
+        ({}, 0.05 * 8 / 200 * (0.9 - 0.3 - 0.3)),
         ({"wind": {"capacity_kw": 99, "energy_share": 0.25, "forecast_error": [0.3, 0.3]}}, 0.05 * 10 / 200 * 0.3),
         ({"battery": [STORE | {"energy_kwh": 1}]}, 0.3 / 24),
         ({"demand": steady(80)}, 0),
         ({"generator": [generator()]}, 0),
+        ({"generator": [DEAR | {"cost_per_kwh": 0.4}, generator()]}, 0),
         ({"battery": []}, 0),
     ],
 )
