@@ -102,6 +102,7 @@ class AdaptiveReserve(MilpPolicy):
         self._fuel_premium = np.array([g.cost_per_kwh - price for g in system.generators])
         losses = [price * (1 - b.charge_efficiency * b.discharge_efficiency) / 2 for b in system.batteries]
         self._battery_cost = losses + problem.wear_per_kwh[:, 0]
+        self._is_energy_scarce = insurance.insurance_price(problem) > 0
         super().__init__(problem, n_minus_1, solver, search, gap, secure_frequency)
 
     def reset(self) -> None:
@@ -149,8 +150,8 @@ class AdaptiveReserve(MilpPolicy):
         low_kw = np.append(self._rules.min_kw * on, battery_low_kw)
         high_kw = np.append(self._rules.max_kw * on, battery_high_kw)
         up_kw = _fill(need_kw, high_kw - set_kw, np.append(self._fuel_premium, self._battery_cost))
-        # A surplus first eases the batteries that discharge. If a generator took it, they would drain ahead of plan.
-        discharge_kw = np.append(np.zeros_like(on), np.maximum(plan.battery_kw[0], 0))
+        # If a generator took the surpluses while a battery discharges, scarce energy would drain ahead of the plan.
+        discharge_kw = np.append(np.zeros_like(on), self._is_energy_scarce * np.maximum(plan.battery_kw[0], 0))
         eased_kw = _fill(need_kw, discharge_kw, np.append(self._fuel_premium, -self._battery_cost))
         down_costs = np.append(-self._fuel_premium, self._battery_cost)
         return up_kw, eased_kw + _fill(need_kw - eased_kw.sum(), set_kw - low_kw - eased_kw, down_costs)

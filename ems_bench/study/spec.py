@@ -217,6 +217,8 @@ def _cases(spec: StudyFile, site: str, folder: Path) -> list[Case]:
         combinations = _combinations(table.model_extra or {})
         targets = [choice["lhp"] for choice in _combinations({"lhp": table.lhp})]
         for i, (settings, target) in enumerate(itertools.product(combinations, targets)):
+            if table.name.lower() == "learned" and isinstance(settings.get("weights"), str):  # as for a site's file
+                settings = settings | {"weights": str(folder / settings["weights"])}
             # Building a model takes a while, so the other variants are checked with one setting only.
             if system is first_system or i == 0:
                 _check_policy(table.name, system, settings, target)

@@ -91,6 +91,7 @@ def train(
                 site=system.name,
                 plant=plant_of(system),
                 conditions=conditions_of(system),
+                mean_demand_kw=system.mean_demand_kw,
                 control=control,
                 target_lhp=target_lhp,
                 seed=int(seed),

@@ -23,7 +23,7 @@ from .features import Features
 from .levers import fill_action
 from .moves import commit, count_moves, fill_allowed
 from .network import Network, Singles, outputs_of
-from .records import BATTERY_LEVERS, MARGIN_LEVERS, Station
+from .records import BATTERY_LEVERS, MARGIN_LEVERS, Workspace
 
 
 @jit
@@ -35,7 +35,7 @@ def _fill_all_allowed(allowed: Mask, plant: Plant, observations: Floats, least_k
 @jit
 def _fill_actions(
     actions: Floats,
-    station: Station,
+    work: Workspace,
     observations: Floats,
     spread: Floats,
     least_kw: Floats,
@@ -43,24 +43,26 @@ def _fill_actions(
     levers: Floats,
 ) -> None:
     for env in range(len(actions)):
-        on = ordered(station.plant, actions[env], at.WANT_ON)
-        commit(on, station.plant, observations[env], moves[env], least_kw[env])
-        fill_action(actions[env], station, observations[env], spread[env], levers[env])
+        on = ordered(work.plant, actions[env], at.WANT_ON)
+        commit(on, work.plant, observations[env], moves[env], least_kw[env])
+        fill_action(actions[env], work, observations[env], spread[env], levers[env])
 
 
 class Console:
-    """What an agent sees of so many copies of a plant, and how its choices become their actions."""
+    """What an agent sees of so many copies of a plant, and how its choices become their actions.
 
-    def __init__(self, system: System, control: str, copies: int) -> None:
+    Powers are relative to `scale_kw`. That is the mean demand in training, and stays so if the demand changes.
+    """
+
+    def __init__(self, system: System, control: str, copies: int, scale_kw: float | None = None) -> None:
+        scale_kw = float(scale_kw or system.mean_demand_kw)
         rules = PlantRules(system, control)
         units = len(system.unit_names)
         self._site_name = system.name
         self.moves = count_moves(len(system.generators))
         self.levers = MARGIN_LEVERS + BATTERY_LEVERS * len(system.batteries)
-        self._features = Features(system, rules)
-        self._station = Station(
-            rules.plant, system.merit_order, float(system.mean_demand_kw), np.zeros(units, ORDER), np.zeros(units)
-        )
+        self._features = Features(system, rules, scale_kw)
+        self._work = Workspace(rules.plant, system.merit_order, scale_kw, np.zeros(units, ORDER), np.zeros(units))
         self._observations = Rows(observation_space(system), (copies,))
         self._actions = Rows(action_space(system), (copies,))
         self._rows = np.zeros((copies, self._observations.width))
@@ -77,14 +79,14 @@ class Console:
         rows[~np.isfinite(rows)] = 0
         self._sight = self._features.of(self._observations.unpack(rows))
         allowed = np.empty((len(rows), self.moves), bool)
-        self._fill_allowed(allowed, self._station.plant, rows, self._sight.least_kw)
+        self._fill_allowed(allowed, self._work.plant, rows, self._sight.least_kw)
         return self._sight.features, allowed
 
     def actions(self, moves: Ints, levers: Singles) -> Observation:
         """For the observations that were last looked at."""
         rows, sight = np.empty((len(self._rows), self._actions.width)), self._sight
         self._fill_actions(
-            rows, self._station, self._rows, sight.spread, sight.least_kw, moves, levers.astype(float, order="C")
+            rows, self._work, self._rows, sight.spread, sight.least_kw, moves, levers.astype(float, order="C")
         )
         return self._actions.unpack(rows)
 

@@ -29,8 +29,8 @@ class Sight(NamedTuple):
 class Features:
     """Works on observations with a leading dimension, as a vector env gives them."""
 
-    def __init__(self, system: System, rules: PlantRules) -> None:
-        self._scale_kw = system.mean_demand_kw
+    def __init__(self, system: System, rules: PlantRules, scale_kw: float) -> None:
+        self._scale_kw = scale_kw
         self._ranges_kw = np.column_stack([rules.min_kw, rules.max_kw])
         self._ahead = slice(rules.intervals_to_cover)
         self._usual_variance = system.fluctuations()[:, 0] ** 2

@@ -8,7 +8,7 @@ from microgrid_env.horizon import DEMAND, HORIZON, SOLAR, STEP_SECONDS, WIND, Fl
 from microgrid_env.interface import observed, ordered, plant_rules
 from microgrid_env.interface import plant_records as at
 
-from .records import BATTERY_LEVERS, DOWN_MARGIN, DOWN_SHARE, MARGIN_LEVERS, POWER, UP_MARGIN, UP_SHARE, Station
+from .records import BATTERY_LEVERS, DOWN_MARGIN, DOWN_SHARE, MARGIN_LEVERS, POWER, UP_MARGIN, UP_SHARE, Workspace
 
 _USUAL_MARGIN = 2.5  # standard deviations, with the lever at 0
 _HALVINGS = 14  # of the search for the least curtailment
@@ -35,23 +35,23 @@ def _deviation_kw(spread: Floats, demand_kw: float, wind_kw: float, solar_kw: fl
 
 
 @jit
-def _connect(station: Station, on: Floats, soc: Floats) -> tuple[float, float]:
+def _connect(work: Workspace, on: Floats, soc: Floats) -> tuple[float, float]:
     """Give each unit its range for the step, and its droop share. Returns the range of all together."""
-    plant = station.plant
+    plant = work.plant
     low_kw = high_kw = 0.0
-    for u, order in enumerate(station.orders):
+    for u, order in enumerate(work.orders):
         plant_rules.connect(order, plant.units[u], on[u] if u < len(on) else 1.0)
         if u >= len(on):
             order.low_kw, order.high_kw = plant_rules.battery_range_kw(plant.units[u], soc[u - len(on)], STEP_SECONDS)
         low_kw += order.low_kw
         high_kw += order.high_kw
-    plant_rules.share_out(station.orders)
+    plant_rules.share_out(work.orders)
     return low_kw, high_kw
 
 
 @jit
 def _deployed_kw(
-    station: Station,
+    work: Workspace,
     forecast_kw: tuple[float, float, float],
     spread: Floats,
     low_kw: float,
@@ -62,7 +62,7 @@ def _deployed_kw(
 
     A total is split between them in inverse proportion to their relative variances, which is the steadiest mix.
     """
-    plant = station.plant
+    plant = work.plant
     demand_kw, all_wind_kw, all_solar_kw = forecast_kw
     wind_variance, solar_variance = spread[WIND] ** 2 + _TINY, spread[SOLAR] ** 2 + _TINY
     best_kw = plant.wind_follows * all_wind_kw, plant.solar_follows * all_solar_kw  # These are never curtailed.
@@ -86,19 +86,19 @@ def _deployed_kw(
 
 
 @jit
-def _balance(station: Station, left_kw: float, up_kw: float, down_kw: float) -> float:
+def _balance(work: Workspace, left_kw: float, up_kw: float, down_kw: float) -> float:
     """Move the generators in merit order, and then the batteries, to take up `left_kw`. Returns what is still left.
 
     Each unit keeps room for its droop share of a deficit of `up_kw`, and of a surplus of `down_kw`.
     """
-    count = len(station.merit)
-    for order in station.orders:
+    count = len(work.merit)
+    for order in work.orders:
         low_kw, high_kw = _kept_range_kw(order, up_kw, down_kw)
         moved_kw = clip(order.set_kw, low_kw, high_kw) - order.set_kw
         order.set_kw += moved_kw
         left_kw -= moved_kw
-    for i in range(len(station.orders)):
-        order = station.orders[station.merit[i if left_kw > 0 else count - 1 - i] if i < count else i]
+    for i in range(len(work.orders)):
+        order = work.orders[work.merit[i if left_kw > 0 else count - 1 - i] if i < count else i]
         low_kw, high_kw = _kept_range_kw(order, up_kw, down_kw)
         moved_kw = clip(left_kw, low_kw - order.set_kw, high_kw - order.set_kw)
         order.set_kw += moved_kw
@@ -113,75 +113,71 @@ def _kept_range_kw(order: Any, up_kw: float, down_kw: float) -> tuple[float, flo
 
 
 @jit
-def _fill_room(station: Station, is_up: bool) -> None:
+def _fill_room(work: Workspace, is_up: bool) -> None:
     """How far each unit can briefly move from its set-point."""
     sign = 1.0 if is_up else -1.0
-    for u, order in enumerate(station.orders):
+    for u, order in enumerate(work.orders):
         set_kw, limit_kw = sign * order.set_kw, order.high_kw if is_up else -order.low_kw
-        if u >= station.plant.generators:
-            battery, used_kw = station.plant.units[u], max(set_kw, 0.0)
+        if u >= work.plant.generators:
+            battery, used_kw = work.plant.units[u], max(set_kw, 0.0)
             limit_kw = min(used_kw + _BURST * (limit_kw - used_kw), battery.max_kw if is_up else -battery.min_kw)
-        station.room_kw[u] = limit_kw - set_kw if limit_kw - set_kw > _TINY else 0.0
+        work.room_kw[u] = limit_kw - set_kw if limit_kw - set_kw > _TINY else 0.0
 
 
 @jit
-def _fill_weights(weights: Floats, station: Station, levers: Floats, need_kw: float, is_up: bool) -> None:
+def _fill_weights(weights: Floats, work: Workspace, levers: Floats, need_kw: float, is_up: bool) -> None:
     """The batteries hold the shares that the agent wants, the generators the rest, and the batteries what they can't.
 
     The cheapest generator is the first to rise, and the dearest is the first to fall.
     """
-    _fill_room(station, is_up)
-    room_kw, count = station.room_kw, len(station.merit)
+    _fill_room(work, is_up)
+    room_kw, count = work.room_kw, len(work.merit)
     need_kw = left_kw = max(min(need_kw, room_kw.sum()), _TINY)
     for u in range(len(weights)):
         wanted = 0.0 if u < count else 0.5 + _battery_lever(levers, u - count, UP_SHARE if is_up else DOWN_SHARE)
         weights[u] = clip(wanted * need_kw, 0.0, min(room_kw[u], left_kw))
         left_kw -= weights[u]
     for i in range(len(weights)):
-        u = station.merit[i if is_up else count - 1 - i] if i < count else i
+        u = work.merit[i if is_up else count - 1 - i] if i < count else i
         held_kw = clip(left_kw, 0.0, room_kw[u] - weights[u])
         left_kw -= held_kw
         weights[u] = clip((weights[u] + held_kw) / need_kw, 0.0, 1.0)
 
 
 @jit
-def fill_action(action: Floats, station: Station, observation: Floats, spread: Floats, levers: Floats) -> None:
+def fill_action(action: Floats, work: Workspace, observation: Floats, spread: Floats, levers: Floats) -> None:
     """Complete an action's row that has its commitment. `spread` is each source's relative standard deviation."""
-    plant, count = station.plant, station.plant.generators
-    low_kw, high_kw = _connect(station, ordered(plant, action, at.WANT_ON), observed(plant, observation, at.SOC))
+    plant, count = work.plant, work.plant.generators
+    low_kw, high_kw = _connect(work, ordered(plant, action, at.WANT_ON), observed(plant, observation, at.SOC))
     first = plant.observation_at[at.FORECAST]
     demand_kw = observation[first + DEMAND * HORIZON]
     all_wind_kw, all_solar_kw = observation[first + WIND * HORIZON], observation[first + SOLAR * HORIZON]
     up_margin, down_margin = _margin(levers[UP_MARGIN]), _margin(levers[DOWN_MARGIN])
 
     most_kw = (high_kw - low_kw) * down_margin / (up_margin + down_margin)  # so that room is left for a deficit too
-    wind_kw, solar_kw = _deployed_kw(
-        station, (demand_kw, all_wind_kw, all_solar_kw), spread, low_kw, down_margin, most_kw
-    )
+    wind_kw, solar_kw = _deployed_kw(work, (demand_kw, all_wind_kw, all_solar_kw), spread, low_kw, down_margin, most_kw)
     ordered(plant, action, at.WIND_FRACTION)[0] = min(wind_kw / all_wind_kw, 1.0) if all_wind_kw > 0 else 1.0
     ordered(plant, action, at.SOLAR_FRACTION)[0] = min(solar_kw / all_solar_kw, 1.0) if all_solar_kw > 0 else 1.0
     deviation_kw = _deviation_kw(spread, demand_kw, wind_kw, solar_kw)
     up_kw, down_kw = up_margin * deviation_kw, down_margin * deviation_kw
 
     left_kw = demand_kw - wind_kw - solar_kw
-    for u, order in enumerate(station.orders):
+    for u, order in enumerate(work.orders):
         order.set_kw = order.low_kw
         if u >= count:
             lever = _battery_lever(levers, u - count, POWER)  # It is squared, for fine control near 0.
-            order.set_kw = lever * abs(lever) * min(plant.units[u].max_kw, station.mean_demand_kw)
+            order.set_kw = lever * abs(lever) * min(plant.units[u].max_kw, work.scale_kw)
         left_kw -= order.set_kw
     by_droop = plant_rules.droop_answers_first(plant)
     if by_droop:
-        left_kw = _balance(
-            station, left_kw, up_kw, max(down_kw - plant_rules.absorbing_kw(plant, wind_kw, solar_kw), 0.0)
-        )
-    left_kw = _balance(station, left_kw, 0.0, 0.0)
+        left_kw = _balance(work, left_kw, up_kw, max(down_kw - plant_rules.absorbing_kw(plant, wind_kw, solar_kw), 0.0))
+    left_kw = _balance(work, left_kw, 0.0, 0.0)
     ordered(plant, action, at.SHED_KW)[0] = left_kw if left_kw > _TINY else 0.0
 
     up, down = ordered(plant, action, at.WEIGHT_UP), ordered(plant, action, at.WEIGHT_DOWN)
-    for u, order in enumerate(station.orders):
+    for u, order in enumerate(work.orders):
         action[plant.action_at[at.GENERATOR_KW] + u] = clip(order.set_kw, order.low_kw, order.high_kw)
         up[u] = down[u] = order.droop
     if not by_droop:
-        _fill_weights(up, station, levers, up_kw, True)
-        _fill_weights(down, station, levers, down_kw, False)
+        _fill_weights(up, work, levers, up_kw, True)
+        _fill_weights(down, work, levers, down_kw, False)

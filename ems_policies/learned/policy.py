@@ -37,7 +37,7 @@ class Learned:
             raise InputError(f"weights: should be the path of a file, got {weights!r}")
         header, self._network = weights_for(system, None if weights is None else Path(weights))
         self.control = control or header.control
-        self._console = console = Console(system, self.control, 1)
+        self._console = console = Console(system, self.control, 1, header.mean_demand_kw)
         inputs, outputs = zip(*(layer.weights.shape for layer in self._network), strict=True)
         if (*inputs, console.moves + console.levers) != (console.features, *outputs):
             raise InputError(f"weights: {weights} is damaged: its layers have the wrong sizes")

@@ -14,11 +14,11 @@ POWER, UP_SHARE, DOWN_SHARE = range(3)
 MARGIN_LEVERS, BATTERY_LEVERS = 2, 3
 
 
-class Station(Struct):
+class Workspace(Struct):
     """A plant, with working space for one decision."""
 
     plant: Plant
     merit: Ints  # the generators' indices, cheapest energy first
-    mean_demand_kw: float
+    scale_kw: float  # the most that a battery's lever of 1 asks for
     orders: NDArray[Any]  # each unit's range, set-point and droop share
     room_kw: Floats  # each unit's, in one direction

@@ -11,7 +11,7 @@ import numpy as np
 from pydantic import field_validator
 
 from microgrid_env import InputError
-from microgrid_env.interface import Count, Settings, known_version, validate
+from microgrid_env.interface import Count, Positive, Settings, known_version, validate
 
 from .network import Layer, Network
 
@@ -35,6 +35,7 @@ class Header(Settings):
     site: str
     plant: dict[str, float]  # what a site must share with this one; see fit.py
     conditions: dict[str, Any]  # its other settings
+    mean_demand_kw: Positive
     control: str
     target_lhp: float
     seed: int

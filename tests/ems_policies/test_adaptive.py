@@ -70,8 +70,13 @@ def test_behind_a_lagging_agc_the_cheap_unit_keeps_room_for_droop():
     assert ideal["generator_kw"][0] == approx(100) and lagging["generator_kw"][0] < 90
 
 
-def test_a_surplus_eases_a_discharging_battery_before_it_unloads_a_generator():
-    lossy = battery(energy_kwh=10_000, discharge_efficiency=0.9)
-    plant = system(demand=steady(150, fluctuation=[0.05] * 4), generator=[generator()], battery=[lossy])
-    orders = AdaptiveReserve(plant).act(first_observation(plant))
-    assert orders["battery_kw"][0] >= 50 and orders["participation_down"] == approx([0, 1])
+@pytest.mark.parametrize(("next_price", "weights"), [(1.0, [0, 0, 1]), (0.35, [1, 0, 0])])
+def test_a_surplus_eases_a_discharging_battery_first_where_the_next_generator_is_dear(next_price, weights):
+    units = [generator(), generator("next", cost_per_kwh=next_price, start_cost=100, initially_on=False)]
+    lossy = battery(energy_kwh=1000, discharge_efficiency=0.9)
+    plant = system(
+        demand=steady(90, fluctuation=[0.05] * 4, forecast_error=[0.01] * 2), generator=units, battery=[lossy]
+    )
+    peak = {"demand_forecast_kw": np.where(np.arange(37) < 3, 150, 90.0)}
+    orders = AdaptiveReserve(plant).act(first_observation(plant) | peak)
+    assert orders["battery_kw"][0] >= 50 and orders["participation_down"] == approx(weights)

@@ -7,9 +7,9 @@ import sys
 
 import numpy as np
 import pytest
-from helpers import ROOT, first_observation, generator, system
+from helpers import ROOT, first_observation, generator, system, toml
 
-from ems_bench import evaluate, protocol
+from ems_bench import evaluate, protocol, run_study
 from ems_policies import Learned, LeastCost
 from ems_policies.learned.fit import SHIPPED
 from microgrid_env import InputError, load_system
@@ -108,3 +108,18 @@ def test_a_cut_or_missing_file_is_refused(cli, tmp_path, kept):
     assert "cannot read" in cli(*command).err
     (tmp_path / "agent.npz").write_bytes(KLFN.read_bytes()[:kept])
     assert (done := cli(*command)).code == 2 and "agent.npz is damaged" in done.err
+
+
+def test_an_agent_keeps_its_scale_if_the_site_s_demand_is_restated():
+    plant, grown = load_system("klfn"), load_system("klfn", {"demand.mean_kw": 650})
+    obs = first_observation(plant)
+    np.testing.assert_equal(Learned(grown).act(obs), Learned(plant).act(obs))
+
+
+def test_a_study_finds_weights_beside_its_file(tmp_path, blank_charts):
+    (tmp_path / "agent.npz").write_bytes(KLFN.read_bytes())
+    policies = [{"name": "learned"}, {"name": "learned", "label": "copy", "weights": "agent.npz"}]
+    study = {"format_version": 1, "sites": ["klfn"], "hours": 1, "days": 1, "bound": False, "policy": policies}
+    (tmp_path / "study.toml").write_text(toml(study))
+    shipped, copy = run_study(tmp_path / "study.toml", tmp_path / "out", workers=0).table["total_cost"]
+    assert shipped == copy > 0
