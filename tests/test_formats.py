@@ -8,8 +8,12 @@ import pytest
 from helpers import ROOT
 from pytest import approx
 
-from ems_bench import load_study, run_study
+from ems_bench import evaluate, load_study, run_study
 from ems_bench.running.store import Store
+from ems_policies import Learned
+from ems_policies.learned.fit import SHIPPED
+from ems_policies.learned.weights import read_weights
+from microgrid_env import load_system
 
 FORMATS = ROOT / "tests" / "formats"
 # What wrote each folder, from site-2.toml under load-following, with release e3ed68d.
@@ -40,6 +44,15 @@ def test_results_in_format_1_still_open():
 def test_site_and_study_files_in_format_1_still_run(tmp_path):
     result = run_study(FORMATS / "study-1.toml", tmp_path, workers=0)
     assert result.table.thermal_cost[1] == approx(0.3 * 50 / 4)
+
+
+@pytest.mark.parametrize(
+    ("site", "path"), [(FORMATS / "site-2.toml", FORMATS / "weights-1.npz"), ("cigre", SHIPPED / "cigre.npz")]
+)
+def test_weights_in_format_1_still_cost_what_their_training_last_found(site, path):
+    policy = Learned(plant := load_system(site), path)
+    costs = [evaluate(policy, plant, seed=seed).summary["adjusted_cost"] for seed in range(2000, 2032)]
+    assert sum(costs) / 32 == approx(read_weights(path).header.checks[-1].adjusted_cost, rel=0.003)
 
 
 def run_into(cli, sample, folder):
