@@ -44,7 +44,7 @@ def train(
             curve = training.train(system, out, progress=show_check, **c.given(**budget))
     except KeyboardInterrupt as stop:
         is_saved = isinstance(stop, training.Stopped)
-        say(f"Stopped. What was learnt is saved in {out}." if is_saved else "Stopped before anything was learnt.")
+        say(f"Stopped. What was learnt is saved in {stop}." if is_saved else "Stopped before anything was learnt.")
         raise Exit(130) from None
     if curve["lhp"].iloc[-1] > _TOLERATED_EXCESS * lhp:
         say(f"The LHP is above its target of {lhp:.2%}. Train for longer, or see if `adaptive` can reach it here.")

@@ -6,8 +6,10 @@ import gymnasium
 import numpy as np
 
 from ems_policies.learned.console import Console
+from ems_policies.learned.fit import conditions_of, plant_of
 from ems_policies.learned.moves import KEEP
 from ems_policies.learned.network import Layer, Network, Singles
+from ems_policies.learned.weights import FORMAT_VERSION, Check, Header, Weights
 from microgrid_env import System
 from microgrid_env.horizon import STEP_HOURS, STEP_SECONDS, STEPS_PER_DAY, Floats
 from microgrid_env.interface import TRAINING_SEEDS, Observation
@@ -52,7 +54,8 @@ class Trainer:
 
     def __init__(self, system: System, control: str, target_lhp: float, seed: int) -> None:
         self.steps = 0
-        self._target_lhp = target_lhp
+        self.checks: list[Check] = []
+        self._system, self._control, self._target_lhp, self._seed = system, control, target_lhp, seed
         self._rng = np.random.default_rng(seed)
         self._envs, self._console = _make_envs(system, control, _COPIES), Console(system, control, _COPIES)
         self._check_envs = _make_envs(system, control, len(CHECK_SEEDS))
@@ -83,16 +86,30 @@ class Trainer:
         self._hit_price = np.clip(self._hit_price * np.exp(_HIT_PRICE_RATE * excess), _LEAST_HIT_PRICE, _MOST_HIT_PRICE)
         self.steps += ROUND_STEPS
 
-    def network(self) -> Network:
+    def weights(self, cpu_minutes: float) -> Weights:
         """The agent as it would be run now."""
-        return self._network_with(self._handicap)
+        header = Header(
+            format_version=FORMAT_VERSION,
+            site=self._system.name,
+            plant=plant_of(self._system),
+            conditions=conditions_of(self._system),
+            mean_demand_kw=self._system.mean_demand_kw,
+            control=self._control,
+            target_lhp=self._target_lhp,
+            seed=self._seed,
+            cpu_minutes=cpu_minutes,
+            checks=tuple(self.checks),
+        )
+        return Weights(header, self._network_with(self._handicap))
 
-    def check(self) -> tuple[float, float]:
-        """Settle on the best handicap, and return its mean adjusted cost and LHP on the days of `CHECK_SEEDS`."""
+    def check(self) -> Check:
+        """Settle on the best handicap, and record how the agent then does on the days of `CHECK_SEEDS`."""
         found = {handicap: self._try(self._network_with(handicap)) for handicap in _HANDICAPS}
         price = self._hit_price * self._step_cost * STEPS_PER_DAY
         self._handicap = min(found, key=lambda handicap: found[handicap][0] + price * found[handicap][1])
-        return found[self._handicap]
+        cost, lhp = found[self._handicap]
+        self.checks.append(Check(steps=self.steps, adjusted_cost=cost, lhp=lhp))
+        return self.checks[-1]
 
     def _network_with(self, handicap: float) -> Network:
         """A copy of the actor, whose first layer does the standardising too."""
@@ -103,6 +120,7 @@ class Trainer:
         return network
 
     def _try(self, network: Network) -> tuple[float, float]:
+        """The mean adjusted cost and the LHP."""
         obs, _ = self._check_envs.reset(seed=CHECK_SEEDS)
         cost = hit_seconds = 0.0
         for _ in range(STEPS_PER_DAY):

@@ -10,8 +10,7 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from ems_policies.base import check_range
-from ems_policies.learned.fit import conditions_of, plant_of
-from ems_policies.learned.weights import FORMAT_VERSION, Check, Header, Weights, read_weights, weights_bytes
+from ems_policies.learned.weights import read_weights, weights_bytes
 from microgrid_env import InputError, System, load_system
 from microgrid_env.interface import Site
 
@@ -23,7 +22,7 @@ _CHECK_SECONDS = 30  # between checks, or less if that is over a tenth of the tr
 
 
 class Stopped(KeyboardInterrupt):
-    """Ctrl-C came after the agent had learnt something, and that has been saved."""
+    """Ctrl-C came after the agent had learnt something. The argument is the file in which that is saved."""
 
 
 def train(
@@ -41,7 +40,8 @@ def train(
 
     Args:
         site: ``"klfn"``, ``"cigre"``, a site file or a ``System``.
-        out: The file for the weights. It is written at the end, and also if training is interrupted.
+        out: The file for the weights. It is also written if training is interrupted, but an earlier agent is then
+            kept, and the new one's name ends in ``-stopped``.
         minutes: How long to train. The default is 10.
         steps: How many steps to train for, in place of ``minutes``. The same seed then gives the same agent.
         target_lhp: The share of all seconds that may be limit hits.
@@ -65,41 +65,37 @@ def train(
     system = site if isinstance(site, System) else load_system(site)
     _check_out(out)
 
-    checks: list[Check] = []
-    network = None
-    try:
-        with threadpool_limits(1):  # The matrices are small, so more threads would only wait for each other.
-            trainer = Trainer(system, control, target_lhp, seed)
-            done = checked_at = checked_share = 0.0
+    def save(path: Path) -> None:
+        weights = trainer.weights(cpu_minutes=round((time.process_time() - cpu_began) / 60, 2))
+        write_files(path.parent, {path.name: weights_bytes(weights)})
+
+    with threadpool_limits(1):  # The matrices are small, so more threads would only wait for each other.
+        trainer = Trainer(system, control, target_lhp, int(seed))
+        done = checked_at = checked_share = 0.0
+        try:
             while done < 1:
                 trainer.learn_a_day(done)
-                network, passed = trainer.network(), time.monotonic() - began
+                passed = time.monotonic() - began
                 done = min(trainer.steps / steps if steps else passed / seconds, 1.0)
-                if not checks or done >= min(checked_share + 0.1, 1) or passed > checked_at + _CHECK_SECONDS:
-                    cost, lhp = trainer.check()
-                    network = trainer.network()
-                    checks.append(Check(steps=trainer.steps, adjusted_cost=cost, lhp=lhp))
-                    checked_at, checked_share = passed, done
+                if not trainer.checks or done >= min(checked_share + 0.1, 1) or passed > checked_at + _CHECK_SECONDS:
+                    check, checked_at, checked_share = trainer.check(), passed, done
                     if progress:
-                        progress(done, trainer.steps, cost, lhp)
-    except KeyboardInterrupt:
-        raise (KeyboardInterrupt if network is None else Stopped) from None
-    finally:
-        if network is not None:
-            header = Header(
-                format_version=FORMAT_VERSION,
-                site=system.name,
-                plant=plant_of(system),
-                conditions=conditions_of(system),
-                mean_demand_kw=system.mean_demand_kw,
-                control=control,
-                target_lhp=target_lhp,
-                seed=int(seed),
-                cpu_minutes=round((time.process_time() - cpu_began) / 60, 2),
-                checks=tuple(checks),
-            )
-            write_files(out.parent, {out.name: weights_bytes(Weights(header, network))})
-    return pd.DataFrame([check.model_dump() for check in checks])
+                        progress(done, check.steps, check.adjusted_cost, check.lhp)
+        except BaseException as error:
+            if trainer.steps:
+                save(path := _name_for_unfinished(out))
+                if isinstance(error, KeyboardInterrupt):
+                    raise Stopped(path) from None
+            raise
+    save(out)
+    return pd.DataFrame([check.model_dump() for check in trainer.checks])
+
+
+def _name_for_unfinished(out: Path) -> Path:
+    """Half an agent replaces no other."""
+    while out.exists() and out.stat().st_size:
+        out = out.with_stem(f"{out.stem}-stopped")
+    return out
 
 
 def _check_budget(minutes: float | None, steps: int | None, seed: int) -> float:

@@ -70,6 +70,8 @@ def test_ctrl_c_saves_what_has_been_learnt(cli, tmp_path, monkeypatch, rounds):
     done = cli("train", site, "--out", out)
     assert done.code == 130 and ("is saved in" in done.err) == out.exists() == bool(rounds)
     if rounds:
+        first = out.read_bytes()
+        assert "agent-stopped.npz" in cli("train", site, "--out", out, "--seed", 1).err and out.read_bytes() == first
         assert Learned(load_system(site), out).notes == []
 
 
