@@ -56,7 +56,7 @@ class MilpPolicy:
         if (units := len(problem.system.unit_names)) > MOST_UNITS:
             raise InputError(f"the MILP policies take at most {MOST_UNITS} generators and batteries, got {units}")
         self.notes: list[str] = []  # for a result to show
-        stored_days = problem.segment_kwh.sum() * problem.segments / (24 * problem.system.mean_demand_kw)
+        stored_days = problem.usable_kwh / (24 * problem.system.mean_demand_kw)
         if problem.terminal == "target" and stored_days > 1:
             self.notes.append(
                 f"the stores hold {stored_days:.1f} days of demand, yet each plan must end at their initial charge, "

@@ -38,10 +38,18 @@ def train(
         say(f"{done:4.0%} {steps:>13,} steps: {cost:,.0f} {system.currency} a day, LHP {reached_lhp:.2%}")
 
     say(f"Training on {system.name}. Each line has the adjusted cost and the LHP on the same training days.")
-    budget = {"minutes": minutes, "steps": steps, "target_lhp": lhp, "control": control, "seed": seed}
     try:
         with contextlib.redirect_stdout(sys.stderr):  # A user's forecaster may print.
-            curve = training.train(system, out, progress=show_check, **c.given(**budget))
+            curve = training.train(
+                system,
+                out,
+                minutes=minutes,
+                steps=steps,
+                target_lhp=lhp,
+                control=control,
+                seed=seed,
+                progress=show_check,
+            )
     except KeyboardInterrupt as stop:
         is_saved = isinstance(stop, training.Stopped)
         say(f"Stopped. What was learnt is saved in {stop}." if is_saved else "Stopped before anything was learnt.")

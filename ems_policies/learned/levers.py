@@ -27,6 +27,15 @@ def _battery_lever(levers: Floats, b: int, lever: int) -> float:
 
 
 @hot
+def _unit_in_turn(work: Workspace, turn: int, is_up: bool) -> int:
+    """The cheapest generator is the first to rise, and the dearest is the first to fall. The batteries come last."""
+    count = len(work.merit)
+    if turn >= count:
+        return turn
+    return work.merit[turn if is_up else count - 1 - turn]
+
+
+@hot
 def _deviation_kw(spread: Floats, demand_kw: float, wind_kw: float, solar_kw: float) -> float:
     """The standard deviation of the net load."""
     return math.sqrt(
@@ -91,14 +100,13 @@ def _balance(work: Workspace, left_kw: float, up_kw: float, down_kw: float) -> f
 
     Each unit keeps room for its droop share of a deficit of `up_kw`, and of a surplus of `down_kw`.
     """
-    count = len(work.merit)
     for order in work.orders:
         low_kw, high_kw = _kept_range_kw(order, up_kw, down_kw)
         moved_kw = clip(order.set_kw, low_kw, high_kw) - order.set_kw
         order.set_kw += moved_kw
         left_kw -= moved_kw
     for i in range(len(work.orders)):
-        order = work.orders[work.merit[i if left_kw > 0 else count - 1 - i] if i < count else i]
+        order = work.orders[_unit_in_turn(work, i, left_kw > 0)]
         low_kw, high_kw = _kept_range_kw(order, up_kw, down_kw)
         moved_kw = clip(left_kw, low_kw - order.set_kw, high_kw - order.set_kw)
         order.set_kw += moved_kw
@@ -126,10 +134,7 @@ def _fill_room(work: Workspace, is_up: bool) -> None:
 
 @jit
 def _fill_weights(weights: Floats, work: Workspace, levers: Floats, need_kw: float, is_up: bool) -> None:
-    """The batteries hold the shares that the agent wants, the generators the rest, and the batteries what they can't.
-
-    The cheapest generator is the first to rise, and the dearest is the first to fall.
-    """
+    """The batteries hold the shares that the agent wants, and all units then hold the rest in turn."""
     _fill_room(work, is_up)
     room_kw, count = work.room_kw, len(work.merit)
     need_kw = left_kw = max(min(need_kw, room_kw.sum()), _TINY)
@@ -138,7 +143,7 @@ def _fill_weights(weights: Floats, work: Workspace, levers: Floats, need_kw: flo
         weights[u] = clip(wanted * need_kw, 0.0, min(room_kw[u], left_kw))
         left_kw -= weights[u]
     for i in range(len(weights)):
-        u = work.merit[i if is_up else count - 1 - i] if i < count else i
+        u = _unit_in_turn(work, i, is_up)
         held_kw = clip(left_kw, 0.0, room_kw[u] - weights[u])
         left_kw -= held_kw
         weights[u] = clip((weights[u] + held_kw) / need_kw, 0.0, 1.0)

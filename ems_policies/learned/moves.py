@@ -16,6 +16,12 @@ def count_moves(generators: int) -> int:
 
 
 @hot
+def _switched_by(plant: Plant, move: int) -> tuple[int, int]:
+    """The generator that a move stops, and the one that it starts. Either may be `NONE`."""
+    return move // (plant.generators + 1) - 1, move % (plant.generators + 1) - 1
+
+
+@hot
 def _status(plant: Plant, observation: Floats, g: int) -> tuple[bool, bool, bool]:
     """Whether generator g runs, whether it may be stopped, and whether it may be started."""
     is_available = observed(plant, observation, at.AVAILABLE)[g] > 0.5
@@ -46,7 +52,7 @@ def fill_allowed(allowed: Mask, plant: Plant, observation: Floats, least_kw: flo
     strongest, most_kw, has_any = KEEP, capacity_kw, False
     for move in range(len(allowed)):
         allowed[move] = False
-        stopped, started = move // (plant.generators + 1) - 1, move % (plant.generators + 1) - 1
+        stopped, started = _switched_by(plant, move)
         count_after, after_kw = count, capacity_kw
         if stopped != NONE:
             if not _status(plant, observation, stopped)[1]:
@@ -70,7 +76,7 @@ def commit(on: Floats, plant: Plant, observation: Floats, move: int, least_kw: f
     count, capacity_kw = _running(plant, observation)
     for g in range(plant.generators):
         on[g] = _status(plant, observation, g)[0]
-    stopped, started = move // (plant.generators + 1) - 1, move % (plant.generators + 1) - 1
+    stopped, started = _switched_by(plant, move)
     if stopped != NONE:
         on[stopped] = 0
         count, capacity_kw = count - 1, capacity_kw - plant.units[stopped].max_kw

@@ -137,6 +137,11 @@ class Problem:
         return self.energy_kwh * [b.soc_max - b.soc_min for b in self.system.batteries] / self.segments
 
     @cached_property
+    def usable_kwh(self) -> float:
+        """The energy that all batteries hold between their lowest and their highest charge, in kWh."""
+        return float(self.segment_kwh.sum() * self.segments)
+
+    @cached_property
     def target_kwh(self) -> Floats:
         """What each of a battery's segments should hold at the horizon's end."""
         stored_kwh = self.energy_kwh * [b.soc_initial - b.soc_min for b in self.system.batteries]

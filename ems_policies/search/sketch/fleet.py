@@ -69,7 +69,7 @@ class Fleet(Struct):
 
 def stored_hours(problem: Problem) -> float:
     """How long full stores would carry the mean demand."""
-    return float(problem.segment_kwh.sum() * problem.segments / problem.system.mean_demand_kw)
+    return problem.usable_kwh / problem.system.mean_demand_kw
 
 
 def count_levels(problem: Problem) -> int:
@@ -149,7 +149,7 @@ def read_fleet(problem: Problem, matrices: Matrices, cost: Floats) -> Fleet:
         battery_support=(float(sum(start_kw)), float(min(slopes, default=0)), float(sum(most_kw))),
         charge_efficiency=float(shares @ [battery.charge_efficiency for battery in system.batteries]) or 1.0,
         discharge_efficiency=float(shares @ discharge_efficiency) or 1.0,
-        capacity_kwh=segment_kwh * problem.segments,
+        capacity_kwh=problem.usable_kwh,
         segment_kwh=segment_kwh,
         wear=shares @ wear,
         levels=count_levels(problem),
