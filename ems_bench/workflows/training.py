@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 
 from ems_policies.base import check_range
 from ems_policies.learned.weights import read_weights, weights_bytes
-from microgrid_env import InputError, System, load_system
+from microgrid_env import InputError, load_system
 from microgrid_env.interface import Site
 
 from ..output.files import prepare_folder, write_files
@@ -62,7 +62,7 @@ def train(
     began, cpu_began, out = time.monotonic(), time.process_time(), Path(out)
     seconds = _check_budget(minutes, steps, seed)
     target_lhp = check_range("target_lhp", target_lhp, 1e-6, 0.5)
-    system = site if isinstance(site, System) else load_system(site)
+    system = load_system(site)
     _check_out(out)
 
     def save(path: Path) -> None:

@@ -82,8 +82,6 @@ def read_weights(path: Path) -> Weights:
 def _header_of(fields: Any, path: Path) -> Header:
     if not isinstance(fields, dict):
         raise ValueError("its header is no table")
-    if fields.get("format_version") != FORMAT_VERSION:  # A later format may have other keys, which are not the cause.
-        fields = {key: value for key, value in fields.items() if key in Header.model_fields}
     return validate(Header, fields, path)
 
 

@@ -102,8 +102,7 @@ def validate(model: type[Model], settings: Mapping[str, Any], origin: object) ->
     try:
         return model.model_validate(settings)
     except ValidationError as failure:
-        # A misspelt key is also reported as a missing one; the misspelling is the cause.
-        error = min(failure.errors(), key=lambda e: e["type"] != "extra_forbidden")
+        error = min(failure.errors(), key=_rank_as_cause)
     location = error["loc"]
     if error["type"] == "extra_forbidden":
         allowed = list(_fields(_type_at(model, location[:-1])))
@@ -124,6 +123,13 @@ def validate(model: type[Model], settings: Mapping[str, Any], origin: object) ->
         problem = f"{expected}, got {error['input']!r}"
     key = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in location)
     raise InputError(f"{origin}: {key[1:]}: {problem}" if key else f"{origin}: {problem}")
+
+
+def _rank_as_cause(error: Mapping[str, Any]) -> int:
+    """A later format may have unknown keys, and an unknown key may be the misspelling of a missing one."""
+    if error["loc"] == ("format_version",) and error["type"] == "value_error":
+        return 0
+    return 1 if error["type"] == "extra_forbidden" else 2
 
 
 def _fields(model: Any) -> dict[str, Any]:

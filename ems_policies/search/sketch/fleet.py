@@ -136,6 +136,7 @@ def read_fleet(problem: Problem, matrices: Matrices, cost: Floats) -> Fleet:
     later_wear = by_segment + prices.of("stored_kwh", hourly=False)
     segment_kwh = float(problem.segment_kwh.sum())
     has_worth = matrices.has("kept_kwh") and bool(system.batteries)
+    first_credit = -shares @ cost[matrices.columns("stored_kwh")[:, 0, 0]] if system.batteries else 0.0
 
     use = np.zeros(2)
     use[reserve_rows(problem)] = [reserve.use for reserve in problem.reserves]
@@ -154,9 +155,7 @@ def read_fleet(problem: Problem, matrices: Matrices, cost: Floats) -> Fleet:
         wear=shares @ wear,
         levels=count_levels(problem),
         energy_price=float(_ENERGY_MARKUP * in_search_money(system.marginal_cost_per_kwh, problem)),
-        insurance_price=float(-shares @ cost[matrices.columns("stored_kwh")[:, 0, 0]] / HOURS[0])
-        if shares.size
-        else 0.0,
+        insurance_price=float(first_credit / HOURS[0]),
         has_worth=has_worth,
         worth=-shares @ cost[matrices.columns("kept_kwh")] if has_worth else np.zeros(0),
         later_wear=shares @ later_wear,

@@ -206,6 +206,7 @@ def test_users_names_stay_text_in_the_page_and_in_csv(study, tmp_path, cli, monk
         ({"days": 0}, "days: should be a number of days"),
         ({"set": {"battery.size": 3}}, r"battery\[1\].size: unknown key"),
         ({"format_version": 2}, "reads version 1"),
+        ({"format_version": 2, "later_key": 1}, "reads version 1"),
     ],
 )
 def test_a_wrong_study_is_refused_before_anything_runs(study, tmp_path, changes, message):

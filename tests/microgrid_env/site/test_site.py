@@ -44,6 +44,7 @@ def test_a_system_is_immutable():
         ({"demand": steady(fluctuation=[0.1])}, r"demand.fluctuation: should be a list of 4"),
         ({"timezone": "Paris"}, "timezone: should be an IANA name"),
         ({"format_version": 99}, "format_version: this release reads version 1"),
+        ({"format_version": 99, "later_key": 1}, "format_version: this release reads version 1"),
         ({"colour": "red"}, "colour: unknown key; allowed: format_version, name"),
     ],
 )
