@@ -11,6 +11,7 @@ import typer
 
 from ..processes import collect_garbage_seldom
 from . import episodes, learning, plans, ranking, sites, studies, years
+from .progress import each_warning_once
 
 app = typer.Typer(
     help="Test how isolated microgrids are run: cost, battery ageing and limit hits, second by second.",
@@ -73,7 +74,8 @@ def main() -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="nearest_ascii")
     try:
-        app()
+        with each_warning_once():
+            app()
     except Exception as error:
         from microgrid_env import InputError
         from microgrid_env.interface import printable

@@ -95,6 +95,25 @@ def remarks() -> Iterator[None]:
 
 
 @contextlib.contextmanager
+def each_warning_once() -> Iterator[None]:
+    """A command may build several environments, which all find the same fault with the site."""
+    said = set()
+
+    def is_new(record: logging.LogRecord) -> bool:
+        if (message := record.getMessage()) in said:
+            return False
+        said.add(message)
+        return True
+
+    logger = logging.getLogger("microgrid_env")
+    logger.addFilter(is_new)
+    try:
+        yield
+    finally:
+        logger.removeFilter(is_new)
+
+
+@contextlib.contextmanager
 def resumable(out: Path | None, *failures: type[Exception]) -> Iterator[None]:
     """Say how to resume after Ctrl-C, an error of the operating system, or one of these failures."""
     advice = (

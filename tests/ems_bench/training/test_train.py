@@ -48,6 +48,12 @@ def test_training_meets_no_test_date(tmp_path, monkeypatch):
     assert starts == {"2024-01-01 00:00", "2024-01-04 00:00"}
 
 
+def test_the_command_warns_once_that_short_data_has_only_test_days(cli, tmp_path, caplog):
+    measured_system(tmp_path, [50] * 24, step=3600, generator=[generator()])
+    assert cli("train", tmp_path / "site.toml", "--out", tmp_path / "agent.npz", "--steps", 1).code == 0
+    assert caplog.text.count("every episode meets a test day") == 1
+
+
 def test_the_command_shows_progress_and_run_takes_its_file(cli, tmp_path):
     site = site_file(tmp_path, battery=[battery(energy_kwh=10_000)], demand=steady(10))
     done = cli("train", site, "--out", out := tmp_path / "new" / "agent", "--minutes", 0.001, "--control", "droop")
