@@ -91,9 +91,9 @@ def _running(system: System, running: Sequence[str], notes: list[str]) -> list[f
     names = [generator.name for generator in system.generators]
     if unknown := [name for name in running if name not in names]:
         allowed = ", ".join(map(repr, names)) or "none"
-        raise InputError(f"--on: no generator {unknown[0]!r} is in service; give --on once for each of: {allowed}")
+        raise InputError(f"--on: no generator {unknown[0]!r} is in service; allowed, each with its own --on: {allowed}")
     if len(set(running)) > system.most_running:
-        raise InputError(f"--on: at most {system.most_running} generators may run at once")
+        raise InputError(f"--on: at most {system.most_running} may run at once")
     if names and not running:
         notes.append("no --on was given, so no generator is taken to be running")
     return [int(name in running) for name in names]

@@ -9,9 +9,10 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
-from matplotlib import colormaps, font_manager, get_backend
+from matplotlib import font_manager, get_backend
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 from matplotlib.text import Text
@@ -21,6 +22,7 @@ from .printable import printable
 from .site.system import System
 
 BATTERY_COLOUR = "#2a9d6f"
+_BROWNS = LinearSegmentedColormap.from_list("browns", ["#5c3920", "#b57a4a", "#f0d5b6"])
 _ZERO_WIDTH_SPACE = "\u200b"
 
 
@@ -97,7 +99,7 @@ def users_figure(**settings: Any) -> Figure:
 
 
 def generator_colours(system: System) -> Floats:
-    return colormaps["copper"](np.linspace(0.45, 0.95, max(len(system.generators), 1)))
+    return _BROWNS(np.linspace(0, 1, max(len(system.generators), 1)))
 
 
 def draw_stack(axes: Axes, system: System, edges: Floats, power: Mapping[str, Floats]) -> None:
