@@ -9,7 +9,7 @@ from pathlib import Path
 
 from experiments.common import Tables, show
 
-from . import agreement, environment, frequency, loading, policies, release
+from . import agreement, environment, frequency, loading, policies, release, rules
 
 PARTS: dict[str, Callable[[argparse.Namespace], Tables]] = {
     "steps": lambda options: release.report_steps(),
@@ -20,6 +20,7 @@ PARTS: dict[str, Callable[[argparse.Namespace], Tables]] = {
     "loading": lambda options: loading.report(),
     "frequency": lambda options: frequency.report(["cigre", *options.site[:1]], options.days),
     "policies": lambda options: policies.report_sites([*release.SITES, *options.site], options.days, options.states),
+    "rules": lambda options: rules.report(),
     "fleets": lambda options: policies.report_fleets(options.fleets),
 }
 AGAINST_RELEASE = ("steps", "first-run", "decisions", "agreement")

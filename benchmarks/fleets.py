@@ -9,11 +9,11 @@ from microgrid_env import System, load_system
 STORES = ("none", "tiny", "usual", "huge", "unlike")
 
 
-def random_fleet(seed: int) -> System:
-    """Sixty consecutive seeds meet every pair of 1 to 12 generators and a kind of store."""
+def random_fleet(seed: int, count: int | None = None) -> System:
+    """With no count of generators, sixty consecutive seeds meet every pair of 1 to 12 and a kind of store."""
     rng = np.random.default_rng(seed)
     stores = STORES[seed % len(STORES)]
-    count = 1 + 7 * seed % 12
+    count = count or 1 + 7 * seed % 12
     mean_kw = float(np.exp(rng.uniform(np.log(50), np.log(5000))))
     peak_kw = mean_kw * rng.uniform(1.3, 1.9)
     shares = {"wind": rng.uniform(0, 0.9), "solar": rng.uniform(0, 0.35)}
