@@ -34,3 +34,9 @@ def serve_parent() -> None:
         os._exit(1)
 
     threading.Thread(target=exit_with_parent, daemon=True).start()
+
+
+def drop_pyomo_semaphore() -> None:
+    """Pyomo makes one as it is imported. A worker is ended without notice, so Python would warn that it was leaked."""
+    if dependencies := sys.modules.get("pyomo.common.dependencies"):
+        vars(dependencies)["capture_output_lock"] = threading.Lock()

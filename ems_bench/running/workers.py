@@ -15,7 +15,7 @@ from microgrid_env import InputError
 
 from ..factories import pickled
 from ..failures import describe
-from ..processes import serve_parent
+from ..processes import drop_pyomo_semaphore, serve_parent
 from .deadline import TOO_LONG, within
 from .episode import Episode, Record, run_job
 
@@ -67,6 +67,7 @@ def _attempt_in_worker(timeout: float | None, job: dict[str, Any]) -> Outcome:
         job["factory"] = cloudpickle.loads(job["factory"])
     except (Exception, SystemExit) as error:
         return f"a worker cannot load it, so pass workers=0: {describe(error)}"
+    drop_pyomo_semaphore()
     if timeout:
         return within(timeout, lambda: attempt(None, **job), interrupt=False)
     return attempt(None, **job)

@@ -16,8 +16,8 @@ from ems_bench.running.deadline import within
 
 JOBS = """import os, re, sys
 class Job:
-    def __init__(self, run): self.run, self.policy = run, None
-    def job(self): return {"run": self.run, "system": None, "factory": None}
+    def __init__(self, run, factory=None): self.run, self.factory, self.policy = run, factory, None
+    def job(self): return {"run": self.run, "system": None, "factory": self.factory}
     def modules(self): return []
 def succeed(system, factory): return {"summary": os.getpid()}
 def exit_with_0(system, factory): os._exit(0)
@@ -100,6 +100,18 @@ def test_ctrl_c_does_not_wait_on_a_hung_policy(jobs, tmp_path, cases):
         finally:
             give_up.cancel()
             process.kill()
+
+
+def test_a_worker_that_ends_abruptly_under_a_milp_policy_leaves_no_warning(jobs, tmp_path):
+    script = """import jobs
+from ems_bench.running.workers import Processes
+from ems_policies import RegulationAGC
+workers = Processes(1)
+print(*(outcome for _, outcome in workers.run([jobs.Job(jobs.exit_with_1, RegulationAGC)], None)))
+workers.close()"""
+    settings = os.environ | {"PYTHONPATH": os.pathsep.join([str(ROOT), str(tmp_path)])}
+    done = subprocess.run([sys.executable, "-c", script], env=settings, capture_output=True, text=True, check=True)
+    assert (done.stdout, done.stderr) == ("its worker died\n", "")
 
 
 def test_a_worker_that_exits_with_any_status_fails_only_its_episode(jobs, one_worker):
