@@ -30,7 +30,8 @@ def run(study: Path | dict[str, Any], out: Path, workers: int | None = None) -> 
         (out / "episodes").symlink_to(Path("..", shared.name), target_is_directory=True)
 
     def progress(done: int, total: int) -> None:
-        print(f"{out.name}: {done}/{total}", end="\r", file=sys.stderr)
+        if sys.stderr.isatty():  # A log would keep every one of these lines.
+            print(f"{out.name}: {done}/{total}", end="\r", file=sys.stderr)
 
     study = {"format_version": 1, "name": out.name, "bound": False} | study if isinstance(study, dict) else study
     result = run_study(study, out, workers=workers, progress=progress)
