@@ -17,7 +17,9 @@ from pathlib import Path
 from statistics import median
 from typing import Any
 
-from experiments.common import Tables, markdown
+import pandas as pd
+
+from experiments.common import Tables, markdown, relative
 
 RELEASE = "e3ed68d"
 ROOT = Path(__file__).parents[1]
@@ -90,12 +92,13 @@ def _controller_row(now: Timer, site: str, actions: str, controller: str) -> dic
 
 def _decision_row(then: Timer, now: Timer, site: str, days: int) -> dict[str, str]:
     jobs = [("day", site, "AdaptiveReserve", FIRST_DAY + day) for day in range(days)]
-    old_seconds, old_cost, seconds, cost = map(sum, zip(*(then(*job) + now(*job) for job in jobs), strict=True))
+    turns = [(then(*job), now(*job)) for job in jobs]
+    old, new = (pd.DataFrame(runs, columns=["seconds", "adjusted_cost"]) for runs in zip(*turns, strict=True))
     return {
         "Site": site.upper() if site in SITES else Path(site).parent.name.title(),
-        "A step under `adaptive`": f"{1e3 * seconds / days:.1f} ms",
-        "Speed-up": f"{old_seconds / seconds:.2f}",
-        "Change in cost": f"{cost / old_cost - 1:+.2%}",
+        "A step under `adaptive`": f"{1e3 * new['seconds'].mean():.1f} ms",
+        "Speed-up": f"{old['seconds'].sum() / new['seconds'].sum():.2f}",
+        "Change in cost [95%]": relative(new, old),
     }
 
 
