@@ -1,4 +1,4 @@
-"""In which seconds the loss of a running generator would reach the first relay.
+"""In which seconds the loss of a running generator would reach the first relay, or a relay has shed load.
 
 Under one dispatch, more net load leaves more to lose and less room to make up for it. So the insecure seconds
 are the heaviest ones, and a bisection over the seconds' loads finds where they begin.
@@ -80,6 +80,8 @@ def count_insecure(
             heaviest, most_kw = t, loads[t]
     if len(bus.log):
         _keep_heaviest(seconds, plant, bus, action, soc, cut, first + heaviest)
+    if cut > 0:
+        return len(loads)
 
     insecure_kw = np.inf  # the least load that is known to be insecure
     for g in range(plant.generators):

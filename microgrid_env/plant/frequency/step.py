@@ -104,8 +104,9 @@ def _run_lit(
             return t
         write_log(bus, bus.real.machines[: now.count], float(t), now.deviation)
     run_steady(seconds, plant, bus, station, action, soc, agc_kw, now.cut, t, t + 1)
-    accounts.insecure_seconds += count_insecure(seconds, plant, bus, action, soc, now.cut, t, t + 1)
+    is_at_risk = count_insecure(seconds, plant, bus, action, soc, now.cut, t, t + 1) > 0
     resolve(seconds, plant, bus, action, soc, env, accounts, t, tripped)
+    accounts.insecure_seconds += is_at_risk or now.cut > 0 or now.is_black
     return t + 1
 
 

@@ -62,3 +62,10 @@ def test_the_supposed_event_is_what_the_real_one_would_have_been():
     assert (list(supposed), supposed["supposed"].lost, real.lost, real.second) == (["supposed"], 0, 0, 7)
     assert real.frequency_hz.min() == pytest.approx(supposed["supposed"].frequency_hz.min(), abs=1e-6)
     assert real.frequency_hz.min() < 49
+
+
+def test_with_no_generator_to_lose_the_seconds_after_a_relay_trip_are_insecure():
+    store = battery("store", power_kw=100, energy_kwh=1000, inertia_seconds=2)
+    site = plant(np.repeat([50, 110], [200, 100]), battery=[store], relay=[{"below_hz": 49, "sheds": 0.3}])
+    info = one_step(site, battery_kw=[50])[1]
+    assert (info["relay_trips"], info["blackouts"], info["insecure_seconds"]) == (1, 0, 100)
