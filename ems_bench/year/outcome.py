@@ -17,6 +17,7 @@ from ..registry import is_quick
 from ..running.episode import Record
 from ..summary import LARGEST, Tally
 from .balance import DRAWN_KWH
+from .edges import with_closed_edges
 from .span import Span
 
 _DAYS_FOR_TERMS = (1, 4, 8)  # The regression takes one term, two and three from so many sampled days on.
@@ -141,7 +142,8 @@ class Year:
         coefficients = np.linalg.lstsq(self._terms[sample.index], unknown, rcond=_COLLINEAR)[0]
         fitted = known + self._terms @ coefficients
         fitted[list(self.peak_days)] = self.days.loc[list(self.peak_days)]
-        return fitted
+        drawn_kwh = float(self._day_weights @ self._balance[:, DRAWN_KWH])
+        return with_closed_edges(pd.DataFrame(fitted, columns=sample.columns), self._day_weights, drawn_kwh).to_numpy()
 
     def _scaled_to_the_year(self, is_kept: NDArray[np.bool_]) -> Floats:
         """The sums of the kept days, scaled up to the year's hours."""

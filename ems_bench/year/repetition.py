@@ -1,4 +1,7 @@
-"""A project repeats its year, so the stores must end that year with about the charge that they began with."""
+"""A project repeats its year, so the stores must end that year with about the charge that they began with.
+
+Short data is repeated many times a year, so it must also end with as many generators running as it began with.
+"""
 
 from collections.abc import Sequence
 from typing import Any
@@ -28,12 +31,15 @@ def is_slight(system: System, soc_change: Any, cost: float) -> bool:
     return bool(worth <= _MOST_MISMATCH * cost or np.allclose(soc_change, 0, atol=_SAME_SOC))
 
 
-def closed_cycle(system: System, runs: Sequence[Run]) -> Sequence[Run]:
+def closed_cycle(system: System, runs: Sequence[Run], is_short: bool) -> Sequence[Run]:
     """The fewest of the last runs that together end about where they began. It is empty if none do."""
-    cost = 0.0
+    cost = unmatched_starts = 0.0
     for first in reversed(range(len(runs))):
         cost += cost_of(runs[first])
-        if is_slight(system, np.subtract(runs[-1][-1]["last_soc"], runs[first][0]["first_soc"]), cost):
+        days = [day for piece in runs[first] for day in piece["days"]]
+        unmatched_starts += sum(day["starts"] - day["stops"] - day["trips"] for day in days)
+        soc_change = np.subtract(runs[-1][-1]["last_soc"], runs[first][0]["first_soc"])
+        if is_slight(system, soc_change, cost) and not (is_short and unmatched_starts):
             return runs[first:]
     return []
 

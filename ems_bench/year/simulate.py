@@ -122,19 +122,22 @@ class Simulation:
         return {setup: Year(setup, self.span, self.seed, records[setup]) for setup in records}
 
     def _as_repeated(self, years: dict[Setup, Year], stretches: list[list[int]]) -> dict[Setup, Year]:
-        """Run a project's data again and again, until some runs in a row end with the charge that they began with.
+        """Run a project's data again and again, until some runs in a row end as they began.
 
         The year is the mean of those runs or, if there are none in time, of the later half of all.
         """
         runs = {setup: [year.pieces] for setup, year in years.items()}
 
+        def cycle_of(setup: Setup) -> Sequence[Run]:
+            return closed_cycle(setup.system, runs[setup], is_short=bool(self.span.missing_months))
+
         def goes_on(setup: Setup) -> bool:
             most_days = _MOST_REPEATED_DAYS_OF_A_RULE if setup.is_quick else _MOST_REPEATED_DAYS
             has_time = len(runs[setup]) < max(2, most_days / len(self.span.days))
-            return bool(setup.system.economics) and has_time and not closed_cycle(setup.system, runs[setup])
+            return bool(setup.system.economics) and has_time and not cycle_of(setup)
 
         if unsettled := list(filter(goes_on, runs)):
-            self.begin("again, from the charge at the end", len(unsettled) * len(stretches))
+            self.begin("again, from the state at the end", len(unsettled) * len(stretches))
         while unsettled:
             again = self._run_again({setup: runs[setup][-1] for setup in unsettled}, stretches)
             for setup in unsettled:
@@ -143,7 +146,7 @@ class Simulation:
                 else:
                     del runs[setup]
             unsettled = list(filter(goes_on, again))
-        kept = {setup: closed_cycle(setup.system, found) or found[len(found) // 2 :] for setup, found in runs.items()}
+        kept = {setup: cycle_of(setup) or found[len(found) // 2 :] for setup, found in runs.items()}
         return {setup: replace(years[setup], pieces=mean_run(kept[setup])) for setup in kept}
 
     def _run_again(self, last_runs: Mapping[Setup, Run], stretches: list[list[int]]) -> dict[Setup, Run]:

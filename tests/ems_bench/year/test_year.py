@@ -233,3 +233,19 @@ def test_what_is_wrong_is_named(tmp_path, arguments, error, message):
     windy(tmp_path, 1)
     with pytest.raises(error, match=message):
         run_year(tmp_path / "site.toml", **({"policies": [RULE], "workers": 0} | arguments))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_sample_s_edges_add_no_starts_and_spare_no_fuel(sites, seed):
+    """The diesel makes 100 kW for 8 hours and rests for 24, so that no day ends as it began."""
+    site = sites(np.full(24 * 16, 25), battery=[battery(energy_kwh=1000)], generator=[generator(initially_on=False)])
+    site["controller"] = {"start_soc": 0.2, "stop_soc": 0.8, "charge_load": 1}
+    (found,) = run_year(site, "as-run", days=5, seed=seed, workers=0)
+    assert found["starts"] == found["stops"] == approx(8760 / 32, rel=0.4)
+    assert (found["generator_kwh"], found["generator_hours"]) == approx((25 * 8760, 8760 / 4), rel=0.02)
+
+
+def test_a_project_on_short_data_does_not_pay_its_first_start_every_day(sites):
+    site = sites(generator=[generator(initially_on=False, start_cost=50)])
+    (found,) = run_year(site, RULE, baseline=RULE, workers=0)
+    assert (found["starts"], found["stops"], found["thermal_cost"]) == (0, 0, approx(60 * 8760 * 0.3))
