@@ -35,6 +35,7 @@ def describe(system: System) -> dict[str, Any]:
         found |= {"whole_days": 0, "problem": str(error)}
     found["generators"] = [generator.model_dump() for generator in system.generators]
     found["batteries"] = [battery.model_dump() for battery in system.batteries]
+    found |= {"currency": system.currency, "shedding_cost_per_kwh": system.shedding_cost_per_kwh}
     found["controller"] = system.controller.model_dump(mode="json") if system.controller else None
     found["warnings"] = controller_warnings(system)
     return found

@@ -69,9 +69,9 @@ def _trial(out: Path, seed: int) -> dict[str, Any]:
         with tempfile.TemporaryDirectory() as folder:
             site, rule = _site(seed, Path(folder)), RULES[seed % 3]
             options: dict[str, Any] = {"baseline": rule, "workers": 0}
-            every_size = run_sizing(site, VARY, rule, **options)
+            every_size = run_sizing(site, VARY, rule, repeat_data=True, **options)
             with mock.patch.multiple(size_search, _MOST_SCREENED_DAYS=0, _SCREEN_DAYS=SCREEN_DAYS):
-                searched = run_sizing(site, VARY, rule, **options)
+                searched = run_sizing(site, VARY, rule, repeat_data=True, **options)
             (year,) = run_year(site, [rule], changes=searched[0]["set"], **options)
         allowed = [size["stage_costs"]["screen"] for size in every_size if size["within_limits"]]
         record = {"least": min(allowed, default=None), "tried": sum(size["stage"] != "screen" for size in searched)}

@@ -12,7 +12,16 @@ from .env import MicrogridEnv
 from .flat.codec import Codec
 from .forecasting import forecast_file_digests, forecast_notes, forecaster_of, forecasts_name, forecasts_sentence
 from .given import GivenEnv
-from .loading import BUILT_IN, Site, at_price_level, generators_alone, read_site, with_more_demand
+from .loading import (
+    BUILT_IN,
+    Site,
+    at_price_level,
+    check_grid_can_form,
+    finish_loading,
+    generators_alone,
+    read_site,
+    with_more_demand,
+)
 from .logged import Detail, Log, LoggedEnv
 from .plant import records as plant_records
 from .plant import rules as plant_rules
@@ -27,14 +36,14 @@ from .plant.station.records import COOLING, OFF, ON_BUS, STARTING, switches_betw
 from .plugins import import_attribute
 from .present import Present, read_present
 from .printable import printable, printable_line
-from .site.changes import GROW_WITH_RATING, Key
+from .site.changes import GROW_WITH_RATING, Changes, Key, output_is_set
 from .site.economics import Economics
 from .site.prices import price_level
 from .site.roles import MONEY_KEYS, role_of
 from .site.schema import Count, Name, Positive, Role, Settings, known_version, read_text, read_toml, validate
 from .site.series import Series, runs_of
-from .site.sources import UNDECIDED
-from .site.units import Battery, Generator
+from .site.sources import UNDECIDED, Renewable
+from .site.units import Battery, Generator, Heat
 from .spaces import Observation, Rows, action_space, observation_space
 
 __all__ = [
@@ -55,6 +64,7 @@ __all__ = [
     "UNDECIDED",
     "Battery",
     "Calendar",
+    "Changes",
     "Codec",
     "Count",
     "Detail",
@@ -62,6 +72,7 @@ __all__ = [
     "Event",
     "Generator",
     "GivenEnv",
+    "Heat",
     "Key",
     "Log",
     "LoggedEnv",
@@ -74,6 +85,7 @@ __all__ = [
     "Positive",
     "Present",
     "Profiles",
+    "Renewable",
     "Role",
     "Rows",
     "Series",
@@ -85,11 +97,13 @@ __all__ = [
     "action_space",
     "at_price_level",
     "check_control",
+    "check_grid_can_form",
     "count_cores",
     "count_steps",
     "demand_days",
     "describe_data",
     "describe_plant",
+    "finish_loading",
     "forecast_file_digests",
     "forecast_notes",
     "forecaster_of",
@@ -102,6 +116,7 @@ __all__ = [
     "observation_space",
     "observed",
     "ordered",
+    "output_is_set",
     "plant_records",
     "plant_rules",
     "price_level",

@@ -13,7 +13,7 @@ from .days.forecasters import adds_errors
 from .errors import InputError
 from .forecasting import with_forecaster
 from .horizon import SOURCES
-from .site.changes import change
+from .site.changes import Changes, apply_changes
 from .site.prices import default_prices, with_defaults
 from .site.schema import read_toml, validate
 from .site.sources import Demand, Renewable, Solar, Wind
@@ -34,6 +34,7 @@ _OF_GENERATED_SOURCES = (
 # A peak this many times above or below the plant's size is far likelier to be in the wrong unit than to be real.
 _TOO_LARGE = 100
 _TOO_SMALL = 200
+_DAY_SECONDS = 86400
 
 
 def load_system(
@@ -44,7 +45,8 @@ def load_system(
     Args:
         name_or_path: ``"klfn"``, ``"cigre"``, a site file, or a dict with a site file's keys.
         changes: Settings to replace, as in ``{"battery.energy_kwh": 2000}``. That key reaches every battery, and
-            ``battery.NAME.energy_kwh`` or ``battery[2].energy_kwh`` reaches one.
+            ``battery.NAME.energy_kwh`` or ``battery[2].energy_kwh`` reaches one. A new rating resizes the unit: the
+            output of wind and solar grows with ``capacity_kw``, and a generator's minimum load with ``max_kw``.
         data: Stands in for files. It is a DataFrame with the sources' columns, or a dict that gives ``"demand"``,
             ``"wind"`` or ``"solar"`` a DataFrame, a Series or an array. Values are in kW unless the site gives a unit.
         forecaster: Replaces the site's forecasts, as docs/forecasts.md describes. Its errors are measured, and
@@ -61,7 +63,19 @@ def load_system(
         if changes or data is not None:
             raise InputError("changes and data apply to a site file, not to a system that is already loaded")
         return name_or_path if forecaster is None else with_forecaster(name_or_path, forecaster)
-    site = read_site(name_or_path, changes, data)
+    site = read_site(name_or_path, changes or {}, data=data)
+    if site.system.batteries:  # A site with no units at all can still be loaded for its data.
+        check_grid_can_form(site.system)
+    return finish_loading(site, forecaster)
+
+
+def check_grid_can_form(system: System) -> None:
+    if not (system.generators or any(battery.grid_forming for battery in system.batteries)):
+        advice = "add a [[generator]], or a [[battery]] with grid_forming = true"
+        raise InputError(f"{system.name}: nothing forms the grid, so no demand could be served; {advice}")
+
+
+def finish_loading(site: "SiteFile", forecaster: Any) -> System:
     system = with_forecaster(with_data(site), forecaster)
     if system.measured and not site.given and forecaster is None:
         system._origin = (system.model_dump_json(), _with_whole_paths(site.settings, site.folder.resolve()))
@@ -78,9 +92,8 @@ class SiteFile(NamedTuple):
     given: dict[str, Any]  # the data that stands in for files, by source
 
 
-def read_site(
-    name_or_path: str | os.PathLike[str] | Mapping[str, Any], changes: Mapping[str, Any] | None, data: Any = None
-) -> SiteFile:
+def read_site(name_or_path: str | os.PathLike[str] | Mapping[str, Any], *rounds: Changes, data: Any = None) -> SiteFile:
+    """With each round of changes made in turn."""
     if isinstance(name_or_path, Mapping):
         origin = "site"
         folder = Path()
@@ -92,21 +105,22 @@ def read_site(
         origin = str(name_or_path)
         folder = path.parent
         settings = read_toml(path)
-    for key, value in (changes or {}).items():
-        change(settings, key, value)
+    apply_changes(settings, *rounds)
+    changed = [key for changes in rounds for key in changes]
     given = {} if data is None else _attach(settings, data)
-    system = validate(System, settings, f"{origin} with {', '.join(changes)} set" if changes else origin)
-    if system.has_dynamics and (hunting := [g.name for g in system.generators if g.hunts]):
-        advice = "check inertia_seconds, governor_seconds, engine_seconds and droop"
-        logger.warning("%s: running alone, %s would swing ever more; %s", origin, ", ".join(hunting), advice)
-    if system.batteries and not (system.generators or any(battery.grid_forming for battery in system.batteries)):
-        logger.warning("%s: with no generator and no grid_forming battery, all demand will be shed", origin)
+    for name in given:
+        if f"{name}.capacity_kw" in changed and f"{name}.size_kw" not in changed and "size_kw" in settings[name]:
+            settings[name]["capacity_kw"] = settings[name].pop("size_kw")  # It describes the data that comes with it.
+    system = validate(System, settings, f"{origin} with {', '.join(changed)} set" if changed else origin)
     return SiteFile(system, settings, origin, folder, given)
 
 
 def with_data(site: SiteFile, until: int | None = None) -> System:
     """The system with its data and its own fluctuations. `until` leaves out all that was not known by that time."""
     system = _with_fluctuation_by_size(site.system)
+    if system.has_dynamics and (hunting := [g.name for g in system.generators if g.hunts]):
+        advice = "check inertia_seconds, governor_seconds, engine_seconds and droop"
+        logger.warning("%s: running alone, %s would swing ever more; %s", site.origin, ", ".join(hunting), advice)
     measured = {name: source for name, source in system.sources.items() if source.has_dates}
     if not measured:
         return system
@@ -121,7 +135,7 @@ def with_data(site: SiteFile, until: int | None = None) -> System:
             loaded[name] = generated_year(source, system) if source.is_a_generated_year else loader.load(name)
         for name, source in measured.items():
             system._measured[name] = loader.place(name, loaded)
-            _check_size(system, name, site.origin)
+            _check_size(system, name)
             if source.forecast_file and (issued := loader.load_forecasts(name, loaded[name])):
                 system._issued[name] = issued
     except InputError as error:
@@ -233,10 +247,10 @@ def _columns_of(table: dict[str, Any], default: str) -> set[str]:
     return {str(column).strip().lower() for column in columns}
 
 
-def _check_size(system: System, name: str, origin: str) -> None:
-    """Point out a unit that is off by 1000. Too much wind or solar was refused while it was read."""
-    source = system.sources[name]
-    peak_kw = system.measured[name].peak_kw
+def _check_size(system: System, name: str) -> None:
+    """Refuse a unit that is off by 1000. Too much wind or solar was refused while it was read."""
+    source, series = system.sources[name], system.measured[name]
+    peak_kw = series.peak_kw
     plant_kw = sum(g.max_kw for g in system.generators) + sum(b.power_kw for b in system.batteries)
     size_kw = source.capacity_kw if isinstance(source, Renewable) else plant_kw
     problem = f"in {source.readings[0].unit or 'kW'}, the peak is {peak_kw:.4g} kW for a plant of {size_kw:g} kW"
@@ -244,8 +258,11 @@ def _check_size(system: System, name: str, origin: str) -> None:
         raise InputError(f"{problem}; check column")
     if name == "demand" and peak_kw > _TOO_LARGE * size_kw > 0:
         raise InputError(f"{problem}; the unit looks off by a factor of 1000")
-    if 0 < peak_kw < size_kw / _TOO_SMALL:
-        logger.warning("%s: %s: %s; is the unit off by a factor of 1000?", origin, name, problem)
+    may_be_a_lull = name != "demand" and (source.is_speed or series.end - series.start < _DAY_SECONDS)
+    is_confirmed = any(reading.valid_range for reading in source.readings)
+    if 0 < peak_kw < size_kw / _TOO_SMALL and not (may_be_a_lull or is_confirmed):
+        way_out = "" if source.is_a_generated_year else ". If the values are right, state their valid_range"
+        raise InputError(f"{problem}; the unit looks off by a factor of 1000{way_out}")
 
 
 def _with_fluctuation_by_size(system: System) -> System:

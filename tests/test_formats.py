@@ -20,7 +20,7 @@ FORMATS = ROOT / "tests" / "formats"
 COMMANDS = {
     "run-1": ["run", "--hours", 0.25],
     "year-1": ["year", "--workers", 1],
-    "size-1": ["size", "--workers", 1, "--vary", "wind.capacity_kw=50,100"],
+    "size-1": ["size", "--workers", 1, "--vary", "wind.capacity_kw=50,100", "--repeat-data"],
 }
 # That release replaced and salvaged the sample's battery at three times its price. Where wind charged it, it also
 # scaled that first charge up to a year. These are the words in the keys that this made wrong.

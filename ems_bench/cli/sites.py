@@ -87,10 +87,12 @@ def inspect(
     ] = None,
 ) -> None:
     """Check a site, and show what was understood of it and its data."""
+    from microgrid_env import load_system
+
     from ..inspection import describe
     from ..output.files import file_stem, json_text, prepare_folder, write_files
 
-    system = c.load(site, changes)
+    system = load_system(site, c.key_values("--set", changes))  # It may have only data, and no units yet.
     found = describe(system)
     if json:
         print(json_text(found), end="")

@@ -16,7 +16,7 @@ Base = Annotated[
     Option(help="What payback is against. site: as its file has it; the default if you change it. Or generators."),
 ]
 MaxShed = Annotated[float, Option(help="The most demand that may go unserved in a year, as a fraction.")]
-MaxLhp = Annotated[float, Option(help="The highest LHP allowed, as a fraction.")]
+MaxLhp = Annotated[float, Option(help="The highest LHP from shortages, as a fraction.")]
 Seed = Annotated[int, Option(min=0, help="Picks the generated detail, and any sampled days.")]
 _SHOWN_SIZES = 10
 
@@ -89,7 +89,7 @@ def size(
     site: c.SiteArgument,
     vary: Annotated[
         list[str],
-        Option(metavar="KEY=A,B,C", help="Values of a site setting to try, or FROM:TO:STEP. Repeat it. 0 means none."),
+        Option(metavar="KEY=A,B,C", help="Values of a plant setting to try, or FROM:TO:STEP. Repeat it. 0 means none."),
     ],
     policy: Annotated[str, Option(help=c.POLICY_HELP)] = "adaptive",
     changes: c.Changes = None,
@@ -106,7 +106,7 @@ def size(
     out: Out = None,
     secure_frequency: c.Secure = False,
     max_insecure: Annotated[
-        float | None, Option(help="The highest insecure share of the time, as a fraction. The site must state inertia.")
+        float | None, Option(help="The highest insecure share of the time, with no relay trip. It needs inertia.")
     ] = None,
     baseline: c.Baseline = None,
     min_renewable: Annotated[
@@ -117,6 +117,9 @@ def size(
         Option(metavar="KEY=A,B", help="Values of a condition, such as the fuel price. Each gets its own best size."),
     ] = None,
     forecaster: c.Forecaster = None,
+    repeat_data: Annotated[
+        bool, Option("--repeat-data", help="Take data with seasons missing to stand for the whole year.")
+    ] = False,
 ) -> None:
     """Find what to buy: the size with the lowest net present cost among those that keep the limits."""
     from ..report import advice, money_tables, words
@@ -150,6 +153,7 @@ def size(
             scheduler=scheduler,
             progress=progress,
             forecaster=forecaster,
+            repeat_data=repeat_data,
         )
     best = results[0]
     if not json:

@@ -1,17 +1,21 @@
 """What to buy, what that earns, and which limits hold, in sentences for an owner."""
 
+import math
+
 from ..running.episode import Record
+from ..year.limits import OUTAGES
 from ..year.variants import BASES
 from . import words
 from .tables import generated_seconds_lines, sentence
 from .words import listed, percent, rough
 
 _NOTED_SHEDDING = 0.05  # of a cost or a saving: with a larger share, it rests on the price of unserved demand
+_NAMED_SHEDDING = 1e-6  # of the net present cost: less is not worth a sentence
 _NAMED_GUESSES = 3
 # For each limit: the figure in a sentence, and the flag that sets it.
 _LIMITS = {
     "max_shed": ("{} of demand is not served", "--max-shed"),
-    "max_lhp": ("the limit-hit probability (LHP) is {}", "--max-lhp"),
+    "max_lhp": ("the limit-hit probability (LHP) from shortages is {}", "--max-lhp"),
     "max_insecure": ("the plant is insecure for {} of the time", "--max-insecure"),
     "min_renewable": ("the renewable share is {}", "--min-renewable"),
 }
@@ -48,21 +52,27 @@ def purchase_text(result: Record) -> str:
     bought = sum(row["cost"] for row in result["to_buy"])
     if not items:
         text = f"Beyond {base}, there is nothing to buy."
+    elif result["unpriced"]:
+        text = f"Beyond {base}, the plant has {items}."
     elif _is_to_be_bought(result):
         text = f"To buy, beyond {base}: {items}, for {_amount(bought, result)}."
     else:
         text = f"Beyond {base}, the plant has {items}, which cost {_amount(bought, result)} new."
-    if items and abs(bought - cost) > 1e-6 * bought:  # The base case buys something that this plant does not.
+    spares_a_purchase = abs(bought - cost) > 1e-6 * bought  # of the base case
+    if items and spares_a_purchase and not result["unpriced"]:
         text += f" With what it spares, that is {_less_or_more(-cost, result)} than the base case costs to buy."
     if result["left_out"]:
         text += f" It does without all or part of the present {listed(result['left_out'])}."
     saved = _purchase_saving(result, "cash_cost")
     text += f" It {'saves' if saved >= 0 else 'adds'} {_amount(saved, result)} in cash in the first year"
+    if result["unpriced"]:
+        return f"{text}. Whether that pays cannot be told without a capital cost for {listed(result['unpriced'])}."
     if cost <= 0:
         return f"{text}."
+    condition = ", if the whole year is like the data" if result["missing_months"] else ""
     if result["payback_years"] is None:
-        return f"{text}, and is not paid back within {result['economics']['years']} years."
-    return f"{text}, and is paid back in {result['payback_years']:.1f} years."
+        return f"{text}, and is not paid back within {result['economics']['years']} years{condition}."
+    return f"{text}, and is paid back in {result['payback_years']:.1f} years{condition}."
 
 
 def control_lines(result: Record) -> list[str]:
@@ -97,12 +107,17 @@ def control_warnings(result: Record) -> list[str]:
 
 def breach_text(breach: Record) -> str:
     """Which limit fails, when, and by how much."""
-    figure, flag = _LIMITS[breach["limit"]]
-    text = f"{figure.format(percent(breach['value']))}, against a limit of {100 * breach['allowed']:g}% ({flag})"
+    if breach["limit"] == OUTAGES:
+        value, worst = (words.counted(math.ceil(breach[key]), "time") for key in ("value", "worst"))
+        text = f"relays shed load or the site goes black {value} a year, which a secure plant may not (--max-insecure)"
+    else:
+        value, worst = percent(breach["value"]), percent(breach["worst"])
+        figure, flag = _LIMITS[breach["limit"]]
+        text = f"{figure.format(value)}, against a limit of {100 * breach['allowed']:g}% ({flag})"
     if breach["first_year"] > 1:
         text = f"in year {breach['first_year']}, {text}"
-    if percent(breach["worst"]) != percent(breach["value"]):
-        text += f", and later it reaches {percent(breach['worst'])}"
+    if worst != value:
+        text += f", and later it reaches {worst}"
     return text
 
 
@@ -137,11 +152,7 @@ def caveats(result: Record) -> list[str]:
     if result["broken_limits"] or is_costly:
         lines += generated_seconds_lines(result)
     if is_changed(result):
-        if free := [
-            row["component"] for row in result["to_buy"] if not row["cost"] and "converter" not in row["component"]
-        ]:
-            lines.append(f"No price is stated for {listed(free)}, so it counts as free.")
-        elif not result["to_buy"] and result["base"]["name"] == BASES["site"] and not result["left_out"]:
+        if not result["to_buy"] and result["base"]["name"] == BASES["site"] and not result["left_out"]:
             lines.append("The site file has no price for this change, so it counts as free.")
         unserved = _purchase_saving(result) - _purchase_saving(result, "present_cash_cost")
         if abs(unserved) > _NOTED_SHEDDING * abs(_purchase_saving(result)):
@@ -165,11 +176,11 @@ def money_lines(result: Record) -> list[str]:
         f"{result['currency']} in today's money, discounted at {100 * economics['discount_rate']:g}%: "
         "its net present cost."
     )
-    if result["present_shedding_cost"] >= 1:
+    if result["present_shedding_cost"] > _NAMED_SHEDDING * abs(result["net_present_cost"]):
         text += f" Of that, {_amount(result['present_shedding_cost'], result)} is the price put on unserved demand."
     if result["cost_of_energy"]:
         text += f" In cash, each kWh served costs {_amount(result['cost_of_energy'], result)}."
-    return [text, _return_text(result)] if is_changed(result) else [text]
+    return [text, _return_text(result)] if is_changed(result) and not result["unpriced"] else [text]
 
 
 def _return_text(result: Record) -> str:
@@ -192,9 +203,9 @@ def key_figures(result: Record) -> dict[str, str]:
     currency = result["currency"]
     figures = {}
     if is_changed(result):
-        figures[f"Extra capital, {currency}"] = rough(result["purchase_cost"])
+        figures[f"Extra capital, {currency}"] = "not stated" if result["unpriced"] else rough(result["purchase_cost"])
         figures[f"Cash saved, {currency} a year"] = rough(_purchase_saving(result, "cash_cost"))
-        if result["purchase_cost"] > 0:
+        if result["purchase_cost"] > 0 and not result["unpriced"]:
             figures["Payback, years"] = "none" if result["payback_years"] is None else f"{result['payback_years']:.1f}"
     else:
         figures[f"Running cost, {currency} a year"] = rough(result["running_cost"])

@@ -40,7 +40,10 @@ def as_text(found: dict[str, Any]) -> list[Any]:
             "Assumed figures follow from the paper's Table II and the load's size: there is no data, or too little."
         )
     parts += map(_generator_text, found["generators"])
-    parts += [f"Battery {b['name']}: {b['power_kw']:g} kW, {b['energy_kwh']:g} kWh" for b in found["batteries"]]
+    for battery in found["batteries"]:
+        cells = f"new cells cost {battery['replacement_cost_per_kwh']:,.6g} {found['currency']} a kWh"
+        parts.append(f"Battery {battery['name']}: {battery['power_kw']:g} kW, {battery['energy_kwh']:g} kWh; {cells}")
+    parts.append(f"Demand that is not served costs {found['shedding_cost_per_kwh']:,.6g} {found['currency']} a kWh.")
     if found["controller"]:
         parts.append(f"Controller: {controller_text(found['controller'])}")
     else:

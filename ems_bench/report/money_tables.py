@@ -60,7 +60,7 @@ def sensitivity_cells(result: Record) -> Cells:
         "Assumption": list(cases),
         "Net present cost": [_money(row["net_present_cost"]) for row in cases.values()],
     }
-    if result.get("to_buy"):
+    if result.get("to_buy") and not result["unpriced"]:
         columns["Saved by the purchase"] = [_money(row["saving_by_purchase"]) for row in cases.values()]
         columns["Payback, years"] = [years_text(row["payback_years"]) for row in cases.values()]
     if "set" in result:

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from microgrid_env import System
-from microgrid_env.interface import Battery, Generator
+from microgrid_env.interface import Battery, Generator, Heat, Renewable
 
 from .tables import Cells
 
@@ -18,25 +18,29 @@ def plant_cells(system: System) -> Cells:
         rows.append(["Demand", size, _terms((system.shedding_cost_per_kwh, "{} a kWh not served"))])
     for name, source in (("Wind", system.wind), ("Solar", system.solar)):
         if source:
-            prices = _terms(
-                (source.capital_cost_per_kw, "bought at {} a kW"),
-                (source.upkeep_per_kw_year, "upkeep {} a kW and year"),
-                (source.life_years, "lasts {} years"),
-                (source.age_years, "{} years old"),
-            )
-            rows.append([name, _terms((source.capacity_kw, "{} kW")), prices])
+            rows.append([name, _terms((source.capacity_kw, "{} kW")), _terms(*_prices_by_the_kw(source))])
     rows += map(_generator_row, system.generators)
     rows += map(_battery_row, system.batteries)
     if system.controller:
         rows.append(["Controller", controller_text(system.controller.model_dump()), ""])
     if heat := system.heat:
-        rows.append(["Heat", _terms((heat.power_kw, "{} kW")), _terms((heat.value_per_kwh, "worth {} a kWh"))])
+        prices = _terms((heat.value_per_kwh, "worth {} a kWh"), *_prices_by_the_kw(heat))
+        rows.append(["Heat", _terms((heat.power_kw, "{} kW")), prices])
     for relay in system.relays:
         action = f"sheds {relay.sheds:.0%} after {relay.delay_seconds:g} s under {relay.below_hz:g} Hz"
         rows.append(["Relay", action, ""])
     if system.fuel_price_per_litre:
         rows.append(["Fuel", "", _terms((system.fuel_price_per_litre, "{} a litre"))])
     return ["Part", "Size", f"Prices, {system.currency}"], rows
+
+
+def _prices_by_the_kw(unit: Renewable | Heat) -> list[tuple[float | None, str]]:
+    return [
+        (unit.capital_cost_per_kw, "bought at {} a kW"),
+        (unit.upkeep_per_kw_year, "upkeep {} a kW and year"),
+        (unit.life_years, "lasts {} years"),
+        (unit.age_years, "{} years old"),
+    ]
 
 
 def controller_text(controller: Mapping[str, Any]) -> str:

@@ -64,7 +64,7 @@ def money(result: Record, with_sensitivity: bool = True) -> list[str]:
         page.table(money_tables.component_cells(result)),
     ]
     figures = {"Payments by year": charts.payments(result["cash_flows"], currency)}
-    if result.get("to_buy"):
+    if result.get("to_buy") and not result["unpriced"]:
         figures["Cash saved by the purchase so far"] = charts.cash_saved(result["cash_saved_by_year"], currency)
     parts += [tag("h2", "Cash flows"), caption("Not discounted."), page.images(figures)]
     if with_sensitivity:

@@ -6,6 +6,7 @@ from microgrid_env import System
 
 from ..output.folders import Folder
 from ..running.episode import Record
+from ..year.limits import OUTAGES
 from ..year.sizes import SCREEN, TRIAL, YEAR
 from ..year.span import Span
 from . import advice, charts, money_tables, page, sections, words
@@ -17,6 +18,7 @@ _LIMITED = {
     "max_shed": "less unserved demand",
     "max_lhp": "fewer limit hits",
     "max_insecure": "more security",
+    OUTAGES: "fewer outages",
     "min_renewable": "a higher renewable share",
 }
 
@@ -130,7 +132,7 @@ def scenario_cells(best: Record) -> Cells:
 
 
 def sizes_cells(results: Sequence[Record]) -> Cells:
-    headings = ["Size", "Net present cost", "To buy", "Renewable share", "Not served", "LHP"]
+    headings = ["Size", "Net present cost", "To buy", "Renewable share", "Not served", "LHP, shortages"]
     shows_insecure = any("insecure_share" in result for result in results)
     if shows_insecure:
         headings.append("Insecure")
@@ -143,7 +145,7 @@ def sizes_cells(results: Sequence[Record]) -> Cells:
             f"{result['capital_cost'] - base_capital:,.0f}",
             f"{result['renewable_share'] or 0:.0%}",
             f"{result['shed_kwh'] / result['demand_kwh']:.2%}",
-            f"{result['lhp']:.2%}",
+            f"{result['lhp_up']:.2%}",
         ]
         if shows_insecure:
             row.append(f"{result['insecure_share']:.2%}" if "insecure_share" in result else "")
@@ -155,9 +157,9 @@ def sizes_cells(results: Sequence[Record]) -> Cells:
 
 def sizes_caption(best: Record) -> str:
     shed, lhp = (100 * best["limits"][key] for key in ("max_shed", "max_lhp"))
-    limits = [f"{shed:g}% of demand not served", f"an LHP of {lhp:g}%"]
+    limits = [f"{shed:g}% of demand not served", f"an LHP of {lhp:g}% from shortages"]
     if "max_insecure" in best["limits"]:
-        limits.append(f"{100 * best['limits']['max_insecure']:g}% of the time insecure")
+        limits.append(f"{100 * best['limits']['max_insecure']:g}% of the time insecure with no relay trip or blackout")
     if "min_renewable" in best["limits"]:
         limits.append(f"a renewable share of at least {100 * best['limits']['min_renewable']:g}%")
     return (

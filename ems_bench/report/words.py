@@ -38,7 +38,7 @@ _SIZES |= {"duration_hours": "{} hours"}
 def rough(value: float) -> str:
     """The value to three significant digits."""
     value = float(f"{value:.3g}")
-    places = 2 - math.floor(math.log10(abs(value))) if abs(value) > 1e-3 else 0
+    places = 2 - math.floor(math.log10(abs(value))) if abs(value) > 1e-9 else 0
     return f"{round(value, places) + 0:,.{max(places, 0)}f}".replace("-", "−")
 
 
@@ -129,7 +129,7 @@ def frequency_lines(figures: Mapping[str, Any], when: str = "In a year") -> list
     if "insecure_share" not in figures:
         return []
     risk = f"For {percent(figures['insecure_share'])} of the time the plant is insecure: the loss of a running "
-    risk += "generator would make the relays shed load."
+    risk += "generator would make the relays shed load, or they have shed it."
     if figures["lowest_frequency_hz"] > 0:
         course = f"there is no blackout, and frequency never falls below {figures['lowest_frequency_hz']:.2f} Hz"
     else:

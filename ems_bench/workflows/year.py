@@ -61,7 +61,7 @@ def run_year(
         changes: Settings of the site to replace, as for ``load_system``.
         settings: Arguments for the policies. Each takes those that it knows.
         max_shed: The share of a year's demand that may go unserved.
-        max_lhp: The share of a year's seconds that may be limit hits. These two decide only
+        max_lhp: The share of a year's seconds that may be limit hits in a shortage. These two decide only
             ``first_year_beyond_limits``.
         days: Estimate the year from so many days, with an interval.
         base: What a purchase is compared with: ``"site"`` as its file has it, or its ``"generators"`` alone.
@@ -128,18 +128,20 @@ def run_sizing(
     scheduler: str | None = None,
     progress: StageProgress | None = None,
     forecaster: Any = None,
+    repeat_data: bool = False,
 ) -> list[Record]:
     """Find the size with the lowest net present cost, among those that keep the limits.
 
     Args:
         site: A site file, or a dict with its keys. It needs prices and ``[economics]``.
-        vary: The values to try for each setting of the site. Every combination is one size.
+        vary: The values to try for each setting of the plant. Every combination is one size.
         policy: A name, or a factory that takes the system.
         changes: Settings of the site to replace, as for ``load_system``.
         settings: Arguments for the policy.
         max_shed: The share of a year's demand that may go unserved.
-        max_lhp: The share of a year's seconds that may be limit hits.
-        max_insecure: The share of the time in which a generator's loss may trip a relay. The site must state inertia.
+        max_lhp: The share of a year's seconds that may be limit hits in a shortage.
+        max_insecure: The share of the time in which a generator's loss may trip a relay. With it, no relay may
+            really trip, and the site may not black out. The site must state inertia.
         min_renewable: The least renewable share.
         scenarios: Values of conditions, such as the fuel price. The first result then has a best size for each.
         days: The number of days on which the best few sizes are tried with the policy.
@@ -153,6 +155,7 @@ def run_sizing(
         scheduler: The address of a Dask scheduler to run on instead.
         progress: Is called with the name of a stage, the number of its pieces that have ended, and the number of all.
         forecaster: Replaces the site's forecasts, as for ``load_system``.
+        repeat_data: Says that data with seasons missing stands for the whole year. Otherwise such data is refused.
 
     Returns:
         A dictionary for each size, best first, as docs/sizing.md describes. Money is in the site's currency.
@@ -173,6 +176,7 @@ def run_sizing(
         trial_days=days,
         base=base,
         baseline=names.of_baseline(baseline),
+        repeat_data=repeat_data,
     )
     variants = Variants(site, changes, forecaster).priced_alike(combinations_on(axes_of(vary)).values())
     sizing = make_sizing(variants)

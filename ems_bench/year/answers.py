@@ -81,7 +81,7 @@ def _notes(project: Project) -> list[str]:
 
 
 def _notes_on_prices(system: System) -> list[str]:
-    """Defaults that may not suit the site, or its currency."""
+    """The lives and prices that were assumed, and a stated price that makes shedding pay."""
     notes = []
     if unstated := [battery for battery in system.batteries if battery.life_years is None]:
         notes.append(f"a battery is assumed to last at most {unstated[0].shelf_life_years:g} years (life_years)")

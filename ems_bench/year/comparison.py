@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from microgrid_env import InputError
+from microgrid_env.interface import check_grid_can_form
 
 from .. import registry
 from ..baseline import candidates
@@ -47,6 +48,7 @@ class Comparison:
         self._days = days
         policies = list(dict.fromkeys([policies] if isinstance(policies, str) else policies))
         self.system = variants.load()
+        check_grid_can_form(self.system)
         self._base = variants.base(base, self.system)
         self._notes = variants.notes(self.system)
         settings_by_policy = registry.share_settings([*policies, *candidates(self.system, baseline)], settings)

@@ -1,13 +1,13 @@
 """What a plant is made of, which of that is owned already, and what the rest costs to buy and to replace."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from microgrid_env import System
 from microgrid_env.horizon import Floats
-from microgrid_env.interface import Battery, Generator
+from microgrid_env.interface import Battery, Generator, Heat, Renewable
 
 from .money import Asset, Payments, paid_at_start, paid_yearly
 
@@ -19,7 +19,7 @@ class Part(NamedTuple):
 
     component: str  # its name in tables
     size: float
-    price: float
+    stated_price: float | None
     replacement_price: float
     life: float | None  # None: it lasts the project
     age: float | None  # None: it is not stated to be installed
@@ -28,6 +28,10 @@ class Part(NamedTuple):
     running_hours: str = ""  # for a generator: the tally's key of its hours, in which its life and age are counted
     cycle_life_used: str = ""  # for a battery: the tally's key of that share
     unit: str = "kW"  # of its size
+
+    @property
+    def price(self) -> float:
+        return self.stated_price or 0.0
 
     def wear(self, yearly: Yearly) -> Floats:
         """The share of its life that each year uses. Cycling counts if it wears a battery faster than time."""
@@ -76,8 +80,8 @@ def _battery_parts(unit: Battery) -> Parts:
     converter = cells._replace(
         component=f"{name} converter",
         size=unit.power_kw,
-        price=unit.capital_cost_per_kw,
-        replacement_price=unit.capital_cost_per_kw,
+        stated_price=unit.capital_cost_per_kw,
+        replacement_price=unit.capital_cost_per_kw or 0.0,
         upkeep_per_year=0,
         unit="kW",
     )
@@ -86,14 +90,18 @@ def _battery_parts(unit: Battery) -> Parts:
     return {("cells", unit.name): cells, ("converter", unit.name): converter}
 
 
+def _part_by_the_kw(name: str, size_kw: float, unit: Renewable | Heat) -> Part:
+    price = unit.capital_cost_per_kw
+    return Part(name, size_kw, price, price or 0.0, unit.life_years, unit.age_years, unit.upkeep_per_kw_year)
+
+
 def parts_of(system: System) -> Parts:
     parts = {}
     for name, source in (("wind", system.wind), ("solar", system.solar)):
         if source:
-            price = source.capital_cost_per_kw
-            parts["source", name] = Part(
-                name, source.capacity_kw, price, price, source.life_years, source.age_years, source.upkeep_per_kw_year
-            )
+            parts["source", name] = _part_by_the_kw(name, source.capacity_kw, source)
+    if system.heat:
+        parts["load", "heat"] = _part_by_the_kw("heat", system.heat.power_kw, system.heat)
     for battery in system.batteries:
         parts |= _battery_parts(battery)
     return parts | {("generator", unit.name): _generator_part(unit) for unit in system.generators}
@@ -104,14 +112,26 @@ def installed_parts(system: System) -> Parts:
     return {key: part for key, part in parts_of(system).items() if part.age is not None}
 
 
-def unpriced_purchases(system: System, owned: Parts) -> list[Part]:
-    """What has to be bought, but states no price. A battery's converter may be in the price of its cells."""
-    bought = {key: part for key, part in parts_of(system).items() if part.kept_of(owned.get(key)) < part.size}
-    return [
-        part
-        for (kind, name), part in bought.items()
-        if not part.price and not (kind == "converter" and ("cells", name) in bought)
+def unpriced_choices(plants: Sequence[tuple[System, Parts]]) -> list[Part]:
+    """The parts that state no price, and of which these plants, each with what it owns, do not all buy the same.
+
+    A battery's converter may be in the price of its cells, as long as it is never chosen apart from them.
+    """
+    parts = {key: part for system, _ in plants for key, part in parts_of(system).items() if part.stated_price is None}
+    purchases = [
+        {key: part.size - part.kept_of(owned.get(key)) for key, part in parts_of(system).items()}
+        for system, owned in plants
     ]
+
+    def count_choices(*keys: tuple[str, str]) -> int:
+        return len({tuple(bought.get(key, 0) for key in keys) for bought in purchases})
+
+    def is_chosen(kind: str, name: str) -> bool:
+        if kind == "converter":
+            return count_choices((kind, name), ("cells", name)) > count_choices(("cells", name))
+        return count_choices((kind, name)) > 1
+
+    return [part for key, part in parts.items() if is_chosen(*key)]
 
 
 def purchases_beyond(base: System, system: System, owned: Parts) -> list[dict[str, float | str]]:

@@ -6,11 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from microgrid_env import InputError
+from microgrid_env.horizon import STEPS_PER_DAY
 
 from ..running.episode import Record
 from .project import Project
 
 MAX_SHED, MAX_LHP = 0.001, 0.05  # the defaults
+# The insecure share is the risk of an outage, so a limit on it brings this one, on the number of real outages.
+OUTAGES = "max_outages"
 
 Limits = Mapping[str, float]  # by the name of the argument
 
@@ -24,7 +27,8 @@ class Breach(NamedTuple):
 
     @property
     def excess(self) -> float:
-        return abs(self.worst - self.allowed)
+        """As a share. An outage counts as one step of the year."""
+        return abs(self.worst - self.allowed) / (365 * STEPS_PER_DAY if self.limit == OUTAGES else 1)
 
 
 def limits_of(
@@ -40,10 +44,15 @@ def limits_of(
 
 
 def limited_figure(limit: str, figures: Record) -> float:
-    """The share that this limit is on."""
+    """The share, or the number of outages, that this limit is on.
+
+    Of the limit hits, only shortages count. A surplus leaves all demand served, and the fuel that it wastes is paid.
+    """
     if limit == "max_shed":
         return float(figures["shed_kwh"] / figures["demand_kwh"])
-    key = {"max_lhp": "lhp", "max_insecure": "insecure_share", "min_renewable": "renewable_share"}[limit]
+    if limit == OUTAGES:
+        return float(figures["relay_trips"] + figures["blackouts"])
+    key = {"max_lhp": "lhp_up", "max_insecure": "insecure_share", "min_renewable": "renewable_share"}[limit]
     return float(figures.get(key) or 0)
 
 
@@ -54,6 +63,8 @@ def is_a_floor(limit: str) -> bool:
 def breaches(project: Project, limits: Limits) -> list[Breach]:
     """Each limit that the project breaks in any year, the earliest first."""
     found = []
+    if "max_insecure" in limits:
+        limits = {**limits, OUTAGES: 0}
     for limit, allowed in limits.items():
         values = project.every_year([limited_figure(limit, figures) for figures in project.yearly_figures])
         excess = allowed - values if is_a_floor(limit) else values - allowed

@@ -1,5 +1,6 @@
 """A plant against its base case, with what the purchase saves apart from what another controller saves."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -7,7 +8,7 @@ from functools import cached_property
 from ..baseline import plain_name
 from ..running.episode import Record
 from . import answers, money
-from .equipment import left_out, purchases_beyond
+from .equipment import left_out, purchases_beyond, unpriced_choices
 from .growth import projects_from
 from .limits import Limits, breaches
 from .outcome import Setup, Year
@@ -48,6 +49,17 @@ class Purchase:
         bought, unbought = self.with_and_without
         return bought.cash_flows.less(unbought.cash_flows)
 
+    @cached_property
+    def unpriced(self) -> list[str]:
+        """The components that it buys and that state no price. With any, nothing is known of its return."""
+        plants = [(project.system, project.owned) for project in (self.plant, self.base)]
+        to_buy = {row["component"] for row in self._to_buy}
+        return [part.component for part in unpriced_choices(plants) if part.component in to_buy]
+
+    @property
+    def _to_buy(self) -> list[dict[str, float | str]]:
+        return purchases_beyond(self.base.system, self.plant.system, self.plant.owned)
+
     def is_worthwhile(self, limits: Limits) -> bool:
         """It is, if it lowers the net present cost, or if a limit breaks without it."""
         bought, unbought = self.with_and_without
@@ -58,15 +70,20 @@ class Purchase:
         bought, unbought = self.with_and_without
         extra = self.extra_flows
         base = {"name": self.base_name, **answers.describe(self.base, limits)}
-        return {
-            "purchase_cost": round(extra.present_cost("capital"), 6) + 0.0,
-            "to_buy": purchases_beyond(self.base.system, self.plant.system, self.plant.owned),
-            "left_out": left_out(self.plant.system, self.plant.owned),
-            "broken_without_purchase": [breach._asdict() for breach in breaches(unbought, limits)],
+        returns = {
             "payback_years": money.payback_years(extra),
             "discounted_payback_years": money.payback_years(extra, discounted=True),
             "behind_again_years": money.behind_again_years(extra),
             "rate_of_return": money.rate_of_return(extra),
+        }
+        capital, capital_without = (project.figures["capital_cost"] for project in (bought, unbought))
+        return {
+            "purchase_cost": 0.0 if math.isclose(capital, capital_without) else extra.present_cost("capital"),
+            "to_buy": self._to_buy,
+            "unpriced": self.unpriced,
+            "left_out": left_out(self.plant.system, self.plant.owned),
+            "broken_without_purchase": [breach._asdict() for breach in breaches(unbought, limits)],
+            **(dict.fromkeys(returns) if self.unpriced else returns),
             "purchase_policy": bought.policy,
             "cash_saved_by_year": (0.0 - extra.by_year(*money.CASH)).tolist(),
             "base": base

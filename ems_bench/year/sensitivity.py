@@ -42,6 +42,7 @@ def sensitivity(
         row["net_present_cost"] = assumption.applied(flows).present_cost()
         if purchase:
             extra = assumption.applied(purchase.extra_flows)
-            row |= {"saving_by_purchase": 0.0 - extra.present_cost(), "payback_years": money.payback_years(extra)}
+            payback_years = None if purchase.unpriced else money.payback_years(extra)
+            row |= {"saving_by_purchase": 0.0 - extra.present_cost(), "payback_years": payback_years}
         rows.append(row | advice(assumption) if advice else row)
     return rows

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from microgrid_env import InputError, System
+from microgrid_env.interface import Key
 
 from .. import registry
 from ..baseline import GIVEN, candidates, plain_name
@@ -12,7 +13,7 @@ from ..running.episode import Record
 from . import answers
 from .baseline import Candidates
 from .comparison import check_count
-from .equipment import unpriced_purchases
+from .equipment import Parts, unpriced_choices
 from .growth import projects_from
 from .limits import Limits, breaches
 from .money import for_ranking
@@ -22,10 +23,15 @@ from .sensitivity import Assumption, sensitivity
 from .simulate import Simulation
 from .size_search import Search
 from .sizes import SCREEN, TRIAL, YEAR, Axes, Size, are_numbers, axes_of, sizes_on
-from .span import span_of
+from .span import Span, span_of
 from .variants import Variants, is_a_purchase, is_a_way_to_run
 
 _FUEL_FACTORS = (0.5, 0.75, 1.0, 1.5, 2.0)
+# These say how good a unit is, which its price for each kW or kWh does not follow.
+_QUALITIES = (
+    *("charge_efficiency", "discharge_efficiency", "stress_coefficient", "stress_exponent", "charge_kw"),
+    *("fuel_curve", "power_curve", "hub_height_m"),
+)
 _MOST_RIVALS = 12  # that get the interval of their distance from the best
 
 
@@ -42,6 +48,7 @@ class Sizing:
         trial_days: int,
         base: str | None,
         baseline: str | None = None,
+        repeat_data: bool = False,
     ) -> None:
         check_count("days", trial_days)
         self._variants = variants
@@ -52,6 +59,7 @@ class Sizing:
         self._baseline = baseline
         self._axes = axes_of(vary)
         self._sizes = sizes_on(self._axes, variants, base)
+        _check_choices(self._axes)
         systems = [size.system for size in self._sizes]
         # A planner is too slow to screen every size, so the plant's usual baseline does that in its place.
         self._screening_baseline = baseline if baseline and registry.is_quick(baseline) else None
@@ -64,8 +72,14 @@ class Sizing:
         registry.make_policy(policy, systems[0], **self._settings[policy])
         for given in (baseline, self._screening_baseline):
             Candidates(systems[0], given, self._settings)  # This checks them.
-        base_system = variants.base(base, systems[0], self._sizes[0].changes).system
-        self.span = span_of([*systems, base_system] if base_system else systems)
+        plants = [(size.system, size.owned) for size in self._sizes]
+        base_case = variants.base(base, systems[0], self._sizes[0].changes)
+        if base_case.system:
+            plants.append((base_case.system, base_case.owned))
+        _check_prices(plants)
+        self.span = span_of([system for system, _ in plants])
+        if not repeat_data:
+            _check_seasons(self.span)
 
     def run(self, simulation: Simulation) -> tuple[System, list[Record]]:
         """The winning plant, and a result for each size, best first. The first also says how the search went."""
@@ -112,10 +126,41 @@ class Sizing:
             "leaders": leaders,
             "order_changed": trial_changed_order or leaders[TRIAL] != leaders[YEAR],
             "limits": dict(self._limits),
-            "warnings": _warnings(best_first, best["within_limits"], self._axes),
+            "warnings": _warnings(winner, best["within_limits"], self._axes),
             "stage_days": {stage: len(project.first.days) for stage, project in winner.projects.items()},
             "screened_with": winner.projects[SCREEN].policy,
         }
+
+
+def _check_choices(axes: Axes) -> None:
+    """Refuse what would win only because the search is not charged for it."""
+    for key in (key for key, values in axes.items() if len(values) > 1):
+        if not is_a_purchase(key, {key: None}) and not is_a_way_to_run(key):
+            raise InputError(
+                f"vary: {key} is a condition or a price, and no choice of plant; "
+                "give it to --scenario, which finds the best size for each value"
+            )
+        if Key.parse(key).name in _QUALITIES:
+            raise InputError(
+                f"vary: {key} has no price, so the best equipment would be free; "
+                "run size once for each product, and give it with its capital_cost to --set"
+            )
+
+
+def _check_prices(plants: Sequence[tuple[System, Parts]]) -> None:
+    if unpriced := unpriced_choices(plants):
+        lacking = ", and ".join(f"{part.component} needs capital_cost_per_{part.unit.lower()}" for part in unpriced)
+        raise InputError(f"what has no price cannot be advised: {lacking}. If it costs nothing, state a price of 0")
+
+
+def _check_seasons(span: Span) -> None:
+    if span.missing_months:
+        raise InputError(
+            f"no purchase can be advised, since seasons are missing: {span.missing_text()}. "
+            "Each source needs a whole year. For wind and solar, a weather file with overlay = true fills it, and so "
+            "do monthly means (monthly_m_per_s, monthly_kwh_per_m2_day). For demand, give typical_day_kw with "
+            "monthly_factors in place of a short log. If the data does stand for the whole year, pass --repeat-data"
+        )
 
 
 def _describe(search: Search, size: Size, winner: Size) -> Record:
@@ -170,21 +215,10 @@ def _at_other_prices(allowed: list[Size], purchase: Purchase | None, limits: Lim
     return {"fuel_prices": fuel_prices, "sensitivity": sensitivity(flows, purchase, advice_under)}
 
 
-def _warnings(best_first: list[Size], is_within_limits: bool, axes: Axes) -> list[str]:
-    winner = best_first[0]
+def _warnings(winner: Size, is_within_limits: bool, axes: Axes) -> list[str]:
     if is_within_limits:
-        warnings = _edge_warnings(winner, axes)
-    else:
-        warnings = ["no size that was run over the year keeps within the limits, so none is advised"]
-    varied = [key for key, values in axes.items() if len(values) > 1]
-    conditions = [key for key in varied if not is_a_purchase(key, axes) and not is_a_way_to_run(key)]
-    for key in conditions:
-        warnings.append(f"{key} is no choice of plant, so its kindest value wins; --scenario gives a size for each")
-    unpriced = [set(unpriced_purchases(size.system, size.owned)) for size in best_first]
-    if free := sorted({part.component for part in set.union(*unpriced) - set.intersection(*unpriced)}):
-        advice = "state capital_cost_per_kw or capital_cost_per_kwh"
-        warnings.append(f"{' and '.join(free)} would cost nothing to buy; {advice}")
-    return warnings
+        return _edge_warnings(winner, axes)
+    return ["no size that was run over the year keeps within the limits, so none is advised"]
 
 
 def _edge_warnings(winner: Size, axes: Axes) -> list[str]:

@@ -110,6 +110,9 @@ class Span:
         first, last = self.days["date"].iloc[[0, -1]]
         return f"{first.day} {first:%B %Y} to {last.day} {last:%B %Y}"
 
+    def missing_text(self) -> str:
+        return f"there is little or no data for {_month_ranges(self.missing_months)}"
+
     def notes(self) -> list[str]:
         """What a reader should know of how the year was made up."""
         if not self.is_dated:
@@ -123,8 +126,7 @@ class Span:
         if self.scale < 1:
             notes.append("the data has more than 365 days, and is scaled down to a year of 8,760 hours")
         if self.missing_months:
-            months = _month_ranges(self.missing_months)
-            notes.append(f"seasons are missing: there is little or no data for {months}, so the year may be far off")
+            notes.append(f"seasons are missing: {self.missing_text()}, so the year may be far off")
         return notes
 
 

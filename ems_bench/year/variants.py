@@ -1,17 +1,20 @@
 """A site with other sizes, what of it is owned, and the base case that it is measured against."""
 
 import contextlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from microgrid_env import InputError, System, load_system
 from microgrid_env.interface import (
     GROW_WITH_RATING,
+    Changes,
     Key,
     Role,
     Site,
     at_price_level,
+    finish_loading,
     generators_alone,
+    output_is_set,
     price_level,
     read_site,
     role_of,
@@ -21,14 +24,9 @@ from .equipment import Parts, installed_parts, parts_of, purchases_beyond
 
 BASES = {"generators": "the generators alone", "site": "the plant as it is"}
 _INSTALLED = "what is installed"
-_RATINGS = {"generator": "max_kw", "battery": "power_kw"}
-_SIZES = {"generator": ("max_kw", "size_kw"), "battery": ("energy_kwh", "power_kw", "size_kw")}
-_OUTPUTS = ("scale", "energy_share", "size_kw", "file")  # Each says how much a source makes.
 _OF_AN_ENGINE = ("litres_per_kwh", "life_hours", "hours_run")  # beside those that grow with its rating
 _WAYS_TO_RUN = ("controller", "min_generators_on", "max_generators_on")  # no purchase, and yet the owner's choice
 _SPREADS = ("fluctuation", "forecast_error", "first_interval_error")  # are relative to the output
-
-Changes = Mapping[str, Any]
 
 
 class Base(NamedTuple):
@@ -56,14 +54,14 @@ class Variants:
 
     def priced_alike(self, compared: Iterable[Changes] = ({},)) -> "Variants":
         """With the same default prices for these plants, their base cases and every scenario: the dearest plant's."""
-        levels = [price_level(self._read(self._changes_for(varied))) for varied in compared]
+        levels = [price_level(self._read(*self._rounds(varied))) for varied in compared]
         conditions = {key: value for key, value in self._changes.items() if not is_a_purchase(key, self._changes)}
         with contextlib.suppress(InputError):  # `base` reports it
             levels.append(price_level(self._read(conditions)))
         return Variants(self._site, self._changes, self._forecaster, max(levels))
 
     def load(self, varied: Changes | None = None) -> System:
-        return self._load(self._changes_for(varied or {}))
+        return self._load(*self._rounds(varied or {}))
 
     def base(self, kind: str | None, plant: System, varied: Changes | None = None) -> Base:
         """The base case of the plant that `load(varied)` gave. Changed prices and conditions hold for it too."""
@@ -94,8 +92,8 @@ class Variants:
         """How the changes were understood, where that is not plain."""
         notes = []
         for changes in (self._changes, varied or {}):
-            keys = list(map(Key.parse, _as_sizes(changes)))
-            if any((key.table, key.name) == ("generator", "size_kw") for key in keys):
+            keys = list(map(Key.parse, changes))
+            if any(key.table == "generator" and key.is_a_size for key in keys):
                 scaled = ", ".join(GROW_WITH_RATING["generator"])
                 notes.append(f"these grow with a generator's rating, unless they are changed along with it: {scaled}")
             for source in _stated_outputs(changes, plant):
@@ -108,18 +106,20 @@ class Variants:
                 ]
         return list(dict.fromkeys(notes))
 
-    def _changes_for(self, varied: Changes) -> Changes:
-        varied = _as_sizes(varied)
-        fixed = {key: value for key, value in _as_sizes(self._changes).items() if key not in varied}
-        changes = fixed | varied
-        return _enabling(changes, self._read(changes)) | changes
+    def _rounds(self, varied: Changes) -> tuple[Changes, Changes]:
+        return {key: value for key, value in self._changes.items() if key not in varied}, varied
 
-    def _read(self, changes: Changes) -> System:
+    def _read(self, *rounds: Changes) -> System:
         """Without its data, which is slow to load."""
-        return self._load(changes) if isinstance(self._site, System) else read_site(self._site, changes).system
+        return self._load(*rounds) if isinstance(self._site, System) else read_site(self._site, *rounds).system
 
-    def _load(self, changes: Changes) -> System:
-        system = load_system(self._site, changes, forecaster=self._forecaster)
+    def _load(self, *rounds: Changes) -> System:
+        """A plant that nothing could light is loaded too, since it may be one size among others."""
+        if isinstance(self._site, System):
+            changes = {key: value for changes in rounds for key, value in changes.items()}
+            system = load_system(self._site, changes, forecaster=self._forecaster)
+        else:
+            system = finish_loading(read_site(self._site, *rounds), self._forecaster)
         return system if self._level is None else at_price_level(system, self._level)
 
     def _load_unchanged(self, conditions: Changes) -> System:
@@ -144,28 +144,11 @@ def is_a_way_to_run(text: str) -> bool:
     return (key.table or key.name) in _WAYS_TO_RUN
 
 
-def _enabling(changes: Changes, system: System) -> dict[str, bool]:
-    """A size would do nothing for a unit that the file leaves out, so it brings that unit in."""
-    present = {"wind": system.wind, "solar": system.solar, "battery": system.batteries, "generator": system.generators}
-    keys = {Key.parse(text): value for text, value in changes.items()}
-    decided = {(key.table, key.which) for key in keys if key.name == "enabled"}
-    return {
-        f"{table}{which}.enabled": True
-        for (table, which, name), value in keys.items()
-        if value and name in ("size_kw", "energy_kwh") and (which or not present.get(table))
-        if not decided & {(table, which), (table, "")}
-    }
-
-
-def _output_is_set(source: str, changes: Changes) -> bool:
-    return f"{source}.capacity_kw" in changes and any(f"{source}.{name}" in changes for name in _OUTPUTS)
-
-
 def _stated_outputs(changes: Changes, plant: System) -> list[str]:
     """The sources whose capacity and output change together. A weather file is no such output."""
     found = []
     for name, source in (("wind", plant.wind), ("solar", plant.solar)):
-        if source and _output_is_set(name, changes) and (f"{name}.scale" in changes or not source.has_relative_data):
+        if source and output_is_set(name, changes) and (f"{name}.scale" in changes or not source.has_relative_data):
             found.append(name)
     return found
 
@@ -173,7 +156,7 @@ def _stated_outputs(changes: Changes, plant: System) -> list[str]:
 def _of_resized_units(changes: Changes, plant: System) -> set[str]:
     """Those of the keys that would hold for any plant, but describe a unit whose size changes with them."""
     keys = {text: Key.parse(text) for text in changes}
-    resized = {(key.table, key.which) for key in keys.values() if key.name in _SIZES.get(key.table, ())}
+    resized = {(key.table, key.which) for key in keys.values() if key.is_a_size and key.table in GROW_WITH_RATING}
     outputs = _stated_outputs(changes, plant)
     found = set()
     for text, key in keys.items():
@@ -183,23 +166,3 @@ def _of_resized_units(changes: Changes, plant: System) -> set[str]:
         if key.table in outputs and role_of(key.table, key.name) is Role.CONDITION and key.name not in _SPREADS:
             found.add(text)
     return found
-
-
-def _as_sizes(changes: Changes) -> dict[str, Any]:
-    """A new capacity or rating becomes a `size_kw`, which scales what goes with it. A size of 0 leaves a unit out."""
-    plain: dict[str, Any] = {}
-    sizes: dict[str, Any] = {}
-    after_scaling: dict[str, Any] = {}
-    for text, value in changes.items():
-        table, which, name = Key.parse(text)
-        if table in ("wind", "solar") and name == "capacity_kw" and not _output_is_set(table, changes):
-            sizes[f"{table}.size_kw"] = value
-        elif value == 0 and name in _SIZES.get(table, ()):
-            plain[f"{table}{which}.enabled"] = False
-        elif name == _RATINGS.get(table) and type(value) in (int, float) and value > 0:
-            sizes[f"{table}{which}.size_kw"] = value
-        elif name in GROW_WITH_RATING.get(table, ()):
-            after_scaling[text] = value
-        else:
-            plain[text] = value
-    return plain | sizes | after_scaling

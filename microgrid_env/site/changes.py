@@ -2,15 +2,27 @@
 
 import copy
 import re
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from ..errors import InputError
-from .schema import Positive, Settings, validate
-from .units import Battery, Generator
+from .schema import NonNegative, Settings, validate
+
+Changes = Mapping[str, Any]
 
 # `name`, `table.name`, `table[2].name` or `table.UNIT.name`.
 _KEY = re.compile(r"(?:(?P<table>\w+)(?P<which>\[\d+\]|\..+)?\.)?(?P<name>.*)", re.DOTALL)
 _BATTERY_POWER = ("power_kw", "duration_hours")  # Each stands in place of the other.
+
+# The key of each table's rating. A change to it resizes the unit, and `size_kw` is another name for that change.
+_RATINGS = {
+    "wind": "capacity_kw",
+    "solar": "capacity_kw",
+    "generator": "max_kw",
+    "battery": "power_kw",
+    "heat": "power_kw",
+}
+_OUTPUTS = ("file", "column", "part", "unit", "scale", "energy_share", "size_kw")  # Each says what a source makes.
 
 # The settings that are in proportion to a unit's rating, by table.
 GROW_WITH_RATING = {
@@ -41,36 +53,91 @@ class Key(NamedTuple):
         """Whether it means this one among the tables of its kind, which are counted from 1."""
         return self.which in ("", f"[{number}]", f".{table.get('name', self.table)}")
 
+    @property
+    def is_a_size(self) -> bool:
+        if self.table not in _RATINGS:
+            return False
+        return self.name in (_RATINGS[self.table], "size_kw") or (self.table, self.name) == ("battery", "energy_kwh")
+
 
 class _Size(Settings):
-    size_kw: Positive
+    size_kw: NonNegative = 0
+    capacity_kw: NonNegative = 0
 
 
-def change(settings: dict[str, Any], text: str, value: Any) -> None:
-    """Set the value in every table that the key reaches."""
+def apply_changes(settings: dict[str, Any], *rounds: Changes) -> None:
+    """Make each round of changes in turn. A figure that is in one round with a size describes the resized unit."""
+    _bring_in_sized_units(settings, {text: value for changes in rounds for text, value in changes.items()})
+    for changes in rounds:
+        for text in sorted(changes, key=_turn):
+            key = Key.parse(text)
+            for table in _tables_of(settings, key, text):
+                _change(table, key, text, changes)
+
+
+def output_is_set(source: str, changes: Changes) -> bool:
+    """Whether the changes give a source's capacity and its output too, so that they describe another plant."""
+    names = {key.name for key in map(Key.parse, changes) if key.table == source}
+    return "capacity_kw" in names and not names.isdisjoint(_OUTPUTS)
+
+
+def _turn(text: str) -> int:
+    """Sizes come after other settings, but before those that they would scale."""
     key = Key.parse(text)
-    for table in _tables_of(settings, key, text):
-        if key.name == "size_kw" and key.table in GROW_WITH_RATING:
-            _resize(table, key.table, validate(_Size, {key.name: value}, text).size_kw, text)
-        elif key.table == "battery" and key.name in _BATTERY_POWER:
-            _set_battery_power(table, key.name, value)
-        else:
-            table[key.name] = copy.deepcopy(value)  # Later changes may reach into it.
+    if key.name in GROW_WITH_RATING.get(key.table, ()):
+        return 2
+    return int(key.is_a_size and key.name != "energy_kwh")
+
+
+def _is_a_number(value: Any) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool)
+
+
+def _bring_in_sized_units(settings: dict[str, Any], changes: Changes) -> None:
+    """A size that reaches only units which the file leaves out would do nothing, so it brings them in."""
+    switched = {key.table for key in map(Key.parse, changes) if key.name == "enabled"}
+    for text, value in changes.items():
+        key = Key.parse(text)
+        if key.is_a_size and value and (key.which or key.table not in switched):
+            tables = _reached(settings, key)
+            if all(table.get("enabled") is False for table in tables):
+                for table in tables:
+                    table["enabled"] = True
+
+
+def _change(table: dict[str, Any], key: Key, text: str, changes: Changes) -> None:
+    value = changes[text]
+    if key.is_a_size and key.name in ("size_kw", "capacity_kw"):
+        validate(_Size, {key.name: value}, text)
+    is_a_size = key.is_a_size and _is_a_number(value) and value >= 0  # The site's own checks name any other value.
+    if is_a_size and value == 0:
+        table["enabled"] = False
+    elif is_a_size and key.table in ("wind", "solar"):
+        has_own_data = key.name == "capacity_kw" and (output_is_set(key.table, changes) or key.name not in table)
+        table["capacity_kw" if has_own_data else "size_kw"] = value
+    elif is_a_size and key.name != "energy_kwh":
+        _resize(table, key.table, value)
+    elif key.table == "battery" and key.name in _BATTERY_POWER:
+        _set_battery_power(table, key.name, value)
+    else:
+        table[key.name] = copy.deepcopy(value)  # Later changes may reach into it.
 
 
 def _tables_of(settings: dict[str, Any], key: Key, text: str) -> list[dict[str, Any]]:
     if key.table in ("economics", "controller"):  # these may be added by a change
         settings.setdefault(key.table, {})
+    if tables := _reached(settings, key):
+        return tables
+    raise InputError(f"{text}: the site has no {key.table}{key.which} to change")
+
+
+def _reached(settings: dict[str, Any], key: Key) -> list[dict[str, Any]]:
     found = settings.get(key.table) if key.table else settings
     tables = [table for table in (found if isinstance(found, list) else [found]) if isinstance(table, dict)]
     if part := re.fullmatch(r"\.part\[([1-9]\d*)\]", key.which):
         index = int(part[1]) - 1
-        tables = [table["part"][index] for table in tables if index < len(table.get("part", []))]
-    else:
-        tables = [table for number, table in enumerate(tables, 1) if key.reaches(number, table)]
-    if not tables:
-        raise InputError(f"{text}: the site has no {key.table}{key.which} to change")
-    return tables
+        return [table["part"][index] for table in tables if index < len(table.get("part", []))]
+    return [table for number, table in enumerate(tables, 1) if key.reaches(number, table)]
 
 
 def _set_battery_power(table: dict[str, Any], name: str, value: Any) -> None:
@@ -79,17 +146,28 @@ def _set_battery_power(table: dict[str, Any], name: str, value: Any) -> None:
     table[name] = value
 
 
-def _resize(table: dict[str, Any], kind: str, size_kw: float, text: str) -> None:
-    """Make it the table of a like unit with another rating. It is checked first, so that only numbers are scaled."""
-    if kind == "generator":
-        rating_kw = validate(Generator, {"cost_per_kwh": 0} | table, f"{text}: generator").max_kw
-        table["max_kw"] = size_kw
-    else:
-        rating_kw = validate(Battery, table, f"{text}: battery").power_kw
-        _set_battery_power(table, "power_kw", size_kw)
+def _resize(table: dict[str, Any], kind: str, size_kw: float) -> None:
+    """Make it the table of a like unit with another rating. What is no number is left for the site's checks."""
+    rating_kw = _rating_kw(table, kind)
+    if kind == "battery":
+        table.pop("duration_hours", None)
+    table[_RATINGS[kind]] = size_kw
 
     def scaled(value: Any) -> Any:
-        return list(map(scaled, value)) if isinstance(value, list | tuple) else value / rating_kw * size_kw
+        if isinstance(value, list | tuple):
+            return list(map(scaled, value))
+        return value / rating_kw * size_kw if _is_a_number(value) else value
 
-    if size_kw != rating_kw:
-        table |= {name: scaled(table[name]) for name in GROW_WITH_RATING[kind] if table.get(name)}
+    if rating_kw and size_kw != rating_kw:
+        table |= {name: scaled(table[name]) for name in GROW_WITH_RATING.get(kind, ()) if name in table}
+
+
+def _rating_kw(table: dict[str, Any], kind: str) -> float:
+    """It is 0 if the table states none."""
+
+    def stated(name: str) -> float:
+        return table[name] if _is_a_number(table.get(name)) and table[name] > 0 else 0.0
+
+    if hours := stated("duration_hours"):
+        return stated("energy_kwh") / hours
+    return stated(_RATINGS[kind])

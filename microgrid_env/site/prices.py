@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from typing import Any, Protocol, TypeVar
 
+import numpy as np
+
 from .schema import Settings
 from .sources import Solar, Wind
 from .units import USUAL_CELLS, Battery, Generator, Heat
@@ -14,8 +16,9 @@ _USUAL_EQUIPMENT = 1500.0  # a kW
 _USUAL_UPKEEP = 30.0  # a kW and year
 _USUAL_START = 0.02  # a kW of rating, with its stop
 
-# Energy whose level is under this share of the cells', such as a river's, would price shedding near a battery's wear.
-_NEARLY_FREE = 0.1
+# A price under this share of the site's others, such as a river's, says nothing of its money. It is no round number,
+# so that no round prices lie on the edge, where the rounding of a conversion would decide.
+_NEARLY_FREE = 1 / 7
 
 Table = TypeVar("Table", bound=Settings)
 
@@ -36,9 +39,8 @@ class Priced(Protocol):
 
 
 def price_level(site: Priced) -> float:
-    """How many of the site's money stand for a dollar, as its dearest kWh shows. It is 0 if no price is stated."""
-    per_kwh = [max(unit.cost_per_kwh, unit.running_cost_per_hour / unit.max_kw) for unit in site.generators]
-    energy = _level([*per_kwh, site.heat.value_per_kwh if site.heat else None], _USUAL_ENERGY)
+    """How many of the site's money stand for a dollar, as its price of energy shows. It is 0 if no price is stated."""
+    energy = _typical_price_per_kwh(site) / _USUAL_ENERGY
     cell_prices = [_stated(unit, "replacement_cost_per_kwh") or unit.capital_cost_per_kwh for unit in site.batteries]
     cells = _level(cell_prices, USUAL_CELLS)
     if energy > _NEARLY_FREE * cells:
@@ -46,9 +48,18 @@ def price_level(site: Priced) -> float:
     return cells or _level_of_other_prices(site)
 
 
+def _typical_price_per_kwh(site: Priced) -> float:
+    """The median over the generators' kW, without those that are nearly free. The value of heat may stand in."""
+    offers = [(max(g.cost_per_kwh, g.running_cost_per_hour / g.max_kw), g.max_kw) for g in site.generators]
+    offers.append((site.heat.value_per_kwh if site.heat else 0.0, 0.0))
+    prices, ratings_kw = np.array(sorted(offers, reverse=True)).T
+    counted_kw = np.cumsum(ratings_kw * (prices > _NEARLY_FREE * prices[0]))
+    return float(prices[np.searchsorted(counted_kw, counted_kw[-1] / 2)])
+
+
 def _level_of_other_prices(site: Priced) -> float:
-    sources = [source for source in (site.wind, site.solar) if source]
-    units = [*sources, *site.generators, *site.batteries]
+    sources = [source for source in (site.wind, site.solar, site.heat) if source]
+    units: list[Any] = [*sources, *site.generators, *site.batteries]
     return (
         _level([_stated(site, "shedding_cost_per_kwh")], USUAL_SHEDDING)
         or _level([site.stored_energy_price_per_kwh], _USUAL_ENERGY)

@@ -226,7 +226,7 @@ class Renewable(Source):
     follows_frequency: StrictBool = False  # it cuts its output in the second of a surplus
     energy_share: Annotated[NonNegative | None, Role.CONDITION] = None  # available energy over demand
     size_kw: NonNegative | None = None  # to simulate in place of `capacity_kw`, with the output in proportion
-    capital_cost_per_kw: Annotated[NonNegative, Role.OWNING_PRICE] = 0
+    capital_cost_per_kw: Annotated[NonNegative | None, Role.OWNING_PRICE] = None
     upkeep_per_kw_year: Annotated[NonNegative, Role.OWNING_PRICE] = 0
     life_years: Annotated[Years | None, Role.OWNING_PRICE] = None
     age_years: Annotated[NonNegative | None, Role.OWNING_PRICE] = None  # stated for a plant that is installed

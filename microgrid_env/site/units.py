@@ -49,7 +49,7 @@ class Generator(Settings):
     trip_at_hours: Annotated[tuple[NonNegative, ...], LISTED, Role.CONDITION] = ()  # from the episode's start
     mean_hours_between_trips: Annotated[Positive | None, Role.CONDITION] = None
     repair_minutes: Annotated[Positive, Role.CONDITION] = 120
-    capital_cost_per_kw: Annotated[NonNegative, Role.OWNING_PRICE] = 0
+    capital_cost_per_kw: Annotated[NonNegative | None, Role.OWNING_PRICE] = None
     replacement_cost_per_kw: Annotated[NonNegative, Role.OWNING_PRICE] = 0
     upkeep_per_hour: Annotated[NonNegative, Role.RUNNING_PRICE] = 0  # of running
     hours_run: Annotated[NonNegative | None, Role.OWNING_PRICE] = None  # stated for a unit that is installed
@@ -160,14 +160,14 @@ class Battery(Settings):
     soc_min: Share = 0.1
     soc_max: Share = 0.9
     soc_initial: Annotated[Share, Role.CONDITION] = 0.5
-    capital_cost_per_kwh: Annotated[NonNegative, Role.OWNING_PRICE] = 0
+    capital_cost_per_kwh: Annotated[NonNegative | None, Role.OWNING_PRICE] = None
     replacement_cost_per_kwh: Annotated[NonNegative, Role.RUNNING_PRICE] = USUAL_CELLS  # at the site's price level
     stress_coefficient: NonNegative = 5.23e-4  # the paper prints e-3: see docs/milp.md
     stress_exponent: Annotated[float, Field(strict=True, ge=1, le=100)] = 2.03
     droop: PositiveShare = 0.03
     inertia_seconds: Annotated[Annotated[float, Field(strict=True, ge=0, le=1000)] | None, Role.CONDITION] = None
     response_seconds: Annotated[Seconds, Role.CONDITION] = 0.05
-    capital_cost_per_kw: Annotated[NonNegative, Role.OWNING_PRICE] = 0
+    capital_cost_per_kw: Annotated[NonNegative | None, Role.OWNING_PRICE] = None
     upkeep_per_kwh_year: Annotated[NonNegative, Role.OWNING_PRICE] = 0
     life_years: Annotated[Years | None, Role.OWNING_PRICE] = None  # on the shelf
     converter_life_years: Annotated[Years | None, Role.OWNING_PRICE] = None  # of the part that is priced per kW
@@ -180,7 +180,7 @@ class Battery(Settings):
         if not isinstance(given, Mapping):
             return given
         derived = {}
-        if _is_positive(price := given.get("capital_cost_per_kwh")):
+        if _is_positive(price := given.get("capital_cost_per_kwh")) or price == 0:
             derived["replacement_cost_per_kwh"] = price
         if (hours := given.get("duration_hours")) is not None:
             if "power_kw" in given:
@@ -230,3 +230,7 @@ class Heat(Settings):
     enabled: StrictBool = True
     power_kw: Positive
     value_per_kwh: Annotated[NonNegative, Role.RUNNING_PRICE] = 0
+    capital_cost_per_kw: Annotated[NonNegative | None, Role.OWNING_PRICE] = None
+    upkeep_per_kw_year: Annotated[NonNegative, Role.OWNING_PRICE] = 0
+    life_years: Annotated[Years | None, Role.OWNING_PRICE] = None
+    age_years: Annotated[NonNegative | None, Role.OWNING_PRICE] = None  # stated for a unit that is installed

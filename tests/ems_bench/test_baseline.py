@@ -18,6 +18,7 @@ RULE = "load-following"
 # The controller prefers the dear generator, and every rule the cheap one. Either can carry the 60 kW of demand.
 FLEET = [generator("dear", cost_per_kwh=0.5), generator("cheap", initially_on=False)]
 YEAR_KWH = 8760 * 60
+SHORT = {"repeat_data": True, "workers": 0}  # for sizing on a few days
 
 
 class Foreign(LoadFollowing):
@@ -159,21 +160,21 @@ def test_the_controller_s_year_is_the_unbroken_episode(tmp_path):
 def test_sizes_are_screened_with_the_baseline_if_it_is_quick(site, rules, controller, given, baseline, screen):
     rules(thrifty=Thrifty)
     vary = {"wind.capacity_kw": [25, 75]}
-    results = run_sizing(site(has_wind=True, **controller), vary, "test_baseline:Foreign", baseline=given, workers=0)
+    results = run_sizing(site(has_wind=True, **controller), vary, "test_baseline:Foreign", baseline=given, **SHORT)
     assert [result["baseline"] for result in results] == [baseline, baseline]
     assert (results[0]["base"]["policy"], results[0]["screened_with"]) == (baseline, screen)
 
 
 def test_the_next_cheapest_rule_screens_if_the_cheapest_fails_on_some_size(site, rules):
     rules(fussy=Fussy)
-    best, _ = run_sizing(site(has_wind=True), {"wind.capacity_kw": [0, 50]}, "test_baseline:Foreign", workers=0)
+    best, _ = run_sizing(site(has_wind=True), {"wind.capacity_kw": [0, 50]}, "test_baseline:Foreign", **SHORT)
     assert (best["baseline"], best["screened_with"]) == ("fussy", RULE)
 
 
 @pytest.mark.parametrize("given", [None, RULE])
 def test_a_sizing_with_no_base_case_still_names_its_baseline(site, given):
     (best,) = run_sizing(
-        site(controller={}), {"generator.max_kw": [100]}, RULE, base="generators", baseline=given, workers=0
+        site(controller={}), {"generator.max_kw": [100]}, RULE, base="generators", baseline=given, **SHORT
     )
     assert best["baseline"] == (given or "as-run") and "base" not in best
 

@@ -107,6 +107,7 @@ ROWS = [
         | {"economics.fixed_capital_cost": 9, "economics.fixed_upkeep_per_year": 9, "battery.converter_life_years": 9}
         | {"economics.demand_growth": 0.02}  # Each later year is a site of its own.
         | {f"battery.{key}": 5 for key in ("capital_cost_per_kw", "upkeep_per_kwh_year")}
+        | {f"heat.{key}": 5 for key in ("capital_cost_per_kw", "upkeep_per_kw_year", "life_years", "age_years")}
         | {f"{name}.{key}": 5 for name in ("wind", "solar") for key in ("capital_cost_per_kw", "upkeep_per_kw_year")}
         | {f"{name}.{key}": 9 for name in ("wind", "solar", "battery") for key in ("life_years", "age_years")},
         "only the net present cost reads it",

@@ -63,7 +63,7 @@ def test_sizing_keeps_to_a_limit_on_the_insecure_share(site, tmp_path):
     }
     vary, settings = (
         {"generator.b.max_kw": [100, 1200]},
-        {"changes": {"min_generators_on": 2, "generator.capital_cost_per_kw": 100}},
+        {"changes": {"min_generators_on": 2, "generator.capital_cost_per_kw": 100}, "repeat_data": True},
     )
     free = run_sizing(site, vary, "load-following", **settings, workers=0)[0]
     limited = run_sizing(site, vary, "load-following", **settings, max_insecure=0.01, workers=0, out=tmp_path / "o")

@@ -99,7 +99,9 @@ def test_reports_are_one_file_in_order_and_names_stay_text(tmp_path, kind):
     if kind == "year":
         best = run_year(site, ["cycle-charging"], workers=0, out=out)[0]
     else:
-        best = run_sizing(site, {"battery.energy_kwh": [50, 200]}, "load-following", workers=0, out=out)[0]
+        best = run_sizing(
+            site, {"battery.energy_kwh": [50, 200]}, "load-following", workers=0, out=out, repeat_data=True
+        )[0]
     text = (out / "report.html").read_text()
     assert "<script" not in text and "<i>" not in text and "http" not in re.sub('base64,[^"]+', "", text)
     assert SCRIPT in first_screen(out) and "Seasons are missing" in first_screen(out)

@@ -141,7 +141,8 @@ def test_a_varied_way_to_run_the_plant_saves_as_a_controller_does(sites):
 
 
 def test_nothing_is_to_be_bought_if_only_the_plant_as_it_is_keeps_the_limits(sites, tmp_path):
-    assert not sizes_of(sites(), {"generator.max_kw": [30, 40]}, out=tmp_path / "o")[0]["is_advised"]
+    site = sites(generator=[generator(capital_cost_per_kw=100)])
+    assert not sizes_of(site, {"generator.max_kw": [30, 40]}, out=tmp_path / "o")[0]["is_advised"]
     assert "Buy nothing: the plant as it is keeps the limits" in text_of(tmp_path / "o")
 
 
@@ -204,7 +205,7 @@ def test_heat_earns_but_a_dump_load_adds_nothing_to_the_renewable_share(sites):
 
 @pytest.mark.parametrize("key", ["file", "scale"])
 def test_other_weather_holds_for_the_base_case_too(sites, key):
-    site = sites(wind=sites.wind(20))
+    site = sites(wind=sites.wind(20, capital_cost_per_kw=4000))
     calmer = {"wind.file": sites.source("calm", 10)["file"]} if key == "file" else {"wind.scale": 0.5}
     changed = year_of(site, changes=calmer | {"wind.size_kw": 100})
     varied = sizes_of(site, {"wind.capacity_kw": [100]}, changes=calmer)[0]
@@ -219,7 +220,7 @@ def test_an_output_that_is_set_with_the_capacity_is_the_new_plant_s_alone(sites)
 
 
 def test_a_resized_generator_idles_and_is_kept_up_in_proportion(sites):
-    site = sites(generator=[generator(min_kw=40, no_load_cost_per_hour=4, upkeep_per_hour=1)])
+    site = sites(generator=[generator(min_kw=40, no_load_cost_per_hour=4, upkeep_per_hour=1, capital_cost_per_kw=100)])
     doubled = year_of(site, changes={"generator.max_kw": 200})
     assert doubled["cash_cost"] == approx(80 * KW_YEAR + 10 * 8760) and "no_load_cost_per_hour" in doubled["notes"][-1]
     stated = year_of(site, changes={"generator.no_load_cost_per_hour": 6, "generator.max_kw": 125})
@@ -253,9 +254,24 @@ def test_a_resumed_run_says_how_much_it_reused(sites, tmp_path, caplog):
 
 def test_plants_that_are_compared_share_their_default_prices(sites):
     site = sites(120, generator=[generator(), generator("dear", cost_per_kwh=0.6, enabled=False)], battery=[battery()])
-    variants = Variants(site, {}).priced_alike([{"generator.dear.max_kw": kw} for kw in (0, 10)])
-    plants = [variants.load({"generator.dear.max_kw": kw}) for kw in (0, 10)]
-    plants.append(variants.base("site", plants[1], {"generator.dear.max_kw": 10}).system)
+    variants = Variants(site, {}).priced_alike([{"generator.dear.max_kw": kw} for kw in (0, 150)])
+    plants = [variants.load({"generator.dear.max_kw": kw}) for kw in (0, 150)]
+    plants.append(variants.base("site", plants[1], {"generator.dear.max_kw": 150}).system)
     plants.append(variants.under({"generator.cost_per_kwh": 0.9}).load())
     for plant in plants:
         assert (plant.shedding_cost_per_kwh, plant.batteries[0].replacement_cost_per_kwh) == approx((24, 600))
+
+
+def test_a_purchase_that_is_partly_unpriced_has_no_payback(sites, tmp_path):
+    site = sites(wind=sites.wind(20, capital_cost_per_kw=4000), battery=[battery()])
+    found = year_of(site, changes={"wind.capacity_kw": 100, "battery.energy_kwh": 200}, out=tmp_path / "o")
+    assert (found["unpriced"], found["payback_years"], found["rate_of_return"]) == (["battery b"], None, None)
+    text = text_of(tmp_path / "o", until="Full tables")
+    assert "cannot be told without a capital cost for battery" in text and "Payback" not in text
+
+
+def test_a_boiler_is_bought_kept_up_and_replaced_like_any_unit(sites):
+    heat = {"power_kw": 10, "value_per_kwh": 0.1, "capital_cost_per_kw": 200, "upkeep_per_kw_year": 6, "life_years": 5}
+    found = year_of(sites(wind=sites.wind(100, 100), heat=heat), changes={"heat.power_kw": 30})
+    assert found["to_buy"] == [{"component": "heat", "size": 20, "unit": "kW", "cost": 4000}]
+    assert found["saving_by_purchase"]["net_present_cost"]["value"] == approx(20 * (10 * (876 - 6) - 2 * 200))

@@ -11,6 +11,7 @@ from year_helpers import sizes_of, text_of, year_of
 
 from ems_bench import run_sizing, run_year
 from ems_bench.year import size_search
+from ems_bench.year.size_choice import Sizing
 from ems_bench.year.variants import Variants
 from ems_policies import LoadFollowing
 from microgrid_env import InputError, load_system
@@ -21,6 +22,7 @@ RULE = "load-following"
 HOURS = 10 * 8760
 
 BARE = {"settings": {"demand_margin": 0, "renewable_margin": 0}, "workers": 0}  # so that no wind is held back
+SHORT = BARE | {"repeat_data": True}
 
 
 class Wary(LoadFollowing):
@@ -38,7 +40,10 @@ def site(tmp_path):
     measured_system(tmp_path, np.full(72, 60), np.full(72, 20), step=3600)
     read = {"file": "data.csv", "unit": "kW"} | CALM
     wind = read | {"column": "wind", "capacity_kw": 50, "capital_cost_per_kw": 8000}
-    units = {"generator": [generator(capital_cost_per_kw=100)], "battery": [battery(enabled=False)]}
+    units = {
+        "generator": [generator(capital_cost_per_kw=100)],
+        "battery": [battery(enabled=False, capital_cost_per_kwh=300)],
+    }
     economics = {"years": 10, "discount_rate": 0}
     return site_file(tmp_path, demand=read | {"column": "demand"}, wind=wind, economics=economics, **units)
 
@@ -49,7 +54,7 @@ def by_hand(capacity_kw, used_kw=60):
 
 
 def test_every_size_has_its_cost_and_the_best_comes_first(site):
-    results = run_sizing(site, {"wind.capacity_kw": [200, 0, 50, 100, 150, 250]}, RULE, max_lhp=1, **BARE)
+    results = run_sizing(site, {"wind.capacity_kw": [200, 0, 50, 100, 150, 250]}, RULE, max_lhp=1, **SHORT)
     sizes = [result["set"]["wind.capacity_kw"] for result in results]
     assert sizes == [150, 100, 50, 200, 0, 250]
     assert [result["net_present_cost"] for result in results] == approx([by_hand(kw) for kw in sizes])
@@ -64,7 +69,7 @@ def test_every_size_has_its_cost_and_the_best_comes_first(site):
 
 def test_the_chosen_policy_can_overturn_the_screen(site):
     vary = {"wind.capacity_kw": range(50, 176, 25)}
-    best = run_sizing(site, vary, "test_sizing:Wary", max_lhp=1, days=2, **BARE)[0]
+    best = run_sizing(site, vary, "test_sizing:Wary", max_lhp=1, days=2, **SHORT)[0]
     assert best["leaders"]["screen"] == {"wind.capacity_kw": 150} and best["order_changed"]
     assert best["set"] == {"wind.capacity_kw": 75} and best["net_present_cost"] == approx(by_hand(75, 30))
     assert best["stage_days"] == {"screen": 3, "trial": 2, "year": 3}
@@ -72,7 +77,7 @@ def test_the_chosen_policy_can_overturn_the_screen(site):
 
 def test_a_varied_price_holds_for_the_base_case_too(site):
     vary = {"wind.capacity_kw": [100], "generator.cost_per_kwh": [0.6]}
-    assert run_sizing(site, vary, RULE, **BARE)[0]["payback_years"] == approx(50 * 8000 / (8760 * 0.6 * 20))
+    assert run_sizing(site, vary, RULE, **SHORT)[0]["payback_years"] == approx(50 * 8000 / (8760 * 0.6 * 20))
 
 
 def test_trips_and_inertia_are_no_purchase_and_hold_for_the_base_case_too(site):
@@ -94,13 +99,13 @@ def test_a_limit_rules_out_a_cheaper_size(site):
     cheap_shedding = {"shedding_cost_per_kwh": 0.1}
     vary = {"generator.max_kw": [30, 50]}
     free, held = (
-        run_sizing(site, vary, RULE, changes=cheap_shedding, workers=0, **limits)
+        run_sizing(site, vary, RULE, changes=cheap_shedding, workers=0, repeat_data=True, **limits)
         for limits in ({"max_shed": 1, "max_lhp": 1}, {})
     )
     assert [result["set"]["generator.max_kw"] for result in (free[0], held[0])] == [30, 50]
     assert [result["within_limits"] for result in held] == [True, False]
     assert "edge" in held[0]["warnings"][0] and "highest generator.max_kw" in held[0]["warnings"][0]
-    nearest = run_sizing(site, {"generator.max_kw": [20, 30]}, RULE, workers=0)[0]
+    nearest = run_sizing(site, {"generator.max_kw": [20, 30]}, RULE, workers=0, repeat_data=True)[0]
     assert nearest["set"] == {"generator.max_kw": 30} and "no size" in nearest["warnings"][0]
 
 
@@ -117,7 +122,7 @@ def test_the_command_reads_lists_ranges_and_words(site, cli, tmp_path):
         "--out",
         tmp_path / "o",
     ]
-    words += ["--setting", "demand_margin=0", "--setting", "renewable_margin=0"]
+    words += ["--repeat-data", "--setting", "demand_margin=0", "--setting", "renewable_margin=0"]
     results = json.loads(cli(*words, "--json").out)
     assert len(results) == 4 and {"net_present_cost", "cost_of_energy", "days", "lhp", "set"} <= set(results[-1])
     assert pd.read_csv(tmp_path / "o/size.csv")["wind.capacity_kw"].tolist() == [100, 100, 50, 50]
@@ -160,6 +165,7 @@ def test_one_setting_grows_a_measured_source_in_any_unit(tmp_path, solar):
     site = site_file(tmp_path, solar={"file": "pv.csv", "capacity_kw": 50} | solar)
     grown = load_system(site, {"solar.size_kw": 150})
     assert grown.measured["solar"].kw == approx(3 * load_system(site).measured["solar"].kw)
+    assert load_system(site, {"solar.capacity_kw": 150}).measured["solar"].kw == approx(grown.measured["solar"].kw)
     assert grown.solar.capacity_kw == 150 and load_system(site, {"solar.size_kw": 0}).solar is None
 
 
@@ -175,7 +181,7 @@ def test_a_winner_beyond_the_limits_is_reported_beside_sizes_whose_sample_kept_t
         {"demand": [60] * 72 + [200] * 6, "wind": 0}, pd.date_range("2024-01-01", periods=78, freq="h", name="time")
     ).to_csv(tmp_path / "data.csv")
     vary = {"generator.max_kw": [100, 110, 120, 130]}
-    best, *others = run_sizing(site, vary, "test_sizing:Wary", days=1, max_lhp=1, workers=0)
+    best, *others = run_sizing(site, vary, "test_sizing:Wary", days=1, max_lhp=1, workers=0, repeat_data=True)
     assert not best["within_limits"] and "none is advised" in best["warnings"][0]
     assert [other["within_limits"] for other in others] == [True, False, False]
     (today,) = (row for row in best["fuel_prices"] if row["factor"] == 1)
@@ -247,7 +253,15 @@ def test_a_limit_in_percent_is_refused(site, cli, flag):
 
 def test_each_scenario_has_its_own_best_size(site, cli, tmp_path):
     words = ["size", site, "--vary", "wind.capacity_kw=50,150", "--policy", RULE, "--workers", 1, "--json"]
-    words += ["--setting", "demand_margin=0", "--setting", "renewable_margin=0", "--out", tmp_path / "o"]
+    words += [
+        "--repeat-data",
+        "--setting",
+        "demand_margin=0",
+        "--setting",
+        "renewable_margin=0",
+        "--out",
+        tmp_path / "o",
+    ]
     cheap, dear = json.loads(cli(*words, "--scenario", "generator.cost_per_kwh=0.2,0.6").out)[0]["scenarios"]
     assert (cheap["scenario"], cheap["set"]) == ({"generator.cost_per_kwh": 0.2}, {"wind.capacity_kw": 50})
     assert (cheap["net_present_cost"], cheap["of_best"]) == approx((410_000 + HOURS * 0.2 * 40, 1_210_000))
@@ -256,14 +270,84 @@ def test_each_scenario_has_its_own_best_size(site, cli, tmp_path):
     assert "give it to --vary" in cli(*words, "--scenario", "battery.energy_kwh=1,2").err
 
 
-def test_a_condition_that_is_varied_points_to_scenarios(sites):
-    best = sizes_of(sites(), {"generator.cost_per_kwh": [0.2, 0.4]})[0]
-    assert len(best["warnings"]) == 1 and "--scenario" in best["warnings"][0]
+@pytest.mark.parametrize(
+    ("key", "values", "message"),
+    [
+        ("generator.cost_per_kwh", [0.2, 0.4], "--scenario"),
+        ("wind.capital_cost_per_kw", [1000, 2000], "--scenario"),
+        ("economics.discount_rate", [0, 0.1], "--scenario"),
+        ("demand.scale", [0.5, 1], "--scenario"),
+        ("battery.charge_efficiency", [0.9, 1], "has no price"),
+    ],
+)
+def test_what_is_no_choice_or_cannot_be_priced_is_not_varied(sites, key, values, message):
+    with pytest.raises(InputError, match=f"{key} .*{message}"):
+        sizes_of(sites(wind=sites.wind(20), battery=[battery()]), {key: values})
 
 
-def test_a_purchase_with_no_price_is_pointed_out(sites):
-    best = sizes_of(sites(wind=sites.wind(20)), {"wind.capacity_kw": [50, 150, 200]})[0]
-    assert any("wind would cost nothing to buy" in warning for warning in best["warnings"])
+@pytest.mark.parametrize(
+    ("key", "values", "lacking"),
+    [
+        ("wind.capacity_kw", [50, 150], "wind needs capital_cost_per_kw"),
+        ("wind.capacity_kw", [150], "wind needs capital_cost_per_kw"),
+        ("generator.max_kw", [80, 100], "generator g needs capital_cost_per_kw"),
+        ("heat.power_kw", [10, 50], "heat needs capital_cost_per_kw"),
+        ("battery.b.power_kw", [100, 200], "battery b converter needs capital_cost_per_kw"),
+        ("battery.bare.energy_kwh", [100, 200], "battery bare needs capital_cost_per_kwh"),
+    ],
+)
+def test_equipment_with_no_price_is_refused(sites, key, values, lacking):
+    stores = [battery(capital_cost_per_kwh=300), battery("bare", replacement_cost_per_kwh=300)]
+    with pytest.raises(InputError, match=f"advised: {lacking}\\."):
+        sizes_of(sites(wind=sites.wind(20), battery=stores, heat={"power_kw": 10}), {key: values})
+
+
+def test_a_price_of_0_is_a_price_and_what_is_owned_needs_none(sites):
+    best = sizes_of(sites(wind=sites.wind(20, capital_cost_per_kw=0)), {"wind.capacity_kw": [50, 100]})[0]
+    assert (best["set"], best["is_advised"], best["purchase_cost"]) == ({"wind.capacity_kw": 100}, True, 0)
+    assert sizes_of(sites(wind=sites.wind(20)), {"wind.capacity_kw": [0, 50]})[0]["set"] == {"wind.capacity_kw": 50}
+
+
+def test_a_converter_may_be_in_the_price_of_its_cells_unless_it_is_chosen_apart(sites):
+    site = sites(battery=[battery(capital_cost_per_kwh=300, enabled=False)])
+    assert len(sizes_of(site, {"battery.energy_kwh": [0, 50]})) == 2
+    with pytest.raises(InputError, match="converter needs capital_cost_per_kw"):
+        sizes_of(site, {"battery.energy_kwh": [0, 50], "battery.power_kw": [20, 40]})
+
+
+def test_no_purchase_is_advised_from_data_with_seasons_missing(site, cli, tmp_path):
+    outcome = cli("size", site, "--vary", "wind.capacity_kw=50,100", "--out", tmp_path / "o")
+    assert outcome.code == 2 and not outcome.out and not (tmp_path / "o").exists()
+    for advice in ("seasons are missing", "weather file", "monthly_m_per_s", "typical_day_kw", "--repeat-data"):
+        assert advice in " ".join(outcome.err.split())
+
+
+def test_a_year_with_a_gap_of_two_weeks_lacks_no_season(sites):
+    kw = np.full(8760, 60.0)
+    kw[24 * 40 : 24 * 54] = np.nan
+    variants = Variants(sites(kw, generator=[generator(capital_cost_per_kw=100)]), {})
+    sizing = Sizing(variants, {"generator.max_kw": [80, 100]}, RULE, {}, {}, 12, None)
+    assert sizing.span.scale == approx(365 / 351, rel=0.001)
+
+
+@pytest.mark.parametrize(("lowest", "made_kw"), [({}, 80), ({"lowest_kw": 0}, 60)])
+def test_a_diesel_that_serves_all_demand_at_low_load_forces_no_purchase(sites, lowest, made_kw):
+    site = sites(generator=[generator(min_kw=80, **lowest)], battery=[battery(capital_cost_per_kwh=9e3, enabled=False)])
+    best = sizes_of(site, {"battery.energy_kwh": [0, 400]})[0]
+    assert (best["set"], best["within_limits"], best["is_advised"]) == ({"battery.energy_kwh": 0}, True, False)
+    assert (best["lhp"], best["shed_kwh"], best["net_present_cost"]) == approx((1, 0, HOURS * 0.3 * made_kw))
+
+
+def test_shortages_still_break_the_limit_on_the_lhp(sites):
+    found = year_of(sites(np.repeat([60, 100.5], 12)), max_shed=1)
+    assert [(breach["limit"], breach["value"]) for breach in found["broken_limits"]] == [
+        ("max_lhp", approx(0.5, abs=0.05))
+    ]
+
+
+def test_a_size_that_leaves_nothing_to_form_the_grid_only_breaks_the_limits(sites):
+    site = sites(battery=[battery(grid_forming=False)])
+    assert [size["within_limits"] for size in sizes_of(site, {"generator.max_kw": [0, 100]})] == [True, False]
 
 
 def test_a_battery_s_power_can_grow_with_its_energy(sites):
@@ -271,3 +355,14 @@ def test_a_battery_s_power_can_grow_with_its_energy(sites):
     found = year_of(sites(battery=[store]), changes={"battery.energy_kwh": 300})
     assert [(row["size"], row["unit"]) for row in found["to_buy"]] == [(200, "kWh"), (50, "kW")]
     assert found["purchase_cost"] == 70_000
+
+
+def test_a_plant_whose_relays_trip_is_not_secure_however_briefly_they_do(sites):
+    store = battery(energy_kwh=5000, capital_cost_per_kw=100, inertia_seconds=2)
+    tables = {"generator": [], "battery": [store], "relay": [{"below_hz": 49, "sheds": 0.3}]}
+    gusts = sites.wind(np.repeat([200, 0, 200], [12, 1, 11]), 200)
+    site = sites(wind=gusts, **tables)
+    sizes = sizes_of(site, {"battery.power_kw": [55, 300]}, max_insecure=0.1, max_shed=0.1)
+    assert [(size["set"]["battery.power_kw"], size["within_limits"]) for size in sizes] == [(300, True), (55, False)]
+    assert sizes[1]["relay_trips"] >= 365 and 0 < sizes[1]["insecure_share"] < 0.1
+    assert [breach["limit"] for breach in sizes[1]["broken_limits"]] == ["max_outages"]

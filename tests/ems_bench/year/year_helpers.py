@@ -40,7 +40,7 @@ def year_of(site, policy=RULE, **options):
 
 
 def sizes_of(site, vary, policy=RULE, **options):
-    return run_sizing(site, vary, policy, **BARE | options)
+    return run_sizing(site, vary, policy, **BARE | {"repeat_data": True} | options)
 
 
 def text_of(folder, until="<h2>"):

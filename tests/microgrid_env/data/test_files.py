@@ -185,9 +185,11 @@ def test_days_that_follow_on_in_one_order_only_are_read_so_and_said_to_be(read):
     assert series.start == START - 9 * 86400 and "month first" in series.notes[0]
 
 
-def test_a_unit_that_is_far_too_small_is_pointed_out(read, caplog):
-    read(CLEAN, unit="W", site={"battery": [battery(power_kw=1500)]})
-    assert "off by a factor of 1000" in caplog.text
+def test_a_unit_that_is_far_too_small_is_refused_unless_the_range_confirms_it(read):
+    site = {"battery": [battery(power_kw=1500)]}
+    with pytest.raises(InputError, match=r"off by a factor of 1000.*valid_range"):
+        read(CLEAN, unit="W", site=site)
+    assert read(CLEAN, unit="W", site=site, valid_range=[0, 5000]).measured["demand"].peak_kw < 5
 
 
 def test_short_gaps_error_codes_and_night_values_are_repaired_and_counted(read):

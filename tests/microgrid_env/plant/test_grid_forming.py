@@ -4,7 +4,7 @@ import pytest
 from helpers import battery, generator, one_step, site_file, steady_wind
 from pytest import approx
 
-from microgrid_env import load_system
+from microgrid_env import InputError, load_system
 
 TRIP = {"trip_at_hours": [100 / 3600]}
 
@@ -27,7 +27,10 @@ def test_a_forming_battery_lets_a_following_one_go_on(tmp_path):
     assert info["shed_kwh"] == 0 and trace["delivered_kw"][100] == approx([0, 2, 16])
 
 
-@pytest.mark.parametrize("forms_grid", [False, True])
-def test_a_site_that_nothing_could_light_is_pointed_out(tmp_path, caplog, forms_grid):
-    load_system(site_file(tmp_path, battery=[battery(grid_forming=forms_grid)]))
-    assert ("no grid_forming battery" in caplog.text) != forms_grid
+def test_a_site_that_nothing_could_light_is_refused(tmp_path, cli):
+    assert load_system(site_file(tmp_path, battery=[battery()])).batteries
+    with pytest.raises(InputError, match="nothing forms the grid"):
+        load_system(site_file(tmp_path, battery=[battery(grid_forming=False)]))
+    without_units = site_file(tmp_path)
+    assert all("nothing forms the grid" in cli(command, without_units).err for command in ("run", "year"))
+    assert cli("inspect", without_units, "--json").code == 0

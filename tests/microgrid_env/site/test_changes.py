@@ -1,7 +1,9 @@
 """Changes that reach further than one setting, and defaults that follow other settings."""
 
+import numpy as np
+import pandas as pd
 import pytest
-from helpers import generator, steady
+from helpers import generator, measured_system, steady
 from pytest import approx
 
 from microgrid_env import InputError, System, load_system
@@ -36,7 +38,9 @@ def test_duration_stands_in_place_of_power_and_survives_a_dump():
     assert load_system(site({"energy_kwh": 9, "duration_hours": 3}), {"battery.power_kw": 7}).batteries[0].power_kw == 7
 
 
-@pytest.mark.parametrize(("stated", "price"), [({}, 300), ({"capital_cost_per_kwh": 9}, 9)])
+@pytest.mark.parametrize(
+    ("stated", "price"), [({}, 300), ({"capital_cost_per_kwh": 9}, 9), ({"capital_cost_per_kwh": 0}, 0)]
+)
 def test_a_battery_s_wear_is_priced_at_what_it_costs_to_buy(stated, price):
     assert load_system(site(STORE | stated)).batteries[0].replacement_cost_per_kwh == price
 
@@ -54,3 +58,27 @@ def test_a_battery_s_wear_is_priced_at_what_it_costs_to_buy(stated, price):
 def test_what_is_wrong_is_named(store, changes, message):
     with pytest.raises(InputError, match=message):
         load_system(site(store), changes)
+
+
+def test_a_new_rating_resizes_the_unit_and_a_figure_that_comes_with_it_is_the_new_unit_s():
+    plant = load_system(site(), {"generator.start_cost": 5, "generator.max_kw": 150, "battery.power_kw": 100})
+    assert (plant.generators[0].min_kw, plant.generators[0].start_cost, plant.batteries[0].charge_kw) == (45, 5, 80)
+
+
+def test_a_size_of_0_leaves_a_unit_out_and_any_other_brings_it_in():
+    assert not load_system(site(), {"battery.energy_kwh": 0, "battery.power_kw": 10}).batteries
+    assert load_system(site(STORE | {"enabled": False}), {"battery.energy_kwh": 70}).batteries[0].energy_kwh == 70
+
+
+def test_a_new_capacity_scales_the_output_unless_it_comes_with_its_own(tmp_path):
+    measured_system(tmp_path, np.full(9, 50), wind=np.full(9, 20), step=3600)  # of 1000 kW
+
+    def wind(changes, **data):
+        plant = load_system(tmp_path / "site.toml", {"wind.capacity_kw": 400} | changes, **data)
+        return plant.wind.capacity_kw, plant.measured["wind"].mean_kw
+
+    series = pd.Series(30.0, pd.date_range("2024-01-01", periods=9, freq="h"))
+    assert wind({}) == wind({}, data={"demand": series}) == approx((400, 8))
+    assert wind({"wind.scale": 1}) == approx((400, 20))
+    assert wind({"wind.column": "demand"}) == approx((400, 50))
+    assert wind({}, data={"wind": series}) == approx((400, 30))

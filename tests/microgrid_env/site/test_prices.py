@@ -21,7 +21,9 @@ def tables(rate):
     return [
         ({"generator": [diesel]}, (12, 300)),
         ({"generator": [generator(cost_per_kwh=0, no_load_cost_per_hour=60 * rate)]}, (24, 600)),
-        ({"generator": [river, diesel]}, (12, 300)),
+        ({"generator": [river | {"max_kw": 900}, diesel]}, (12, 300)),
+        ({"generator": [generator("standby", max_kw=50, cost_per_kwh=0.9 * rate), diesel]}, (12, 300)),
+        ({"generator": [river], "heat": {"power_kw": 10, "value_per_kwh": 0.15 * rate}}, (6, 150)),
         ({"generator": [diesel], "shedding_cost_per_kwh": 1000 * rate}, (1000, 300)),
         ({"generator": [diesel], "battery": [battery(capital_cost_per_kwh=600 * rate)]}, (12, 600)),
         ({"generator": [river], "battery": [battery(capital_cost_per_kwh=600 * rate)]}, (24, 600)),
