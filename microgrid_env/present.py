@@ -15,7 +15,7 @@ from .days.forecasters import adds_errors
 from .errors import InputError
 from .forecasting import with_forecaster
 from .horizon import INTERVAL_STEPS, SOURCES, STEP_HOURS, STEP_SECONDS
-from .loading import read_site, with_data
+from .loading import check_grid_can_form, read_site, with_data
 from .logged import LoggedEnv
 from .site.series import Series, may_be_night
 from .site.system import System
@@ -64,6 +64,7 @@ def read_present(site: str | os.PathLike[str], changes: Mapping[str, Any], at: s
     settings = read_site(site, changes)
     settings = settings._replace(system=settings.system.model_copy(update={"forecasts": "history"}))
     _check_logs(settings.system, settings.origin)
+    check_grid_can_form(settings.system)
     zone = ZoneInfo(settings.system.timezone)
     time = int(_parse(at, zone).timestamp() // STEP_SECONDS * STEP_SECONDS)
     system = with_forecaster(with_data(settings, until=time), forecaster)

@@ -83,9 +83,12 @@ def key_values(option: str, pairs: list[str] | None, read: Callable[[str], Any] 
 
 def load(site: str, changes: list[str] | None, forecaster: str | None = None) -> "System":
     from microgrid_env import load_system
+    from microgrid_env.interface import check_grid_can_form
 
     with contextlib.redirect_stdout(sys.stderr):  # A user's forecaster may print.
-        return load_system(site, key_values("--set", changes), forecaster=forecaster)
+        system = load_system(site, key_values("--set", changes), forecaster=forecaster)
+    check_grid_can_form(system)
+    return system
 
 
 def given(**options: Any) -> dict[str, Any]:

@@ -64,7 +64,8 @@ _ROWS = (
     ("corrected_steps", "Corrected actions", "d"),
 )
 INSECURE = (
-    "A second is insecure if the loss of a running generator would have reached the first relay, or if it is black."
+    "A second is insecure if the loss of a running generator would have reached the first relay, if a relay has "
+    "shed load, or if it is black."
 )
 _NOTED_SHED, _NOTED_LHP = 1e-4, 0.005  # a tenth of `size`'s usual limits
 _SHOWS_THE_SECONDS = 10  # Rows this close show the fluctuation themselves.
