@@ -111,6 +111,8 @@ class Span:
         return f"{first.day} {first:%B %Y} to {last.day} {last:%B %Y}"
 
     def missing_text(self) -> str:
+        if len(self.missing_months) == len(MONTHS):
+            return "no month has data for even a quarter of its time"
         return f"there is little or no data for {_month_ranges(self.missing_months)}"
 
     def notes(self) -> list[str]:
