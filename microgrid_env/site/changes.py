@@ -67,11 +67,16 @@ class _Size(Settings):
 
 def apply_changes(settings: dict[str, Any], *rounds: Changes) -> None:
     """Make each round of changes in turn. A figure that is in one round with a size describes the resized unit."""
-    _bring_in_sized_units(settings, {text: value for changes in rounds for text, value in changes.items()})
+    switched = {Key.parse(text)[:2] for changes in rounds for text, value in changes.items() if _switches(text, value)}
     for changes in rounds:
         for text in sorted(changes, key=_turn):
             key = Key.parse(text)
-            for table in _tables_of(settings, key, text):
+            tables = _tables_of(settings, key, text)
+            is_left_out = all(table.get("enabled") is False for table in tables)
+            is_decided = switched & {(key.table, key.which), (key.table, "")}
+            for table in tables:
+                if key.is_a_size and is_left_out and not is_decided:  # The size would do nothing otherwise.
+                    table["enabled"] = True
                 _change(table, key, text, changes)
 
 
@@ -93,16 +98,10 @@ def _is_a_number(value: Any) -> bool:
     return isinstance(value, int | float) and not isinstance(value, bool)
 
 
-def _bring_in_sized_units(settings: dict[str, Any], changes: Changes) -> None:
-    """A size that reaches only units which the file leaves out would do nothing, so it brings them in."""
-    switched = {key.table for key in map(Key.parse, changes) if key.name == "enabled"}
-    for text, value in changes.items():
-        key = Key.parse(text)
-        if key.is_a_size and value and (key.which or key.table not in switched):
-            tables = _reached(settings, key)
-            if all(table.get("enabled") is False for table in tables):
-                for table in tables:
-                    table["enabled"] = True
+def _switches(text: str, value: Any) -> bool:
+    """Whether the change says itself if the unit is there."""
+    key = Key.parse(text)
+    return key.name == "enabled" or (key.is_a_size and _is_a_number(value) and value == 0)
 
 
 def _change(table: dict[str, Any], key: Key, text: str, changes: Changes) -> None:
@@ -126,18 +125,16 @@ def _change(table: dict[str, Any], key: Key, text: str, changes: Changes) -> Non
 def _tables_of(settings: dict[str, Any], key: Key, text: str) -> list[dict[str, Any]]:
     if key.table in ("economics", "controller"):  # these may be added by a change
         settings.setdefault(key.table, {})
-    if tables := _reached(settings, key):
-        return tables
-    raise InputError(f"{text}: the site has no {key.table}{key.which} to change")
-
-
-def _reached(settings: dict[str, Any], key: Key) -> list[dict[str, Any]]:
     found = settings.get(key.table) if key.table else settings
     tables = [table for table in (found if isinstance(found, list) else [found]) if isinstance(table, dict)]
     if part := re.fullmatch(r"\.part\[([1-9]\d*)\]", key.which):
         index = int(part[1]) - 1
-        return [table["part"][index] for table in tables if index < len(table.get("part", []))]
-    return [table for number, table in enumerate(tables, 1) if key.reaches(number, table)]
+        tables = [table["part"][index] for table in tables if index < len(table.get("part", []))]
+    else:
+        tables = [table for number, table in enumerate(tables, 1) if key.reaches(number, table)]
+    if not tables:
+        raise InputError(f"{text}: the site has no {key.table}{key.which} to change")
+    return tables
 
 
 def _set_battery_power(table: dict[str, Any], name: str, value: Any) -> None:
