@@ -16,7 +16,7 @@ from microgrid_env.interface import TOLERANCE_KW, Observation
 from .base import check_range
 from .dispatch import Dispatcher, next_kw
 from .milp import balance, batteries, contingency, generators, reserves, security, start_times
-from .milp.problem import Block, BlockError, Problem, Reserve
+from .milp.problem import Block, Problem, Reserve, SolveError
 from .plan import Plan, first_action, with_context
 from .planner import Planner
 
@@ -103,7 +103,7 @@ class MilpPolicy:
         self._planner.write_model(obs, self._scales(obs), path)
 
     def act(self, obs: Observation) -> dict[str, Any]:
-        """The plan's first interval. If planning fails, a fallback, which is logged and counted."""
+        """The plan's first interval. If the solver fails, a fallback, which is logged and counted."""
         action = self._act(obs)
         self._planner.last_action = {key: np.array(value) for key, value in action.items()}
         return action
@@ -112,9 +112,7 @@ class MilpPolicy:
         try:
             self._plan, self._plan_age_minutes = self.plan(obs), 0
             self._planner.accept()
-        except BlockError:
-            raise
-        except Exception as error:  # whatever a solver raises, the plant still needs its orders
+        except SolveError as error:  # the plant still needs its orders
             return self._fall_back(obs, error)
         if self._plan.insecure_kw[0] > TOLERANCE_KW:
             self._say_insecure(self._plan.insecure_kw[0])
@@ -142,7 +140,7 @@ class MilpPolicy:
         shares = self._rules.shares(plan.generator_on[0]).droop
         return shares, shares
 
-    def _fall_back(self, obs: Observation, error: Exception) -> dict[str, Any]:
+    def _fall_back(self, obs: Observation, error: SolveError) -> dict[str, Any]:
         self.fallbacks += 1
         self._plan_age_minutes += STEP_MINUTES
         demand_kw, wind_kw, solar_kw = next_kw(obs)

@@ -112,6 +112,8 @@ class Planner:
             solved = self._without_precautionary_shedding(solved, values)
         self.solution = solved.solution
         self._warm_start = solved.warm_start
+        if self._own_blocks:
+            self.matrices.load(solved.solution)
         return solved.plan
 
     def accept(self) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from ems_policies.milp.problem import SolveError
 from microgrid_env import System, load_system
 from microgrid_env.env import MicrogridEnv
 
@@ -170,3 +171,7 @@ def steady_wind(folder, demand_kw, wind_kw, follows=False, **settings):
 
 def changed(site, **settings):
     return System.model_validate(site.model_dump(by_alias=True) | settings)
+
+
+def lose_the_solver(*_):
+    raise SolveError("solver lost")

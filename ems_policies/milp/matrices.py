@@ -15,7 +15,7 @@ from scipy import sparse
 from microgrid_env import InputError
 from microgrid_env.horizon import Floats
 
-from .problem import BlockError, Values
+from .problem import Values
 
 
 class Instance(NamedTuple):
@@ -85,6 +85,12 @@ class Matrices:
             self._columns[name] = _positions(self._model.component(name), self._column)
         return self._columns[name]
 
+    def load(self, x: Floats) -> None:
+        """Give the model's variables the values of a solution."""
+        for variable, number in zip(self.variables, x.tolist(), strict=True):
+            if not variable.fixed:
+                variable._value = number  # `set_value` takes ten times as long
+
     def instance(self, values: Values) -> Instance:
         """A parameter that `values` leaves out has the value that the model holds now."""
         given = [values[name] if name in values else _held(items) for name, items in self.parameters.items()]
@@ -98,7 +104,7 @@ def _held(items: list[Any]) -> list[float]:
     for item in items:
         if not isinstance(item._value, numbers.Real) or not np.isfinite(float(item._value)):
             got = "none" if item._value is Param.NoValue else repr(item._value)
-            raise BlockError(f"{item.name}: a parameter needs a finite number as its value, and has {got}")
+            raise InputError(f"{item.name}: a parameter needs a finite number as its value, and has {got}")
     return [item._value for item in items]
 
 

@@ -5,9 +5,10 @@ from typing import Any
 
 from pyomo.environ import ConcreteModel, Constraint, Expression, Objective, Var
 
+from microgrid_env import InputError
 from microgrid_env.interface import Observation
 
-from .problem import BlockError, Problem, Update
+from .problem import Problem, Update
 
 
 def has_own_blocks(problem: Problem) -> bool:
@@ -29,12 +30,12 @@ class OwnBlocks:
             try:
                 returned = update(obs, last_action)
             except Exception as error:
-                raise BlockError(f"{name}: raised {type(error).__name__}: {error}") from error
+                raise InputError(f"{name}: raised {type(error).__name__}: {error}") from error
             if returned is not None:
-                raise BlockError(f"{name}: should set its parameters, as in m.limit_kw[g] = 400, and return nothing")
+                raise InputError(f"{name}: should set its parameters, as in m.limit_kw[g] = 400, and return nothing")
         if changed := self._first_change():
             advice = "put what changes into a Param with mutable=True"
-            raise BlockError(f"{changed}: was added, removed or changed after the model was built; {advice}")
+            raise InputError(f"{changed}: was added, removed or changed after the model was built; {advice}")
 
     def _list_parts(self) -> list[Any]:
         kinds = (Var, Constraint, Objective, Expression)

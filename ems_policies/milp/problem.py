@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from pyomo.environ import ConcreteModel
 
-from microgrid_env import InputError, System
+from microgrid_env import System
 from microgrid_env.horizon import HORIZON, INTERVAL_MINUTES, LEAD_MINUTES, SOURCES, Floats
 from microgrid_env.interface import Observation, PlantRules
 
@@ -33,8 +33,8 @@ Update = Callable[[Observation, dict[str, Any] | None], None]  # It sets a block
 Values = dict[str, Floats]  # by the name of a Pyomo parameter or variable
 
 
-class BlockError(InputError):
-    """A user's block is at fault. No fallback hides this, as it would a solver's failure."""
+class SolveError(RuntimeError):
+    """The solver returned no usable plan, or could not be asked for one. Only this error leads to a fallback."""
 
 
 @dataclass(frozen=True)
@@ -267,5 +267,5 @@ class Problem:
             values["initial_worth"] = np.array([self.worth(values["initial_kwh"])])
         if not np.isfinite(np.concatenate(list(values.values()), axis=None)).all():  # a solver would not notice
             name = next(name for name, value in values.items() if not np.isfinite(value).all())
-            raise ValueError(f"the observation makes {name} NaN or infinite")
+            raise SolveError(f"the observation makes {name} NaN or infinite")
         return values

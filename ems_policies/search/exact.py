@@ -7,7 +7,8 @@ from pyomo.environ import ConcreteModel, SolverFactory, check_optimal_terminatio
 from microgrid_env.horizon import Floats
 
 from ..milp.matrices import Instance, Matrices
-from .highs import SolveError, new_highs, pass_model, run
+from ..milp.problem import SolveError
+from .highs import new_highs, pass_model, run
 
 # With a good start at hand, these heuristics and restarts cost more time than they save.
 _OPTIONS = {
@@ -50,7 +51,10 @@ def dual_bound(matrices: Matrices, numbers: Instance) -> float:
 
 def solve_with_pyomo(solver: str, model: ConcreteModel, matrices: Matrices) -> Floats:
     """A solution by another solver, within that solver's default gap."""
-    results = SolverFactory(solver).solve(model, load_solutions=False)
+    try:
+        results = SolverFactory(solver).solve(model, load_solutions=False)
+    except Exception as error:  # Each solver's interface has its own errors, as for a lost licence.
+        raise SolveError(f"{solver} failed: {error}") from error
     if not check_optimal_termination(results):
         raise SolveError(f"{solver} ended with: {results.solver.termination_condition}")
     model.solutions.load_from(results)

@@ -7,10 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..milp.matrices import Instance
-
-
-class SolveError(RuntimeError):
-    """The solver returned no usable plan."""
+from ..milp.problem import SolveError
 
 
 def new_highs(**options: Any) -> highspy.Highs:

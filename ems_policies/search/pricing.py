@@ -13,7 +13,8 @@ from microgrid_env.compiled import jit
 from microgrid_env.horizon import Floats, Ints
 
 from ..milp.matrices import Instance, Matrices
-from .highs import SolveError, new_highs, pass_model, run
+from ..milp.problem import SolveError
+from .highs import new_highs, pass_model, run
 
 Commitment = NDArray[np.bool_]  # (generators, 37 intervals)
 Pins = dict[int, float]  # further columns of the model that are held at given values

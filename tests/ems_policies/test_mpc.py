@@ -12,6 +12,7 @@ from pytest import approx
 
 from ems_bench import evaluate
 from ems_policies import BaseDerating, RegulationAGC, RegulationDroop
+from ems_policies.milp.problem import SolveError
 from microgrid_env import InputError, load_system
 from microgrid_env.env import MicrogridEnv
 
@@ -76,7 +77,7 @@ def test_a_failed_solve_follows_the_last_plan_and_then_a_rule(caplog, monkeypatc
     def failing_after_one(obs):
         calls.append(obs)
         if len(calls) > 1:
-            raise RuntimeError("solver lost")
+            raise SolveError("solver lost")
         return solve(obs)
 
     monkeypatch.setattr(policy, "plan", failing_after_one)
@@ -84,6 +85,16 @@ def test_a_failed_solve_follows_the_last_plan_and_then_a_rule(caplog, monkeypatc
     assert (summary["fallbacks"], summary["shed_kwh"], summary["corrected_steps"]) == (23, 0, 0)
     assert "solver lost); following the last one" in caplog.messages[0]
     assert "following the load" in caplog.messages[-1]
+
+
+def test_a_bug_in_a_policy_is_no_fallback():
+    class Buggy(RegulationAGC):
+        def plan(self, obs):
+            return obs["misspelt"]
+
+    policy = Buggy(system())
+    with pytest.raises(KeyError, match="misspelt"):
+        policy.act(first_observation(policy.system))
 
 
 def test_a_nan_forecast_is_a_fallback_and_not_a_stale_optimum(caplog):

@@ -6,7 +6,7 @@ import subprocess
 import sys
 
 import pytest
-from helpers import ROOT, battery, generator, site_file
+from helpers import ROOT, battery, generator, lose_the_solver, site_file
 from study_helpers import RULE, study, study_file
 
 from ems_bench import calibrate, run_study
@@ -82,7 +82,7 @@ def test_the_most_days_can_be_planned(site):
 
 
 def test_a_policy_that_never_plans_is_a_failure(site, cli, monkeypatch):
-    monkeypatch.setattr(Planner, "plan", lambda *_: 1 / 0)
+    monkeypatch.setattr(Planner, "plan", lose_the_solver)
     done = cli("run", site, "--hours", 0.25)
     assert (done.code, "fell back on a rule in every step" in done.err, "Fallbacks" in done.out) == (1, True, True)
     assert "every step" in run_study(study(policy=[{"name": "r-agc"}]), "out", workers=0).failures[0]

@@ -1,7 +1,7 @@
 """The MILP policies on sites whose generators take time to start and to cool down."""
 
 import pytest
-from helpers import battery, first_observation, generator, measured_system, system
+from helpers import battery, first_observation, generator, lose_the_solver, measured_system, system
 from pytest import approx
 
 from ems_policies import AdaptiveReserve, BaseDerating, RegulationAGC, RegulationDroop
@@ -65,7 +65,7 @@ def test_no_unit_is_ordered_early_if_the_battery_can_bridge_its_start(tmp_path, 
 def test_the_fallback_orders_a_unit_in_time(tmp_path, monkeypatch):
     plant = rising_load(tmp_path, 600)
     policy = RegulationAGC(plant)
-    monkeypatch.setattr(policy, "plan", lambda obs: 1 / 0)
+    monkeypatch.setattr(policy, "plan", lose_the_solver)
     assert order_and_shedding(policy, plant) == (STEP_OF_RISE - 2, approx(0, abs=1e-6))
 
 

@@ -3,7 +3,7 @@ import pickle
 import numpy as np
 import pytest
 from helpers import ROOT, first_observation, generator, steady, system
-from pyomo.environ import Constraint, NonNegativeReals, Param
+from pyomo.environ import Constraint, NonNegativeReals, Param, Var
 from pytest import approx
 
 from ems_bench import evaluate
@@ -52,6 +52,20 @@ def test_a_parameter_that_is_set_between_steps_is_followed_and_pickled():
     policy.model.cap_kw = 30
     assert policy.act(obs)["generator_kw"] == approx([30, 50])
     assert pickle.loads(pickle.dumps(policy)).act(obs)["generator_kw"] == approx([30, 50])
+
+
+def test_a_block_s_variables_can_be_read_after_a_solve():
+    def add_spare(m, problem):
+        m.spare_kw = Var()
+        m.spare = Constraint(expr=m.spare_kw == 100 - m.generator_kw[0, 0])
+
+    policy = type("Own", (Capped,), {"blocks": (*Capped.blocks, add_spare)})(system(**PLANT))
+    for cap_kw in (60, 30):
+        policy.model.cap_kw = cap_kw
+        policy.act(first_observation(policy.system))
+        assert (policy.model.spare_kw.value, policy.model.generator_kw[1, 0].value) == approx(
+            (100 - cap_kw, 80 - cap_kw)
+        )
 
 
 @pytest.mark.parametrize("kind", [RegulationAGC, AdaptiveReserve, BaseDerating])
