@@ -20,4 +20,4 @@ while not truncated:
     obs, reward, terminated, truncated, info = env.step(policy.act(obs))
     cost -= float(reward)
     hit_seconds += info["limit_hit_seconds"]
-print(f"cost {cost:.2f} USD, LHP {hit_seconds / (hours * 3600):.2%}")
+print(f"adjusted cost {cost:.2f} USD, LHP {hit_seconds / (hours * 3600):.2%}")

@@ -52,8 +52,8 @@ class MicrogridEnv(HasSpec, gymnasium.Env[Any, Any]):
     Observation: the time, the state of generators and batteries, 24-hour forecasts on 37 intervals, and
     the last interval's fluctuation and limit hits, all in physical units.
 
-    Reward: minus the fuel, upkeep, ageing and shedding cost of the step, plus the value of its heat. With
-    `reward="adjusted_cost"` it also settles the change in stored energy, and so sums to minus the ranked cost.
+    Reward: minus the fuel, upkeep, ageing and shedding cost of the step, plus the value of its heat and of the change
+    in stored energy. It sums to minus the adjusted cost. `reward="total_cost"` leaves the stored energy out.
 
     With `control="controller"`, the site's [controller] runs the plant, and the action has no effect.
 
@@ -75,7 +75,7 @@ class MicrogridEnv(HasSpec, gymnasium.Env[Any, Any]):
         hours: float = 24,
         forecaster: Any = None,
         render_mode: str | None = None,
-        reward: str = "total_cost",
+        reward: str = "adjusted_cost",
         recordable: bool = False,
     ) -> None:
         if render_mode not in (None, "rgb_array"):
@@ -127,19 +127,17 @@ class MicrogridEnv(HasSpec, gymnasium.Env[Any, Any]):
         return self._observe(), info
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
-        worth = self._simulator.stored_worth()[0] if self._settles else 0.0
         corrections = self._advance(action)
         if self._after_step:
             self._after_step(corrections)
-        info: dict[str, Any] = dict(zip(self._simulator.account_keys, self._accounts.tolist(), strict=False))
+        *accounts, storage_credit = self._accounts.tolist()
+        info: dict[str, Any] = dict(zip(self._simulator.account_keys, accounts, strict=False))
         info["corrections"] = corrections
         if self._recordable:
             info |= {"corrections": "; ".join(corrections), **self._day}
         if self.record:
             info["trace"] = trace_of(self._seconds, self._station)
-        reward = -total_cost(info)
-        if self._settles:
-            reward += float(self._simulator.stored_worth()[0] - worth)
+        reward = self._settles * storage_credit - total_cost(info)
         return self._observe(), reward, False, not self._is_running, info
 
     def preview(self, action: Any) -> tuple[Observation, Observation]:

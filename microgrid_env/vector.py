@@ -50,7 +50,7 @@ class MicrogridVectorEnv(HasSpec, VectorEnv[Any, Any, Any]):
         threads: int | None = None,
         record: bool = False,
         render_mode: str | None = None,
-        reward: str = "total_cost",
+        reward: str = "adjusted_cost",
         max_episode_steps: int | None = None,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
     ) -> None:
@@ -115,10 +115,9 @@ class MicrogridVectorEnv(HasSpec, VectorEnv[Any, Any, Any]):
             info = self._begin(waiting, [None] * count, {})
             return self._observe(), np.zeros(count), np.zeros(count, bool), np.zeros(count, bool), info
         self._take(actions)
-        worth = self.stored_worth() if self._settles else 0.0
         info = self._advance(~waiting)
-        rewards = -total_cost(info)
-        rewards = self._shape(rewards + (self.stored_worth() - worth if self._settles else 0.0), info)
+        storage_credit = self._simulator.state.accounts["storage_credit"]
+        rewards = self._shape(self._settles * storage_credit - total_cost(info), info)
         self._finished = (self._simulator.state.step >= self._length) & ~waiting
         truncated = self._finished.copy()
         if self.autoreset_mode == AutoresetMode.SAME_STEP and truncated.any():

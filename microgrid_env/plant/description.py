@@ -12,6 +12,7 @@ from ..horizon import Floats
 from ..site.system import System
 from ..site.units import Battery, Generator
 from .records import UNIT, UNIT_FIELDS, Plant
+from .rules import deliverable_kwh_per_soc
 
 BY_CONTROLLER = "controller"  # the value of `control` that leaves everything to the site's [controller]
 
@@ -75,6 +76,7 @@ def describe_units(system: System) -> NDArray[Any]:
     fields = [*map(_generator_fields, system.generators), *map(_battery_fields, system.batteries)]
     units = np.array([tuple(unit.get(key, 0) for key in UNIT_FIELDS) for unit in fields], UNIT)
     units["gain_kw"] = system.droop_gains_kw
+    units["worth_per_soc"][len(system.generators) :] = system.settlement_price_per_kwh * deliverable_kwh_per_soc(system)
     return units
 
 

@@ -75,7 +75,8 @@ FREQUENCY_KEYS = (
     "blackouts",
     "blackout_seconds",
 )
-ACCOUNTS = record_type(ACCOUNT_KEYS + FREQUENCY_KEYS)
+# The last is what the stores gained in worth. It is for the reward, and no part of `info`.
+ACCOUNTS = record_type((*ACCOUNT_KEYS, *FREQUENCY_KEYS, "storage_credit"))
 
 # Why an action was corrected: bits of one byte for each unit, and of a last byte for the site.
 MIN_UP, MIN_DOWN, TOO_MANY, POWER_RANGE, WEIGHT_RANGE, OUT_OF_SERVICE, TOO_FEW = (1 << bit for bit in range(7))
@@ -108,6 +109,7 @@ UNIT_FIELDS = (
     "soc_min",
     "soc_max",
     "price",  # of a new battery
+    "worth_per_soc",  # as the adjusted cost settles it
     "stress_coefficient",
     "stress_exponent",
 )

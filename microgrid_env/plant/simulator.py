@@ -23,7 +23,6 @@ from . import records as at
 from .corrections import Corrections
 from .description import describe_plant
 from .frequency.records import Bus, new_bus, new_swing
-from .rules import deliverable_kwh_per_soc
 from .station.records import ON_BUS, Station, new_station, new_switchboard, switches_between_dispatches
 from .step import advance, look_ahead
 
@@ -43,8 +42,8 @@ def count_steps(hours: float) -> int:
 
 def check_reward(reward: str) -> bool:
     """Whether the reward settles the energy in store."""
-    if reward not in ("total_cost", "adjusted_cost"):
-        raise InputError(f"reward: should be 'total_cost' or 'adjusted_cost', got {reward!r}")
+    if reward not in ("adjusted_cost", "total_cost"):
+        raise InputError(f"reward: should be 'adjusted_cost' or 'total_cost', got {reward!r}")
     return reward == "adjusted_cost"
 
 
@@ -70,7 +69,7 @@ class Simulator:
         self._profiles = Profiles(system, forecast_errors=own is None)
         self.corrections = Corrections(system.unit_names, len(system.generators))
         self._observations = spaces.Rows(spaces.observation_space(system))
-        self._worth_per_soc = system.settlement_price_per_kwh * deliverable_kwh_per_soc(system)
+        self._worth_per_soc = self.plant.units["worth_per_soc"][self.plant.generators :]
         self._advance = Pinned(advance)
         batteries = len(system.batteries)
         from_history = self._profiles.from_history

@@ -71,6 +71,7 @@ def _age_batteries(plant: Plant, state: State, seconds: Seconds, env: int) -> No
         state.turn_count[env, b] = open_turns
         state.life_used[env, b] = life_used
         state.accounts[env].degradation_cost += battery.price * life_used
+        state.accounts[env].storage_credit += battery.worth_per_soc * (seconds.soc[b, -1] - soc[b])
         soc[b] = seconds.soc[b, -1]
 
 
@@ -80,7 +81,7 @@ def _step(
 ) -> None:
     observation, action, flags = state.observation[env], state.action[env], state.corrections[env]
     accounts = state.accounts[env]
-    accounts.thermal_cost = accounts.degradation_cost = accounts.generator_kwh = 0.0
+    accounts.thermal_cost = accounts.degradation_cost = accounts.generator_kwh = accounts.storage_credit = 0.0
     accounts.starts = accounts.stops = accounts.trips = accounts.standby_starts = accounts.blackout_seconds = 0.0
     for u in range(len(flags)):
         flags[u] = 0

@@ -12,7 +12,7 @@ import pytest
 from gymnasium.envs.registration import EnvSpec
 from gymnasium.error import ResetNeeded
 from gymnasium.vector import AutoresetMode
-from helpers import ROOT, action, generator, measured_system, site_file
+from helpers import ROOT, action, battery, generator, measured_system, site_file, system
 from pytest import approx
 
 from ems_bench import TEST_SEEDS, evaluate
@@ -60,7 +60,7 @@ def assert_alike(ours, theirs):
 @pytest.mark.parametrize("name", [FLAT, PLAIN])
 @pytest.mark.parametrize("mode", list(AutoresetMode))
 def test_episodes_out_of_step_run_as_in_gymnasiums_own_vector_env(name, mode):
-    common = {"site": "klfn", "max_episode_steps": 4, "forecaster": Drifting(), "reward": "adjusted_cost"}
+    common = {"site": "klfn", "max_episode_steps": 4, "forecaster": Drifting(), "reward": "total_cost"}
     native = gym.make_vec(name, 3, autoreset_mode=mode, threads=2, **common)
     sync = gym.make_vec(name, 3, "sync", {"autoreset_mode": mode}, **common)
     assert native.metadata["autoreset_mode"] == mode
@@ -150,9 +150,9 @@ def test_envs_do_not_share_a_forecaster():
     assert not hasattr(shared, "factor")
 
 
-def test_the_adjusted_reward_sums_to_the_ranked_cost():
+def test_the_default_reward_sums_to_the_ranked_cost():
     site = load_system("cigre")
-    policy, env = LoadFollowing(site), gym.make(PLAIN, site=site, control="droop", hours=3, reward="adjusted_cost")
+    policy, env = LoadFollowing(site), gym.make(PLAIN, site=site, control="droop", hours=3)
     obs, total = env.reset(seed=4)[0], 0
     for _ in range(36):
         obs, reward, *_ = env.step(policy.act(obs))
@@ -162,12 +162,26 @@ def test_the_adjusted_reward_sums_to_the_ranked_cost():
     assert -total != approx(summary["total_cost"], rel=0.001)
 
 
+@pytest.mark.parametrize("copies", [0, 2])
+def test_the_default_reward_does_not_pay_for_emptying_the_battery(copies):
+    site = system(generator=[generator()], battery=[battery(stress_coefficient=0)])  # 50 kW at 0.3 a kWh
+
+    def reward(battery_kw, **keywords):
+        orders = action(site, generator_kw=np.array([50 - battery_kw]), battery_kw=np.array([battery_kw]))
+        env = gym.make_vec(PLAIN, copies, site=site, **keywords) if copies else gym.make(PLAIN, site=site, **keywords)
+        env.reset(seed=1)
+        return env.step({key: np.tile(part, (copies, 1)) for key, part in orders.items()} if copies else orders)[1]
+
+    assert reward(0.0) == approx(-1.25) and reward(40.0) == approx(-1.25)
+    assert reward(40.0, reward="total_cost") == approx(-0.25)
+
+
 @pytest.mark.rl
 def test_the_adapter_passes_on_options_and_each_episodes_figures():
     pytest.importorskip("stable_baselines3")
     from microgrid_env.sb3 import StableBaselinesVecEnv
 
-    native = gym.make_vec(FLAT, 2, site="cigre", hours=1)
+    native = gym.make_vec(FLAT, 2, site="cigre", hours=1, reward="total_cost")
     envs = StableBaselinesVecEnv(native, options={"start": "2024-01-01T06:00"})
     envs.set_options([{"soc": 0.2}, {"soc": 0.8}])
     assert envs.reset()[:, 0] == approx(1)  # the sine of 06:00

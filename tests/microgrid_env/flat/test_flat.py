@@ -103,9 +103,9 @@ def test_the_adapter_gives_an_agent_what_the_flat_env_does():
     for _ in range(24):
         obs, reward, *_ = env.step(agent(obs))
         cost -= reward
-    assert evaluate(FlatPolicy(env.unwrapped.system, agent), "cigre", seed=3, hours=2).summary["total_cost"] == approx(
-        cost
-    )
+    assert evaluate(FlatPolicy(env.unwrapped.system, agent), "cigre", seed=3, hours=2).summary[
+        "adjusted_cost"
+    ] == approx(cost)
 
 
 @pytest.mark.parametrize("bad", [np.zeros(3), np.full(10, np.nan), "go"])

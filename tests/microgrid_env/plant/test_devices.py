@@ -49,7 +49,7 @@ def test_hits_are_told_by_direction_and_heat_lowers_the_cost(tmp_path):
 @pytest.mark.parametrize("seed", range(8))
 def test_power_balances_in_every_second_under_random_actions(seed, control):
     plant = real_system(np.random.default_rng(seed))
-    env = MicrogridEnv(plant, control=control, record=True)
+    env = MicrogridEnv(plant, control=control, record=True, reward="total_cost")
     env.reset(seed=seed), env.action_space.seed(seed)
     count = len(plant.generators)
     for _ in range(100):

@@ -20,7 +20,7 @@ def rainflow_cost(unit, soc):
 def episode(request):
     rng = np.random.default_rng(request.param)
     plant = random_system(rng)
-    env = MicrogridEnv(plant, control=["agc", "droop"][request.param % 2], record=True, hours=3)
+    env = MicrogridEnv(plant, control=["agc", "droop"][request.param % 2], record=True, hours=3, reward="total_cost")
     first, _ = env.reset(seed=request.param, options={"start": "2024-01-01T11:00"})
     steps = rollout(env, 36, request.param)
     trace = {key: np.concatenate([step[4]["trace"][key] for step in steps]) for key in steps[0][4]["trace"]}
