@@ -12,7 +12,7 @@ from .env import MicrogridEnv
 from .flat.codec import Codec
 from .forecasting import forecast_file_digests, forecast_notes, forecaster_of, forecasts_name, forecasts_sentence
 from .given import GivenEnv
-from .loading import BUILT_IN, Site, generators_alone, with_more_demand
+from .loading import BUILT_IN, Site, at_price_level, generators_alone, read_site, with_more_demand
 from .logged import Detail, Log, LoggedEnv
 from .plant import records as plant_records
 from .plant import rules as plant_rules
@@ -29,6 +29,7 @@ from .present import Present, read_present
 from .printable import printable, printable_line
 from .site.changes import GROW_WITH_RATING, Key
 from .site.economics import Economics
+from .site.prices import price_level
 from .site.roles import MONEY_KEYS, role_of
 from .site.schema import Count, Name, Positive, Role, Settings, known_version, read_text, read_toml, validate
 from .site.series import Series, runs_of
@@ -82,6 +83,7 @@ __all__ = [
     "StepTest",
     "account_keys",
     "action_space",
+    "at_price_level",
     "check_control",
     "count_cores",
     "count_steps",
@@ -102,9 +104,11 @@ __all__ = [
     "ordered",
     "plant_records",
     "plant_rules",
+    "price_level",
     "printable",
     "printable_line",
     "read_present",
+    "read_site",
     "read_text",
     "read_toml",
     "renewable_days",

@@ -14,6 +14,7 @@ from .errors import InputError
 from .forecasting import with_forecaster
 from .horizon import SOURCES
 from .site.changes import change
+from .site.prices import default_prices, with_defaults
 from .site.schema import read_toml, validate
 from .site.sources import Demand, Renewable, Solar, Wind
 from .site.system import System
@@ -176,6 +177,11 @@ def generators_alone(system: System, with_installed: bool = False) -> System:
     alone._measured = {name: series for name, series in system.measured.items() if name in alone.sources}
     alone._fluctuation_basis = {name: system.fluctuation_basis[name] for name in alone.sources}
     return alone
+
+
+def at_price_level(system: System, level: float) -> System:
+    """The same site, with the default prices of another that it is compared with."""
+    return with_defaults(system, default_prices(system, level))
 
 
 def with_more_demand(system: System, factor: float) -> System:

@@ -25,6 +25,7 @@ from ..year.outcome import Setup
 from ..year.scenarios import Scenarios
 from ..year.simulate import Simulation, StageProgress
 from ..year.size_choice import Sizing
+from ..year.sizes import axes_of, combinations_on
 from ..year.variants import Variants
 from ..year.week import peak_week
 
@@ -91,7 +92,8 @@ def run_year(
         policies = [policies]
     listed = [names.of(policy) for policy in policies]
     baseline = names.of_baseline(baseline)
-    comparison = Comparison(Variants(site, changes, forecaster), listed, settings or {}, limits, days, base, baseline)
+    variants = Variants(site, changes, forecaster).priced_alike()
+    comparison = Comparison(variants, listed, settings or {}, limits, days, base, baseline)
     guesses = guessed_keys(site, changes or {})
     with folder_for(out, "year") as folder, Runner(folder.path if folder else None, workers, scheduler) as runner:
         simulation = Simulation(runner, comparison.span, seed, progress, split)
@@ -172,7 +174,7 @@ def run_sizing(
         base=base,
         baseline=names.of_baseline(baseline),
     )
-    variants = Variants(site, changes, forecaster)
+    variants = Variants(site, changes, forecaster).priced_alike(combinations_on(axes_of(vary)).values())
     sizing = make_sizing(variants)
     other_conditions = Scenarios(variants, scenarios or {}, vary, make_sizing)
     guesses = guessed_keys(site, [*(changes or {}), *vary])

@@ -59,13 +59,18 @@ def are_numbers(values: list[Any]) -> bool:
     return all(type(value) in (int, float) for value in values)
 
 
+def combinations_on(axes: Axes) -> dict[tuple[int, ...], dict[str, Any]]:
+    """Each combination's changes, by its place."""
+    places = itertools.product(*(range(len(values)) for values in axes.values()))
+    return {place: {key: values[i] for (key, values), i in zip(axes.items(), place, strict=True)} for place in places}
+
+
 def sizes_on(axes: Axes, variants: Variants, base: str | None) -> list[Size]:
     """Combinations that give the same plant count once, as all battery powers do when the energy is 0."""
     if not axes:
         raise InputError("vary: give at least one, like battery.energy_kwh=500,1000,2000")
     sizes: dict[str, Size] = {}
-    for place in itertools.product(*(range(len(values)) for values in axes.values())):
-        changes = {key: values[i] for (key, values), i in zip(axes.items(), place, strict=True)}
+    for place, changes in combinations_on(axes).items():
         system = variants.load(changes)
         if not system.economics:
             raise InputError(f"{system.name}: sizing needs [economics] with years and discount_rate, and units' prices")

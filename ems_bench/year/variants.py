@@ -1,10 +1,21 @@
 """A site with other sizes, what of it is owned, and the base case that it is measured against."""
 
-from collections.abc import Mapping
+import contextlib
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 from microgrid_env import InputError, System, load_system
-from microgrid_env.interface import GROW_WITH_RATING, Key, Role, Site, generators_alone, role_of
+from microgrid_env.interface import (
+    GROW_WITH_RATING,
+    Key,
+    Role,
+    Site,
+    at_price_level,
+    generators_alone,
+    price_level,
+    read_site,
+    role_of,
+)
 
 from .equipment import Parts, installed_parts, parts_of, purchases_beyond
 
@@ -34,22 +45,25 @@ class Variants:
     varied describes the file's unit, and is scaled with it.
     """
 
-    def __init__(self, site: Site, changes: Changes | None, forecaster: Any = None) -> None:
+    def __init__(self, site: Site, changes: Changes | None, forecaster: Any = None, level: float | None = None) -> None:
         self._site, self._changes = site, dict(changes or {})
         self._forecaster = forecaster
+        self._level = level  # of every plant's default prices; None leaves each its own
         self._unchanged: dict[str, System] = {}  # the file's plant, by the conditions that hold for it
 
     def under(self, conditions: Changes) -> "Variants":
-        return Variants(self._site, self._changes | dict(conditions), self._forecaster)
+        return Variants(self._site, self._changes | dict(conditions), self._forecaster, self._level)
+
+    def priced_alike(self, compared: Iterable[Changes] = ({},)) -> "Variants":
+        """With the same default prices for these plants, their base cases and every scenario: the dearest plant's."""
+        levels = [price_level(self._read(self._changes_for(varied))) for varied in compared]
+        conditions = {key: value for key, value in self._changes.items() if not is_a_purchase(key, self._changes)}
+        with contextlib.suppress(InputError):  # `base` reports it
+            levels.append(price_level(self._read(conditions)))
+        return Variants(self._site, self._changes, self._forecaster, max(levels))
 
     def load(self, varied: Changes | None = None) -> System:
-        varied = _as_sizes(varied or {})
-        fixed = {key: value for key, value in _as_sizes(self._changes).items() if key not in varied}
-        changes = fixed | varied
-        system = self._load(changes)
-        if switched_on := _enabling(changes, system):
-            return self._load(switched_on | changes)
-        return system
+        return self._load(self._changes_for(varied or {}))
 
     def base(self, kind: str | None, plant: System, varied: Changes | None = None) -> Base:
         """The base case of the plant that `load(varied)` gave. Changed prices and conditions hold for it too."""
@@ -94,8 +108,19 @@ class Variants:
                 ]
         return list(dict.fromkeys(notes))
 
+    def _changes_for(self, varied: Changes) -> Changes:
+        varied = _as_sizes(varied)
+        fixed = {key: value for key, value in _as_sizes(self._changes).items() if key not in varied}
+        changes = fixed | varied
+        return _enabling(changes, self._read(changes)) | changes
+
+    def _read(self, changes: Changes) -> System:
+        """Without its data, which is slow to load."""
+        return self._load(changes) if isinstance(self._site, System) else read_site(self._site, changes).system
+
     def _load(self, changes: Changes) -> System:
-        return load_system(self._site, changes, forecaster=self._forecaster)
+        system = load_system(self._site, changes, forecaster=self._forecaster)
+        return system if self._level is None else at_price_level(system, self._level)
 
     def _load_unchanged(self, conditions: Changes) -> System:
         if repr(conditions) not in self._unchanged:

@@ -11,6 +11,7 @@ from ..horizon import FADE, SOURCES, Floats, Ints
 from .controller import Controller
 from .economics import Economics
 from .forecasts import Issued, NamedForecaster
+from .prices import USUAL_SHEDDING, default_prices, price_level
 from .reading import Zone
 from .schema import Count, Name, NonNegative, Positive, Role, Settings, known_version
 from .series import Series
@@ -51,7 +52,7 @@ class System(Settings):
     load_damping: Annotated[float, Field(strict=True, ge=0, le=10)] = 0
     blackout_below_hz: Positive | None = None
     restore_minutes: Annotated[float, Field(strict=True, ge=0, le=1e6)] = 15
-    shedding_cost_per_kwh: Positive = 12
+    shedding_cost_per_kwh: Positive = USUAL_SHEDDING  # at the site's price level
     stored_energy_price_per_kwh: NonNegative | None = None
     co2_kg_per_litre: NonNegative | None = None
     fuel_price_per_litre: NonNegative | None = None
@@ -139,6 +140,11 @@ class System(Settings):
         if price is not None and units and all(unit.litres_per_kwh is None for unit in units):
             raise ValueError("fuel_price_per_litre needs a generator with fuel_curve or litres_per_kwh")
         return units
+
+    @model_validator(mode="after")
+    def _defaults_follow_the_prices(self) -> Self:
+        vars(self).update(default_prices(self, price_level(self)))  # It is frozen only for those who get it.
+        return self
 
     @model_validator(mode="after")
     def _units_are_consistent(self) -> Self:

@@ -12,6 +12,7 @@ from .schema import LISTED, Name, NonNegative, Number, Positive, PositiveShare, 
 
 _ROUNDING = 1e-9  # of the hourly cost at full load
 _USUAL_SHELF_YEARS = 15.0  # of lithium cells
+USUAL_CELLS = 300.0  # dollars a kWh, the paper's
 
 Seconds = Annotated[float, Field(strict=True, ge=0, le=60)]
 UpToAnHour = Annotated[float, Field(strict=True, ge=0, le=3600)]
@@ -160,7 +161,7 @@ class Battery(Settings):
     soc_max: Share = 0.9
     soc_initial: Annotated[Share, Role.CONDITION] = 0.5
     capital_cost_per_kwh: Annotated[NonNegative, Role.OWNING_PRICE] = 0
-    replacement_cost_per_kwh: Annotated[NonNegative, Role.RUNNING_PRICE] = 300  # the paper's, if no price is stated
+    replacement_cost_per_kwh: Annotated[NonNegative, Role.RUNNING_PRICE] = USUAL_CELLS  # at the site's price level
     stress_coefficient: NonNegative = 5.23e-4  # the paper prints e-3: see docs/milp.md
     stress_exponent: Annotated[float, Field(strict=True, ge=1, le=100)] = 2.03
     droop: PositiveShare = 0.03

@@ -9,6 +9,7 @@ from pytest import approx
 from year_helpers import RULE, sizes_of, text_of, year_of
 
 from ems_bench import run_year
+from ems_bench.year.variants import Variants
 from ems_policies import LoadFollowing
 from microgrid_env import InputError
 
@@ -248,3 +249,13 @@ def test_a_resumed_run_says_how_much_it_reused(sites, tmp_path, caplog):
     assert "Reused" not in caplog.text
     year_of(sites(), out=tmp_path / "out")
     assert "Reused 2 of 2 pieces" in caplog.text  # the year's one day, and the report's week
+
+
+def test_plants_that_are_compared_share_their_default_prices(sites):
+    site = sites(120, generator=[generator(), generator("dear", cost_per_kwh=0.6, enabled=False)], battery=[battery()])
+    variants = Variants(site, {}).priced_alike([{"generator.dear.max_kw": kw} for kw in (0, 10)])
+    plants = [variants.load({"generator.dear.max_kw": kw}) for kw in (0, 10)]
+    plants.append(variants.base("site", plants[1], {"generator.dear.max_kw": 10}).system)
+    plants.append(variants.under({"generator.cost_per_kwh": 0.9}).load())
+    for plant in plants:
+        assert (plant.shedding_cost_per_kwh, plant.batteries[0].replacement_cost_per_kwh) == approx((24, 600))

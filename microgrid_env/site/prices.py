@@ -1,0 +1,87 @@
+"""The defaults that are money. They follow the site's own prices, so that a plant is run alike in any currency."""
+
+from collections.abc import Sequence
+from typing import Any, Protocol, TypeVar
+
+from .schema import Settings
+from .sources import Solar, Wind
+from .units import USUAL_CELLS, Battery, Generator, Heat
+
+# Usual prices in dollars. A site's price level is one of its own prices over the usual one.
+_USUAL_ENERGY = 0.3  # a kWh from a diesel
+USUAL_SHEDDING = 12.0  # a kWh, the paper's
+_USUAL_EQUIPMENT = 1500.0  # a kW
+_USUAL_UPKEEP = 30.0  # a kW and year
+_USUAL_START = 0.02  # a kW of rating, with its stop
+
+# Energy whose level is under this share of the cells', such as a river's, would price shedding near a battery's wear.
+_NEARLY_FREE = 0.1
+
+Table = TypeVar("Table", bound=Settings)
+
+
+class Priced(Protocol):
+    """The part of a `System` that has prices."""
+
+    shedding_cost_per_kwh: float
+    stored_energy_price_per_kwh: float | None
+    wind: Wind | None
+    solar: Solar | None
+    heat: Heat | None
+    generators: tuple[Generator, ...]
+    batteries: tuple[Battery, ...]
+
+    @property
+    def model_fields_set(self) -> set[str]: ...
+
+
+def price_level(site: Priced) -> float:
+    """How many of the site's money stand for a dollar, as its dearest kWh shows. It is 0 if no price is stated."""
+    per_kwh = [max(unit.cost_per_kwh, unit.running_cost_per_hour / unit.max_kw) for unit in site.generators]
+    energy = _level([*per_kwh, site.heat.value_per_kwh if site.heat else None], _USUAL_ENERGY)
+    cell_prices = [_stated(unit, "replacement_cost_per_kwh") or unit.capital_cost_per_kwh for unit in site.batteries]
+    cells = _level(cell_prices, USUAL_CELLS)
+    if energy > _NEARLY_FREE * cells:
+        return energy
+    return cells or _level_of_other_prices(site)
+
+
+def _level_of_other_prices(site: Priced) -> float:
+    sources = [source for source in (site.wind, site.solar) if source]
+    units = [*sources, *site.generators, *site.batteries]
+    return (
+        _level([_stated(site, "shedding_cost_per_kwh")], USUAL_SHEDDING)
+        or _level([site.stored_energy_price_per_kwh], _USUAL_ENERGY)
+        or _level([unit.capital_cost_per_kw for unit in units], _USUAL_EQUIPMENT)
+        or _level([source.upkeep_per_kw_year for source in sources], _USUAL_UPKEEP)
+        or _level([(unit.start_cost + unit.stop_cost) / unit.max_kw for unit in site.generators], _USUAL_START)
+    )
+
+
+def _level(prices: Sequence[float | None], usual: float) -> float:
+    return max(filter(None, prices), default=0.0) / usual
+
+
+def _stated(table: Priced | Settings, key: str) -> Any:
+    return getattr(table, key) if key in table.model_fields_set else None
+
+
+def default_prices(site: Priced, level: float) -> dict[str, Any]:
+    """The site's settings that have a default in money, at this price level. Stated prices stay as they are."""
+    level = level or 1.0
+    return {
+        "shedding_cost_per_kwh": _stated(site, "shedding_cost_per_kwh") or level * USUAL_SHEDDING,
+        "batteries": tuple(
+            with_defaults(unit, {"replacement_cost_per_kwh": level * USUAL_CELLS})
+            if _stated(unit, "replacement_cost_per_kwh") is None
+            else unit
+            for unit in site.batteries
+        ),
+    }
+
+
+def with_defaults(table: Table, defaults: dict[str, Any]) -> Table:
+    """A copy with these values, which do not count as stated."""
+    copy = table.model_copy(update=defaults)
+    copy.model_fields_set.intersection_update(table.model_fields_set)
+    return copy
