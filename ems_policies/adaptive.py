@@ -3,29 +3,23 @@
 The constants were chosen on seeds below 200, which are not test days. docs/adaptive.md has the results.
 """
 
-from statistics import NormalDist
 from typing import Any
 
 import numpy as np
 
 from microgrid_env import System
+from microgrid_env.compiled import Pinned
 from microgrid_env.horizon import HORIZON, LEAD_MINUTES, SOURCES, STEP_SECONDS, Floats
 from microgrid_env.interface import Observation, PlantRules
 
-from .base import check_range
 from .dispatch import next_kw
+from .margin import fill_spreads, learn, new_feedback
 from .milp import batteries, insurance, reserves
 from .milp.problem import Block, Problem, Reserve
 from .mpc import COMMON_BLOCKS, GAP, GEARY, MilpPolicy
 from .plan import Plan
 
-_AIM = 0.9  # of the target, since a day ends before every burst of hits is made up for
-_GAIN = 0.03  # standard deviations added to the margin for each step's allowance of hits that is overspent
-_WORST_MISS = 15  # allowances; a step beyond this is an accident, and says little about the margin
-_LEAST_MARGIN, _MOST_MARGIN = 0.5, 6.0
-
-_NEWEST = 0.6  # the last step's weight in the running variance
-_TRUST = 0.85 * np.exp(-LEAD_MINUTES / 60)  # of that variance against the site's usual one, along the horizon
+_WORST_MISS = 15  # allowances of hits that one step can overspend
 
 # Under AGC, shares follow all the room that happens to be there, so the plan need book less than the
 # margin. Below the floor, shedding would cost more than the reserve saves.
@@ -82,13 +76,14 @@ class AdaptiveReserve(MilpPolicy):
         gap: float = GAP,
     ) -> None:
         self._by_droop = PlantRules(system, control).droop_answers_first
-        self.target_lhp, self.control = check_range("target_lhp", target_lhp, 1e-6, 0.5), control
+        self._feedback = new_feedback(system, target_lhp, _WORST_MISS)
+        self._learn, self._fill_spreads = Pinned(learn), Pinned(fill_spreads)
+        self.target_lhp, self.control = float(target_lhp), control
         errors = system.forecast_errors()
-        self._usual, self._first_error = system.fluctuations()[:, :1], errors[:, :1]
         locked_minutes = max((g.min_down_minutes for g in system.generators), default=0)
         epsilon = np.where(locked_minutes >= LEAD_MINUTES, _LOCKED_EPSILON, _FORECAST_EPSILON)
-        # The plant can't tell an error in the coming interval from a fluctuation, so it is counted as one.
-        self._forecast_scale = epsilon * np.sqrt(np.maximum(errors**2 - self._first_error**2, 0))
+        # An error in the coming interval counts as a fluctuation.
+        self._forecast_scale = epsilon * np.sqrt(np.maximum(errors**2 - errors[:, :1] ** 2, 0))
         kinds = (
             Reserve("forecast", self._forecast_scale, GEARY / 2),
             Reserve(reserves.REGULATION, np.ones((3, HORIZON)), _REGULATION_USE),
@@ -97,7 +92,6 @@ class AdaptiveReserve(MilpPolicy):
         if self._by_droop:
             blocks += (reserves.add_droop_sharing,)
         problem = Problem(system, blocks, kinds, system.depth_segments, terminal=terminal)
-        self._least_telling_kw = 0.02 * system.ceilings_kw  # of a source's mean, for its fluctuation to count
         price = system.marginal_cost_per_kwh
         self._fuel_premium = np.array([g.cost_per_kwh - price for g in system.generators])
         losses = [price * (1 - b.charge_efficiency * b.discharge_efficiency) / 2 for b in system.batteries]
@@ -108,34 +102,24 @@ class AdaptiveReserve(MilpPolicy):
     def reset(self) -> None:
         """Forget the last episode."""
         super().reset()
-        self.margin = NormalDist().inv_cdf(1 - _AIM * self.target_lhp / 2)  # in standard deviations
-        self._variance = self._usual[:, 0] ** 2  # relative
-        self._last_kw: Floats | None = None
+        self._feedback.reset()
+
+    @property
+    def margin(self) -> float:
+        """The regulation reserve that feedback has arrived at, in standard deviations."""
+        return self._feedback.margin
 
     def act(self, obs: Observation) -> dict[str, Any]:
         """Choose the action for the next 5 minutes."""
-        if self._last_kw is not None:
-            recent = np.append(obs["recent_fluctuation_kw"], obs["recent_limit_hits"])
-            recent[~np.isfinite(recent)] = 0
-            self._learn(recent[:-1], float(recent[-1]), self._last_kw)
-        self._last_kw = next_kw(obs)
+        self._feedback.observe(obs)
+        self._learn(self._feedback, next_kw(obs))
         return super().act(obs)
-
-    def _learn(self, fluctuation_kw: Floats, hits: float, mean_kw: Floats) -> None:
-        telling = mean_kw > self._least_telling_kw
-        seen = np.minimum(fluctuation_kw / np.maximum(mean_kw, 1e-9), 1) ** 2
-        self._variance = self._variance + _NEWEST * telling * (seen - self._variance)
-        miss = min(hits / (_AIM * self.target_lhp) - 1, _WORST_MISS)
-        self.margin = min(max(self.margin + _GAIN * miss, _LEAST_MARGIN), _MOST_MARGIN)
-
-    def _spread(self, obs: Observation) -> Floats:
-        """The relative standard deviation inside 5 minutes, which is all that one dispatch has to last."""
-        usual = self._usual * self.system.steadiness(np.array([obs[f"{name}_forecast_kw"] for name in SOURCES]))
-        return np.sqrt(_TRUST * self._variance[:, None] + (1 - _TRUST) * usual**2 + self._first_error**2)
 
     def _scales(self, obs: Observation) -> Floats:
         booked = self.margin if self._by_droop else max(self.margin - _BOOKED_BELOW, _BOOKED_FLOOR)
-        self._planned_spread = self._spread(obs)
+        self._planned_spread = np.zeros((len(SOURCES), HORIZON))
+        steadiness = self.system.steadiness(np.array([obs[f"{name}_forecast_kw"] for name in SOURCES]))
+        self._fill_spreads(self._planned_spread, self._feedback, steadiness)
         return np.array([self._forecast_scale, booked * self._planned_spread])
 
     def _weights(self, plan: Plan, obs: Observation) -> tuple[Floats, Floats]:

@@ -10,11 +10,19 @@ from microgrid_env.interface import Mask, Observation, PlantRules, Rows, action_
 
 from . import merit
 
+_START_MINUTES = 2  # at full load: about the fuel that an engine burns to warm up and cool down
+
 
 def next_kw(obs: Observation) -> Floats:
     """The forecast of demand, wind and solar for the coming step. A number that is not finite counts as 0."""
     forecast_kw = np.array([obs[f"{name}_forecast_kw"][0] for name in SOURCES], float)
     return np.where(np.isfinite(forecast_kw), forecast_kw, 0.0)
+
+
+def start_reluctance(system: System) -> Floats:
+    """What a start must gain, for each generator that starts and stops for free. It guides, and is never paid."""
+    hourly = [g.full_load_cost_per_kwh * g.max_kw * (not g.start_cost + g.stop_cost) for g in system.generators]
+    return np.array(hourly, float) * _START_MINUTES / 60
 
 
 class Dispatcher:
@@ -50,7 +58,7 @@ class Dispatcher:
         row = self.new_row()
         row[: len(on)] = on
         merit.read_observed(self.observe(obs))
-        merit.fill_action(row, self._now, float(thermal_kw), 0.0)
+        merit.fill_action(row, self._now, float(thermal_kw), 0.0, False)
         return self.as_action(row)
 
     def new_row(self) -> Floats:

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from microgrid_env.compiled import NONE, clip, hot, inline, jit, record_type
-from microgrid_env.horizon import STEP_SECONDS, Floats, Ints
+from microgrid_env.horizon import SOLAR, STEP_SECONDS, WIND, Floats, Ints
 from microgrid_env.interface import ORDER, TOLERANCE_KW, Plant, PlantRules, ordered, plant_rules
 from microgrid_env.interface import plant_records as at
 
@@ -23,6 +23,8 @@ class Situation(NamedTuple):
     soc: Floats
     next_kw: Floats  # demand, wind and solar in the coming step
     ahead_kw: Floats  # (3, n): the same in each interval for which a unit must be ordered now, that one included
+    kept: Floats  # the share of each source's forecast that `next_kw` has
+    reserve_kw: Floats  # (n): a rule's spinning reserve in each of those intervals
     orders: NDArray[Any]  # working space: each unit's range and droop share
     other_on: Floats  # working space: a second commitment
 
@@ -38,6 +40,8 @@ def new_situation(rules: PlantRules, merit: Ints) -> Situation:
         soc=np.zeros(batteries),
         next_kw=np.zeros(3),
         ahead_kw=np.zeros((3, rules.intervals_to_cover)),
+        kept=np.ones(3),
+        reserve_kw=np.zeros(rules.intervals_to_cover),
         orders=np.zeros(len(plant.units), ORDER),
         other_on=np.zeros(plant.generators),
     )
@@ -145,30 +149,56 @@ def _move(generator_kw: Floats, now: Situation, total_kw: float) -> None:
 
 @jit
 def _connect(now: Situation, on: Floats) -> None:
+    """Give each unit the whole range that it has in the coming step."""
     for u, order in enumerate(now.orders):
         plant_rules.connect(order, now.plant.units[u], on[u] if u < len(on) else 1.0)
+        if u >= len(on):
+            order.low_kw, order.high_kw = _battery_range_kw(now, u - len(on), STEP_SECONDS)
 
 
 @jit
-def _share_among_batteries(battery_kw: Floats, now: Situation, total_kw: float) -> None:
-    """Each gives, or takes, the same part of what it could."""
-    charge_kw, discharge_kw = battery_room_kw(now, STEP_SECONDS)
-    limit_kw = discharge_kw if total_kw > 0 else -charge_kw
-    for b in range(len(battery_kw)):
-        low_kw, high_kw = _battery_range_kw(now, b, STEP_SECONDS)
-        battery_kw[b] = (high_kw if total_kw > 0 else low_kw) * min(total_kw / limit_kw, 1.0) if limit_kw else 0.0
+def _leave_room(orders: NDArray[Any], up_kw: float, down_kw: float) -> None:
+    """Narrow each unit's range by its droop share of these reserves, as far as half the range allows."""
+    for order in orders:
+        room_kw = min(order.droop * up_kw, (order.high_kw - order.low_kw) / 2)
+        order.low_kw += min(order.droop * down_kw, room_kw)
+        order.high_kw -= room_kw
+
+
+@hot
+def _range_kw(orders: NDArray[Any]) -> tuple[float, float]:
+    low_kw = high_kw = 0.0
+    for order in orders:
+        low_kw += order.low_kw
+        high_kw += order.high_kw
+    return low_kw, high_kw
 
 
 @jit
-def fill_action(action: Floats, now: Situation, thermal_kw: float, reserve_kw: float) -> None:
+def _move_alike(set_kw: Floats, orders: NDArray[Any], total_kw: float) -> None:
+    """From the nearest set-points in their ranges, all go the same part of the way to their limits."""
+    for u, order in enumerate(orders):
+        set_kw[u] = clip(set_kw[u], order.low_kw, order.high_kw)
+    left_kw = total_kw - set_kw.sum()
+    low_kw, high_kw = _range_kw(orders)
+    room_kw = (high_kw if left_kw > 0 else low_kw) - set_kw.sum()
+    part = min(left_kw / room_kw, 1.0) if room_kw else 0.0
+    for u, order in enumerate(orders):
+        set_kw[u] += part * ((order.high_kw if left_kw > 0 else order.low_kw) - set_kw[u])
+
+
+@jit
+def fill_action(action: Floats, now: Situation, thermal_kw: float, reserve_kw: float, holds_target: bool) -> None:
     """Complete a row of zeros that has its commitment, with the generators as near `thermal_kw` as can be.
 
-    Shares are by droop, and each generator keeps room for its share of `reserve_kw` if it can.
+    Shares are by droop, and each generator keeps room for its share of `reserve_kw` if it can. Under a rule that holds
+    a target LHP, so does each battery, and wind and sun are curtailed to leave room for a surplus.
     """
     plant = now.plant
     on = ordered(plant, action, at.WANT_ON)
     generator_kw = ordered(plant, action, at.GENERATOR_KW)
     battery_kw = ordered(plant, action, at.BATTERY_KW)
+    batteries = now.orders[len(on) :]
     _connect(now, on)
     plant_rules.share_out(now.orders)
     for u, order in enumerate(now.orders):
@@ -177,20 +207,25 @@ def fill_action(action: Floats, now: Situation, thermal_kw: float, reserve_kw: f
 
     demand_kw, wind_kw, solar_kw = now.next_kw
     net_kw = demand_kw - wind_kw - solar_kw
-    charge_kw, discharge_kw = battery_room_kw(now, STEP_SECONDS)
-    down_reserve_kw = max(reserve_kw - plant_rules.absorbing_kw(plant, wind_kw, solar_kw), 0.0)
+    absorbed_kw = min(reserve_kw, plant_rules.absorbing_kw(plant, wind_kw, solar_kw))
+    _leave_room(now.orders if holds_target else now.orders[: len(on)], reserve_kw, reserve_kw - absorbed_kw)
+    low_kw, high_kw = _range_kw(batteries)
     for g in range(len(on)):
-        order = now.orders[g]
-        room_kw = min(order.droop * reserve_kw, (order.high_kw - order.low_kw) / 2)
-        order.low_kw += min(order.droop * down_reserve_kw, room_kw)
-        order.high_kw -= room_kw
-        generator_kw[g] = order.low_kw
-    _move(generator_kw, now, min(thermal_kw, net_kw + charge_kw))
-    _connect(now, on)  # with their whole ranges again: that room is given up sooner than shed, or dump
-    _move(generator_kw, now, clip(generator_kw.sum(), net_kw - discharge_kw, demand_kw + charge_kw))
+        generator_kw[g] = now.orders[g].low_kw
+    _move(generator_kw, now, min(max(thermal_kw, net_kw - high_kw), net_kw - low_kw))
+    _move_alike(battery_kw, batteries, net_kw - generator_kw.sum())
 
-    left_kw = net_kw - generator_kw.sum()
-    _share_among_batteries(battery_kw, now, left_kw)
-    wind_kept, solar_kept = plant_rules.kept_shares(plant, battery_kw.sum() - left_kw, wind_kw, solar_kw)
-    ordered(plant, action, at.WIND_FRACTION)[0] = wind_kept
-    ordered(plant, action, at.SOLAR_FRACTION)[0] = solar_kept
+    _connect(now, on)  # with their whole ranges again: that room is given up sooner than shed, or dump
+    set_kw = action[plant.action_at[at.GENERATOR_KW] : plant.action_at[at.WIND_FRACTION]]  # of all units
+    if holds_target:  # by all alike, since one unit without room would make a hit of every other second
+        _move_alike(set_kw, now.orders, clip(set_kw.sum(), net_kw, demand_kw))
+    else:
+        low_kw, high_kw = _range_kw(batteries)
+        _move(generator_kw, now, clip(generator_kw.sum(), net_kw - high_kw, demand_kw - low_kw))
+
+    surplus_kw = set_kw.sum() - net_kw
+    if holds_target and surplus_kw > TOLERANCE_KW:
+        surplus_kw += absorbed_kw
+    wind_kept, solar_kept = plant_rules.kept_shares(plant, surplus_kw, wind_kw, solar_kw)
+    ordered(plant, action, at.WIND_FRACTION)[0] = wind_kept * now.kept[WIND]
+    ordered(plant, action, at.SOLAR_FRACTION)[0] = solar_kept * now.kept[SOLAR]

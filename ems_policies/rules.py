@@ -1,6 +1,6 @@
 """Load following and cycle charging. They look only as far ahead as the coming step and a unit's start time."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from microgrid_env.interface import Observation, plant_rules
 from .base import check_range
 from .dispatch import Dispatcher
 from .merit import Situation, battery_room_kw, capacity_kw, commit, fill_action, longest_start_seconds, read_observed
+from .spinning import Spinning, new_spinning, note_footroom, size_reserve
 
 _BATTERY_SECONDS = 900  # a battery counts with the power that it can keep up this long, beyond a unit's start time
 _STOP_MARGIN = 0.1  # of demand: how much more must be spare before a unit stops, against chatter
@@ -19,26 +20,13 @@ _NEARLY_FULL = 0.01  # below `soc_max`: where cycle charging ends at the latest
 _NO_TARGET = -1.0
 
 
-class _Strategy(NamedTuple):
-    demand_margin: float
-    wind_margin: float
-    solar_margin: float
-    battery_first: bool
-    soc_target: float
-
-
 @hot
-def _reserve_kw(strategy: _Strategy, demand_kw: float, wind_kw: float, solar_kw: float) -> float:
-    return strategy.demand_margin * demand_kw + (strategy.wind_margin * wind_kw + strategy.solar_margin * solar_kw)
-
-
-@hot
-def _most_needed_kw(now: Situation, strategy: _Strategy) -> float:
+def _most_needed_kw(now: Situation) -> float:
     """The net load and its reserve, at their highest before a unit that is ordered at the next dispatch could help."""
     most_kw = -np.inf
     for h in range(now.ahead_kw.shape[1]):
         demand_kw, wind_kw, solar_kw = now.ahead_kw[DEMAND, h], now.ahead_kw[WIND, h], now.ahead_kw[SOLAR, h]
-        most_kw = max(most_kw, demand_kw - wind_kw - solar_kw + _reserve_kw(strategy, demand_kw, wind_kw, solar_kw))
+        most_kw = max(most_kw, demand_kw - wind_kw - solar_kw + now.reserve_kw[h])
     return most_kw
 
 
@@ -71,31 +59,32 @@ def _commit(on: Floats, now: Situation, needed_kw: float) -> None:
 
 
 @jit
-def _decide(action: Floats, now: Situation, settings: tuple[float, float, float, bool, float]) -> None:
-    strategy = _Strategy(*settings)  # which takes far longer to make in Python
+def _decide(action: Floats, now: Situation, spinning: Spinning, battery_first: bool, soc_target: float) -> None:
     read_observed(now)
+    size_reserve(now, spinning)
     demand_kw, wind_kw, solar_kw = now.next_kw
     net_kw = demand_kw - wind_kw - solar_kw
-    reserve_kw = _reserve_kw(strategy, demand_kw, wind_kw, solar_kw)
+    reserve_kw = now.reserve_kw[0]
     on = action[: len(now.generators)]
-    _commit(on, now, _most_needed_kw(now, strategy))
+    _commit(on, now, _most_needed_kw(now))
 
     is_charging = False
     for b in range(len(now.soc)):
         soc_max = now.plant.units[len(on) + b].soc_max
-        is_charging |= now.soc[b] < min(strategy.soc_target, soc_max - _NEARLY_FULL)
+        is_charging |= now.soc[b] < min(soc_target, soc_max - _NEARLY_FULL)
     if is_charging and net_kw > 0 and not on.sum():  # those that run go on
         for g, status in enumerate(now.generators):
             on[g] = status.was_on
         commit(on, now, 0.0)
+    note_footroom(now, spinning, on)
 
     charge_kw, discharge_kw = battery_room_kw(now, STEP_SECONDS)
     thermal_kw = net_kw
     if is_charging:
         thermal_kw += max(charge_kw - reserve_kw, 0.0)
-    elif strategy.battery_first:
+    elif battery_first:
         thermal_kw -= max(discharge_kw - reserve_kw, 0.0)
-    fill_action(action, now, thermal_kw, reserve_kw)
+    fill_action(action, now, thermal_kw, reserve_kw, spinning.holds_target)
 
 
 class LoadFollowing:
@@ -105,10 +94,11 @@ class LoadFollowing:
 
     Args:
         system: The site, from ``load_system``.
-        demand_margin: The spinning reserve for demand, as a share of it.
-        renewable_margin: The spinning reserve for wind and solar, as a share of their output.
+        demand_margin: A fixed spinning reserve for demand, as a share of it.
+        renewable_margin: A fixed spinning reserve for wind and solar, as a share of their output.
         wind_margin: Replaces ``renewable_margin`` for wind.
         solar_margin: Replaces ``renewable_margin`` for solar.
+        target_lhp: The LHP that the reserve is sized for, wherever no fixed margin is given.
         battery_first: Whether the battery takes load before a generator that is already running.
 
     Example:
@@ -125,31 +115,28 @@ class LoadFollowing:
     def __init__(
         self,
         system: System,
-        demand_margin: float = 0.1,
-        renewable_margin: float = 0.5,
+        demand_margin: float | None = None,
+        renewable_margin: float | None = None,
         *,
         wind_margin: float | None = None,
         solar_margin: float | None = None,
+        target_lhp: float = 0.01,
         battery_first: bool = False,
     ) -> None:
-        self.demand_margin = check_range("demand_margin", demand_margin, 0)
-        self.renewable_margin = check_range("renewable_margin", renewable_margin, 0)
-        self.wind_margin = None if wind_margin is None else check_range("wind_margin", wind_margin, 0)
-        self.solar_margin = None if solar_margin is None else check_range("solar_margin", solar_margin, 0)
+        self._spinning = new_spinning(system, target_lhp, demand_margin, renewable_margin, wind_margin, solar_margin)
+        self.target_lhp = float(target_lhp) if self._spinning.holds_target else None
         self.battery_first = battery_first
         self._dispatcher, self._decide = Dispatcher(system), Pinned(_decide)
-        self.reset()
 
     def reset(self) -> None:
         """Forget the last episode."""
+        self._spinning.feedback.reset()
 
     def act(self, obs: Observation) -> dict[str, Any]:
         """Choose the action for the next 5 minutes."""
-        wind = self.renewable_margin if self.wind_margin is None else self.wind_margin
-        solar = self.renewable_margin if self.solar_margin is None else self.solar_margin
-        margins = float(self.demand_margin), float(wind), float(solar)
         row = self._dispatcher.new_row()
-        self._decide(row, self._dispatcher.observe(obs), (*margins, bool(self.battery_first), self._soc_target))
+        self._spinning.feedback.observe(obs)
+        self._decide(row, self._dispatcher.observe(obs), self._spinning, bool(self.battery_first), self._soc_target)
         return self._dispatcher.as_action(row)
 
 
@@ -158,11 +145,12 @@ class CycleCharging(LoadFollowing):
 
     Args:
         system: The site, from ``load_system``.
-        demand_margin: The spinning reserve for demand, as a share of it.
-        renewable_margin: The spinning reserve for wind and solar, as a share of their output.
+        demand_margin: A fixed spinning reserve for demand, as a share of it.
+        renewable_margin: A fixed spinning reserve for wind and solar, as a share of their output.
         soc_target: The state of charge, from 0 to 1, up to which they go on.
         wind_margin: Replaces ``renewable_margin`` for wind.
         solar_margin: Replaces ``renewable_margin`` for solar.
+        target_lhp: The LHP that the reserve is sized for, wherever no fixed margin is given.
         battery_first: Whether the battery takes load before a generator that is already running.
 
     Example:
@@ -176,14 +164,15 @@ class CycleCharging(LoadFollowing):
     def __init__(
         self,
         system: System,
-        demand_margin: float = 0.1,
-        renewable_margin: float = 0.5,
+        demand_margin: float | None = None,
+        renewable_margin: float | None = None,
         soc_target: float = 0.8,
         *,
         wind_margin: float | None = None,
         solar_margin: float | None = None,
+        target_lhp: float = 0.01,
         battery_first: bool = False,
     ) -> None:
-        margins = {"wind_margin": wind_margin, "solar_margin": solar_margin}
-        super().__init__(system, demand_margin, renewable_margin, **margins, battery_first=battery_first)
+        reserve: dict[str, Any] = {"wind_margin": wind_margin, "solar_margin": solar_margin, "target_lhp": target_lhp}
+        super().__init__(system, demand_margin, renewable_margin, **reserve, battery_first=battery_first)
         self._soc_target = check_range("soc_target", soc_target, 0, 1)

@@ -23,6 +23,7 @@ import doc_figures
 import frequency_study
 import learned_study
 import reproduce_paper
+import reserve_check
 import sizing_check
 import sizing_example
 import start_study
@@ -63,6 +64,10 @@ def leaderboards(data: Path, out: Path) -> Tables:
             cells = [dict(zip([site.upper(), *headings[1:]], [f"`{row[0]}`", *row[1:]], strict=True)) for row in rows]
             found[f"{site}, {track}"] = markdown({key: row[key] for key in row if key != "Time, s"} for row in cells)
     return found
+
+
+def reserves(data: Path, out: Path) -> Tables:
+    return reserve_check.tables(data)
 
 
 def adaptive(data: Path, out: Path) -> Tables:
@@ -123,7 +128,7 @@ def pictures(data: Path, out: Path) -> Tables:
 
 PARTS: dict[str, Callable[[Path, Path], Tables]] = {
     part.__name__: part
-    for part in (paper, leaderboards, adaptive, learned, frequency, starts, sizing, performance, pictures)
+    for part in (paper, leaderboards, reserves, adaptive, learned, frequency, starts, sizing, performance, pictures)
 } | {"validation": validation.tables}
 
 

@@ -33,14 +33,6 @@ _GENERATOR = record_type(floats=("fixed_per_hour",), integers=("first_period", "
 _TOTALS = record_type(floats=("load_kw", "standby_kw"), integers=("offers", "periods"))
 
 
-class Margins(NamedTuple):
-    """The spinning reserve, as a share of each source."""
-
-    demand: float
-    wind: float
-    solar: float
-
-
 class Costing(NamedTuple):
     """What all combinations of one dispatch share."""
 
@@ -71,12 +63,6 @@ def new_costing(rules: PlantRules, prices: Prices) -> Costing:
         periods=np.zeros(count + rules.intervals_to_cover, _PERIOD),
         totals=np.zeros(1, _TOTALS),
     )
-
-
-@hot
-def reserve_kw(now: Situation, margins: Margins, h: int) -> float:
-    renewable_kw = margins.wind * now.ahead_kw[WIND, h] + margins.solar * now.ahead_kw[SOLAR, h]
-    return margins.demand * now.ahead_kw[DEMAND, h] + renewable_kw
 
 
 @jit
@@ -145,7 +131,7 @@ def list_offers(costing: Costing, now: Situation) -> None:
 
 
 @jit
-def list_periods(costing: Costing, now: Situation, margins: Margins) -> None:
+def list_periods(costing: Costing, now: Situation) -> None:
     """Divide the time until a unit that is ordered at the next dispatch could help. Say what generators must cover."""
     _, battery_kw = battery_room_kw(now, _BATTERY_SECONDS + longest_start_seconds(now))
     last_seconds = STEP_SECONDS + longest_start_seconds(now)
@@ -163,21 +149,21 @@ def list_periods(costing: Costing, now: Situation, margins: Margins) -> None:
                     end = seconds
             period = costing.periods[count]
             period.seconds = end - begin
-            period.needed_kw = net_kw + reserve_kw(now, margins, h) - battery_kw
+            period.needed_kw = net_kw + now.reserve_kw[h] - battery_kw
             count += 1
             begin = end
     costing.totals[0].periods = count
 
 
 @jit
-def note_lockouts(costing: Costing, now: Situation, margins: Margins) -> None:
+def note_lockouts(costing: Costing, now: Situation) -> None:
     """Say which units could start at the next dispatch if off now, and what those not locked out must cover."""
     for g, status in enumerate(now.generators):
         can_restart = plant_rules.may_run(now.plant.units[g], False, True, STEP_MINUTES)
         costing.generators[g].can_start_next = status.may_run > 0 and (can_restart or not status.was_on)
     demand_kw, wind_kw, solar_kw = now.next_kw
     _, battery_kw = battery_room_kw(now, costing.lockout_seconds)
-    drift_kw = costing.lockout_reserves * reserve_kw(now, margins, 0)
+    drift_kw = costing.lockout_reserves * now.reserve_kw[0]
     costing.totals[0].standby_kw = demand_kw - wind_kw - solar_kw + drift_kw - battery_kw
 
 

@@ -4,24 +4,15 @@ from typing import Any
 
 from microgrid_env import System
 from microgrid_env.compiled import Pinned, clip, jit
-from microgrid_env.horizon import STEP_SECONDS, Floats
+from microgrid_env.horizon import SOLAR, STEP_SECONDS, WIND, Floats
 from microgrid_env.interface import Observation, PlantRules, ordered
 from microgrid_env.interface import plant_records as at
 
-from ..base import check_range
 from ..dispatch import Dispatcher
 from ..merit import Situation, battery_room_kw, commit, fill_action, read_observed
+from ..spinning import Spinning, new_spinning, note_footroom, size_reserve
 from .combinations import Search, choose, new_search
-from .costing import (
-    Costing,
-    Margins,
-    economic_output_kw,
-    list_offers,
-    list_periods,
-    new_costing,
-    note_lockouts,
-    reserve_kw,
-)
+from .costing import Costing, economic_output_kw, list_offers, list_periods, new_costing, note_lockouts
 from .prices import site_prices
 
 
@@ -38,31 +29,34 @@ def _deploy_while_starting(action: Floats, now: Situation, costing: Costing, spi
     demand_kw, wind_kw, solar_kw = now.next_kw
     if is_starting and wind_kw + solar_kw > 0:
         least_share = min((demand_kw + spinning_kw - cover_kw) / (wind_kw + solar_kw), 1.0)
-        for part in (at.WIND_FRACTION, at.SOLAR_FRACTION):
+        for source, part in ((WIND, at.WIND_FRACTION), (SOLAR, at.SOLAR_FRACTION)):
             fraction = ordered(now.plant, action, part)
-            fraction[0] = max(fraction[0], least_share)
+            fraction[0] = max(fraction[0], least_share * now.kept[source])
 
 
 @jit
-def _decide(action: Floats, now: Situation, costing: Costing, search: Search, margins: Margins) -> None:
+def _decide(action: Floats, now: Situation, costing: Costing, search: Search, spinning: Spinning) -> None:
     read_observed(now)
+    size_reserve(now, spinning)
     list_offers(costing, now)
-    list_periods(costing, now, margins)
-    note_lockouts(costing, now, margins)
+    list_periods(costing, now)
+    note_lockouts(costing, now)
     on = action[: len(now.generators)]
     for g, status in enumerate(now.generators):
         on[g] = status.was_on
     commit(on, now, 0.0)
     choose(on, costing, now, search)
+    note_footroom(now, spinning, on)
 
     # The batteries keep room for the reserve in both directions, as far as the generators can see to that.
     demand_kw, wind_kw, solar_kw = now.next_kw
     net_kw = demand_kw - wind_kw - solar_kw
-    spinning_kw = reserve_kw(now, margins, 0)
+    spinning_kw = now.reserve_kw[0]
     charge_kw, discharge_kw = battery_room_kw(now, STEP_SECONDS)
     least_kw = net_kw - max(discharge_kw - spinning_kw, 0.0)
     most_kw = net_kw + max(charge_kw - spinning_kw, 0.0)
-    fill_action(action, now, clip(economic_output_kw(costing, now, search.states), least_kw, most_kw), spinning_kw)
+    thermal_kw = clip(economic_output_kw(costing, now, search.states), least_kw, most_kw)
+    fill_action(action, now, thermal_kw, spinning_kw, spinning.holds_target)
     _deploy_while_starting(action, now, costing, spinning_kw)
 
 
@@ -74,10 +68,11 @@ class LeastCost:
 
     Args:
         system: The site, from ``load_system``.
-        demand_margin: The spinning reserve for demand, as a share of it.
-        renewable_margin: The spinning reserve for wind and solar, as a share of their output.
+        demand_margin: A fixed spinning reserve for demand, as a share of it.
+        renewable_margin: A fixed spinning reserve for wind and solar, as a share of their output.
         wind_margin: Replaces ``renewable_margin`` for wind.
         solar_margin: Replaces ``renewable_margin`` for solar.
+        target_lhp: The LHP that the reserve is sized for, wherever no fixed margin is given.
 
     Example:
         >>> from ems_bench import evaluate
@@ -92,16 +87,15 @@ class LeastCost:
     def __init__(
         self,
         system: System,
-        demand_margin: float = 0.1,
-        renewable_margin: float = 0.5,
+        demand_margin: float | None = None,
+        renewable_margin: float | None = None,
         *,
         wind_margin: float | None = None,
         solar_margin: float | None = None,
+        target_lhp: float = 0.01,
     ) -> None:
-        self.demand_margin = check_range("demand_margin", demand_margin, 0)
-        self.renewable_margin = check_range("renewable_margin", renewable_margin, 0)
-        self.wind_margin = None if wind_margin is None else check_range("wind_margin", wind_margin, 0)
-        self.solar_margin = None if solar_margin is None else check_range("solar_margin", solar_margin, 0)
+        self._spinning = new_spinning(system, target_lhp, demand_margin, renewable_margin, wind_margin, solar_margin)
+        self.target_lhp = float(target_lhp) if self._spinning.holds_target else None
         self._rules = PlantRules(system)
         self._has_start_times = bool(self._rules.start_seconds.any())
         self._costing = new_costing(self._rules, site_prices(system))
@@ -111,6 +105,7 @@ class LeastCost:
 
     def reset(self) -> None:
         """Forget the last episode."""
+        self._spinning.feedback.reset()
 
     def act(self, obs: Observation) -> dict[str, Any]:
         """Choose the action for the next 5 minutes."""
@@ -119,9 +114,7 @@ class LeastCost:
             self._costing.is_on_bus[:] = is_on_bus = self._rules.on_bus(obs)
             self._costing.seconds_to_bus[:] = self._rules.seconds_to_bus(obs)
             self._costing.seconds_to_bus[is_on_bus] = 0
-        wind = self.renewable_margin if self.wind_margin is None else self.wind_margin
-        solar = self.renewable_margin if self.solar_margin is None else self.solar_margin
-        margins = Margins(float(self.demand_margin), float(wind), float(solar))
+        self._spinning.feedback.observe(obs)
         row = self._dispatcher.new_row()
-        self._decide(row, now, self._costing, self._search, margins)
+        self._decide(row, now, self._costing, self._search, self._spinning)
         return self._dispatcher.as_action(row)

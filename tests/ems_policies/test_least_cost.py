@@ -73,7 +73,10 @@ def test_each_renewable_has_its_margin():
     plant = system(demand=steady(130), generator=[generator(), idle("spare", no_load_cost_per_hour=5)], wind=WIND)
     obs = first_observation(plant)
     obs["wind_forecast_kw"][:] = 40  # the net load is 90 kW
-    settings = [{}, {"renewable_margin": 0.2}, {"wind_margin": 0.2}, {"solar_margin": 0.2}]
+    settings = [
+        {"renewable_margin": 0.5} | margin
+        for margin in ({}, {"renewable_margin": 0.2}, {"wind_margin": 0.2}, {"solar_margin": 0.2})
+    ]
     assert [LeastCost(plant, 0, **margins).act(obs)["generator_on"].sum() for margins in settings] == [2, 1, 1, 2]
 
 
@@ -132,7 +135,7 @@ def test_wind_is_not_curtailed_for_a_unit_that_is_still_starting():
     plant = system(generator=[idle("g", min_kw=40, start_seconds=180)], battery=[store], wind=WIND)
     obs = first_observation(plant)
     obs["wind_forecast_kw"][:] = 30
-    action = LeastCost(plant).act(obs)
+    action = LeastCost(plant, 0.1, 0.5).act(obs)
     assert (action["generator_on"][0], action["wind_fraction"][0]) == (1, 1)
 
 
@@ -198,9 +201,11 @@ def test_a_copy_acts_alike_and_a_nan_does_no_harm():
     policy = registry.make_policy("least-cost", plant := load_system("cigre"))
     obs = first_observation(plant)
     obs["wind_forecast_kw"][0] = obs["soc"][0] = np.nan
-    expected = policy.act(obs)
+    policy.act(obs)
+    twins = copy.deepcopy(policy), pickle.loads(pickle.dumps(policy))
+    expected = policy.act(obs | {"recent_limit_hits": np.array([np.nan])})
     assert all(np.isfinite(part).all() for part in expected.values())
-    for twin in (copy.deepcopy(policy), pickle.loads(pickle.dumps(policy))):
+    for twin in twins:
         np.testing.assert_equal(twin.act(obs), expected)
 
 
