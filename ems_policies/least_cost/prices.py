@@ -10,6 +10,8 @@ import numpy as np
 from microgrid_env import System
 from microgrid_env.horizon import DEMAND, Floats
 
+from ..dispatch import start_reluctance
+
 _PAYBACK_HOURS = 0.5  # a start must pay for itself, and for the stop that follows it, in this time
 _PULL_HOURS = 1.0  # a battery's power is priced as if it were kept up this long, so the charge moves gradually
 
@@ -52,7 +54,7 @@ def _start_costs(system: System) -> Floats:
     for generator in system.generators:
         idle_hours = (generator.start_seconds + generator.cool_down_seconds) / 3600
         costs.append(generator.start_cost + generator.stop_cost + generator.idling_cost_per_hour * idle_hours)
-    return np.array(costs, float)
+    return np.array(costs, float) + start_reluctance(system)
 
 
 def _layers(system: System) -> tuple[Floats, Floats]:
