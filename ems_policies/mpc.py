@@ -25,6 +25,7 @@ logger = logging.getLogger("ems_policies")
 GAP = 0.001
 MOST_UNITS = 100
 GEARY = math.sqrt(2 / math.pi)  # mean absolute over standard deviation, for a Gaussian
+_BRIEF_STORE_HOURS = 2  # at the mean demand, and at their own power
 _STALE_MINUTES = 60  # after this, a rule does better than an old plan
 _DEMAND_MARGIN, _RENEWABLE_MARGIN = 0.1, 0.5  # that rule's spinning reserve, as under `load-following`
 _NOT_SECURE = (
@@ -43,6 +44,15 @@ COMMON_BLOCKS: tuple[Block, ...] = (
 )
 
 
+def _terminal(system: System, given: str | None) -> str:
+    """The paper's target suits stores that empty many times within a plan. It would keep others from filling."""
+    if given is not None:
+        return given
+    stored_kwh = [b.energy_kwh * (b.soc_max - b.soc_min) for b in system.batteries]
+    hours = [kwh / min(b.power_kw, b.most_charge_kw) for kwh, b in zip(stored_kwh, system.batteries, strict=True)]
+    return "target" if max([sum(stored_kwh) / system.mean_demand_kw, *hours]) < _BRIEF_STORE_HOURS else "value"
+
+
 class MilpPolicy:
     """What the MILP policies share."""
 
@@ -56,20 +66,16 @@ class MilpPolicy:
         if (units := len(problem.system.unit_names)) > MOST_UNITS:
             raise InputError(f"the MILP policies take at most {MOST_UNITS} generators and batteries, got {units}")
         self.notes: list[str] = []  # for a result to show
-        stored_days = problem.usable_kwh / (24 * problem.system.mean_demand_kw)
-        if problem.terminal == "target" and stored_days > 1:
-            self.notes.append(
-                f"the stores hold {stored_days:.1f} days of demand, yet each plan must end at their initial charge, "
-                'which throws surplus away; try terminal="value" (--terminal value)'
-            )
-        if problem.rules.start_seconds.any():
-            problem = dataclasses.replace(problem, blocks=(*problem.blocks, start_times.add_start_times))
-        if n_minus_1:
-            problem = dataclasses.replace(problem, blocks=(*problem.blocks, contingency.add_contingency_reserve))
-        if secure_frequency:
-            if not problem.system.has_dynamics:
-                raise InputError("secure_frequency: the site should state inertia_seconds for every generator")
-            problem = dataclasses.replace(problem, blocks=(*problem.blocks, security.add_frequency_security))
+        if secure_frequency and not problem.system.has_dynamics:
+            raise InputError("secure_frequency: the site should state inertia_seconds for every generator")
+        has_start_times = problem.rules.start_seconds.any()
+        is_needed = {
+            start_times.add_start_times: has_start_times,
+            start_times.add_readiness: has_start_times and (n_minus_1 or secure_frequency),
+            contingency.add_contingency_reserve: n_minus_1,
+            security.add_frequency_security: secure_frequency,
+        }
+        problem = dataclasses.replace(problem, blocks=(*problem.blocks, *filter(is_needed.get, is_needed)))
         self.system = problem.system
         self._rules = problem.rules
         self._planner = Planner(problem, solver, search, check_range("gap", gap, 0, 1))
@@ -129,7 +135,7 @@ class MilpPolicy:
     def _say_insecure(self, lacking_kw: float) -> None:
         self.insecure_plans += 1
         if self.insecure_plans == 1:
-            logger.warning("No secure plan: %.3g kW of fast support is lacking. Doing what can be done.", lacking_kw)
+            logger.warning("No secure plan: %.3g kW of support is lacking. Doing what can be done.", lacking_kw)
             self.notes.append(_NOT_SECURE)
 
     def _scales(self, obs: Observation) -> Floats | None:
@@ -171,7 +177,7 @@ class BaseDerating(MilpPolicy):
         system: The site, from ``load_system``.
         derating: The share of each unit's rating that is kept free at both ends of its range.
         terminal: With ``"target"``, each plan ends at the initial charge. With ``"value"``, what is stored then has a
-            worth.
+            worth. The default is ``"value"``, unless the stores last under two hours.
         n_minus_1: Whether to hold reserve for the loss of any one running generator.
         secure_frequency: Whether to keep the dip after such a loss above the first relay. The site must state inertia.
         solver: ``"highs"``, or the name of a Pyomo solver, which gets the whole model with its own defaults.
@@ -193,7 +199,7 @@ class BaseDerating(MilpPolicy):
         system: System,
         derating: float = 0.1,
         *,
-        terminal: str = "target",
+        terminal: str | None = None,
         n_minus_1: bool = False,
         secure_frequency: bool = False,
         solver: str = "highs",
@@ -202,7 +208,7 @@ class BaseDerating(MilpPolicy):
     ) -> None:
         self.derating = check_range("derating", derating, 0, 1)
         reserve = Reserve("forecast", system.forecast_errors())
-        problem = Problem(system, tuple(self.blocks), (reserve,), 1, self.derating, terminal)
+        problem = Problem(system, tuple(self.blocks), (reserve,), 1, self.derating, _terminal(system, terminal))
         if lost := [g.name for i, g in enumerate(system.generators) if problem.min_kw[i] > problem.max_kw[i]]:
             logger.warning("A derating of %g leaves no power range for %s.", derating, ", ".join(lost))
         super().__init__(problem, n_minus_1, solver, search, gap, secure_frequency)
@@ -217,7 +223,7 @@ class _Regulation(MilpPolicy):
         epsilon: float = 1.5,
         *,
         halve_regulation_use: bool = False,
-        terminal: str = "target",
+        terminal: str | None = None,
         n_minus_1: bool = False,
         secure_frequency: bool = False,
         solver: str = "highs",
@@ -230,7 +236,7 @@ class _Regulation(MilpPolicy):
             Reserve("forecast", system.forecast_errors(), GEARY / 2),
             Reserve(reserves.REGULATION, epsilon * system.fluctuations(), use),
         )
-        problem = Problem(system, self.blocks, kinds, system.depth_segments, terminal=terminal)
+        problem = Problem(system, self.blocks, kinds, system.depth_segments, terminal=_terminal(system, terminal))
         super().__init__(problem, n_minus_1, solver, search, gap, secure_frequency)
 
 
@@ -242,7 +248,7 @@ class RegulationDroop(_Regulation):
         epsilon: The regulation reserve, in standard deviations of the fluctuations.
         halve_regulation_use: Whether the plan expects half as much use of that reserve as the paper does.
         terminal: With ``"target"``, each plan ends at the initial charge. With ``"value"``, what is stored then has a
-            worth.
+            worth. The default is ``"value"``, unless the stores last under two hours.
         n_minus_1: Whether to hold reserve for the loss of any one running generator.
         secure_frequency: Whether to keep the dip after such a loss above the first relay. The site must state inertia.
         solver: ``"highs"``, or the name of a Pyomo solver, which gets the whole model with its own defaults.
@@ -268,7 +274,7 @@ class RegulationAGC(_Regulation):
         epsilon: The regulation reserve, in standard deviations of the fluctuations.
         halve_regulation_use: Whether the plan expects half as much use of that reserve as the paper does.
         terminal: With ``"target"``, each plan ends at the initial charge. With ``"value"``, what is stored then has a
-            worth.
+            worth. The default is ``"value"``, unless the stores last under two hours.
         n_minus_1: Whether to hold reserve for the loss of any one running generator.
         secure_frequency: Whether to keep the dip after such a loss above the first relay. The site must state inertia.
         solver: ``"highs"``, or the name of a Pyomo solver, which gets the whole model with its own defaults.

@@ -54,7 +54,7 @@ class Plan:
     regulation_up_kw: Floats  # the regulation part of the above
     regulation_down_kw: Floats
     heat_kw: Floats = field(default_factory=lambda: np.zeros(HORIZON))
-    insecure_kw: Floats = field(default_factory=lambda: np.zeros(HORIZON))  # lacking for `secure_frequency`
+    insecure_kw: Floats = field(default_factory=lambda: np.zeros(HORIZON))  # lacking for a generator's loss
     forecast_kw: Floats | None = None  # (37, 3): the demand, wind and solar that it was made for
     minute_of_day: float = 0  # the local time at which it begins
     start: dt.datetime | None = None  # the same with its date, if that is known

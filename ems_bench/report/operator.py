@@ -85,7 +85,7 @@ def _warnings(schedule: pd.DataFrame) -> list[str]:
     problems = {
         "shed_kw": "of demand is shed",
         "shortfall_kw": "of reserve is lacking",
-        "insecure_kw": "of fast support is lacking for the loss of a generator",
+        "insecure_kw": "of support is lacking for the loss of a generator",
     }
     lines = []
     for key, problem in problems.items():

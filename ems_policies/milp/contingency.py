@@ -4,7 +4,8 @@ from pyomo.environ import ConcreteModel, Expression, NonNegativeReals, Param, Va
 
 from microgrid_env.horizon import DEMAND
 
-from .problem import HOURS, RIDE_THROUGH_HOURS, Problem
+from .problem import HOURS, Problem
+from .start_times import carries_load
 
 
 def uncovered_price(m: ConcreteModel, problem: Problem) -> Expression:
@@ -22,11 +23,12 @@ def add_contingency_reserve(m: ConcreteModel, problem: Problem) -> None:
     @m.Constraint(m.batteries, m.reserve_intervals)
     def backup_energy(m: ConcreteModel, b: int, h: int) -> Expression:
         stored_kwh = sum(m.stored_kwh[b, s, h - 1] if h else m.initial_kwh[b, s] for s in m.segments)
-        return RIDE_THROUGH_HOURS * m.backup_kw[b, h] <= problem.system.batteries[b].discharge_efficiency * stored_kwh
+        efficiency = problem.system.batteries[b].discharge_efficiency
+        return problem.ride_through_hours * m.backup_kw[b, h] <= efficiency * stored_kwh
 
     @m.Constraint(m.generators, m.reserve_intervals)
     def loss_of_generator(m: ConcreteModel, lost: int, h: int) -> Expression:
-        others_kw = sum(problem.max_kw[g] * m.on[g, h] for g in m.generators if g != lost)
+        others_kw = sum(problem.max_kw[g] * carries_load(m, g, h) for g in m.generators if g != lost)
         backup_kw = sum(m.backup_kw[b, h] for b in m.batteries)
         net_kw = m.forecast_kw[DEMAND, h] - m.wind_kw[h] - m.solar_kw[h]
         reserve_kw = sum(m.need_kw[k, h] for k in m.kinds if (k, h) in m.held)
@@ -36,6 +38,7 @@ def add_contingency_reserve(m: ConcreteModel, problem: Problem) -> None:
 
         @m.Constraint(m.reserve_intervals)
         def another_generator_runs(m: ConcreteModel, h: int) -> Expression:
-            return m.uncovered_kw[h] >= m.forecast_kw[DEMAND, h] * (2 - sum(m.on[g, h] for g in m.generators))
+            running = sum(carries_load(m, g, h) for g in m.generators)
+            return m.uncovered_kw[h] >= m.forecast_kw[DEMAND, h] * (2 - running)
 
     m.costs += [uncovered_price(m, problem) * HOURS[h] * m.uncovered_kw[h] for h in m.reserve_intervals]

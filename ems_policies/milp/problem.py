@@ -9,7 +9,7 @@ import numpy as np
 from pyomo.environ import ConcreteModel
 
 from microgrid_env import System
-from microgrid_env.horizon import HORIZON, INTERVAL_MINUTES, LEAD_MINUTES, SOURCES, Floats
+from microgrid_env.horizon import HORIZON, INTERVAL_MINUTES, LEAD_MINUTES, SOURCES, STEP_SECONDS, Floats
 from microgrid_env.interface import Observation, PlantRules
 
 from .support import Support, fit_support
@@ -17,7 +17,6 @@ from .support import Support, fit_support
 HOURS = INTERVAL_MINUTES / 60
 RESERVE_INTERVALS = 18  # the first 5 hours, section V-A
 DROOP_INTERVALS = 6
-RIDE_THROUGH_HOURS = 1 / 6  # after a trip: the rest of its step, and one more in which another unit starts
 
 # Deployed shares of wind and solar at which each interval's planes touch the norm in (28).
 TANGENT_POINTS = np.array([(1, 1), (0, 0), (1, 0.3), (0.3, 1), (0.25, 0.25), (0.3, 0), (0, 0.3)])
@@ -116,6 +115,11 @@ class Problem:
         """Of each generator, with what it costs while it cools down."""
         generators = self.system.generators
         return [g.stop_cost + g.idling_cost_per_hour * g.cool_down_seconds / 3600 for g in generators]
+
+    @cached_property
+    def ride_through_hours(self) -> float:
+        """After a trip: the rest of its step, and then another step or the longest start, if that takes longer."""
+        return (STEP_SECONDS + float(self.rules.start_seconds.max(initial=STEP_SECONDS))) / 3600
 
     @cached_property
     def support(self) -> Support:

@@ -7,7 +7,8 @@ from microgrid_env import System
 from microgrid_env.horizon import Floats
 
 from .contingency import uncovered_price
-from .problem import HOURS, RESERVE_INTERVALS, RIDE_THROUGH_HOURS, Problem, Values
+from .problem import HOURS, RESERVE_INTERVALS, Problem, Values
+from .start_times import carries_load
 
 MARGIN = 2.58  # standard deviations of the net load, which a Gaussian's seconds exceed 0.5% of the time
 
@@ -31,21 +32,19 @@ def add_frequency_security(m: ConcreteModel, problem: Problem) -> None:
     start_kw, slope, most_kw = support.start_kw.tolist(), support.slope.tolist(), support.most_kw.tolist()
     m.margin_kw = Param(m.reserve_intervals, mutable=True, initialize=0.0)
     m.margin_slope = Param(m.renewables, m.reserve_intervals, mutable=True, initialize=0.0)
-    # A battery's support is negative if it discharges faster than it could keep up.
-    m.support_kw = Var(
-        range(len(most_kw)),
-        m.reserve_intervals,
-        bounds=lambda m, u, h: (-support.range_kw[u] * (u >= count), most_kw[u]),
-    )
+    # Support is negative where others must stand in: for a generator that is still starting, and for a battery that
+    # discharges faster than it could keep up.
+    least_kw = [*(-problem.rules.max_kw * (problem.rules.start_seconds > 0)), *-support.range_kw[count:]]
+    m.support_kw = Var(range(len(most_kw)), m.reserve_intervals, bounds=lambda m, u, h: (least_kw[u], most_kw[u]))
     m.cover_kw = Var(m.reserve_intervals, domain=NonNegativeReals)
     m.insecure_kw = Var(m.reserve_intervals, domain=NonNegativeReals)
 
     def on(u: int, h: int) -> Expression:
-        return m.on[u, h] if u < count else 1
+        return carries_load(m, u, h) if u < count else 1
 
     def room_kw(u: int, h: int) -> Expression:
         if u < count:
-            return system.generators[u].max_kw * m.on[u, h] - m.generator_kw[u, h]
+            return system.generators[u].max_kw * on(u, h) - m.generator_kw[u, h]
         set_kw = sum(m.discharge_kw[u - count, s, h] - m.charge_kw[u - count, s, h] for s in m.segments)
         return system.batteries[u - count].power_kw - set_kw
 
@@ -62,7 +61,7 @@ def add_frequency_security(m: ConcreteModel, problem: Problem) -> None:
         battery = system.batteries[b]
         stored_kwh = sum(m.stored_kwh[b, s, h - 1] if h else m.initial_kwh[b, s] for s in m.segments)
         after_kw = battery.power_kw - room_kw(count + b, h) + m.support_kw[count + b, h]
-        return RIDE_THROUGH_HOURS * after_kw <= battery.discharge_efficiency * stored_kwh
+        return problem.ride_through_hours * after_kw <= battery.discharge_efficiency * stored_kwh
 
     @m.Constraint(m.reserve_intervals)
     def cover(m: ConcreteModel, h: int) -> Expression:
@@ -77,7 +76,7 @@ def add_frequency_security(m: ConcreteModel, problem: Problem) -> None:
 
         @m.Constraint(m.reserve_intervals)
         def another_forms_the_grid(m: ConcreteModel, h: int) -> Expression:
-            return m.insecure_kw[h] >= problem.lone_loss_kw * (2 - sum(m.on[g, h] for g in m.generators))
+            return m.insecure_kw[h] >= problem.lone_loss_kw * (2 - sum(on(g, h) for g in m.generators))
 
     price = uncovered_price(m, problem)
     m.costs += [price * HOURS[h] * m.insecure_kw[h] for h in m.reserve_intervals]

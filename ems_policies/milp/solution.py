@@ -28,6 +28,7 @@ def read_plan(problem: Problem, matrices: Matrices, x: Floats, objective: float)
     regulation = np.array([reserve.name == REGULATION for reserve in problem.reserves])
     up_kw, down_kw = reserve_kw.sum(axis=2).transpose(1, 2, 0)
     regulation_up_kw, regulation_down_kw = reserve_kw[:, :, regulation].sum(axis=2).transpose(1, 2, 0)
+    lacking_kw = [read(name) for name in ("uncovered_kw", "insecure_kw") if matrices.has(name)]
     return Plan(
         objective=objective,
         generator_on=read("on", count).T.round(),
@@ -46,5 +47,5 @@ def read_plan(problem: Problem, matrices: Matrices, x: Floats, objective: float)
         regulation_up_kw=regulation_up_kw,
         regulation_down_kw=regulation_down_kw,
         heat_kw=read("heat_kw"),
-        insecure_kw=read("insecure_kw") if matrices.has("insecure_kw") else np.zeros(HORIZON),
+        insecure_kw=np.max([np.zeros(HORIZON), *lacking_kw], axis=0),
     )

@@ -36,6 +36,26 @@ def start_parameters(rules: PlantRules, obs: Observation) -> Values:
     return {"joins_by_earlier_order": joins.astype(float), "starting_by_earlier_order": is_starting.astype(float)}
 
 
+def carries_load(m: ConcreteModel, g: int, h: int) -> Expression:
+    """1 if a generator is wanted in an interval, and is on the bus as that begins."""
+    has_arrival = m.component("is_ready") is not None and (g, h) in m.is_ready
+    return m.is_ready[g, h] if has_arrival else m.on[g, h]
+
+
+def add_readiness(m: ConcreteModel, problem: Problem) -> None:
+    """For the blocks that cover a generator's loss, in which a unit that is still starting is of no use."""
+    slow = [(g, h) for g, h in m.on_bus if problem.rules.start_seconds[g]]
+    m.is_ready = Var(slow, domain=UnitInterval)
+
+    @m.Constraint(slow)
+    def ready_if_ordered(m: ConcreteModel, g: int, h: int) -> Expression:
+        return m.is_ready[g, h] <= m.on[g, h]
+
+    @m.Constraint(slow)
+    def ready_if_on_bus(m: ConcreteModel, g: int, h: int) -> Expression:
+        return m.is_ready[g, h] <= m.on_bus[g, h]
+
+
 def add_start_times(m: ConcreteModel, problem: Problem) -> None:
     """As each of the first intervals begins, the units on the bus can carry the net load and the upward reserves."""
     start_seconds = problem.rules.start_seconds.tolist()

@@ -65,6 +65,7 @@ class Fleet(Struct):
     uncovered_price: float  # 0 unless the loss of a generator is to be covered
     insecure_price: float  # 0 unless frequency is to be secure
     lone_loss_kw: float
+    ride_through_hours: float
 
 
 def stored_hours(problem: Problem) -> float:
@@ -172,4 +173,5 @@ def read_fleet(problem: Problem, matrices: Matrices, cost: Floats) -> Fleet:
         uncovered_price=float(prices.of("uncovered_kw")),
         insecure_price=float(prices.of("insecure_kw")),
         lone_loss_kw=float(problem.lone_loss_kw),
+        ride_through_hours=problem.ride_through_hours,
     )

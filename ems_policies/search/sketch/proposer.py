@@ -54,6 +54,7 @@ _SKETCHED = {
     reserves.add_reserve_allocation,
     security.add_frequency_security,
     start_times.add_start_times,  # not imitated, but the search makes up for that by moving starts earlier
+    start_times.add_readiness,  # likewise
 }
 
 

@@ -5,7 +5,6 @@ from typing import Any
 from microgrid_env.compiled import clip, hot, larger
 from microgrid_env.horizon import Floats
 
-from ...milp.problem import RIDE_THROUGH_HOURS
 from .fleet import Fleet
 
 
@@ -28,7 +27,7 @@ def cost_from(fleet: Fleet, point: Any, stored_kwh: float) -> float:
 @hot
 def _ride_through_kw(fleet: Fleet, stored_kwh: float) -> float:
     """The power that this energy keeps up from a generator's loss until another has started."""
-    return stored_kwh * fleet.discharge_efficiency / RIDE_THROUGH_HOURS
+    return stored_kwh * fleet.discharge_efficiency / fleet.ride_through_hours
 
 
 @hot

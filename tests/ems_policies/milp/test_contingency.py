@@ -35,3 +35,20 @@ def test_n_minus_1_counts_on_a_battery_alone_only_if_it_forms_the_grid(forms_gri
     plant = system(generator=units, battery=[battery(grid_forming=forms_grid)], min_generators_on=1)
     orders = RegulationAGC(plant, n_minus_1=True, search=search).act(first_observation(plant))
     assert orders["generator_on"].sum() == running
+
+
+@pytest.mark.parametrize("setting", ["n_minus_1", "secure_frequency"])
+def test_a_unit_that_is_still_starting_covers_no_loss(setting):
+    slow = {"max_kw": 1000, "start_seconds": 600, "inertia_seconds": 3, "no_load_cost_per_hour": 5}
+    plant = system(generator=[generator(**slow), generator("h", initially_on=False, **slow)])
+    result = evaluate(RegulationAGC(plant, **{setting: True}), plant, hours=1 / 3)
+    assert result.steps["insecure_seconds"].tolist() == [300, 300, 0, 0]
+    assert [result.plans[step].insecure_kw[0] >= 50 - 1e-6 for step in range(4)] == [True, True, False, False]
+
+
+@pytest.mark.parametrize(("start_seconds", "running"), [(300, 1), (1500, 2)])
+def test_a_battery_stands_in_only_if_it_lasts_until_another_unit_has_started(start_seconds, running):
+    # It holds 20 kWh. 50 kW take 8.3 kWh in 10 minutes, and 25 kWh in 30.
+    units = [generator(), generator("h", no_load_cost_per_hour=5, start_seconds=start_seconds)]
+    plant = system(generator=units, battery=[battery(energy_kwh=25, soc_initial=0.9)])
+    assert RegulationAGC(plant, n_minus_1=True).act(first_observation(plant))["generator_on"].sum() == running

@@ -63,9 +63,8 @@ def test_a_block_s_variables_can_be_read_after_a_solve():
     for cap_kw in (60, 30):
         policy.model.cap_kw = cap_kw
         policy.act(first_observation(policy.system))
-        assert (policy.model.spare_kw.value, policy.model.generator_kw[1, 0].value) == approx(
-            (100 - cap_kw, 80 - cap_kw)
-        )
+        assert policy.model.spare_kw.value == approx(100 - cap_kw)
+        assert policy.model.generator_kw[1, 0].value == approx(80 - cap_kw)
 
 
 @pytest.mark.parametrize("kind", [RegulationAGC, AdaptiveReserve, BaseDerating])

@@ -1,15 +1,13 @@
 """What stored energy is worth: to a plan, and in the adjusted cost."""
 
-import json
-
 import numpy as np
 import pytest
-from helpers import CALM, battery, first_observation, generator, measured_system, site_file, system
+from helpers import CALM, battery, first_observation, generator, measured_system, system
 from pytest import approx
 
 from ems_bench import evaluate
 from ems_policies import AdaptiveReserve, BaseDerating, LoadFollowing, RegulationAGC
-from microgrid_env import InputError
+from microgrid_env import InputError, load_system
 
 LAKE = battery(energy_kwh=30_000, discharge_efficiency=0.8, replacement_cost_per_kwh=0)
 
@@ -23,8 +21,8 @@ def plan(policy, wind_kw):
 @pytest.mark.parametrize("policy", [BaseDerating, RegulationAGC])
 def test_a_surplus_is_stored_only_if_stored_energy_has_a_worth(policy):
     plant = system(wind=WIND, generator=[generator()], battery=[LAKE])
-    assert plan(policy(plant, 0), 80).battery_kw[:, 0] == approx([0] * 37, abs=1e-6)
-    found = plan(policy(plant, 0, terminal="value"), 80)
+    assert plan(policy(plant, 0, terminal="target"), 80).battery_kw[:, 0] == approx([0] * 37, abs=1e-6)
+    found = plan(policy(plant, 0), 80)
     assert found.battery_kw[:, 0] == approx([-30] * 37)
     assert found.objective == approx(-24 * 30 * 0.7 * 0.3 * 0.8)  # the middle layer, by fuel and efficiency
 
@@ -43,10 +41,21 @@ def test_a_surplus_is_stored_only_if_its_worth_beats_the_wear_both_ways(replacem
     assert (found.soc[-1, 0] > 0.5 + 1e-6) == stores
 
 
-def test_a_large_store_under_a_target_points_to_the_setting(cli, tmp_path):
-    site = site_file(tmp_path, generator=[generator()], battery=[LAKE])
-    assert "--terminal value" in cli("run", site, "--hours", 0.25).out
-    assert json.loads(cli("run", site, "--hours", 0.25, "--terminal", "value", "--json").out)["notes"] == []
+@pytest.mark.parametrize(
+    ("store", "has_target"),
+    [({"energy_kwh": 120}, True), ({"energy_kwh": 130}, False), ({"energy_kwh": 120, "charge_kw": 40}, False)],
+)
+def test_only_a_store_of_under_two_hours_keeps_the_paper_s_target(store, has_target):
+    policy = RegulationAGC(system(generator=[generator()], battery=[battery(**store)]))  # 80% of it, for 50 kW
+    assert hasattr(policy.model, "terminal_state") == has_target
+
+
+@pytest.mark.parametrize("site", ["klfn", "cigre"])
+def test_the_paper_s_sites_keep_its_target(site):
+    assert hasattr(BaseDerating(load_system(site)).model, "terminal_state")
+
+
+def test_an_unknown_terminal_condition_is_refused():
     with pytest.raises(InputError, match="terminal"):
         RegulationAGC(system(), terminal="end")
 
