@@ -1,5 +1,6 @@
 """Running one policy through one episode."""
 
+import inspect
 import logging
 from collections.abc import Callable, Mapping
 from dataclasses import replace
@@ -129,17 +130,19 @@ def _check_given(env: GivenEnv, policy: Policy, hours: float, control: str | Non
         raise InputError(f"control: the env was made with {env.control!r}, not {control!r}; {advice}")
     if forecaster is not None:
         raise InputError(f"forecaster: the env makes its own forecasts; {advice}")
-    control_of(policy, env.control)  # which keeps as-run and the controller together
+    control_of(policy, env.control)
     is_built_in = type(policy).__module__.startswith("ems_policies.")
     if is_built_in and not isinstance(policy, FlatPolicy) and not isinstance(env.observation_space, Mapping):
         raise InputError(f"{type(policy).__name__} needs observations that are dicts, and this env's are flat")
 
-    notes = [f"the env was wrapped in {', '.join(env.wrappers)}"] if env.wrappers else []
-    meant_for = getattr(policy, "control", None)
-    if meant_for and meant_for != env.control and control is None:
-        notes.append(f"the policy is meant for control={meant_for!r}, but the env was made with {env.control!r}")
-        logger.warning("%s; give control to gymnasium.make", notes[-1])
-    return notes
+    meant_for = getattr(policy, "control", None) or env.control
+    sends_droop_shares = meant_for == "droop" and is_built_in  # which AGC then follows
+    if meant_for != env.control and control is None and not sends_droop_shares:
+        raise InputError(
+            f"control: the policy is meant for {meant_for!r}, but the env was made with {env.control!r}; give "
+            f"control={meant_for!r} to gymnasium.make or, to try it under the other, control={env.control!r} here"
+        )
+    return [f"the env was wrapped in {', '.join(env.wrappers)}"] if env.wrappers else []
 
 
 def _check_errors(policy: Policy, system: System) -> list[str]:
@@ -180,6 +183,8 @@ def control_of(policy: Policy, control: str | None = None) -> str:
         raise InputError(
             f"control: {BY_CONTROLLER!r} is for the policy as-run, and as-run takes no other; got {control!r}"
         )
+    if control == "droop" and meant_for == "agc" and "control" in inspect.signature(type(policy)).parameters:
+        raise InputError(f"control: this {type(policy).__name__} is for 'agc'; build it with control='droop' too")
     return control or meant_for
 
 

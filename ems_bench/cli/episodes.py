@@ -31,7 +31,9 @@ _FLAGS = {
 
 def run(
     site: c.SiteArgument,
-    policy: Annotated[str, Option(help=c.POLICY_HELP)] = "r-agc",
+    policy: Annotated[
+        str | None, Option(help=f"{c.POLICY_HELP} Default: adaptive, unless a flag belongs to another policy.")
+    ] = None,
     epsilon: c.Epsilon = None,
     derating: c.Derating = None,
     lhp: c.Lhp = None,
@@ -52,7 +54,9 @@ def run(
     """Run one policy for a day."""
     settings = _settings(epsilon, derating, lhp, n_minus_1, search, terminal, secure_frequency, weights)
     system = c.load(site, changes, forecaster)
-    summaries, errors = _run_day(system, [policy], settings, out, seed, start, hours, control)
+    summaries, errors = _run_day(
+        system, [policy or _policy_for(settings, control)], settings, out, seed, start, hours, control
+    )
     _show(summaries, errors, as_json=summaries[0] if json and summaries else None)
 
 
@@ -85,6 +89,18 @@ def compare(
     settings = _settings(epsilon, derating, lhp, n_minus_1, search, terminal, secure_frequency, weights)
     summaries, errors = _run_day(system, names, settings, out, seed, start, hours, control)
     _show(summaries, errors, as_json=summaries if json else None)
+
+
+def _policy_for(settings: dict[str, Any], control: str | None) -> str:
+    """The policy that a flag belongs to, or else `adaptive`."""
+    from microgrid_env.interface import BY_CONTROLLER
+
+    from ..registry import AS_RUN
+
+    if control == BY_CONTROLLER:
+        return AS_RUN
+    owners = {"epsilon": "r-drp" if control == "droop" else "r-agc", "derating": "b-drt", "weights": "learned"}
+    return next((owners[key] for key in settings if key in owners), "adaptive")
 
 
 def _default_policies(site: str, system: "System", control: str | None, is_json_alone: bool) -> list[str]:

@@ -7,7 +7,7 @@ from matplotlib import pyplot
 from pytest import approx
 
 from ems_bench import evaluate
-from ems_policies import BaseDerating, LoadFollowing
+from ems_policies import AdaptiveReserve, BaseDerating, LoadFollowing, RandomPolicy
 from microgrid_env import InputError, load_system
 
 
@@ -53,7 +53,7 @@ def test_a_made_env_gives_the_result_of_its_site():
     plant = load_system("klfn")
     env = gym.wrappers.RecordEpisodeStatistics(gym.make("microgrid_env/KLFN-v0", control="droop", hours=1))
     given, plain = evaluate(LoadFollowing(plant), env, seed=4), evaluate(LoadFollowing(plant), plant, seed=4, hours=1)
-    assert given.summary["total_cost"] == plain.summary["total_cost"] == approx(-env.return_queue[0])
+    assert given.summary["adjusted_cost"] == plain.summary["adjusted_cost"] == approx(-env.return_queue[0])
     with pytest.raises(InputError, match="hours: the env was made with 1"):
         evaluate(LoadFollowing(plant), env, hours=24)
 
@@ -64,3 +64,15 @@ def test_the_wrappers_of_a_made_env_act():
     shedding = gym.wrappers.TransformAction(env, lambda action: action | {"shed_kw": 10}, None)
     summary = evaluate(LoadFollowing(plant), shedding).summary
     assert summary["hours"] == 0.5 and summary["shed_kwh"] == approx(5)
+
+
+def test_a_policy_is_not_run_under_the_other_control_by_accident():
+    plant = load_system("klfn")
+    droop, agc = (gym.make("microgrid_env/KLFN-v0", control=control, hours=0.25) for control in ("droop", "agc"))
+    with pytest.raises(InputError, match="meant for 'agc', but the env was made with 'droop'"):
+        evaluate(RandomPolicy(plant), droop)
+    with pytest.raises(InputError, match="build it with control='droop'"):
+        evaluate(AdaptiveReserve(plant), plant, control="droop")
+    assert evaluate(RandomPolicy(plant), droop, control="droop").summary["control"] == "droop"
+    under_agc, under_droop = (evaluate(LoadFollowing(plant), env).summary["total_cost"] for env in (agc, droop))
+    assert under_agc == approx(under_droop)

@@ -50,7 +50,7 @@ def test_the_command_line_and_studies_pass_the_target_and_calibrate_nothing(cli,
         cli("run", "klfn", "--policy", "adaptive", "--lhp", 0.05, "--control", "droop", "--hours", 1, "--json").out
     )
     assert (found["target_lhp"], found["control"]) == (0.05, "droop")
-    assert "--lhp is not a setting of r-agc" in cli("run", "klfn", "--lhp", 0.05).err
+    assert "--lhp is not a setting of r-agc" in cli("run", "klfn", "--policy", "r-agc", "--lhp", 0.05).err
     policy = {"name": "adaptive", "lhp": [0.05], "control": "droop"}
     study = {"format_version": 1, "sites": ["klfn"], "hours": 1, "days": [0], "bound": False, "policy": [policy]}
     (tmp_path / "study.toml").write_text(toml(study))

@@ -113,3 +113,18 @@ def test_progress_is_a_bar_on_a_terminal_and_lines_in_a_log(cli, monkeypatch, is
     done = cli("run", "klfn", "--policy", "load-following", "--hours", 1, "--json")
     assert json.loads(done.out)["hours"] == 1
     assert ("12/12" if is_terminal else "load-following: 12 of 12 steps, done") in done.err
+
+
+@pytest.mark.parametrize(
+    ("flags", "policy"),
+    [
+        ([], "adaptive"),
+        (["--n-minus-1"], "adaptive"),
+        (["--epsilon", 2], "r-agc"),
+        (["--epsilon", 2, "--control", "droop"], "r-drp"),
+        (["--derating", 0.1], "b-drt"),
+        (["--control", "controller", "--set", "controller.start_load=0.8"], "as-run"),
+    ],
+)
+def test_run_defaults_to_adaptive_unless_a_flag_belongs_to_another_policy(cli, flags, policy):
+    assert json.loads(cli("run", "klfn", "--hours", 1 / 12, "--json", *flags).out)["policy"] == policy
