@@ -19,6 +19,7 @@ from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
 
 from ..cores import count_cores
+from .cache import CheckedCache
 from .subroutines import subroutine
 
 NOTICE = "Compiling to machine code. This happens once for each kind of site and policy, and takes under a minute."
@@ -76,7 +77,7 @@ class CompiledFunction(CPUDispatcher):
         with global_compiler_lock:
             if signature not in self.overloads:
                 with contextlib.suppress(RuntimeError):  # no folder is writable
-                    self.enable_caching()
+                    self._cache = CheckedCache(self.py_func)
                 if cached := self._cache.load_overload(signature, self.targetctx):
                     self.add_overload(cached)
             return signature in self.overloads

@@ -51,6 +51,51 @@ assert mix(0, 0) % 2**64 == 0xE220A8397B1DCDAF  # SplitMix64's published first o
     subprocess.run([sys.executable, "-c", code], check=True, env=os.environ)
 
 
+SMALL = "from microgrid_env.compiled import jit\n@jit\ndef double(x): return 2 * x\n"
+# Each call stands for a new process. It gives the result, and whether the function had to be compiled.
+CALLS = """import pathlib, sys
+def call(value):
+    sys.modules.pop("small", None)
+    from small import double
+    return [repr(double(value)), len(double.stats.cache_misses)]
+def files(pattern):
+    found = list(pathlib.Path("cache").rglob(pattern))
+    assert found
+    return found
+"""
+
+
+def calls_of(code, folder):
+    (folder / "small.py").write_text(SMALL)
+    return output_of(f"{CALLS}{code}\nimport json; print(json.dumps(calls))", folder, NUMBA_CACHE_DIR="cache")
+
+
+def test_a_damaged_cache_file_costs_one_compilation(tmp_path):
+    code = """def one_wrong_bit(saved):
+    saved[len(saved) // 3] ^= 1
+    return saved
+calls = call(2.0)
+for pattern in ("*.nbi", "*.nbc"):
+    for damage in (lambda saved: b"", lambda saved: saved[:-9], one_wrong_bit):
+        for file in files(pattern):
+            file.write_bytes(damage(bytearray(file.read_bytes())))
+        calls += call(2.0) + call(2.0)"""
+    assert calls_of(code, tmp_path) == ["4.0", 1, *["4.0", 1, "4.0", 0] * 6]
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs a limit on the size of files")
+def test_a_full_disk_stops_no_run_and_leaves_no_wrong_code(tmp_path):
+    code = """import resource
+calls = call(2.0)
+room = resource.getrlimit(resource.RLIMIT_FSIZE)
+files("*.nbi")[0].unlink()  # The next signature is now given the file that holds the code for floats.
+resource.setrlimit(resource.RLIMIT_FSIZE, (3000, room[1]))  # enough for the index alone
+calls += call(2)
+resource.setrlimit(resource.RLIMIT_FSIZE, room)
+calls += call(2) + call(2)"""
+    assert calls_of(code, tmp_path) == ["4.0", 1, "4", 1, "4", 1, "4", 0]
+
+
 FIRST_RUN = """import pickle, sys, gymnasium, numba.core.event
 import microgrid_env
 with numba.core.event.install_recorder("numba:compile") as events:
@@ -107,7 +152,7 @@ print([pinned(2.0), len(slow.double.stats.cache_misses)])"""
 
 @pytest.mark.skipif(not hasattr(os, "openpty"), reason="needs a pseudo-terminal")
 def test_a_terminal_is_told_of_the_first_compilation_and_a_log_is_not(tmp_path):
-    (tmp_path / "small.py").write_text("from microgrid_env.compiled import jit\n@jit\ndef double(x): return 2 * x")
+    (tmp_path / "small.py").write_text(SMALL)
     reader, terminal = os.openpty()
     for call in ("double(1.0); double(1)", "double(1.0)"):
         command = [sys.executable, "-c", f"import sys; from small import double; {call}; print('.', file=sys.stderr)"]
