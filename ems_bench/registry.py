@@ -5,7 +5,6 @@ import inspect
 import sys
 from collections import UserDict
 from collections.abc import Callable, Mapping, Sequence
-from types import ModuleType
 from typing import Any
 
 import ems_policies
@@ -13,8 +12,9 @@ from ems_policies import ExternalPolicy, Policy
 from microgrid_env import InputError, System
 from microgrid_env.interface import import_attribute
 
-from .factories import EXEC, Named, NamedFactory, NamedProgram, check_factory, users_modules_from
+from .factories import EXEC, Named, NamedFactory, NamedProgram, check_factory
 from .failures import describe
+from .user_code import UserCode
 
 
 class _Classes(UserDict[str, Any]):
@@ -155,11 +155,14 @@ def end_program(policy: Policy) -> None:
         policy.close()
 
 
-def users_modules(name: str) -> list[ModuleType]:
-    """A plug-in policy's module and those that it imports, as far as they are not installed packages."""
+def user_code(name: str) -> UserCode:
+    """The user's own Python code behind a policy. A built-in policy and a program have none."""
     if isinstance(name, NamedFactory):
-        return name.modules
+        return name.code
     if ":" not in name or name.startswith(EXEC):
-        return []
+        return UserCode([])
     find_factory(name)
-    return users_modules_from([sys.modules.get(name.partition(":")[0])])
+    module_name = name.partition(":")[0]
+    parts = module_name.split(".")
+    with_packages = [".".join(parts[:count]) for count in range(1, len(parts) + 1)]
+    return UserCode(map(sys.modules.get, with_packages), package=parts[0])

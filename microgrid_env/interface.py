@@ -29,9 +29,21 @@ from .present import Present, read_present
 from .printable import printable, printable_line
 from .site.changes import GROW_WITH_RATING, Key
 from .site.economics import Economics
+from .site.plain import plain
 from .site.prices import price_level
 from .site.roles import MONEY_KEYS, role_of
-from .site.schema import Count, Name, Positive, Role, Settings, known_version, read_text, read_toml, validate
+from .site.schema import (
+    Count,
+    Name,
+    Positive,
+    Role,
+    Settings,
+    known_version,
+    parse_toml,
+    read_text,
+    read_toml,
+    validate,
+)
 from .site.series import Series, runs_of
 from .site.sources import UNDECIDED
 from .site.units import Battery, Generator
@@ -102,6 +114,8 @@ __all__ = [
     "observation_space",
     "observed",
     "ordered",
+    "parse_toml",
+    "plain",
     "plant_records",
     "plant_rules",
     "price_level",

@@ -13,13 +13,12 @@ from .economics import Economics
 from .forecasts import Issued, NamedForecaster
 from .prices import USUAL_SHEDDING, default_prices, price_level
 from .reading import Zone
-from .schema import Count, Name, NonNegative, Positive, Role, Settings, known_version
+from .schema import MOST_UNITS, Count, Name, NonNegative, Positive, Role, Settings, known_version
 from .series import Series
 from .sources import Demand, Renewable, Solar, Source, Wind
 from .units import Battery, Generator, Heat, Relay
 
 FORMAT_VERSION = 1
-MOST_UNITS = 1000  # of each kind
 
 _BLACK_SHARE, _UNDER_RELAYS = 0.9, 0.02  # of nominal frequency: the default blackout, and its least distance to a relay
 _NEED_INERTIA = {"governor_seconds", "engine_seconds", "response_seconds"}
