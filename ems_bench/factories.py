@@ -1,13 +1,11 @@
 """Policies that are given as a factory or as a command, and the names under which they are run."""
 
 import functools
-import hashlib
-import inspect
 import io
 import sys
 import uuid
 import weakref
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from types import FunctionType, ModuleType
 from typing import Any
@@ -19,7 +17,7 @@ from ems_policies.external import Command
 from microgrid_env import InputError, System
 from microgrid_env.interface import forecaster_of
 
-from .failures import is_users
+from .user_code import UserCode, digest_of
 
 EXEC = "exec:"
 
@@ -45,10 +43,12 @@ class Named(str):
 
 
 class NamedFactory(Named):
-    def __new__(cls, name: str, factory: Factory) -> "NamedFactory":
+    """`module` is the one in which the factory was looked up by its name, if it was."""
+
+    def __new__(cls, name: str, factory: Factory, module: ModuleType | None = None) -> "NamedFactory":
         return super().__new__(cls, name)
 
-    def __init__(self, name: str, factory: Factory) -> None:
+    def __init__(self, name: str, factory: Factory, module: ModuleType | None = None) -> None:
         self.factory = factory
         content = io.BytesIO()
         pickler = _Describer(content)
@@ -56,8 +56,8 @@ class NamedFactory(Named):
             pickler.dump(factory)
         except Exception:  # Nothing is known of it then, so its episodes are never reused.
             content.write(uuid.uuid4().bytes)
-        self.modules = users_modules_from(pickler.modules)
-        self._digest = _digest([content.getvalue(), *(Path(str(m.__file__)).read_bytes() for m in self.modules)])
+        self.code = UserCode([*pickler.modules, module], pickler.functions)
+        self._digest = digest_of([content.getvalue(), self.code.digest.encode()])
 
     def digest(self, settings: Mapping[str, Any]) -> str:
         return self._digest
@@ -75,7 +75,7 @@ class NamedProgram(Named):
     def digest(self, settings: Mapping[str, Any]) -> str:
         words = tuple(self.command.words(settings))
         if words not in self._digests:
-            self._digests[words] = _digest(path.read_bytes() for path in self.command.files(settings))
+            self._digests[words] = digest_of(path.read_bytes() for path in self.command.files(settings))
         return self._digests[words]
 
 
@@ -85,12 +85,15 @@ class _Describer(cloudpickle.Pickler):
     def __init__(self, file: io.BytesIO) -> None:
         super().__init__(file)
         self.modules: list[ModuleType | None] = []
+        self.functions: list[FunctionType] = []  # of the running script or notebook
 
     def reducer_override(self, value: Any) -> Any:
         if isinstance(value, ModuleType):
             self.modules.append(value)
         elif isinstance(value, type | FunctionType) and value.__module__ != "__main__":
             self.modules.append(sys.modules.get(value.__module__))
+        elif isinstance(value, FunctionType):
+            self.functions.append(value)
         if isinstance(value, type) and (value.__module__ == "__main__" or "<locals>" in value.__qualname__):
             # cloudpickle would give such a class a random number, and no later run could reuse its episodes.
             contents = {key: member for key, member in vars(value).items() if key not in _NOT_CONTENTS}
@@ -98,31 +101,14 @@ class _Describer(cloudpickle.Pickler):
         return super().reducer_override(value)
 
 
-def _digest(contents: Iterable[bytes]) -> str:
-    digests = sorted(hashlib.sha256(content).digest() for content in contents)
-    return hashlib.sha256(b"".join(digests)).hexdigest()[:16]
-
-
-def users_modules_from(modules: Iterable[ModuleType | None]) -> list[ModuleType]:
-    """These modules and those that they import, as far as they are not installed packages."""
-    found: list[ModuleType] = []
-    waiting: list[Any] = list(modules)
-    while waiting:
-        module = waiting.pop()
-        if not (file := getattr(module, "__file__", None)) or module in found:
-            continue
-        if is_users(file) and Path(file).is_file():
-            found.append(module)
-            waiting += [inspect.getmodule(value) for value in vars(module).values()]
-    return found
-
-
 def named_forecaster_of(system: System) -> NamedFactory | None:
-    """The name of a user's forecaster, with the digest and the modules that a policy's name would carry."""
+    """The name of a user's forecaster, with the digest and the code that a policy's name would carry."""
     if not (forecaster := forecaster_of(system)):
         return None
     if forecaster not in _forecasters:
-        _forecasters[forecaster] = NamedFactory(forecaster.name, forecaster.original)
+        module_name, is_imported, _ = forecaster.name.partition(":")
+        module = sys.modules.get(module_name) if is_imported else None
+        _forecasters[forecaster] = NamedFactory(forecaster.name, forecaster.original, module)
     return _forecasters[forecaster]
 
 

@@ -1,5 +1,6 @@
 """Saying what went wrong in a policy, and where."""
 
+import site
 import sysconfig
 import traceback
 from collections.abc import Iterable, Mapping, Sequence
@@ -13,20 +14,28 @@ from microgrid_env.horizon import STEP_HOURS
 from microgrid_env.interface import printable
 
 _OURS = [Path(__file__).resolve().parents[1] / name for name in ("microgrid_env", "ems_policies", "ems_bench")]
-_INSTALLED = [Path(sysconfig.get_path(kind)).resolve() for kind in ("stdlib", "purelib", "platlib")]
+_INSTALLED = [
+    Path(folder).resolve()
+    for folder in (*map(sysconfig.get_path, ("stdlib", "purelib", "platlib")), site.getusersitepackages())
+]
+
+
+def is_ours(file: str) -> bool:
+    is_a_file = not file.startswith("<")  # unlike <string>
+    return is_a_file and any(Path(file).resolve().is_relative_to(folder) for folder in _OURS)
 
 
 def is_users(file: str) -> bool:
     """Whether this source is neither ours nor an installed package's."""
-    if file.startswith("<"):  # like <string>, which is no file
+    if file.startswith("<") or is_ours(file):
         return False
-    return not any(Path(file).resolve().is_relative_to(folder) for folder in _OURS + _INSTALLED)
+    return not any(Path(file).resolve().is_relative_to(folder) for folder in _INSTALLED)
 
 
 def place_of(stack: Iterable[tuple[FrameType, int]]) -> str:
     """The last line of the user's own code that we called, or else the last of all. The outermost frame is first."""
     lines = [(frame.f_globals.get("__file__") or frame.f_code.co_filename, number) for frame, number in stack]
-    ours = [i for i, (file, _) in enumerate(lines) if any(Path(file).is_relative_to(folder) for folder in _OURS)]
+    ours = [i for i, (file, _) in enumerate(lines) if is_ours(file)]
     first_of_ours = min(ours, default=0)
     called = [(file, number) for file, number in lines[first_of_ours:] if is_users(file)]
     file, number = (called or lines)[-1]

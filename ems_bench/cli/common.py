@@ -62,8 +62,10 @@ Changes = Annotated[
 
 
 def toml_value(text: str) -> Any:
+    from microgrid_env.interface import parse_toml
+
     try:
-        return tomllib.loads(f"value = {text}")["value"]
+        return parse_toml(f"value = {text}", "a value on the command line")["value"]
     except tomllib.TOMLDecodeError:
         return text  # a word needs no quotes
 

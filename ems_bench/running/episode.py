@@ -24,6 +24,7 @@ from microgrid_env.interface import forecast_file_digests
 from .. import evaluation, registry
 from ..factories import Named, named_forecaster_of
 from ..failures import never_planned
+from ..user_code import UserCode
 
 RECORD_FORMAT_VERSION = 1
 DEPTH_EDGES = np.logspace(-4, 0, 13)  # of the histogram of cycles; the first bin also takes all shallower ones
@@ -71,8 +72,7 @@ class Episode:
         if isinstance(self.policy, Named):
             digests = [self.policy.digest(self.settings)]
         else:
-            modules = registry.users_modules(self.policy) if self.policy else []
-            digests = [_digest(Path(str(module.__file__))) for module in modules]
+            digests = [code.digest for code in self._user_code]
         data = {name: series.digest for name, series in self.system.measured.items()}
         if forecaster := named_forecaster_of(self.system):
             data[f"forecaster {forecaster}"] = forecaster.digest({})
@@ -92,10 +92,19 @@ class Episode:
     def key(self) -> str:
         return hashlib.sha256(json.dumps(self.inputs, sort_keys=True).encode()).hexdigest()[:24]
 
+    @functools.cached_property
+    def _user_code(self) -> list[UserCode]:
+        """That of the policy and of the forecaster."""
+        return [registry.user_code(name) for name in (self.policy, named_forecaster_of(self.system)) if name]
+
+    @property
+    def is_reusable(self) -> bool:
+        """Whether a saved record with this key may stand for it."""
+        return self.reuse and all(code.is_traceable for code in self._user_code)
+
     def modules(self) -> list[ModuleType]:
-        """The user's own code behind the policy and the forecaster."""
-        names = [self.policy, named_forecaster_of(self.system)]
-        return [module for name in names if name for module in registry.users_modules(name)]
+        """The user's own modules behind the policy and the forecaster."""
+        return [module for code in self._user_code for module in code.modules]
 
     def factory(self) -> Callable[[System], Any] | None:
         """What makes the policy for a system, with its settings."""

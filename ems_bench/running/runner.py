@@ -81,7 +81,7 @@ class Runner:
         """For each episode its summary, or why it failed. Each is saved the moment that it ends."""
         missing = {episode.key: episode for episode in episodes if episode.key not in self._outcomes}
         for key in list(missing):
-            if self._store and missing[key].reuse and (record := self._store.find(key)):
+            if self._store and missing[key].is_reusable and (record := self._store.find(key)):
                 self._outcomes[key] = record["summary"]
                 self.reused += 1
                 del missing[key]

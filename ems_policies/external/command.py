@@ -5,11 +5,12 @@ import os
 import re
 import shlex
 import shutil
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 from microgrid_env import InputError
+from microgrid_env.interface import plain
 
 _PLACEHOLDER = re.compile(r"(?<![\w$])\{([a-z_][a-z0-9_]*)\}")  # but not MATLAB's cells{i}
 _SCRIPT_SUFFIXES = (".m", ".py", ".jl", ".R", ".r", ".js", ".sh")
@@ -44,7 +45,7 @@ class Command:
         """With the settings' values filled in: text as it is, and anything else as JSON."""
 
         def value_of(placeholder: re.Match[str]) -> str:
-            value = settings.get(placeholder[1], placeholder[0])
+            value = plain(settings.get(placeholder[1], placeholder[0]))
             return str(value) if isinstance(value, str | os.PathLike) else json.dumps(value, default=str)
 
         return [self._program, *(_PLACEHOLDER.sub(value_of, word) for word in self._arguments)]
@@ -67,8 +68,10 @@ class Command:
             if file not in found and os.access(file, os.R_OK):
                 found[file] = None
                 if file.suffix in _SCRIPT_SUFFIXES:
-                    text = file.read_text(encoding="utf-8", errors="replace")
-                    waiting += _scripts_named(_mentions(text), [file.parent, *folders])
+                    mentions = _mentions(file.read_text(encoding="utf-8", errors="replace"))
+                    folders = list(dict.fromkeys([*folders, file.parent]))
+                    folders += _folders_named(mentions, folders)
+                    waiting += _scripts_named(mentions, folders)
         return list(found)
 
     def _find(self, program: str) -> str:
@@ -87,19 +90,35 @@ def _mentions(text: str) -> list[str]:
     return sorted({*_MENTION.findall(text), *re.findall(r"\w+", text)})
 
 
+def _folders_named(mentions: list[str], folders: list[Path]) -> list[Path]:
+    """As in addpath('lib') or `from lib.rules import margins`, where a script's own name comes apart."""
+    paths = []
+    for folder, mention in _candidates(mentions, folders):
+        if re.search(r"\w", mention):  # A lone slash divides, and names no folder.
+            paths += [folder / mention, folder / _as_path(mention)]
+    return [path.resolve() for path in paths if os.path.isdir(path)]
+
+
 def _scripts_named(mentions: list[str], folders: list[Path]) -> list[Path]:
     """A script is named by its path, or without its suffix as a function or a module is."""
     paths = []
+    for folder, mention in _candidates(mentions, folders):
+        module = _as_path(mention)
+        names = [mention, f"{module}.py", f"{module}/__init__.py", f"{module}/__main__.py"]
+        names += [mention + suffix for suffix in _SCRIPT_SUFFIXES]
+        paths += [folder / name for name in names if name.endswith(_SCRIPT_SUFFIXES)]
+    return [path for path in paths if os.path.isfile(path)]
+
+
+def _candidates(mentions: list[str], folders: list[Path]) -> Iterator[tuple[Path, str]]:
+    """Each folder, with each mention that may name something in it. Most words need no look at the disk."""
     for folder in set(folders):
         beginnings = {"", *(_beginning(path.name) for path in folder.glob("*"))}
-        for mention in mentions:
-            if _beginning(mention) not in beginnings:  # Most words name nothing, and need no look at the disk.
-                continue
-            module = mention.strip(".").replace(".", "/")
-            names = [mention, f"{module}.py", f"{module}/__init__.py", f"{module}/__main__.py"]
-            names += [mention + suffix for suffix in _SCRIPT_SUFFIXES]
-            paths += [folder / name for name in names if name.endswith(_SCRIPT_SUFFIXES)]
-    return [path for path in paths if os.path.isfile(path)]
+        yield from ((folder, mention) for mention in mentions if _beginning(mention) in beginnings)
+
+
+def _as_path(module: str) -> str:
+    return module.strip(".").replace(".", "/")
 
 
 def _beginning(path: str) -> str:

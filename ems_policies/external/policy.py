@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import Any, Self, TypeVar
 
 from microgrid_env import InputError, System
-from microgrid_env.interface import Observation
+from microgrid_env.interface import Observation, plain
 
 from ..base import check_range
 from . import messages
@@ -72,7 +72,7 @@ class ExternalPolicy:
         self._command = Command(command, folder)
         if unknown := [key for key in settings if key not in self._command.settings]:
             raise InputError(f"{unknown[0]} is not a setting of {command!r}; to pass it, put {{{unknown[0]}}} there")
-        self.settings = settings
+        self.settings = plain(settings)
         self._timeout_seconds = _timeout(timeout_seconds)
         self._site_line = messages.site_line(system)
         self._actions = messages.ActionReader(system)

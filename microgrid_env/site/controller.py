@@ -4,7 +4,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from .schema import LISTED, Name, PositiveShare, Settings, Share
+from .schema import LISTED, MOST_UNITS, Name, PositiveShare, Settings, Share
 
 Delay = Annotated[float, Field(strict=True, ge=0, le=86_400)]
 
@@ -16,7 +16,8 @@ class Controller(Settings):
     stop_load: Share = 0.7
     start_delay_seconds: Delay = 10
     stop_delay_seconds: Delay = 300
-    priority: Annotated[tuple[Name, ...], LISTED] = ()  # those that it leaves out follow in the file's order
+    # Those that it leaves out follow in the file's order.
+    priority: Annotated[tuple[Name, ...], Field(max_length=MOST_UNITS), LISTED] = ()
     start_soc: Share | None = None
     stop_soc: Share | None = None
     charge_load: PositiveShare = 0.9

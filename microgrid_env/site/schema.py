@@ -5,6 +5,7 @@ import difflib
 import enum
 import logging
 import re
+import reprlib
 import tomllib
 import typing
 from collections.abc import Callable, Mapping
@@ -15,8 +16,15 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 
 from ..errors import InputError
 from ..printable import printable_line
+from .plain import DEEPEST, TOO_DEEP, plain
 
 _LARGEST = 1e12  # of any setting, and its inverse the smallest of those that divide: beyond, sums lose their meaning
+MOST_UNITS = 1000  # of each kind
+_MOST_BYTES = 1_000_000  # of a settings file; one with the most units has about half of that
+# tomllib takes a time that grows with the square of the number of parts in a key like a.b.c.
+_DEEP_KEY = re.compile(rf"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){{{DEEPEST}}}""")
+_SHORT = reprlib.Repr()  # for a wrong value in a message
+_SHORT.maxstring = _SHORT.maxother = 100
 
 
 def _not_huge(value: float) -> float:
@@ -74,9 +82,12 @@ def known_version(newest: int) -> Callable[[int], int]:
 def read_text(path: Path) -> tuple[str, bool]:
     """A settings file in any of the encodings that editors save, and whether it was Unicode."""
     try:
-        raw = path.read_bytes()
+        with path.open("rb") as file:
+            raw = file.read(_MOST_BYTES + 1)
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+    if len(raw) > _MOST_BYTES:
+        raise InputError(f"{path}: a settings file can have at most {_MOST_BYTES:,} bytes")
     try:
         utf16 = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
         return raw.decode("utf-16" if utf16 else "utf-8-sig"), True
@@ -90,17 +101,31 @@ def read_toml(path: Path) -> dict[str, Any]:
         logging.getLogger("microgrid_env").warning("%s: is not UTF-8, so it was read as Windows-1252", path)
     text = re.sub(r"\r\n?", "\n", text).replace("\xa0", " ")  # no-break spaces come with text from the web
     try:
-        return tomllib.loads(text)
+        return parse_toml(text, path)
     except tomllib.TOMLDecodeError as error:
         is_a_backslash = "\\" in text and re.search("scape|hex", str(error))
         hint = "; write paths with / or in 'single quotes'" if is_a_backslash else ""
         raise InputError(f"{path}: not valid TOML: {error}{hint}") from None
 
 
+def parse_toml(text: str, origin: object) -> dict[str, Any]:
+    """Text past a limit raises `InputError`, and any other that is no TOML raises `TOMLDecodeError`."""
+    if _DEEP_KEY.search(text):
+        raise InputError(f"{origin}: {TOO_DEEP}")
+    try:
+        return plain(tomllib.loads(text))
+    except tomllib.TOMLDecodeError:
+        raise
+    except (RecursionError, InputError):
+        raise InputError(f"{origin}: {TOO_DEEP}") from None
+    except ValueError:
+        raise InputError(f"{origin}: has a number with too many digits") from None
+
+
 def validate(model: type[Model], settings: Mapping[str, Any], origin: object) -> Model:
     """Build the model, or raise one message that names the origin, the key and what is allowed."""
     try:
-        return model.model_validate(settings)
+        return model.model_validate(plain(settings))
     except ValidationError as failure:
         error = min(failure.errors(), key=_rank_as_cause)
     location = error["loc"]
@@ -112,6 +137,8 @@ def validate(model: type[Model], settings: Mapping[str, Any], origin: object) ->
     elif error["type"] in ("missing", "too_long") and (length := _length_at(model, location)):
         location = location[: -1 if isinstance(location[-1], int) else None]
         problem = f"should be a list of {length} {'dates' if 'dates' in str(location[-1]) else 'numbers'}"
+    elif error["type"] == "too_long":
+        problem = f"should have at most {error['ctx']['max_length']:,} entries, got {len(error['input']):,}"
     elif error["type"] == "missing":
         problem = "is required"
     elif error["type"] == "value_error":
@@ -120,7 +147,7 @@ def validate(model: type[Model], settings: Mapping[str, Any], origin: object) ->
         problem = f"should be a list of tables: write [[{location[-1]}]] with double brackets"
     else:
         expected = re.sub("[Tt]uple", "list", error["msg"].removeprefix("Input "))
-        problem = f"{expected}, got {error['input']!r}"
+        problem = f"{expected}, got {_SHORT.repr(error['input'])}"
     key = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in location)
     raise InputError(f"{origin}: {key[1:]}: {problem}" if key else f"{origin}: {problem}")
 
