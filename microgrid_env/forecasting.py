@@ -101,8 +101,6 @@ def forecast_notes(system: System) -> dict[str, list[str]]:
         now, hour, day = np.array(system._own_errors[name])[STATED_INTERVALS]
         if now or hour or day:
             notes[name].append(f"the forecast error is {now:.0%} now, {hour:.0%} in an hour and {day:.0%} in a day")
-        if min(now, hour, day) == 1:
-            notes[name].append("the forecasts are no use; check that they are in kW, and that it is the right source")
     return notes
 
 

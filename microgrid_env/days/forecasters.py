@@ -62,8 +62,8 @@ def named_forecaster(given: Any, system: System) -> NamedForecaster:
     if isinstance(given, type) or (callable(given) and not _is_a_forecaster(given)):
         try:
             given = given() if _takes(given, 0) else given(system)
-        except Exception as error:
-            raise InputError(f"forecaster {name}: cannot be built: {type(error).__name__}: {error}") from error
+        except (Exception, SystemExit) as error:
+            raise InputError(f"forecaster {name}: cannot be built: it {failure_text(error)}") from error
     if not _is_a_forecaster(given):
         raise InputError(f"forecaster: should be 'perfect', or {KINDS}; got {given!r}")
     return NamedForecaster(printable_line(name), given)
@@ -77,7 +77,14 @@ def _imported(name: str) -> Any:
     try:
         return import_attribute(name)
     except (Exception, SystemExit) as error:
-        raise InputError(f"forecaster: cannot load {name!r}: {type(error).__name__}: {error}") from None
+        raise InputError(f"forecaster: cannot load {name!r}: it {failure_text(error)}") from None
+
+
+def failure_text(error: BaseException) -> str:
+    """What a user's forecaster did, to follow "it"."""
+    if isinstance(error, SystemExit):
+        return f"called exit({error.code!r})"
+    return f"raised {type(error).__name__}: {error}"
 
 
 def adds_errors(given: Any) -> bool:

@@ -1,7 +1,9 @@
 """Each step's forecasts from a user's forecaster or a vendor's files, in place of the built-in ones."""
 
+import contextlib
 import copy
 import datetime as dt
+from collections.abc import Iterator
 from typing import Any
 from zoneinfo import ZoneInfo
 
@@ -12,9 +14,10 @@ from ..horizon import HORIZON, INTERVAL_STEPS, LEAD_STEPS, SOURCES, STEP_SECONDS
 from ..site.forecasts import NamedForecaster
 from ..site.system import System
 from . import history
-from .forecasters import adds_errors
+from .forecasters import adds_errors, failure_text
 
 _JUDGED_MOMENTS = 400
+_WRONG_UNIT = 100  # Forecasts that are on average this many times too large or too small are not in kW.
 _GOLDEN = (5**0.5 - 1) / 2  # Its multiples spread evenly, and never fall into step with the time of day.
 
 
@@ -32,6 +35,7 @@ class OwnForecasts:
         self.sees_the_future = adds_errors(self._forecaster)
         self._issued = system._issued
         self.sources = [name for name in system.sources if forecaster or name in self._issued]
+        self.given_kw = np.full((len(SOURCES), HORIZON), np.nan)  # the forecaster's last answer, before any clipping
         self._ceiling_kw = system.ceilings_kw
         self._zone = ZoneInfo(system.timezone if system.measured else "UTC")
 
@@ -41,18 +45,20 @@ class OwnForecasts:
         self._seen_kw = seen_kw
         self._remembered: dict[int, tuple[Floats, Floats]] = {}
         if hasattr(self._forecaster, "reset"):
-            self._forecaster.reset(seed)
+            with self._blamed("in reset"):
+                self._forecaster.reset(seed)
 
     def revise(self, forecast_kw: Floats, step: int) -> None:
         """Overwrite the built-in forecasts, which are the true means if the forecaster is to see the future."""
         if self.sees_the_future:
-            forecast_kw[:] = np.clip(self._with_errors(forecast_kw), 0, self._ceiling_kw[:, None])
+            self.given_kw = self._with_errors(forecast_kw)
+            forecast_kw[:] = np.clip(self.given_kw, 0, self._ceiling_kw[:, None])
             return
         time = self._start + step * STEP_SECONDS
-        predicted_kw = self._predict(time, self._seen_kw[:, step : step + history.PAST_STEPS])
+        self.given_kw = self._predict(time, self._seen_kw[:, step : step + history.PAST_STEPS])
         for name in self.sources:
             index = SOURCES.index(name)
-            kw = predicted_kw[index]
+            kw = self.given_kw[index]
             if name in self._issued and np.isnan(kw).any():
                 kw = np.where(np.isnan(kw), self._issued[name].day_ahead(time), kw)
             if np.isnan(kw).any():
@@ -60,7 +66,8 @@ class OwnForecasts:
             forecast_kw[index] = interval_means(np.clip(kw, 0, self._ceiling_kw[index]))
 
     def _with_errors(self, actual_kw: Floats) -> Floats:
-        forecast_kw = np.asarray(self._forecaster.forecast(actual_kw.copy()), float)
+        with self._blamed("in forecast"):
+            forecast_kw = np.asarray(self._forecaster.forecast(actual_kw.copy()), float)
         if forecast_kw.shape != actual_kw.shape or not np.isfinite(forecast_kw).all():
             raise InputError(f"forecaster: should return finite numbers of shape {actual_kw.shape}")
         return forecast_kw
@@ -71,18 +78,31 @@ class OwnForecasts:
             return np.full((len(SOURCES), STEPS_PER_DAY), np.nan)
         moment = dt.datetime.fromtimestamp(time, self._zone)
         predict = getattr(self._forecaster, "predict", self._forecaster)
-        try:
+        when = f"at {moment:%Y-%m-%d %H:%M}"
+        with self._blamed(when):
             kw = np.asarray(predict(moment, past_kw.copy()), float)  # A view would lead to the future.
-        except Exception as error:
-            raise self._fault(moment, f"raised {type(error).__name__}: {error}") from error
         if kw.shape not in ((len(SOURCES), STEPS_PER_DAY), (len(SOURCES), HORIZON)):
-            raise self._fault(moment, f"returned the shape {kw.shape}, not (3, {STEPS_PER_DAY}) or (3, {HORIZON})")
+            raise self._fault(when, f"returned the shape {kw.shape}, not (3, {STEPS_PER_DAY}) or (3, {HORIZON})")
         if np.isinf(kw).any():
-            raise self._fault(moment, "returned an infinite value")
+            raise self._fault(when, "returned an infinite value")
         return np.repeat(kw, INTERVAL_STEPS, axis=1) if kw.shape[1] == HORIZON else kw
 
-    def _fault(self, moment: dt.datetime, problem: str) -> InputError:
-        return InputError(f"forecaster {self._name}: at {moment:%Y-%m-%d %H:%M} it {problem}")
+    @contextlib.contextmanager
+    def _blamed(self, when: str) -> Iterator[None]:
+        try:
+            yield
+        except (Exception, SystemExit) as error:
+            raise self._fault(when, failure_text(error)) from error
+
+    def _fault(self, when: str, problem: str) -> InputError:
+        return InputError(f"forecaster {self._name}: {when} it {problem}")
+
+    def check_unit(self, given_kw: Floats, actual_kw: Floats) -> None:
+        """Both are each source's sum over the same intervals. A forecast of nothing at all is in no wrong unit."""
+        for name, given, actual in zip(SOURCES, given_kw, actual_kw, strict=True):
+            if given > 0 and actual > 0 and not 1 / _WRONG_UNIT < given / actual < _WRONG_UNIT:
+                problem = f"gives {given / actual:.3g} times the real {name}; it should give kW"
+                raise self._fault("on average", problem)
 
     def _from_history(self, index: int, step: int) -> Floats:
         if index not in self._remembered:
@@ -129,6 +149,7 @@ def _relative_errors(forecasts: OwnForecasts, padded_kw: Floats, steps: Any) -> 
     if len(steps) > _JUDGED_MOMENTS:
         steps = np.unique(steps[(np.arange(_JUDGED_MOMENTS) * _GOLDEN % 1 * len(steps)).astype(int)])
     squared_errors, squared_forecasts, counts = np.zeros((3, len(SOURCES), HORIZON))
+    given_sums, actual_sums = np.zeros((2, len(SOURCES)))
     for step in steps.tolist():
         actual_kw = interval_means(padded_kw[:, history.PAST_STEPS + step :][:, :STEPS_PER_DAY])
         is_known = ~np.isnan(actual_kw)
@@ -137,5 +158,10 @@ def _relative_errors(forecasts: OwnForecasts, padded_kw: Floats, steps: Any) -> 
         squared_errors += np.nan_to_num(actual_kw - forecast_kw) ** 2
         squared_forecasts += is_known * forecast_kw**2
         counts += is_known
+        given_kw = forecasts.given_kw if forecasts.given_kw.shape[1] == HORIZON else interval_means(forecasts.given_kw)
+        has_both = is_known & ~np.isnan(given_kw)
+        given_sums += given_kw.sum(axis=1, where=has_both)
+        actual_sums += actual_kw.sum(axis=1, where=has_both)
+    forecasts.check_unit(given_sums, actual_sums)
     errors = np.sqrt(squared_errors / np.maximum(squared_forecasts, 1e-12))
     return np.where(counts > 0, np.minimum(errors, 1), np.nan)
