@@ -24,6 +24,7 @@ _NOTED_SHEDDING = 0.001  # of demand: the message mentions any more
 _FIRST_GUESS = 0.85  # of the epsilon that a Gaussian would need, as the first to try
 _HIGHEST_EPSILON = 8.0  # Hardly any fluctuation is larger, in standard deviations.
 _RANGE_LEFT = 5e-4  # The highest derating stays this far below the one that leaves no generator a power range.
+_OF_EACH_RUN = ("lhp", "shed_kwh", "fallbacks")
 MOST_DAYS = 10_000
 
 
@@ -118,7 +119,7 @@ class Calibration:
             self.knob.name: setting,
             "message": self._message(setting, tried[setting], target),
             "runs": [
-                {self.knob.name: run, "lhp": self._mean(run, "lhp"), "shed_kwh": self._mean(run, "shed_kwh")}
+                {self.knob.name: run} | {key: self._mean(run, key) for key in _OF_EACH_RUN if key in numbers}
                 for run in self.runs
             ],
         }

@@ -48,8 +48,8 @@ def calibrate(
         print(json_text(found), end="")
         return
     name = "epsilon" if "epsilon" in found["runs"][0] else "derating"
-    rows = [[f"{run[name]:g}", f"{run['lhp']:.2%}"] for run in found["runs"]]
-    c.show(text_table([name, "LHP"], rows, f"{policy} on {site}"), found["message"])
+    rows = [[f"{run[name]:g}", f"{run['lhp']:.2%}", f"{run['fallbacks']:.3g}"] for run in found["runs"]]
+    c.show(text_table([name, "LHP", "Fallbacks"], rows, f"{policy} on {site}"), found["message"])
 
 
 def study(
@@ -93,6 +93,6 @@ def show_study(result: "StudyResult") -> None:
     missed = [row for row in result.calibrations.to_dict("records") if not row["reached"]]
     c.show(*(f"{row['site']}, {row['policy']}: {row['message']}" for row in missed))
     for verdict in verdicts_of(result):
-        c.show(verdict.answer(), verdict.baseline())
+        c.show(verdict.answer(), verdict.baseline(), *verdict.fallbacks())
     c.show(f"Report: {result.folder / 'report.html'}")
     c.fail_with(result.failures)

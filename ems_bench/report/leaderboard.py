@@ -14,6 +14,7 @@ SHOWN = (
     "lhp",
     "shed_kwh",
     "mean_solve_seconds",
+    "fallbacks",
 )
 
 

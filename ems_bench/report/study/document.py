@@ -18,7 +18,8 @@ _TERMS = (
     "Means over the test episodes. Adjusted cost is the running cost; total cost leaves out the change in stored "
     "energy. Derating is the share of each rating that is kept free, and ε the reserve in standard deviations. Δf is "
     "the deviation of frequency; any lowest and steepest figures are the worst of all episodes. The "
-    "bound is a cost that no policy can go below, even with perfect foresight. A saving is against the baseline."
+    "bound is a cost that no policy can go below, even with perfect foresight. A saving is against the baseline. A "
+    "fallback is a step in which planning failed, so that a rule gave the orders."
 )
 _NAMED_DAYS = 20
 
@@ -85,7 +86,8 @@ def _tables(result: StudyResult, verdict: Verdict, currency: str) -> list[str]:
 def _first_screen(verdicts: list[Verdict]) -> list[str]:
     parts = []
     for verdict in verdicts:
-        lines = [verdict.baseline(), *verdict.variants(), verdict.supply(), *verdict.frequency(), verdict.certainty()]
+        lines = [verdict.baseline(), *verdict.variants(), verdict.supply(), *verdict.frequency()]
+        lines += [*verdict.fallbacks(), verdict.certainty()]
         parts += [tag("p", verdict.answer(), "answer"), page.bullets(lines)]
     lines = [words.RUNNING_COST + " Purchases, and any upkeep but the generators', are not counted."]
     for verdict in verdicts:

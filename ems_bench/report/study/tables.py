@@ -38,7 +38,7 @@ _COLUMNS = (
     ("fuel_litres", "Fuel, L", ",.0f"),
     ("co2_kg", "CO₂, kg", ",.0f"),
     ("battery_life_years", "Battery life, years", ",.1f"),
-    ("fallbacks", "Fallbacks", ".1f"),
+    ("fallbacks", "Fallbacks", ".3g"),
     ("days", "Days", "d"),
 )
 BRIEF = (
@@ -55,6 +55,7 @@ BRIEF = (
     "lowest_frequency_hz",
     "largest_rocof_hz_per_s",
     "blackouts",
+    "fallbacks",
     "days",
 )
 

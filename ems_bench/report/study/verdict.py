@@ -3,6 +3,8 @@
 import math
 from statistics import fmean
 
+from microgrid_env.interface import count_steps
+
 from ...baseline import CHEAPEST
 from ...registry import DEFAULT_RULE
 from ...running.episode import Record
@@ -136,6 +138,16 @@ class Verdict:
         figures = self._means.loc[case_name(self.best)].dropna().to_dict()
         totals = {key: figures.get(key, 0) * figures["days"] for key in ("blackouts", "relay_trips", "trips")}
         return words.frequency_lines(figures | totals, "In the episodes that were run")
+
+    def fallbacks(self) -> list[str]:
+        """A line for each case whose figures are partly those of the rule that it falls back on."""
+        steps = count_steps(self._result.index["hours"])
+        shares = {case_text(case): self._mean(case, "fallbacks") / steps for case in self.cases}
+        return [
+            f"“{name}” found no plan in {100 * share:.3g}% of its steps, and fell back on a rule."
+            for name, share in shares.items()
+            if share
+        ]
 
     def certainty(self) -> str:
         episodes = words.counted(len(self.best["episodes"]), "episode")
