@@ -1,16 +1,19 @@
 """The `microgrid-ems` command. Each command imports what it needs itself, so that --help is quick."""
 
 import codecs
+import functools
 import io
 import os
 import sys
 import unicodedata
-from typing import Annotated
+from collections.abc import Callable
+from typing import Annotated, Any
 
 import typer
 
-from ..processes import collect_garbage_seldom
+from ..processes import collect_garbage_seldom, termination_as_ctrl_c
 from . import episodes, learning, plans, ranking, sites, studies, years
+from .common import fail_with
 from .progress import each_warning_once
 
 app = typer.Typer(
@@ -36,8 +39,25 @@ _COMMANDS = (
     learning.train,
     learning.record,
 )
+
+
+def _failing_on_exit(command: Callable[..., None]) -> Callable[..., None]:
+    """The commands end by `typer.Exit`, so a `SystemExit` comes from a user's code, and leaves their work undone."""
+
+    @functools.wraps(command)
+    def run(**options: Any) -> None:
+        try:
+            command(**options)
+        except SystemExit as error:
+            from ..failures import describe
+
+            fail_with([f"your code ended the run: {describe(error)}"])
+
+    return run
+
+
 for _command in _COMMANDS:
-    app.command()(_command)
+    app.command()(_failing_on_exit(_command))
 
 
 _IN_ASCII = {"ε": "e", "Δ": "d", "−": "-", "✗": "x", "×": "x", "±": "+-", "“": '"', "”": '"', "…": "..."}
@@ -74,7 +94,7 @@ def main() -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="nearest_ascii")
     try:
-        with each_warning_once():
+        with termination_as_ctrl_c(), each_warning_once():
             app()
     except Exception as error:
         from microgrid_env import InputError

@@ -24,7 +24,7 @@ def train(
     changes: c.Changes = None,
     forecaster: c.Forecaster = None,
 ) -> None:
-    """Train an agent for the policy `learned`. Ctrl-C saves what it has learnt."""
+    """Train an agent for the policy `learned`. Ctrl-C or SIGTERM saves what it has learnt."""
     from microgrid_env.interface import printable_line
 
     from ..workflows import training
@@ -63,7 +63,7 @@ def record(
     site: c.SiteArgument,
     dataset: Annotated[str, Option(metavar="ID", help="Minari's name for it, as in microgrid/klfn-adaptive-v0.")],
     policy: Annotated[str, Option(help=c.POLICY_HELP)] = "adaptive",
-    days: Annotated[int, Option(min=1, help="The number of episodes, each on another training seed.")] = 10,
+    days: Annotated[int, Option(min=1, max=10_000, help="The number of episodes, each on another training seed.")] = 10,
     hours: c.Hours = 24,
     setting: c.Settings = None,
     changes: c.Changes = None,

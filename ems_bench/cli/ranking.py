@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Option
 
 from . import common as c
-from .progress import progress_of
+from .progress import progress_of, resumable
 
 _BENCHMARK_FOLDER = Path("results/benchmark")
 
@@ -61,7 +61,7 @@ def benchmark(
         out = out / track
     results = {}
     for site, study in studies.items():
-        with progress_of(site, "episodes") as progress:
+        with resumable(out), progress_of(site, "episodes") as progress:
             results[site] = run_study(study, out / site, workers=workers, progress=progress)
     boards = {site: protocol.leaderboard(result) for site, result in results.items()}
     if json:

@@ -1,7 +1,10 @@
 """A policy's episodes on training days, as a Minari data set for offline reinforcement learning."""
 
+import contextlib
+import os
+import shutil
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +16,7 @@ from microgrid_env import InputError, System
 from microgrid_env.interface import TRAINING_SEEDS, account_keys
 
 from ..evaluation import control_of
+from .actions import action_in_space
 
 try:
     import h5py  # noqa: F401 - Minari would miss it only when all episodes have been run.
@@ -22,6 +26,8 @@ try:
     from minari.storage import get_dataset_path
 except ImportError:
     raise InputError('recording needs Minari; install it with: pip install "minari[hdf5]"') from None
+
+_ROOT_VARIABLE = "MINARI_DATASETS_PATH"
 
 
 def record(
@@ -36,8 +42,10 @@ def record(
     """Save the first so many training days, and return the data set's folder. Nothing is written before the end."""
     if not ((parts := DATASET_ID_RE.fullmatch(dataset)) and parts["version"]):
         raise InputError(f"dataset: should be like microgrid/klfn-adaptive-v0, got {dataset!r}")
-    if (folder := Path(get_dataset_path(dataset))).exists():
-        raise InputError(f"dataset: {folder} exists already; give another name or version")
+    if root := os.environ.get(_ROOT_VARIABLE):  # Minari would join a relative folder to itself.
+        os.environ[_ROOT_VARIABLE] = os.path.abspath(root)
+    folder = Path(get_dataset_path(dataset))
+    _check_new(folder)
     env = gymnasium.make(
         "microgrid_env/Site-v0",
         site=system,
@@ -51,11 +59,27 @@ def record(
         progress(len(episodes), days)
         episodes.append(_run_episode(policy, env, seed, account_keys(system)))
     progress(days, days)
-    with warnings.catch_warnings():
+    _check_new(folder)  # Another run may have taken the name meanwhile.
+    with _whole_or_not_at_all(folder), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "`.*` is set to None")  # It asks for an author and a link.
         description = f"{days} training days of {name} on {system.name}"
         minari.create_dataset_from_buffers(dataset, episodes, env, algorithm_name=name, description=description)
     return folder
+
+
+def _check_new(folder: Path) -> None:
+    if folder.exists():
+        raise InputError(f"dataset: {folder} exists already; give another name or version")
+
+
+@contextlib.contextmanager
+def _whole_or_not_at_all(folder: Path) -> Iterator[None]:
+    """Half a data set would not open, and would keep its name from being used again."""
+    try:
+        yield
+    except BaseException:
+        shutil.rmtree(folder, ignore_errors=True)
+        raise
 
 
 def _run_episode(policy: Policy, env: gymnasium.Env[Any, Any], seed: int, info_keys: tuple[str, ...]) -> Any:
@@ -64,7 +88,7 @@ def _run_episode(policy: Policy, env: gymnasium.Env[Any, Any], seed: int, info_k
     observations, infos, actions, rewards = [obs], [info], [], []
     truncated = False
     while not truncated:
-        actions.append(action := _in_space(policy.act(obs), env.action_space))
+        actions.append(action := action_in_space(policy.act(obs), env.action_space))
         obs, reward, _, truncated, info = env.step(action)
         observations.append(obs)
         infos.append(info)
@@ -78,11 +102,6 @@ def _run_episode(policy: Policy, env: gymnasium.Env[Any, Any], seed: int, info_k
         truncations=[False] * (len(rewards) - 1) + [True],
         infos=_by_key(infos, info_keys),
     )
-
-
-def _in_space(action: dict[str, Any], space: Any) -> dict[str, Any]:
-    """A policy may give lists and plain numbers, and may reuse its arrays."""
-    return {key: np.array(action[key], part.dtype).reshape(part.shape) for key, part in space.items()}
 
 
 def _by_key(steps: list[dict[str, Any]], keys: tuple[str, ...]) -> dict[str, Any]:

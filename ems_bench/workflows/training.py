@@ -15,6 +15,7 @@ from microgrid_env import InputError, load_system
 from microgrid_env.interface import Site
 
 from ..output.files import prepare_folder, write_files
+from ..processes import termination_as_ctrl_c
 from ..training.trainer import Trainer
 
 DEFAULT_MINUTES = 10
@@ -22,7 +23,7 @@ _CHECK_SECONDS = 30  # between checks, or less if that is over a tenth of the tr
 
 
 class Stopped(KeyboardInterrupt):
-    """Ctrl-C came after the agent had learnt something. The argument is the file in which that is saved."""
+    """Ctrl-C, SIGTERM or SIGHUP came after the agent had learnt something. The argument is the file in which that is saved."""
 
 
 def train(
@@ -40,8 +41,8 @@ def train(
 
     Args:
         site: ``"klfn"``, ``"cigre"``, a site file or a ``System``.
-        out: The file for the weights. It is also written if training is interrupted, but an earlier agent is then
-            kept, and the new one's name ends in ``-stopped``.
+        out: The file for the weights. It is also written after Ctrl-C, SIGTERM or SIGHUP, which all raise
+            ``KeyboardInterrupt``. An earlier agent is then kept, and the new one's name ends in ``-stopped``.
         minutes: How long to train. The default is 10.
         steps: How many steps to train for, in place of ``minutes``. The same seed then gives the same agent.
         target_lhp: The share of all seconds that may be limit hits.
@@ -69,7 +70,8 @@ def train(
         weights = trainer.weights(cpu_minutes=round((time.process_time() - cpu_began) / 60, 2))
         write_files(path.parent, {path.name: weights_bytes(weights)})
 
-    with threadpool_limits(1):  # The matrices are small, so more threads would only wait for each other.
+    # The matrices are small, so more threads would only wait for each other.
+    with termination_as_ctrl_c(), threadpool_limits(1):
         trainer = Trainer(system, control, target_lhp, int(seed))
         done = checked_at = checked_share = 0.0
         try:
@@ -81,13 +83,13 @@ def train(
                     check, checked_at, checked_share = trainer.check(), passed, done
                     if progress:
                         progress(done, check.steps, check.adjusted_cost, check.lhp)
+            save(out)
         except BaseException as error:
             if trainer.steps:
                 save(path := _name_for_unfinished(out))
                 if isinstance(error, KeyboardInterrupt):
                     raise Stopped(path) from None
             raise
-    save(out)
     return pd.DataFrame([check.model_dump() for check in trainer.checks])
 
 

@@ -1,0 +1,26 @@
+"""A policy's action as a member of the action space, which a data set needs."""
+
+from typing import Any
+
+import numpy as np
+
+from microgrid_env.interface import Rows
+
+_WEIGHTS = ("participation_up", "participation_down")
+
+
+def action_in_space(action: Any, space: Any) -> dict[str, Any]:
+    """The member of the space that the plant reads as it does this action. One that it would refuse is refused."""
+    rows = Rows(space)
+    row = np.empty(rows.width)
+    rows.pack(action, row)
+    if not np.isfinite(row).all():
+        raise rows.refuse_not_finite(row)
+    parts: dict[str, Any] = rows.unpack(row)
+    parts["generator_on"] = (parts["generator_on"] > 0.5).astype(space["generator_on"].dtype)
+    for key in _WEIGHTS:  # Only their ratios count.
+        parts[key] = parts[key] / parts[key].max(initial=1)
+    return {
+        key: part if key == "generator_on" else part.clip(space[key].low, space[key].high)
+        for key, part in parts.items()
+    }
