@@ -163,6 +163,4 @@ def user_code(name: str) -> UserCode:
         return UserCode([])
     find_factory(name)
     module_name = name.partition(":")[0]
-    parts = module_name.split(".")
-    with_packages = [".".join(parts[:count]) for count in range(1, len(parts) + 1)]
-    return UserCode(map(sys.modules.get, with_packages), package=parts[0])
+    return UserCode([sys.modules.get(module_name)], package=module_name.partition(".")[0])

@@ -88,7 +88,7 @@ def inspect(
 ) -> None:
     """Check a site, and show what was understood of it and its data."""
     from ..inspection import describe
-    from ..output.files import file_stem, json_text, prepare_folder, write_files
+    from ..output.files import file_stem, json_text
 
     system = c.load(site, changes)
     found = describe(system)
@@ -99,12 +99,12 @@ def inspect(
 
         c.show(*as_text(found))
     if out or not json:
+        from ..output.folders import write_figure
         from ..report.figures import png_bytes
         from ..report.inspection import plot
 
         folder = out or Path()
         name = f"{file_stem(Path(site).stem)}-inspect.png"
-        prepare_folder(folder)
-        write_files(folder, {name: png_bytes(plot(system))})
+        write_figure(folder / name, png_bytes(plot(system)))
         if not json:
             c.show(f"Plot: {folder / name}")

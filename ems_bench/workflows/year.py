@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from microgrid_env import System
-from microgrid_env.interface import Site
+from microgrid_env.interface import Site, plain
 
 from ..factories import plain_names
 from ..naming import GivenPolicy, Names
@@ -86,7 +86,8 @@ def run_year(
         >>> year["running_cost"] > 0
         True
     """
-    limits = limits_of(max_shed, max_lhp)
+    changes, settings, days, seed = plain((changes, settings, days, seed))
+    limits = limits_of(*plain((max_shed, max_lhp)))
     names = Names(has_workers(workers, scheduler))
     if isinstance(policies, str) or not isinstance(policies, Iterable):
         policies = [policies]
@@ -162,7 +163,8 @@ def run_sizing(
         >>> vary = {"battery.energy_kwh": [40, 80, 120]}
         >>> best = run_sizing("village/site.toml", vary, "as-run", workers=0)[0]  # doctest: +SKIP
     """
-    limits = limits_of(max_shed, max_lhp, max_insecure, min_renewable)
+    vary, changes, settings, scenarios, days, seed = plain((vary, changes, settings, scenarios, days, seed))
+    limits = limits_of(*plain((max_shed, max_lhp, max_insecure, min_renewable)))
     names = Names(has_workers(workers, scheduler))
     make_sizing = functools.partial(
         Sizing,
