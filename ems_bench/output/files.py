@@ -1,6 +1,7 @@
 """Writing results so that no reader meets half a file, and no spreadsheet runs a user's text."""
 
 import hashlib
+import itertools
 import json
 import os
 import re
@@ -41,6 +42,15 @@ def write_files(folder: Path, contents: Mapping[str, bytes], durable: bool = Tru
     finally:
         for draft in drafts.values():
             draft.unlink(missing_ok=True)
+
+
+def keep_copies(folder: Path, contents: Mapping[str, bytes]) -> Path:
+    """Write these files into the first of the subfolders earlier-1, earlier-2 and so on that has none of them."""
+    subfolders = (folder / f"earlier-{number}" for number in itertools.count(1))
+    subfolder = next(path for path in subfolders if not any(os.path.lexists(path / name) for name in contents))
+    prepare_folder(subfolder)
+    write_files(subfolder, contents)
+    return subfolder
 
 
 def json_text(value: Any) -> str:

@@ -3,6 +3,7 @@
 import contextlib
 import hashlib
 import json
+import logging
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,9 @@ import filelock
 
 from microgrid_env import InputError
 
-from .files import json_text, prepare_folder, write_files
+from .files import json_text, keep_copies, prepare_folder, write_files
+
+logger = logging.getLogger("ems_bench")
 
 LEDGER = ".written"
 _LOCK = ".lock"
@@ -21,8 +24,9 @@ FORMAT_VERSION = 1
 class Folder:
     """A folder with a ledger, which says what the folder is for and holds a digest of each file written there.
 
-    `kind` is "run", "plan", "study", "year" or "size". The first release kept no ledger. Without one, `is_older` tells
-    whether the files are that release's results, and so may be replaced. By default, that is told by KIND.json.
+    `kind` is the command that writes there. The first release kept no ledger, and a copy may have lost its hidden one.
+    `is_older` then tells whether the files are that command's results, which by default is told by KIND.json. Nothing
+    shows whether those were edited, so each is copied to a subfolder before it is replaced.
     """
 
     def __init__(self, path: Path, kind: str, ledger: str = LEDGER, is_older: Callable[[], bool] | None = None) -> None:
@@ -32,8 +36,8 @@ class Folder:
         self._is_older = is_older or self.has_index
         self._ledger: dict[str, Any] = {"format_version": FORMAT_VERSION, "kind": kind, "about": None, "files": {}}
         found = read_object(path / ledger)
-        self._has_ledger = set(self._ledger) <= set(found)
-        if self._has_ledger:
+        self.has_ledger = set(self._ledger) <= set(found)
+        if self.has_ledger:
             self._ledger |= found
         if self._ledger["format_version"] > FORMAT_VERSION:
             raise InputError(f"{path}: was written by a later release; upgrade, or choose another folder")
@@ -59,11 +63,7 @@ class Folder:
 
     def begin(self, names: Iterable[str], about: Any = None) -> None:
         """Fail now, and not after the run, if these files cannot be written."""
-        names = list(names)
-        self.check(names)
-        for name in names:  # of a folder from before there were ledgers
-            if (path := self.path / name).exists():
-                self._ledger["files"].setdefault(name, [_digest(path.read_bytes())])
+        self._take_over(list(names))
         self._ledger["about"] = about
         write_files(self.path, self._ledger_file(), durable=False)
 
@@ -75,18 +75,31 @@ class Folder:
 
         The ledger keeps each file's old digest too, in case the run is stopped before the file is replaced.
         """
-        self.check(contents)
+        self._take_over(list(contents))
         for name, content in contents.items():
             old = [_digest(path.read_bytes())] if (path := self.path / name).exists() else []
             self._ledger["files"][name] = [*old, _digest(content)]
         return {**self._ledger_file(), **contents}
 
+    def _take_over(self, names: list[str]) -> None:
+        """Check these files, and enter any in the ledger that it does not list, once a copy of them is safe."""
+        self.check(names)
+        unlisted = [self.path / name for name in names if name not in self._ledger["files"]]
+        if contents := {path.name: path.read_bytes() for path in unlisted if path.exists()}:
+            copies = keep_copies(self.path, contents)
+            logger.warning(
+                "%s: has no record of what was written there, so its files are kept in %s", self.path, copies
+            )
+            self._ledger["files"] |= {name: [_digest(content)] for name, content in contents.items()}
+
     def _ledger_file(self) -> dict[str, bytes]:
         return {self._ledger_name: json_text(self._ledger).encode()}
 
     def _is_ours(self, path: Path) -> bool:
-        if path.name in self._ledger["files"] or self._has_ledger:
-            return path.is_file() and _digest(path.read_bytes()) in self._ledger["files"].get(path.name, ())
+        if not path.is_file():
+            return False
+        if path.name in self._ledger["files"] or self.has_ledger:
+            return _digest(path.read_bytes()) in self._ledger["files"].get(path.name, ())
         return self._is_older()
 
 
@@ -105,11 +118,21 @@ def locked(path: Path, kind: str) -> Iterator[Folder]:
         lock.release()
 
 
+def write_figure(path: Path, png: bytes) -> None:
+    """Write a figure that stands alone, with a ledger of its own."""
+
+    def is_a_figure() -> bool:
+        return b"Software\0Matplotlib" in path.read_bytes()
+
+    prepare_folder(path.parent)
+    Folder(path.parent, "inspect", f"{LEDGER}.{path.stem}", is_older=is_a_figure).write({path.name: png})
+
+
 def read_object(path: Path) -> dict[str, Any]:
     """A JSON file's object, or an empty one if there is none."""
     try:
         content = json.loads(path.read_bytes())
-    except (OSError, ValueError):
+    except (OSError, ValueError, RecursionError):
         return {}
     return content if isinstance(content, dict) else {}
 

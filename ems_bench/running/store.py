@@ -7,7 +7,7 @@ from typing import Any
 
 from microgrid_env import InputError
 
-from ..output.files import prepare_folder, write_files
+from ..output.files import keep_copies, prepare_folder, write_files
 from .episode import RECORD_FORMAT_VERSION, Record
 
 
@@ -18,7 +18,7 @@ def read_versioned(path: Path, newest: int) -> Record:
         version = int(content["format_version"])
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
-    except (ValueError, KeyError, TypeError):
+    except (ValueError, KeyError, TypeError, OverflowError, RecursionError):
         raise InputError(f"{path}: is damaged") from None
     if version > newest:
         raise InputError(f"{path}: has format version {version}; this release reads up to {newest}")
@@ -63,4 +63,7 @@ class Store:
         return record if "shape" in record else None  # one from before there were shapes has another key anyway
 
     def save(self, key: str, record: Record) -> None:
-        write_files(self._folder, {f"{key}.json": json.dumps(record | {"shape": _shape(record)}).encode()})
+        path = self._folder / f"{key}.json"
+        if path.is_file() and not self.find(key):  # What looks like damage may be a user's edit.
+            keep_copies(self._folder.parent, {path.name: path.read_bytes()})
+        write_files(self._folder, {path.name: json.dumps(record | {"shape": _shape(record)}).encode()})

@@ -61,5 +61,6 @@ def write_report(result: StudyResult) -> None:
     """Write a finished study's page and tables again."""
     with locked(result.folder, "study") as folder:
         contents = report_files(result)
-        folder.begin(contents, folder.about)
+        unlisted_index = [] if folder.has_ledger else [INDEX]  # A ledger without it would keep the study from resuming.
+        folder.begin([*contents, *unlisted_index], folder.about)
         folder.write(contents)

@@ -9,6 +9,7 @@ from study_helpers import study, study_file
 
 from ems_bench import run_study, run_year
 from ems_bench.output.folders import locked
+from ems_bench.running.workers import ThisProcess
 from ems_policies import LoadFollowing
 from microgrid_env import InputError
 
@@ -115,3 +116,42 @@ def test_a_folder_from_before_ledgers_is_taken_over(site, tmp_path):
     run_study(study(), "new", workers=0)
     shutil.copytree("new", "old", ignore=shutil.ignore_patterns(".*"))
     assert run_study(study(days=2), "old", workers=0).index["reused"] == 1
+
+
+@pytest.mark.parametrize(
+    ("name", "commands"),
+    [
+        ("table.csv", [["study", "a.toml", "--workers", 1, "--out"]]),
+        ("report.html", [["study", "a.toml", "--workers", 1, "--out"], ["report"]]),
+        ("months.csv", [["year", "site.toml", "--policy", "load-following", "--days", 2, "--workers", 1, "--out"]]),
+        ("compare.csv", [["compare", *RULES[:-1]]]),
+        ("site-inspect.png", [["inspect", "site.toml", "--out"]]),
+    ],
+)
+def test_an_edit_survives_in_a_copy_that_lost_its_hidden_files(site, cli, tmp_path, monkeypatch, name, commands):
+    monkeypatch.setattr("ems_bench.running.runner.Processes", lambda count: ThisProcess())
+    study_file("a.toml")
+    assert cli(*commands[0], "out").code == 0
+    shutil.copytree("out", "copy", ignore=shutil.ignore_patterns(".*"))
+    path = tmp_path / "copy" / name
+    path.write_bytes(edited := path.read_bytes() + b"my notes")
+    assert cli(*commands[-1], "copy").code == cli(*commands[0], "copy").code == 0
+    assert [kept.read_bytes() for kept in tmp_path.glob(f"copy/earlier-*/{name}")] == [edited]
+
+
+def test_inspect_keeps_an_edited_plot_and_a_file_of_the_users(site, cli, tmp_path):
+    plot = tmp_path / "site-inspect.png"
+    plot.write_bytes(b"mine")
+    assert cli("inspect", site).code == 2 and plot.read_bytes() == b"mine"
+    plot.unlink()
+    assert cli("inspect", site).code == 0
+    plot.write_bytes(edited := plot.read_bytes() + b"my marks")
+    assert "was changed after" in cli("inspect", site).err and plot.read_bytes() == edited
+
+
+def test_an_episode_s_record_with_a_user_s_addition_is_kept(site, tmp_path):
+    run_study(study(), "out", workers=0)
+    (path,) = tmp_path.glob("out/episodes/*")
+    path.write_text(edited := json.dumps(json.loads(path.read_text()) | {"mine": 1}))
+    assert run_study(study(), "out", workers=0).index["reused"] == 0
+    assert (tmp_path / "out/earlier-1" / path.name).read_text() == edited
