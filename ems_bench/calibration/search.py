@@ -1,5 +1,6 @@
 """Running a policy at one setting after another, until its LHP meets the target."""
 
+import itertools
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -7,7 +8,7 @@ from statistics import NormalDist, fmean
 from typing import Any
 
 from microgrid_env import InputError, System, load_system
-from microgrid_env.interface import Calendar, Site, count_steps
+from microgrid_env.interface import TEST_SEEDS, TRAINING_SEEDS, Calendar, Site, count_steps, plain
 
 from .. import registry
 from ..factories import EXEC
@@ -26,6 +27,7 @@ _HIGHEST_EPSILON = 8.0  # Hardly any fluctuation is larger, in standard deviatio
 _RANGE_LEFT = 5e-4  # The highest derating stays this far below the one that leaves no generator a power range.
 _OF_EACH_RUN = ("lhp", "shed_kwh", "fallbacks")
 MOST_DAYS = 10_000
+_OF_STUDIES = range(TEST_SEEDS.start, TRAINING_SEEDS.start)  # the seeds of their test days
 
 
 def knob_of(policy: str, system: System, target: float) -> Knob:
@@ -153,12 +155,21 @@ def run_calibrations(calibrations: Sequence[Calibration], runner: Runner) -> Non
                 search.runs[setting] = [outcome for outcome in outcomes if not isinstance(outcome, str)]
 
 
+def calibration_seeds(system: System, hours: float, count: int, first: int = 0) -> list[int]:
+    """So many seeds from the first on, without those of test days, unless the site's data has no other day."""
+    calendar = Calendar(system, count_steps(hours))
+    seeds = (seed for seed in itertools.count(first) if seed not in _OF_STUDIES)
+    if all(map(calendar.is_test_day, range(calendar.count_days() or 1))):
+        return list(itertools.islice(seeds, count))
+    return list(itertools.islice(itertools.filterfalse(calendar.is_test_day, seeds), count))
+
+
 def calibrate(
     policy: GivenPolicy,
     site: Site,
     lhp: float,
     *,
-    seeds: Sequence[int] = (0,),
+    seeds: Sequence[int] | None = None,
     start: str | None = None,
     hours: float = 24,
     workers: int | None = 0,
@@ -170,22 +181,27 @@ def calibrate(
         policy: A name, or a factory that takes the system and one of those two keywords.
         site: ``"klfn"``, ``"cigre"``, a site file or a ``System``.
         lhp: The target, as a share of all seconds.
-        seeds: The days to tune on. Keep them apart from those that you test on.
+        seeds: The days to tune on. The default is the first seed whose day is no test day.
         start: Where to begin in measured data, in local time.
         hours: The length of each episode.
         workers: The number of processes. With 0, episodes run in this one, and with None there is one for each core.
         progress: Is called with the number of episodes that have ended, and the number that are known so far.
 
     Returns:
-        That setting, whether the target was ``reached``, a ``message``, every run, and the means of the summaries.
+        That setting, whether the target was ``reached``, a ``message``, every run, the ``seeds``, and the means of the
+        summaries.
 
     Example:
         >>> from ems_bench import calibrate
         >>> epsilon = calibrate("r-agc", "klfn", 0.05, hours=0.25)["epsilon"]
     """
     system = load_system(site)
+    lhp, hours = plain(lhp), plain(hours)
+    if seeds is None:
+        seeds = [0] if start else calibration_seeds(system, hours, 1)
     if not 1 <= len(seeds) <= MOST_DAYS:
         raise InputError(f"seeds: should name at least one day, and at most {MOST_DAYS:,}; got {len(seeds):,}")
+    seeds = plain(list(seeds))
     Calendar(system, count_steps(hours)).choose(start, seeds[0])
     name = Names(has_workers(workers)).of(policy)
     search = Calibration(system, name, {}, [lhp], [(seed, start) for seed in seeds], hours)
@@ -193,4 +209,4 @@ def calibrate(
         run_calibrations([search], runner)
     if search.failure:
         raise RuntimeError(search.failure)
-    return search.results[lhp]
+    return search.results[lhp] | {"seeds": seeds}

@@ -17,7 +17,9 @@ def calibrate(
     site: c.SiteArgument,
     lhp: Annotated[float, Option(help="The target, as a fraction: 0.05 is 5%.")],
     policy: Annotated[str, Option(help=c.POLICY_HELP)] = "r-agc",
-    days: Annotated[int, Option(min=1, help="Tune to the mean over so many seeds, counting up from --seed.")] = 1,
+    days: Annotated[
+        int, Option(min=1, max=10_000, help="Tune to the mean over so many seeds from --seed on, skipping test days.")
+    ] = 1,
     seed: c.Seed = 0,
     start: c.Start = None,
     hours: c.Hours = 24,
@@ -30,26 +32,22 @@ def calibrate(
     from ..output.files import json_text
     from ..report.tables import text_table
 
-    seeds = range(seed, seed + days)
+    system = c.load(site, changes)
+    seeds = range(seed, seed + days) if start else calibration.calibration_seeds(system, hours, days, seed)
     if days == 1:
         workers = 0  # Its runs follow one another, so a worker would only add its start.
     with progress_of("calibration", "episodes") as progress:
         found = calibration.calibrate(
-            policy,
-            c.load(site, changes),
-            lhp,
-            seeds=seeds,
-            start=start,
-            hours=hours,
-            workers=workers,
-            progress=progress,
+            policy, system, lhp, seeds=seeds, start=start, hours=hours, workers=workers, progress=progress
         )
     if json:
         print(json_text(found), end="")
         return
     name = "epsilon" if "epsilon" in found["runs"][0] else "derating"
     rows = [[f"{run[name]:g}", f"{run['lhp']:.2%}", f"{run['fallbacks']:.3g}"] for run in found["runs"]]
-    c.show(text_table([name, "LHP", "Fallbacks"], rows, f"{policy} on {site}"), found["message"])
+    tuned_on = f"seed {seeds[0]}" if days == 1 else f"{days} days from seed {seeds[0]}"
+    title = f"{policy} on {site}, {tuned_on}"
+    c.show(text_table([name, "LHP", "Fallbacks"], rows, title), found["message"])
 
 
 def study(

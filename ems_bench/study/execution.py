@@ -97,7 +97,8 @@ def _candidates(spec: StudyFile, cases: list[Case]) -> list[Case]:
     for name in baseline.candidates(cases[0].system, spec.baseline):
         matching = [case for case in alike if baseline.plain_name(case.policy) == name]
         matching = matching or [case for case in cases if baseline.plain_name(case.policy) == name]
-        found += matching or [replace(cases[0], label=name, policy=name, settings={}, target_lhp=None, reuse=True)]
+        target = strictest if holds_target(name) else None
+        found += matching or [replace(cases[0], label=name, policy=name, settings={}, target_lhp=target, reuse=True)]
     return found
 
 

@@ -5,6 +5,7 @@ import itertools
 import json
 import math
 import os
+import reprlib
 import sys
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -13,10 +14,10 @@ from typing import Any
 
 from pydantic import ConfigDict, Field, StrictBool, field_validator
 
+from ems_policies import Policy
 from microgrid_env import InputError, System, load_system
 from microgrid_env.interface import (
     BUILT_IN,
-    TEST_SEEDS,
     Count,
     Name,
     Positive,
@@ -33,7 +34,8 @@ from .. import baseline, registry
 from ..calibration.search import MOST_DAYS, Day
 from ..calibration.tuning import MOST_RUNS
 from ..naming import GivenPolicy, Names
-from .days import choose_days
+from .days import choose_calibration_days, choose_test_days
+from .held_out import TrainingDays
 
 FORMAT_VERSION = 1
 # A larger study is probably a mistake, and would run for weeks.
@@ -90,7 +92,7 @@ class StudyFile(Settings):
         listed = isinstance(days, list | tuple) and days
         if listed and all(isinstance(day, str | dt.date) or (type(day) is int and day >= 0) for day in days):
             return [day if isinstance(day, int) else str(day) for day in days]
-        raise ValueError(f"should be a number of days, or a list of seeds or dates, got {days!r}")
+        raise ValueError(f"should be a number of days, or a list of seeds or dates, got {reprlib.repr(days)}")
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,7 +140,6 @@ def read_study(
         _check_size(spec)
         cases = [case for site in spec.sites for case in _cases(spec, site, folder)]
         _check_distinct(cases)
-        _check_baseline(spec.baseline, cases)
     except InputError as error:
         raise InputError(f"{origin}: {error}") from None
     return spec, cases
@@ -160,14 +161,12 @@ def _check_distinct(cases: list[Case]) -> None:
         seen.add(identity)
 
 
-def _check_baseline(given: str | None, cases: list[Case]) -> None:
-    """A baseline that is one of the study's policies has been checked with its settings."""
-    if given is None:
-        return
-    (name,) = baseline.candidates(cases[0].system, given)
-    if all(baseline.plain_name(case.policy) != name for case in cases):
-        for system in {case.site: case.system for case in cases}.values():
-            baseline.check(name, system, {}, baseline.GIVEN)
+def _unlisted_baseline(spec: StudyFile, system: System) -> str | None:
+    """The baseline that the study names, unless it is one of its policies."""
+    if spec.baseline is None:
+        return None
+    (name,) = baseline.candidates(system, spec.baseline)
+    return None if any(baseline.plain_name(table.name) == name for table in spec.policies) else name
 
 
 def _count_days(days: Any) -> int:
@@ -178,7 +177,8 @@ def _count_days(days: Any) -> int:
 
 
 def _count_combinations(table: Mapping[str, Any]) -> int:
-    return math.prod(len(value) for value in table.values() if isinstance(value, list))
+    """An empty axis, which is refused later, must not hide the size of the others."""
+    return math.prod(len(value) or 1 for value in table.values() if isinstance(value, list))
 
 
 def _check_size(spec: StudyFile) -> None:
@@ -186,12 +186,13 @@ def _check_size(spec: StudyFile) -> None:
     plants = len(spec.sites) * _count_combinations({**_dotted(spec.changes), "forecaster": spec.forecaster})
     cases = calibrated_cases = 0
     for table in spec.policies:
-        count = plants * _count_combinations({**(table.model_extra or {}), "lhp": table.lhp})
-        cases += count
+        its_cases = plants * _count_combinations({**(table.model_extra or {}), "lhp": table.lhp})
+        cases += its_cases
         if table.needs_calibration:
-            calibrated_cases += count
+            calibrated_cases += its_cases
     if cases > MOST_CASES:
-        raise InputError(f"sites × [set] × policies × settings make {cases:,} cases, and the most is {MOST_CASES:,}")
+        count = f"{cases:,}" if cases < 10**9 else "over a billion"
+        raise InputError(f"sites × [set] × policies × settings make {count} cases, and the most is {MOST_CASES:,}")
     bounds = plants if spec.bound else 0
     baselines = plants if spec.baseline else 0  # The usual ones are too quick to count.
     episodes = (cases + bounds + baselines) * _count_days(spec.days)
@@ -206,12 +207,8 @@ def _cases(spec: StudyFile, site: str, folder: Path) -> list[Case]:
     variants = _variants(spec, path)
     first_system = next(iter(variants.values()))
     steps = count_steps(spec.hours)
-    calibration_days = []
-    if any(table.needs_calibration for table in spec.policies):
-        calibration_days = choose_days(first_system, steps, "calibration_days", spec.calibration_days, 0, [])
-    days = choose_days(first_system, steps, "days", spec.days, TEST_SEEDS.start, calibration_days)
-    cases = []
-    site = printable_line(site)
+    training = TrainingDays(first_system, steps, spec.days)
+    rows = []
     for (variant, system), table in itertools.product(variants.items(), spec.policies):
         label = table.label or table.name
         combinations = _combinations(table.model_extra or {})
@@ -221,11 +218,25 @@ def _cases(spec: StudyFile, site: str, folder: Path) -> list[Case]:
                 settings = settings | {"weights": str(folder / settings["weights"])}
             # Building a model takes a while, so the other variants are checked with one setting only.
             if system is first_system or i == 0:
-                _check_policy(table.name, system, settings, target)
-            cases.append(
-                Case(site, variant, system, label, table.name, settings, target, days, calibration_days, table.reuse)
-            )
-    return cases
+                training.add(label, _built(table.name, system, settings, target), _is_built_in(table.name))
+            rows.append((variant, system, label, table, settings, target))
+    if unlisted := _unlisted_baseline(spec, first_system):
+        baseline.check(unlisted, first_system, {}, baseline.GIVEN)
+        training.add(unlisted, registry.make_policy(unlisted, first_system), _is_built_in(unlisted))
+
+    calibration_days = []
+    if any(table.needs_calibration for table in spec.policies):
+        calibration_days = choose_calibration_days(first_system, steps, spec.calibration_days, training)
+    days = choose_test_days(first_system, steps, spec.days, calibration_days, training)
+    site = printable_line(site)
+    return [
+        Case(site, variant, system, label, table.name, settings, target, days, calibration_days, table.reuse)
+        for variant, system, label, table, settings, target in rows
+    ]
+
+
+def _is_built_in(name: str) -> bool:
+    return name.lower() in registry.NAMED
 
 
 def _variants(spec: StudyFile, path: str | Path) -> dict[str, System]:
@@ -244,10 +255,14 @@ def _variants(spec: StudyFile, path: str | Path) -> dict[str, System]:
     return variants
 
 
-def _check_policy(name: str, system: System, settings: dict[str, Any], target: float | None) -> None:
+def _built(name: str, system: System, settings: dict[str, Any], target: float | None) -> Policy:
+    try:
+        json.dumps(settings)
+    except TypeError as error:
+        raise InputError(f"policy {name}: a setting should be a number, text or a list of those: {error}") from None
     if target is not None and registry.holds_target(name):
         settings = settings | {"target_lhp": target}
-    registry.make_policy(name, system, **settings)
+    return registry.make_policy(name, system, **settings)
 
 
 def _variant_name(changes: Mapping[str, Any], axes: Mapping[str, Any]) -> str:

@@ -12,7 +12,7 @@ from ems_policies.learned.network import Layer, Network, Singles
 from ems_policies.learned.weights import FORMAT_VERSION, Check, Header, Weights
 from microgrid_env import System
 from microgrid_env.horizon import STEP_HOURS, STEP_SECONDS, STEPS_PER_DAY, Floats
-from microgrid_env.interface import TRAINING_SEEDS, Observation
+from microgrid_env.interface import TRAINING_SEEDS, Calendar, Observation
 
 from .ppo import Learner, Pace, Samples
 
@@ -99,6 +99,7 @@ class Trainer:
             seed=self._seed,
             cpu_minutes=cpu_minutes,
             checks=tuple(self.checks),
+            training_spans=tuple(Calendar(self._system, STEPS_PER_DAY).training_spans()),
         )
         return Weights(header, self._network_with(self._handicap))
 

@@ -19,7 +19,7 @@ class Learned:
     Args:
         system: The site, from ``load_system``. It must have the generators and batteries that the agent was trained on.
         weights: The file that training wrote. Weights for KLFN and CIGRE come with the package, and are the default.
-        control: The frequency control, ``"agc"`` or ``"droop"``. The default is the one under which it was trained.
+        control: The frequency control, ``"agc"`` or ``"droop"``. It must be the one under which it was trained.
 
     Example:
         >>> from ems_bench import evaluate
@@ -36,14 +36,18 @@ class Learned:
         if not isinstance(weights, str | os.PathLike | None):
             raise InputError(f"weights: should be the path of a file, got {weights!r}")
         header, self._network = weights_for(system, None if weights is None else Path(weights))
-        self.control = control or header.control
+        if control not in (None, header.control):
+            raise InputError(
+                f"control: the agent was trained under {header.control!r}, and cannot run under {control!r}; "
+                "train one with `microgrid-ems train --control`"
+            )
+        self.control = header.control
+        self.training_spans = header.training_spans
         self._console = console = Console(system, self.control, 1, header.mean_demand_kw)
         inputs, outputs = zip(*(layer.weights.shape for layer in self._network), strict=True)
         if (*inputs, console.moves + console.levers) != (console.features, *outputs):
             raise InputError(f"weights: {weights} is damaged: its layers have the wrong sizes")
         differing = other_conditions(header, system)
-        if self.control != header.control:
-            differing.append("control")
         note = f"the agent was trained on {header.site} with other values of {', '.join(differing)}"
         self.notes = [note] if differing else []
 

@@ -41,6 +41,7 @@ class Header(Settings):
     seed: int
     cpu_minutes: float
     checks: tuple[Check, ...]
+    training_spans: tuple[tuple[int, int], ...] | None = None  # in the site's data, as seconds since 1970 UTC
 
     _is_a_known_format = field_validator("format_version")(known_version(FORMAT_VERSION))
 

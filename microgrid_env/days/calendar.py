@@ -1,6 +1,5 @@
 """When episodes can start on a site's data, and what its clock shows."""
 
-import contextlib
 import datetime as dt
 import itertools
 import logging
@@ -18,6 +17,16 @@ Start = str | dt.date | dt.datetime
 
 TEST_SEEDS = range(1000, 1030)
 TRAINING_SEEDS = range(2000, 2**63)  # an unseeded reset draws from these too
+
+
+def _pick(starts: list[int], seed: int) -> int:
+    """Seed 0 takes the first day.
+
+    A golden-ratio stride spreads the next seeds over the seasons, and uses every day once before it repeats any.
+    """
+    count = len(starts)
+    stride = next(s for s in range(round(0.618 * count), 2 * count + 1) if math.gcd(s, count) == 1)
+    return starts[seed * stride % count]
 
 
 class Calendar:
@@ -43,12 +52,10 @@ class Calendar:
             return time
         if not self._measured:
             return 0
-        starts = self._starts_for(seed)
-        # Seed 0 takes the first day. A golden-ratio stride spreads the next seeds over the seasons, and
-        # uses every day once before it repeats any.
-        count = len(starts)
-        stride = next(s for s in range(round(0.618 * count), 2 * count + 1) if math.gcd(s, count) == 1)
-        return starts[seed * stride % count]
+        if seed in TEST_SEEDS and not self._system.test_dates and self._steps <= STEPS_PER_DAY:
+            held_out = self._test_spans[:, 0]
+            return int(held_out[TEST_SEEDS.index(seed) % len(held_out)])
+        return _pick(self._starts_for(seed), seed)
 
     def is_test_day(self, seed: int) -> bool:
         """Whether the seed's episode meets one of the test seeds' days."""
@@ -58,25 +65,40 @@ class Calendar:
         """Whether two seeds are on the same side of the site's test dates, if it has any."""
         return not self._system.test_dates or self._starts_for(seed) is self._starts_for(other)
 
+    def training_spans(self) -> list[tuple[int, int]]:
+        """The start and end of each stretch of time that the training seeds' episodes cover in the site's data."""
+        self.count_days()
+        spans: list[tuple[int, int]] = []
+        for start in self._other_starts or self._starts:
+            first = spans.pop()[0] if spans and spans[-1][1] >= start else start
+            spans.append((first, start + self._seconds))
+        return spans
+
     def _starts_for(self, seed: int) -> list[int]:
         self.count_days()  # which finds the starts
         if self._system.test_dates and TEST_SEEDS.start <= seed < TRAINING_SEEDS.start:
             return self._test_starts
         if self._system.test_dates or seed >= TRAINING_SEEDS.start:
-            return self._other_starts
+            return self._other_starts or self._shared_starts
         return self._starts
 
     @cached_property
     def _test_spans(self) -> Ints:
-        """Each one's start and end: the site's test dates, or else the test seeds' days and episodes."""
+        """Each one's start and end: the site's test dates, or else the test seeds' days.
+
+        Those are whole days if the data has any, so that they are the same for episodes of any length. They take at
+        most half of the data.
+        """
         if dates := self._system.test_dates:
-            return np.array([[self._parse(dates[0]), self._parse(dates[1] + dt.timedelta(1))]])
-        spans = [(start := self.choose(None, seed), start + self._seconds) for seed in TEST_SEEDS]
-        with contextlib.suppress(InputError):  # the data may hold no whole day
-            days = Calendar(self._system, STEPS_PER_DAY)
-            whole = [(start := days.choose(None, seed), start + 86400) for seed in TEST_SEEDS]
-            spans = whole if self._steps >= STEPS_PER_DAY else spans + whole
-        return np.array(spans)
+            return np.array([[self._parse(dates[0]), self._parse(f"{dates[1]}T23:55") + STEP_SECONDS]])
+        calendar = Calendar(self._system, STEPS_PER_DAY)
+        try:
+            count = calendar.count_days()
+        except InputError:
+            calendar = self
+            count = self.count_days()
+        starts = [_pick(calendar._starts, seed) for seed in TEST_SEEDS[: max(count // 2, 1)]]
+        return np.array([(start, start + calendar._seconds) for start in starts])
 
     def _meets_tests(self, start: int) -> bool:
         return bool(((self._test_spans[:, 0] < start + self._seconds) & (self._test_spans[:, 1] > start)).any())
@@ -90,10 +112,14 @@ class Calendar:
 
     @cached_property
     def _other_starts(self) -> list[int]:
-        if starts := [start for start in self._starts if not self._meets_tests(start)]:
-            return starts
-        if self._system.test_dates:
+        starts = [start for start in self._starts if not self._meets_tests(start)]
+        if self._system.test_dates and not starts:
             raise InputError(f"test_dates: {self._name} has no episode of {self._seconds / 3600:g} hours outside them")
+        return starts
+
+    @cached_property
+    def _shared_starts(self) -> list[int]:
+        """For training on data that cannot be split. A study refuses to test a trained agent on them."""
         problem = "its data is so short that every episode meets a test day; to keep some apart, set test_dates"
         logging.getLogger("microgrid_env").warning("%s: %s", self._name, problem)
         return self._starts

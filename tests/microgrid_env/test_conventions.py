@@ -217,7 +217,7 @@ def test_test_dates_split_a_sites_days(tmp_path, caplog):
     assert {date.day for date in dates_of(env, TEST_SEEDS)} == set(range(15, 20))
     assert {date.day for date in dates_of(env, [*range(40), *[None] * 40])} == {*range(1, 15), 20}
     assert not caplog.text
-    gym.make(FLAT, site=a_year(tmp_path, 20)).reset()
+    gym.make(FLAT, site=a_year(tmp_path, 1)).reset()
     assert "set test_dates" in caplog.text
     for dates, seed, word in (
         (["2025-01-01", "2025-02-01"], 1000, "within"),

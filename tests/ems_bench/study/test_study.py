@@ -96,6 +96,13 @@ def test_calibration_days_are_never_test_days(study, tmp_path):
         run_study(study(days=["2024-01-01"], **tuned), tmp_path / "out")
 
 
+def test_a_baseline_that_holds_a_target_is_run_at_the_study_s_strictest(study, tmp_path):
+    file = study(days=1, hours=0.25, baseline="adaptive", policy=[{"name": "fickle:holds", "lhp": [0.2, 0.05]}])
+    (tmp_path / "fickle.py").write_text(f"{PLUG_IN}def holds(system, target_lhp): return Fickle(system)")
+    (plant,) = run_study(file, tmp_path / "out", workers=0).baselines
+    assert (plant["baseline"], plant["case"]["settings"]) == ("adaptive", {"target_lhp": 0.05})
+
+
 def test_a_result_is_reused_only_while_its_inputs_are_unchanged(study, tmp_path):
     def reused(**changes):
         policy = [{"name": "b-drt"}, {"name": "fickle:Fickle"}]

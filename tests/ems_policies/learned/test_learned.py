@@ -69,8 +69,13 @@ def test_a_site_of_one_s_own_is_told_to_train():
 
 def test_other_conditions_are_named_in_a_note():
     plant = load_system("klfn", {"generator.start_cost": 1, "wind.follows_frequency": True})
-    (note,) = Learned(plant, control="droop").notes
-    assert note.endswith("KLFN with other values of wind.follows_frequency, generator.start_cost, control")
+    (note,) = Learned(plant).notes
+    assert note.endswith("KLFN with other values of wind.follows_frequency, generator.start_cost")
+
+
+def test_an_agent_is_refused_under_the_other_frequency_control():
+    with pytest.raises(InputError, match="trained under 'agc', and cannot run under 'droop'"):
+        Learned(load_system("klfn"), control="droop")
 
 
 class Trap:
