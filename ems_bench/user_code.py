@@ -9,6 +9,7 @@ import hashlib
 import importlib.machinery
 import importlib.util
 import inspect
+import pkgutil
 import sys
 import weakref
 from collections.abc import Iterable, Iterator
@@ -65,12 +66,12 @@ class UserCode:
         _, loaded_digest = _as_loaded[module]
         if loaded_digest != self._digests[file]:
             self._digests[file] += loaded_digest
+        self._add_module(sys.modules.get(module.__name__.rpartition(".")[0]))
         for value in list(vars(module).values()):
-            source = inspect.getmodule(value)
-            # A package gains an attribute whenever any code imports one of its modules.
-            is_own_part = source is value and value.__name__.startswith(f"{module.__name__}.")
-            if not is_own_part or value.__name__.rpartition(".")[2] in vars(module).get("__all__", ()):
-                self._add_module(source)
+            # A package gains an attribute whenever any code imports one of its modules, which need not be this code.
+            is_own_part = isinstance(value, ModuleType) and value.__name__.startswith(f"{module.__name__}.")
+            if not is_own_part:
+                self._add_module(inspect.getmodule(value))
 
     def _add_file(self, name: str, file: str, package: str | None) -> bool:
         """Returns whether it is a file of the user's that was not yet known."""
@@ -100,10 +101,14 @@ class UserCode:
         """Add each package on the way to a module, and import none. The last part may be no module but a name in it."""
         folders: list[str] = []
         for count, part in enumerate(parts, 1):
+            if part == "*":  # Its package's __all__ may list any of them.
+                for found in pkgutil.iter_modules(folders):
+                    self._add_import([*parts[:-1], found.name])
+                return
             name = ".".join(parts[:count])
             if module := sys.modules.get(name):
                 self._add_module(module)
-                folders = list(vars(module).get("__path__", ()))
+                folders = list(getattr(module, "__path__", ()))
                 continue
             is_top = count == 1
             spec = importlib.util.find_spec(name) if is_top else importlib.machinery.PathFinder.find_spec(part, folders)

@@ -53,7 +53,9 @@ Forecaster = Annotated[
 ]
 Json = Annotated[bool, Option("--json", help="Print JSON in place of the table.")]
 Out = Annotated[Path | None, Option(metavar="DIR", help="Save the steps as CSV, the summary and a figure here.")]
-Workers = Annotated[int | None, Option(min=1, help="Processes to run episodes in. Default: one for each core.")]
+Workers = Annotated[
+    int | None, Option(min=1, max=1024, help="Processes to run episodes in. Default: one for each core.")
+]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")]
 Changes = Annotated[
     list[str] | None,

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from gymnasium.spaces import Box
 
 from microgrid_env.interface import Rows
 
@@ -17,10 +18,9 @@ def action_in_space(action: Any, space: Any) -> dict[str, Any]:
     if not np.isfinite(row).all():
         raise rows.refuse_not_finite(row)
     parts: dict[str, Any] = rows.unpack(row)
-    parts["generator_on"] = (parts["generator_on"] > 0.5).astype(space["generator_on"].dtype)
+    parts["generator_on"] = parts["generator_on"] > 0.5
     for key in _WEIGHTS:  # Only their ratios count.
         parts[key] = parts[key] / parts[key].max(initial=1)
-    return {
-        key: part if key == "generator_on" else part.clip(space[key].low, space[key].high)
-        for key, part in parts.items()
-    }
+    for key, part in space.items():
+        parts[key] = (parts[key].clip(part.low, part.high) if isinstance(part, Box) else parts[key]).astype(part.dtype)
+    return parts

@@ -23,7 +23,7 @@ _CHECK_SECONDS = 30  # between checks, or less if that is over a tenth of the tr
 
 
 class Stopped(KeyboardInterrupt):
-    """Ctrl-C, SIGTERM or SIGHUP came after the agent had learnt something. The argument is the file in which that is saved."""
+    """Training was stopped after the agent had learnt something. The argument is the file in which that is saved."""
 
 
 def train(

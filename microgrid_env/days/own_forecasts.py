@@ -101,7 +101,7 @@ class OwnForecasts:
         """Both are each source's sum over the same intervals. A forecast of nothing at all is in no wrong unit."""
         for name, given, actual in zip(SOURCES, given_kw, actual_kw, strict=True):
             if given > 0 and actual > 0 and not 1 / _WRONG_UNIT < given / actual < _WRONG_UNIT:
-                problem = f"gives {given / actual:.3g} times the real {name}; it should give kW"
+                problem = f"gives {given / actual:,.4g} times the real {name}; it should give kW"
                 raise self._fault("on average", problem)
 
     def _from_history(self, index: int, step: int) -> Floats:

@@ -20,6 +20,7 @@ from .plain import DEEPEST, TOO_DEEP, plain
 
 _LARGEST = 1e12  # of any setting, and its inverse the smallest of those that divide: beyond, sums lose their meaning
 MOST_UNITS = 1000  # of each kind
+_MOST_ENTRIES = 10_000  # of any list or table in a settings file
 _MOST_BYTES = 1_000_000  # of a settings file; one with the most units has about half of that
 # tomllib takes a time that grows with the square of the number of parts in a key like a.b.c.
 _DEEP_KEY = re.compile(rf"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){{{DEEPEST}}}""")
@@ -45,7 +46,7 @@ NonNegative = Annotated[float, Field(strict=True, ge=0), AfterValidator(_not_hug
 Share = Annotated[float, Field(strict=True, ge=0, le=1)]
 PositiveShare = Annotated[float, Field(strict=True, gt=0, le=1), AfterValidator(_not_tiny)]
 Years = Annotated[float, Field(strict=True, ge=0.01), AfterValidator(_not_huge)]
-Count = Annotated[int, Field(strict=True, ge=1)]
+Count = Annotated[int, Field(strict=True, ge=1, le=int(_LARGEST))]
 Name = Annotated[str, AfterValidator(printable_line)]  # any text that results show
 LISTED = BeforeValidator(lambda value: value if isinstance(value, list | tuple) else [value])  # one needs no list
 
@@ -113,13 +114,29 @@ def parse_toml(text: str, origin: object) -> dict[str, Any]:
     if _DEEP_KEY.search(text):
         raise InputError(f"{origin}: {TOO_DEEP}")
     try:
-        return plain(tomllib.loads(text))
+        settings = tomllib.loads(text)
     except tomllib.TOMLDecodeError:
         raise
-    except (RecursionError, InputError):
+    except RecursionError:
         raise InputError(f"{origin}: {TOO_DEEP}") from None
     except ValueError:
         raise InputError(f"{origin}: has a number with too many digits") from None
+    _check_limits(settings, origin)
+    return settings
+
+
+def _check_limits(value: Any, origin: object, key: str = "", depth: int = 0) -> None:
+    """`key` is the innermost one above the value."""
+    place = f"{origin}: {key}" if key else origin
+    if depth > DEEPEST:
+        raise InputError(f"{place}: {TOO_DEEP}")
+    if isinstance(value, int) and value.bit_length() > 64:
+        raise InputError(f"{place}: has a number with too many digits")
+    if isinstance(value, list | dict):
+        if len(value) > _MOST_ENTRIES:
+            raise InputError(f"{place}: should have at most {_MOST_ENTRIES:,} entries, got {len(value):,}")
+        for inner_key, part in value.items() if isinstance(value, dict) else ((key, part) for part in value):
+            _check_limits(part, origin, inner_key, depth + 1)
 
 
 def validate(model: type[Model], settings: Mapping[str, Any], origin: object) -> Model:

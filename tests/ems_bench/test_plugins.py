@@ -13,6 +13,7 @@ from study_helpers import study
 
 from ems_bench import run_study, run_year
 from ems_policies import LoadFollowing
+from ems_policies.external import Command
 from microgrid_env import InputError, load_system
 
 pytestmark = pytest.mark.usefixtures("blank_charts")
@@ -89,3 +90,38 @@ def test_escape_codes_in_names_reach_neither_the_terminal_nor_the_files(cli, fol
     texts = [outcome.out, outcome.err, *(path.read_text("utf-8") for path in folder.glob("out/*.[cj]s*"))]
     assert outcome.code == 0 and len(texts) == 4 and r"a\x1b]0;x\x07" in outcome.out
     assert not any(code in text for text in texts for code in ("\x1b", "\x9b", "\x07", r"\u001b"))
+
+
+@pytest.mark.parametrize(
+    "code",
+    [
+        "def made(time, past_kw): sys.exit()",
+        "def made(): sys.exit()",
+        "class made:\n    def reset(self, seed): sys.exit()\n    def predict(self, time, past_kw): pass",
+        "class made:\n    def reset(self, seed): pass\n    def forecast(self, actual_kw): sys.exit()",
+    ],
+)
+def test_a_forecaster_that_exits_is_named(cli, folder, code):
+    (folder / "own_forecasts.py").write_text(f"import sys\n{code}")
+    done = cli("run", "site.toml", "--forecaster", "own_forecasts:made")
+    assert done.code == 2 and "forecaster own_forecasts:made" in done.err and "it called exit(None)" in done.err
+
+
+@pytest.mark.parametrize(("kw", "factor"), [(0.05, "0.001"), (50_000, "1,000")])
+def test_forecasts_in_megawatts_or_watts_are_refused(kw, factor):
+    with pytest.raises(InputError, match=f"gives {factor} times the real demand; it should give kW"):
+        load_system("site.toml", forecaster=lambda time, past_kw: np.full((3, 37), kw))
+
+
+def test_numpy_s_values_are_settings_like_any_other():
+    values = {"n": np.int64(3), "share": np.float32(0.1), "on": np.True_, "list": np.arange(2)}
+    command = Command(f'"{sys.executable}" {{n}} {{share}} {{on}} {{list}}')
+    assert command.words(values)[1:] == ["3", "0.1", "true", "[0, 1]"]
+    policy = {"name": "load-following", "demand_margin": np.float32([0.1, 0.2])}
+    changes = {"battery.energy_kwh": np.int64(80), "battery.grid_forming": np.True_}
+    result = run_study(study(policy=[policy], days=np.arange(5, 7), set=changes), "out", workers=0)
+    assert result.episodes[["seed", "demand_margin"]].to_numpy().tolist() == [[5, 0.1], [6, 0.1], [5, 0.2], [6, 0.2]]
+    rule, settings = "load-following", {"demand_margin": np.float32(0.1)}
+    where = {"days": np.int64(2), "seed": np.int64(1), "workers": 0, "out": "year"}
+    (year,) = run_year("site.toml", rule, baseline=rule, settings=settings, changes=changes, **where)
+    assert year["settings"] == {"demand_margin": 0.1}

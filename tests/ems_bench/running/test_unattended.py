@@ -2,15 +2,19 @@
 
 import json
 import os
+import signal
 import subprocess
 import sys
 
+import pandas as pd
 import pytest
-from helpers import ROOT, battery, generator, lose_the_solver, site_file
+from helpers import ROOT, battery, generator, lose_the_solver, measured_system, site_file
 from study_helpers import RULE, study, study_file
 
-from ems_bench import calibrate, run_study
+from ems_bench import calibrate, load_study, protocol, run_study
+from ems_bench.report.leaderboard import board_cells
 from ems_bench.running.runner import Runner
+from ems_bench.running.workers import ThisProcess
 from ems_bench.study.spec import read_study
 from ems_policies import BaseDerating
 from ems_policies.planner import Planner
@@ -35,6 +39,15 @@ class Leaves(Moody): mood = "exit"
 class Sleeps(Moody): mood = "sleep"
 class Spins(Moody): mood = "spin"
 def gone(system): sys.exit(0)
+from ems_policies import RegulationAGC
+class Mistyped(RegulationAGC):
+    def plan(self, obs):
+        return obs["minute"] if obs["minute_of_day"][0] else super().plan(obs)
+class Stumbles(LoadFollowing):
+    fallbacks = 0
+    def act(self, obs):
+        self.fallbacks += obs["minute_of_day"][0] == 5
+        return super().act(obs)
 """
 
 
@@ -54,6 +67,7 @@ def site(tmp_path, monkeypatch):
         ({"calibration_days": 10**18}, "calibration_days: should be at most"),
         ({"set": {f"key{i}": list(range(100)) for i in range(9)}}, "cases, and the most is 1,000"),
         ({"days": 5000, "policy": [RULE | {"demand_margin": list(range(21))}]}, "105,000 episodes"),
+        ({"set": {f"key{i}": list(range(99)) for i in range(4)}, "policy": [RULE | {"lhp": []}]}, "the most is 1,000"),
         ({"days": 300, "hours": 8760}, "109,500 episodes"),
         ({"set": {"battery.energy_kwh": 1e300}}, "energy_kwh: should be at most 1e.12"),
         ({"set": {"generator.max_kw": 1e-300}}, "max_kw: should be at least"),
@@ -158,3 +172,67 @@ def test_workers_follow_the_cpu_affinity(monkeypatch):
 def test_the_version_is_that_of_the_project(cli):
     done = cli("--version")
     assert done.code == 0 and f'version = "{done.out.split()[1]}"' in (ROOT / "pyproject.toml").read_text()
+
+
+def test_a_bug_in_a_planner_fails_its_episodes_and_is_named(site, cli, monkeypatch):
+    monkeypatch.setattr("ems_bench.running.runner.Processes", lambda count: ThisProcess())
+    monkeypatch.setattr(protocol, "study_for", lambda *_: study(policy=["moody:Mistyped"]))
+    commands = [
+        ["study", study_file("a.toml", policy=["moody:Mistyped", RULE]), "--out", "out"],
+        ["calibrate", site, "--policy", "moody:Mistyped", "--lhp", 0.01, "--hours", 0.25],
+        ["benchmark", "--out", "board"],
+    ]
+    for command in commands:
+        done = cli(*command)
+        assert done.code == 1 and "KeyError: 'minute' (in step 1; " in done.err and "moody.py, line 21" in done.err
+    assert load_study("out").table["days"].tolist() == [0, 1]
+
+
+def test_every_ranking_shows_fallbacks(site, cli, tmp_path):
+    result = run_study(study(policy=["moody:Stumbles", RULE], days=30), "out", workers=0)
+    assert pd.read_csv("out/table.csv")["fallbacks"].tolist() == [1, 0]
+    headings, rows = board_cells(protocol.leaderboard(result))
+    assert sorted(row[headings.index("Fallbacks")] for row in rows) == ["0", "1"]
+    for text in (cli("report", "out").out, (tmp_path / "out/report.html").read_text("utf-8")):
+        assert "Fallbacks" in text and "“moody:Stumbles” found no plan in 33.3% of its steps" in text
+
+
+def test_a_policy_that_exits_leaves_no_plan_and_no_success(site, cli, tmp_path):
+    measured_system(tmp_path, [50] * 48, step=3600, generator=[generator()])
+    done = cli("plan", site, "--at", "2024-01-02T12:00", "--policy", "moody:Leaves")
+    assert (done.code, done.out) == (1, "") and "it called exit(0)" in done.err and "moody.py, line 10" in done.err
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("x = " + "[" * 3000 + "]" * 3000, "nested more than 32 deep"),
+        ("x = " + "{a = " * 40 + "1" + "}" * 40, "nested more than 32 deep"),
+        ("a." * 100_000 + "a = 1", "nested more than 32 deep"),
+        ("x = " + "9" * 5000, "too many digits"),
+        ("x = 0x" + "f" * 5000, "x: has a number with too many digits"),
+        (f"x = {list(range(20_000))}", "x: should have at most 10,000 entries"),
+        ("#" * 1_000_000, "at most 1,000,000 bytes"),
+    ],
+    ids=["lists", "tables", "key", "digits", "hex", "entries", "size"],
+)
+def test_a_site_or_study_file_past_a_limit_is_bad_input(site, cli, tmp_path, line, message):
+    (tmp_path / "huge.toml").write_text(f"format_version = 1\n{line}\n")
+    for done in (cli("inspect", "huge.toml"), cli("study", "huge.toml", "--out", "out")):
+        assert done.code == 2 and message in done.err and len(done.err) < 200
+
+
+def test_a_long_priority_list_and_a_deep_change_are_refused(cli):
+    with pytest.raises(InputError, match="priority: should have at most 1,000 entries, got 50,000"):
+        load_system("klfn", {"controller.priority": [f"g{i}" for i in range(50_000)]})
+    assert cli("run", "klfn", "--set", "name=" + "[" * 3000).code == 2
+
+
+def test_a_study_takes_a_scheduler_s_signal_as_it_does_ctrl_c(site, cli, monkeypatch):
+    def terminate(*_):
+        assert callable(signal.getsignal(signal.SIGTERM))  # or the tests would end here
+        signal.raise_signal(signal.SIGTERM)
+
+    monkeypatch.setattr(Runner, "summaries", terminate)
+    done = cli("study", study_file("a.toml"), "--out", "out")
+    assert done.code == 130 and "the same command resumes" in done.err

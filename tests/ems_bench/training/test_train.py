@@ -1,18 +1,22 @@
 """Training an agent, and recording episodes."""
 
 import json
+import os
+import signal
 import sys
 
 import numpy as np
 import pytest
-from helpers import battery, generator, measured_system, site_file, steady, system
+from helpers import action, battery, generator, measured_system, one_step, site_file, steady, system
 from pytest import approx
 
 from ems_bench import evaluate, train
 from ems_bench.training import trainer
+from ems_bench.training.actions import action_in_space
 from ems_policies import Learned
 from microgrid_env import InputError, load_system
 from microgrid_env.days.calendar import Calendar
+from microgrid_env.spaces import action_space
 
 WASTEFUL = generator("wasteful", no_load_cost_per_hour=20)
 
@@ -81,6 +85,25 @@ def test_ctrl_c_saves_what_has_been_learnt(cli, tmp_path, monkeypatch, rounds):
         assert Learned(load_system(site), out).notes == []
 
 
+@pytest.mark.skipif(os.name != "posix", reason="needs signals")
+@pytest.mark.parametrize("name", ["SIGTERM", "SIGHUP"])
+def test_a_scheduler_s_or_a_terminal_s_signal_saves_too_even_if_it_comes_twice(tmp_path, monkeypatch, name):
+    number, weights = getattr(signal, name), trainer.Trainer.weights
+
+    def send(*_):
+        assert callable(signal.getsignal(number))  # or the tests would end here
+        signal.raise_signal(number)
+
+    monkeypatch.setattr(trainer.Trainer, "weights", lambda self, **given: send() or weights(self, **given))
+    before = signal.signal(number, signal.SIG_DFL)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            train(plant := system(generator=[generator()]), tmp_path / "agent.npz", progress=send)
+    finally:
+        assert signal.signal(number, before) == signal.SIG_DFL
+    assert Learned(plant, tmp_path / "agent.npz").notes == []
+
+
 def test_another_file_is_never_replaced(cli, tmp_path):
     (notes := tmp_path / "notes.txt").write_text("mine")
     assert "so it is kept" in cli("train", "klfn", "--out", notes).err and notes.read_text() == "mine"
@@ -105,6 +128,18 @@ def test_a_bad_setting_is_refused_by_name(tmp_path, settings):
     assert not list(tmp_path.iterdir())
 
 
+def test_a_recorded_action_is_in_its_space_and_does_what_the_policy_s_did():
+    plant = system(generator=[generator(), generator("h")], battery=[battery()], demand=steady(fluctuation=[0.1] * 4))
+    loose = {"generator_on": [0.9, 0.5], "generator_kw": [130, -4], "battery_kw": -70, "participation_up": [6, 0, 2]}
+    loose |= {"participation_down": [5, -1, 15], "wind_fraction": 2}
+    recorded = action_in_space(action(plant, **loose), space := action_space(plant))
+    assert recorded in space and recorded["generator_on"].tolist() == [1, 0]
+    given, replayed = (one_step(plant, **orders)[0] for orders in (loose, recorded))
+    assert given["soc"] == approx(replayed["soc"], rel=1e-12)
+    with pytest.raises(InputError, match=r"generator_on.*finite"):
+        action_in_space(action(plant, generator_on=[np.nan, 1]), space)
+
+
 def test_recording_without_minari_says_how_to_get_it(cli, monkeypatch):
     monkeypatch.setitem(sys.modules, "minari", None)
     monkeypatch.delitem(sys.modules, "ems_bench.training.recording", raising=False)
@@ -116,7 +151,8 @@ def test_recording_without_minari_says_how_to_get_it(cli, monkeypatch):
 @pytest.mark.parametrize(("policy", "batteries"), [("adaptive", [battery()]), ("load-following", [])])
 def test_recorded_episodes_can_be_played_again(cli, tmp_path, monkeypatch, policy, batteries):
     minari = pytest.importorskip("minari")
-    monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("MINARI_DATASETS_PATH", "a/relative/folder")
     site = site_file(tmp_path, generator=[generator()], battery=batteries, demand=steady(fluctuation=[0.1] * 4))
     command = ("record", site, "--policy", policy, "--days", 2, "--hours", 0.5, "--dataset")
     assert cli(*command, "grid/milp-v0").code == 0
