@@ -20,6 +20,10 @@ _INSTALLED = [
 ]
 
 
+class EpisodeError(RuntimeError):
+    """An episode failed. The message already has the cause and its place."""
+
+
 def is_ours(file: str) -> bool:
     is_a_file = not file.startswith("<")  # unlike <string>
     return is_a_file and any(Path(file).resolve().is_relative_to(folder) for folder in _OURS)

@@ -12,6 +12,7 @@ from microgrid_env.interface import TEST_SEEDS, TRAINING_SEEDS, Calendar, Site, 
 
 from .. import registry
 from ..factories import EXEC
+from ..failures import EpisodeError
 from ..naming import GivenPolicy, Names
 from ..running.episode import Episode
 from ..running.runner import Progress, Runner, has_workers
@@ -208,5 +209,5 @@ def calibrate(
     with Runner(None, workers, progress=progress) as runner:
         run_calibrations([search], runner)
     if search.failure:
-        raise RuntimeError(search.failure)
+        raise EpisodeError(search.failure)
     return search.results[lhp] | {"seeds": seeds}

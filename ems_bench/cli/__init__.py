@@ -100,11 +100,11 @@ def main() -> None:
         from microgrid_env import InputError
         from microgrid_env.interface import printable
 
-        from ..failures import describe
+        from ..failures import EpisodeError, describe
 
         if os.environ.get("MICROGRID_EMS_DEBUG"):
             raise
-        if isinstance(error, InputError | OSError):
+        if isinstance(error, InputError | OSError | EpisodeError):
             message = str(error)
         else:
             message = f"{describe(error)}. Set MICROGRID_EMS_DEBUG=1 for the full trace."

@@ -207,7 +207,7 @@ def _cases(spec: StudyFile, site: str, folder: Path) -> list[Case]:
     variants = _variants(spec, path)
     first_system = next(iter(variants.values()))
     steps = count_steps(spec.hours)
-    training = TrainingDays(first_system, steps, spec.days)
+    training = TrainingDays(steps, spec.days)
     rows = []
     for (variant, system), table in itertools.product(variants.items(), spec.policies):
         label = table.label or table.name
@@ -218,11 +218,11 @@ def _cases(spec: StudyFile, site: str, folder: Path) -> list[Case]:
                 settings = settings | {"weights": str(folder / settings["weights"])}
             # Building a model takes a while, so the other variants are checked with one setting only.
             if system is first_system or i == 0:
-                training.add(label, _built(table.name, system, settings, target), _is_built_in(table.name))
+                training.add(label, _built(table.name, system, settings, target), system, _is_built_in(table.name))
             rows.append((variant, system, label, table, settings, target))
     if unlisted := _unlisted_baseline(spec, first_system):
         baseline.check(unlisted, first_system, {}, baseline.GIVEN)
-        training.add(unlisted, registry.make_policy(unlisted, first_system), _is_built_in(unlisted))
+        training.add(unlisted, registry.make_policy(unlisted, first_system), first_system, _is_built_in(unlisted))
 
     calibration_days = []
     if any(table.needs_calibration for table in spec.policies):
