@@ -50,7 +50,7 @@ def test_a_folder_takes_its_own_study_changed_and_no_other(site, tmp_path):
         ("table.csv", ["study", "a.toml"]),
         ("study.json", ["study", "a.toml"]),
         ("months.csv", ["year", "site.toml", "--policy", "load-following"]),
-        ("r-agc.csv", ["run", "site.toml"]),
+        ("r-agc.csv", ["run", "site.toml", "--policy", "r-agc"]),
         ("compare.png", ["compare", "site.toml"]),
     ],
 )

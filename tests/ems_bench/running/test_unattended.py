@@ -158,6 +158,7 @@ def test_a_plug_in_that_exits_before_its_first_step_is_a_failure(site, cli, tmp_
 
 def test_output_goes_through_a_pipe_that_has_no_greek(site):
     command = [sys.executable, "-m", "ems_bench", "run", str(site), "--hours", "0.25", "--set", "name=Łódź 島"]
+    command += ["--policy", "r-agc"]
     settings = os.environ | {"PYTHONIOENCODING": "cp1252", "PYTHONPATH": str(ROOT)}
     text = subprocess.run(command, env=settings, capture_output=True, check=True).stdout.decode("cp1252")
     assert "r-agc e=1.5" in text and "?ódz ?" in text
