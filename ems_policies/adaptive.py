@@ -91,7 +91,7 @@ class AdaptiveReserve(MilpPolicy):
         blocks = tuple(self.blocks)
         if self._by_droop:
             blocks += (reserves.add_droop_sharing,)
-        problem = Problem(system, blocks, kinds, system.depth_segments, terminal=terminal)
+        problem = Problem(system, blocks, kinds, system.depth_segments, terminal=terminal, sheds_for_reserve=False)
         price = system.marginal_cost_per_kwh
         self._fuel_premium = np.array([g.cost_per_kwh - price for g in system.generators])
         losses = [price * (1 - b.charge_efficiency * b.discharge_efficiency) / 2 for b in system.batteries]

@@ -30,9 +30,9 @@ _NOISE = 1e-6  # anything smaller in a solution is the solver's rounding
 _NEED_TOLERANCE = 0.0099  # the first interval's reserve need stays within 1% of its exact value
 _FALLBACK_GAP = 0.005  # of branch and bound, when the fast search finds no feasible plan
 
-# Weights on the price of being unprepared for a generator's loss, which is 1 unless the plan then sheds load.
-_LOWER_LOSS_WEIGHTS = (0.1, 0.01)
-_NEGLIGIBLE_LOSS_WEIGHT = 1e-6  # as good as none, yet the plan still says how much support is lacking
+# Weights on the price of being unprepared, as for a generator's loss. It is 1 unless the plan then sheds load.
+_LOWER_WEIGHTS = (0.1, 0.01)
+_NEGLIGIBLE_WEIGHT = 1e-6  # as good as none, yet the plan still says how much support is lacking
 _SHEDDING_TOLERANCE = 0.001  # two plans shed the same if they differ by less than this share
 
 
@@ -108,7 +108,7 @@ class Planner:
         """Solve for this observation. Later steps start from this plan only once it is accepted."""
         values = self._values(obs, scales)
         solved = self._solve(values)
-        if self.matrices.has("loss_weight") and HOURS @ solved.plan.shed_kw >= _NOISE:
+        if self.matrices.has("precaution_weight") and HOURS @ solved.plan.shed_kw >= _NOISE:
             solved = self._without_precautionary_shedding(solved, values)
         self.solution = solved.solution
         self._warm_start = solved.warm_start
@@ -139,22 +139,22 @@ class Planner:
             values |= security_parameters(self.problem.system, values["forecast_kw"])
         if self.matrices.has("late_kw"):
             values |= start_parameters(self.problem.rules, obs)
-        if self.matrices.has("loss_weight"):
-            values["loss_weight"] = np.ones(1)
+        if self.matrices.has("precaution_weight"):
+            values["precaution_weight"] = np.ones(1)
         return values
 
     def _without_precautionary_shedding(self, solved: _Solved, values: Values) -> _Solved:
-        """Replace a plan that sheds load only to be ready for a generator's loss.
+        """Replace a plan that sheds load only as a precaution, against a generator's loss or a fluctuation.
 
-        Shedding can make a plant safe from that loss, or save stored energy for it, and no one price rules this out.
-        So the plan is compared with the ordinary one, which ignores the loss, and the loss is given less and less
-        weight until the plan sheds no more than that one.
+        Shedding can make room for those, or save stored energy for them, and no one price rules this out. So the plan
+        is compared with the ordinary one, which takes no precautions, and they are given less and less weight until
+        the plan sheds no more than that one.
         """
-        ordinary = self._solve(values | {"loss_weight": np.array([_NEGLIGIBLE_LOSS_WEIGHT])})
+        ordinary = self._solve(values | {"precaution_weight": np.array([_NEGLIGIBLE_WEIGHT])})
         if _sheds_no_more(solved.plan, ordinary.plan):
             return solved._replace(warm_start=ordinary.warm_start)  # either would do, and this is the later one
-        for weight in _LOWER_LOSS_WEIGHTS:
-            solved = self._solve(values | {"loss_weight": np.array([weight])})
+        for weight in _LOWER_WEIGHTS:
+            solved = self._solve(values | {"precaution_weight": np.array([weight])})
             if _sheds_no_more(solved.plan, ordinary.plan):
                 return solved
         return ordinary

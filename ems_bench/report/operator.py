@@ -92,8 +92,6 @@ def _warnings(schedule: pd.DataFrame) -> list[str]:
         if key in schedule and len(runs := runs_of(schedule[key].to_numpy() > _least_kw(schedule))):
             spans = ", ".join(f"{_clock(schedule, first)} to {_clock(schedule, last)}" for first, last in runs)
             lines.append(f"Warning: up to {_kw(schedule[key].max())} {problem}, from {spans}.")
-            if key == "shed_kw" and "shortfall_kw" in schedule:
-                lines.append("The plan sheds load before it gives up reserve, so less may have to be shed in fact.")
     return lines
 
 

@@ -1,18 +1,12 @@
 """Beyond the paper: reserve for the loss of any one generator."""
 
-from pyomo.environ import ConcreteModel, Expression, NonNegativeReals, Param, Var
+from pyomo.environ import ConcreteModel, Expression, NonNegativeReals, Var
 
 from microgrid_env.horizon import DEMAND
 
+from .model import precaution_weight
 from .problem import HOURS, Problem
 from .start_times import carries_load
-
-
-def uncovered_price(m: ConcreteModel, problem: Problem) -> Expression:
-    """Of support that is lacking for a loss. The planner lowers its weight if it would make a plan shed."""
-    if m.component("loss_weight") is None:
-        m.loss_weight = Param([0], mutable=True, initialize=1.0)
-    return problem.uncovered_price * m.loss_weight[0]
 
 
 def add_contingency_reserve(m: ConcreteModel, problem: Problem) -> None:
@@ -41,4 +35,5 @@ def add_contingency_reserve(m: ConcreteModel, problem: Problem) -> None:
             running = sum(carries_load(m, g, h) for g in m.generators)
             return m.uncovered_kw[h] >= m.forecast_kw[DEMAND, h] * (2 - running)
 
-    m.costs += [uncovered_price(m, problem) * HOURS[h] * m.uncovered_kw[h] for h in m.reserve_intervals]
+    price = problem.uncovered_price * precaution_weight(m)
+    m.costs += [price * HOURS[h] * m.uncovered_kw[h] for h in m.reserve_intervals]

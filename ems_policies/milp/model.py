@@ -1,7 +1,7 @@
 """Building the model: sets, parameters and variables here, constraints in the blocks."""
 
 import numpy as np
-from pyomo.environ import Binary, ConcreteModel, NonNegativeReals, Objective, Param, Set, Var
+from pyomo.environ import Binary, ConcreteModel, Expression, NonNegativeReals, Objective, Param, Set, Var
 
 from microgrid_env.horizon import DEMAND, HORIZON, SOLAR, WIND
 
@@ -29,6 +29,13 @@ def build_model(problem: Problem, updates: list[Update] | None = None) -> Concre
 def set_parameters(m: ConcreteModel, values: Values) -> None:
     for name, value in values.items():
         m.component(name).store_values({i if len(i) > 1 else i[0]: float(v) for i, v in np.ndenumerate(value)})
+
+
+def precaution_weight(m: ConcreteModel) -> Expression:
+    """A factor on the price of a precaution. It is 1, unless the planner finds that the precaution sheds load."""
+    if m.component("precaution_weight") is None:
+        m.precaution_weight = Param([0], mutable=True, initialize=1.0)
+    return m.precaution_weight[0]
 
 
 def _add_sets(m: ConcreteModel, problem: Problem) -> None:

@@ -61,6 +61,7 @@ class Problem:
         segments: The number of depth segments of each battery.
         derating: The share of each rating that is kept free at both ends of a unit's range.
         terminal: `"target"` or `"value"`, for how the charge at the horizon's end is treated.
+        sheds_for_reserve: Whether a plan may shed load to keep its upward reserve, as in the paper.
 
     Example:
         >>> def add_half_load(m, problem):
@@ -75,6 +76,7 @@ class Problem:
     segments: int
     derating: float = 0.0
     terminal: str = "target"
+    sheds_for_reserve: bool = True
 
     @cached_property
     def rules(self) -> PlantRules:

@@ -5,7 +5,7 @@ from pyomo.environ import ConcreteModel, Constraint, Expression, NonNegativeReal
 
 from microgrid_env.horizon import SOLAR, WIND, Floats
 
-from .model import DOWN
+from .model import DOWN, UP, precaution_weight
 from .problem import DROOP_INTERVALS, HOURS, REGULATION, Problem
 
 
@@ -39,7 +39,10 @@ def add_reserve_allocation(m: ConcreteModel, problem: Problem) -> None:
         room_kw = problem.system.heat_kw - m.heat_kw[h] if h in m.heat_kw else 0
         return held_kw(m, m.absorbed_kw, (), h) <= room_kw + wind * m.wind_kw[h] + solar * m.solar_kw[h]
 
-    m.costs += [problem.shortfall_prices[d] * HOURS[h] * m.shortfall_kw[d, k, h] for d, k, h in m.shortfall_kw]
+    prices = list(problem.shortfall_prices)
+    if not problem.sheds_for_reserve:
+        prices[UP] *= precaution_weight(m)
+    m.costs += [prices[d] * HOURS[h] * m.shortfall_kw[d, k, h] for d, k, h in m.shortfall_kw]
 
 
 def add_fixed_need(m: ConcreteModel, problem: Problem) -> None:

@@ -6,7 +6,7 @@ from pyomo.environ import ConcreteModel, Expression, NonNegativeReals, Param, Va
 from microgrid_env import System
 from microgrid_env.horizon import Floats
 
-from .contingency import uncovered_price
+from .model import precaution_weight
 from .problem import HOURS, RESERVE_INTERVALS, Problem, Values
 from .start_times import carries_load
 
@@ -78,5 +78,5 @@ def add_frequency_security(m: ConcreteModel, problem: Problem) -> None:
         def another_forms_the_grid(m: ConcreteModel, h: int) -> Expression:
             return m.insecure_kw[h] >= problem.lone_loss_kw * (2 - sum(on(g, h) for g in m.generators))
 
-    price = uncovered_price(m, problem)
+    price = problem.uncovered_price * precaution_weight(m)
     m.costs += [price * HOURS[h] * m.insecure_kw[h] for h in m.reserve_intervals]

@@ -80,3 +80,10 @@ def test_a_surplus_eases_a_discharging_battery_first_where_the_next_generator_is
     peak = {"demand_forecast_kw": np.where(np.arange(37) < 3, 150, 90.0)}
     orders = AdaptiveReserve(plant).act(first_observation(plant) | peak)
     assert orders["battery_kw"][0] >= 50 and orders["participation_down"] == approx(weights)
+
+
+@pytest.mark.parametrize(("demand_kw", "shed_kw"), [(98, 0), (110, 10)])
+def test_no_load_is_shed_to_keep_a_reserve(demand_kw, shed_kw):
+    plant = system(demand=steady(demand_kw, fluctuation=[0.1] * 4), generator=[generator()])
+    plan = AdaptiveReserve(plant).plan(first_observation(plant))
+    assert plan.shed_kw == approx([shed_kw] * 37, abs=1e-6) and plan.shortfall_kw[0] > 10

@@ -95,11 +95,11 @@ def test_when_nothing_is_secure_the_policy_says_so_and_sheds_nothing(name, caplo
     assert (policy.insecure_plans, caplog.text.count("No secure plan")) == (6, 1)
 
 
-def test_a_plan_that_sheds_at_every_loss_weight_gives_way_to_the_ordinary_one_without_solving_it_again(monkeypatch):
+def test_a_plan_that_sheds_at_every_weight_gives_way_to_the_ordinary_one_without_solving_it_again(monkeypatch):
     weights, solve = [], planner.Planner._solve
 
     def recording_solve(self, values):
-        weights.append(values["loss_weight"][0])
+        weights.append(values["precaution_weight"][0])
         return solve(self, values)
 
     monkeypatch.setattr(planner.Planner, "_solve", recording_solve)
