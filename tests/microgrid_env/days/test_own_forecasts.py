@@ -163,7 +163,7 @@ def test_a_bad_forecaster_is_refused_by_name(rising, forecaster, message):
 
 def test_a_result_gives_the_errors_and_a_forecaster_in_the_wrong_unit_is_refused(rising):
     plant = load_system(rising, forecaster=lambda time, past_kw: last_value(time, past_kw) / 10)
-    notes = evaluate(LoadFollowing(plant), plant, hours=0.25).summary["notes"]
+    notes = evaluate(BaseDerating(plant), plant, hours=0.25, start="2024-01-02").summary["notes"]
     assert "demand: the forecast error is 100% now, 100% in an hour and 100% in a day" in notes
     with pytest.raises(InputError, match=r"gives 0.000\d+ times the real demand; it should give kW"):
         load_system(rising, forecaster=lambda time, past_kw: last_value(time, past_kw) / 1000)
