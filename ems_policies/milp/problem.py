@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from pyomo.environ import ConcreteModel
 
-from microgrid_env import InputError, System
-from microgrid_env.horizon import HORIZON, INTERVAL_MINUTES, LEAD_MINUTES, SOURCES, Floats
+from microgrid_env import System
+from microgrid_env.horizon import HORIZON, INTERVAL_MINUTES, LEAD_MINUTES, SOURCES, STEP_SECONDS, Floats
 from microgrid_env.interface import Observation, PlantRules
 
 from .support import Support, fit_support
@@ -17,7 +17,6 @@ from .support import Support, fit_support
 HOURS = INTERVAL_MINUTES / 60
 RESERVE_INTERVALS = 18  # the first 5 hours, section V-A
 DROOP_INTERVALS = 6
-RIDE_THROUGH_HOURS = 1 / 6  # after a trip: the rest of its step, and one more in which another unit starts
 
 # Deployed shares of wind and solar at which each interval's planes touch the norm in (28).
 TANGENT_POINTS = np.array([(1, 1), (0, 0), (1, 0.3), (0.3, 1), (0.25, 0.25), (0.3, 0), (0, 0.3)])
@@ -33,8 +32,8 @@ Update = Callable[[Observation, dict[str, Any] | None], None]  # It sets a block
 Values = dict[str, Floats]  # by the name of a Pyomo parameter or variable
 
 
-class BlockError(InputError):
-    """A user's block is at fault. No fallback hides this, as it would a solver's failure."""
+class SolveError(RuntimeError):
+    """The solver returned no usable plan, or could not be asked for one. Only this error leads to a fallback."""
 
 
 @dataclass(frozen=True)
@@ -62,6 +61,7 @@ class Problem:
         segments: The number of depth segments of each battery.
         derating: The share of each rating that is kept free at both ends of a unit's range.
         terminal: `"target"` or `"value"`, for how the charge at the horizon's end is treated.
+        sheds_for_reserve: Whether a plan may shed load to keep its upward reserve, as in the paper.
 
     Example:
         >>> def add_half_load(m, problem):
@@ -76,6 +76,7 @@ class Problem:
     segments: int
     derating: float = 0.0
     terminal: str = "target"
+    sheds_for_reserve: bool = True
 
     @cached_property
     def rules(self) -> PlantRules:
@@ -116,6 +117,11 @@ class Problem:
         """Of each generator, with what it costs while it cools down."""
         generators = self.system.generators
         return [g.stop_cost + g.idling_cost_per_hour * g.cool_down_seconds / 3600 for g in generators]
+
+    @cached_property
+    def ride_through_hours(self) -> float:
+        """After a trip: the rest of its step, and then another step or the longest start, if that takes longer."""
+        return (STEP_SECONDS + float(self.rules.start_seconds.max(initial=STEP_SECONDS))) / 3600
 
     @cached_property
     def support(self) -> Support:
@@ -267,5 +273,5 @@ class Problem:
             values["initial_worth"] = np.array([self.worth(values["initial_kwh"])])
         if not np.isfinite(np.concatenate(list(values.values()), axis=None)).all():  # a solver would not notice
             name = next(name for name, value in values.items() if not np.isfinite(value).all())
-            raise ValueError(f"the observation makes {name} NaN or infinite")
+            raise SolveError(f"the observation makes {name} NaN or infinite")
         return values

@@ -54,7 +54,8 @@ def _typical_price_per_kwh(site: Priced) -> float:
     offers.append((site.heat.value_per_kwh if site.heat else 0.0, 0.0))
     prices, ratings_kw = np.array(sorted(offers, reverse=True)).T
     counted_kw = np.cumsum(ratings_kw * (prices > _NEARLY_FREE * prices[0]))
-    return float(prices[np.searchsorted(counted_kw, counted_kw[-1] / 2)])
+    median = np.argmax(counted_kw > counted_kw[-1] / 2)  # With no generator counted, it is the first: the heat's.
+    return float(prices[median])
 
 
 def _level_of_other_prices(site: Priced) -> float:

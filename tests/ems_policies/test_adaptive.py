@@ -50,7 +50,7 @@ def test_the_command_line_and_studies_pass_the_target_and_calibrate_nothing(cli,
         cli("run", "klfn", "--policy", "adaptive", "--lhp", 0.05, "--control", "droop", "--hours", 1, "--json").out
     )
     assert (found["target_lhp"], found["control"]) == (0.05, "droop")
-    assert "--lhp is not a setting of r-agc" in cli("run", "klfn", "--lhp", 0.05).err
+    assert "--lhp is not a setting of r-agc" in cli("run", "klfn", "--policy", "r-agc", "--lhp", 0.05).err
     policy = {"name": "adaptive", "lhp": [0.05], "control": "droop"}
     study = {"format_version": 1, "sites": ["klfn"], "hours": 1, "days": [0], "bound": False, "policy": [policy]}
     (tmp_path / "study.toml").write_text(toml(study))
@@ -80,3 +80,10 @@ def test_a_surplus_eases_a_discharging_battery_first_where_the_next_generator_is
     peak = {"demand_forecast_kw": np.where(np.arange(37) < 3, 150, 90.0)}
     orders = AdaptiveReserve(plant).act(first_observation(plant) | peak)
     assert orders["battery_kw"][0] >= 50 and orders["participation_down"] == approx(weights)
+
+
+@pytest.mark.parametrize(("demand_kw", "shed_kw"), [(98, 0), (110, 10)])
+def test_no_load_is_shed_to_keep_a_reserve(demand_kw, shed_kw):
+    plant = system(demand=steady(demand_kw, fluctuation=[0.1] * 4), generator=[generator()])
+    plan = AdaptiveReserve(plant).plan(first_observation(plant))
+    assert plan.shed_kw == approx([shed_kw] * 37, abs=1e-6) and plan.shortfall_kw[0] > 10

@@ -49,7 +49,7 @@ def test_hits_are_told_by_direction_and_heat_lowers_the_cost(tmp_path):
 @pytest.mark.parametrize("seed", range(8))
 def test_power_balances_in_every_second_under_random_actions(seed, control):
     plant = real_system(np.random.default_rng(seed))
-    env = MicrogridEnv(plant, control=control, record=True)
+    env = MicrogridEnv(plant, control=control, record=True, reward="total_cost")
     env.reset(seed=seed), env.action_space.seed(seed)
     count = len(plant.generators)
     for _ in range(100):
@@ -108,7 +108,7 @@ def test_the_fuel_price_replaces_stated_costs_and_plans_see_the_curve_s_line():
         ({"generator": [{"name": "g", "max_kw": 100, "fuel_curve": CURVE}]}, "or the site's fuel_price_per_litre"),
         ({"generator": [generator()], "fuel_price_per_litre": 1}, "needs a generator with fuel_curve"),
         ({"generator": [generator()], "min_generators_on": 2}, "only 1 can run"),
-        ({"heat": {"power_kw": 5, "value_per_kwh": 20}}, "heat.value_per_kwh"),
+        ({"heat": {"power_kw": 5, "value_per_kwh": 20}, "shedding_cost_per_kwh": 12}, "heat.value_per_kwh"),
     ],
 )
 def test_an_impossible_plant_is_refused(tmp_path, settings, message):
