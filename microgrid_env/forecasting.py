@@ -47,7 +47,7 @@ def _with_measured_errors(system: System) -> System:
     from .days.profiles import Profiles
 
     profiles = Profiles(system)
-    own = measure_errors(system, *profiles.all_kw()) if system._forecaster or system._issued else {}
+    own = measure_errors(system, profiles) if system._forecaster or system._issued else {}
     sources = {}
     for name, source in system.sources.items():
         if name in own and not np.isnan(own[name]).all():

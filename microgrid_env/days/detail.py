@@ -1,4 +1,7 @@
-"""Generated detail inside an interval whose energy is known."""
+"""Generated detail inside an interval whose energy is known.
+
+The detail of measured data is causal: it follows from its own interval and those before, and tells nothing of the next.
+"""
 
 import numpy as np
 
@@ -8,8 +11,27 @@ from .noise import mix, normal, uniform
 from .records import Climate, DayArrays
 
 DETAIL_STREAM, EDGE_STREAM = 0, 3  # plus the source's index
+SHAPING_INTERVALS = 3  # before an interval, on which its causal detail depends
 
 _PULLS = 12  # attempts to restore an interval's mean; the last is unweighted, and always succeeds
+_CAUSAL_REACH = 0.5  # of the mean: the most room that a pull counts on, so that a far ceiling has no effect
+
+
+@hot
+def _allowed_edge_kw(edge_kw: float, mean_kw: float, ceiling_kw: float) -> float:
+    """An interval near zero or the ceiling could not keep its mean beside an edge that is far from it."""
+    return clip(edge_kw, 2 * mean_kw - ceiling_kw, 2 * mean_kw)
+
+
+@jit
+def _causal_end_kw(means_kw: Floats, index: int, ceiling_kw: float) -> float:
+    """Where an interval ends if its trend goes on: the smaller of the last two changes, if they agree (minmod)."""
+    trend_kw = 0.0
+    if index >= 2:
+        last_kw, earlier_kw = means_kw[index] - means_kw[index - 1], means_kw[index - 1] - means_kw[index - 2]
+        if last_kw * earlier_kw > 0:
+            trend_kw = last_kw if abs(last_kw) < abs(earlier_kw) else earlier_kw
+    return clip(_allowed_edge_kw(means_kw[index] + trend_kw / 2, means_kw[index], ceiling_kw), 0.0, ceiling_kw)
 
 
 @jit
@@ -34,7 +56,7 @@ def _is_flat(mean_kw: float, ceiling_kw: float) -> bool:
 
 
 @hot
-def _restore_mean(out: Floats, scratch: Floats, mean_kw: float, ceiling_kw: float) -> None:
+def _restore_mean(out: Floats, scratch: Floats, mean_kw: float, ceiling_kw: float, reach_kw: float) -> None:
     """Pull the values toward a bound, with a weight that vanishes at both ends, so that no step appears there."""
     n = len(out)
     width = 1 / n
@@ -43,9 +65,10 @@ def _restore_mean(out: Floats, scratch: Floats, mean_kw: float, ceiling_kw: floa
         missing = mean_kw * n - total(out)
         bound = ceiling_kw if missing > 0 else 0.0
         flat = 1.0 if attempt == _PULLS - 1 else 0.0
+        most_kw = np.inf if flat else reach_kw
         for t in between(0, n):
             x = (_count(t) + 0.5) * width
-            room_kw[t] = larger(4 * x * (1 - x), flat) * (bound - out[t])
+            room_kw[t] = larger(4 * x * (1 - x), flat) * smaller(bound - out[t], most_kw)
         room = total(room_kw)
         pull = smaller(missing / room, 1.0) if room != 0 else 0.0
         for t in between(0, n):
@@ -55,7 +78,9 @@ def _restore_mean(out: Floats, scratch: Floats, mean_kw: float, ceiling_kw: floa
 
 
 @jit
-def _fill_interval(out: Floats, scratch: Floats, means_kw: Floats, index: int, ceiling_kw: float) -> None:
+def _fill_interval(
+    out: Floats, scratch: Floats, means_kw: Floats, index: int, ceiling_kw: float, is_causal: bool
+) -> None:
     """Turn the relative noise in `out` into power that averages exactly `means_kw[index]`.
 
     The noise rides on a parabola that meets the neighbouring intervals. What it and the bounds do to the
@@ -67,8 +92,13 @@ def _fill_interval(out: Floats, scratch: Floats, means_kw: Floats, index: int, c
         for t in between(0, n):
             out[t] = mean_kw
         return
-    left = _edge_kw(mean_kw, means_kw[index - 1] if index else mean_kw, ceiling_kw)
-    right = _edge_kw(mean_kw, means_kw[index + 1] if index + 1 < len(means_kw) else mean_kw, ceiling_kw)
+    if is_causal:
+        has_past = index > 0 and not np.isnan(means_kw[index - 1])
+        left = _causal_end_kw(means_kw, index - 1, ceiling_kw) if has_past else mean_kw
+        left, right = _allowed_edge_kw(left, mean_kw, ceiling_kw), _causal_end_kw(means_kw, index, ceiling_kw)
+    else:
+        left = _edge_kw(mean_kw, means_kw[index - 1] if index else mean_kw, ceiling_kw)
+        right = _edge_kw(mean_kw, means_kw[index + 1] if index + 1 < len(means_kw) else mean_kw, ceiling_kw)
     width = 1 / n
     bulge = 6 * (mean_kw - (left + right) / 2)
     for t in between(0, n):
@@ -76,17 +106,17 @@ def _fill_interval(out: Floats, scratch: Floats, means_kw: Floats, index: int, c
         smooth = clip(left + (right - left) * x + bulge * x * (1 - x), 0.0, ceiling_kw)
         noise_kw = out[t] * clip(smooth, 0.0, FADE * (ceiling_kw - smooth))
         out[t] = clip(smooth + noise_kw, 0.0, ceiling_kw)
-    _restore_mean(out, scratch, mean_kw, ceiling_kw)
+    _restore_mean(out, scratch, mean_kw, ceiling_kw, _CAUSAL_REACH * mean_kw if is_causal else np.inf)
 
 
 @jit
 def _fill_rows(out: Floats, scratch: Floats, means_kw: Floats, ceiling_kw: float) -> None:
     for index in range(len(means_kw)):
-        _fill_interval(out[index], scratch, means_kw, index, ceiling_kw)
+        _fill_interval(out[index], scratch, means_kw, index, ceiling_kw, True)
 
 
 def fill_intervals(out: Floats, means_kw: Floats, ceiling_kw: float) -> None:
-    """Turn relative noise into power for a whole series, with a row of `out` for each mean."""
+    """Turn relative noise into power for a whole measured series, with a row of `out` for each mean."""
     _fill_rows(out, np.empty(out.shape[1]), np.array(means_kw, float), float(ceiling_kw))
 
 
@@ -131,4 +161,4 @@ def fill_step(available_kw: Floats, scratch: Floats, climate: Climate, state: Da
             out = available_kw[source, cell * n : (cell + 1) * n]
             if not _is_flat(means_kw[first + cell], ceiling_kw):
                 _fill_noise(out, climate, state.key[env], source, step * cells + cell, spread + drift * cell * n, drift)
-            _fill_interval(out, scratch, means_kw, first + cell, ceiling_kw)
+            _fill_interval(out, scratch, means_kw, first + cell, ceiling_kw, climate.is_measured[source] > 0)

@@ -15,6 +15,7 @@ from ..site.forecasts import NamedForecaster
 from ..site.system import System
 from . import history
 from .forecasters import adds_errors, failure_text
+from .profiles import Profiles
 
 _JUDGED_MOMENTS = 400
 _WRONG_UNIT = 100  # Forecasts that are on average this many times too large or too small are not in kW.
@@ -29,7 +30,8 @@ def interval_means(kw: Floats) -> Floats:
 class OwnForecasts:
     """The forecasts of one environment. What the forecaster leaves open comes from the files, and then from history."""
 
-    def __init__(self, system: System, forecaster: NamedForecaster | None) -> None:
+    def __init__(self, system: System, forecaster: NamedForecaster | None, profiles: Profiles) -> None:
+        self._profiles = profiles
         self._name = forecaster.name if forecaster else ""
         self._forecaster: Any = _copy_of(forecaster.original) if forecaster else None
         self.sees_the_future = adds_errors(self._forecaster)
@@ -43,7 +45,7 @@ class OwnForecasts:
         """`seen_kw` has the three sources' 5-minute means from a week before `start` on."""
         self._start = start
         self._seen_kw = seen_kw
-        self._remembered: dict[int, tuple[Floats, Floats]] = {}
+        self._remembered: dict[int, history.Memory] = {}
         if hasattr(self._forecaster, "reset"):
             with self._blamed("in reset"):
                 self._forecaster.reset(seed)
@@ -106,7 +108,8 @@ class OwnForecasts:
 
     def _from_history(self, index: int, step: int) -> Floats:
         if index not in self._remembered:
-            self._remembered[index] = history.remember(self._seen_kw[index], index, self._ceiling_kw[index])
+            first = self._start - history.PAST_SECONDS
+            self._remembered[index] = self._profiles.remember(SOURCES[index], first, self._seen_kw[index])
         kw = np.zeros(HORIZON)
         history.fill_horizon(kw, *self._remembered[index], index, history.PAST_STEPS + step, self._ceiling_kw[index])
         return np.repeat(kw, INTERVAL_STEPS)
@@ -120,12 +123,10 @@ def _copy_of(forecaster: Any) -> Any:
         raise InputError(f"forecaster: each environment needs its own copy, but {error}; {advice}") from None
 
 
-def measure_errors(system: System, start: int, kw: Floats) -> dict[str, Floats]:
-    """For each source with forecasts of its own, and each interval: the RMS error over the RMS forecast.
-
-    `kw` has the three sources' 5-minute means from `start` on.
-    """
-    forecasts = OwnForecasts(system, system._forecaster)
+def measure_errors(system: System, profiles: Profiles) -> dict[str, Floats]:
+    """For each source with forecasts of its own, and each interval: the RMS error over the RMS forecast."""
+    start, kw = profiles.all_kw()
+    forecasts = OwnForecasts(system, system._forecaster, profiles)
     padded_kw = np.pad(kw, ((0, 0), (history.PAST_STEPS, STEPS_PER_DAY)), constant_values=np.nan)
     padded_kw[[name not in system.sources for name in SOURCES]] = 0
     forecasts.begin(0, start, padded_kw)

@@ -11,7 +11,7 @@ from ..site.sources import Demand, Renewable, Source
 from ..site.system import System
 from . import generated, history
 from .calendar import Calendar
-from .detail import fill_intervals
+from .detail import SHAPING_INTERVALS, fill_intervals
 from .forecasts import news_weights
 from .noise import mix
 from .records import Climate, DayArrays
@@ -52,11 +52,21 @@ class Profiles:
         weights, scales = map(np.array, zip(*fitted, strict=True))
         self.from_history = forecast_errors and system.forecasts == "history"
         self.climate = Climate(
-            self._ceiling_kw, cell_seconds, tuple(cells_kw), np.exp(-rate), bridge, weights, scales, self.from_history
+            ceiling_kw=self._ceiling_kw,
+            is_measured=np.array([name in self._measured for name in SOURCES], np.int64),
+            cell_seconds=cell_seconds,
+            cells_kw=tuple(cells_kw),
+            memory=np.exp(-rate),
+            bridge=bridge,
+            news_weights=weights,
+            error_scales=scales,
+            from_history=self.from_history,
         )
         self._noise_size = {
-            name: generated.noise_size(name, source.fluctuation) for name, source in system.sources.items()
+            name: generated.noise_size(name, source.fluctuation, name in self._measured)
+            for name, source in system.sources.items()
         }
+        self._usual: dict[str, Series] = {}
         self._ramps: dict[str, tuple[float, ...]] = {}
         for name in self._measured:
             if system.fluctuation_basis[name][0] != "stated":
@@ -68,7 +78,7 @@ class Profiles:
         figure = self._system.sources[name].fluctuation[0]
         if 1 < series.step_seconds < STEP_SECONDS:
             shown = measure_fluctuation(series)[0] or 0
-            self._noise_size[name] = generated.noise_size_in_cells(name, figure**2 - shown**2, series.step_seconds)
+            self._noise_size[name] = generated.noise_size_in_cells(name, figure, shown, series.step_seconds)
         elif series.step_seconds > STEP_SECONDS:
             smooth_kw = np.zeros((len(series.kw), series.step_seconds // STEP_SECONDS))
             fill_intervals(smooth_kw, series.kw, self._ceiling_kw[SOURCES.index(name)])
@@ -97,8 +107,31 @@ class Profiles:
 
     def _remember(self, state: DayArrays, env: int, name: str, start: int) -> None:
         index = SOURCES.index(name)
-        usual, recent = history.remember(self._seen_kw(state, env, name, start), index, self._ceiling_kw[index])
+        usual, recent = self.remember(name, start - history.PAST_SECONDS, self._seen_kw(state, env, name, start))
         state.usual_kw[env, index], state.recent[env, index] = usual[history.PAST_STEPS :], recent[history.PAST_STEPS :]
+
+    def remember(self, name: str, start: int, kw: Floats) -> history.Memory:
+        """What forecasts from history know of a source whose 5-minute means from `start` on are these."""
+        index = SOURCES.index(name)
+        if name in self._measured:
+            usual_kw = _steps_of(self._usual_series(name), start, len(kw) + STEPS_PER_DAY)
+        else:
+            usual_kw = history.usual_kw(kw, index)
+        return history.remember(kw, usual_kw, index, self._ceiling_kw[index])
+
+    def _usual_series(self, name: str) -> Series:
+        """A measured source's profile, which may draw on any of its earlier data. Only demand keeps to the clock."""
+        if name not in self._usual:
+            start, steps = _whole_steps(self._measured[name])
+            kw = self._replay(name, None, start, steps)
+            if name == "demand":
+                minutes = Calendar(self._system, steps + STEPS_PER_DAY - 1).minutes_of_day(start)
+                usual_kw = history.usual_demand_kw(kw, minutes)
+            else:
+                days = history.MEASURED_WIND_DAYS if name == "wind" else history.PAST_DAYS
+                usual_kw = history.usual_kw(kw, SOURCES.index(name), days)
+            self._usual[name] = Series(start, STEP_SECONDS, usual_kw)
+        return self._usual[name]
 
     def seen_kw(self, state: DayArrays, env: int, start: int) -> Floats:
         """A row for each of the three sources: the 5-minute means of the week before an episode, and of the episode."""
@@ -109,7 +142,7 @@ class Profiles:
         index = SOURCES.index(name)
         key = mix(mix(state.key[env], _SOURCE_STREAM + index), _PAST_STREAM)
         if name in self._measured:
-            past = self._replay(name, key, start - history.PAST_STEPS * STEP_SECONDS, history.PAST_STEPS)
+            past = self._replay(name, key, start - history.PAST_SECONDS, history.PAST_STEPS)
         else:  # other days of the same kind, which end at the level at which this one begins
             first = int(state.minute_of_day[env, 0]) // STEP_MINUTES
             past = self._generate(name, self._system.sources[name], key, history.PAST_DAYS + 1, False)
@@ -135,11 +168,12 @@ class Profiles:
     def history_errors(self, name: str) -> list[float | None]:
         """Those of forecasts from history over all of a source's data, or over four generated weeks."""
         if series := self._measured.get(name):
-            start = -(-series.start // STEP_SECONDS) * STEP_SECONDS
-            kw = self._replay(name, 0, start, max((series.end - start) // STEP_SECONDS, 1))
+            start, steps = _whole_steps(series)
+            kw = self._replay(name, 0, start, steps)
         else:
-            kw = self._generate(name, self._system.sources[name], 0, _JUDGED_DAYS, False)
-        return history.measure_errors(kw, SOURCES.index(name), self._ceiling_kw[SOURCES.index(name)])
+            start, kw = 0, self._generate(name, self._system.sources[name], 0, _JUDGED_DAYS, False)
+        index = SOURCES.index(name)
+        return history.measure_errors(kw, self.remember(name, start, kw), index, self._ceiling_kw[index])
 
     def reference_day(self, name: str) -> Floats:
         """The 5-minute means that seed 0 gives a generated source."""
@@ -163,8 +197,8 @@ class Profiles:
         fill_intervals(cells_kw, series.kw, self._ceiling_kw[SOURCES.index(name)])
         return Series(series.start, cell, cells_kw.ravel())
 
-    def _replay(self, name: str, key: int, start: int, steps: int) -> Floats:
-        """The 5-minute means from `start` on. NaN where there is no data."""
+    def _replay(self, name: str, key: int | None, start: int, steps: int) -> Floats:
+        """The 5-minute means from `start` on. NaN where there is no data. With no `key`, they get no random swings."""
         series = self._measured[name]
         means = np.full(steps, np.nan)
         early = min(max(-((start - series.start) // STEP_SECONDS), 0), steps)  # steps before the data begins
@@ -178,15 +212,29 @@ class Profiles:
         else:
             parts = series.step_seconds // STEP_SECONDS
             ceiling_kw = self._ceiling_kw[SOURCES.index(name)]
-            before = min(first, 1)  # a neighbour on each side shapes the first and the last interval
-            rows = series.kw[first - before : first + steps // parts + 3]
+            before = min(first, SHAPING_INTERVALS)
+            rows = series.kw[first - before : first + steps // parts + 2]
             fluctuation = self._system.sources[name].fluctuation
-            noise = generated.swings(name, fluctuation, key, len(rows) * parts, self._ramps.get(name)) - 1
+            noise = np.zeros(len(rows) * parts)
+            if key is not None:
+                noise += generated.swings(name, fluctuation, key, len(noise), self._ramps.get(name)) - 1
             # The demand's ceiling follows its peak, which may lie in the future.
             fill_intervals(noise.reshape(-1, parts), rows, _NO_CEILING_KW if name == "demand" else ceiling_kw)
             known = np.minimum(noise[before * parts + skipped // STEP_SECONDS :][: steps - early], ceiling_kw)
         means[early : early + len(known)] = known
         return means
+
+
+def _whole_steps(series: Series) -> tuple[int, int]:
+    """The start and the number of the steps that it covers."""
+    start = -(-series.start // STEP_SECONDS) * STEP_SECONDS
+    return start, max((series.end - start) // STEP_SECONDS, 1)
+
+
+def _steps_of(series: Series, start: int, steps: int) -> Floats:
+    """So many values of a 5-minute series from `start` on, with NaN beyond its ends."""
+    rows = (start - series.start) // STEP_SECONDS + np.arange(steps)
+    return np.where((rows >= 0) & (rows < len(series.kw)), series.kw.take(rows, mode="clip"), np.nan)
 
 
 def _by_source(rows: dict[str, Floats]) -> Floats:

@@ -14,6 +14,7 @@ class Climate(Struct):
     """How seconds and forecasts are made. The first axis is demand, wind, solar."""
 
     ceiling_kw: Floats
+    is_measured: Ints  # 1 or 0
     cell_seconds: Ints  # the longest span whose energy is known; it divides the step
     cells_kw: tuple[Floats, ...]  # measured cells, for sources whose cells are shorter than a step
     memory: Floats  # the noise's correlation from one second to the next
@@ -59,8 +60,8 @@ class DayArrays(Protocol):
 
     @property
     def usual_kw(self) -> Floats:
-        """(n, 3, steps + a day): the last week's profile. Empty unless forecasts are from history."""
+        """(n, 3, steps + a day): what the past leads one to expect. Empty unless forecasts are from history."""
 
     @property
     def recent(self) -> Floats:
-        """(n, 3, steps + 1, 3): what recent values say; see history.py. Empty likewise."""
+        """(n, 3, steps + 1, 5): what recent values say; see history.py. Empty likewise."""

@@ -169,7 +169,7 @@ class State(Struct):
     spread: Floats  # (n, 3, steps + 1): relative size of the 1-s noise at each step's start
     first_cell: Ints  # (n, 3)
     forecast_noise: Floats  # (n, 3, 2, 288)
-    usual_kw: Floats  # (n, 3, steps + a day) and (n, 3, steps + 1, 3), for forecasts from history; otherwise empty
+    usual_kw: Floats  # (n, 3, steps + a day) and (n, 3, steps + 1, 5), for forecasts from history; otherwise empty
     recent: Floats
     fails_at: NDArray[np.int16]  # (n, G, steps + 1): the second in which a generator trips; see days/records.py
     agc_kw: Floats  # (n, 1): the part of the mismatch that a lagging AGC has taken over

@@ -11,6 +11,7 @@ import numpy as np
 from .. import spaces
 from ..compiled import Pinned
 from ..compiler.lanes import aligned_zeros
+from ..days import history
 from ..days.calendar import Calendar
 from ..days.forecasters import named_forecaster
 from ..days.outages import outages
@@ -29,7 +30,7 @@ from .step import advance, look_ahead
 # Unseeded episodes draw their seeds from here, so they never meet a day that someone chose by number.
 UNSEEDED = (2**32, 2**63)
 _OPEN_TURNS = 64  # room for open rainflow reversals at first; it doubles when they need more
-_OPTIONS = ("start", "soc", "generator_on")
+_OPTIONS = ("start", "soc", "generator_on", "generator_minutes_in_state")
 _PASSED_ON = ("minari_autoseed",)  # options of wrappers, which they do not take out
 
 
@@ -65,8 +66,9 @@ class Simulator:
         self._control = control
         self.has_forecaster = forecaster is not None  # in place of the system's forecasts
         own = named_forecaster(forecaster, system) if self.has_forecaster else system._forecaster
-        self._own_forecasts = [OwnForecasts(system, own) for _ in range(copies)] if own or system._issued else []
         self._profiles = Profiles(system, forecast_errors=own is None)
+        has_own = own or system._issued
+        self._own_forecasts = [OwnForecasts(system, own, self._profiles) for _ in range(copies)] if has_own else []
         self.corrections = Corrections(system.unit_names, len(system.generators))
         self._observations = spaces.Rows(spaces.observation_space(system))
         self._worth_per_soc = self.plant.units["worth_per_soc"][self.plant.generators :]
@@ -82,7 +84,7 @@ class Simulator:
             first_cell=np.zeros((copies, 3), np.int64),
             forecast_noise=aligned_zeros(copies, 3, 2, STEPS_PER_DAY),
             usual_kw=np.zeros((copies, 3, self.steps + STEPS_PER_DAY if from_history else 0)),
-            recent=np.zeros((copies, 3, self.steps + 1 if from_history else 0, 3)),
+            recent=np.zeros((copies, 3, self.steps + 1 if from_history else 0, history.FIGURES)),
             fails_at=np.full((copies, len(system.generators), self.steps + 1), STEP_SECONDS, np.int16),
             agc_kw=np.zeros((copies, 1)),
             observation=np.zeros((copies, self._observations.width)),
@@ -193,19 +195,21 @@ class Simulator:
             raise InputError(f"options['generator_on']: at most {self.plant.most_running} may run at once")
         soc = _option(options, "soc", [b.soc_initial for b in system.batteries])
         observation["generator_on"][:], observation["soc"][:] = on, soc
-        observation["generator_minutes_in_state"][:] = self.plant.longest_minutes
+        longest = self.plant.longest_minutes
+        minutes = _option(options, "generator_minutes_in_state", [longest] * len(on), math.inf)
+        observation["generator_minutes_in_state"][:] = np.minimum(minutes, longest)
         for b, battery in enumerate(system.batteries):
             stored = min(max(soc[b], battery.soc_min), battery.soc_max) - battery.soc_min
             observation["soc_segments"][b] = stored / system.depth_segments
         return row
 
 
-def _option(options: Mapping[str, Any], key: str, default: list[Any]) -> Floats:
+def _option(options: Mapping[str, Any], key: str, default: list[Any], most: float = 1) -> Floats:
     given = options.get(key)
     try:
         values = np.asarray(default if given is None else given, float)
     except (TypeError, ValueError):
         values = np.array(np.nan)
-    if values.shape not in ((), (len(default),)) or not ((values >= 0) & (values <= 1)).all():
-        raise InputError(f"options[{key!r}] should be from 0 to 1, of shape ({len(default)},), got {given!r}")
+    if values.shape not in ((), (len(default),)) or not ((values >= 0) & (values <= most)).all():
+        raise InputError(f"options[{key!r}] should be from 0 to {most:g}, of shape ({len(default)},), got {given!r}")
     return np.broadcast_to(values, len(default))

@@ -65,7 +65,7 @@ def test_generated_detail_keeps_each_interval_s_energy_without_steps(tmp_path, s
     assert [o["wind_forecast_kw"][0] for o in observations[:-1]] == approx(kw[1].reshape(-1, 300).mean(axis=1))
     jumps = abs(np.diff(kw[0]))
     assert jumps[step - 1 :: step].mean() < 1.3 * jumps.mean() or step == 2  # at 2 s, every other jump is an edge
-    assert kw[0].reshape(-1, step).std(axis=1).min() > 0
+    assert kw[0].reshape(-1, step)[1:].std(axis=1).min() > 0  # The first has no trend yet.
 
 
 def test_data_at_one_second_is_replayed_as_it_is(tmp_path):
