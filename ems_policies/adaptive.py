@@ -76,7 +76,7 @@ class AdaptiveReserve(MilpPolicy):
         gap: float = GAP,
     ) -> None:
         self._by_droop = PlantRules(system, control).droop_answers_first
-        self._feedback = new_feedback(system, target_lhp, _WORST_MISS)
+        self.feedback = new_feedback(system, target_lhp, _WORST_MISS)
         self._learn, self._fill_spreads = Pinned(learn), Pinned(fill_spreads)
         self.target_lhp, self.control = float(target_lhp), control
         errors = system.forecast_errors()
@@ -102,24 +102,24 @@ class AdaptiveReserve(MilpPolicy):
     def reset(self) -> None:
         """Forget the last episode."""
         super().reset()
-        self._feedback.reset()
+        self.feedback.reset()
 
     @property
     def margin(self) -> float:
         """The regulation reserve that feedback has arrived at, in standard deviations."""
-        return self._feedback.margin
+        return self.feedback.margin
 
     def act(self, obs: Observation) -> dict[str, Any]:
         """Choose the action for the next 5 minutes."""
-        self._feedback.observe(obs)
-        self._learn(self._feedback, next_kw(obs))
+        self.feedback.observe(obs)
+        self._learn(self.feedback, next_kw(obs))
         return super().act(obs)
 
     def _scales(self, obs: Observation) -> Floats:
         booked = self.margin if self._by_droop else max(self.margin - _BOOKED_BELOW, _BOOKED_FLOOR)
         self._planned_spread = np.zeros((len(SOURCES), HORIZON))
         steadiness = self.system.steadiness(np.array([obs[f"{name}_forecast_kw"] for name in SOURCES]))
-        self._fill_spreads(self._planned_spread, self._feedback, steadiness)
+        self._fill_spreads(self._planned_spread, self.feedback, steadiness)
         return np.array([self._forecast_scale, booked * self._planned_spread])
 
     def _weights(self, plan: Plan, obs: Observation) -> tuple[Floats, Floats]:

@@ -4,10 +4,11 @@
 """
 
 from statistics import NormalDist
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from pydantic import BaseModel, Field, FiniteFloat
 
 from microgrid_env import System
 from microgrid_env.compiled import clip, jit, record_type
@@ -26,7 +27,20 @@ _LEAST_TELLING = 0.02  # of its ceiling: below this mean, a source's fluctuation
 
 # `variance`, `usual` and `first_error` are relative to the source's power. `last_kw` is the last step's forecast.
 _SOURCE = record_type(("variance", "usual", "first_error", "least_telling_kw", "last_kw"))
-_LOOP = record_type(floats=("margin", "aim", "worst_miss"), integers=("steps",))
+# A rule notes in `footroom_kw` how far demand could fall in the last step, with all wind and sun curtailed.
+_LOOP = record_type(floats=("margin", "aim", "worst_miss", "footroom_kw"), integers=("steps",))
+
+
+Amount = Annotated[float, Field(ge=0, allow_inf_nan=False)]
+
+
+class Learnt(BaseModel):
+    """What a `Feedback` hands from one plan of a real plant to the next."""
+
+    margin: Amount
+    footroom_kw: FiniteFloat
+    variance: tuple[Amount, Amount, Amount]
+    last_kw: tuple[Amount, Amount, Amount]
 
 
 class Feedback(NamedTuple):
@@ -45,6 +59,16 @@ class Feedback(NamedTuple):
         self.sources["variance"] = self.sources["usual"] ** 2
         self.loop["margin"] = NormalDist().inv_cdf(1 - self.loop["aim"][0] / 2)
         self.loop["steps"] = 0
+
+    def save(self) -> Learnt:
+        variance, last_kw = (self.sources[key].tolist() for key in ("variance", "last_kw"))
+        return Learnt(margin=self.margin, footroom_kw=self.loop["footroom_kw"][0], variance=variance, last_kw=last_kw)
+
+    def restore(self, learnt: Learnt, has_outcome: bool) -> None:
+        """`has_outcome` says whether the next observation tells how the step after `save` went."""
+        self.sources["variance"], self.sources["last_kw"] = learnt.variance, learnt.last_kw
+        self.loop["margin"], self.loop["footroom_kw"] = learnt.margin, learnt.footroom_kw
+        self.loop["steps"] = has_outcome
 
     def observe(self, obs: Observation) -> None:
         """Take in what `learn` needs."""

@@ -118,7 +118,19 @@ def with_context(plan: Plan, system: System, obs: Observation) -> Plan:
     """The plan with the site, the time and the forecasts that it was made for."""
     forecast_kw = np.array([obs[f"{name}_forecast_kw"] for name in SOURCES], float).T
     minute_of_day = float(np.ravel(obs.get("minute_of_day", 0))[0])
-    return replace(plan, forecast_kw=forecast_kw, minute_of_day=minute_of_day, system=system)
+    soc = _from_real_charge(plan.soc, system, np.ravel(obs["soc"]))
+    return replace(plan, soc=soc, forecast_kw=forecast_kw, minute_of_day=minute_of_day, system=system)
+
+
+def _from_real_charge(soc: Floats, system: System, first_soc: Floats) -> Floats:
+    """The model starts a battery that is outside its range at the edge. It gets there only by the planned energy."""
+    soc = soc.copy()
+    for b, (battery, level) in enumerate(zip(system.batteries, first_soc.tolist(), strict=True)):
+        edge = min(max(level, battery.soc_min), battery.soc_max)
+        if level != edge:
+            for h, change in enumerate(np.diff(soc[:, b], prepend=edge)):
+                level = soc[h, b] = np.clip(level + change, min(level, battery.soc_min), max(level, battery.soc_max))
+    return soc
 
 
 def first_action(plan: Plan, obs: Observation, up: Floats, down: Floats) -> dict[str, Any]:

@@ -124,18 +124,19 @@ class LoadFollowing:
         battery_first: bool = False,
     ) -> None:
         self._spinning = new_spinning(system, target_lhp, demand_margin, renewable_margin, wind_margin, solar_margin)
+        self.feedback = self._spinning.feedback
         self.target_lhp = float(target_lhp) if self._spinning.holds_target else None
         self.battery_first = battery_first
         self._dispatcher, self._decide = Dispatcher(system), Pinned(_decide)
 
     def reset(self) -> None:
         """Forget the last episode."""
-        self._spinning.feedback.reset()
+        self.feedback.reset()
 
     def act(self, obs: Observation) -> dict[str, Any]:
         """Choose the action for the next 5 minutes."""
         row = self._dispatcher.new_row()
-        self._spinning.feedback.observe(obs)
+        self.feedback.observe(obs)
         self._decide(row, self._dispatcher.observe(obs), self._spinning, bool(self.battery_first), self._soc_target)
         return self._dispatcher.as_action(row)
 

@@ -23,7 +23,6 @@ class Spinning(NamedTuple):
     shares: Floats  # of each source, or `_UNSTATED`
     holds_target: bool  # whether any of the site's sources has no stated share
     feedback: Feedback
-    footroom_kw: Floats  # one number: how far demand could fall in the last step, with all wind and sun curtailed
 
 
 def new_spinning(
@@ -35,7 +34,7 @@ def new_spinning(
     of_renewables = share("renewable", renewable)
     shares = [share("demand", demand), share("wind", wind, of_renewables), share("solar", solar, of_renewables)]
     holds_target = any(shares[SOURCES.index(name)] == _UNSTATED for name in system.sources)
-    return Spinning(np.array(shares), holds_target, new_feedback(system, target_lhp, _WORST_MISS), np.zeros(1))
+    return Spinning(np.array(shares), holds_target, new_feedback(system, target_lhp, _WORST_MISS))
 
 
 @jit
@@ -59,9 +58,10 @@ def _hold_back_surplus(now: Situation) -> None:
 def note_footroom(now: Situation, spinning: Spinning, on: Floats) -> None:
     """Call this once the generators are chosen."""
     charge_kw, _ = battery_room_kw(now, STEP_SECONDS)
-    spinning.footroom_kw[0] = now.next_kw[DEMAND] + charge_kw + now.plant.heat_kw
+    loop = spinning.feedback.loop[0]
+    loop.footroom_kw = now.next_kw[DEMAND] + charge_kw + now.plant.heat_kw
     for g in range(len(on)):
-        spinning.footroom_kw[0] -= now.plant.units[g].min_kw * on[g]
+        loop.footroom_kw -= now.plant.units[g].min_kw * on[g]
 
 
 @jit
@@ -69,7 +69,7 @@ def _forgive_low_load(spinning: Spinning) -> None:
     """Leave out hits at the generators' minimum load. A larger margin would start more of them, and make more hits."""
     feedback = spinning.feedback
     fall_kw = _LIKELY_FALL * spread(feedback, DEMAND, 0, 1.0) * feedback.sources[DEMAND].last_kw
-    if spinning.footroom_kw[0] < fall_kw:
+    if feedback.loop[0].footroom_kw < fall_kw:
         feedback.recent[-1] = 0.0
 
 

@@ -57,8 +57,8 @@ class MicrogridEnv(HasSpec, gymnasium.Env[Any, Any]):
 
     With `control="controller"`, the site's [controller] runs the plant, and the action has no effect.
 
-    Start: the seed picks the day, and seed 0 is the reference day. `options` may set `start`, `soc` and
-    `generator_on`. End: by truncation, after `hours`.
+    Start: the seed picks the day, and seed 0 is the reference day. `options` may set `start`, `soc`,
+    `generator_on` and `generator_minutes_in_state`. End: by truncation, after `hours`.
 
     docs/environment.md lists every key and the rules of the plant.
     """

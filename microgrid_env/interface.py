@@ -56,7 +56,7 @@ from .site.schema import (
 from .site.series import Series, runs_of
 from .site.sources import UNDECIDED, Renewable
 from .site.units import Battery, Generator, Heat
-from .spaces import Observation, Rows, action_space, observation_space
+from .spaces import Observation, Rows, action_space, longest_minutes, observation_space
 
 __all__ = [
     "ACCOUNT_KEYS",
@@ -124,6 +124,7 @@ __all__ = [
     "generators_alone",
     "import_attribute",
     "known_version",
+    "longest_minutes",
     "measure_fluctuation",
     "observation_space",
     "observed",

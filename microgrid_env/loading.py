@@ -4,7 +4,7 @@ import copy
 import dataclasses
 import logging
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -16,6 +16,7 @@ from .horizon import SOURCES
 from .site.changes import Changes, apply_changes
 from .site.prices import default_prices, with_defaults
 from .site.schema import read_toml, validate
+from .site.series import Series
 from .site.sources import Demand, Renewable, Solar, Wind
 from .site.system import System
 from .site.units import Battery
@@ -115,8 +116,11 @@ def read_site(name_or_path: str | os.PathLike[str] | Mapping[str, Any], *rounds:
     return SiteFile(system, settings, origin, folder, given)
 
 
-def with_data(site: SiteFile, until: int | None = None) -> System:
-    """The system with its data and its own fluctuations. `until` leaves out all that was not known by that time."""
+def with_data(site: SiteFile, until: int | None = None, sift: Callable[[str, Series], Series] | None = None) -> System:
+    """The system with its data and its own fluctuations.
+
+    `until` leaves out all that was not known by that time, and `sift` may leave out more of each source.
+    """
     system = _with_fluctuation_by_size(site.system)
     if system.has_dynamics and (hunting := [g.name for g in system.generators if g.hunts]):
         advice = "check inertia_seconds, governor_seconds, engine_seconds and droop"
@@ -133,6 +137,8 @@ def with_data(site: SiteFile, until: int | None = None) -> System:
     try:
         for name, source in measured.items():
             loaded[name] = generated_year(source, system) if source.is_a_generated_year else loader.load(name)
+            if sift:
+                loaded[name] = sift(name, loaded[name])
         for name, source in measured.items():
             system._measured[name] = loader.place(name, loaded)
             _check_size(system, name)

@@ -3,25 +3,27 @@
 import datetime as dt
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from .data.latest import LATE_SECONDS, is_usually_dark, trusted
 from .days.calendar import Calendar
 from .days.forecasters import adds_errors
 from .errors import InputError
 from .forecasting import with_forecaster
-from .horizon import INTERVAL_STEPS, SOURCES, STEP_HOURS, STEP_SECONDS
+from .horizon import INTERVAL_STEPS, SOURCES, STEP_HOURS, STEP_SECONDS, Floats
 from .loading import check_grid_can_form, read_site, with_data
 from .logged import LoggedEnv
+from .plant.ageing import move_segments
+from .plant.description import describe_units
 from .site.series import Series, may_be_night
 from .site.system import System
-from .spaces import Observation
+from .spaces import Action, Observation
 
-_LATE_SECONDS = 1800  # A log is stale if it lacks this much, beyond the row that is still being measured.
 _DAY_SECONDS = 86400
 _NO_TRIPS = {"mean_hours_between_trips": None, "trip_at_hours": ()}
 
@@ -35,9 +37,23 @@ class Present:
     notes: list[str]
 
     def observe(self, state: Mapping[str, Any]) -> Observation:
-        """What the env shows a policy at this time. `state` has the options `soc` and `generator_on`."""
+        """What the env shows a policy at this time. `state` has options of its `reset`."""
         env = LoggedEnv(self.system, hours=STEP_HOURS)
         return env.reset(seed=0, options={"start": self.time, **state})[0]
+
+    def outcome(self, time: dt.datetime, state: Mapping[str, Any], action: Action, control: str) -> Observation:
+        """The fluctuation and the limit hits of an earlier step, which is simulated again on what was then logged."""
+        env = LoggedEnv(self.system, control=control, hours=STEP_HOURS)
+        env.reset(seed=int(time.timestamp()), options={"start": time, **state})
+        obs = env.step(action)[0]
+        return {key: obs[key] for key in ("recent_fluctuation_kw", "recent_limit_hits")}
+
+    def segments(self, earlier: Any, earlier_soc: Sequence[float], soc: Sequence[float]) -> Floats:
+        """The batteries' depth segments, once their charge has moved on."""
+        segments = np.array(earlier, float)
+        for b, battery in enumerate(describe_units(self.system)[len(self.system.generators) :]):
+            move_segments(segments[b], battery, float(earlier_soc[b]), float(soc[b]))
+        return segments
 
     def rehearsal(self, obs: Observation, state: Mapping[str, Any], control: str) -> LoggedEnv:
         """An env that has begun a day in which the forecasts come true, and nothing fluctuates or trips."""
@@ -67,11 +83,17 @@ def read_present(site: str | os.PathLike[str], changes: Mapping[str, Any], at: s
     check_grid_can_form(settings.system)
     zone = ZoneInfo(settings.system.timezone)
     time = int(_parse(at, zone).timestamp() // STEP_SECONDS * STEP_SECONDS)
-    system = with_forecaster(with_data(settings, until=time), forecaster)
+    faults: dict[str, str | None] = {}
+
+    def sift(name: str, series: Series) -> Series:
+        series, faults[name] = trusted(series, settings.system.sources[name])
+        return series
+
+    system = with_forecaster(with_data(settings, time, sift), forecaster)
     if system.forecasts == "truth" or (system._forecaster and adds_errors(system._forecaster.original)):
         raise InputError(f"forecaster: {forecaster} reads the true future, which a real plant does not know")
     notes: list[str] = []
-    system._measured = {name: _up_to_date(system, name, time, notes) for name in system.sources}
+    system._measured = {name: _up_to_date(system, name, time, faults[name], notes) for name in system.sources}
     for name, source in system.sources.items():
         if time - system.measured[name].start < _DAY_SECONDS:
             notes.append(f"{name}: its log has less than a day, so a forecast from its past knows no daily pattern")
@@ -100,21 +122,28 @@ def _parse(at: str, zone: dt.tzinfo) -> dt.datetime:
     return moment if moment.tzinfo else moment.replace(tzinfo=zone)
 
 
-def _up_to_date(system: System, name: str, time: int, notes: list[str]) -> Series:
-    """The log with its last value held through the coming step, which an env needs in order to begin."""
+def _up_to_date(system: System, name: str, time: int, fault: str | None, notes: list[str]) -> Series:
+    """The log with its last value held through the coming step, which an env needs in order to begin.
+
+    `fault` is why its latest readings were left out, if any were.
+    """
     series = system.measured[name]
     show = Calendar(system, 1).show
     lag_seconds = time - series.end
     last_kw = series.kw[-1]
-    is_dark = may_be_night(lag_seconds, last_kw, series.peak_kw)
-    is_night = is_dark and any(reading.daylight_only for reading in system.sources[name].readings)
-    if lag_seconds >= series.step_seconds + _LATE_SECONDS:
-        if not is_night:
-            problem = f"it ends at {show(series.end)}, which is {_duration(lag_seconds)} before {show(time)}"
-            raise InputError(f"{name}: the log is stale: {problem}; bring it up to date, or give an earlier time")
+    ending = f"was last sound at {show(series.end)}, and {fault}" if fault else f"ends at {show(series.end)}"
+    if lag_seconds >= series.step_seconds * (2 if fault else 1) + LATE_SECONDS:
+        logs_by_day = any(reading.daylight_only for reading in system.sources[name].readings)
+        is_night = logs_by_day and not fault and may_be_night(lag_seconds, last_kw, series.peak_kw)
+        if not (is_night and is_usually_dark(series, series.end, time - LATE_SECONDS - series.step_seconds)):
+            problem = ending if fault else f"{ending}, which is {_duration(lag_seconds)} before {show(time)}"
+            advice = "bring it up to date, or give an earlier time"
+            if name != "demand":
+                advice += f"; to plan without it, set {name}.enabled=false"
+            raise InputError(f"{name}: the log is stale: it {problem}; {advice}")
         last_kw = 0
-    elif lag_seconds >= STEP_SECONDS:
-        notes.append(f"{name}: its log ends at {show(series.end)}, and its last value is taken to have held since")
+    elif fault or lag_seconds >= STEP_SECONDS:
+        notes.append(f"{name}: its log {ending}, so its last value before that is taken to have held")
     missing = max(math.ceil((lag_seconds + STEP_SECONDS) / series.step_seconds), 0)
     return replace(series, kw=np.append(series.kw, np.full(missing, last_kw)))
 

@@ -16,7 +16,16 @@ def plan(
     soc: Annotated[
         list[float] | None, Option(metavar="S", help="State of charge, from 0 to 1. Give one for each battery.")
     ] = None,
-    on: Annotated[list[str] | None, Option(metavar="NAME", help="A generator that is running. Repeat it.")] = None,
+    on: Annotated[
+        list[str] | None,
+        Option(metavar="NAME[:MINUTES]", help="A generator that is running, and for how long. Repeat it."),
+    ] = None,
+    off: Annotated[
+        list[str] | None, Option(metavar="NAME[:MINUTES]", help="A generator that is off, and for how long. Repeat it.")
+    ] = None,
+    after: Annotated[
+        Path | None, Option(metavar="PLAN.json", help="An earlier plan, whose times and learnt margin carry on.")
+    ] = None,
     policy: Annotated[str, Option(help=c.POLICY_HELP)] = "adaptive",
     epsilon: c.Epsilon = None,
     derating: c.Derating = None,
@@ -38,6 +47,7 @@ def plan(
     from ..naming import Names
     from ..output.files import json_text, prepare_folder
     from ..planning import advise
+    from ..plant_state import plant_state, read_earlier_plan
     from ..report.operator import FILES, plan_files, plan_folder, plan_lines
 
     settings = c.given(
@@ -46,10 +56,12 @@ def plan(
     settings |= c.key_values("--setting", setting)
     with contextlib.redirect_stdout(sys.stderr):  # A user's policy or forecaster may print.
         present = read_present(site, c.key_values("--set", changes), at, forecaster)
+        earlier = read_earlier_plan(after, present.system, present.time) if after else None
+        state = plant_state(present.system, present.time, soc or [], on or [], off or [], earlier)
         name = Names().of(policy)
         made = registry.make_policy(name, present.system, **registry.share_settings([name], settings)[name])
         try:
-            advice = advise(present, made, name, soc or [], on or [])
+            advice = advise(present, made, name, state, earlier)
         finally:
             registry.end_program(made)
     if json:

@@ -12,29 +12,30 @@ from ..output.files import csv_bytes, json_text
 from ..output.folders import LEDGER, Folder
 from ..planning import Advice
 from .figures import png_bytes
-from .tables import repairs_text, sentence
+from .tables import sentence
 
 FILES = ("plan.txt", "plan.json", "plan.csv", "plan.png")
+_SLIGHT = 0.005  # of the charge, which is shown in whole percent
 _NOTABLE = 0.002  # of the highest demand: a smaller power is not worth an operator's time
 
 
 def plan_lines(advice: Advice) -> list[str]:
     system, schedule, record = advice.system, advice.schedule, advice.record()
     lines = [f"{system.name}: the plan of {advice.policy} from {schedule.index[0]:%Y-%m-%d %H:%M} ({system.timezone})."]
+    if urgent := _warnings(schedule) + _out_of_range(advice) + [f"Warning: {text}." for text in advice.warnings]:
+        lines += ["", *urgent]
     lines += ["", "For the next 5 minutes:", *(f"  {line}" for line in _now(advice))]
     later = [
         _switches(schedule, generator.name, bool(was_on))
-        for generator, was_on in zip(system.generators, advice.state["generator_on"], strict=True)
+        for generator, was_on in zip(system.generators, advice.state.generator_on, strict=True)
     ]
-    later += [
-        _charge(schedule, battery, soc) for battery, soc in zip(system.batteries, advice.state["soc"], strict=True)
-    ]
-    lines += ["", "Over the next 24 hours:", *(f"  {line}" for line in later + _warnings(schedule)), ""]
+    later += [_charge(schedule, battery, soc) for battery, soc in zip(system.batteries, advice.state.soc, strict=True)]
+    lines += ["", "Over the next 24 hours:", *(f"  {line}" for line in later), ""]
     lines.append(
         f"{forecasts_sentence(record['forecasts'])} Later times are less sure, so plan again as the day goes on."
     )
-    lines += [f"Repairs to {name}: {repairs_text(repairs)}." for name, repairs in record["repairs"].items()]
-    return [*lines, *map(sentence, record["notes"]), "This is advice. Nothing was sent to the plant."]
+    notes = [note for note in record["notes"] if note not in advice.warnings]
+    return [*lines, *map(sentence, notes), "This is advice. Nothing was sent to the plant."]
 
 
 def _now(advice: Advice) -> list[str]:
@@ -43,7 +44,7 @@ def _now(advice: Advice) -> list[str]:
     least_kw = _least_kw(advice.schedule)
     lines = []
     for g, generator in enumerate(system.generators):
-        name, power, was_on = generator.name, _kw(action["generator_kw"][g]), advice.state["generator_on"][g]
+        name, power, was_on = generator.name, _kw(action["generator_kw"][g]), advice.state.generator_on[g]
         if action["generator_on"][g] > 0.5:
             lines.append(f"Run {name} at {power}." if was_on else f"Start {name}, and run it at {power}.")
         elif was_on:
@@ -93,6 +94,14 @@ def _warnings(schedule: pd.DataFrame) -> list[str]:
             spans = ", ".join(f"{_clock(schedule, first)} to {_clock(schedule, last)}" for first, last in runs)
             lines.append(f"Warning: up to {_kw(schedule[key].max())} {problem}, from {spans}.")
     return lines
+
+
+def _out_of_range(advice: Advice) -> list[str]:
+    return [
+        f"Warning: the charge of {battery.name}, {soc:.0%}, is outside {battery.soc_min:.0%} to {battery.soc_max:.0%}."
+        for battery, soc in zip(advice.system.batteries, advice.state.soc, strict=True)
+        if not battery.soc_min - _SLIGHT <= soc <= battery.soc_max + _SLIGHT
+    ]
 
 
 def _least_kw(schedule: pd.DataFrame) -> float:

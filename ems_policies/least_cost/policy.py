@@ -95,6 +95,7 @@ class LeastCost:
         target_lhp: float = 0.01,
     ) -> None:
         self._spinning = new_spinning(system, target_lhp, demand_margin, renewable_margin, wind_margin, solar_margin)
+        self.feedback = self._spinning.feedback
         self.target_lhp = float(target_lhp) if self._spinning.holds_target else None
         self._rules = PlantRules(system)
         self._has_start_times = bool(self._rules.start_seconds.any())
@@ -105,7 +106,7 @@ class LeastCost:
 
     def reset(self) -> None:
         """Forget the last episode."""
-        self._spinning.feedback.reset()
+        self.feedback.reset()
 
     def act(self, obs: Observation) -> dict[str, Any]:
         """Choose the action for the next 5 minutes."""
@@ -114,7 +115,7 @@ class LeastCost:
             self._costing.is_on_bus[:] = is_on_bus = self._rules.on_bus(obs)
             self._costing.seconds_to_bus[:] = self._rules.seconds_to_bus(obs)
             self._costing.seconds_to_bus[is_on_bus] = 0
-        self._spinning.feedback.observe(obs)
+        self.feedback.observe(obs)
         row = self._dispatcher.new_row()
         self._decide(row, now, self._costing, self._search, self._spinning)
         return self._dispatcher.as_action(row)

@@ -36,7 +36,7 @@ def _count(turns: Floats, n: int, battery: Any, level: float) -> tuple[int, floa
 
 
 @jit
-def _move_segments(segments: Floats, battery: Any, before: float, after: float) -> None:
+def move_segments(segments: Floats, battery: Any, before: float, after: float) -> None:
     """Fill, or empty, the shallowest segment first."""
     width = (battery.soc_max - battery.soc_min) / len(segments)
     change = clip(after, battery.soc_min, battery.soc_max) - clip(before, battery.soc_min, battery.soc_max)
@@ -59,7 +59,7 @@ def age(turns: Floats, n: int, segments: Floats, battery: Any, soc: Floats) -> t
     for t in range(len(soc)):
         level = soc[t]
         if level != previous and (t == last or (soc[t + 1] - level) * (level - previous) <= 0):
-            _move_segments(segments, battery, turns[n - 1, 0], level)
+            move_segments(segments, battery, turns[n - 1, 0], level)
             n, closed = _count(turns, n, battery, level)
             used += closed
         previous = level

@@ -116,6 +116,11 @@ def test_solar_that_logs_only_by_day_is_not_stale_at_night(site, plan, tmp_path)
         (["--at", "2023-01-01"], "holds nothing from before"),
         (["--at", "noon"], "--at: should be now, or like"),
         (["--at", AT, "--on", "diesel 3"], "no generator 'diesel 3'"),
+        (["--at", AT], "--soc: give the state of charge, one for each battery"),
+        (["--at", AT, "--on", "diesel 1:soon"], "should be NAME or NAME:MINUTES"),
+        (["--at", AT, "--off", "diesel 1:-5"], "should be NAME or NAME:MINUTES"),
+        (["--at", AT, "--on", "diesel 1", "--off", "diesel 1"], "is given to --on too"),
+        (["--at", AT, "--after", "nowhere.json"], "cannot be read as a plan's JSON"),
         (["--at", AT, "--soc", "60"], "from 0 to 1"),
         (["--at", AT, "--soc", "0.5", "--soc", "0.5"], "one for each battery"),
         (["--at", AT, "--forecaster", "perfect"], "reads the true future"),
@@ -124,7 +129,7 @@ def test_solar_that_logs_only_by_day_is_not_stale_at_night(site, plan, tmp_path)
     ],
 )
 def test_bad_input_is_refused(site, cli, words, message):
-    outcome = cli("plan", site(battery=[battery()]), *words)
+    outcome = cli("plan", site(battery=[battery()]), *words, *["--soc", 0.5] * ("as-run" in words))
     assert outcome.code == 2 and message in outcome.err
 
 
