@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ems_policies import Plan, Policy
-from ems_policies.margin import Feedback, Learnt
+from ems_policies.margin import Learnt, feedback_of
 from microgrid_env import InputError, System
 from microgrid_env.horizon import STEP_SECONDS, STEPS_PER_DAY
 from microgrid_env.interface import BY_CONTROLLER, Observation, Present
@@ -58,8 +58,7 @@ def advise(present: Present, policy: Policy, name: str, state: PlantState, earli
         raise InputError(f"policy: {name} leaves each second to the plant's controller, so it has no plan")
     obs = present.observe(_options(state))
     policy.reset()
-    feedback = getattr(policy, "feedback", None)
-    feedback = feedback if isinstance(feedback, Feedback) else None
+    feedback = feedback_of(policy)
     if earlier:
         obs |= _carried_over(present, state, earlier, control)
         if feedback and earlier.learnt and earlier.policy == name:

@@ -35,7 +35,7 @@ Amount = Annotated[float, Field(ge=0, allow_inf_nan=False)]
 
 
 class Learnt(BaseModel):
-    """What a `Feedback` hands from one plan of a real plant to the next."""
+    """What a `Feedback` hands to a policy that carries on from it."""
 
     margin: Amount
     footroom_kw: FiniteFloat
@@ -64,7 +64,7 @@ class Feedback(NamedTuple):
         variance, last_kw = (self.sources[key].tolist() for key in ("variance", "last_kw"))
         return Learnt(margin=self.margin, footroom_kw=self.loop["footroom_kw"][0], variance=variance, last_kw=last_kw)
 
-    def restore(self, learnt: Learnt, has_outcome: bool) -> None:
+    def restore(self, learnt: Learnt, has_outcome: bool = True) -> None:
         """`has_outcome` says whether the next observation tells how the step after `save` went."""
         self.sources["variance"], self.sources["last_kw"] = learnt.variance, learnt.last_kw
         self.loop["margin"], self.loop["footroom_kw"] = learnt.margin, learnt.footroom_kw
@@ -85,6 +85,11 @@ def new_feedback(system: System, target_lhp: float, worst_miss: float) -> Feedba
     feedback.loop["worst_miss"] = worst_miss
     feedback.reset()
     return feedback
+
+
+def feedback_of(policy: object) -> Feedback | None:
+    feedback = getattr(policy, "feedback", None)
+    return feedback if isinstance(feedback, Feedback) else None
 
 
 @jit

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ems_policies import Policy
+from ems_policies.margin import Learnt, feedback_of
 from microgrid_env import System
 from microgrid_env.interface import MONEY_KEYS, Log, LoggedEnv
 
@@ -24,7 +25,7 @@ class Piece(Episode):
     span: Span
     stretches: list[list[int]]  # Each is a list of consecutive days.
     warm_up_hours: float = 0  # These are run before each stretch, and not counted.
-    saved_state: Mapping[str, Any] | None = None  # the generators and batteries, as the piece before left them
+    saved_state: Mapping[str, Any] | None = None  # the plant and the policy's margin, as the piece before left them
     with_balance: bool = False  # whether the record holds each day's energy balance, which a sampled year needs once
     repeats: bool = False  # whether that balance begins with the charge at which it ends
 
@@ -88,9 +89,10 @@ def run_piece(
         warm_up(env, policy, span, state, warm_up_step, first_step)
         first_soc = env.soc
         days += [_run_day(env, policy, span, day) for day in stretch]
+    feedback = feedback_of(policy)
     summary = {
         "days": days,
-        "plant": env.save_plant(),
+        "plant": env.save_plant() | ({"learnt": feedback.save().model_dump()} if feedback else {}),
         "first_soc": first_soc.tolist(),
         "last_soc": env.soc.tolist(),
         "notes": policy_notes(policy),
@@ -106,6 +108,8 @@ def warm_up(env: LoggedEnv, policy: Policy, span: Span, state: Mapping[str, Any]
     env.restore_plant(state)
     env.jump(first)
     policy.reset()
+    if (feedback := feedback_of(policy)) and "learnt" in state:
+        feedback.restore(Learnt(**state["learnt"]))
     run_windows(env, policy, span.windows(first, end))
 
 

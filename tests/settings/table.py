@@ -64,7 +64,7 @@ MERIT = {"shield": "it looks at limits, and not at prices"}
 MERIT_BY_ENERGY = MERIT | {"flat": "the agent commits, and load is taken by the price of energy alone"}
 WITHIN_A_SECOND = "it acts within a second, and the others work with settled power"
 OBSERVED = "it reaches the others through their observations, and the bound through the day's means"
-SPREAD = "only the shield and the MILP size a reserve from it"
+SPREAD = "only the rules, the shield and the MILP size a reserve from it"
 NO_SHARING = "it has only 5-minute means, which any sharing of the seconds can give"
 FLAT_SHARING = "the agent's weights follow each unit's room, and the plant applies the control"
 AGEING = {"only": "plant milp bound", "because": "the others do not price wear"}
@@ -75,16 +75,16 @@ BY_THE_PLANT = {"only": "plant", "because": "it acts between dispatches, and the
 def source_rows(name):
     horizon = "only the MILP looks beyond the coming step"
     return [
-        row(f"{name}.first_interval_error", 0.3, only="plant shield milp", because=SPREAD),
+        row(f"{name}.first_interval_error", 0.3, only="plant rules shield milp", because=SPREAD),
         row(f"{name}.forecast_error", [0.5, 0.6], only="plant milp", because=horizon),
-        row(f"{name}.fluctuation", [0.1] * 4, only="plant shield milp", because=SPREAD),
+        row(f"{name}.fluctuation", [0.1] * 4, only="plant rules shield milp", because=SPREAD),
     ]
 
 
 def renewable_rows(name):
     return [
         *source_rows(name),
-        row(f"{name}.enabled", False, only="plant shield flat milp", because=OBSERVED),
+        row(f"{name}.enabled", False, only="plant rules shield flat milp", because=OBSERVED),
         row(f"{name}.capacity_kw", 100, only="plant flat", because=OBSERVED),
         row(f"{name}.size_kw", 100, only="plant flat", because=OBSERVED),
         row(f"{name}.energy_share", 0.1, only="plant", because=OBSERVED),
@@ -119,7 +119,7 @@ ROWS = [
     row("shedding_cost_per_kwh", 2, only="plant milp bound", because=MONEY),
     row("stored_energy_price_per_kwh", 1, only="plant milp bound", because=MONEY),
     row("fuel_price_per_litre", 2, LITRES, **MERIT),
-    row("forecasts", "history", only="plant shield milp", because=SPREAD),
+    row("forecasts", "history", only="plant rules shield milp", because=SPREAD),
     row("min_generators_on", 2),
     row("max_generators_on", 1),
     row("depth_segments", 2, only="plant flat milp", because="the others see the charge as one number"),
@@ -135,7 +135,7 @@ ROWS = [
     row("demand.mean_kw", 90, only="plant milp bound", because="it sets the price of stored energy, and no limit"),
     row("demand.peak_kw", 300, only="plant flat", because=OBSERVED),
     *source_rows("demand"),
-    row("demand.paper_fluctuation", False, only="plant shield milp", because=SPREAD),
+    row("demand.paper_fluctuation", False, only="plant rules shield milp", because=SPREAD),
     *renewable_rows("wind"),
     *renewable_rows("solar"),
     row("generator.h.enabled", False),

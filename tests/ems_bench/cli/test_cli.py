@@ -42,10 +42,13 @@ def test_out_saves_steps_summary_and_figure_with_names_as_text(cli, tmp_path):
     site = site_file(tmp_path, name="[bold]$x^{$", generator=[generator("=1+1")], battery=[battery("_$\\b$")])
     outcome = cli("run", site, "--hours", 1, "--out", tmp_path / "out")
     assert outcome.code == 0 and "[bold]$x^{$" in outcome.out
-    steps, summary = (pd.read_csv(tmp_path / "out/r-agc.csv"), json.loads((tmp_path / "out/r-agc.json").read_text()))
+    steps, summary = (
+        pd.read_csv(tmp_path / "out/adaptive.csv"),
+        json.loads((tmp_path / "out/adaptive.json").read_text()),
+    )
     assert steps["thermal_cost"].sum() == approx(summary["thermal_cost"]) == approx(15)
     assert steps["kw:=1+1"].tolist() == approx([50] * 12)
-    assert (tmp_path / "out/r-agc.png").read_bytes().startswith(b"\x89PNG")
+    assert (tmp_path / "out/adaptive.png").read_bytes().startswith(b"\x89PNG")
 
 
 def test_text_that_would_be_a_formula_stays_text():
@@ -82,7 +85,7 @@ def test_bad_input_exits_with_2_and_one_line(cli, tmp_path, words, message):
 def test_the_example_loop_and_plug_in_policy_run(cli, monkeypatch):
     loop = subprocess.run([sys.executable, ROOT / "experiments/step_loop.py", "1"], capture_output=True, text=True)
     same = json.loads(cli("run", "cigre", "--epsilon", 1.3, "--hours", 1, "--json").out)
-    assert loop.stdout.startswith(f"cost {same['total_cost']:.2f} USD")
+    assert loop.stdout.startswith(f"adjusted cost {same['adjusted_cost']:.2f} USD")
     monkeypatch.chdir(ROOT)
     plug_in = json.loads(cli("run", "cigre", "--policy", "experiments.my_policy:KeepRunning", "--json").out)
     assert (plug_in["starts"], plug_in["stops"]) == (3, 0)
