@@ -101,12 +101,13 @@ def _is_repeatable(present: Present, earlier: EarlierPlan) -> bool:
 
 def _carried_over(present: Present, state: PlantState, earlier: EarlierPlan, control: str) -> Observation:
     """The parts of the observation that depend on what went before."""
-    system, obs = present.system, {}
+    system = present.system
+    obs: Observation = {}
     try:
         if _is_repeatable(present, earlier):
             obs |= present.outcome(earlier.at, _options(earlier.state), earlier.action, control)
         is_alike = earlier.batteries == [battery.name for battery in system.batteries]
-        if is_alike and np.shape(earlier.state.soc_segments) == (len(earlier.state.soc), system.depth_segments):
+        if is_alike and np.shape(earlier.state.soc_segments or []) == (len(earlier.state.soc), system.depth_segments):
             obs["soc_segments"] = present.segments(earlier.state.soc_segments, earlier.state.soc, state.soc)
     except (IndexError, ValueError) as error:
         raise InputError(f"--after: the plan's state or action does not fit the site: {error}") from None

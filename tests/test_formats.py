@@ -17,10 +17,11 @@ from microgrid_env import load_system
 
 FORMATS = ROOT / "tests" / "formats"
 # What wrote each folder, from site-2.toml under load-following, with release e3ed68d.
+_MARGINS = ("--setting", "demand_margin=0.1", "--setting", "renewable_margin=0.5")  # that release's defaults
 COMMANDS = {
     "run-1": ["run", "--hours", 0.25],
     "year-1": ["year", "--workers", 1],
-    "size-1": ["size", "--workers", 1, "--vary", "wind.capacity_kw=50,100", "--repeat-data"],
+    "size-1": ["size", "--workers", 1, "--vary", "wind.capacity_kw=50,100", *_MARGINS, "--repeat-data"],
 }
 # That release replaced and salvaged the sample's battery at three times its price. Where wind charged it, it also
 # scaled that first charge up to a year. These are the words in the keys that this made wrong.

@@ -66,7 +66,7 @@ class Settings(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
 
 
-Model = TypeVar("Model", bound=Settings)
+Model = TypeVar("Model", bound=BaseModel)
 
 
 def known_version(newest: int) -> Callable[[int], int]:
@@ -190,7 +190,7 @@ def _type_at(kind: Any, location: tuple[int | str, ...]) -> Any:
     return kind
 
 
-def _length_at(model: type[Settings], location: tuple[int | str, ...]) -> int:
+def _length_at(model: type[BaseModel], location: tuple[int | str, ...]) -> int:
     """The length of the list of fixed length at, or just around, this place; 0 if there is none."""
     kind = _type_at(model, location[: -1 if isinstance(location[-1], int) else None])
     fixed = typing.get_origin(kind) is tuple and ... not in typing.get_args(kind)

@@ -78,7 +78,8 @@ def test_steady_wind_costs_little_more_than_under_the_best_fixed_margin():
         for margins in ((), *((share / 5, share) for share in (0, 0.1, 0.2, 0.3, 0.5)))
     )
     best = min(run["adjusted_cost"] for run in fixed if run["lhp"] <= 0.01)
-    assert own["lhp"] <= 0.01 and own["adjusted_cost"] < 1.03 * best < fixed[-1]["adjusted_cost"]
+    diesel_only = 0.2 * own["demand_kwh"] + 20 * 96
+    assert own["lhp"] <= 0.01 and own["adjusted_cost"] < best + 0.01 * diesel_only < fixed[-1]["adjusted_cost"]
 
 
 def test_hits_at_minimum_load_start_no_further_generator():

@@ -40,15 +40,12 @@ def test_run_prints_one_object_and_compare_a_list(cli):
 
 def test_out_saves_steps_summary_and_figure_with_names_as_text(cli, tmp_path):
     site = site_file(tmp_path, name="[bold]$x^{$", generator=[generator("=1+1")], battery=[battery("_$\\b$")])
-    outcome = cli("run", site, "--hours", 1, "--out", tmp_path / "out")
+    outcome = cli("run", site, "--policy", "r-agc", "--hours", 1, "--out", tmp_path / "out")
     assert outcome.code == 0 and "[bold]$x^{$" in outcome.out
-    steps, summary = (
-        pd.read_csv(tmp_path / "out/adaptive.csv"),
-        json.loads((tmp_path / "out/adaptive.json").read_text()),
-    )
+    steps, summary = (pd.read_csv(tmp_path / "out/r-agc.csv"), json.loads((tmp_path / "out/r-agc.json").read_text()))
     assert steps["thermal_cost"].sum() == approx(summary["thermal_cost"]) == approx(15)
     assert steps["kw:=1+1"].tolist() == approx([50] * 12)
-    assert (tmp_path / "out/adaptive.png").read_bytes().startswith(b"\x89PNG")
+    assert (tmp_path / "out/r-agc.png").read_bytes().startswith(b"\x89PNG")
 
 
 def test_text_that_would_be_a_formula_stays_text():

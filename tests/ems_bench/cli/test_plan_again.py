@@ -144,11 +144,12 @@ def test_times_carry_on_unless_the_operator_says_otherwise(site, plan, tmp_path,
 
 @pytest.mark.parametrize("name", ["adaptive", "load-following"])
 def test_plans_that_follow_one_another_give_what_one_episode_gives(site, plan, tmp_path, name):
-    # The log has every second, so nothing is generated. The load swings about what the small unit can carry.
+    # The log has every second, so nothing is generated. The load swings about what one unit can carry.
     times = pd.date_range("2024-01-04 09:00", periods=2 * 3600, freq="s", name="time")
     seconds = np.arange(len(times))
-    load_kw = (58 + 35 * np.sin(seconds / 500) + 4 * np.sin(seconds / 7)).round(2)
-    path = site(load_kw, times=times, battery=[battery(power_kw=5, energy_kwh=5)], forecasts="history")
+    load_kw = (46 + 35 * np.sin(seconds / 500) + 4 * np.sin(seconds / 7)).round(2)
+    units = [unit | {"max_kw": 60, "cost_per_kwh": cost} for unit, cost in zip(UNITS, (0.3, 0.35), strict=True)]
+    path = site(load_kw, times=times, generator=units, battery=[battery(power_kw=5, energy_kwh=5)], forecasts="history")
     path.write_text(path.read_text().replace('"fluctuation" = [0, 0, 0, 0]', '"fluctuation" = [0.05, 0.1, 0.1, 0.1]'))
     policy = make_policy(name, system := load_system(path))
     env = MicrogridEnv(system, control=policy.control, hours=1)
