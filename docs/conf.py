@@ -60,6 +60,7 @@ def readme_as_home_page(app: Sphinx, page: str, source: list[str]) -> None:
         readme = ROOT / "README.md"
         app.env.note_dependency(readme)
         text = readme.read_text(encoding="utf-8").replace("](docs/", "](").replace("](LICENSE)", "](../LICENSE)")
+        text = text.replace("](CHANGELOG.md)", "](changelog.md)")
         source[0] = f"{text}\n{source[0]}"
 
 

@@ -30,7 +30,7 @@ Start = Annotated[str | None, Option(metavar="DATE", help="Where to begin in mea
 Hours = Annotated[float, Option(help="Length of an episode.")]
 Epsilon = Annotated[float | None, Option(help="Regulation reserve, in standard deviations. Default 1.5.")]
 Derating = Annotated[float | None, Option(help="Share of each rating that b-drt keeps free. Default 0.1.")]
-Lhp = Annotated[float | None, Option(help="The LHP that the adaptive policy holds, as a fraction. Default 0.01.")]
+Lhp = Annotated[float | None, Option(help="The LHP that adaptive or a rule holds, as a fraction. Default 0.01.")]
 NMinus1 = Annotated[bool, Option("--n-minus-1", help="Hold reserve for the loss of any one running generator.")]
 Secure = Annotated[
     bool, Option("--secure-frequency", help="Keep the dip after any one generator's loss above the first relay.")
