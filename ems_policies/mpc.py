@@ -27,7 +27,7 @@ MOST_UNITS = 100
 GEARY = math.sqrt(2 / math.pi)  # mean absolute over standard deviation, for a Gaussian
 _BRIEF_STORE_HOURS = 2  # at the mean demand, and at their own power
 _STALE_MINUTES = 60  # after this, a rule does better than an old plan
-_DEMAND_MARGIN, _RENEWABLE_MARGIN = 0.1, 0.5  # that rule's spinning reserve, as under `load-following`
+_DEMAND_MARGIN, _RENEWABLE_MARGIN = 0.1, 0.5  # that rule's spinning reserve
 _NOT_SECURE = (
     "at times no plan was secure with its full margin, and the policy came as near as it could without shedding"
 )

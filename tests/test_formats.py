@@ -56,6 +56,13 @@ def test_weights_in_format_1_still_cost_what_their_training_last_found(site, pat
     assert sum(costs) / 32 == approx(read_weights(path).header.checks[-1].adjusted_cost, rel=0.003)
 
 
+def test_weights_in_format_2_list_their_training_days():
+    policy = Learned(plant := load_system(FORMATS / "site-2.toml"), FORMATS / "weights-2.npz")
+    ((start, end),) = policy.training_spans
+    assert plant.measured["demand"].start <= start == end - 86400 < plant.measured["demand"].end
+    assert evaluate(policy, plant, hours=1).summary["shed_kwh"] == 0
+
+
 def run_into(cli, sample, folder):
     command, *options = COMMANDS[sample]
     return cli(command, FORMATS / "site-2.toml", "--policy", "load-following", *options, "--out", folder)

@@ -15,7 +15,7 @@ from microgrid_env.interface import Count, Positive, Settings, known_version, va
 
 from .network import Layer, Network
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # Version 1 has no `training_spans`.
 _MOST_BYTES = 200_000_000  # unpacked; far above any real agent's
 _UNREADABLE = (ValueError, KeyError, EOFError, RuntimeError, MemoryError, zipfile.BadZipFile, zlib.error)
 

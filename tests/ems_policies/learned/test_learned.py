@@ -90,7 +90,7 @@ def with_header(arrays, **changes):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda arrays: with_header(arrays, format_version=2, more=1), "reads version 1; upgrade it to read 2"),
+        (lambda arrays: with_header(arrays, format_version=3, more=1), "reads version 2; upgrade it to read 3"),
         (lambda arrays: with_header(arrays, control="fast"), "control"),
         (lambda arrays: {"header": np.array([Trap()])}, "damaged"),
         (lambda arrays: {"header": np.array(3)}, "damaged"),
