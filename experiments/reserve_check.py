@@ -68,7 +68,7 @@ def random_plant(seed: int, data: Path) -> tuple[System, str | None]:
         site[name]["follows_frequency"] = follows_frequency
     site |= {"format_version": 1, "name": str(seed), "forecasts": str(rng.choice(["truth", "history"]))}
 
-    demand = load_system(site | {"generator": [{"name": "any", "max_kw": 1, "cost_per_kwh": 0.3}]})
+    demand = load_system(site)
     peak_kw = demand.ceilings_kw[0] / 2
     ratings_kw = rng.uniform(0.4, 1, rng.integers(1, 5))
     ratings_kw *= rng.uniform(1.2, 1.8) * peak_kw / ratings_kw.sum()

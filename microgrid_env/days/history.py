@@ -125,7 +125,8 @@ def fill_recent(out: Floats, kw: Floats, usual: Floats, source: int, capacity_kw
             total += kw[last]
             count += 1
             expected = total / count if np.isnan(usual[last]) else usual[last]
-            if source == _DEMAND and last - resumed < STEPS_PER_DAY - _SMOOTHING_STEPS:
+            is_old = last - resumed < STEPS_PER_DAY - _SMOOTHING_STEPS and not np.isnan(usual[last])
+            if source == _DEMAND and is_old:
                 shift += (kw[last] - expected - shift) / count
                 expected += shift
             unit = expected + _DIM * capacity_kw if source == _SOLAR else 1.0  # clouds scale the sun
