@@ -1,7 +1,6 @@
 """The settings that read a user's files as the demand, the wind and the solar output, each tried by loading it."""
 
 import os
-import re
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -9,7 +8,15 @@ from typing import Any
 import numpy as np
 
 from microgrid_env import InputError
-from microgrid_env.survey import JOULES, SPEEDS, Series, Survey, try_source
+from microgrid_env.survey import (
+    JOULES,
+    SPEEDS,
+    OverlappingFilesError,
+    Series,
+    Survey,
+    UndeclaredRegisterError,
+    try_source,
+)
 
 from .candidates import Candidate, Choice, Term, choose, choose_demand, choose_from_unused_files
 from .columns import Column, columns_of
@@ -152,6 +159,9 @@ class _Trial:
         }
         if guess.unit in SPEEDS and (height := height_m(first.name)):
             guess.keys["measured_height_m"] = height
+        if self.name == "solar" and _sleeps(guess):
+            guess.keys["daylight_only"] = True
+            guess.reasons["daylight_only"] = "the logger writes nothing at night"
         if guess.unit == "pu" and self.name == "demand":
             guess.keys["base_kw"] = _GENERATED_DEMAND["peak_kw"]
             guess.reasons["base_kw"] = "the power of 1 pu, which the data does not tell"
@@ -201,13 +211,11 @@ class _Trial:
         while True:
             try:
                 series = try_source(self.name, guess.keys | size, self.folder, self.zone)
-            except InputError as error:
-                if _follow(str(error), guess):
-                    continue
-                guess.problem = str(error)
-                return
-            if not any(_follow(note, guess) for note in series.notes):
                 break
+            except InputError as error:
+                if not _follow(error, guess):
+                    guess.problem = str(error)
+                    return
         guess.series, guess.mean_kw, guess.peak_kw = series, series.mean_kw, series.peak_kw
         demand = self.demand.guesses[0].series if self.demand else None
         if demand and series.typical_offset is None and (series.start >= demand.end or series.end <= demand.start):
@@ -215,23 +223,15 @@ class _Trial:
             guess.reasons["overlay"] = "its dates are not the demand's"
 
 
-def _follow(advice: str, guess: Guess) -> bool:
-    """Change the keys as a message advises, if that is safe, and say whether they changed."""
+def _follow(error: InputError, guess: Guess) -> bool:
+    """Change the keys as a refusal advises, if that is safe, and say whether they changed."""
     keys = guess.keys
-    zone = re.search(r'says UTC.* set timezone = "(UTC[-+:\d]*)"', advice)
-    if "; set running_total = true" in advice and "running_total" not in keys and "part" not in keys:
+    is_energy = str(keys.get("unit")).endswith("Wh")
+    if isinstance(error, UndeclaredRegisterError) and is_energy and "running_total" not in keys:
         keys["running_total"] = True
-    elif "cover the same times" in advice and isinstance(keys.get("file"), list):
+    elif isinstance(error, OverlappingFilesError) and isinstance(keys.get("file"), list):
         keys["part"] = [{"file": file} for file in keys.pop("file")]
         guess.reasons["part"] = "the files cover the same times, so they are added up"
-    elif 'so set stamps = "end"' in advice and "stamps" not in keys and "part" not in keys:
-        keys["stamps"] = "end"
-        guess.reasons["stamps"] = "the hours count up to 24"
-    elif "set daylight_only" in advice and "daylight_only" not in keys and _sleeps(guess):
-        keys["daylight_only"] = True
-        guess.reasons["daylight_only"] = "the logger writes nothing at night"
-    elif zone and "timezone" not in keys and "part" not in keys:
-        keys["timezone"] = zone[1]
     else:
         return False
     return True

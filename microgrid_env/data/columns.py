@@ -180,15 +180,13 @@ def choose_time(table: Table, kinds: dict[int, str], reading: Reading) -> TimeCo
 
 
 def names_an_end(name: str) -> bool:
-    words = set(re.findall(r"[a-z]+", tidy(name)))
+    words = set(re.findall(r"[a-z]+", tidy(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name))))
     is_range = bool({"start", "from", "van", "von"} & words)
-    return bool({"end", "ending", "to", "tot", "bis", "ende", "fin"} & words) and not is_range
+    is_until = bool({"to", "tot", "bis"} & words) and not re.search(r"(?i)\bto (utc|gmt|local)", name)
+    return (is_until or bool({"end", "ending", "endtime", "ende", "fin"} & words)) and not is_range
 
 
 def _as_setting(table: Table, positions: list[int]) -> str:
-    """What to set in order to take the time from these columns, with all that their names imply."""
+    """What to set in order to take the time from these columns."""
     names = [f'"{table.names[i].strip()}"' if table.names[i].strip() else str(i + 1) for i in positions]
-    setting = f"time_column = {names[0] if len(names) == 1 else '[' + ', '.join(names) + ']'}"
-    if table.stated_offset(positions) == 0:
-        setting += ' and timezone = "UTC"'
-    return setting + ' and stamps = "end"' * names_an_end(table.names[positions[-1]])
+    return f"time_column = {names[0] if len(names) == 1 else '[' + ', '.join(names) + ']'}"

@@ -1,58 +1,53 @@
-"""Signs that data which reads without error is not what the site file takes it for. Each becomes a note."""
+"""Signs that data which reads without error is not what the site file takes it for."""
 
 import datetime as dt
-import re
+import math
 
 import numpy as np
 
+from ..errors import InputError
 from ..horizon import Floats
-from ..site.series import runs_of
-from ..site.sources import SPEEDS, Demand, Renewable, Solar, Source
-from .columns import TimeColumns, names_an_end
-from .table import Table, as_text, tidy
-from .times import Times
-from .zones import DAY, fixed_zone, standard_offset
+from ..site.sources import SPEEDS, Source
+from .power import kw_per
+from .zones import DAY, standard_offset
 
-_STUCK_SECONDS, _STUCK_ROWS = 7200, 6  # the least that can count as stuck
-_NOON_HOURS = 3.5  # time zones and the panels' direction put a solar peak less far from noon
+NOON_HOURS = 3.5  # summer time, wide time zones and the panels' direction move a solar peak by less
+
+_WEEK = 7 * DAY
 _WINDIEST_WEEK = 15  # m/s; hardly a settled place has such a mean for a week or more, but many have 15 km/h
 _CREEP = 0.05  # of a register's rises: the most that a standby draw takes back
-_SPELLINGS = {
-    "m/s": r"\b(m/sec|mps|m ?s[-−]1|met(re|er)s?(/| per )s(ec(ond)?)?)\b",
-    "km/h": r"(kmp?h|kph|\bkm/h(ou)?r|\bkm h([-−]1)?|\bkilomet(re|er)s?(/| per )hour)\b",
-    "mph": r"(mph|\bmp/h|\bmi/hr?|\bmiles?(/| per )h(ou)?r)\b",
-    "knots": r"(knots?|\bkts?|\bkn)\b",
-}
+_FEWEST_RISES = 6  # in a row, to suggest a register in a file that has no more
 
 
-def named_unit(table: Table, column: int, units: tuple[str, ...]) -> str | None:
-    """The unit in a column's name, or in a row of units under it."""
-    below = [cell for cell in as_text(table.sample[column][:2]).to_pylist() if not re.search(r"^\W*\d", cell)]
-    text = tidy(" ".join([table.names[column], *below])).replace("^", "").replace("_", " ")
-    for unit, spellings in _SPELLINGS.items():
-        text = re.sub(spellings, f" {unit} ", text)
-    known = {unit.lower(): unit for unit in units}
-    return next((known[word] for word in re.findall(r"[a-z/]+(?:(?<=/m)2)?", text)[::-1] if word in known), None)
+class UndeclaredRegisterError(InputError):
+    """The values look like a meter's running total, which the settings do not say."""
 
 
-def contradictions(table: Table, column: int, time: TimeColumns, source: Source, times: Times | None) -> list[str]:
-    """What the file's own words say against the settings."""
-    notes = []
-    unit = named_unit(table, column, source.units)
-    if unit and unit != source.unit and abs(source.scale) == 1:
-        notes.append(f"{table.origin} says {unit}, but unit is {source.unit}")
-    if times is None:
-        return notes
-    if times.zone and (stated := table.stated_offset(time.positions)) is not None:
-        moments = times.utc[:: len(times.utc) // 20 + 1]
-        moments = moments[(moments > 0) & (moments < 1e10)]
-        applied = {dt.datetime.fromtimestamp(moment, times.zone).utcoffset() for moment in moments}
-        if applied - {dt.timedelta(seconds=stated)}:
-            problem = f"{table.origin} says {fixed_zone(stated)}, but its times were read in {times.zone}"
-            notes.append(f'{problem}; if that is wrong, set timezone = "{fixed_zone(stated)}"')
-    if any(names_an_end(table.names[i]) for i in time.positions) and not (times.ends or source.running_total):
-        notes.append(f'{table.origin} seems to stamp the ends of intervals; if so, set stamps = "end"')
-    return notes
+def check_unit(origin: str, named: str | None, source: Source, row_seconds: float) -> None:
+    """Refuse a header that names another unit than the source, unless that or `scale` makes it the same."""
+    if named not in source.units or named == source.unit or source.ignore_header_unit:
+        return
+    factor = _conversion(str(named), source, row_seconds)
+    scale = abs(source.scale) or 1
+    is_converted = scale != 1
+    if factor is not None:  # `scale` may resize the source as well, so it need only be nearer to the factor than to 1
+        is_converted = abs(math.log(scale / factor)) <= abs(math.log(scale))
+    if not is_converted:
+        advice = f'set unit = "{named}" or, if the header is wrong, ignore_header_unit = true'
+        raise InputError(f"{origin} says {named}, but unit is {source.unit}; {advice}")
+
+
+def _conversion(named: str, source: Source, row_seconds: float) -> float | None:
+    """How many of the source's unit the named one is. None if they measure different things."""
+    unit = str(source.unit)
+    if named in SPEEDS or unit in SPEEDS:
+        return SPEEDS[named] / SPEEDS[unit] if named in SPEEDS and unit in SPEEDS else None
+    # The output of a plant of 1 kW is its output per unit, so a plain power may stand for a relative one.
+    (size, _, per), (own_size, _, own_per) = (text.replace("pu", "kW/kWp").partition("/") for text in (named, unit))
+    if per and per != own_per:
+        return None
+    named_kw, own_kw = (kw_per(source.model_copy(update={"unit": text}), row_seconds) for text in (size, own_size))
+    return float(named_kw / own_kw)
 
 
 def mostly_rises(values: Floats) -> bool:
@@ -70,60 +65,75 @@ def mostly_rises(values: Floats) -> bool:
     return bool(down.sum() < _CREEP * up.sum() and np.median(down) < _CREEP * np.median(up))
 
 
-def too_windy(speeds: Floats, step: int, source: Source) -> list[str]:
-    """A note, if the mean speed suggests a smaller unit than the one that is set."""
+def check_not_a_register(values: Floats, row_seconds: float, source: Source) -> None:
+    """`values` are the oldest first. A stated `running_total` settles the matter."""
+    if "running_total" in source.model_fields_set or source.is_speed:
+        return
+    known = values[~np.isnan(values)] * np.sign(source.scale)
+    changes = np.diff(known)
+    rises = changes[changes > 0]
+    if not len(rises):
+        return
+    is_a_ramp = _is_a_ramp(changes)
+    if source.is_energy:
+        is_register = mostly_rises(known) or (len(rises) == len(changes) >= _FEWEST_RISES and not is_a_ramp)
+    else:  # Power may rise all morning. Within a day it comes down again, and not just by a reset to 0.
+        falls = changes[(changes < 0) & (changes > -0.9 * known[:-1])]
+        never_falls = len(known) * row_seconds >= DAY and -falls.sum() < _CREEP * rises.sum()
+        is_register = never_falls and mostly_rises(known) and not is_a_ramp
+    if is_register:
+        cure = "running_total = true" if source.is_energy else 'unit = "kWh" and running_total = true'
+        raise UndeclaredRegisterError(
+            f"the values nearly always rise, like a meter's reading; if they are one, set {cure}, "
+            "and otherwise running_total = false"
+        )
+
+
+def _is_a_ramp(changes: Floats) -> bool:
+    """Equal rises at an even pace, which were made on purpose."""
+    rows = np.flatnonzero(changes > 0)
+    paces = np.diff(rows, prepend=-1)
+    return bool(np.allclose(changes[rows], changes[rows[0]]) and np.mean(paces == np.median(paces)) > 0.9)
+
+
+def check_wind_speeds(speeds: Floats, row_seconds: float, source: Source) -> None:
+    """Refuse a mean speed that suggests a smaller unit than the one that is set."""
     known = speeds[~np.isnan(speeds)]
-    if len(known) * step < 7 * DAY or (mean := known.mean() * SPEEDS[str(source.unit)]) < _WINDIEST_WEEK:
-        return []
-    return [f"the mean wind speed is {mean:.0f} m/s, which few places have; check that the unit is {source.unit}"]
+    if source.valid_range or len(known) * row_seconds < _WEEK:
+        return
+    if (mean := known.mean() * SPEEDS[str(source.unit)]) >= _WINDIEST_WEEK:
+        problem = f"in {source.unit}, the mean wind speed is {mean:.0f} m/s, which few places have"
+        raise InputError(f"{problem}; check unit. If the values are right, state their valid_range")
 
 
-def suspicions(kw: Floats, start: int, step: int, source: Source, zone: dt.tzinfo) -> list[str]:
-    notes = []
-    only_rises = source.is_energy and len(kw) > 6 and (np.diff(kw[:100]) > 0).all()  # and is too short to refuse
-    if not source.running_total and (only_rises or mostly_rises(kw)):
-        advice = 'if they are one, set unit = "kWh" and running_total = true'
-        notes.append(f"the values nearly always rise, like a meter's reading; {advice}")
-    if isinstance(source, Demand) and (hours := np.count_nonzero(kw == 0) * step / 3600) >= 1:
-        notes.append(f"it is exactly 0 for {hours:.0f} hours; if the logger was down, set missing_values = [0]")
-    if isinstance(source, Solar):
-        if not source.daylight_only and 0.25 < np.isnan(kw).mean() < 0.8:
-            notes.append("much of it is missing; if the logger writes nothing at night, set daylight_only = true")
-        notes += _far_from_noon(kw, start, step, zone)
-    return notes + _stuck(kw, start, step, source, zone)
+def check_sign(kw: Floats, step: int, standby_kw: float, source: Source) -> None:
+    """Refuse a source that draws more than it gives, unless that may be the standby draw of a short lull."""
+    if not np.nansum(kw) < 0:
+        return
+    problem = f"it draws more than it gives; if the sign is reversed, set scale = {-source.scale:g}"
+    if np.nanmin(kw) < -standby_kw:
+        raise InputError(problem)
+    if len(kw) * step >= _WEEK and "scale" not in source.model_fields_set:
+        raise InputError(f"{problem}, and if the plant stood still, scale = 1")
 
 
-def _far_from_noon(kw: Floats, start: int, step: int, zone: dt.tzinfo) -> list[str]:
+def hour_of_peak(kw: Floats, start: int, step: int, zone: dt.tzinfo) -> float | None:
+    """The hour of winter time around which the output gathers, if it does."""
     rows = np.arange(0, len(kw), len(kw) // 20_000 + 1)
-    if len(kw) * step < DAY / 2 or step > 3 * 3600 or not (total := np.nansum(kw[rows])):
-        return []
+    if len(kw) * step < DAY or step > 3 * 3600 or not (total := np.nansum(kw[rows])):
+        return None
     turns = (start + standard_offset(zone, start) + step * (rows + 0.5)) / DAY
     centre = np.nansum(kw[rows] * np.exp(2j * np.pi * turns)) / total
-    hour = np.angle(centre) / (2 * np.pi) * 24 % 24
-    if abs(centre) < 0.5 or abs(hour - 12) < _NOON_HOURS:
-        return []
-    return [f"it peaks near {hour:.0f}:00 in {zone}; check the site's timezone, and the file's"]
+    return None if abs(centre) < 0.5 else float(np.angle(centre) / (2 * np.pi) * 24 % 24)
 
 
-def _stuck(kw: Floats, start: int, step: int, source: Source, zone: dt.tzinfo) -> list[str]:
-    """A value that repeats for longer than chance explains. Zero, and full output, may do so."""
-    live = kw[1:] > 0
-    if isinstance(source, Renewable):
-        live &= kw[1:] < 0.9 * source.capacity_kw
-    same = (kw[1:] == kw[:-1]) & live
-    runs = runs_of(same)
-    lengths = np.diff(runs)[:, 0] + 1
-    long = (lengths * step >= _STUCK_SECONDS) & (lengths >= _STUCK_ROWS)
-    others = live.sum() - lengths[long].sum()
-    if not long.any() or others < 2 * _STUCK_ROWS:
+def check_noon(kw: Floats, start: int, step: int, zone: dt.tzinfo, is_clock_assumed: bool) -> list[str]:
+    """Refuse sun at night on a clock that was only assumed. On one that is known, return a note."""
+    hour = hour_of_peak(kw, start, step, zone)
+    if hour is None or abs(hour - 12) < NOON_HOURS:
         return []
-    chance = min((same.sum() - (lengths[long] - 1).sum() + 1) / others, 1)  # of a repeat, elsewhere
-    stuck = long & (others * chance ** (lengths - 1.0) < 0.01)
-    if not stuck.any() or lengths[stuck].sum() > 3 * others:
-        return []
-    first = runs[np.argmax(lengths * stuck), 0]
-    when = dt.datetime.fromtimestamp(start + step * int(first), zone).strftime("%Y-%m-%d %H:%M")
-    problem = f"it stays at {kw[first]:g} kW for {(lengths * stuck).max() * step / 3600:.0f} hours from {when}"
-    if stuck.sum() > 1:
-        problem += f", and as still at {stuck.sum() - 1} other times"
-    return [f"{problem}; if the sensor was stuck, list its reading in missing_values"]
+    problem = f"it peaks near {hour:.0f}:00 in {zone}"
+    if is_clock_assumed:
+        advice = "set this source's timezone to its logger's clock, such as \"UTC\", and check the site's"
+        raise InputError(f"{problem}; {advice}")
+    return [f"{problem}, so the site's timezone is not the local time of these panels"]

@@ -2,6 +2,7 @@
 
 import datetime as dt
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,8 +15,10 @@ from ..site.reading import zone_named
 from ..site.series import Series
 from ..site.sources import Source
 from .columns import TimeColumns, find_column, kind_of
+from .doubts import check_unit
 from .files import File
 from .formats import open_table
+from .headings import named_unit
 from .numbers import parse_numbers
 from .power import to_kw
 from .rows import select_rows
@@ -25,6 +28,13 @@ from .zones import DAY, show_span, show_time
 
 _LONGEST_ROW_SECONDS = 6 * 3600  # as in the coarsest weather models. Rows that lie further apart have a gap between.
 _DOUBTFUL, _WRONG = 2, 100  # ratios between the forecasts' mean and that of the data
+_TELLING_SECONDS = 7 * DAY  # over which no forecast is wrong by the doubtful ratio
+
+
+class _Rows(NamedTuple):
+    columns: Floats  # the issue times, the valid times and the values
+    are_ends: bool  # whether the valid times are the ends of intervals
+    named_unit: str | None  # by the header
 
 
 def read_issued(
@@ -36,8 +46,8 @@ def read_issued(
     reading, zone = source.forecast_reading, zone_named(site_zone)
     notes: list[str] = []
     parts = [_read_rows(open_table(file, [reading], whole=True), name, source, site_zone, notes) for file in files]
-    issues, valid, values = np.concatenate([rows for rows, _ in parts], axis=1)
-    are_ends = reading.stamps == "end" or parts[0][1]
+    issues, valid, values = np.concatenate([rows.columns for rows in parts], axis=1)
+    are_ends = parts[0].are_ends
     if until is not None:
         issues, valid, values = (column[issues <= until] for column in (issues, valid, values))
     if np.isnan(values).all():
@@ -47,20 +57,23 @@ def read_issued(
     issues, valid, values = _in_order(issues, valid, values, zone)
     lengths = _row_seconds(issues, valid, are_ends, series.step_seconds)
     begins = valid - lengths if are_ends else valid
+    assert source.forecast_file
+    stated = source.forecast_file.model_fields_set
+    for file, rows in zip(files, parts, strict=True):
+        check_unit(file.origin, rows.named_unit, reading, float(np.median(lengths)))
     kw = to_kw(values * reading.scale, lengths, reading, [])
     issue_times, first_rows = np.unique(issues, return_index=True)
     if until is None and (begins.min() > series.end + DAY or begins.max() + lengths.max() <= series.start):
         problem = f"its forecasts are for {show_span(valid.min(), valid.max(), zone)}"
         raise InputError(f"{problem}, but the data covers {show_span(series.start, series.end, zone)}")
-    notes += _check_size(begins, kw, series, str(reading.unit))
-    shown = ", ".join(source.forecast_file.file) if source.forecast_file else ""
+    notes += _check_size(begins, kw, series, str(reading.unit), is_stated=bool({"unit", "scale"} & stated))
+    shown = ", ".join(source.forecast_file.file)
     notes.insert(0, f"its forecasts are those of {shown}, and are made from its past where none was issued")
     arrays = (issue_times, np.append(first_rows, len(kw)), begins, begins + lengths, kw)
     return Issued(*arrays, notes=tuple(dict.fromkeys(map(printable, notes))))
 
 
-def _read_rows(whole: Table, name: str, source: Source, site_zone: str, notes: list[str]) -> tuple[Floats, bool]:
-    """The issue times, the valid times and the values; and whether the valid times show themselves to be ends."""
+def _read_rows(whole: Table, name: str, source: Source, site_zone: str, notes: list[str]) -> _Rows:
     assert source.forecast_file
     settings, reading = source.forecast_file, source.forecast_reading
     table = select_rows(whole, reading)
@@ -68,10 +81,9 @@ def _read_rows(whole: Table, name: str, source: Source, site_zone: str, notes: l
     time_columns = _time_columns(table, kinds, settings)
     numbers = [position for position, kind in kinds.items() if kind == "number" and position not in time_columns]
     column = _value_column(table, numbers, settings, [source.column, name])
-    values, garbled = parse_numbers(table, column, reading.decimal, str(reading.unit), notes)
+    values, garbled = parse_numbers(table, column, reading.decimal, str(reading.unit))
     values[np.isin(values, reading.missing_values) | np.isinf(values)] = np.nan
-    as_starts = reading.model_copy(update={"stamps": "start"})
-    issues, valid = (read_times(table, TimeColumns((position,)), as_starts, site_zone) for position in time_columns)
+    issues, valid = (read_times(table, TimeColumns((position,)), reading, site_zone) for position in time_columns)
     notes += issues.notes + valid.notes
     _check_times(table, dict(zip(time_columns, (issues, valid), strict=True)), values)
     if len(garbled := garbled[~np.isnan(valid.utc[garbled])]):
@@ -81,7 +93,7 @@ def _read_rows(whole: Table, name: str, source: Source, site_zone: str, notes: l
             raise InputError(f"{table.origin}: the valid times lie before the issue times; check issue_column")
         issues, valid = valid, issues
     rows = np.array([*_through_clock_changes(issues, valid), values])
-    return rows[:, ~np.isnan(rows[:2]).any(axis=0)], valid.ends
+    return _Rows(rows[:, ~np.isnan(rows[:2]).any(axis=0)], valid.ends, named_unit(table, column))
 
 
 def _check_times(table: Table, columns: dict[int, Times], values: Floats) -> None:
@@ -176,8 +188,8 @@ def _row_seconds(issues: Floats, valid: Floats, ends: bool, data_step_seconds: i
     return np.where(np.isnan(lengths), usual, lengths)
 
 
-def _check_size(begins: Floats, kw: Floats, series: Series, unit: str) -> list[str]:
-    """Refuse forecasts in the wrong unit, and return a note if they are in doubt."""
+def _check_size(begins: Floats, kw: Floats, series: Series, unit: str, is_stated: bool) -> list[str]:
+    """Refuse forecasts in the wrong unit. Return a note if they may just be poor, or if their unit is stated."""
     rows = ((begins - series.start) // series.step_seconds).astype(int)
     inside = (rows >= 0) & (rows < len(series.kw))
     pairs = np.array([kw[inside], series.kw[rows[inside]]])
@@ -187,6 +199,11 @@ def _check_size(begins: Floats, kw: Floats, series: Series, unit: str) -> list[s
     else:
         ratio = pairs[0].sum() / pairs[1].sum() if pairs.any(axis=1).all() else 1
     problem = f"read in {unit}, the forecasts are {ratio:.3g} times the data; check unit and scale in forecast_file"
+    if 1 / _DOUBTFUL < ratio < _DOUBTFUL:
+        return []
+    is_lasting = bool(pairs.size) and np.ptp(begins[inside]) >= _TELLING_SECONDS
     if not 1 / _WRONG < ratio < _WRONG:
         raise InputError(problem)
-    return [] if 1 / _DOUBTFUL < ratio < _DOUBTFUL else [problem]
+    if is_lasting and not is_stated:
+        raise InputError(f"{problem}. If they are right, state that unit there")
+    return [problem]

@@ -72,7 +72,9 @@ class Loader:
         """It changes with all that the reading of these files depends on."""
         paths = find_paths(names, self._folder)
         states = [(path.resolve(), (s := path.stat()).st_size, s.st_mtime_ns, s.st_ctime_ns) for path in paths]
-        return source, self._timezone, self._reader.until, *states
+        tables = (source, *source.part, *filter(None, [source.forecast_file]))
+        stated = tuple(frozenset(table.model_fields_set) for table in tables)  # A stated default overrules a file.
+        return source, stated, self._timezone, self._reader.until, *states
 
     def _files(self, names: Sequence[str]) -> list[File]:
         return [file for path in find_paths(names, self._folder) for file in files_in(path)]
@@ -99,7 +101,9 @@ class Loader:
             try:
                 parts.append(self._read(reading, source.is_sum, given))
             except InputError as error:
-                raise InputError(f"part {number}: {error}" if source.part else str(error)) from None
+                if source.part:
+                    raise InputError(f"part {number}: {error}") from None
+                raise
         series = build_source(source, parts, ZoneInfo(self._timezone))
         return (
             series

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from ..errors import InputError
 from ..site.sources import Source
 from .rows import Rows
 from .table import Table, as_text, is_date, is_number, label_of
@@ -15,7 +16,11 @@ _PERVASIVE = 0.2  # of rows: a clock change, or an overlap of two exports, affec
 _PARTS = "to add several up, give each its own part"
 
 
-def mixed_meters(all_rows: Sequence[Rows], source: Source) -> str | None:
+class OverlappingFilesError(InputError):
+    """Files that were listed as following one another cover the same times."""
+
+
+def mixed_meters(all_rows: Sequence[Rows], source: Source) -> InputError | None:
     """The cause and the cure, if most times have rows with unlike values."""
     frames = [pd.DataFrame({"file": i, "time": rows.times, "value": rows.values}) for i, rows in enumerate(all_rows)]
     frame = pd.concat(frames).dropna()
@@ -23,11 +28,12 @@ def mixed_meters(all_rows: Sequence[Rows], source: Source) -> str | None:
         return None
     for rows in all_rows:
         if len(np.unique(rows.times)) < (1 - _PERVASIVE / 2) * len(rows.times):
-            return _by_tag(rows, source) or (None if source.duplicates else _too_few_times(rows, source))
+            cause = _by_tag(rows, source) or (None if source.duplicates else _too_few_times(rows, source))
+            return InputError(cause) if cause else None
     if len(all_rows) == 1:
         return None
     origins = ", ".join(rows.table.origin for rows in all_rows[:3])
-    return (
+    return OverlappingFilesError(
         f"{origins} cover the same times with unlike values; if they are phases or units, {_PARTS}, as [[demand.part]]"
     )
 

@@ -30,7 +30,7 @@ def _first(mask: pa.Array) -> int:
     return int(pc.index(mask, True).as_py())
 
 
-def _decimal(table: Table, text: pa.Array, rows: Ints, notes: list[str]) -> str:
+def _decimal(table: Table, text: pa.Array, rows: Ints) -> str:
     """The decimal mark of a column, given as its distinct cells and each row's index into them."""
     marked = {mark: _first(pc.match_substring(text, mark)) for mark in ".,"}
     proven = {mark: _first(pc.match_substring_regex(text, _proof(mark))) for mark in ".,"}
@@ -46,12 +46,10 @@ def _decimal(table: Table, text: pa.Array, rows: Ints, notes: list[str]) -> str:
         return table.decimal or "."
     mark = max(marked, key=lambda mark: marked[mark])
     example = text[marked[mark]]
-    # All are like 1,234 or 1.234. Each delimiter has a convention; one that goes against it is left open.
-    hundreds = _first(pc.match_substring_regex(text, r"^\d\d\d$")) >= 0  # 997 beside 1,002
-    if mark == "," and (table.delimiter == "," or (table.delimiter == ";" and not hundreds)):
-        role = "a thousands" if table.delimiter == "," else "the decimal"
-        notes.append(f"{example} was read with the comma as {role} mark; set decimal to overrule")
-        return "." if table.delimiter == "," else ","
+    # All are like 1,234 or 1.234, and the two readings differ by a factor of 1000.
+    has_hundreds = _first(pc.match_substring_regex(text, r"^\d\d\d$")) >= 0  # 997 beside 1,002
+    if mark == "," and table.delimiter == "," and has_hundreds:
+        return "."
     if mark == "." and table.delimiter != ";":
         return "."
     raise table.fault(
@@ -59,7 +57,7 @@ def _decimal(table: Table, text: pa.Array, rows: Ints, notes: list[str]) -> str:
     )
 
 
-def parse_numbers(table: Table, column: int, decimal: str | None, unit: str, notes: list[str]) -> tuple[Floats, Ints]:
+def parse_numbers(table: Table, column: int, decimal: str | None, unit: str = "") -> tuple[Floats, Ints]:
     """The column's values, NaN where a cell is none, and the rows whose cell has digits and yet is no number."""
     cells = table.cells[column]
     if pd.api.types.is_numeric_dtype(cells):
@@ -80,7 +78,7 @@ def parse_numbers(table: Table, column: int, decimal: str | None, unit: str, not
         pc.replace_substring(distinct, "−", "-"), r"^\((.*)\)$|^([\d.,]+)-$", r"-\1\2"
     )
     rows = np.asarray(encoded.indices)
-    decimal = decimal or _decimal(table, distinct, rows, notes)
+    decimal = decimal or _decimal(table, distinct, rows)
     mark, other = re.escape(decimal), "." if decimal == "," else ","
     whole = rf"(\d+|\d{{1,3}}({re.escape(other)}\d\d\d)+)"
     valid = pc.match_substring_regex(distinct, rf"^[-+]?({whole}({mark}\d*)?|{mark}\d+)([eE][-+]?\d+)?$")

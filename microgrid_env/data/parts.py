@@ -10,8 +10,8 @@ from ..errors import InputError
 from ..horizon import Floats
 from ..printable import printable
 from ..site.series import Series
-from ..site.sources import Renewable, Source
-from .doubts import suspicions
+from ..site.sources import Renewable, Solar, Source
+from .doubts import check_noon, check_sign
 from .outliers import are_isolated, limits_of
 from .overlay import lay_over
 from .power import capacity_error, overshoot
@@ -31,8 +31,7 @@ def build_source(source: Source, parts: Sequence[Series], zone: dt.tzinfo) -> Se
     if source.is_sum:
         _check_sum(kw, start, step, source, zone, repairs)
     if (negative := kw < 0).any():
-        if -kw[negative].sum() > np.nansum(kw[~negative]):
-            notes.append("it draws more than it gives, and that was set to 0; if the sign is reversed, set scale")
+        check_sign(kw, step, _standby_kw(kw, step, source), source)
         repairs["small negative values set to 0"] += int(negative.sum())
         kw[negative] = 0
     if isinstance(source, Renewable):
@@ -40,7 +39,8 @@ def build_source(source: Source, parts: Sequence[Series], zone: dt.tzinfo) -> Se
             raise capacity_error(source, times)
         repairs["values cut to capacity_kw"] += int((kw > source.capacity_kw).sum())
         np.minimum(kw, source.capacity_kw, out=kw)
-    notes += suspicions(kw, start, step, source, zone)
+    if isinstance(source, Solar):
+        notes += check_noon(kw, start, step, zone, any(part.is_zone_assumed for part in parts))
     start, kw = _held_to_midnight(kw, start, step, zone, repairs)
     return Series(start, step, kw, dict(+repairs), tuple(dict.fromkeys(map(printable, notes))), typical)
 
@@ -80,10 +80,13 @@ def _add(parts: Sequence[Series], zone: dt.tzinfo, notes: list[str]) -> tuple[in
     return coarsest.start + step * first, step, total
 
 
+def _standby_kw(kw: Floats, step: int, source: Source) -> float:
+    return -limits_of(kw, source.model_copy(update={"unit": "kW"}), step, is_part=False).low
+
+
 def _check_sum(kw: Floats, start: int, step: int, source: Source, zone: dt.tzinfo, repairs: Counter[str]) -> None:
     """Meters that are read moments apart may now and then sum to less than 0. More often, a sign is wrong."""
-    in_kw = source.model_copy(update={"unit": "kW"})
-    wrong = kw < limits_of(kw, in_kw, step, is_part=False).low
+    wrong = kw < -_standby_kw(kw, step, source)
     if wrong.any() and not are_isolated(wrong):
         rows = np.flatnonzero(wrong)
         listed = ", ".join(f"{show_time(start + step * row, zone)} ({kw[row]:.4g} kW)" for row in rows[:10].tolist())

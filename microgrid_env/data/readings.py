@@ -1,5 +1,6 @@
 """One column of one or more tables, as a regular series in kW."""
 
+import dataclasses
 from collections import Counter
 from collections.abc import Sequence
 
@@ -9,12 +10,12 @@ from ..errors import InputError
 from ..horizon import Floats
 from ..site.series import Series
 from ..site.sources import Solar, Source
-from .doubts import mostly_rises, too_windy
+from .doubts import check_not_a_register, check_unit, check_wind_speeds
 from .mixed import alternating_tags, mixed_meters
 from .outliers import drop_error_codes, drop_spikes, limits_of
 from .power import to_kw
 from .register import differences
-from .regular import fill_nights, fill_short_gaps, on_grid, trimmed, usual_step
+from .regular import fill_nights, fill_short_gaps, on_grid, sleeps_at_night, trimmed, usual_step
 from .rows import RowReader, Rows
 from .table import MOST_ROWS, Table
 
@@ -32,17 +33,19 @@ def read_series(tables: Sequence[Table], source: Source, is_part: bool, reader: 
         all_rows = _counted_until(reader.until, all_rows, source, site_zone)
     if not all_rows:
         raise InputError("the log holds nothing from before that time; `inspect` shows when it begins")
-    alternating = None if source.where else alternating_tags(all_rows[0].table, source)
+    if not source.where and (alternating := alternating_tags(all_rows[0].table, source)):
+        raise InputError(alternating)
     try:
         start, step, values = _regular(all_rows, source, is_part, site_zone, repairs, notes)
         series = finish(start, step, values, source, repairs, notes, all_rows[0].typical_offset)
     except InputError:
-        if cause := (None if source.start or source.duplicates else mixed_meters(all_rows, source)) or alternating:
-            raise InputError(cause) from None
+        if cause := None if source.start or source.duplicates else mixed_meters(all_rows, source):
+            raise cause from None
         raise
+    series = dataclasses.replace(series, is_zone_assumed=all_rows[0].is_zone_assumed)
     if source.duplicates and repairs["repeated rows dropped"] and (cause := mixed_meters(all_rows, source)):
         return series.with_note(f'duplicates = "{source.duplicates}" may hide a fault: {cause}')
-    return series.with_note(alternating) if alternating else series
+    return series
 
 
 def _counted_until(until: int, all_rows: Sequence[Rows], source: Source, site_zone: str) -> list[Rows]:
@@ -78,16 +81,17 @@ def _regular(
     if source.start and source.step_seconds:
         times = source.start_time(site_zone) + source.step_seconds * np.arange(float(len(values)))
     drop_error_codes(values, source, is_part, repairs)
-    if source.running_total:
-        return differences(times, values, source, is_part, fault, repairs, notes)
-    oldest_first = values[::-1] if times[0] > times[-1] else values
-    if source.is_energy and mostly_rises(oldest_first * np.sign(source.scale)):
-        problem = f"the values nearly always rise, like a meter's reading, but {source.unit} means energy per row"
-        raise InputError(f"{problem}; set running_total = true")
     intervals = np.diff(np.unique(times[:10_000]))
     row_seconds = usual_step(intervals) if len(intervals) else source.step_seconds or 3600
+    for rows in all_rows:
+        check_unit(rows.table.origin, rows.named_unit, source, 3600 if source.running_total else row_seconds)
+    if source.running_total:
+        return differences(times, values, source, is_part, fault, repairs, notes)
+    check_not_a_register(values[np.argsort(times, kind="stable")], row_seconds, source)
     longest = max(row_seconds, source.step_seconds or 0) if source.is_energy else row_seconds
     drop_spikes(values, limits_of(values, source, longest, is_part), source, place, repairs, notes)
+    if source.is_speed and all_rows[0].named_unit != source.unit:
+        check_wind_speeds(values, row_seconds, source)
     if source.start and source.step_seconds:
         start = int(times[0]) - (source.step_seconds if source.stamps == "end" else 0)
         return start, source.step_seconds, values
@@ -103,10 +107,9 @@ def finish(
         raise InputError(f"the data holds nothing but missing values{advice}")
     first, kept = trimmed(values)
     repairs["missing values at the ends left out"] += len(values) - len(kept)
-    if source.daylight_only:
+    may_sleep = isinstance(source, Solar) and "daylight_only" not in source.model_fields_set
+    if source.daylight_only or (may_sleep and sleeps_at_night(kept, step)):
         fill_nights(kept, step, repairs)
     fill_short_gaps(kept, step, source, repairs)
-    if source.is_speed:
-        notes += too_windy(kept, step, source)
     kw = to_kw(kept, step, source, notes)
     return Series(start + step * first, step, kw, dict(+repairs), tuple(notes), typical)

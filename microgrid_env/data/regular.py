@@ -17,6 +17,7 @@ Fault = Callable[[int, str], InputError]  # an error about one row
 
 _USUAL_STEPS = np.array([1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 30, 60, 120, 180, 300, 600, 900, 1200, 1800, 3600])
 _RUN_ROWS = 12  # so many unusual intervals in a row are a change of step, and not gaps
+_SHORTEST_NIGHT_HOURS = 3
 _DRIFT = 0.002  # a logger's period that is further from the step than this is not the step with jitter
 
 
@@ -185,6 +186,14 @@ def _merge_duplicates(values: Floats, groups: Ints, order: Ints, reading: Readin
     present, firsts = np.unique(groups[chosen], return_index=True)
     merged[present] = values[chosen[firsts]]
     return merged
+
+
+def sleeps_at_night(values: Floats, step: int) -> bool:
+    """Whether some hours of the day hardly ever have a value."""
+    hours = np.arange(len(values)) * step // 3600 % 24
+    steps = np.bincount(hours, minlength=24)
+    known = np.bincount(hours, ~np.isnan(values), minlength=24)
+    return bool(np.count_nonzero(known < 0.1 * steps) >= _SHORTEST_NIGHT_HOURS)
 
 
 def fill_nights(values: Floats, step: int, repairs: Counter[str]) -> None:

@@ -11,7 +11,7 @@ from ..horizon import Floats, Ints
 from ..site.reading import zone_named
 from ..site.sources import Source
 from .columns import TimeColumns, choose_columns, find_column
-from .doubts import contradictions
+from .headings import named_unit
 from .numbers import parse_numbers
 from .regular import usual_step
 from .table import Table, as_text, is_date, is_number, label_of, tidy
@@ -36,6 +36,8 @@ class Rows(NamedTuple):
     ends: bool
     typical_offset: int | None
     time_columns: tuple[int, ...]
+    named_unit: str | None  # by the header
+    is_zone_assumed: bool
 
 
 class RowReader:
@@ -63,7 +65,7 @@ class RowReader:
             table = table.take(_complete_by(self.until, read_times(table, time, source, self._site_zone), source))
             if table.cells.empty:
                 return None
-        values, garbled = parse_numbers(table, column, source.decimal, str(source.unit), notes)
+        values, garbled = parse_numbers(table, column, source.decimal, str(source.unit))
         if np.isnan(values).all() and not len(garbled):
             raise InputError(f"{table.origin}: column {table.names[column] or column + 1!r} holds no numbers")
         dated_lines = [line for line in table.preamble if line[:1].isdigit() and is_date(line)]
@@ -73,21 +75,23 @@ class RowReader:
             times = _placeholders(table, column, values, repairs)
             self._check_start(table, time, ~np.isnan(times), source, notes)
         else:
-            key = (whole, source.where, time, source.date_format, source.timezone, source.stamps, source.running_total)
+            stated_stamps = source.stamps if "stamps" in source.model_fields_set else None
+            key = (whole, source.where, time, source.date_format, source.timezone, stated_stamps, source.running_total)
             if key not in self._times:
                 self._times[key] = read_times(table, time, source, self._site_zone)
             stamps = self._times[key]
             times = stamps.utc
             notes += stamps.notes
             repairs["rows of design days skipped"] += stamps.design_rows
-            _check_clock_changes(table, stamps, values, repairs, notes)
+            _check_clock_changes(table, stamps, values, source, repairs)
             _check_rows_without_time(table, column, time, stamps, values, repairs)
-        notes += contradictions(table, column, time, source, stamps)
         if len(garbled := garbled[~np.isnan(times[garbled])]):
             _drop_garbled(table, column, garbled, len(values), repairs)
         rows = np.flatnonzero(~np.isnan(times))
         ends, typical = (stamps.ends, stamps.typical_offset) if stamps else (source.stamps == "end", None)
-        return Rows(table, column, rows, times[rows], values[rows], ends, typical, time.positions)
+        unit = named_unit(table, column)
+        is_assumed = bool(stamps and stamps.is_zone_assumed)
+        return Rows(table, column, rows, times[rows], values[rows], ends, typical, time.positions, unit, is_assumed)
 
     def _check_start(self, table: Table, time: TimeColumns, used: Any, source: Source, notes: list[str]) -> None:
         """Set `start` and `step_seconds` against any stamps that the file has."""
@@ -196,7 +200,7 @@ def _totals(table: Table, column: int, values: Floats) -> list[int]:
     return np.flatnonzero(named & ~np.isnan(values)).tolist()
 
 
-def _check_clock_changes(table: Table, stamps: Times, values: Floats, repairs: Counter[str], notes: list[str]) -> None:
+def _check_clock_changes(table: Table, stamps: Times, values: Floats, source: Source, repairs: Counter[str]) -> None:
     """A stray row in the hour that the clocks skip is dropped. A whole hour of them means another clock."""
     if not len(stamps.skipped) and not stamps.misses_autumn:
         return
@@ -215,13 +219,16 @@ def _check_clock_changes(table: Table, stamps: Times, values: Floats, repairs: C
     if in_first_hour(live) * step > 1800 and (in_first_hour(live) > 1 or stamps.misses_autumn):
         problem = f"this time does not exist in {stamps.zone}, where the clocks go forward"
         raise table.fault(int(live[0]), f"{problem}; {advice}")
+    if source.timezone:
+        return
+    advice += f'; if it keeps local time, to "{stamps.zone}"'
     # Some exports pad the skipped hour with zeros. After other zeros, as in a solar plant's night, they may be real.
     is_night = len(filled) > 0 and not values[max(filled[0] - 1, 0)] > 0
     rows = filled if is_night else live
     if in_first_hour(rows) * step > 1800:
-        notes.append(f"line {table.line(int(rows[0]))} of {table.origin} is in the hour that the clocks skip; {advice}")
-    elif stamps.misses_autumn and not len(stamps.skipped):
-        notes.append(f"{table.origin} does not repeat the hour in which the clocks go back; {advice}")
+        raise table.fault(int(rows[0]), f"is in the hour that the clocks skip in {stamps.zone}; {advice}")
+    if stamps.misses_autumn and not len(stamps.skipped):
+        raise InputError(f"{table.origin} does not repeat the hour in which the clocks go back; {advice}")
 
 
 def _check_rows_without_time(

@@ -151,7 +151,7 @@ def _plain(cells: pd.Series, reading: Reading) -> pa.Array:
 
 
 def _from_numbers(table: Table, column: int, reading: Reading, seconds: Floats, notes: list[str]) -> Clock:
-    values = parse_numbers(table, column, reading.decimal, "", [])[0]
+    values = parse_numbers(table, column, reading.decimal)[0]
     times = from_numbers(values, table.first_day)
     if np.nanmedian(values) <= MOST_SERIAL:
         clock = _cut(_in_their_order(times, reading, notes, follow_on=bool((seconds > 0).any())))
@@ -164,9 +164,7 @@ def _from_numbers(table: Table, column: int, reading: Reading, seconds: Floats, 
 def _from_fields(table: Table, time: TimeColumns) -> Clock:
     """From columns like Year, Month, Day, Hour and Minute, as weather services write them."""
     count = len(table.cells)
-    field = {
-        name: parse_numbers(table, i, None, "", [])[0] for name, i in zip(time.fields, time.positions, strict=False)
-    }
+    field = {name: parse_numbers(table, i, None)[0] for name, i in zip(time.fields, time.positions, strict=False)}
     ones, zeros = np.ones(count), np.zeros(count)
     by_month = "month" in field and "day" in field
     dates = np.array(

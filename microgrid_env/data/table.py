@@ -24,7 +24,6 @@ _DATE = re.compile(
     r"|^ *(\d\d? \d\d? (19|20)\d\d|(19|20)\d\d\.? \d\d?\.? \d\d?)\b"  # with spaces between its parts
     r"|^ *(\d\d \d\d \d\d|\d\d?[/.]\d\d?\.?|[A-Z][a-z]{2} +\d\d?) +\d\d?:\d\d"  # or a short one, before a clock time
 )
-_ZONE = re.compile(r"(?<![a-z])(?:utc|gmt)(?![a-z]) ?(?:([-+]) ?(\d\d?):?(\d\d)?)?")
 _NUMBER = re.compile(r"[-+−]?[\d.,][\d.,\s'’\ufffd]*([eE][-+]?\d+)?")
 
 
@@ -87,15 +86,3 @@ class Table:
         if self.reread is None or self.cells.shape[1] == len(self.names):
             return self
         return self.reread() if self.kept is None else self.reread().take(self.kept)
-
-    def stated_offset(self, time_columns: Sequence[int]) -> int | None:
-        """The seconds ahead of UTC that the time's name, a row of units, or a comment above gives it."""
-        below = [cell for i in time_columns for cell in as_text(self.sample[i][:2]).to_pylist() if not is_date(cell)]
-        heading = tidy(" ".join([*(self.names[i] for i in time_columns), *below]))
-        found = _ZONE.search(heading)
-        if not found and "local" not in heading:
-            comments = [tidy(line) for line in self.preamble if not re.search(r"\d:\d\d(:\d\d)? ?(UTC|GMT)", line)]
-            found = _ZONE.search(" ".join(comments))
-        if not found or int(found[2] or 0) > 14:
-            return None
-        return (-1 if found[1] == "-" else 1) * (3600 * int(found[2] or 0) + 60 * int(found[3] or 0))

@@ -7,13 +7,15 @@ import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
 
+from ..errors import InputError
 from ..horizon import Floats, Ints
 from ..site.reading import Reading, zone_named
-from .columns import TimeColumns
+from .columns import TimeColumns, names_an_end
 from .dates import NO_YEAR
 from .stamps import Clock, read_clock
+from .stated_clock import stated_clock
 from .table import Table, tidy
-from .zones import DAY, Converted, clock_names, fixed_zone, service_offset, standard_offset, standard_time_words, to_utc
+from .zones import DAY, Converted, clock_names, fixed_zone, service_offset, standard_offset, to_utc
 
 TYPICAL_YEAR = 2023  # where a typical year lies until it is laid over other dates; with a 29 February, a year later
 
@@ -23,7 +25,8 @@ _DESIGN_DAY = 21  # of the month, on which EnergyPlus sizes a building's plant
 class Times(NamedTuple):
     utc: Floats  # in seconds since 1970; NaN for a row without a readable time
     ends: bool  # whether they mark the ends of intervals
-    zone: dt.tzinfo | None  # in which they were read, if the file left that open
+    zone: dt.tzinfo | None  # in which they were read, if they have no offsets
+    is_zone_assumed: bool  # neither the file nor the source names it, so it is the site's
     typical_offset: int | None  # for a typical year: its clock's seconds ahead of UTC
     skipped: Ints  # the rows whose time the clocks skip
     misses_autumn: bool  # the hour that comes twice comes once, and nothing shows that the log's clock ever changes
@@ -36,11 +39,7 @@ def read_times(table: Table, columns: TimeColumns, reading: Reading, site_zone: 
     clock = read_clock(table, columns, reading, notes)
     days = clock.days
     name = table.names[columns.positions[0]]
-    ends = reading.stamps == "end" or tidy(name) == "date (mm/dd/yyyy)"
-    if clock.counts_to_24 and not ends and not reading.running_total:
-        notes.append("its hours count up to 24:00, so the stamps were read as the ends of intervals")
-        ends = True
-    ends = ends and not clock.are_starts
+    ends = _are_ends(table, columns, clock, reading, notes)
     zone = zone_named(reading.timezone or site_zone)
     stated = None if reading.timezone else (0, "PVGIS") if clock.is_pvgis else service_offset(table, name)
     if stated and clock.offsets is None:
@@ -58,14 +57,33 @@ def read_times(table: Table, columns: TimeColumns, reading: Reading, site_zone: 
         zone = fixed_zone(typical_offset)
     wall = days + clock.seconds
     if offsets is not None:
-        return Times(wall - offsets, ends, None, typical_offset, np.zeros(0, int), False, design_rows, notes)
+        return Times(wall - offsets, ends, None, False, typical_offset, np.zeros(0, int), False, design_rows, notes)
     local = to_utc(wall, zone, ends)
-    if not stated and (winter := _stated_winter_time(table, columns, reading, wall, local, zone, notes)):
-        zone = winter
+    is_assumed = not (stated or reading.timezone)
+    if is_assumed and (own_zone := _zone_by_its_words(table, columns, wall, local, zone, notes)):
+        zone = own_zone
+        is_assumed = False
         local = to_utc(wall, zone, ends)
+        typical_offset = None if typical_offset is None else standard_offset(zone)
     misses_autumn = local.misses_autumn and not local.follows_change
-    open_zone = None if stated else zone
-    return Times(local.utc, ends, open_zone, typical_offset, local.skipped, misses_autumn, design_rows, notes)
+    return Times(local.utc, ends, zone, is_assumed, typical_offset, local.skipped, misses_autumn, design_rows, notes)
+
+
+def _are_ends(table: Table, columns: TimeColumns, clock: Clock, reading: Reading, notes: list[str]) -> bool:
+    """Whether the stamps mark the ends of intervals: as `stamps` says, or else as the file shows."""
+    if clock.are_starts:
+        return False
+    if "stamps" in reading.model_fields_set or reading.running_total:
+        return reading.stamps == "end"
+    names = [table.names[i].strip() for i in columns.positions]
+    if tidy(names[0]) == "date (mm/dd/yyyy)":  # TMY3
+        return True
+    if clock.counts_to_24:
+        notes.append("its hours count up to 24:00, so the stamps were read as the ends of intervals")
+        return True
+    if ending := [name for name in names if names_an_end(name)]:
+        notes.append(f"its times are headed {ending[0]!r}, so they were read as the ends of intervals")
+    return bool(ending)
 
 
 def _named_offsets(table: Table, clock: Clock, zone: dt.tzinfo, reading: Reading) -> Floats | None:
@@ -85,36 +103,32 @@ def _named_offsets(table: Table, clock: Clock, zone: dt.tzinfo, reading: Reading
     return None if np.isnan(offsets[dated]).any() else offsets
 
 
-def _stated_winter_time(
-    table: Table,
-    columns: TimeColumns,
-    reading: Reading,
-    wall: Floats,
-    local: Converted,
-    zone: dt.tzinfo,
-    notes: list[str],
+def _zone_by_its_words(
+    table: Table, columns: TimeColumns, wall: Floats, local: Converted, zone: dt.tzinfo, notes: list[str]
 ) -> dt.tzinfo | None:
-    """The zone's winter time, if the file says that it keeps it, and its rows don't show otherwise."""
-    said = standard_time_words(table, columns.positions)
-    if not said or local.follows_change or np.isnan(wall).all():
+    """The clock that the file says it keeps, unless its rows show that of the site, in which `local` was read."""
+    if np.isnan(wall).all():
         return None
     middle = float(np.nanmedian(wall))
-    offset = standard_offset(zone, middle)
-    winter = fixed_zone(offset)
-    problem = f"{table.origin} says {said.words}, but its times were read in {zone}"
-    is_abbreviation = not said.is_sure and " " not in said.words
-    if is_abbreviation and said.words.replace("MEZ", "CET") not in clock_names(zone, middle):
-        if not reading.timezone:
-            notes.append(f"{problem}; if that is wrong, set timezone")
+    said = stated_clock(table, columns.positions, zone, middle)
+    if not said:
         return None
-    if np.array_equal(local.utc, wall - offset, equal_nan=True):  # it makes no difference
-        return None
-    is_shown = len(local.skipped) > 0 or local.misses_autumn
-    if reading.timezone or not (said.is_sure or is_shown):
-        notes.append(f'{problem}; if the logger keeps winter time all year, set timezone = "{winter}"')
-        return None
-    notes.append(f"times were read in {winter} all year, since the file says {said.words}; set timezone to overrule")
-    return winter
+    if said.zone is None:
+        problem = f"{table.origin} says {said.words}, which is not a time of the site's zone, {zone}"
+        raise InputError(f'{problem}; set timezone to the logger\'s, like "America/Chicago" or "UTC-06:00"')
+    if np.array_equal(local.utc, to_utc(wall, said.zone, False).utc, equal_nan=True):
+        return said.zone
+    fixed = said.zone.utcoffset(None)
+    is_of_the_site = fixed is not None and fixed.total_seconds() in clock_names(zone, middle).values()
+    if is_of_the_site and local.follows_change:
+        return zone
+    never_changes = len(local.skipped) > 0 or local.misses_autumn
+    if not (said.is_sure or (is_of_the_site and never_changes)):
+        problem = f"{table.origin} says {said.words}, and its rows do not show whether it keeps that all year"
+        raise InputError(f'{problem}; set timezone = "{said.zone}" if it does, or "{zone}" if it keeps local time')
+    all_year = "" if fixed is None else " all year"
+    notes.append(f"times were read in {said.zone}{all_year}, since the file says {said.words}")
+    return said.zone
 
 
 def _design_rows(days: Floats) -> int:

@@ -2,23 +2,15 @@
 
 import datetime as dt
 import re
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ..horizon import Floats, Ints
-from .table import Table, as_text, is_number, tidy
+from .table import Table, is_number, tidy
 
 DAY = 86400
-
-_SURELY_STANDARD = re.compile(
-    r"(?i)\b(lst|local (standard|std)( time)?|(?<![a-z] )standard time|winter ?time|(normal|winter)zeit"
-    r"|(no|without|not adjusted for|ignores) (dst|daylight savings?|summer time))\b"
-)
-_PERHAPS_STANDARD = re.compile(r"\b(([AECMPHN]|AK|A[ECW]|NZ)ST|[CEW]ET|MEZ|(?i:standard time))\b")
-_SUMMER_TIME = re.compile(r"\b([A-Z]{1,2}DT|[CEW]EST|MESZ|(?i:daylight|prevailing))\b")
 
 
 class Converted(NamedTuple):
@@ -72,25 +64,6 @@ def service_offset(table: Table, time_name: str) -> tuple[float, str] | None:
         number = re.fullmatch(r"[-+]?\d+([.,]\d+)?(e[-+]\d+)?", stated.get(key, ""))
         if number and abs(offset := seconds * float(number[0].replace(",", "."))) <= 14 * 3600:
             return offset, "the file's head"
-    return None
-
-
-class ClockWords(NamedTuple):
-    """What a file calls its clock."""
-
-    words: str
-    is_sure: bool  # that it keeps winter time. Many write EST or CET for a clock that changes, too
-
-
-def standard_time_words(table: Table, time_columns: Sequence[int]) -> ClockWords | None:
-    """Words for standard time in the time's name, in a row of units, or in a comment on the time."""
-    below = [cell for i in time_columns for cell in as_text(table.sample[i][:2]).to_pylist() if not cell[:1].isdigit()]
-    comments = [line for line in table.preamble if re.search(r"(?i)time|zeit|hour|zone|dst|daylight", line)]
-    text = " ".join([*(table.names[i] for i in time_columns), *below, *comments]).replace("_", " ")
-    if found := _SURELY_STANDARD.search(text):
-        return ClockWords(found[0], is_sure=True)
-    if (found := _PERHAPS_STANDARD.search(text)) and not _SUMMER_TIME.search(text):
-        return ClockWords(found[0], is_sure=False)
     return None
 
 

@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, StrictBool
 
 from ..errors import InputError
 from ..horizon import STEP_SECONDS, STEPS_PER_DAY, Floats, Ints
@@ -25,6 +25,7 @@ class ForecastFile(Settings):
     issue_column: Column | None = None
     valid_column: Column | None = None
     unit: str | None = None
+    ignore_header_unit: StrictBool = False
     scale: Number = 1
     where: Conditions = ()
     date_format: str | None = None

@@ -104,6 +104,7 @@ class Reading(Settings):
     file: Annotated[tuple[str, ...], LISTED] = ()
     column: Annotated[Any, AfterValidator(_columns)] = None
     unit: str | None = None
+    ignore_header_unit: StrictBool = False  # the header names a unit, and is wrong
     scale: Number = 1
     where: Conditions = ()
     running_total: StrictBool = False

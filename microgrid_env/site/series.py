@@ -32,6 +32,7 @@ class Series:
     typical_offset: int | None = None  # for a typical year: its clock's seconds ahead of UTC
     original: "Series | None" = field(default=None, repr=False)  # before it was laid over other dates
     generated_from: str = ""  # for a generated year: what it was made from
+    is_zone_assumed: bool = False  # nothing said which clock the logger keeps, so it was taken to be the site's
 
     def __post_init__(self) -> None:
         self.kw.flags.writeable = False

@@ -146,7 +146,9 @@ class Source(Reading):
             raise InputError(f"unit: {error}") from None
         stated["timezone"] = stated["timezone"] or self.timezone
         stated["scale"] *= abs(self.scale)
-        return self.model_copy(update=dict(Reading()) | stated | {"part": ()})
+        reading = self.model_copy(update=dict(Reading()) | stated | {"part": ()})
+        reading.model_fields_set.difference_update(set(Reading.model_fields) - self.forecast_file.model_fields_set)
+        return reading
 
     def start_time(self, site_zone: str) -> float:
         """`start`, in seconds since 1970 UTC."""

@@ -1,9 +1,11 @@
 """What a data file holds, for whoever has yet to write its settings."""
 
+from ..data.doubts import UndeclaredRegisterError
+from ..data.headings import JOULES, POWERS, spaced
+from ..data.mixed import OverlappingFilesError
 from ..site.series import Series
 from ..site.sources import SPEEDS
 from .channels import Channel, Survey, survey, surveys_of
-from .headings import JOULES, POWERS, spaced
 from .shape import Shape
 from .trial import try_source
 
@@ -12,9 +14,11 @@ __all__ = [
     "POWERS",
     "SPEEDS",
     "Channel",
+    "OverlappingFilesError",
     "Series",
     "Shape",
     "Survey",
+    "UndeclaredRegisterError",
     "spaced",
     "survey",
     "surveys_of",

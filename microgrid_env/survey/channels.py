@@ -11,9 +11,11 @@ import numpy as np
 from ..data.columns import TimeColumns, choose_time, kind_of
 from ..data.files import files_in
 from ..data.formats import open_table
+from ..data.headings import POWERS, Heading, headings, unit_in_legend, units_in
 from ..data.numbers import parse_numbers
 from ..data.outliers import drop_error_codes
 from ..data.stamps import read_clock
+from ..data.stated_clock import zone_in
 from ..data.table import Table, as_text
 from ..data.weather_files import weather_format
 from ..data.wide import TimesOfDay, times_of_day
@@ -23,7 +25,6 @@ from ..horizon import Floats
 from ..site.reading import Reading
 from ..site.sources import Demand
 from .day import ROWS_OF_A_DAY, typical_day
-from .headings import POWERS, Heading, headings, unit_in_legend, units_in, zone_in
 from .shape import Shape, shape_of
 
 _MOST_TAGS = 50
@@ -156,9 +157,9 @@ def _clock(table: Table, time: TimeColumns) -> Floats | None:
 
 def _numbers(table: Table, column: int) -> Floats:
     try:
-        values = parse_numbers(table, column, None, "", [])[0]
+        values = parse_numbers(table, column, None)[0]
     except InputError:  # likewise
-        values = parse_numbers(table, column, ".", "", [])[0]
+        values = parse_numbers(table, column, ".")[0]
     drop_error_codes(values, Demand(unit="kW"), True, Counter())
     return values
 

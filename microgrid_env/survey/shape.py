@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..data.doubts import mostly_rises
+from ..data.doubts import NOON_HOURS, mostly_rises
 from ..data.zones import DAY
 from ..horizon import Floats
 
@@ -14,7 +14,6 @@ _CREEP = 0.1  # of its rise; a solar register runs back by less, through the inv
 _NIGHT_HOURS = 4  # even a northern summer has so many hours
 _DARK = 0.05  # below this share of the brightest hour
 _LEAST_DAYLIGHT_HOURS = 4  # that a solar logger which sleeps at night writes
-_NOON_HOURS = 3.5  # summer time, wide time zones and the panels' direction move a solar peak by less
 _IDLE = 0.02  # of the peak: a unit that gives less stands still
 
 
@@ -60,7 +59,7 @@ class Shape:
         if self.by_hour is None or not self.has_night:
             return False
         centre = np.nansum(self.by_hour * np.exp(2j * np.pi * (np.arange(24) + 0.5) / 24))
-        return bool(abs(np.angle(centre) / (2 * np.pi) * 24 % 24 - 12) < _NOON_HOURS)
+        return bool(abs(np.angle(centre) / (2 * np.pi) * 24 % 24 - 12) < NOON_HOURS)
 
 
 def shape_of(values: Floats, clock: Floats | None, may_be_register: bool) -> Shape:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
+from ..data.doubts import NOON_HOURS
 from ..data.panels import solar_share
 from ..data.power import to_kw
 from ..data.zones import DAY, standard_offset
@@ -25,7 +26,6 @@ _WIND_MEMORIES = (math.exp(-1 / 4), math.exp(-1 / 36))  # from hour to hour: of 
 _WEIBULL_SHAPE = 2
 _WINDIEST_M_PER_S = 20  # No inhabited place has such a month, so it is in another unit.
 _DEMAND_MEMORY = 0.3  # from day to day, so that busy days come together a little
-_FARTHEST_FROM_THE_SUN_HOURS = 3.5  # No country's clock is further.
 
 
 def generated_year(source: Source, system: System) -> Series:
@@ -78,13 +78,13 @@ def _wind(source: Wind, start: int) -> Series:
 def _solar(source: Solar, system: System, start: int, offset: int) -> Series:
     assert source.monthly_kwh_per_m2_day and system.latitude is not None and system.longitude is not None
     noon = (12 + offset / _HOUR - system.longitude / 15) % 24
-    notes: tuple[str, ...] = ()
-    if abs(noon - 12) > _FARTHEST_FROM_THE_SUN_HOURS:
-        doubt = f"at longitude {system.longitude:g}, the sun is highest at {noon:.0f}:00 in {system.timezone}; "
-        doubt += "check the site's timezone, and that a longitude in the west is negative"
-        if not system.demand.is_measured:  # A log may well be kept in UTC, but a day that is typed is local.
-            raise InputError(doubt)
-        notes = (doubt,)
+    # A log may well be kept in UTC, and then says so. A day that is typed is local.
+    is_clock_stated = any(reading.timezone for reading in system.demand.readings)
+    if abs(noon - 12) > NOON_HOURS and not is_clock_stated:
+        problem = f"at longitude {system.longitude:g}, the sun is highest at {noon:.0f}:00 in {system.timezone}"
+        advice = "check the site's timezone, and that a longitude in the west is negative"
+        way_out = ". If both are right, state the timezone of the demand's log" if system.demand.is_measured else ""
+        raise InputError(f"{problem}; {advice}{way_out}")
     weather = weather_from(source.monthly_kwh_per_m2_day, system.latitude, system.longitude, offset)
     shares = solar_share(weather, system.latitude, system.longitude, source, sun_at_seconds=_HOUR / 2)
-    return Series(start, _HOUR, source.capacity_kw * np.clip(shares, 0, 1), notes=notes, generated_from="monthly means")
+    return Series(start, _HOUR, source.capacity_kw * np.clip(shares, 0, 1), generated_from="monthly means")

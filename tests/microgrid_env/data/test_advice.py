@@ -53,16 +53,9 @@ LITERAL = {
     "reversed": (lines(kw=-KW), {}, "scale = -1"),
     "reversed solar": (lines(kw=-KW), SOLAR, "scale = -1"),
     "the start of two": (BOTH_ENDS, {}, 'time_column = "Start"'),
-    "the end of two": (BOTH_ENDS, {}, 'time_column = "End" and stamps = "end"'),
-    "the end, named": (BOTH_ENDS, {"time_column": "End"}, 'stamps = "end"'),
-    "two clocks": (["# time is UTC", *TWO_CLOCKS], TOKYO, 'time_column = "time" and timezone = "UTC"'),
+    "the end of two": (BOTH_ENDS, {}, 'time_column = "End"'),
+    "two clocks": (["# time is UTC", *TWO_CLOCKS], TOKYO, 'time_column = "time"'),
     "two clocks, local": (["# time is UTC", *TWO_CLOCKS], TOKYO, 'time_column = "local_time"'),
-    "UTC in a comment": (["# All times are UTC", *CLEAN], TOKYO, 'timezone = "UTC"'),
-    "an offset in the name": (
-        lines(header=('"Date, GMT-03:30"', "Load"), times=TIMES - pd.Timedelta("210min")),
-        {},
-        'timezone = "UTC-03:30"',
-    ),
 }
 
 
@@ -195,14 +188,6 @@ def test_advice_for_solar_that_peaks_at_night(read):
     sun = lines(kw=np.maximum(1000 * np.sin((TIMES.hour + TIMES.minute / 60 - 6) * np.pi / 12), 0))
     assert "peaks near 21:00" in said(read, sun, **SOLAR | TOKYO, timezone="UTC")
     assert said(read, sun, **SOLAR | TOKYO) == ""
-
-
-@pytest.mark.parametrize(("reading", "advice"), [(0, r"missing_values = \[0\]"), (777.7, "stays at 777.7 kW.*missing")])
-def test_advice_for_a_logger_that_was_down_or_stuck(read, reading, advice):
-    down = (np.arange(len(KW)) // 20) == 2
-    content = lines(kw=np.where(down, reading, KW))
-    assert re.search(advice, said(read, content))
-    assert kw_of(read, content, missing_values=reading) == approx(np.where(down, np.nan, KW), nan_ok=True)
 
 
 def test_advice_for_a_file_of_each_phase(read, tmp_path):

@@ -239,15 +239,9 @@ def test_end_stamps_may_show_either_time_as_the_clocks_change(read, day, before_
     assert (series.start, series.kw.tolist()) == (begins[0].timestamp(), KW[:16].tolist())
 
 
-def test_a_header_that_contradicts_the_settings_is_noted(read):
-    content = lines(header=("Interval end (UTC)", "Load (kWh)"))
-    notes = " ".join(read(content, column=2, site={"timezone": "Asia/Tokyo"}).measured["demand"].notes)
-    assert "says kWh, but unit is kW" in notes and "says UTC" in notes and 'stamps = "end"' in notes
-    assert read(content, column=2, unit="kWh", stamps="end").measured["demand"].notes == ()
-
-
-def test_nights_that_a_logger_leaves_out_are_zero_if_the_site_says_so(read):
+def test_nights_that_a_logger_leaves_out_are_zero_unless_the_site_says_otherwise(read):
     kw = (100 * np.sin((TIMES.hour + TIMES.minute / 60 - 6) * np.pi / 12)).to_numpy().round(1)
     content, solar = lines(times=TIMES[kw > 0], kw=kw[kw > 0]), {"source": "solar", "capacity_kw": 100}
-    assert "daylight_only" in read(content, **solar).measured["solar"].notes[0]
+    assert read(content, **solar).measured["solar"].kw.sum() == approx(kw[kw > 0].sum())
+    assert len(read(content, daylight_only=False, **solar).measured["solar"].gaps) == 1
     assert read(content, daylight_only=True, **solar).measured["solar"].kw.sum() == approx(kw[kw > 0].sum())

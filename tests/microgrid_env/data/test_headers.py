@@ -3,7 +3,7 @@
 import pytest
 from exports import CLEAN, KW, assert_clean, lines
 
-from microgrid_env import load_system
+from microgrid_env import InputError, load_system
 
 NUMBERED = [f"{row},{kw}" for row, kw in enumerate(KW)]
 TIMED = {"start": "2024-03-12", "step_seconds": 900}
@@ -34,9 +34,9 @@ def test_a_first_value_of_zero_is_data(read):
 
 @pytest.mark.parametrize("content", [["time,Load (kWh),Monthly", *CLEAN[1:]], lines(number="{},", header=("t", "kWh"))])
 def test_a_header_of_another_width_than_the_rows_still_names_them(read, content):
-    plant = read(content, column=2)
-    assert_clean(plant)
-    assert "says kWh" in plant.measured["demand"].notes[0]
+    with pytest.raises(InputError, match="says kWh"):
+        read(content, column=2)
+    assert_clean(read(content, column=2, ignore_header_unit=True))
 
 
 def test_a_name_in_the_second_of_three_header_rows_finds_its_column(read):

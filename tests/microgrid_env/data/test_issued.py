@@ -136,6 +136,28 @@ def test_a_bad_file_is_refused_with_its_cause(site, rows, header, settings, mess
         site(rows, header, **settings)
 
 
+def test_valid_times_that_are_headed_as_ends_are_ends_unless_the_site_says_otherwise(site):
+    rows, header = issue("2024-01-02", [250, 260, 270]), "issued,period_end,kw"
+    assert wind_kw(site(rows, header), "2024-01-02")[0] == approx(260)
+    assert wind_kw(site(rows, header, stamps="start"), "2024-01-02")[0] == approx(250)
+
+
+def test_a_header_that_names_another_unit_than_the_source_s_is_refused(site):
+    rows, header = issue("2024-01-02", [0.25] * 3), "issued,valid,MW"
+    with pytest.raises(InputError, match=r"forecast_file.*says MW, but unit is kW"):
+        site(rows, header)
+    assert wind_kw(site(rows, header, unit="MW"), "2024-01-02")[0] == approx(250)
+
+
+def test_forecasts_that_are_a_quarter_of_the_data_for_over_a_week_are_refused(tmp_path):
+    measured_system(tmp_path, [100] * 9 * 24, step=3600, begin="2024-01-01")
+    (tmp_path / "vendor.csv").write_text("\n".join(["a,b,c", *issue("2024-01-01", [25] * 9 * 24)]))
+    with pytest.raises(InputError, match=r"0.25 times the data.*state that unit"):
+        load_system(tmp_path / "site.toml", {"demand.forecast_file": "vendor.csv"})
+    plant = load_system(tmp_path / "site.toml", {"demand.forecast_file": {"file": "vendor.csv", "unit": "kW"}})
+    assert first_observation(plant, hours=1)["demand_forecast_kw"][0] == approx(25)
+
+
 def test_generated_days_take_no_file():
     with pytest.raises(InputError, match="forecast_file needs measured data"):
         load_system("klfn", {"demand.forecast_file": "vendor.csv"})

@@ -246,7 +246,13 @@ def test_an_overlay_goes_by_day_of_the_year_and_keeps_the_sun_s_time(read, tmp_p
     (tmp_path / "old.csv").write_text(
         "\n".join(lines(times=old, kw=100 * winter.month + winter.day + winter.hour / 100, number="{}"))
     )
-    wind = {"file": str(tmp_path / "old.csv"), "unit": "kW", "capacity_kw": 1300, "overlay": True}
+    wind = {
+        "file": str(tmp_path / "old.csv"),
+        "unit": "kW",
+        "capacity_kw": 1300,
+        "overlay": True,
+        "running_total": False,
+    }
     new = pd.date_range("2024-01-01", periods=366 * 24, freq="h", tz="Etc/GMT-1")
     plant = read(
         lines("%F %T%z", times=new, kw=np.resize(KW, len(new))), site={"timezone": "Europe/Berlin", "wind": wind}

@@ -5,6 +5,8 @@ import pandas as pd
 import pytest
 from exports import lines
 
+from microgrid_env import InputError
+
 SITE = {"timezone": "America/Denver"}  # 7 hours behind UTC in winter, and 6 from 10 March to 3 November 2024
 
 
@@ -47,16 +49,21 @@ def test_rows_that_change_with_the_clocks_overrule_the_header(read, header, firs
 @pytest.mark.parametrize("header", ["MST", "Mountain Standard Time"])
 def test_a_zone_s_name_is_believed_only_if_the_rows_bear_it_out(read, header):
     assert solar(read, header, "2024-03-09")[0] == 15
-    hour, notes = solar(read, header, "2024-07-01")
-    assert hour == 14 and 'set timezone = "UTC-07:00"' in notes
+    with pytest.raises(InputError, match=r'set timezone = "UTC-07:00" if it does, or "America/Denver"'):
+        solar(read, header, "2024-07-01")
+    assert solar(read, header, "2024-07-01", timezone="America/Denver") == (14, "")
     assert solar(read, header, "2024-07-01", timezone="UTC-07:00") == (15, "")
 
 
-def test_the_name_of_another_zone_is_noted(read):
-    assert "says PST, but its times were read in America/Denver" in solar(read, "Time (PST)", "2024-01-10")[1]
+def test_the_name_of_another_zone_is_refused(read):
+    with pytest.raises(InputError, match=r"says PST, which is not a time of the site's zone.*set timezone"):
+        solar(read, "Time (PST)", "2024-01-10")
+    assert solar(read, "Time (PST)", "2024-01-10", timezone="UTC-08:00") == (16, "")
 
 
 @pytest.mark.parametrize("first", ["2024-03-09", "2024-11-02"])
-def test_a_clock_that_never_changes_is_noted_even_if_the_night_is_all_zeros(read, first):
-    assert 'set timezone = "UTC-07:00"' in solar(read, "time", first)[1]
+def test_a_clock_that_never_changes_is_refused_even_if_the_night_is_all_zeros(read, first):
+    with pytest.raises(InputError, match='set timezone = "UTC-07:00"'):
+        solar(read, "time", first)
+    assert solar(read, "time", first, timezone="America/Denver")[0] == (14 if "-03-" in first else 15)
     assert solar(read, "time", first, timezone="UTC-07:00") == (15, "")

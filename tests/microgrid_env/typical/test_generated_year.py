@@ -92,11 +92,12 @@ def test_the_clock_follows_the_longitude_and_another_size_scales_the_output():
 def test_a_generated_year_is_laid_over_a_log_s_dates(tmp_path):
     measured_system(tmp_path, np.full(48, 5), step=3600, begin="2019-07-01")
     means = {"wind": {"capacity_kw": 9, "monthly_m_per_s": [0] * 6 + [9] + [0] * 5}, "solar": SUN}
-    plant = load_system(tmp_path / "site.toml", PLACE | means)
+    with pytest.raises(InputError, match=r"the sun is highest at 17:00 in UTC.*timezone of the demand's log"):
+        load_system(tmp_path / "site.toml", PLACE | means)
+    plant = load_system(tmp_path / "site.toml", PLACE | means | {"demand.timezone": "UTC"})
     start = int(pd.Timestamp("2019-06-29", tz="UTC").timestamp())
     wind = plant.measured["wind"]
     assert (plant.timezone, wind.start) == ("UTC", start) and not wind.kw[:48].any() and wind.kw[48:].any()
-    assert "the sun is highest at 17:00 in UTC" in plant.measured["solar"].notes[0]
 
 
 @pytest.mark.parametrize(

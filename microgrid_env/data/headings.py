@@ -2,12 +2,11 @@
 
 import re
 import unicodedata
-import zoneinfo
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from ..data.layout import SPACES, is_data, split
-from ..data.table import Table, is_date, is_number, tidy
+from .layout import SPACES, is_data, split
+from .table import Table, is_date, is_number, tidy
 
 POWERS = ("W", "kW", "MW", "Wh", "kWh", "MWh")  # with the energies, which give power too
 JOULES = "J"
@@ -19,9 +18,9 @@ _SPELLINGS = {  # a longer one comes before any that it starts with
     "W/m2": "w" + _PER_SQUARE_METRE,
     "W/kWp": "w/kwp",
     "pu": r"kw/kwp|p\.?u",
-    "km/h": "km/hr?|km ?h|kph",
-    "m/s": r"m/s(ec)?|m s(-1)?|mps|met(re|er)s(/| per )second",
-    "mph": "mph|mp/h",
+    "km/h": "km/h(ou)?r|km/h|km ?h(-1)?|km?ph|kilomet(re|er)s?(/| per )hour",
+    "m/s": r"m/s(ec)?|m s(-1)?|ms-1|mps|met(re|er)s?(/| per )s(ec(ond)?)?",
+    "mph": "mph|mp/h|mi/hr?|miles?(/| per )h(ou)?r",
     "knots": "knots?|kts?|kn",
     "kWh": "kw[.·-]?h(rs?)?|kilowatt.?hours?",
     "MWh": "mwh",
@@ -36,6 +35,8 @@ _OTHER_UNIT = (
     r"[km]?v(ac|dc)?|volts?|m?a|amps?|ah|hz|%|[°º] ?[cf]?|c|deg(rees?)? ?[cf]?|cel[sc]ius|rpm|[km]?var?h?"
     r"|l|l/h|gal|lit(re|er)s?|m?bar|millibars|[hk]?pa|psi|[cm]?m|s|h|kg|m3"
 )
+# As in "PV 50 kW" or "5 kW array". In "Gen 1 kW", the number is the generator's.
+_RATING = re.compile(r"\d[\d.,]+ ?[km]?w\b|\d ?[km]?w (?=[a-z]{4})")
 _MOST_HEADER_ROWS = 5  # under the first
 
 
@@ -51,6 +52,7 @@ def spaced(text: str) -> str:
     text = unicodedata.normalize("NFKC", text).replace("^", "").replace("−", "-")
     text = re.sub(r"(?i)(?<![a-z])([km])[ _]w(?:[ _.·-]?(h))?(?![a-z])", r"\1W\2", text)  # as in "K W"
     text = re.sub(r"(?<![kKM])([kK]W[hH]?|MWh?)(?![a-z])", lambda unit: f" {unit[0].lower()}", text)
+    text = re.sub(r"(?i)(?<=speed)(?=[km]ph|kmh|kn)", " ", text)
     return tidy(
         re.sub(r"(?<=[A-Za-z])(?=\d)|(?<=[a-z])(?=[A-Z]{2})|(?<=\w)(?=[A-Z][a-z])(?!Wh|Wp)|_", " ", text).replace(
             "/ kw", "/kw"
@@ -85,12 +87,17 @@ def headings(table: Table, keep_names: bool) -> list[Heading]:
     return found
 
 
+def named_unit(table: Table, column: int) -> str | None:
+    """The unit that the header gives one column."""
+    return _unit(table.names[column], [row[column].strip() for row in _header_rows(table) if row is not table.names])
+
+
 def _header_rows(table: Table) -> list[list[str]]:
     width = len(table.names)
     if not table.delimiter or not any(table.names):
         return [table.names]
     rows = [table.names]
-    for row in table.sample.head(_MOST_HEADER_ROWS).to_numpy().tolist():
+    for row in table.sample.head(_MOST_HEADER_ROWS).astype(str).to_numpy().tolist():
         if is_data(row) or any(map(is_date, row)) or any(map(is_number, row)):
             break
         if row != table.names:
@@ -122,7 +129,7 @@ def _unit(name: str, others: list[str]) -> str | None:
     """From a row of units, or else from the name, or else from the header's other rows."""
     unit_cells = [cell for cell in others if _is_unit(cell)]
     for text in (*unit_cells[-1:], name):
-        if units := units_in(text):
+        if units := units_in(_RATING.sub("", spaced(text))):
             return units[-1]
         if text != name:
             return text.strip("()[] ")
@@ -138,10 +145,3 @@ def unit_in_legend(lines: Sequence[str], name: str) -> str | None:
         if after and (units := units_in(after[1], with_quantities=False)):
             return units[0]
     return None
-
-
-def zone_in(text: str) -> str | None:
-    """A time zone that is given by its IANA name."""
-    names = re.findall(r"[A-Z][a-z]+(?:/[A-Z][\w-]+)+", text)
-    known = zoneinfo.available_timezones() if names else set()
-    return next((name for name in names if name in known), None)
