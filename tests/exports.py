@@ -28,3 +28,11 @@ CLEAN = lines()
 
 def edited(row, text):
     return [*CLEAN[:row], text, *CLEAN[row + 1 :]]
+
+
+def pv_watts(irradiance):
+    """What 1 kWp gives in air of 20 °C and 1 m/s, by Faiman's cell temperature and the equations of PVWatts 5."""
+    cell_c = 20 + irradiance / (25 + 6.84)
+    direct_w = irradiance * (1 - 0.004 * (cell_c - 25)) * 0.86
+    load = np.maximum(direct_w * 0.96 / 1000, 1e-9)
+    return np.maximum(direct_w * 0.96 / 0.9637 * (0.9858 - 0.0162 * load - 0.0059 / load), 0)

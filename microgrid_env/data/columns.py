@@ -16,7 +16,8 @@ from .table import Table, as_text, is_date, is_number, tidy
 from .zones import DAY
 
 _TIME_NAME = re.compile(r"time|dat[eu]|stamp|epoch|unix|utc|zeit|fecha|hora|heure|^ts?$|^index$|^$")
-_CLOCK = re.compile(r"\d\d?(:\d\d|[時时시])|(午[前後]|[上下]午|오[전후])\s?\d")
+_CLOCK_NAME = re.compile(r"(time( of day)?|hours?|hhmm|(uhr)?zeit|stunde|heure|hora)( ?[(\[].*)?")
+_CLOCK = re.compile(r"\d{1,6}(:\d\d|[時时시])|(午[前後]|[上下]午|오[전후])\s?\d")
 _PAST_MIDNIGHT = re.compile(
     r"(?:^|[T _日일)午前後])(?!0?0:00(:00)?(?![:\d]))\d\d?[:時时시]|^\d{8}[T _:]\d"
     r"|^\d+[-/._ ]+\d\d?[-/._ ]+\d+\.?[T _]+(?!0?0([-._ h]00)*$)\d\d?([-._ h]\d\d)*h?$"  # without colons
@@ -87,6 +88,8 @@ def kind_of(table: Table, position: int) -> str:
     if not _mostly(cells, is_number):
         return "text"
     values = pd.to_numeric(pd.Series(cells).str.replace(",", "."), errors="coerce").dropna().to_numpy(float)
+    if _CLOCK_NAME.fullmatch(name) and len(values) and values.max() <= 2400:  # hours, shares of a day, or like 0630
+        return "clock"
     # Excel's day numbers, or seconds since 1970, or digits like 20240601.
     timelike = len(values) > 1 and (((values > SERIAL_DAYS[0]) & (values < SERIAL_DAYS[1])) | (values > 1.9e7)).all()
     if not timelike or not (_TIME_NAME.search(name) or (position == 0 and np.ptp(values) < 0.01 * values[0])):

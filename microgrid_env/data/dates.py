@@ -19,7 +19,7 @@ _WEEKDAY = re.compile(r"(?i)^(mon|tue|wed|thu|fri|sat|sun)[a-z]*[., ]+")
 _YEAR_LAST = re.compile(
     r"(?P<first>\d\d?)(?P<mark> ?[-/._] ?| +)(?P<second>\d\d?)(?:(?: ?[-/._] ?| +)(?P<year>\d{4}|\d\d))?\.?"
 )
-_YEAR_FIRST = re.compile(r"(\d{4})[-/._ ]*(\d\d?)[-/._ ]*(\d\d?)\.?(?:[T _]?(\d\d)(\d\d)?(\d\d)?Z?)?")
+_YEAR_FIRST = re.compile(r"(\d{4})[-/._ ]*(\d\d?)[-/._ ]*(\d\d?)\.?(?:[T _]?(\d\d)(\d\d)?(\d\d)?)?")
 _SERIAL = re.compile(r"\d{5}([.,]\d+)?|\d\.\d+e\+04")
 _NAMED_MONTH = ("%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y", "%d %b %y", "%Y %b %d")
 _NAMED_WITHOUT_YEAR = re.compile(r"[A-Za-z]{3,9} +\d\d?|\d\d?[- ][A-Za-z]{3,9}")
@@ -75,7 +75,8 @@ def both_ways(text: str) -> tuple[float, float]:
 def _by_formats(text: str, formats: tuple[str, ...]) -> float:
     for form in formats:
         try:
-            return dt.datetime.strptime(text, form).replace(tzinfo=dt.UTC).timestamp()
+            moment = dt.datetime.strptime(text, form)
+            return moment.replace(tzinfo=moment.tzinfo or dt.UTC).timestamp()
         except (ValueError, re.error):
             continue
     return np.nan

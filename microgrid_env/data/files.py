@@ -21,7 +21,7 @@ from ..errors import InputError
 PACKAGED = "pvlib:"  # a file name with this before it is one of those that pvlib ships
 MISSING_PVLIB = "weather files need pvlib: install it, or install microgrid-ems again"
 
-_COMPRESSED: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ": lzma.open}
+_COMPRESSED: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
 _DAMAGED = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 _DATA_SUFFIXES = ({".epw"}, {".csv", ".tsv", ".xlsx", ".parquet"})  # in an archive, these come before any others
 _TO_CSV = "xarray.open_dataset(path).to_dataframe().to_csv('data.csv')"

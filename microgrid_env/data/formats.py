@@ -19,6 +19,8 @@ from .layout import find_layout
 from .table import MOST_ROWS, Table
 from .text import HEAD_LINES, parse_rows, read_text
 
+_FIRST_YEAR = 1930  # of any log. A spreadsheet counts its days from 1900 or 1904.
+
 
 def open_table(file: File, readings: Sequence[Reading], whole: bool = False) -> Table:
     """With the columns that the readings need, or the `whole` table."""
@@ -57,12 +59,14 @@ def _read_parquet(file: File) -> Table:
             raise InputError(f"{file.origin}: is not a readable Parquet file: {error}") from None
 
 
-def _cell_text(value: Any) -> str:
-    if isinstance(value, dt.timedelta):  # how a clock time of 24:00 is stored
+def _cell_text(value: Any, epoch: dt.datetime) -> str:
+    if isinstance(value, dt.datetime) and value.year < _FIRST_YEAR:  # a clock that has run past midnight
+        from openpyxl.utils.datetime import to_excel
+
+        value = dt.timedelta(to_excel(value, epoch))
+    if isinstance(value, dt.timedelta):
         minutes, seconds = divmod(round(value.total_seconds()), 60)
         return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
-    if isinstance(value, dt.datetime) and value.year <= 1904:
-        return "24:00:00"
     if isinstance(value, float):
         return f"{value:.16e}"  # no mark in it can be taken for a thousands separator
     return "" if value is None else " ".join(str(value).split())
@@ -88,8 +92,8 @@ def _read_workbook(file: File, readings: Sequence[Reading], whole: bool) -> Tabl
         for title in titles:
             sheets[title].reset_dimensions()  # some programs state them wrongly
             text = io.StringIO()
-            rows = sheets[title].iter_rows(values_only=True)
-            csv.writer(text, delimiter="\t", lineterminator="\n").writerows(map(_cell_text, row) for row in rows)
+            rows = ([_cell_text(cell, book.epoch) for cell in row] for row in sheets[title].iter_rows(values_only=True))
+            csv.writer(text, delimiter="\t", lineterminator="\n").writerows(rows)
             lines = text.getvalue().split("\n", HEAD_LINES)[:HEAD_LINES]
             found[title] = text, find_layout(lines, "\t", readings[0]), find_layout(lines, "\t", Reading())
     titles = [title for title, (_, named, any_layout) in found.items() if named and any_layout]

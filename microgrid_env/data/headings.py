@@ -138,6 +138,12 @@ def _unit(name: str, others: list[str]) -> str | None:
     return next((unit for cell in others for unit in units_in(cell, with_quantities=False)), None)
 
 
+def height_m(name: str) -> int | None:
+    """Of an anemometer, as in "wind_speed_80m"."""
+    height = re.search(r"(?<![\d.])([1-9]\d{0,2}) ?m(?![a-z]{2}|/|s\b| s\b)", spaced(name))
+    return int(height[1]) if height else None
+
+
 def unit_in_legend(lines: Sequence[str], name: str) -> str | None:
     """The unit that follows a column's name in a line above the header."""
     for line in lines if len(name) > 1 else ():

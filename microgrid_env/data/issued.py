@@ -22,6 +22,7 @@ from .headings import named_unit
 from .numbers import parse_numbers
 from .power import to_kw
 from .rows import select_rows
+from .services import with_conventions
 from .table import Table, as_text, tidy
 from .times import Times, read_times
 from .zones import DAY, show_span, show_time
@@ -35,6 +36,7 @@ class _Rows(NamedTuple):
     columns: Floats  # the issue times, the valid times and the values
     are_ends: bool  # whether the valid times are the ends of intervals
     named_unit: str | None  # by the header
+    reading: Source  # with the settings that the file implies
 
 
 def read_issued(
@@ -43,9 +45,11 @@ def read_issued(
     """The forecasts of the source that has this name and data. There may be none that were issued by `until`."""
     if series.typical_offset is not None:
         raise InputError("needs measured data on its own dates, and this source is a typical year")
-    reading, zone = source.forecast_reading, zone_named(site_zone)
+    zone = zone_named(site_zone)
     notes: list[str] = []
-    parts = [_read_rows(open_table(file, [reading], whole=True), name, source, site_zone, notes) for file in files]
+    tables = (open_table(file, [source.forecast_reading], whole=True) for file in files)
+    parts = [_read_rows(table, name, source, site_zone, notes) for table in tables]
+    reading = parts[0].reading
     issues, valid, values = np.concatenate([rows.columns for rows in parts], axis=1)
     are_ends = parts[0].are_ends
     if until is not None:
@@ -83,6 +87,7 @@ def _read_rows(whole: Table, name: str, source: Source, site_zone: str, notes: l
     column = _value_column(table, numbers, settings, [source.column, name])
     values, garbled = parse_numbers(table, column, reading.decimal, str(reading.unit))
     values[np.isin(values, reading.missing_values) | np.isinf(values)] = np.nan
+    reading = with_conventions(reading, table, column)
     issues, valid = (read_times(table, TimeColumns((position,)), reading, site_zone) for position in time_columns)
     notes += issues.notes + valid.notes
     _check_times(table, dict(zip(time_columns, (issues, valid), strict=True)), values)
@@ -93,7 +98,7 @@ def _read_rows(whole: Table, name: str, source: Source, site_zone: str, notes: l
             raise InputError(f"{table.origin}: the valid times lie before the issue times; check issue_column")
         issues, valid = valid, issues
     rows = np.array([*_through_clock_changes(issues, valid), values])
-    return _Rows(rows[:, ~np.isnan(rows[:2]).any(axis=0)], valid.ends, named_unit(table, column))
+    return _Rows(rows[:, ~np.isnan(rows[:2]).any(axis=0)], valid.ends, named_unit(table, column), reading)
 
 
 def _check_times(table: Table, columns: dict[int, Times], values: Floats) -> None:

@@ -25,13 +25,15 @@ def trusted(series: Series, source: Source) -> tuple[Series, str | None]:
     kw = _without_dips(series) if isinstance(source, Demand) else series.kw
     kw = kw[: np.flatnonzero(~np.isnan(kw))[-1] + 1]
     series = replace(series, kw=kw)
+    if source.keep_repeated_readings and kw[-1] in (0, *kw[-2:-1]):
+        return series, None
     if rows := _frozen_rows(series, source):
         return replace(series, kw=kw[: 1 - rows]), f"has stayed at {kw[-1]:.4g} kW since"
     if rows := _implausible_rows(series, source):
         earlier_kw = kw[:-rows]
         earlier_kw = earlier_kw[: np.flatnonzero(~np.isnan(earlier_kw))[-1] + 1]
         return replace(series, kw=earlier_kw), f"has since read an implausible {kw[-1]:.4g} kW"
-    return series, None
+    return series, series.final_outage
 
 
 def is_usually_dark(series: Series, start: int, end: int) -> bool:

@@ -11,7 +11,7 @@ from .wide import times_of_day
 
 SPACES = " "
 _CONVINCING_ROWS = 3
-_TIME_OF_DAY = re.compile(r"\d.*:\d\d|\d\d? ?([ap]m|h)\b|\d\d? ?[-–] ?\d\d?$", re.IGNORECASE)
+_TIME_OF_DAY = re.compile(r"(?i)\d.*:\d\d.{0,9}|\d\d? ?([ap]\.?m|h)(\d\d|\b).*|\d\d? ?([-–]|to) ?\d\d? ?([ap]m|h)?")
 
 
 class Layout(NamedTuple):
@@ -35,9 +35,9 @@ def is_data(row: list[str]) -> bool:
     """Numbers and dates, with no more words among them than a logger's flags would be."""
     numbers, dates = sum(map(is_number, row)), sum(map(is_date, row))
     filled = sum(bool(cell.strip()) for cell in row)
-    if row and _TIME_OF_DAY.match(row[0].strip()):  # which is no word
-        filled -= 1
-    return numbers > 0 and (dates > 0 or 2 * numbers > filled)
+    clocks = sum(bool(_TIME_OF_DAY.fullmatch(cell.strip())) for cell in row)
+    is_timed = dates > 0 or 0 < clocks <= 2  # With more, they are the names of a day's columns.
+    return numbers > 0 and (is_timed or 2 * numbers > filled)
 
 
 def find_layout(lines: list[str], delimiters: str, reading: Reading) -> Layout | None:

@@ -122,9 +122,8 @@ class Loader:
             return read_series(tables, reading, is_part, self._reader, self._timezone)
         if len(files) > 1:
             raise InputError("file: a weather file is a whole year, so give just one")
-        start, step, values, unit, typical = read_weather(files[0], reading)
-        reading = reading.model_copy(update={"unit": unit})
-        return finish(start, step, values * reading.scale, reading, Counter(), [], typical)
+        start, step, values, reading, typical, notes = read_weather(files[0], reading)
+        return finish(start, step, values * reading.scale, reading, Counter(), notes, typical)
 
     def _table(self, file: File, reading: Source) -> Table:
         def opened_alike(other: Source) -> tuple[Any, ...]:

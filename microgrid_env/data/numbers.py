@@ -48,8 +48,9 @@ def _decimal(table: Table, text: pa.Array, rows: Ints) -> str:
     example = text[marked[mark]]
     # All are like 1,234 or 1.234, and the two readings differ by a factor of 1000.
     has_hundreds = _first(pc.match_substring_regex(text, r"^\d\d\d$")) >= 0  # 997 beside 1,002
-    if mark == "," and table.delimiter == "," and has_hundreds:
-        return "."
+    has_units = _first(pc.match_substring_regex(text, r"^[1-9]\d?$")) >= 0
+    if has_hundreds and not has_units and (mark == "," or table.delimiter == ";"):
+        return "." if mark == "," else ","
     if mark == "." and table.delimiter != ";":
         return "."
     raise table.fault(

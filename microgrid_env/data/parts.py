@@ -1,5 +1,6 @@
 """From one or several readings in kW to a source: their sum, within what the source can be."""
 
+import dataclasses
 import datetime as dt
 from collections import Counter
 from collections.abc import Sequence
@@ -12,6 +13,7 @@ from ..printable import printable
 from ..site.series import Series
 from ..site.sources import Renewable, Solar, Source
 from .doubts import check_noon, check_sign
+from .outages import DEAD_SINCE, STUCK_SINCE, dead, outage_note, stuck
 from .outliers import are_isolated, limits_of
 from .overlay import lay_over
 from .power import capacity_error, overshoot
@@ -27,13 +29,29 @@ def build_source(source: Source, parts: Sequence[Series], zone: dt.tzinfo) -> Se
     typical = parts[0].typical_offset if all(part.typical_offset is not None for part in parts) else None
     start, step, kw = parts[0].start, parts[0].step_seconds, parts[0].kw.copy()
     if len(parts) > 1:
+        if len({reading.file for reading in source.readings}) > 1:  # Each then has a logger of its own.
+            pairs = zip(parts, source.readings, strict=True)
+            parts = [_without_stuck(part, reading, zone, repairs, notes) for part, reading in pairs]
         start, step, kw = _add(_on_common_dates(source, parts, zone), zone, notes)
+    final_outage = next((part.final_outage for part in parts if part.final_outage), None)
     if source.is_sum:
+        total = _without_stuck(Series(start, step, kw, final_outage=final_outage), source, zone, repairs, notes)
+        kw, final_outage = total.kw.copy(), total.final_outage
         _check_sum(kw, start, step, source, zone, repairs)
     if (negative := kw < 0).any():
         check_sign(kw, step, _standby_kw(kw, step, source), source)
         repairs["small negative values set to 0"] += int(negative.sum())
         kw[negative] = 0
+    is_logged = any(reading.unit for reading in source.readings) and typical is None
+    if is_logged and (is_dead := dead(kw, step, source)).any():
+        notes.append(outage_note("wrote zeros", start + step * np.flatnonzero(is_dead).astype(float), step, zone))
+        repairs["zeros of a dead logger dropped"] += int(is_dead.sum())
+        kw[is_dead] = np.nan
+        final_outage = DEAD_SINCE if is_dead[-1] else final_outage
+    first, kw = trimmed(kw)
+    start += step * first
+    if repairs["zeros of a dead logger dropped"]:
+        fill_short_gaps(kw, step, source, repairs)
     if isinstance(source, Renewable):
         if (times := np.nanmax(kw) / source.capacity_kw) > max(map(overshoot, source.readings)):
             raise capacity_error(source, times)
@@ -42,7 +60,20 @@ def build_source(source: Source, parts: Sequence[Series], zone: dt.tzinfo) -> Se
     if isinstance(source, Solar):
         notes += check_noon(kw, start, step, zone, any(part.is_zone_assumed for part in parts))
     start, kw = _held_to_midnight(kw, start, step, zone, repairs)
-    return Series(start, step, kw, dict(+repairs), tuple(dict.fromkeys(map(printable, notes))), typical)
+    shown = tuple(dict.fromkeys(map(printable, notes)))
+    return Series(start, step, kw, dict(+repairs), shown, typical, final_outage=final_outage)
+
+
+def _without_stuck(series: Series, source: Source, zone: dt.tzinfo, repairs: Counter[str], notes: list[str]) -> Series:
+    """Of columns that are added up, one may rest while the others move. So it is the sum that is judged."""
+    step = series.step_seconds
+    is_stuck = stuck(series.kw, step, source.model_copy(update={"unit": "kW"}))
+    if not is_stuck.any():
+        return series
+    notes.append(outage_note("repeated one reading", series.start + step * np.flatnonzero(is_stuck) * 1.0, step, zone))
+    repairs["stuck readings dropped"] += int(is_stuck.sum())
+    final_outage = STUCK_SINCE if is_stuck[-1] else series.final_outage
+    return dataclasses.replace(series, kw=np.where(is_stuck, np.nan, series.kw), final_outage=final_outage)
 
 
 def _on_common_dates(source: Source, parts: Sequence[Series], zone: dt.tzinfo) -> list[Series]:

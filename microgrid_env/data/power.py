@@ -6,9 +6,11 @@ import numpy as np
 
 from ..errors import InputError
 from ..horizon import Floats
-from ..site.sources import SPEEDS, Demand, Renewable, Source, Wind
+from ..site.sources import SPEEDS, Demand, Renewable, Solar, Source, Wind
+from .panels import share_from_plane
 
 _PREFIX = {"W": 1e-3, "kW": 1.0, "MW": 1e3}
+_FULL_SUN_W = 1000  # on a square metre, at which panels are rated
 
 # For a site that gives wind speeds and no curve: a cube from 3 m/s up to the rating at 12, and a stop at 25.
 _GENERIC_CURVE = (*((speed, (speed**3 - 27) / (12**3 - 27)) for speed in range(3, 13)), (25, 1))
@@ -25,6 +27,9 @@ def kw_per(source: Source, step_seconds: Any) -> Any:
 
 
 def to_kw(values: Floats, step_seconds: int | Floats, source: Source, notes: list[str]) -> Floats:
+    if isinstance(source, Solar) and str(source.unit).endswith("/m2"):
+        watts = _FULL_SUN_W * values * kw_per(source, step_seconds) / source.capacity_kw
+        return np.sign(watts) * share_from_plane(abs(watts)) * source.capacity_kw  # A part may be subtracted.
     if not (isinstance(source, Wind) and source.is_speed):
         return values * kw_per(source, step_seconds)
     if source.power_curve is None:

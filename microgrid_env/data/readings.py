@@ -8,15 +8,18 @@ import numpy as np
 
 from ..errors import InputError
 from ..horizon import Floats
+from ..site.reading import zone_named
 from ..site.series import Series
 from ..site.sources import Solar, Source
 from .doubts import check_not_a_register, check_unit, check_wind_speeds
 from .mixed import alternating_tags, mixed_meters
+from .outages import STUCK_SINCE, outage_note, stuck
 from .outliers import drop_error_codes, drop_spikes, limits_of
 from .power import to_kw
 from .register import differences
 from .regular import fill_nights, fill_short_gaps, on_grid, sleeps_at_night, trimmed, usual_step
 from .rows import RowReader, Rows
+from .services import at_middles
 from .table import MOST_ROWS, Table
 
 
@@ -33,16 +36,21 @@ def read_series(tables: Sequence[Table], source: Source, is_part: bool, reader: 
         all_rows = _counted_until(reader.until, all_rows, source, site_zone)
     if not all_rows:
         raise InputError("the log holds nothing from before that time; `inspect` shows when it begins")
+    source = all_rows[0].source
     if not source.where and (alternating := alternating_tags(all_rows[0].table, source)):
         raise InputError(alternating)
     try:
-        start, step, values = _regular(all_rows, source, is_part, site_zone, repairs, notes)
+        start, step, values, ends_stuck = _regular(all_rows, source, is_part, site_zone, repairs, notes)
+        if all_rows[0].are_instants and isinstance(source, Solar):
+            values = at_middles(values, 0)
         series = finish(start, step, values, source, repairs, notes, all_rows[0].typical_offset)
     except InputError:
         if cause := None if source.start or source.duplicates else mixed_meters(all_rows, source):
             raise cause from None
         raise
-    series = dataclasses.replace(series, is_zone_assumed=all_rows[0].is_zone_assumed)
+    series = dataclasses.replace(
+        series, is_zone_assumed=all_rows[0].is_zone_assumed, final_outage=STUCK_SINCE if ends_stuck else None
+    )
     if source.duplicates and repairs["repeated rows dropped"] and (cause := mixed_meters(all_rows, source)):
         return series.with_note(f'duplicates = "{source.duplicates}" may hide a fault: {cause}')
     return series
@@ -63,8 +71,8 @@ def _counted_until(until: int, all_rows: Sequence[Rows], source: Source, site_zo
 
 def _regular(
     all_rows: Sequence[Rows], source: Source, is_part: bool, site_zone: str, repairs: Counter[str], notes: list[str]
-) -> tuple[int, int, Floats]:
-    """The start, the step, and a value for each step in the file's unit."""
+) -> tuple[int, int, Floats, bool]:
+    """The start, the step, a value for each step in the file's unit, and whether the last reading was stuck."""
     times, values = (np.concatenate([getattr(rows, key) for rows in all_rows]) for key in ("times", "values"))
     if len(times) > MOST_ROWS:
         raise InputError(f"the files have {len(times):,} rows; the limit is {MOST_ROWS:,}")
@@ -86,16 +94,22 @@ def _regular(
     for rows in all_rows:
         check_unit(rows.table.origin, rows.named_unit, source, 3600 if source.running_total else row_seconds)
     if source.running_total:
-        return differences(times, values, source, is_part, fault, repairs, notes)
+        return *differences(times, values, source, is_part, fault, repairs, notes), False
     check_not_a_register(values[np.argsort(times, kind="stable")], row_seconds, source)
+    is_stuck = np.zeros(len(values), bool) if is_part else stuck(values, row_seconds, source)
+    ends_stuck = bool(is_stuck[times.argmax()])
+    if is_stuck.any():
+        notes.append(outage_note("repeated one reading", times[is_stuck], row_seconds, zone_named(site_zone)))
+        repairs["stuck readings dropped"] += int(is_stuck.sum())
+        values[is_stuck] = np.nan
     longest = max(row_seconds, source.step_seconds or 0) if source.is_energy else row_seconds
     drop_spikes(values, limits_of(values, source, longest, is_part), source, place, repairs, notes)
     if source.is_speed and all_rows[0].named_unit != source.unit:
         check_wind_speeds(values, row_seconds, source)
     if source.start and source.step_seconds:
         start = int(times[0]) - (source.step_seconds if source.stamps == "end" else 0)
-        return start, source.step_seconds, values
-    return on_grid(times, values, source, fault, repairs)
+        return start, source.step_seconds, values, ends_stuck
+    return *on_grid(times, values, source, fault, repairs), ends_stuck
 
 
 def finish(

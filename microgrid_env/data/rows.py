@@ -11,9 +11,11 @@ from ..horizon import Floats, Ints
 from ..site.reading import zone_named
 from ..site.sources import Source
 from .columns import TimeColumns, choose_columns, find_column
+from .flows import fill_idle_flows
 from .headings import named_unit
 from .numbers import parse_numbers
 from .regular import usual_step
+from .services import with_conventions
 from .table import Table, as_text, is_date, is_number, label_of, tidy
 from .times import Times, read_times
 from .wide import day_columns, to_long
@@ -28,6 +30,7 @@ _CLOSING_ROWS = 5  # in which an unnamed total is looked for
 
 
 class Rows(NamedTuple):
+    source: Source  # with the settings that the file implies
     table: Table  # with only the rows that `where` keeps, and one interval to each
     column: int
     indices: Ints
@@ -38,6 +41,7 @@ class Rows(NamedTuple):
     time_columns: tuple[int, ...]
     named_unit: str | None  # by the header
     is_zone_assumed: bool
+    are_instants: bool  # the values are those of the stamps' moments, and not means from then on
 
 
 class RowReader:
@@ -61,11 +65,13 @@ class RowReader:
             source = source.model_copy(update={"stamps": "start"})
         else:
             column, time = choose_columns(table, source)
+            source = with_conventions(source, table, column)
         if self.until is not None and not source.start:
             table = table.take(_complete_by(self.until, read_times(table, time, source, self._site_zone), source))
             if table.cells.empty:
                 return None
         values, garbled = parse_numbers(table, column, source.decimal, str(source.unit))
+        fill_idle_flows(values, table, column)
         if np.isnan(values).all() and not len(garbled):
             raise InputError(f"{table.origin}: column {table.names[column] or column + 1!r} holds no numbers")
         dated_lines = [line for line in table.preamble if line[:1].isdigit() and is_date(line)]
@@ -88,10 +94,20 @@ class RowReader:
         if len(garbled := garbled[~np.isnan(times[garbled])]):
             _drop_garbled(table, column, garbled, len(values), repairs)
         rows = np.flatnonzero(~np.isnan(times))
-        ends, typical = (stamps.ends, stamps.typical_offset) if stamps else (source.stamps == "end", None)
-        unit = named_unit(table, column)
-        is_assumed = bool(stamps and stamps.is_zone_assumed)
-        return Rows(table, column, rows, times[rows], values[rows], ends, typical, time.positions, unit, is_assumed)
+        return Rows(
+            source,
+            table,
+            column,
+            rows,
+            times[rows],
+            values[rows],
+            ends=stamps.ends if stamps else source.stamps == "end",
+            typical_offset=stamps.typical_offset if stamps else None,
+            time_columns=time.positions,
+            named_unit=named_unit(table, column),
+            is_zone_assumed=bool(stamps and stamps.is_zone_assumed),
+            are_instants=bool(stamps and stamps.are_instants),
+        )
 
     def _check_start(self, table: Table, time: TimeColumns, used: Any, source: Source, notes: list[str]) -> None:
         """Set `start` and `step_seconds` against any stamps that the file has."""

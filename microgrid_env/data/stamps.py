@@ -18,27 +18,33 @@ from .table import Table, as_text, is_number
 from .zones import DAY
 
 _CLOCK = (
-    r"^(?P<h>\d\d?)(?::(?P<m>\d\d))?(?::(?P<s>\d\d(?:[.,]\d+)?))?\s*(?:(?P<half>[AaPp])\.?\s?[Mm]\.?)?"
+    r"^(?P<h>\d{1,6})(?:[:h](?P<m>\d\d)| ?h)?(?::(?P<s>\d\d(?:[.,]\d+)?))?\s*(?:(?P<half>[AaPp])\.?\s?[Mm]\.?)?"
     r"\s*(?:(?P<zone>Z|UTC|GMT)|(?P<name>[A-Z][A-Za-z]{1,3}[TKZ]))?"
     r"\s*(?:(?P<sign>[-+])(?P<zh>\d\d?):?(?P<zm>\d\d)?)?$"
 )
 _TIME = r"\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?(?: ?[AaPp][Mm])?"
 _NUMERIC_DATE = r"\d{1,4}[-/._ ]+\d\d?[-/._ ]+\d{1,4}\.?"
 _DIGITS_DATE = r"(?:19|20)\d\d(?:0\d|1[012])[0-3]\d"
+_ISO_DATE = r"\d{4}-\d\d-\d\d"
+_ZONE = r"( ?(?:Z|UTC|GMT|\+\d\d|[-+]\d\d:?\d\d)|)"
 # Each brings one kind of stamp into the usual order: the date, the clock with its colons, and any zone.
 _REARRANGED = {
     "[\xa0\u202f]": " ",
     r" \([A-Za-z .]+\)$": "",  # a zone's name in full, after its offset
     rf"^({_TIME}),? +(\w+[-/., ]+\w+[-/., ]+\d+)$": r"\2 \1",  # the clock first
     rf"^(\D.*?) +({_TIME}(?: [A-Za-z]+| [-+]\d+)?) (\d{{4}})( [-+]\d{{4}})?$": r"\1 \3 \2\4",  # the year last: ctime
-    rf"^({_NUMERIC_DATE})[ T_]+(\d\d?)[-._ ](\d\d)[-._ ](\d\d)$": r"\1 \2:\3:\4",
-    rf"^({_NUMERIC_DATE})[ T_]+(\d\d?)[-._ h](\d\d)$": r"\1 \2:\3",
-    rf"^({_NUMERIC_DATE})[ T_]+(\d\d?)h?$": r"\1 \2:00",
-    rf"^({_DIGITS_DATE})(\d\d)$": r"\1 \2:00",
-    rf"^({_DIGITS_DATE})[T _]?(\d\d)(\d\d)$": r"\1 \2:\3",
+    r"^(\d\d?/[A-Za-z]{3}/\d{4}):": r"\1 ",  # as a web server writes it
+    rf"^({_NUMERIC_DATE})[ T_]+(\d\d?)[-._ ](\d\d)[-._ ](\d\d){_ZONE}$": r"\1 \2:\3:\4\5",
+    rf"^({_NUMERIC_DATE})[ T_]+(\d\d?)[-._ h](\d\d){_ZONE}$": r"\1 \2:\3\4",
+    rf"^({_NUMERIC_DATE})[ T_]+(\d\d?)h?{_ZONE}$": r"\1 \2:00\3",
+    rf"^({_DIGITS_DATE})[T _]?(\d\d){_ZONE}$": r"\1 \2:00\3",
+    rf"^({_DIGITS_DATE}|{_ISO_DATE})[T _]?(\d\d)(\d\d){_ZONE}$": r"\1 \2:\3\4",
+    rf"^({_DIGITS_DATE}|{_ISO_DATE})[T _]?(\d\d)(\d\d)(\d\d(?:\.\d+)?){_ZONE}$": r"\1 \2:\3:\4\5",
 }
 _WHOLE_FORMAT = r":%[HI]|%[HI].*(%[Yydmb]| [A-Z]{3})|%H[^:]*%M"  # a date_format with no clock to cut off its end
+_FORMAT_IN_UTC = r"%z|(?<!%)(Z|UTC|GMT)"  # what such a date_format reads is the moment itself
 _RANGE = rf"^(.*?{_TIME})(?: (?:[-–~]|to) |[–~]).*\d:\d\d.*$"
+_HOURS_RANGE = r"^(\d\d?(?: ?[AaPp][Mm])?)h? ?(?:[-–]|to) ?\d\d?(?: ?[AaPp][Mm]| ?h)?$"
 _MOST_OFFSETS = 5  # with more, what follows the hyphen in 00:00-00:15 is no offset but the end of a range
 _PVGIS = r"^(\d{8}):(\d\d)\d\d$"  # the minutes are those of the satellite's scan, within the hour
 _EAST_ASIAN = {
@@ -69,6 +75,13 @@ class Clock(NamedTuple):
         return bool((seconds == DAY).any() and not (seconds == 0).any())
 
 
+class _Clocks(NamedTuple):
+    seconds: Floats  # since midnight
+    offsets: Floats  # from UTC, or NaN
+    zone_names: pa.Array | None
+    are_ranges: bool
+
+
 def read_clock(table: Table, time: TimeColumns, reading: Reading, notes: list[str], is_daily: bool = False) -> Clock:
     if time.fields:
         return _from_fields(table, time)
@@ -87,22 +100,71 @@ def read_clock(table: Table, time: TimeColumns, reading: Reading, notes: list[st
     whole = re.search(_WHOLE_FORMAT, reading.date_format or "")
     dates, clocks = (dates, pa.repeat("", len(dates))) if whole else _split(_rearranged(dates))
     if len(time.positions) == 2:
-        clocks = _plain(table.cells[time.positions[1]], Reading())
-    are_ranges = any(re.match(_RANGE, cell) for cell in _sample(clocks)[:3])
-    seconds, offsets, zone_names = _clocks(pc.replace_substring_regex(clocks, _RANGE, r"\1") if are_ranges else clocks)
-    if len(np.unique(offsets[:2000])) > _MOST_OFFSETS:
-        are_ranges = True
-        offsets[:] = np.nan
+        seconds, offsets, zone_names, are_ranges = read_clock_column(table, time.positions[1])
+    else:
+        seconds, offsets, zone_names, are_ranges = _clocks_or_ranges(clocks)
+        seconds[seconds > DAY] = np.nan
+    if whole and re.search(_FORMAT_IN_UTC, str(reading.date_format)):
+        offsets[:] = 0
     if not reading.date_format and _are_numbers(dates, sample):
-        return _from_numbers(table, time.positions[0], reading, seconds, notes)
+        clock = _from_numbers(table, time.positions[0], reading, seconds, notes)
+        return clock if clock.offsets is not None else _with_zones(table, clock, offsets, zone_names)
     days = read_dates(table, dates, is_daily or bool((seconds > 0).any()), reading.date_format, notes)
-    days, seconds = days - days % DAY, seconds + days % DAY
-    unread = np.isnan(days + seconds)
+    clock = Clock(days - days % DAY, _within_their_days(seconds, days) + days % DAY, are_starts=are_ranges)
+    return _with_zones(table, clock, offsets, zone_names)
+
+
+def _with_zones(table: Table, clock: Clock, offsets: Floats, zone_names: pa.Array | None) -> Clock:
+    unread = np.isnan(clock.days + clock.seconds)
     naive = np.isnan(offsets) & ~unread
     if naive.any() and not (naive | unread).all() and zone_names is None:
         row = int(np.argmax(naive != naive[np.argmax(~unread)]) or np.argmax(naive))
         raise table.fault(row, "some times have a UTC offset and some have none; mend the file")
-    return Clock(days, seconds, None if naive.any() else offsets, are_ranges, zone_names=zone_names)
+    return clock._replace(offsets=None if naive.any() else offsets, zone_names=zone_names)
+
+
+def _within_their_days(seconds: Floats, days: Floats) -> Floats:
+    """A clock that a spreadsheet filled down runs on past 24:00, while the date beside it has moved on too."""
+    is_past = seconds > DAY
+    if np.count_nonzero(is_past[1:] & is_past[:-1]) == 0:  # A lone one is damaged.
+        return np.where(is_past, np.nan, seconds)
+    return seconds - pd.Series(seconds).groupby(days).transform("min").to_numpy() // DAY * DAY
+
+
+def read_clock_column(table: Table, column: int) -> _Clocks:
+    """A column of times of day, which may be written as a clock's, as ranges, or as plain numbers."""
+    text = _plain(table.cells[column], Reading())
+    sample = _sample(text)
+    if not sample or 2 * sum(map(is_number, sample)) <= len(sample):
+        return _clocks_or_ranges(text)
+    numbers = pd.to_numeric(text.to_pandas().str.replace(",", "."), errors="coerce").to_numpy(float, na_value=np.nan)
+    known = numbers[~np.isnan(numbers)]
+    if len(known) and (known % 1 > 0).any() and np.ptp(known) <= 1:  # a spreadsheet's shares of a day, perhaps rounded
+        seconds = _rounded(numbers * DAY)
+    elif (known >= 100).any() and (known % 100 < 60).all():  # like 0630
+        seconds = 3600 * (numbers // 100) + 60 * (numbers % 100)
+    elif (known % 1 > 0).any() and (known % 1 < 0.6).all() and not (known % 0.5 == 0).all():  # like 6.30
+        seconds = 3600 * (numbers // 1) + 60 * np.round(numbers % 1 * 100)
+    else:
+        seconds = _rounded(3600 * numbers)
+    return _Clocks(seconds, np.full(len(seconds), np.nan), None, False)
+
+
+def _rounded(seconds: Floats) -> Floats:
+    """To whole seconds, or to minutes where the times are that far apart."""
+    intervals = abs(np.diff(seconds))
+    unit = 60 if (intervals[intervals > 0] > 50).all() else 1
+    return np.round(seconds / unit) * unit
+
+
+def _clocks_or_ranges(text: pa.Array) -> _Clocks:
+    """A range like 00:00-00:15 or 6-7 is read by its start."""
+    first = _sample(text)[:3]
+    pattern = next((form for form in (_RANGE, _HOURS_RANGE) if any(re.match(form, cell) for cell in first)), None)
+    seconds, offsets, zone_names = _clocks(pc.replace_substring_regex(text, pattern, r"\1") if pattern else text)
+    if len(np.unique(offsets[:2000])) > _MOST_OFFSETS:
+        return _Clocks(seconds, np.full(len(seconds), np.nan), zone_names, True)
+    return _Clocks(seconds, offsets, zone_names, bool(pattern))
 
 
 def _sample(text: pa.Array) -> list[str]:
@@ -155,7 +217,9 @@ def _from_numbers(table: Table, column: int, reading: Reading, seconds: Floats, 
     times = from_numbers(values, table.first_day)
     if np.nanmedian(values) <= MOST_SERIAL:
         clock = _cut(_in_their_order(times, reading, notes, follow_on=bool((seconds > 0).any())))
-        return clock._replace(seconds=clock.seconds + seconds)  # so that 24:00 stays with its day
+        return clock._replace(
+            seconds=clock.seconds + _within_their_days(seconds, clock.days)
+        )  # so that 24:00 stays with its day
     if np.nanmedian(times) > time.time() + 5 * 365 * DAY:
         raise table.fault(0, "as seconds since 1970, the times lie far in the future; set date_format")
     return _cut(times, 0.0)
@@ -174,8 +238,10 @@ def _from_fields(table: Table, time: TimeColumns) -> Clock:
     days = np.array([seconds_of(*date) for date in distinct.T.tolist()])[which.ravel()]
     days = days if by_month else days + DAY * (field["day of year"] - 1)
     if "hour" not in field:
-        has_clock = len(time.positions) > len(time.fields)
-        return Clock(days, _clocks(as_text(table.cells[time.positions[-1]]))[0] if has_clock else zeros)
+        if len(time.positions) == len(time.fields):
+            return Clock(days, zeros)
+        seconds, offsets, zone_names, are_ranges = read_clock_column(table, time.positions[-1])
+        return _with_zones(table, Clock(days, _within_their_days(seconds, days), None, are_ranges), offsets, zone_names)
     hours = field["hour"]
     minutes = field.get("minute", zeros) + field.get("second", zeros) / 60
     hours[(hours < 0) | (hours > 24)] = np.nan
@@ -219,7 +285,7 @@ def _clocks(text: pa.Array) -> tuple[Floats, Floats, pa.Array | None]:
     half, sign = (np.asarray(pc.utf8_lower(part(name))) for name in ("half", "sign"))
     hours = np.where(half == "", number("h"), number("h") % 12 + 12 * (half == "p"))
     seconds = 3600 * hours + 60 * number("m") + number("s")
-    seconds[np.asarray(found.is_null()) | (seconds > 86400) | (number("m") > 59)] = np.nan
+    seconds[np.asarray(found.is_null()) | (number("m") > 59)] = np.nan
     offsets = np.where(sign == "-", -1.0, 1.0) * (3600 * number("zh") + 60 * number("zm"))
     offsets[(sign == "") & (np.asarray(part("zone")) == "")] = np.nan
     names = pc.if_else(

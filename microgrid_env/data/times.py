@@ -12,6 +12,7 @@ from ..horizon import Floats, Ints
 from ..site.reading import Reading, zone_named
 from .columns import TimeColumns, names_an_end
 from .dates import NO_YEAR
+from .services import is_nsrdb
 from .stamps import Clock, read_clock
 from .stated_clock import stated_clock
 from .table import Table, tidy
@@ -32,6 +33,7 @@ class Times(NamedTuple):
     misses_autumn: bool  # the hour that comes twice comes once, and nothing shows that the log's clock ever changes
     design_rows: int  # those at the top that are a simulation's design days
     notes: list[str]
+    are_instants: bool = False  # the values are those of these moments, and not means
 
 
 def read_times(table: Table, columns: TimeColumns, reading: Reading, site_zone: str) -> Times:
@@ -66,7 +68,10 @@ def read_times(table: Table, columns: TimeColumns, reading: Reading, site_zone: 
         local = to_utc(wall, zone, ends)
         typical_offset = None if typical_offset is None else standard_offset(zone)
     misses_autumn = local.misses_autumn and not local.follows_change
-    return Times(local.utc, ends, zone, is_assumed, typical_offset, local.skipped, misses_autumn, design_rows, notes)
+    times = Times(local.utc, ends, zone, is_assumed, typical_offset, local.skipped, misses_autumn, design_rows, notes)
+    return times._replace(
+        are_instants=is_nsrdb(table) and not (clock.are_starts or "stamps" in reading.model_fields_set)
+    )
 
 
 def _are_ends(table: Table, columns: TimeColumns, clock: Clock, reading: Reading, notes: list[str]) -> bool:

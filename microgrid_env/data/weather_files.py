@@ -12,9 +12,10 @@ from ..horizon import Floats
 from ..site.reading import zone_named
 from ..site.sources import Solar, Source, Wind
 from .files import MISSING_PVLIB, File
-from .panels import solar_share, within
+from .panels import facing_notes, solar_share, within
+from .services import NSRDB_WIND_HEIGHT_M, at_middles, measured_at
 from .times import TYPICAL_YEAR
-from .zones import standard_offset
+from .zones import fixed_zone, standard_offset
 
 _SIGNS = {
     "epw": rb".{0,4}LOCATION,.*\s+DESIGN CONDITIONS",
@@ -22,14 +23,17 @@ _SIGNS = {
     "nsrdb": rb".{0,4}Source,.*Time Zone.*\s+.*\s+Year,Month,Day,Hour,Minute,",
     "pvgis": rb".{0,4}Latitude \(decimal degrees\)(?s:.*)\smonth,year\s",
 }
+_NSRDB_NAMES = {"GHI": "ghi", "DNI": "dni", "DHI": "dhi", "Temperature": "temp_air", "Wind Speed": "wind_speed"}
+_PVGIS_EPW = re.compile(r"Irradiance Time Offset \(h\): *(-?\d*\.?\d+)|^LOCATION,unknown,.*,ECMWF/ERA,")
 
 
 class Weather(NamedTuple):
     start: int
     step: int
     values: Floats
-    unit: str
+    source: Source  # with the unit of the values, and the height of the wind
     typical_offset: int | None
+    notes: list[str]
 
 
 def weather_format(file: File) -> str | None:
@@ -46,22 +50,31 @@ def read_weather(file: File, source: Source) -> Weather:
         way_out = "; or set column and unit to read one of its columns"
         raise InputError(f"{file.origin}: is not a readable weather file: {error}{way_out}") from None
     offset = round(3600 * place["TZ"])
-    weather, typical = _on_one_grid(weather, offset, file, is_typical=weather_format(file) != "nsrdb")
+    is_nsrdb = weather_format(file) == "nsrdb"
+    first_stamp = weather.index[0].timestamp()
+    weather, typical = _on_one_grid(weather, offset, file, is_typical=not is_nsrdb)
     start = int(weather.index[0].timestamp())
     step = int((weather.index[1] - weather.index[0]).total_seconds())
     needed = ["wind_speed"] if isinstance(source, Wind) else ["dni", "ghi", "dhi"]
     if not isinstance(source, Wind | Solar) or not set(needed) <= set(weather):
         lacking = f"does not hold {', '.join(needed)}" if isinstance(source, Wind | Solar) else "holds no demand"
         raise InputError(f"{file.origin}: is a weather file, which {lacking}")
+    notes = []
     if isinstance(source, Solar):
         sun_at_seconds = 3600 * place.get("irradiance time offset", step / 7200)  # PVGIS says when; else mid-row
-        values, unit = solar_share(weather, place["latitude"], place["longitude"], source, sun_at_seconds), "pu"
+        if is_nsrdb:  # whose light is that of the stamp
+            sun_at_seconds = (first_stamp + offset) % step
+        values = solar_share(weather, place["latitude"], place["longitude"], source, sun_at_seconds)
+        values = at_middles(values, sun_at_seconds / step) if is_nsrdb else values
+        notes = facing_notes(source, place["latitude"])
     else:
-        values, unit = within(weather, "wind_speed", 0, 100), "m/s"
+        values = within(weather, "wind_speed", 0, 100)
+    source = source.model_copy(update={"unit": "pu" if isinstance(source, Solar) else "m/s"})
+    source = measured_at(NSRDB_WIND_HEIGHT_M, source) if is_nsrdb else source
     if source.timezone:  # The file's hours are then that zone's, as when it stands in for a place far away.
         moved = standard_offset(zone_named(source.timezone)) - offset
         start, offset = start - moved, offset + moved
-    return Weather(start, step, values, unit, offset if typical else None)
+    return Weather(start, step, values, source, offset if typical else None, notes)
 
 
 def _parse(file: File) -> tuple[pd.DataFrame, dict[str, Any]]:
@@ -74,9 +87,26 @@ def _parse(file: File) -> tuple[pd.DataFrame, dict[str, Any]]:
     if kind == "pvgis":
         weather, about = iotools.read_pvgis_tmy(io.BytesIO(text.read().encode()), pvgis_format="csv")
         return weather, about["inputs"] | {"TZ": 0}
-    readers = {"epw": iotools.read_epw, "tmy3": iotools.read_tmy3, "nsrdb": iotools.read_nsrdb_psm4}
-    weather, place = readers[str(kind)](text)
-    return weather, {"TZ": place.get("Time Zone")} | place
+    if kind == "nsrdb":
+        return _parse_nsrdb(text)
+    weather, place = (iotools.read_epw if kind == "epw" else iotools.read_tmy3)(text)
+    if by_pvgis := list(_PVGIS_EPW.finditer(text.getvalue()[:6000])):
+        # Its rows are in UTC, whatever zone the head names, and its offset counts from the end of each hour.
+        place["TZ"] = 0
+        if hours := by_pvgis[-1][1]:
+            place["irradiance time offset"] = float(hours) % 1
+    return weather, place
+
+
+def _parse_nsrdb(text: io.StringIO) -> tuple[pd.DataFrame, dict[str, Any]]:
+    """pvlib's reader takes only zones of whole hours."""
+    head = pd.read_csv(text, nrows=1).iloc[0]
+    place = {"latitude": float(head["Latitude"]), "longitude": float(head["Longitude"]), "TZ": float(head["Time Zone"])}
+    text.seek(0)
+    rows = pd.read_csv(text, skiprows=2).dropna(how="all")
+    stamps = pd.DatetimeIndex(pd.to_datetime(rows[["Year", "Month", "Day", "Hour", "Minute"]]))
+    weather = rows.filter(list(_NSRDB_NAMES)).rename(columns=_NSRDB_NAMES).astype(float)
+    return weather.set_axis(stamps.tz_localize(fixed_zone(3600 * place["TZ"]))), place
 
 
 def _on_one_grid(weather: pd.DataFrame, offset: int, file: File, is_typical: bool) -> tuple[pd.DataFrame, bool]:

@@ -122,4 +122,5 @@ class Reading(Settings):
     valid_range: Annotated[tuple[_End, _End], AfterValidator(_rising)] | None = None
     duplicates: Literal["first", "last", "mean"] | None = None
     longest_repair_minutes: NonNegative | None = None
+    keep_repeated_readings: StrictBool = False  # long runs of zeros or of one value are real, and no logger's outage
     daylight_only: StrictBool = False  # a solar logger writes nothing at night

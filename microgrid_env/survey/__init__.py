@@ -1,7 +1,8 @@
 """What a data file holds, for whoever has yet to write its settings."""
 
 from ..data.doubts import UndeclaredRegisterError
-from ..data.headings import JOULES, POWERS, spaced
+from ..data.flows import flow_in
+from ..data.headings import JOULES, POWERS, height_m, spaced
 from ..data.mixed import OverlappingFilesError
 from ..site.series import Series
 from ..site.sources import SPEEDS
@@ -19,6 +20,8 @@ __all__ = [
     "Shape",
     "Survey",
     "UndeclaredRegisterError",
+    "flow_in",
+    "height_m",
     "spaced",
     "survey",
     "surveys_of",

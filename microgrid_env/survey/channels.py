@@ -10,6 +10,7 @@ import numpy as np
 
 from ..data.columns import TimeColumns, choose_time, kind_of
 from ..data.files import files_in
+from ..data.flows import fill_idle_flows
 from ..data.formats import open_table
 from ..data.headings import POWERS, Heading, headings, unit_in_legend, units_in
 from ..data.numbers import parse_numbers
@@ -24,7 +25,7 @@ from ..errors import InputError
 from ..horizon import Floats
 from ..site.reading import Reading
 from ..site.sources import Demand
-from .day import ROWS_OF_A_DAY, typical_day
+from .day import ROWS_OF_A_DAY, typical_day, values_of_a_day
 from .shape import Shape, shape_of
 
 _MOST_TAGS = 50
@@ -160,6 +161,11 @@ def _numbers(table: Table, column: int) -> Floats:
         values = parse_numbers(table, column, None)[0]
     except InputError:  # likewise
         values = parse_numbers(table, column, ".")[0]
+    fill_idle_flows(values, table, column)
+    return _without_codes(values)
+
+
+def _without_codes(values: Floats) -> Floats:
     drop_error_codes(values, Demand(unit="kW"), True, Counter())
     return values
 
@@ -226,7 +232,8 @@ def _channels_of_a_day(
         head = Heading(label, "", "", next(iter(units_in(label)), None))
         days = [(head, np.array(across)[:, row])]
     elif day := typical_day(table, numbers):
-        days = [(heads[i], values[day.rows]) for i, values in numbers.items() if i != day.hour_column]
+        columns = [i for i in numbers if i != day.hour_column]
+        days = [(heads[i], _without_codes(values_of_a_day(table, i, heads[i].unit))[day.rows]) for i in columns]
         gaps = [np.isnan(values) for _, values in days]
         if gaps and all(gap.any() for gap in gaps):
             raise table.fault(int(day.rows[gaps[0].argmax()]), "has no number, and a typical day needs every value")

@@ -5,13 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..data.columns import kind_of
+from ..data.numbers import parse_numbers
+from ..data.stamps import Clock, read_clock_column
 from ..data.table import Table, as_text, tidy
 from ..data.zones import DAY
+from ..errors import InputError
 from ..horizon import Floats, Ints
 
 ROWS_OF_A_DAY = (24, 48, 96)
 _MOST_OTHER_ROWS = 10  # such as units, totals and notes
-_HOUR = re.compile(r"(\d\d?)(?:[:h](\d\d)(?::00)?)? ?(?:h|([ap])\.?m\.?)?(?: ?(?:[-–]|to) ?\d.*)?")
+_LEAST_PEAK_W = 100  # of any microgrid
 
 
 class Day(NamedTuple):
@@ -24,8 +28,9 @@ def typical_day(table: Table, numbers: dict[int, Floats]) -> Day | None:
     if not numbers or len(table.cells) > max(ROWS_OF_A_DAY) + _MOST_OTHER_ROWS:
         return None
     for column in range(len(table.names)) if len(table.names) > 1 else ():
-        seconds = np.array([_seconds(cell) for cell in as_text(table.cells[column]).to_pylist()])
-        rows = np.flatnonzero(~np.isnan(seconds))
+        is_filled = np.asarray(as_text(table.cells[column])) != ""
+        seconds = read_clock_column(table, column).seconds
+        rows = np.flatnonzero(~np.isnan(seconds) & is_filled)
         if len(rows) - 1 in ROWS_OF_A_DAY and seconds[rows[-1]] - seconds[rows[0]] == DAY:
             rows = rows[:-1]  # midnight stands at both ends
         if len(rows) in ROWS_OF_A_DAY and (order := _from_midnight(seconds[rows])) is not None:
@@ -41,7 +46,7 @@ def typical_day(table: Table, numbers: dict[int, Floats]) -> Day | None:
 def _holds_times(table: Table, column: int, numbers: dict[int, Floats]) -> bool:
     """Cells with digits that are no numbers may be stamps in a form that only the user knows."""
     if column in numbers:
-        return tidy(table.names[column]) in ("hour", "hours", "hr", "h", "day", "date", "month")
+        return kind_of(table, column) == "clock" or tidy(table.names[column]) in ("h", "day", "date", "month")
     with_digits = {cell for cell in as_text(table.cells[column]).to_pylist() if re.search(r"\d", cell)}
     return len(with_digits) > _MOST_OTHER_ROWS
 
@@ -50,21 +55,28 @@ def _ends_in_total(values: Floats) -> bool:
     return bool(np.isclose(values[-1], values[:-1].sum(), rtol=0.01))
 
 
-def _seconds(cell: str) -> float:
-    text = tidy(cell)
-    if clock := _HOUR.fullmatch(text):
-        hour = int(clock[1]) % 12 + 12 * (clock[3] == "p") if clock[3] else int(clock[1])
-        return 3600 * hour + 60 * int(clock[2] or 0)
+def values_of_a_day(table: Table, column: int, unit: str | None) -> Floats:
+    """No setting can settle a doubt about these numbers, since they are copied into the site file."""
     try:
-        return 3600 * float(text.replace(",", "."))
-    except ValueError:
-        return np.nan
+        values = parse_numbers(table, column, None, unit or "")[0]
+    except InputError as error:
+        if unit not in ("W", "Wh"):
+            problem = str(error).split(";")[0]
+            raise InputError(f"{problem}; save the day with two decimals, and no thousands separator") from None
+        values = np.zeros(1)
+    if (
+        unit in ("W", "Wh") and not np.nanmax(values) >= _LEAST_PEAK_W
+    ):  # A mark before three digits then sets off thousands.
+        readings = [parse_numbers(table, column, mark, unit)[0] for mark in ".,"]
+        return max(readings, key=lambda values: (-np.isnan(values).sum(), np.nansum(values)))
+    return values
 
 
 def _from_midnight(seconds: Floats) -> Ints | None:
     """The order of times that cover a day evenly. Those from one step to 24:00 are the ends of intervals."""
     step = DAY // len(seconds)
-    are_ends = DAY in seconds or (seconds[0] == step and seconds[-1] == 0)
+    are_ends = Clock(np.zeros(len(seconds)), seconds).counts_to_24 and seconds.max() == DAY
+    are_ends |= seconds[0] == step and seconds[-1] == 0
     begins = (seconds - step * are_ends) % DAY
     order = np.argsort(begins)
-    return order if np.array_equal(begins[order], np.arange(0, DAY, step)) and seconds.max() <= DAY else None
+    return order if np.array_equal(begins[order], np.arange(0, DAY, step)) and np.ptp(seconds) < DAY else None

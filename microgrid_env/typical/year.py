@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.special import ndtri
 
 from ..data.doubts import NOON_HOURS
-from ..data.panels import solar_share
+from ..data.panels import facing_notes, solar_share
 from ..data.power import to_kw
 from ..data.zones import DAY, standard_offset
 from ..errors import InputError
@@ -87,4 +87,5 @@ def _solar(source: Solar, system: System, start: int, offset: int) -> Series:
         raise InputError(f"{problem}; {advice}{way_out}")
     weather = weather_from(source.monthly_kwh_per_m2_day, system.latitude, system.longitude, offset)
     shares = solar_share(weather, system.latitude, system.longitude, source, sun_at_seconds=_HOUR / 2)
-    return Series(start, _HOUR, source.capacity_kw * np.clip(shares, 0, 1), generated_from="monthly means")
+    notes = tuple(facing_notes(source, system.latitude))
+    return Series(start, _HOUR, source.capacity_kw * np.clip(shares, 0, 1), notes=notes, generated_from="monthly means")

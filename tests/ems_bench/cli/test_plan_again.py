@@ -84,7 +84,7 @@ def test_a_plant_that_shuts_down_each_night_has_no_dead_sensor(site, plan):
     [
         (
             {"load_kw": ending_with(LOAD_KW, *[131.5] * 12)},
-            "demand: the log is stale: it was last sound at 2024-01-04 11:05",
+            "demand: the log is stale: it was last sound at 2024-01-04 11:00, and has since repeated one reading",
         ),
         ({"load_kw": ending_with(LOAD_KW, *[0] * 9)}, "demand: the log is stale"),
         ({"sun_kw": ending_with(SUN_KW, *[0] * 144)}, "solar: the log is stale"),

@@ -158,6 +158,13 @@ def test_forecasts_that_are_a_quarter_of_the_data_for_over_a_week_are_refused(tm
     assert first_observation(plant, hours=1)["demand_forecast_kw"][0] == approx(25)
 
 
+def test_a_forecast_of_wind_speeds_is_at_the_height_that_its_name_gives(site):
+    turbine = {"unit": "m/s", "scale": 0.05, "power_curve": [[0, 0], [20, 1]], "hub_height_m": 80, "capacity_kw": 400}
+    changes = {"wind": {"file": "data.csv", "column": "wind", "forecast_file": "vendor.csv"} | turbine}
+    plant = site(issue("2024-01-02", [200] * 3), "issued,valid,wind_speed_80m", changes)
+    assert wind_kw(plant, "2024-01-02")[0] == approx(200)  # 10 m/s at the hub
+
+
 def test_generated_days_take_no_file():
     with pytest.raises(InputError, match="forecast_file needs measured data"):
         load_system("klfn", {"demand.forecast_file": "vendor.csv"})

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from exports import pv_watts
 from helpers import ROOT, battery, generator, measured_system, outside_file, seconds_of, site_file, steady
 from pytest import approx
 
@@ -46,16 +47,20 @@ def test_real_pv_at_one_second_is_replayed_and_has_its_published_statistics(tmp_
 
 
 @pytest.mark.parametrize(
-    ("file", "settings", "factor"),
+    ("file", "settings", "to_kw"),
     [
-        ("serf_east_1min_ac_power.csv", {"column": "ac_power__752", "unit": "W", "capacity_kw": 6}, 1e-3),
-        ("midc_bms_ghi_20220120.csv", {"unit": "W/m2", "capacity_kw": 100}, 0.1),
+        (
+            "serf_east_1min_ac_power.csv",
+            {"column": "ac_power__752", "unit": "W", "capacity_kw": 6},
+            lambda watts: watts / 1000,
+        ),
+        ("midc_bms_ghi_20220120.csv", {"unit": "W/m2", "capacity_kw": 100}, lambda watts: pv_watts(watts) / 10),
     ],
 )
-def test_real_solar_logs_keep_their_energy(tmp_path, file, settings, factor):
+def test_real_solar_logs_keep_their_energy(tmp_path, file, settings, to_kw):
     series = only(tmp_path, "solar", f"loggers/{file}", **settings).measured["solar"]
     raw = pd.read_csv(outside_file(f"loggers/{file}"))
-    assert series.kw.sum() == approx(factor * raw.iloc[:, 1].clip(lower=0).sum())
+    assert series.kw.sum() == approx(to_kw(raw.iloc[:, 1].clip(lower=0)).sum())
     assert (series.start, series.step_seconds) == (pd.Timestamp(raw.iloc[0, 0]).timestamp(), 60)
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from exports import lines
+from exports import lines, pv_watts
 from pytest import approx
 
 from microgrid_env import InputError
@@ -98,16 +98,17 @@ def with_demand(read, tmp_path):
 
 
 JULY = SUN[190 * 24 :][:72]
+JULY_KW = pv_watts(JULY)
 
 
 @pytest.mark.parametrize("service", FILES)
 def test_a_column_of_a_service_s_file_lands_on_the_right_hours(with_demand, service):
-    assert with_demand(FILES[service], column="GHI", unit="W/m2") == approx(JULY)
+    assert with_demand(FILES[service], column="GHI", unit="W/m2") == approx(JULY_KW)
 
 
 @pytest.mark.parametrize(("unit", "form"), [("kW/m²", "{kw}"), ("Wh/m^2", "{v}"), ("kWh/m2", "{kw}")])
 def test_irradiance_has_several_units(with_demand, unit, form):
-    assert with_demand(["time,GHI", *rows("{t}-07:00," + form)], column="GHI", unit=unit) == approx(JULY)
+    assert with_demand(["time,GHI", *rows("{t}-07:00," + form)], column="GHI", unit=unit) == approx(JULY_KW)
 
 
 @pytest.mark.parametrize("service", ["nsrdb", "nsrdb in UTC", "nsrdb, typical", "pvgis, typical"])
@@ -116,7 +117,8 @@ def test_a_whole_weather_file_gives_solar_and_wind(with_demand, service):
     whole = {"column": None, "unit": None}
     # All light is diffuse, and the panels are flat: 14% losses, 4% in the inverter, and about 2% for warm cells.
     assert with_demand(FILES[service], tilt_deg=0, **whole) == approx(JULY * 0.86 * 0.96 * 0.98, abs=8)
-    assert with_demand(FILES[service], "wind", power_curve=[[0, 0], [12, 1]], **whole) == approx(np.full(72, 500))
+    wind_kw = 500 * (10 / 2) ** (1 / 7) if "nsrdb" in service else 500  # NSRDB's wind is at 2 m, and no hub is
+    assert with_demand(FILES[service], "wind", power_curve=[[0, 0], [12, 1]], **whole) == approx(np.full(72, wind_kw))
 
 
 def test_a_typical_year_alone_is_one_year(read):
@@ -124,8 +126,35 @@ def test_a_typical_year_alone_is_one_year(read):
     assert series.kw == approx(SUN) and "typical year" in series.notes[0]
 
 
-def test_advice_for_a_weather_file_that_pvlib_cannot_read(with_demand):
-    content = [FILES["nsrdb"][0].replace("Local Time Zone", "Other"), *FILES["nsrdb"][1:]]
+def test_advice_for_a_weather_file_that_cannot_be_read(with_demand):
+    content = [FILES["nsrdb"][0].replace("Latitude", "Other"), *FILES["nsrdb"][1:]]
     with pytest.raises(InputError, match=r"set column and unit|need pvlib"):
         with_demand(content, column=None, unit=None)
-    assert with_demand(content, column="GHI", unit="W/m2") == approx(JULY)
+    assert with_demand(content, column="GHI", unit="W/m2") == approx(JULY_KW)
+
+
+def test_irradiance_yields_what_the_same_sun_does_in_a_weather_file(with_demand):
+    content = [row.removesuffix(",6").removesuffix(",Wind Speed") for row in FILES["nsrdb"]]  # All light is diffuse.
+    whole = with_demand(content, column=None, unit=None, tilt_deg=0)
+    assert with_demand(content, column="GHI", unit="W/m2") == approx(whole)
+
+
+@pytest.mark.parametrize("column", [{"column": None, "unit": None}, {"column": "Wind Speed", "unit": "m/s"}])
+def test_nsrdb_s_wind_is_at_two_metres_unless_the_site_says_otherwise(with_demand, column):
+    turbine = {"power_curve": [[0, 0], [20, 1]], "hub_height_m": 32, "shear_exponent": 0.25} | column
+    assert with_demand(FILES["nsrdb"], "wind", **turbine) == approx(np.full(72, 600))  # 6 m/s, doubled
+    assert with_demand(None, "wind", measured_height_m=32, **turbine) == approx(np.full(72, 300))
+
+
+def test_a_column_s_name_gives_the_height_of_its_wind(with_demand):
+    content = ["time,wind_speed_80m", *rows("{t}-07:00,6")]
+    turbine = {"power_curve": [[0, 0], [20, 1]], "hub_height_m": 5, "shear_exponent": 0.25}
+    assert with_demand(content, "wind", column=2, unit="m/s", **turbine) == approx(np.full(72, 150))
+
+
+@pytest.mark.parametrize(("name", "late"), [("shortwave_radiation", 1), ("shortwave_radiation_instant", 0)])
+def test_open_meteo_s_radiation_is_that_of_the_hour_before(with_demand, name, late):
+    head = ["latitude,longitude,elevation,utc_offset_seconds,timezone", "39.7,-105.0,1600,0,GMT", ""]
+    content = [*head, f"time,{name} (W/m²)", *rows("{t:%FT%H:%M},{v}", UTC, np.roll(SUN_BY_UTC, late))]
+    assert with_demand(content, column=2, unit="W/m2") == approx(JULY_KW)
+    assert with_demand(None, column=2, unit="W/m2", stamps="start") == approx(np.roll(JULY_KW, late))
