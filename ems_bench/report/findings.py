@@ -18,6 +18,8 @@ def findings_text(findings: Findings) -> list[str]:
     for survey in findings.surveys:
         lines += ["", title(survey)]
         used = [line for name, source in findings.sources.items() for line in _use(name, source, survey)]
+        logged = [guess for guess in findings.generators if survey in _surveys(guess)]
+        used += [f"generator: {label(guess)}: {figures(guess)}" for guess in logged]
         lines += _indented([*(used or ["This file is not used."]), *_left_out(findings, survey)])
     demand = findings.sources["demand"].guesses[0]
     if not demand.columns:
@@ -80,7 +82,7 @@ def _left_out(findings: Findings, survey: Survey) -> list[str]:
     if survey.is_weather:
         is_used = any(guess.weather_file is survey for guess in guesses)
         return [] if is_used else ["It is a weather file, and other files give the wind and the solar output."]
-    used = {column for guess in guesses for column in guess.columns}
+    used = {column for guess in (*guesses, *findings.generators) for column in guess.columns}
     by_reason: dict[str, list[str]] = {}
     for column in findings.columns:
         if column.survey is survey and column not in used:

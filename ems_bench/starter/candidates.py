@@ -8,9 +8,10 @@ from typing import TypeVar
 import numpy as np
 
 from microgrid_env.horizon import Floats
+from microgrid_env.survey import flow_in
 
 from .columns import Column, looks_like_load
-from .names import roles_in, says, without_numbers, without_phase
+from .names import is_a_bare_generator, roles_in, says, unit_number, without_numbers, without_phase
 from .units import kw_per_value, units_of
 
 _ALIKE = 0.05  # two meters of one power, or a total and its parts, differ by less than this share
@@ -68,6 +69,8 @@ class Choice:
 
 def choose(role: str, columns: list[Column]) -> Choice:
     """Power comes before weather, and a total before its parts."""
+    if flows := _flows_of(role, columns):
+        return Choice([Candidate(tuple(_terms(flows)), "all its flows are added up")])
     fitting = [column for column in columns if column.role == role]
     trusted = [column for column in fitting if not column.doubt]
     powers = [column for column in trusted if not column.is_weather]
@@ -85,7 +88,7 @@ def choose(role: str, columns: list[Column]) -> Choice:
 def choose_demand(columns: list[Column]) -> Choice:
     """Where no name clearly says load, it is what the units make together, or a column that nothing else explains."""
     named = choose("demand", columns)
-    if any(column.role == "demand" and not column.doubt for column in columns):
+    if _flows_of("demand", columns) or any(column.role == "demand" and not column.doubt for column in columns):
         return named
     unnamed = _unexplained(columns)
     if any(column.role == "generator" for column in columns):
@@ -107,6 +110,34 @@ def choose_demand(columns: list[Column]) -> Choice:
         elif not looks_like_load(column.shape):
             choice.doubt = "no name says load, and it is often 0 or below, as a load seldom is"
     return choice
+
+
+def choose_generators(columns: list[Column]) -> list[Candidate]:
+    """One for each generator that has a column, or one for each phase. Their total is none of them."""
+    if flows := _flows_of("generator", columns):
+        return [Candidate(tuple(_terms(flows)), "")]
+    named = [column for column in columns if column.role == "generator" and not column.doubt]
+    powers = [column for column in named if column.may_be_power or is_a_bare_generator(column.name)]
+    by_unit = _grouped(_terms(powers), lambda term: (without_phase(term.column.name), term.column.channel.device))
+    found = _without_repeats([Candidate(terms, "") for terms in by_unit])
+    found = [unit for unit in found if unit_number(unit.columns[0].name) or not _names_the_whole(unit)]
+    numbered = [unit for unit in found if unit_number(f"{unit.columns[0].channel.device} {unit.columns[0].name}")]
+    if numbered:
+        return numbered
+    return [
+        unit for unit in found if len(found) < 3 or not _adds_up(unit, [other for other in found if other is not unit])
+    ]
+
+
+def _flows_of(role: str, columns: list[Column]) -> list[Column]:
+    """Where a file has a column for each flow: those that end at the load, or else those that begin at the unit."""
+    flows = [(column, flow) for column in columns if not column.unusable and (flow := flow_in(column.name))]
+    end = 1 if role == "demand" else 0
+    return (
+        [column for column, flow in flows if role in roles_in(flow[end]) and role != "battery"]
+        if len(flows) > 1
+        else []
+    )
 
 
 def _unexplained(columns: list[Column]) -> list[Column]:

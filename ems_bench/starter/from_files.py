@@ -11,10 +11,12 @@ from microgrid_env.interface import MONEY_KEYS, UNDECIDED
 from microgrid_env.survey import Survey, surveys_of
 
 from .guesses import Findings, Guess, Source, guess_sources, rounded
-from .labels import figures, label, number, printable, title
+from .labels import figures, generator_name, label, number, printable, title
 
 _EXAMPLE_PEAK_KW = 750  # that the example's units are sized for
 _GROWS_WITH_SIZE = r"(?<!_per)_kw$|^energy_kwh$|_per_hour$|^(start|stop)_cost$"
+_RATING_OVER_PEAK = 1.1  # A generator's controller starts another before it is fully loaded.
+_WHY_RATING = "a tenth above its peak in the log; see its nameplate"
 _WHERE_TO_LOOK = {"start_seconds": "from the order until it carries load; time a start, or see the event log"}
 
 _HEAD = """\
@@ -44,27 +46,48 @@ def site_from(paths: list[Path], folder: Path, zone: str | None) -> tuple[dict[s
     for name, source in findings.sources.items():
         prices = {key: setting for key, setting in example[name].items() if key in MONEY_KEYS}
         lines += _source(name, source, prices)
-    lines += ["", *_comment(_about_plant(demand, peak_kw))]
-    for kind in ("generator", "battery"):
-        for unit in example[kind]:
-            scale = peak_kw / _EXAMPLE_PEAK_KW
-            sized = {
-                key: rounded(setting * scale) if re.search(_GROWS_WITH_SIZE, key) else setting
-                for key, setting in unit.items()
-            }
-            reasons = {key: _WHERE_TO_LOOK.get(key, "") for key in sized if key != "name"}
-            lines += [f"[[{kind}]]", *_settings(sized, reasons), ""]
+    lines += ["", *_comment(_about_plant(findings, peak_kw))]
+    made_up = [_resized(unit, peak_kw / _EXAMPLE_PEAK_KW) for unit in example["generator"]]
+    generators = _logged_generators(findings.generators, example["generator"])
+    for generator in generators or made_up:
+        lines += _unit("generator", generator, {"max_kw": _WHY_RATING} if generators else {})
+    (battery,) = (_resized(unit, peak_kw / _EXAMPLE_PEAK_KW) for unit in example["battery"])
+    lines += _unit("battery", battery, {})
     lines.append(next(block for block in example_text.split("\n\n") if "\n[controller]" in block))  # with its comments
     study = Path(__file__).with_name("study.toml").read_text(encoding="utf-8")
-    study = study.replace("[500, 1000]", f"[{sized['energy_kwh']}, {2 * sized['energy_kwh']}]")
+    study = study.replace("[500, 1000]", f"[{battery['energy_kwh']}, {2 * battery['energy_kwh']}]")
     return {"site.toml": "\n".join(lines).encode(errors="replace"), "study.toml": study.encode()}, findings
 
 
-def _about_plant(demand: Source, peak_kw: float) -> str:
+def _resized(unit: dict[str, Any], scale: float) -> dict[str, Any]:
+    return {key: rounded(value * scale) if re.search(_GROWS_WITH_SIZE, key) else value for key, value in unit.items()}
+
+
+def _logged_generators(logs: list[Guess], examples: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """One for each log, like the example's first. The one that gave the most is running at the start."""
+    names = [generator_name(log) for log in logs]
+    busiest = max(logs, key=lambda log: log.mean_kw or 0, default=None)
+    return [
+        _resized(examples[0], _RATING_OVER_PEAK * (log.peak_kw or 0) / examples[0]["max_kw"])
+        | {"name": name if names.count(name) == 1 else f"{name} {place}", "initially_on": log is busiest}
+        for place, (name, log) in enumerate(zip(names, logs, strict=True), 1)
+    ]
+
+
+def _unit(kind: str, unit: dict[str, Any], reasons: dict[str, str]) -> list[str]:
+    guessed = {key: _WHERE_TO_LOOK.get(key, "") for key in unit if key != "name"}
+    return [f"[[{kind}]]", *_settings(unit, guessed | reasons), ""]
+
+
+def _about_plant(findings: Findings, peak_kw: float) -> str:
+    demand = findings.sources["demand"]
     if demand.sure and demand.sure.columns and not demand.sure.problem:
         size = f"to suit the peak of {number(peak_kw)} kW"
     else:
         size = f"for a peak of {number(peak_kw)} kW, which may not be yours"
+    if findings.generators:
+        logged = "The generators are those of the log, with guessed ratings and costs."
+        return f"{logged} The battery is made up {size}: put in your own, or delete it."
     return f"The files say nothing of the plant. These units are made up {size}: put in your own."
 
 
@@ -134,4 +157,4 @@ def _value(setting: Any) -> str:
     if isinstance(setting, list):
         return "[" + ", ".join(map(_value, setting)) + "]"
     text = json.dumps(setting, ensure_ascii=False)
-    return re.sub("[\x7f-\x9f\u2028-\u202e\u2066-\u2069]", lambda control: f"\\u{ord(control[0]):04x}", text)
+    return "".join(letter if letter.isprintable() else f"\\U{ord(letter):08x}" for letter in text)

@@ -15,12 +15,12 @@ from microgrid_env.survey import (
     Series,
     Survey,
     UndeclaredRegisterError,
+    height_m,
     try_source,
 )
 
-from .candidates import Candidate, Choice, Term, choose, choose_demand, choose_from_unused_files
+from .candidates import Candidate, Choice, Term, choose, choose_demand, choose_from_unused_files, choose_generators
 from .columns import Column, columns_of
-from .names import height_m
 from .units import KWH_PER_JOULE, Units, is_relative, kw_per_value, units_of
 
 _ANY_SIZE_KW = 1e9
@@ -66,6 +66,7 @@ class Findings:
     surveys: list[Survey]
     columns: list[Column]
     sources: dict[str, Source]
+    generators: list[Guess]  # the logged output of each
 
     @property
     def is_settled(self) -> bool:
@@ -95,7 +96,10 @@ def guess_sources(surveys: list[Survey], folder: Path, zone: str) -> Findings:
             sources[name] = Source([trial.from_weather(weather_files[0])])
     if list(sources) == ["demand"] and not used:
         demand.doubt = "nothing in the files looks like a load, or like wind or solar"
-    return Findings(surveys, columns, sources)
+    # A generator's log is read as a load's is, and in the unit that suits the demand.
+    trial = _Trial("demand", folder, zone, None)
+    generators = [trial.output_of(unit, demand.guesses[0].peak_kw) for unit in choose_generators(columns)]
+    return Findings(surveys, columns, sources, [unit for unit in generators if unit.peak_kw and not unit.is_relative])
 
 
 @dataclass
@@ -122,6 +126,9 @@ class _Trial:
             readings = [*readings[: _MOST_CANDIDATES - 1], readings[-1]]
         guesses = [self._from_columns(candidate, units) for candidate, units in readings]
         return Source(guesses, "; ".join(dict.fromkeys(filter(None, doubts))))
+
+    def output_of(self, unit: Candidate, demand_peak_kw: float | None) -> Guess:
+        return self._from_columns(unit, [units_of(term.column, demand_peak_kw) for term in unit.terms])
 
     def from_weather(self, survey: Survey) -> Guess:
         reason = f"a weather file; delete this table if there is no {self.name}"

@@ -1,9 +1,14 @@
 """How the site's comments and `init`'s output name a file, a column and a guess."""
 
-from microgrid_env.survey import Survey
+import re
+
+from microgrid_env.survey import Survey, flow_in
 
 from .columns import Column
 from .guesses import Guess
+from .names import roles_in
+
+_MEASURED = r"(?i)[(\[]\D*[)\]]|\b([km]?wh?|power|active|real|output|energy|load|l[123]|ph(ase)? ?[123abc])\b"
 
 
 def printable(text: str) -> str:
@@ -26,6 +31,16 @@ def quoted(column: Column) -> str:
     if isinstance(key, int):
         return f"{name} in column {key}" if name else f"column {key}"
     return name or "its values"
+
+
+def generator_name(guess: Guess) -> str:
+    """That of its column or its device, without the words for what is measured."""
+    column = guess.columns[0]
+    if flow := flow_in(column.name):
+        return flow[0]
+    name = column.name if "generator" in roles_in(column.name) else column.channel.device or column.name
+    name = re.sub(_MEASURED, " ", printable(name).replace("_", " "))
+    return " ".join(re.findall(r"\w+", name)) or "generator"
 
 
 def label(guess: Guess) -> str:

@@ -36,6 +36,7 @@ _PATTERNS = {
     "direct current": r"\bdc\b(?!.coupled)",
 }
 _PHASE = r"\b(l ?[123]|ph(ase)? ?[123abc])\b"
+_UNIT_NUMBER = r"(?<!\d)\d\d?(?![\d°]| ?(deg|[km]?wp))|\[\d+\]"
 _PLAIN_WORDS = (
     r"\b(power|pwr|p|pac|ac|active|real|output|electricity|energy|total|value|values|reading|state|mean|avg|average"
     r"|[km]?wh?|watts?|l|leistung|puissance|potencia)\b"
@@ -62,16 +63,21 @@ def is_plain(name: str) -> bool:
     return not re.search(r"[^\W\d]", re.sub(_PLAIN_WORDS, "", spaced(name)))
 
 
+def is_a_bare_generator(name: str) -> bool:
+    """Whether it names a generator and nothing else of it, as "Genset 2" does."""
+    return is_plain(re.sub(_ROLES["generator"], "", spaced(name)))
+
+
 def without_phase(name: str) -> str:
     return re.sub(_PHASE, "#", spaced(name))
 
 
+def unit_number(name: str) -> str | None:
+    """Of one of several units, as in "Diesel2 kW". A phase's number is none."""
+    found = re.search(_UNIT_NUMBER, without_phase(name))
+    return found[0] if found else None
+
+
 def without_numbers(name: str) -> str:
     """The same for each phase, and for each of several numbered units. A year, a size or a tilt is no such number."""
-    return re.sub(r"(?<!\d)\d\d?(?![\d°]| ?(deg|[km]?wp))|\[\d+\]", "#", without_phase(name))
-
-
-def height_m(name: str) -> int | None:
-    """Of an anemometer, as in "wind_speed_80m"."""
-    height = re.search(r"(?<![\d.])([1-9]\d{0,2}) ?m(?![a-z]{2}|/|s\b| s\b)", spaced(name))
-    return int(height[1]) if height else None
+    return re.sub(_UNIT_NUMBER, "#", without_phase(name))

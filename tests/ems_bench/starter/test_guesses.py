@@ -185,7 +185,7 @@ def test_a_speed_too_high_for_metres_a_second_is_asked_about(init_from):
 def test_init_says_what_it_made_of_each_file_and_what_it_left_out(init_from):
     said = init_from(log={"Load": LOAD, "Volts": 400, "Spare": 0, "Diesel": LOAD}, pump={"Flow": OTHER}).said
     assert 'log.csv demand: "Load" in kW, every 3600 s: mean 30 kW, peak 40 kW' in said
-    assert 'wind speed): "Volts"' in said and '(always 0): "Spare"' in said and "a generator's power" in said
+    assert 'wind speed): "Volts"' in said and '(always 0): "Spare"' in said and 'generator: "Diesel" in kW' in said
     assert 'pump.csv This file is not used. Left out (nothing says what it is): "Flow" (mean 10, peak 12)' in said
 
 
@@ -229,6 +229,38 @@ def test_a_row_number_is_not_the_load_and_the_plant_is_sized_by_values_that_do_n
     assert "suit the peak" not in written.text and "a peak of 40 kW, which may not be yours" in written.text
 
 
+def test_a_file_s_name_keeps_its_no_break_space(init_from):
+    assert init_from(**{"load\xa0june": {"Load": LOAD}}).figures() == DEMAND
+
+
+def test_flows_with_empty_cells_add_up_to_the_load_the_solar_output_and_the_generator(init_from):
+    evening = np.where(HOURS.hour >= 20, LOAD, 0)
+    flows = {"PV to consumers": SUN / 2, "PV to battery": SUN / 2, "Grid to consumers": 0 * SUN}
+    flows |= {"Battery to consumers": LOAD - SUN / 2 - evening, "Genset to consumers": evening}
+    written = init_from(export={f"{name} (kWh)": np.where(kwh, kwh, np.nan) for name, kwh in flows.items()})
+    assert written.figures() == DEMAND | SOLAR
+    assert [(unit.name, unit.max_kw) for unit in load_system(written.site).generators] == [("genset", 44)]
+
+
+@pytest.mark.parametrize(
+    ("columns", "ratings"),
+    [
+        ({"Gen 1 kW": LOAD - OTHER + 6, "Gen 2 kW": OTHER - 6, "Diesel kW": LOAD}, {"Gen 1": 44, "Gen 2": 6.6}),
+        ({"Old genset (W)": 1000 * (LOAD - 10), "New genset (W)": 10_000}, {"Old genset": 33, "New genset": 11}),
+        ({"DG1 L1 kW": LOAD / 2, "DG1 L2 kW": LOAD / 2}, {"DG1": 44}),
+        ({"Total diesel": LOAD}, {"large": 32, "small": 16}),
+    ],
+)
+def test_each_logged_generator_is_drafted_a_tenth_above_its_peak(init_from, columns, ratings):
+    plant = load_system(init_from(log={"Load": LOAD} | columns).site)
+    assert {unit.name: unit.max_kw for unit in plant.generators} == ratings
+
+
+def test_the_plant_is_not_sized_by_a_stuck_reading(init_from):
+    kw = np.where((HOURS.day == 13) & (HOURS.hour >= 12), 200, 30 + np.arange(48) * 7 % 11)
+    assert "suit the peak of 40 kW" in init_from(log={"Load": kw}).text
+
+
 DAY = [4] * 18 + [9, 14, 11, 6, 5, 3]  # 120 kWh
 DAYS = {
     "bare": (map(str, DAY), DAY),
@@ -242,6 +274,14 @@ DAYS = {
     ),
     "energy each half hour": (["kWh", *(str(kw / 2) for kw in np.repeat(DAY, 2))], np.repeat(DAY, 2)),
     "quarter hours": ((f"{q // 4:02}:{q % 4 * 15:02},{DAY[q // 4]}" for q in range(96)), np.repeat(DAY, 4)),
+    "hours like 0600": (["Time,kW", *(f"{h % 24:02}00,{DAY[h % 24]}" for h in range(6, 30))], DAY),
+    "shares of a day": (["Time,kW", *(f"{h % 24 / 24:.4f},{DAY[h % 24]}" for h in range(6, 30))], DAY),
+    "shares, filled down": (["Time,kW", *(f"{h / 24:.6f},{DAY[h % 24]}" for h in range(6, 30))], DAY),
+    "am and pm": (["Time,kW", *(f"{(h - 1) % 12 + 1} {'ap'[h // 12]}m,{kw}" for h, kw in enumerate(DAY))], DAY),
+    "the time last": (["kW,Time", *(f"{DAY[h % 24]},{h % 24:02}:00" for h in range(6, 30))], DAY),
+    "remarks": (["Time,kW,Remarks", *(f"{h:02}:00,{kw},seen" for h, kw in enumerate(DAY))], DAY),
+    "thousands by dots": (["Stunde;Last (W)", *(f"{h};{kw}.000" for h, kw in enumerate(DAY))], DAY),
+    "thousands by commas": (["Hour;Load (W)", *(f"{h};{kw},000" for h, kw in enumerate(DAY))], DAY),
     "one row": ([",".join(map(str, DAY))], DAY),
     "one row under its hours": ([",".join(map(str, range(24))), ",".join(map(str, DAY))], DAY),
 }
@@ -256,8 +296,15 @@ def test_one_day_without_dates_is_a_typical_day(init_from, lines, kw):
     assert plant.generators[0].max_kw == 11 and "suit the peak of 14 kW" in written.text
 
 
-def test_a_typical_day_with_a_gap_is_refused_at_its_line(cli, tmp_path):
-    (tmp_path / "day.csv").write_text("hour,kW\n" + "".join(f"{h},{'n/a' if h == 3 else 5}\n" for h in range(24)))
+def test_a_typical_day_whose_commas_are_in_doubt_is_refused(cli, tmp_path):
+    (tmp_path / "day.csv").write_text("Hour;Load (kW)\n" + "".join(f"{h};{kw},250\n" for h, kw in enumerate(DAY)))
+    outcome = cli("init", tmp_path / "new", "--from", tmp_path / "day.csv")
+    assert outcome.code == 2 and "4,250 could be read in two ways" in outcome.err
+
+
+@pytest.mark.parametrize("cell", ["n/a", "inf", -9999])
+def test_a_typical_day_with_a_gap_is_refused_at_its_line(cli, tmp_path, cell):
+    (tmp_path / "day.csv").write_text("hour,kW\n" + "".join(f"{h},{cell if h == 3 else 5}\n" for h in range(24)))
     outcome = cli("init", tmp_path / "new", "--from", tmp_path / "day.csv")
     assert outcome.code == 2 and "line 5: has no number" in outcome.err
 
