@@ -76,6 +76,24 @@ def check_grid_can_form(system: System) -> None:
         raise InputError(f"{system.name}: nothing forms the grid, so no demand could be served; {advice}")
 
 
+def check_sun_is_available(system: System) -> None:
+    """Refuse a solar log that shows only what today's plant could use. Another plant would have used more."""
+    solar = system.solar
+    if not solar or solar.unthrottled or not system.demand.is_measured:
+        return
+    if all(reading.unit is None or reading.unit.endswith("/m2") for reading in solar.readings):
+        return
+    from .data.throttling import throttled_days  # pandas is slow to import
+
+    if days := throttled_days(system.measured["solar"], system.measured["demand"]):
+        raise InputError(
+            f"{system.name}: solar: on {days:,} days its log falls back to the load and follows it, as an inverter "
+            "does when the battery is full, so it hides the sun that another plant could use. Give [solar] a weather "
+            "file, a log of irradiance or monthly_kwh_per_m2_day. If the log is the available sun, set "
+            "unthrottled = true"
+        )
+
+
 def finish_loading(site: "SiteFile", forecaster: Any) -> System:
     system = with_forecaster(with_data(site), forecaster)
     if system.measured and not site.given and forecaster is None:

@@ -12,6 +12,7 @@ from microgrid_env.interface import (
     Role,
     Site,
     at_price_level,
+    check_sun_is_available,
     finish_loading,
     generators_alone,
     output_is_set,
@@ -48,6 +49,7 @@ class Variants:
         self._forecaster = forecaster
         self._level = level  # of every plant's default prices; None leaves each its own
         self._unchanged: dict[str, System] = {}  # the file's plant, by the conditions that hold for it
+        self._checked: set[str] = set()  # those of them under which its solar log was looked at
 
     def under(self, conditions: Changes) -> "Variants":
         return Variants(self._site, self._changes | dict(conditions), self._forecaster, self._level)
@@ -77,6 +79,8 @@ class Variants:
             self._load_unchanged({key: value for key, value in changes.items() if key not in left_out})
             for left_out in (purchases | ways_to_run, purchases)
         )
+        if purchases and plant.solar:
+            self._check_solar_log({key: value for key, value in changes.items() if key not in purchases | ways_to_run})
         if kind == "site":
             return Base(BASES[kind], system, installed_parts(system) if is_new else parts_of(system), run_anew)
         owned = installed_parts(system)
@@ -105,6 +109,13 @@ class Variants:
                     f"{name}'s energy_share is a share of demand, so its output changed with that" for name in shares
                 ]
         return list(dict.fromkeys(notes))
+
+    def _check_solar_log(self, conditions: Changes) -> None:
+        """Against the demand as it was logged."""
+        as_logged = {key: value for key, value in conditions.items() if key != "demand.scale"}
+        if repr(as_logged) not in self._checked:
+            check_sun_is_available(self._load_unchanged(as_logged))
+            self._checked.add(repr(as_logged))
 
     def _rounds(self, varied: Changes) -> tuple[Changes, Changes]:
         return {key: value for key, value in self._changes.items() if key not in varied}, varied

@@ -289,6 +289,7 @@ class Solar(Renewable):
     year_key = "monthly_kwh_per_m2_day"
 
     monthly_kwh_per_m2_day: Annotated[Monthly | None, Role.CONDITION] = None  # on the horizontal
+    unthrottled: Annotated[StrictBool, Role.CONDITION] = False  # the log is the available sun, whatever it looks like
     tilt_deg: Annotated[float, Field(strict=True, ge=0, le=90)] | None = None
     azimuth_deg: Annotated[float, Field(strict=True, ge=0, le=360)] | None = None
     forecast_error: tuple[Share, Share] = (0.1020, 0.1402)

@@ -210,5 +210,5 @@ OF_DATA_FILES = {
     *(f"demand.{key}" for key in ("base_kw", "typical_day_kw", "monthly_factors", "day_to_day")),
     *("latitude", "longitude", "wind.monthly_m_per_s", "solar.monthly_kwh_per_m2_day"),
     *(f"wind.{key}" for key in ("power_curve", "hub_height_m", "measured_height_m", "shear_exponent")),
-    *(f"solar.{key}" for key in ("tilt_deg", "azimuth_deg")),
+    *(f"solar.{key}" for key in ("tilt_deg", "azimuth_deg", "unthrottled")),
 }
