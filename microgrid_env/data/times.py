@@ -131,7 +131,7 @@ def _zone_by_its_words(
     if not (said.is_sure or (is_of_the_site and never_changes)):
         problem = f"{table.origin} says {said.words}, and its rows do not show whether it keeps that all year"
         raise InputError(f'{problem}; set timezone = "{said.zone}" if it does, or "{zone}" if it keeps local time')
-    all_year = "" if fixed is None else " all year"
+    all_year = " all year" if fixed else ""
     notes.append(f"times were read in {said.zone}{all_year}, since the file says {said.words}")
     return said.zone
 

@@ -15,7 +15,7 @@ from ..horizon import Floats, Ints
 
 ROWS_OF_A_DAY = (24, 48, 96)
 _MOST_OTHER_ROWS = 10  # such as units, totals and notes
-_LEAST_PEAK_W = 100  # of any microgrid
+_LEAST_LOAD_W = 100  # No microgrid usually draws less, so a mark in such a number sets off thousands.
 
 
 class Day(NamedTuple):
@@ -57,19 +57,17 @@ def _ends_in_total(values: Floats) -> bool:
 
 def values_of_a_day(table: Table, column: int, unit: str | None) -> Floats:
     """No setting can settle a doubt about these numbers, since they are copied into the site file."""
+    if unit in ("W", "Wh"):
+        by_dot, by_comma = (parse_numbers(table, column, mark, unit)[0] for mark in ".,")
+        differ = abs(by_dot - by_comma) > 0  # such as 1.200 or 14,000
+        is_open = differ.any() and (np.isnan(by_dot) == np.isnan(by_comma)).all()
+        if is_open and np.median(np.minimum(by_dot, by_comma)[differ]) < _LEAST_LOAD_W:
+            return np.maximum(by_dot, by_comma)
     try:
-        values = parse_numbers(table, column, None, unit or "")[0]
+        return parse_numbers(table, column, None, unit or "")[0]
     except InputError as error:
-        if unit not in ("W", "Wh"):
-            problem = str(error).split(";")[0]
-            raise InputError(f"{problem}; save the day with two decimals, and no thousands separator") from None
-        values = np.zeros(1)
-    if (
-        unit in ("W", "Wh") and not np.nanmax(values) >= _LEAST_PEAK_W
-    ):  # A mark before three digits then sets off thousands.
-        readings = [parse_numbers(table, column, mark, unit)[0] for mark in ".,"]
-        return max(readings, key=lambda values: (-np.isnan(values).sum(), np.nansum(values)))
-    return values
+        problem = str(error).rpartition(";")[0]
+        raise InputError(f"{problem}; save the day with two decimals, and no thousands separator") from None
 
 
 def _from_midnight(seconds: Floats) -> Ints | None:

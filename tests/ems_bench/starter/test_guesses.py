@@ -282,6 +282,7 @@ DAYS = {
     "remarks": (["Time,kW,Remarks", *(f"{h:02}:00,{kw},seen" for h, kw in enumerate(DAY))], DAY),
     "thousands by dots": (["Stunde;Last (W)", *(f"{h};{kw}.000" for h, kw in enumerate(DAY))], DAY),
     "thousands by commas": (["Hour;Load (W)", *(f"{h};{kw},000" for h, kw in enumerate(DAY))], DAY),
+    "thousands in a CSV": (["Hour,Load (W)", *(f"{h},{kw}.000" for h, kw in enumerate(DAY))], DAY),
     "one row": ([",".join(map(str, DAY))], DAY),
     "one row under its hours": ([",".join(map(str, range(24))), ",".join(map(str, DAY))], DAY),
 }
