@@ -42,7 +42,7 @@ _VILLAGE_COLUMNS = {
     "generator_hours": "Generator hours",
     "starts": "Starts",
 }
-CHEVAK_STRETCHES = {"2017-01-01": 203 + 50 / 60, "2017-01-30T06:50": 41 + 10 / 60}  # hours without a gap
+CHEVAK_STRETCHES = {"2017-01-01": 201 + 40 / 60, "2017-01-30T06:50": 41 + 10 / 60}  # hours without a gap
 PEER_PRICES = {
     "economics": {"years": 25, "discount_rate": 0.05},
     "generator": {"capital_cost_per_kw": 400, "upkeep_per_hour": 0.02 * 1800, "life_hours": 15_000},

@@ -64,11 +64,11 @@ def test_the_year_of_microgrids_py():
 
 
 def test_a_village_s_controller_gives_its_logged_generator_hours_and_starts():
-    """The log has 341 hours and 27 starts, with each diesel counted as running above 5 kW."""
+    """The log has 337 hours and 27 starts, with each diesel counted as running above 5 kW."""
     generators = {"generator.min_kw": 62, "generator.min_up_minutes": 0, "generator.start_seconds": 30}
     thresholds = {"controller": {"start_load": 350 / 505, "stop_load": 320 / 505}}
     plant = load_system(outside_file("chevak/site.toml"), generators | thresholds)
-    stretches = {"2017-01-01": 203 + 50 / 60, "2017-01-30T06:50": 41 + 10 / 60}
+    stretches = {"2017-01-01": 201 + 40 / 60, "2017-01-30T06:50": 41 + 10 / 60}
     runs = [evaluate(AsRun(plant), plant, start=start, hours=hours).summary for start, hours in stretches.items()]
-    assert sum(run["generator_hours"] for run in runs) == approx(341, rel=0.05)
+    assert sum(run["generator_hours"] for run in runs) == approx(337, rel=0.05)
     assert 27 / 2 <= sum(run["starts"] for run in runs) <= 27 * 2
