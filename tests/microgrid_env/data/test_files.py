@@ -4,7 +4,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from exports import CLEAN, KW, START, TIMES, assert_clean, edited, lines
+from exports import CLEAN, KW, START, TIMES, assert_clean, edited, lines, pv_watts
 from helpers import battery, generator
 from pytest import approx
 
@@ -90,9 +90,10 @@ def test_every_form_gives_the_clean_series(read, form):
     assert_clean(read(content, **settings))
 
 
-@pytest.mark.parametrize("unit", ["W/kWp", "W/m²"])
-def test_solar_per_kwp_scales_with_capacity(read, unit):
-    assert_clean(read(lines(number="{:.2f}", kw=KW / 2), source="solar", unit=unit, capacity_kw=2000), "solar")
+@pytest.mark.parametrize(("unit", "kw"), [("W/kWp", KW), ("W/m²", 2 * pv_watts(KW / 2))])
+def test_solar_per_kwp_scales_with_capacity(read, unit, kw):
+    plant = read(lines(number="{:.2f}", kw=KW / 2), source="solar", unit=unit, capacity_kw=2000)
+    assert plant.measured["solar"].kw == approx(kw)
 
 
 def test_wind_speed_goes_through_hub_height_and_curve(read):
@@ -161,7 +162,7 @@ def test_local_time_is_read_across_both_clock_changes(read, order, step):
         ([*CLEAN, *lines(times=TIMES + pd.Timedelta("1s"))[1:]], {}, "several sensors"),
         (lines("%y-%m-%d %H:%M"), {}, "could begin with its year"),
         (lines("%y%m%d%H%M"), {}, "far in the future; set date_format"),
-        (lines(number="{:,.0f}", sep=";"), {}, "could be read in two ways"),
+        (lines(number="{:,.0f}", sep=";", kw=KW + 1000), {}, "could be read in two ways"),
         (lines(kw=KW.reshape(2, -1).cumsum(axis=1).ravel()), {"unit": "kWh"}, "like a meter's reading"),
         (CLEAN[:1], {}, "no rows of data"),
         (lines(kw=KW.cumsum()), {"unit": "kWh"}, "like a meter's reading"),

@@ -110,7 +110,7 @@ def test_a_village_s_log_loads_whole_by_its_column_names():
     names = {"demand.column": "Village Load", "wind.column": "Wind Output"}
     series = load_system(outside_file("chevak/site.toml"), names).measured["demand"]
     assert series.start == pd.Timestamp("2017-01-01", tz="America/Anchorage").timestamp()
-    assert series.mean_kw == approx(343.4, abs=0.1)
+    assert series.mean_kw == approx(342.6, abs=0.1)  # without the two hours in which its logger froze
 
 
 @pytest.mark.parametrize("closing", [["Totals,{sum}"], [",{sum}"], ["Sum,{sum}", "Average,1000"]])
