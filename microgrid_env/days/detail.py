@@ -14,7 +14,6 @@ DETAIL_STREAM, EDGE_STREAM = 0, 3  # plus the source's index
 SHAPING_INTERVALS = 3  # before an interval, on which its causal detail depends
 
 _PULLS = 12  # attempts to restore an interval's mean; the last is unweighted, and always succeeds
-_CAUSAL_REACH = 0.5  # of the mean: the most room that a pull counts on, so that a far ceiling has no effect
 
 
 @hot
@@ -56,7 +55,7 @@ def _is_flat(mean_kw: float, ceiling_kw: float) -> bool:
 
 
 @hot
-def _restore_mean(out: Floats, scratch: Floats, mean_kw: float, ceiling_kw: float, reach_kw: float) -> None:
+def _restore_mean(out: Floats, scratch: Floats, mean_kw: float, ceiling_kw: float) -> None:
     """Pull the values toward a bound, with a weight that vanishes at both ends, so that no step appears there."""
     n = len(out)
     width = 1 / n
@@ -65,10 +64,9 @@ def _restore_mean(out: Floats, scratch: Floats, mean_kw: float, ceiling_kw: floa
         missing = mean_kw * n - total(out)
         bound = ceiling_kw if missing > 0 else 0.0
         flat = 1.0 if attempt == _PULLS - 1 else 0.0
-        most_kw = np.inf if flat else reach_kw
         for t in between(0, n):
             x = (_count(t) + 0.5) * width
-            room_kw[t] = larger(4 * x * (1 - x), flat) * smaller(bound - out[t], most_kw)
+            room_kw[t] = larger(4 * x * (1 - x), flat) * (bound - out[t])
         room = total(room_kw)
         pull = smaller(missing / room, 1.0) if room != 0 else 0.0
         for t in between(0, n):
@@ -83,7 +81,7 @@ def _fill_interval(
 ) -> None:
     """Turn the relative noise in `out` into power that averages exactly `means_kw[index]`.
 
-    The noise rides on a parabola that meets the neighbouring intervals. What it and the bounds do to the
+    The noise rides on a curve that meets the neighbouring intervals. What it and the bounds do to the
     mean is then taken out.
     """
     mean_kw = means_kw[index]
@@ -101,12 +99,13 @@ def _fill_interval(
         right = _edge_kw(mean_kw, means_kw[index + 1] if index + 1 < len(means_kw) else mean_kw, ceiling_kw)
     width = 1 / n
     bulge = 6 * (mean_kw - (left + right) / 2)
+    twist = 2 * bulge / 3 if is_causal else 0.0  # An unforeseen change is made early, so that it overshoots less.
     for t in between(0, n):
         x = (_count(t) + 0.5) * width
-        smooth = clip(left + (right - left) * x + bulge * x * (1 - x), 0.0, ceiling_kw)
+        smooth = clip(left + (right - left) * x + (bulge + twist * (1 - 2 * x)) * x * (1 - x), 0.0, ceiling_kw)
         noise_kw = out[t] * clip(smooth, 0.0, FADE * (ceiling_kw - smooth))
         out[t] = clip(smooth + noise_kw, 0.0, ceiling_kw)
-    _restore_mean(out, scratch, mean_kw, ceiling_kw, _CAUSAL_REACH * mean_kw if is_causal else np.inf)
+    _restore_mean(out, scratch, mean_kw, ceiling_kw)
 
 
 @jit
@@ -147,7 +146,7 @@ def _fill_noise(out: Floats, climate: Climate, key: int, source: int, cell: int,
 def fill_step(available_kw: Floats, scratch: Floats, climate: Climate, state: DayArrays, env: int, step: int) -> None:
     """Make the 300 seconds of demand, available wind and available solar."""
     for source in range(3):
-        n, ceiling_kw = climate.cell_seconds[source], climate.ceiling_kw[source]
+        n, ceiling_kw = climate.cell_seconds[source], climate.detail_ceiling_kw[source]
         cells = STEP_SECONDS // n
         means_kw = climate.cells_kw[source] if cells > 1 else state.mean_kw[env, source]
         first = state.first_cell[env, source] + step * cells if cells > 1 else step

@@ -30,7 +30,7 @@ CHARACTER = {
 _UNREST_MEMORY = float(np.exp(-STEP_MINUTES / 60))
 _WEATHER_MEMORY = float(np.exp(-STEP_MINUTES / 600))
 _SLOPE_SHARE = 0.2  # of the variance between neighbouring 5-minute means, which shows inside each as a slope
-_CAUSAL_SLOPE_SHARE = 0.4  # the same in measured data, whose intervals begin where the last one ended
+_CAUSAL_SLOPE_SHARE = 0.3  # the same in measured data, whose intervals begin where the last one ended
 _MAKE_UP = 1.05  # for the noise that bounds and pinned ends take away
 _DAILY_MEAN_STD, _DAILY_PEAK_STD = 0.03, 0.06  # from day to day: of mean demand, and of the peak's height above it
 _HIGHEST_MEAN = 0.9  # of capacity, which leaves the seconds room to fluctuate
@@ -110,7 +110,7 @@ def noise_size(name: str, fluctuation: tuple[float, ...], is_measured: bool) -> 
 
 def noise_size_in_cells(name: str, figure: float, shown: float, cell_seconds: int) -> float:
     """The same for data finer than a step, which shows part of the 5-minute figure itself, and implies slopes."""
-    missing_variance = figure**2 - (1 + _SLOPE_SHARE) * shown**2
+    missing_variance = figure**2 - (1 + _CAUSAL_SLOPE_SHARE - _SLOPE_SHARE) * shown**2
     ratio = CHARACTER[name].noise_seconds / cell_seconds
     kept = 1 - 2 * ratio * (1 + ratio * np.expm1(-1 / ratio))
     return float(np.sqrt(max(missing_variance, 0) / kept))

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..data.fluctuation import measure_fluctuation
-from ..horizon import HORIZON, SOURCES, STEP_MINUTES, STEP_SECONDS, STEPS_PER_DAY, Floats
+from ..horizon import DEMAND, HORIZON, SOURCES, STEP_MINUTES, STEP_SECONDS, STEPS_PER_DAY, Floats
 from ..site.series import Series
 from ..site.sources import Demand, Renewable, Source
 from ..site.system import System
@@ -38,6 +38,9 @@ class Profiles:
     def __init__(self, system: System, forecast_errors: bool = True) -> None:
         self._system = system
         self._ceiling_kw = system.ceilings_kw
+        self._detail_ceiling_kw = self._ceiling_kw.copy()
+        if "demand" in system.measured:
+            self._detail_ceiling_kw[DEMAND] = _NO_CEILING_KW
         self._measured = {name: self._in_cells(name, series) for name, series in system.measured.items()}
         cell_seconds = np.full(3, STEP_SECONDS)
         cells_kw = [np.zeros(0)] * 3
@@ -53,6 +56,7 @@ class Profiles:
         self.from_history = forecast_errors and system.forecasts == "history"
         self.climate = Climate(
             ceiling_kw=self._ceiling_kw,
+            detail_ceiling_kw=self._detail_ceiling_kw,
             is_measured=np.array([name in self._measured for name in SOURCES], np.int64),
             cell_seconds=cell_seconds,
             cells_kw=tuple(cells_kw),
@@ -81,7 +85,7 @@ class Profiles:
             self._noise_size[name] = generated.noise_size_in_cells(name, figure, shown, series.step_seconds)
         elif series.step_seconds > STEP_SECONDS:
             smooth_kw = np.zeros((len(series.kw), series.step_seconds // STEP_SECONDS))
-            fill_intervals(smooth_kw, series.kw, self._ceiling_kw[SOURCES.index(name)])
+            fill_intervals(smooth_kw, series.kw, self._detail_ceiling_kw[SOURCES.index(name)])
             ramps = measure_fluctuation(Series(series.start, STEP_SECONDS, smooth_kw.ravel()))[1:]
             self._ramps[name] = tuple(ramp or 0.0 for ramp in ramps)
 
@@ -194,7 +198,7 @@ class Profiles:
         if cell in (series.step_seconds, STEP_SECONDS):
             return series
         cells_kw = np.zeros((len(series.kw), series.step_seconds // cell))
-        fill_intervals(cells_kw, series.kw, self._ceiling_kw[SOURCES.index(name)])
+        fill_intervals(cells_kw, series.kw, self._detail_ceiling_kw[SOURCES.index(name)])
         return Series(series.start, cell, cells_kw.ravel())
 
     def _replay(self, name: str, key: int | None, start: int, steps: int) -> Floats:
@@ -218,8 +222,7 @@ class Profiles:
             noise = np.zeros(len(rows) * parts)
             if key is not None:
                 noise += generated.swings(name, fluctuation, key, len(noise), self._ramps.get(name)) - 1
-            # The demand's ceiling follows its peak, which may lie in the future.
-            fill_intervals(noise.reshape(-1, parts), rows, _NO_CEILING_KW if name == "demand" else ceiling_kw)
+            fill_intervals(noise.reshape(-1, parts), rows, self._detail_ceiling_kw[SOURCES.index(name)])
             known = np.minimum(noise[before * parts + skipped // STEP_SECONDS :][: steps - early], ceiling_kw)
         means[early : early + len(known)] = known
         return means

@@ -14,6 +14,7 @@ class Climate(Struct):
     """How seconds and forecasts are made. The first axis is demand, wind, solar."""
 
     ceiling_kw: Floats
+    detail_ceiling_kw: Floats  # Measured demand has none, since its ceiling follows a peak that may lie in the future.
     is_measured: Ints  # 1 or 0
     cell_seconds: Ints  # the longest span whose energy is known; it divides the step
     cells_kw: tuple[Floats, ...]  # measured cells, for sources whose cells are shorter than a step

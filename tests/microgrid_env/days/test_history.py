@@ -74,7 +74,7 @@ def test_logs_that_agree_up_to_a_moment_give_the_same_observations_until_then(tm
         env = MicrogridEnv(plant := load_system(tmp_path / "site.toml", stated), hours=3)
         env.reset(seed=1, options={"start": "2024-01-02T02:00"})
         seen.append([np.concatenate(list(env.step(action(plant))[0].values()), axis=None) for _ in range(25)])
-    assert np.array(seen[0][:24]) == approx(np.array(seen[1][:24]), rel=1e-6)
+    assert np.array(seen[0][:24]) == approx(np.array(seen[1][:24]), rel=1e-7)
     assert seen[0][24] != approx(seen[1][24])
 
 

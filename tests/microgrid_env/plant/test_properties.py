@@ -13,7 +13,7 @@ from microgrid_env.env import MicrogridEnv
 
 def rainflow_cost(unit, soc):
     stress = sum(count * depth**2.03 for depth, count in rainflow.count_cycles(soc))
-    return 5.23e-4 * stress * unit.energy_kwh * 300
+    return 5.23e-4 * stress * unit.energy_kwh * unit.replacement_cost_per_kwh
 
 
 @pytest.fixture(scope="module", params=range(30))
