@@ -68,7 +68,7 @@ def test_commands_take_a_forecaster_by_name(cli, words):
     assert outcome.code == 0, outcome.err
     (result,) = np.ravel(json.loads(outcome.out))
     assert result["forecasts"] == name
-    assert result["charge_kwh"] > 0  # The policy makes the 60 kW that it expects, and the battery takes the rest.
+    assert result["final_soc"] > 0.55  # The policy makes the 60 kW that it expects, and the battery takes the rest.
 
 
 def test_a_study_sweeps_forecasters_and_notices_their_edits(folder):

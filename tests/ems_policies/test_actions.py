@@ -31,7 +31,8 @@ def now_and_later(now_kw, later_kw):
 def test_the_action_is_the_first_interval_s_commitment_and_set_points(policy):
     # 130 kW now need the dear unit as well. Later, 50 kW do not.
     dear = {"cost_per_kwh": 0.5, "no_load_cost_per_hour": 6}
-    units = [generator(), generator("dear", initially_on=False, **dear), generator("idle", **dear, min_kw=90)]
+    idle = generator("idle", cost_per_kwh=0.8, no_load_cost_per_hour=6, min_kw=90)
+    units = [generator(), generator("dear", initially_on=False, **dear), idle]
     action = act(policy(system(generator=units), 0), demand=now_and_later(130, 50))
     assert action["generator_on"].tolist() == [1, 1, 0]
     assert action["generator_kw"] == approx([100, 30, 0])

@@ -24,12 +24,12 @@ def site(tmp_path):
 
 def test_run_gives_the_figures_and_draws_the_dips(site, tmp_path):
     words = ["run", str(site), "--secure-frequency", "--hours", "0.5", "--set", "generator.a.trip_at_hours=0.1"]
-    done = CliRunner().invoke(app, [*words, "--out", str(tmp_path / "out")])
+    done = CliRunner().invoke(app, [*words, "--set", "generator.a.min_kw=200", "--out", str(tmp_path / "out")])
     assert "Insecure share" in done.stdout, done.output
-    summary = json.loads((tmp_path / "out" / "r-agc.json").read_text())
+    summary = json.loads((tmp_path / "out" / "adaptive.json").read_text())
     assert 49 < summary["lowest_frequency_hz"] < 49.9
     assert (summary["blackouts"], summary["insecure_share"]) == (0, summary["insecure_seconds"] / 1800)
-    assert (tmp_path / "out" / "r-agc-frequency.png").stat().st_size > 20_000
+    assert (tmp_path / "out" / "adaptive-frequency.png").stat().st_size > 20_000
 
 
 def test_a_study_gives_the_worst_frequency_and_compares_insecurity(site, tmp_path):

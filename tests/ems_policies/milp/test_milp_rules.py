@@ -313,5 +313,5 @@ def test_droop_shares_out_the_first_interval_s_forecast_reserve_too():
 def test_load_that_a_trip_would_shed_costs_half_the_price_of_shedding():
     # The battery's 20 kW stand in for part of the only generator's 50, in the 5 hours with reserves.
     plant = system(generator=[generator()], battery=[battery(power_kw=20)])
-    found = plan(BaseDerating(plant, 0, n_minus_1=True, **EXACT))
+    found = plan(BaseDerating(plant, 0, n_minus_1=True, terminal="target", **EXACT))
     assert found.objective == approx(0.3 * 24 * 50 + 5 * (50 - 20) * 12 / 2)

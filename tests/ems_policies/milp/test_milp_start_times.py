@@ -23,12 +23,12 @@ def rising_load(folder, start_seconds, standby_kw=100, **settings):
     return load_system(folder / "site.toml", exact)
 
 
-def order_and_shedding(policy, plant):
-    """The step in which the standby unit is first ordered, and the kWh that are shed in an hour."""
-    env = MicrogridEnv(plant, control=policy.control, hours=1)
+def order_and_shedding(policy, plant, hours=1):
+    """The step in which the standby unit is first ordered, and the kWh that are shed."""
+    env = MicrogridEnv(plant, control=policy.control, hours=hours)
     obs, _ = env.reset(seed=0, options={"start": "2024-01-01"})
     is_ordered, shed_kwh = [], 0.0
-    for _ in range(12):
+    for _ in range(12 * hours):
         action = policy.act(obs)
         obs, _, _, _, info = env.step(action)
         is_ordered.append(action["generator_on"][1])
@@ -58,7 +58,7 @@ def test_a_swap_is_ordered_just_in_time(tmp_path, search, start_seconds, steps_e
 @pytest.mark.parametrize("policy", POLICIES)
 def test_no_unit_is_ordered_early_if_the_battery_can_bridge_its_start(tmp_path, policy):
     plant = rising_load(tmp_path, 180, battery=[battery()])  # it holds 40 kWh, and the start takes 50 kW × 180 s = 2.5
-    step, shed_kwh = order_and_shedding(policy(plant), plant)
+    step, shed_kwh = order_and_shedding(policy(plant), plant, hours=2)
     assert step >= STEP_OF_RISE and shed_kwh == approx(0, abs=1e-6)
 
 

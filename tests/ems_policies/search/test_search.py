@@ -123,7 +123,7 @@ def in_other_money(plant, rate):
             return {k: convert(k, v) for k, v in setting.items()}
         if isinstance(setting, list | tuple):
             return [convert(key, element) for element in setting]
-        return setting * rate if "cost" in key else setting
+        return setting * rate if "cost" in key and setting else setting
 
     return System.model_validate(convert("", plant.model_dump(by_alias=True)))
 

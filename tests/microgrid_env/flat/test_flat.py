@@ -124,9 +124,8 @@ def test_training_never_meets_a_test_day():
 def test_nothing_but_the_forecasts_tells_of_the_future(tmp_path):
     past, seen = np.random.default_rng(0).uniform(40, 60, 3600), []
     for future in (10, 35):
-        plant = measured_system(
-            tmp_path, np.append(past, np.full(3600, future)), generator=[generator()], battery=[battery()]
-        )
+        demand = np.append(past, past * future / 50)
+        plant = measured_system(tmp_path, demand, generator=[generator()], battery=[battery()])
         env = gym.make("microgrid_env/Site-v0", site=plant, hours=2)
         env.reset(seed=0)
         seen.append([{k: v for k, v in step[0].items() if "forecast" not in k} for step in rollout(env, 12)])
