@@ -49,12 +49,16 @@ def _full_load_price(system: System, load_kw: float) -> float:
 
 
 def _start_costs(system: System) -> Floats:
-    """Each generator's start and stop, with what its idling off the bus costs."""
+    """Each generator's start and stop, with what its idling off the bus costs.
+
+    The reluctance is at most an hour's idling, since a generator that idles for free should always be at hand.
+    """
     costs = []
-    for generator in system.generators:
+    for generator, reluctance in zip(system.generators, start_reluctance(system), strict=True):
         idle_hours = (generator.start_seconds + generator.cool_down_seconds) / 3600
-        costs.append(generator.start_cost + generator.stop_cost + generator.idling_cost_per_hour * idle_hours)
-    return np.array(costs, float) + start_reluctance(system)
+        paid = generator.start_cost + generator.stop_cost + generator.idling_cost_per_hour * idle_hours
+        costs.append(paid + min(reluctance, generator.idling_cost_per_hour))
+    return np.array(costs, float)
 
 
 def _layers(system: System) -> tuple[Floats, Floats]:

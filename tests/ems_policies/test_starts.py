@@ -20,9 +20,9 @@ def test_a_plan_does_not_stop_a_generator_for_a_trifle(policy, start_cost, stops
     assert plan.objective == approx((50 * 0.3 + 3) * (24 - 1 / 6) + (start_cost if stops else 0.5), abs=0.002)
 
 
-@pytest.mark.parametrize(("start_cost", "swaps"), [(0, False), (0.001, True)])
-def test_least_cost_does_not_swap_generators_for_a_trifle(start_cost, swaps):
-    # The other saves 0.25 in half an hour, and two minutes at its full load cost 0.97.
-    other = generator("other", cost_per_kwh=0.29, initially_on=False, start_cost=start_cost)
-    plant = system(generator=[generator(), other])
+@pytest.mark.parametrize(("start_cost", "no_load_cost", "swaps"), [(0, 3, False), (0.001, 3, True), (0, 0, True)])
+def test_least_cost_does_not_swap_generators_for_a_trifle_unless_they_idle_for_free(start_cost, no_load_cost, swaps):
+    # The other saves 0.25 in half an hour, and two minutes at its full load cost about 1.
+    alike = {"no_load_cost_per_hour": no_load_cost, "start_cost": start_cost}
+    plant = system(generator=[generator(**alike), generator("other", cost_per_kwh=0.29, initially_on=False, **alike)])
     assert LeastCost(plant).act(first_observation(plant))["generator_on"][1] == swaps
