@@ -10,7 +10,7 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from ems_bench.registry import make_policy
+from ems_bench.policies.registry import make_policy
 from experiments.common import Tables, markdown
 
 FIRST_STEP = """import gymnasium, microgrid_env

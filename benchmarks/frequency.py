@@ -7,7 +7,8 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from ems_bench import evaluate, protocol, registry
+from ems_bench import evaluate, protocol
+from ems_bench.policies import registry
 from experiments.common import Tables, markdown
 from microgrid_env import System, load_system
 

@@ -6,15 +6,12 @@ from typing import Any
 import pandas as pd
 
 from microgrid_env import InputError, load_system
-from microgrid_env.interface import TEST_SEEDS as TEST_SEEDS
-from microgrid_env.interface import TRAINING_SEEDS as TRAINING_SEEDS
-from microgrid_env.moved import moved_names
+from microgrid_env.days.calendar import TEST_SEEDS as TEST_SEEDS
+from microgrid_env.days.calendar import TRAINING_SEEDS as TRAINING_SEEDS
 
-from . import registry
+from .policies import registry
 from .study.results import StudyResult
 from .study.statistics import paired_difference
-
-__getattr__ = moved_names(__name__)
 
 MOST_LHP = 0.02  # of an entry that is ranked
 TRACKS = ("plain", "harsh")

@@ -5,7 +5,7 @@ import numbers
 from typing import Any, Protocol
 
 from microgrid_env import InputError
-from microgrid_env.interface import Observation
+from microgrid_env.plant.spaces import Observation
 
 
 class Policy(Protocol):

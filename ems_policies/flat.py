@@ -5,7 +5,9 @@ from typing import Any
 import numpy as np
 
 from microgrid_env import System
-from microgrid_env.interface import OBSERVATION_KEYS, Codec, Observation, Rows, action_space
+from microgrid_env.flat.codec import Codec
+from microgrid_env.plant.records import OBSERVATION_KEYS
+from microgrid_env.plant.spaces import Observation, Rows, action_space
 
 
 class FlatPolicy:

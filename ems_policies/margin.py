@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 from pydantic import BaseModel, Field, FiniteFloat
 
 from microgrid_env import System
-from microgrid_env.compiled import clip, jit, record_type
 from microgrid_env.horizon import LEAD_MINUTES, SOURCES, Floats
-from microgrid_env.interface import Observation
+from microgrid_env.jit import clip, jit, record_type
+from microgrid_env.plant.spaces import Observation
 
 from .base import check_range
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from microgrid_env import InputError, System
 from microgrid_env.horizon import HORIZON, INTERVAL_MINUTES, LEAD_MINUTES, SOURCES, Floats
-from microgrid_env.interface import Observation
+from microgrid_env.plant.spaces import Observation
 
 if TYPE_CHECKING:  # Both are slow to import, and planning needs neither.
     import pandas as pd
@@ -98,7 +98,7 @@ class Plan:
         Returns:
             A matplotlib figure. A notebook shows it. In a script, call its ``savefig``, or ``pyplot.show()``.
         """
-        from microgrid_env.drawing import users_figure
+        from microgrid_env.plant.drawing import users_figure
 
         from .plan_figures import schedule_figure
 

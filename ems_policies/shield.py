@@ -8,11 +8,14 @@ import gymnasium
 import numpy as np
 
 from microgrid_env import InputError
+from microgrid_env.env import MicrogridEnv
 from microgrid_env.horizon import DEMAND, SOLAR, SOURCES, STEP_SECONDS, WIND, Floats
-from microgrid_env.interface import TOLERANCE_KW, Mask, MicrogridEnv, Observation, PlantRules
+from microgrid_env.plant.orders import TOLERANCE_KW
+from microgrid_env.plant.queries import Mask, PlantRules
+from microgrid_env.plant.spaces import Observation
 
 from .base import check_range
-from .dispatch import next_kw
+from .rules.dispatch import next_kw
 
 _MOST_SWITCHES = 3  # beyond these, it tries only adding units, largest first
 _GRID = np.linspace(0, 1, 51)  # of the way from the asked deployment of wind and solar to none, or to all

@@ -19,8 +19,8 @@ from matplotlib.figure import Figure
 from ems_bench import evaluate, protocol
 from ems_policies import Plan, RegulationAGC, RegulationDroop
 from microgrid_env import System, load_system
-from microgrid_env.drawing import BATTERY_COLOUR, draw_stack
 from microgrid_env.horizon import STEP_MINUTES, STEP_SECONDS, STEPS_PER_DAY, Floats
+from microgrid_env.plant.drawing import BATTERY_COLOUR, draw_stack
 
 _SEED = 0  # the reference day
 _CLOSE_UP_STEP = 13 * 60 // STEP_MINUTES  # at 13:00, when both wind and sun fluctuate

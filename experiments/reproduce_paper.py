@@ -14,7 +14,7 @@ from common import Tables, days_of, markdown, relative, run, show
 from paper import figures
 
 from ems_bench import StudyResult
-from ems_bench.registry import PAPER_POLICIES
+from ems_bench.policies.registry import PAPER_POLICIES
 from ems_bench.report.study.tables import interval_text
 from ems_bench.study.statistics import paired_difference
 

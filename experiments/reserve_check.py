@@ -16,7 +16,7 @@ import pandas as pd
 from common import Tables, markdown, show
 
 from ems_bench import evaluate
-from ems_bench.registry import NAMED, RULES
+from ems_bench.policies.registry import NAMED, RULES
 from microgrid_env import System, load_system
 
 SEEDS = range(1000, 1024)

@@ -21,7 +21,7 @@ import pandas as pd
 from common import Tables, markdown, show
 
 from ems_bench import run_sizing, run_year
-from ems_bench.year import size_search
+from ems_bench.sizing import search as size_search
 
 RULES = ("load-following", "cycle-charging", "least-cost")
 DAYS = 90

@@ -16,7 +16,8 @@ from common import Tables, markdown
 from ems_bench import evaluate, run_year
 from ems_policies import AdaptiveReserve, AsRun, LoadFollowing
 from microgrid_env import load_system
-from microgrid_env.interface import Series, measure_fluctuation
+from microgrid_env.data.fluctuation import measure_fluctuation
+from microgrid_env.site.series import Series
 
 OUESSANT = {
     "site": "Ouessant: three diesels and a battery",

@@ -4,15 +4,13 @@ import logging
 
 import gymnasium
 
-from .days.forecasters import Forecaster, PerfectForecaster
 from .errors import InputError
+from .forecasts.forecasters import Forecaster, PerfectForecaster
 from .loading import load_system
-from .moved import import_moved
 from .printable import make_printable
 from .site.system import System
 
 __all__ = ["Forecaster", "InputError", "PerfectForecaster", "System", "load_system"]
-__getattr__ = import_moved
 
 logging.getLogger(__name__).addFilter(make_printable)  # Warnings quote the names of files and columns.
 

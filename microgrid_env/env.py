@@ -7,19 +7,19 @@ import gymnasium
 import numpy as np
 from gymnasium.error import ResetNeeded
 
-from . import spaces
 from .days.profiles import describe_data
+from .env_spec import HasSpec
 from .errors import InputError
 from .horizon import STEP_SECONDS, Floats
 from .loading import Site, load_for_env
+from .plant import spaces
 from .plant.orders import TOLERANCE_KW, give_orders, legal_commitment
 from .plant.records import Seconds
 from .plant.rules import total_cost
 from .plant.simulator import UNSEEDED, Simulator, check_reward
+from .plant.spaces import Action, Observation
 from .plant.station.records import OFF, ON_BUS, Station
 from .plant.step import NOT_FINITE
-from .spaces import Action, Observation
-from .specs import HasSpec
 
 
 def generator_states(seconds: Seconds, station: Station | None) -> Floats:
@@ -156,7 +156,7 @@ class MicrogridEnv(HasSpec, gymnasium.Env[Any, Any]):
         """The last step's 300 seconds and the state of charge, as an RGB image."""
         if self.render_mode is None:
             return None
-        from .drawing import draw_frame  # matplotlib is slow to import
+        from .plant.drawing import draw_frame
 
         stepped = self._simulator.state.step[0] > 0
         observation = self._observations.unpack(self._observation)

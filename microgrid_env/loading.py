@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from .data.fluctuation import estimate_fluctuation, fluctuation_of_day
-from .days.forecasters import adds_errors
 from .errors import InputError
-from .forecasting import with_forecaster
+from .forecasts.choice import with_forecaster
+from .forecasts.forecasters import adds_errors
 from .horizon import SOURCES
 from .site.changes import Changes, apply_changes
 from .site.prices import default_prices, with_defaults
@@ -83,7 +83,7 @@ def check_sun_is_available(system: System) -> None:
         return
     if all(reading.unit is None or reading.unit.endswith("/m2") for reading in solar.readings):
         return
-    from .data.throttling import throttled_days  # pandas is slow to import
+    from .data.throttling import throttled_days
 
     if days := throttled_days(system.measured["solar"], system.measured["demand"]):
         raise InputError(
@@ -147,7 +147,7 @@ def with_data(site: SiteFile, until: int | None = None, sift: Callable[[str, Ser
     if not measured:
         return system
 
-    from .data.load import Loader  # pandas is slow to import, and generated days need none
+    from .data.load import Loader
     from .typical.year import generated_year
 
     loader = Loader(measured, site.folder, system.timezone, site.given, until)
@@ -294,7 +294,7 @@ def _with_fluctuation_by_size(system: System) -> System:
     demand = system.demand
     if not (demand.mean_kw and demand.peak_kw) or demand.paper_fluctuation or "fluctuation" in demand.model_fields_set:
         return system
-    from .days.generated import usual_day_kw  # which needs the compiler
+    from .days.generated import usual_day_kw
 
     hourly_kw = usual_day_kw(demand.mean_kw, demand.peak_kw).reshape(24, -1).mean(axis=1)
     system._fluctuation_basis["demand"] = ("assumed",) * len(demand.fluctuation)

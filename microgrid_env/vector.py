@@ -15,15 +15,15 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
-from . import spaces
-from .cores import count_cores
 from .days.calendar import TEST_SEEDS, TRAINING_SEEDS
+from .env_spec import HasSpec
 from .errors import InputError
 from .horizon import Floats
+from .jit.cores import count_cores
 from .loading import Site, load_for_env
+from .plant import spaces
 from .plant.rules import total_cost
 from .plant.simulator import UNSEEDED, Simulator, check_reward
-from .specs import HasSpec
 
 _ENVS_PER_THREAD = 16  # with fewer, handing over costs more than it saves
 

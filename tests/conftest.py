@@ -4,9 +4,9 @@ from typing import NamedTuple
 import pytest
 
 from ems_bench.cli import main
-from ems_bench.processes import collect_garbage_seldom
+from ems_bench.running.processes import collect_garbage_seldom
 from microgrid_env import load_system
-from microgrid_env.compiler import function
+from microgrid_env.jit import function
 
 collect_garbage_seldom()
 function.count_cores = lambda: 1  # The tests keep all cores busy, so compiling in another process would gain nothing.

@@ -7,7 +7,7 @@ from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
 
 from microgrid_env import System, load_system
-from microgrid_env.interface import Detail, LoggedEnv
+from microgrid_env.recording.logged_env import Detail, LoggedEnv
 
 RELAYS = [
     {"below_hz": 49.0, "delay_seconds": 0.1, "sheds": 0.2},

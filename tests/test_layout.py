@@ -11,15 +11,8 @@ from itertools import pairwise
 import pytest
 from helpers import ROOT
 
-from microgrid_env.moved import MOVED, MOVED_NAMES
-
 PACKAGES = ("microgrid_env", "ems_policies", "ems_bench")
-DOORS = {"interface", "horizon", "compiled", "drawing", "survey", "moved"}
-PARTS = {path.stem for path in (ROOT / "microgrid_env").iterdir() if not path.name.startswith("_")} | set(
-    MOVED["microgrid_env"]
-)
-OLD_PATHS = [f"{package}.{path}" for package, paths in MOVED.items() for path in paths]
-OLD_PATHS += [f"{module}.{name}" for module, names in MOVED_NAMES.items() for name in names]
+MOST_LOOSE_FILES = 9
 
 
 def names_used(source, package):
@@ -54,10 +47,14 @@ def is_in(name, paths):
     return any(f"{name}.".startswith(f"{path}.") for path in paths)
 
 
-@pytest.mark.parametrize("package", ["ems_policies", "ems_bench"])
-def test_the_environment_is_used_only_through_its_doors(package):
-    insides = [f"microgrid_env.{part}" for part in PARTS - DOORS]
-    assert offences(package, lambda name: is_in(name, insides)) == []
+@pytest.mark.parametrize("package", PACKAGES)
+def test_a_package_has_few_loose_files(package):
+    assert len(list((ROOT / package).glob("*.py"))) <= MOST_LOOSE_FILES
+
+
+def test_no_policy_can_see_the_day_that_it_will_meet():
+    insides = [f"microgrid_env.{part}" for part in ("days", "data", "forecasts", "recording", "plant.simulator")]
+    assert offences("ems_policies", lambda name: is_in(name, insides)) == []
 
 
 @pytest.mark.parametrize(("package", "above"), [("microgrid_env", PACKAGES[1:]), ("ems_policies", PACKAGES[2:])])
@@ -65,34 +62,27 @@ def test_no_package_imports_one_that_builds_on_it(package, above):
     assert offences(package, lambda name: name.split(".")[0] in above) == []
 
 
-@pytest.mark.parametrize("folder", [*PACKAGES, "experiments", "benchmarks", "tests"])
-def test_no_source_uses_the_old_path_of_a_moved_module(folder):
-    assert offences(folder, lambda name: is_in(name, OLD_PATHS)) == []
-
-
 @pytest.mark.parametrize(
-    ("source", "old"),
+    ("source", "is_seen"),
     [
-        ("import microgrid_env.grid as g", True),
-        ("from microgrid_env import System, grid", True),
-        ("def late():\n    from microgrid_env.kernel.jit import jit", True),
-        ("from ..grid import HORIZON", True),
-        ("from .. import calendar", True),
-        ("microgrid_env.grid.HORIZON", True),
-        ("from ems_bench.year.run import run_year", True),
-        ("from ems_bench.protocol import board_cells", True),
-        ("from ems_bench.protocol import leaderboard", False),
-        ("from . import calendar", False),
-        ("import calendar", False),
+        ("import microgrid_env.horizon as h", True),
+        ("from microgrid_env import System, horizon", True),
+        ("def late():\n    from microgrid_env.horizon import HORIZON", True),
+        ("from ..horizon import HORIZON", True),
+        ("from .. import horizon", True),
+        ("microgrid_env.horizon.HORIZON", True),
+        ("from . import horizon", False),
+        ("import horizon", False),
         ("from microgrid_env import System", False),
     ],
 )
-def test_every_way_to_write_an_import_is_seen(source, old):
-    assert any(is_in(name, OLD_PATHS) for _, name in names_used(source, "microgrid_env.days")) == old
+def test_every_way_to_write_an_import_is_seen(source, is_seen):
+    names = [name for _, name in names_used(source, "microgrid_env.days")]
+    assert any(is_in(name, ["microgrid_env.horizon"]) for name in names) == is_seen
 
 
 def test_only_the_reports_draw():
-    drawing = offences("ems_bench", lambda name: is_in(name, ["matplotlib", "microgrid_env.drawing"]))
+    drawing = offences("ems_bench", lambda name: is_in(name, ["matplotlib", "microgrid_env.plant.drawing"]))
     assert drawing and [line for line in drawing if not line.startswith("ems_bench/report/")] == []
 
 
@@ -147,21 +137,14 @@ def test_a_cycle_is_seen_inside_a_function_and_between_subpackages(tmp_path):
     assert len(cycle_in(tmp_path / "p")) == 3
 
 
-def test_help_loads_no_heavy_library_and_old_paths_need_no_earlier_import():
+def test_help_loads_no_heavy_library():
     code = """import sys, ems_bench.cli
-assert not {"microgrid_env", "numpy", "pandas", "matplotlib"} & set(sys.modules)
-from ems_bench.year.sizing import SCREEN, Search, Size, run_sizing
-from ems_bench.year.run import FIELD_RULE, check_count, folder_for, run_year
-from ems_bench.study.run import run_study
-from ems_bench.study.report import report_files, write_report
-from ems_bench.inspection import as_text, describe, plot
-assert (run_sizing, run_year, run_study) == (ems_bench.run_sizing, ems_bench.run_year, ems_bench.run_study)"""
+assert not {"microgrid_env", "numpy", "pandas", "matplotlib"} & set(sys.modules)"""
     subprocess.run([sys.executable, "-c", code], check=True, cwd=ROOT)
 
 
-def test_a_rule_runs_without_pyomo_and_the_milp_s_modules_are_still_attributes():
-    code = """import sys, ems_bench, ems_policies
+def test_a_rule_runs_without_pyomo():
+    code = """import sys, ems_bench
 ems_bench.run_year("klfn", "least-cost", baseline="least-cost", days=2, workers=0)
-assert "pyomo" not in sys.modules
-assert ems_policies.milp.reserves.add_fixed_need in ems_policies.mpc.BaseDerating.blocks"""
+assert "pyomo" not in sys.modules"""
     subprocess.run([sys.executable, "-c", code], check=True)

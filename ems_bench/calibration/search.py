@@ -8,12 +8,15 @@ from statistics import NormalDist, fmean
 from typing import Any
 
 from microgrid_env import InputError, System, load_system
-from microgrid_env.interface import TEST_SEEDS, TRAINING_SEEDS, Calendar, Site, count_steps, plain
+from microgrid_env.days.calendar import TEST_SEEDS, TRAINING_SEEDS, Calendar
+from microgrid_env.loading import Site
+from microgrid_env.plant.simulator import count_steps
+from microgrid_env.site.plain import plain
 
-from .. import registry
-from ..factories import EXEC
-from ..failures import EpisodeError
-from ..naming import GivenPolicy, Names
+from ..policies import registry
+from ..policies.factories import EXEC
+from ..policies.failures import EpisodeError
+from ..policies.naming import GivenPolicy, Names
 from ..running.episode import Episode
 from ..running.runner import Progress, Runner, has_workers
 from .tuning import MOST_RUNS, Knob, best_setting, next_setting, reaches

@@ -11,7 +11,7 @@ from typing import Annotated, Any
 
 import typer
 
-from ..processes import collect_garbage_seldom, termination_as_ctrl_c
+from ..running.processes import collect_garbage_seldom, termination_as_ctrl_c
 from . import episodes, learning, plans, ranking, sites, studies, years
 from .common import fail_with
 from .progress import each_warning_once
@@ -49,7 +49,7 @@ def _failing_on_exit(command: Callable[..., None]) -> Callable[..., None]:
         try:
             command(**options)
         except SystemExit as error:
-            from ..failures import describe
+            from ..policies.failures import describe
 
             fail_with([f"your code ended the run: {describe(error)}"])
 
@@ -98,9 +98,9 @@ def main() -> None:
             app()
     except Exception as error:
         from microgrid_env import InputError
-        from microgrid_env.interface import printable
+        from microgrid_env.printable import printable
 
-        from ..failures import EpisodeError, describe
+        from ..policies.failures import EpisodeError, describe
 
         if os.environ.get("MICROGRID_EMS_DEBUG"):
             raise

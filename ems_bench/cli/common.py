@@ -64,7 +64,7 @@ Changes = Annotated[
 
 
 def toml_value(text: str) -> Any:
-    from microgrid_env.interface import parse_toml
+    from microgrid_env.site.schema import parse_toml
 
     try:
         return parse_toml(f"value = {text}", "a value on the command line")["value"]
@@ -87,7 +87,7 @@ def key_values(option: str, pairs: list[str] | None, read: Callable[[str], Any] 
 
 def load(site: str, changes: list[str] | None, forecaster: str | None = None) -> "System":
     from microgrid_env import load_system
-    from microgrid_env.interface import check_grid_can_form
+    from microgrid_env.loading import check_grid_can_form
 
     with contextlib.redirect_stdout(sys.stderr):  # A user's forecaster may print.
         system = load_system(site, key_values("--set", changes), forecaster=forecaster)
@@ -102,7 +102,7 @@ def given(**options: Any) -> dict[str, Any]:
 
 def fail_with(failures: list[str], code: int = 1) -> None:
     """Name any failures and exit. Call this after all that did succeed has been shown and saved."""
-    from microgrid_env.interface import printable
+    from microgrid_env.printable import printable
 
     for failure in failures:
         print(f"failed: {printable(failure)}", file=sys.stderr)
@@ -115,7 +115,7 @@ def show(*parts: Any) -> None:
     from rich.console import Console
     from rich.segment import Segment, Segments
 
-    from microgrid_env.interface import printable
+    from microgrid_env.printable import printable
 
     console = Console(markup=False, highlight=False, emoji=False, width=None if sys.stdout.isatty() else 200)
     for part in parts:

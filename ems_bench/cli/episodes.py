@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from ems_policies import Policy
     from microgrid_env import System
 
-    from ..evaluation import Result
+    from ..episodes.result import Result
 
 _FLAGS = {
     "epsilon": "--epsilon",
@@ -93,9 +93,9 @@ def compare(
 
 def _policy_for(settings: dict[str, Any], control: str | None) -> str:
     """The policy that a flag belongs to, or else `adaptive`."""
-    from microgrid_env.interface import BY_CONTROLLER
+    from microgrid_env.plant.description import BY_CONTROLLER
 
-    from ..registry import AS_RUN
+    from ..policies.registry import AS_RUN
 
     if control == BY_CONTROLLER:
         return AS_RUN
@@ -104,9 +104,9 @@ def _policy_for(settings: dict[str, Any], control: str | None) -> str:
 
 
 def _default_policies(site: str, system: "System", control: str | None, is_json_alone: bool) -> list[str]:
-    from microgrid_env.interface import BUILT_IN
+    from microgrid_env.loading import BUILT_IN
 
-    from ..registry import AS_RUN, DEFAULT_RULE, PAPER_POLICIES
+    from ..policies.registry import AS_RUN, DEFAULT_RULE, PAPER_POLICIES
 
     if site.lower() in BUILT_IN or is_json_alone:  # Scripts count on plain --json giving just the paper's three.
         return list(PAPER_POLICIES)
@@ -123,7 +123,7 @@ def _settings(*values: Any) -> dict[str, Any]:
 def _make_policies(
     system: "System", names: list[str], settings: dict[str, Any], control: str | None
 ) -> dict[str, "Policy"]:
-    from .. import registry
+    from ..policies import registry
 
     policies = {}
     with contextlib.redirect_stdout(sys.stderr):  # A user's module may print as it is imported.
@@ -146,11 +146,12 @@ def _run_day(
 ) -> tuple[list[dict[str, Any]], dict[str, BaseException]]:
     """The summaries of the policies that finished, and the errors that stopped the others or the saving."""
     from microgrid_env import InputError
-    from microgrid_env.interface import Calendar, count_steps
+    from microgrid_env.days.calendar import Calendar
+    from microgrid_env.plant.simulator import count_steps
 
-    from ..evaluation import evaluate
-    from ..naming import Names
-    from ..registry import end_program, reported_settings
+    from ..episodes.evaluation import evaluate
+    from ..policies.naming import Names
+    from ..policies.registry import end_program, reported_settings
 
     Calendar(system, count_steps(hours)).choose(start, seed)  # This refuses a day that cannot be run.
     names = list(map(Names().of, names))
@@ -195,8 +196,8 @@ def _show(summaries: list[dict[str, Any]], errors: dict[str, BaseException], as_
     """Print `as_json` unless it is None, and else a table. Exit with an error if anything failed."""
     from microgrid_env import InputError
 
-    from ..failures import describe, never_planned
     from ..output.files import json_text
+    from ..policies.failures import describe, never_planned
     from ..report.tables import assumptions, summary_table
 
     if as_json is not None:

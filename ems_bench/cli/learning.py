@@ -25,7 +25,7 @@ def train(
     forecaster: c.Forecaster = None,
 ) -> None:
     """Train an agent for the policy `learned`. Ctrl-C or SIGTERM saves what it has learnt."""
-    from microgrid_env.interface import printable_line
+    from microgrid_env.printable import printable_line
 
     from ..workflows import training
 
@@ -69,8 +69,8 @@ def record(
     changes: c.Changes = None,
 ) -> None:
     """Save a policy's episodes as a Minari data set."""
-    from .. import registry
-    from ..naming import Names
+    from ..policies import registry
+    from ..policies.naming import Names
     from ..training import recording
 
     system = c.load(site, changes)

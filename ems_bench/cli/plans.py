@@ -41,13 +41,13 @@ def plan(
     out: Annotated[Path | None, Option(metavar="DIR", help="Save the plan as text, JSON, CSV and a figure.")] = None,
 ) -> None:
     """Advise on a real plant's next 24 hours, from its logs before TIME."""
-    from microgrid_env.interface import read_present
+    from microgrid_env.recording.live_plant import read_present
 
-    from .. import registry
-    from ..naming import Names
+    from ..live.planning import advise
+    from ..live.plant_state import plant_state, read_earlier_plan
     from ..output.files import json_text, prepare_folder
-    from ..planning import advise
-    from ..plant_state import plant_state, read_earlier_plan
+    from ..policies import registry
+    from ..policies.naming import Names
     from ..report.operator import FILES, plan_files, plan_folder, plan_lines
 
     settings = c.given(

@@ -20,7 +20,7 @@ def bound(
     json: c.Json = False,
 ) -> None:
     """Find a value that no policy's adjusted cost can go below on a day."""
-    from ..bound import lower_bound
+    from ..episodes.bound import lower_bound
     from ..output.files import json_text
     from ..report.tables import data_note, day_name
 

@@ -89,8 +89,8 @@ def inspect(
     """Check a site, and show what was understood of it and its data."""
     from microgrid_env import load_system
 
-    from ..inspection import describe
     from ..output.files import file_stem, json_text
+    from ..starter.inspection import describe
 
     system = load_system(site, c.key_values("--set", changes))  # It may have only data, and no units yet.
     found = describe(system)

@@ -46,7 +46,7 @@ def year(
     forecaster: c.Forecaster = None,
 ) -> None:
     """Run the site's whole year: fuel, money, and the saving against the baseline."""
-    from ..registry import DEFAULT_RULE
+    from ..policies.registry import DEFAULT_RULE
     from ..report import sections
     from ..report import year as texts
     from ..report.tables import text_table
@@ -175,7 +175,7 @@ def _values(option: str, text: str) -> list[Any]:
     """The values of one --vary or --scenario: FROM:TO:STEP, or a list with commas."""
     from microgrid_env import InputError
 
-    from ..year.sizes import are_numbers
+    from ..sizing.sizes import are_numbers
 
     parts = [c.toml_value(part) for part in text.split(":")]
     if len(parts) == 3 and are_numbers(parts):
@@ -188,8 +188,8 @@ def _values(option: str, text: str) -> list[Any]:
 
 
 def _finish(results: list[dict[str, Any]], as_json: bool, out: Path | None) -> None:
-    from ..failures import never_planned
     from ..output.files import json_text
+    from ..policies.failures import never_planned
 
     if as_json:
         print(json_text(results), end="")

@@ -13,7 +13,7 @@ from typing import Any
 import pandas as pd
 
 from microgrid_env import InputError
-from microgrid_env.interface import printable
+from microgrid_env.printable import printable
 
 _LONGEST_STEM = 100  # bytes; file systems allow 255 for a name, with its prefix and ending
 

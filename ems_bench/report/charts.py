@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from microgrid_env.drawing import BATTERY_COLOUR, plain
+from microgrid_env.plant.drawing import BATTERY_COLOUR, plain
 
 from ..running.episode import Record
 from .layout import HALF_INCHES, WIDE_INCHES, name_bars

@@ -5,10 +5,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from microgrid_env import System
-from microgrid_env.drawing import plain
-from microgrid_env.interface import Event
+from microgrid_env.plant.drawing import plain
+from microgrid_env.plant.frequency.events import Event
 
-from ..evaluation import Result
+from ..episodes.result import Result
 from .tables import day_name, label_of, second_text
 
 _RED = "#d62839"

@@ -9,9 +9,9 @@ from matplotlib.figure import Figure
 from ems_policies import Plan
 from ems_policies.plan_figures import outcome_figure
 from microgrid_env import InputError
-from microgrid_env.drawing import users_figure
+from microgrid_env.plant.drawing import users_figure
 
-from ..result import Result, as_schedule
+from ..episodes.result import Result, as_schedule
 from .figures import day_figure
 from .tables import data_note, day_name, figure_rows, label_of
 

@@ -6,7 +6,8 @@ Each policy's files have a ledger, and so have the comparison's, so that runs ca
 from collections.abc import Sequence
 from pathlib import Path
 
-from ..evaluation import Result, side_by_side
+from ..episodes.evaluation import side_by_side
+from ..episodes.result import Result
 from ..output.files import csv_bytes, json_text, policy_stem, prepare_folder, write_files
 from ..output.folders import LEDGER, Folder, read_object
 from .dips import dips_figure

@@ -11,10 +11,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from microgrid_env import System
-from microgrid_env.drawing import draw_stack, lettered, plain
 from microgrid_env.horizon import STEP_HOURS, STEP_MINUTES, STEP_SECONDS, STEPS_PER_DAY, Floats
+from microgrid_env.plant.drawing import draw_stack, lettered, plain
 
-from ..evaluation import Result
+from ..episodes.result import Result
 from .generators import draw_generators, draw_shortage
 from .tables import data_note, day_name, label_of
 

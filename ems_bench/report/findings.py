@@ -2,8 +2,7 @@
 
 import textwrap
 
-from microgrid_env.survey import Survey
-
+from ..starter.channels import Survey
 from ..starter.columns import Column
 from ..starter.guesses import Findings, Guess, Source
 from ..starter.labels import figures, label, number, printable, quoted, title

@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 
-from microgrid_env.drawing import draw_stack, plain
 from microgrid_env.horizon import STEP_SECONDS
-from microgrid_env.interface import COOLING, OFF, ON_BUS, STARTING
+from microgrid_env.plant.drawing import draw_stack, plain
+from microgrid_env.plant.station.records import COOLING, OFF, ON_BUS, STARTING
 
-from ..evaluation import Result
+from ..episodes.result import Result
 from .tables import second_text
 from .words import rough
 

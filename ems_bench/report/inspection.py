@@ -12,11 +12,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from microgrid_env import System
-from microgrid_env.drawing import plain
 from microgrid_env.horizon import SOURCES, STEPS_PER_DAY, WINDOW_MINUTES
-from microgrid_env.interface import Series
+from microgrid_env.plant.drawing import plain
+from microgrid_env.site.series import Series
 
-from ..inspection import series_of
+from ..starter.inspection import series_of
 from .plant import controller_text
 from .tables import minute_text, repairs_text, text_table
 

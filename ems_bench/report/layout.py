@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FixedLocator, LogLocator, MaxNLocator
 
-from microgrid_env.drawing import plain
+from microgrid_env.plant.drawing import plain
 
 WIDE_INCHES = 9.5
 HALF_INCHES = 4.2  # Two such charts stand side by side. On a phone, 10-point text in one is about 12 pixels high.

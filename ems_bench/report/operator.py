@@ -6,11 +6,13 @@ import numpy as np
 import pandas as pd
 
 from ems_policies.plan_figures import schedule_figure
-from microgrid_env.interface import Battery, forecasts_sentence, runs_of
+from microgrid_env.forecasts.choice import forecasts_sentence
+from microgrid_env.site.series import runs_of
+from microgrid_env.site.units import Battery
 
+from ..live.planning import Advice
 from ..output.files import csv_bytes, json_text
 from ..output.folders import LEDGER, Folder
-from ..planning import Advice
 from .figures import png_bytes
 from .tables import sentence
 

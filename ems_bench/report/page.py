@@ -10,8 +10,8 @@ from pathlib import Path
 import matplotlib
 from matplotlib.figure import Figure
 
-from microgrid_env.drawing import find_fonts
-from microgrid_env.interface import printable
+from microgrid_env.plant.drawing import find_fonts
+from microgrid_env.printable import printable
 
 from .layout import HALF_INCHES, make_narrow
 from .tables import Cells

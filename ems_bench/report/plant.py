@@ -4,7 +4,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from microgrid_env import System
-from microgrid_env.interface import Battery, Generator, Heat, Renewable
+from microgrid_env.site.sources import Renewable
+from microgrid_env.site.units import Battery, Generator, Heat
 
 from .tables import Cells
 

@@ -6,10 +6,10 @@ import pandas as pd
 
 from microgrid_env import System
 
+from ..episodes.summary import plain_values
 from ..output.files import csv_bytes, json_text
 from ..output.folders import Folder
 from ..running.episode import Record, versions
-from ..summary import plain_values
 from ..year.span import Span
 from ..year.variants import BASES
 from . import charts, money_tables, page

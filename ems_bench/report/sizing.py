@@ -6,8 +6,8 @@ from microgrid_env import System
 
 from ..output.folders import Folder
 from ..running.episode import Record
+from ..sizing.sizes import SCREEN, TRIAL, YEAR
 from ..year.limits import OUTAGES
-from ..year.sizes import SCREEN, TRIAL, YEAR
 from ..year.span import Span
 from . import advice, charts, money_tables, page, sections, words
 from .page import caption, tag

@@ -9,10 +9,10 @@ from rich.console import Group
 from rich.table import Table
 from rich.text import Text
 
+from microgrid_env.forecasts.choice import forecasts_sentence
 from microgrid_env.horizon import STEP_SECONDS, STEPS_PER_DAY, WINDOW_MINUTES
-from microgrid_env.interface import forecasts_sentence
 
-from ..summary import lasting_years
+from ..episodes.summary import lasting_years
 
 Summary = Mapping[str, Any]
 Cells = tuple[list[str], list[list[str]]]  # headings, and rows

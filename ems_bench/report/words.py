@@ -4,9 +4,10 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from microgrid_env.interface import Key, forecasts_sentence
+from microgrid_env.forecasts.choice import forecasts_sentence
+from microgrid_env.site.changes import Key
 
-from ..baseline import CONTROLLER, GIVEN
+from ..policies.baseline import CONTROLLER, GIVEN
 from ..running.episode import Record
 from .tables import generated_seconds_lines, sentence
 

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 from microgrid_env import System
 
-from ..baseline import plain_name
 from ..output.folders import Folder
+from ..policies.baseline import plain_name
 from ..running.episode import Record
 from ..year.span import Span
 from . import advice, charts, page, sections, words

@@ -12,11 +12,11 @@ from collections.abc import Callable
 from types import FrameType
 from typing import Any, TypeVar
 
-from ..failures import describe_hang
+from ..policies.failures import describe_hang
 
 TOO_LONG = "it took longer than episode_timeout_seconds"
 _SAMPLE_SECONDS = 0.1
-_COMPILERS = ("numba.", "microgrid_env.compiler.")
+_COMPILERS = ("numba.", "microgrid_env.jit.")
 
 Result = TypeVar("Result")
 Stack = list[tuple[FrameType, int]]  # frames and their line numbers, the outermost first

@@ -19,12 +19,13 @@ import ems_policies
 import microgrid_env
 from ems_policies.learned.fit import SHIPPED
 from microgrid_env import InputError, System
-from microgrid_env.interface import forecast_file_digests
+from microgrid_env.forecasts.choice import forecast_file_digests
 
-from .. import evaluation, registry
-from ..factories import Named, named_forecaster_of
-from ..failures import never_planned
-from ..user_code import UserCode
+from ..episodes import evaluation
+from ..policies import registry
+from ..policies.factories import Named, named_forecaster_of
+from ..policies.failures import never_planned
+from ..policies.user_code import UserCode
 
 RECORD_FORMAT_VERSION = 1
 DEPTH_EDGES = np.logspace(-4, 0, 13)  # of the histogram of cycles; the first bin also takes all shallower ones
@@ -39,7 +40,7 @@ def versions() -> dict[str, str]:
     files = [
         *(path for folder in folders for path in sorted(folder.rglob("*.py"))),
         *sorted(SHIPPED.glob("*.npz")),
-        *(Path(__file__).parents[1] / name for name in ("evaluation.py", "summary.py", "bound.py", "result.py")),
+        *sorted((Path(__file__).parents[1] / "episodes").glob("*.py")),
         *(Path(__file__).parents[1] / "year" / name for name in ("pieces.py", "balance.py", "span.py", "week.py")),
     ]
     code = hashlib.sha256(b"".join(path.read_bytes().replace(b"\r\n", b"\n") for path in files)).hexdigest()[:16]
@@ -115,7 +116,7 @@ class Episode:
         day = {"seed": self.seed, "start": self.start, "hours": self.hours}
         if self.policy:
             return {"run": run_episode, "system": self.system, "factory": self.factory(), "name": self.policy, **day}
-        from ..bound import lower_bound  # which needs Pyomo, as a rule's episode does not
+        from ..episodes.bound import lower_bound
 
         return {"run": functools.partial(_run_bound, lower_bound), "system": self.system, "factory": None, **day}
 

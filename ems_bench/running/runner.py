@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Self
 
-from microgrid_env.interface import count_cores
+from microgrid_env.jit.cores import count_cores
 
 from .episode import RECORD_FORMAT_VERSION, Episode, Record, versions
 from .store import Store

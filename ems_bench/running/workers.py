@@ -13,11 +13,11 @@ import pebble
 
 from microgrid_env import InputError
 
-from ..factories import pickled
-from ..failures import describe
-from ..processes import drop_pyomo_semaphore, serve_parent
+from ..policies.factories import pickled
+from ..policies.failures import describe
 from .deadline import TOO_LONG, within
 from .episode import Episode, Record, run_job
+from .processes import drop_pyomo_semaphore, serve_parent
 
 logger = logging.getLogger("ems_bench")
 

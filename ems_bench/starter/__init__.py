@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from microgrid_env import load_system
-from microgrid_env.interface import demand_days, renewable_days
+from microgrid_env.days.generated import demand_days, renewable_days
 
 _DAYS = 14
 

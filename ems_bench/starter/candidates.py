@@ -7,8 +7,8 @@ from typing import TypeVar
 
 import numpy as np
 
+from microgrid_env.data.flows import flow_in
 from microgrid_env.horizon import Floats
-from microgrid_env.survey import flow_in
 
 from .columns import Column, looks_like_load
 from .names import is_a_bare_generator, roles_in, says, unit_number, without_numbers, without_phase

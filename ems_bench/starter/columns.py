@@ -5,9 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from microgrid_env.survey import JOULES, POWERS, SPEEDS, Channel, Shape, Survey
+from microgrid_env.data.headings import JOULES, POWERS
+from microgrid_env.site.sources import SPEEDS
 
+from .channels import Channel, Survey
 from .names import is_plain, roles_in, says
+from .shape import Shape
 
 _IRRADIANCES = ("W/m2", "kW/m2", "Wh/m2", "kWh/m2")
 _USABLE_UNITS = (None, *POWERS, JOULES, *SPEEDS, *_IRRADIANCES, "W/kWp", "pu")

@@ -7,9 +7,10 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from microgrid_env.interface import MONEY_KEYS, UNDECIDED
-from microgrid_env.survey import Survey, surveys_of
+from microgrid_env.site.roles import MONEY_KEYS
+from microgrid_env.site.sources import UNDECIDED
 
+from .channels import Survey, surveys_of
 from .guesses import Findings, Guess, Source, guess_sources, rounded
 from .labels import figures, generator_name, label, number, printable, title
 

@@ -8,19 +8,16 @@ from typing import Any
 import numpy as np
 
 from microgrid_env import InputError
-from microgrid_env.survey import (
-    JOULES,
-    SPEEDS,
-    OverlappingFilesError,
-    Series,
-    Survey,
-    UndeclaredRegisterError,
-    height_m,
-    try_source,
-)
+from microgrid_env.data.doubts import UndeclaredRegisterError
+from microgrid_env.data.headings import JOULES, height_m
+from microgrid_env.data.mixed import OverlappingFilesError
+from microgrid_env.site.series import Series
+from microgrid_env.site.sources import SPEEDS
 
 from .candidates import Candidate, Choice, Term, choose, choose_demand, choose_from_unused_files, choose_generators
+from .channels import Survey
 from .columns import Column, columns_of
+from .trial import try_source
 from .units import KWH_PER_JOULE, Units, is_relative, kw_per_value, units_of
 
 _ANY_SIZE_KW = 1e9

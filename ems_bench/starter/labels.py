@@ -2,8 +2,9 @@
 
 import re
 
-from microgrid_env.survey import Survey, flow_in
+from microgrid_env.data.flows import flow_in
 
+from .channels import Survey
 from .columns import Column
 from .guesses import Guess
 from .names import roles_in

@@ -2,7 +2,7 @@
 
 import re
 
-from microgrid_env.survey import spaced
+from microgrid_env.data.headings import spaced
 
 _ROLES = {
     "wind": r"wind(?!ow|ing)|wtg|\bwt ?\d|(?<!gas )(?<!hydro )turbine|[eé]oli|\bspd|\bws\b|風力|风电",

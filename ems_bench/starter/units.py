@@ -2,10 +2,12 @@
 
 from typing import NamedTuple
 
-from microgrid_env.survey import JOULES, POWERS, SPEEDS, Shape
+from microgrid_env.data.headings import JOULES, POWERS
+from microgrid_env.site.sources import SPEEDS
 
 from .columns import Column, looks_like_speed
 from .names import says
+from .shape import Shape
 
 KWH_PER_JOULE = 1 / 3.6e6
 _WINDIEST_MEAN = 13  # m/s; hardly any inhabited place has more over days

@@ -5,8 +5,8 @@ from collections.abc import Callable
 from typing import Any
 
 from microgrid_env import InputError, System
+from microgrid_env.days.calendar import TEST_SEEDS, Calendar
 from microgrid_env.horizon import STEP_SECONDS, STEPS_PER_DAY
-from microgrid_env.interface import TEST_SEEDS, Calendar
 
 from ..calibration.search import Day
 from .held_out import TrainingDays

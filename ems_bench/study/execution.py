@@ -4,9 +4,9 @@ from dataclasses import replace
 from statistics import fmean
 from typing import Any
 
-from .. import baseline
 from ..calibration.search import Calibration, run_calibrations
-from ..registry import holds_target
+from ..policies import baseline
+from ..policies.registry import holds_target
 from ..running.episode import Episode, Record, versions
 from ..running.runner import Runner
 from .results import BASELINE_FOLDER, INDEX_FORMAT_VERSION, case_name

@@ -7,8 +7,8 @@ import numpy as np
 
 from ems_policies import FlatPolicy, Learned, Policy
 from microgrid_env import InputError, System
+from microgrid_env.days.calendar import TEST_SEEDS, TRAINING_SEEDS, Calendar
 from microgrid_env.horizon import STEP_SECONDS, STEPS_PER_DAY, Ints
-from microgrid_env.interface import TEST_SEEDS, TRAINING_SEEDS, Calendar
 
 from ..calibration.search import Day
 

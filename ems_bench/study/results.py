@@ -9,13 +9,13 @@ from typing import Any
 import pandas as pd
 
 from microgrid_env import InputError, System
-from microgrid_env.interface import printable_line
+from microgrid_env.printable import printable_line
 
-from ..baseline import CHEAPEST
+from ..episodes.summary import plain_values
 from ..output.folders import Folder
+from ..policies.baseline import CHEAPEST
 from ..running.episode import Record
 from ..running.store import Store, read_versioned
-from ..summary import plain_values
 from .statistics import mean_interval, paired_difference
 
 INDEX = "study.json"

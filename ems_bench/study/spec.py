@@ -16,24 +16,16 @@ from pydantic import ConfigDict, Field, StrictBool, field_validator
 
 from ems_policies import Policy
 from microgrid_env import InputError, System, load_system
-from microgrid_env.interface import (
-    BUILT_IN,
-    Count,
-    Name,
-    Positive,
-    Settings,
-    count_steps,
-    forecasts_name,
-    known_version,
-    printable_line,
-    read_toml,
-    validate,
-)
+from microgrid_env.forecasts.choice import forecasts_name
+from microgrid_env.loading import BUILT_IN
+from microgrid_env.plant.simulator import count_steps
+from microgrid_env.printable import printable_line
+from microgrid_env.site.schema import Count, Name, Positive, Settings, known_version, read_toml, validate
 
-from .. import baseline, registry
 from ..calibration.search import MOST_DAYS, Day
 from ..calibration.tuning import MOST_RUNS
-from ..naming import GivenPolicy, Names
+from ..policies import baseline, registry
+from ..policies.naming import GivenPolicy, Names
 from .days import choose_calibration_days, choose_test_days
 from .held_out import TrainingDays
 

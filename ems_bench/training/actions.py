@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from gymnasium.spaces import Box
 
-from microgrid_env.interface import Rows
+from microgrid_env.plant.spaces import Rows
 
 _WEIGHTS = ("participation_up", "participation_down")
 

@@ -10,7 +10,7 @@ import numpy as np
 from ems_policies.learned.moves import KEEP
 from ems_policies.learned.network import Network, Singles, activations, gradients, new_network, outputs_of
 from microgrid_env.horizon import Ints
-from microgrid_env.interface import Mask
+from microgrid_env.plant.queries import Mask
 
 from .optimiser import Adam
 

@@ -13,9 +13,10 @@ import numpy as np
 
 from ems_policies import Policy
 from microgrid_env import InputError, System
-from microgrid_env.interface import TRAINING_SEEDS, account_keys
+from microgrid_env.days.calendar import TRAINING_SEEDS
+from microgrid_env.plant.simulator import account_keys
 
-from ..evaluation import control_of
+from ..episodes.evaluation import control_of
 from .actions import action_in_space
 
 try:

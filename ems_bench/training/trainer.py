@@ -11,8 +11,9 @@ from ems_policies.learned.moves import KEEP
 from ems_policies.learned.network import Layer, Network, Singles
 from ems_policies.learned.weights import FORMAT_VERSION, Check, Header, Weights
 from microgrid_env import System
+from microgrid_env.days.calendar import TRAINING_SEEDS, Calendar
 from microgrid_env.horizon import STEP_HOURS, STEP_SECONDS, STEPS_PER_DAY, Floats
-from microgrid_env.interface import TRAINING_SEEDS, Calendar, Observation
+from microgrid_env.plant.spaces import Observation
 
 from .ppo import Learner, Pace, Samples
 

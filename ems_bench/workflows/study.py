@@ -5,9 +5,9 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from ..naming import GivenPolicy
 from ..output.files import json_text
 from ..output.folders import locked
+from ..policies.naming import GivenPolicy
 from ..report.study.document import report_files
 from ..running.runner import Progress, Runner, has_workers
 from ..study.execution import plan_calibrations, run_cases

@@ -12,10 +12,10 @@ from threadpoolctl import threadpool_limits
 from ems_policies.base import check_range
 from ems_policies.learned.weights import read_weights, weights_bytes
 from microgrid_env import InputError, load_system
-from microgrid_env.interface import Site
+from microgrid_env.loading import Site
 
 from ..output.files import prepare_folder, write_files
-from ..processes import termination_as_ctrl_c
+from ..running.processes import termination_as_ctrl_c
 from ..training.trainer import Trainer
 
 DEFAULT_MINUTES = 10

@@ -9,23 +9,24 @@ from pathlib import Path
 from typing import Any
 
 from microgrid_env import System
-from microgrid_env.interface import Site, plain
+from microgrid_env.loading import Site
+from microgrid_env.site.plain import plain
 
-from ..factories import plain_names
-from ..naming import GivenPolicy, Names
 from ..output.folders import Folder, locked
-from ..registry import DEFAULT_RULE
+from ..policies.factories import plain_names
+from ..policies.naming import GivenPolicy, Names
+from ..policies.registry import DEFAULT_RULE
 from ..report.listing import Results
 from ..running.episode import Record
 from ..running.runner import Runner, has_workers
+from ..sizing.choice import Sizing
+from ..sizing.scenarios import Scenarios
+from ..sizing.sizes import axes_of, combinations_on
 from ..starter.marks import guessed_keys
 from ..year.comparison import Comparison
 from ..year.limits import MAX_LHP, MAX_SHED, limits_of
 from ..year.outcome import Setup
-from ..year.scenarios import Scenarios
 from ..year.simulate import Simulation, StageProgress
-from ..year.size_choice import Sizing
-from ..year.sizes import axes_of, combinations_on
 from ..year.variants import Variants
 from ..year.week import peak_week
 

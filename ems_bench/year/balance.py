@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from microgrid_env import System
-from microgrid_env.compiled import clip, jit
 from microgrid_env.horizon import STEP_HOURS, Floats
-from microgrid_env.interface import LoggedEnv
+from microgrid_env.jit import clip, jit
+from microgrid_env.recording.logged_env import LoggedEnv
 
-from ..summary import deliverable_kwh
+from ..episodes.summary import deliverable_kwh
 from .span import Span
 
 HOURS, GENERATOR_KWH, DEMAND_KWH, DRAWN_KWH = range(4)  # the columns of `Balance.by_day`

@@ -5,7 +5,7 @@ from typing import Any
 
 from microgrid_env import System
 
-from .. import baseline
+from ..policies import baseline
 from ..running.episode import Record
 from .outcome import Setup, Year
 from .running_costs import running_figures

@@ -4,12 +4,12 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from microgrid_env import InputError
-from microgrid_env.interface import check_grid_can_form
+from microgrid_env.loading import check_grid_can_form
 
-from .. import registry
-from ..baseline import candidates
+from ..policies import registry
+from ..policies.baseline import candidates
 from ..running.episode import Record
-from . import answers
+from . import json as answers
 from .baseline import Candidates
 from .growth import projects_from
 from .limits import Limits

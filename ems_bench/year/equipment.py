@@ -7,7 +7,8 @@ import numpy as np
 
 from microgrid_env import System
 from microgrid_env.horizon import Floats
-from microgrid_env.interface import Battery, Generator, Heat, Renewable
+from microgrid_env.site.sources import Renewable
+from microgrid_env.site.units import Battery, Generator, Heat
 
 from .money import Asset, Payments, paid_at_start, paid_yearly
 

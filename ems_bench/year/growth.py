@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from microgrid_env.interface import with_more_demand
+from microgrid_env.loading import with_more_demand
 
 from .equipment import Parts
 from .limits import Limits, breaches

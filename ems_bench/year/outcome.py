@@ -13,9 +13,9 @@ from scipy.special import stdtrit
 from microgrid_env import System
 from microgrid_env.horizon import Floats
 
-from ..registry import is_quick
+from ..episodes.summary import LARGEST, Tally
+from ..policies.registry import is_quick
 from ..running.episode import Record
-from ..summary import LARGEST, Tally
 from .balance import DRAWN_KWH
 from .edges import with_closed_edges
 from .span import Span

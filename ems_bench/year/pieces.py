@@ -10,12 +10,13 @@ import numpy as np
 from ems_policies import Policy
 from ems_policies.margin import Learnt, feedback_of
 from microgrid_env import System
-from microgrid_env.interface import MONEY_KEYS, Log, LoggedEnv
+from microgrid_env.recording.logged_env import Log, LoggedEnv
+from microgrid_env.site.roles import MONEY_KEYS
 
-from .. import registry
-from ..evaluation import control_of, count_fallbacks, policy_notes
+from ..episodes.evaluation import control_of, count_fallbacks, policy_notes
+from ..episodes.summary import tally
+from ..policies import registry
 from ..running.episode import Episode, Record
-from ..summary import tally
 from .balance import balance_of, year_env
 from .span import Span
 

@@ -9,8 +9,8 @@ import numpy as np
 from microgrid_env import System
 from microgrid_env.horizon import Floats
 
+from ..episodes.summary import Tally
 from ..running.episode import Record
-from ..summary import Tally
 from .equipment import Parts, equipment_payments
 from .money import CASH, CashFlows, paid_at_start, paid_yearly
 from .outcome import Year

@@ -5,9 +5,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from ..baseline import plain_name
+from ..policies.baseline import plain_name
 from ..running.episode import Record
-from . import answers, money
+from . import json as answers
+from . import money
 from .equipment import left_out, purchases_beyond, unpriced_choices
 from .growth import projects_from
 from .limits import Limits, breaches

@@ -11,8 +11,8 @@ import pandas as pd
 
 from microgrid_env import System
 
+from ..episodes.summary import LARGEST, deliverable_kwh
 from ..running.episode import Record
-from ..summary import LARGEST, deliverable_kwh
 
 _MOST_MISMATCH = 0.0015  # of the cost: the worth of the stored energy that may appear or vanish
 _SAME_SOC = 1e-9

@@ -2,8 +2,8 @@
 
 from microgrid_env import System
 
+from ..episodes.summary import YEAR_HOURS, Tally, figures_of, lasting_years
 from ..running.episode import Record
-from ..summary import YEAR_HOURS, Tally, figures_of, lasting_years
 from .equipment import standing_upkeep
 
 

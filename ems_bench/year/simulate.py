@@ -12,9 +12,9 @@ import numpy as np
 
 from microgrid_env import System
 
+from ..episodes.summary import deliverable_kwh
 from ..running.episode import Record
 from ..running.runner import Runner
-from ..summary import deliverable_kwh
 from .outcome import Setup, Year
 from .pieces import Piece
 from .repetition import Run, closed_cycle, cost_of, is_slight, mean_run

@@ -5,21 +5,18 @@ from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from microgrid_env import InputError, System, load_system
-from microgrid_env.interface import (
-    GROW_WITH_RATING,
-    Changes,
-    Key,
-    Role,
+from microgrid_env.loading import (
     Site,
     at_price_level,
     check_sun_is_available,
     finish_loading,
     generators_alone,
-    output_is_set,
-    price_level,
     read_site,
-    role_of,
 )
+from microgrid_env.site.changes import GROW_WITH_RATING, Changes, Key, output_is_set
+from microgrid_env.site.prices import price_level
+from microgrid_env.site.roles import role_of
+from microgrid_env.site.schema import Role
 
 from .equipment import Parts, installed_parts, parts_of, purchases_beyond
 

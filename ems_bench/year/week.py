@@ -8,9 +8,9 @@ import numpy as np
 
 from microgrid_env import System
 from microgrid_env.horizon import STEP_HOURS
-from microgrid_env.interface import account_keys
+from microgrid_env.plant.simulator import account_keys
 
-from ..evaluation import control_of
+from ..episodes.evaluation import control_of
 from ..running.episode import Record
 from .balance import balance_of, year_env
 from .outcome import Setup

@@ -8,7 +8,7 @@ import numpy as np
 
 from microgrid_env import System
 from microgrid_env.horizon import Floats
-from microgrid_env.interface import Observation, action_space
+from microgrid_env.plant.spaces import Observation, action_space
 
 _CONTROLS = ("agc", "droop")
 _REQUIRED = ("generator_on", "generator_kw")

@@ -8,7 +8,8 @@ from collections.abc import Callable
 from typing import Any, Self, TypeVar
 
 from microgrid_env import InputError, System
-from microgrid_env.interface import Observation, plain
+from microgrid_env.plant.spaces import Observation
+from microgrid_env.site.plain import plain
 
 from ..base import check_range
 from . import messages

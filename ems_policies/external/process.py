@@ -10,7 +10,7 @@ import time
 from collections.abc import Sequence
 from pathlib import Path
 
-from microgrid_env.interface import printable_line
+from microgrid_env.printable import printable_line
 
 LONGEST_LINE = 2**20  # bytes; an action for the largest site has a tenth of that
 _SUPERVISOR = Path(__file__).with_name("supervisor.py")

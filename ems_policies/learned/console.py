@@ -3,21 +3,12 @@
 import numpy as np
 
 from microgrid_env import System
-from microgrid_env.compiled import Pinned, jit
 from microgrid_env.horizon import Floats, Ints
-from microgrid_env.interface import (
-    OBSERVATION_KEYS,
-    ORDER,
-    Mask,
-    Observation,
-    Plant,
-    PlantRules,
-    Rows,
-    action_space,
-    observation_space,
-    ordered,
-)
-from microgrid_env.interface import plant_records as at
+from microgrid_env.jit import Pinned, jit
+from microgrid_env.plant import records as at
+from microgrid_env.plant.queries import Mask, PlantRules
+from microgrid_env.plant.records import OBSERVATION_KEYS, ORDER, Plant, ordered
+from microgrid_env.plant.spaces import Observation, Rows, action_space, observation_space
 
 from .features import Features
 from .levers import fill_action

@@ -6,7 +6,8 @@ import numpy as np
 
 from microgrid_env import System
 from microgrid_env.horizon import INTERVAL_MINUTES, SOURCES, Floats
-from microgrid_env.interface import Observation, PlantRules
+from microgrid_env.plant.queries import PlantRules
+from microgrid_env.plant.spaces import Observation
 
 from .network import Singles
 

@@ -3,10 +3,11 @@
 import math
 from typing import Any
 
-from microgrid_env.compiled import clip, hot, jit
 from microgrid_env.horizon import DEMAND, HORIZON, SOLAR, STEP_SECONDS, WIND, Floats
-from microgrid_env.interface import observed, ordered, plant_rules
-from microgrid_env.interface import plant_records as at
+from microgrid_env.jit import clip, hot, jit
+from microgrid_env.plant import records as at
+from microgrid_env.plant import rules as plant_rules
+from microgrid_env.plant.records import observed, ordered
 
 from .records import BATTERY_LEVERS, DOWN_MARGIN, DOWN_SHARE, MARGIN_LEVERS, POWER, UP_MARGIN, UP_SHARE, Workspace
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from microgrid_env import InputError, System
-from microgrid_env.interface import Observation
+from microgrid_env.plant.spaces import Observation
 
 from .console import Console
 from .fit import other_conditions, weights_for

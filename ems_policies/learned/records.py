@@ -4,9 +4,9 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from microgrid_env.compiled import Struct
 from microgrid_env.horizon import Floats, Ints
-from microgrid_env.interface import Plant
+from microgrid_env.jit import Struct
+from microgrid_env.plant.records import Plant
 
 # A lever is a number of about -1 to 1, and 0 is a fair guess. The two margins come first, then three for each battery.
 UP_MARGIN, DOWN_MARGIN = range(2)

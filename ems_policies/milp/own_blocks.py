@@ -6,7 +6,7 @@ from typing import Any
 from pyomo.environ import ConcreteModel, Constraint, Expression, Objective, Var
 
 from microgrid_env import InputError
-from microgrid_env.interface import Observation
+from microgrid_env.plant.spaces import Observation
 
 from .problem import Problem, Update
 

@@ -10,7 +10,8 @@ from pyomo.environ import ConcreteModel
 
 from microgrid_env import System
 from microgrid_env.horizon import HORIZON, INTERVAL_MINUTES, LEAD_MINUTES, SOURCES, STEP_SECONDS, Floats
-from microgrid_env.interface import Observation, PlantRules
+from microgrid_env.plant.queries import PlantRules
+from microgrid_env.plant.spaces import Observation
 
 from .support import Support, fit_support
 

@@ -8,7 +8,8 @@ import numpy as np
 from pyomo.environ import ConcreteModel, Constraint, Expression, NonNegativeReals, Param, UnitInterval, Var
 
 from microgrid_env.horizon import DEMAND, INTERVAL_MINUTES, LEAD_MINUTES, STEP_MINUTES
-from microgrid_env.interface import Observation, PlantRules
+from microgrid_env.plant.queries import PlantRules
+from microgrid_env.plant.spaces import Observation
 
 from .problem import HOURS, Problem, Values
 

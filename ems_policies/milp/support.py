@@ -10,7 +10,8 @@ import numpy as np
 
 from microgrid_env import System
 from microgrid_env.horizon import Floats
-from microgrid_env.interface import Mask, PlantRules, StepTest
+from microgrid_env.plant.frequency.dips import StepTest
+from microgrid_env.plant.queries import Mask, PlantRules
 
 _OFF = -1.0  # in place of a unit's room
 _ROOMS = np.geomspace(0.01, 1, 48)  # shares of a unit's range

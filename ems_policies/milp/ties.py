@@ -4,7 +4,7 @@ from pyomo.environ import ConcreteModel, Expression, quicksum
 
 from microgrid_env.horizon import HORIZON
 
-from ..dispatch import start_reluctance
+from ..rules.dispatch import start_reluctance
 from .problem import HOURS, Problem
 
 _SHARE = 1e-4  # of the price of fuel: too little to change a plan's cost, and enough for the solver to see

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from microgrid_env.compiled import hot, jit, record_type
 from microgrid_env.horizon import HORIZON, LEAD_MINUTES, Floats, Ints
+from microgrid_env.jit import hot, jit, record_type
 
 from .pricing import ON, START, STOP, Commitment, Cut
 

@@ -9,8 +9,8 @@ import highspy
 import numpy as np
 from numpy.typing import NDArray
 
-from microgrid_env.compiled import jit
 from microgrid_env.horizon import Floats, Ints
+from microgrid_env.jit import jit
 
 from ..milp.matrices import Instance, Matrices
 from ..milp.problem import SolveError

@@ -5,8 +5,8 @@ The detail of measured data is causal: it follows from its own interval and thos
 
 import numpy as np
 
-from ..compiled import between, clip, hot, jit, larger, smaller, total
 from ..horizon import FADE, STEP_SECONDS, Floats
+from ..jit import between, clip, hot, jit, larger, smaller, total
 from .noise import mix, normal, uniform
 from .records import Climate, DayArrays
 

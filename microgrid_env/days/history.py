@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compiled import clip, hot, jit
 from ..horizon import (
     HORIZON,
     INTERVAL_MINUTES,
@@ -17,6 +16,7 @@ from ..horizon import (
     STEPS_PER_DAY,
     Floats,
 )
+from ..jit import clip, hot, jit
 
 PAST_DAYS = 7
 PAST_STEPS = PAST_DAYS * STEPS_PER_DAY

@@ -5,8 +5,8 @@ Any second of an episode can then be made on demand, in any order, and no action
 
 import numpy as np
 
-from ..compiled import hot, jit
 from ..horizon import Floats
+from ..jit import hot, jit
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _MIX_1 = np.uint64(0xBF58476D1CE4E5B9)

@@ -12,7 +12,7 @@ from ..site.system import System
 from . import generated, history
 from .calendar import Calendar
 from .detail import SHAPING_INTERVALS, fill_intervals
-from .forecasts import news_weights
+from .news import news_weights
 from .noise import mix
 from .records import Climate, DayArrays
 

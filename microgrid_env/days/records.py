@@ -2,8 +2,8 @@
 
 from typing import Protocol
 
-from ..compiler.structs import Struct
 from ..horizon import Floats, Ints
+from ..jit.structs import Struct
 
 # In a row of `outages`: the generator is under repair as the step begins. Otherwise the row has the second in
 # which it trips, or STEP_SECONDS if it doesn't.

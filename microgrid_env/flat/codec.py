@@ -6,10 +6,10 @@ import numpy as np
 from gymnasium.spaces import Box
 from numpy.typing import NDArray
 
-from .. import spaces
-from ..compiled import Pinned
 from ..errors import InputError
 from ..horizon import SOURCES, Floats
+from ..jit import Pinned
+from ..plant import spaces
 from ..plant.description import describe_plant
 from ..site.system import System
 from .scaling import decode, encode

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ..compiled import NONE, clip, hot, jit, total
 from ..horizon import DEMAND, HORIZON, SOLAR, STEP_SECONDS, WIND, Floats, Ints
+from ..jit import NONE, clip, hot, jit, total
 from ..plant import records as at
 from ..plant import rules
 from ..plant.records import Plant, observed, ordered

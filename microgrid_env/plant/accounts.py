@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from ..compiled import jit, larger, total
 from ..horizon import DEMAND, SOLAR, STEP_SECONDS, WIND, Floats
+from ..jit import jit, larger, total
 from .orders import TOLERANCE_KW
 from .records import Plant, Seconds
 from .rules import droop_answers_first

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from ..compiled import clip, jit
 from ..horizon import Floats
+from ..jit import clip, jit
 
 
 @jit

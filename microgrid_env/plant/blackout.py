@@ -1,7 +1,7 @@
 """Seconds in which no unit forms the grid, or in which it has not yet been restored."""
 
-from ..compiled import between, jit, larger
 from ..horizon import DEMAND, Floats
+from ..jit import between, jit, larger
 from .charge import soc_before
 from .orders import TOLERANCE_KW
 from .records import Seconds

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ..compiled import between, clip, hot, jit, larger, smaller
 from ..horizon import Floats
+from ..jit import between, clip, hot, jit, larger, smaller
 from .records import Plant, Seconds
 from .rules import battery_range_kw
 

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import spaces
 from ..errors import InputError
 from ..horizon import Floats
 from ..site.system import System
 from ..site.units import Battery, Generator
+from . import spaces
 from .records import UNIT, UNIT_FIELDS, Plant
 from .rules import deliverable_kwh_per_soc
 

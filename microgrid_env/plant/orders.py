@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..compiled import NONE, clip, hot, jit
 from ..horizon import STEP_MINUTES, STEP_SECONDS, Floats
+from ..jit import NONE, clip, hot, jit
 from . import records as at
 from . import rules
 from .records import Plant, Seconds, State, observed, ordered

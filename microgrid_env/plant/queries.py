@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..compiled import Pinned, jit
 from ..horizon import LEAD_MINUTES, STEP_SECONDS, Floats
+from ..jit import Pinned, jit
 from ..site.system import System
-from ..spaces import Observation
 from . import rules
 from .description import describe_plant, refuse_controller
 from .records import ORDER, Plant
+from .spaces import Observation
 
 Mask = NDArray[np.bool_]
 

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..compiled import hot, inline, record_type
-from ..compiler.lanes import aligned_zeros
-from ..compiler.structs import Struct
 from ..horizon import STEP_SECONDS, Floats, Ints
+from ..jit import hot, inline, record_type
+from ..jit.lanes import aligned_zeros
+from ..jit.structs import Struct
 
 # An observation and an action are each one row of floats, with the parts in this order.
 OBSERVATION_KEYS = (

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..compiled import clip, hot, jit, larger, smaller
 from ..horizon import Floats
+from ..jit import clip, hot, jit, larger, smaller
 from ..site.system import System
 from .records import Plant
 

@@ -7,8 +7,8 @@ room, and the others share the rest in the next pass. All the seconds of a stret
 
 import numpy as np
 
-from ..compiled import between, clip, hot, jit, larger
 from ..horizon import DEMAND
+from ..jit import between, clip, hot, jit, larger
 from .records import Plant, Seconds
 from .rules import is_on_bus
 

@@ -16,8 +16,8 @@ run. Time is always the inner loop, which has no branches and touches few arrays
 vector instructions.
 """
 
-from ..compiled import between, clip, hot, jit, larger, smaller
 from ..horizon import DEMAND, SOLAR, WIND, Floats
+from ..jit import between, clip, hot, jit, larger, smaller
 from . import records as at
 from .charge import follow_charge, limit_batteries, next_attempt
 from .records import Plant, Seconds, ordered

@@ -8,19 +8,19 @@ from typing import Any
 
 import numpy as np
 
-from .. import spaces
-from ..compiled import Pinned
-from ..compiler.lanes import aligned_zeros
 from ..days import history
 from ..days.calendar import Calendar
-from ..days.forecasters import named_forecaster
 from ..days.outages import outages
-from ..days.own_forecasts import OwnForecasts
 from ..days.profiles import Profiles
 from ..errors import InputError
+from ..forecasts.forecasters import named_forecaster
+from ..forecasts.own import OwnForecasts
 from ..horizon import HORIZON, STEP_HOURS, STEP_SECONDS, STEPS_PER_DAY, Floats
+from ..jit import Pinned
+from ..jit.lanes import aligned_zeros
 from ..site.system import System
 from . import records as at
+from . import spaces
 from .corrections import Corrections
 from .description import describe_plant
 from .frequency.records import Bus, new_bus, new_swing

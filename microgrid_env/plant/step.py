@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ..compiled import dot, hot, jit, total
 from ..days.detail import fill_step
-from ..days.forecasts import fill_forecast
 from ..days.records import OUT, Climate
+from ..forecasts.built_in import fill_forecast
 from ..horizon import DEMAND, HORIZON, STEP_SECONDS, Floats
+from ..jit import dot, hot, jit, total
 from . import records as at
 from .accounts import settle
 from .ageing import age

@@ -1,6 +1,6 @@
 """Where a surplus goes once the units can take no more of it."""
 
-from ..compiled import between, hot, jit, larger, smaller
+from ..jit import between, hot, jit, larger, smaller
 from .orders import TOLERANCE_KW
 from .records import Plant, Seconds
 from .rules import following_kw, is_on_bus

@@ -7,8 +7,9 @@ import pytest
 from helpers import CALM, battery, generator, measured_system, site_file, toml
 from pytest import approx
 
-from ems_bench import evaluate, load_study, registry, run_sizing, run_study, run_year
-from ems_bench.baseline import cheapest
+from ems_bench import evaluate, load_study, run_sizing, run_study, run_year
+from ems_bench.policies import registry
+from ems_bench.policies.baseline import cheapest
 from ems_policies import AsRun, LoadFollowing
 from microgrid_env import InputError
 

@@ -25,7 +25,7 @@ from helpers import (
 from pytest import approx
 
 from ems_bench import evaluate, lower_bound, run_study
-from ems_bench.registry import BUILT_IN
+from ems_bench.policies.registry import BUILT_IN
 from ems_policies import AsRun, LoadFollowing
 from microgrid_env.env import MicrogridEnv
 

@@ -7,7 +7,7 @@ import pytest
 from helpers import CALM, battery, generator, measured_system, site_file
 
 from ems_bench import evaluate
-from ems_bench.controller_checks import controller_warnings
+from ems_bench.starter.controller_checks import controller_warnings
 from ems_policies import AsRun
 from microgrid_env import load_system
 

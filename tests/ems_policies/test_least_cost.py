@@ -10,9 +10,10 @@ from frequency_helpers import plant as replayed
 from helpers import CALM, battery, changed, first_observation, generator, random_system, real_system, steady, system
 from pytest import approx
 
-from ems_bench import evaluate, registry
+from ems_bench import evaluate
+from ems_bench.policies import registry
 from ems_policies import LeastCost
-from ems_policies.least_cost.costing import cost_per_hour
+from ems_policies.rules.least_cost.costing import cost_per_hour
 from microgrid_env import InputError, PerfectForecaster, load_system
 from microgrid_env.env import MicrogridEnv
 

@@ -11,9 +11,9 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from microgrid_env.compiled import dot, jit, total
-from microgrid_env.compiler.function import NOTICE
-from microgrid_env.compiler.structs import Struct
+from microgrid_env.jit import dot, jit, total
+from microgrid_env.jit.function import NOTICE
+from microgrid_env.jit.structs import Struct
 
 
 def output_of(code, folder=None, **settings):
@@ -22,7 +22,7 @@ def output_of(code, folder=None, **settings):
 
 
 def test_compiled_code_follows_a_constant_two_files_away(tmp_path):
-    header = "from microgrid_env.compiled import jit\n"
+    header = "from microgrid_env.jit import jit\n"
     (tmp_path / "inner").mkdir()
     (tmp_path / "inner/scaling.py").write_text(header + "from rates import RATE\n@jit\ndef scale(x): return RATE * x")
     (tmp_path / "outer.py").write_text(header + "from inner.scaling import scale\n@jit\ndef run(x): return scale(x)")
@@ -51,7 +51,7 @@ assert mix(0, 0) % 2**64 == 0xE220A8397B1DCDAF  # SplitMix64's published first o
     subprocess.run([sys.executable, "-c", code], check=True, env=os.environ)
 
 
-SMALL = "from microgrid_env.compiled import jit\n@jit\ndef double(x): return 2 * x\n"
+SMALL = "from microgrid_env.jit import jit\n@jit\ndef double(x): return 2 * x\n"
 # Each call stands for a new process. It gives the result, and whether the function had to be compiled.
 CALLS = """import pathlib, sys
 def call(value):
@@ -107,7 +107,7 @@ sys.stdout.buffer.write(pickle.dumps((steps, compiled)))"""
 
 def test_freshly_compiled_and_cached_code_give_the_same_bits_and_nothing_is_compiled_twice(tmp_path):
     settings = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
-    alone = "import microgrid_env.cores as cores; cores.os.sched_getaffinity = lambda _: [0]\n"
+    alone = "import microgrid_env.jit.cores as cores; cores.os.sched_getaffinity = lambda _: [0]\n"
     (fresh, compiled), (cached, compiled_again) = (
         pickle.loads(subprocess.check_output([sys.executable, "-c", alone + FIRST_RUN], env=settings)) for _ in range(2)
     )
@@ -118,7 +118,7 @@ def test_freshly_compiled_and_cached_code_give_the_same_bits_and_nothing_is_comp
 
 SLOW = """import time
 from numba.extending import overload
-from microgrid_env.compiled import Pinned, jit
+from microgrid_env.jit import Pinned, jit
 def note(): pass
 @overload(note)
 def _note():
@@ -141,7 +141,7 @@ def test_of_processes_that_start_together_only_one_compiles(tmp_path):
 
 def test_another_process_compiles_what_will_be_needed(tmp_path):
     (tmp_path / "slow.py").write_text(SLOW)
-    code = """import microgrid_env.compiler.function as function, os, slow, time
+    code = """import microgrid_env.jit.function as function, os, slow, time
 function.count_cores = lambda: 2
 pinned = slow.Pinned(slow.double); pinned.prepare(2.0)
 for _ in range(1200):

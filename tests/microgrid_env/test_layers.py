@@ -6,8 +6,8 @@ import sys
 
 from helpers import ROOT
 
-import microgrid_env
-from microgrid_env import load_system, spaces
+from microgrid_env import load_system
+from microgrid_env.plant import spaces
 from microgrid_env.plant.records import ACTION_KEYS, OBSERVATION_KEYS
 
 
@@ -17,20 +17,13 @@ def test_the_spaces_have_their_parts_in_the_order_of_the_kernel_s_rows():
     assert tuple(spaces.action_space(system)) == ACTION_KEYS
 
 
-def test_loading_is_still_found_in_the_site_package():
-    from microgrid_env.site import load_system as released
-
-    assert released is load_system
-    assert "klfn" in microgrid_env.site.BUILT_IN
-
-
-CALLEE = """from microgrid_env.compiled import jit
+CALLEE = """from microgrid_env.jit import jit
 @jit
 def read(state): return state.soc
 """
 CALLER = """from callee import read
-from microgrid_env.compiled import jit
-from microgrid_env.compiler.structs import Struct
+from microgrid_env.jit import jit
+from microgrid_env.jit.structs import Struct
 class State(Struct): {fields}
 @jit
 def call(state): return read(state)

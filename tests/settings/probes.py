@@ -6,7 +6,7 @@ user's own answer to the setting, and not something that the plant has passed on
 
 import numpy as np
 
-from ems_bench.bound import relaxation
+from ems_bench.episodes.bound import relaxation
 from ems_policies import AdaptiveReserve, CycleCharging, FlatPolicy, LoadFollowing, Shield
 from ems_policies.milp.matrices import Matrices
 from microgrid_env.env import MicrogridEnv

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from microgrid_env.drawing import plain
+from microgrid_env.plant.drawing import plain
 
 from ...running.episode import Record
 from ...study.results import stored_system

@@ -4,8 +4,8 @@ import math
 
 import pandas as pd
 
+from ...episodes.summary import lasting_years
 from ...running.episode import Record
-from ...summary import lasting_years
 from ..tables import Cells
 
 # Key, heading and format: the columns of the paper's Tables III and IV, and then ours.

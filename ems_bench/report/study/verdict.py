@@ -3,13 +3,13 @@
 import math
 from statistics import fmean
 
-from microgrid_env.interface import count_steps
+from microgrid_env.plant.simulator import count_steps
 
-from ...baseline import CHEAPEST
-from ...registry import DEFAULT_RULE
+from ...episodes.summary import YEAR_HOURS
+from ...policies.baseline import CHEAPEST
+from ...policies.registry import DEFAULT_RULE
 from ...running.episode import Record
 from ...study.results import StudyResult, case_name, cost_difference
-from ...summary import YEAR_HOURS
 from .. import words
 from .names import case_text, variant_text
 

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from microgrid_env.compiled import clip, hot, jit
 from microgrid_env.horizon import Ints
+from microgrid_env.jit import clip, hot, jit
 
 from .envelope import Interval
 from .fleet import Fleet

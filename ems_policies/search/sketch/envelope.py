@@ -2,8 +2,8 @@
 
 from typing import Any, NamedTuple
 
-from microgrid_env.compiled import hot, jit
 from microgrid_env.horizon import Floats
+from microgrid_env.jit import hot, jit
 
 from .fleet import Fleet
 from .loss_support import lone_loss_kw

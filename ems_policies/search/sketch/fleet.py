@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from microgrid_env.compiled import Struct, record_type
 from microgrid_env.horizon import Floats
+from microgrid_env.jit import Struct, record_type
 
 from ...milp.matrices import Matrices
 from ...milp.model import DOWN, UP

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from microgrid_env.compiled import clip, hot, jit, larger
 from microgrid_env.horizon import HORIZON, INTERVAL_MINUTES, LEAD_MINUTES
+from microgrid_env.jit import clip, hot, jit, larger
 
 from ...milp.problem import HOURS, RESERVE_INTERVALS
 from .beam import estimate_sets, is_worth_following

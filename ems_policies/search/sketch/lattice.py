@@ -16,8 +16,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from microgrid_env.compiled import Struct, hot, record_type
 from microgrid_env.horizon import HORIZON, Floats, Ints
+from microgrid_env.jit import Struct, hot, record_type
 
 from .fleet import Fleet
 from .point_cost import POINT

@@ -1,6 +1,6 @@
 """The fast support that the battery must give after a generator's loss. It approximates milp/security.py."""
 
-from microgrid_env.compiled import clip, hot, jit
+from microgrid_env.jit import clip, hot, jit
 
 from .fleet import Fleet
 

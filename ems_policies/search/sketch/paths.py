@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from microgrid_env.compiled import hot, jit
 from microgrid_env.horizon import HORIZON, Floats, Ints
+from microgrid_env.jit import hot, jit
 
 from .fleet import Fleet
 from .lattice import Lattice, switching_cost

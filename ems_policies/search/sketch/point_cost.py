@@ -6,7 +6,7 @@ store, and storage.py prices whatever a state lacks of that.
 
 from typing import Any
 
-from microgrid_env.compiled import clip, hot, jit, record_type
+from microgrid_env.jit import clip, hot, jit, record_type
 
 from .envelope import Envelope, droop_held_kw, droop_shortfall_price
 from .fleet import Fleet

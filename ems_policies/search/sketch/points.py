@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from microgrid_env.compiled import hot, jit
+from microgrid_env.jit import hot, jit
 
 from .envelope import Envelope, Interval, envelope_of, has_reserve
 from .fleet import Fleet

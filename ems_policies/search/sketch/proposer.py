@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from microgrid_env.compiled import Pinned
 from microgrid_env.horizon import HORIZON, Floats, Ints
+from microgrid_env.jit import Pinned
 
 from ...milp import balance, batteries, contingency, generators, insurance, reserves, security, start_times
 from ...milp.matrices import Instance, Matrices

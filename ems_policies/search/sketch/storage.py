@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from microgrid_env.compiled import clip, hot, larger
 from microgrid_env.horizon import Floats
+from microgrid_env.jit import clip, hot, larger
 
 from .fleet import Fleet
 

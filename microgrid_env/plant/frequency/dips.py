@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ...compiled import Pinned, clip, jit, larger, smaller
 from ...horizon import Floats
+from ...jit import Pinned, clip, jit, larger, smaller
 from ...site.system import System
 from .records import Bus, new_bus, new_swing
 from .swing import Machines, has_grid_former, move_lags, prepare, served_kw, slope_of

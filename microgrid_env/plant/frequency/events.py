@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...compiled import Pinned, jit, smaller
 from ...horizon import STEP_SECONDS, Floats
+from ...jit import Pinned, jit, smaller
 from . import records as at
 from .fine import run_second, write_log
 from .records import Bus

@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...compiled import hot, jit, larger, smaller
 from ...horizon import Floats
+from ...jit import hot, jit, larger, smaller
 from . import records as at
 from .records import Bus
 from .swing import Machines, electrical_kw, move_lags, prepare, served_kw, set_step, slope_of

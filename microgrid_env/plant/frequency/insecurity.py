@@ -6,8 +6,8 @@ are the heaviest ones, and a bisection over the seconds' loads finds where they 
 
 import numpy as np
 
-from ...compiled import NONE, jit, larger
 from ...horizon import STEP_SECONDS, Floats
+from ...jit import NONE, jit, larger
 from ..records import Plant, Seconds
 from ..rules import battery_range_kw, is_on_bus
 from .dips import holds

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...compiled import record_type
-from ...compiler.structs import Struct
 from ...horizon import STEP_SECONDS, Floats
+from ...jit import record_type
+from ...jit.structs import Struct
 from ...site.system import System
 from ..description import describe_units
 

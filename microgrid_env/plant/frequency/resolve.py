@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from ...compiled import hot, jit, larger
 from ...horizon import DEMAND, Floats
+from ...jit import hot, jit, larger
 from ..blackout import fill_blackout
 from ..charge import move_soc
 from ..orders import TOLERANCE_KW

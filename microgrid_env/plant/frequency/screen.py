@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ...compiled import NONE, between, hot, jit, larger, smaller
 from ...horizon import Floats
+from ...jit import NONE, between, hot, jit, larger, smaller
 from ..charge import soc_before
 from ..orders import TOLERANCE_KW
 from ..records import Plant, Seconds

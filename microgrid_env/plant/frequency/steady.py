@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from ...compiled import between, clip, hot, jit, larger, smaller
 from ...horizon import DEMAND, SOLAR, WIND, Floats
+from ...jit import between, clip, hot, jit, larger, smaller
 from .. import records as at
 from ..charge import soc_before
 from ..records import Plant, Seconds, ordered

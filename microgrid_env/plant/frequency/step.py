@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ...compiled import NONE, hot, jit
 from ...horizon import DEMAND, SOLAR, STEP_SECONDS, WIND
+from ...jit import NONE, hot, jit
 from .. import records as at
 from ..orders import apply_trips
 from ..records import Plant, Seconds, State, observed

@@ -9,7 +9,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from ...compiled import clip, hot, jit, larger, smaller
+from ...jit import clip, hot, jit, larger, smaller
 
 Machines = NDArray[Any]
 

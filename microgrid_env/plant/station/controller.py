@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...compiled import NONE, hot, jit
 from ...horizon import Floats
+from ...jit import NONE, hot, jit
 from .. import rules
 from ..charge import soc_before
 from ..orders import TOLERANCE_KW

@@ -8,8 +8,8 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from ...compiled import hot, jit
 from ...horizon import STEP_SECONDS
+from ...jit import hot, jit
 from .. import rules
 from ..records import Plant
 from .records import COOLING, OFF, ON_BUS, STARTING

@@ -4,8 +4,8 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from ...compiled import between, clip, hot, jit, smaller
 from ...horizon import Floats
+from ...jit import between, clip, hot, jit, smaller
 from .. import records as at
 from .. import rules
 from ..charge import follow_charge, limit_batteries, next_attempt

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...compiled import record_type
-from ...compiler.structs import Struct
 from ...horizon import STEP_SECONDS, Floats, Ints
+from ...jit import record_type
+from ...jit.structs import Struct
 from ...site.controller import Controller
 from ...site.system import System
 from ..description import BY_CONTROLLER

@@ -1,7 +1,7 @@
 """The station's part in a step. A step is run in stretches, and each ends where an engine or the controller acts."""
 
-from ...compiled import NONE, between, jit, larger
 from ...horizon import DEMAND, SOLAR, STEP_SECONDS, WIND
+from ...jit import NONE, between, jit, larger
 from .. import records as at
 from ..blackout import fill_blackout
 from ..records import Plant, Seconds, State, observed, ordered

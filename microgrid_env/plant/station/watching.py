@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ...compiled import NONE, hot, jit, larger
 from ...horizon import Floats
+from ...jit import NONE, hot, jit, larger
 from ..records import Plant, Seconds
 from .controller import (
     Reading,

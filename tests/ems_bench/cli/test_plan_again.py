@@ -8,7 +8,7 @@ import pytest
 from helpers import ROOT, battery, generator, site_file
 from pytest import approx
 
-from ems_bench.registry import make_policy
+from ems_bench.policies.registry import make_policy
 from microgrid_env import load_system
 from microgrid_env.env import MicrogridEnv
 

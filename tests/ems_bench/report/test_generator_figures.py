@@ -13,7 +13,7 @@ from ems_bench.report.generators import spells_of, starts_in_shortage
 from ems_bench.report.plant import plant_cells
 from ems_bench.report.tables import figure_rows
 from ems_policies import AsRun, LoadFollowing
-from microgrid_env.interface import COOLING, OFF, ON_BUS, STARTING
+from microgrid_env.plant.station.records import COOLING, OFF, ON_BUS, STARTING
 
 
 def as_run(folder, demand_kw, start_seconds, **controller):

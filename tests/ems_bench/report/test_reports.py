@@ -14,7 +14,7 @@ from ems_bench import run_sizing, run_study, run_year
 from ems_bench.report import charts, page, words
 from ems_bench.report.figures import png_bytes
 from ems_bench.report.study.names import case_text
-from microgrid_env import drawing
+from microgrid_env.plant import drawing
 
 SCRIPT = "<script>与那国$_$</script>"
 

@@ -9,7 +9,7 @@ from helpers import generator, site_file, system
 from study_helpers import RULE, study
 
 from ems_bench import run_study
-from ems_bench.factories import NamedFactory
+from ems_bench.policies.factories import NamedFactory
 from ems_bench.running.episode import Episode
 from ems_policies.external import Command
 from microgrid_env import load_system

@@ -17,7 +17,7 @@ from ems_bench.running.runner import Runner
 from ems_bench.running.workers import ThisProcess
 from ems_bench.study.spec import read_study
 from ems_policies import BaseDerating
-from ems_policies.planner import Planner
+from ems_policies.mpc.planner import Planner
 from microgrid_env import InputError, load_system
 
 pytestmark = pytest.mark.usefixtures("blank_charts")

@@ -16,7 +16,7 @@ from ems_bench.training.actions import action_in_space
 from ems_policies import Learned
 from microgrid_env import InputError, load_system
 from microgrid_env.days.calendar import Calendar
-from microgrid_env.spaces import action_space
+from microgrid_env.plant.spaces import action_space
 
 WASTEFUL = generator("wasteful", no_load_cost_per_hour=20)
 

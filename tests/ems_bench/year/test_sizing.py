@@ -10,8 +10,8 @@ from pytest import approx
 from year_helpers import sizes_of, text_of, year_of
 
 from ems_bench import run_sizing, run_year
-from ems_bench.year import size_search
-from ems_bench.year.size_choice import Sizing
+from ems_bench.sizing import search as size_search
+from ems_bench.sizing.choice import Sizing
 from ems_bench.year.variants import Variants
 from ems_policies import LoadFollowing
 from microgrid_env import InputError, load_system

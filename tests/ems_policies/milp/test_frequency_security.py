@@ -8,9 +8,11 @@ import pytest
 from frequency_helpers import RELAYS, diesel, plant, random_loss, solve_loss, with_dynamics, with_inertia
 from helpers import battery, changed, first_observation, random_system, real_system
 
-from ems_bench import evaluate, registry
-from ems_policies import BaseDerating, RegulationAGC, planner
+from ems_bench import evaluate
+from ems_bench.policies import registry
+from ems_policies import BaseDerating, RegulationAGC
 from ems_policies.milp.support import fit_support
+from ems_policies.mpc import planner
 from microgrid_env import InputError, load_system
 from microgrid_env.env import MicrogridEnv
 

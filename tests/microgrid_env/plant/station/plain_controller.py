@@ -8,7 +8,7 @@ import math
 
 from scipy.optimize import brentq
 
-from microgrid_env.interface import COOLING, OFF, ON_BUS, STARTING
+from microgrid_env.plant.station.records import COOLING, OFF, ON_BUS, STARTING
 
 
 class Engine:

@@ -4,7 +4,7 @@ import numpy as np
 from helpers import action, battery, generator, system
 
 from microgrid_env.env import MicrogridEnv
-from microgrid_env.interface import ON_BUS
+from microgrid_env.plant.station.records import ON_BUS
 
 
 class Episode:

@@ -12,7 +12,7 @@ from ems_policies import AdaptiveReserve, AsRun, LoadFollowing, Shield
 from microgrid_env import InputError, load_system
 from microgrid_env.env import MicrogridEnv
 from microgrid_env.flat import FlatEnv, FlatVectorEnv
-from microgrid_env.interface import COOLING, ON_BUS, STARTING
+from microgrid_env.plant.station.records import COOLING, ON_BUS, STARTING
 
 STANDBY = {"initially_on": False, "start_seconds": 30}
 

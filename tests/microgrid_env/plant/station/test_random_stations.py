@@ -14,7 +14,8 @@ from ems_bench import evaluate, lower_bound
 from ems_policies import AsRun, CycleCharging, LoadFollowing, RandomPolicy
 from microgrid_env import load_system
 from microgrid_env.env import MicrogridEnv
-from microgrid_env.interface import COOLING, OFF, ON_BUS, STARTING, LoggedEnv
+from microgrid_env.plant.station.records import COOLING, OFF, ON_BUS, STARTING
+from microgrid_env.recording.logged_env import LoggedEnv
 from microgrid_env.vector import MicrogridVectorEnv
 
 

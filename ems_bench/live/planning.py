@@ -1,0 +1,116 @@
+"""A policy's plan for a real plant's next 24 hours."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ems_policies import Plan, Policy
+from ems_policies.margin import Learnt, feedback_of
+from microgrid_env import InputError, System
+from microgrid_env.horizon import STEP_SECONDS, STEPS_PER_DAY
+from microgrid_env.plant.description import BY_CONTROLLER
+from microgrid_env.plant.spaces import Observation
+from microgrid_env.recording.live_plant import Present
+
+from ..episodes.evaluation import control_of, count_fallbacks, policy_notes
+from ..episodes.result import as_schedule, on_time_axis, step_table
+from ..episodes.summary import provenance
+from .plant_state import FORMAT_VERSION, EarlierPlan, PlantState
+
+_FROM_PROVENANCE = ("site", "currency", "forecasts", "repairs", "notes")
+
+
+@dataclass(frozen=True, eq=False)
+class Advice:
+    system: System
+    policy: str
+    state: PlantState
+    action: dict[str, Any]  # for the first 5 minutes
+    schedule: pd.DataFrame  # with the columns of `Plan.to_frame`, or its main ones
+    learnt: Learnt | None
+    warnings: list[str]  # which need the operator's attention
+    notes: list[str]
+
+    def record(self) -> dict[str, Any]:
+        """In plain values, for JSON."""
+        about = provenance(self.system, self.warnings + self.notes)
+        times = [time.isoformat() for time in self.schedule.index]
+        rows = self.schedule.astype({key: int for key in self.schedule if key.startswith("on:")}).to_dict("records")
+        return {
+            "format_version": FORMAT_VERSION,
+            "at": times[0],
+            "policy": str(self.policy),
+            **{key: about[key] for key in _FROM_PROVENANCE},
+            "generators": [generator.name for generator in self.system.generators],
+            "batteries": [battery.name for battery in self.system.batteries],
+            "state": self.state.model_dump(),
+            "learnt": self.learnt and self.learnt.model_dump(),
+            "action": {key: np.asarray(value).tolist() for key, value in self.action.items()},
+            "intervals": [{"time": time, **row} for time, row in zip(times, rows, strict=True)],
+        }
+
+
+def advise(present: Present, policy: Policy, name: str, state: PlantState, earlier: EarlierPlan | None) -> Advice:
+    """A policy that makes no plan of its own is run through a day in which the forecasts come true."""
+    system = present.system
+    control = control_of(policy)
+    if control == BY_CONTROLLER:
+        raise InputError(f"policy: {name} leaves each second to the plant's controller, so it has no plan")
+    obs = present.observe(_options(state))
+    policy.reset()
+    feedback = feedback_of(policy)
+    if earlier:
+        obs |= _carried_over(present, state, earlier, control)
+        if feedback and earlier.learnt and earlier.policy == name:
+            feedback.restore(earlier.learnt, has_outcome=_is_repeatable(present, earlier))
+    state = state.model_copy(update={"soc_segments": obs["soc_segments"].tolist()})
+    action = policy.act(obs)
+    if count_fallbacks(policy):
+        raise RuntimeError(f"{name} found no plan for this state")
+    learnt = feedback.save() if feedback else None
+    notes = []
+    if isinstance(plan := getattr(policy, "last_plan", None), Plan):
+        schedule = replace(plan, start=present.time).to_frame()
+    else:
+        env = present.rehearsal(obs, _options(state), control)
+
+        def act(later: Observation) -> Any:
+            return policy.act(later) if env.step_number else action
+
+        steps = step_table(system, env.run(act, STEPS_PER_DAY), control, present.time.isoformat())
+        schedule = as_schedule(on_time_axis(steps))
+        notes.append("the policy makes no plan, so this is what it would do if the forecasts came true")
+    return Advice(system, name, state, action, schedule, learnt, present.notes + policy_notes(policy), notes)
+
+
+def _options(state: PlantState) -> dict[str, Any]:
+    """Those of an env's `reset`."""
+    return state.model_dump(exclude={"soc_segments"})
+
+
+def _is_repeatable(present: Present, earlier: EarlierPlan) -> bool:
+    """Whether the earlier plan's first step is over, was for the same units, and lies in no gap of the logs."""
+    start = earlier.at.timestamp()
+    series = present.system.measured.values()
+    gaps = [gap for log in series for gap in [(0, log.start), *log.gaps]]
+    is_logged = not any(first < start + STEP_SECONDS and last > start for first, last in gaps)
+    return (
+        earlier.at < present.time and is_logged and earlier.generators + earlier.batteries == present.system.unit_names
+    )
+
+
+def _carried_over(present: Present, state: PlantState, earlier: EarlierPlan, control: str) -> Observation:
+    """The parts of the observation that depend on what went before."""
+    system = present.system
+    obs: Observation = {}
+    try:
+        if _is_repeatable(present, earlier):
+            obs |= present.outcome(earlier.at, _options(earlier.state), earlier.action, control)
+        is_alike = earlier.batteries == [battery.name for battery in system.batteries]
+        if is_alike and np.shape(earlier.state.soc_segments or []) == (len(earlier.state.soc), system.depth_segments):
+            obs["soc_segments"] = present.segments(earlier.state.soc_segments, earlier.state.soc, state.soc)
+    except (IndexError, ValueError) as error:
+        raise InputError(f"--after: the plan's state or action does not fit the site: {error}") from None
+    return obs

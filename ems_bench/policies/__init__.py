@@ -1,0 +1,1 @@
+"""Policies as users name them: built in, a factory or a program."""

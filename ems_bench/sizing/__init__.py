@@ -1,0 +1,1 @@
+"""Which sizes of a plant cost least."""

@@ -1,0 +1,173 @@
+"""Finding the best size: screen all with a rule, try the best few with the policy, and confirm one over the year."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from ..policies import registry
+from ..year.baseline import Candidates
+from ..year.growth import ROUGH_YEARS, projects_from
+from ..year.limits import Breach, Limits, breaches, is_a_floor
+from ..year.money import for_ranking
+from ..year.outcome import Setup
+from ..year.sample import Sample, sample_of
+from ..year.simulate import PieceFailedError, Simulation
+from .sizes import SCREEN, TRIAL, YEAR, Size
+
+_MOST_SCREENED_DAYS = 20_000  # of all sizes together, for whole years. A rule runs so many in about 8 CPU-minutes.
+_SCREEN_DAYS = 48  # for each size, where whole years would take too long
+_SIZES_PER_ROUND = 4
+_MOST_CONFIRMED = 3  # A later one is run only if the one before breaks a limit over the year.
+
+# A rule also tries the sizes that a sampled or rough screen may have wronged. It may be off by this share of the cost,
+# by this factor in a share that has an upper limit, and by so much in the renewable share.
+_DOUBT_IN_COST = 0.01
+_DOUBT_FACTOR = 10
+_DOUBT_IN_SHARE = 0.03
+_ABOUT_AS_FAR = 1.1  # If no size keeps the limits, cost decides among those within this factor of the least excess.
+
+
+@dataclass(frozen=True)
+class Search:
+    simulation: Simulation
+    policy: str
+    settings: Mapping[str, Mapping[str, Any]]  # by policy
+    screening_baseline: str | None  # None stands for the plant's usual baseline
+    limits: Limits
+
+    def limits_for(self, size: Size, stage: str) -> Limits:
+        """Those that this stage can test.
+
+        The screening rule's LHP says little about another policy's. Nor does its insecure share, if the chosen
+        policy secures the frequency.
+        """
+        if size.projects[stage].policy == self.policy:
+            return self.limits
+        untested = ("max_lhp", "max_insecure") if self.settings[self.policy].get("secure_frequency") else ("max_lhp",)
+        return {limit: allowed for limit, allowed in self.limits.items() if limit not in untested}
+
+    def breaches(self, size: Size, stage: str) -> list[Breach]:
+        return breaches(size.projects[stage], self.limits_for(size, stage))
+
+    def is_within_limits(self, size: Size, stage: str) -> bool:
+        return not self.breaches(size, stage)
+
+    def ranked(self, sizes: Sequence[Size], stage: str) -> list[Size]:
+        """The sizes that have reached this stage: first those within the limits, from the cheapest.
+
+        Of the others, those come first that keep the limits for longest, and then those that miss them by least.
+        """
+        broken = {size: self.breaches(size, stage) for size in sizes if stage in size.projects}
+        excess = {size: sum(breach.excess for breach in found) for size, found in broken.items()}
+        about_least = _ABOUT_AS_FAR * min(excess.values())
+
+        def rank(size: Size) -> tuple[float, ...]:
+            first_year = broken[size][0].first_year if broken[size] else float("inf")
+            cost = for_ranking(size.cost(stage))  # Among equals, the smaller purchase wins.
+            return -first_year, max(excess[size], about_least), cost, size.projects[stage].figures["capital_cost"]
+
+        return sorted(broken, key=rank)
+
+    def find(self, sizes: list[Size], trial_days: int) -> Size:
+        """Run the three stages, and return the winner."""
+        self._screen(sizes)
+        is_exact = not (sizes[0].projects[SCREEN].first.is_sampled or any(map(_grows, sizes)))
+        if is_exact and registry.is_quick(self.policy):
+            for size in sizes:  # There is nothing left to try.
+                size.projects[TRIAL] = size.projects[SCREEN]
+        else:
+            self._try_the_best(sizes, trial_days)
+        self._confirm(sizes)
+        return self.ranked(sizes, YEAR)[0]
+
+    def _sample(self, size: Size, count: int) -> Sample | None:
+        return sample_of(size.system, self.simulation.span, self.simulation.seed, count, with_peaks=True)
+
+    def _screen(self, sizes: list[Size]) -> None:
+        """Run all sizes with one policy: the chosen one if it is quick, and else the baseline of the middle size."""
+        middle = sizes[len(sizes) // 2]
+        days_to_run = len(sizes) * len(self.simulation.span.days) * (ROUGH_YEARS if _grows(middle) else 1)
+        sample = None if days_to_run <= _MOST_SCREENED_DAYS else self._sample(middle, _SCREEN_DAYS)
+        title = f"screening {len(sizes)} sizes"
+        if registry.is_quick(self.policy):
+            self._run(sizes, SCREEN, self.policy, sample, title)
+            return
+        candidates = Candidates(middle.system, self.screening_baseline, self.settings)
+        years = self.simulation.years("choosing the screen's policy", candidates.setups, sample)
+        while True:
+            cheapest, _ = candidates.choose(years)
+            try:
+                self._run(sizes, SCREEN, cheapest.setup.policy, sample, title)
+                return
+            except PieceFailedError:  # on another size, so the next cheapest rule takes over
+                del years[cheapest.setup]
+                if not years:
+                    raise
+
+    def _try_the_best(self, sizes: list[Size], day_count: int) -> None:
+        """Try the best of the screen, and then the leader's neighbours and rivals until none is left.
+
+        A planner is slow, so it goes on to rivals only while the rounds bring new leaders.
+        """
+        screened = self.ranked(sizes, SCREEN)
+        is_quick = registry.is_quick(self.policy)
+        sample = None if is_quick else self._sample(screened[0], day_count)
+        waiting, leader, round_number = screened, None, 0
+        while waiting:
+            round_number += 1
+            self._run(waiting[:_SIZES_PER_ROUND], TRIAL, self.policy, sample, f"trying the best, round {round_number}")
+            last_leader, leader = leader, self.ranked(sizes, TRIAL)[0]
+            untried = [size for size in screened if TRIAL not in size.projects]
+            waiting = [size for size in untried if size.is_next_to(leader)]
+            if is_quick or leader is not last_leader:
+                waiting += [size for size in self._rivals(untried, leader, sizes) if size not in waiting]
+
+    def _rivals(self, untried: list[Size], leader: Size, sizes: list[Size]) -> list[Size]:
+        """Those that would beat the leader if the screen had wronged them as much as any size that was tried.
+
+        A rule can afford more doubt. A sample says little about rare shedding, so its sizes are judged by cash alone.
+        """
+        has_doubt = registry.is_quick(self.policy)
+        key = "present_cash_cost" if has_doubt else "net_present_cost"
+
+        def cost(size: Size, stage: str) -> float:
+            return float(size.projects[stage].figures[key])
+
+        def may_keep_limits(size: Size) -> bool:
+            return all(has_doubt and _is_in_doubt(breach) for breach in self.breaches(size, SCREEN))
+
+        least_correction = min(cost(size, TRIAL) - cost(size, SCREEN) for size in sizes if TRIAL in size.projects)
+        to_beat = leader.cost(TRIAL) + (_DOUBT_IN_COST * abs(leader.cost(TRIAL)) if has_doubt else 0)
+        if not self.is_within_limits(leader, TRIAL):
+            to_beat = float("inf")
+        return [size for size in untried if cost(size, SCREEN) + least_correction < to_beat and may_keep_limits(size)]
+
+    def _confirm(self, sizes: list[Size]) -> None:
+        leader, *others = self.ranked(sizes, TRIAL)[:_MOST_CONFIRMED]
+        if registry.is_quick(self.policy):  # Its trial ran whole years.
+            leader.projects[YEAR] = leader.projects[TRIAL]
+            return
+        runners_up = [size for size in others if self.is_within_limits(size, TRIAL)]
+        for size in [leader, *runners_up]:
+            self._run([size], YEAR, self.policy, None, "confirming over the year")
+            if self.is_within_limits(size, YEAR):
+                return
+
+    def _run(self, sizes: Sequence[Size], stage: str, policy: str, sample: Sample | None, title: str) -> None:
+        setups = {size: Setup(size.system, policy, self.settings[policy]) for size in sizes}
+        years = self.simulation.years(title, list(setups.values()), sample)
+        first_years = {years[setup]: size.owned for size, setup in setups.items()}
+        is_rough = stage == SCREEN or (stage == TRIAL and not registry.is_quick(self.policy))
+        projects = projects_from(self.simulation, first_years, self.limits, sample, is_rough)
+        for size, setup in setups.items():
+            size.projects[stage] = projects[years[setup]]
+
+
+def _grows(size: Size) -> bool:
+    return bool(size.system.economics and size.system.economics.demand_growth)
+
+
+def _is_in_doubt(breach: Breach) -> bool:
+    if is_a_floor(breach.limit):
+        return breach.excess <= _DOUBT_IN_SHARE
+    return breach.worst <= _DOUBT_FACTOR * breach.allowed

@@ -1,0 +1,1 @@
+"""Policies that decide by a rule, with no solver."""

@@ -1,0 +1,259 @@
+"""What a combination of generators costs an hour: the economic dispatch of the load, and any reserve that is lacking.
+
+A combination has a state for each generator: `OFF`, `ON` or, while the search has yet to decide, `OPEN`. With open
+units, the cost is a lower bound on that of every way to decide them.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from microgrid_env.horizon import DEMAND, LEAD_MINUTES, SOLAR, STEP_MINUTES, STEP_SECONDS, WIND, Floats, Ints
+from microgrid_env.jit import NONE, clip, hot, jit, record_type
+from microgrid_env.plant import rules as plant_rules
+from microgrid_env.plant.queries import PlantRules
+
+from ..merit import Situation, battery_room_kw, longest_start_seconds
+from .prices import Prices
+
+OFF, ON, OPEN = range(3)
+
+_BATTERY_SECONDS = 900  # a battery counts as reserve with the power that it can keep up this long, beyond a start time
+# A unit that stops is locked out for its minimum down time, and the net load can drift further in that time than in a
+# step. The reserve for it grows by this share in an hour, with the square root of time as a random walk does.
+_RESERVE_GROWTH = 1.0
+_RUNNING_TIE_BREAK = 1e-7  # of the shedding price, per kW of rating: a unit that gains nothing by running stops
+
+# An offer is a block of power at one price. A generator's counts only in a combination that gives it this `state`.
+_OFFER = record_type(floats=("kw", "price"), integers=("generator", "state"))
+# A period is a stretch of the time ahead in which neither the forecast changes nor any unit can arrive.
+_PERIOD = record_type(("seconds", "needed_kw", "arriving_kw"))
+_GENERATOR = record_type(floats=("fixed_per_hour",), integers=("first_period", "can_start_next"))
+_TOTALS = record_type(floats=("load_kw", "standby_kw"), integers=("offers", "periods"))
+
+
+class Costing(NamedTuple):
+    """What all combinations of one dispatch share."""
+
+    prices: Prices
+    lockout_seconds: float  # the longest from a unit's stop until it can be on the bus again
+    lockout_reserves: float  # the reserve for that time, as a multiple of the spinning reserve
+    seconds_to_bus: Floats  # of each generator; 0 for an instant one and for one that is on the bus
+    is_on_bus: NDArray[np.bool_]
+    generators: NDArray[Any]
+    offers: NDArray[Any]  # cheapest first
+    periods: NDArray[Any]
+    totals: NDArray[Any]  # one record: see `list_offers`, `list_periods` and `note_lockouts`
+
+
+def new_costing(rules: PlantRules, prices: Prices) -> Costing:
+    count = rules.plant.generators
+    most_offers = 2 * count + 2 * prices.charge_per_kwh.size + 2
+    down_seconds = 60 * rules.plant.units["min_down_minutes"][:count]
+    lockout_seconds = float(np.max(down_seconds + rules.start_seconds, initial=STEP_SECONDS))
+    return Costing(
+        prices=prices,
+        lockout_seconds=lockout_seconds,
+        lockout_reserves=1 + _RESERVE_GROWTH * math.sqrt(lockout_seconds / 3600),
+        seconds_to_bus=np.zeros(count),
+        is_on_bus=np.zeros(count, bool),
+        generators=np.zeros(count, _GENERATOR),
+        offers=np.zeros(most_offers, _OFFER),
+        periods=np.zeros(count + rules.intervals_to_cover, _PERIOD),
+        totals=np.zeros(1, _TOTALS),
+    )
+
+
+@jit
+def _add_offer(costing: Costing, kw: float, price: float, generator: int, state: int) -> None:
+    """Insert it by its price, after any that cost the same."""
+    if kw <= 0:
+        return
+    offers = costing.offers
+    place = costing.totals[0].offers
+    while place > 0 and offers[place - 1].price > price:
+        offers[place] = offers[place - 1]
+        place -= 1
+    offers[place].kw, offers[place].price = kw, price
+    offers[place].generator, offers[place].state = generator, state
+    costing.totals[0].offers += 1
+
+
+@jit
+def _add_battery_offers(costing: Costing, now: Situation, b: int) -> None:
+    """From its fullest charging, a battery offers first to charge less and then to discharge, layer by layer.
+
+    A layer gives the power that would fill or empty it in the pull time. The last one gives all that is left.
+    """
+    prices = costing.prices
+    soc = now.soc[b]
+    battery = now.plant.units[now.plant.generators + b]
+    edges = prices.layer_soc[b]
+    low_kw, high_kw = plant_rules.battery_range_kw(battery, soc, STEP_SECONDS)
+    top = len(edges) - 2
+    charged_kw = discharged_kw = 0.0
+    for layer in range(top + 1):
+        filling_kw = (edges[layer + 1] - soc) * battery.kw_in_per_soc / prices.pull_seconds
+        up_to_kw = -low_kw if layer == top else clip(filling_kw, 0.0, -low_kw)
+        _add_offer(costing, up_to_kw - charged_kw, prices.charge_per_kwh[b, layer], NONE, ON)
+        charged_kw = up_to_kw
+    for layer in range(top, -1, -1):
+        emptying_kw = (soc - edges[layer]) * battery.kw_out_per_soc / prices.pull_seconds
+        up_to_kw = high_kw if layer == 0 else clip(emptying_kw, 0.0, high_kw)
+        _add_offer(costing, up_to_kw - discharged_kw, prices.discharge_per_kwh[b, layer], NONE, ON)
+        discharged_kw = up_to_kw
+
+
+@jit
+def list_offers(costing: Costing, now: Situation) -> None:
+    """List all that can supply the coming step. Heat takes a surplus, which counts as worth nothing.
+
+    The load includes the batteries' fullest charging and all the heat, since the offers include giving those up.
+    """
+    plant = now.plant
+    totals = costing.totals[0]
+    charge_kw, _ = battery_room_kw(now, STEP_SECONDS)
+    totals.load_kw = now.next_kw[DEMAND] + charge_kw + plant.heat_kw
+    totals.offers = 0
+    _add_offer(costing, now.next_kw[WIND] + now.next_kw[SOLAR] + plant.heat_kw, 0.0, NONE, ON)
+    for b in range(len(now.soc)):
+        _add_battery_offers(costing, now, b)
+    for g, status in enumerate(now.generators):
+        unit = plant.units[g]
+        fixed_per_hour = unit.running_cost_per_hour + (0.0 if status.was_on else costing.prices.start_per_hour[g])
+        fixed_per_hour += _RUNNING_TIE_BREAK * plant.shedding_cost_per_kwh * unit.max_kw
+        costing.generators[g].fixed_per_hour = fixed_per_hour
+        if status.may_run:
+            _add_offer(costing, unit.max_kw - unit.min_kw, unit.cost_per_kwh, g, ON)
+            _add_offer(costing, unit.max_kw, unit.cost_per_kwh + max(fixed_per_hour, 0.0) / unit.max_kw, g, OPEN)
+    _add_offer(costing, np.inf, plant.shedding_cost_per_kwh, NONE, ON)
+
+
+@jit
+def list_periods(costing: Costing, now: Situation) -> None:
+    """Divide the time until a unit that is ordered at the next dispatch could help. Say what generators must cover."""
+    _, battery_kw = battery_room_kw(now, _BATTERY_SECONDS + longest_start_seconds(now))
+    last_seconds = STEP_SECONDS + longest_start_seconds(now)
+    count = 0
+    begin = 0.0
+    for h in range(now.ahead_kw.shape[1]):
+        net_kw = now.ahead_kw[DEMAND, h] - now.ahead_kw[WIND, h] - now.ahead_kw[SOLAR, h]
+        interval_end = min(60.0 * LEAD_MINUTES[h + 1], last_seconds)
+        while begin < interval_end:
+            end = interval_end
+            for g, seconds in enumerate(costing.seconds_to_bus):
+                if seconds == begin:
+                    costing.generators[g].first_period = count
+                elif begin < seconds < end:
+                    end = seconds
+            period = costing.periods[count]
+            period.seconds = end - begin
+            period.needed_kw = net_kw + now.reserve_kw[h] - battery_kw
+            count += 1
+            begin = end
+    costing.totals[0].periods = count
+
+
+@jit
+def note_lockouts(costing: Costing, now: Situation) -> None:
+    """Say which units could start at the next dispatch if off now, and what those not locked out must cover."""
+    for g, status in enumerate(now.generators):
+        can_restart = plant_rules.may_run(now.plant.units[g], False, True, STEP_MINUTES)
+        costing.generators[g].can_start_next = status.may_run > 0 and (can_restart or not status.was_on)
+    demand_kw, wind_kw, solar_kw = now.next_kw
+    _, battery_kw = battery_room_kw(now, costing.lockout_seconds)
+    drift_kw = costing.lockout_reserves * now.reserve_kw[0]
+    costing.totals[0].standby_kw = demand_kw - wind_kw - solar_kw + drift_kw - battery_kw
+
+
+@hot
+def _locked_out_kw(costing: Costing, now: Situation, states: Ints) -> float:
+    """How far the units that run or stand by fall short of what may be needed before the others can start again."""
+    short_kw = costing.totals[0].standby_kw
+    for g, state in enumerate(states):
+        if state != OFF or costing.generators[g].can_start_next:
+            short_kw -= now.plant.units[g].max_kw
+    return max(short_kw, 0.0)
+
+
+@hot
+def _lacking_kw(costing: Costing, now: Situation, states: Ints) -> float:
+    """How much load and reserve is left uncovered, as a power that would last for one step.
+
+    A unit counts from its arrival on the bus. One that is ordered off stays there until the last has arrived.
+    """
+    periods = costing.periods[: costing.totals[0].periods]
+    for period in periods:
+        period.arriving_kw = 0.0
+    leaving_kw = 0.0
+    last_arrival = 0
+    for g, state in enumerate(states):
+        if state != OFF:
+            first_period = costing.generators[g].first_period
+            periods[first_period].arriving_kw += now.plant.units[g].max_kw
+            last_arrival = max(last_arrival, first_period)
+        elif costing.is_on_bus[g]:
+            leaving_kw += now.plant.units[g].max_kw
+    arrived_kw = lacking_kw = 0.0
+    for p, period in enumerate(periods):
+        arrived_kw += period.arriving_kw
+        on_bus_kw = arrived_kw + leaving_kw if p < last_arrival else arrived_kw
+        lacking_kw += max(period.needed_kw - on_bus_kw, 0.0) * period.seconds / STEP_SECONDS
+    return lacking_kw
+
+
+@hot
+def _is_offered(offer: Any, states: Ints) -> bool:
+    return bool(offer.generator == NONE or states[offer.generator] == offer.state)
+
+
+@hot
+def _dispatch(costing: Costing, now: Situation, states: Ints) -> tuple[float, float]:
+    """Fill the load from the cheapest offers. Returns the cost per hour, and the generators' output."""
+    cost = thermal_kw = 0.0
+    for g, state in enumerate(states):
+        unit, fixed_per_hour = now.plant.units[g], costing.generators[g].fixed_per_hour
+        if state == ON:
+            cost += fixed_per_hour + unit.cost_per_kwh * unit.min_kw
+            thermal_kw += unit.min_kw
+        elif state == OPEN:
+            cost += min(fixed_per_hour, 0.0)
+    left_kw = costing.totals[0].load_kw - thermal_kw
+    if left_kw < 0:  # a surplus that nothing can take is as bad as a shortage
+        return cost - left_kw * now.plant.shedding_cost_per_kwh, thermal_kw
+    for offer in costing.offers[: costing.totals[0].offers]:
+        if _is_offered(offer, states):
+            taken_kw = min(offer.kw, left_kw)
+            cost += offer.price * taken_kw
+            if offer.generator != NONE:
+                thermal_kw += taken_kw
+            left_kw -= taken_kw
+            if left_kw <= 0:
+                break
+    return cost, thermal_kw
+
+
+@hot
+def cost_per_hour(costing: Costing, now: Situation, states: Ints) -> float:
+    """It is infinite if the plant's rules forbid so many running generators, or so few."""
+    running = undecided = startable = 0.0
+    for g, state in enumerate(states):
+        running += state == ON
+        undecided += state == OPEN
+        startable += state == OFF and now.generators[g].may_run > 0
+    too_many = not plant_rules.may_add(now.plant, running - 1)
+    too_few = startable > 0 and plant_rules.should_add(now.plant, running + undecided)
+    if too_many or too_few:
+        return np.inf
+    cost, _ = _dispatch(costing, now, states)
+    uncovered_kw = _lacking_kw(costing, now, states) + _locked_out_kw(costing, now, states)
+    return cost + now.plant.shedding_cost_per_kwh * uncovered_kw
+
+
+@jit
+def economic_output_kw(costing: Costing, now: Situation, states: Ints) -> float:
+    """What the generators of a combination make in its cheapest dispatch."""
+    _, thermal_kw = _dispatch(costing, now, states)
+    return thermal_kw

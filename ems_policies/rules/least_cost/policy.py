@@ -1,0 +1,123 @@
+"""At each dispatch, the cheapest combination of generators, as in HOMER."""
+
+from typing import Any
+
+from microgrid_env import System
+from microgrid_env.horizon import SOLAR, STEP_SECONDS, WIND, Floats
+from microgrid_env.jit import Pinned, clip, jit
+from microgrid_env.plant import records as at
+from microgrid_env.plant.queries import PlantRules
+from microgrid_env.plant.records import ordered
+from microgrid_env.plant.spaces import Observation
+
+from ..dispatch import Dispatcher
+from ..merit import Situation, battery_room_kw, commit, fill_action, read_observed
+from ..spinning import Spinning, new_spinning, note_footroom, size_reserve
+from .combinations import Search, choose, new_search
+from .costing import Costing, economic_output_kw, list_offers, list_periods, new_costing, note_lockouts
+from .prices import site_prices
+
+
+@jit
+def _deploy_while_starting(action: Floats, now: Situation, costing: Costing, spinning_kw: float) -> None:
+    """Curtail nothing that is needed until the units that are starting have arrived."""
+    is_starting = False
+    _, cover_kw = battery_room_kw(now, STEP_SECONDS)
+    for g, seconds in enumerate(costing.seconds_to_bus):
+        is_wanted = action[g] > 0
+        is_starting |= is_wanted and seconds > 0
+        if costing.is_on_bus[g] or (is_wanted and seconds == 0):
+            cover_kw += now.plant.units[g].max_kw
+    demand_kw, wind_kw, solar_kw = now.next_kw
+    if is_starting and wind_kw + solar_kw > 0:
+        least_share = min((demand_kw + spinning_kw - cover_kw) / (wind_kw + solar_kw), 1.0)
+        for source, part in ((WIND, at.WIND_FRACTION), (SOLAR, at.SOLAR_FRACTION)):
+            fraction = ordered(now.plant, action, part)
+            fraction[0] = max(fraction[0], least_share * now.kept[source])
+
+
+@jit
+def _decide(action: Floats, now: Situation, costing: Costing, search: Search, spinning: Spinning) -> None:
+    read_observed(now)
+    size_reserve(now, spinning)
+    list_offers(costing, now)
+    list_periods(costing, now)
+    note_lockouts(costing, now)
+    on = action[: len(now.generators)]
+    for g, status in enumerate(now.generators):
+        on[g] = status.was_on
+    commit(on, now, 0.0)
+    choose(on, costing, now, search)
+    note_footroom(now, spinning, on)
+
+    # The batteries keep room for the reserve in both directions, as far as the generators can see to that.
+    demand_kw, wind_kw, solar_kw = now.next_kw
+    net_kw = demand_kw - wind_kw - solar_kw
+    spinning_kw = now.reserve_kw[0]
+    charge_kw, discharge_kw = battery_room_kw(now, STEP_SECONDS)
+    least_kw = net_kw - max(discharge_kw - spinning_kw, 0.0)
+    most_kw = net_kw + max(charge_kw - spinning_kw, 0.0)
+    thermal_kw = clip(economic_output_kw(costing, now, search.states), least_kw, most_kw)
+    fill_action(action, now, thermal_kw, spinning_kw, spinning.holds_target)
+    _deploy_while_starting(action, now, costing, spinning_kw)
+
+
+class LeastCost:
+    """A rule that runs the combination of generators that costs least for the net load and a spinning reserve.
+
+    The cost counts fuel, starts, and a price on stored energy that rises as the batteries empty. The rule looks only
+    as far ahead as the coming step and a unit's start time.
+
+    Args:
+        system: The site, from ``load_system``.
+        demand_margin: A fixed spinning reserve for demand, as a share of it.
+        renewable_margin: A fixed spinning reserve for wind and solar, as a share of their output.
+        wind_margin: Replaces ``renewable_margin`` for wind.
+        solar_margin: Replaces ``renewable_margin`` for solar.
+        target_lhp: The LHP that the reserve is sized for, wherever no fixed margin is given.
+
+    Example:
+        >>> from ems_bench import evaluate
+        >>> from ems_policies import LeastCost
+        >>> from microgrid_env import load_system
+        >>> system = load_system("klfn")
+        >>> result = evaluate(LeastCost(system), system, hours=0.25)
+    """
+
+    control = "droop"
+
+    def __init__(
+        self,
+        system: System,
+        demand_margin: float | None = None,
+        renewable_margin: float | None = None,
+        *,
+        wind_margin: float | None = None,
+        solar_margin: float | None = None,
+        target_lhp: float = 0.01,
+    ) -> None:
+        self._spinning = new_spinning(system, target_lhp, demand_margin, renewable_margin, wind_margin, solar_margin)
+        self.feedback = self._spinning.feedback
+        self.target_lhp = float(target_lhp) if self._spinning.holds_target else None
+        self._rules = PlantRules(system)
+        self._has_start_times = bool(self._rules.start_seconds.any())
+        self._costing = new_costing(self._rules, site_prices(system))
+        self._search = new_search(self._rules)
+        self._dispatcher = Dispatcher(system)
+        self._decide = Pinned(_decide)
+
+    def reset(self) -> None:
+        """Forget the last episode."""
+        self.feedback.reset()
+
+    def act(self, obs: Observation) -> dict[str, Any]:
+        """Choose the action for the next 5 minutes."""
+        now = self._dispatcher.observe(obs)
+        if self._has_start_times:
+            self._costing.is_on_bus[:] = is_on_bus = self._rules.on_bus(obs)
+            self._costing.seconds_to_bus[:] = self._rules.seconds_to_bus(obs)
+            self._costing.seconds_to_bus[is_on_bus] = 0
+        self.feedback.observe(obs)
+        row = self._dispatcher.new_row()
+        self._decide(row, now, self._costing, self._search, self._spinning)
+        return self._dispatcher.as_action(row)

@@ -1,0 +1,234 @@
+"""Merit-order commitment and dispatch. It is compiled, since a rule's year asks for it 100,000 times."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from microgrid_env.horizon import SOLAR, STEP_SECONDS, WIND, Floats, Ints
+from microgrid_env.jit import NONE, clip, hot, inline, jit, record_type
+from microgrid_env.plant import records as at
+from microgrid_env.plant import rules as plant_rules
+from microgrid_env.plant.orders import TOLERANCE_KW
+from microgrid_env.plant.queries import PlantRules
+from microgrid_env.plant.records import ORDER, Plant, ordered
+
+_STATUS = record_type((), ("was_on", "must_run", "may_run"))
+
+
+class Situation(NamedTuple):
+    """A plant, and what was last observed of it."""
+
+    plant: Plant
+    merit: Ints  # the generators' indices, cheapest energy first
+    observed: Floats  # the parts of an observation that `read_observed` takes the next four from
+    generators: NDArray[Any]
+    soc: Floats
+    next_kw: Floats  # demand, wind and solar in the coming step
+    ahead_kw: Floats  # (3, n): the same in each interval for which a unit must be ordered now, that one included
+    kept: Floats  # the share of each source's forecast that `next_kw` has
+    reserve_kw: Floats  # (n): a rule's spinning reserve in each of those intervals
+    orders: NDArray[Any]  # working space: each unit's range and droop share
+    other_on: Floats  # working space: a second commitment
+
+
+def new_situation(rules: PlantRules, merit: Ints) -> Situation:
+    plant = rules.plant
+    batteries = len(plant.units) - plant.generators
+    return Situation(
+        plant=plant,
+        merit=merit,
+        observed=np.zeros(3 * plant.generators + batteries + 3 * rules.intervals_to_cover),
+        generators=np.zeros(plant.generators, _STATUS),
+        soc=np.zeros(batteries),
+        next_kw=np.zeros(3),
+        ahead_kw=np.zeros((3, rules.intervals_to_cover)),
+        kept=np.ones(3),
+        reserve_kw=np.zeros(rules.intervals_to_cover),
+        orders=np.zeros(len(plant.units), ORDER),
+        other_on=np.zeros(plant.generators),
+    )
+
+
+@inline
+def _split(values: Floats, count: int) -> tuple[Floats, Floats]:
+    return values[:count], values[count:]
+
+
+@jit
+def read_observed(now: Situation) -> None:
+    """Take in `now.observed`, as `Dispatcher.observe` fills it. A number that is not finite counts as 0."""
+    on, rest = _split(now.observed, len(now.generators))
+    available, rest = _split(rest, len(now.generators))
+    minutes, rest = _split(rest, len(now.generators))
+    soc, forecast_kw = _split(rest, len(now.soc))
+    for g, status in enumerate(now.generators):
+        unit = now.plant.units[g]
+        status.was_on = on[g] > 0.5
+        status.must_run = plant_rules.must_run(unit, on[g] > 0.5, available[g] > 0.5, minutes[g])
+        status.may_run = plant_rules.may_run(unit, on[g] > 0.5, available[g] > 0.5, minutes[g])
+    for b in range(len(soc)):
+        now.soc[b] = soc[b] if np.isfinite(soc[b]) else 0.0
+    for source in range(len(now.next_kw)):
+        source_kw, forecast_kw = _split(forecast_kw, now.ahead_kw.shape[1])
+        for h, kw in enumerate(source_kw):
+            now.ahead_kw[source, h] = kw if np.isfinite(kw) else 0.0
+        now.next_kw[source] = now.ahead_kw[source, 0]
+
+
+@hot
+def _battery_range_kw(now: Situation, b: int, duration_seconds: float) -> tuple[float, float]:
+    return plant_rules.battery_range_kw(now.plant.units[now.plant.generators + b], now.soc[b], duration_seconds)
+
+
+@hot
+def battery_room_kw(now: Situation, duration_seconds: float) -> tuple[float, float]:
+    """The most that all batteries together can charge, and discharge, for so long."""
+    charge_kw = discharge_kw = 0.0
+    for b in range(len(now.soc)):
+        low_kw, high_kw = _battery_range_kw(now, b, duration_seconds)
+        charge_kw -= low_kw
+        discharge_kw += high_kw
+    return charge_kw, discharge_kw
+
+
+@hot
+def longest_start_seconds(now: Situation) -> float:
+    longest = 0.0
+    for g in range(now.plant.generators):
+        longest = max(longest, now.plant.units[g].start_seconds)
+    return longest
+
+
+@hot
+def capacity_kw(now: Situation, on: Floats) -> float:
+    total_kw = 0.0
+    for g in range(len(on)):
+        total_kw += now.plant.units[g].max_kw * on[g]
+    return total_kw
+
+
+@jit
+def _cheapest_idle(now: Situation, on: Floats, left_kw: float, is_last: bool) -> int:
+    """The cheapest per kW served. The last unit that may start is first of all the one that leaves least unserved."""
+    best, best_rank = NONE, (np.inf, np.inf)
+    for g, status in enumerate(now.generators):
+        unit = now.plant.units[g]
+        served_kw = min(left_kw, unit.max_kw)
+        hourly_cost = unit.running_cost_per_hour + unit.cost_per_kwh * max(served_kw, unit.min_kw)
+        hourly_cost += 0.0 if status.was_on else unit.start_cost
+        rank = (left_kw - served_kw if is_last else 0.0, hourly_cost / served_kw)
+        if status.may_run and not on[g] and rank < best_rank:
+            best, best_rank = g, rank
+    return best
+
+
+@jit
+def commit(on: Floats, now: Situation, wanted_kw: float) -> None:
+    """Add to those of `on` that may run, until they have `wanted_kw`: each time, the cheapest for what is left."""
+    for g, status in enumerate(now.generators):
+        on[g] = bool(status.must_run) or (bool(status.may_run) and on[g] > 0)
+    while plant_rules.may_add(now.plant, on.sum()):
+        left_kw = wanted_kw - capacity_kw(now, on)
+        if left_kw <= 0:
+            if not plant_rules.should_add(now.plant, on.sum()):
+                return
+            left_kw = TOLERANCE_KW  # for a unit that only forms the grid
+        best = _cheapest_idle(now, on, left_kw, not plant_rules.may_add(now.plant, on.sum() + 1))
+        if best == NONE:
+            return
+        on[best] = 1
+
+
+@jit
+def _move(generator_kw: Floats, now: Situation, total_kw: float) -> None:
+    """Toward the total, within each order's range: up from the cheapest unit, or down from the dearest."""
+    is_rising = total_kw > generator_kw.sum()
+    for i in range(len(now.merit)):
+        g = now.merit[i if is_rising else -1 - i]
+        order = now.orders[g]
+        generator_kw[g] = clip(generator_kw[g] + total_kw - generator_kw.sum(), order.low_kw, order.high_kw)
+
+
+@jit
+def _connect(now: Situation, on: Floats) -> None:
+    """Give each unit the whole range that it has in the coming step."""
+    for u, order in enumerate(now.orders):
+        plant_rules.connect(order, now.plant.units[u], on[u] if u < len(on) else 1.0)
+        if u >= len(on):
+            order.low_kw, order.high_kw = _battery_range_kw(now, u - len(on), STEP_SECONDS)
+
+
+@jit
+def _leave_room(orders: NDArray[Any], up_kw: float, down_kw: float) -> None:
+    """Narrow each unit's range by its droop share of these reserves, as far as half the range allows."""
+    for order in orders:
+        room_kw = min(order.droop * up_kw, (order.high_kw - order.low_kw) / 2)
+        order.low_kw += min(order.droop * down_kw, room_kw)
+        order.high_kw -= room_kw
+
+
+@hot
+def _range_kw(orders: NDArray[Any]) -> tuple[float, float]:
+    low_kw = high_kw = 0.0
+    for order in orders:
+        low_kw += order.low_kw
+        high_kw += order.high_kw
+    return low_kw, high_kw
+
+
+@jit
+def _move_alike(set_kw: Floats, orders: NDArray[Any], total_kw: float) -> None:
+    """From the nearest set-points in their ranges, all go the same part of the way to their limits."""
+    for u, order in enumerate(orders):
+        set_kw[u] = clip(set_kw[u], order.low_kw, order.high_kw)
+    left_kw = total_kw - set_kw.sum()
+    low_kw, high_kw = _range_kw(orders)
+    room_kw = (high_kw if left_kw > 0 else low_kw) - set_kw.sum()
+    part = min(left_kw / room_kw, 1.0) if room_kw else 0.0
+    for u, order in enumerate(orders):
+        set_kw[u] += part * ((order.high_kw if left_kw > 0 else order.low_kw) - set_kw[u])
+
+
+@jit
+def fill_action(action: Floats, now: Situation, thermal_kw: float, reserve_kw: float, holds_target: bool) -> None:
+    """Complete a row of zeros that has its commitment, with the generators as near `thermal_kw` as can be.
+
+    Shares are by droop, and each generator keeps room for its share of `reserve_kw` if it can. Under a rule that holds
+    a target LHP, so does each battery, and wind and sun are curtailed to leave room for a surplus.
+    """
+    plant = now.plant
+    on = ordered(plant, action, at.WANT_ON)
+    generator_kw = ordered(plant, action, at.GENERATOR_KW)
+    battery_kw = ordered(plant, action, at.BATTERY_KW)
+    batteries = now.orders[len(on) :]
+    _connect(now, on)
+    plant_rules.share_out(now.orders)
+    for u, order in enumerate(now.orders):
+        ordered(plant, action, at.WEIGHT_UP)[u] = order.droop
+        ordered(plant, action, at.WEIGHT_DOWN)[u] = order.droop
+
+    demand_kw, wind_kw, solar_kw = now.next_kw
+    net_kw = demand_kw - wind_kw - solar_kw
+    absorbed_kw = min(reserve_kw, plant_rules.absorbing_kw(plant, wind_kw, solar_kw))
+    _leave_room(now.orders if holds_target else now.orders[: len(on)], reserve_kw, reserve_kw - absorbed_kw)
+    low_kw, high_kw = _range_kw(batteries)
+    for g in range(len(on)):
+        generator_kw[g] = now.orders[g].low_kw
+    _move(generator_kw, now, min(max(thermal_kw, net_kw - high_kw), net_kw - low_kw))
+    _move_alike(battery_kw, batteries, net_kw - generator_kw.sum())
+
+    _connect(now, on)  # with their whole ranges again: that room is given up sooner than shed, or dump
+    set_kw = action[plant.action_at[at.GENERATOR_KW] : plant.action_at[at.WIND_FRACTION]]  # of all units
+    if holds_target:  # by all alike, since one unit without room would make a hit of every other second
+        _move_alike(set_kw, now.orders, clip(set_kw.sum(), net_kw, demand_kw))
+    else:
+        low_kw, high_kw = _range_kw(batteries)
+        _move(generator_kw, now, clip(generator_kw.sum(), net_kw - high_kw, demand_kw - low_kw))
+
+    surplus_kw = set_kw.sum() - net_kw
+    if holds_target and surplus_kw > TOLERANCE_KW:
+        surplus_kw += absorbed_kw
+    wind_kept, solar_kept = plant_rules.kept_shares(plant, surplus_kw, wind_kw, solar_kw)
+    ordered(plant, action, at.WIND_FRACTION)[0] = wind_kept * now.kept[WIND]
+    ordered(plant, action, at.SOLAR_FRACTION)[0] = solar_kept * now.kept[SOLAR]

@@ -1,1 +1,0 @@
-"""Extensions of numba that make compiling quick and compiled calls cheap."""

@@ -1,0 +1,1 @@
+"""What a policy is told of the coming 24 hours."""

@@ -1,0 +1,118 @@
+"""The observation and action spaces, and their mapping to the kernel's rows of floats.
+
+The parts of each space are in the order of the kernel's rows, which plant/records.py lists. They are passed to
+`Dict` as a list, since Gymnasium would sort the keys of a dict.
+"""
+
+import math
+import operator
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+from ..errors import InputError
+from ..horizon import HORIZON, SOURCES, Floats
+from ..site.system import System
+
+Observation = dict[str, Floats]
+Action = Mapping[str, Any]
+
+
+def _box(low: Any, high: Any, *shape: int) -> spaces.Box:
+    return spaces.Box(np.full(shape, low, float), np.full(shape, high, float), dtype=np.float64)
+
+
+def longest_minutes(system: System) -> float:
+    """Where `generator_minutes_in_state` stops counting: a day, or the longest minimum time."""
+    return float(max([1440, *(max(g.min_up_minutes, g.min_down_minutes) for g in system.generators)]))
+
+
+def observation_space(system: System) -> spaces.Dict:
+    generators, batteries = len(system.generators), len(system.batteries)
+    ceilings_kw = np.maximum(system.ceilings_kw, 1)  # Gymnasium warns of a box without width
+    parts: dict[str, spaces.Space[Any]] = {
+        "minute_of_day": _box(0, 1440, 1),
+        "generator_on": _box(0, 1, generators),
+        "generator_available": _box(0, 1, generators),
+        "generator_minutes_in_state": _box(0, longest_minutes(system), generators),
+        "soc": _box(0, 1, batteries),
+        "soc_segments": _box(0, 1, batteries, system.depth_segments),
+        **{f"{name}_forecast_kw": _box(0, kw, HORIZON) for name, kw in zip(SOURCES, ceilings_kw, strict=True)},
+        "recent_fluctuation_kw": _box(0, ceilings_kw, 3),
+        "recent_limit_hits": _box(0, 1, 1),
+    }
+    return spaces.Dict(list(parts.items()))
+
+
+def action_space(system: System) -> spaces.Dict:
+    generators, batteries = len(system.generators), len(system.batteries)
+    battery_kw = np.array([battery.power_kw for battery in system.batteries])
+    parts: dict[str, spaces.Space[Any]] = {
+        "generator_on": spaces.MultiBinary(generators) if generators else _box(0, 1, 0),  # MultiBinary cannot be empty
+        "generator_kw": _box(0, [generator.max_kw for generator in system.generators], generators),
+        "battery_kw": _box([-battery.most_charge_kw for battery in system.batteries], battery_kw, batteries),
+        "wind_fraction": _box(0, 1, 1),
+        "solar_fraction": _box(0, 1, 1),
+        "shed_kw": _box(0, max(system.ceilings_kw[0], 1), 1),
+        "participation_up": _box(0, 1, generators + batteries),
+        "participation_down": _box(0, 1, generators + batteries),
+    }
+    return spaces.Dict(list(parts.items()))
+
+
+class Rows:
+    """Converts between a `Dict` space's values and rows of floats. `batch` is the leading shape."""
+
+    def __init__(self, space: spaces.Dict, batch: tuple[int, ...] = ()) -> None:
+        shapes = {key: part.shape or () for key, part in space.items()}
+        self.starts = np.cumsum([0, *(math.prod(shape) for shape in shapes.values())])
+        self.width = int(self.starts[-1])
+        self._shapes = {key: batch + shape for key, shape in shapes.items()}
+        edges = self.starts.tolist()
+        spans = [slice(edges[i], edges[i + 1]) for i in range(len(shapes))]
+        self._keys, self._part_shapes = tuple(shapes), list(self._shapes.values())
+        # These pick all parts in one call, which matters in a step of a few microseconds.
+        self._slice = operator.itemgetter(*((..., span) if batch else span for span in spans))
+        self._pick = operator.itemgetter(*shapes)
+        self._matrices = [key for key, shape in shapes.items() if len(shape) > 1]
+
+    def unpack(self, rows: Floats) -> Observation:
+        """Views of `rows`, by key."""
+        values = dict(zip(self._keys, self._slice(rows)))  # noqa: B905
+        for key in self._matrices:
+            values[key] = values[key].reshape(self._shapes[key])
+        return values
+
+    def pack(self, action: Action, rows: Floats) -> None:
+        """Copy an action into `rows`, checking its keys and shapes."""
+        try:
+            parts = self._pick(action)
+            if len(action) == len(parts) and [part.shape for part in parts] == self._part_shapes:
+                np.concatenate(parts, -1, rows)
+                return
+        except (AttributeError, LookupError, TypeError, ValueError):
+            pass  # lists and plain numbers are fine too; the slow way finds out
+        self._pack_carefully(action, self.unpack(rows))
+
+    def _pack_carefully(self, action: Action, into: Observation) -> None:
+        if not isinstance(action, Mapping):
+            raise InputError(f"an action is a dict with the keys {', '.join(into)}; got {type(action).__name__}")
+        if unknown := [key for key in action if key not in into]:
+            raise InputError(f"action[{unknown[0]!r}] is not known; the keys are {', '.join(into)}")
+        for key, view in into.items():
+            expected = f"action[{key!r}] should be numbers of shape {view.shape}"
+            if key not in action:
+                raise InputError(f"{expected}, but is missing")
+            try:
+                value = np.asarray(action[key], dtype=float)
+            except (TypeError, ValueError):
+                raise InputError(f"{expected}, got {action[key]!r}") from None
+            if value.shape != view.shape and not (value.shape == () and view.shape == (1,)):
+                raise InputError(f"{expected}, got shape {value.shape}")
+            view[...] = value
+
+    def refuse_not_finite(self, rows: Floats) -> InputError:
+        key, value = next((key, part) for key, part in self.unpack(rows).items() if not np.isfinite(part).all())
+        return InputError(f"action[{key!r}] should be finite numbers of shape {value.shape}, got {value}")

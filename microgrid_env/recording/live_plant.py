@@ -1,0 +1,154 @@
+"""A real plant at one moment: its logs up to then, and an environment that begins there."""
+
+import datetime as dt
+import math
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from ..data.latest import LATE_SECONDS, is_usually_dark, trusted
+from ..days.calendar import Calendar
+from ..errors import InputError
+from ..forecasts.choice import with_forecaster
+from ..forecasts.forecasters import adds_errors
+from ..horizon import INTERVAL_STEPS, SOURCES, STEP_HOURS, STEP_SECONDS, Floats
+from ..loading import check_grid_can_form, read_site, with_data
+from ..plant.ageing import move_segments
+from ..plant.description import describe_units
+from ..plant.spaces import Action, Observation
+from ..site.series import Series, may_be_night
+from ..site.system import System
+from .logged_env import LoggedEnv
+
+_DAY_SECONDS = 86400
+_NO_TRIPS = {"mean_hours_between_trips": None, "trip_at_hours": ()}
+
+
+@dataclass(frozen=True)
+class Present:
+    """`system` has only what was known by `time`. Its forecasts come from the past."""
+
+    system: System
+    time: dt.datetime
+    notes: list[str]
+
+    def observe(self, state: Mapping[str, Any]) -> Observation:
+        """What the env shows a policy at this time. `state` has options of its `reset`."""
+        env = LoggedEnv(self.system, hours=STEP_HOURS)
+        return env.reset(seed=0, options={"start": self.time, **state})[0]
+
+    def outcome(self, time: dt.datetime, state: Mapping[str, Any], action: Action, control: str) -> Observation:
+        """The fluctuation and the limit hits of an earlier step, which is simulated again on what was then logged."""
+        env = LoggedEnv(self.system, control=control, hours=STEP_HOURS)
+        env.reset(seed=int(time.timestamp()), options={"start": time, **state})
+        obs = env.step(action)[0]
+        return {key: obs[key] for key in ("recent_fluctuation_kw", "recent_limit_hits")}
+
+    def segments(self, earlier: Any, earlier_soc: Sequence[float], soc: Sequence[float]) -> Floats:
+        """The batteries' depth segments, once their charge has moved on."""
+        segments = np.array(earlier, float)
+        for b, battery in enumerate(describe_units(self.system)[len(self.system.generators) :]):
+            move_segments(segments[b], battery, float(earlier_soc[b]), float(soc[b]))
+        return segments
+
+    def rehearsal(self, obs: Observation, state: Mapping[str, Any], control: str) -> LoggedEnv:
+        """An env that has begun a day in which the forecasts come true, and nothing fluctuates or trips."""
+        system = self.system
+        steady = {
+            name: source.model_copy(update={"fluctuation": (0, 0, 0, 0)}) for name, source in system.sources.items()
+        }
+        reliable = tuple(unit.model_copy(update=_NO_TRIPS) for unit in system.generators)
+        calm = system.model_copy(update={**steady, "generators": reliable})
+        start = int(self.time.timestamp())
+        calm._measured = {
+            name: Series(start, STEP_SECONDS, np.repeat(obs[f"{name}_forecast_kw"], INTERVAL_STEPS).astype(float))
+            for name in SOURCES
+            if name in system.sources
+        }
+        calm._fluctuation_basis = {}
+        env = LoggedEnv(calm, control=control, forecaster="perfect")
+        env.reset(seed=0, options={"start": self.time, **state})
+        return env
+
+
+def read_present(site: str | os.PathLike[str], changes: Mapping[str, Any], at: str, forecaster: Any = None) -> Present:
+    """Read a site's logs up to `at`, which is "now" or a time in ISO format. It is rounded down to 5 minutes."""
+    settings = read_site(site, changes)
+    settings = settings._replace(system=settings.system.model_copy(update={"forecasts": "history"}))
+    _check_logs(settings.system, settings.origin)
+    check_grid_can_form(settings.system)
+    zone = ZoneInfo(settings.system.timezone)
+    time = int(_parse(at, zone).timestamp() // STEP_SECONDS * STEP_SECONDS)
+    faults: dict[str, str | None] = {}
+
+    def sift(name: str, series: Series) -> Series:
+        series, faults[name] = trusted(series, settings.system.sources[name])
+        return series
+
+    system = with_forecaster(with_data(settings, time, sift), forecaster)
+    if system.forecasts == "truth" or (system._forecaster and adds_errors(system._forecaster.original)):
+        raise InputError(f"forecaster: {forecaster} reads the true future, which a real plant does not know")
+    notes: list[str] = []
+    system._measured = {name: _up_to_date(system, name, time, faults[name], notes) for name in system.sources}
+    for name, source in system.sources.items():
+        if time - system.measured[name].start < _DAY_SECONDS:
+            notes.append(f"{name}: its log has less than a day, so a forecast from its past knows no daily pattern")
+        issued = system._issued.get(name)
+        if source.forecast_file and not (issued and np.isfinite(issued.day_ahead(time)).any()):
+            notes.append(f"{name}: forecast_file has nothing for these 24 hours, so its forecast is made from its past")
+    return Present(system, dt.datetime.fromtimestamp(time, zone), notes)
+
+
+def _check_logs(system: System, origin: str) -> None:
+    for name, source in system.sources.items():
+        if not source.is_measured:
+            raise InputError(f"{origin}: {name}: is generated, but a plan needs the plant's own log in file")
+        if any(reading.overlay or reading.unit is None for reading in source.readings) or source.overlay:
+            problem = "a plan needs the plant's own log, with a unit, and not a weather file or data from other dates"
+            raise InputError(f"{origin}: {name}: {problem}")
+
+
+def _parse(at: str, zone: dt.tzinfo) -> dt.datetime:
+    if at.strip().lower() == "now":
+        return dt.datetime.now(zone)
+    try:
+        moment = dt.datetime.fromisoformat(at.strip())
+    except ValueError:
+        raise InputError(f"--at: should be now, or like 2024-06-01T17:00, got {at!r}") from None
+    return moment if moment.tzinfo else moment.replace(tzinfo=zone)
+
+
+def _up_to_date(system: System, name: str, time: int, fault: str | None, notes: list[str]) -> Series:
+    """The log with its last value held through the coming step, which an env needs in order to begin.
+
+    `fault` is why its latest readings were left out, if any were.
+    """
+    series = system.measured[name]
+    show = Calendar(system, 1).show
+    lag_seconds = time - series.end
+    last_kw = series.kw[-1]
+    ending = f"was last sound at {show(series.end)}, and {fault}" if fault else f"ends at {show(series.end)}"
+    if lag_seconds >= series.step_seconds * (2 if fault else 1) + LATE_SECONDS:
+        logs_by_day = any(reading.daylight_only for reading in system.sources[name].readings)
+        is_night = logs_by_day and not fault and may_be_night(lag_seconds, last_kw, series.peak_kw)
+        if not (is_night and is_usually_dark(series, series.end, time - LATE_SECONDS - series.step_seconds)):
+            problem = ending if fault else f"{ending}, which is {_duration(lag_seconds)} before {show(time)}"
+            advice = "bring it up to date, or give an earlier time"
+            if name != "demand":
+                advice += f"; to plan without it, set {name}.enabled=false"
+            raise InputError(f"{name}: the log is stale: it {problem}; {advice}")
+        last_kw = 0
+    elif fault or lag_seconds >= STEP_SECONDS:
+        notes.append(f"{name}: its log {ending}, so its last value before that is taken to have held")
+    missing = max(math.ceil((lag_seconds + STEP_SECONDS) / series.step_seconds), 0)
+    return replace(series, kw=np.append(series.kw, np.full(missing, last_kw)))
+
+
+def _duration(seconds: int) -> str:
+    if seconds < 7200:
+        return f"{seconds / 60:.0f} minutes"
+    return f"{seconds / 3600:.0f} hours" if seconds < 2 * _DAY_SECONDS else f"{seconds / _DAY_SECONDS:,.0f} days"

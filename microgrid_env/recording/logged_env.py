@@ -1,0 +1,251 @@
+"""Running a policy through an episode, or through stretches of one, with a log of each step."""
+
+import time
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..days.calendar import Calendar
+from ..env import MicrogridEnv, trace_of
+from ..horizon import HORIZON, SOURCES, STEP_SECONDS, Floats
+from ..jit import Pinned, jit, total
+from ..plant.frequency.events import WorstEvents
+from ..plant.records import ACCOUNT_KEYS, FORECAST, Seconds
+from ..plant.spaces import Observation
+from ..plant.station.records import CARRIED, Station
+from .shortages import WorstShortage
+from .switch_log import SwitchLog
+
+_HITS = ACCOUNT_KEYS.index("limit_hit_seconds")
+_SHED = ACCOUNT_KEYS.index("shed_kwh")
+_TRIPS = ACCOUNT_KEYS.index("trips")
+
+
+class Log(NamedTuple):
+    """A row for each step."""
+
+    accounts: Floats  # in the order of `account_keys`
+    unit_kw: Floats  # mean delivered power
+    running_hours: Floats  # of each generator
+    on: Floats  # this and the next are at the step's end
+    soc: Floats
+    life_used: Floats  # the share of each battery's cycle life
+    minute_of_day: Floats
+    solve_seconds: Floats
+    corrections: list[str]
+    actions: Floats  # as the plant corrected them, in rows of the action space
+    forecast_kw: Floats  # of demand, wind and solar, made as the step began
+
+
+@jit
+def _log_power(mean_kw: Floats, running_hours: Floats, step: int, delivered_kw: Floats, orders: Any) -> None:
+    """Compiled, because numpy takes longer for these few sums than the plant does for the whole step."""
+    for u in range(len(orders)):
+        mean_kw[step, u] = total(delivered_kw[u]) / STEP_SECONDS
+    for g in range(running_hours.shape[1]):
+        running_hours[step, g] = orders[g].running_seconds / 3600
+
+
+@jit
+def _fill_turns(out: Floats, soc: Floats) -> int:
+    """The first and the last point, and those at which the direction changes. Returns their number."""
+    count = 0
+    for t in range(len(soc)):
+        if t == 0 or t == len(soc) - 1 or np.sign(soc[t] - soc[t - 1]) != np.sign(soc[t + 1] - soc[t]):
+            out[count] = soc[t]
+            count += 1
+    return count
+
+
+class Detail:
+    """What is kept of the seconds of one run.
+
+    That is each battery's turning points, the generators' switches, the most eventful step, and the worst shortage
+    and dips.
+    """
+
+    def __init__(self, first_soc: Floats) -> None:
+        self.close_up: dict[str, Floats] = {}
+        self.close_up_step = 0
+        self.events = WorstEvents()
+        self._turns = [[np.array([soc])] for soc in first_soc]
+        self._scratch = np.zeros(STEP_SECONDS)
+        self._fill_turns = Pinned(_fill_turns)
+        self._most_eventful = (-1.0, 0.0)
+
+    def begin(self, seconds: Seconds, station: Station | None, fails_at: NDArray[Any]) -> None:
+        """Follow this plant. `fails_at` has a row for each generator, and a column for each step of the run."""
+        self._seconds = seconds
+        self._station = station
+        self._fails_at = fails_at
+        self.switch_log = SwitchLog(len(fails_at))
+        self.shortage = WorstShortage(seconds)
+
+    def add(self, step: int, accounts: Floats, fluctuation_kw: float) -> None:
+        """The most eventful step has the most limit hits or, among equals, the largest fluctuation."""
+        eventfulness = (accounts.item(_HITS), fluctuation_kw)
+        if eventfulness > self._most_eventful:
+            self._most_eventful = eventfulness
+            self.close_up = trace_of(self._seconds, self._station)
+            self.close_up_step = step
+        for b, turns_by_step in enumerate(self._turns):
+            count = self._fill_turns(self._scratch, self._seconds.soc[b])
+            turns_by_step.append(self._scratch[:count].copy())
+        self.switch_log.add(step, self._seconds, self._station)
+        if trips := accounts.item(_TRIPS):
+            self.switch_log.add_trips(step, self._fails_at[:, step], int(trips))
+        self.shortage.add(step, has_shed=accounts.item(_SHED) > 0)
+
+    @property
+    def turns(self) -> list[Floats]:
+        return [np.concatenate(turns_by_step) for turns_by_step in self._turns]
+
+
+class Recorder:
+    """Fills a `Log` with up to so many steps of an env, from where its episode stands."""
+
+    def __init__(self, env: MicrogridEnv, steps: int, detail: Detail | None = None) -> None:
+        simulator = env._simulator
+        self.first_step = first = int(simulator.state.step[0])
+        self.count = 0  # of the steps so far
+        self._env = env
+        self._detail = detail
+        self._log_power = Pinned(_log_power)
+        if detail:
+            env._bus = simulator.new_bus(keeps_log=True)
+            detail.begin(env._seconds, env._station, simulator.state.fails_at[0, :, first:])
+
+        # These are views, which follow the plant.
+        self._now = env._observations.unpack(env._observation)
+        self._accounts = env._accounts[: len(simulator.account_keys)]
+        self._life_used = simulator.state.life_used[0]
+        forecasts_at = simulator.plant.observation_at[FORECAST]
+        self._forecast_kw = env._observation[forecasts_at : forecasts_at + len(SOURCES) * HORIZON : HORIZON]
+
+        generators, batteries = len(env.system.generators), len(env.system.batteries)
+        self.log = Log(
+            accounts=np.zeros((steps, len(self._accounts))),
+            unit_kw=np.zeros((steps, generators + batteries)),
+            running_hours=np.zeros((steps, generators)),
+            on=np.zeros((steps, generators)),
+            soc=np.zeros((steps, batteries)),
+            life_used=np.zeros((steps, batteries)),
+            minute_of_day=simulator.state.minute_of_day[0, first : first + steps].copy(),
+            solve_seconds=np.zeros(steps),
+            corrections=[],
+            actions=np.zeros((steps, len(env._action))),
+            forecast_kw=np.zeros((steps, len(SOURCES))),
+        )
+        self.log.forecast_kw[:1] = self._forecast_kw
+
+    def add(self, corrections: tuple[str, ...]) -> None:
+        """Note the step that the env has just taken."""
+        env, log, step = self._env, self.log, self.count
+        self.count += 1
+        log.corrections.append("; ".join(corrections))
+        log.accounts[step] = self._accounts
+        log.on[step] = self._now["generator_on"]
+        log.soc[step] = self._now["soc"]
+        log.life_used[step] = self._life_used
+        log.actions[step] = env._action
+        if self.count < len(log.forecast_kw):
+            log.forecast_kw[self.count] = self._forecast_kw
+        self._log_power(log.unit_kw, log.running_hours, step, env._seconds.delivered_kw, env._seconds.orders)
+        if self._detail:
+            self._detail.add(step, self._accounts, sum(self._now["recent_fluctuation_kw"].tolist()))
+            if env._bus:
+                self._detail.events.add(step, env._bus)
+
+
+class LoggedEnv(MicrogridEnv):
+    """Steps with none of Gymnasium's `info`. With `across_gaps`, the caller must jump over gaps in the data."""
+
+    def __init__(self, *arguments: Any, across_gaps: bool = False, **settings: Any) -> None:
+        super().__init__(*arguments, **settings)
+        self._simulator.calendar = Calendar(self.system, self._simulator.steps, across_gaps)
+        self.has_forecaster = self._simulator.has_forecaster
+
+    def run(
+        self,
+        act: Callable[[Observation], Any],
+        steps: int,
+        detail: Detail | None = None,
+        progress: Callable[[int, int], None] | None = None,
+    ) -> Log:
+        """Take so many steps from where the episode stands, each with the action that `act` returns."""
+        recorder = Recorder(self, steps, detail)
+        solve_seconds = recorder.log.solve_seconds
+        for step in range(steps):
+            obs = self._observe()
+            began = time.perf_counter()
+            try:
+                action = act(obs)
+                solve_seconds[step] = time.perf_counter() - began
+                corrections = self._advance(action)
+            except (Exception, SystemExit) as error:
+                error.add_note(f"in step {recorder.first_step + step}")
+                raise
+            recorder.add(corrections)
+            if progress:
+                progress(step + 1, steps)
+        return recorder.log
+
+    @property
+    def soc(self) -> Floats:
+        return self._observations.unpack(self._observation)["soc"].copy()
+
+    @property
+    def mean_kw(self) -> Floats:
+        """Demand, available wind and available solar in each step of the episode."""
+        return self._simulator.state.mean_kw[0, :, : self._simulator.steps]
+
+    @property
+    def step_number(self) -> int:
+        return int(self._simulator.state.step[0])
+
+    def jump(self, step: int) -> None:
+        """Go on from this step of the episode, with the plant as it is."""
+        self._simulator.jump(step)
+        self._is_running = step < self._simulator.steps
+
+    def save_plant(self) -> dict[str, Any]:
+        """The state of the generators and batteries, in plain numbers."""
+        state = self._simulator.state
+        turns = [points[:count].tolist() for points, count in zip(state.turns[0], state.turn_count[0], strict=True)]
+        saved = {"observation": self._observation.tolist(), "agc_kw": state.agc_kw[0].tolist(), "turns": turns}
+        if self._bus:
+            swing = self._simulator.swing
+            saved["bus"] = [swing.moments[0].tolist(), swing.waited[0].tolist()]
+        if self._station:
+            switchboard = self._simulator.switchboard
+            saved["engines"] = switchboard.engines[0][list(CARRIED)].tolist()
+            saved["controller"] = switchboard.controllers[0].tolist()
+        return saved
+
+    def restore_plant(self, saved: Mapping[str, Any]) -> None:
+        """Take up what `save_plant` or `plant_at` gave. Jump after this."""
+        self._simulator.make_room(max(map(len, saved["turns"]), default=0))
+        state = self._simulator.state
+        self._observation[:] = saved["observation"]
+        state.agc_kw[0] = saved["agc_kw"]
+        swing = self._simulator.swing
+        swing.moments[0] = swing.waited[0] = 0
+        if "bus" in saved:
+            moment, waited = saved["bus"]
+            swing.moments[0] = tuple(moment)
+            swing.waited[0] = waited
+        self._simulator.settle_engines([0])
+        if "engines" in saved:
+            switchboard = self._simulator.switchboard
+            switchboard.engines[list(CARRIED)][0] = [tuple(engine) for engine in saved["engines"]]
+            switchboard.controllers[0] = tuple(saved["controller"])
+        for b, turns in enumerate(saved["turns"]):
+            state.turns[0, b, : len(turns)] = turns
+            state.turn_count[0, b] = len(turns)
+
+    def plant_at(self, soc: list[float]) -> dict[str, Any]:
+        """As an episode would begin with these states of charge."""
+        observation = self._simulator.first_observation({"soc": soc})
+        return {"observation": observation.tolist(), "agc_kw": [0.0], "turns": [[[level, 0.0]] for level in soc]}
