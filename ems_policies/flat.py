@@ -6,8 +6,7 @@ import numpy as np
 
 from microgrid_env import System
 from microgrid_env.flat.codec import Codec
-from microgrid_env.plant.records import OBSERVATION_KEYS
-from microgrid_env.plant.spaces import Observation, Rows, action_space
+from microgrid_env.plant.spaces import Observation, Rows, action_space, observation_space
 
 
 class FlatPolicy:
@@ -31,6 +30,7 @@ class FlatPolicy:
     def __init__(self, system: System, agent: Any, control: str = "agc") -> None:
         self.agent, self.control = agent, control
         self._codec, self._actions = Codec(system), Rows(action_space(system))
+        self._keys = list(observation_space(system))
         self._memory = None
 
     def reset(self) -> None:
@@ -43,7 +43,7 @@ class FlatPolicy:
         """Choose the action for the next 5 minutes."""
         if isinstance(obs, np.ndarray):  # A flat env does the scaling itself.
             return self._act_flat(obs)
-        rows = np.concatenate([obs[key] for key in OBSERVATION_KEYS], axis=None, dtype=float)[None]
+        rows = np.concatenate([obs[key] for key in self._keys], axis=None, dtype=float)[None]
         flat = self._act_flat(self._codec.encode(rows))
         self._codec.decode(flat, rows, action := np.zeros((1, self._actions.width)))
         return self._actions.unpack(action[0])

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from microgrid_env import InputError, System
+from microgrid_env.devices.table import KINDS
 from microgrid_env.horizon import HORIZON, INTERVAL_MINUTES, LEAD_MINUTES, SOURCES, Floats
 from microgrid_env.plant.spaces import Observation
 
@@ -14,10 +15,10 @@ if TYPE_CHECKING:  # Both are slow to import, and planning needs neither.
     import pandas as pd
     from matplotlib.figure import Figure
 
-_PLANT_COLUMNS = (
-    *("wind_kw", "solar_kw", "shed_kw", "dump_kw", "heat_kw"),
-    *("forecast_need_kw", "regulation_need_kw", "shortfall_kw", "insecure_kw"),
-)
+_DEVICE_COLUMNS = {f"{kind.key}_kw": kind.key for kind in KINDS.values()}
+_FLOW_COLUMNS = ("wind_kw", "solar_kw", "shed_kw", "dump_kw", *_DEVICE_COLUMNS)
+_NEED_COLUMNS = ("forecast_need_kw", "regulation_need_kw", "shortfall_kw", "insecure_kw")
+_ORDERED = [kind.key for kind in KINDS.values() if kind.has_set_point]
 _RESERVE_COLUMNS = ("reserve_up_kw", "reserve_down_kw", "regulation_up_kw", "regulation_down_kw")
 
 
@@ -53,12 +54,18 @@ class Plan:
     reserve_down_kw: Floats
     regulation_up_kw: Floats  # the regulation part of the above
     regulation_down_kw: Floats
-    heat_kw: Floats = field(default_factory=lambda: np.zeros(HORIZON))
+    device_kw: dict[str, Floats] = field(default_factory=dict)  # (37, units), by the key of each kind of device
     insecure_kw: Floats = field(default_factory=lambda: np.zeros(HORIZON))  # lacking for a generator's loss
     forecast_kw: Floats | None = None  # (37, 3): the demand, wind and solar that it was made for
     minute_of_day: float = 0  # the local time at which it begins
     start: dt.datetime | None = None  # the same with its date, if that is known
     system: System | None = None
+
+    def __getattr__(self, name: str) -> Floats:
+        """`KEY_kw` is what all the devices of that kind take."""
+        if name not in _DEVICE_COLUMNS:
+            raise AttributeError(f"a Plan has no attribute {name!r}")
+        return self.device_kw.get(_DEVICE_COLUMNS[name], np.zeros((HORIZON, 0))).sum(axis=1)
 
     def __repr__(self) -> str:
         hour, minute = divmod(round(self.minute_of_day), 60)
@@ -88,7 +95,7 @@ class Plan:
         by_unit += [(key, generators + batteries, getattr(self, key)) for key in _RESERVE_COLUMNS]
         for key, names, values in by_unit:
             columns |= zip((f"{key}:{name}" for name in names), np.transpose(values), strict=True)
-        columns |= {key: getattr(self, key) for key in _PLANT_COLUMNS}
+        columns |= {key: getattr(self, key) for key in _FLOW_COLUMNS + _NEED_COLUMNS}
         first = pd.Timestamp(self.start) if self.start else pd.Timedelta(minutes=self.minute_of_day)
         return pd.DataFrame(columns, (first + pd.to_timedelta(LEAD_MINUTES, unit="min")).rename("time"))
 
@@ -145,4 +152,5 @@ def first_action(plan: Plan, obs: Observation, up: Floats, down: Floats) -> dict
         "shed_kw": np.maximum(plan.shed_kw[:1], 0),
         "participation_up": up / (up.sum() or 1),
         "participation_down": down / (down.sum() or 1),
+        **{f"{key}_kw": kw[0].copy() for key, kw in plan.device_kw.items() if key in _ORDERED},
     }

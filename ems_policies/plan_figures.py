@@ -92,7 +92,7 @@ def _net_kw(schedule: pd.DataFrame) -> Floats:
 
 
 def _draw_power(axes: Axes, system: System, schedule: pd.DataFrame) -> None:
-    power = {key: schedule[key].to_numpy() for key in ("wind_kw", "solar_kw", "shed_kw", "heat_kw")}
+    power = {f"{key}_kw": schedule[f"{key}_kw"].to_numpy() for key in ("wind", "solar", "shed", *system.devices_by_key)}
     power["demand_kw"] = schedule["demand_forecast_kw"].to_numpy()
     power["dumped_kw"] = schedule["dump_kw"].to_numpy()
     power["delivered_kw"] = schedule[[f"kw:{name}" for name in system.unit_names]].to_numpy(float)

@@ -8,6 +8,7 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 
 from .days.profiles import describe_data
+from .devices.table import KINDS
 from .env_spec import HasSpec
 from .errors import InputError
 from .horizon import STEP_SECONDS, Floats
@@ -16,10 +17,11 @@ from .plant import spaces
 from .plant.orders import TOLERANCE_KW, give_orders, legal_commitment
 from .plant.records import Seconds
 from .plant.rules import total_cost
-from .plant.simulator import UNSEEDED, Simulator, check_reward
+from .plant.simulator import UNSEEDED, Simulator, stored_energy_reward
 from .plant.spaces import Action, Observation
 from .plant.station.records import OFF, ON_BUS, Station
 from .plant.step import NOT_FINITE
+from .site.system import System
 
 
 def generator_states(seconds: Seconds, station: Station | None) -> Floats:
@@ -30,12 +32,18 @@ def generator_states(seconds: Seconds, station: Station | None) -> Floats:
     return np.where(np.arange(STEP_SECONDS)[:, None] < running_seconds, float(ON_BUS), float(OFF))
 
 
-def trace_of(seconds: Seconds, station: Station | None) -> dict[str, Floats]:
+def device_flows(system: System, device_kw: Floats) -> dict[str, Floats]:
+    """From a row for each device to the power of each kind, which is 0 on a site without it."""
+    keys = np.array([device.key for device in system.devices], str)
+    return {f"{kind.key}_kw": device_kw[keys == kind.key].sum(axis=0) for kind in KINDS.values()}
+
+
+def trace_of(system: System, seconds: Seconds, station: Station | None) -> dict[str, Floats]:
     """A copy of the step's 300 seconds, with time as the first axis."""
     names = ("wind_kw", "solar_kw", "shed_kw", "dumped_kw", "frequency_hz", "reference_kw", "delivered_kw", "soc")
     demand_kw, wind_kw, solar_kw = seconds.available_kw
     trace = {"demand_kw": demand_kw.copy()} | {name: getattr(seconds, name).T.copy() for name in names}
-    trace["heat_kw"] = seconds.heat_kw.copy()
+    trace |= device_flows(system, seconds.device_kw)
     trace["limit_hit"] = (seconds.worst_clip_kw > TOLERANCE_KW).astype(float)
     trace["generator_state"] = generator_states(seconds, station)
     return trace | {"curtailed_kw": wind_kw - seconds.wind_kw + solar_kw - seconds.solar_kw}
@@ -52,8 +60,8 @@ class MicrogridEnv(HasSpec, gymnasium.Env[Any, Any]):
     Observation: the time, the state of generators and batteries, 24-hour forecasts on 37 intervals, and
     the last interval's fluctuation and limit hits, all in physical units.
 
-    Reward: minus the fuel, upkeep, ageing and shedding cost of the step, plus the value of its heat and of the change
-    in stored energy. It sums to minus the adjusted cost. `reward="total_cost"` leaves the stored energy out.
+    Reward: minus the step's cost of fuel, upkeep, ageing, shedding and devices, plus the value of the change in stored
+    energy. It sums to minus the adjusted cost. `reward="total_cost"` leaves the stored energy out.
 
     With `control="controller"`, the site's [controller] runs the plant, and the action has no effect.
 
@@ -83,7 +91,7 @@ class MicrogridEnv(HasSpec, gymnasium.Env[Any, Any]):
         self.system, forecaster = load_for_env(site, forecaster)
         self.control, self.record, self.render_mode = control, record, render_mode
         self._simulator = Simulator(self.system, 1, control, hours, forecaster)
-        self._settles = check_reward(reward)
+        self._stored_price = stored_energy_reward(self.system, reward)
         self._recordable = recordable
         self._stated_steps = self._simulator.steps
         self._is_running = False  # between a reset and the episode's end
@@ -122,7 +130,8 @@ class MicrogridEnv(HasSpec, gymnasium.Env[Any, Any]):
         info = dict.fromkeys(self._simulator.account_keys, 0.0) | {"corrections": ""} | self._day
         if self.record:
             info["trace"] = {
-                key: np.zeros_like(series) for key, series in trace_of(self._seconds, self._station).items()
+                key: np.zeros_like(series)
+                for key, series in trace_of(self.system, self._seconds, self._station).items()
             }
         return self._observe(), info
 
@@ -130,14 +139,14 @@ class MicrogridEnv(HasSpec, gymnasium.Env[Any, Any]):
         corrections = self._advance(action)
         if self._after_step:
             self._after_step(corrections)
-        *accounts, storage_credit = self._accounts.tolist()
+        *accounts, stored_kwh = self._accounts.tolist()
         info: dict[str, Any] = dict(zip(self._simulator.account_keys, accounts, strict=False))
         info["corrections"] = corrections
         if self._recordable:
             info |= {"corrections": "; ".join(corrections), **self._day}
         if self.record:
-            info["trace"] = trace_of(self._seconds, self._station)
-        reward = self._settles * storage_credit - total_cost(info)
+            info["trace"] = trace_of(self.system, self._seconds, self._station)
+        reward = self._stored_price * stored_kwh - total_cost(info)
         return self._observe(), reward, False, not self._is_running, info
 
     def preview(self, action: Any) -> tuple[Observation, Observation]:
@@ -161,7 +170,9 @@ class MicrogridEnv(HasSpec, gymnasium.Env[Any, Any]):
         stepped = self._simulator.state.step[0] > 0
         observation = self._observations.unpack(self._observation)
         return np.array(
-            draw_frame(self.system, observation, trace_of(self._seconds, self._station) if stepped else None)
+            draw_frame(
+                self.system, observation, trace_of(self.system, self._seconds, self._station) if stepped else None
+            )
         )
 
     def _advance(self, action: Action) -> tuple[str, ...]:

@@ -143,7 +143,7 @@ def with_data(site: SiteFile, until: int | None = None, sift: Callable[[str, Ser
     if system.has_dynamics and (hunting := [g.name for g in system.generators if g.hunts]):
         advice = "check inertia_seconds, governor_seconds, engine_seconds and droop"
         logger.warning("%s: running alone, %s would swing ever more; %s", site.origin, ", ".join(hunting), advice)
-    measured = {name: source for name, source in system.sources.items() if source.has_dates}
+    measured = {name: source for name, source in system.series.items() if source.has_dates}
     if not measured:
         return system
 
@@ -159,7 +159,8 @@ def with_data(site: SiteFile, until: int | None = None, sift: Callable[[str, Ser
                 loaded[name] = sift(name, loaded[name])
         for name, source in measured.items():
             system._measured[name] = loader.place(name, loaded)
-            _check_size(system, name)
+            if name in SOURCES:
+                _check_size(system, name)
             if source.forecast_file and (issued := loader.load_forecasts(name, loaded[name])):
                 system._issued[name] = issued
     except InputError as error:
@@ -212,7 +213,7 @@ def generators_alone(system: System, with_installed: bool = False) -> System:
         name: source if stays(source) else None for name, source in (("wind", system.wind), ("solar", system.solar))
     }
     alone = system.model_copy(update={**sources, "batteries": tuple(filter(stays, system.batteries))})
-    alone._measured = {name: series for name, series in system.measured.items() if name in alone.sources}
+    alone._measured = {name: series for name, series in system.measured.items() if name in alone.series}
     alone._fluctuation_basis = {name: system.fluctuation_basis[name] for name in alone.sources}
     return alone
 
@@ -306,9 +307,8 @@ def _with_fluctuation_by_size(system: System) -> System:
 def _with_measured_fluctuations(system: System) -> System:
     """Replace Table II's figures by the site's own, where it states none."""
     estimated = {}
-    for name, series in system.measured.items():
-        source = system.sources[name]
-        if "fluctuation" not in source.model_fields_set:
+    for name, source in system.sources.items():
+        if (series := system.measured.get(name)) and "fluctuation" not in source.model_fields_set:
             figures, system._fluctuation_basis[name] = estimate_fluctuation(series, source)
             if series.generated_from:
                 system._fluctuation_basis[name] = ("assumed",) * len(figures)

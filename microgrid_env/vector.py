@@ -23,7 +23,7 @@ from .jit.cores import count_cores
 from .loading import Site, load_for_env
 from .plant import spaces
 from .plant.rules import total_cost
-from .plant.simulator import UNSEEDED, Simulator, check_reward
+from .plant.simulator import UNSEEDED, Simulator, stored_energy_reward
 
 _ENVS_PER_THREAD = 16  # with fewer, handing over costs more than it saves
 
@@ -62,7 +62,7 @@ class MicrogridVectorEnv(HasSpec, VectorEnv[Any, Any, Any]):
         self.num_envs = num_envs
         self.control = control
         self.autoreset_mode = _check_mode(autoreset_mode)
-        self._settles = check_reward(reward)
+        self._stored_price = stored_energy_reward(self.system, reward)
         self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode}
         self._simulator = Simulator(self.system, num_envs, control, hours, forecaster)
         self._length = _check_length(max_episode_steps, self._simulator.steps)
@@ -116,8 +116,8 @@ class MicrogridVectorEnv(HasSpec, VectorEnv[Any, Any, Any]):
             return self._observe(), np.zeros(count), np.zeros(count, bool), np.zeros(count, bool), info
         self._take(actions)
         info = self._advance(~waiting)
-        storage_credit = self._simulator.state.accounts["storage_credit"]
-        rewards = self._shape(self._settles * storage_credit - total_cost(info), info)
+        stored_kwh = self._simulator.state.accounts["stored_kwh"]
+        rewards = self._shape(self._stored_price * stored_kwh - total_cost(info), info)
         self._finished = (self._simulator.state.step >= self._length) & ~waiting
         truncated = self._finished.copy()
         if self.autoreset_mode == AutoresetMode.SAME_STEP and truncated.any():
@@ -127,7 +127,7 @@ class MicrogridVectorEnv(HasSpec, VectorEnv[Any, Any, Any]):
         return self._observe(), rewards, np.zeros(count, bool), truncated, info
 
     def stored_worth(self) -> Floats:
-        """For each environment, what `adjusted_cost` would pay for all the energy in its batteries."""
+        """For each environment, what `adjusted_cost` would pay for all the energy in its stores."""
         return self._simulator.stored_worth()
 
     def close_extras(self, **kwargs: Any) -> None:

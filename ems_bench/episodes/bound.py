@@ -2,21 +2,25 @@
 
 import itertools
 import math
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
-from pyomo.environ import Binary, ConcreteModel, ConstraintList, NonNegativeReals, Objective, Var
+from pyomo.environ import ConcreteModel, ConstraintList, NonNegativeReals, Set, Var
 
+from ems_policies.devices import device_blocks
+from ems_policies.milp import balance, batteries, generators
 from ems_policies.milp.matrices import Matrices
+from ems_policies.milp.model import build_model, stored_before_kwh
+from ems_policies.milp.problem import Problem, Values
 from ems_policies.search.exact import dual_bound
 from microgrid_env import PerfectForecaster, System
 from microgrid_env.days.calendar import Start
-from microgrid_env.env import MicrogridEnv
-from microgrid_env.horizon import DEMAND, SOURCES, STEP_HOURS, STEP_MINUTES, STEP_SECONDS, Floats
+from microgrid_env.horizon import DEMAND, SOURCES, STEP_HOURS, STEP_SECONDS, Floats
 from microgrid_env.loading import Site
-from microgrid_env.plant import rules as plant_rules
-from microgrid_env.plant.queries import PlantRules
 from microgrid_env.plant.station.records import switches_between_dispatches
+from microgrid_env.recording.logged_env import LoggedEnv
 from microgrid_env.site.units import Battery, Generator
 
 _TANGENT_DEPTHS = (0.05, 0.15, 0.3, 0.55)
@@ -39,61 +43,96 @@ def lower_bound(site: Site, *, seed: int = 0, start: Start | None = None, hours:
         >>> lower_bound("klfn", hours=1)["lower_bound"] > 0
         True
     """
-    env = MicrogridEnv(site, hours=hours, forecaster=PerfectForecaster())
-    obs, opening = env.reset(seed=seed, options={"start": start})
-    idle = {key: np.zeros(space.shape) for key, space in env.action_space.items()}  # type: ignore[attr-defined]
-    means_kw, truncated = [], False
-    while not truncated:
-        means_kw.append([obs[f"{name}_forecast_kw"][0] for name in SOURCES])
-        obs, _, _, truncated, _ = env.step(idle)
-    matrices = Matrices(relaxation(env.system, np.array(means_kw)))
-    found = dual_bound(matrices, matrices.instance({}))
-    day = {"site": env.system.name, "seed": seed, "start": opening.get("start"), "hours": len(means_kw) * STEP_HOURS}
+    env = LoggedEnv(site, hours=hours, forecaster=PerfectForecaster())
+    _, opening = env.reset(seed=seed, options={"start": start})
+    problem = relaxation(env.system, env.series_kw)
+    matrices = Matrices(build_model(problem))
+    found = dual_bound(matrices, matrices.instance(problem.day_parameters()))
+    day = {
+        "site": env.system.name,
+        "seed": seed,
+        "start": opening.get("start"),
+        "hours": len(problem.hours) * STEP_HOURS,
+    }
     return {"lower_bound": found, **day, "currency": env.system.currency, "data": opening["data"], "format_version": 1}
 
 
-def relaxation(system: System, means_kw: Floats) -> ConcreteModel:
-    """Constraints that the 5-minute means of any episode obey, and a cost that is never above its own."""
-    m, steps = ConcreteModel(), range(len(means_kw))
-    rules = PlantRules(system)
-    m.constraints = ConstraintList()
-    m.shed_kw = Var(steps, domain=NonNegativeReals)
-    m.heat_kw = Var(steps if system.heat else [], bounds=(0, system.heat_kw))
-    thermal_cost = _add_generators(m, system, rules, steps, least_demand_kw=means_kw[:, DEMAND].min())
-    _add_batteries(m, system, rules, steps)
-    ageing_cost = _add_ageing(m, system, steps)
+@dataclass(frozen=True, kw_only=True)
+class Relaxation(Problem):
+    """The MILP on an episode's steps, with limits that the means of any episode keep, and no cost above its own."""
 
-    drawn_share = 1 - system.load_damping * (1 - system.blackout_hz / system.frequency_hz)  # at the lowest frequency
-    for t, (demand_kw, wind_kw, solar_kw) in enumerate(means_kw.tolist()):
-        thermal_kw = sum(m.generator_kw[g, t] for g in range(len(system.generators)))
-        battery_kw = sum(m.discharge_kw[b, t] - m.charge_kw[b, t] for b in range(len(system.batteries)))
-        heat_kw = m.heat_kw[t] if system.heat else 0
-        net_kw = drawn_share * demand_kw - wind_kw - solar_kw
-        m.constraints.add(thermal_kw + battery_kw + m.shed_kw[t] - heat_kw >= net_kw)  # a surplus is free to lose
+    series_kw: Floats  # (series, steps): the true means
 
-    accounts = {
-        "thermal_cost": thermal_cost,
-        "upkeep_cost": STEP_HOURS * sum(system.generators[g].upkeep_per_hour * on for (g, _), on in m.on.items()),
-        "degradation_cost": ageing_cost,
-        "shedding_cost": system.shedding_cost_per_kwh * STEP_HOURS * sum(m.shed_kw.values()),
-        "heat_credit": rules.plant.heat_value_per_kwh * STEP_HOURS * sum(m.heat_kw.values()),
-    }
-    kwh_per_soc = plant_rules.deliverable_kwh_per_soc(system).tolist()
-    drawn_kwh = sum(
-        kwh_per_soc[b] / battery.energy_kwh * (m.stored_kwh[b, 0] - m.stored_kwh[b, len(steps)])
-        for b, battery in enumerate(system.batteries)
+    @cached_property
+    def hours(self) -> Floats:
+        return np.full(self.series_kw.shape[1], STEP_HOURS)
+
+    @cached_property
+    def max_kw(self) -> Floats:
+        return np.array([unit.max_kw + _rotor_kw(unit, self.system) for unit in self.system.generators])
+
+    @cached_property
+    def min_kw(self) -> Floats:
+        return np.array([max(unit.floor_kw - _rotor_kw(unit, self.system), 0) for unit in self.system.generators])
+
+    @cached_property
+    def below_kw(self) -> Floats:
+        return np.zeros_like(self.min_kw)
+
+    @cached_property
+    def segment_kwh(self) -> Floats:
+        """A battery that begins outside its range can stay there."""
+        bands = [max(b.soc_max, b.soc_initial) - min(b.soc_min, b.soc_initial) for b in self.system.batteries]
+        return self.energy_kwh * bands
+
+    @property
+    def dump_price(self) -> float:
+        return 0.0
+
+    def surplus_price(self, worth_per_kwh: float) -> float:
+        return worth_per_kwh
+
+    @cached_property
+    def switches_freely(self) -> list[bool]:
+        """Whether each generator may run for part of a step, and switch for nothing."""
+        system = self.system
+        # In a blackout, generators idle under their floor. That can only pay where shedding all demand costs less.
+        full_load_cost = sum(unit.full_load_cost_per_kwh * unit.max_kw for unit in system.generators)
+        may_idle = system.has_dynamics and system.shedding_cost_per_kwh * self.series_kw[DEMAND].min() < full_load_cost
+        return [may_idle or switches_between_dispatches(system) or unit.can_trip for unit in system.generators]
+
+    def day_parameters(self) -> Values:
+        system, steps = self.system, len(self.hours)
+        forecast_kw = self.series_kw[: len(SOURCES)].copy()
+        forecast_kw[DEMAND] *= 1 - system.load_damping * (1 - system.blackout_hz / system.frequency_hz)  # at its lowest
+        values = {
+            "forecast_kw": forecast_kw,
+            "was_on": np.array([unit.initially_on for unit in system.generators], float),
+            "may_run": np.ones((len(system.generators), steps)),
+            "fewest_on": np.full(steps, 0.0 if any(self.switches_freely) else self.rules.fewest_running),
+            "initial_kwh": self.energy_kwh * [max(b.soc_initial - b.soc_min, 0) for b in system.batteries],
+        }
+        by_name = dict(zip(system.series_names, self.series_kw, strict=True))
+        for key, units in system.devices_by_key.items():
+            values[f"{key}_first_kw"] = np.array([unit.rated_range_kw for unit in units])
+            for name in units[0].state:
+                values[f"{key}_{name}"] = np.array([unit.state[name].initial for unit in units])
+            for name in units[0].series:
+                values[f"{key}_{name}_kw"] = np.array([by_name[f"{unit.title}.{name}"] for unit in units])
+        return values
+
+
+def relaxation(system: System, series_kw: Floats) -> Relaxation:
+    shared = (
+        balance.add_power_balance,
+        generators.add_commitment,
+        generators.add_generator_limits,
+        generators.add_fuel_cost,
+        batteries.add_stored_energy,
+        *device_blocks(system),
     )
-    m.adjusted_cost = Objective(expr=plant_rules.total_cost(accounts) + system.settlement_price_per_kwh * drawn_kwh)
-    return m
-
-
-def _locked_steps(rules: PlantRules, steps: range) -> tuple[list[int], list[int]]:
-    """For how many steps each generator stays on after a start, and off after a stop. That step itself counts."""
-    ones, lead_minutes = np.ones(len(rules.max_kw)), STEP_MINUTES * np.array(steps[1:])
-    switched = {"generator_available": ones, "generator_minutes_in_state": 0 * ones}
-    must_run, _ = rules.freedom_ahead(switched | {"generator_on": ones}, lead_minutes)
-    _, may_run = rules.freedom_ahead(switched | {"generator_on": 0 * ones}, lead_minutes)
-    return (1 + must_run.sum(axis=1)).tolist(), (1 + (~may_run).sum(axis=1)).tolist()
+    own: tuple[Any, ...] = (_relax_commitment, _add_fuel_curves, _add_battery_power, _add_ageing)
+    return Relaxation(system, shared + own, reserves=(), segments=1, series_kw=series_kw)
 
 
 def _rotor_kw(unit: Generator, system: System) -> float:
@@ -107,50 +146,30 @@ def _rotor_kw(unit: Generator, system: System) -> float:
     return unit.inertia * fall * falls / STEP_SECONDS
 
 
-def _add_generators(m: ConcreteModel, system: System, rules: PlantRules, steps: range, least_demand_kw: float) -> Any:
-    """Power limits, minimum times and the number of running generators. Returns their cost."""
-    generators = range(len(system.generators))
-    m.on = Var(generators, steps, domain=Binary)
-    m.start = Var(generators, steps, domain=NonNegativeReals)
-    m.stop = Var(generators, steps, domain=NonNegativeReals)
-    m.generator_kw = Var(generators, steps, domain=NonNegativeReals)
-    lines = [_cost_lines(unit, system) for unit in system.generators]
-    m.fuel_cost_per_hour = Var([g for g in generators if lines[g]], steps, domain=NonNegativeReals)
-    # In a blackout, generators idle under their floor. That can only pay where shedding all demand costs less.
-    full_load_cost = sum(unit.full_load_cost_per_kwh * unit.max_kw for unit in system.generators)
-    may_idle = system.has_dynamics and system.shedding_cost_per_kwh * least_demand_kw < full_load_cost
-    rotor_kw = [_rotor_kw(unit, system) for unit in system.generators]
-    switches_freely = may_idle or switches_between_dispatches(system)
-    up_steps, down_steps = _locked_steps(rules, steps)
+def _relax_commitment(m: ConcreteModel, problem: Relaxation) -> None:
+    """Starts and stops need not be integers where `on` is. A unit that switches freely has neither."""
+    for g, h in m.on:
+        m.start[g, h].domain = m.stop[g, h].domain = NonNegativeReals
+        if problem.switches_freely[g]:
+            m.on[g, h].domain = NonNegativeReals
+            m.start[g, h].setub(0)
+            m.stop[g, h].setub(0)
+            m.switching[g, h].deactivate()
+    if m.component("black_without_generator") is not None:  # The demand in the black part of a step is not known.
+        m.black_without_generator.deactivate()
 
-    costs = []
-    for (g, unit), t in itertools.product(enumerate(system.generators), steps):
-        on, power_kw = m.on[g, t], m.generator_kw[g, t]
-        m.constraints.add(power_kw <= (unit.max_kw + rotor_kw[g]) * on)
-        m.constraints.add(power_kw >= max(unit.floor_kw - rotor_kw[g], 0) * on)
-        if lines[g]:
-            for slope, intercept in lines[g]:
-                m.constraints.add(m.fuel_cost_per_hour[g, t] >= slope * power_kw + intercept * on)
-            costs.append(STEP_HOURS * m.fuel_cost_per_hour[g, t])
-        else:
-            costs.append(STEP_HOURS * (unit.cost_per_kwh * power_kw + unit.no_load_cost_per_hour * on))
-        if unit.can_trip or switches_freely:  # it may run for part of a step, and switch for nothing
-            on.domain, on.bounds = NonNegativeReals, (0, 1)
-            continue
-        was_on = m.on[g, t - 1] if t else int(unit.initially_on)
-        m.constraints.add(on - was_on == m.start[g, t] - m.stop[g, t])
-        m.constraints.add(sum(m.start[g, i] for i in steps[: t + 1][-up_steps[g] :]) <= on)
-        m.constraints.add(sum(m.stop[g, i] for i in steps[: t + 1][-down_steps[g] :]) <= 1 - on)
-        costs.append(unit.start_cost * m.start[g, t] + unit.stop_cost * m.stop[g, t])
 
-    may_fail = switches_freely or any(unit.can_trip for unit in system.generators)
-    if rules.most_running < len(generators):
-        for t in steps:
-            m.constraints.add(sum(m.on[g, t] for g in generators) <= rules.most_running)
-    if rules.fewest_running and not may_fail:
-        for t in steps:
-            m.constraints.add(sum(m.on[g, t] for g in generators) >= rules.fewest_running)
-    return sum(costs)
+def _add_fuel_curves(m: ConcreteModel, problem: Problem) -> None:
+    """A priced curve takes the place of its fitted line."""
+    lines = [_cost_lines(unit, problem.system) for unit in problem.system.generators]
+    m.fuel_cost_per_hour = Var([g for g in m.generators if lines[g]], m.intervals, domain=NonNegativeReals)
+    m.above_curve = ConstraintList()
+    for g, h in m.fuel_cost_per_hour:
+        unit, on, power_kw = problem.system.generators[g], m.on[g, h], m.generator_kw[g, h]
+        for slope, intercept in lines[g]:
+            m.above_curve.add(m.fuel_cost_per_hour[g, h] >= slope * power_kw + intercept * on)
+        by_line = unit.cost_per_kwh * power_kw + unit.no_load_cost_per_hour * on
+        m.costs.append(STEP_HOURS * (m.fuel_cost_per_hour[g, h] - by_line))
 
 
 def _cost_lines(unit: Generator, system: System) -> list[tuple[float, float]]:
@@ -173,46 +192,38 @@ def _cost_lines(unit: Generator, system: System) -> list[tuple[float, float]]:
     return lines or [(0.0, float(cost[0]))]
 
 
-def _add_batteries(m: ConcreteModel, system: System, rules: PlantRules, steps: range) -> None:
-    """Power and stored energy. A battery may charge for one part of a step, and discharge for the rest."""
-    batteries = range(len(system.batteries))
-    m.charge_kw = Var(batteries, steps, domain=NonNegativeReals)
-    m.discharge_kw = Var(batteries, steps, domain=NonNegativeReals)
-    m.stored_kwh = Var(batteries, range(len(steps) + 1), domain=NonNegativeReals)  # as each step begins
-    for b, unit in enumerate(system.batteries):
-        first_kwh = unit.energy_kwh * unit.soc_initial
-        band_kwh = min(unit.energy_kwh * unit.soc_min, first_kwh), max(unit.energy_kwh * unit.soc_max, first_kwh)
-        most_charge_kw, most_discharge_kw = float(rules.charge_kw[b]), float(rules.discharge_kw[b])
-        m.stored_kwh[b, 0].bounds = first_kwh, first_kwh
-        for t in steps:
-            charge_kw, discharge_kw = m.charge_kw[b, t], m.discharge_kw[b, t]
-            flow_kw = unit.charge_efficiency * charge_kw - discharge_kw / unit.discharge_efficiency
-            m.stored_kwh[b, t + 1].bounds = band_kwh
-            m.constraints.add(m.stored_kwh[b, t + 1] - m.stored_kwh[b, t] == STEP_HOURS * flow_kw)
-            m.constraints.add(charge_kw * (most_discharge_kw / most_charge_kw) + discharge_kw <= most_discharge_kw)
+def _add_battery_power(m: ConcreteModel, problem: Problem) -> None:
+    """A battery may charge for one part of a step, and discharge for the rest. What it loses in all is settled."""
+
+    @m.Constraint(m.batteries, m.intervals)
+    def shared_step(m: ConcreteModel, b: int, h: int) -> Any:
+        ratio = problem.battery_kw[b] / problem.charge_kw[b]
+        return ratio * m.charge_kw[b, 0, h] + m.discharge_kw[b, 0, h] <= problem.battery_kw[b]
+
+    for b, unit in enumerate(problem.system.batteries):
+        drawn_kwh = m.initial_kwh[b, 0] - m.stored_kwh[b, 0, m.intervals.last()]
+        m.costs.append(problem.system.settlement_price_per_kwh * unit.discharge_efficiency * drawn_kwh)
 
 
-def _add_ageing(m: ConcreteModel, system: System, steps: range) -> Any:
-    """Returns the cost of rainflow ageing, from below.
+def _add_ageing(m: ConcreteModel, problem: Problem) -> None:
+    """The cost of rainflow ageing, from below.
 
     The half cycles' depths beyond some width add up to the least distance that a path can travel while it stays
     within a band of that width above the stored energy. There is one such path for each hinge of the stress curve.
     """
-    batteries, hinges = range(len(system.batteries)), range(len(_TANGENT_DEPTHS))
-    m.offset_kwh = Var(batteries, hinges, range(len(steps) + 1), domain=NonNegativeReals)  # of the path in its band
-    m.rise_kwh = Var(batteries, hinges, steps, domain=NonNegativeReals)
-    m.fall_kwh = Var(batteries, hinges, steps, domain=NonNegativeReals)
-    costs = []
-    for b, unit in enumerate(system.batteries):
-        for k, (width_kwh, price) in enumerate(_hinges(unit)):
-            for t in range(len(steps) + 1):
-                m.offset_kwh[b, k, t].setub(width_kwh)
-            for t in steps:
-                gained_kwh = m.stored_kwh[b, t + 1] - m.stored_kwh[b, t]
-                moved_kwh = gained_kwh + m.offset_kwh[b, k, t + 1] - m.offset_kwh[b, k, t]
-                m.constraints.add(moved_kwh == m.rise_kwh[b, k, t] - m.fall_kwh[b, k, t])
-                costs.append(price * (m.rise_kwh[b, k, t] + m.fall_kwh[b, k, t]))
-    return sum(costs)
+    hinges = {(b, k): hinge for b, unit in enumerate(problem.system.batteries) for k, hinge in enumerate(_hinges(unit))}
+    m.hinges = Set(initialize=list(hinges), dimen=2)
+    m.offset_kwh = Var(m.hinges, range(len(m.intervals) + 1), bounds=lambda m, b, k, h: (0, hinges[b, k][0]))
+    m.rise_kwh = Var(m.hinges, m.intervals, domain=NonNegativeReals)
+    m.fall_kwh = Var(m.hinges, m.intervals, domain=NonNegativeReals)
+
+    @m.Constraint(m.hinges, m.intervals)
+    def path_in_band(m: ConcreteModel, b: int, k: int, h: int) -> Any:
+        gained_kwh = m.stored_kwh[b, 0, h] - stored_before_kwh(m, b, h)
+        moved_kwh = gained_kwh + m.offset_kwh[b, k, h + 1] - m.offset_kwh[b, k, h]
+        return moved_kwh == m.rise_kwh[b, k, h] - m.fall_kwh[b, k, h]
+
+    m.costs += [hinges[b, k][1] * (m.rise_kwh[b, k, h] + m.fall_kwh[b, k, h]) for b, k, h in m.rise_kwh]
 
 
 def _hinges(unit: Battery) -> list[tuple[float, float]]:

@@ -88,7 +88,6 @@ def evaluate(
     system = env.system
     notes += _check_errors(policy, system)
     policy.reset()
-    first_soc = env.soc
     earlier_fallbacks = count_fallbacks(policy)
     detail = Detail(env.soc)
     plans: dict[int, Plan] = {}
@@ -99,7 +98,7 @@ def evaluate(
         plans = {step: replace(plan, start=table["time"].iloc[step]) for step, plan in plans.items()}
     summary = {
         "policy": name or type(policy).__name__,
-        **figures_of(system, tally(system, log, first_soc)),
+        **figures_of(system, tally(system, log)),
         "final_soc": mean_soc(system, log.soc[-1]),
         "fallbacks": count_fallbacks(policy) - earlier_fallbacks,
         "seed": opening["seed"],

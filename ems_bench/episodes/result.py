@@ -9,6 +9,7 @@ import pandas as pd
 
 from ems_policies import Plan
 from microgrid_env import System
+from microgrid_env.devices.table import KINDS
 from microgrid_env.horizon import SOURCES, STEP_HOURS, STEP_MINUTES, Floats
 from microgrid_env.plant.description import BY_CONTROLLER
 from microgrid_env.plant.frequency.events import Event
@@ -23,7 +24,7 @@ _FLOWS = {
     "solar_kw": "solar_kwh",
     "shed_kw": "shed_kwh",
     "dump_kw": "dumped_kwh",
-    "heat_kw": "heat_kwh",
+    **{f"{kind.key}_kw": f"{kind.key}_kwh" for kind in KINDS.values()},
 }
 
 

@@ -7,8 +7,9 @@ import numpy as np
 
 from microgrid_env import System
 from microgrid_env.days.profiles import describe_data
+from microgrid_env.devices.table import KINDS
 from microgrid_env.forecasts.choice import forecast_notes, forecasts_name
-from microgrid_env.horizon import STEP_HOURS, STEP_SECONDS, Floats
+from microgrid_env.horizon import STEP_HOURS, STEP_SECONDS
 from microgrid_env.plant import rules as plant_rules
 from microgrid_env.plant.records import ACCOUNT_KEYS
 from microgrid_env.plant.simulator import account_keys
@@ -22,14 +23,14 @@ LARGEST = ("max_frequency_deviation_hz", "deepest_dip_hz", "largest_rocof_hz_per
 Tally = Mapping[str, float]
 
 
-def tally(system: System, log: Log, first_soc: Floats) -> dict[str, float]:
+def tally(system: System, log: Log) -> dict[str, float]:
     """The sums of the accounts, and what else a summary is made from."""
     sums = dict(zip(account_keys(system), log.accounts.sum(axis=0).tolist(), strict=True))
     columns = dict(zip(sums, log.accounts.T, strict=True))
     if sums.pop("lowest_frequency_hz", None) is not None:
         columns["deepest_dip_hz"] = system.frequency_hz - columns["lowest_frequency_hz"]
     sums |= {key: float(columns[key].max()) for key in LARGEST if key in columns}
-    sums |= {"hours": len(log.accounts) * STEP_HOURS, "drawn_kwh": deliverable_kwh(system, first_soc - log.soc[-1])}
+    sums |= {"hours": len(log.accounts) * STEP_HOURS, "drawn_kwh": -float(log.stored_kwh.sum())}
     sums |= {"solve_seconds": float(log.solve_seconds.sum()), "corrected_steps": sum(map(bool, log.corrections))}
     # In a step whose mean the plant could not meet, over half of the seconds would be limit hits.
     hit_seconds = columns["limit_hit_seconds"]
@@ -44,7 +45,7 @@ def tally(system: System, log: Log, first_soc: Floats) -> dict[str, float]:
 
 
 def deliverable_kwh(system: System, soc: Any) -> float:
-    return float(np.dot(plant_rules.deliverable_kwh_per_soc(system), soc))
+    return float(np.dot([battery.deliverable_kwh for battery in system.batteries], soc))
 
 
 def mean_soc(system: System, soc: Any) -> float | None:
@@ -87,8 +88,9 @@ def cycle_lives_years(system: System, sums: Tally) -> list[float]:
 def _footprint(system: System, sums: Tally) -> dict[str, float | None]:
     """Fuel, CO2, renewable share and battery life. Each is None where the site doesn't say enough."""
     litres = sums["fuel_litres"] if all(g.litres_per_kwh is not None for g in system.generators) else None
-    # A surplus that goes to heat or is lost replaces no generator's energy, so it is taken from wind and solar.
-    renewable_kwh = max(sums["wind_kwh"] + sums["solar_kwh"] - sums["heat_kwh"] - sums["dumped_kwh"], 0)
+    # A surplus that goes to a dump load or is lost replaces no generator's energy, so it is taken from wind and solar.
+    lost_kwh = sums["dumped_kwh"] + sum(sums[f"{kind.key}_kwh"] for kind in KINDS.values() if kind.is_dump_load)
+    renewable_kwh = max(sums["wind_kwh"] + sums["solar_kwh"] - lost_kwh, 0)
     produced_kwh = renewable_kwh + sums["generator_kwh"]
     stated_lives = [battery.life_years for battery in system.batteries if battery.life_years]
     life = min([np.inf, *cycle_lives_years(system, sums), *stated_lives])

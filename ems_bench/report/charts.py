@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
+from microgrid_env.devices.table import KINDS, MONEY_ACCOUNTS
 from microgrid_env.plant.drawing import BATTERY_COLOUR, plain
 
 from ..running.episode import Record
@@ -28,13 +29,13 @@ _ENERGY = {
 }
 _SUPPLY = {key: _ENERGY[key] for key in ("generator", "wind", "solar")} | {"discharge": ("battery", BATTERY_COLOUR)}
 _SUPPLY |= {key: _ENERGY[key] for key in ("shed", "curtailed")}
-_OTHER_USES = {"charge": ("charging", "#9bd8bd"), "heat": ("heat", "#f08a4b")}
+_OTHER_USES = {"charge": ("charging", "#9bd8bd")} | {kind.key: (kind.label, kind.colour) for kind in KINDS.values()}
 _MONEY = {
     "capital": "#33506b",
     "replacement": "#6aaed6",
     "upkeep": "#b8c0c6",
     "fuel": "#9c6644",
-    "heat": "#f08a4b",
+    **{account.cash: account.colour for account in MONEY_ACCOUNTS},
     "salvage": BATTERY_COLOUR,
 }
 

@@ -66,7 +66,7 @@ def label_time(axes: Axes, steps: pd.DataFrame) -> None:
 
 
 def draw_power(axes: Axes, system: System, steps: pd.DataFrame) -> None:
-    flows = ("demand", "wind", "solar", "shed", "dumped", "curtailed", "heat")
+    flows = ("demand", "wind", "solar", "shed", "dumped", "curtailed", *system.devices_by_key)
     power = {f"{flow}_kw": steps[f"{flow}_kwh"].to_numpy() / STEP_HOURS for flow in flows if f"{flow}_kwh" in steps}
     power["delivered_kw"] = steps[[f"kw:{name}" for name in system.unit_names]].to_numpy(float)
     draw_stack(axes, system, _edges(steps), power)

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from microgrid_env import System
-from microgrid_env.site.sources import Renewable
-from microgrid_env.site.units import Battery, Generator, Heat
+from microgrid_env.site.sources import PricedByTheKw
+from microgrid_env.site.units import Battery, Generator
 
 from .tables import Cells
 
@@ -24,9 +24,12 @@ def plant_cells(system: System) -> Cells:
     rows += map(_battery_row, system.batteries)
     if system.controller:
         rows.append(["Controller", controller_text(system.controller.model_dump()), ""])
-    if heat := system.heat:
-        prices = _terms((heat.value_per_kwh, "worth {} a kWh"), *_prices_by_the_kw(heat))
-        rows.append(["Heat", _terms((heat.power_kw, "{} kW")), prices])
+    for device in system.devices:
+        size = _terms((device.power_kw, "{} kW"), (getattr(device, "storage_kwh", None), "stores {} kWh"))
+        store_price = (getattr(device, "capital_cost_per_kwh", None), "its store at {} a kWh")
+        rows.append(
+            [device.title.capitalize(), size, _terms(*device.running_prices, *_prices_by_the_kw(device), store_price)]
+        )
     for relay in system.relays:
         action = f"sheds {relay.sheds:.0%} after {relay.delay_seconds:g} s under {relay.below_hz:g} Hz"
         rows.append(["Relay", action, ""])
@@ -35,7 +38,7 @@ def plant_cells(system: System) -> Cells:
     return ["Part", "Size", f"Prices, {system.currency}"], rows
 
 
-def _prices_by_the_kw(unit: Renewable | Heat) -> list[tuple[float | None, str]]:
+def _prices_by_the_kw(unit: PricedByTheKw) -> list[tuple[float | None, str]]:
     return [
         (unit.capital_cost_per_kw, "bought at {} a kW"),
         (unit.upkeep_per_kw_year, "upkeep {} a kW and year"),

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 import pandas as pd
 
 from microgrid_env import System
+from microgrid_env.devices.table import ENERGY_ACCOUNTS
 
 from ..episodes.summary import plain_values
 from ..output.files import csv_bytes, json_text
@@ -28,7 +29,7 @@ _MONTHLY = (
     ("standby_starts", "Standby starts", 1, ",.0f"),
     ("renewable_share", "Renewable share", 1, ".0%"),
     ("curtailed_kwh", "Not used, MWh", 1000, ",.1f"),
-    ("heat_kwh", "Heat, MWh", 1000, ",.1f"),
+    *((account.key, f"{account.label.capitalize()}, MWh", 1000, ",.1f") for account in ENERGY_ACCOUNTS),
     ("shed_kwh", "Not served, kWh", 1, ",.0f"),
     ("lhp", "LHP", 1, ".2%"),
     ("insecure_share", "Insecure", 1, ".2%"),
@@ -91,7 +92,7 @@ def plant_and_dates(system: System, span: Span, result: Record) -> list[str]:
 
 def energy(result: Record, week: Record | None) -> list[str]:
     text = f"Under “{result['policy']}”."
-    text += " What lies above the demand is lost in the battery, made into heat, or not used."
+    text += " What lies above the demand is lost in the battery, taken by a device, or not used."
     if result["missing_months"]:
         text += " Pale months have little or no data."
     if "intervals" in result:

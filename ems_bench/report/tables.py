@@ -9,6 +9,7 @@ from rich.console import Group
 from rich.table import Table
 from rich.text import Text
 
+from microgrid_env.devices.table import ACCOUNTS, MONEY_ACCOUNTS
 from microgrid_env.forecasts.choice import forecasts_sentence
 from microgrid_env.horizon import STEP_SECONDS, STEPS_PER_DAY, WINDOW_MINUTES
 
@@ -32,7 +33,7 @@ _ROWS = (
     ("upkeep_cost", "  generators' upkeep", ",.1f"),
     ("degradation_cost", "  battery ageing", ",.1f"),
     ("shedding_cost", "  shedding", ",.1f"),
-    ("heat_credit", "  less the heat's value", ",.1f"),
+    *((money.key, f"  {'less ' if money.sign < 0 else ''}{money.label}", ",.1f") for money in MONEY_ACCOUNTS),
     ("adjusted_cost", "Adjusted cost, {}", ",.1f"),
     ("lhp", "Limit-hit probability", ".2%"),
     ("lhp_up", "  shortage", ".2%"),
@@ -47,7 +48,7 @@ _ROWS = (
     ("demand_kwh", "Demand, kWh", ",.0f"),
     ("shed_kwh", "Load shed, kWh", ",.1f"),
     ("curtailed_kwh", "Curtailed, kWh", ",.1f"),
-    ("heat_kwh", "Heat, kWh", ",.1f"),
+    *((account.key, f"{account.label.capitalize()}, kWh", ",.1f") for account in ACCOUNTS if not account.cash),
     ("renewable_share", "Renewable share", ".1%"),
     ("fuel_litres", "Fuel, litres", ",.0f"),
     ("co2_kg", "CO2, kg", ",.0f"),
@@ -69,7 +70,13 @@ INSECURE = (
 )
 _NOTED_SHED, _NOTED_LHP = 1e-4, 0.005  # a tenth of `size`'s usual limits
 _SHOWS_THE_SECONDS = 10  # Rows this close show the fluctuation themselves.
-_ONLY_IF_ANY = ("present_shedding_cost", "upkeep_cost", "heat_credit", "heat_kwh", "low_load_hours", "standby_starts")
+_ONLY_IF_ANY = (
+    "present_shedding_cost",
+    "upkeep_cost",
+    "low_load_hours",
+    "standby_starts",
+    *(account.key for account in ACCOUNTS),
+)
 
 
 def label_of(summary: Summary) -> str:

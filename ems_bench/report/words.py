@@ -12,7 +12,7 @@ from ..running.episode import Record
 from .tables import generated_seconds_lines, sentence
 
 RUNNING_COST = (
-    "Running cost is fuel, starts, upkeep, battery wear and a price on unserved demand, less the value of heat."
+    "Running cost is fuel, starts, upkeep, battery wear and a price on unserved demand, less what any devices earn."
 )
 BARS = "Black lines are 95% intervals. A grey bar's interval includes zero, so that difference may be chance."
 TERMS = (

@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from microgrid_env import System
+from microgrid_env.devices.device import Store
 from microgrid_env.horizon import Floats
-from microgrid_env.site.sources import Renewable
-from microgrid_env.site.units import Battery, Generator, Heat
+from microgrid_env.site.sources import PricedByTheKw
+from microgrid_env.site.units import Battery, Generator
 
 from .money import Asset, Payments, paid_at_start, paid_yearly
 
@@ -91,7 +92,7 @@ def _battery_parts(unit: Battery) -> Parts:
     return {("cells", unit.name): cells, ("converter", unit.name): converter}
 
 
-def _part_by_the_kw(name: str, size_kw: float, unit: Renewable | Heat) -> Part:
+def _part_by_the_kw(name: str, size_kw: float, unit: PricedByTheKw) -> Part:
     price = unit.capital_cost_per_kw
     return Part(name, size_kw, price, price or 0.0, unit.life_years, unit.age_years, unit.upkeep_per_kw_year)
 
@@ -101,8 +102,14 @@ def parts_of(system: System) -> Parts:
     for name, source in (("wind", system.wind), ("solar", system.solar)):
         if source:
             parts["source", name] = _part_by_the_kw(name, source.capacity_kw, source)
-    if system.heat:
-        parts["load", "heat"] = _part_by_the_kw("heat", system.heat.power_kw, system.heat)
+    for device in system.devices:
+        parts["device", device.title] = _part_by_the_kw(device.title, device.power_kw, device)
+        if isinstance(device, Store):
+            price = device.capital_cost_per_kwh
+            store = Part(
+                f"{device.title} store", device.storage_kwh, price, price or 0.0, device.life_years, device.age_years
+            )
+            parts["store", device.title] = store._replace(unit="kWh")
     for battery in system.batteries:
         parts |= _battery_parts(battery)
     return parts | {("generator", unit.name): _generator_part(unit) for unit in system.generators}

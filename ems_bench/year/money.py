@@ -8,12 +8,14 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy.optimize import brentq
 
+from microgrid_env.devices.table import MONEY_ACCOUNTS
 from microgrid_env.horizon import Floats
 
-KINDS = ("capital", "replacement", "upkeep", "fuel", "shedding", "heat", "salvage")
+_OF_DEVICES = tuple(dict.fromkeys(account.cash for account in MONEY_ACCOUNTS))
+KINDS = ("capital", "replacement", "upkeep", "fuel", "shedding", *_OF_DEVICES, "salvage")
 CASH = tuple(kind for kind in KINDS if kind != "shedding")  # Nobody is paid the price of unserved demand.
 EQUIPMENT = ("capital", "replacement", "salvage")
-_RUNNING_CASH = ("upkeep", "fuel", "heat")
+_RUNNING_CASH = ("upkeep", "fuel", *_OF_DEVICES)
 _RATES = np.expm1(np.linspace(-3, 7, 201))  # A grid from -95% to over 100,000%, which brackets a rate of return.
 _ROUNDING = 1e-9  # of a project's payments
 

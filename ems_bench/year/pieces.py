@@ -116,11 +116,10 @@ def warm_up(env: LoggedEnv, policy: Policy, span: Span, state: Mapping[str, Any]
 
 def _run_day(env: LoggedEnv, policy: Policy, span: Span, day: int) -> dict[str, float]:
     """Run one day, and return its tally."""
-    first_soc = env.soc
     earlier_fallbacks = count_fallbacks(policy)
     logs = run_windows(env, policy, span.windows(*span.steps_of(day)))
     joined = Log._make(np.concatenate(parts) for parts in zip(*logs, strict=True))
-    return tally(env.system, joined, first_soc) | {"day": day, "fallbacks": count_fallbacks(policy) - earlier_fallbacks}
+    return tally(env.system, joined) | {"day": day, "fallbacks": count_fallbacks(policy) - earlier_fallbacks}
 
 
 def run_windows(env: LoggedEnv, policy: Policy, windows: list[list[int]]) -> list[Log]:

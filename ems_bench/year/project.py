@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from microgrid_env import System
+from microgrid_env.devices.table import MONEY_ACCOUNTS
 from microgrid_env.horizon import Floats
 
 from ..episodes.summary import Tally
@@ -109,7 +110,7 @@ class Project:
             paid_yearly(
                 "fuel and starts", "fuel", fuel_prices * self.every_year(list(map(fuel_bill, systems, totals)))
             ),
-            paid_yearly("heat", "heat", -yearly("heat_credit")),
+            *(paid_yearly(money.cash, money.cash, money.sign * yearly(money.key)) for money in MONEY_ACCOUNTS),
             paid_yearly("unserved demand", "shedding", yearly("shedding_cost")),
         ]
         return CashFlows(economics.years, economics.discount_rate, payments)

@@ -1,6 +1,7 @@
 """The figures of one simulated year, or of one of its months."""
 
 from microgrid_env import System
+from microgrid_env.plant.rules import device_cost
 
 from ..episodes.summary import YEAR_HOURS, Tally, figures_of, lasting_years
 from ..running.episode import Record
@@ -21,7 +22,7 @@ def fuel_bill(system: System, totals: Tally) -> float:
 def running_figures(system: System, totals: Tally) -> Record:
     """A summary's figures, and the costs that include all upkeep."""
     found = figures_of(system, totals)
-    cash_cost = fuel_bill(system, totals) + totals["upkeep_cost"] - totals["heat_credit"]
+    cash_cost = fuel_bill(system, totals) + totals["upkeep_cost"] + device_cost(totals)
     adjusted_cost = cash_cost + totals["degradation_cost"] + totals["shedding_cost"]
     other_upkeep = standing_upkeep(system) * totals["hours"] / YEAR_HOURS
     return found | {

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from microgrid_env import System
+from microgrid_env.devices.table import KINDS
 from microgrid_env.horizon import STEP_HOURS
 from microgrid_env.plant.simulator import account_keys
 
@@ -21,7 +22,17 @@ from .span import Span
 _WEEK_HOURS = 7 * 24
 _WARM_UP_HOURS = 24
 _SHOWN_STEPS = 6  # are averaged into one value
-_FLOWS = ("demand", "generator", "wind", "solar", "discharge", "charge", "shed", "curtailed", "heat")
+_FLOWS = (
+    "demand",
+    "generator",
+    "wind",
+    "solar",
+    "discharge",
+    "charge",
+    "shed",
+    "curtailed",
+    *(kind.key for kind in KINDS.values()),
+)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from microgrid_env import System
+from microgrid_env import InputError, System
 from microgrid_env.horizon import Floats, Ints
 from microgrid_env.jit import Pinned, jit
 from microgrid_env.plant import records as at
@@ -46,6 +46,8 @@ class Console:
     """
 
     def __init__(self, system: System, control: str, copies: int, scale_kw: float | None = None) -> None:
+        if unknown := [device.title for device in system.devices if not device.is_dump_load]:
+            raise InputError(f"{unknown[0]}: the learned policy has no features or levers for this device")
         scale_kw = float(scale_kw or system.mean_demand_kw)
         rules = PlantRules(system, control)
         units = len(system.unit_names)

@@ -31,8 +31,9 @@ def plant_of(system: System) -> dict[str, float]:
 
 def conditions_of(system: System) -> dict[str, Any]:
     """The numbers and switches that are not at their defaults. It leaves out text, and so the paths of data files."""
-    tables: dict[str, Settings | None] = {"": system, "heat.": system.heat, "controller.": system.controller}
+    tables: dict[str, Settings | None] = {"": system, "controller.": system.controller}
     tables |= {f"{name}.": source for name, source in system.sources.items()}
+    tables |= {f"{device.title}.": device for device in system.devices}
     for kind, units in (("generator", system.generators), ("battery", system.batteries), ("relay", system.relays)):
         tables |= {f"{kind}.{i}.": unit for i, unit in enumerate(units, 1)}
     conditions: dict[str, Any] = {"forecasts": system.forecasts}

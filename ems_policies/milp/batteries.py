@@ -3,17 +3,16 @@
 from pyomo.environ import Binary, ConcreteModel, Constraint, Expression, Var
 
 from .model import DOWN, UP
-from .problem import HOURS, Problem
+from .problem import Problem
 from .reserves import expected_kw, held_kw
-from .terminal import add_terminal_target, add_terminal_value
 
 
 def _in_kwh(problem: Problem, b: int, h: int, power_kw: Expression) -> Expression:
-    return HOURS[h] * problem.system.batteries[b].charge_efficiency * power_kw
+    return problem.hours[h] * problem.system.batteries[b].charge_efficiency * power_kw
 
 
 def _out_kwh(problem: Problem, b: int, h: int, power_kw: Expression) -> Expression:
-    return HOURS[h] / problem.system.batteries[b].discharge_efficiency * power_kw
+    return problem.hours[h] / problem.system.batteries[b].discharge_efficiency * power_kw
 
 
 def _before_kwh(m: ConcreteModel, b: int, s: int, h: int) -> Expression:
@@ -59,7 +58,7 @@ def add_battery_limits(m: ConcreteModel, problem: Problem) -> None:
 
 
 def add_one_direction(m: ConcreteModel, problem: Problem) -> None:
-    """The interval that is carried out may not burn energy: no discharging while charging, heating or dumping."""
+    """The interval that is carried out may not burn energy: no discharging while charging or losing a surplus."""
     m.charging = Var(m.batteries, domain=Binary)
 
     @m.Constraint(m.batteries)
@@ -72,22 +71,16 @@ def add_one_direction(m: ConcreteModel, problem: Problem) -> None:
 
     @m.Constraint(m.batteries)
     def dump_only_if_charging(m: ConcreteModel, b: int) -> Expression:
-        lost_kw = m.dump_kw[0] + sum(sink_kw[0] for sink_kw in (m.heat_kw, m.below_kw) if len(sink_kw))
-        return lost_kw <= (max(problem.min_kw.sum(), 1) + problem.system.heat_kw) * m.charging[b]
+        return m.surplus_kw[0] <= (max(problem.min_kw.sum(), 1) + problem.system.dump_load_kw) * m.charging[b]
 
 
 def add_stored_energy(m: ConcreteModel, problem: Problem) -> None:
-    """Equation (23a), and the terminal state."""
+    """Equation (23a)."""
 
     @m.Constraint(m.batteries, m.segments, m.intervals)
     def stored_energy(m: ConcreteModel, b: int, s: int, h: int) -> Expression:
         in_kwh, out_kwh = _expected_flows_kwh(m, problem, b, s, h)
         return m.stored_kwh[b, s, h] == _before_kwh(m, b, s, h) + in_kwh - out_kwh
-
-    if problem.terminal == "value":
-        add_terminal_value(m, problem)
-    else:
-        add_terminal_target(m, problem)
 
 
 def add_ageing_cost(m: ConcreteModel, problem: Problem) -> None:

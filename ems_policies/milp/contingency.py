@@ -4,7 +4,7 @@ from pyomo.environ import ConcreteModel, Expression, NonNegativeReals, Var
 
 from microgrid_env.horizon import DEMAND
 
-from .model import precaution_weight
+from .model import net_load_kw, precaution_weight, stored_before_kwh
 from .problem import HOURS, Problem
 from .start_times import carries_load
 
@@ -16,7 +16,7 @@ def add_contingency_reserve(m: ConcreteModel, problem: Problem) -> None:
 
     @m.Constraint(m.batteries, m.reserve_intervals)
     def backup_energy(m: ConcreteModel, b: int, h: int) -> Expression:
-        stored_kwh = sum(m.stored_kwh[b, s, h - 1] if h else m.initial_kwh[b, s] for s in m.segments)
+        stored_kwh = stored_before_kwh(m, b, h)
         efficiency = problem.system.batteries[b].discharge_efficiency
         return problem.ride_through_hours * m.backup_kw[b, h] <= efficiency * stored_kwh
 
@@ -24,7 +24,7 @@ def add_contingency_reserve(m: ConcreteModel, problem: Problem) -> None:
     def loss_of_generator(m: ConcreteModel, lost: int, h: int) -> Expression:
         others_kw = sum(problem.max_kw[g] * carries_load(m, g, h) for g in m.generators if g != lost)
         backup_kw = sum(m.backup_kw[b, h] for b in m.batteries)
-        net_kw = m.forecast_kw[DEMAND, h] - m.wind_kw[h] - m.solar_kw[h]
+        net_kw = net_load_kw(m, h)
         reserve_kw = sum(m.need_kw[k, h] for k in m.kinds if (k, h) in m.held)
         return others_kw + backup_kw + m.uncovered_kw[h] >= net_kw + reserve_kw
 

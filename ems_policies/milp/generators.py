@@ -1,22 +1,23 @@
 """Thermal generators: commitment, limits and fuel."""
 
+import numpy as np
 from pyomo.environ import ConcreteModel, Constraint, Expression
 
-from microgrid_env.horizon import DEMAND, LEAD_MINUTES
+from microgrid_env.horizon import DEMAND
 
 from .model import DOWN, UP
-from .problem import HOURS, Problem
+from .problem import Problem
 from .reserves import expected_kw, held_kw
-
-
-def _within(minutes: float, h: int) -> list[int]:
-    """Interval h, and those that began less than `minutes` before it."""
-    return [i for i in range(h + 1) if i == h or LEAD_MINUTES[h] - LEAD_MINUTES[i] < minutes]
 
 
 def add_commitment(m: ConcreteModel, problem: Problem) -> None:
     """Starts, stops and minimum times, equation (31). Each unit's history is in the bounds of `on`."""
     system = problem.system
+    lead_minutes = np.rint(60 * (problem.hours.cumsum() - problem.hours))
+
+    def within(minutes: float, h: int) -> range:
+        """Interval h, and those that began less than `minutes` before it."""
+        return range(min(np.searchsorted(lead_minutes, lead_minutes[h] - minutes, "right"), h), h + 1)
 
     @m.Constraint(m.generators, m.intervals)
     def switching(m: ConcreteModel, g: int, h: int) -> Expression:
@@ -24,11 +25,11 @@ def add_commitment(m: ConcreteModel, problem: Problem) -> None:
 
     @m.Constraint(m.generators, m.intervals)
     def minimum_up_time(m: ConcreteModel, g: int, h: int) -> Expression:
-        return sum(m.start[g, i] for i in _within(system.generators[g].min_up_minutes, h)) <= m.on[g, h]
+        return sum(m.start[g, i] for i in within(system.generators[g].min_up_minutes, h)) <= m.on[g, h]
 
     @m.Constraint(m.generators, m.intervals)
     def minimum_down_time(m: ConcreteModel, g: int, h: int) -> Expression:
-        return sum(m.stop[g, i] for i in _within(system.generators[g].min_down_minutes, h)) <= 1 - m.on[g, h]
+        return sum(m.stop[g, i] for i in within(system.generators[g].min_down_minutes, h)) <= 1 - m.on[g, h]
 
     @m.Constraint(m.intervals)
     def most_running(m: ConcreteModel, h: int) -> Expression:
@@ -49,7 +50,7 @@ def add_commitment(m: ConcreteModel, problem: Problem) -> None:
             return m.shed_kw[h] >= m.forecast_kw[DEMAND, h] * (1 - sum(m.on[g, h] for g in m.generators))
 
     m.costs += [
-        unit.running_cost_per_hour * HOURS[h] * m.on[g, h]
+        unit.running_cost_per_hour * problem.hours[h] * m.on[g, h]
         + unit.start_cost * m.start[g, h]
         + problem.stop_costs[g] * m.stop[g, h]
         for g, unit in enumerate(system.generators)
@@ -76,4 +77,4 @@ def add_fuel_cost(m: ConcreteModel, problem: Problem) -> None:
     for g, unit in enumerate(problem.system.generators):
         for h in m.intervals:
             up_kw, down_kw = (expected_kw(m, problem, m.generator_reserve_kw, (g, d), h) for d in (UP, DOWN))
-            m.costs.append(unit.cost_per_kwh * HOURS[h] * (m.generator_kw[g, h] + up_kw - down_kw))
+            m.costs.append(unit.cost_per_kwh * problem.hours[h] * (m.generator_kw[g, h] + up_kw - down_kw))

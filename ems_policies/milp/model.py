@@ -3,10 +3,10 @@
 import numpy as np
 from pyomo.environ import Binary, ConcreteModel, Expression, NonNegativeReals, Objective, Param, Set, Var
 
-from microgrid_env.horizon import DEMAND, HORIZON, SOLAR, WIND
+from microgrid_env.horizon import DEMAND, SOLAR, SOURCES, WIND
 
+from .devices import add_device_power
 from .problem import RESERVE_INTERVALS, TANGENT_POINTS, Problem, Update, Values
-from .ties import add_tie_breaks
 
 UP, DOWN = range(2)
 
@@ -16,13 +16,15 @@ def build_model(problem: Problem, updates: list[Update] | None = None) -> Concre
     m = ConcreteModel(name="ems")
     _add_sets(m, problem)
     _add_parameters(m)
+    # Blocks add to these: firm power into the bus, what takes only a surplus, and the room of devices that regulate.
+    for name in ("injected_kw", "surplus_kw", "room_up_kw", "room_down_kw"):
+        m.add_component(name, Expression(m.intervals, initialize=0))
     _add_variables(m, problem)
     m.costs = []  # each block appends its terms
     m.each_step = ([] if updates is None else updates).append
     for block in problem.blocks:
         block(m, problem)
     m.total_cost = Objective(expr=sum(m.costs))
-    add_tie_breaks(m, problem)
     return m
 
 
@@ -38,16 +40,26 @@ def precaution_weight(m: ConcreteModel) -> Expression:
     return m.precaution_weight[0]
 
 
+def net_load_kw(m: ConcreteModel, h: int) -> Expression:
+    """What the generators and batteries have to carry."""
+    return m.forecast_kw[DEMAND, h] - m.wind_kw[h] - m.solar_kw[h] - m.injected_kw[h]
+
+
+def stored_before_kwh(m: ConcreteModel, b: int, h: int) -> Expression:
+    """In all of a battery's segments, as an interval begins."""
+    return sum(m.stored_kwh[b, s, h - 1] if h else m.initial_kwh[b, s] for s in m.segments)
+
+
 def _add_sets(m: ConcreteModel, problem: Problem) -> None:
     sizes = {
-        "intervals": HORIZON,
+        "intervals": len(problem.hours),
         "reserve_intervals": RESERVE_INTERVALS,
         "generators": len(problem.system.generators),
         "batteries": len(problem.system.batteries),
         "segments": problem.segments,
         "kinds": len(problem.reserves),
         "directions": 2,
-        "sources": 3,
+        "sources": len(SOURCES),
         "renewables": 2,
         "planes": len(TANGENT_POINTS),
     }
@@ -91,11 +103,13 @@ def _add_variables(m: ConcreteModel, problem: Problem) -> None:
     m.solar_kw = Var(m.intervals, bounds=lambda m, h: (0, m.forecast_kw[SOLAR, h]))
     m.shed_kw = Var(m.intervals, bounds=lambda m, h: (0, m.forecast_kw[DEMAND, h]))
     m.dump_kw = Var(m.intervals, domain=NonNegativeReals)
-    # These three are empty unless the site has heat, generators with `lowest_kw`, or any way to absorb a surplus.
+    add_device_power(m, problem)
+    # These are empty unless the site has generators with `lowest_kw`, or more than its units that regulates.
     system = problem.system
-    m.heat_kw = Var(m.intervals if system.heat else [], bounds=(0, system.heat_kw))
+    gives_way = any(device.regulates and not device.is_dump_load for device in system.devices)
     m.below_kw = Var(m.intervals if problem.below_kw.any() else [], domain=NonNegativeReals)
     m.absorbed_kw = Var(m.held if system.absorbs_surplus else [], domain=NonNegativeReals)
+    m.yielded_kw = Var(m.held if gives_way else [], domain=NonNegativeReals)
 
     m.need_kw = Var(m.held, bounds=lambda m, k, h: (0, m.full_need_kw[k, h]))
     m.shortfall_kw = Var(m.directions, m.held, domain=NonNegativeReals)

@@ -12,7 +12,7 @@ from .problem import Problem, Update
 
 
 def has_own_blocks(problem: Problem) -> bool:
-    return not all(str(getattr(block, "__module__", None)).startswith(__package__) for block in problem.blocks)
+    return not all(str(getattr(block, "__module__", None)).startswith("ems_policies.") for block in problem.blocks)
 
 
 class OwnBlocks:

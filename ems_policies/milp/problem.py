@@ -209,11 +209,10 @@ class Problem:
         """Per kWh under the generators' minimum: below that of dumping, and above that of missing reserve."""
         return 0.75 * self.dump_price
 
-    @property
-    def heat_price(self) -> float:
-        """Heat takes only a surplus, so no plan may run a generator for it, however much it is worth."""
+    def surplus_price(self, worth_per_kwh: float) -> float:
+        """A dump load takes only a surplus, so no plan may run a generator for it, however much that is worth."""
         cheapest = min((g.cost_per_kwh for g in self.system.generators), default=np.inf)
-        return min(self.system.heat.value_per_kwh if self.system.heat else 0, 0.9 * cheapest)
+        return min(worth_per_kwh, 0.9 * cheapest)
 
     @property
     def uncovered_price(self) -> float:

@@ -23,21 +23,25 @@ def expected_kw(m: ConcreteModel, problem: Problem, reserve_kw: Var, holder: tup
 def add_reserve_allocation(m: ConcreteModel, problem: Problem) -> None:
     """Equations (11) and (12), with a priced shortfall so that there is always a plan.
 
-    Idle heat, and the output of renewables that follow frequency, count as downward reserve.
+    Devices that regulate hold reserve too, and renewables that follow frequency hold it downward.
     """
 
     @m.Constraint(m.directions, m.held)
     def reserve_allocation(m: ConcreteModel, d: int, k: int, h: int) -> Expression:
         thermal_kw = sum(m.generator_reserve_kw[g, d, k, h] for g in m.generators)
         battery_kw = sum(m.battery_reserve_kw[b, s, d, k, h] for b in m.batteries for s in m.segments)
-        absorbed_kw = m.absorbed_kw[k, h] if d == DOWN and (k, h) in m.absorbed_kw else 0
-        return thermal_kw + battery_kw + absorbed_kw + m.shortfall_kw[d, k, h] == m.need_kw[k, h]
+        others = m.absorbed_kw if d == DOWN else m.yielded_kw
+        others_kw = others[k, h] if len(others) else 0
+        return thermal_kw + battery_kw + others_kw + m.shortfall_kw[d, k, h] == m.need_kw[k, h]
 
     @m.Constraint(sorted({h for _, h in m.absorbed_kw}))
     def room_to_absorb(m: ConcreteModel, h: int) -> Expression:
         wind, solar = problem.system.followers.tolist()
-        room_kw = problem.system.heat_kw - m.heat_kw[h] if h in m.heat_kw else 0
-        return held_kw(m, m.absorbed_kw, (), h) <= room_kw + wind * m.wind_kw[h] + solar * m.solar_kw[h]
+        return held_kw(m, m.absorbed_kw, (), h) <= m.room_down_kw[h] + wind * m.wind_kw[h] + solar * m.solar_kw[h]
+
+    @m.Constraint(sorted({h for _, h in m.yielded_kw}))
+    def room_to_yield(m: ConcreteModel, h: int) -> Expression:
+        return held_kw(m, m.yielded_kw, (), h) <= m.room_up_kw[h]
 
     prices = list(problem.shortfall_prices)
     if not problem.sheds_for_reserve:

@@ -6,7 +6,7 @@ from pyomo.environ import ConcreteModel, Expression, NonNegativeReals, Param, Va
 from microgrid_env import System
 from microgrid_env.horizon import Floats
 
-from .model import precaution_weight
+from .model import precaution_weight, stored_before_kwh
 from .problem import HOURS, RESERVE_INTERVALS, Problem, Values
 from .start_times import carries_load
 
@@ -59,7 +59,7 @@ def add_frequency_security(m: ConcreteModel, problem: Problem) -> None:
     @m.Constraint(m.batteries, m.reserve_intervals)
     def support_energy(m: ConcreteModel, b: int, h: int) -> Expression:
         battery = system.batteries[b]
-        stored_kwh = sum(m.stored_kwh[b, s, h - 1] if h else m.initial_kwh[b, s] for s in m.segments)
+        stored_kwh = stored_before_kwh(m, b, h)
         after_kw = battery.power_kw - room_kw(count + b, h) + m.support_kw[count + b, h]
         return problem.ride_through_hours * after_kw <= battery.discharge_efficiency * stored_kwh
 

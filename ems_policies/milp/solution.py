@@ -29,6 +29,9 @@ def read_plan(problem: Problem, matrices: Matrices, x: Floats, objective: float)
     up_kw, down_kw = reserve_kw.sum(axis=2).transpose(1, 2, 0)
     regulation_up_kw, regulation_down_kw = reserve_kw[:, :, regulation].sum(axis=2).transpose(1, 2, 0)
     lacking_kw = [read(name) for name in ("uncovered_kw", "insecure_kw") if matrices.has(name)]
+    device_kw = {}
+    for key, units in system.devices_by_key.items():
+        device_kw[key] = read(f"{key}_kw")[:, None] if units[0].is_dump_load else read(f"{key}_kw", len(units)).T
     return Plan(
         objective=objective,
         generator_on=read("on", count).T.round(),
@@ -46,6 +49,6 @@ def read_plan(problem: Problem, matrices: Matrices, x: Floats, objective: float)
         reserve_down_kw=down_kw,
         regulation_up_kw=regulation_up_kw,
         regulation_down_kw=regulation_down_kw,
-        heat_kw=read("heat_kw"),
+        device_kw=device_kw,
         insecure_kw=np.max([np.zeros(HORIZON), *lacking_kw], axis=0),
     )

@@ -7,10 +7,11 @@ block sees to it that they can.
 import numpy as np
 from pyomo.environ import ConcreteModel, Constraint, Expression, NonNegativeReals, Param, UnitInterval, Var
 
-from microgrid_env.horizon import DEMAND, INTERVAL_MINUTES, LEAD_MINUTES, STEP_MINUTES
+from microgrid_env.horizon import INTERVAL_MINUTES, LEAD_MINUTES, STEP_MINUTES
 from microgrid_env.plant.queries import PlantRules
 from microgrid_env.plant.spaces import Observation
 
+from .model import net_load_kw, stored_before_kwh
 from .problem import HOURS, Problem, Values
 
 _LEAD_SECONDS = 60 * LEAD_MINUTES
@@ -90,14 +91,14 @@ def add_start_times(m: ConcreteModel, problem: Problem) -> None:
 
     @m.Constraint(m.batteries, intervals)
     def bridge_energy(m: ConcreteModel, b: int, h: int) -> Expression:
-        stored_kwh = sum(m.stored_kwh[b, s, h - 1] if h else m.initial_kwh[b, s] for s in m.segments)
+        stored_kwh = stored_before_kwh(m, b, h)
         return longest_hours * m.bridge_kw[b, h] <= problem.system.batteries[b].discharge_efficiency * stored_kwh
 
     @m.Constraint(intervals)
     def cover_while_starting(m: ConcreteModel, h: int) -> Expression:
         thermal_kw = sum(problem.max_kw[g] * m.on_bus[g, h] for g in m.generators)
         bridge_kw = sum(m.bridge_kw[b, h] for b in m.batteries)
-        net_kw = m.forecast_kw[DEMAND, h] - m.wind_kw[h] - m.solar_kw[h]  # planned shedding is no way out
+        net_kw = net_load_kw(m, h)  # planned shedding is no way out
         reserve_kw = sum(m.need_kw[k, h] for k in m.kinds if (k, h) in m.held)
         return thermal_kw + bridge_kw + m.late_kw[h] >= net_kw + reserve_kw
 

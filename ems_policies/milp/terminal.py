@@ -6,7 +6,14 @@ from .model import DOWN, UP
 from .problem import WORTH_SHARES, Problem
 
 
-def add_terminal_target(m: ConcreteModel, problem: Problem) -> None:
+def add_terminal_state(m: ConcreteModel, problem: Problem) -> None:
+    if problem.terminal == "value":
+        _add_terminal_value(m, problem)
+    else:
+        _add_terminal_target(m, problem)
+
+
+def _add_terminal_target(m: ConcreteModel, problem: Problem) -> None:
     """Equation (32) as a priced target, because it may be out of reach."""
     m.off_target_kwh = Var(m.batteries, m.segments, m.directions, domain=NonNegativeReals)
 
@@ -18,7 +25,7 @@ def add_terminal_target(m: ConcreteModel, problem: Problem) -> None:
     m.costs += [problem.terminal_price * off_kwh for off_kwh in m.off_target_kwh.values()]
 
 
-def add_terminal_value(m: ConcreteModel, problem: Problem) -> None:
+def _add_terminal_value(m: ConcreteModel, problem: Problem) -> None:
     """Beyond the paper: pay for the worth that the stores lose between now and the horizon's end."""
     layers, last = range(len(WORTH_SHARES)), m.intervals.last()
     m.initial_worth = Param(range(1), mutable=True, initialize=0.0)

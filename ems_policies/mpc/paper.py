@@ -15,8 +15,10 @@ from microgrid_env.plant.orders import TOLERANCE_KW
 from microgrid_env.plant.spaces import Observation
 
 from ..base import check_range
+from ..devices import device_blocks
 from ..milp import balance, batteries, contingency, generators, reserves, security, start_times
 from ..milp.problem import Block, Problem, Reserve, SolveError
+from ..milp.terminal import add_terminal_state
 from ..plan import Plan, first_action, with_context
 from ..rules.dispatch import Dispatcher, next_kw
 from .planner import Planner
@@ -41,6 +43,7 @@ COMMON_BLOCKS: tuple[Block, ...] = (
     batteries.add_battery_limits,
     batteries.add_one_direction,
     batteries.add_stored_energy,
+    add_terminal_state,
     reserves.add_reserve_allocation,
 )
 
@@ -76,7 +79,8 @@ class MilpPolicy:
             contingency.add_contingency_reserve: n_minus_1,
             security.add_frequency_security: secure_frequency,
         }
-        problem = dataclasses.replace(problem, blocks=(*problem.blocks, *filter(is_needed.get, is_needed)))
+        blocks = (*problem.blocks, *device_blocks(problem.system), *filter(is_needed.get, is_needed))
+        problem = dataclasses.replace(problem, blocks=blocks)
         self.system = problem.system
         self._rules = problem.rules
         self._planner = Planner(problem, solver, search, check_range("gap", gap, 0, 1))

@@ -12,6 +12,7 @@ from microgrid_env import InputError
 from microgrid_env.horizon import Floats
 from microgrid_env.plant.spaces import Observation
 
+from ..milp.devices import device_parameters
 from ..milp.matrices import Matrices, assign
 from ..milp.model import build_model, set_parameters
 from ..milp.own_blocks import OwnBlocks, has_own_blocks
@@ -20,6 +21,7 @@ from ..milp.reserves import add_curtailable_need
 from ..milp.security import security_parameters
 from ..milp.solution import read_plan
 from ..milp.start_times import start_parameters
+from ..milp.ties import add_tie_breaks
 from ..plan import Plan
 from ..search.exact import branch_and_bound, solve_with_pyomo
 from ..search.fast import FastSearch, Memory
@@ -65,10 +67,12 @@ class Planner:
         self._gap = gap
         updates: list[Update] = []
         self.model = build_model(problem, updates)
+        add_tie_breaks(self.model, problem)
         self.matrices = Matrices(self.model)
         self._own_blocks = OwnBlocks(self.model, updates) if has_own_blocks(problem) else None
         self.last_action: dict[str, Any] | None = None  # the policy's, for those blocks
         self._tie_breaks = np.array(self.matrices.linear(self.model.tie_breaks)[0])
+        self._first_surplus = np.flatnonzero(self.matrices.linear(self.model.surplus_kw[0])[0])
         self._pricer = Pricer(self.matrices)
         self._search = FastSearch(problem, self.matrices, self._pricer)
         # Integers beside the commitment: `charging`, and any of a user's own block.
@@ -93,9 +97,9 @@ class Planner:
         return Planner, arguments, state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self._memory = state.get("_memory", Memory())
+        self._memory = state["_memory"]
         self._pricer.restore_basis(state["_basis"])
-        self.last_action = state.get("last_action")
+        self.last_action = state["last_action"]
         for name, values in state.get("parameters", {}).items():
             assign(self.matrices.parameters[name], values)
 
@@ -134,7 +138,7 @@ class Planner:
         """The value of each built-in parameter. Those of a user's blocks are set in the model itself."""
         if self._own_blocks:
             self._own_blocks.update(obs, self.last_action)
-        values = self.problem.parameters(obs, scales)
+        values = self.problem.parameters(obs, scales) | device_parameters(self.problem.system, obs)
         if self.matrices.has("insecure_kw"):
             values |= security_parameters(self.problem.system, values["forecast_kw"])
         if self.matrices.has("late_kw"):
@@ -217,7 +221,7 @@ class Planner:
         columns = self.matrices.columns
         charge_kw = solution[columns("charge_kw")[b, :, 0]].sum()
         discharge_kw = solution[columns("discharge_kw")[b, :, 0]].sum()
-        surplus_kw = sum(solution[columns(name)[:1]].sum() for name in ("dump_kw", "heat_kw", "below_kw"))
+        surplus_kw = solution[self._first_surplus].sum()
         return charge_kw + surplus_kw, discharge_kw
 
     def _pins_for_exact_need(self, solution: Floats, values: Values, pins: Pins) -> Pins:

@@ -31,7 +31,8 @@ class Dispatcher:
 
     def __init__(self, system: System) -> None:
         self._site_name = system.name
-        rules = PlantRules(system)
+        self._rules = rules = PlantRules(system)
+        self._device_kw: Observation = {}  # as last observed. A rule leaves each device to itself.
         self._now = merit.new_situation(rules, system.merit_order)
         self._ahead = slice(rules.intervals_to_cover)
         self._actions = Rows(action_space(system))
@@ -41,6 +42,9 @@ class Dispatcher:
         ahead = self._ahead
         generators = obs["generator_on"], obs["generator_available"], obs["generator_minutes_in_state"]
         forecasts = obs["demand_forecast_kw"][ahead], obs["wind_forecast_kw"][ahead], obs["solar_forecast_kw"][ahead]
+        if self._rules.has_device_loads:
+            self._device_kw = self._rules.device_kw(obs)
+            forecasts = forecasts[0] + sum(kw.sum() for kw in self._device_kw.values()), *forecasts[1:]
         try:
             np.concatenate((*generators, obs["soc"], *forecasts), out=self._now.observed)
         except ValueError:
@@ -68,4 +72,7 @@ class Dispatcher:
     def as_action(self, row: Floats) -> dict[str, Any]:
         action: dict[str, Any] = self._actions.unpack(row)
         action["generator_on"] = action["generator_on"].astype(np.int8)
+        for key, kw in self._device_kw.items():
+            if key in action:
+                action[key][:] = kw
         return action

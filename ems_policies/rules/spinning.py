@@ -59,7 +59,7 @@ def note_footroom(now: Situation, spinning: Spinning, on: Floats) -> None:
     """Call this once the generators are chosen."""
     charge_kw, _ = battery_room_kw(now, STEP_SECONDS)
     loop = spinning.feedback.loop[0]
-    loop.footroom_kw = now.next_kw[DEMAND] + charge_kw + now.plant.heat_kw
+    loop.footroom_kw = now.next_kw[DEMAND] + charge_kw + now.plant.dump_load_kw
     for g in range(len(on)):
         loop.footroom_kw -= now.plant.units[g].min_kw * on[g]
 

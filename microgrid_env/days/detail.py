@@ -145,7 +145,7 @@ def _fill_noise(out: Floats, climate: Climate, key: int, source: int, cell: int,
 @jit
 def fill_step(available_kw: Floats, scratch: Floats, climate: Climate, state: DayArrays, env: int, step: int) -> None:
     """Make the 300 seconds of demand, available wind and available solar."""
-    for source in range(3):
+    for source in range(len(available_kw)):
         n, ceiling_kw = climate.cell_seconds[source], climate.detail_ceiling_kw[source]
         cells = STEP_SECONDS // n
         means_kw = climate.cells_kw[source] if cells > 1 else state.mean_kw[env, source]

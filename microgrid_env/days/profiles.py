@@ -5,9 +5,10 @@ import math
 import numpy as np
 
 from ..data.fluctuation import measure_fluctuation
-from ..horizon import DEMAND, HORIZON, SOURCES, STEP_MINUTES, STEP_SECONDS, STEPS_PER_DAY, Floats
+from ..horizon import DEMAND, SOURCES, STEP_MINUTES, STEP_SECONDS, STEPS_PER_DAY, Floats
+from ..jit import NONE
 from ..site.series import Series
-from ..site.sources import Demand, Renewable, Source
+from ..site.sources import Demand, Profile, Renewable, Source
 from ..site.system import System
 from . import generated, history
 from .calendar import Calendar
@@ -23,10 +24,10 @@ _NO_CEILING_KW = 1e12
 
 
 def describe_data(system: System) -> dict[str, str]:
-    """For each source, how much of it is measured and how much generated."""
-    notes = dict.fromkeys(system.sources, "generated")
+    """For each series, how much of it is measured and how much generated."""
+    notes = dict.fromkeys(system.sources, "generated") | dict.fromkeys(system.device_series, "the same every day")
     for name, series in system.measured.items():
-        detail = "" if series.step_seconds == 1 else ", with generated detail down to 1 s"
+        detail = "" if series.step_seconds == 1 or name not in SOURCES else ", with generated detail down to 1 s"
         measured = f"data every {series.step_seconds} s{detail}"
         notes[name] = f"generated from {series.generated_from}" if series.generated_from else measured
     return notes
@@ -37,34 +38,37 @@ class Profiles:
 
     def __init__(self, system: System, forecast_errors: bool = True) -> None:
         self._system = system
-        self._ceiling_kw = system.ceilings_kw
+        self._names = names = system.series_names
+        self._series = system.series
+        self._ceiling_kw = np.array([system.ceiling_kw(name) for name in names])
         self._detail_ceiling_kw = self._ceiling_kw.copy()
         if "demand" in system.measured:
             self._detail_ceiling_kw[DEMAND] = _NO_CEILING_KW
         self._measured = {name: self._in_cells(name, series) for name, series in system.measured.items()}
-        cell_seconds = np.full(3, STEP_SECONDS)
-        cells_kw = [np.zeros(0)] * 3
+        cell_seconds = np.full(len(SOURCES), STEP_SECONDS)
+        cells_kw = [np.zeros(0)] * len(SOURCES)
         for name, series in self._measured.items():
-            if series.step_seconds < STEP_SECONDS:
+            if name in SOURCES and series.step_seconds < STEP_SECONDS:
                 cell_seconds[SOURCES.index(name)] = series.step_seconds
                 cells_kw[SOURCES.index(name)] = np.ascontiguousarray(series.kw)
         rate = 1 / np.array([generated.CHARACTER[name].noise_seconds for name in SOURCES])
         bridge = np.sinh(np.outer(rate, np.arange(1, STEP_SECONDS + 1))) / np.sinh(rate * cell_seconds)[:, None]
-        errors = system.forecast_errors() if forecast_errors else np.zeros((len(SOURCES), HORIZON))
-        fitted = [news_weights(tuple(by_interval)) for by_interval in errors]
+        errors = [*system.forecast_errors(), *(s.forecast_error_by_interval() for s in system.device_series.values())]
+        fitted = [news_weights(tuple(forecast_errors * by_interval)) for by_interval in errors]
         weights, scales = map(np.array, zip(*fitted, strict=True))
         self.from_history = forecast_errors and system.forecasts == "history"
+        self._from_past = {*SOURCES, *self._measured} if self.from_history else set()  # A stated day is known.
         self.climate = Climate(
             ceiling_kw=self._ceiling_kw,
             detail_ceiling_kw=self._detail_ceiling_kw,
-            is_measured=np.array([name in self._measured for name in SOURCES], np.int64),
+            is_measured=np.array([name in self._measured for name in names], np.int64),
+            habits=np.array([_habit(name) if name in self._from_past else NONE for name in names], np.int64),
             cell_seconds=cell_seconds,
             cells_kw=tuple(cells_kw),
             memory=np.exp(-rate),
             bridge=bridge,
             news_weights=weights,
             error_scales=scales,
-            from_history=self.from_history,
         )
         self._noise_size = {
             name: generated.noise_size(name, source.fluctuation, name in self._measured)
@@ -72,8 +76,8 @@ class Profiles:
         }
         self._usual: dict[str, Series] = {}
         self._ramps: dict[str, tuple[float, ...]] = {}
-        for name in self._measured:
-            if system.fluctuation_basis[name][0] != "stated":
+        for name in system.sources:
+            if name in self._measured and system.fluctuation_basis[name][0] != "stated":
                 self._allow_for_data(name)
 
     def _allow_for_data(self, name: str) -> None:
@@ -92,12 +96,14 @@ class Profiles:
     def begin(self, state: DayArrays, env: int, seed: int, start: int) -> None:
         """Write one episode's weather into a row of `state`. It depends on the seed and the start alone."""
         key = state.key[env] = mix(seed % 2**63, 0)
-        for index, name in enumerate(SOURCES):
-            if (source := getattr(self._system, name)) is None:
+        for index, name in enumerate(self._names):
+            if (source := self._series.get(name)) is None:
                 continue
             source_key = mix(key, _SOURCE_STREAM + index)
             means = state.mean_kw[env, index]
-            state.spread[env, index] = generated.spread(name, self._noise_size[name], source_key, state.spread.shape[2])
+            if name in SOURCES:
+                size = self._noise_size[name]
+                state.spread[env, index] = generated.spread(name, size, source_key, state.spread.shape[2])
             if name in self._measured:
                 series = self._measured[name]
                 state.first_cell[env, index] = (start - series.start) // series.step_seconds
@@ -106,29 +112,28 @@ class Profiles:
                 first = int(state.minute_of_day[env, 0]) // STEP_MINUTES
                 days = math.ceil((first + len(means)) / STEPS_PER_DAY)
                 means[:] = self._generate(name, source, source_key, days, seed == 0)[first : first + len(means)]
-            if self.from_history:
+            if name in self._from_past:
                 self._remember(state, env, name, start)
 
     def _remember(self, state: DayArrays, env: int, name: str, start: int) -> None:
-        index = SOURCES.index(name)
+        index = self._names.index(name)
         usual, recent = self.remember(name, start - history.PAST_SECONDS, self._seen_kw(state, env, name, start))
         state.usual_kw[env, index], state.recent[env, index] = usual[history.PAST_STEPS :], recent[history.PAST_STEPS :]
 
     def remember(self, name: str, start: int, kw: Floats) -> history.Memory:
         """What forecasts from history know of a source whose 5-minute means from `start` on are these."""
-        index = SOURCES.index(name)
         if name in self._measured:
             usual_kw = _steps_of(self._usual_series(name), start, len(kw) + STEPS_PER_DAY)
         else:
-            usual_kw = history.usual_kw(kw, index)
-        return history.remember(kw, usual_kw, index, self._ceiling_kw[index])
+            usual_kw = history.usual_kw(kw, _habit(name))
+        return history.remember(kw, usual_kw, _habit(name), self._system.ceiling_kw(name))
 
     def _usual_series(self, name: str) -> Series:
         """A measured source's profile, which may draw on any of its earlier data. Only demand keeps to the clock."""
         if name not in self._usual:
             start, steps = _whole_steps(self._measured[name])
             kw = self._replay(name, None, start, steps)
-            if name == "demand":
+            if _habit(name) == DEMAND:
                 minutes = Calendar(self._system, steps + STEPS_PER_DAY - 1).minutes_of_day(start)
                 usual_kw = history.usual_demand_kw(kw, minutes)
             else:
@@ -143,7 +148,7 @@ class Profiles:
         return _by_source(rows)
 
     def _seen_kw(self, state: DayArrays, env: int, name: str, start: int) -> Floats:
-        index = SOURCES.index(name)
+        index = self._names.index(name)
         key = mix(mix(state.key[env], _SOURCE_STREAM + index), _PAST_STREAM)
         if name in self._measured:
             past = self._replay(name, key, start - history.PAST_SECONDS, history.PAST_STEPS)
@@ -185,6 +190,10 @@ class Profiles:
         return self._generate(name, getattr(self._system, name), key, 1, reference=True)
 
     def _generate(self, name: str, source: Source, key: int, days: int, reference: bool) -> Floats:
+        if isinstance(source, Profile):
+            assert source.daily_kw
+            by_second = np.repeat(source.daily_kw, STEPS_PER_DAY * STEP_SECONDS // len(source.daily_kw))
+            return np.tile(by_second.reshape(STEPS_PER_DAY, -1).mean(axis=1), days)
         if isinstance(source, Demand):
             assert source.mean_kw and source.peak_kw
             return generated.demand_days(source.mean_kw, source.peak_kw, source.fluctuation, key, days, reference)
@@ -198,7 +207,7 @@ class Profiles:
         if cell in (series.step_seconds, STEP_SECONDS):
             return series
         cells_kw = np.zeros((len(series.kw), series.step_seconds // cell))
-        fill_intervals(cells_kw, series.kw, self._detail_ceiling_kw[SOURCES.index(name)])
+        fill_intervals(cells_kw, series.kw, self._detail_ceiling_kw[self._names.index(name)])
         return Series(series.start, cell, cells_kw.ravel())
 
     def _replay(self, name: str, key: int | None, start: int, steps: int) -> Floats:
@@ -213,6 +222,10 @@ class Profiles:
             cells = STEP_SECONDS // series.step_seconds
             known = series.kw[first : first + (steps - early) * cells]
             known = known[: len(known) // cells * cells].reshape(-1, cells).mean(axis=1)
+        elif name not in SOURCES:
+            parts = series.step_seconds // STEP_SECONDS
+            known = np.repeat(series.kw[first : first + steps // parts + 2], parts)
+            known = known[skipped // STEP_SECONDS :][: steps - early]
         else:
             parts = series.step_seconds // STEP_SECONDS
             ceiling_kw = self._ceiling_kw[SOURCES.index(name)]
@@ -226,6 +239,11 @@ class Profiles:
             known = np.minimum(noise[before * parts + skipped // STEP_SECONDS :][: steps - early], ceiling_kw)
         means[early : early + len(known)] = known
         return means
+
+
+def _habit(name: str) -> int:
+    """A device's series is forecast as demand is."""
+    return SOURCES.index(name) if name in SOURCES else DEMAND
 
 
 def _whole_steps(series: Series) -> tuple[int, int]:

@@ -11,24 +11,24 @@ OUT = -1
 
 
 class Climate(Struct):
-    """How seconds and forecasts are made. The first axis is demand, wind, solar."""
+    """How seconds and forecasts are made. The first axis is the site's series, of which the first have seconds."""
 
     ceiling_kw: Floats
     detail_ceiling_kw: Floats  # Measured demand has none, since its ceiling follows a peak that may lie in the future.
     is_measured: Ints  # 1 or 0
+    habits: Ints  # the source like which each is forecast from history, or NONE if it is not
     cell_seconds: Ints  # the longest span whose energy is known; it divides the step
     cells_kw: tuple[Floats, ...]  # measured cells, for sources whose cells are shorter than a step
     memory: Floats  # the noise's correlation from one second to the next
-    bridge: Floats  # (3, 300): how much of a cell's last value shows in each earlier second
-    news_weights: Floats  # (3, 288): see forecasts.py
-    error_scales: Floats  # (3, 37)
-    from_history: bool
+    bridge: Floats  # (sources, 300): how much of a cell's last value shows in each earlier second
+    news_weights: Floats  # (series, 288): see forecasts/built_in.py
+    error_scales: Floats  # (series, 37)
 
 
 class DayArrays(Protocol):
     """The part of the plant's `State` that this package reads and fills.
 
-    Each array has a row for each of n environments. An axis of 3 after that is demand, wind, solar.
+    Each array has a row for each of n environments.
     """
 
     @property
@@ -45,24 +45,24 @@ class DayArrays(Protocol):
 
     @property
     def mean_kw(self) -> Floats:
-        """(n, 3, steps + a day): the true 5-minute means."""
+        """(n, series, steps + a day): the true 5-minute means."""
 
     @property
     def spread(self) -> Floats:
-        """(n, 3, steps + 1): the relative size of the 1-s noise at each step's start."""
+        """(n, series, steps + 1): the relative size of the 1-s noise at each step's start."""
 
     @property
     def first_cell(self) -> Ints:
-        """(n, 3): where the episode begins in `Climate.cells_kw`."""
+        """(n, series): where the episode begins in `Climate.cells_kw`."""
 
     @property
     def forecast_noise(self) -> Floats:
-        """(n, 3, 2, 288): the forecasts' errors and coming revisions; see forecasts.py."""
+        """(n, series, 2, 288): the forecasts' errors and coming revisions; see forecasts/built_in.py."""
 
     @property
     def usual_kw(self) -> Floats:
-        """(n, 3, steps + a day): what the past leads one to expect. Empty unless forecasts are from history."""
+        """(n, series, steps + a day): what the past leads one to expect. Empty unless forecasts are from history."""
 
     @property
     def recent(self) -> Floats:
-        """(n, 3, steps + 1, 5): what recent values say; see history.py. Empty likewise."""
+        """(n, series, steps + 1, 5): what recent values say; see history.py. Empty likewise."""

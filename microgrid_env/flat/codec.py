@@ -11,6 +11,7 @@ from ..horizon import SOURCES, Floats
 from ..jit import Pinned
 from ..plant import spaces
 from ..plant.description import describe_plant
+from ..plant.records import OBSERVATION_KEYS
 from ..site.system import System
 from .scaling import decode, encode
 
@@ -25,7 +26,7 @@ class Codec:
         self._merit = np.concatenate([merit, np.arange(count, units)]).astype(np.int64)
         self._ranges_kw = np.zeros((units, 2))
 
-        rows = spaces.Rows(spaces.observation_space(system))
+        rows = spaces.Rows(observations := spaces.observation_space(system))
         self._scale = np.ones(rows.width)
         scale, ceilings_kw = rows.unpack(self._scale), np.maximum(system.ceilings_kw, 1)
         scale["generator_minutes_in_state"] /= [max(g.min_up_minutes, g.min_down_minutes, 5) for g in system.generators]
@@ -35,11 +36,17 @@ class Codec:
             scale[f"{name}_forecast_kw"] /= ceilings_kw.max()
         scale["recent_fluctuation_kw"] *= 2 / ceilings_kw
 
-        low = np.append([-1, -1], np.zeros(rows.width - 1)).astype(np.float32)
+        for key in list(observations)[len(OBSERVATION_KEYS) :]:  # those of devices
+            box: Any = observations[key]
+            scale[key] /= np.maximum(box.high, -box.low)
+
+        is_signed = np.concatenate([box.low for box in observations.values()], axis=None) < 0  # type: ignore[attr-defined]
+        low = np.append([-1, -1], np.where(is_signed[1:], -1, 0)).astype(np.float32)
+        width = 2 * units + 2 + sum(device.has_set_point for device in system.devices)
         self.observation_space = Box(low, np.ones_like(low), dtype=np.float32)
-        self.action_space = Box(-1, 1, (2 * units + 2,), np.float32)
-        self._batch, self._flat = batch, np.zeros((*(batch or (1,)), 2 * units + 2))
-        self._shape = (*batch, 2 * units + 2)
+        self.action_space = Box(-1, 1, (width,), np.float32)
+        self._batch, self._flat = batch, np.zeros((*(batch or (1,)), width))
+        self._shape = (*batch, width)
 
     def encode(self, observations: Floats) -> NDArray[np.float32]:
         flat = np.empty((len(observations), len(self._scale) + 1), np.float32)

@@ -8,6 +8,7 @@ from ..jit import NONE, clip, hot, jit, total
 from ..plant import records as at
 from ..plant import rules
 from ..plant.records import Plant, observed, ordered
+from ..plant.spaces import HIGH, LOW, USUAL
 
 _SHARING_RANGE = 3.0  # an action of ±1 multiplies a unit's weight by e to this power
 _ROUNDING_KW = 1e-9
@@ -16,12 +17,12 @@ _LOW, _HIGH = range(2)  # the columns of `ranges_kw`, which is working space wit
 
 @jit
 def encode(flat: NDArray[np.float32], observations: Floats, scale: Floats) -> None:
-    """The time as a point on a circle, then everything else scaled into 0 to 1."""
+    """The time as a point on a circle, then everything else scaled to at most 1."""
     for env in range(len(flat)):
         angle = observations[env, 0] * (2 * np.pi / 1440)
         flat[env, 0], flat[env, 1] = np.sin(angle), np.cos(angle)
         for i in range(1, len(scale)):
-            flat[env, i + 1] = clip(observations[env, i] * scale[i], 0.0, 1.0)
+            flat[env, i + 1] = clip(observations[env, i] * scale[i], -1.0, 1.0)
 
 
 @jit
@@ -60,9 +61,27 @@ def _fill_weights(action: Floats, likings: Floats, plant: Plant, power_kw: Float
         down[u] /= largest
 
 
+@hot
+def _set_devices(action: Floats, wishes: Floats, plant: Plant, observation: Floats) -> float:
+    """At 0 a device takes its usual power, and at -1 and 1 its lowest and highest. Returns what all of them take."""
+    total_kw = 0.0
+    count = 0
+    for device in plant.devices:
+        if device.range_at != NONE:
+            range_kw = observation[device.range_at :]
+            power_kw = range_kw[USUAL]
+            if device.action_at != NONE:
+                wish = clip(wishes[count], -1.0, 1.0)
+                power_kw += abs(wish) * (range_kw[HIGH if wish > 0 else LOW] - power_kw)
+                action[device.action_at] = power_kw
+                count += 1
+            total_kw += power_kw
+    return total_kw
+
+
 @jit
 def _decode(action: Floats, flat: Floats, plant: Plant, observation: Floats, merit: Ints, ranges_kw: Floats) -> None:
-    """`flat` has a number for each unit, then one for wind and one for solar, and then each unit's liking."""
+    """`flat` has a number for each unit, one for wind and one for solar, each unit's liking, and each set-point."""
     units = len(plant.units)
     on = ordered(plant, action, at.WANT_ON)
     soc = observed(plant, observation, at.SOC)
@@ -84,6 +103,7 @@ def _decode(action: Floats, flat: Floats, plant: Plant, observation: Floats, mer
     wind_kw = wind_fraction * observation[forecasts + WIND * HORIZON]
     solar_kw = solar_fraction * observation[forecasts + SOLAR * HORIZON]
     left_kw = observation[forecasts + DEMAND * HORIZON] - wind_kw - solar_kw - total(power_kw)
+    left_kw += _set_devices(action, flat[2 * units + 2 :], plant, observation)
     for u in merit:  # the generators, cheapest first, and then the batteries
         moved_kw = clip(left_kw, ranges_kw[u, _LOW] - power_kw[u], ranges_kw[u, _HIGH] - power_kw[u])
         power_kw[u] += moved_kw

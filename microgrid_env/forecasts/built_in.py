@@ -10,8 +10,8 @@ import numpy as np
 from ..days.history import fill_horizon
 from ..days.noise import mix, normal
 from ..days.records import Climate, DayArrays
-from ..horizon import HORIZON, INTERVAL_STEPS, LEAD_STEPS, STEPS_PER_DAY, Floats
-from ..jit import between, clip, dot, hot, jit, smaller
+from ..horizon import HORIZON, INTERVAL_STEPS, LEAD_STEPS, STEPS_PER_DAY, Floats, Ints
+from ..jit import NONE, between, clip, dot, hot, jit, smaller
 
 FORECAST_STREAM = 6
 # The rows of a source's `DayArrays.forecast_noise`. The errors begin with the next step's, and the news ends with it.
@@ -61,18 +61,17 @@ def _fill_interval_means(out: Floats, by_step: Floats) -> None:
 
 
 @jit
-def fill_forecast(out: Floats, scratch: Floats, climate: Climate, state: DayArrays, env: int) -> None:
-    """Write the three forecasts of the current step, one after another, and move their errors on."""
+def fill_forecast(row: Floats, places: Ints, scratch: Floats, climate: Climate, state: DayArrays, env: int) -> None:
+    """Write each series' forecast for the current step at its place in the row, and move their errors on."""
     step = state.step[env]
-    if climate.from_history:
-        for source in range(3):
-            usual, recent = state.usual_kw[env, source], state.recent[env, source]
-            fill_horizon(out[source * HORIZON :], usual, recent, source, step, climate.ceiling_kw[source])
-        return
     key = mix(state.key[env], FORECAST_STREAM)
-    for source in range(3):
+    for source in range(len(places)):
         noise, ceiling_kw = state.forecast_noise[env, source], climate.ceiling_kw[source]
-        forecast_kw, errors = out[source * HORIZON :], scratch
+        if climate.habits[source] != NONE:
+            usual, recent = state.usual_kw[env, source], state.recent[env, source]
+            fill_horizon(row[places[source] :], usual, recent, climate.habits[source], step, ceiling_kw)
+            continue
+        forecast_kw, errors = row[places[source] :], scratch
         _move_errors(noise, climate.news_weights[source], mix(key, source), step)
         _fill_interval_means(forecast_kw, state.mean_kw[env, source, step:])
         _fill_interval_means(errors, noise[ERRORS])

@@ -1,7 +1,6 @@
 """Compiling with numba, with a cache that cannot go stale and need not exist."""
 
 import hashlib
-import importlib
 import numbers
 from collections.abc import Callable, Iterable
 from pathlib import Path
@@ -90,7 +89,7 @@ class Pinned:
         self._entry: Any = function if _IS_INTERPRETED else None
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _pinned, (self._function.__module__, self._function.__name__)
+        return Pinned, (self._function,)
 
     def prepare(self, *arguments: Any) -> None:
         """If the function has yet to be compiled for such arguments, let another core begin with that."""
@@ -101,10 +100,6 @@ class Pinned:
         if self._entry is None:
             self._entry = self._function.compile(tuple(map(numba.typeof, arguments)))
         return self._entry(*arguments)
-
-
-def _pinned(module: str, name: str) -> Pinned:
-    return Pinned(getattr(importlib.import_module(module), name))
 
 
 def record_type(floats: Iterable[str], integers: Iterable[str] = ()) -> np.dtype[Any]:

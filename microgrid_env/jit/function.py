@@ -40,6 +40,9 @@ class CompiledFunction(CPUDispatcher):
         super().__init__(function, targetoptions=options)
         self._begun_aside: set[Signature] = set()
 
+    def __reduce__(self) -> str:
+        return str(self.py_func.__name__)  # which pickles it by reference
+
     @functools.cached_property
     def _numba_type_(self) -> Any:
         return subroutine(self.py_func, is_inlined="forceinline" in self.targetoptions)

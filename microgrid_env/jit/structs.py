@@ -9,6 +9,7 @@ import dataclasses
 import functools
 import hashlib
 import itertools
+import pkgutil
 from collections.abc import Iterator
 from typing import Any, dataclass_transform
 
@@ -24,7 +25,10 @@ _WORD = ir.IntType(64)
 
 @dataclass_transform(frozen_default=True, eq_default=False)
 class Struct:
-    """The base of a frozen dataclass. Its fields are numbers, C-contiguous arrays, structs, or tuples of these."""
+    """The base of a frozen dataclass. Its fields are numbers, C-contiguous arrays, structs, or tuples of these.
+
+    A field may also be a compiled function. That is part of the struct's type, and so is known when compiling.
+    """
 
     _address: int  # of its table
 
@@ -57,7 +61,7 @@ def _words(value: Any) -> Iterator[int]:
             yield from _words(item)
     elif isinstance(value, Struct):
         yield value._address
-    else:
+    elif not callable(value):
         yield int(np.float64(value).view(np.int64) if isinstance(value, float) else value)
 
 
@@ -66,6 +70,8 @@ def _type(value: Any) -> Any:
         return _array_type(value.dtype, value.ndim)
     if isinstance(value, tuple):
         return types.Tuple([_type(item) for item in value])
+    if callable(value):  # by a name that changes with its code
+        return f"{value.__module__}:{value.__name__} {value.__qualname__}"
     return numba.typeof(value)
 
 
@@ -76,6 +82,8 @@ def _array_type(dtype: np.dtype[Any], dimensions: int) -> Any:
 
 def _width(field: Any) -> int:
     """How many entries a field of this type has in the table."""
+    if isinstance(field, str):
+        return 0
     if isinstance(field, types.BaseTuple):
         return sum(map(_width, field))
     return 1 + field.ndim if isinstance(field, types.Array) else 1
@@ -115,7 +123,8 @@ class _FieldTypes(AttributeTemplate):
     key = StructType
 
     def generic_resolve(self, struct: StructType, name: str) -> Any:
-        return struct.fields.get(name)
+        field = struct.fields.get(name)
+        return numba.typeof(pkgutil.resolve_name(field.split()[0])) if isinstance(field, str) else field
 
 
 @extending.lower_getattr_generic(StructType)
@@ -132,6 +141,8 @@ def _read_field(context: Any, builder: Any, struct: StructType, table: Any, name
         return value
 
     def read(field: Any) -> Any:
+        if isinstance(field, str):
+            return context.get_dummy_value()
         if isinstance(field, types.BaseTuple):
             return context.make_tuple(builder, field, [read(item) for item in field])
         if isinstance(field, types.Array):

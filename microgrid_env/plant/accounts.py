@@ -56,7 +56,7 @@ def _settle_generator(accounts: Any, unit: Any, order: Any, power_kw: Floats, cu
 
 
 @jit
-def settle(accounts: Any, seconds: Seconds, plant: Plant) -> None:
+def settle(accounts: Any, device_steps: Any, seconds: Seconds, plant: Plant) -> None:
     """Everything comes from delivered power. Starts, stops, trips and ageing are booked where they happen."""
     accounts.fuel_litres = accounts.generator_hours = accounts.low_load_hours = accounts.upkeep_cost = 0.0
     for g in range(plant.generators):
@@ -77,8 +77,8 @@ def settle(accounts: Any, seconds: Seconds, plant: Plant) -> None:
     unused_solar_kwh = _kwh(seconds.available_kw[SOLAR]) - accounts.solar_kwh
     accounts.curtailed_kwh = unused_wind_kwh + unused_solar_kwh
     accounts.dumped_kwh = _kwh(seconds.dumped_kw)
-    accounts.heat_kwh = _kwh(seconds.heat_kw) if plant.heat_kw else 0.0
-    accounts.heat_credit = plant.heat_value_per_kwh * accounts.heat_kwh
+    for d in range(len(device_steps)):
+        device_steps[d].taken_kwh = _kwh(seconds.device_kw[d])
     accounts.shed_kwh = _kwh(seconds.shed_kw)
     accounts.shedding_cost = plant.shedding_cost_per_kwh * accounts.shed_kwh
 

@@ -16,6 +16,7 @@ _SITE_REASONS = {
     at.WIND_RANGE: "wind_fraction: moved into the range 0 to 1",
     at.SOLAR_RANGE: "solar_fraction: moved into the range 0 to 1",
     at.SHED_RANGE: "shed_kw: moved into its range",
+    at.DEVICE_RANGE: "a device's set-point was moved into its range",
 }
 
 

@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError
-from ..horizon import Floats
+from ..horizon import SOURCES, Floats, Ints
+from ..jit import NONE
 from ..site.system import System
 from ..site.units import Battery, Generator
 from . import spaces
-from .records import UNIT, UNIT_FIELDS, Plant
-from .rules import deliverable_kwh_per_soc
+from .records import DEVICE, UNIT, UNIT_FIELDS, Plant
 
 BY_CONTROLLER = "controller"  # the value of `control` that leaves everything to the site's [controller]
 
@@ -47,6 +47,7 @@ def _battery_fields(battery: Battery) -> dict[str, Any]:
         "max_kw": battery.power_kw,
         "forms_grid": battery.grid_forming,
         "price": battery.replacement_cost_per_kwh * battery.energy_kwh,
+        "deliverable_kwh": battery.deliverable_kwh,
         "soc_per_kw_in": battery.charge_efficiency / (3600 * battery.energy_kwh),
         "soc_per_kw_out": 1 / (battery.discharge_efficiency * 3600 * battery.energy_kwh),
         "kw_in_per_soc": 3600 * battery.energy_kwh / battery.charge_efficiency,
@@ -76,8 +77,19 @@ def describe_units(system: System) -> NDArray[Any]:
     fields = [*map(_generator_fields, system.generators), *map(_battery_fields, system.batteries)]
     units = np.array([tuple(unit.get(key, 0) for key in UNIT_FIELDS) for unit in fields], UNIT)
     units["gain_kw"] = system.droop_gains_kw
-    units["worth_per_soc"][len(system.generators) :] = system.settlement_price_per_kwh * deliverable_kwh_per_soc(system)
     return units
+
+
+def _describe_devices(system: System) -> NDArray[Any]:
+    placed = zip(system.devices, spaces.device_places(system), strict=True)
+    return np.array([(unit.regulates, at.get("kw", NONE), at.get("range_kw", NONE)) for unit, at in placed], DEVICE)
+
+
+def _forecast_places(system: System) -> Ints:
+    places = spaces.Rows(spaces.observation_space(system)).places()
+    placed = zip(system.devices, spaces.device_places(system), strict=True)
+    of_devices = [at[f"{name}_kw"] for device, at in placed for name in device.series]
+    return np.array([*(places[f"{name}_forecast_kw"][0] for name in SOURCES), *of_devices], np.int64)
 
 
 def describe_plant(system: System, control: str) -> Plant:
@@ -94,8 +106,8 @@ def describe_plant(system: System, control: str) -> Plant:
         most_running=system.most_running,
         fuel_curves=_fuel_curves(system),
         fuel_price_per_litre=float(system.fuel_price_per_litre or 0),
-        heat_kw=float(system.heat_kw),
-        heat_value_per_kwh=float(system.heat.value_per_kwh if system.heat else 0),
+        devices=_describe_devices(system),
+        dump_load_kw=system.dump_load_kw,
         wind_follows=float(system.followers[0]),
         solar_follows=float(system.followers[1]),
         longest_minutes=spaces.longest_minutes(system),
@@ -108,4 +120,5 @@ def describe_plant(system: System, control: str) -> Plant:
         agc_rate=agc_rate,
         observation_at=spaces.Rows(spaces.observation_space(system)).starts,
         action_at=spaces.Rows(spaces.action_space(system)).starts,
+        forecast_at=_forecast_places(system),
     )

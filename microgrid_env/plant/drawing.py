@@ -106,19 +106,21 @@ def draw_stack(axes: Axes, system: System, edges: Floats, power: Mapping[str, Fl
     """Stack supply above zero and charging below, under the demand. `power` has the keys of a trace."""
     count = len(system.generators)
     batteries = power["delivered_kw"][:, count:].sum(axis=1)
+    devices = [(unit.label, power[f"{key}_kw"], unit.colour) for key, (unit, *_) in system.devices_by_key.items()]
     browns = generator_colours(system)
     layers = [(plain(g.name), power["delivered_kw"][:, i], browns[i]) for i, g in enumerate(system.generators)]
     layers += [
         ("wind", power["wind_kw"], "#6aaed6"),
         ("solar", power["solar_kw"], "#f6cf4a"),
         ("battery", np.maximum(batteries, 0), BATTERY_COLOUR),
+        *((label, np.maximum(-kw, 0), colour) for label, kw, colour in devices),
         ("shed", power["shed_kw"], "#d62839"),
     ]
     if "curtailed_kw" in power:
         layers.append(("curtailed", power["curtailed_kw"], "#dcdfe3"))
     below = [
         ("charging", np.minimum(batteries, 0), "#9bd8bd"),
-        ("heat", -power.get("heat_kw", 0 * batteries), "#f08a4b"),
+        *((label, np.minimum(-kw, 0), colour) for label, kw, colour in devices),
         ("dumped", -power["dumped_kw"], "#8e6bbf"),
     ]
     for group in (layers, below):

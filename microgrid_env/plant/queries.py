@@ -11,7 +11,7 @@ from ..site.system import System
 from . import rules
 from .description import describe_plant, refuse_controller
 from .records import ORDER, Plant
-from .spaces import Observation
+from .spaces import HIGH, LOW, USUAL, Observation
 
 Mask = NDArray[np.bool_]
 
@@ -85,6 +85,8 @@ class PlantRules:
         self.fewest_running = plant.fewest_running  # that the plant enforces
         # `fewest_for_supply` is that number, or 1 if it is 0 and yet only a generator can form the grid.
         self.droop_answers_first, self.battery_forms_grid, self.fewest_for_supply = Pinned(_describe)(plant)
+        self._drawing_keys = [key for key, units in system.devices_by_key.items() if not units[0].is_dump_load]
+        self.has_device_loads = bool(self._drawing_keys)
         self._fill_freedom = Pinned(_fill_freedom)
         self._fill_battery_ranges = Pinned(_fill_battery_ranges)
         self._fill_seconds_to_bus = Pinned(_fill_seconds_to_bus)
@@ -138,6 +140,15 @@ class PlantRules:
         up, down = (np.zeros(len(orders)) if weights is None else np.array(weights, float) for weights in (up, down))
         self._fill_shares(orders, self.plant, np.array(on, float), up, down)
         return Shares(orders["up"].copy(), orders["down"].copy(), orders["droop"].copy())
+
+    def device_kw(self, obs: Observation, action: Observation | None = None) -> Observation:
+        """By the key of each kind: what its units take in the coming step, under this action or if left alone."""
+        found = {}
+        for key in self._drawing_keys:
+            range_kw = np.asarray(obs[f"{key}_range_kw"], float)
+            wanted_kw = (action or {}).get(f"{key}_kw", range_kw[:, USUAL])
+            found[f"{key}_kw"] = np.clip(wanted_kw, range_kw[:, LOW], range_kw[:, HIGH])
+        return found
 
     def absorbing_kw(self, renewable_kw: Floats) -> Floats:
         """For each row of deployed wind and solar: how much surplus is taken with no limit hit."""

@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..horizon import STEP_SECONDS, Floats, Ints
+from ..devices import table
+from ..horizon import SOURCES, STEP_SECONDS, Floats, Ints
 from ..jit import hot, inline, record_type
 from ..jit.lanes import aligned_zeros
 from ..jit.structs import Struct
 
-# An observation and an action are each one row of floats, with the parts in this order.
+# An observation and an action are each one row of floats, with the parts in this order. Those of devices follow.
 OBSERVATION_KEYS = (
     "minute_of_day",
     "generator_on",
@@ -58,8 +59,7 @@ ACCOUNT_KEYS = (
     "seconds_outside_band",
     "trips",
     "surplus_hit_seconds",
-    "heat_kwh",
-    "heat_credit",
+    *(account.key for account in table.ACCOUNTS),
     "fuel_litres",
     "generator_hours",
     "low_load_hours",
@@ -75,12 +75,12 @@ FREQUENCY_KEYS = (
     "blackouts",
     "blackout_seconds",
 )
-# The last is what the stores gained in worth. It is for the reward, and no part of `info`.
-ACCOUNTS = record_type((*ACCOUNT_KEYS, *FREQUENCY_KEYS, "storage_credit"))
+# The last is the energy that the stores gained, as far as it could reach the bus. It is no part of `info`.
+ACCOUNTS = record_type((*ACCOUNT_KEYS, *FREQUENCY_KEYS, "stored_kwh"))
 
 # Why an action was corrected: bits of one byte for each unit, and of a last byte for the site.
 MIN_UP, MIN_DOWN, TOO_MANY, POWER_RANGE, WEIGHT_RANGE, OUT_OF_SERVICE, TOO_FEW = (1 << bit for bit in range(7))
-WIND_RANGE, SOLAR_RANGE, SHED_RANGE = (1 << bit for bit in range(3))
+WIND_RANGE, SOLAR_RANGE, SHED_RANGE, DEVICE_RANGE = (1 << bit for bit in range(4))
 
 # Generators and batteries share one record; each leaves the other's fields at zero.
 UNIT_FIELDS = (
@@ -109,7 +109,7 @@ UNIT_FIELDS = (
     "soc_min",
     "soc_max",
     "price",  # of a new battery
-    "worth_per_soc",  # as the adjusted cost settles it
+    "deliverable_kwh",  # when full: what could reach the bus, and so what the adjusted cost settles
     "stress_coefficient",
     "stress_exponent",
 )
@@ -133,6 +133,13 @@ ORDER = record_type(
     ),
 )
 
+# Whether a device regulates, and where its set-point is in an action and its range in an observation, if anywhere.
+DEVICE = record_type(("regulates",), ("action_at", "range_at"))
+# Its true range in the coming step, and what it took in the last.
+DEVICE_STEP = record_type(("low_kw", "usual_kw", "high_kw", "taken_kwh"))
+# Its set-point, and how much more it takes of a surplus, and less in a shortage.
+DEVICE_ORDER = record_type(("set_kw", "more_kw", "less_kw"))
+
 
 class Plant(Struct):
     """A site's settings, in the form that compiled code can read."""
@@ -143,8 +150,8 @@ class Plant(Struct):
     most_running: int
     fuel_curves: Floats  # (G, points, 2): kW, and litres an hour
     fuel_price_per_litre: float  # 0 if costs are stated instead
-    heat_kw: float
-    heat_value_per_kwh: float
+    devices: NDArray[Any]  # of `DEVICE`
+    dump_load_kw: float  # the rating of those that take any surplus
     wind_follows: float  # 1 if it follows frequency, and otherwise 0
     solar_follows: float
     longest_minutes: float  # where `generator_minutes_in_state` stops counting
@@ -157,6 +164,7 @@ class Plant(Struct):
     agc_rate: float  # the share of the droop response that AGC takes over each second; 1 is ideal
     observation_at: Ints  # where each part of a row begins
     action_at: Ints
+    forecast_at: Ints  # where each series' forecast begins in an observation
 
 
 class State(Struct):
@@ -165,11 +173,13 @@ class State(Struct):
     key: Ints
     step: Ints
     minute_of_day: Floats
-    mean_kw: Floats  # (n, 3, steps + a day)
-    spread: Floats  # (n, 3, steps + 1): relative size of the 1-s noise at each step's start
-    first_cell: Ints  # (n, 3)
-    forecast_noise: Floats  # (n, 3, 2, 288)
-    usual_kw: Floats  # (n, 3, steps + a day) and (n, 3, steps + 1, 5), for forecasts from history; otherwise empty
+    mean_kw: Floats  # (n, series, steps + a day)
+    spread: Floats  # (n, series, steps + 1): relative size of the 1-s noise at each step's start
+    first_cell: Ints  # (n, series)
+    forecast_noise: Floats  # (n, series, 2, 288)
+    usual_kw: (
+        Floats  # (n, series, steps + a day) and (n, series, steps + 1, 5), for forecasts from history; otherwise empty
+    )
     recent: Floats
     fails_at: NDArray[np.int16]  # (n, G, steps + 1): the second in which a generator trips; see days/records.py
     agc_kw: Floats  # (n, 1): the part of the mismatch that a lagging AGC has taken over
@@ -177,6 +187,7 @@ class State(Struct):
     turns: Floats  # (n, B, room, 2): the open rainflow reversals, and the life that their half cycles use, added up
     turn_count: Ints  # (n, B)
     life_used: Floats  # (n, B): in the last step
+    devices: NDArray[Any]  # (n, D) of `DEVICE_STEP`
     action: Floats
     accounts: NDArray[Any]
     corrections: NDArray[np.uint8]
@@ -194,12 +205,12 @@ class Sliding(Struct):
 class Seconds(Struct):
     """The 300 seconds of one step. Each thread has its own."""
 
-    available_kw: Floats  # (3, 300)
+    available_kw: Floats  # (sources, 300)
     wind_kw: Floats
     solar_kw: Floats
     shed_kw: Floats
     dumped_kw: Floats
-    heat_kw: Floats
+    device_kw: Floats  # (D, 300): what each takes
     frequency_hz: Floats
     reference_kw: Floats  # (G + B, 300)
     delivered_kw: Floats
@@ -212,17 +223,22 @@ class Seconds(Struct):
     uncovered_kw: Floats  # what is left of `clipped_kw` when no unit has any more room
     scratch: Floats
     orders: NDArray[Any]
+    device_orders: NDArray[Any]
     sliding: Sliding
 
 
-def new_seconds(units: int, batteries: int) -> Seconds:
-    rows = {"available_kw": (3,), "reference_kw": (units,), "delivered_kw": (units,), "soc": (batteries,)}
+def new_seconds(units: int, batteries: int, devices: int) -> Seconds:
+    rows = {"available_kw": (len(SOURCES),), "reference_kw": (units,), "delivered_kw": (units,)}
+    rows |= {"soc": (batteries,), "device_kw": (devices,)}
     series = {
         field.name: aligned_zeros(*rows.get(field.name, ()), STEP_SECONDS)
         for field in fields(Seconds)
         if field.type is Floats
     }
-    return Seconds(**series, orders=np.zeros(units, ORDER), sliding=Sliding(*aligned_zeros(4, STEP_SECONDS)))
+    orders, device_orders = np.zeros(units, ORDER), np.zeros(devices, DEVICE_ORDER)
+    return Seconds(
+        **series, orders=orders, device_orders=device_orders, sliding=Sliding(*aligned_zeros(4, STEP_SECONDS))
+    )
 
 
 @hot

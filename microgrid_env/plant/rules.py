@@ -7,12 +7,10 @@ policies from compiled code, and the shield, the MILP and the lower bound throug
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
 from numpy.typing import NDArray
 
-from ..horizon import Floats
+from ..devices.table import MONEY_ACCOUNTS
 from ..jit import clip, hot, jit, larger, smaller
-from ..site.system import System
 from .records import Plant
 
 _LEAST_WEIGHT, _MOST_WEIGHT = 1e-100, 1e100  # between them, sums and shares of weights stay finite
@@ -174,8 +172,8 @@ def following_kw(plant: Plant, wind_kw: float, solar_kw: float) -> float:
 
 @hot
 def absorbing_kw(plant: Plant, wind_kw: float, solar_kw: float) -> float:
-    """How much of a surplus heat and those renewables take once the units cannot, with no limit hit."""
-    return plant.heat_kw + following_kw(plant, wind_kw, solar_kw)
+    """How much of a surplus dump loads and those renewables take once the units cannot, with no limit hit."""
+    return plant.dump_load_kw + following_kw(plant, wind_kw, solar_kw)
 
 
 @hot
@@ -193,11 +191,13 @@ def kept_shares(plant: Plant, surplus_kw: float, wind_kw: float, solar_kw: float
 
 
 def total_cost(accounts: Mapping[str, Any]) -> Any:
-    """Of one step's accounts or of their sums, whether as numbers, arrays or a model's expressions."""
+    """Of one step's accounts or of their sums, whether as numbers or as arrays."""
     running_cost = accounts["thermal_cost"] + accounts["upkeep_cost"] + accounts["degradation_cost"]
-    return running_cost + accounts["shedding_cost"] - accounts["heat_credit"]
+    return running_cost + accounts["shedding_cost"] + device_cost(accounts)
 
 
-def deliverable_kwh_per_soc(system: System) -> Floats:
-    """For each battery: the energy that `adjusted_cost` settles is what could reach the bus."""
-    return np.array([battery.energy_kwh * battery.discharge_efficiency for battery in system.batteries])
+def device_cost(accounts: Mapping[str, Any]) -> Any:
+    cost = 0.0
+    for account in MONEY_ACCOUNTS:
+        cost = cost + account.sign * accounts[account.key]
+    return cost

@@ -5,7 +5,7 @@ The mismatch is the demand that the set-points and the deployed wind and solar l
 1. Every unit's reference is its set-point plus its share of the mismatch, under droop or AGC.
 2. A unit delivers its reference, clipped to its limits. A second in which any unit is clipped is a limit hit.
 3. Frequency slides until the units that still have room have made up for what was clipped: see `saturation.py`.
-4. A deficit that is left is shed. A surplus that is left goes where `surplus.py` says.
+4. Devices give way to a deficit that is left, and the rest is shed. A surplus goes where `surplus.py` says.
 
 `seconds` holds the step's series, and `seconds.orders` each unit's set-point, limits and shares. A unit's gain is its
 rating over its droop: the kW that it adds when frequency falls by one per unit. `ordered` reads a part of the action.
@@ -20,6 +20,7 @@ from ..horizon import DEMAND, SOLAR, WIND, Floats
 from ..jit import between, clip, hot, jit, larger, smaller
 from . import records as at
 from .charge import follow_charge, limit_batteries, next_attempt
+from .devices import follow_orders, give_way, ordered_kw
 from .records import Plant, Seconds, ordered
 from .rules import agc_lags, droop_answers_first, is_on_bus, share_out
 from .saturation import BALANCED_KW, damping_kw, take_up
@@ -32,7 +33,7 @@ def _fill_mismatch(seconds: Seconds, plant: Plant, action: Floats, first: int, l
     wind_fraction = ordered(plant, action, at.WIND_FRACTION)[0]
     solar_fraction = ordered(plant, action, at.SOLAR_FRACTION)[0]
     planned_shed_kw = ordered(plant, action, at.SHED_KW)[0]
-    set_kw = 0.0
+    set_kw = -ordered_kw(seconds)
     for u in range(len(seconds.orders)):
         set_kw += seconds.orders[u].set_kw
     for t in between(first, last):
@@ -80,11 +81,12 @@ def _set_frequency(seconds: Seconds, plant: Plant, gain_kw: float, first: int, l
 
 @jit
 def begin_stretch(seconds: Seconds, plant: Plant, action: Floats, agc_kw: Floats, first: int, last: int) -> None:
-    """Fill in the mismatch and the frequency that it makes. Nothing is dumped or heated yet."""
+    """Fill in the mismatch and the frequency that it makes. Nothing is dumped yet."""
     gain_kw = share_out(seconds.orders)
     _fill_mismatch(seconds, plant, action, first, last)
     for t in between(first, last):
-        seconds.droop_kw[t] = seconds.dumped_kw[t] = seconds.heat_kw[t] = 0.0
+        seconds.droop_kw[t] = seconds.dumped_kw[t] = 0.0
+    follow_orders(seconds, first, last)
     if agc_lags(plant):
         _lag_agc(seconds, plant, agc_kw, first, last)
     _set_frequency(seconds, plant, gain_kw, first, last)
@@ -145,6 +147,7 @@ def end_stretch(seconds: Seconds, plant: Plant, first: int, last: int) -> None:
         for t in between(first, last):
             if seconds.uncovered_kw[t] == 0:
                 seconds.available_kw[DEMAND, t] -= seconds.slide[t] * damping_kw(seconds, plant, t)
+    give_way(seconds, first, last)
     for t in between(first, last):
         uncovered_kw = seconds.uncovered_kw[t] * (abs(seconds.clipped_kw[t]) > BALANCED_KW)
         seconds.shed_kw[t] += larger(uncovered_kw, 0.0)

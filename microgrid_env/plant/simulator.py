@@ -15,17 +15,17 @@ from ..days.profiles import Profiles
 from ..errors import InputError
 from ..forecasts.forecasters import named_forecaster
 from ..forecasts.own import OwnForecasts
-from ..horizon import HORIZON, STEP_HOURS, STEP_SECONDS, STEPS_PER_DAY, Floats
+from ..horizon import HORIZON, SOURCES, STEP_HOURS, STEP_SECONDS, STEPS_PER_DAY, Floats
 from ..jit import Pinned
 from ..jit.lanes import aligned_zeros
 from ..site.system import System
+from . import hooks, spaces
 from . import records as at
-from . import spaces
 from .corrections import Corrections
 from .description import describe_plant
 from .frequency.records import Bus, new_bus, new_swing
 from .station.records import ON_BUS, Station, new_station, new_switchboard, switches_between_dispatches
-from .step import advance, look_ahead
+from .step import NOT_FINITE, advance, look_ahead
 
 # Unseeded episodes draw their seeds from here, so they never meet a day that someone chose by number.
 UNSEEDED = (2**32, 2**63)
@@ -41,11 +41,11 @@ def count_steps(hours: float) -> int:
     return round(steps)
 
 
-def check_reward(reward: str) -> bool:
-    """Whether the reward settles the energy in store."""
+def stored_energy_reward(system: System, reward: str) -> float:
+    """What this kind of reward pays for each kWh that the stores gain."""
     if reward not in ("adjusted_cost", "total_cost"):
         raise InputError(f"reward: should be 'adjusted_cost' or 'total_cost', got {reward!r}")
-    return reward == "adjusted_cost"
+    return system.settlement_price_per_kwh if reward == "adjusted_cost" else 0.0
 
 
 def account_keys(system: System) -> tuple[str, ...]:
@@ -71,26 +71,28 @@ class Simulator:
         self._own_forecasts = [OwnForecasts(system, own, self._profiles) for _ in range(copies)] if has_own else []
         self.corrections = Corrections(system.unit_names, len(system.generators))
         self._observations = spaces.Rows(spaces.observation_space(system))
-        self._worth_per_soc = self.plant.units["worth_per_soc"][self.plant.generators :]
         self._advance = Pinned(advance)
-        batteries = len(system.batteries)
+        self._hooks = [hooks.new_hooks(system, d, copies) for d in range(len(system.devices))]
+        self._finish_steps = [(Pinned(hooks.finish_step), of_unit) for of_unit in self._hooks]
+        batteries, series = len(system.batteries), len(system.series_names)
         from_history = self._profiles.from_history
         self.state = at.State(
             key=np.zeros(copies, np.int64),
             step=np.zeros(copies, np.int64),
             minute_of_day=np.zeros((copies, self.steps + 1)),
-            mean_kw=np.zeros((copies, 3, self.steps + STEPS_PER_DAY)),
-            spread=np.zeros((copies, 3, self.steps + 1)),
-            first_cell=np.zeros((copies, 3), np.int64),
-            forecast_noise=aligned_zeros(copies, 3, 2, STEPS_PER_DAY),
-            usual_kw=np.zeros((copies, 3, self.steps + STEPS_PER_DAY if from_history else 0)),
-            recent=np.zeros((copies, 3, self.steps + 1 if from_history else 0, history.FIGURES)),
+            mean_kw=np.zeros((copies, series, self.steps + STEPS_PER_DAY)),
+            spread=np.zeros((copies, series, self.steps + 1)),
+            first_cell=np.zeros((copies, series), np.int64),
+            forecast_noise=aligned_zeros(copies, series, 2, STEPS_PER_DAY),
+            usual_kw=np.zeros((copies, series, self.steps + STEPS_PER_DAY if from_history else 0)),
+            recent=np.zeros((copies, series, self.steps + 1 if from_history else 0, history.FIGURES)),
             fails_at=np.full((copies, len(system.generators), self.steps + 1), STEP_SECONDS, np.int16),
             agc_kw=np.zeros((copies, 1)),
             observation=np.zeros((copies, self._observations.width)),
             turns=np.zeros((copies, batteries, STEP_SECONDS + _OPEN_TURNS, 2)),
             turn_count=np.zeros((copies, batteries), np.int64),
             life_used=np.zeros((copies, batteries)),
+            devices=np.zeros((copies, len(self._hooks)), at.DEVICE_STEP),
             action=np.zeros((copies, self.plant.action_at[-1])),
             accounts=np.zeros(copies, at.ACCOUNTS),
             corrections=np.zeros((copies, len(self.plant.units) + 1), np.uint8),
@@ -98,7 +100,7 @@ class Simulator:
 
     def new_seconds(self) -> at.Seconds:
         """Working space for one thread."""
-        return at.new_seconds(len(self.plant.units), len(self.system.batteries))
+        return at.new_seconds(len(self.plant.units), len(self.system.batteries), len(self._hooks))
 
     def new_bus(self, keeps_log: bool = False) -> Bus | None:
         """The same for the dynamics, if the site has them."""
@@ -152,7 +154,11 @@ class Simulator:
 
     def advance(self, seconds: at.Seconds, bus: Bus | None, station: Station | None, first: int, last: int) -> int:
         """Run the kernel on some copies, which must have steps left. Each thread brings its own working space."""
-        return self._advance(self.plant, self._profiles.climate, self.state, seconds, bus, station, first, last)
+        open_turns = self._advance(self.plant, self._profiles.climate, self.state, seconds, bus, station, first, last)
+        if open_turns != NOT_FINITE:
+            for finish_step, of_unit in self._finish_steps:
+                finish_step(of_unit, self.plant, self.state, first, last)
+        return open_turns
 
     def finish_step(self, open_turns: int, envs: Sequence[int] | None = None) -> None:
         """Call once these copies, or all, have advanced, with the largest number that `advance` returned."""
@@ -173,18 +179,24 @@ class Simulator:
         self._forecast([0])
 
     def stored_worth(self) -> Floats:
-        first = self.plant.observation_at[at.SOC]
-        return self.state.observation[:, first : first + len(self._worth_per_soc)] @ self._worth_per_soc
+        """Of all the energy in each copy's stores."""
+        kwh_per_level = np.zeros(self._observations.width)
+        self._observations.unpack(kwh_per_level)["soc"][:] = [b.deliverable_kwh for b in self.system.batteries]
+        for of_unit in self._hooks:
+            kwh_per_level[of_unit.state_at[:1]] = of_unit.deliverable_kwh
+        return self.system.settlement_price_per_kwh * (self.state.observation @ kwh_per_level)
 
     def _look_ahead(self, env: int) -> None:
         look_ahead(self.plant, self._profiles.climate, self.state, np.empty(HORIZON), env)
+        for of_unit in self._hooks:
+            hooks.look_ahead(of_unit, self.plant, self.state, env)
 
     def _forecast(self, envs: Sequence[int]) -> None:
         if not self._own_forecasts:
             return
         first = self.plant.observation_at[at.FORECAST]
         for env in envs:
-            forecast_kw = self.state.observation[env, first : first + 3 * HORIZON].reshape(3, HORIZON)
+            forecast_kw = self.state.observation[env, first : first + len(SOURCES) * HORIZON].reshape(-1, HORIZON)
             self._own_forecasts[env].revise(forecast_kw, int(self.state.step[env]))
 
     def first_observation(self, options: Mapping[str, Any]) -> Floats:
@@ -201,6 +213,8 @@ class Simulator:
         for b, battery in enumerate(system.batteries):
             stored = min(max(soc[b], battery.soc_min), battery.soc_max) - battery.soc_min
             observation["soc_segments"][b] = stored / system.depth_segments
+        for device, of_unit in zip(system.devices, self._hooks, strict=True):
+            row[of_unit.state_at] = [number.initial for number in device.state.values()]
         return row
 
 

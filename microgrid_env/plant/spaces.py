@@ -19,6 +19,8 @@ from ..site.system import System
 Observation = dict[str, Floats]
 Action = Mapping[str, Any]
 
+LOW, USUAL, HIGH = range(3)  # the columns of a device's `KEY_range_kw`
+
 
 def _box(low: Any, high: Any, *shape: int) -> spaces.Box:
     return spaces.Box(np.full(shape, low, float), np.full(shape, high, float), dtype=np.float64)
@@ -40,9 +42,18 @@ def observation_space(system: System) -> spaces.Dict:
         "soc": _box(0, 1, batteries),
         "soc_segments": _box(0, 1, batteries, system.depth_segments),
         **{f"{name}_forecast_kw": _box(0, kw, HORIZON) for name, kw in zip(SOURCES, ceilings_kw, strict=True)},
-        "recent_fluctuation_kw": _box(0, ceilings_kw, 3),
+        "recent_fluctuation_kw": _box(0, ceilings_kw, len(SOURCES)),
         "recent_limit_hits": _box(0, 1, 1),
     }
+    for key, units in system.devices_by_key.items():
+        for name in units[0].state:
+            parts[f"{key}_{name}"] = _box(0, [unit.state[name].highest for unit in units], len(units))
+        for name in units[0].series:
+            ceilings = [[max(system.ceiling_kw(f"{unit.title}.{name}"), 1)] for unit in units]
+            parts[f"{key}_{name}_kw"] = _box(0, ceilings, len(units), HORIZON)
+        if not units[0].is_dump_load:
+            low_kw, high_kw = np.transpose([unit.rated_range_kw for unit in units])
+            parts[f"{key}_range_kw"] = _box(low_kw[:, None], high_kw[:, None], len(units), 3)
     return spaces.Dict(list(parts.items()))
 
 
@@ -59,7 +70,24 @@ def action_space(system: System) -> spaces.Dict:
         "participation_up": _box(0, 1, generators + batteries),
         "participation_down": _box(0, 1, generators + batteries),
     }
+    for key, units in system.devices_by_key.items():
+        if units[0].has_set_point:
+            low_kw, high_kw = np.transpose([unit.rated_range_kw for unit in units])
+            parts[f"{key}_kw"] = _box(low_kw, high_kw, len(units))
     return spaces.Dict(list(parts.items()))
+
+
+def device_places(system: System) -> list[dict[str, int]]:
+    """For each device: where each of its parts begins in a row, by its name without the key. The set-point is "kw"."""
+    if not system.devices:
+        return []
+    places = Rows(observation_space(system)).places() | Rows(action_space(system)).places()
+    found = []
+    for key, units in system.devices_by_key.items():
+        names = [*units[0].state, *(f"{name}_kw" for name in units[0].series), "range_kw", "kw"]
+        present = {name: places[f"{key}_{name}"] for name in names if f"{key}_{name}" in places}
+        found += [{name: int(np.min(at[i])) for name, at in present.items()} for i in range(len(units))]
+    return found
 
 
 class Rows:
@@ -77,6 +105,10 @@ class Rows:
         self._slice = operator.itemgetter(*((..., span) if batch else span for span in spans))
         self._pick = operator.itemgetter(*shapes)
         self._matrices = [key for key, shape in shapes.items() if len(shape) > 1]
+
+    def places(self) -> Observation:
+        """Each number's index in a row, by key."""
+        return self.unpack(np.arange(self.width, dtype=float))
 
     def unpack(self, rows: Floats) -> Observation:
         """Views of `rows`, by key."""

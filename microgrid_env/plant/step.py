@@ -5,12 +5,13 @@ import numpy as np
 from ..days.detail import fill_step
 from ..days.records import OUT, Climate
 from ..forecasts.built_in import fill_forecast
-from ..horizon import DEMAND, HORIZON, STEP_SECONDS, Floats
+from ..horizon import DEMAND, STEP_SECONDS, Floats
 from ..jit import dot, hot, jit, total
 from . import records as at
 from .accounts import settle
 from .ageing import age
 from .blackout import fill_blackout
+from .devices import order_devices
 from .frequency.records import Bus
 from .frequency.step import run_with_dynamics
 from .orders import apply_trips, clear_action, commit, give_orders, legal_commitment
@@ -35,11 +36,10 @@ def _std(values: Floats, scratch: Floats) -> float:
 def look_ahead(plant: Plant, climate: Climate, state: State, scratch: Floats, env: int) -> None:
     """Put the current step's time, available units and forecasts into the observation."""
     observation = state.observation[env]
-    first = plant.observation_at[at.FORECAST]
     observation[plant.observation_at[at.MINUTE]] = state.minute_of_day[env, state.step[env]]
     for g in range(plant.generators):
         observation[plant.observation_at[at.AVAILABLE] + g] = state.fails_at[env, g, state.step[env]] != OUT
-    fill_forecast(observation[first : first + 3 * HORIZON], scratch, climate, state, env)
+    fill_forecast(observation, plant.forecast_at, scratch, climate, state, env)
 
 
 @jit
@@ -71,7 +71,7 @@ def _age_batteries(plant: Plant, state: State, seconds: Seconds, env: int) -> No
         state.turn_count[env, b] = open_turns
         state.life_used[env, b] = life_used
         state.accounts[env].degradation_cost += battery.price * life_used
-        state.accounts[env].storage_credit += battery.worth_per_soc * (seconds.soc[b, -1] - soc[b])
+        state.accounts[env].stored_kwh += battery.deliverable_kwh * (seconds.soc[b, -1] - soc[b])
         soc[b] = seconds.soc[b, -1]
 
 
@@ -81,7 +81,7 @@ def _step(
 ) -> None:
     observation, action, flags = state.observation[env], state.action[env], state.corrections[env]
     accounts = state.accounts[env]
-    accounts.thermal_cost = accounts.degradation_cost = accounts.generator_kwh = accounts.storage_credit = 0.0
+    accounts.thermal_cost = accounts.degradation_cost = accounts.generator_kwh = accounts.stored_kwh = 0.0
     accounts.starts = accounts.stops = accounts.trips = accounts.standby_starts = accounts.blackout_seconds = 0.0
     for u in range(len(flags)):
         flags[u] = 0
@@ -92,12 +92,14 @@ def _step(
     if station is None:
         legal_commitment(wanted, plant, observation, flags)
         commit(plant, observation, wanted, accounts)
+        order_devices(seconds.device_orders, plant, state.devices[env], action, flags, False)
         give_orders(seconds.orders, plant, action, climate.ceiling_kw[DEMAND], flags)
     else:
         if station.runs_plant:
             clear_action(action, plant)
         else:
             legal_commitment(wanted, plant, observation, flags)
+        order_devices(seconds.device_orders, plant, state.devices[env], action, flags, station.runs_plant)
         give_orders(seconds.orders, plant, action, climate.ceiling_kw[DEMAND], flags)
         begin_step(station, plant, state, seconds, env)
 
@@ -109,11 +111,11 @@ def _step(
         run_with_station(station, plant, state, seconds, env)
     if station is not None:
         end_step(station, plant, state, env)
-    settle(accounts, seconds, plant)
+    settle(accounts, state.devices[env], seconds, plant)
 
     _age_batteries(plant, state, seconds, env)
 
-    for source in range(3):
+    for source in range(len(seconds.available_kw)):
         observed(plant, observation, at.FLUCTUATION)[source] = _std(seconds.available_kw[source], seconds.scratch)
     observation[plant.observation_at[at.RECENT_HITS]] = min(accounts.limit_hit_seconds / STEP_SECONDS, 1.0)
     state.step[env] += 1

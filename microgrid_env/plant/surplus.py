@@ -1,6 +1,7 @@
 """Where a surplus goes once the units can take no more of it."""
 
 from ..jit import between, hot, jit, larger, smaller
+from .devices import take_surplus
 from .orders import TOLERANCE_KW
 from .records import Plant, Seconds
 from .rules import following_kw, is_on_bus
@@ -9,13 +10,11 @@ from .saturation import BALANCED_KW
 
 @hot
 def _regulate(seconds: Seconds, plant: Plant, first: int, last: int) -> None:
-    """Into heat, and then off the renewables that follow frequency.
+    """Into devices, and then off the renewables that follow frequency.
 
     Both are ordinary regulation: if they are at hand and nothing is left, the second is no limit hit.
     """
-    for t in between(first, last):
-        seconds.heat_kw[t] = smaller(seconds.dumped_kw[t], plant.heat_kw)
-        seconds.dumped_kw[t] -= seconds.heat_kw[t]
+    room_kw = take_surplus(seconds, first, last)
     for t in between(first, last):
         yielding_kw = following_kw(plant, seconds.wind_kw[t], seconds.solar_kw[t])
         cut_kw = smaller(seconds.dumped_kw[t], yielding_kw)
@@ -23,7 +22,7 @@ def _regulate(seconds: Seconds, plant: Plant, first: int, last: int) -> None:
         seconds.wind_kw[t] *= 1 - plant.wind_follows * cut
         seconds.solar_kw[t] *= 1 - plant.solar_follows * cut
         seconds.dumped_kw[t] -= cut_kw
-        was_needed = (seconds.clipped_kw[t] < -BALANCED_KW) & (plant.heat_kw + yielding_kw > 0)
+        was_needed = (seconds.clipped_kw[t] < -BALANCED_KW) & (room_kw + yielding_kw > 0)
         seconds.worst_clip_kw[t] *= 0.0 if was_needed & (seconds.dumped_kw[t] <= TOLERANCE_KW) else 1.0
 
 
@@ -57,7 +56,7 @@ def _go_below_minimum(seconds: Seconds, plant: Plant, first: int, last: int) -> 
 @jit
 def remove_surplus(seconds: Seconds, plant: Plant, first: int, last: int) -> None:
     """Each way takes its part off `dumped_kw`, which begins as the whole surplus. Only the first is no emergency."""
-    if plant.heat_kw > 0 or plant.wind_follows > 0 or plant.solar_follows > 0:
+    if len(plant.devices) > 0 or plant.wind_follows > 0 or plant.solar_follows > 0:
         _regulate(seconds, plant, first, last)
     _curtail(seconds, first, last)
     _go_below_minimum(seconds, plant, first, last)

@@ -104,6 +104,9 @@ def read_present(site: str | os.PathLike[str], changes: Mapping[str, Any], at: s
 
 
 def _check_logs(system: System, origin: str) -> None:
+    for device in system.devices:
+        if device.state or any(series.has_dates for series in device.series.values()):
+            raise InputError(f"{origin}: {device.title}: a plan cannot be told this device's present state")
     for name, source in system.sources.items():
         if not source.is_measured:
             raise InputError(f"{origin}: {name}: is generated, but a plan needs the plant's own log in file")

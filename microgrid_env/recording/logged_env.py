@@ -15,6 +15,7 @@ from ..plant.frequency.events import WorstEvents
 from ..plant.records import ACCOUNT_KEYS, FORECAST, Seconds
 from ..plant.spaces import Observation
 from ..plant.station.records import CARRIED, Station
+from ..site.system import System
 from .shortages import WorstShortage
 from .switch_log import SwitchLog
 
@@ -27,6 +28,7 @@ class Log(NamedTuple):
     """A row for each step."""
 
     accounts: Floats  # in the order of `account_keys`
+    stored_kwh: Floats  # what the stores gained, as far as it could reach the bus
     unit_kw: Floats  # mean delivered power
     running_hours: Floats  # of each generator
     on: Floats  # this and the next are at the step's end
@@ -75,20 +77,21 @@ class Detail:
         self._fill_turns = Pinned(_fill_turns)
         self._most_eventful = (-1.0, 0.0)
 
-    def begin(self, seconds: Seconds, station: Station | None, fails_at: NDArray[Any]) -> None:
+    def begin(self, system: System, seconds: Seconds, station: Station | None, fails_at: NDArray[Any]) -> None:
         """Follow this plant. `fails_at` has a row for each generator, and a column for each step of the run."""
+        self._system = system
         self._seconds = seconds
         self._station = station
         self._fails_at = fails_at
         self.switch_log = SwitchLog(len(fails_at))
-        self.shortage = WorstShortage(seconds)
+        self.shortage = WorstShortage(system, seconds)
 
     def add(self, step: int, accounts: Floats, fluctuation_kw: float) -> None:
         """The most eventful step has the most limit hits or, among equals, the largest fluctuation."""
         eventfulness = (accounts.item(_HITS), fluctuation_kw)
         if eventfulness > self._most_eventful:
             self._most_eventful = eventfulness
-            self.close_up = trace_of(self._seconds, self._station)
+            self.close_up = trace_of(self._system, self._seconds, self._station)
             self.close_up_step = step
         for b, turns_by_step in enumerate(self._turns):
             count = self._fill_turns(self._scratch, self._seconds.soc[b])
@@ -115,18 +118,20 @@ class Recorder:
         self._log_power = Pinned(_log_power)
         if detail:
             env._bus = simulator.new_bus(keeps_log=True)
-            detail.begin(env._seconds, env._station, simulator.state.fails_at[0, :, first:])
+            detail.begin(env.system, env._seconds, env._station, simulator.state.fails_at[0, :, first:])
 
         # These are views, which follow the plant.
         self._now = env._observations.unpack(env._observation)
-        self._accounts = env._accounts[: len(simulator.account_keys)]
+        self._accounts = env._accounts
         self._life_used = simulator.state.life_used[0]
         forecasts_at = simulator.plant.observation_at[FORECAST]
         self._forecast_kw = env._observation[forecasts_at : forecasts_at + len(SOURCES) * HORIZON : HORIZON]
 
         generators, batteries = len(env.system.generators), len(env.system.batteries)
+        self._account_rows = np.zeros((steps, len(self._accounts)))
         self.log = Log(
-            accounts=np.zeros((steps, len(self._accounts))),
+            accounts=self._account_rows[:, : len(simulator.account_keys)],
+            stored_kwh=self._account_rows[:, -1],
             unit_kw=np.zeros((steps, generators + batteries)),
             running_hours=np.zeros((steps, generators)),
             on=np.zeros((steps, generators)),
@@ -145,7 +150,7 @@ class Recorder:
         env, log, step = self._env, self.log, self.count
         self.count += 1
         log.corrections.append("; ".join(corrections))
-        log.accounts[step] = self._accounts
+        self._account_rows[step] = self._accounts
         log.on[step] = self._now["generator_on"]
         log.soc[step] = self._now["soc"]
         log.life_used[step] = self._life_used
@@ -199,6 +204,11 @@ class LoggedEnv(MicrogridEnv):
     @property
     def mean_kw(self) -> Floats:
         """Demand, available wind and available solar in each step of the episode."""
+        return self.series_kw[: len(SOURCES)]
+
+    @property
+    def series_kw(self) -> Floats:
+        """The same for all of the site's series."""
         return self._simulator.state.mean_kw[0, :, : self._simulator.steps]
 
     @property

@@ -6,15 +6,17 @@ from typing import Any
 
 import numpy as np
 
+from ..env import device_flows
 from ..horizon import DEMAND, STEP_SECONDS, Floats
 from ..jit import Pinned, jit
 from ..plant.orders import TOLERANCE_KW
 from ..plant.records import Seconds
+from ..site.system import System
 
 _PAUSE_SECONDS = 30  # Shedding that resumes within this time is the same shortage, as when the load wavers at a limit.
 _CONTEXT_STEPS = 13  # are kept on either side, since a unit may take up to an hour to start
 _MOST_STEPS = 60  # are kept in all, so a shortage of many hours keeps only its beginning
-_FLOWS = ("demand_kw", "wind_kw", "solar_kw", "shed_kw", "dumped_kw", "heat_kw")  # The units' rows follow these.
+_FLOWS = ("demand_kw", "wind_kw", "solar_kw", "shed_kw", "dumped_kw")  # The devices' and the units' rows follow these.
 
 
 @dataclass
@@ -42,10 +44,15 @@ def _next_shedding(shed_kw: Floats, first: int) -> tuple[int, int, float]:
 class WorstShortage:
     """A shortage is a time in which load is shed, and the worst sheds the most energy. Call `add` after each step."""
 
-    def __init__(self, seconds: Seconds) -> None:
+    def __init__(self, system: System, seconds: Seconds) -> None:
+        self._system = system
         self._shed_kw = seconds.shed_kw
         flows = [seconds.available_kw[DEMAND], *(getattr(seconds, flow) for flow in _FLOWS[1:])]
-        self._rows = (*(kw[None] for kw in flows), seconds.delivered_kw)  # views, which follow the plant
+        self._rows = (
+            *(kw[None] for kw in flows),
+            seconds.device_kw,
+            seconds.delivered_kw,
+        )  # views, which follow the plant
         self._recent: deque[Floats] = deque(maxlen=_CONTEXT_STEPS + 1)
         self._latest: _Shortage | None = None
         self._worst: _Shortage | None = None
@@ -82,7 +89,8 @@ class WorstShortage:
             return {}
         rows = np.concatenate(worst.powers, axis=1)
         trace = dict(zip(_FLOWS, rows, strict=False))
-        trace["delivered_kw"] = rows[len(_FLOWS) :].T
+        device_kw, delivered_kw = np.split(rows[len(_FLOWS) :], [len(self._system.devices)])
+        trace |= device_flows(self._system, device_kw) | {"delivered_kw": delivered_kw.T}
         trace["second"] = worst.first_step * STEP_SECONDS + np.arange(rows.shape[1])
         times = {"first_second": worst.first_second, "end_second": worst.end_second}
         return times | {"shed_kwh": worst.shed_kwh, "trace": trace}

@@ -5,6 +5,7 @@ import re
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+from ..devices.table import KINDS
 from ..errors import InputError
 from .schema import NonNegative, Settings, validate
 
@@ -20,7 +21,7 @@ _RATINGS = {
     "solar": "capacity_kw",
     "generator": "max_kw",
     "battery": "power_kw",
-    "heat": "power_kw",
+    **dict.fromkeys(KINDS, "power_kw"),
 }
 _OUTPUTS = ("file", "column", "part", "unit", "scale", "energy_share", "size_kw")  # Each says what a source makes.
 

@@ -5,9 +5,10 @@ from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
+from ..devices.device import Device
 from .schema import Settings
 from .sources import Solar, Wind
-from .units import USUAL_CELLS, Battery, Generator, Heat
+from .units import USUAL_CELLS, Battery, Generator
 
 # Usual prices in dollars. A site's price level is one of its own prices over the usual one.
 _USUAL_ENERGY = 0.3  # a kWh from a diesel
@@ -30,9 +31,11 @@ class Priced(Protocol):
     stored_energy_price_per_kwh: float | None
     wind: Wind | None
     solar: Solar | None
-    heat: Heat | None
     generators: tuple[Generator, ...]
     batteries: tuple[Battery, ...]
+
+    @property
+    def devices(self) -> list[Device]: ...
 
     @property
     def model_fields_set(self) -> set[str]: ...
@@ -49,17 +52,17 @@ def price_level(site: Priced) -> float:
 
 
 def _typical_price_per_kwh(site: Priced) -> float:
-    """The median over the generators' kW, without those that are nearly free. The value of heat may stand in."""
+    """The median over the generators' kW, without those that are nearly free. A device's price may stand in."""
     offers = [(max(g.cost_per_kwh, g.running_cost_per_hour / g.max_kw), g.max_kw) for g in site.generators]
-    offers.append((site.heat.value_per_kwh if site.heat else 0.0, 0.0))
+    offers.append((max((price for unit in site.devices for price, _ in unit.running_prices), default=0.0), 0.0))
     prices, ratings_kw = np.array(sorted(offers, reverse=True)).T
     counted_kw = np.cumsum(ratings_kw * (prices > _NEARLY_FREE * prices[0]))
-    median = np.argmax(counted_kw > counted_kw[-1] / 2)  # With no generator counted, it is the first: the heat's.
+    median = np.argmax(counted_kw > counted_kw[-1] / 2)  # With no generator counted, it is the device's.
     return float(prices[median])
 
 
 def _level_of_other_prices(site: Priced) -> float:
-    sources = [source for source in (site.wind, site.solar, site.heat) if source]
+    sources = [source for source in (site.wind, site.solar, *site.devices) if source]
     units: list[Any] = [*sources, *site.generators, *site.batteries]
     return (
         _level([_stated(site, "shedding_cost_per_kwh")], USUAL_SHEDDING)

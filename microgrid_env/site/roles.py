@@ -1,12 +1,13 @@
 """The tables of a site file, and what each of their settings describes."""
 
+from ..devices.table import KINDS
 from .controller import Controller
 from .economics import Economics
 from .reading import Reading
 from .schema import Role, Settings
 from .sources import Demand, Solar, Wind
 from .system import System
-from .units import Battery, Generator, Heat, Relay
+from .units import Battery, Generator, Relay
 
 # Each table's schema, and the role of those of its settings that carry no mark. "" is the top of the file.
 TABLES: dict[str, tuple[type[Settings], Role]] = {
@@ -16,7 +17,7 @@ TABLES: dict[str, tuple[type[Settings], Role]] = {
     "solar": (Solar, Role.PLANT),
     "generator": (Generator, Role.PLANT),
     "battery": (Battery, Role.PLANT),
-    "heat": (Heat, Role.PLANT),
+    **{table: (kind, Role.PLANT) for table, kind in KINDS.items()},
     "controller": (Controller, Role.CONDITION),
     "relay": (Relay, Role.CONDITION),
     "economics": (Economics, Role.OWNING_PRICE),

@@ -1,9 +1,10 @@
-"""The [demand], [wind] and [solar] tables of a site file."""
+"""The series of a site file: its [demand], [wind] and [solar] tables, and those that a device needs."""
 
 import datetime as dt
 import re
+from collections.abc import Mapping
 from itertools import pairwise
-from typing import Annotated, Any, ClassVar, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import AfterValidator, Field, StrictBool, field_validator, model_validator
@@ -12,7 +13,7 @@ from ..errors import InputError
 from ..horizon import INTERVAL_MINUTES, LEAD_MINUTES, WINDOW_MINUTES, Floats
 from .forecasts import NAME_OR_TABLE, ForecastFile
 from .reading import Reading, zone_named
-from .schema import NonNegative, Positive, Role, Share, Years
+from .schema import NonNegative, Positive, Role, Settings, Share, Years
 
 _UNIT_ALIASES = {"p.u.": "pu", "perunit": "pu", "per_unit": "pu", "kw/kwp": "pu"}
 _UNIT_ALIASES |= dict.fromkeys(("kph", "kmh"), "km/h") | dict.fromkeys(("kn", "kt", "kts", "knot"), "knots")
@@ -28,7 +29,14 @@ def _has_twelve(values: tuple[float, ...]) -> tuple[float, ...]:
     return values
 
 
+def _divides_the_day(kw: tuple[float, ...]) -> tuple[float, ...]:
+    if not 0 < len(kw) <= _MOST_VALUES_A_DAY or 86400 % len(kw):
+        raise ValueError(f"should be 24 values, or another number that divides the day, such as 48; got {len(kw)}")
+    return kw
+
+
 Monthly = Annotated[tuple[NonNegative, ...], AfterValidator(_has_twelve)]
+Daily = Annotated[tuple[NonNegative, ...], AfterValidator(_divides_the_day)]  # from local midnight
 
 
 class Source(Reading):
@@ -168,7 +176,7 @@ class Demand(Source):
     generated_by = ("mean_kw", "peak_kw")
     year_key = "typical_day_kw"
 
-    typical_day_kw: tuple[NonNegative, ...] | None = None  # from local midnight
+    typical_day_kw: Daily | None = None
     monthly_factors: Monthly | None = None
     day_to_day: Annotated[float, Field(strict=True, ge=0, le=0.5)] = 0.1  # standard deviation of the days' energy
     paper_fluctuation: StrictBool = False  # whether generated days keep Table II, whatever their size
@@ -180,9 +188,7 @@ class Demand(Source):
 
     @field_validator("typical_day_kw")
     @classmethod
-    def _divides_the_day(cls, kw: tuple[float, ...] | None) -> tuple[float, ...] | None:
-        if kw is not None and (not 0 < len(kw) <= _MOST_VALUES_A_DAY or 86400 % len(kw)):
-            raise ValueError(f"should be 24 values, or another number that divides the day, such as 48; got {len(kw)}")
+    def _is_not_empty(cls, kw: tuple[float, ...] | None) -> tuple[float, ...] | None:
         if kw is not None and not any(kw):
             raise ValueError("should not be 0 all day")
         return kw
@@ -214,13 +220,39 @@ class Demand(Source):
         return self
 
 
+class Profile(Demand):
+    """A device's series: a number, a list for every day, or a table. It keeps its mean throughout each step."""
+
+    generated_by = ("daily_kw",)  # type: ignore[assignment]
+
+    daily_kw: Daily | None = None
+    mean_kw: None = None
+    peak_kw: None = None
+    forecast_file: None = None
+    fluctuation: tuple[Literal[0], Literal[0], Literal[0], Literal[0]] = (0, 0, 0, 0)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _may_be_bare(cls, given: Any) -> Any:
+        if isinstance(given, Mapping | Profile):
+            return given
+        return {"daily_kw": given if isinstance(given, list | tuple) else [given], "forecast_error": (0, 0)}
+
+
 def _is_relative(reading: Reading | ForecastFile, source: Reading | None = None) -> bool:
     """Wind speeds, irradiance, per unit and weather files are. A part's unit may be that of its `source`."""
     unit = reading.unit or (source and source.unit) or "weather"
     return not re.fullmatch(r"[km]?wh?", unit.lower().replace(" ", ""))
 
 
-class Renewable(Source):
+class PricedByTheKw(Settings):
+    capital_cost_per_kw: Annotated[NonNegative | None, Role.OWNING_PRICE] = None
+    upkeep_per_kw_year: Annotated[NonNegative, Role.OWNING_PRICE] = 0
+    life_years: Annotated[Years | None, Role.OWNING_PRICE] = None
+    age_years: Annotated[NonNegative | None, Role.OWNING_PRICE] = None  # stated for a unit that is installed
+
+
+class Renewable(PricedByTheKw, Source):
     generated_by = ("energy_share",)
 
     enabled: StrictBool = True
@@ -228,10 +260,6 @@ class Renewable(Source):
     follows_frequency: StrictBool = False  # it cuts its output in the second of a surplus
     energy_share: Annotated[NonNegative | None, Role.CONDITION] = None  # available energy over demand
     size_kw: NonNegative | None = None  # to simulate in place of `capacity_kw`, with the output in proportion
-    capital_cost_per_kw: Annotated[NonNegative | None, Role.OWNING_PRICE] = None
-    upkeep_per_kw_year: Annotated[NonNegative, Role.OWNING_PRICE] = 0
-    life_years: Annotated[Years | None, Role.OWNING_PRICE] = None
-    age_years: Annotated[NonNegative | None, Role.OWNING_PRICE] = None  # stated for a plant that is installed
 
     @property
     def has_relative_data(self) -> bool:

@@ -7,6 +7,8 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field, PrivateAttr, ValidationInfo, field_validator, model_validator
 
+from ..devices.device import Device
+from ..devices.table import KINDS, DeviceTables
 from ..horizon import FADE, SOURCES, Floats, Ints
 from .controller import Controller
 from .economics import Economics
@@ -15,8 +17,8 @@ from .prices import USUAL_SHEDDING, default_prices, price_level
 from .reading import Zone
 from .schema import MOST_UNITS, Count, Name, NonNegative, Positive, Role, Settings, known_version
 from .series import Series
-from .sources import Demand, Renewable, Solar, Source, Wind
-from .units import Battery, Generator, Heat, Relay
+from .sources import Demand, Profile, Renewable, Solar, Source, Wind
+from .units import Battery, Generator, Relay
 
 FORMAT_VERSION = 1
 
@@ -26,7 +28,7 @@ _NEED_INERTIA |= {"load_damping", "blackout_below_hz", "restore_minutes", "relay
 _STEADIEST = 0.1  # of its usual fluctuation: a turbine at rated power
 
 
-class System(Settings):
+class System(DeviceTables):
     """A microgrid, which cannot be changed. Get one from ``load_system``.
 
     Its fields are the keys of a site file, which docs/site-files.md describes. Powers are in kW, energies in kWh, and
@@ -63,7 +65,6 @@ class System(Settings):
     demand: Demand
     wind: Wind | None = None
     solar: Solar | None = None
-    heat: Heat | None = None
     controller: Controller | None = None
     economics: Annotated[Economics | None, Role.OWNING_PRICE] = None
     generators: tuple[Generator, ...] = Field((), alias="generator")
@@ -102,7 +103,7 @@ class System(Settings):
             return given
         return {"timezone": f"Etc/GMT{-round(longitude / 15):+d}", **given}  # The sign of these names is reversed.
 
-    @field_validator("wind", "solar", "heat", "batteries")
+    @field_validator("wind", "solar", "batteries", *KINDS)
     @classmethod
     def _leave_out_disabled(cls, given: Any) -> Any:
         if isinstance(given, tuple):
@@ -110,7 +111,7 @@ class System(Settings):
         given = given.resized() if isinstance(given, Renewable) else given
         return given if given is not None and given.enabled else None
 
-    @field_validator("generators", "batteries", "relays", mode="before")
+    @field_validator("generators", "batteries", "relays", *KINDS, mode="before")
     @classmethod
     def _are_not_too_many(cls, given: Any) -> Any:
         if isinstance(given, list | tuple) and len(given) > MOST_UNITS:
@@ -161,14 +162,21 @@ class System(Settings):
             )
         if self.test_dates and self.test_dates[0] > self.test_dates[1]:
             raise ValueError("test_dates: should be the first date, and then the last")
-        if self.test_dates and not any(source.has_dates for source in self.sources.values()):
+        if self.test_dates and not any(source.has_dates for source in self.series.values()):
             raise ValueError("test_dates: generated days have no dates; their test days are chosen by seed")
         if self.solar and self.solar.is_a_generated_year and None in (self.latitude, self.longitude):
             raise ValueError(
                 f"solar.{self.solar.year_key}: needs the site's latitude and longitude, at the top of the file"
             )
-        if self.heat and self.heat.value_per_kwh >= self.shedding_cost_per_kwh / 2:
-            raise ValueError("heat.value_per_kwh: should be below half of shedding_cost_per_kwh")
+        return self
+
+    @model_validator(mode="after")
+    def _devices_are_consistent(self) -> Self:
+        titles = [device.title for device in self.devices]
+        if repeated := [title for title in titles if titles.count(title) > 1]:
+            raise ValueError(f"name: each device needs its own, but {repeated[0]!r} repeats")
+        for device in self.devices:
+            device.check(self.shedding_cost_per_kwh)
         return self
 
     @model_validator(mode="after")
@@ -213,7 +221,7 @@ class System(Settings):
 
     @property
     def measured(self) -> Mapping[str, Series]:
-        """The data behind each source that has any."""
+        """The data behind each series that has any."""
         return dict(self._measured)
 
     @property
@@ -228,6 +236,29 @@ class System(Settings):
     def sources(self) -> dict[str, Source]:
         """Those of demand, wind and solar that the site has."""
         return {name: getattr(self, name) for name in SOURCES if getattr(self, name) is not None}
+
+    @property
+    def devices_by_key(self) -> dict[str, list[Device]]:
+        """The units of each kind of device that the site has."""
+        tables = {kind.key: getattr(self, table) for table, kind in KINDS.items()}
+        return {key: list(units) if isinstance(units, tuple) else [units] for key, units in tables.items() if units}
+
+    @property
+    def devices(self) -> list[Device]:
+        return [device for units in self.devices_by_key.values() for device in units]
+
+    @property
+    def device_series(self) -> dict[str, Profile]:
+        return {f"{device.title}.{name}": series for device in self.devices for name, series in device.series.items()}
+
+    @property
+    def series(self) -> dict[str, Source]:
+        return self.sources | self.device_series
+
+    @property
+    def series_names(self) -> list[str]:
+        """The order of every array over series. Wind and solar have their places even on a site without them."""
+        return [*SOURCES, *self.device_series]
 
     @property
     def unit_names(self) -> list[str]:
@@ -263,8 +294,8 @@ class System(Settings):
         return max((relay.below_hz for relay in self.relays), default=self.blackout_hz)
 
     @property
-    def heat_kw(self) -> float:
-        return self.heat.power_kw if self.heat else 0.0
+    def dump_load_kw(self) -> float:
+        return float(sum(device.power_kw for device in self.devices if device.is_dump_load))
 
     @property
     def followers(self) -> Floats:
@@ -274,7 +305,7 @@ class System(Settings):
     @property
     def absorbs_surplus(self) -> bool:
         """Whether anything beside the units regulates downward."""
-        return bool(self.heat or self.followers.any())
+        return any(device.regulates for device in self.devices) or bool(self.followers.any())
 
     @property
     def merit_order(self) -> Ints:
@@ -296,6 +327,12 @@ class System(Settings):
         """What demand, wind and solar never exceed: twice the peak, and the installed capacities."""
         peak_kw = self.demand.peak_kw or self._measured["demand"].peak_kw
         return np.array([2 * peak_kw, *(s.capacity_kw if s else 0.0 for s in (self.wind, self.solar))])
+
+    def ceiling_kw(self, name: str) -> float:
+        """The same for any series."""
+        if name in SOURCES:
+            return float(self.ceilings_kw[SOURCES.index(name)])
+        return 2 * max(self.device_series[name].daily_kw or [self._measured[name].peak_kw])
 
     @property
     def settlement_price_per_kwh(self) -> float:

@@ -1,4 +1,4 @@
-"""The [[generator]], [[battery]], [[relay]] and [heat] tables of a site file."""
+"""The [[generator]], [[battery]] and [[relay]] tables of a site file."""
 
 from collections.abc import Mapping
 from itertools import pairwise
@@ -205,6 +205,11 @@ class Battery(Settings):
         return 2 * (self.inertia_seconds or 0) * self.power_kw * self.grid_forming
 
     @property
+    def deliverable_kwh(self) -> float:
+        """What could reach the bus of its whole capacity. The adjusted cost settles stored energy by this."""
+        return self.energy_kwh * self.discharge_efficiency
+
+    @property
     def shelf_life_years(self) -> float:
         return self.life_years or _USUAL_SHELF_YEARS
 
@@ -222,15 +227,3 @@ class Relay(Settings):
     below_hz: Positive
     delay_seconds: Seconds = 0
     sheds: PositiveShare  # of demand
-
-
-class Heat(Settings):
-    """An electric boiler or dump load, which takes a surplus in the second that it arises."""
-
-    enabled: StrictBool = True
-    power_kw: Positive
-    value_per_kwh: Annotated[NonNegative, Role.RUNNING_PRICE] = 0
-    capital_cost_per_kw: Annotated[NonNegative | None, Role.OWNING_PRICE] = None
-    upkeep_per_kw_year: Annotated[NonNegative, Role.OWNING_PRICE] = 0
-    life_years: Annotated[Years | None, Role.OWNING_PRICE] = None
-    age_years: Annotated[NonNegative | None, Role.OWNING_PRICE] = None  # stated for a unit that is installed

@@ -9,6 +9,7 @@ import numpy as np
 from ems_bench.episodes.bound import relaxation
 from ems_policies import AdaptiveReserve, CycleCharging, FlatPolicy, LoadFollowing, Shield
 from ems_policies.milp.matrices import Matrices
+from ems_policies.milp.model import build_model
 from microgrid_env.env import MicrogridEnv
 
 CONTROLS = ("agc", "droop")
@@ -109,7 +110,9 @@ def milp(site):
 
 def bound(site):
     means_kw = np.random.default_rng(0).uniform(20, 200, (8, 3))
-    numbers = numbers_in([Matrices(relaxation(site, means_kw)).instance({})._asdict()])
+    numbers = numbers_in(
+        [Matrices(build_model(problem := relaxation(site, means_kw.T))).instance(problem.day_parameters())._asdict()]
+    )
     return np.nan_to_num(numbers, posinf=1e9, neginf=-1e9)
 
 

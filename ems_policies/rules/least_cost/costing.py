@@ -108,16 +108,16 @@ def _add_battery_offers(costing: Costing, now: Situation, b: int) -> None:
 
 @jit
 def list_offers(costing: Costing, now: Situation) -> None:
-    """List all that can supply the coming step. Heat takes a surplus, which counts as worth nothing.
+    """List all that can supply the coming step. What a dump load takes counts as worth nothing.
 
-    The load includes the batteries' fullest charging and all the heat, since the offers include giving those up.
+    The load includes the batteries' fullest charging and all dump loads, since the offers include giving those up.
     """
     plant = now.plant
     totals = costing.totals[0]
     charge_kw, _ = battery_room_kw(now, STEP_SECONDS)
-    totals.load_kw = now.next_kw[DEMAND] + charge_kw + plant.heat_kw
+    totals.load_kw = now.next_kw[DEMAND] + charge_kw + plant.dump_load_kw
     totals.offers = 0
-    _add_offer(costing, now.next_kw[WIND] + now.next_kw[SOLAR] + plant.heat_kw, 0.0, NONE, ON)
+    _add_offer(costing, now.next_kw[WIND] + now.next_kw[SOLAR] + plant.dump_load_kw, 0.0, NONE, ON)
     for b in range(len(now.soc)):
         _add_battery_offers(costing, now, b)
     for g, status in enumerate(now.generators):

@@ -32,8 +32,8 @@ class Envelope(NamedTuple):
     low_kw: float  # the generators' range, less any reserve that droop makes them hold
     high_kw: float
     up_rate: float  # the reserve that droop makes a unit hold, per kW of its gain
-    down_rate: float  # this is lower where heat and renewables hold some
-    absorbing_kw: float  # the downward reserve that heat and renewables have left after that
+    down_rate: float  # this is lower where dump loads and renewables hold some
+    absorbing_kw: float  # the downward reserve that dump loads and renewables have left after that
     forecast_need_kw: float  # reserve that any unit may hold
     regulation_need_kw: float
     fixed_cost_per_hour: float
@@ -84,7 +84,7 @@ def envelope_of(fleet: Fleet, interval: Interval, mask: int, curtailed: float) -
     if interval.has_droop and gain_kw > 0:
         up_rate = regulation_need_kw / gain_kw
         regulation_need_kw = 0.0  # none is left to place freely
-    absorbing_kw = fleet.heat_kw + interval.following_kw * (1 - curtailed)
+    absorbing_kw = fleet.dump_load_kw + interval.following_kw * (1 - curtailed)
     down_rate = max(up_rate - absorbing_kw / gain_kw, 0.0) if up_rate > 0 else 0.0
     absorbing_kw -= (up_rate - down_rate) * gain_kw
 

@@ -54,8 +54,8 @@ class Fleet(Struct):
     segment_target_kwh: float
     off_target_price: float
 
-    heat_kw: float
-    heat_price: float
+    dump_load_kw: float
+    dump_load_price: float  # what a kWh in it earns
     forecast_use: float  # the share of this kind of reserve that is expected to be used
     regulation_use: float
     shedding_price: float
@@ -139,6 +139,7 @@ def read_fleet(problem: Problem, matrices: Matrices, cost: Floats) -> Fleet:
     has_worth = matrices.has("kept_kwh") and bool(system.batteries)
     first_credit = -shares @ cost[matrices.columns("stored_kwh")[:, 0, 0]] if system.batteries else 0.0
 
+    dump_load_prices = [-prices.of(f"{device.key}_kw") for device in system.devices if device.is_dump_load]
     use = np.zeros(2)
     use[reserve_rows(problem)] = [reserve.use for reserve in problem.reserves]
     return Fleet(
@@ -162,8 +163,8 @@ def read_fleet(problem: Problem, matrices: Matrices, cost: Floats) -> Fleet:
         later_wear=shares @ later_wear,
         segment_target_kwh=float(problem.target_kwh.sum()),
         off_target_price=float(np.max(prices.of("off_target_kwh", hourly=False))),
-        heat_kw=float(system.heat_kw),
-        heat_price=-float(prices.of("heat_kw")),
+        dump_load_kw=system.dump_load_kw,
+        dump_load_price=float(max(dump_load_prices, default=0.0)),
         forecast_use=float(use[FORECAST_ROW]),
         regulation_use=float(use[REGULATION_ROW]),
         shedding_price=float(prices.of("shed_kw")),

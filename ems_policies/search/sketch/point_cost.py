@@ -94,8 +94,8 @@ def fill_point(point: Any, fleet: Fleet, hours: float, envelope: Envelope, batte
     thermal_kw = clip(net_kw - battery_kw, low_kw, high_kw)
     shed_kw = max(net_kw - battery_kw - thermal_kw, 0.0)
     surplus_kw = max(thermal_kw + battery_kw - net_kw, 0.0)
-    heat_kw = min(surplus_kw, fleet.heat_kw) if battery_kw <= 0 else 0.0
-    curtailable_kw = envelope.renewable_kw - surplus_kw + heat_kw  # if this is negative, power is dumped
+    taken_kw = min(surplus_kw, fleet.dump_load_kw) if battery_kw <= 0 else 0.0
+    curtailable_kw = envelope.renewable_kw - surplus_kw + taken_kw  # if this is negative, power is dumped
 
     # The least reserve that falls to the battery, and the penalties for all that does not fit.
     reserve_kw = envelope.forecast_need_kw + envelope.regulation_need_kw
@@ -142,7 +142,7 @@ def fill_point(point: Any, fleet: Fleet, hours: float, envelope: Envelope, batte
     wear = 2 * fleet.wear[0] * min(in_kwh, out_kwh) + _extra_wear(fleet, held_kwh) * (used_in_kwh + used_out_kwh)
 
     penalty = hours * hourly_penalty
-    point.cost = hours * (fuel + envelope.fixed_cost_per_hour - fleet.heat_price * heat_kw) + wear + penalty
+    point.cost = hours * (fuel + envelope.fixed_cost_per_hour - fleet.dump_load_price * taken_kw) + wear + penalty
     point.hours = hours
     point.backup_kw = envelope.backup_kw
     point.gain_kwh = in_kwh - out_kwh

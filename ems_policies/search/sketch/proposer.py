@@ -9,7 +9,8 @@ import numpy as np
 from microgrid_env.horizon import HORIZON, Floats, Ints
 from microgrid_env.jit import Pinned
 
-from ...milp import balance, batteries, contingency, generators, insurance, reserves, security, start_times
+from ...devices import device_blocks
+from ...milp import balance, batteries, contingency, generators, insurance, reserves, security, start_times, terminal
 from ...milp.matrices import Instance, Matrices
 from ...milp.problem import DROOP_INTERVALS, Problem, Values
 from ..money import in_search_money
@@ -53,6 +54,7 @@ _SKETCHED = {
     reserves.add_fixed_need,
     reserves.add_reserve_allocation,
     security.add_frequency_security,
+    terminal.add_terminal_state,
     start_times.add_start_times,  # not imitated, but the search makes up for that by moving starts earlier
     start_times.add_readiness,  # likewise
 }
@@ -82,7 +84,9 @@ def _fits_model(problem: Problem) -> bool:
     """Whether the sketch knows every block, tries every set of units, merges no stores and has fine levels."""
     few_generators = len(problem.system.generators) <= _MOST_ENUMERATED
     one_small_store = len(problem.system.batteries) <= 1 and stored_hours(problem) <= _MOST_STORED_HOURS
-    return few_generators and one_small_store and _SKETCHED.issuperset(problem.blocks)
+    only_dump_loads = all(device.is_dump_load for device in problem.system.devices)
+    known = {*_SKETCHED, *device_blocks(problem.system)}
+    return few_generators and one_small_store and only_dump_loads and known.issuperset(problem.blocks)
 
 
 class Proposer:

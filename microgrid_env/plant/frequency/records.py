@@ -40,7 +40,7 @@ MOMENT = record_type(
     (
         "deviation",
         "connected_kw",  # demand at nominal frequency, less planned shedding
-        "other_kw",  # wind and solar, less heat and dumping
+        "other_kw",  # wind and solar, less the devices and dumping
         "cut",  # the share of `connected_kw` that relays have shed
         "demand_kw",  # these three are of the second before the step
         "wind_kw",

@@ -73,7 +73,8 @@ def _write(
     seconds.dumped_kw[t] = outcome.lit_share * seconds.dumped_kw[t] + larger(supply_kw - outcome.served_kw, 0.0)
     seconds.wind_kw[t] *= outcome.lit_share
     seconds.solar_kw[t] *= outcome.lit_share
-    seconds.heat_kw[t] *= outcome.lit_share
+    for d in range(len(seconds.device_kw)):
+        seconds.device_kw[d, t] *= outcome.lit_share
     seconds.frequency_hz[t] = plant.frequency_hz * (1 + now.deviation) * (outcome.lit_share == 1)
 
 

@@ -6,6 +6,7 @@ from ...horizon import DEMAND, SOLAR, WIND, Floats
 from ...jit import between, clip, hot, jit, larger, smaller
 from .. import records as at
 from ..charge import soc_before
+from ..devices import ordered_kw, taken_kw
 from ..records import Plant, Seconds, ordered
 from ..rules import battery_range_kw, droop_answers_first, is_on_bus
 from ..station.load_sharing import run_stretch
@@ -99,13 +100,13 @@ def capture(
 
 @hot
 def take_load(moment: Any, seconds: Seconds, plant: Plant, bus: Bus, action: Floats, t: int) -> None:
-    """Heat, curtailment and dumping are as in the quasi-steady solution: they act at once."""
+    """Devices, curtailment and dumping are as in the quasi-steady solution: they act at once."""
     moment.connected_kw = connected_kw(bus, plant, action, t)
-    moment.other_kw = seconds.wind_kw[t] + seconds.solar_kw[t] - seconds.heat_kw[t] - seconds.dumped_kw[t]
+    moment.other_kw = seconds.wind_kw[t] + seconds.solar_kw[t] - taken_kw(seconds, t) - seconds.dumped_kw[t]
 
 
 @hot
 def deployed_kw(seconds: Seconds, plant: Plant, action: Floats, t: int) -> float:
-    """Wind and solar as ordered, before any of it gives way to a surplus."""
+    """Wind and solar less the devices, all as ordered, before any of them gives way."""
     wind_kw = ordered(plant, action, at.WIND_FRACTION)[0] * seconds.available_kw[WIND, t]
-    return wind_kw + ordered(plant, action, at.SOLAR_FRACTION)[0] * seconds.available_kw[SOLAR, t]
+    return wind_kw + ordered(plant, action, at.SOLAR_FRACTION)[0] * seconds.available_kw[SOLAR, t] - ordered_kw(seconds)

@@ -66,7 +66,7 @@ def order_start(engine: Any, unit: Any, accounts: Any, t: int) -> None:
 
 @jit
 def order_stop(engine: Any, unit: Any, accounts: Any, t: int) -> None:
-    """A unit on the bus leaves it in `move_on`. One that is still starting has no heat to lose, and stops at once."""
+    """A unit on the bus leaves it in `move_on`. One that is still starting need not cool down, and stops at once."""
     engine.is_ordered = False
     if engine.phase == STARTING:
         engine.switched_at = t

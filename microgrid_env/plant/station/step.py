@@ -4,6 +4,7 @@ from ...horizon import DEMAND, SOLAR, STEP_SECONDS, WIND
 from ...jit import NONE, between, jit, larger
 from .. import records as at
 from ..blackout import fill_blackout
+from ..devices import ordered_kw
 from ..records import Plant, Seconds, State, observed, ordered
 from ..rules import agc_lags, is_formed
 from .controller import decide, next_standby, read, restart_timers, should_charge, take_stock
@@ -49,9 +50,10 @@ def begin_step(station: Station, plant: Plant, state: State, seconds: Seconds, e
         ordered(plant, action, at.SOLAR_FRACTION)[0],
     )
     planned_shed_kw = ordered(plant, action, at.SHED_KW)[0]
+    devices_kw = ordered_kw(seconds)
     for t in range(STEP_SECONDS):
         deployed_kw = wind_fraction * seconds.available_kw[WIND, t] + solar_fraction * seconds.available_kw[SOLAR, t]
-        station.net_kw[t] = larger(seconds.available_kw[DEMAND, t] - planned_shed_kw, 0.0) - deployed_kw
+        station.net_kw[t] = larger(seconds.available_kw[DEMAND, t] - planned_shed_kw, 0.0) + devices_kw - deployed_kw
 
 
 @jit

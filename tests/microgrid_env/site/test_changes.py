@@ -68,7 +68,7 @@ def test_a_new_rating_resizes_the_unit_and_a_figure_that_comes_with_it_is_the_ne
 def test_a_size_of_0_leaves_a_unit_out_and_any_other_brings_it_in():
     assert not load_system(site(), {"battery.energy_kwh": 0, "battery.power_kw": 10}).batteries
     assert load_system(site(STORE | {"enabled": False}), {"battery.energy_kwh": 70}).batteries[0].energy_kwh == 70
-    assert load_system(site(), {"heat": {"power_kw": 5, "enabled": False}, "heat.power_kw": 9}).heat_kw == 9
+    assert load_system(site(), {"heat": {"power_kw": 5, "enabled": False}, "heat.power_kw": 9}).heat.power_kw == 9
 
 
 def test_a_new_capacity_scales_the_output_unless_it_comes_with_its_own(tmp_path):
