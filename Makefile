@@ -12,7 +12,7 @@ test: .venv/installed
 # The same tests, with each dependency at the oldest version that pyproject.toml allows.
 test-oldest:
 	$(PYTHON) -m venv --clear .venv-oldest
-	sed -n '/^dependencies/,/^dev/p' pyproject.toml | grep -o '"[a-z0-9-]*>=[0-9.]*"' | tr -d '"' | sed 's/>=/==/' > .venv-oldest/pins.txt
+	sed -n '/^dependencies/,/^dev/p' pyproject.toml | grep -o '"[a-z0-9-]*>=[0-9.]*' | tr -d '"' | sed 's/>=/==/' > .venv-oldest/pins.txt
 	.venv-oldest/bin/pip install --quiet --constraint .venv-oldest/pins.txt --editable ".[cluster]" pytest pytest-xdist
 	NUMBA_CACHE_DIR=$(CURDIR)/.venv-oldest/compiled .venv-oldest/bin/pytest -q -n 2 --dist worksteal -m 'not rl'
 

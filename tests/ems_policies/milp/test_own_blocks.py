@@ -91,3 +91,16 @@ def test_each_step_gets_the_last_action_until_a_reset(kind):
 def test_a_fault_of_a_block_is_not_hidden_by_the_fallback(update, message):
     with pytest.raises(InputError, match=message):
         policy_with(update).act(first_observation(system(**PLANT)))
+
+
+def test_a_block_adds_to_the_power_balance_and_reads_its_variable():
+    def add_fuel_cell(m, problem):
+        m.fuel_cell_kw = Var(m.intervals, bounds=(0, 30))
+        for h in m.intervals:
+            m.injected_kw[h] += m.fuel_cell_kw[h]
+            m.costs.append(0.01 * problem.hours[h] * m.fuel_cell_kw[h])
+
+    plant = system(**PLANT)
+    policy = type("Own", (RegulationAGC,), {"blocks": (*RegulationAGC.blocks, add_fuel_cell)})(plant)
+    plan = policy.plan(first_observation(plant))
+    assert (policy.model.fuel_cell_kw[0].value, plan.generator_kw[0].sum()) == approx((30, 50))
