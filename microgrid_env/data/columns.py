@@ -12,7 +12,7 @@ from ..errors import InputError
 from ..horizon import Floats
 from ..site.reading import Reading
 from .dates import SERIAL_DAYS, both_ways, from_numbers, is_digits_date, may_be_date
-from .table import Table, as_text, is_date, is_number, tidy
+from .table import Table, as_text, encoding_advice, is_date, is_number, tidy
 from .zones import DAY
 
 _TIME_NAME = re.compile(r"time|dat[eu]|stamp|epoch|unix|utc|zeit|fecha|hora|heure|^ts?$|^index$|^$")
@@ -40,17 +40,15 @@ class TimeColumns(NamedTuple):
     fields: tuple[str, ...] = ()  # of the first positions
 
 
-def find_column(origin: str, names: Sequence[str], wanted: str | int, setting: str = "column") -> int:
-    if isinstance(wanted, int):
-        found = [wanted - 1] if wanted <= len(names) else []
-    else:
-        found = [i for i, name in enumerate(names) if tidy(name) == tidy(wanted)]
-        found = [i for i in found if names[i].strip() == wanted.strip()] or found
-    if len(found) > 1:
-        raise InputError(f"{origin}: {len(found)} columns are named {wanted!r}; set {setting} to the number of one")
-    if not found:
-        raise InputError(f"{origin}: no {setting} {wanted!r}; it has {', '.join(repr(n) for n in names[:60])}")
-    return found[0]
+def label_columns(table: Table, reading: Reading) -> list[int]:
+    """Those that `where` names."""
+    return [table.find(name, "column for where") for name, _ in reading.where]
+
+
+def only_column(table: Table, candidates: list[int]) -> int:
+    if len(candidates) != 1:
+        raise InputError(f"{table.origin}: set column to one of {table.listed(candidates or range(len(table.names)))}")
+    return candidates[0]
 
 
 def date_fields(names: Sequence[str]) -> dict[str, int]:
@@ -132,7 +130,7 @@ def choose_columns(table: Table, reading: Reading) -> tuple[int, TimeColumns]:
     """The position of the values, and those of the time. With `start`, the time is left out if it is in doubt."""
     if table.sample.empty:
         raise InputError(f"{table.origin}: has no rows of data")
-    value = None if reading.column is None else find_column(table.origin, table.names, reading.column)
+    value = None if reading.column is None else table.find(reading.column)
     kinds = {i: kind_of(table, i) for i in range(len(table.names)) if i != value}
     try:
         time = choose_time(table, kinds, reading)
@@ -144,17 +142,12 @@ def choose_columns(table: Table, reading: Reading) -> tuple[int, TimeColumns]:
         return value, time
     if reading.start and len(table.names) == 1:
         return 0, TimeColumns()
-    labels = [find_column(table.origin, table.names, name, "column for where") for name, _ in reading.where]
-    others = [i for i in kinds if i not in (*time.positions, *labels)]
-    numbers = [i for i in others if kinds[i] == "number"]
-    if len(numbers) != 1:
-        listed = ", ".join(repr(table.names[i] or i + 1) for i in (numbers or kinds))
-        raise InputError(f"{table.origin}: set column to one of {listed}")
-    return numbers[0], time
+    others = (*time.positions, *label_columns(table, reading))
+    return only_column(table, [i for i in kinds if kinds[i] == "number" and i not in others]), time
 
 
 def choose_time(table: Table, kinds: dict[int, str], reading: Reading) -> TimeColumns:
-    if named := [find_column(table.origin, table.names, wanted, "time_column") for wanted in reading.time_column]:
+    if named := [table.find(wanted, "time_column") for wanted in reading.time_column]:
         fields = date_fields([table.names[i] for i in named])
         if len(named) > 2 and len(fields) < len(named):
             raise InputError("time_column: more than two should be named like Year, Month, Day, Hour and Minute")
@@ -168,10 +161,9 @@ def choose_time(table: Table, kinds: dict[int, str], reading: Reading) -> TimeCo
     if not stamps and not dates and reading.date_format:  # a form that only the user knows: take the first column
         return TimeColumns(tuple(kinds)[:1])
     if not stamps and not dates:
-        advice = (
-            "set time_column and date_format, or, if the rows have no times and none is missing, start and step_seconds"
-        )
-        raise InputError(f"{table.origin}: no column holds dates; {advice}")
+        advice = "set time_column and date_format or, if no row has a time and none is missing, start and step_seconds"
+        cells = [*table.names, *map(str, table.sample.iloc[-1:].to_numpy().ravel())]
+        raise InputError(f"{table.origin}: no column holds dates; {advice}{encoding_advice(cells)}")
     if len(stamps) > 1 and any("renewables.ninja" in tidy(line) for line in table.preamble):
         return TimeColumns((stamps[0],))
     pairs = zip(dates, clocks, strict=True) if len(dates) == len(clocks) else itertools.product(dates, clocks)

@@ -133,10 +133,8 @@ def _by_form(table: Table, cells: list[str], rows: np.ndarray, follow_on: bool, 
     doubtful = (day_first != month_first) & ~np.isnan(day_first + month_first)
     if only_day.any() and only_month.any():
         first, second = sorted((only_day.argmax(), only_month.argmax()))
-        raise table.fault(
-            int(np.argmax(rows == second)),
-            f"{cells[second]} and {cells[first]} differ in the order of day and month; mend the file",
-        )
+        problem = f"{cells[second]} and {cells[first]} differ in the order of day and month; mend the file"
+        raise table.fault(int(np.argmax(rows == second)), problem)
     if only_day.any() or only_month.any() or not doubtful.any():
         return month_first if only_month.any() else day_first
     # No day is above 12. One reading may still run on from day to day, where the other jumps by months.

@@ -1,43 +1,45 @@
 """Finding a source's files, looking inside archives, and naming the formats that we don't read."""
 
 import bz2
-import codecs
 import contextlib
 import glob
 import gzip
 import importlib.util
+import io
 import lzma
 import re
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
 from ..errors import InputError
+from ..site.encoding import encoding_of
 
 PACKAGED = "pvlib:"  # a file name with this before it is one of those that pvlib ships
-MISSING_PVLIB = "weather files need pvlib: install it, or install microgrid-ems again"
+ZIP = b"PK\x03\x04"  # the first bytes of an archive, and so of a workbook
+HEAD_BYTES = 1 << 18  # from which a file's encoding and layout are told
 
 _COMPRESSED: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
-_DAMAGED = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
+_DAMAGED = (OSError, EOFError, UnicodeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 _DATA_SUFFIXES = ({".epw"}, {".csv", ".tsv", ".xlsx", ".parquet"})  # in an archive, these come before any others
 _TO_CSV = "xarray.open_dataset(path).to_dataframe().to_csv('data.csv')"
-_XML = rb"(?is)(\xef\xbb\xbf)?\s*(?=<(\?xml|!--|!doctype|html|table|[\w:]+\s+xmlns))"
-_HEAD_BYTES = 20_000  # XML may begin with a long licence
-_FOREIGN = {
-    _XML + rb".*(naesb\.org/espi|greenbutton)": (
+_XML = r"(?is)\s*(?=<(\?xml|!--|!doctype|html|table|[\w:]+\s+xmlns))"
+_FOREIGN_TEXT = {
+    _XML + r".*(naesb\.org/espi|greenbutton)": (
         "is Green Button XML. Download the same data as CSV, which most utilities offer beside it, or convert it to CSV"
     ),
-    _XML
-    + rb".*(<html|<table|office:spreadsheet)": "is a web page or an XML workbook; open it and save it as xlsx or CSV",
+    _XML + r".*(<html|<table|office:spreadsheet)": "is a web page or an XML workbook; open and save it as xlsx or CSV",
     _XML: "is XML; convert it to CSV, as with pandas.read_xml, or ask for a CSV export",
-    rb"\x89HDF|CDF[\x01\x02\x05]": f"is netCDF or HDF5. Convert it to CSV, as with {_TO_CSV} or pandas.read_hdf",
-    rb'(\xef\xbb\xbf)?("?100"?,"?NEM1[23]|200,.*[\r\n]+300,\d{8},)': (
+    r'"?100"?,"?NEM1[23]|200,.*\n+300,\d{8},': (
         "is a NEM12 or NEM13 meter file. Convert it to CSV with the nemreader package, or ask for a plain CSV export"
     ),
+}
+_FOREIGN_BYTES = {
+    rb"\x89HDF|CDF[\x01\x02\x05]": f"is netCDF or HDF5. Convert it to CSV, as with {_TO_CSV} or pandas.read_hdf",
     rb"\xd0\xcf\x11\xe0": "is an old or encrypted Excel file; save it as xlsx or CSV",
     rb"7z\xbc\xaf|Rar!|(?s:.{257})ustar": "is a 7z, rar or tar archive; unpack it",
 }
@@ -63,6 +65,22 @@ class File:
         with self.open() as stream:
             return stream.read(size)
 
+    @contextlib.contextmanager
+    def open_text(self, encoding: str | None = None) -> Iterator[IO[str]]:
+        """In the stated encoding, or else in the one that its head suggests."""
+        with self.open() as stream:
+            yield io.TextIOWrapper(stream, encoding or self._encoding, errors="replace")
+
+    @cached_property
+    def _encoding(self) -> str:
+        return encoding_of(self.head(HEAD_BYTES))
+
+    @cached_property
+    def opening(self) -> str:
+        """Enough of its text to tell its format. XML may begin with a long licence."""
+        with self.open_text() as text:
+            return text.read(20_000)
+
 
 def find_paths(names: Sequence[str], folder: Path) -> list[Path]:
     paths = []
@@ -76,27 +94,25 @@ def find_paths(names: Sequence[str], folder: Path) -> list[Path]:
 
 
 def _packaged(name: str) -> Path:
-    if not (found := importlib.util.find_spec("pvlib")):
-        raise InputError(MISSING_PVLIB)
-    return Path(str(found.origin)).parent / "data" / name.removeprefix(PACKAGED)
+    package = importlib.util.find_spec("pvlib")  # which is slow to import
+    assert package and package.origin
+    return Path(package.origin).parent / "data" / name.removeprefix(PACKAGED)
 
 
 def files_in(path: Path) -> list[File]:
     """The file itself, or what it holds. Its kind is told by its first bytes, since names often lie."""
     files = [whole := File(str(path), lambda: path.open("rb"), path.stat().st_size)]
     head = whole.head()
-    if head.startswith(b"PK\x03\x04"):
+    if head.startswith(ZIP):
         files = _members(whole, path)
     for mark, unpack in _COMPRESSED.items():
         if head.startswith(mark):
             files = [File(str(path), partial(unpack, path))]
     for file in files:
-        head = file.head(_HEAD_BYTES)
-        if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-            head = head.decode("utf-16", "replace").encode()
-        for pattern, problem in _FOREIGN.items():
-            if re.match(pattern, head):
-                raise InputError(f"{file.origin}: {problem}")
+        problems = [problem for mark, problem in _FOREIGN_BYTES.items() if re.match(mark, file.head())]
+        problems += [problem for mark, problem in _FOREIGN_TEXT.items() if re.match(mark, file.opening)]
+        if problems:
+            raise InputError(f"{file.origin}: {problems[0]}")
     return files
 
 

@@ -1,22 +1,24 @@
 """Opening a data file of any kind, or a caller's own object, as a `Table`."""
 
+import contextlib
 import csv
 import dataclasses
 import datetime as dt
 import io
 import warnings
 import zipfile
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow.parquet
 
 from ..errors import InputError
 from ..site.reading import Reading
-from .files import File
+from .files import ZIP, File
 from .layout import find_layout
-from .table import MOST_ROWS, Table
+from .table import Table, check_row_count
 from .text import HEAD_LINES, parse_rows, read_text
 
 _FIRST_YEAR = 1930  # of any log. A spreadsheet counts its days from 1900 or 1904.
@@ -27,7 +29,7 @@ def open_table(file: File, readings: Sequence[Reading], whole: bool = False) -> 
     magic = file.head(4)
     if magic == b"PAR1":
         return _read_parquet(file)
-    table = (_read_workbook if magic == b"PK\x03\x04" else read_text)(file, readings, whole)
+    table = (_read_workbook if magic == ZIP else read_text)(file, readings, whole)
     return dataclasses.replace(table, reread=lambda: open_table(file, readings, whole=True))
 
 
@@ -37,8 +39,7 @@ def from_python(origin: str, data: Any) -> Table:
         frame = pd.DataFrame(data if isinstance(data, pd.DataFrame | pd.Series) else np.asarray(data, float))
     except (TypeError, ValueError) as error:
         raise InputError(f"{origin}: should be a DataFrame, a Series or an array of numbers: {error}") from None
-    if len(frame) > MOST_ROWS:
-        raise InputError(f"{origin}: has {len(frame):,} rows; the limit is {MOST_ROWS:,}")
+    check_row_count(origin, len(frame))
     if isinstance(frame.index, pd.PeriodIndex):
         frame = frame.to_timestamp()
     if frame.index.name or not pd.api.types.is_integer_dtype(frame.index):
@@ -48,12 +49,9 @@ def from_python(origin: str, data: Any) -> Table:
 
 
 def _read_parquet(file: File) -> Table:
-    import pyarrow.parquet
-
     with file.open() as stream:
         try:
-            if (rows := pyarrow.parquet.read_metadata(stream).num_rows) > MOST_ROWS:
-                raise InputError(f"{file.origin}: has {rows:,} rows; the limit is {MOST_ROWS:,}. Split or average it")
+            check_row_count(file.origin, pyarrow.parquet.read_metadata(stream).num_rows)
             return from_python(file.origin, pd.read_parquet(stream))
         except pyarrow.ArrowException as error:
             raise InputError(f"{file.origin}: is not a readable Parquet file: {error}") from None
@@ -72,20 +70,34 @@ def _cell_text(value: Any, epoch: dt.datetime) -> str:
     return "" if value is None else " ".join(str(value).split())
 
 
-def _read_workbook(file: File, readings: Sequence[Reading], whole: bool) -> Table:
-    """A sheet goes the way of a text file, so that titles and rows of units are handled once."""
+@contextlib.contextmanager
+def _workbook(file: File) -> Iterator[Any]:
     import openpyxl
 
-    path = file.origin
-    wanted = readings[0].sheet
-    found = {}
     with warnings.catch_warnings(), file.open() as stream:
         warnings.simplefilter("ignore")  # about styles and extensions that we don't read
         try:
             book = openpyxl.load_workbook(stream, read_only=True, data_only=True)
-            sheets = {sheet.title: sheet for sheet in book}
         except (zipfile.BadZipFile, KeyError, ValueError, SyntaxError) as error:
-            raise InputError(f"{path}: is not a readable xlsx workbook: {error}") from None
+            raise InputError(f"{file.origin}: is not a readable xlsx workbook: {error}") from None
+        yield book
+
+
+def sheets_in(file: File) -> list[str]:
+    """There are none unless it is a workbook."""
+    if file.head(len(ZIP)) != ZIP:
+        return []
+    with _workbook(file) as book:
+        return book.sheetnames
+
+
+def _read_workbook(file: File, readings: Sequence[Reading], whole: bool) -> Table:
+    """A sheet goes the way of a text file, so that titles and rows of units are handled once."""
+    path = file.origin
+    wanted = readings[0].sheet
+    found = {}
+    with _workbook(file) as book:
+        sheets = {sheet.title: sheet for sheet in book}
         if wanted is not None and wanted not in sheets:
             raise InputError(f"{path}: no sheet {wanted!r}; it has {', '.join(map(repr, sheets))}")
         titles = list(sheets) if wanted is None else [wanted]

@@ -14,7 +14,7 @@ from ..site.forecasts import ForecastFile, Issued
 from ..site.reading import zone_named
 from ..site.series import Series
 from ..site.sources import Source
-from .columns import TimeColumns, find_column, kind_of
+from .columns import TimeColumns, kind_of, only_column
 from .doubts import check_unit
 from .files import File
 from .formats import open_table
@@ -23,7 +23,7 @@ from .numbers import parse_numbers
 from .power import to_kw
 from .rows import select_rows
 from .services import with_conventions
-from .table import Table, as_text, tidy
+from .table import Table, tidy
 from .times import Times, read_times
 from .zones import DAY, show_span, show_time
 
@@ -84,12 +84,13 @@ def _read_rows(whole: Table, name: str, source: Source, site_zone: str, notes: l
     kinds = {position: kind_of(table, position) for position in range(len(table.names))}
     time_columns = _time_columns(table, kinds, settings)
     numbers = [position for position, kind in kinds.items() if kind == "number" and position not in time_columns]
-    column = _value_column(table, numbers, settings, [source.column, name])
+    alike = [position for position in numbers if tidy(table.names[position]) in (tidy(source.column), name)]
+    column = only_column(table, alike or numbers) if settings.column is None else table.find(settings.column)
     values, garbled = parse_numbers(table, column, reading.decimal, str(reading.unit))
     values[np.isin(values, reading.missing_values) | np.isinf(values)] = np.nan
     reading = with_conventions(reading, table, column)
     issues, valid = (read_times(table, TimeColumns((position,)), reading, site_zone) for position in time_columns)
-    notes += issues.notes + valid.notes
+    notes += [*issues.notes, *valid.notes]
     _check_times(table, dict(zip(time_columns, (issues, valid), strict=True)), values)
     if len(garbled := garbled[~np.isnan(valid.utc[garbled])]):
         raise table.fault(int(garbled[0]), f"{table.cells[column].iloc[garbled[0]]!r} is not a number; check decimal")
@@ -110,7 +111,7 @@ def _check_times(table: Table, columns: dict[int, Times], values: Floats) -> Non
         if times.typical_offset is not None:
             raise InputError(f"{table.origin}: its times need their years")
         rows = np.setdiff1d(np.flatnonzero(unread & ~np.isnan(values)), times.skipped)
-        for row, cell in zip(rows.tolist(), as_text(table.cells[position].iloc[rows]).to_pylist(), strict=True):
+        for row, cell in zip(rows.tolist(), table.texts(position, rows), strict=True):
             if any(map(str.isdigit, cell)) or not is_unread[:, row].all():
                 raise table.fault(row, f"cannot read the time {cell!r}; check date_format")
 
@@ -141,31 +142,13 @@ def _both_meanings(times: Times) -> tuple[Floats, Floats]:
 
 def _time_columns(table: Table, kinds: dict[int, str], settings: ForecastFile) -> list[int]:
     """Those of the issue time and of the valid time. If neither is named, they may be the other way round."""
-    named = {
-        key: find_column(table.origin, table.names, wanted, key)
-        for key in ("issue_column", "valid_column")
-        if (wanted := getattr(settings, key)) is not None
-    }
-    others = [
-        position for position, kind in kinds.items() if kind in ("stamp", "date") and position not in named.values()
-    ]
+    keys = {"issue_column": settings.issue_column, "valid_column": settings.valid_column}
+    named = {key: table.find(wanted, key) for key, wanted in keys.items() if wanted is not None}
+    others = [i for i, kind in kinds.items() if kind in ("stamp", "date") and i not in named.values()]
     if len(named) < 2 and len(named) + len(others) != 2:
-        found = ", ".join(repr(name) for name in table.names[:30])
         problem = "needs one column with the date and time of issue, and one with those that the value is for"
-        raise InputError(f"{table.origin}: {problem}; set issue_column and valid_column from {found}")
-    return [named[key] if key in named else others.pop(0) for key in ("issue_column", "valid_column")]
-
-
-def _value_column(table: Table, numbers: list[int], settings: ForecastFile, likely_names: list[object]) -> int:
-    if settings.column is not None:
-        return find_column(table.origin, table.names, settings.column)
-    alike = [position for position in numbers if tidy(table.names[position]) in map(tidy, likely_names)]
-    if len(found := alike or numbers) != 1:
-        listed = ", ".join(
-            repr(table.names[position] or position + 1) for position in numbers or range(len(table.names))
-        )
-        raise InputError(f"{table.origin}: set column to one of {listed}")
-    return found[0]
+        raise InputError(f"{table.origin}: {problem}; set issue_column and valid_column from {table.listed(kinds)}")
+    return [named[key] if key in named else others.pop(0) for key in keys]
 
 
 def _in_order(issues: Floats, valid: Floats, values: Floats, zone: dt.tzinfo) -> tuple[Floats, Floats, Floats]:

@@ -7,32 +7,29 @@ import numpy as np
 from ..horizon import Floats
 from ..site.series import Series, runs_of
 from ..site.sources import Demand, Renewable, Solar, Source
+from .outages import FULL, IDLE, STUCK_SECONDS
+from .regular import trimmed
+from .zones import DAY
 
 LATE_SECONDS = 1800  # A log is stale if it lacks this much, beyond the row that is still being measured.
 
-_DAY_SECONDS = 86400
 _PAST_DAYS = 7
 _LOW, _HIGH = 0.5, 1.5  # A demand is implausible below this share of the usual, or above this multiple of its peak.
-_DEAD = 0.02  # of the peak: readings that differ by less come from the same dead sensor
 _LEAST_JUMP = 0.25  # of the capacity: wind and sun may always change by so much
-_FROZEN_ROWS = 3
-_AT_RATING = 0.9  # of the capacity, above which an output may well be steady
+_FROZEN_ROWS = 3  # fewer than `outages` asks of a past stretch, since a plan cannot wait for more
 _DARK = 0.1  # of the peak
 
 
 def trusted(series: Series, source: Source) -> tuple[Series, str | None]:
     """The log without its implausible latest readings, and why it now ends earlier, if it does."""
-    kw = _without_dips(series) if isinstance(source, Demand) else series.kw
-    kw = kw[: np.flatnonzero(~np.isnan(kw))[-1] + 1]
+    _, kw = trimmed(_without_dips(series) if isinstance(source, Demand) else series.kw)
     series = replace(series, kw=kw)
     if source.keep_repeated_readings and kw[-1] in (0, *kw[-2:-1]):
         return series, None
     if rows := _frozen_rows(series, source):
         return replace(series, kw=kw[: 1 - rows]), f"has stayed at {kw[-1]:.4g} kW since"
     if rows := _implausible_rows(series, source):
-        earlier_kw = kw[:-rows]
-        earlier_kw = earlier_kw[: np.flatnonzero(~np.isnan(earlier_kw))[-1] + 1]
-        return replace(series, kw=earlier_kw), f"has since read an implausible {kw[-1]:.4g} kW"
+        return replace(series, kw=trimmed(kw[:-rows])[1]), f"has since read an implausible {kw[-1]:.4g} kW"
     return series, series.final_outage
 
 
@@ -46,7 +43,7 @@ def _on_past_days(series: Series, start: int, end: int) -> list[Floats]:
     """The readings between these times on each of the last days that has any."""
     found = []
     for day in range(1, _PAST_DAYS + 1):
-        first, last = ((time - day * _DAY_SECONDS - series.start) // series.step_seconds for time in (start, end))
+        first, last = ((time - day * DAY - series.start) // series.step_seconds for time in (start, end))
         kw = series.kw[max(first, 0) : max(last + 1, 0)]
         if not np.isnan(kw).all():
             found.append(kw[~np.isnan(kw)])
@@ -56,7 +53,7 @@ def _on_past_days(series: Series, start: int, end: int) -> list[Floats]:
 def _without_dips(series: Series) -> Floats:
     """Replace single readings of the last day that are far below both their neighbours, or far above all others."""
     kw = series.kw.copy()
-    day_kw = kw[-_DAY_SECONDS // series.step_seconds :]
+    day_kw = kw[-DAY // series.step_seconds :]
     if len(day_kw) > 2:
         is_dip = day_kw[1:-1] < _LOW * np.minimum(day_kw[:-2], day_kw[2:])
         is_spike = day_kw[1:-1] > _HIGH * np.partition(np.nan_to_num(kw), -2)[-2]
@@ -73,8 +70,8 @@ def _frozen_rows(series: Series, source: Source) -> int:
     """How many rows at the end repeat one value, if they do so for twice as long as any others have."""
     kw = series.kw
     rows = _last_run(kw == kw[-1])
-    may_be_steady = kw[-1] == 0 or (isinstance(source, Renewable) and kw[-1] >= _AT_RATING * source.capacity_kw)
-    if may_be_steady or rows < _FROZEN_ROWS or rows * series.step_seconds < LATE_SECONDS or len(kw) < 2 * rows:
+    may_be_steady = kw[-1] == 0 or (isinstance(source, Renewable) and kw[-1] >= FULL * source.capacity_kw)
+    if may_be_steady or rows < _FROZEN_ROWS or rows * series.step_seconds < STUCK_SECONDS or len(kw) < 2 * rows:
         return 0
     earlier_kw = kw[:-rows]
     repeats = runs_of((earlier_kw[1:] == earlier_kw[:-1]) & (earlier_kw[1:] > 0))
@@ -84,7 +81,7 @@ def _frozen_rows(series: Series, source: Source) -> int:
 def _implausible_rows(series: Series, source: Source) -> int:
     """How many rows at the end have a reading that the past speaks against."""
     kw = series.kw
-    rows = _last_run(abs(kw - kw[-1]) <= _DEAD * series.peak_kw * (kw[-1] <= _DEAD * series.peak_kw))
+    rows = _last_run(abs(kw - kw[-1]) <= IDLE * series.peak_kw * (kw[-1] <= IDLE * series.peak_kw))
     earlier_kw = kw[:-rows][~np.isnan(kw[:-rows])]
     if len(earlier_kw) < 2:
         return 0

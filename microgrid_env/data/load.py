@@ -1,7 +1,6 @@
 """Loading the measured sources of one site."""
 
 import weakref
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -16,7 +15,7 @@ from .formats import from_python, open_table
 from .issued import read_issued
 from .overlay import lay_over
 from .parts import build_source
-from .readings import finish, read_series
+from .readings import read_series
 from .rows import RowReader
 from .table import Table
 from .weather_files import read_weather, weather_format
@@ -60,12 +59,11 @@ class Loader:
         try:
             key = (series.digest, *self._key(source, source.forecast_file.file))
             files = self._files(source.forecast_file.file)
-            if issued := _in_use.get(key) or read_issued(
-                name, source, files, series, self._timezone, self._reader.until
-            ):
-                _in_use[key] = issued
+            issued = _in_use.get(key) or read_issued(name, source, files, series, self._timezone, self._reader.until)
         except InputError as error:
             raise InputError(f"forecast_file: {error}") from None
+        if issued:
+            _in_use[key] = issued
         return issued
 
     def _key(self, source: Source, names: Sequence[str]) -> tuple[Any, ...]:
@@ -105,11 +103,9 @@ class Loader:
                     raise InputError(f"part {number}: {error}") from None
                 raise
         series = build_source(source, parts, ZoneInfo(self._timezone))
-        return (
-            series
-            if series.typical_offset is None
-            else series.with_note("a typical year, and not what happened on any given day")
-        )
+        if series.typical_offset is None:
+            return series
+        return series.with_note("a typical year, and not what happened on any given day")
 
     def _read(self, reading: Source, is_part: bool, given: Table | None) -> Series:
         if given:
@@ -122,8 +118,7 @@ class Loader:
             return read_series(tables, reading, is_part, self._reader, self._timezone)
         if len(files) > 1:
             raise InputError("file: a weather file is a whole year, so give just one")
-        start, step, values, reading, typical, notes = read_weather(files[0], reading)
-        return finish(start, step, values * reading.scale, reading, Counter(), notes, typical)
+        return read_weather(files[0], reading)
 
     def _table(self, file: File, reading: Source) -> Table:
         def opened_alike(other: Source) -> tuple[Any, ...]:

@@ -22,6 +22,8 @@ class OverlappingFilesError(InputError):
 
 def mixed_meters(all_rows: Sequence[Rows], source: Source) -> InputError | None:
     """The cause and the cure, if most times have rows with unlike values."""
+    if not pd.Index(np.concatenate([rows.times for rows in all_rows])).has_duplicates:
+        return None
     frames = [pd.DataFrame({"file": i, "time": rows.times, "value": rows.values}) for i, rows in enumerate(all_rows)]
     frame = pd.concat(frames).dropna()
     if frame.empty or (frame.groupby("time")["value"].transform("nunique") > 1).mean() < _PERVASIVE:
@@ -40,7 +42,7 @@ def mixed_meters(all_rows: Sequence[Rows], source: Source) -> InputError | None:
 
 def _too_few_times(rows: Rows, source: Source) -> str:
     """With nothing to tell the rows apart, the time was taken from the wrong column, or only a part of it was."""
-    names = " and ".join(repr(rows.table.names[i].strip() or i + 1) for i in rows.time_columns)
+    names = rows.table.listed(rows.time_columns)
     count = len(np.unique(rows.times))
     problem = f"{rows.table.origin} has {len(rows.times):,} rows, but only {count:,} different times in {names}"
     advice = "if other columns hold the time, or the rest of it, set time_column"

@@ -30,16 +30,14 @@ def _first(mask: pa.Array) -> int:
     return int(pc.index(mask, True).as_py())
 
 
-def _decimal(table: Table, text: pa.Array, rows: Ints) -> str:
+def _decimal(table: Table, text: pa.Array, rows: Ints, advice: str) -> str:
     """The decimal mark of a column, given as its distinct cells and each row's index into them."""
     marked = {mark: _first(pc.match_substring(text, mark)) for mark in ".,"}
     proven = {mark: _first(pc.match_substring_regex(text, _proof(mark))) for mark in ".,"}
     if min(proven.values()) >= 0:
         first, second = sorted(proven.values())
-        raise table.fault(
-            int(np.argmax(rows == second)),
-            f"{text[second]} has another decimal mark than {text[first]} above; mend the file",
-        )
+        problem = f"{text[second]} has another decimal mark than {text[first]} above; mend the file"
+        raise table.fault(int(np.argmax(rows == second)), problem)
     if max(proven.values()) >= 0:
         return max(proven, key=lambda mark: proven[mark])
     if table.decimal or max(marked.values()) < 0:
@@ -53,13 +51,16 @@ def _decimal(table: Table, text: pa.Array, rows: Ints) -> str:
         return "." if mark == "," else ","
     if mark == "." and table.delimiter != ";":
         return "."
-    raise table.fault(
-        int(np.argmax(rows == marked[mark])), f'{example} could be read in two ways; set decimal to "." or ","'
-    )
+    raise table.fault(int(np.argmax(rows == marked[mark])), f"{example} could be read in two ways; {advice}")
 
 
-def parse_numbers(table: Table, column: int, decimal: str | None, unit: str = "") -> tuple[Floats, Ints]:
-    """The column's values, NaN where a cell is none, and the rows whose cell has digits and yet is no number."""
+def parse_numbers(
+    table: Table, column: int, decimal: str | None, unit: str = "", advice: str = 'set decimal to "." or ","'
+) -> tuple[Floats, Ints]:
+    """The column's values, NaN where a cell is none, and the rows whose cell has digits and yet is no number.
+
+    `advice` ends the refusal of a decimal mark that is in doubt.
+    """
     cells = table.cells[column]
     if pd.api.types.is_numeric_dtype(cells):
         return cells.to_numpy(float, na_value=np.nan, copy=True), np.zeros(0, int)
@@ -79,7 +80,7 @@ def parse_numbers(table: Table, column: int, decimal: str | None, unit: str = ""
         pc.replace_substring(distinct, "−", "-"), r"^\((.*)\)$|^([\d.,]+)-$", r"-\1\2"
     )
     rows = np.asarray(encoded.indices)
-    decimal = decimal or _decimal(table, distinct, rows)
+    decimal = decimal or _decimal(table, distinct, rows, advice)
     mark, other = re.escape(decimal), "." if decimal == "," else ","
     whole = rf"(\d+|\d{{1,3}}({re.escape(other)}\d\d\d)+)"
     valid = pc.match_substring_regex(distinct, rf"^[-+]?({whole}({mark}\d*)?|{mark}\d+)([eE][-+]?\d+)?$")

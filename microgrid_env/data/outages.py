@@ -1,6 +1,8 @@
 """Stretches in which a logger was down, and wrote zeros or repeated one reading."""
 
 import datetime as dt
+from collections import Counter
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -14,17 +16,15 @@ from .zones import DAY, show_time
 
 Mask = NDArray[np.bool_]
 
-STUCK_SINCE, DEAD_SINCE = "has since repeated one reading", "has since read an implausible 0 kW"
-
 _HOUR = 3600
 _FEWEST_LEVELS = 8  # A series with fewer different values is a schedule, and not a measurement.
 
-_STUCK_SECONDS, _STUCK_READINGS = 1800, 6  # the least that can count as stuck
+STUCK_SECONDS, _STUCK_READINGS = 1800, 6  # the least that can count as stuck
 _UNUSUAL = 4  # A run that is so many times as long as others is not one of them.
 _UNUSUAL_CALM = 2  # The same for a calm or a gale, whose length is in doubt only once it has lasted for days.
 _NEIGHBOURS = 3  # on each side: the runs that show for how many rows the logger holds each reading
 _LEAST_MOVING = 0.25  # of a series, or else a day. One that moves for less is constant on purpose.
-_IDLE, _FULL, _WILD = 0.02, 0.9, 1.5  # of the highest reading that moves
+IDLE, FULL, _WILD = 0.02, 0.9, 1.5  # of the highest reading that moves
 _NOISE = 0.002  # of the peak: what a meter may show with no current
 _STILL_AIR = 1  # m/s; below it, a cup anemometer stands
 _LONGEST_SUNSHINE = 14 * _HOUR  # at an inverter's rating
@@ -40,14 +40,49 @@ _RARE = 0.02  # of the time: brief zeros that are more common belong to the load
 _ROUNDINGS = 5  # A value of so many times its last digit is not rounded to 0.
 
 
-def stuck(values: Floats, row_seconds: float, source: Source) -> Mask:
+@dataclass
+class Outages:
+    """Turns outages into gaps, in place, and keeps the account of them."""
+
+    zone: dt.tzinfo
+    repairs: Counter[str]
+    notes: list[str]
+    final: str | None = None  # what the logger has done since the last sound row, if it was down until the end
+
+    def drop_stuck(self, values: Floats, times: Floats, row_seconds: float, source: Source) -> None:
+        found = _stuck(values, row_seconds, source)
+        self._drop(found, values, times, row_seconds, "repeated one reading")
+        self.repairs["stuck readings dropped"] += int(found.sum())
+        if found[times.argmax()]:
+            self.final = "has since repeated one reading"
+
+    def drop_dead(self, kw: Floats, times: Floats, step: int, source: Source) -> bool:
+        """Returns whether there were any."""
+        found = _dead(kw, step, source)
+        self._drop(found, kw, times, step, "wrote zeros")
+        self.repairs["zeros of a dead logger dropped"] += int(found.sum())
+        if found[-1]:
+            self.final = "has since read an implausible 0 kW"
+        return bool(found.any())
+
+    def _drop(self, found: Mask, values: Floats, times: Floats, row_seconds: float, deed: str) -> None:
+        if found.any():
+            values[found] = np.nan
+            hours = found.sum() * row_seconds / _HOUR
+            duration = f"{hours:,.0f} hours" if hours >= 2 else f"{60 * hours:.0f} minutes"
+            problem = f"the logger {deed} for {duration} in all, first at {show_time(times[found].min(), self.zone)}"
+            advice = "if the readings are real, set keep_repeated_readings = true"
+            self.notes.append(f"{problem}, and that was left out; {advice}")
+
+
+def _stuck(values: Floats, row_seconds: float, source: Source) -> Mask:
     """The rows that repeat a reading for far longer than the series does elsewhere, and than its source can."""
     found = np.zeros(len(values), bool)
     is_known = ~np.isnan(values)
     known = values[is_known]
     firsts = np.flatnonzero(np.append(True, ~np.isclose(known[1:], known[:-1], rtol=1e-9, atol=0)))[: len(known)]
     lengths, levels = np.diff(firsts, append=len(known)), known[firsts]
-    is_long = (lengths * row_seconds >= _STUCK_SECONDS) & (lengths >= _STUCK_READINGS)
+    is_long = (lengths * row_seconds >= STUCK_SECONDS) & (lengths >= _STUCK_READINGS)
     if source.keep_repeated_readings or not is_long.any() or not _varies(levels):
         return found
     highest = _highest_moving(levels, lengths)
@@ -86,10 +121,10 @@ def _reached_every_other_day(lengths: Ints, days: float) -> int:
 
 
 def _longest_rest(levels: Floats, highest: float, source: Source) -> Floats:
-    """For how many seconds the source may really stay at each of these levels. `dead` judges zeros of load and sun."""
+    """For how many seconds the source may really stay at each of these levels. `_dead` judges zeros of load or sun."""
     is_zero = levels <= _NOISE * highest
-    is_idle = levels <= _IDLE * highest
-    is_full = (levels >= _FULL * highest) & (levels < _WILD * highest)
+    is_idle = levels <= IDLE * highest
+    is_full = (levels >= FULL * highest) & (levels < _WILD * highest)
     if source.is_speed:
         return np.where(levels * SPEEDS[str(source.unit)] < _STILL_AIR, _LONGEST_STILL_AIR, 0.0)
     if isinstance(source, Wind):
@@ -99,7 +134,7 @@ def _longest_rest(levels: Floats, highest: float, source: Source) -> Floats:
     return np.where(is_zero, np.inf, 0.0)
 
 
-def dead(kw: Floats, step: int, source: Source) -> Mask:
+def _dead(kw: Floats, step: int, source: Source) -> Mask:
     """The runs of zeros in a load or a solar output, at hours when the days around them nearly always have some."""
     found = np.zeros(len(kw), bool)
     peak_kw = highest_usual(kw)
@@ -112,7 +147,7 @@ def dead(kw: Floats, step: int, source: Source) -> Mask:
     seconds = lengths * step
     ordinary = kw.copy()
     ordinary[is_zero] = np.repeat(np.where(seconds < DAY, 0, np.nan), lengths)
-    least_kw = max((_DAYLIGHT if is_solar else _IDLE) * peak_kw, _ROUNDINGS * _last_digit(kw))
+    least_kw = max((_DAYLIGHT if is_solar else IDLE) * peak_kw, _ROUNDINGS * _last_digit(kw))
     zeros = np.flatnonzero(is_zero)
     is_unexpected = _low_at_each_hour(ordinary, step)[zeros * step // _HOUR] > least_kw
     if not is_solar:
@@ -144,11 +179,3 @@ def _is_weekly(zeros: Ints, is_brief: Mask, step: int) -> Mask:
     """Of the rows with zeros, those that a week earlier or later are zeros too, as on the days that a mill rests."""
     brief, week = zeros[is_brief], 7 * DAY // step
     return is_brief & (np.isin(zeros + week, brief) | np.isin(zeros - week, brief))
-
-
-def outage_note(what: str, times: Floats, row_seconds: float, zone: dt.tzinfo) -> str:
-    """`times` are those of the rows that were left out."""
-    hours = len(times) * row_seconds / _HOUR
-    duration = f"{hours:,.0f} hours" if hours >= 2 else f"{60 * hours:.0f} minutes"
-    problem = f"the logger {what} for {duration} in all, first at {show_time(times.min(), zone)}"
-    return f"{problem}, and that was left out; if the readings are real, set keep_repeated_readings = true"

@@ -13,12 +13,12 @@ from ..printable import printable
 from ..site.series import Series
 from ..site.sources import Renewable, Solar, Source
 from .doubts import check_noon, check_sign
-from .outages import DEAD_SINCE, STUCK_SINCE, dead, outage_note, stuck
+from .outages import Outages
 from .outliers import are_isolated, limits_of
 from .overlay import lay_over
 from .power import capacity_error, overshoot
-from .regular import fill_short_gaps, means_between, trimmed
-from .zones import show_span, show_time, standard_offset
+from .regular import fill_short_gaps, means_of, trimmed
+from .zones import DAY, show_span, show_time, standard_offset
 
 _LATE_SECONDS = 60  # a log that misses midnight by less is held until then
 
@@ -27,53 +27,47 @@ def build_source(source: Source, parts: Sequence[Series], zone: dt.tzinfo) -> Se
     repairs: Counter[str] = sum((Counter(part.repairs) for part in parts), Counter())
     notes = [note for part in parts for note in part.notes]
     typical = parts[0].typical_offset if all(part.typical_offset is not None for part in parts) else None
+    outages = Outages(zone, repairs, notes, next((part.final_outage for part in parts if part.final_outage), None))
     start, step, kw = parts[0].start, parts[0].step_seconds, parts[0].kw.copy()
+    if len({reading.file for reading in source.readings}) > 1:  # Each then has a logger of its own.
+        parts = [_without_stuck(part, reading, outages) for part, reading in zip(parts, source.readings, strict=True)]
     if len(parts) > 1:
-        if len({reading.file for reading in source.readings}) > 1:  # Each then has a logger of its own.
-            pairs = zip(parts, source.readings, strict=True)
-            parts = [_without_stuck(part, reading, zone, repairs, notes) for part, reading in pairs]
         start, step, kw = _add(_on_common_dates(source, parts, zone), zone, notes)
-    final_outage = next((part.final_outage for part in parts if part.final_outage), None)
-    if source.is_sum:
-        total = _without_stuck(Series(start, step, kw, final_outage=final_outage), source, zone, repairs, notes)
-        kw, final_outage = total.kw.copy(), total.final_outage
+    times = start + step * np.arange(float(len(kw)))
+    if source.is_sum:  # Of columns that are added up, one may rest while the others move. So the sum is judged.
+        outages.drop_stuck(kw, times, step, _in_kw(source))
         _check_sum(kw, start, step, source, zone, repairs)
     if (negative := kw < 0).any():
         check_sign(kw, step, _standby_kw(kw, step, source), source)
         repairs["small negative values set to 0"] += int(negative.sum())
         kw[negative] = 0
     is_logged = any(reading.unit for reading in source.readings) and typical is None
-    if is_logged and (is_dead := dead(kw, step, source)).any():
-        notes.append(outage_note("wrote zeros", start + step * np.flatnonzero(is_dead).astype(float), step, zone))
-        repairs["zeros of a dead logger dropped"] += int(is_dead.sum())
-        kw[is_dead] = np.nan
-        final_outage = DEAD_SINCE if is_dead[-1] else final_outage
+    was_dead = is_logged and outages.drop_dead(kw, times, step, source)
     first, kw = trimmed(kw)
     start += step * first
-    if repairs["zeros of a dead logger dropped"]:
+    if was_dead:
         fill_short_gaps(kw, step, source, repairs)
     if isinstance(source, Renewable):
-        if (times := np.nanmax(kw) / source.capacity_kw) > max(map(overshoot, source.readings)):
-            raise capacity_error(source, times)
+        if (peak_share := np.nanmax(kw) / source.capacity_kw) > max(map(overshoot, source.readings)):
+            raise capacity_error(source, peak_share)
         repairs["values cut to capacity_kw"] += int((kw > source.capacity_kw).sum())
         np.minimum(kw, source.capacity_kw, out=kw)
     if isinstance(source, Solar):
         notes += check_noon(kw, start, step, zone, any(part.is_zone_assumed for part in parts))
     start, kw = _held_to_midnight(kw, start, step, zone, repairs)
     shown = tuple(dict.fromkeys(map(printable, notes)))
-    return Series(start, step, kw, dict(+repairs), shown, typical, final_outage=final_outage)
+    sleeps = any(part.sleeps_at_night for part in parts)
+    return Series(start, step, kw, dict(+repairs), shown, typical, sleeps_at_night=sleeps, final_outage=outages.final)
 
 
-def _without_stuck(series: Series, source: Source, zone: dt.tzinfo, repairs: Counter[str], notes: list[str]) -> Series:
-    """Of columns that are added up, one may rest while the others move. So it is the sum that is judged."""
-    step = series.step_seconds
-    is_stuck = stuck(series.kw, step, source.model_copy(update={"unit": "kW"}))
-    if not is_stuck.any():
-        return series
-    notes.append(outage_note("repeated one reading", series.start + step * np.flatnonzero(is_stuck) * 1.0, step, zone))
-    repairs["stuck readings dropped"] += int(is_stuck.sum())
-    final_outage = STUCK_SINCE if is_stuck[-1] else series.final_outage
-    return dataclasses.replace(series, kw=np.where(is_stuck, np.nan, series.kw), final_outage=final_outage)
+def _in_kw(source: Source) -> Source:
+    return source.model_copy(update={"unit": "kW"})
+
+
+def _without_stuck(part: Series, source: Source, outages: Outages) -> Series:
+    kw = part.kw.copy()
+    outages.drop_stuck(kw, np.arange(part.start, part.end, float(part.step_seconds)), part.step_seconds, _in_kw(source))
+    return dataclasses.replace(part, kw=kw)
 
 
 def _on_common_dates(source: Source, parts: Sequence[Series], zone: dt.tzinfo) -> list[Series]:
@@ -97,7 +91,7 @@ def _add(parts: Sequence[Series], zone: dt.tzinfo, notes: list[str]) -> tuple[in
     for number, part in enumerate(parts, 1):
         kw = part.kw
         if (part.start, part.step_seconds, part.end) != (coarsest.start, step, coarsest.end):
-            kw = means_between(part.start + part.step_seconds * np.arange(len(kw) + 1.0), kw, edges)
+            kw = means_of(part, edges)
         if (missing := np.isnan(kw).mean()) > 0.1:
             notes.append(f"part {number} is missing for {missing:.0%} of the time, and so is the sum")
         total += kw
@@ -112,7 +106,7 @@ def _add(parts: Sequence[Series], zone: dt.tzinfo, notes: list[str]) -> tuple[in
 
 
 def _standby_kw(kw: Floats, step: int, source: Source) -> float:
-    return -limits_of(kw, source.model_copy(update={"unit": "kW"}), step, is_part=False).low
+    return -limits_of(kw, _in_kw(source), step, is_part=False).low
 
 
 def _check_sum(kw: Floats, start: int, step: int, source: Source, zone: dt.tzinfo, repairs: Counter[str]) -> None:
@@ -136,7 +130,7 @@ def _held_to_midnight(kw: Floats, start: int, step: int, zone: dt.tzinfo, repair
         moment = dt.datetime.fromtimestamp(time, zone)
         return 3600 * moment.hour + 60 * moment.minute + moment.second
 
-    lacking = (past_midnight(start), -past_midnight(start + step * len(kw)) % 86400)
+    lacking = (past_midnight(start), -past_midnight(start + step * len(kw)) % DAY)
     before, after = (seconds // step if seconds < _LATE_SECONDS else 0 for seconds in lacking)
     repairs["values added to reach midnight"] += before + after
     return start - step * before, np.pad(kw, (before, after), mode="edge") if before or after else kw

@@ -9,7 +9,7 @@ import pandas as pd
 from ..errors import InputError
 from ..horizon import Floats, Ints
 from ..site.reading import Reading
-from ..site.series import may_be_night, runs_of
+from ..site.series import Series, may_be_night, runs_of
 from ..site.sources import Source
 from .table import MOST_ROWS
 
@@ -32,6 +32,12 @@ def usual_step(intervals: Floats) -> float:
     typical = mean_period(intervals)
     nearest = _USUAL_STEPS[abs(np.log(_USUAL_STEPS / typical)).argmin()]
     return float(nearest) if abs(typical / nearest - 1) < 0.03 else typical if typical < 1 else round(typical)
+
+
+def row_seconds_of(times: Floats) -> float | None:
+    """The usual step of times that may repeat, or be in any order. None unless two of them differ."""
+    intervals = np.diff(np.unique(times[~np.isnan(times)]))
+    return usual_step(intervals) if len(intervals) else None
 
 
 def step_to_hold(seconds: float) -> int:
@@ -181,11 +187,7 @@ def _merge_duplicates(values: Floats, groups: Ints, order: Ints, reading: Readin
         )
     if reading.duplicates == "mean":
         return _mean_by(groups, values)
-    merged = np.full(groups[-1] + 1, np.nan)
-    chosen = known[:: -1 if reading.duplicates == "last" else 1]
-    present, firsts = np.unique(groups[chosen], return_index=True)
-    merged[present] = values[chosen[firsts]]
-    return merged
+    return pd.Series(values).groupby(groups).agg(reading.duplicates or "first").to_numpy(copy=True)
 
 
 def sleeps_at_night(values: Floats, step: int) -> bool:
@@ -213,6 +215,10 @@ def means_between(edges: Floats, values: Floats, new_edges: Floats, least_cover:
         for amounts in (seconds, seconds * np.nan_to_num(values))
     )
     return energy / np.where(covered >= least_cover * np.diff(new_edges), covered, np.nan)
+
+
+def means_of(series: Series, edges: Floats) -> Floats:
+    return means_between(series.start + series.step_seconds * np.arange(len(series.kw) + 1.0), series.kw, edges)
 
 
 def trimmed(values: Floats) -> tuple[int, Floats]:

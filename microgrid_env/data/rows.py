@@ -10,13 +10,12 @@ from ..errors import InputError
 from ..horizon import Floats, Ints
 from ..site.reading import zone_named
 from ..site.sources import Source
-from .columns import TimeColumns, choose_columns, find_column
+from .columns import TimeColumns, choose_columns
 from .flows import fill_idle_flows
-from .headings import named_unit
 from .numbers import parse_numbers
-from .regular import usual_step
+from .regular import row_seconds_of, usual_step
 from .services import with_conventions
-from .table import Table, as_text, is_date, is_number, label_of, tidy
+from .table import Table, as_text, encoding_advice, is_date, is_number, label_of, tidy
 from .times import Times, read_times
 from .wide import day_columns, to_long
 from .zones import fixed_zone, standard_offset
@@ -34,14 +33,13 @@ class Rows(NamedTuple):
     table: Table  # with only the rows that `where` keeps, and one interval to each
     column: int
     indices: Ints
-    times: Floats  # 0 where `start` gives the time
     values: Floats
-    ends: bool
-    typical_offset: int | None
+    stamps: Times  # of all the table's rows. They are 0 where `start` gives the time.
     time_columns: tuple[int, ...]
-    named_unit: str | None  # by the header
-    is_zone_assumed: bool
-    are_instants: bool  # the values are those of the stamps' moments, and not means from then on
+
+    @property
+    def times(self) -> Floats:
+        return self.stamps.utc[self.indices]
 
 
 class RowReader:
@@ -77,37 +75,22 @@ class RowReader:
         dated_lines = [line for line in table.preamble if line[:1].isdigit() and is_date(line)]
         repairs["dated lines above the header skipped"] += len(dated_lines)
         if source.start:
-            stamps = None
-            times = _placeholders(table, column, values, repairs)
-            self._check_start(table, time, ~np.isnan(times), source, notes)
+            stamps = Times(_placeholders(table, column, values, repairs), ends=source.stamps == "end")
+            self._check_start(table, time, ~np.isnan(stamps.utc), source, notes)
         else:
             stated_stamps = source.stamps if "stamps" in source.model_fields_set else None
             key = (whole, source.where, time, source.date_format, source.timezone, stated_stamps, source.running_total)
             if key not in self._times:
                 self._times[key] = read_times(table, time, source, self._site_zone)
             stamps = self._times[key]
-            times = stamps.utc
             notes += stamps.notes
             repairs["rows of design days skipped"] += stamps.design_rows
             _check_clock_changes(table, stamps, values, source, repairs)
             _check_rows_without_time(table, column, time, stamps, values, repairs)
-        if len(garbled := garbled[~np.isnan(times[garbled])]):
+        if len(garbled := garbled[~np.isnan(stamps.utc[garbled])]):
             _drop_garbled(table, column, garbled, len(values), repairs)
-        rows = np.flatnonzero(~np.isnan(times))
-        return Rows(
-            source,
-            table,
-            column,
-            rows,
-            times[rows],
-            values[rows],
-            ends=stamps.ends if stamps else source.stamps == "end",
-            typical_offset=stamps.typical_offset if stamps else None,
-            time_columns=time.positions,
-            named_unit=named_unit(table, column),
-            is_zone_assumed=bool(stamps and stamps.is_zone_assumed),
-            are_instants=bool(stamps and stamps.are_instants),
-        )
+        rows = np.flatnonzero(~np.isnan(stamps.utc))
+        return Rows(source, table, column, rows, values[rows], stamps, time.positions)
 
     def _check_start(self, table: Table, time: TimeColumns, used: Any, source: Source, notes: list[str]) -> None:
         """Set `start` and `step_seconds` against any stamps that the file has."""
@@ -140,12 +123,11 @@ class RowReader:
 
 def select_rows(table: Table, source: Source) -> Table:
     for name, wanted in source.where:
-        encoded = as_text(table.cells[find_column(table.origin, table.names, name, "column for where")])
-        encoded = encoded.dictionary_encode()
+        encoded = as_text(table.cells[table.find(name, "column for where")]).dictionary_encode()
         cells = encoded.dictionary.to_pylist()
         labels = [label_of(cell) for cell in cells]
         if absent := [value for value in wanted if label_of(value) not in labels]:
-            found = ", ".join(repr(cell) for cell in cells[:30] if cell)
+            found = ", ".join(repr(cell) for cell in cells[:30] if cell) + encoding_advice(cells)
             raise InputError(f"{table.origin}: where: no row has {name} = {absent[0]!r}; it has {found}")
         matches = np.isin(labels, [label_of(value) for value in wanted])
         table = table.take(np.flatnonzero(matches[np.asarray(encoded.indices)]))
@@ -160,9 +142,7 @@ def _complete_by(until: int, stamps: Times, source: Source) -> Ints:
     if stamps.ends or source.running_total:
         is_complete = times <= until
     else:
-        intervals = np.diff(np.unique(times[times <= until]))
-        step = usual_step(intervals) if len(intervals) else 1
-        is_complete = times + (1 - _JITTER) * step <= until
+        is_complete = times + (1 - _JITTER) * (row_seconds_of(times[times <= until]) or 1) <= until
     rows = np.flatnonzero(is_complete)
     timeless = np.flatnonzero(np.isnan(times))
     return np.union1d(rows, timeless[(timeless > rows[0]) & (timeless < rows[-1])]) if len(rows) else rows
@@ -174,10 +154,11 @@ def _drop_garbled(table: Table, column: int, rows: Ints, count: int, repairs: Co
         repairs["unreadable values dropped"] += len(rows)
         return
     others = ", ".join(str(table.line(row)) for row in rows[1:30].tolist())
-    problem = f"{table.cells[column].iloc[rows[0]]!r} is not a number"
+    (cell,) = table.texts(column, rows[:1])
+    problem = f"{cell!r} is not a number"
     if others:
         problem += f", nor are lines {others}"
-    raise table.fault(int(rows[0]), f"{problem}; check decimal")
+    raise table.fault(int(rows[0]), f"{problem}; check decimal{encoding_advice([cell])}")
 
 
 def _placeholders(table: Table, column: int, values: Floats, repairs: Counter[str]) -> Floats:
@@ -185,7 +166,7 @@ def _placeholders(table: Table, column: int, values: Floats, repairs: Counter[st
     times = np.zeros(len(values))
     rows = np.flatnonzero(np.isnan(values))
     if table.delimiter and len(rows):
-        cells = np.array([tidy(cell) for cell in as_text(table.cells[column].iloc[rows]).to_pylist()])
+        cells = np.array([tidy(cell) for cell in table.texts(column, rows)])
         blank = (cells == "") & (len(table.names) == 1)
         first = np.argmax(~np.isnan(values))
         is_name = (cells == tidy(table.names[column])) | ((rows < first) & ~np.isin(cells, ("nan", "na")))
@@ -223,7 +204,7 @@ def _check_clock_changes(table: Table, stamps: Times, values: Floats, source: So
     assert stamps.zone
     repairs["rows dropped from the hour that the clocks skip"] += len(stamps.skipped)
     times = np.unique(stamps.utc[~np.isnan(stamps.utc)])
-    step = usual_step(np.diff(times)) if len(times) > 1 else 3600
+    step = row_seconds_of(times) or 3600
     winter = fixed_zone(standard_offset(stamps.zone, times[0] if len(times) else 0))
     advice = f'if the logger keeps winter time all year, set timezone = "{winter}"; if it keeps UTC, to "UTC"'
 
@@ -256,7 +237,7 @@ def _check_rows_without_time(
     rows = rows[rows >= stamps.design_rows]
     last = len(timeless) - 1 - np.argmin(timeless[::-1]) if not timeless.all() else len(timeless)
     other_names = {tidy(name) for name in table.names} - {tidy(table.names[column]), ""}
-    cells = (as_text(table.cells[i].iloc[rows]).to_pylist() for i in (column, *time.positions))
+    cells = (table.texts(i, rows) for i in (column, *time.positions))
     unreadable = {}
     for row, value, *stamp in zip(rows.tolist(), *cells, strict=True):
         text = " ".join(stamp).strip()
@@ -272,5 +253,5 @@ def _check_rows_without_time(
         problem = f"cannot read the time {text!r}"
         if 0 < len(others) <= 30:
             problem += f", nor that of lines {lines}"
-        raise table.fault(row, f"{problem}; check date_format and time_column")
+        raise table.fault(row, f"{problem}; check date_format and time_column{encoding_advice([text])}")
     repairs["rows with an unreadable time dropped"] += len(unreadable)

@@ -1,4 +1,4 @@
-"""The conventions of weather services that hold for a column's values, and that their files do not spell out."""
+"""The conventions of weather services that their files do not spell out: clocks, stamps and heights."""
 
 import re
 
@@ -7,7 +7,7 @@ import numpy as np
 from ..horizon import Floats
 from ..site.sources import Source, Wind
 from .headings import height_m
-from .table import Table, tidy
+from .table import Table, is_number, tidy
 
 NSRDB_WIND_HEIGHT_M = 2
 
@@ -19,6 +19,26 @@ _MEAN_BEFORE_STAMP = re.compile(
 
 def is_nsrdb(table: Table) -> bool:
     return any(tidy(line).startswith("nsrdb") for line in table.preamble[1:2])
+
+
+def service_offset(table: Table, time_name: str) -> tuple[float, str] | None:
+    """For a file from a weather service: its clock's seconds ahead of UTC, and what says so."""
+    text = tidy(" ".join(table.preamble))
+    if "renewables.ninja" in text and tidy(time_name) in ("time", "utc"):
+        return 0, "Renewables.ninja"
+    if "nasa/power" in text:
+        longitude = re.search(r"longitude:? *(-?[\d.]*\d)", text)
+        solar_time = longitude and not re.search(r"\butc\b", text)
+        return 3600 * round(float(longitude[1]) / 15) if longitude and solar_time else 0, "NASA POWER"
+    rows = [[tidy(cell) for cell in line.split(table.delimiter or ",")] for line in table.preamble[:2]]
+    if tidy(time_name) == "date (mm/dd/yyyy)" and rows and len(rows[0]) > 3 and is_number(rows[0][3]):
+        return 3600 * float(rows[0][3].replace(",", ".")), "TMY3"
+    stated = dict(zip(*rows, strict=False)) if len(rows) == 2 else {}
+    for key, seconds in {"time zone": 3600, "timezone": 3600, "tz": 3600, "utc_offset_seconds": 1}.items():
+        number = re.fullmatch(r"[-+]?\d+([.,]\d+)?(e[-+]\d+)?", stated.get(key, ""))
+        if number and abs(offset := seconds * float(number[0].replace(",", "."))) <= 14 * 3600:
+            return offset, "the file's head"
+    return None
 
 
 def with_conventions(source: Source, table: Table, column: int) -> Source:

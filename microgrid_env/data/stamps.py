@@ -1,7 +1,6 @@
 """Stamps as they are written, cut into a date and a clock time."""
 
 import re
-import time
 from typing import NamedTuple
 
 import numpy as np
@@ -61,9 +60,9 @@ _EAST_ASIAN = {
 class Clock(NamedTuple):
     """What each row's stamp shows. A row without one has NaN in `days` or in `seconds`."""
 
-    days: Floats  # its date, in seconds since 1970
+    days: Floats  # its date, in seconds since 1970; 0 for a column that has only times of day
     seconds: Floats  # since that midnight
-    offsets: Floats | float | None = None  # from UTC, if the stamps have them
+    offsets: Floats | float = np.nan  # from UTC; NaN where a stamp has none
     are_starts: bool = False  # of intervals, whatever `stamps` says
     is_pvgis: bool = False
     zone_names: pa.Array | None = None  # like "CEST", if the stamps have them in place of offsets
@@ -73,13 +72,6 @@ class Clock(NamedTuple):
         """Whether midnight is always 24:00, as it is where stamps mark the ends of intervals."""
         seconds = self.seconds[~np.isnan(self.days)]
         return bool((seconds == DAY).any() and not (seconds == 0).any())
-
-
-class _Clocks(NamedTuple):
-    seconds: Floats  # since midnight
-    offsets: Floats  # from UTC, or NaN
-    zone_names: pa.Array | None
-    are_ranges: bool
 
 
 def read_clock(table: Table, time: TimeColumns, reading: Reading, notes: list[str], is_daily: bool = False) -> Clock:
@@ -94,33 +86,40 @@ def read_clock(table: Table, time: TimeColumns, reading: Reading, notes: list[st
     sample = _sample(dates)
     if sample and re.match(_PVGIS, sample[0]) and _is_hourly(sample):
         dates, clocks = _split(pc.replace_substring_regex(dates, _PVGIS, r"\1 \2:00"))
-        return Clock(read_dates(table, dates, True, None, notes), _clocks(clocks)[0], is_pvgis=True)
+        return Clock(read_dates(table, dates, True, None, notes), _clocks(clocks).seconds, is_pvgis=True)
     if sample and re.match(_PVGIS, sample[0]) and not reading.date_format:
         dates = pc.replace_substring_regex(dates, r"^(\d{8}):(\d\d)", r"\1 \2:")
     whole = re.search(_WHOLE_FORMAT, reading.date_format or "")
     dates, clocks = (dates, pa.repeat("", len(dates))) if whole else _split(_rearranged(dates))
     if len(time.positions) == 2:
-        seconds, offsets, zone_names, are_ranges = read_clock_column(table, time.positions[1])
+        clock = read_clock_column(table, time.positions[1])
     else:
-        seconds, offsets, zone_names, are_ranges = _clocks_or_ranges(clocks)
-        seconds[seconds > DAY] = np.nan
+        clock = _clocks_or_ranges(clocks)
+        clock.seconds[clock.seconds > DAY] = np.nan
     if whole and re.search(_FORMAT_IN_UTC, str(reading.date_format)):
-        offsets[:] = 0
-    if not reading.date_format and _are_numbers(dates, sample):
-        clock = _from_numbers(table, time.positions[0], reading, seconds, notes)
-        return clock if clock.offsets is not None else _with_zones(table, clock, offsets, zone_names)
-    days = read_dates(table, dates, is_daily or bool((seconds > 0).any()), reading.date_format, notes)
-    clock = Clock(days - days % DAY, _within_their_days(seconds, days) + days % DAY, are_starts=are_ranges)
-    return _with_zones(table, clock, offsets, zone_names)
+        clock = clock._replace(offsets=0.0)
+    has_hours = bool((clock.seconds > 0).any())
+    if reading.date_format or not _are_numbers(dates, sample):
+        return _on_dates(table, clock, read_dates(table, dates, is_daily or has_hours, reading.date_format, notes))
+    values = parse_numbers(table, time.positions[0], reading.decimal)[0]
+    counted = from_numbers(values, table.first_day)
+    if np.nanmedian(values) <= MOST_SERIAL:
+        return _on_dates(table, clock, _in_their_order(counted, reading, notes, has_hours))
+    if np.nanmedian(counted) > pd.Timestamp.now("UTC").timestamp() + 5 * 365 * DAY:
+        raise table.fault(0, "as seconds since 1970, the times lie far in the future; set date_format")
+    return _cut(counted, 0.0)
 
 
-def _with_zones(table: Table, clock: Clock, offsets: Floats, zone_names: pa.Array | None) -> Clock:
-    unread = np.isnan(clock.days + clock.seconds)
-    naive = np.isnan(offsets) & ~unread
-    if naive.any() and not (naive | unread).all() and zone_names is None:
+def _on_dates(table: Table, clock: Clock, dates: Floats) -> Clock:
+    """Join times of day to their dates, which may hold a time of day too. 24:00 stays with its day."""
+    days = dates - dates % DAY
+    seconds = _within_their_days(clock.seconds, days) + dates % DAY
+    unread = np.isnan(days + seconds)
+    naive = np.isnan(clock.offsets) & ~unread
+    if naive.any() and not (naive | unread).all() and clock.zone_names is None:
         row = int(np.argmax(naive != naive[np.argmax(~unread)]) or np.argmax(naive))
         raise table.fault(row, "some times have a UTC offset and some have none; mend the file")
-    return clock._replace(offsets=None if naive.any() else offsets, zone_names=zone_names)
+    return clock._replace(days=days, seconds=seconds, offsets=np.nan if naive.any() else clock.offsets)
 
 
 def _within_their_days(seconds: Floats, days: Floats) -> Floats:
@@ -131,7 +130,7 @@ def _within_their_days(seconds: Floats, days: Floats) -> Floats:
     return seconds - pd.Series(seconds).groupby(days).transform("min").to_numpy() // DAY * DAY
 
 
-def read_clock_column(table: Table, column: int) -> _Clocks:
+def read_clock_column(table: Table, column: int) -> Clock:
     """A column of times of day, which may be written as a clock's, as ranges, or as plain numbers."""
     text = _plain(table.cells[column], Reading())
     sample = _sample(text)
@@ -147,7 +146,7 @@ def read_clock_column(table: Table, column: int) -> _Clocks:
         seconds = 3600 * (numbers // 1) + 60 * np.round(numbers % 1 * 100)
     else:
         seconds = _rounded(3600 * numbers)
-    return _Clocks(seconds, np.full(len(seconds), np.nan), None, False)
+    return Clock(np.zeros(len(seconds)), seconds)
 
 
 def _rounded(seconds: Floats) -> Floats:
@@ -157,14 +156,14 @@ def _rounded(seconds: Floats) -> Floats:
     return np.round(seconds / unit) * unit
 
 
-def _clocks_or_ranges(text: pa.Array) -> _Clocks:
+def _clocks_or_ranges(text: pa.Array) -> Clock:
     """A range like 00:00-00:15 or 6-7 is read by its start."""
     first = _sample(text)[:3]
     pattern = next((form for form in (_RANGE, _HOURS_RANGE) if any(re.match(form, cell) for cell in first)), None)
-    seconds, offsets, zone_names = _clocks(pc.replace_substring_regex(text, pattern, r"\1") if pattern else text)
-    if len(np.unique(offsets[:2000])) > _MOST_OFFSETS:
-        return _Clocks(seconds, np.full(len(seconds), np.nan), zone_names, True)
-    return _Clocks(seconds, offsets, zone_names, bool(pattern))
+    clock = _clocks(pc.replace_substring_regex(text, pattern, r"\1") if pattern else text)
+    if len(np.unique(np.atleast_1d(clock.offsets)[:2000])) > _MOST_OFFSETS:
+        return clock._replace(offsets=np.nan, are_starts=True)
+    return clock._replace(are_starts=bool(pattern))
 
 
 def _sample(text: pa.Array) -> list[str]:
@@ -192,7 +191,7 @@ def _in_their_order(wall: Floats, reading: Reading, notes: list[str], follow_on:
     return wall if reading.date_format else unswapped(wall, follow_on or bool((wall % DAY > 0).any()), notes)
 
 
-def _cut(wall: Floats, offset: float | None = None) -> Clock:
+def _cut(wall: Floats, offset: float = np.nan) -> Clock:
     days = np.floor(wall / DAY) * DAY
     return Clock(days, wall - days, offset)
 
@@ -212,19 +211,6 @@ def _plain(cells: pd.Series, reading: Reading) -> pa.Array:
     return text
 
 
-def _from_numbers(table: Table, column: int, reading: Reading, seconds: Floats, notes: list[str]) -> Clock:
-    values = parse_numbers(table, column, reading.decimal)[0]
-    times = from_numbers(values, table.first_day)
-    if np.nanmedian(values) <= MOST_SERIAL:
-        clock = _cut(_in_their_order(times, reading, notes, follow_on=bool((seconds > 0).any())))
-        return clock._replace(
-            seconds=clock.seconds + _within_their_days(seconds, clock.days)
-        )  # so that 24:00 stays with its day
-    if np.nanmedian(times) > time.time() + 5 * 365 * DAY:
-        raise table.fault(0, "as seconds since 1970, the times lie far in the future; set date_format")
-    return _cut(times, 0.0)
-
-
 def _from_fields(table: Table, time: TimeColumns) -> Clock:
     """From columns like Year, Month, Day, Hour and Minute, as weather services write them."""
     count = len(table.cells)
@@ -240,8 +226,7 @@ def _from_fields(table: Table, time: TimeColumns) -> Clock:
     if "hour" not in field:
         if len(time.positions) == len(time.fields):
             return Clock(days, zeros)
-        seconds, offsets, zone_names, are_ranges = read_clock_column(table, time.positions[-1])
-        return _with_zones(table, Clock(days, _within_their_days(seconds, days), None, are_ranges), offsets, zone_names)
+        return _on_dates(table, read_clock_column(table, time.positions[-1]), days)
     hours = field["hour"]
     minutes = field.get("minute", zeros) + field.get("second", zeros) / 60
     hours[(hours < 0) | (hours > 24)] = np.nan
@@ -269,8 +254,8 @@ def _split(text: pa.Array) -> tuple[pa.Array, pa.Array]:
         return _split(pc.replace_substring_regex(text, r"[^\x00-\x7f]", " "))
 
 
-def _clocks(text: pa.Array) -> tuple[Floats, Floats, pa.Array | None]:
-    """Seconds since midnight, the UTC offset or NaN, and the zone's name if any has one. An empty clock is midnight."""
+def _clocks(text: pa.Array) -> Clock:
+    """Times of day, with NaN for an offset that is not given. An empty clock is midnight."""
     encoded = text.dictionary_encode()
     distinct = pc.utf8_ltrim(pc.replace_substring_regex(encoded.dictionary, r"[\x{a0}\x{202f}]", " "), " T_")
     found = pc.extract_regex(pc.if_else(pc.equal(distinct, ""), "0:00", distinct), _CLOCK)
@@ -292,4 +277,5 @@ def _clocks(text: pa.Array) -> tuple[Floats, Floats, pa.Array | None]:
         pc.equal(part("sign"), ""), pc.if_else(pc.equal(part("zone"), ""), part("name"), part("zone")), ""
     )
     has_names = (np.isnan(offsets) & (np.asarray(names) != "")).any()
-    return seconds[encoded.indices], offsets[encoded.indices], names.take(encoded.indices) if has_names else None
+    rows = encoded.indices
+    return Clock(np.zeros(len(rows)), seconds[rows], offsets[rows], zone_names=names.take(rows) if has_names else None)

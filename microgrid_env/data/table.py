@@ -3,7 +3,7 @@
 import functools
 import re
 import unicodedata
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -16,6 +16,7 @@ from ..horizon import Ints
 
 MOST_ROWS = 50_000_000  # for one source: a year and a half at 1 s
 
+_MOST_LISTED = 60  # columns in a message
 _REMEMBERED_CELLS = 8192  # A file's first rows are looked at many times, in finding its layout and its columns.
 _DATE = re.compile(
     r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?([-/.]) ?\d\d?\1 ?\d\d(\d\d)?|^(19|20)\d{6}[T _:]\d"
@@ -25,6 +26,16 @@ _DATE = re.compile(
     r"|^ *(\d\d \d\d \d\d|\d\d?[/.]\d\d?\.?|[A-Z][a-z]{2} +\d\d?) +\d\d?:\d\d"  # or a short one, before a clock time
 )
 _NUMBER = re.compile(r"[-+−]?[\d.,][\d.,\s'’\ufffd]*([eE][-+]?\d+)?")
+
+
+def check_row_count(origin: str, rows: float) -> None:
+    if rows > MOST_ROWS:
+        raise InputError(f"{origin}: has at least {rows:,.0f} rows; the limit is {MOST_ROWS:,}. Split or average it")
+
+
+def encoding_advice(cells: Iterable[str]) -> str:
+    """For the end of a refusal. Only text beyond ASCII can have been misread."""
+    return "" if all(map(str.isascii, cells)) else "; if its letters were misread, set encoding"
 
 
 def tidy(name: Any) -> str:
@@ -71,6 +82,27 @@ class Table:
     first_day: str = "1899-12-30"  # from which a spreadsheet counts days
     reread: Callable[[], "Table"] | None = None  # with all its columns
     kept: Ints | None = None  # which of the rows that were read `cells` has, if not all
+
+    def find(self, wanted: str | int, setting: str = "column") -> int:
+        """The position of the column that a setting gives by its name, or by its number from 1."""
+        if isinstance(wanted, int):
+            found = [wanted - 1] if wanted <= len(self.names) else []
+        else:
+            found = [i for i, name in enumerate(self.names) if tidy(name) == tidy(wanted)]
+            found = [i for i in found if self.names[i].strip() == wanted.strip()] or found
+        if len(found) == 1:
+            return found[0]
+        problem = f"{len(found)} columns are named {wanted!r}; set {setting} to the number of one"
+        if not found:
+            problem = f"no {setting} {wanted!r}; it has {self.listed(range(len(self.names)))}"
+        raise InputError(f"{self.origin}: {problem}{encoding_advice(self.names)}")
+
+    def listed(self, columns: Iterable[int]) -> str:
+        """For a message: their names, or the numbers of those that have none."""
+        return ", ".join(repr(self.names[i].strip() or i + 1) for i in list(columns)[:_MOST_LISTED])
+
+    def texts(self, column: int, rows: Ints) -> list[str]:
+        return as_text(self.cells[column].iloc[rows]).to_pylist()
 
     def line(self, row: int) -> int:
         return self.first_line + int(row if self.kept is None else self.kept[row])

@@ -1,11 +1,9 @@
-"""Delimited text as people and loggers save it: its encoding, and its cells."""
+"""Delimited text as people and loggers save it, cut into cells."""
 
-import codecs
 import dataclasses
 import io
-import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import IO
 
 import pandas as pd
@@ -15,66 +13,40 @@ import pyarrow.csv
 
 from ..errors import InputError
 from ..site.reading import Reading
-from .columns import choose_columns, find_column
-from .files import File
+from .columns import choose_columns, label_columns
+from .files import HEAD_BYTES, File
 from .layout import SPACES, Layout, find_layout, is_data, split
 from .numbers import shown_decimal
-from .table import MOST_ROWS, Table, is_date, is_number, tidy
+from .table import Table, check_row_count, encoding_advice, is_date, is_number, tidy
 from .wide import day_columns, times_of_day
 
-HEAD_BYTES = 1 << 18
 HEAD_LINES = 300
 _BLOCK_CHARACTERS = 1 << 21
 _DELIMITERS = "\t;|," + SPACES  # commas come late: they may be decimal marks
-_MARKS = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF8: "utf-8-sig"}
-_MARKS |= {codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
-# Numbers and dates read the same in all of these, so the one that finds the column's name is right.
-_CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp850", "cp437", "mac_roman", "cp1253", "cp1254")
-_EAST_ASIAN = ("cp932", "gbk", "cp949", "big5")
-
-
-def _encodings(head: bytes) -> Iterator[str]:
-    if marked := [name for mark, name in _MARKS.items() if head.startswith(mark)]:
-        yield marked[0]
-    elif head.count(0) > len(head) // 4:
-        yield "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    else:
-        try:
-            codecs.getincrementaldecoder("utf-8")().decode(head)
-            yield "utf-8"
-        except UnicodeDecodeError:
-            yield from (name for name in _EAST_ASIAN if re.search(r"\d[年년] ?\d", head.decode(name, "replace")))
-            yield from (*_CODE_PAGES, *_EAST_ASIAN)
+_ESTIMATE_ERROR = 1.1  # of a file's number of rows, from its size and its head
 
 
 def read_text(file: File, readings: Sequence[Reading], whole: bool) -> Table:
     """Parse the file once, for all the readings that use it."""
-    head = file.head(HEAD_BYTES)
+    raw = file.head(HEAD_BYTES)
+    check_row_count(file.origin, max(raw.count(b"\n"), raw.count(b"\r")) * file.size / HEAD_BYTES / _ESTIMATE_ERROR)
     reading = readings[0]
-    if (rows := max(head.count(b"\n"), head.count(b"\r")) * file.size / HEAD_BYTES) > 1.1 * MOST_ROWS:
-        problem = f"has about {rows:,.0f} rows; the limit is {MOST_ROWS:,}"
-        raise InputError(f"{file.origin}: {problem}. Split or average it")
-
-    def first_lines(encoding: str) -> list[str]:
-        lines = re.split(r"\r\n|\r|\n", head.decode(encoding, errors="replace").removeprefix("\ufeff"))
-        return lines[: len(lines) - (len(head) == HEAD_BYTES)][:HEAD_LINES]
-
-    encodings = [reading.encoding] if reading.encoding else list(_encodings(head))
-    for encoding in encodings:
-        layout = find_layout(first_lines(encoding), _DELIMITERS, reading)
-        if layout and all(tidy(r.column) in map(tidy, layout.names) for r in readings if isinstance(r.column, str)):
-            break
-    else:
-        # With the header found without the name, the column's lookup can list what there is.
-        encoding = encodings[0]
-        layout = find_layout(first_lines(encoding), _DELIMITERS, Reading())
-    if layout is None:
-        raise InputError(f"{file.origin}: holds no rows of numbers in its first {HEAD_LINES} lines")
-    with file.open() as stream:
-        text = io.TextIOWrapper(stream, encoding, errors="replace")
+    with file.open_text(reading.encoding) as text:
+        head = text.read(HEAD_BYTES)
+        lines = head.removeprefix("\ufeff").split("\n")
+        lines = lines[: len(lines) - (len(head) == HEAD_BYTES)][:HEAD_LINES]
+        layout = find_layout(lines, _DELIMITERS, reading)
+        wanted = {tidy(other.column) for other in readings if isinstance(other.column, str)}
+        if not layout or not wanted <= set(map(tidy, layout.names)):
+            # With the header found without the name, the column's lookup can list what there is.
+            layout = find_layout(lines, _DELIMITERS, Reading())
+        if layout is None:
+            problem = f"holds no rows of numbers in its first {HEAD_LINES} lines"
+            raise InputError(f"{file.origin}: {problem}{encoding_advice(lines)}")
         if isinstance(reading.column, str) and not any(layout.names):
-            layout = layout._replace(names=_late_header(text, layout, reading.column))
             text.seek(0)
+            layout = layout._replace(names=_late_header(text, layout, reading.column))
+        text.seek(0)
         return parse_rows(file.origin, text, layout, readings, whole)
 
 
@@ -111,8 +83,8 @@ def parse_rows(origin: str, file: IO[str], layout: Layout, readings: Sequence[Re
             raise table.fault(rows + text.count("\n"), f"is over {_BLOCK_CHARACTERS:,} characters long")
         block = _parse_quickly(text, table, width) or _parse_by_line(text, table, rows)
         blocks.append(block.select(wanted))
-        if (rows := rows + len(block)) > MOST_ROWS:
-            raise InputError(f"{origin}: has more than the limit of {MOST_ROWS:,} rows. Split or average it")
+        rows += len(block)
+        check_row_count(origin, rows)
     if not blocks:
         raise InputError(f"{origin}: has no rows of data")
     cells = pa.concat_tables(blocks).to_pandas(types_mapper=pd.ArrowDtype).set_axis(wanted, axis=1)
@@ -123,11 +95,8 @@ def _needed(table: Table, reading: Reading) -> list[int]:
     if day_columns(table, reading):
         return list(range(len(table.names)))
     value, time = choose_columns(table, reading)
-    labels = [find_column(table.origin, table.names, name, "column for where") for name, _ in reading.where]
-    needed = [value, *time.positions, *labels]
-    if reading.start:
-        needed.append(0)  # the first column may name a total
-    return needed
+    first = [0] if reading.start else []  # It may name a total.
+    return [value, *time.positions, *label_columns(table, reading), *first]
 
 
 def _parse_quickly(text: str, table: Table, width: int) -> pa.Table | None:

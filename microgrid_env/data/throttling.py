@@ -6,7 +6,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from ..horizon import Floats
 from ..site.series import Series
 from .doubts import hour_of_peak
-from .regular import means_between
+from .regular import means_of
 from .zones import DAY, fixed_zone
 
 _FINEST_STEP = 1800  # Over less, two meters of one power differ too much.
@@ -33,15 +33,11 @@ def throttled_days(solar: Series, demand: Series) -> int:
     if days < _FEWEST_DAYS:
         return 0
     edges = midnight + step * np.arange(days * (DAY // step) + 1.0)
-    output, load = (_means(series, edges).reshape(days, -1) for series in (solar, demand))
+    output, load = (means_of(series, edges).reshape(days, -1) for series in (solar, demand))
     count = _days_following(output, load, width)
     by_chance = max(_days_following(output, factor * load, width) for factor in _OTHER_LOADS)
     logged_days = np.count_nonzero(~np.isnan(output + load)) * step / DAY
     return count if count >= max(_FEWEST_DAYS, _LEAST_SHARE * logged_days, _BEYOND_CHANCE * by_chance) else 0
-
-
-def _means(series: Series, edges: Floats) -> Floats:
-    return means_between(series.start + series.step_seconds * np.arange(len(series.kw) + 1.0), series.kw, edges)
 
 
 def _days_following(output: Floats, load: Floats, width: int) -> int:

@@ -1,6 +1,7 @@
 """The moment that each row of a table stands for."""
 
 import datetime as dt
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,11 +13,11 @@ from ..horizon import Floats, Ints
 from ..site.reading import Reading, zone_named
 from .columns import TimeColumns, names_an_end
 from .dates import NO_YEAR
-from .services import is_nsrdb
+from .services import is_nsrdb, service_offset
 from .stamps import Clock, read_clock
 from .stated_clock import stated_clock
 from .table import Table, tidy
-from .zones import DAY, Converted, clock_names, fixed_zone, service_offset, standard_offset, to_utc
+from .zones import DAY, Converted, clock_names, fixed_zone, standard_offset, to_utc
 
 TYPICAL_YEAR = 2023  # where a typical year lies until it is laid over other dates; with a 29 February, a year later
 
@@ -26,13 +27,13 @@ _DESIGN_DAY = 21  # of the month, on which EnergyPlus sizes a building's plant
 class Times(NamedTuple):
     utc: Floats  # in seconds since 1970; NaN for a row without a readable time
     ends: bool  # whether they mark the ends of intervals
-    zone: dt.tzinfo | None  # in which they were read, if they have no offsets
-    is_zone_assumed: bool  # neither the file nor the source names it, so it is the site's
-    typical_offset: int | None  # for a typical year: its clock's seconds ahead of UTC
-    skipped: Ints  # the rows whose time the clocks skip
-    misses_autumn: bool  # the hour that comes twice comes once, and nothing shows that the log's clock ever changes
-    design_rows: int  # those at the top that are a simulation's design days
-    notes: list[str]
+    zone: dt.tzinfo | None = None  # in which they were read, if they have no offsets
+    is_zone_assumed: bool = False  # neither the file nor the source names it, so it is the site's
+    typical_offset: int | None = None  # for a typical year: its clock's seconds ahead of UTC
+    skipped: Ints = np.zeros(0, int)  # the rows whose time the clocks skip
+    misses_autumn: bool = False  # the hour that comes twice comes once, and nothing shows that the clock ever changes
+    design_rows: int = 0  # those at the top that are a simulation's design days
+    notes: Sequence[str] = ()
     are_instants: bool = False  # the values are those of these moments, and not means
 
 
@@ -44,7 +45,7 @@ def read_times(table: Table, columns: TimeColumns, reading: Reading, site_zone: 
     ends = _are_ends(table, columns, clock, reading, notes)
     zone = zone_named(reading.timezone or site_zone)
     stated = None if reading.timezone else (0, "PVGIS") if clock.is_pvgis else service_offset(table, name)
-    if stated and clock.offsets is None:
+    if stated and np.isnan(clock.offsets).all():
         if zone.utcoffset(None) != fixed_zone(stated[0]).utcoffset(None):
             notes.append(f"times were read in {fixed_zone(stated[0])}, following {stated[1]}")
         zone = fixed_zone(stated[0])
@@ -58,8 +59,8 @@ def read_times(table: Table, columns: TimeColumns, reading: Reading, site_zone: 
         typical_offset = standard_offset(zone)
         zone = fixed_zone(typical_offset)
     wall = days + clock.seconds
-    if offsets is not None:
-        return Times(wall - offsets, ends, None, False, typical_offset, np.zeros(0, int), False, design_rows, notes)
+    if not np.isnan(offsets).all():
+        return Times(wall - offsets, ends, typical_offset=typical_offset, design_rows=design_rows, notes=notes)
     local = to_utc(wall, zone, ends)
     is_assumed = not (stated or reading.timezone)
     if is_assumed and (own_zone := _zone_by_its_words(table, columns, wall, local, zone, notes)):
@@ -68,10 +69,9 @@ def read_times(table: Table, columns: TimeColumns, reading: Reading, site_zone: 
         local = to_utc(wall, zone, ends)
         typical_offset = None if typical_offset is None else standard_offset(zone)
     misses_autumn = local.misses_autumn and not local.follows_change
+    are_instants = is_nsrdb(table) and not (clock.are_starts or "stamps" in reading.model_fields_set)
     times = Times(local.utc, ends, zone, is_assumed, typical_offset, local.skipped, misses_autumn, design_rows, notes)
-    return times._replace(
-        are_instants=is_nsrdb(table) and not (clock.are_starts or "stamps" in reading.model_fields_set)
-    )
+    return times._replace(are_instants=are_instants)
 
 
 def _are_ends(table: Table, columns: TimeColumns, clock: Clock, reading: Reading, notes: list[str]) -> bool:
@@ -91,12 +91,12 @@ def _are_ends(table: Table, columns: TimeColumns, clock: Clock, reading: Reading
     return bool(ending)
 
 
-def _named_offsets(table: Table, clock: Clock, zone: dt.tzinfo, reading: Reading) -> Floats | None:
+def _named_offsets(table: Table, clock: Clock, zone: dt.tzinfo, reading: Reading) -> Floats | float:
     """The offsets of stamps that name their zone. Only the zone tells what a name means: CST is in China or Chicago."""
     assert clock.zone_names is not None
     dated = ~np.isnan(clock.days + clock.seconds)
     if not dated.any():
-        return None
+        return np.nan
     known = {"GMT": 0.0, "UTC": 0.0} | clock_names(zone, np.median(clock.days[dated]))
     encoded = clock.zone_names.dictionary_encode()
     offsets = np.array([known.get(name, np.nan) for name in encoded.dictionary.to_pylist()])[encoded.indices]
@@ -105,7 +105,7 @@ def _named_offsets(table: Table, clock: Clock, zone: dt.tzinfo, reading: Reading
         row = int(unknown.argmax())
         problem = f"{clock.zone_names[row]} is not a time of the site's zone, {zone}"
         raise table.fault(row, f'{problem}; set timezone to the logger\'s, as a name like "Europe/Paris"')
-    return None if np.isnan(offsets[dated]).any() else offsets
+    return np.nan if np.isnan(offsets[dated]).any() else offsets
 
 
 def _zone_by_its_words(
@@ -159,10 +159,7 @@ def _is_typical(days: Floats) -> bool:
 
 
 def _in_one_year(days: Floats) -> Floats:
-    known = ~np.isnan(days)
-    dates = pd.DatetimeIndex(days[known].astype("datetime64[s]"))
+    dates = pd.to_datetime(days, unit="s")
     year = TYPICAL_YEAR + ((dates.month == 2) & (dates.day == 29)).any()
-    months = np.datetime64(f"{year}-01") + (dates.month.to_numpy() - 1)
-    moved = days.copy()
-    moved[known] = months.astype("datetime64[s]").astype(float) + DAY * (dates.day.to_numpy() - 1)
-    return moved
+    moved = pd.to_datetime({"year": year, "month": dates.month, "day": dates.day}, errors="coerce")
+    return (moved - pd.Timestamp(0)).dt.total_seconds().to_numpy(copy=True)

@@ -2,50 +2,40 @@
 
 import io
 import re
-from typing import Any, NamedTuple
+from collections import Counter
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..errors import InputError
-from ..horizon import Floats
 from ..site.reading import zone_named
+from ..site.series import Series
 from ..site.sources import Solar, Source, Wind
-from .files import MISSING_PVLIB, File
+from .files import File
 from .panels import facing_notes, solar_share, within
+from .readings import finish
 from .services import NSRDB_WIND_HEIGHT_M, at_middles, measured_at
 from .times import TYPICAL_YEAR
 from .zones import fixed_zone, standard_offset
 
 _SIGNS = {
-    "epw": rb".{0,4}LOCATION,.*\s+DESIGN CONDITIONS",
-    "tmy3": rb".*\s+Date \(MM/DD/YYYY\),Time \(HH:MM\)",
-    "nsrdb": rb".{0,4}Source,.*Time Zone.*\s+.*\s+Year,Month,Day,Hour,Minute,",
-    "pvgis": rb".{0,4}Latitude \(decimal degrees\)(?s:.*)\smonth,year\s",
+    "epw": r"LOCATION,.*\s+DESIGN CONDITIONS",
+    "tmy3": r".*\s+Date \(MM/DD/YYYY\),Time \(HH:MM\)",
+    "nsrdb": r"Source,.*Time Zone.*\s+.*\s+Year,Month,Day,Hour,Minute,",
+    "pvgis": r"Latitude \(decimal degrees\)(?s:.*)\smonth,year\s",
 }
 _NSRDB_NAMES = {"GHI": "ghi", "DNI": "dni", "DHI": "dhi", "Temperature": "temp_air", "Wind Speed": "wind_speed"}
 _PVGIS_EPW = re.compile(r"Irradiance Time Offset \(h\): *(-?\d*\.?\d+)|^LOCATION,unknown,.*,ECMWF/ERA,")
 
 
-class Weather(NamedTuple):
-    start: int
-    step: int
-    values: Floats
-    source: Source  # with the unit of the values, and the height of the wind
-    typical_offset: int | None
-    notes: list[str]
-
-
 def weather_format(file: File) -> str | None:
-    head = file.head(6000)
-    return next((name for name, sign in _SIGNS.items() if re.match(sign, head)), None)
+    return next((name for name, sign in _SIGNS.items() if re.match(sign, file.opening)), None)
 
 
-def read_weather(file: File, source: Source) -> Weather:
+def read_weather(file: File, source: Source) -> Series:
     try:
         weather, place = _parse(file)
-    except ImportError:
-        raise InputError(MISSING_PVLIB) from None
     except (ValueError, KeyError, IndexError, TypeError, AttributeError) as error:
         way_out = "; or set column and unit to read one of its columns"
         raise InputError(f"{file.origin}: is not a readable weather file: {error}{way_out}") from None
@@ -74,15 +64,15 @@ def read_weather(file: File, source: Source) -> Weather:
     if source.timezone:  # The file's hours are then that zone's, as when it stands in for a place far away.
         moved = standard_offset(zone_named(source.timezone)) - offset
         start, offset = start - moved, offset + moved
-    return Weather(start, step, values, source, offset if typical else None, notes)
+    return finish(start, step, values * source.scale, source, Counter(), notes, offset if typical else None)
 
 
 def _parse(file: File) -> tuple[pd.DataFrame, dict[str, Any]]:
     """The rows, and the latitude, longitude and hours ahead of UTC."""
     from pvlib import iotools
 
-    with file.open() as stream:
-        text = io.StringIO(stream.read().decode("utf-8-sig", errors="replace"), newline=None)
+    with file.open_text() as stream:
+        text = io.StringIO(stream.read())
     kind = weather_format(file)
     if kind == "pvgis":
         weather, about = iotools.read_pvgis_tmy(io.BytesIO(text.read().encode()), pvgis_format="csv")

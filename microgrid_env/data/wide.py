@@ -13,7 +13,7 @@ import pandas as pd
 from ..errors import InputError
 from ..horizon import Floats, Ints
 from ..site.reading import Reading
-from .columns import TimeColumns, choose_time, find_column, kind_of
+from .columns import TimeColumns, choose_time, kind_of
 from .stamps import read_clock
 from .table import Table, as_text, is_date, tidy
 from .zones import DAY, clock_of_day
@@ -87,7 +87,7 @@ def day_columns(table: Table, reading: Reading) -> tuple[TimesOfDay, TimeColumns
     times = times_of_day(table.names)
     if not times or table.sample.empty:
         return None
-    if reading.column is not None and find_column(table.origin, table.names, reading.column) not in times.positions:
+    if reading.column is not None and table.find(reading.column) not in times.positions:
         return None  # such as the day's total
     kinds = {i: kind_of(table, i) for i in range(len(table.names)) if i not in times.positions}
     if {"stamp", "clock"} & set(kinds.values()):
@@ -154,6 +154,6 @@ def _refuse_undated(table: Table, date: TimeColumns, days: Floats, filled: Any) 
     """Headers and totals have no date. A row of values with digits for one should not vanish with them."""
     rows: Ints = np.flatnonzero(np.isnan(days) & filled.any(axis=1))
     for position in date.positions[:1]:
-        for row, cell in zip(rows.tolist(), as_text(table.cells[position].iloc[rows]).to_pylist(), strict=True):
+        for row, cell in zip(rows.tolist(), table.texts(position, rows), strict=True):
             if re.match(r"\d", cell):
                 raise table.fault(row, f"cannot read the date {cell!r}; check date_format")

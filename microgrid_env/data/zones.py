@@ -1,14 +1,12 @@
 """From a logger's clock to UTC."""
 
 import datetime as dt
-import re
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ..horizon import Floats, Ints
-from .table import Table, is_number, tidy
 
 DAY = 86400
 
@@ -43,28 +41,8 @@ def clock_of_day(midnight: float, step: int, zone: dt.tzinfo) -> Floats:
     first, last = int(day.timestamp()), int((day + dt.timedelta(1)).timestamp())
     if last - first == DAY:
         return np.arange(0.0, DAY, step)
-    moments = [dt.datetime.fromtimestamp(time, zone) for time in range(first, last, step)]
-    return np.array([3600.0 * moment.hour + 60 * moment.minute for moment in moments])
-
-
-def service_offset(table: Table, time_name: str) -> tuple[float, str] | None:
-    """For a file from a weather service: its clock's seconds ahead of UTC, and what says so."""
-    text = tidy(" ".join(table.preamble))
-    if "renewables.ninja" in text and tidy(time_name) in ("time", "utc"):
-        return 0, "Renewables.ninja"
-    if "nasa/power" in text:
-        longitude = re.search(r"longitude:? *(-?[\d.]*\d)", text)
-        solar_time = longitude and not re.search(r"\butc\b", text)
-        return 3600 * round(float(longitude[1]) / 15) if longitude and solar_time else 0, "NASA POWER"
-    rows = [[tidy(cell) for cell in line.split(table.delimiter or ",")] for line in table.preamble[:2]]
-    if tidy(time_name) == "date (mm/dd/yyyy)" and rows and len(rows[0]) > 3 and is_number(rows[0][3]):
-        return 3600 * float(rows[0][3].replace(",", ".")), "TMY3"
-    stated = dict(zip(*rows, strict=False)) if len(rows) == 2 else {}
-    for key, seconds in {"time zone": 3600, "timezone": 3600, "tz": 3600, "utc_offset_seconds": 1}.items():
-        number = re.fullmatch(r"[-+]?\d+([.,]\d+)?(e[-+]\d+)?", stated.get(key, ""))
-        if number and abs(offset := seconds * float(number[0].replace(",", "."))) <= 14 * 3600:
-            return offset, "the file's head"
-    return None
+    moments = pd.to_datetime(np.arange(first, last, step), unit="s", utc=True).tz_convert(zone)
+    return np.asarray(3600.0 * moments.hour + 60 * moments.minute)
 
 
 def to_utc(wall: Floats, zone: dt.tzinfo, ends: bool) -> Converted:

@@ -11,6 +11,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from ..data.latest import LATE_SECONDS, is_usually_dark, trusted
+from ..data.zones import DAY
 from ..days.calendar import Calendar
 from ..errors import InputError
 from ..forecasts.choice import with_forecaster
@@ -24,7 +25,6 @@ from ..site.series import Series, may_be_night
 from ..site.system import System
 from .logged_env import LoggedEnv
 
-_DAY_SECONDS = 86400
 _NO_TRIPS = {"mean_hours_between_trips": None, "trip_at_hours": ()}
 
 
@@ -95,7 +95,7 @@ def read_present(site: str | os.PathLike[str], changes: Mapping[str, Any], at: s
     notes: list[str] = []
     system._measured = {name: _up_to_date(system, name, time, faults[name], notes) for name in system.sources}
     for name, source in system.sources.items():
-        if time - system.measured[name].start < _DAY_SECONDS:
+        if time - system.measured[name].start < DAY:
             notes.append(f"{name}: its log has less than a day, so a forecast from its past knows no daily pattern")
         issued = system._issued.get(name)
         if source.forecast_file and not (issued and np.isfinite(issued.day_ahead(time)).any()):
@@ -136,8 +136,7 @@ def _up_to_date(system: System, name: str, time: int, fault: str | None, notes: 
     last_kw = series.kw[-1]
     ending = f"was last sound at {show(series.end)}, and {fault}" if fault else f"ends at {show(series.end)}"
     if lag_seconds >= series.step_seconds * (2 if fault else 1) + LATE_SECONDS:
-        logs_by_day = any(reading.daylight_only for reading in system.sources[name].readings)
-        is_night = logs_by_day and not fault and may_be_night(lag_seconds, last_kw, series.peak_kw)
+        is_night = series.sleeps_at_night and not fault and may_be_night(lag_seconds, last_kw, series.peak_kw)
         if not (is_night and is_usually_dark(series, series.end, time - LATE_SECONDS - series.step_seconds)):
             problem = ending if fault else f"{ending}, which is {_duration(lag_seconds)} before {show(time)}"
             advice = "bring it up to date, or give an earlier time"
@@ -154,4 +153,4 @@ def _up_to_date(system: System, name: str, time: int, fault: str | None, notes: 
 def _duration(seconds: int) -> str:
     if seconds < 7200:
         return f"{seconds / 60:.0f} minutes"
-    return f"{seconds / 3600:.0f} hours" if seconds < 2 * _DAY_SECONDS else f"{seconds / _DAY_SECONDS:,.0f} days"
+    return f"{seconds / 3600:.0f} hours" if seconds < 2 * DAY else f"{seconds / DAY:,.0f} days"

@@ -1,6 +1,5 @@
 """Reading TOML settings into checked, frozen models, with one plain message for what is wrong."""
 
-import codecs
 import difflib
 import enum
 import logging
@@ -16,6 +15,7 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 
 from ..errors import InputError
 from ..printable import printable_line
+from .encoding import encoding_of
 from .plain import DEEPEST, TOO_DEEP, plain
 
 _LARGEST = 1e12  # of any setting, and its inverse the smallest of those that divide: beyond, sums lose their meaning
@@ -24,6 +24,7 @@ _MOST_ENTRIES = 10_000  # of any list or table in a settings file
 _MOST_BYTES = 1_000_000  # of a settings file; one with the most units has about half of that
 # tomllib takes a time that grows with the square of the number of parts in a key like a.b.c.
 _DEEP_KEY = re.compile(rf"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){{{DEEPEST}}}""")
+_WINDOWS_PATH = re.compile(r'"[^"\n\\]*+\\(?!["\\])')  # in double quotes, where a backslash begins an escape
 _SHORT = reprlib.Repr()  # for a wrong value in a message
 _SHORT.maxstring = _SHORT.maxother = 100
 
@@ -80,8 +81,8 @@ def known_version(newest: int) -> Callable[[int], int]:
     return check
 
 
-def read_text(path: Path) -> tuple[str, bool]:
-    """A settings file in any of the encodings that editors save, and whether it was Unicode."""
+def read_text(path: Path) -> tuple[str, str]:
+    """A settings file's text, with plain spaces and line ends, and the encoding that it was read in."""
     try:
         with path.open("rb") as file:
             raw = file.read(_MOST_BYTES + 1)
@@ -89,23 +90,19 @@ def read_text(path: Path) -> tuple[str, bool]:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
     if len(raw) > _MOST_BYTES:
         raise InputError(f"{path}: a settings file can have at most {_MOST_BYTES:,} bytes")
-    try:
-        utf16 = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-        return raw.decode("utf-16" if utf16 else "utf-8-sig"), True
-    except UnicodeDecodeError:
-        return raw.decode("cp1252", errors="replace"), False
+    encoding = encoding_of(raw)
+    text = raw.decode(encoding, errors="replace").replace("\xa0", " ")  # no-break spaces come with text from the web
+    return re.sub(r"\r\n?", "\n", text), encoding
 
 
 def read_toml(path: Path) -> dict[str, Any]:
-    text, is_unicode = read_text(path)
-    if not is_unicode:
-        logging.getLogger("microgrid_env").warning("%s: is not UTF-8, so it was read as Windows-1252", path)
-    text = re.sub(r"\r\n?", "\n", text).replace("\xa0", " ")  # no-break spaces come with text from the web
+    text, encoding = read_text(path)
+    if not encoding.lower().startswith("utf"):
+        logging.getLogger("microgrid_env").warning("%s: is not UTF-8, so it was read as %s", path, encoding)
     try:
         return parse_toml(text, path)
     except tomllib.TOMLDecodeError as error:
-        is_a_backslash = "\\" in text and re.search("scape|hex", str(error))
-        hint = "; write paths with / or in 'single quotes'" if is_a_backslash else ""
+        hint = "; write paths with / or in 'single quotes'" if _WINDOWS_PATH.search(text) else ""
         raise InputError(f"{path}: not valid TOML: {error}{hint}") from None
 
 

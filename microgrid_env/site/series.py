@@ -33,6 +33,7 @@ class Series:
     original: "Series | None" = field(default=None, repr=False)  # before it was laid over other dates
     generated_from: str = ""  # for a generated year: what it was made from
     is_zone_assumed: bool = False  # nothing said which clock the logger keeps, so it was taken to be the site's
+    sleeps_at_night: bool = False  # its logger writes nothing at night
     final_outage: str | None = None  # what the logger did after the series' end, if it was down until its last row
 
     def __post_init__(self) -> None:

@@ -51,9 +51,8 @@ def weather_from(monthly_kwh: tuple[float, ...], latitude: float, longitude: flo
 
     middles = hours + pd.Timedelta(minutes=30)
     zenith = pvlib.solarposition.ephemeris(middles, latitude, longitude)["zenith"].to_numpy()
-    dni = pvlib.irradiance.disc(ghi, zenith, middles.day_of_year.to_numpy())[
-        "dni"
-    ]  # It allows for a low sun's long path.
+    # DISC allows for a low sun's long path.
+    dni = pvlib.irradiance.disc(ghi, zenith, middles.day_of_year.to_numpy())["dni"]
     dhi = ghi - dni * np.maximum(np.cos(np.radians(zenith)), 0)
     columns = {"ghi": ghi, "dni": dni, "dhi": dhi, "temp_air": np.repeat(_air_c(latitude), 24)}
     return pd.DataFrame(columns | {"wind_speed": _USUAL_WIND_M_PER_S}, hours)

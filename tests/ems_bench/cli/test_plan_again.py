@@ -96,9 +96,10 @@ def test_a_stuck_or_dead_sensor_is_stale(site, cli, log, message):
     assert outcome.code == 2 and message in outcome.err
 
 
-def test_a_logger_that_writes_only_by_day_is_stale_if_it_misses_the_morning(site, cli, tmp_path):
+@pytest.mark.parametrize("stated", [{}, {"daylight_only": True}])
+def test_a_logger_that_writes_only_by_day_is_stale_if_it_misses_the_morning(site, cli, tmp_path, stated):
     pd.DataFrame({"kw": SUN_KW}, TIMES)[(SUN_KW > 0) & (TIMES < "2024-01-04")].to_csv(tmp_path / "sun.csv")
-    path = site(solar={"file": "sun.csv", "unit": "kW", "capacity_kw": 60, "daylight_only": True})
+    path = site(solar={"file": "sun.csv", "unit": "kW", "capacity_kw": 60} | stated)
     at_dawn, at_noon = (cli("plan", path, "--at", at, "--policy", "least-cost") for at in ("2024-01-04T06:15", AT))
     assert at_dawn.code == 0 and at_noon.code == 2 and "solar: the log is stale" in at_noon.err
 

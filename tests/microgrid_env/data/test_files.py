@@ -175,6 +175,36 @@ def test_what_cannot_be_known_is_asked_and_not_guessed(read, content, settings, 
         read(content, **settings)
 
 
+@pytest.mark.parametrize("rows", [6, len(KW)])
+@pytest.mark.parametrize(
+    ("name", "encoded"),
+    [
+        *((name, "cp1252") for name in ("Zähler", "Énergie", "Last bei 20 °C", "Last µ")),
+        *(("Zähler", encoded) for encoded in ("utf-8", "utf-8-sig", "utf-16", "utf-16-be")),
+        ("Obciążenie", "cp1250"),
+        ("Мощность", "cp1251"),
+        ("需要電力", "cp932"),
+        ("负荷功率", "gbk"),
+    ],
+)
+def test_a_column_is_found_in_the_usual_encodings(read, name, encoded, rows):
+    content = lines(header=("time", name))[: rows + 1]
+    assert read(content, encoded=encoded, column=name).measured["demand"].kw == approx(KW[:rows])
+
+
+def test_a_rare_encoding_is_asked_for_and_changes_no_number(read):
+    content = lines(header=("time", "Zähler"))
+    with pytest.raises(InputError, match=r"no column 'Zähler'.*set encoding"):
+        read(content, encoded="cp850", column="Zähler")
+    assert_clean(read(content, encoded="cp850", column="Zähler", encoding="cp850"))
+    assert_clean(read(content, encoded="cp850", column=2))
+
+
+def test_a_stated_encoding_that_does_not_fit_is_refused(read):
+    with pytest.raises(InputError, match="cannot be read"):
+        read(CLEAN, encoding="utf-16")
+
+
 def test_settings_settle_dates_and_duplicates(read):
     assert read(lines("%d/%m/%Y %H:%M")[:50], date_format="%d/%m/%Y %H:%M").measured["demand"].start == START
     for rule, kw in {"first": 1000, "last": 500, "mean": 750}.items():
