@@ -90,12 +90,12 @@ def inspect(
     from microgrid_env import load_system
 
     from ..output.files import file_stem, json_text
-    from ..starter.inspection import describe
+    from ..starter.inspection import inspect_site
 
     system = load_system(site, c.key_values("--set", changes))  # It may have only data, and no units yet.
-    found = describe(system)
+    found = inspect_site(system)
     if json:
-        print(json_text(found), end="")
+        print(json_text(found.as_json()), end="")
     else:
         from ..report.inspection import as_text
 
@@ -107,6 +107,6 @@ def inspect(
 
         folder = out or Path()
         name = f"{file_stem(Path(site).stem)}-inspect.png"
-        write_figure(folder / name, png_bytes(plot(system)))
+        write_figure(folder / name, png_bytes(plot(found)))
         if not json:
             c.show(f"Plot: {folder / name}")

@@ -2,10 +2,11 @@
 
 import textwrap
 
-from ..starter.channels import Survey
-from ..starter.columns import Column
+from microgrid_env.printable import printable_line
+
+from ..starter.files import Column, DataFile
 from ..starter.guesses import Findings, Guess, Source
-from ..starter.labels import figures, label, number, printable, quoted, title
+from ..starter.labels import figures, label, number, quoted, title
 from .words import counted, listed
 
 _WIDTH = 118
@@ -14,12 +15,12 @@ _MOST_NAMED = 12  # of the columns that are left out for one reason; the site fi
 
 def findings_text(findings: Findings) -> list[str]:
     lines = []
-    for survey in findings.surveys:
-        lines += ["", title(survey)]
-        used = [line for name, source in findings.sources.items() for line in _use(name, source, survey)]
-        logged = [guess for guess in findings.generators if survey in _surveys(guess)]
+    for file in findings.files:
+        lines += ["", title(file)]
+        used = [line for name, source in findings.sources.items() for line in _use(name, source, file)]
+        logged = [guess for guess in findings.generators if file in _files(guess)]
         used += [f"generator: {label(guess)}: {figures(guess)}" for guess in logged]
-        lines += _indented([*(used or ["This file is not used."]), *_left_out(findings, survey)])
+        lines += _indented([*(used or ["This file is not used."]), *_left_out(findings, file)])
     demand = findings.sources["demand"].guesses[0]
     if not demand.columns:
         lines += ["", f"No column looks like the load, so the demand is made up: {figures(demand)}."]
@@ -41,8 +42,8 @@ def _indented(sentences: list[str]) -> list[str]:
     ]
 
 
-def _use(name: str, source: Source, survey: Survey) -> list[str]:
-    guesses = [guess for guess in source.guesses if survey in _surveys(guess)]
+def _use(name: str, source: Source, file: DataFile) -> list[str]:
+    guesses = [guess for guess in source.guesses if file in _files(guess)]
     if not guesses:
         return []
     if source.doubt:
@@ -51,8 +52,8 @@ def _use(name: str, source: Source, survey: Survey) -> list[str]:
         return [f"{name}: not sure, since {source.doubt}. Candidates:", *candidates, *problems]
     guess = guesses[0]
     lines = [f"{name}: {_reading(guess)}"]
-    if survey is _surveys(guess)[0]:
-        if guess.columns and guess.columns[0].channel.unit != guess.unit:
+    if file is _files(guess)[0]:
+        if guess.columns and guess.columns[0].unit != guess.unit:
             lines.append(f"  The unit is a guess: {guess.why_unit}.")
         if guess.columns and guess.columns[0].role is None:
             lines.append("  No name says that this is the load: check it.")
@@ -61,8 +62,8 @@ def _use(name: str, source: Source, survey: Survey) -> list[str]:
     return lines
 
 
-def _surveys(guess: Guess) -> list[Survey]:
-    return [guess.weather_file] if guess.weather_file else [column.survey for column in guess.columns]
+def _files(guess: Guess) -> list[DataFile]:
+    return [guess.weather_file] if guess.weather_file else [column.file for column in guess.columns]
 
 
 def _reading(guess: Guess) -> str:
@@ -71,23 +72,23 @@ def _reading(guess: Guess) -> str:
         text += ", as a typical day"
     if guess.series:
         text += f", every {guess.series.step_seconds} s"
-    if (files := len(set(_surveys(guess)))) > 1:
+    if (files := len(set(_files(guess)))) > 1:
         text += f", {'added up' if 'part' in guess.keys else 'joined'} from {counted(files, 'file')}"
     return f"{text}: {figures(guess)}"
 
 
-def _left_out(findings: Findings, survey: Survey) -> list[str]:
+def _left_out(findings: Findings, file: DataFile) -> list[str]:
     guesses = [guess for source in findings.sources.values() for guess in source.guesses]
-    if survey.is_weather:
-        is_used = any(guess.weather_file is survey for guess in guesses)
+    if file.is_weather:
+        is_used = any(guess.weather_file is file for guess in guesses)
         return [] if is_used else ["It is a weather file, and other files give the wind and the solar output."]
     used = {column for guess in (*guesses, *findings.generators) for column in guess.columns}
     by_reason: dict[str, list[str]] = {}
-    for column in findings.columns:
-        if column.survey is survey and column not in used:
+    for column in file.columns:
+        if column not in used:
             by_reason.setdefault(_why_left_out(column), []).append(_described(column))
-    if survey.without_numbers:
-        by_reason["no numbers"] = [f'"{printable(name)}"' for name in survey.without_numbers]
+    if file.without_numbers:
+        by_reason["no numbers"] = [f'"{printable_line(name)}"' for name in file.without_numbers]
     return [f"Left out ({reason}): {_some(names)}" for reason, names in by_reason.items()]
 
 

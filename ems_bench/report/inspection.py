@@ -11,12 +11,12 @@ from matplotlib import dates
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from microgrid_env import System
-from microgrid_env.horizon import SOURCES, STEPS_PER_DAY, WINDOW_MINUTES
+from microgrid_env.horizon import STEPS_PER_DAY, WINDOW_MINUTES
 from microgrid_env.plant.drawing import plain
 from microgrid_env.site.series import Series
+from microgrid_env.site.units import Generator
 
-from ..starter.inspection import series_of
+from ..starter.inspection import Inspection, energy_kwh
 from .plant import controller_text
 from .tables import minute_text, repairs_text, text_table
 
@@ -27,82 +27,76 @@ _MOST_SHADED_GAPS = 200
 _MOST_READINGS_FOR_MEAN_DAY = 200_000
 
 
-def as_text(found: dict[str, Any]) -> list[Any]:
-    """What `inspection.describe` found: a table with a column for each source, and then lines of text."""
-    sources = {name: found[name] for name in SOURCES if found[name]}
-    columns = [_source_cells(source) for source in sources.values()]
+def as_text(found: Inspection) -> list[Any]:
+    """A table with a column for each source, and then lines of text."""
+    system = found.system
+    columns = [_source_cells(found, name) for name in system.sources]
     rows = [[label, *(column[label] for column in columns)] for label in columns[0]]
-    parts: list[Any] = [text_table(["", *sources], rows, f"{found['name']} ({found['timezone']})")]
-    for name, source in sources.items():
-        parts += [f"{name}: {remark}" for remark in _remarks(source)]
-    if any("assumed" in source["fluctuation_basis"] for source in sources.values()):
+    parts: list[Any] = [text_table(["", *system.sources], rows, f"{system.name} ({system.timezone})")]
+    parts += [f"{name}: {remark}" for name in system.sources for remark in _remarks(found, name)]
+    if any("assumed" in system.fluctuation_basis[name] for name in system.sources):
         parts.append(
             "Assumed figures follow from the paper's Table II and the load's size: there is no data, or too little."
         )
-    parts += map(_generator_text, found["generators"])
-    for battery in found["batteries"]:
-        cells = f"new cells cost {battery['replacement_cost_per_kwh']:,.6g} {found['currency']} a kWh"
-        parts.append(f"Battery {battery['name']}: {battery['power_kw']:g} kW, {battery['energy_kwh']:g} kWh; {cells}")
-    parts.append(f"Demand that is not served costs {found['shedding_cost_per_kwh']:,.6g} {found['currency']} a kWh.")
-    if found["controller"]:
-        parts.append(f"Controller: {controller_text(found['controller'])}")
+    parts += map(_generator_text, system.generators)
+    for battery in system.batteries:
+        cells = f"new cells cost {battery.replacement_cost_per_kwh:,.6g} {system.currency} a kWh"
+        parts.append(f"Battery {battery.name}: {battery.power_kw:g} kW, {battery.energy_kwh:g} kWh; {cells}")
+    parts.append(f"Demand that is not served costs {system.shedding_cost_per_kwh:,.6g} {system.currency} a kWh.")
+    if system.controller:
+        parts.append(f"Controller: {controller_text(system.controller.model_dump())}")
     else:
         parts.append("No [controller], so savings are measured against the cheapest simple rule.")
-    if found["whole_days"] is not None:
-        parts.append(found["problem"] or f"Whole days that can be run: {found['whole_days']}")
-    return parts + [f"warning: {warning}" for warning in found["warnings"]]
+    if found.whole_days is not None:
+        parts.append(found.problem or f"Whole days that can be run: {found.whole_days}")
+    return parts + [f"warning: {warning}" for warning in found.warnings]
 
 
-def _generator_text(generator: dict[str, Any]) -> str:
-    text = f"Generator {generator['name']}: {generator['min_kw']:g} to {generator['max_kw']:g} kW"
-    if generator["start_seconds"]:
-        text += f", starts in {generator['start_seconds']:g} s"
-    if generator["cool_down_seconds"]:
-        text += f", cools down for {generator['cool_down_seconds']:g} s"
+def _generator_text(generator: Generator) -> str:
+    text = f"Generator {generator.name}: {generator.min_kw:g} to {generator.max_kw:g} kW"
+    if generator.start_seconds:
+        text += f", starts in {generator.start_seconds:g} s"
+    if generator.cool_down_seconds:
+        text += f", cools down for {generator.cool_down_seconds:g} s"
     return text
 
 
-def _source_cells(source: dict[str, Any]) -> dict[str, str]:
-    errors = [source["first_interval_error"], *source["forecast_error"]]
-    return {
-        "Start": minute_text(source["start"]) if source["start"] else "generated",
-        "End": minute_text(source["end"]) if source["end"] else "generated",
-        "Step, s": f"{source['step_seconds']:,}",
-        "Mean, kW": f"{source['mean_kw']:,.1f}",
-        "Peak, kW": f"{source['peak_kw']:,.1f}",
-        "Energy, kWh": f"{source['energy_kwh']:,.1f}",
-        "Gaps": f"{len(source['gaps']):,}",
-        "Repairs": f"{sum(source['repairs'].values()):,}",
-        **{f"Fluctuation, {minutes} min": _fluctuation_text(source, i) for i, minutes in enumerate(WINDOW_MINUTES)},
-        "Forecast error, now / 1 h / 24 h": " / ".join(f"{error:.0%}" for error in errors),
+def _source_cells(found: Inspection, name: str) -> dict[str, str]:
+    source, series = found.system.sources[name], found.series[name]
+    cells = {
+        "Start": minute_text(found.iso(series.start)) if source.has_dates else "generated",
+        "End": minute_text(found.iso(series.end)) if source.has_dates else "generated",
+        "Step, s": f"{series.step_seconds:,}",
+        "Mean, kW": f"{series.mean_kw:,.1f}",
+        "Peak, kW": f"{series.peak_kw:,.1f}",
+        "Energy, kWh": f"{energy_kwh(series):,.1f}",
+        "Gaps": f"{len(series.gaps):,}",
+        "Repairs": f"{sum(series.repairs.values()):,}",
     }
+    figures = source.fluctuation, found.system.fluctuation_basis[name], found.measured_fluctuation(name)
+    for minutes, figure, basis, in_data in zip(WINDOW_MINUTES, *figures, strict=True):
+        origin = f"extended from {series.step_seconds:,} s" if basis == "extended" else basis
+        beside = f" (data: {in_data:.1%})" if in_data is not None and basis != "measured" else ""
+        cells[f"Fluctuation, {minutes} min"] = f"{figure:.1%} {origin}{beside}"
+    errors = [source.first_interval_error, *source.forecast_error]
+    return cells | {"Forecast error, now / 1 h / 24 h": " / ".join(f"{error:.0%}" for error in errors)}
 
 
-def _fluctuation_text(source: dict[str, Any], window: int) -> str:
-    basis = source["fluctuation_basis"][window]
-    origin = f"extended from {source['step_seconds']:,} s" if basis == "extended" else basis
-    text = f"{source['fluctuation'][window]:.1%} {origin}"
-    in_data = source["measured_fluctuation"][window]
-    if in_data is not None and basis != "measured":
-        text += f" (data: {in_data:.1%})"
-    return text
+def _remarks(found: Inspection, name: str) -> list[str]:
+    series = found.series[name]
+    remarks = [f"no data from {found.iso(first)} to {found.iso(last)}" for first, last in series.gaps[:_LISTED_GAPS]]
+    if len(series.gaps) > _LISTED_GAPS:
+        remarks.append(f"--json lists the other {len(series.gaps) - _LISTED_GAPS} gaps")
+    if series.repairs:
+        remarks.append(repairs_text(series.repairs))
+    if series.generated_from:
+        remarks.append(f"a year that is generated from {series.generated_from}")
+    return remarks + found.notes(name)
 
 
-def _remarks(source: dict[str, Any]) -> list[str]:
-    gaps = source["gaps"]
-    remarks = [f"no data from {gap['start']} to {gap['end']}" for gap in gaps[:_LISTED_GAPS]]
-    if len(gaps) > _LISTED_GAPS:
-        remarks.append(f"--json lists the other {len(gaps) - _LISTED_GAPS} gaps")
-    if source["repairs"]:
-        remarks.append(repairs_text(source["repairs"]))
-    if source["generated_from"]:
-        remarks.append(f"a year that is generated from {source['generated_from']}")
-    return remarks + source["notes"]
-
-
-def plot(system: System) -> Figure:
+def plot(found: Inspection) -> Figure:
     """Each source over all its data, and its mean day by the local clock, in which a wrong time zone shows."""
-    sources = series_of(system)
+    system, sources = found.system, found.series
     zone = ZoneInfo(system.timezone)
     figure = Figure(figsize=(11, 0.6 + 2.2 * len(sources)), layout="constrained")
     figure.suptitle(plain(system.name))

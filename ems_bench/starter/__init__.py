@@ -1,4 +1,4 @@
-"""What `microgrid-ems init` writes."""
+"""Getting a site started: `init` inspects a user's files and drafts a site, and `inspect` checks the result."""
 
 from pathlib import Path
 

@@ -10,8 +10,9 @@ import numpy as np
 from microgrid_env.data.flows import flow_in
 from microgrid_env.horizon import Floats
 
-from .columns import Column, looks_like_load
+from .files import Column
 from .names import is_a_bare_generator, roles_in, says, unit_number, without_numbers, without_phase
+from .roles import looks_like_load
 from .units import kw_per_value, units_of
 
 _ALIKE = 0.05  # two meters of one power, or a total and its parts, differ by less than this share
@@ -56,7 +57,7 @@ class Candidate:
     @property
     def kw(self) -> Floats | None:
         """Row by row, if all terms are of one table."""
-        if len({(term.column.survey, len(term.column.shape.values)) for term in self.terms}) > 1:
+        if len({(term.column.file, len(term.column.shape.values)) for term in self.terms}) > 1:
             return None
         return np.sum([term.kw_per_value * term.column.shape.values for term in self.terms], axis=0)
 
@@ -101,11 +102,11 @@ def choose_demand(columns: list[Column]) -> Choice:
     choice = _among(_candidates(unnamed, "demand")) if unnamed else Choice()
     if named.candidates:
         return Choice(named.candidates + choice.candidates, named.doubt)
-    explained = {column.survey for column in columns if column.role}
-    if any(says("import", column.name) and column.survey in explained for column in unnamed):
+    explained = {column.file for column in columns if column.role}
+    if any(says("import", column.name) and column.file in explained for column in unnamed):
         return Choice([_balance(columns), *choice.candidates], "what is imported is not all that is used")
     for column in choice.candidates[0].columns if choice.candidates and not choice.doubt else ():
-        if column.survey in explained or not column.may_be_power:
+        if column.file in explained or not column.may_be_power:
             choice.doubt = "no name says load"
         elif not looks_like_load(column.shape):
             choice.doubt = "no name says load, and it is often 0 or below, as a load seldom is"
@@ -118,44 +119,39 @@ def choose_generators(columns: list[Column]) -> list[Candidate]:
         return [Candidate(tuple(_terms(flows)), "")]
     named = [column for column in columns if column.role == "generator" and not column.doubt]
     powers = [column for column in named if column.may_be_power or is_a_bare_generator(column.name)]
-    by_unit = _grouped(_terms(powers), lambda term: (without_phase(term.column.name), term.column.channel.device))
+    by_unit = _grouped(_terms(powers), lambda term: (without_phase(term.column.name), term.column.device))
     found = _without_repeats([Candidate(terms, "") for terms in by_unit])
     found = [unit for unit in found if unit_number(unit.columns[0].name) or not _names_the_whole(unit)]
-    numbered = [unit for unit in found if unit_number(f"{unit.columns[0].channel.device} {unit.columns[0].name}")]
-    if numbered:
-        return numbered
-    return [
-        unit for unit in found if len(found) < 3 or not _adds_up(unit, [other for other in found if other is not unit])
-    ]
+    numbered = [unit for unit in found if unit_number(f"{unit.columns[0].device} {unit.columns[0].name}")]
+    if numbered or len(found) < 3:
+        return numbered or found
+    return [unit for unit in found if not _adds_up(unit, [other for other in found if other is not unit])]
 
 
 def _flows_of(role: str, columns: list[Column]) -> list[Column]:
     """Where a file has a column for each flow: those that end at the load, or else those that begin at the unit."""
     flows = [(column, flow) for column in columns if not column.unusable and (flow := flow_in(column.name))]
-    end = 1 if role == "demand" else 0
-    return (
-        [column for column, flow in flows if role in roles_in(flow[end]) and role != "battery"]
-        if len(flows) > 1
-        else []
-    )
+    if len(flows) < 2 or role == "battery":
+        return []
+    return [column for column, (start, end) in flows if role in roles_in(end if role == "demand" else start)]
 
 
 def _unexplained(columns: list[Column]) -> list[Column]:
     """The columns without a role that may be the load. A turbine's or an inverter's own log has none."""
-    own_logs = {column.survey for column in columns if column.is_subject}
-    unnamed = [column for column in columns if not (column.role or column.unusable or column.survey in own_logs)]
+    own_logs = {column.file for column in columns if column.is_subject}
+    unnamed = [column for column in columns if not (column.role or column.unusable or column.file in own_logs)]
     unnamed = [column for column in unnamed if not says("export", column.name)]
     if powers := [column for column in unnamed if column.may_be_power]:
         return [column for column in powers if column.shape.variation > 0] or powers
-    weather_logs = {column.survey for column in columns if column.is_weather}
-    return [column for column in unnamed if column.survey not in weather_logs and column.shape.variation > 0]
+    weather_logs = {column.file for column in columns if column.is_weather}
+    return [column for column in unnamed if column.file not in weather_logs and column.shape.variation > 0]
 
 
 def choose_from_unused_files(role: str, columns: list[Column], used: list[Column]) -> Choice:
     """A file was given for a reason. If none of it is used, it may suit the wind or solar that is missing."""
-    explained = {column.survey for column in columns if column.role or column in used}
-    unused = [column for column in columns if column.survey not in explained and not column.unusable]
-    unused = [column for column in unused if not column.survey.is_typical_day]
+    explained = {column.file for column in columns if column.role or column in used}
+    unused = [column for column in columns if column.file not in explained and not column.unusable]
+    unused = [column for column in unused if not column.file.is_typical_day]
     if role == "solar":
         suited = [column for column in unused if column.shape.has_night]
         doubt = "it is 0 for the same hours of each day, but no name says solar"
@@ -176,9 +172,9 @@ def _terms(columns: list[Column]) -> list[Term]:
     """Columns that several files name alike are one series. One that is mostly negative has its sign reversed."""
 
     def series(column: Column) -> Hashable:
-        if column.survey.is_typical_day:
+        if column.file.is_typical_day:
             return column
-        return column.name, str(column.channel.keys), units_of(column, None).possible[-1], column.shape.is_register
+        return column.name, str(column.keys), units_of(column, None).possible[-1], column.shape.is_register
 
     def sign(column: Column) -> int:
         is_reversed = column.shape.mean < 0 and column.shape.known.max() < 0.1 * column.shape.peak
@@ -193,14 +189,14 @@ def _candidates(columns: list[Column], role: str) -> list[Candidate]:
 
     def family(term: Term) -> Hashable:
         column = term.column
-        return column.survey, stem(column.name), without_numbers(column.channel.device), column.channel.unit
+        return column.file, stem(column.name), without_numbers(column.device), column.unit
 
     found = []
     for terms in _grouped(_terms(columns), family):
         why = terms[0].column.why or "nothing says what it is"
         if len(terms) == 1:
             found.append(Candidate(terms, why))
-        elif len({(term.column.name, term.column.channel.device) for term in terms}) == len(terms):
+        elif len({(term.column.name, term.column.device) for term in terms}) == len(terms):
             found.append(Candidate(terms, f"{why}; the phases or units are added up"))
         else:  # namesakes
             found += [Candidate((term,), why) for term in terms]
@@ -243,7 +239,7 @@ def _without_repeats(candidates: list[Candidate]) -> list[Candidate]:
 def _may_be_twins(repeats: list[Candidate]) -> bool:
     """Two arrays or turbines of one size give the same values too. Two loads don't, and a total is no twin."""
     columns = [candidate.columns[0] for candidate in repeats]
-    kinds = {(len(candidate.terms), candidate.columns[0].channel.unit) for candidate in repeats}
+    kinds = {(len(candidate.terms), candidate.columns[0].unit) for candidate in repeats}
     if len(repeats) < 2 or len(kinds) > 1 or any(map(_names_the_whole, repeats)):
         return False
     return all(column.role not in (None, "demand") and roles_in(column.name) for column in columns)
@@ -251,7 +247,7 @@ def _may_be_twins(repeats: list[Candidate]) -> bool:
 
 def _sum_of(candidates: list[Candidate]) -> list[Candidate]:
     terms = tuple(term for candidate in candidates for term in candidate.terms)
-    if len({term.column.survey.is_typical_day for term in terms}) > 1:
+    if len({term.column.file.is_typical_day for term in terms}) > 1:
         return []
     return [Candidate(terms, "all of them, added up")]
 

@@ -4,12 +4,11 @@ The generators are followed up to the site's highest net load and down to its lo
 Where that leaves a doubt, it is settled in favour of a start or a stop, so that a healthy site gets no warning.
 """
 
-from typing import Any
-
 import numpy as np
 
 from microgrid_env import InputError, System
 from microgrid_env.horizon import SOURCES, STEP_SECONDS
+from microgrid_env.site.controller import Controller
 from microgrid_env.site.units import Generator
 
 from ..year.balance import year_env
@@ -43,8 +42,8 @@ def _charge_band(system: System) -> tuple[float, float]:
     return round(float(empty), 9), round(float(full), 9)
 
 
-def _charge_warnings(system: System, controller: Any) -> list[str]:
-    if controller.start_soc is None:
+def _charge_warnings(system: System, controller: Controller) -> list[str]:
+    if controller.start_soc is None or controller.stop_soc is None:
         return []
     if not system.batteries:
         return ["start_soc and stop_soc have no effect, since there is no battery"]
@@ -68,7 +67,7 @@ def _charge_warnings(system: System, controller: Any) -> list[str]:
     return warnings
 
 
-def _net_load_range_kw(system: System, controller: Any) -> tuple[float, float]:
+def _net_load_range_kw(system: System, controller: Controller) -> tuple[float, float]:
     """The lowest and the highest demand less wind and solar, over the days that `year` would run."""
     span = span_of([system])
     mean_kw = year_env(system, span, seed=0).mean_kw[:, span.covered]
@@ -91,7 +90,7 @@ def _rating_kw(fleet: Fleet) -> float:
 class _Switching:
     """Which generators run once the net load has been at both ends of its range."""
 
-    def __init__(self, system: System, controller: Any, lowest_kw: float, highest_kw: float) -> None:
+    def __init__(self, system: System, controller: Controller, lowest_kw: float, highest_kw: float) -> None:
         self._system = system
         self._controller = controller
         self._lowest_kw = lowest_kw
@@ -99,7 +98,7 @@ class _Switching:
         by_name = {generator.name: generator for generator in system.generators}
         self._priority = [by_name[name] for name in dict.fromkeys([*controller.priority, *by_name])]
         self._has_charge_thresholds = bool(system.batteries) and controller.start_soc is not None
-        always_charges = self._has_charge_thresholds and controller.start_soc >= _charge_band(system)[1]
+        always_charges = self._has_charge_thresholds and (controller.start_soc or 0) >= _charge_band(system)[1]
         formers = [] if always_charges else [battery for battery in system.batteries if battery.grid_forming]
         self._battery_kw = sum(battery.power_kw for battery in formers)  # what they count for as capacity, at most
         self._fewest = max(system.fewest_running, 0 if formers else 1)

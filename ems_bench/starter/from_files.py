@@ -7,12 +7,13 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
+from microgrid_env.printable import printable_line
 from microgrid_env.site.roles import MONEY_KEYS
 from microgrid_env.site.sources import UNDECIDED
 
-from .channels import Survey, surveys_of
+from .files import DataFile, inspect_file
 from .guesses import Findings, Guess, Source, guess_sources, rounded
-from .labels import figures, generator_name, label, number, printable, title
+from .labels import figures, generator_name, label, number, title
 
 _EXAMPLE_PEAK_KW = 750  # that the example's units are sized for
 _GROWS_WITH_SIZE = r"(?<!_per)_kw$|^energy_kwh$|_per_hour$|^(start|stop)_cost$"
@@ -27,17 +28,17 @@ _HEAD = """\
 
 def site_from(paths: list[Path], folder: Path, zone: str | None) -> tuple[dict[str, bytes], Findings]:
     """The site and a study, and what was guessed of each source."""
-    surveys = [found for path in dict.fromkeys(paths) for found in surveys_of(path)]
-    named_zone = next((found.zone for found in surveys if found.zone), None)
+    files = [found for path in dict.fromkeys(paths) for found in inspect_file(path)]
+    named_zone = next((found.zone for found in files if found.zone), None)
     site_zone = zone or named_zone or "UTC"
     why_zone = "a file names it" if named_zone else 'set yours, like "America/Toronto"'
-    findings = guess_sources(surveys, folder, site_zone)
+    findings = guess_sources(files, folder, site_zone)
     demand = findings.sources["demand"]
     peak_kw = demand.guesses[0].peak_kw or _EXAMPLE_PEAK_KW
     example_text = Path(__file__).with_name("site.toml").read_text(encoding="utf-8")
     example = tomllib.loads(example_text)
 
-    lines = [_HEAD, *(line for found in surveys for line in _contents(found)), ""]
+    lines = [_HEAD, *(line for found in files for line in _contents(found)), ""]
     lines += _settings({"format_version": 1, "name": folder.resolve().name or "site"}, {})
     lines += _settings({"timezone": site_zone}, {} if zone else {"timezone": why_zone})
     general = {key: setting for key, setting in example.items() if not isinstance(setting, dict | list)}
@@ -93,21 +94,22 @@ def _about_plant(findings: Findings, peak_kw: float) -> str:
 
 
 def _comment(text: str) -> list[str]:
-    return textwrap.wrap(printable(text), 118, initial_indent="# ", subsequent_indent="#   ", break_on_hyphens=False)
+    text = printable_line(text)
+    return textwrap.wrap(text, 118, initial_indent="# ", subsequent_indent="#   ", break_on_hyphens=False)
 
 
-def _contents(found: Survey) -> list[str]:
+def _contents(found: DataFile) -> list[str]:
     if found.is_weather:
         return ["#", *_comment(f"{title(found)} is a weather file.")]
     lines = ["#", *_comment(f"{title(found)} has the columns:")]
-    names = [_value(name or place) for place, name in enumerate(found.columns, 1) if name or not any(found.columns)]
+    names = [_value(name or place) for place, name in enumerate(found.names, 1) if name or not any(found.names)]
     rows = [""]
     for name in names:  # no name is split over two lines
         if len(rows[-1] + name) > 110:
             rows.append("")
         rows[-1] += f" {name},"
     lines += [f"#  {row}" for row in "\n".join(rows).removesuffix(",").split("\n")]
-    tags = dict.fromkeys(_value(channel.keys["where"]) for channel in found.channels if "where" in channel.keys)
+    tags = dict.fromkeys(_value(column.keys["where"]) for column in found.columns if "where" in column.keys)
     return lines + [f"#   and rows for where = {tag}" for tag in tags]
 
 
@@ -147,7 +149,9 @@ def _settings(keys: dict[str, Any], reasons: dict[str, str]) -> list[str]:
     lines = []
     for key, setting in keys.items():
         line = f"{key} = {_value(setting)}"
-        lines.append(f"{line:32}  # guess: {printable(reasons[key])}".removesuffix(": ") if key in reasons else line)
+        if key in reasons:
+            line = f"{line:32}  # guess: {printable_line(reasons[key])}".removesuffix(": ")
+        lines.append(line)
     return lines
 
 

@@ -10,16 +10,18 @@ import numpy as np
 from microgrid_env import InputError
 from microgrid_env.data.doubts import UndeclaredRegisterError
 from microgrid_env.data.headings import JOULES, height_m
+from microgrid_env.data.load import Loader
 from microgrid_env.data.mixed import OverlappingFilesError
+from microgrid_env.site.schema import validate
 from microgrid_env.site.series import Series
-from microgrid_env.site.sources import SPEEDS
+from microgrid_env.site.sources import SPEEDS, Demand, Solar, Wind
 
 from .candidates import Candidate, Choice, Term, choose, choose_demand, choose_from_unused_files, choose_generators
-from .channels import Survey
-from .columns import Column, columns_of
-from .trial import try_source
+from .files import Column, DataFile
+from .roles import assign_roles
 from .units import KWH_PER_JOULE, Units, is_relative, kw_per_value, units_of
 
+_SETTINGS: dict[str, type[Demand | Wind | Solar]] = {"demand": Demand, "wind": Wind, "solar": Solar}
 _ANY_SIZE_KW = 1e9
 _MOST_CANDIDATES = 8  # each is loaded on trial, and written out in full
 _GENERATED_DEMAND = {"mean_kw": 100, "peak_kw": 170}
@@ -34,7 +36,7 @@ class Guess:
     columns: list[Column] = field(default_factory=list)
     unit: str | None = None  # of the first column
     why_unit: str = ""
-    weather_file: Survey | None = None
+    weather_file: DataFile | None = None
     mean_kw: float | None = None  # from the file's rows, if it does not load
     peak_kw: float | None = None
     series: Series | None = None
@@ -60,8 +62,7 @@ class Source:
 
 @dataclass
 class Findings:
-    surveys: list[Survey]
-    columns: list[Column]
+    files: list[DataFile]
     sources: dict[str, Source]
     generators: list[Guess]  # the logged output of each
 
@@ -70,8 +71,10 @@ class Findings:
         return all(source.sure and not source.sure.problem for source in self.sources.values())
 
 
-def guess_sources(surveys: list[Survey], folder: Path, zone: str) -> Findings:
-    columns = [column for survey in surveys for column in columns_of(survey)]
+def guess_sources(files: list[DataFile], folder: Path, zone: str) -> Findings:
+    for file in files:
+        assign_roles(file)
+    columns = [column for file in files for column in file.columns]
     choice = choose_demand(columns)
     if choice.candidates:
         demand = _Trial("demand", folder, zone, None).source(choice)
@@ -81,7 +84,7 @@ def guess_sources(surveys: list[Survey], folder: Path, zone: str) -> Findings:
         demand = Source([Guess(dict(sizes), reasons, mean_kw=sizes["mean_kw"], peak_kw=sizes["peak_kw"])])
     sources = {"demand": demand}
     used = [column for candidate in choice.candidates for column in candidate.columns]
-    weather_files = [survey for survey in surveys if survey.is_weather]
+    weather_files = [file for file in files if file.is_weather]
     for name in ("wind", "solar"):
         trial = _Trial(name, folder, zone, demand)
         choice = choose(name, columns)
@@ -96,7 +99,7 @@ def guess_sources(surveys: list[Survey], folder: Path, zone: str) -> Findings:
     # A generator's log is read as a load's is, and in the unit that suits the demand.
     trial = _Trial("demand", folder, zone, None)
     generators = [trial.output_of(unit, demand.guesses[0].peak_kw) for unit in choose_generators(columns)]
-    return Findings(surveys, columns, sources, [unit for unit in generators if unit.peak_kw and not unit.is_relative])
+    return Findings(files, sources, [unit for unit in generators if unit.peak_kw and not unit.is_relative])
 
 
 @dataclass
@@ -116,9 +119,8 @@ class _Trial:
             if len(unsure.possible) > 1:
                 doubts.append(unsure.why)
             for unit in unsure.possible:
-                readings.append(
-                    (candidate, [Units((unit,), found.why) if found == unsure else found for found in units])
-                )
+                chosen = [Units((unit,), found.why) if found == unsure else found for found in units]
+                readings.append((candidate, chosen))
         if len(readings) > _MOST_CANDIDATES:  # the last may be the sum of all
             readings = [*readings[: _MOST_CANDIDATES - 1], readings[-1]]
         guesses = [self._from_columns(candidate, units) for candidate, units in readings]
@@ -127,9 +129,9 @@ class _Trial:
     def output_of(self, unit: Candidate, demand_peak_kw: float | None) -> Guess:
         return self._from_columns(unit, [units_of(term.column, demand_peak_kw) for term in unit.terms])
 
-    def from_weather(self, survey: Survey) -> Guess:
+    def from_weather(self, file: DataFile) -> Guess:
         reason = f"a weather file; delete this table if there is no {self.name}"
-        return self._sized(Guess({"file": self._relative(survey.path)}, {"file": reason}, weather_file=survey))
+        return self._sized(Guess({"file": self._relative(file.path)}, {"file": reason}, weather_file=file))
 
     @property
     def _known_demand_peak_kw(self) -> float | None:
@@ -144,28 +146,24 @@ class _Trial:
         if not guess.is_relative:
             guess.mean_kw = sum(size * term.sign * term.column.shape.mean for size, term in sizes)
             guess.peak_kw = sum(size * term.column.shape.peak for size, term in sizes)
-        if first.survey.is_typical_day:
+        if first.file.is_typical_day:
             days = [size * term.sign * term.column.shape.values for size, term in sizes]
             return _as_typical_day(guess, days)
         parts = [part for term, unit in terms for part in self._parts(term, unit)]
         guess.keys = _merged(parts)
+        is_in_joules = guess.unit == JOULES
         guess.reasons = {
             "file" if "column" not in guess.keys and "where" not in guess.keys else "column": candidate.why,
             "where": candidate.why,
             "part": candidate.why,
             "unit": guess.why_unit,
-            "scale": "from joules to kWh"
-            if guess.unit == JOULES
-            else "the values are negative, or are to be subtracted",
+            "scale": "from joules to kWh" if is_in_joules else "the values are negative, or are to be subtracted",
             "running_total": "the values nearly always rise",
             "timezone": "the file names it",
             "measured_height_m": "from the name",
         }
         if guess.unit in SPEEDS and (height := height_m(first.name)):
             guess.keys["measured_height_m"] = height
-        if self.name == "solar" and _sleeps(guess):
-            guess.keys["daylight_only"] = True
-            guess.reasons["daylight_only"] = "the logger writes nothing at night"
         if guess.unit == "pu" and self.name == "demand":
             guess.keys["base_kw"] = _GENERATED_DEMAND["peak_kw"]
             guess.reasons["base_kw"] = "the power of 1 pu, which the data does not tell"
@@ -174,16 +172,16 @@ class _Trial:
     def _parts(self, term: Term, unit: str) -> list[dict[str, Any]]:
         """The keys that read a term. Sheets cannot follow one another as files can, so each is a part."""
         column = term.column
-        keys = {**column.channel.keys, "unit": "kWh" if unit == JOULES else unit}
+        keys = {**column.keys, "unit": "kWh" if unit == JOULES else unit}
         if (scale := term.sign * (KWH_PER_JOULE if unit == JOULES else 1)) != 1:
             keys["scale"] = scale
         if column.shape.is_register:
             keys["running_total"] = True
-        if column.survey.zone not in (None, self.zone):
-            keys["timezone"] = column.survey.zone
+        if column.file.zone not in (None, self.zone):
+            keys["timezone"] = column.file.zone
         parts = []
-        for sheet in dict.fromkeys(other.survey.sheet for other in term.columns):
-            files = [self._relative(other.survey.path) for other in term.columns if other.survey.sheet == sheet]
+        for sheet in dict.fromkeys(other.file.sheet for other in term.columns):
+            files = [self._relative(other.file.path) for other in term.columns if other.file.sheet == sheet]
             parts.append({"file": files if len(files) > 1 else files[0]} | ({"sheet": sheet} if sheet else {}) | keys)
         return parts
 
@@ -192,6 +190,12 @@ class _Trial:
             return Path(os.path.relpath(path.resolve(), self.folder.resolve())).as_posix()
         except ValueError:  # on another drive
             return path.resolve().as_posix()
+
+    def _with_whole_paths(self, keys: dict[str, Any]) -> dict[str, Any]:
+        """The folder that the files are relative to need not exist yet."""
+        files = [os.path.normpath(self.folder.resolve() / file) for file in np.atleast_1d(keys.get("file", []))]
+        parts = {"part": [self._with_whole_paths(part) for part in keys["part"]]} if "part" in keys else {}
+        return keys | {"file": files} | parts
 
     def _sized(self, guess: Guess) -> Guess:
         """Try it, and give wind and solar a capacity."""
@@ -214,7 +218,8 @@ class _Trial:
         """Load the source, and follow the advice that leaves no choice."""
         while True:
             try:
-                series = try_source(self.name, guess.keys | size, self.folder, self.zone)
+                source = validate(_SETTINGS[self.name], self._with_whole_paths(guess.keys | size), self.name)
+                series = Loader({self.name: source}, self.folder, self.zone, {}).load(self.name)
                 break
             except InputError as error:
                 if not _follow(error, guess):
@@ -239,12 +244,6 @@ def _follow(error: InputError, guess: Guess) -> bool:
     else:
         return False
     return True
-
-
-def _sleeps(guess: Guess) -> bool:
-    """Whether some hours of the day have no rows at all."""
-    hours = [column.shape.by_hour for column in guess.columns]
-    return bool(hours) and all(by_hour is not None and np.isnan(by_hour).any() for by_hour in hours)
 
 
 def _merged(parts: list[dict[str, Any]]) -> dict[str, Any]:

@@ -1,6 +1,9 @@
-"""What was understood of a site and its data, as `inspect --json` prints it."""
+"""Inspecting a site: what was understood of it and its data."""
 
+import datetime as dt
+from dataclasses import dataclass
 from typing import Any
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
@@ -15,52 +18,75 @@ from microgrid_env.site.series import Series
 from .controller_checks import controller_warnings
 
 
-def series_of(system: System) -> dict[str, Series]:
-    """Each source's measured data or, for a generated source, the 5-minute means of the reference day."""
-    found = dict(system.measured)
-    if generated := [name for name in system.sources if name not in found]:
-        start = min((series.start for series in found.values()), default=0)
-        found |= {name: Series(start, STEP_SECONDS, Profiles(system).reference_day(name)) for name in generated}
-    return {name: found[name] for name in system.sources}
+@dataclass(frozen=True)
+class Inspection:
+    system: System
+    series: dict[str, Series]  # each source's data or, for generated days, the 5-minute means of the reference day
+    whole_days: int | None  # that can be run, if the site has data
+    problem: str | None  # why there are none
+    warnings: list[str]
+
+    def iso(self, time: int) -> str:
+        return dt.datetime.fromtimestamp(time, ZoneInfo(self.system.timezone)).isoformat()
+
+    def measured_fluctuation(self, name: str) -> list[float | None]:
+        is_measured = self.system.sources[name].is_measured
+        return measure_fluctuation(self.series[name]) if is_measured else [None] * len(WINDOW_MINUTES)
+
+    def notes(self, name: str) -> list[str]:
+        return [*self.series[name].notes, *forecast_notes(self.system)[name]]
+
+    def as_json(self) -> dict[str, Any]:
+        system = self.system
+        return {
+            "format_version": 1,
+            "name": system.name,
+            "timezone": system.timezone,
+            **{name: self._source_json(name) if name in self.series else None for name in SOURCES},
+            "whole_days": self.whole_days,
+            "problem": self.problem,
+            "generators": [generator.model_dump() for generator in system.generators],
+            "batteries": [battery.model_dump() for battery in system.batteries],
+            "currency": system.currency,
+            "shedding_cost_per_kwh": system.shedding_cost_per_kwh,
+            "controller": system.controller.model_dump(mode="json") if system.controller else None,
+            "warnings": self.warnings,
+        }
+
+    def _source_json(self, name: str) -> dict[str, Any]:
+        source, series = self.system.sources[name], self.series[name]
+        return {
+            "measured": source.is_measured,
+            "generated_from": series.generated_from or None,
+            "start": self.iso(series.start) if source.has_dates else None,
+            "end": self.iso(series.end) if source.has_dates else None,
+            "step_seconds": series.step_seconds,
+            "mean_kw": series.mean_kw,
+            "peak_kw": series.peak_kw,
+            "energy_kwh": energy_kwh(series),
+            "gaps": [{"start": self.iso(first), "end": self.iso(last)} for first, last in series.gaps],
+            "repairs": series.repairs,
+            "notes": self.notes(name),
+            "measured_fluctuation": self.measured_fluctuation(name),
+            "fluctuation": list(source.fluctuation),
+            "fluctuation_basis": list(self.system.fluctuation_basis[name]),
+            "first_interval_error": source.first_interval_error,
+            "forecast_error": list(source.forecast_error),
+        }
 
 
-def describe(system: System) -> dict[str, Any]:
-    calendar = Calendar(system, STEPS_PER_DAY)
-    found: dict[str, Any] = {"format_version": 1, "name": system.name, "timezone": system.timezone}
-    found |= dict.fromkeys(SOURCES)
-    for name, series in series_of(system).items():
-        found[name] = _describe_source(system, calendar, name, series)
-    try:
-        found |= {"whole_days": calendar.count_days() if system.measured else None, "problem": None}
-    except InputError as error:
-        found |= {"whole_days": 0, "problem": str(error)}
-    found["generators"] = [generator.model_dump() for generator in system.generators]
-    found["batteries"] = [battery.model_dump() for battery in system.batteries]
-    found |= {"currency": system.currency, "shedding_cost_per_kwh": system.shedding_cost_per_kwh}
-    found["controller"] = system.controller.model_dump(mode="json") if system.controller else None
-    found["warnings"] = controller_warnings(system)
-    return found
-
-
-def _describe_source(system: System, calendar: Calendar, name: str, series: Series) -> dict[str, Any]:
-    source = system.sources[name]
-    has_dates = name in system.measured
-    is_measured = has_dates and not series.generated_from
-    return {
-        "measured": is_measured,
-        "generated_from": series.generated_from or None,
-        "start": calendar.iso(series.start) if has_dates else None,
-        "end": calendar.iso(series.end) if has_dates else None,
-        "step_seconds": series.step_seconds,
-        "mean_kw": series.mean_kw,
-        "peak_kw": series.peak_kw,
-        "energy_kwh": float(np.nansum(series.kw)) * series.step_seconds / 3600,
-        "gaps": [{"start": calendar.iso(first), "end": calendar.iso(last)} for first, last in series.gaps],
-        "repairs": series.repairs,
-        "notes": [*series.notes, *forecast_notes(system).get(name, ())],
-        "measured_fluctuation": measure_fluctuation(series) if is_measured else [None] * len(WINDOW_MINUTES),
-        "fluctuation": list(source.fluctuation),
-        "fluctuation_basis": list(system.fluctuation_basis[name]),
-        "first_interval_error": source.first_interval_error,
-        "forecast_error": list(source.forecast_error),
+def inspect_site(system: System) -> Inspection:
+    series = {
+        name: system.measured.get(name) or Series(0, STEP_SECONDS, Profiles(system).reference_day(name))
+        for name in system.sources
     }
+    whole_days, problem = None, None
+    try:
+        whole_days = Calendar(system, STEPS_PER_DAY).count_days() if system.measured else None
+    except InputError as error:
+        whole_days, problem = 0, str(error)
+    return Inspection(system, series, whole_days, problem, controller_warnings(system))
+
+
+def energy_kwh(series: Series) -> float:
+    return float(np.nansum(series.kw)) * series.step_seconds / 3600

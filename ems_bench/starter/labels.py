@@ -3,17 +3,13 @@
 import re
 
 from microgrid_env.data.flows import flow_in
+from microgrid_env.printable import printable_line
 
-from .channels import Survey
-from .columns import Column
+from .files import Column, DataFile
 from .guesses import Guess
 from .names import roles_in
 
 _MEASURED = r"(?i)[(\[]\D*[)\]]|\b([km]?wh?|power|active|real|output|energy|load|l[123]|ph(ase)? ?[123abc])\b"
-
-
-def printable(text: str) -> str:
-    return "".join(letter if letter.isprintable() else " " for letter in text)
 
 
 def number(value: float) -> str:
@@ -21,14 +17,14 @@ def number(value: float) -> str:
     return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
 
 
-def title(survey: Survey) -> str:
-    return printable(f"{survey.path.name}, sheet {survey.sheet}" if survey.sheet else survey.path.name)
+def title(file: DataFile) -> str:
+    return printable_line(f"{file.path.name}, sheet {file.sheet}" if file.sheet else file.path.name)
 
 
 def quoted(column: Column) -> str:
     """Its name, and its number if the name does not tell it from others."""
-    key = column.channel.keys.get("column")
-    name = f'"{printable(column.name)}"' if column.name else ""
+    key = column.keys.get("column")
+    name = f'"{printable_line(column.name)}"' if column.name else ""
     if isinstance(key, int):
         return f"{name} in column {key}" if name else f"column {key}"
     return name or "its values"
@@ -39,8 +35,8 @@ def generator_name(guess: Guess) -> str:
     column = guess.columns[0]
     if flow := flow_in(column.name):
         return flow[0]
-    name = column.name if "generator" in roles_in(column.name) else column.channel.device or column.name
-    name = re.sub(_MEASURED, " ", printable(name).replace("_", " "))
+    name = column.name if "generator" in roles_in(column.name) else column.device or column.name
+    name = re.sub(_MEASURED, " ", name.replace("_", " "))
     return " ".join(re.findall(r"\w+", name)) or "generator"
 
 

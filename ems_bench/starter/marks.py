@@ -33,7 +33,7 @@ def guessed_keys(site: Site, changed: Iterable[str] = ()) -> list[str]:
 
 def _tables(text: str) -> Iterator[tuple[str, int, str]]:
     """Each table's name, its number among those of that name, and its text. The top of the file has no name."""
-    parts = ["", *_HEADING.split("\n".join(text.replace("\xa0", " ").splitlines()))]
+    parts = ["", *_HEADING.split(text)]
     names, texts = parts[::2], parts[1::2]
     for index, (name, body) in enumerate(zip(names, texts, strict=True)):
         yield name, names[: index + 1].count(name), body

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from microgrid_env.data.doubts import NOON_HOURS, mostly_rises
+from microgrid_env.data.regular import row_seconds_of
 from microgrid_env.data.zones import DAY
 from microgrid_env.horizon import Floats
 
@@ -68,7 +69,7 @@ def shape_of(values: Floats, clock: Floats | None, may_be_register: bool) -> Sha
         order = np.argsort(clock, kind="stable")
         values, clock = values[order], clock[order]
     known = np.flatnonzero(~np.isnan(values))
-    step = _step(clock[known]) if clock is not None else None
+    step = row_seconds_of(clock[known]) if clock is not None else None
     changes = np.diff(values[known])
     is_counter = len(changes) > 2 and np.mean(changes == 1) > 0.9
     is_register = may_be_register and _runs_up(values[known])
@@ -87,11 +88,6 @@ def shape_of(values: Floats, clock: Floats | None, may_be_register: bool) -> Sha
         is_register=is_register,
         is_counter=bool(is_counter),
     )
-
-
-def _step(clock: Floats) -> float | None:
-    intervals = np.diff(clock)
-    return float(np.median(intervals[intervals > 0])) if (intervals > 0).any() else None
 
 
 def _runs_up(values: Floats) -> bool:

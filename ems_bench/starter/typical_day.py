@@ -7,10 +7,9 @@ import numpy as np
 
 from microgrid_env.data.columns import kind_of
 from microgrid_env.data.numbers import parse_numbers
-from microgrid_env.data.stamps import Clock, read_clock_column
+from microgrid_env.data.stamps import read_clock_column
 from microgrid_env.data.table import Table, as_text, tidy
 from microgrid_env.data.zones import DAY
-from microgrid_env.errors import InputError
 from microgrid_env.horizon import Floats, Ints
 
 ROWS_OF_A_DAY = (24, 48, 96)
@@ -63,17 +62,14 @@ def values_of_a_day(table: Table, column: int, unit: str | None) -> Floats:
         is_open = differ.any() and (np.isnan(by_dot) == np.isnan(by_comma)).all()
         if is_open and np.median(np.minimum(by_dot, by_comma)[differ]) < _LEAST_LOAD_W:
             return np.maximum(by_dot, by_comma)
-    try:
-        return parse_numbers(table, column, None, unit or "")[0]
-    except InputError as error:
-        problem = str(error).rpartition(";")[0]
-        raise InputError(f"{problem}; save the day with two decimals, and no thousands separator") from None
+    advice = "save the day with two decimals, and no thousands separator"
+    return parse_numbers(table, column, None, unit or "", advice)[0]
 
 
 def _from_midnight(seconds: Floats) -> Ints | None:
     """The order of times that cover a day evenly. Those from one step to 24:00 are the ends of intervals."""
     step = DAY // len(seconds)
-    are_ends = Clock(np.zeros(len(seconds)), seconds).counts_to_24 and seconds.max() == DAY
+    are_ends = seconds.min() > 0 and seconds.max() == DAY
     are_ends |= seconds[0] == step and seconds[-1] == 0
     begins = (seconds - step * are_ends) % DAY
     order = np.argsort(begins)

@@ -3,10 +3,12 @@
 from typing import NamedTuple
 
 from microgrid_env.data.headings import JOULES, POWERS
-from microgrid_env.site.sources import SPEEDS
+from microgrid_env.data.power import kw_per
+from microgrid_env.site.sources import SPEEDS, Demand
 
-from .columns import Column, looks_like_speed
+from .files import Column
 from .names import says
+from .roles import looks_like_speed
 from .shape import Shape
 
 KWH_PER_JOULE = 1 / 3.6e6
@@ -30,21 +32,21 @@ def kw_per_value(unit: str, shape: Shape) -> float:
     """The power that a value of 1 stands for. For a unit that is relative, such as m/s, it is 1."""
     if is_relative(unit):
         return 1
-    size = KWH_PER_JOULE if unit == JOULES else {"W": 1e-3, "k": 1, "M": 1e3}[unit[0]]
-    is_energy = unit == JOULES or unit.endswith("h")
-    return size * 3600 / (shape.step_seconds or 3600) if is_energy else size
+    if unit == JOULES:
+        return KWH_PER_JOULE * kw_per_value("kWh", shape)
+    return kw_per(Demand(unit=unit), shape.step_seconds or 3600)
 
 
 def units_of(column: Column, demand_peak_kw: float | None) -> Units:
-    if column.is_weather and column.channel.unit in POWERS:
-        return Units((f"{column.channel.unit}/m2",), "the name suggests irradiance")
-    if column.channel.unit:
-        return Units((column.channel.unit,), "the file names it")
+    if column.is_weather and column.unit in POWERS:
+        return Units((f"{column.unit}/m2",), "the name suggests irradiance")
+    if column.unit:
+        return Units((column.unit,), "the file names it")
     if column.is_weather and column.role == "wind":
         return _of_speed(column, demand_peak_kw)
     if column.is_weather:
         return Units(("W/m2" if column.shape.peak > 2 else "kW/m2",), "the name suggests irradiance")
-    stated = [unit for unit in column.survey.units if unit.endswith("h") or not column.shape.is_register]
+    stated = [unit for unit in column.file.units if unit.endswith("h") or not column.shape.is_register]
     if len(stated) == 1:
         return Units((stated[0],), "the file's title or name gives it")
     if stated:
@@ -59,7 +61,7 @@ def _of_speed(column: Column, demand_peak_kw: float | None) -> Units:
         return Units(units, "the file names no unit, and the values are high for m/s")
     if is_named:
         return Units(("m/s",), "the name suggests a speed, and the file names no unit")
-    if column.survey.units or (demand_peak_kw and demand_peak_kw < 2 * column.shape.peak):
+    if column.file.units or (demand_peak_kw and demand_peak_kw < 2 * column.shape.peak):
         return Units(("m/s", "kW"), "the values look like speeds, but may be a small turbine's power")
     return Units(("m/s",), "the values look like speeds, and not like power")
 

@@ -1,52 +1,21 @@
 """What each column of a user's file is, by its name and by its values."""
 
-from dataclasses import dataclass
-
 import numpy as np
 import pandas as pd
 
-from microgrid_env.data.headings import JOULES, POWERS
-from microgrid_env.site.sources import SPEEDS
+from microgrid_env.data.headings import JOULES
+from microgrid_env.site.sources import SPEEDS, Solar
 
-from .channels import Channel, Survey
+from .files import Column, DataFile
 from .names import is_plain, roles_in, says
 from .shape import Shape
 
-_IRRADIANCES = ("W/m2", "kW/m2", "Wh/m2", "kWh/m2")
-_USABLE_UNITS = (None, *POWERS, JOULES, *SPEEDS, *_IRRADIANCES, "W/kWp", "pu")
+_IRRADIANCES = [unit for unit in Solar.units if unit.endswith("/m2")]
+_USABLE_UNITS = (None, JOULES, *Solar.units, *SPEEDS)
 _FOLLOWS = 0.8  # rank correlation; a plant's output keeps above it with its weather, despite stops and curtailment
 _FASTEST_WIND = 150  # in km/h, the smallest of the units of speed
 _SPEED_VARIATION = 0.75  # speeds vary by about half their mean, and their cubes by more than the mean
 _SELDOM_IDLE = 0.1  # of the time; a load or a speed is near 0 less often, and a turbine more often
-
-
-@dataclass(eq=False)
-class Column:
-    survey: Survey
-    channel: Channel
-    role: str | None = None  # "demand", "wind", "solar", "generator" or "battery"
-    why: str = ""  # that role
-    doubt: str = ""  # what speaks against it
-    is_weather: bool = False  # a speed or an irradiance, and no power
-    is_subject: bool = False  # the file is this plant's own log, which is why the name need not say what it is
-    unusable: str = ""  # why it can be no source at all
-
-    @property
-    def name(self) -> str:
-        return self.channel.name
-
-    @property
-    def shape(self) -> Shape:
-        return self.channel.shape
-
-    @property
-    def may_be_power(self) -> bool:
-        """Whether its unit or its name speaks of power or energy, or its name of nothing else."""
-        named = any(says(what, self.name) for what in ("power", "energy", "production", "import"))
-        return self.channel.unit is not None or named or is_plain(self.name)
-
-    def take_as(self, role: str, why: str, doubt: str = "") -> None:
-        self.role, self.why, self.doubt = role, why, doubt
 
 
 def looks_like_speed(shape: Shape) -> bool:
@@ -58,37 +27,37 @@ def looks_like_load(shape: Shape) -> bool:
     return shape.idle_share < _SELDOM_IDLE and shape.known.min() > -0.1 * shape.peak
 
 
-def columns_of(survey: Survey) -> list[Column]:
-    columns = [Column(survey, channel, unusable=_why_unusable(channel)) for channel in survey.channels]
-    usable = [column for column in columns if not column.unusable]
+def assign_roles(file: DataFile) -> None:
+    for column in file.columns:
+        column.unusable = _why_unusable(column)
+    usable = [column for column in file.columns if not column.unusable]
     for column in usable:
         _by_name(column)
     for column in usable:
         _by_weather(column, [other for other in usable if other.is_weather])
-    _by_file_name(survey, usable)
+    _by_file_name(file, usable)
     for column in usable:
-        if not survey.is_typical_day:
+        if not file.is_typical_day:
             _by_values(column)
         elif column.role not in (None, "demand"):
             column.role, column.unusable = None, "only the demand can be a typical day"
-    return columns
 
 
-def _why_unusable(channel: Channel) -> str:
-    if channel.unit not in _USABLE_UNITS:
+def _why_unusable(column: Column) -> str:
+    if column.unit not in _USABLE_UNITS:
         return "the unit is not one of power, irradiance or wind speed"
-    if says("not measured", channel.name) or (channel.unit is None and says("other quantity", channel.name)):
+    if says("not measured", column.name) or (column.unit is None and says("other quantity", column.name)):
         return "the name is not that of a measured power, irradiance or wind speed"
-    if channel.peak == 0:
+    if column.shape.peak == 0:
         return "always 0"
-    if channel.shape.is_counter and channel.unit is None and not roles_in(channel.name):
+    if column.shape.is_counter and column.unit is None and not roles_in(column.name):
         return "counts the rows"
     return ""
 
 
 def _by_name(column: Column) -> None:
-    name, unit = column.name, column.channel.unit
-    roles = roles_in(name) or roles_in(column.channel.device)
+    name, unit = column.name, column.unit
+    roles = roles_in(name) or roles_in(column.device)
     if unit in SPEEDS or unit in _IRRADIANCES:
         column.take_as("wind" if unit in SPEEDS else "solar", "from the unit")
         column.is_weather = True
@@ -128,9 +97,9 @@ def _rank_correlation(one: Shape, other: Shape) -> float:
     return float(np.nan_to_num(ranks.corr().to_numpy()[0, 1]))
 
 
-def _by_file_name(survey: Survey, columns: list[Column]) -> None:
+def _by_file_name(file: DataFile, columns: list[Column]) -> None:
     """The name of a sheet or a file, or else its title, tells what its unnamed power is."""
-    roles = roles_in(survey.sheet or "") or roles_in(survey.path.stem) or roles_in(survey.title)
+    roles = roles_in(file.sheet or "") or roles_in(file.path.stem) or roles_in(file.title)
     named = {column.role for column in columns if column.role and not column.is_weather}
     if len(roles) != 1 or roles[0] in named:
         return
@@ -140,10 +109,10 @@ def _by_file_name(survey: Survey, columns: list[Column]) -> None:
     powers = [column for column in unnamed if column.may_be_power]
     for column in powers or ([] if any(other.is_weather for other in columns) else unnamed):
         column.take_as(roles[0], "from the file's name or title")
-        if column.role == "wind" and column.channel.unit is None and not says("power", column.name):
+        if column.role == "wind" and column.unit is None and not says("power", column.name):
             column.is_weather = looks_like_speed(column.shape)
-        elif column.role == "solar" and column.channel.unit is None:
-            column.is_weather = says("irradiance", survey.path.stem)
+        elif column.role == "solar" and column.unit is None:
+            column.is_weather = says("irradiance", file.path.stem)
         elif column.role == "demand" and column.shape.follows_sun:
             column.doubt = "it is dark at night, like solar"
 
