@@ -8,12 +8,12 @@ from pathlib import Path
 from types import FrameType
 from typing import Any
 
-from ems_policies.external import ExternalPolicy, ProgramError, unanswered
+from ems_policies.external.policy import ExternalPolicy, ProgramError, unanswered
 from microgrid_env import InputError
 from microgrid_env.horizon import STEP_HOURS
 from microgrid_env.printable import printable
 
-_OURS = [Path(__file__).resolve().parents[1] / name for name in ("microgrid_env", "ems_policies", "ems_bench")]
+_OURS = [Path(__file__).resolve().parents[2] / name for name in ("microgrid_env", "ems_policies", "ems_bench")]
 _INSTALLED = [
     Path(folder).resolve()
     for folder in (*map(sysconfig.get_path, ("stdlib", "purelib", "platlib")), site.getusersitepackages())
