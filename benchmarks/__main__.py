@@ -9,26 +9,25 @@ from pathlib import Path
 
 from experiments.common import Tables, show
 
-from . import agreement, environment, frequency, loading, policies, release, rules
+from . import environment, frequency, loading, policies, rules, steps
 
+SITES = ("klfn", "cigre")
 PARTS: dict[str, Callable[[argparse.Namespace], Tables]] = {
-    "steps": lambda options: release.report_steps(),
-    "first-run": lambda options: release.report_first_run(),
-    "decisions": lambda options: release.report_decisions([*release.SITES, *options.site[:1]], 3 * options.days),
-    "agreement": lambda options: agreement.report(options.site),
+    "steps": lambda options: steps.report(SITES),
+    "first-run": lambda options: environment.report_first_run(),
+    "decisions": lambda options: policies.report_steps([*SITES, *options.site[:1]], 3 * options.days),
     "env": lambda options: environment.report(),
     "loading": lambda options: loading.report(),
     "frequency": lambda options: frequency.report(["cigre", *options.site[:1]], options.days),
-    "policies": lambda options: policies.report_sites([*release.SITES, *options.site], options.days, options.states),
+    "policies": lambda options: policies.report_sites([*SITES, *options.site], options.days, options.states),
     "rules": lambda options: rules.report(),
     "fleets": lambda options: policies.report_fleets(options.fleets),
 }
-AGAINST_RELEASE = ("steps", "first-run", "decisions", "agreement")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
-    parser.add_argument("--only", choices=[*PARTS, "release"], action="append", help="release is the first four")
+    parser.add_argument("--only", choices=PARTS, action="append")
     parser.add_argument("--days", type=int, default=2, help="days run, for each site and policy")
     parser.add_argument("--states", type=int, default=2, help="states of each day that HiGHS solves too")
     parser.add_argument("--fleets", type=int, default=60, help="generated fleets")
@@ -37,11 +36,8 @@ def main() -> None:
     options = parser.parse_args()
 
     packages = ", ".join(f"{name} {version(name)}" for name in ("gymnasium", "numba", "highspy", "pyomo"))
-    print(
-        f"{platform.machine()}, Python {platform.python_version()}, {packages}. Speed-ups are over {release.RELEASE}.\n"
-    )
-    chosen = [part for name in options.only or PARTS for part in (AGAINST_RELEASE if name == "release" else [name])]
-    for part in chosen:
+    print(f"{platform.machine()}, Python {platform.python_version()}, {packages}.\n")
+    for part in options.only or PARTS:
         saved = options.out and options.out / f"{part}.json"
         if saved and saved.exists():
             continue

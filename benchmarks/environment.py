@@ -1,8 +1,10 @@
 """The environment's memory and speed over a year, and the time that a new process takes to start."""
 
+import os
 import statistics
 import subprocess
 import sys
+import tempfile
 import time
 from pathlib import Path
 from typing import Any
@@ -16,6 +18,10 @@ from experiments.common import Tables, markdown
 FIRST_STEP = """import gymnasium, microgrid_env
 env = gymnasium.make("microgrid_env/CIGRE-v0", hours={}); env.reset(seed=0)
 action = env.action_space.sample(); env.step(action)
+"""
+FIRST_PLAN = """import gymnasium, microgrid_env, ems_policies
+env = gymnasium.make("microgrid_env/CIGRE-v0"); policy = ems_policies.RegulationAGC(env.unwrapped.system)
+obs, _ = env.reset(seed=0); env.step(policy.act(obs))
 """
 YEAR = """import re, time
 marks = []
@@ -64,6 +70,21 @@ def wall_seconds(*command: Any) -> float:
         subprocess.run(command, check=True, capture_output=True)
         times.append(time.perf_counter() - began)
     return statistics.median(times)
+
+
+def _cold_seconds(program: str) -> float:
+    with tempfile.TemporaryDirectory() as cache:
+        began = time.perf_counter()
+        subprocess.run([sys.executable, "-c", program], env=os.environ | {"NUMBA_CACHE_DIR": cache}, check=True)
+        return time.perf_counter() - began
+
+
+def report_first_run() -> Tables:
+    rows = []
+    for name, code in (("The first step", FIRST_STEP.format(24)), ("The first step under a MILP policy", FIRST_PLAN)):
+        seconds = statistics.mean(_cold_seconds(code) for _ in range(2))
+        rows.append({"With an empty cache": name, "Time": f"{seconds:.0f} s"})
+    return {"first run": markdown(rows)}
 
 
 def report() -> Tables:

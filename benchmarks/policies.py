@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import highspy
 import numpy as np
 
+from ems_bench import evaluate
 from ems_policies import AdaptiveReserve, BaseDerating, RegulationAGC, RegulationDroop
 from experiments.common import Tables, markdown
 from microgrid_env import System, load_system
@@ -91,6 +92,20 @@ def _cells(runs: Sequence[Run]) -> dict[str, str]:
 
 def _mean_ms(runs: Sequence[Run]) -> str:
     return f"{1e3 * np.mean([seconds for run in runs for seconds in run.act_seconds]):.0f}"
+
+
+def report_steps(sites: list[str], days: int) -> Tables:
+    """The CPU time for a whole step under `adaptive`."""
+    rows = []
+    for system in map(load_system, sites):
+        policy = AdaptiveReserve(system)
+        evaluate(policy, system, hours=1 / 6)  # loads the compiled code
+        began = time.process_time()
+        for day in range(days):
+            evaluate(policy, system, seed=FIRST_SEED + day)
+        seconds = (time.process_time() - began) / (288 * days)
+        rows.append({"Site": system.name, "A step under `adaptive`": f"{1e3 * seconds:.1f} ms"})
+    return {"decisions": markdown(rows)}
 
 
 def report_sites(sites: list[str], days: int, states: int) -> Tables:
