@@ -1,61 +1,50 @@
 """Gymnasium's record of how an environment was made: with the episode's length, and a site that JSON can hold."""
 
+import copy
 import dataclasses
 import enum
 import json
 import os
-import sys
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 from gymnasium.envs.registration import EnvSpec
 
 from .forecasts.forecasters import PerfectForecaster
 from .loading import BUILT_IN, settings_of
+from .plant.simulator import Simulator
 from .site.system import System
 
-_MAKERS = {(EnvSpec.__module__, "make"), (EnvSpec.__module__, "make_vec")}
+_CUT_SHORT = (
+    "hours: Gymnasium ends an episode after the {} steps of the spec that the env is made from, unless you give "
+    "max_episode_steps too. Make a longer env from its id"
+)
+
+
+class _Keywords(dict[str, Any]):
+    """A spec's keywords, with the length that they lead to. An env that is made from the spec gets a copy."""
+
+    steps: int | None = None
+
+    def copy(self) -> Self:
+        return copy.copy(self)
 
 
 class Spec(EnvSpec):
-    """`max_episode_steps` is a limit that the user set, or else the length that follows from `hours`.
+    """`max_episode_steps` is a limit that the user set, or else the length that follows from `hours`."""
 
-    Gymnasium makes any such number a limit when it makes an env from the spec, which would cut short one with more
-    `hours`. It has no field for a mere length, so the length is kept from its two makers, and from the JSON.
-    """
-
-    episode_steps: int | None = None
-    _limit: int | None = None
-
-    @property
-    def max_episode_steps(self) -> int | None:
-        caller = sys._getframe(1)
-        if (caller.f_globals.get("__name__"), caller.f_code.co_name) in _MAKERS:
-            return self._limit
-        return self._limit or self.episode_steps
-
-    @max_episode_steps.setter
-    def max_episode_steps(self, limit: int | None) -> None:
-        self._limit = limit
+    kwargs: _Keywords
 
     def to_json(self) -> str:
+        """It leaves out a mere length, so that an env which is made from it may have any `hours`."""
         kwargs = dict(self.kwargs)
         if isinstance(site := kwargs.get("site"), str) and site.lower() not in BUILT_IN:
             kwargs["site"] = Path(site)
         kwargs = json.loads(json.dumps(kwargs, default=_plain))
-        return EnvSpec.to_json(dataclasses.replace(self, kwargs=kwargs, max_episode_steps=self._limit))
-
-    def __eq__(self, other: object) -> bool:
-        if not isinstance(other, EnvSpec):
-            return False
-        ours, theirs = _arguments(self), _arguments(other)
-        theirs["max_episode_steps"] = other.max_episode_steps or self.episode_steps
-        return ours == theirs
-
-
-def _arguments(spec: EnvSpec) -> dict[str, Any]:
-    return {field.name: getattr(spec, field.name) for field in dataclasses.fields(spec) if field.init}
+        limit = None if self.max_episode_steps == self.kwargs.steps else self.max_episode_steps
+        return EnvSpec.to_json(dataclasses.replace(self, kwargs=kwargs, max_episode_steps=limit))
 
 
 def _plain(value: Any) -> Any:
@@ -77,8 +66,9 @@ def _plain(value: Any) -> Any:
 class HasSpec:
     """`gym.make` sets `spec` last. An episode's length follows `hours`, so the registry cannot state it."""
 
-    _spec: EnvSpec | None = None
+    _spec: Spec | None = None
     _stated_steps: int | None = None
+    _simulator: Simulator
 
     @property
     def spec(self) -> EnvSpec | None:
@@ -86,9 +76,13 @@ class HasSpec:
 
     @spec.setter
     def spec(self, given: EnvSpec | None) -> None:
-        if given is not None:
-            limit = given._limit if isinstance(given, Spec) else given.max_episode_steps
-            given = Spec(**_arguments(given))
-            given.max_episode_steps = limit
-            given.episode_steps = self._stated_steps
-        self._spec = given
+        self._spec = None
+        if given is None:
+            return
+        earlier_steps = getattr(given.kwargs, "steps", None)
+        if earlier_steps and earlier_steps < self._simulator.steps:
+            warnings.warn(_CUT_SHORT.format(earlier_steps), stacklevel=3)
+        self._spec = Spec(**{f.name: getattr(given, f.name) for f in dataclasses.fields(given) if f.init})
+        self._spec.kwargs = _Keywords(given.kwargs)
+        self._spec.kwargs.steps = self._stated_steps
+        self._spec.max_episode_steps = given.max_episode_steps or self._stated_steps

@@ -42,6 +42,18 @@ def test_the_spec_has_the_episodes_length(keywords, steps):
     assert results[-1][0][-1] == approx(1)
 
 
+def test_a_longer_env_that_is_made_from_a_spec_is_not_cut_short_in_silence():
+    spec = gym.make(FLAT, site="klfn", hours=1).spec
+    for make in (gym.make, gym.make_vec):
+        with pytest.warns(UserWarning, match="after the 12 steps of the spec"):
+            make(spec, hours=2)
+    with warnings.catch_warnings(action="error"):
+        assert gym.make(spec).spec == spec
+        assert gym.make(EnvSpec.from_json(spec.to_json()), hours=2).spec.max_episode_steps == 24
+    limited = gym.make(FLAT, site="klfn", max_episode_steps=5).spec
+    assert EnvSpec.from_json(limited.to_json()).max_episode_steps == 5
+
+
 def assert_alike(ours, theirs):
     """`theirs` may say more of a reset."""
     if isinstance(ours, dict):
