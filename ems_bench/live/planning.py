@@ -62,9 +62,10 @@ def advise(present: Present, policy: Policy, name: str, state: PlantState, earli
     policy.reset()
     feedback = feedback_of(policy)
     if earlier:
-        obs |= _carried_over(present, state, earlier, control)
+        has_outcome = _is_repeatable(present, earlier)
+        obs |= _carried_over(present, state, earlier, control, has_outcome)
         if feedback and earlier.learnt and earlier.policy == name:
-            feedback.restore(earlier.learnt, has_outcome=_is_repeatable(present, earlier))
+            feedback.restore(earlier.learnt, has_outcome=has_outcome)
     state = state.model_copy(update={"soc_segments": obs["soc_segments"].tolist()})
     action = policy.act(obs)
     if count_fallbacks(policy):
@@ -101,12 +102,14 @@ def _is_repeatable(present: Present, earlier: EarlierPlan) -> bool:
     )
 
 
-def _carried_over(present: Present, state: PlantState, earlier: EarlierPlan, control: str) -> Observation:
+def _carried_over(
+    present: Present, state: PlantState, earlier: EarlierPlan, control: str, has_outcome: bool
+) -> Observation:
     """The parts of the observation that depend on what went before."""
     system = present.system
     obs: Observation = {}
     try:
-        if _is_repeatable(present, earlier):
+        if has_outcome:
             obs |= present.outcome(earlier.at, _options(earlier.state), earlier.action, control)
         is_alike = earlier.batteries == [battery.name for battery in system.batteries]
         if is_alike and np.shape(earlier.state.soc_segments or []) == (len(earlier.state.soc), system.depth_segments):

@@ -13,13 +13,10 @@ from pydantic import AwareDatetime, BaseModel, Field, field_validator
 from ems_policies.margin import Learnt
 from microgrid_env import InputError, System
 from microgrid_env.plant.spaces import longest_minutes
-from microgrid_env.site.schema import Count, known_version, validate
+from microgrid_env.site.schema import Count, NonNegative, Share, known_version, validate
 
 FORMAT_VERSION = 1
 _MOST_BYTES = 50_000_000
-
-Share = Annotated[float, Field(ge=0, le=1)]
-Minutes = Annotated[float, Field(ge=0, allow_inf_nan=False)]
 
 
 class PlantState(BaseModel):
@@ -27,7 +24,7 @@ class PlantState(BaseModel):
 
     soc: list[Share]
     generator_on: list[Annotated[int, Field(ge=0, le=1)]]
-    generator_minutes_in_state: list[Minutes] | None = None
+    generator_minutes_in_state: list[NonNegative] | None = None
     soc_segments: list[list[Share]] | None = None
 
 

@@ -193,3 +193,14 @@ def test_a_plan_that_does_not_fit_is_refused(site, plan, cli, tmp_path, changes,
 def test_a_plan_in_format_1_without_times_carries_on(site, plan):
     state = plan(site(LOAD_KW / 4), "--after", ROOT / "tests" / "formats" / "plan-1.json")["state"]
     assert (state["generator_on"], state["generator_minutes_in_state"]) == ([0, 1], [5, 5])
+
+
+def test_a_plan_in_format_1_with_times_and_a_margin_carries_on(site, plan):
+    sample = ROOT / "tests" / "formats" / "plan-1-learnt.json"
+    stored = json.loads(sample.read_bytes())
+    path = site(battery=[battery()])
+    again = plan(path, "--soc", 0.6, "--after", sample, at="2024-01-04T11:55", policy="adaptive")
+    assert again["learnt"] == stored["learnt"]
+    assert np.ravel(again["state"]["soc_segments"]) == approx(np.ravel(stored["state"]["soc_segments"]))
+    state = plan(path, "--soc", 0.6, "--after", sample, policy="adaptive")["state"]
+    assert (state["generator_on"], state["generator_minutes_in_state"]) == ([1, 0], [20, 17])
