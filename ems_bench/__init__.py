@@ -7,7 +7,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .calibration import calibrate
+    from .calibration.search import calibrate
     from .episodes.bound import lower_bound
     from .episodes.evaluation import evaluate
     from .episodes.result import Result
@@ -37,7 +37,7 @@ _HOMES = {
     "TRAINING_SEEDS": "protocol",
     "Result": "episodes.result",
     "StudyResult": "study.results",
-    "calibrate": "calibration",
+    "calibrate": "calibration.search",
     "evaluate": "episodes.evaluation",
     "load_study": "study.results",
     "lower_bound": "episodes.bound",

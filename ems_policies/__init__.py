@@ -4,7 +4,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from .base import Policy
-from .external import ExternalPolicy
+from .external.policy import ExternalPolicy
 from .flat import FlatPolicy, RandomPolicy
 from .learned.policy import Learned
 from .plan import Plan

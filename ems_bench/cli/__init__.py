@@ -23,22 +23,11 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-_COMMANDS = (
-    sites.init,
-    sites.inspect,
-    episodes.run,
-    episodes.compare,
-    years.year,
-    years.size,
-    plans.plan,
-    studies.calibrate,
-    studies.study,
-    studies.report,
-    ranking.bound,
-    ranking.benchmark,
-    learning.train,
-    learning.record,
-)
+
+
+def _add(*commands: Callable[..., None], **naming: Any) -> None:
+    for command in commands:
+        app.command(**naming)(_failing_on_exit(command))
 
 
 def _failing_on_exit(command: Callable[..., None]) -> Callable[..., None]:
@@ -56,9 +45,13 @@ def _failing_on_exit(command: Callable[..., None]) -> Callable[..., None]:
     return run
 
 
-for _command in _COMMANDS:
-    app.command()(_failing_on_exit(_command))
-
+_add(sites.init, sites.inspect)
+_add(episodes.run_or_compare, name="run", help="Run one policy for a day.")
+_add(episodes.run_or_compare, name="compare", help="Run several policies on the same day.")
+_add(years.year, years.size, plans.plan)
+_add(studies.calibrate, studies.study, studies.report)
+_add(ranking.bound, ranking.benchmark)
+_add(learning.train, learning.record)
 
 _IN_ASCII = {"ε": "e", "Δ": "d", "−": "-", "✗": "x", "×": "x", "±": "+-", "“": '"', "”": '"', "…": "..."}
 

@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Option
+from typer import Context, Option
 
 from . import common as c
 from .progress import progress_of
@@ -15,8 +15,10 @@ if TYPE_CHECKING:
     from ems_policies import Policy
     from microgrid_env import System
 
-    from ..episodes.result import Result
-
+_POLICY_HELP = (
+    f"{c.POLICY_HELP} `run` defaults to adaptive, unless a flag belongs to another policy. For `compare`, repeat it. "
+    "That defaults to the paper's three, and on your own site adds as-run or a rule."
+)
 _FLAGS = {
     "epsilon": "--epsilon",
     "derating": "--derating",
@@ -29,11 +31,10 @@ _FLAGS = {
 }
 
 
-def run(
+def run_or_compare(
+    context: Context,
     site: c.SiteArgument,
-    policy: Annotated[
-        str | None, Option(help=f"{c.POLICY_HELP} Default: adaptive, unless a flag belongs to another policy.")
-    ] = None,
+    policy: Annotated[list[str] | None, Option(help=_POLICY_HELP)] = None,
     epsilon: c.Epsilon = None,
     derating: c.Derating = None,
     lhp: c.Lhp = None,
@@ -51,44 +52,23 @@ def run(
     forecaster: c.Forecaster = None,
     weights: c.Weights = None,
 ) -> None:
-    """Run one policy for a day."""
-    settings = _settings(epsilon, derating, lhp, n_minus_1, search, terminal, secure_frequency, weights)
-    system = c.load(site, changes, forecaster)
-    summaries, errors = _run_day(
-        system, [policy or _policy_for(settings, control)], settings, out, seed, start, hours, control
-    )
-    _show(summaries, errors, as_json=summaries[0] if json and summaries else None)
+    """The two commands differ in their default policies, and in that the JSON of `compare` is a list."""
+    from microgrid_env import InputError
+    from microgrid_env.days.calendar import Calendar
+    from microgrid_env.plant.simulator import count_steps
 
-
-def compare(
-    site: c.SiteArgument,
-    policy: Annotated[
-        list[str] | None,
-        Option(help=f"{c.POLICY_HELP} Repeat it. Default: the paper's three, and on your own site as-run or a rule."),
-    ] = None,
-    epsilon: c.Epsilon = None,
-    derating: c.Derating = None,
-    lhp: c.Lhp = None,
-    n_minus_1: c.NMinus1 = False,
-    seed: c.Seed = 0,
-    start: c.Start = None,
-    hours: c.Hours = 24,
-    search: c.Search = None,
-    control: c.Control = None,
-    changes: c.Changes = None,
-    json: c.Json = False,
-    out: c.Out = None,
-    terminal: c.Terminal = None,
-    secure_frequency: c.Secure = False,
-    forecaster: c.Forecaster = None,
-    weights: c.Weights = None,
-) -> None:
-    """Run several policies on the same day."""
     system = c.load(site, changes, forecaster)
-    names = list(dict.fromkeys(policy or _default_policies(site, system, control, is_json_alone=json and not out)))
-    settings = _settings(epsilon, derating, lhp, n_minus_1, search, terminal, secure_frequency, weights)
-    summaries, errors = _run_day(system, names, settings, out, seed, start, hours, control)
-    _show(summaries, errors, as_json=summaries if json else None)
+    Calendar(system, count_steps(hours)).choose(start, seed)  # This refuses a day that cannot be run.
+    settings = c.given(epsilon=epsilon, derating=derating, target_lhp=lhp, n_minus_1=n_minus_1, search=search)
+    settings |= c.given(terminal=terminal, secure_frequency=secure_frequency, weights=weights)
+    is_comparison = context.info_name == "compare"
+    names = policy or (_default_policies(site, system, control) if is_comparison else [_policy_for(settings, control)])
+    if len(names) > 1 and not is_comparison:
+        raise InputError("--policy: `run` takes one policy; give several to `compare`")
+    policies = _make_policies(system, names, settings, control)
+    summaries, errors = _run_day(system, policies, out, seed=seed, start=start, hours=hours, control=control)
+    as_json = summaries if is_comparison else next(iter(summaries), None)
+    _show(summaries, errors, as_json if json else None)
 
 
 def _policy_for(settings: dict[str, Any], control: str | None) -> str:
@@ -103,31 +83,27 @@ def _policy_for(settings: dict[str, Any], control: str | None) -> str:
     return next((owners[key] for key in settings if key in owners), "adaptive")
 
 
-def _default_policies(site: str, system: "System", control: str | None, is_json_alone: bool) -> list[str]:
+def _default_policies(site: str, system: "System", control: str | None) -> list[str]:
     from microgrid_env.loading import BUILT_IN
 
     from ..policies.registry import AS_RUN, DEFAULT_RULE, PAPER_POLICIES
 
-    if site.lower() in BUILT_IN or is_json_alone:  # Scripts count on plain --json giving just the paper's three.
+    if site.lower() in BUILT_IN:
         return list(PAPER_POLICIES)
     if system.controller and control is None:  # It can run under no control but its own.
         return [*PAPER_POLICIES, AS_RUN]
     return [*PAPER_POLICIES, DEFAULT_RULE]
 
 
-def _settings(*values: Any) -> dict[str, Any]:
-    """The policy settings that were given, from each flag's value in the order of `_FLAGS`."""
-    return c.given(**dict(zip(_FLAGS, values, strict=True)))
-
-
 def _make_policies(
     system: "System", names: list[str], settings: dict[str, Any], control: str | None
 ) -> dict[str, "Policy"]:
     from ..policies import registry
+    from ..policies.naming import Names
 
     policies = {}
     with contextlib.redirect_stdout(sys.stderr):  # A user's module may print as it is imported.
-        for name, taken in registry.share_settings(names, settings, _FLAGS).items():
+        for name, taken in registry.share_settings(list(map(Names().of, names)), settings, _FLAGS).items():
             if control and "control" in registry.settings_of(name):  # It can plan for either, so it is told which.
                 taken["control"] = control
             policies[name] = registry.make_policy(name, system, **taken)
@@ -135,40 +111,24 @@ def _make_policies(
 
 
 def _run_day(
-    system: "System",
-    names: list[str],
-    settings: dict[str, Any],
-    out: Path | None,
-    seed: int,
-    start: str | None,
-    hours: float,
-    control: str | None,
+    system: "System", policies: dict[str, "Policy"], out: Path | None, **day: Any
 ) -> tuple[list[dict[str, Any]], dict[str, BaseException]]:
     """The summaries of the policies that finished, and the errors that stopped the others or the saving."""
     from microgrid_env import InputError
-    from microgrid_env.days.calendar import Calendar
-    from microgrid_env.plant.simulator import count_steps
 
     from ..episodes.evaluation import evaluate
-    from ..policies.naming import Names
     from ..policies.registry import end_program, reported_settings
 
-    Calendar(system, count_steps(hours)).choose(start, seed)  # This refuses a day that cannot be run.
-    names = list(map(Names().of, names))
-    policies = _make_policies(system, names, settings, control)
     if out:
-        from ..report.episode_files import check_folder
+        from ..report.episode_files import check_folder, save_episodes
 
-        check_folder(out, names)
-
+        check_folder(out, list(policies))
     results = []
     errors: dict[str, BaseException] = {}
     for name, policy in policies.items():
         try:
             with progress_of(name, "steps") as progress:
-                result = evaluate(
-                    policy, system, seed=seed, start=start, hours=hours, control=control, name=name, progress=progress
-                )
+                result = evaluate(policy, system, name=name, progress=progress, **day)
         except (Exception, SystemExit) as error:
             if os.environ.get("MICROGRID_EMS_DEBUG"):
                 raise
@@ -180,16 +140,10 @@ def _run_day(
             end_program(policy)
     if out and results:
         try:
-            _save(out, results)
+            print(f"Saved {', '.join(save_episodes(out, results))} in {out}", file=sys.stderr)
         except (InputError, OSError) as error:  # A file may have been edited meanwhile. The results are still shown.
             errors[f"nothing was saved in {out}"] = error
     return [result.summary for result in results], errors
-
-
-def _save(out: Path, results: list["Result"]) -> None:
-    from ..report.episode_files import save_episodes
-
-    print(f"Saved {', '.join(save_episodes(out, results))} in {out}", file=sys.stderr)
 
 
 def _show(summaries: list[dict[str, Any]], errors: dict[str, BaseException], as_json: Any) -> None:

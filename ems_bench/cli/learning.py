@@ -76,8 +76,5 @@ def record(
     system = c.load(site, changes)
     with progress_of(policy, "episodes") as progress:
         made = registry.make_policy(name := Names().of(policy), system, **c.key_values("--setting", setting))
-        try:
-            folder = recording.record(made, str(name), system, dataset, days, hours, progress)
-        finally:
-            registry.end_program(made)
+        folder = recording.record(made, str(name), system, dataset, days, hours, progress)
     c.show(f"Saved {dataset} in {folder}")

@@ -60,10 +60,7 @@ def plan(
         state = plant_state(present.system, present.time, soc or [], on or [], off or [], earlier)
         name = Names().of(policy)
         made = registry.make_policy(name, present.system, **registry.share_settings([name], settings)[name])
-        try:
-            advice = advise(present, made, name, state, earlier)
-        finally:
-            registry.end_program(made)
+        advice = advise(present, made, name, state, earlier)
     if json:
         print(json_text(advice.record()), end="")
     else:

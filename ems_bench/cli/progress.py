@@ -4,7 +4,6 @@ import contextlib
 import functools
 import logging
 import sys
-import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
@@ -23,54 +22,38 @@ def time_left(seconds: float, ended: int, left: int) -> str:
     return f"about {rest:.0f} s left" if rest < 90 else f"about {rest / 60:.0f} min left"
 
 
-class _Display:
-    """A bar for each stage on a terminal, and otherwise a line now and then."""
-
-    def __init__(self, unit: str) -> None:
-        from rich.console import Console
-        from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
-
-        name = TextColumn("{task.description}", markup=False)
-        left = TextColumn("{task.fields[left]}")
-        self._bars = Progress(name, BarColumn(), MofNCompleteColumn(), left, console=Console(stderr=True))
-        self._unit = unit
-        self._stage: str | None = None
-        self._done = self._total = 0
-        self._last_line_at = 0.0
-
-    def update(self, stage: str, done: int, total: int) -> None:
-        now = time.monotonic()
-        is_new = stage != self._stage or done < self._done
-        if is_new:
-            self._stage = stage
-            self._bar = self._bars.add_task(stage, left="")
-            self._began_at = now
-            self._done_at_first = done  # These were reused, so they say nothing about the pace.
-        left = time_left(now - self._began_at, done - self._done_at_first, total - done)
-        has_moved = (done, total) != (self._done, self._total)
-        is_due = has_moved and (done == total or now > self._last_line_at + _LINE_SECONDS)
-        self._done, self._total = done, total
-        if self._bars.console.is_terminal:
-            self._bars.update(self._bar, completed=done, total=total, left=left)
-            if is_new:
-                self._bars.start()
-        elif is_new or is_due:
-            print(f"{stage}: {done} of {total} {self._unit}, {left}", file=sys.stderr, flush=True)
-            self._last_line_at = now
-
-    def close(self) -> None:
-        if self._bars.live.is_started:
-            self._bars.stop()
-
-
 @contextlib.contextmanager
 def stage_progress(unit: str) -> Iterator[Callable[[str, int, int], None]]:
     """A function to call with a stage's name, its units that are done, and all of them.
 
-    Meanwhile, whatever a policy prints goes to standard error too, which keeps --json clean.
+    It shows a bar for each stage on a terminal, and otherwise a line now and then. Meanwhile, whatever a policy prints
+    goes to standard error too, which keeps --json clean.
     """
-    with contextlib.redirect_stdout(sys.stderr), contextlib.closing(_Display(unit)) as display:
-        yield display.update
+    from rich.console import Console
+    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
+
+    console = Console(stderr=True)
+    name = TextColumn("{task.description}", markup=False)
+    bars = Progress(name, BarColumn(), MofNCompleteColumn(), "{task.fields[left]}", console=console)
+
+    def update(stage: str, done: int, total: int) -> None:
+        is_new = not bars.tasks or stage != bars.tasks[-1].description or done < bars.tasks[-1].completed
+        if is_new:  # What is done by now was reused, so it says nothing about the pace.
+            bars.add_task(stage, left="", reused=done, shown_at=0)
+        task = bars.tasks[-1]
+        seconds = task.elapsed or 0
+        has_moved = (done, total) != (task.completed, task.total)
+        is_due = has_moved and (done == total or seconds > task.fields["shown_at"] + _LINE_SECONDS)
+        left = time_left(seconds, done - task.fields["reused"], total - done)
+        bars.update(task.id, completed=done, total=total, left=left)
+        if console.is_terminal and not bars.live.is_started:  # no sooner, or it would hide the notice of compiling
+            shown.enter_context(bars)
+        elif not console.is_terminal and (is_new or is_due):
+            print(f"{stage}: {done} of {total} {unit}, {left}", file=sys.stderr, flush=True)
+            bars.update(task.id, shown_at=seconds)
+
+    with contextlib.redirect_stdout(sys.stderr), contextlib.ExitStack() as shown:
+        yield update
 
 
 @contextlib.contextmanager

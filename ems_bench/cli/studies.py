@@ -28,16 +28,16 @@ def calibrate(
     json: c.Json = False,
 ) -> None:
     """Find the epsilon or derating that gives a policy a stated LHP."""
-    from .. import calibration
+    from ..calibration import search
     from ..output.files import json_text
     from ..report.tables import text_table
 
     system = c.load(site, changes)
-    seeds = range(seed, seed + days) if start else calibration.calibration_seeds(system, hours, days, seed)
+    seeds = range(seed, seed + days) if start else search.calibration_seeds(system, hours, days, seed)
     if days == 1:
         workers = 0  # Its runs follow one another, so a worker would only add its start.
     with progress_of("calibration", "episodes") as progress:
-        found = calibration.calibrate(
+        found = search.calibrate(
             policy, system, lhp, seeds=seeds, start=start, hours=hours, workers=workers, progress=progress
         )
     if json:

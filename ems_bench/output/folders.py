@@ -24,7 +24,7 @@ FORMAT_VERSION = 1
 class Folder:
     """A folder with a ledger, which says what the folder is for and holds a digest of each file written there.
 
-    `kind` is the command that writes there. The first release kept no ledger, and a copy may have lost its hidden one.
+    `kind` is the command that writes there. A folder may have no ledger, as a copy without the hidden files has not.
     `is_older` then tells whether the files are that command's results, which by default is told by KIND.json. Nothing
     shows whether those were edited, so each is copied to a subfolder before it is replaced.
     """

@@ -1,4 +1,4 @@
-"""Policies that are given as a factory or as a command, and the names under which they are run."""
+"""Policies that are given by a module's name, as a factory or as a command, and the names under which they are run."""
 
 import functools
 import io
@@ -8,15 +8,17 @@ import weakref
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from types import FunctionType, ModuleType
-from typing import Any
+from typing import Any, Self
 
 import cloudpickle
 
 from ems_policies import ExternalPolicy
-from ems_policies.external import Command
+from ems_policies.external.command import Command
 from microgrid_env import InputError, System
 from microgrid_env.forecasts.choice import forecaster_of
+from microgrid_env.site.plugins import import_attribute
 
+from .failures import describe
 from .user_code import UserCode, digest_of
 
 EXEC = "exec:"
@@ -33,20 +35,38 @@ class Named(str):
     """
 
     factory: Factory
+    code = UserCode([])  # the user's own Python code behind it
+
+    def __new__(cls, name: str, *_: Any) -> Self:
+        return super().__new__(cls, name)
 
     def digest(self, settings: Mapping[str, Any]) -> str:
         """It changes with the code and the values behind the policy."""
-        raise NotImplementedError
+        return self.code.digest
 
     def __reduce__(self) -> tuple[Any, ...]:
         return str, (str(self),)  # Workers get the factory apart, and results need only the text.
 
 
+class NamedImport(Named):
+    """The name is like `package.module:factory`."""
+
+    def __init__(self, name: str) -> None:
+        try:
+            self.factory = import_attribute(name)
+        except (ImportError, AttributeError, SyntaxError, TypeError) as error:
+            raise InputError(f"policy: cannot load {name!r}: {error}") from None
+        except (Exception, SystemExit) as error:
+            raise InputError(f"policy: cannot load {name!r}: {describe(error)}") from None
+        if not callable(self.factory):
+            raise InputError(f"policy: {name!r} should be a class or function that takes the system")
+        check_factory(self.factory)
+        module_name = name.partition(":")[0]
+        self.code = UserCode([sys.modules.get(module_name)], package=module_name.partition(".")[0])
+
+
 class NamedFactory(Named):
     """`module` is the one in which the factory was looked up by its name, if it was."""
-
-    def __new__(cls, name: str, factory: Factory, module: ModuleType | None = None) -> "NamedFactory":
-        return super().__new__(cls, name)
 
     def __init__(self, name: str, factory: Factory, module: ModuleType | None = None) -> None:
         self.factory = factory
@@ -64,9 +84,6 @@ class NamedFactory(Named):
 
 
 class NamedProgram(Named):
-    def __new__(cls, name: str, command: str, folder: Path | None = None) -> "NamedProgram":
-        return super().__new__(cls, name)
-
     def __init__(self, name: str, command: str, folder: Path | None = None) -> None:
         self.command = Command(command, folder)
         self.factory = functools.partial(ExternalPolicy, command=command, folder=self.command.folder)
@@ -125,10 +142,10 @@ def check_factory(given: Any) -> None:
         raise InputError(f"policy: should be a name, or a class or function that takes the system, got {given!r}")
 
 
-def pickled(factory: Factory | None, name: str | None) -> bytes:
-    """A factory for a worker. Unlike pickle, cloudpickle takes lambdas and a notebook's classes too."""
+def pickled(job: Any, name: str | None) -> bytes:
+    """A policy's job or factory, for a worker. Unlike pickle, cloudpickle takes lambdas and a notebook's classes."""
     try:
-        return cloudpickle.dumps(factory)
+        return cloudpickle.dumps(job)
     except Exception as error:
         advice = "create what cannot be pickled inside the factory, or pass workers=0"
         raise InputError(f"policy {name}: cannot be sent to a worker: {error}; {advice}") from None

@@ -9,7 +9,8 @@ from microgrid_env import InputError
 from microgrid_env.printable import printable_line
 
 from . import registry
-from .factories import EXEC, Factory, Named, NamedFactory, NamedProgram, check_factory, pickled
+from .baseline import about_the_baseline
+from .factories import EXEC, Factory, Named, NamedFactory, NamedImport, NamedProgram, check_factory, pickled
 
 GivenPolicy = str | Factory  # a built-in name, "module:factory", "exec:COMMAND", or a factory itself
 
@@ -26,9 +27,7 @@ class Names:
         if isinstance(policy, Named):
             return policy
         if isinstance(policy, str):
-            if policy.startswith(EXEC):
-                return NamedProgram(printable_line(policy), policy.removeprefix(EXEC), folder)
-            return policy
+            return _from_text(policy, folder)
         check_factory(policy)
         if built_in := _built_in_name(policy):
             return built_in
@@ -41,14 +40,24 @@ class Names:
         return self._factories[name]
 
     def of_baseline(self, policy: Any, folder: Path | None = None) -> str | None:
-        try:
+        with about_the_baseline():
             return None if policy is None else self.of(policy, folder)
-        except InputError as error:
-            raise InputError(f"baseline: {str(error).removeprefix('policy: ')}") from None
 
     def _unused(self, name: str) -> str:
         numbered = itertools.chain([name], (f"{name} {number}" for number in itertools.count(2)))
         return next(text for text in numbered if text not in self._factories and text.lower() not in registry.NAMED)
+
+
+def _from_text(text: str, folder: Path | None) -> str:
+    if text.startswith(EXEC):
+        return NamedProgram(printable_line(text), text.removeprefix(EXEC), folder)
+    if text.lower() in registry.NAMED:
+        return text.lower()
+    module_name, _, attribute = text.partition(":")
+    if not module_name or not attribute:
+        built_in = ", ".join(registry.NAMED)
+        raise InputError(f"policy: should be {built_in}, package.module:factory or exec:COMMAND, got {text!r}")
+    return NamedImport(text)
 
 
 def _built_in_name(factory: Factory) -> str | None:

@@ -2,7 +2,6 @@
 
 import functools
 import inspect
-import sys
 from collections import UserDict
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
@@ -10,11 +9,9 @@ from typing import Any
 import ems_policies
 from ems_policies import ExternalPolicy, Policy
 from microgrid_env import InputError, System
-from microgrid_env.site.plugins import import_attribute
 
-from .factories import EXEC, Named, NamedFactory, NamedProgram, check_factory
+from .factories import Named, NamedFactory, NamedProgram
 from .failures import describe
-from .user_code import UserCode
 
 
 class _Classes(UserDict[str, Any]):
@@ -50,46 +47,23 @@ _REPORTED = ("epsilon", "derating", "target_lhp")
 
 
 def find_factory(name: str) -> Callable[..., Any]:
-    """A built-in policy's class, or what makes the policy that `package.module:factory` or `exec:COMMAND` names."""
-    if isinstance(name := _with_program(name), Named):
-        return name.factory
-    if name.lower() in NAMED:
-        return NAMED[name.lower()]
-    module_name, _, attribute = name.partition(":")
-    if not module_name or not attribute:
-        raise InputError(f"policy: should be {', '.join(NAMED)}, package.module:factory or exec:COMMAND, got {name!r}")
-    try:
-        factory = import_attribute(name)
-    except (ImportError, AttributeError, SyntaxError, TypeError) as error:
-        raise InputError(f"policy: cannot load {name!r}: {error}") from None
-    except (Exception, SystemExit) as error:
-        raise InputError(f"policy: cannot load {name!r}: {describe(error)}") from None
-    if not callable(factory):
-        raise InputError(f"policy: {name!r} should be a class or function that takes the system")
-    check_factory(factory)
-    return factory
-
-
-def _with_program(name: str) -> str:
-    """A command that is still plain text runs in the current folder."""
-    is_plain_command = name.startswith(EXEC) and not isinstance(name, Named)
-    return NamedProgram(name, name.removeprefix(EXEC)) if is_plain_command else name
+    """What makes the policy of a name that `naming.Names` gave."""
+    return name.factory if isinstance(name, Named) else NAMED[name]
 
 
 def _fixed_settings(name: str) -> Mapping[str, Any]:
     """Those that were given with `functools.partial`. They are part of the name, so nothing may replace them."""
-    is_partial = isinstance(name, NamedFactory) and isinstance(name.factory, functools.partial)
-    return getattr(find_factory(name), "keywords", {}) if is_partial else {}
+    if isinstance(name, NamedFactory) and isinstance(name.factory, functools.partial):
+        return name.factory.keywords
+    return {}
 
 
 def settings_of(name: str) -> list[str]:
     """The keywords that a policy takes after the system."""
-    if isinstance(name := _with_program(name), NamedProgram):
+    if isinstance(name, NamedProgram):
         return [*name.command.settings, "timeout_seconds"]
     try:
         keywords = list(inspect.signature(find_factory(name)).parameters)[1:]
-    except InputError:
-        raise
     except ValueError as error:  # such as a partial with a keyword that its function lacks
         raise InputError(f"policy {name}: {error.__cause__ or error}") from None
     return [key for key in keywords if key not in _fixed_settings(name)]
@@ -115,7 +89,7 @@ def is_quick(name: str) -> bool:
     """Whether a policy is a rule or the plant's controller. Their year takes seconds, and a planner's takes minutes."""
     if isinstance(name, NamedFactory):
         return getattr(name.factory, "func", None) in [NAMED[quick] for quick in (*RULES, AS_RUN)]
-    return name.lower() in (*RULES, AS_RUN)
+    return name in (*RULES, AS_RUN)
 
 
 def holds_target(name: str) -> bool:
@@ -153,14 +127,3 @@ def end_program(policy: Policy) -> None:
     """Call this when a policy's episodes are over, in case it is a program that still runs."""
     if isinstance(policy, ExternalPolicy):
         policy.close()
-
-
-def user_code(name: str) -> UserCode:
-    """The user's own Python code behind a policy. A built-in policy and a program have none."""
-    if isinstance(name, NamedFactory):
-        return name.code
-    if ":" not in name or name.startswith(EXEC):
-        return UserCode([])
-    find_factory(name)
-    module_name = name.partition(":")[0]
-    return UserCode([sys.modules.get(module_name)], package=module_name.partition(".")[0])

@@ -124,21 +124,21 @@ def assumptions(summary: Summary) -> list[str]:
         sources = [f"{name} ({minutes} min) from {step_seconds[name]:,} s" for name, minutes in extended.items()]
         lines.append(f"Fluctuation figures are extended down to 1 s: {', '.join(sources)}.")
     lines += generated_seconds_lines(summary)
-    if summary.get("forecasts", "truth") != "truth":
+    if summary["forecasts"] != "truth":
         lines.append(forecasts_sentence(summary["forecasts"]))
     if "insecure_share" in summary:
         lines.append(INSECURE)
-    for name, repairs in summary.get("repairs", {}).items():
+    for name, repairs in summary["repairs"].items():
         lines.append(f"Repairs to {name}: {repairs_text(repairs)}.")
-    return lines + [sentence(note) for note in summary.get("notes", [])]
+    return lines + [sentence(note) for note in summary["notes"]]
 
 
 def generated_seconds_lines(summary: Summary) -> list[str]:
     """Whether shedding or limit hits that matter rest mostly on generated seconds, and on which figures."""
-    steps = summary.get("data_step_seconds", {})
+    steps = summary["data_step_seconds"]
     figures = [
         f"{name} {by_window[0]:.1%}"
-        for name, by_window in summary.get("fluctuation", {}).items()  # Earlier releases stored none.
+        for name, by_window in summary["fluctuation"].items()
         if by_window[0] and steps.get(name, STEP_SECONDS) > _SHOWS_THE_SECONDS
     ]
     if not figures:
@@ -159,7 +159,7 @@ def generated_seconds_lines(summary: Summary) -> list[str]:
 def _windows_with_basis(summary: Summary, wanted: str) -> dict[str, str]:
     """For each source that has any, the windows whose fluctuation figure has this basis, like "5/15"."""
     found = {}
-    for name, bases in summary.get("fluctuation_basis", {}).items():
+    for name, bases in summary["fluctuation_basis"].items():
         if windows := [str(minutes) for minutes, basis in zip(WINDOW_MINUTES, bases, strict=True) if basis == wanted]:
             found[name] = "/".join(windows)
     return found

@@ -146,8 +146,8 @@ def frequency_lines(figures: Mapping[str, Any], when: str = "In a year") -> list
 def _origin(summary: Mapping[str, Any], source: str) -> str:
     if summary["data"][source].startswith("generated"):
         return str(summary["data"][source])
-    seconds = (summary.get("data_step_seconds") or {}).get(source)
-    if not seconds:  # Older results do not state the step.
+    seconds = summary["data_step_seconds"].get(source)
+    if not seconds:  # A stored study may not state the step.
         return "data"
     step = f"{seconds} seconds" if seconds % 60 else f"{seconds // 60} minutes"
     return f"from data for each {_NAMED_STEPS.get(seconds, step)}"
@@ -161,6 +161,5 @@ def assumed(summary: Mapping[str, Any]) -> list[str]:
     text = sentence("; ".join(f"{listed(names)}: {origin}" for origin, names in names_by_origin.items()))
     if any("generated detail" in how or how.startswith("generated from") for how in summary["data"].values()):
         text += " The single seconds are generated, so limit hits are estimates."
-    if "forecasts" in summary:
-        text += f" {forecasts_sentence(summary['forecasts'])}"
-    return [text, *generated_seconds_lines(summary), *map(sentence, summary.get("notes", []))]
+    text += f" {forecasts_sentence(summary['forecasts'])}"
+    return [text, *generated_seconds_lines(summary), *map(sentence, summary["notes"])]

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from microgrid_env import System
 
 from ..output.folders import Folder
-from ..policies.baseline import plain_name
 from ..running.episode import Record
 from ..year.span import Span
 from . import advice, charts, page, sections, words
@@ -19,7 +18,7 @@ def best_of(results: Sequence[Record]) -> Record:
 
 
 def _besides_baseline(results: Sequence[Record]) -> list[Record]:
-    return [result for result in results if plain_name(result["policy"]) != result["baseline"]]
+    return [result for result in results if result["policy"] != result["baseline"]]
 
 
 def by_policy(results: Sequence[Record]) -> dict[str, Record]:

@@ -22,12 +22,14 @@ Result = TypeVar("Result")
 Stack = list[tuple[FrameType, int]]  # frames and their line numbers, the outermost first
 
 
-def within(seconds: float, job: Callable[[], Result], *, interrupt: bool = True) -> Result | str:
+def within(seconds: float | None, job: Callable[[], Result], end: Callable[[str], None] | None = None) -> Result | str:
     """Return the job's result, or a message if it overruns. Time in which numba compiles is not counted.
 
-    With `interrupt`, a job that overruns gets `SystemExit` as soon as it runs Python code. That needs a trace function,
-    as a debugger uses, which slows Python code down. A caller that can end the whole process does without.
+    A job that overruns gets `SystemExit` as soon as it runs Python code. That needs a trace function, as a debugger
+    uses, which slows Python code down. A caller that can `end` the whole process with the message does without.
     """
+    if not seconds:
+        return job()
     results: list[Result] = []
     finished, abandoned = threading.Event(), threading.Event()
 
@@ -36,7 +38,7 @@ def within(seconds: float, job: Callable[[], Result], *, interrupt: bool = True)
             raise SystemExit
 
     def run() -> None:
-        if interrupt:
+        if not end:
             sys.settrace(exit_if_abandoned)
         try:
             results.append(job())
@@ -47,7 +49,10 @@ def within(seconds: float, job: Callable[[], Result], *, interrupt: bool = True)
     thread.start()
     try:
         if stack := _wait_for_overrun(thread, finished, seconds):
-            return f"{TOO_LONG} ({seconds:g}), and {describe_hang(stack)}"
+            failure = f"{TOO_LONG} ({seconds:g}), and {describe_hang(stack)}"
+            if end:
+                end(failure)
+            return failure
         return results[0] if results else "it was interrupted"
     finally:  # also on Ctrl-C
         if not finished.is_set():

@@ -24,13 +24,13 @@ from microgrid_env.forecasts.choice import forecast_file_digests
 from ..episodes import evaluation
 from ..policies import registry
 from ..policies.factories import Named, named_forecaster_of
-from ..policies.failures import never_planned
-from ..policies.user_code import UserCode
+from ..policies.failures import describe, never_planned
 
 RECORD_FORMAT_VERSION = 1
 DEPTH_EDGES = np.logspace(-4, 0, 13)  # of the histogram of cycles; the first bin also takes all shallower ones
 
 Record = dict[str, Any]
+Outcome = Record | str  # a record, or what went wrong
 
 
 @functools.cache
@@ -70,10 +70,7 @@ class Episode:
 
     def common_inputs(self) -> dict[str, Any]:
         files = [value for value in self.settings.values() if isinstance(value, str) and Path(value).is_file()]
-        if isinstance(self.policy, Named):
-            digests = [self.policy.digest(self.settings)]
-        else:
-            digests = [code.digest for code in self._user_code]
+        digests = [self.policy.digest(self.settings)] if isinstance(self.policy, Named) else []
         data = {name: series.digest for name, series in self.system.measured.items()}
         if forecaster := named_forecaster_of(self.system):
             data[f"forecaster {forecaster}"] = forecaster.digest({})
@@ -93,19 +90,18 @@ class Episode:
     def key(self) -> str:
         return hashlib.sha256(json.dumps(self.inputs, sort_keys=True).encode()).hexdigest()[:24]
 
-    @functools.cached_property
-    def _user_code(self) -> list[UserCode]:
-        """That of the policy and of the forecaster."""
-        return [registry.user_code(name) for name in (self.policy, named_forecaster_of(self.system)) if name]
+    def _users_own(self) -> list[Named]:
+        """The policy and the forecaster, unless they are built in."""
+        return [name for name in (self.policy, named_forecaster_of(self.system)) if isinstance(name, Named)]
 
     @property
     def is_reusable(self) -> bool:
         """Whether a saved record with this key may stand for it."""
-        return self.reuse and all(code.is_traceable for code in self._user_code)
+        return self.reuse and all(name.code.is_traceable for name in self._users_own())
 
     def modules(self) -> list[ModuleType]:
         """The user's own modules behind the policy and the forecaster."""
-        return [module for code in self._user_code for module in code.modules]
+        return [module for name in self._users_own() for module in name.code.modules]
 
     def factory(self) -> Callable[[System], Any] | None:
         """What makes the policy for a system, with its settings."""
@@ -140,6 +136,14 @@ def run_job(run: Callable[..., Record], factory: Callable[[System], Any] | None,
         logger.setLevel(level)
         for policy in policies:
             registry.end_program(policy)
+
+
+def attempt(job: dict[str, Any]) -> Outcome:
+    """Run a job. If it fails, say so in words."""
+    try:
+        return run_job(**job)
+    except (Exception, SystemExit) as error:
+        return describe(error)
 
 
 def _run_bound(lower_bound: Callable[..., Record], system: System, factory: None, **day: Any) -> Record:

@@ -8,10 +8,7 @@ import contextlib
 import functools
 import gc
 import math
-import multiprocessing
-import os
 import signal
-import sys
 import threading
 import time
 from collections.abc import Iterator
@@ -51,23 +48,3 @@ def termination_as_ctrl_c() -> Iterator[None]:
     finally:
         for number in handled:
             signal.signal(number, signal.SIG_DFL)
-
-
-def serve_parent() -> None:
-    """Leave standard output to the parent, and end when it does, however it does. Pebble leaves Ctrl-C to it."""
-    collect_garbage_seldom()
-    # Pebble's handler is Python code, which would never run while a policy hangs in compiled code.
-    signal.signal(signal.SIGTERM, signal.SIG_DFL)
-    sys.stdout = sys.stderr
-
-    def exit_with_parent() -> None:
-        multiprocessing.parent_process().join()  # type: ignore[union-attr]
-        os._exit(1)
-
-    threading.Thread(target=exit_with_parent, daemon=True).start()
-
-
-def drop_pyomo_semaphore() -> None:
-    """Pyomo makes one as it is imported. A worker is ended without notice, so Python would warn that it was leaked."""
-    if dependencies := sys.modules.get("pyomo.common.dependencies"):
-        vars(dependencies)["capture_output_lock"] = threading.Lock()

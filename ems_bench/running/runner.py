@@ -6,9 +6,9 @@ from typing import Self
 
 from microgrid_env.jit.cores import count_cores
 
-from .episode import RECORD_FORMAT_VERSION, Episode, Record, versions
+from .episode import RECORD_FORMAT_VERSION, Episode, Outcome, Record, versions
 from .store import Store
-from .workers import Cluster, Outcome, Processes, ThisProcess, Workers
+from .workers import Cluster, Processes, ThisProcess
 
 Progress = Callable[[int, int], None]  # episodes ended, and episodes known of
 
@@ -18,7 +18,7 @@ def has_workers(count: int | None, scheduler: str | None = None) -> bool:
     return bool(scheduler) or count != 0
 
 
-def _start_workers(count: int | None, scheduler: str | None) -> Workers:
+def _start_workers(count: int | None, scheduler: str | None) -> Cluster | Processes | ThisProcess:
     if scheduler:
         return Cluster(scheduler)
     if count == 0:
@@ -40,7 +40,7 @@ class Runner:
         self._workers = _start_workers(workers, scheduler)
         self._timeout = timeout
         self._folder = folder
-        self._store = Store(folder) if folder else None
+        self._store: Store | None = None
         self._progress = progress
         self._outcomes: dict[str, Outcome] = {}
         self._earlier = 0  # episodes of earlier stages
@@ -48,8 +48,7 @@ class Runner:
         self.reused = 0
 
     def __enter__(self) -> Self:
-        if self._store:
-            self._store.prepare()
+        self.save_under("")
         return self
 
     def __exit__(self, *exception: object) -> None:

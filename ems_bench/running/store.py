@@ -57,10 +57,9 @@ class Store:
     def find(self, key: str) -> Record | None:
         """The record, unless it is missing, damaged or incomplete, and so has to be run again."""
         try:
-            record = self.read(key)
+            return self.read(key)
         except InputError:
             return None
-        return record if "shape" in record else None  # one from before there were shapes has another key anyway
 
     def save(self, key: str, record: Record) -> None:
         path = self._folder / f"{key}.json"

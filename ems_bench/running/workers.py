@@ -1,12 +1,13 @@
 """Running jobs in this process, in spawned ones, or on a Dask cluster."""
 
 import concurrent.futures as futures
+import functools
 import logging
 import multiprocessing
-import os
 import queue
 from collections.abc import Iterator, Sequence
-from typing import Any, Protocol
+from dataclasses import dataclass, replace
+from typing import Any
 
 import cloudpickle
 import pebble
@@ -14,16 +15,12 @@ import pebble
 from microgrid_env import InputError
 
 from ..policies.factories import pickled
-from ..policies.failures import describe
 from .deadline import TOO_LONG, within
-from .episode import Episode, Record, run_job
-from .processes import drop_pyomo_semaphore, serve_parent
+from .episode import Episode, Outcome, attempt
+from .worker_process import DIED, serve_job, serve_parent
 
 logger = logging.getLogger("ems_bench")
 
-Outcome = Record | str  # a record, or what went wrong
-
-_WORKER_DIED = "its worker died"
 _NO_WORKERS = (
     "scheduler: %(address)s has no workers, so the episodes wait. "
     "Unless it starts its own, run: dask worker %(address)s --nthreads 1"
@@ -31,132 +28,95 @@ _NO_WORKERS = (
 _GRACE_SECONDS = 300  # past a time limit, for compiling, before a worker that says nothing is ended
 _WAIT_SECONDS = 1  # the longest single wait; on Windows, Ctrl-C cannot interrupt a wait that has no limit
 
-
-class Workers(Protocol):
-    def run(self, episodes: Sequence[Episode], timeout: float | None) -> Iterator[tuple[Episode, Outcome]]:
-        """Yield each episode as it ends."""
-
-    def close(self) -> None:
-        """Stop at once."""
-
-
-def attempt(timeout: float | None, **job: Any) -> Outcome:
-    """Run a job in this process. If it fails or overruns, say so in words."""
-    if timeout:
-        return within(timeout, lambda: attempt(None, **job))
-    try:
-        return run_job(**job)
-    except (Exception, SystemExit) as error:
-        return describe(error)
+Ended = Iterator[tuple[Episode, Outcome]]  # each episode, as it ends
 
 
 class ThisProcess:
     """Runs one episode after another, with nothing pickled."""
 
-    def run(self, episodes: Sequence[Episode], timeout: float | None) -> Iterator[tuple[Episode, Outcome]]:
+    def run(self, episodes: Sequence[Episode], timeout: float | None) -> Ended:
         for episode in episodes:
-            yield episode, attempt(timeout, **episode.job())
+            yield episode, within(timeout, functools.partial(attempt, episode.job()))
 
     def close(self) -> None:
         pass
 
 
-def _attempt_in_worker(timeout: float | None, job: dict[str, Any]) -> Outcome:
-    """A job that overruns need not be interrupted here, since the parent then ends this process."""
-    try:
-        job["factory"] = cloudpickle.loads(job["factory"])
-    except (Exception, SystemExit) as error:
-        return f"a worker cannot load it, so pass workers=0: {describe(error)}"
-    drop_pyomo_semaphore()
-    if timeout:
-        return within(timeout, lambda: attempt(None, **job), interrupt=False)
-    return attempt(None, **job)
+@dataclass(frozen=True)
+class _Job:
+    """An episode that has been given to a pool, with what its worker has said."""
 
+    episode: Episode
+    pool: pebble.ProcessPool
+    future: futures.Future[Outcome]
+    pid: int | None = None
+    last_words: str = DIED  # its outcome if that worker ends
 
-def _new_pool() -> pebble.ProcessPool:
-    """Its process starts with its first job. It is spawned, since a fork after HiGHS has used threads would hang."""
-    spawn: Any = multiprocessing.get_context("spawn")
-    return pebble.ProcessPool(max_workers=1, initializer=serve_parent, context=spawn)
+    def has_ended(self, living_pids: list[int | None]) -> bool:
+        """Pebble leaves a job pending for ever if its worker exits with status 0, and may if the pool breaks."""
+        return self.future.done() or not self.pool.active or (self.pid is not None and self.pid not in living_pids)
 
-
-def _end(*pools: pebble.ProcessPool) -> None:
-    """End the pools' processes, whatever they are doing."""
-    for pool in pools:
-        pool.stop()
-    for pool in pools:
-        pool.join()
-
-
-class _Assignment:
-    """An episode that has been given to a pool of one worker."""
-
-    def __init__(self, pool: pebble.ProcessPool, episode: Episode, timeout: float | None) -> None:
-        self.episode = episode
-        self._pool = pool
-        self._timeout = timeout
-        # The worker keeps the time itself. Pebble's limit is for a job that holds the GIL, so that it cannot.
-        hard_limit = timeout + _GRACE_SECONDS if timeout else None
-        job = episode.job()
-        job["factory"] = pickled(job["factory"], episode.policy)
-        self.future = pool.schedule(_attempt_in_worker, [timeout, job], timeout=hard_limit)
-        # Pebble replaces a worker that exits with status 0, and leaves its job pending for ever. That has
-        # happened if the next job in line ends first.
-        self._next_in_line = pool.schedule(os.getpid)
-
-    def has_ended(self) -> bool:
-        return self.future.done() or self._next_in_line.done() or not self._pool.active
-
-    def outcome(self) -> Outcome:
-        if not self.future.done():
-            return _WORKER_DIED
+    def outcome(self, timeout: float | None) -> Outcome:
         try:
-            return self.future.result()
-        except (pebble.ProcessExpired, futures.BrokenExecutor):
-            return _WORKER_DIED
+            error = self.future.exception(_WAIT_SECONDS)  # Pebble ends a worker that has overrun before it says so.
         except TimeoutError:
-            return f"{TOO_LONG} ({self._timeout:g})"
-        except Exception as error:
-            return repr(error)
+            return self.last_words
+        if isinstance(error, pebble.ProcessExpired | futures.BrokenExecutor):
+            return self.last_words
+        if isinstance(error, TimeoutError):
+            return f"{TOO_LONG} ({timeout:g})"
+        return repr(error) if error else self.future.result()
 
 
 class Processes:
-    """Each worker is a pool of its own, so that it starts only when it is needed, and can be replaced alone."""
+    """A Pebble pool. It starts with the first episodes, and has no more workers than there has been work for."""
 
     def __init__(self, count: int) -> None:
-        self._pools = [_new_pool() for _ in range(count)]
+        self._count = count
+        self._pool: Any = None
+        self._size = 0
 
-    def run(self, episodes: Sequence[Episode], timeout: float | None) -> Iterator[tuple[Episode, Outcome]]:
-        waiting = list(reversed(episodes))
-        idle_slots = list(range(len(self._pools)))
-        running: dict[int, _Assignment] = {}
+    def run(self, episodes: Sequence[Episode], timeout: float | None) -> Ended:
+        size = min(self._count, len(episodes))
+        # The worker keeps the time itself. Pebble's limit is for a job that holds the GIL, so that it cannot.
+        hard_limit = timeout + _GRACE_SECONDS if timeout else None
+        waiting = list(enumerate(episodes))[::-1]
+        running: dict[int, _Job] = {}
         while waiting or running:
-            while waiting and idle_slots:
-                slot = idle_slots.pop()
-                running[slot] = self._assign(slot, waiting.pop(), timeout)
-            futures.wait([assignment.future for assignment in running.values()], _WAIT_SECONDS, futures.FIRST_COMPLETED)
-            for slot in [slot for slot, assignment in running.items() if assignment.has_ended()]:
-                assignment = running.pop(slot)
-                outcome = assignment.outcome()
-                if isinstance(outcome, str) and outcome.startswith((TOO_LONG, _WORKER_DIED)):
-                    self._replace(slot)  # a job that overran is still running, and a death can break the pool
-                idle_slots.append(slot)
-                yield assignment.episode, outcome
+            while waiting and len(running) < size:
+                number, episode = waiting.pop()
+                arguments = [number, pickled(episode.job(), episode.policy), timeout]
+                pool = self._pool_of(size)
+                running[number] = _Job(episode, pool, pool.schedule(serve_job, arguments, timeout=hard_limit))
+            futures.wait([job.future for job in running.values()], _WAIT_SECONDS, futures.FIRST_COMPLETED)
+            living_pids = [process.pid for process in multiprocessing.active_children()]
+            ended = [number for number, job in running.items() if job.has_ended(living_pids)]
+            while not self._notices.empty():  # only now, so that the last words of those jobs have come
+                number, pid, last_words = self._notices.get()
+                if number in running:
+                    running[number] = replace(running[number], pid=pid, last_words=last_words)
+            for job in map(running.pop, ended):
+                yield job.episode, job.outcome(timeout)
 
-    def _assign(self, slot: int, episode: Episode, timeout: float | None) -> _Assignment:
-        if not self._pools[slot].active:  # its worker died while it was idle
-            self._replace(slot)
-        return _Assignment(self._pools[slot], episode, timeout)
-
-    def _replace(self, slot: int) -> None:
-        _end(self._pools[slot])
-        self._pools[slot] = _new_pool()
+    def _pool_of(self, size: int) -> pebble.ProcessPool:
+        """A worker that dies while all are idle breaks the pool, so there is a new one then too."""
+        if size > self._size or not self._pool.active:
+            self.close()
+            spawn: Any = multiprocessing.get_context("spawn")  # A fork after HiGHS has used threads would hang.
+            self._notices = spawn.SimpleQueue()
+            self._pool = pebble.ProcessPool(size, initializer=serve_parent, initargs=[self._notices], context=spawn)
+            self._size = size
+        return self._pool
 
     def close(self) -> None:
-        _end(*self._pools)
+        """End the workers, whatever they are doing."""
+        if self._pool:
+            self._pool.stop()
+            self._pool.join()
 
 
 def _attempt_shipped(timeout: float | None, system: Any, job: bytes) -> Outcome:
-    return attempt(timeout, system=system, **cloudpickle.loads(job))
+    return within(timeout, functools.partial(attempt, cloudpickle.loads(job) | {"system": system}))
 
 
 class Cluster:
@@ -174,7 +134,7 @@ class Cluster:
         self._address = address
         self._systems: dict[int, Any] = {}  # by id: each system, which keeps its id in use, and its future
 
-    def run(self, episodes: Sequence[Episode], timeout: float | None) -> Iterator[tuple[Episode, Outcome]]:
+    def run(self, episodes: Sequence[Episode], timeout: float | None) -> Ended:
         import distributed
 
         running = {self._submit(episode, timeout): episode for episode in episodes}
@@ -186,7 +146,7 @@ class Cluster:
             try:
                 outcome = future.result()
             except distributed.KilledWorker:
-                outcome = _WORKER_DIED
+                outcome = DIED
             except Exception as error:
                 outcome = repr(error)
             yield running.pop(future), outcome

@@ -8,7 +8,7 @@ from microgrid_env import InputError, System
 from microgrid_env.site.changes import Key
 
 from ..policies import registry
-from ..policies.baseline import GIVEN, candidates, plain_name
+from ..policies.baseline import GIVEN, candidates
 from ..running.episode import Record
 from ..year import json as answers
 from ..year.baseline import Candidates
@@ -106,7 +106,7 @@ class Sizing:
         """Which baseline runs the base case, and what the winner saves. With no base case, it is the winner's."""
         base = self._variants.base(self._base, winner.system, winner.changes)
         if self._baseline and not base.system:  # There is nothing to choose or to measure, and it may be slow to run.
-            return {"baseline": plain_name(self._baseline), "baseline_reason": GIVEN, "baseline_costs": {}}, None
+            return {"baseline": self._baseline, "baseline_reason": GIVEN, "baseline_costs": {}}, None
         contenders = Candidates(base.system or winner.system, self._baseline, self._settings)
         base_year, about_baseline = contenders.choose(simulation.years("base case", contenders.setups))
         if not base.system:

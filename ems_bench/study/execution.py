@@ -9,7 +9,8 @@ from ..policies import baseline
 from ..policies.registry import holds_target
 from ..running.episode import Episode, Record, versions
 from ..running.runner import Runner
-from .results import BASELINE_FOLDER, INDEX_FORMAT_VERSION, case_name
+from .index import INDEX_FORMAT_VERSION, case_name
+from .results import BASELINE_FOLDER
 from .spec import Case, StudyFile
 
 Planned = tuple[Record, list[Episode]]  # a case's entry in the index, and its test episodes
@@ -39,12 +40,7 @@ def run_cases(spec: StudyFile, cases: list[Case], calibrations: dict[Case, Calib
     """Calibrate, run every test episode, and return the study's index."""
     run_calibrations(list(dict.fromkeys(calibrations.values())), runner)
     planned = [_plan(case, calibrations.get(case), spec.hours) for case in cases]
-    tests = [episode for _, episodes in planned for episode in episodes]
-    bounds = {episode: _bound_of(episode) for episode in tests} if spec.bound else {}
-    runner.summaries([*tests, *bounds.values()])  # All run at once, so that no worker idles. The runner keeps them.
-    for entry, episodes in planned:
-        for episode in episodes:
-            _enter_outcome(entry, episode, bounds.get(episode), runner)
+    _run(planned, runner, spec.bound)
     reused = runner.reused  # of the listed cases alone
     baselines = _run_baselines(spec, dict(zip(cases, planned, strict=True)), runner)
     return {
@@ -72,10 +68,7 @@ def _run_baselines(spec: StudyFile, listed: dict[Case, Planned], runner: Runner)
     }
     if unlisted:
         runner.save_under(BASELINE_FOLDER)
-    runner.summaries([episode for _, episodes in unlisted.values() for episode in episodes])
-    for entry, episodes in unlisted.values():
-        for episode in episodes:
-            _enter_outcome(entry, episode, None, runner)
+    _run(list(unlisted.values()), runner, with_bounds=False)
 
     planned = listed | unlisted
     baselines = []
@@ -92,11 +85,10 @@ def _run_baselines(spec: StudyFile, listed: dict[Case, Planned], runner: Runner)
 def _candidates(spec: StudyFile, cases: list[Case]) -> list[Case]:
     """For each policy that may be a plant's baseline: its listed cases at the strictest target, or else a new case."""
     strictest = min((case.target_lhp for case in cases if case.target_lhp), default=None)
-    alike = [case for case in cases if case.target_lhp in (None, strictest)]
     found = []
     for name in baseline.candidates(cases[0].system, spec.baseline):
-        matching = [case for case in alike if baseline.plain_name(case.policy) == name]
-        matching = matching or [case for case in cases if baseline.plain_name(case.policy) == name]
+        listed = [case for case in cases if case.policy == name]
+        matching = [case for case in listed if case.target_lhp in (None, strictest)] or listed
         target = strictest if holds_target(name) else None
         found += matching or [replace(cases[0], label=name, policy=name, settings={}, target_lhp=target, reuse=True)]
     return found
@@ -114,7 +106,7 @@ def _choose(candidates: list[Planned], reason: str, runner: Runner) -> Record:
         costs[name] = fmean(summary["adjusted_cost"] for summary in summaries) if has_finished else None
     chosen = baseline.cheapest(costs)
     return {
-        "baseline": baseline.plain_name(entries[chosen]["policy"]) if chosen else None,
+        "baseline": entries[chosen]["policy"] if chosen else None,
         "baseline_reason": reason,
         "baseline_costs": costs,
         "case": entries[chosen] if chosen else None,
@@ -155,20 +147,20 @@ def _plan(case: Case, calibration: Calibration | None, hours: float) -> Planned:
     ]
 
 
-def _bound_of(episode: Episode) -> Episode:
-    return Episode(episode.system, policy=None, seed=episode.seed, start=episode.start, hours=episode.hours)
-
-
-def _enter_outcome(entry: Record, episode: Episode, bound: Episode | None, runner: Runner) -> None:
-    """Add a test episode and its day's lower bound to a case's entry, or else why they failed."""
-    day = episode.start or f"seed {episode.seed}"
-    (outcome,) = runner.summaries([episode])
-    if isinstance(outcome, str):
-        entry["failures"].append(f"{day}: {outcome}")
-        return
-    entry["episodes"].append(episode.key)
-    (bounded,) = runner.summaries([bound]) if bound else [{"lower_bound": None}]
-    if isinstance(bounded, str):
-        entry["failures"].append(f"{day}: no lower bound: {bounded}")
-    else:
-        entry["lower_bounds"][episode.key] = bounded["lower_bound"]
+def _run(planned: list[Planned], runner: Runner, with_bounds: bool) -> None:
+    """Run the cases' test episodes and their days' lower bounds, and enter each in its case, or else why it failed."""
+    tests = [(entry, episode) for entry, episodes in planned for episode in episodes]
+    episodes = [episode for _, episode in tests]
+    bounds = [Episode(e.system, None, seed=e.seed, start=e.start, hours=e.hours) for e in episodes if with_bounds]
+    outcomes = runner.summaries(episodes + bounds)  # All run at once, so that no worker idles.
+    bounded = outcomes[len(tests) :] or [{"lower_bound": None}] * len(tests)
+    for (entry, episode), outcome, bound in zip(tests, outcomes[: len(tests)], bounded, strict=True):
+        day = episode.start or f"seed {episode.seed}"
+        if isinstance(outcome, str):
+            entry["failures"].append(f"{day}: {outcome}")
+            continue
+        entry["episodes"].append(episode.key)
+        if isinstance(bound, str):
+            entry["failures"].append(f"{day}: no lower bound: {bound}")
+        else:
+            entry["lower_bounds"][episode.key] = bound["lower_bound"]

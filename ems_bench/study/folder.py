@@ -9,8 +9,8 @@ from typing import Any
 from microgrid_env import InputError
 
 from ..output.folders import Folder
-from ..running.store import read_versioned
-from .results import INDEX, INDEX_FORMAT_VERSION, TABLES
+from .index import INDEX, read_index
+from .results import TABLES
 from .spec import Case, StudyFile
 
 
@@ -23,8 +23,8 @@ def begin_study(folder: Folder, study: Any, spec: StudyFile, cases: list[Case]) 
     }
     if earlier := folder.about:
         is_same = _is_same_study(earlier, about, is_named="name" in spec.model_fields_set)
-    elif folder.has_index():  # from a release that kept no ledger
-        earlier = read_versioned(folder.path / INDEX, INDEX_FORMAT_VERSION)
+    elif folder.has_index():  # a copy that has lost its ledger
+        earlier = read_index(folder.path)
         is_same = earlier["name"] == spec.name
     if earlier and not is_same:
         raise InputError(f"{folder.path}: holds another study, “{earlier['name']}”; choose another folder")

@@ -8,36 +8,24 @@ from typing import Any
 
 import pandas as pd
 
-from microgrid_env import InputError, System
-from microgrid_env.printable import printable_line
+from microgrid_env import InputError
 
 from ..episodes.summary import plain_values
 from ..output.folders import Folder
 from ..policies.baseline import CHEAPEST
 from ..running.episode import Record
-from ..running.store import Store, read_versioned
+from ..running.store import Store
+from .index import INDEX, case_name, migrated, read_index
 from .statistics import mean_interval, paired_difference
 
-INDEX = "study.json"
 BASELINE_FOLDER = "baseline"  # for the episodes of baselines that the study does not list
-INDEX_FORMAT_VERSION = 1
 TABLES = ("table", "episodes", "differences", "calibrations")
 COMPARED = ("adjusted_cost", "total_cost", "degradation_cost", "lhp", "starts", "shed_kwh", "curtailed_kwh")
-_COMPARED_IF_KNOWN = ("insecure_share",)
+_METRICS = (*COMPARED, "insecure_share")  # Only a site with inertia has the last.
 
 _EXTREMES = {"lowest_frequency_hz": "min", "largest_rocof_hz_per_s": "max"}  # over the days, in place of a mean
 _NAMED_BY_THE_CASE = ("site", "policy", "target_lhp")
 _NOT_AVERAGED = ("seed", "hours", "format_version")
-
-
-def case_name(case: Record) -> str:
-    """The policy, with what the study file said about it and the site."""
-    words = [case["label"], *(f"{key}={value}" for key, value in case["given"].items())]
-    if case["target_lhp"]:
-        words.append(f"for LHP {100 * case['target_lhp']:g}%")
-    if case["variant"]:
-        words.append(f"[{case['variant']}]")
-    return printable_line(" ".join(words))
 
 
 class StudyResult:
@@ -64,9 +52,9 @@ class StudyResult:
         self._baseline_store = Store(folder / BASELINE_FOLDER)
         if not (folder / INDEX).exists() and ((folder / "episodes").is_dir() or Folder(folder, "study").about):
             raise InputError(f"{folder}: the study has not finished; {self._resume()}")
-        self.index = read_versioned(folder / INDEX, INDEX_FORMAT_VERSION)
+        self.index = read_index(folder)
         self.cases: list[Record] = self.index["cases"]
-        self.baselines: list[Record] = self.index.get("baselines", [])  # Earlier releases stored none.
+        self.baselines: list[Record] = self.index["baselines"]
         self._summaries: dict[str, Record] = {}
 
     def __repr__(self) -> str:
@@ -78,7 +66,7 @@ class StudyResult:
         """All that was saved of the episode with this `key`."""
         is_apart = not self._store.has(key) and self._baseline_store.has(key)
         try:
-            return (self._baseline_store if is_apart else self._store).read(key)
+            return migrated((self._baseline_store if is_apart else self._store).read(key))
         except InputError as error:
             raise InputError(f"{error}; {self._resume()}") from None
 
@@ -97,10 +85,10 @@ class StudyResult:
                 failures += [failure for failure in of_baseline if failure not in failures]
         return failures
 
-    def baseline_of(self, case: Record) -> Record | None:
-        """The entry of `baselines` for a case's plant."""
+    def baseline_of(self, case: Record) -> Record:
+        """The entry of `baselines` for a case's plant. Its `case` is None if no baseline finished."""
         plant = case["site"], case["variant"]
-        return next((entry for entry in self.baselines if (entry["site"], entry["variant"]) == plant), None)
+        return next((entry for entry in self.baselines if (entry["site"], entry["variant"]) == plant), {"case": None})
 
     def summaries(self, case: Record) -> list[Record]:
         """Those of the episodes that a case, or a baseline's case, has finished."""
@@ -117,18 +105,17 @@ class StudyResult:
                 figures = {
                     name: value for name, value in plain_values(summary).items() if name not in _NAMED_BY_THE_CASE
                 }
-                lower_bound = case.get("lower_bounds", {}).get(key)
-                rows.append(_identity(case) | figures | {"lower_bound": lower_bound, "key": key})
+                rows.append(_identity(case) | figures | {"lower_bound": case["lower_bounds"].get(key), "key": key})
         return pd.DataFrame(rows) if rows else pd.DataFrame(columns=["site", "case", "seed", "start"])
 
     @cached_property
     def table(self) -> pd.DataFrame:
         rows = []
         for case in self.cases:
-            days = self._days(case).drop(columns=[*_identity(case), *_NOT_AVERAGED], errors="ignore")
+            is_its = (self.episodes["site"] == case["site"]) & (self.episodes["case"] == case_name(case))
+            days = self.episodes[is_its].drop(columns=[*_identity(case), *_NOT_AVERAGED], errors="ignore")
             numbers = days.select_dtypes("number").dropna(axis=1, how="all")
-            compared = [key for key in COMPARED + _COMPARED_IF_KNOWN if key in numbers]
-            intervals = {f"{key}_ci": mean_interval(numbers[key])[1] for key in compared}
+            intervals = {f"{key}_ci": mean_interval(numbers[key])[1] for key in _METRICS if key in numbers}
             extremes = {key: numbers[key].agg(how) for key, how in _EXTREMES.items() if key in numbers}
             if "lower_bound" in numbers and (numbers["lower_bound"] > 0).all():
                 numbers["above_bound"] = numbers["adjusted_cost"].sum() / numbers["lower_bound"].sum() - 1
@@ -141,9 +128,9 @@ class StudyResult:
     def _against_baseline(self, case: Record) -> Record:
         """The table's columns for the baseline, and for what a case saves against it in an episode."""
         plant = self.baseline_of(case)
-        if not plant or not plant["case"]:
+        if not plant["case"]:
             return {}
-        found = cost_difference(self, case, plant["case"])
+        found = self.difference(case, plant["case"])
         half_width = found["high"] - found["difference"]
         return {"baseline": plant["baseline"], "saving": 0 - found["difference"], "saving_ci": half_width}
 
@@ -163,22 +150,23 @@ class StudyResult:
                 rows.append(calibration | _identity(case) | {"runs": len(calibration["runs"])})
         return pd.DataFrame(rows)
 
-    def _differences(self, case: Record, baseline: Record) -> list[Record]:
-        """A row for each metric that both have on the days that both have finished."""
-        days = paired_days(self, case, baseline)
-        if days.empty:
-            return []
-        known = [
-            key for key in _COMPARED_IF_KNOWN if key in days and days[[key, f"{key}_baseline"]].notna().all(axis=None)
-        ]
-        names = {"site": case["site"], "case": case_name(case), "baseline": case_name(baseline)}
-        return [
-            names | {"metric": metric} | paired_difference(days[metric], days[f"{metric}_baseline"])
-            for metric in (*COMPARED, *known)
-        ]
+    def _paired_days(self, case: Record, other: Record) -> list[tuple[Record, Record]]:
+        """The summaries of each day that both have finished."""
+        others = {(summary["seed"], summary["start"]): summary for summary in self.summaries(other)}
+        days = ((summary, others.get((summary["seed"], summary["start"]))) for summary in self.summaries(case))
+        return [(ours, theirs) for ours, theirs in days if theirs]
 
-    def _days(self, case: Record) -> pd.DataFrame:
-        return self.episodes[(self.episodes["site"] == case["site"]) & (self.episodes["case"] == case_name(case))]
+    def difference(self, case: Record, other: Record, metric: str = "adjusted_cost") -> Record:
+        """The paired difference, over the days that both have finished. Either may be a baseline's case."""
+        days = self._paired_days(case, other)
+        return paired_difference([ours[metric] for ours, _ in days], [theirs[metric] for _, theirs in days])
+
+    def _differences(self, case: Record, baseline: Record) -> list[Record]:
+        """A row for each metric that both have."""
+        days = self._paired_days(case, baseline)
+        metrics = [metric for metric in _METRICS if days and all(metric in summary for summary in days[0])]
+        names = {"site": case["site"], "case": case_name(case), "baseline": case_name(baseline)}
+        return [names | {"metric": metric} | self.difference(case, baseline, metric) for metric in metrics]
 
 
 def load_study(folder: str | os.PathLike[str]) -> StudyResult:
@@ -197,34 +185,6 @@ def load_study(folder: str | os.PathLike[str]) -> StudyResult:
         1
     """
     return StudyResult(Path(folder))
-
-
-def paired_days(result: StudyResult, case: Record, baseline: Record) -> pd.DataFrame:
-    """The days that both have finished. The baseline's columns end in `_baseline`."""
-    return result._days(case).merge(result._days(baseline), on=["seed", "start"], suffixes=("", "_baseline"))
-
-
-def cost_difference(result: StudyResult, case: Record, other: Record) -> Record:
-    """The paired difference in adjusted cost, over the days that both have finished. Either may be a baseline's."""
-    costs, other_costs = (
-        {(summary["seed"], summary["start"]): summary["adjusted_cost"] for summary in result.summaries(entry)}
-        for entry in (case, other)
-    )
-    days = [day for day in costs if day in other_costs]
-    return paired_difference([costs[day] for day in days], [other_costs[day] for day in days])
-
-
-def stored_system(record: Record) -> System:
-    """An episode's site, without its data, to describe and to draw."""
-    site = record["inputs"]["site"]
-    try:
-        return System.model_validate(site)
-    except ValueError:  # a generator that earns by idling could once be stored
-        generators = [
-            {key: value for key, value in generator.items() if not key.startswith("no_load")}
-            for generator in site["generator"]
-        ]
-        return System.model_validate(site | {"generator": generators})
 
 
 def _identity(case: Record) -> dict[str, Any]:

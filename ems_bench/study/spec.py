@@ -7,8 +7,8 @@ import math
 import os
 import reprlib
 import sys
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -24,7 +24,8 @@ from microgrid_env.site.schema import Count, Name, Positive, Settings, known_ver
 
 from ..calibration.search import MOST_DAYS, Day
 from ..calibration.tuning import MOST_RUNS
-from ..policies import baseline, registry
+from ..policies import registry
+from ..policies.baseline import about_the_baseline
 from ..policies.naming import GivenPolicy, Names
 from .days import choose_calibration_days, choose_test_days
 from .held_out import TrainingDays
@@ -98,9 +99,9 @@ class Case:
     policy: str
     settings: Mapping[str, Any]
     target_lhp: float | None
-    days: list[Day]
-    calibration_days: list[Day]
     reuse: bool
+    days: Sequence[Day] = ()
+    calibration_days: Sequence[Day] = ()
 
     @property
     def identity(self) -> tuple[Any, ...]:
@@ -153,14 +154,6 @@ def _check_distinct(cases: list[Case]) -> None:
         seen.add(identity)
 
 
-def _unlisted_baseline(spec: StudyFile, system: System) -> str | None:
-    """The baseline that the study names, unless it is one of its policies."""
-    if spec.baseline is None:
-        return None
-    (name,) = baseline.candidates(system, spec.baseline)
-    return None if any(baseline.plain_name(table.name) == name for table in spec.policies) else name
-
-
 def _count_days(days: Any) -> int:
     """The days of a list, or the number that is given. Anything else is refused elsewhere."""
     if isinstance(days, list | tuple):
@@ -200,35 +193,28 @@ def _cases(spec: StudyFile, site: str, folder: Path) -> list[Case]:
     first_system = next(iter(variants.values()))
     steps = count_steps(spec.hours)
     training = TrainingDays(steps, spec.days)
-    rows = []
+    cases = []
     for (variant, system), table in itertools.product(variants.items(), spec.policies):
         label = table.label or table.name
         combinations = _combinations(table.model_extra or {})
         targets = [choice["lhp"] for choice in _combinations({"lhp": table.lhp})]
         for i, (settings, target) in enumerate(itertools.product(combinations, targets)):
-            if table.name.lower() == "learned" and isinstance(settings.get("weights"), str):  # as for a site's file
+            if table.name == "learned" and isinstance(settings.get("weights"), str):  # as for a site's file
                 settings = settings | {"weights": str(folder / settings["weights"])}
             # Building a model takes a while, so the other variants are checked with one setting only.
             if system is first_system or i == 0:
-                training.add(label, _built(table.name, system, settings, target), system, _is_built_in(table.name))
-            rows.append((variant, system, label, table, settings, target))
-    if unlisted := _unlisted_baseline(spec, first_system):
-        baseline.check(unlisted, first_system, {}, baseline.GIVEN)
-        training.add(unlisted, registry.make_policy(unlisted, first_system), first_system, _is_built_in(unlisted))
+                training.add(label, _built(table.name, system, settings, target), system, table.name in registry.NAMED)
+            cases.append(Case(printable_line(site), variant, system, label, table.name, settings, target, table.reuse))
+    if spec.baseline and spec.baseline not in [table.name for table in spec.policies]:
+        with about_the_baseline():
+            policy = registry.make_policy(spec.baseline, first_system)
+        training.add(spec.baseline, policy, first_system, spec.baseline in registry.NAMED)
 
     calibration_days = []
     if any(table.needs_calibration for table in spec.policies):
         calibration_days = choose_calibration_days(first_system, steps, spec.calibration_days, training)
     days = choose_test_days(first_system, steps, spec.days, calibration_days, training)
-    site = printable_line(site)
-    return [
-        Case(site, variant, system, label, table.name, settings, target, days, calibration_days, table.reuse)
-        for variant, system, label, table, settings, target in rows
-    ]
-
-
-def _is_built_in(name: str) -> bool:
-    return name.lower() in registry.NAMED
+    return [replace(case, days=days, calibration_days=calibration_days) for case in cases]
 
 
 def _variants(spec: StudyFile, path: str | Path) -> dict[str, System]:

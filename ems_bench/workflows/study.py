@@ -12,7 +12,8 @@ from ..report.study.document import report_files
 from ..running.runner import Progress, Runner, has_workers
 from ..study.execution import plan_calibrations, run_cases
 from ..study.folder import begin_study
-from ..study.results import INDEX, StudyResult, load_study
+from ..study.index import INDEX
+from ..study.results import StudyResult, load_study
 from ..study.spec import read_study
 
 

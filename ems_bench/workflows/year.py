@@ -32,8 +32,6 @@ from ..year.week import peak_week
 
 logger = logging.getLogger("ems_bench")
 
-FIELD_RULE = DEFAULT_RULE  # its released name, in `ems_bench.year.run`
-
 
 def run_year(
     site: Site,

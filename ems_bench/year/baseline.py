@@ -22,7 +22,7 @@ class Candidates:
         self, system: System, given: str | None, settings: Mapping[str, Mapping[str, Any]], listed: Sequence[Setup] = ()
     ) -> None:
         self._reason = baseline.reason_for(system, given)
-        listed_by_name = {baseline.plain_name(setup.policy): setup for setup in listed}
+        listed_by_name = {setup.policy: setup for setup in listed}
         self._setups = {}
         for name in baseline.candidates(system, given):
             baseline.check(name, system, settings[name], self._reason)

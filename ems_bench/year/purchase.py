@@ -5,7 +5,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from ..policies.baseline import plain_name
 from ..running.episode import Record
 from . import json as answers
 from . import money
@@ -36,7 +35,7 @@ class Purchase:
     @property
     def with_and_without(self) -> tuple[Project, Project]:
         """The two that differ only in what is bought."""
-        if plain_name(self.between.policy) == plain_name(self.plant.policy):
+        if self.between.policy == self.plant.policy:
             return self.plant, self.between
         return self.between, self.base
 
@@ -106,7 +105,7 @@ def purchases_of(
     """Run what lies between each plant and `base`, which is the project of the base `case`."""
     assert case.run_anew
     is_run_anew = case.run_anew is not case.system
-    changed = [plant for plant in plants if is_run_anew or plain_name(plant.policy) != plain_name(base.policy)]
+    changed = [plant for plant in plants if is_run_anew or plant.policy != base.policy]
     setups = {plant: replace(plant.first.setup, system=case.run_anew, may_fail=True) for plant in changed}
     years = _years(simulation, "the base case under the same policy", setups, sample)
     setups = {

@@ -17,12 +17,12 @@ _SCRIPT_SUFFIXES = (".m", ".py", ".jl", ".R", ".r", ".js", ".sh")
 _MENTION = re.compile(r"""[\w./\\-]+|(?<=['"])[^'"\n]+(?=['"])""")  # a name or a path, bare or in quotes
 
 
-def split(text: str, has_escapes: bool = os.name != "nt") -> list[str]:
+def _split(text: str) -> list[str]:
     """Words end at spaces outside quotes. On Windows a backslash is part of a path, and escapes nothing."""
     lexer = shlex.shlex(text, posix=True)
     lexer.whitespace_split = True
     lexer.commenters = ""
-    if not has_escapes:
+    if os.name == "nt":
         lexer.escape = ""
     try:
         return list(lexer)
@@ -34,7 +34,7 @@ class Command:
     """A command that is run in `folder`, with no shell. A word may hold a setting's name in braces."""
 
     def __init__(self, text: str, folder: str | os.PathLike[str] | None = None) -> None:
-        if not isinstance(text, str) or "\0" in text or not (words := split(text)):
+        if not isinstance(text, str) or "\0" in text or not (words := _split(text)):
             raise InputError(f"policy: should give a command, as in 'exec:python my_policy.py', got {text!r}")
         self.folder = Path(folder or "").absolute()
         self._program = self._find(words[0])

@@ -13,8 +13,7 @@ import signal
 import subprocess
 import sys
 import threading
-from collections.abc import Callable
-from typing import IO
+from typing import Any
 
 _CANNOT_START = 126  # the exit code that shells use
 _BY_SIGNAL = 128  # Shells add the signal's number to this.
@@ -56,21 +55,11 @@ def _end_all(program: subprocess.Popen[bytes]) -> None:
                 os.waitpid(pid, 0)
 
 
-def _feed(lines: queue.SimpleQueue[bytes], to_program: IO[bytes]) -> None:
+def _feed(lines: queue.SimpleQueue[bytes], to_program: Any) -> None:
     with contextlib.suppress(OSError), to_program:
         for line in iter(lines.get, b"\n"):
             to_program.write(line)
             to_program.flush()
-
-
-def _in_background(work: Callable[[], object], then: Callable[[], object] = lambda: None) -> None:
-    def run() -> None:
-        try:
-            work()
-        finally:
-            then()
-
-    threading.Thread(target=run, daemon=True).start()
 
 
 def supervise(words: list[str]) -> int:
@@ -82,8 +71,10 @@ def supervise(words: list[str]) -> int:
         endings.put(None)
 
     def read() -> None:
-        for line in sys.stdin.buffer:
-            lines.put(line)
+        with contextlib.suppress(OSError):
+            for line in sys.stdin.buffer:
+                lines.put(line)
+        end()
 
     signal.signal(signal.SIGTERM, end)
     _adopt_orphans()
@@ -92,11 +83,8 @@ def supervise(words: list[str]) -> int:
     except OSError as error:
         print(f"{words[0]} cannot be started: {error.strerror}", file=sys.stderr, flush=True)
         return _CANNOT_START
-    to_program = program.stdin
-    assert to_program
-    _in_background(lambda: _feed(lines, to_program))
-    _in_background(read, then=end)
-    _in_background(program.wait, then=end)
+    for work in (read, lambda: _feed(lines, program.stdin), lambda: end(program.wait())):
+        threading.Thread(target=work, daemon=True).start()
     endings.get()
     _end_all(program)
     return program.returncode if program.returncode >= 0 else _BY_SIGNAL - program.returncode

@@ -13,7 +13,7 @@ from study_helpers import study
 
 from ems_bench import run_study, run_year
 from ems_policies import LoadFollowing
-from ems_policies.external import Command
+from ems_policies.external.command import Command
 from microgrid_env import InputError, load_system
 
 pytestmark = pytest.mark.usefixtures("blank_charts")

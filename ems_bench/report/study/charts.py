@@ -4,14 +4,13 @@ from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from microgrid_env.plant.drawing import plain
 
 from ...running.episode import Record
-from ...study.results import stored_system
+from ...study.index import stored_system
 from ..figures import draw_charge, draw_power
 from ..layout import HALF_INCHES, name_bars, wrapped
 from ..tables import day_name
@@ -27,21 +26,16 @@ _COSTS = {
 _PERCENT = FuncFormatter(lambda value, _: f"{100 * value:g}%")
 
 
-def draw_cost_against_lhp(axes: Axes, table: pd.DataFrame, currency: str, intervals: bool = True) -> None:
+def cost_against_lhp(table: pd.DataFrame, currency: str) -> Figure:
     """A line for each policy, through its settings."""
+    figure = Figure(figsize=(9, 4.2), layout="constrained")
+    axes = figure.subplots()
     for (policy, variant), rows in table.groupby(["policy", "variant"], sort=False):
         rows = rows.sort_values("lhp")
         label = plain(wrapped(case_text({"label": policy, "variant": variant, "given": {}, "target_lhp": None})))
         lhp = rows["lhp"].clip(lower=_LEAST_LHP)
-        axes.errorbar(
-            lhp,
-            rows["adjusted_cost"],
-            rows["adjusted_cost_ci"] if intervals else None,
-            marker="o",
-            capsize=3,
-            elinewidth=0.6,
-            label=label,
-        )
+        costs, half_widths = rows["adjusted_cost"], rows["adjusted_cost_ci"]
+        axes.errorbar(lhp, costs, half_widths, marker="o", capsize=3, elinewidth=0.6, label=label)
     costs = table["adjusted_cost"]
     far = costs > 3 * costs.median()  # Heavy shedding would flatten the rest, so such costs are written at the top.
     if far.any() and costs.min() > 0:
@@ -55,11 +49,6 @@ def draw_cost_against_lhp(axes: Axes, table: pd.DataFrame, currency: str, interv
     axes.xaxis.set(major_locator=LogLocator(subs=(1, 2, 5)), major_formatter=_PERCENT, minor_formatter=NullFormatter())
     axes.grid(alpha=0.3)
     axes.legend(frameon=False, fontsize="small")
-
-
-def cost_against_lhp(table: pd.DataFrame, currency: str) -> Figure:
-    figure = Figure(figsize=(9, 4.2), layout="constrained")
-    draw_cost_against_lhp(figure.subplots(), table, currency)
     return figure
 
 
@@ -69,7 +58,7 @@ def cost_breakdown(table: pd.DataFrame, currency: str) -> Figure:
     thickness = name_bars(axes, list(table["case"]), spare_inches=1)
     left = np.zeros(len(table))
     for label, (key, colour) in _COSTS.items():
-        if key in table and table[key].any():  # An earlier release stored no upkeep.
+        if table[key].any():
             axes.barh(range(len(table)), table[key], thickness, left=left, color=colour, label=label)
             left = left + table[key].to_numpy()
     axes.set(xlabel=plain(f"mean cost, {currency}"), xlim=(0, 1.03 * left.max() or 1))

@@ -4,7 +4,8 @@ from microgrid_env import System
 
 from ...output.files import csv_bytes
 from ...running.episode import Record
-from ...study.results import TABLES, StudyResult, stored_system
+from ...study.index import stored_system
+from ...study.results import TABLES, StudyResult
 from .. import charts as shared_charts
 from .. import page, words
 from ..page import caption, image, tag

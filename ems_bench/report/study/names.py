@@ -7,7 +7,8 @@ from typing import Any
 import pandas as pd
 
 from ...running.episode import Record
-from ...study.results import StudyResult, case_name
+from ...study.index import case_name
+from ...study.results import StudyResult
 from .. import words
 
 _PLANNERS = {"b-drt": "derated planner (b-drt)", "r-drp": "droop planner (r-drp)", "r-agc": "AGC planner (r-agc)"}

@@ -6,10 +6,10 @@ from statistics import fmean
 from microgrid_env.plant.simulator import count_steps
 
 from ...episodes.summary import YEAR_HOURS
-from ...policies.baseline import CHEAPEST
-from ...policies.registry import DEFAULT_RULE
+from ...policies.baseline import CHEAPEST, STAND_IN
 from ...running.episode import Record
-from ...study.results import StudyResult, case_name, cost_difference
+from ...study.index import case_name, contenders
+from ...study.results import StudyResult
 from .. import words
 from .names import case_text, variant_text
 
@@ -28,20 +28,14 @@ class Verdict:
         self.cases = [case for case in result.cases if case["site"] == site and case["episodes"]]
         self.table = result.table[(result.table["site"] == site) & (result.table["days"] > 0)]
         self._means = self.table.set_index("case")
-        strictest = min((case["target_lhp"] for case in self.cases if case["target_lhp"]), default=None)
-        most_days = max(len(case["episodes"]) for case in self.cases)
-        alike = [case for case in self.cases if case["target_lhp"] in (None, strictest)]
-        alike = [case for case in alike if len(case["episodes"]) == most_days] or alike
-        self.best, *self._runners_up = sorted(alike, key=self._cost)
-        self._stand_in = next((case for case in alike if case["policy"] == DEFAULT_RULE), alike[0])
+        self.best, *self._runners_up = sorted(contenders(self.cases), key=self._cost)
         self._rival = self._baseline_apart_from(self.best) or next(iter(self._runners_up), None)
         self._lead = self._saving(self.best, self._rival)
         self.summary = result.summaries(self.best)[0]
 
     def _baseline_apart_from(self, case: Record) -> Record | None:
-        """The case that runs this one's baseline, unless it is the same. An earlier release's study has a stand-in."""
-        plant = self._result.baseline_of(case)
-        baseline = plant["case"] if plant else self._stand_in
+        """The case that runs this one's baseline, unless it is the same."""
+        baseline = self._result.baseline_of(case)["case"]
         return None if baseline == case else baseline
 
     def _mean(self, case: Record, key: str) -> float:
@@ -54,7 +48,7 @@ class Verdict:
         """In a year. There is none if the two have no day in common."""
         if other is None:
             return None
-        found = cost_difference(self._result, case, other)
+        found = self._result.difference(case, other)
         if math.isnan(found["difference"]):
             return None
         # A saving is the negative of a difference in cost, so the ends of the interval change places.
@@ -92,9 +86,9 @@ class Verdict:
     def baseline(self) -> str:
         """Which policy is the baseline, and why."""
         plant = self._result.baseline_of(self.best)
-        if plant is None:
+        if plant["baseline_reason"] == STAND_IN:
             text = "An earlier release ran this study, with no baseline, so savings are measured against"
-            return f"{text} “{case_text(self._stand_in)}”. Run it again to get one."
+            return f"{text} “{case_text(plant['case'])}”. Run it again to get one."
         if plant["case"] is None:
             failed = "Every simple rule" if plant["baseline_reason"] == CHEAPEST else "The baseline"
             return f"{failed} failed, so the options are only compared with each other."
@@ -103,8 +97,8 @@ class Verdict:
             text += " No other option costs less than the baseline."
         if len({case["variant"] for case in self.cases}) > 1:
             text += " Each variant of the plant is set against its own baseline."
-            plants = [entry for case in self.cases if (entry := self._result.baseline_of(case))]
-            cheapest = min((entry["case"] for entry in plants if entry["case"]), key=self._cost)
+            baselines = [self._result.baseline_of(case)["case"] for case in self.cases]
+            cheapest = min(filter(None, baselines), key=self._cost)
             if self._cost(cheapest) < self._cost(self.best):
                 text += f" The baseline “{case_text(cheapest)}” costs less than every option."
         return text

@@ -71,6 +71,7 @@ def test_a_failed_write_leaves_the_folder_as_it_was(tmp_path):
         (["klfn", "--policy", "b-drt", "--derating", 5], "derating: .* below 1"),
         (["klfn", "--start", "10/03/2016"], "start: should be like"),
         (["klfn", "--hours", -1], "hours"),
+        (["klfn", "--policy", "b-drt", "--policy", "r-agc"], "give several to `compare`"),
     ],
 )
 def test_bad_input_exits_with_2_and_one_line(cli, tmp_path, words, message):
@@ -94,6 +95,8 @@ def test_compare_puts_a_rule_beside_the_others_on_a_user_s_site(cli, tmp_path):
     table = pd.read_csv(tmp_path / "out/compare.csv")
     assert table["policy"].tolist() == ["b-drt", "r-drp", "r-agc", "load-following"]
     assert table["total_cost"].tolist() == approx([0.3 * 50 / 4] * 4) and (tmp_path / "out/compare.png").exists()
+    printed = json.loads(cli("compare", site, "--hours", 0.25, "--json").out)
+    assert [summary["policy"] for summary in printed] == table["policy"].tolist()
 
 
 def test_inspect_reports_each_source(cli, tmp_path):

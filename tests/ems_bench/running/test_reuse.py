@@ -10,8 +10,9 @@ from study_helpers import RULE, study
 
 from ems_bench import run_study
 from ems_bench.policies.factories import NamedFactory
+from ems_bench.policies.naming import Names
 from ems_bench.running.episode import Episode
-from ems_policies.external import Command
+from ems_policies.external.command import Command
 from microgrid_env import load_system
 
 MAKE = "def make(system):\n    "
@@ -38,7 +39,7 @@ def write(tmp_path, monkeypatch):
 
 
 def episode_of(policy="own:make"):
-    return Episode(system(generator=[generator()]), policy)
+    return Episode(system(generator=[generator()]), Names().of(policy))
 
 
 @pytest.mark.parametrize(

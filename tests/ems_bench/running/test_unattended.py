@@ -167,7 +167,7 @@ def test_output_goes_through_a_pipe_that_has_no_greek(site):
 def test_workers_follow_the_cpu_affinity(monkeypatch):
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: {0, 5, 6}, raising=False)
     with Runner(None, None) as runner:
-        assert len(runner._workers._pools) == 3
+        assert runner._workers._count == 3
 
 
 def test_the_version_is_that_of_the_project(cli):

@@ -1,6 +1,8 @@
 """Policies that hang or die, Ctrl-C, and a cluster with no workers."""
 
+import contextlib
 import logging
+import multiprocessing
 import os
 import signal
 import subprocess
@@ -32,6 +34,7 @@ def read_for_ever(system, factory):
 def hold_the_gil(system, factory):
     begin()
     re.match("(a+)+b", "a" * 99)
+def rest(system, factory): return __import__("time").sleep(0.5) or succeed(system, factory)
 """
 SCRIPT = """import signal, sys
 import jobs
@@ -129,6 +132,37 @@ def test_a_worker_that_dies_while_idle_fails_no_episode(jobs, one_worker):
     time.sleep(0.5)  # Pebble looks at its workers every 0.1 s
     (after,) = outcomes(one_worker, [jobs.Job(jobs.succeed)])
     assert after["summary"] != before["summary"]
+
+
+def test_a_worker_that_exits_or_overruns_leaves_the_others_of_the_pool_at_work(jobs):
+    runs = [jobs.exit_with_0, jobs.rest, jobs.spin, jobs.rest, jobs.exit_with_1, jobs.succeed]
+    with contextlib.closing(workers.Processes(2)) as pool:
+        found = {job.run: outcome for job, outcome in pool.run(list(map(jobs.Job, runs)), timeout=2)}
+        assert len(multiprocessing.active_children()) <= 2
+    assert found[jobs.exit_with_0] == found[jobs.exit_with_1] == "its worker died"
+    assert (
+        found[jobs.spin].endswith("jobs.py, line 12") and found[jobs.rest]["summary"] and found[jobs.succeed]["summary"]
+    )
+    assert not multiprocessing.active_children()
+
+
+def test_the_pool_starts_no_more_workers_than_there_are_episodes(jobs):
+    with contextlib.closing(workers.Processes(64)) as pool:
+        assert outcomes(pool, []) == [] and not multiprocessing.active_children()
+        outcomes(pool, [jobs.Job(jobs.succeed)])
+        assert len(multiprocessing.active_children()) == 1
+
+
+def test_a_script_whose_workers_cannot_start_ends_with_failures(jobs, tmp_path):
+    (script := tmp_path / "unguarded.py").write_text("""if __name__ != "__main__": raise SystemExit(1)
+import jobs
+from ems_bench.running.workers import Processes
+workers = Processes(2)
+print([outcome for _, outcome in workers.run([jobs.Job(jobs.succeed, bytes(10**6))] * 3, None)])
+workers.close()""")
+    settings = os.environ | {"PYTHONPATH": str(ROOT)}
+    done = subprocess.run([sys.executable, script], env=settings, capture_output=True, text=True, timeout=120)
+    assert done.stdout == f"{['its worker died'] * 3}\n"
 
 
 def test_a_worker_that_cannot_keep_its_own_time_is_ended(jobs, one_worker, monkeypatch):

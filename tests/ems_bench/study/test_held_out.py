@@ -6,7 +6,7 @@ from helpers import generator, measured_system
 from study_helpers import RULE, study
 
 from ems_bench import TEST_SEEDS, train
-from ems_bench.calibration import calibration_seeds
+from ems_bench.calibration.search import calibration_seeds
 from ems_bench.study.spec import read_study
 from ems_policies import FlatPolicy, LoadFollowing
 from microgrid_env import InputError, load_system
