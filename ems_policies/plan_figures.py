@@ -13,7 +13,7 @@ from matplotlib.patches import Patch
 from microgrid_env import System
 from microgrid_env.horizon import STEP_MINUTES, Floats
 from microgrid_env.plant.drawing import BATTERY_COLOUR, draw_stack, generator_colours, plain
-from microgrid_env.site.series import runs_of
+from microgrid_env.settings.series import runs_of
 
 _TICK_MINUTES = (5, 15, 30, 60, 120, 180)
 _MOST_TICKS = 12

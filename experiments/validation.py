@@ -17,7 +17,7 @@ from ems_bench import evaluate, run_year
 from ems_policies import AdaptiveReserve, AsRun, LoadFollowing
 from microgrid_env import load_system
 from microgrid_env.data.fluctuation import measure_fluctuation
-from microgrid_env.site.series import Series
+from microgrid_env.settings.series import Series
 
 OUESSANT = {
     "site": "Ouessant: three diesels and a battery",

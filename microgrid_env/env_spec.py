@@ -5,22 +5,17 @@ import dataclasses
 import enum
 import json
 import os
-import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Self
 
 from gymnasium.envs.registration import EnvSpec
 
+from .errors import InputError
 from .forecasts.forecasters import PerfectForecaster
 from .loading import BUILT_IN, settings_of
 from .plant.simulator import Simulator
 from .site.system import System
-
-_CUT_SHORT = (
-    "hours: Gymnasium ends an episode after the {} steps of the spec that the env is made from, unless you give "
-    "max_episode_steps too. Make a longer env from its id"
-)
 
 
 class _Keywords(dict[str, Any]):
@@ -81,7 +76,8 @@ class HasSpec:
             return
         earlier_steps = getattr(given.kwargs, "steps", None)
         if earlier_steps and earlier_steps < self._simulator.steps:
-            warnings.warn(_CUT_SHORT.format(earlier_steps), stacklevel=3)
+            problem = f"Gymnasium would end each episode after the {earlier_steps} steps of the spec"
+            raise InputError(f"hours: {problem}; make a longer env from its id")
         self._spec = Spec(**{f.name: getattr(given, f.name) for f in dataclasses.fields(given) if f.init})
         self._spec.kwargs = _Keywords(given.kwargs)
         self._spec.kwargs.steps = self._stated_steps

@@ -12,14 +12,14 @@ from .data.fluctuation import estimate_fluctuation, fluctuation_of_day
 from .errors import InputError
 from .forecasts.choice import with_forecaster
 from .forecasts.forecasters import adds_errors
-from .horizon import SOURCES
+from .horizon import SOURCES, STEP_SECONDS, STEPS_PER_DAY
+from .settings.schema import read_toml, validate
+from .settings.series import Series
+from .settings.sources import Demand, Renewable, Solar, Wind
+from .settings.units import Battery
 from .site.changes import Changes, apply_changes
 from .site.prices import default_prices, with_defaults
-from .site.schema import read_toml, validate
-from .site.series import Series
-from .site.sources import Demand, Renewable, Solar, Wind
 from .site.system import System
-from .site.units import Battery
 
 logger = logging.getLogger("microgrid_env")
 
@@ -35,7 +35,6 @@ _OF_GENERATED_SOURCES = (
 # A peak this many times above or below the plant's size is far likelier to be in the wrong unit than to be real.
 _TOO_LARGE = 100
 _TOO_SMALL = 200
-_DAY_SECONDS = 86400
 
 
 def load_system(
@@ -283,7 +282,7 @@ def _check_size(system: System, name: str) -> None:
         raise InputError(f"{problem}; check column")
     if name == "demand" and peak_kw > _TOO_LARGE * size_kw > 0:
         raise InputError(f"{problem}; the unit looks off by a factor of 1000")
-    may_be_a_lull = name != "demand" and (source.is_speed or series.end - series.start < _DAY_SECONDS)
+    may_be_a_lull = name != "demand" and (source.is_speed or series.end - series.start < STEPS_PER_DAY * STEP_SECONDS)
     is_confirmed = any(reading.valid_range for reading in source.readings)
     if 0 < peak_kw < size_kw / _TOO_SMALL and not (may_be_a_lull or is_confirmed):
         way_out = "" if source.is_a_generated_year else ". If the values are right, state their valid_range"

@@ -11,7 +11,7 @@ from microgrid_env import InputError, System, load_system
 from microgrid_env.days.calendar import TEST_SEEDS, TRAINING_SEEDS, Calendar
 from microgrid_env.loading import Site
 from microgrid_env.plant.simulator import count_steps
-from microgrid_env.site.plain import plain
+from microgrid_env.settings.plain import plain
 
 from ..policies import registry
 from ..policies.factories import EXEC

@@ -64,7 +64,7 @@ Changes = Annotated[
 
 
 def toml_value(text: str) -> Any:
-    from microgrid_env.site.schema import parse_toml
+    from microgrid_env.settings.schema import parse_toml
 
     try:
         return parse_toml(f"value = {text}", "a value on the command line")["value"]

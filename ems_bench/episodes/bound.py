@@ -21,7 +21,7 @@ from microgrid_env.horizon import DEMAND, SOURCES, STEP_HOURS, STEP_SECONDS, Flo
 from microgrid_env.loading import Site
 from microgrid_env.plant.station.records import switches_between_dispatches
 from microgrid_env.recording.logged_env import LoggedEnv
-from microgrid_env.site.units import Battery, Generator
+from microgrid_env.settings.units import Battery, Generator
 
 _TANGENT_DEPTHS = (0.05, 0.15, 0.3, 0.55)
 
@@ -147,11 +147,10 @@ def _rotor_kw(unit: Generator, system: System) -> float:
 
 
 def _relax_commitment(m: ConcreteModel, problem: Relaxation) -> None:
-    """Starts and stops need not be integers where `on` is. A unit that switches freely has neither."""
+    """A unit that switches freely runs for any part of a step, and has neither starts nor stops."""
     for g, h in m.on:
-        m.start[g, h].domain = m.stop[g, h].domain = NonNegativeReals
         if problem.switches_freely[g]:
-            m.on[g, h].domain = NonNegativeReals
+            m.on[g, h].domain = m.start[g, h].domain = m.stop[g, h].domain = NonNegativeReals
             m.start[g, h].setub(0)
             m.stop[g, h].setub(0)
             m.switching[g, h].deactivate()

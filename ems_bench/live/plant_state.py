@@ -13,7 +13,7 @@ from pydantic import AwareDatetime, BaseModel, Field, field_validator
 from ems_policies.margin import Learnt
 from microgrid_env import InputError, System
 from microgrid_env.plant.spaces import longest_minutes
-from microgrid_env.site.schema import Count, NonNegative, Share, known_version, validate
+from microgrid_env.settings.schema import Count, NonNegative, Share, known_version, validate
 
 FORMAT_VERSION = 1
 _MOST_BYTES = 50_000_000

@@ -16,7 +16,7 @@ from ems_policies import ExternalPolicy
 from ems_policies.external.command import Command
 from microgrid_env import InputError, System
 from microgrid_env.forecasts.choice import forecaster_of
-from microgrid_env.site.plugins import import_attribute
+from microgrid_env.settings.plugins import import_attribute
 
 from .failures import describe
 from .user_code import UserCode, digest_of

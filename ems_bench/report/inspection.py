@@ -13,8 +13,8 @@ from matplotlib.figure import Figure
 
 from microgrid_env.horizon import STEPS_PER_DAY, WINDOW_MINUTES
 from microgrid_env.plant.drawing import plain
-from microgrid_env.site.series import Series
-from microgrid_env.site.units import Generator
+from microgrid_env.settings.series import Series
+from microgrid_env.settings.units import Generator
 
 from ..starter.inspection import Inspection, energy_kwh
 from .plant import controller_text

@@ -7,8 +7,8 @@ import pandas as pd
 
 from ems_policies.plan_figures import schedule_figure
 from microgrid_env.forecasts.choice import forecasts_sentence
-from microgrid_env.site.series import runs_of
-from microgrid_env.site.units import Battery
+from microgrid_env.settings.series import runs_of
+from microgrid_env.settings.units import Battery
 
 from ..live.planning import Advice
 from ..output.files import csv_bytes, json_text

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from microgrid_env import System
-from microgrid_env.site.sources import PricedByTheKw
-from microgrid_env.site.units import Battery, Generator
+from microgrid_env.settings.sources import PricedByTheKw
+from microgrid_env.settings.units import Battery, Generator
 
 from .tables import Cells
 

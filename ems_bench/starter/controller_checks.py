@@ -8,8 +8,8 @@ import numpy as np
 
 from microgrid_env import InputError, System
 from microgrid_env.horizon import SOURCES, STEP_SECONDS
-from microgrid_env.site.controller import Controller
-from microgrid_env.site.units import Generator
+from microgrid_env.settings.controller import Controller
+from microgrid_env.settings.units import Generator
 
 from ..year.balance import year_env
 from ..year.span import span_of

@@ -26,8 +26,8 @@ from microgrid_env.data.wide import TimesOfDay, times_of_day
 from microgrid_env.data.zones import DAY
 from microgrid_env.errors import InputError
 from microgrid_env.horizon import Floats
-from microgrid_env.site.reading import Reading
-from microgrid_env.site.sources import Demand
+from microgrid_env.settings.reading import Reading
+from microgrid_env.settings.sources import Demand
 
 from .names import is_plain, says
 from .shape import Shape, shape_of

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from microgrid_env.printable import printable_line
+from microgrid_env.settings.sources import UNDECIDED
 from microgrid_env.site.roles import MONEY_KEYS
-from microgrid_env.site.sources import UNDECIDED
 
 from .files import DataFile, inspect_file
 from .guesses import Findings, Guess, Source, guess_sources, rounded

@@ -12,9 +12,9 @@ from microgrid_env.data.doubts import UndeclaredRegisterError
 from microgrid_env.data.headings import JOULES, height_m
 from microgrid_env.data.load import Loader
 from microgrid_env.data.mixed import OverlappingFilesError
-from microgrid_env.site.schema import validate
-from microgrid_env.site.series import Series
-from microgrid_env.site.sources import SPEEDS, Demand, Solar, Wind
+from microgrid_env.settings.schema import validate
+from microgrid_env.settings.series import Series
+from microgrid_env.settings.sources import SPEEDS, Demand, Solar, Wind
 
 from .candidates import Candidate, Choice, Term, choose, choose_demand, choose_from_unused_files, choose_generators
 from .files import Column, DataFile

@@ -13,7 +13,7 @@ from microgrid_env.days.calendar import Calendar
 from microgrid_env.days.profiles import Profiles
 from microgrid_env.forecasts.choice import forecast_notes
 from microgrid_env.horizon import SOURCES, STEP_SECONDS, STEPS_PER_DAY, WINDOW_MINUTES
-from microgrid_env.site.series import Series
+from microgrid_env.settings.series import Series
 
 from .controller_checks import controller_warnings
 

@@ -6,8 +6,8 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from microgrid_env.loading import BUILT_IN, Site
+from microgrid_env.settings.schema import read_text
 from microgrid_env.site.changes import Key
-from microgrid_env.site.schema import read_text
 
 _HEADING = re.compile(r"^[ \t]*\[\[?[ \t]*([\w.]+)[ \t]*\]", re.MULTILINE)
 _VALUE = r"""(?:"[^"\n]*"|'[^'\n]*'|[^"'#\n])*"""  # up to the line's comment

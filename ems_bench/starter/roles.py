@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from microgrid_env.data.headings import JOULES
-from microgrid_env.site.sources import SPEEDS, Solar
+from microgrid_env.settings.sources import SPEEDS, Solar
 
 from .files import Column, DataFile
 from .names import is_plain, roles_in, says

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from microgrid_env.data.headings import JOULES, POWERS
 from microgrid_env.data.power import kw_per
-from microgrid_env.site.sources import SPEEDS, Demand
+from microgrid_env.settings.sources import SPEEDS, Demand
 
 from .files import Column
 from .names import says

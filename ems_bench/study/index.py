@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from microgrid_env import System
+from microgrid_env.devices.table import ACCOUNTS
 from microgrid_env.printable import printable_line
 
 from ..policies.baseline import STAND_IN
@@ -56,7 +57,8 @@ def _stand_ins(cases: list[Record]) -> list[Record]:
 def migrated(record: Record) -> Record:
     """An episode's record, whose summary has every key that the tables and the report count on."""
     summary = record["summary"]
-    summary.setdefault("upkeep_cost", 0.0)
+    for key in ("upkeep_cost", *(account.key for account in ACCOUNTS)):
+        summary.setdefault(key, 0.0)
     summary.setdefault("forecasts", record["inputs"]["site"].get("forecasts", "truth"))
     summary.setdefault("notes", [])
     for key in ("fluctuation", "fluctuation_basis", "data_step_seconds", "repairs"):

@@ -20,7 +20,7 @@ from microgrid_env.forecasts.choice import forecasts_name
 from microgrid_env.loading import BUILT_IN
 from microgrid_env.plant.simulator import count_steps
 from microgrid_env.printable import printable_line
-from microgrid_env.site.schema import Count, Name, Positive, Settings, known_version, read_toml, validate
+from microgrid_env.settings.schema import Count, Name, Positive, Settings, known_version, read_toml, validate
 
 from ..calibration.search import MOST_DAYS, Day
 from ..calibration.tuning import MOST_RUNS

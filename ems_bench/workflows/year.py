@@ -10,7 +10,7 @@ from typing import Any
 
 from microgrid_env import System
 from microgrid_env.loading import Site
-from microgrid_env.site.plain import plain
+from microgrid_env.settings.plain import plain
 
 from ..output.folders import Folder, locked
 from ..policies.factories import plain_names

@@ -8,8 +8,8 @@ import numpy as np
 from microgrid_env import System
 from microgrid_env.devices.device import Store
 from microgrid_env.horizon import Floats
-from microgrid_env.site.sources import PricedByTheKw
-from microgrid_env.site.units import Battery, Generator
+from microgrid_env.settings.sources import PricedByTheKw
+from microgrid_env.settings.units import Battery, Generator
 
 from .money import Asset, Payments, paid_at_start, paid_yearly
 

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from microgrid_env import InputError, System
 from microgrid_env.days.calendar import Calendar
 from microgrid_env.horizon import STEP_HOURS, STEP_SECONDS, STEPS_PER_DAY, Floats, Ints
-from microgrid_env.site.series import Series, runs_of
+from microgrid_env.settings.series import Series, runs_of
 
 MONTHS = tuple(calendar.month_name[1:])
 _YEAR_STEPS = 365 * STEPS_PER_DAY

@@ -13,10 +13,10 @@ from microgrid_env.loading import (
     generators_alone,
     read_site,
 )
+from microgrid_env.settings.schema import Role
 from microgrid_env.site.changes import GROW_WITH_RATING, Changes, Key, output_is_set
 from microgrid_env.site.prices import price_level
 from microgrid_env.site.roles import role_of
-from microgrid_env.site.schema import Role
 
 from .equipment import Parts, installed_parts, parts_of, purchases_beyond
 

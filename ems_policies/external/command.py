@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from microgrid_env import InputError
-from microgrid_env.site.plain import plain
+from microgrid_env.settings.plain import plain
 
 _PLACEHOLDER = re.compile(r"(?<![\w$])\{([a-z_][a-z0-9_]*)\}")  # but not MATLAB's cells{i}
 _SCRIPT_SUFFIXES = (".m", ".py", ".jl", ".R", ".r", ".js", ".sh")

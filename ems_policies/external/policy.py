@@ -9,7 +9,7 @@ from typing import Any, Self, TypeVar
 
 from microgrid_env import InputError, System
 from microgrid_env.plant.spaces import Observation
-from microgrid_env.site.plain import plain
+from microgrid_env.settings.plain import plain
 
 from ..base import check_range
 from . import messages

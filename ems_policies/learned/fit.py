@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from microgrid_env import InputError, System
+from microgrid_env.settings.schema import Settings
 from microgrid_env.site.roles import MONEY_KEYS
-from microgrid_env.site.schema import Settings
 
 from .weights import Header, Weights, read_weights
 

@@ -11,7 +11,7 @@ import numpy as np
 from pydantic import field_validator
 
 from microgrid_env import InputError
-from microgrid_env.site.schema import Count, Positive, Settings, known_version, validate
+from microgrid_env.settings.schema import Count, Positive, Settings, known_version, validate
 
 from .network import Layer, Network
 

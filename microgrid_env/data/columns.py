@@ -10,7 +10,7 @@ import pandas as pd
 
 from ..errors import InputError
 from ..horizon import Floats
-from ..site.reading import Reading
+from ..settings.reading import Reading
 from .dates import SERIAL_DAYS, both_ways, from_numbers, is_digits_date, may_be_date
 from .table import Table, as_text, encoding_advice, is_date, is_number, tidy
 from .zones import DAY

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..horizon import Floats
-from ..site.sources import SPEEDS, Source
+from ..settings.sources import SPEEDS, Source
 from .power import kw_per
 from .zones import DAY, standard_offset
 

@@ -17,7 +17,7 @@ from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
 from ..errors import InputError
-from ..site.encoding import encoding_of
+from ..settings.encoding import encoding_of
 
 PACKAGED = "pvlib:"  # a file name with this before it is one of those that pvlib ships
 ZIP = b"PK\x03\x04"  # the first bytes of an archive, and so of a workbook

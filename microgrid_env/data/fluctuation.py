@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..horizon import STEP_SECONDS, WINDOW_MINUTES, Floats
-from ..site.series import Series
-from ..site.sources import Demand, Source
+from ..settings.series import Series
+from ..settings.sources import Demand, Source
 
 LOW_OUTPUT = 0.1  # windows whose mean is below this share of the peak are left out
 ENOUGH_SAMPLES = 30  # in a window; with fewer, much of the fluctuation lies between the samples

@@ -15,7 +15,7 @@ import pandas as pd
 import pyarrow.parquet
 
 from ..errors import InputError
-from ..site.reading import Reading
+from ..settings.reading import Reading
 from .files import ZIP, File
 from .layout import find_layout
 from .table import Table, check_row_count

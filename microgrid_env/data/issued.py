@@ -10,10 +10,10 @@ import pandas as pd
 from ..errors import InputError
 from ..horizon import Floats
 from ..printable import printable
-from ..site.forecasts import ForecastFile, Issued
-from ..site.reading import zone_named
-from ..site.series import Series
-from ..site.sources import Source
+from ..settings.forecasts import ForecastFile, Issued
+from ..settings.reading import zone_named
+from ..settings.series import Series
+from ..settings.sources import Source
 from .columns import TimeColumns, kind_of, only_column
 from .doubts import check_unit
 from .files import File

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from ..horizon import Floats
-from ..site.series import Series, runs_of
-from ..site.sources import Demand, Renewable, Solar, Source
+from ..settings.series import Series, runs_of
+from ..settings.sources import Demand, Renewable, Solar, Source
 from .outages import FULL, IDLE, STUCK_SECONDS
 from .regular import trimmed
 from .zones import DAY

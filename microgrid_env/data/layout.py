@@ -4,7 +4,7 @@ import csv
 import re
 from typing import NamedTuple
 
-from ..site.reading import Reading
+from ..settings.reading import Reading
 from .columns import date_fields
 from .table import is_date, is_number, tidy
 from .wide import times_of_day

@@ -7,9 +7,9 @@ from typing import Any
 from zoneinfo import ZoneInfo
 
 from ..errors import InputError
-from ..site.forecasts import Issued
-from ..site.series import Series
-from ..site.sources import Source
+from ..settings.forecasts import Issued
+from ..settings.series import Series
+from ..settings.sources import Source
 from .files import File, files_in, find_paths
 from .formats import from_python, open_table
 from .issued import read_issued

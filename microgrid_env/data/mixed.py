@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError
-from ..site.sources import Source
+from ..settings.sources import Source
 from .rows import Rows
 from .table import Table, as_text, is_date, is_number, label_of
 

@@ -9,8 +9,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ..horizon import Floats, Ints
-from ..site.series import runs_of
-from ..site.sources import SPEEDS, Solar, Source, Wind
+from ..settings.series import runs_of
+from ..settings.sources import SPEEDS, Solar, Source, Wind
 from .outliers import highest_usual
 from .zones import DAY, show_time
 

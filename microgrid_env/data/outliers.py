@@ -8,8 +8,8 @@ import numpy as np
 
 from ..errors import InputError
 from ..horizon import Floats, Ints
-from ..site.series import runs_of
-from ..site.sources import SPEEDS, Renewable, Source, Wind
+from ..settings.series import runs_of
+from ..settings.sources import SPEEDS, Renewable, Source, Wind
 from .power import capacity_error, kw_per, overshoot
 
 Place = Callable[[int], tuple[str, int]]  # of a row: its file, and its line

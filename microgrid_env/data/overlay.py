@@ -6,7 +6,7 @@ import datetime as dt
 import numpy as np
 
 from ..errors import InputError
-from ..site.series import Series
+from ..settings.series import Series
 from .table import MOST_ROWS
 from .zones import DAY
 

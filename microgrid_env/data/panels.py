@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ..horizon import Floats
-from ..site.sources import Solar
+from ..settings.sources import Solar
 
 # PVWatts' defaults.
 _LOSSES = 0.14  # wiring, soiling, mismatch and downtime

@@ -10,8 +10,8 @@ import numpy as np
 from ..errors import InputError
 from ..horizon import Floats
 from ..printable import printable
-from ..site.series import Series
-from ..site.sources import Renewable, Solar, Source
+from ..settings.series import Series
+from ..settings.sources import Renewable, Solar, Source
 from .doubts import check_noon, check_sign
 from .outages import Outages
 from .outliers import are_isolated, limits_of

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..horizon import Floats
-from ..site.sources import SPEEDS, Demand, Renewable, Solar, Source, Wind
+from ..settings.sources import SPEEDS, Demand, Renewable, Solar, Source, Wind
 from .panels import share_from_plane
 
 _PREFIX = {"W": 1e-3, "kW": 1.0, "MW": 1e3}

@@ -8,9 +8,9 @@ import numpy as np
 
 from ..errors import InputError
 from ..horizon import Floats
-from ..site.reading import zone_named
-from ..site.series import Series
-from ..site.sources import Solar, Source
+from ..settings.reading import zone_named
+from ..settings.series import Series
+from ..settings.sources import Solar, Source
 from .doubts import check_not_a_register, check_unit, check_wind_speeds
 from .headings import named_unit
 from .mixed import alternating_tags, mixed_meters

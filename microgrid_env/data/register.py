@@ -6,8 +6,8 @@ import numpy as np
 
 from ..errors import InputError
 from ..horizon import Floats, Ints
-from ..site.series import runs_of
-from ..site.sources import Renewable, Source
+from ..settings.series import runs_of
+from ..settings.sources import Renewable, Source
 from .outliers import highest_usual, limits_of
 from .regular import Fault, grid_phase, in_order, longest_repair, means_between, step_to_hold, usual_step
 from .table import MOST_ROWS

@@ -8,9 +8,9 @@ import pandas as pd
 
 from ..errors import InputError
 from ..horizon import Floats, Ints
-from ..site.reading import Reading
-from ..site.series import Series, may_be_night, runs_of
-from ..site.sources import Source
+from ..settings.reading import Reading
+from ..settings.series import Series, may_be_night, runs_of
+from ..settings.sources import Source
 from .table import MOST_ROWS
 
 Fault = Callable[[int, str], InputError]  # an error about one row

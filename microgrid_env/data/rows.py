@@ -8,8 +8,8 @@ import numpy as np
 
 from ..errors import InputError
 from ..horizon import Floats, Ints
-from ..site.reading import zone_named
-from ..site.sources import Source
+from ..settings.reading import zone_named
+from ..settings.sources import Source
 from .columns import TimeColumns, choose_columns
 from .flows import fill_idle_flows
 from .numbers import parse_numbers

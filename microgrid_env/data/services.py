@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from ..horizon import Floats
-from ..site.sources import Source, Wind
+from ..settings.sources import Source, Wind
 from .headings import height_m
 from .table import Table, is_number, tidy
 

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ..horizon import Floats
-from ..site.reading import Reading
+from ..settings.reading import Reading
 from .columns import TimeColumns
 from .dates import MOST_SERIAL, NO_YEAR, from_numbers, is_digits_date, may_be_date, read_dates, seconds_of, unswapped
 from .numbers import parse_numbers

@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from ..errors import InputError
-from ..site.reading import Reading
+from ..settings.reading import Reading
 from .columns import choose_columns, label_columns
 from .files import HEAD_BYTES, File
 from .layout import SPACES, Layout, find_layout, is_data, split

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ..horizon import Floats
-from ..site.series import Series
+from ..settings.series import Series
 from .doubts import hour_of_peak
 from .regular import means_of
 from .zones import DAY, fixed_zone

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from ..errors import InputError
 from ..horizon import Floats, Ints
-from ..site.reading import Reading, zone_named
+from ..settings.reading import Reading, zone_named
 from .columns import TimeColumns, names_an_end
 from .dates import NO_YEAR
 from .services import is_nsrdb, service_offset

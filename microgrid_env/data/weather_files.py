@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError
-from ..site.reading import zone_named
-from ..site.series import Series
-from ..site.sources import Solar, Source, Wind
+from ..settings.reading import zone_named
+from ..settings.series import Series
+from ..settings.sources import Solar, Source, Wind
 from .files import File
 from .panels import facing_notes, solar_share, within
 from .readings import finish

@@ -12,7 +12,7 @@ import pandas as pd
 
 from ..errors import InputError
 from ..horizon import Floats, Ints
-from ..site.reading import Reading
+from ..settings.reading import Reading
 from .columns import TimeColumns, choose_time, kind_of
 from .stamps import read_clock
 from .table import Table, as_text, is_date, tidy

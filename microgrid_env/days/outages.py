@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..horizon import STEP_SECONDS
-from ..site.units import Generator
+from ..settings.units import Generator
 from .noise import mix
 from .records import OUT
 

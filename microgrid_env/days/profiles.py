@@ -7,8 +7,8 @@ import numpy as np
 from ..data.fluctuation import measure_fluctuation
 from ..horizon import DEMAND, SOURCES, STEP_MINUTES, STEP_SECONDS, STEPS_PER_DAY, Floats
 from ..jit import NONE
-from ..site.series import Series
-from ..site.sources import Demand, Profile, Renewable, Source
+from ..settings.series import Series
+from ..settings.sources import Demand, Profile, Renewable, Source
 from ..site.system import System
 from . import generated, history
 from .calendar import Calendar

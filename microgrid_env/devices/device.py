@@ -6,8 +6,8 @@ from typing import Annotated, Any, ClassVar, NamedTuple
 from pydantic import StrictBool
 
 from ..jit import jit
-from ..site.schema import NonNegative, Positive, Role, Share
-from ..site.sources import PricedByTheKw, Profile
+from ..settings.schema import NonNegative, Positive, Role, Share
+from ..settings.sources import PricedByTheKw, Profile
 
 
 class Account(NamedTuple):

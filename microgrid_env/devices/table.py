@@ -2,7 +2,7 @@
 
 from typing import get_args
 
-from ..site.schema import Settings
+from ..settings.schema import Settings
 from .device import Device
 from .heat import Heat
 

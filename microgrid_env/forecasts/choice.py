@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from ..horizon import HORIZON, STATED_INTERVALS, Floats
-from ..site.forecasts import NamedForecaster
-from ..site.sources import Source
+from ..settings.forecasts import NamedForecaster
+from ..settings.sources import Source
 from ..site.system import System
 from .forecasters import adds_errors, named_forecaster
 

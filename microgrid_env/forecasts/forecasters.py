@@ -6,8 +6,8 @@ from typing import Any, Protocol
 from ..errors import InputError
 from ..horizon import Floats
 from ..printable import printable_line
-from ..site.forecasts import NamedForecaster
-from ..site.plugins import import_attribute
+from ..settings.forecasts import NamedForecaster
+from ..settings.plugins import import_attribute
 from ..site.system import System
 
 KINDS = "have predict(time, past_kw), or have reset(seed) and forecast(actual_kw)"

@@ -13,7 +13,7 @@ from ..days import history
 from ..days.profiles import Profiles
 from ..errors import InputError
 from ..horizon import HORIZON, INTERVAL_STEPS, LEAD_STEPS, SOURCES, STEP_SECONDS, STEPS_PER_DAY, Floats
-from ..site.forecasts import NamedForecaster
+from ..settings.forecasts import NamedForecaster
 from ..site.system import System
 from .forecasters import adds_errors, failure_text
 

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from ..errors import InputError
 from ..horizon import SOURCES, Floats, Ints
 from ..jit import NONE
+from ..settings.units import Battery, Generator
 from ..site.system import System
-from ..site.units import Battery, Generator
 from . import spaces
 from .records import DEVICE, UNIT, UNIT_FIELDS, Plant
 

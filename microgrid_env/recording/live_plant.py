@@ -21,7 +21,7 @@ from ..loading import check_grid_can_form, read_site, with_data
 from ..plant.ageing import move_segments
 from ..plant.description import describe_units
 from ..plant.spaces import Action, Observation
-from ..site.series import Series, may_be_night
+from ..settings.series import Series, may_be_night
 from ..site.system import System
 from .logged_env import LoggedEnv
 

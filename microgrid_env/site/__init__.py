@@ -1,1 +1,1 @@
-"""What a site is: its settings, units and sources. `microgrid_env.loading` makes one from files."""
+"""A whole site, its default prices, and changes to it. `microgrid_env.loading` makes one from files."""

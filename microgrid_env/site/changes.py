@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from ..devices.table import KINDS
 from ..errors import InputError
-from .schema import NonNegative, Settings, validate
+from ..settings.schema import NonNegative, Settings, validate
 
 Changes = Mapping[str, Any]
 

@@ -6,9 +6,9 @@ from typing import Any, Protocol, TypeVar
 import numpy as np
 
 from ..devices.device import Device
-from .schema import Settings
-from .sources import Solar, Wind
-from .units import USUAL_CELLS, Battery, Generator
+from ..settings.schema import Settings
+from ..settings.sources import Solar, Wind
+from ..settings.units import USUAL_CELLS, Battery, Generator
 
 # Usual prices in dollars. A site's price level is one of its own prices over the usual one.
 _USUAL_ENERGY = 0.3  # a kWh from a diesel

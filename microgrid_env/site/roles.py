@@ -1,13 +1,13 @@
 """The tables of a site file, and what each of their settings describes."""
 
 from ..devices.table import KINDS
-from .controller import Controller
-from .economics import Economics
-from .reading import Reading
-from .schema import Role, Settings
-from .sources import Demand, Solar, Wind
+from ..settings.controller import Controller
+from ..settings.economics import Economics
+from ..settings.reading import Reading
+from ..settings.schema import Role, Settings
+from ..settings.sources import Demand, Solar, Wind
+from ..settings.units import Battery, Generator, Relay
 from .system import System
-from .units import Battery, Generator, Relay
 
 # Each table's schema, and the role of those of its settings that carry no mark. "" is the top of the file.
 TABLES: dict[str, tuple[type[Settings], Role]] = {

@@ -10,15 +10,15 @@ from pydantic import Field, PrivateAttr, ValidationInfo, field_validator, model_
 from ..devices.device import Device
 from ..devices.table import KINDS, DeviceTables
 from ..horizon import FADE, SOURCES, Floats, Ints
-from .controller import Controller
-from .economics import Economics
-from .forecasts import Issued, NamedForecaster
+from ..settings.controller import Controller
+from ..settings.economics import Economics
+from ..settings.forecasts import Issued, NamedForecaster
+from ..settings.reading import Zone
+from ..settings.schema import MOST_UNITS, Count, Name, NonNegative, Positive, Role, Settings, known_version
+from ..settings.series import Series
+from ..settings.sources import Demand, Profile, Renewable, Solar, Source, Wind
+from ..settings.units import Battery, Generator, Relay
 from .prices import USUAL_SHEDDING, default_prices, price_level
-from .reading import Zone
-from .schema import MOST_UNITS, Count, Name, NonNegative, Positive, Role, Settings, known_version
-from .series import Series
-from .sources import Demand, Profile, Renewable, Solar, Source, Wind
-from .units import Battery, Generator, Relay
 
 FORMAT_VERSION = 1
 
@@ -28,7 +28,14 @@ _NEED_INERTIA |= {"load_damping", "blackout_below_hz", "restore_minutes", "relay
 _STEADIEST = 0.1  # of its usual fluctuation: a turbine at rated power
 
 
-class System(DeviceTables):
+class _Heading(Settings):
+    """The keys that come first in a file, and in a message that lists them."""
+
+    format_version: Count
+    name: Name
+
+
+class System(DeviceTables, _Heading):
     """A microgrid, which cannot be changed. Get one from ``load_system``.
 
     Its fields are the keys of a site file, which docs/site-files.md describes. Powers are in kW, energies in kWh, and
@@ -41,8 +48,6 @@ class System(DeviceTables):
         (3, 1)
     """
 
-    format_version: Count
-    name: Name
     latitude: Annotated[float, Field(strict=True, ge=-90, le=90)] | None = None  # degrees north
     longitude: Annotated[float, Field(strict=True, ge=-180, le=180)] | None = None  # degrees east
     timezone: Zone = "UTC"

@@ -14,8 +14,8 @@ from ..data.power import to_kw
 from ..data.zones import DAY, standard_offset
 from ..errors import InputError
 from ..horizon import Floats
-from ..site.series import Series
-from ..site.sources import Demand, Solar, Source, Wind
+from ..settings.series import Series
+from ..settings.sources import Demand, Solar, Source, Wind
 from ..site.system import System
 from .sequences import DATES, typical_quantiles, with_monthly_means
 from .sun import weather_from

@@ -45,7 +45,7 @@ def test_the_spec_has_the_episodes_length(keywords, steps):
 def test_a_longer_env_that_is_made_from_a_spec_is_not_cut_short_in_silence():
     spec = gym.make(FLAT, site="klfn", hours=1).spec
     for make in (gym.make, gym.make_vec):
-        with pytest.warns(UserWarning, match="after the 12 steps of the spec"):
+        with pytest.raises(InputError, match="after the 12 steps of the spec"):
             make(spec, hours=2)
     with warnings.catch_warnings(action="error"):
         assert gym.make(spec).spec == spec

@@ -105,14 +105,13 @@ def flat(site):
 def milp(site):
     policy = AdaptiveReserve(site, n_minus_1=not site.has_dynamics, secure_frequency=site.has_dynamics)
     plans = [vars(policy.plan(obs)) for obs, _ in situations(site, 4)]
-    return numbers_in(plan | {"system": 0, "start": 0} for plan in plans)
+    return numbers_in(plan | {"system": 0, "start": 0, "device_kw": plan["device_kw"].get("heat", 0)} for plan in plans)
 
 
 def bound(site):
     means_kw = np.random.default_rng(0).uniform(20, 200, (8, 3))
-    numbers = numbers_in(
-        [Matrices(build_model(problem := relaxation(site, means_kw.T))).instance(problem.day_parameters())._asdict()]
-    )
+    problem = relaxation(site, means_kw.T)
+    numbers = numbers_in([Matrices(build_model(problem)).instance(problem.day_parameters())._asdict()])
     return np.nan_to_num(numbers, posinf=1e9, neginf=-1e9)
 
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from helpers import battery, generator
 from probes import USERS
 
-from microgrid_env.site.reading import Reading
+from microgrid_env.settings.reading import Reading
 
 REFUSED = "refused by name"
 

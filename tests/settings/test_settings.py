@@ -10,8 +10,8 @@ from probes import USERS
 from table import BASE, OF_DATA_FILES, REFUSED, ROWS
 
 from microgrid_env import InputError, System, load_system
+from microgrid_env.settings.schema import Role, Settings
 from microgrid_env.site.roles import MONEY_KEYS, TABLES, role_of
-from microgrid_env.site.schema import Role, Settings
 
 
 def tables_in(annotation):

@@ -5,8 +5,8 @@ from typing import Any
 from microgrid_env.devices.device import Account, Store
 from microgrid_env.horizon import STEP_HOURS
 from microgrid_env.jit import clip, jit, larger
-from microgrid_env.site.schema import Name
-from microgrid_env.site.sources import Profile
+from microgrid_env.settings.schema import Name
+from microgrid_env.settings.sources import Profile
 
 
 @jit

@@ -3,7 +3,7 @@
 from typing import Annotated, Any
 
 from ...jit import jit
-from ...site.schema import NonNegative, Role
+from ...settings.schema import NonNegative, Role
 from ..device import Account, Device
 
 _ORANGE = "#f08a4b"

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from ...horizon import STEP_SECONDS, Floats, Ints
 from ...jit import record_type
 from ...jit.structs import Struct
-from ...site.controller import Controller
+from ...settings.controller import Controller
 from ...site.system import System
 from ..description import BY_CONTROLLER
 

@@ -9,7 +9,7 @@ from ems_policies import RegulationAGC
 from microgrid_env import load_system
 from microgrid_env.data.fluctuation import estimate_fluctuation, measure_fluctuation
 from microgrid_env.env import MicrogridEnv
-from microgrid_env.site.series import Series
+from microgrid_env.settings.series import Series
 
 KLFN = load_system("klfn")
 

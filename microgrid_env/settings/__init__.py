@@ -1,0 +1,1 @@
+"""The checked tables that a site file is made of, and the series that they describe."""
