@@ -20,13 +20,13 @@ from ems_bench import evaluate, protocol
 from ems_policies import Plan, RegulationAGC, RegulationDroop
 from microgrid_env import System, load_system
 from microgrid_env.horizon import STEP_MINUTES, STEP_SECONDS, STEPS_PER_DAY, Floats
-from microgrid_env.plant.drawing import BATTERY_COLOUR, draw_stack
+from microgrid_env.plant.drawing import draw_stack
+from microgrid_env.plant.quantities import GREEN, RED
 
 _SEED = 0  # the reference day
 _CLOSE_UP_STEP = 13 * 60 // STEP_MINUTES  # at 13:00, when both wind and sun fluctuate
 _STEP_EPSILON = 1.0  # so little reserve that limit hits are easy to see
 _GENERATOR_COLOUR = "#a8652f"
-_HIT_COLOUR = "#d62839"
 _LEGEND = {"loc": "upper left", "bbox_to_anchor": (1, 1), "frameon": False, "fontsize": "small"}
 _DPI = 110
 
@@ -90,7 +90,7 @@ def _draw_unit(axes: Axes, step: Step, unit: int, colour: str) -> None:
     is_clipped = (step.trace["limit_hit"] > 0) & (reference_kw > delivered_kw + 1e-3)
     if is_clipped.any():
         seconds = np.flatnonzero(is_clipped)
-        axes.vlines(seconds, delivered_kw[seconds], reference_kw[seconds], color=_HIT_COLOUR, label="limit hit")
+        axes.vlines(seconds, delivered_kw[seconds], reference_kw[seconds], color=RED, label="limit hit")
 
 
 def _draw_control(panels: list[Axes], system: System, step: Step) -> None:
@@ -104,10 +104,10 @@ def _draw_control(panels: list[Axes], system: System, step: Step) -> None:
 
     running = int(np.argmax(step.plan.generator_on[0]))
     _draw_unit(generator, step, running, _GENERATOR_COLOUR)
-    generator.axhline(system.generators[running].max_kw, color=_HIT_COLOUR, linestyle=":", label="rating")
-    _draw_unit(battery, step, len(system.generators), BATTERY_COLOUR)
+    generator.axhline(system.generators[running].max_kw, color=RED, linestyle=":", label="rating")
+    _draw_unit(battery, step, len(system.generators), GREEN)
     frequency.plot(trace["frequency_hz"], color="#33548f", linewidth=1.2)
-    charge.plot(100 * (trace["soc"][:, 0] - trace["soc"][0, 0]), color=BATTERY_COLOUR, linewidth=1.2)
+    charge.plot(100 * (trace["soc"][:, 0] - trace["soc"][0, 0]), color=GREEN, linewidth=1.2)
     charge.text(0.02, 0.9, f"ageing costs {step.ageing_cost:.2f} USD", transform=charge.transAxes, va="top")
     charge.set(xlabel="second", xlim=(0, STEP_SECONDS))
 

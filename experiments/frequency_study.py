@@ -17,9 +17,9 @@ from common import Tables, days_of, markdown, relative, run, show
 
 from ems_bench import StudyResult, evaluate, protocol
 from ems_bench.report.dips import dips_figure
-from ems_bench.report.figures import png_bytes
 from ems_policies import AdaptiveReserve
 from microgrid_env import load_system
+from microgrid_env.plant.drawing import png_bytes
 
 SECURE = {"secure_frequency": True}
 WAYS = {

@@ -20,7 +20,7 @@ FORMATS = ROOT / "tests" / "formats"
 _MARGINS = ("--setting", "demand_margin=0.1", "--setting", "renewable_margin=0.5")  # that release's defaults
 COMMANDS = {
     "run-1": ["run", "--hours", 0.25],
-    "year-1": ["year", "--workers", 1],
+    "year-1": ["year", "--workers", 1, "--repeat-data"],
     "size-1": ["size", "--workers", 1, "--vary", "wind.capacity_kw=50,100", *_MARGINS, "--repeat-data"],
 }
 # That release replaced and salvaged the sample's battery at three times its price. Where wind charged it, it also

@@ -81,9 +81,19 @@ def test_every_way_to_write_an_import_is_seen(source, is_seen):
     assert any(is_in(name, ["microgrid_env.horizon"]) for name in names) == is_seen
 
 
-def test_only_the_reports_draw():
+def test_only_the_display_and_the_reports_draw():
     drawing = offences("ems_bench", lambda name: is_in(name, ["matplotlib", "microgrid_env.plant.drawing"]))
-    assert drawing and [line for line in drawing if not line.startswith("ems_bench/report/")] == []
+    allowed = ("ems_bench/display/", "ems_bench/report/", "ems_bench/episodes/result.py")  # for `Result.plot`
+    assert drawing and [line for line in drawing if not line.startswith(allowed)] == []
+
+
+def test_the_display_takes_plain_data():
+    assert offences("ems_bench/display", lambda name: is_in(name, ["ems_bench"]) and ".display." not in name) == []
+
+
+def test_only_the_lazy_exports_import_a_module_by_its_name():
+    lazy = offences("ems_bench", lambda name: name in ("importlib", "importlib.import_module"))
+    assert [line.split(":")[0] for line in lazy] == ["ems_bench/__init__.py"]
 
 
 def test_nothing_that_computes_imports_the_reports():

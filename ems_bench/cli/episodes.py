@@ -152,12 +152,13 @@ def _show(summaries: list[dict[str, Any]], errors: dict[str, BaseException], as_
 
     from ..output.files import json_text
     from ..policies.failures import describe, never_planned
-    from ..report.tables import assumptions, summary_table
+    from ..report.tables import summary_table
+    from ..report.words import assumptions
 
     if as_json is not None:
         print(json_text(as_json), end="")
     elif summaries:
-        c.show(summary_table(summaries), *dict.fromkeys(line for summary in summaries for line in assumptions(summary)))
+        c.show(summary_table(summaries), *assumptions(*summaries))
         if len(summaries) > 1:
             c.show("Costs are comparable only at equal LHP, and over many days: see `calibrate` and `study`.")
     failures = [f"{name}: {describe(error)}" for name, error in errors.items()]

@@ -20,9 +20,9 @@ def bound(
     json: c.Json = False,
 ) -> None:
     """Find a value that no policy's adjusted cost can go below on a day."""
+    from ..display.words import data_note, day_name
     from ..episodes.bound import lower_bound
     from ..output.files import json_text
-    from ..report.tables import data_note, day_name
 
     found = lower_bound(c.load(site, changes), seed=seed, start=start, hours=hours)
     if json:

@@ -1,5 +1,6 @@
 """`init` and `inspect`: getting a site file right."""
 
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -82,14 +83,15 @@ def inspect(
     site: c.SiteArgument,
     changes: c.Changes = None,
     json: c.Json = False,
-    out: Annotated[
-        Path | None, Option(metavar="DIR", help="For the plot. Default: here, or no plot with --json.")
-    ] = None,
+    out: Annotated[Path, Option(metavar="DIR", help="For the plot.")] = Path(),
 ) -> None:
     """Check a site, and show what was understood of it and its data."""
     from microgrid_env import load_system
+    from microgrid_env.printable import printable
 
     from ..output.files import file_stem, json_text
+    from ..output.folders import write_figure
+    from ..report.inspection import as_text, plot_png
     from ..starter.inspection import inspect_site
 
     system = load_system(site, c.key_values("--set", changes))  # It may have only data, and no units yet.
@@ -97,16 +99,7 @@ def inspect(
     if json:
         print(json_text(found.as_json()), end="")
     else:
-        from ..report.inspection import as_text
-
         c.show(*as_text(found))
-    if out or not json:
-        from ..output.folders import write_figure
-        from ..report.figures import png_bytes
-        from ..report.inspection import plot
-
-        folder = out or Path()
-        name = f"{file_stem(Path(site).stem)}-inspect.png"
-        write_figure(folder / name, png_bytes(plot(found)))
-        if not json:
-            c.show(f"Plot: {folder / name}")
+    plot = out / f"{file_stem(Path(site).stem)}-inspect.png"
+    write_figure(plot, plot_png(found))
+    print(f"Plot: {printable(str(plot))}", file=sys.stderr if json else sys.stdout)

@@ -85,7 +85,7 @@ def show_study(result: "StudyResult") -> None:
     from ..report.tables import text_table
 
     for site, table in result.table.groupby("site", sort=False):
-        c.show(text_table(*tables.means_cells(in_words(result, table), tables.BRIEF), site))
+        c.show(text_table(*tables.means_cells(in_words(result, table)), site))
         if len(differences := result.differences[result.differences["site"] == site]):
             c.show(text_table(*tables.differences_cells(in_words(result, differences)), "Paired differences"))
     missed = [row for row in result.calibrations.to_dict("records") if not row["reached"]]

@@ -1,14 +1,19 @@
 """`year` and `size`: fuel and money a year, and what to buy."""
 
 import functools
+import inspect
 import sys
+from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Option
+from typer import Context, Option
 
 from . import common as c
 from .progress import remarks, resumable, stage_progress
+
+if TYPE_CHECKING:
+    from ..report.listing import Results
 
 Out = Annotated[Path | None, Option(metavar="DIR", help="For the report and the tables. Use it again to resume.")]
 Base = Annotated[
@@ -18,10 +23,13 @@ Base = Annotated[
 MaxShed = Annotated[float, Option(help="The most demand that may go unserved in a year, as a fraction.")]
 MaxLhp = Annotated[float, Option(help="The highest LHP from shortages, as a fraction.")]
 Seed = Annotated[int, Option(min=0, help="Picks the generated detail, and any sampled days.")]
-_SHOWN_SIZES = 10
+RepeatData = Annotated[
+    bool, Option("--repeat-data", help="Take data with seasons missing to stand for the whole year.")
+]
 
 
 def year(
+    context: Context,
     site: c.SiteArgument,
     policy: Annotated[
         list[str] | None, Option(help=f"{c.POLICY_HELP} Repeat it. Default: load-following and adaptive.")
@@ -44,48 +52,19 @@ def year(
     max_shed: MaxShed = 0.001,
     max_lhp: MaxLhp = 0.05,
     forecaster: c.Forecaster = None,
+    repeat_data: RepeatData = False,
 ) -> None:
     """Run the site's whole year: fuel, money, and the saving against the baseline."""
     from ..policies.registry import DEFAULT_RULE
-    from ..report import sections
-    from ..report import year as texts
-    from ..report.tables import text_table
     from ..workflows.year import run_year
-    from ..year.simulate import PieceFailedError
 
     settings = c.given(epsilon=epsilon, derating=derating, target_lhp=lhp, secure_frequency=secure_frequency)
     settings |= c.key_values("--setting", setting)
-    with resumable(out, PieceFailedError), stage_progress("pieces") as progress, remarks():
-        results = run_year(
-            site,
-            policy or [DEFAULT_RULE, "adaptive"],
-            changes=c.key_values("--set", changes),
-            settings=settings,
-            max_shed=max_shed,
-            max_lhp=max_lhp,
-            days=days,
-            base=base,
-            baseline=baseline,
-            seed=seed,
-            split=split,
-            out=out,
-            workers=workers,
-            scheduler=scheduler,
-            progress=progress,
-            forecaster=forecaster,
-        )
-    if not json:
-        for result in results:
-            c.show(text_table(*sections.months_cells(result), f"{result['policy']}, by month"))
-        c.show(text_table(*sections.totals_cells(texts.by_policy(results)), results[0]["site"]))
-        c.show(*texts.assumptions(results), "")
-        c.show(
-            *texts.meaning(results), *texts.certainty(results), "", texts.answer(results), *texts.key_points(results)
-        )
-    _finish(results, json, out)
+    _run(run_year, context, json, policies=policy or [DEFAULT_RULE, "adaptive"], settings=settings)
 
 
 def size(
+    context: Context,
     site: c.SiteArgument,
     vary: Annotated[
         list[str],
@@ -117,58 +96,15 @@ def size(
         Option(metavar="KEY=A,B", help="Values of a condition, such as the fuel price. Each gets its own best size."),
     ] = None,
     forecaster: c.Forecaster = None,
-    repeat_data: Annotated[
-        bool, Option("--repeat-data", help="Take data with seasons missing to stand for the whole year.")
-    ] = False,
+    repeat_data: RepeatData = False,
 ) -> None:
     """Find what to buy: the size with the lowest net present cost among those that keep the limits."""
-    from ..report import advice, money_tables, words
-    from ..report import sizing as texts
-    from ..report.tables import text_table
     from ..workflows.year import run_sizing
-    from ..year.simulate import PieceFailedError
 
-    settings = c.given(target_lhp=lhp, secure_frequency=secure_frequency)
-    settings |= c.key_values("--setting", setting)
+    settings = c.given(target_lhp=lhp, secure_frequency=secure_frequency) | c.key_values("--setting", setting)
     axes = c.key_values("--vary", vary, functools.partial(_values, "--vary"))
     scenarios = c.key_values("--scenario", scenario, functools.partial(_values, "--scenario"))
-    with resumable(out, PieceFailedError), stage_progress("pieces") as progress, remarks():
-        results = run_sizing(
-            site,
-            axes,
-            policy,
-            changes=c.key_values("--set", changes),
-            settings=settings,
-            max_shed=max_shed,
-            max_lhp=max_lhp,
-            max_insecure=max_insecure,
-            min_renewable=min_renewable,
-            scenarios=scenarios,
-            days=days,
-            base=base,
-            baseline=baseline,
-            seed=seed,
-            out=out,
-            workers=workers,
-            scheduler=scheduler,
-            progress=progress,
-            forecaster=forecaster,
-            repeat_data=repeat_data,
-        )
-    best = results[0]
-    if not json:
-        shown = results[:_SHOWN_SIZES]
-        c.show(text_table(*texts.sizes_cells(shown), f"{best['site']}: {len(shown)} of {len(results)} sizes"))
-        c.show(texts.sizes_caption(best), "")
-        if best["within_limits"]:
-            c.show(text_table(*money_tables.sensitivity_cells(best), "If the assumptions move"))
-        if best["scenarios"]:
-            c.show(text_table(*texts.scenario_cells(best), "The best size in each scenario"))
-        c.show(*words.assumed(best), "", *texts.meaning(results), *texts.certainty(results), "")
-        c.show(texts.answer(results), *texts.key_points(results))
-    for warning in [*best["warnings"], *advice.control_warnings(best)]:
-        print(f"warning: {warning}", file=sys.stderr)
-    _finish(results, json, out)
+    _run(run_sizing, context, json, vary=axes, settings=settings, scenarios=scenarios)
 
 
 def _values(option: str, text: str) -> list[Any]:
@@ -187,12 +123,26 @@ def _values(option: str, text: str) -> list[Any]:
     return values if isinstance(values, list) else [c.toml_value(word.strip()) for word in text.split(",")]
 
 
-def _finish(results: list[dict[str, Any]], as_json: bool, out: Path | None) -> None:
+def _run(workflow: Callable[..., "Results"], context: Context, as_json: bool, **arguments: Any) -> None:
+    """Run a workflow, and show its results. Each option goes to the argument of its name, unless that is given."""
     from ..output.files import json_text
     from ..policies.failures import never_planned
+    from ..report.tables import text_table
+    from ..year.simulate import PieceFailedError
 
+    options = {name: value for name, value in context.params.items() if name in inspect.signature(workflow).parameters}
+    out = options["out"] and Path(options["out"])
+    arguments["changes"] = c.key_values("--set", options["changes"])
+    with resumable(out, PieceFailedError), stage_progress("pieces") as progress, remarks():
+        results = workflow(**options | arguments, progress=progress)
+    report = results.report
     if as_json:
         print(json_text(results), end="")
+    else:
+        c.show(*(text_table(*cells, title) for title, cells in report.tables.items()))
+        c.show(*report.assumed, "", *report.meaning, *report.certainty, "", report.answer, *report.points)
+    for warning in report.warnings:
+        print(f"warning: {warning}", file=sys.stderr)
     if out:
         print(f"Report: {out / 'report.html'}", file=sys.stderr if as_json else sys.stdout)
     c.fail_with([f"{result['policy']}: {problem}" for result in results if (problem := never_planned(result))])

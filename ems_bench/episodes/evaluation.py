@@ -8,7 +8,6 @@ from typing import Any
 
 import gymnasium
 import numpy as np
-import pandas as pd
 
 from ems_policies import FlatPolicy, Plan
 from ems_policies.base import Policy
@@ -23,18 +22,11 @@ from microgrid_env.recording.logged_env import Detail, LoggedEnv
 from microgrid_env.recording.wrapped_env import GivenEnv
 
 from .result import Result, step_table
-from .summary import figures_of, mean_soc, plain_values, provenance, tally
+from .summary import figures_of, mean_soc, provenance, tally
 
 logger = logging.getLogger("ems_bench")
 
 _MOST_PLANS = 7 * STEPS_PER_DAY  # A plan takes about 20 kB, so a longer episode keeps only one a day.
-
-
-class _Default(int):
-    """A keyword's default, which can be told from the same number when a caller gives it."""
-
-
-_A_DAY = _Default(24)
 
 
 def evaluate(
@@ -43,7 +35,7 @@ def evaluate(
     *,
     seed: int = 0,
     start: Start | None = None,
-    hours: float = _A_DAY,
+    hours: float | None = None,
     control: str | None = None,
     forecaster: Any = None,
     name: str | None = None,
@@ -57,7 +49,7 @@ def evaluate(
             any wrappers. That env then decides ``hours``, ``control`` and ``forecaster``, and others are refused.
         seed: Picks the day and its generated detail.
         start: Where to begin in measured data, in local time, such as ``"2016-03-10T06:00"``.
-        hours: The episode's length.
+        hours: The episode's length. The default is 24.
         control: ``"agc"`` or ``"droop"``. The default is the one that the policy is meant for.
         forecaster: Replaces the site's forecasts. Give it to ``load_system`` instead, so that the policy's reserves
             follow its errors.
@@ -81,6 +73,7 @@ def evaluate(
         _, opening = env.reset(seed, start)
         steps = env.steps_left
     else:
+        hours = 24 if hours is None else hours
         env = LoggedEnv(site, control=control_of(policy, control), hours=hours, forecaster=forecaster)
         notes = []
         _, opening = env.reset(seed=seed, options={"start": start})
@@ -124,10 +117,10 @@ def evaluate(
     )
 
 
-def _check_given(env: GivenEnv, policy: Policy, hours: float, control: str | None, forecaster: Any) -> list[str]:
+def _check_given(env: GivenEnv, policy: Policy, hours: float | None, control: str | None, forecaster: Any) -> list[str]:
     """Refuse what contradicts a user's env, and return the notes that its result should carry."""
     advice = "leave it out here, and give it to gymnasium.make"
-    if hours is not _A_DAY and count_steps(hours) != count_steps(env.hours):
+    if hours is not None and count_steps(hours) != count_steps(env.hours):
         raise InputError(f"hours: the env was made with {env.hours:g}, not {hours:g}; {advice}")
     if control not in (None, env.control):
         raise InputError(f"control: the env was made with {env.control!r}, not {control!r}; {advice}")
@@ -194,11 +187,6 @@ def control_of(policy: Policy, control: str | None = None) -> str:
 def count_fallbacks(policy: Policy) -> int:
     """The steps so far in which the policy's usual method failed, if it counts them."""
     return int(getattr(policy, "fallbacks", 0))
-
-
-def side_by_side(results: list[Result]) -> pd.DataFrame:
-    """A row for each result, with the plain values of its summary."""
-    return pd.DataFrame([plain_values(result.summary) for result in results])
 
 
 def policy_notes(policy: Policy) -> list[str]:

@@ -1,6 +1,6 @@
 """The result of one episode, and its tables."""
 
-import importlib
+import numbers
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -8,15 +8,19 @@ import numpy as np
 import pandas as pd
 
 from ems_policies import Plan
-from microgrid_env import System
+from microgrid_env import InputError, System
 from microgrid_env.devices.table import KINDS
-from microgrid_env.horizon import SOURCES, STEP_HOURS, STEP_MINUTES, Floats
+from microgrid_env.horizon import SOURCES, STEP_HOURS, STEP_MINUTES
 from microgrid_env.plant.description import BY_CONTROLLER
-from microgrid_env.plant.frequency.events import Event
 from microgrid_env.plant.simulator import account_keys
 from microgrid_env.plant.spaces import Rows, action_space
 from microgrid_env.recording.logged_env import Log
 
+from ..display.episode import EpisodeData
+from ..display.tables import in_rows
+from ..display.words import data_note, episode_title
+
+_MAIN_KEYS = ("total_cost", "adjusted_cost", "lhp", "shed_kwh", "renewable_share", "fuel_litres", "starts")
 # A plan's columns, and the columns of steps that hold the same flows as energy.
 _FLOWS = {
     "demand_forecast_kw": "demand_kwh",
@@ -28,13 +32,8 @@ _FLOWS = {
 }
 
 
-def _display() -> Any:
-    """The reports build on results, so a result finds the one that shows it by name, and only when it is shown."""
-    return importlib.import_module("ems_bench.report.display")
-
-
 @dataclass(frozen=True, eq=False, repr=False)
-class Result:
+class Result(EpisodeData):
     """One episode, as ``evaluate`` returns it. docs/evaluation.md defines the summary's keys and the steps' columns.
 
     Example:
@@ -47,16 +46,6 @@ class Result:
         '0 days 00:55:00'
     """
 
-    summary: dict[str, Any]
-    steps: pd.DataFrame
-    system: System
-    close_up: dict[str, Floats]  # the trace of the step with the most limit hits
-    close_up_step: int
-    turns: list[Floats]  # each battery's 1-s state of charge, less the points that reverse nothing
-    events: dict[str, Event] = field(default_factory=dict)  # with dynamics: the worst "real" and "supposed" dips
-    switches: list[tuple[int, int, int]] = field(default_factory=list)  # second, generator, and its state from then on
-    trips: list[tuple[int, int]] = field(default_factory=list)  # second and generator
-    shortage: dict[str, Any] = field(default_factory=dict)  # the one that shed the most energy, if any did
     plans: dict[int, Plan] = field(default_factory=dict)  # by the step in which the policy made each
 
     def to_frame(self) -> pd.DataFrame:
@@ -77,7 +66,42 @@ class Result:
         Returns:
             A matplotlib figure. A notebook shows it. In a script, call its ``savefig``, or ``pyplot.show()``.
         """
-        return _display().result_figure(self, plan)
+        from ems_policies.plan_figures import outcome_figure  # Matplotlib is slow to load.
+        from microgrid_env.plant.drawing import users_figure
+
+        from ..display.figures import day_figure
+
+        if plan is None:
+            return day_figure(self, dispatch_of(self.steps), users_figure)
+        step = self._first_step(plan) if isinstance(plan, Plan) else self._step_with_a_plan(plan)
+        planned = (plan if isinstance(plan, Plan) else self.plans[step]).to_frame()
+        outcome = as_schedule(self.to_frame().iloc[step:])
+        return outcome_figure(self.system, planned, outcome, episode_title(self.summary), users_figure)
+
+    def _step_with_a_plan(self, step: int) -> int:
+        if isinstance(step, bool) or not isinstance(step, numbers.Integral):
+            raise InputError(f"plan: should be a Plan or the number of a step, got {type(step).__name__}")
+        if not self.plans:
+            raise InputError(f"plan: {self.summary['policy']} made no plans; the MILP policies do")
+        if step not in self.plans:
+            nearest = min(self.plans, key=lambda other: abs(other - step))
+            raise InputError(f"plan: none was kept for step {step}; the nearest is that of step {nearest}")
+        return step
+
+    def _first_step(self, plan: Plan) -> int:
+        """The step with which a plan begins. For one without a date, that is the first at its time of day."""
+        if plan.system is None or plan.forecast_kw is None or plan.system.unit_names != self.system.unit_names:
+            raise InputError(f"plan: should be one that a policy made for the units of {self.system.name}")
+        for step, kept in self.plans.items():
+            if kept is plan:
+                return step
+        if plan.start and "time" in self.steps:
+            steps = np.flatnonzero(self.steps["time"] == plan.start)
+        else:
+            steps = np.flatnonzero(self.steps["minute_of_day"] == plan.minute_of_day)
+        if not len(steps):
+            raise InputError(f"plan: {plan!r} does not begin within this episode")
+        return int(steps[0])
 
     def __repr__(self) -> str:
         summary = self.summary
@@ -86,7 +110,11 @@ class Result:
         return f"<Result of {episode}: {cost}, LHP {summary['lhp']:.2%}>"
 
     def _repr_html_(self) -> str:
-        return _display().result_html(self)
+        from ..display.templates import render
+
+        summary = self.summary
+        cells = in_rows(f"In {summary['hours']:g} h", {"": summary}, _MAIN_KEYS, summary["currency"])
+        return render("result.html", title=episode_title(summary), cells=cells, data_note=data_note(summary["data"]))
 
 
 def step_table(system: System, log: Log, control: str, start: str | None) -> pd.DataFrame:
@@ -122,5 +150,10 @@ def as_schedule(steps: pd.DataFrame) -> pd.DataFrame:
     """What happened in these steps, under the main columns of `Plan.to_frame`. The true demand is the forecast."""
     columns = {"lead_minutes": STEP_MINUTES * np.arange(len(steps)), "minutes": STEP_MINUTES}
     columns |= {key: steps[key] for key in steps if key.startswith(("on:", "kw:", "soc:"))}
-    columns |= {power: steps[energy] / STEP_HOURS for power, energy in _FLOWS.items()}
+    columns |= {power: steps[energy] / STEP_HOURS for power, energy in _FLOWS.items() if energy in steps}
     return pd.DataFrame(columns)
+
+
+def dispatch_of(steps: pd.DataFrame) -> pd.DataFrame:
+    """The schedule to draw, which also has the power that was curtailed."""
+    return as_schedule(on_time_axis(steps)).assign(curtailed_kw=steps["curtailed_kwh"].to_numpy() / STEP_HOURS)

@@ -79,12 +79,6 @@ def _frequency(system: System, sums: Tally) -> dict[str, float]:
     }
 
 
-def cycle_lives_years(system: System, sums: Tally) -> list[float]:
-    """How long each battery would last by cycling alone, at this tally's rate."""
-    shares_used = [sums[f"life:{battery.name}"] for battery in system.batteries]
-    return [sums["hours"] / YEAR_HOURS / used if used > 1e-12 else np.inf for used in shares_used]
-
-
 def _footprint(system: System, sums: Tally) -> dict[str, float | None]:
     """Fuel, CO2, renewable share and battery life. Each is None where the site doesn't say enough."""
     litres = sums["fuel_litres"] if all(g.litres_per_kwh is not None for g in system.generators) else None
@@ -93,12 +87,13 @@ def _footprint(system: System, sums: Tally) -> dict[str, float | None]:
     renewable_kwh = max(sums["wind_kwh"] + sums["solar_kwh"] - lost_kwh, 0)
     produced_kwh = renewable_kwh + sums["generator_kwh"]
     stated_lives = [battery.life_years for battery in system.batteries if battery.life_years]
-    life = min([np.inf, *cycle_lives_years(system, sums), *stated_lives])
+    shares_used = [sums[f"life:{battery.name}"] for battery in system.batteries]
+    cycle_lives = [sums["hours"] / YEAR_HOURS / used for used in shares_used if used > 1e-12]
     return {
         "fuel_litres": litres,
         "co2_kg": None if litres is None or system.co2_kg_per_litre is None else litres * system.co2_kg_per_litre,
         "renewable_share": renewable_kwh / produced_kwh if produced_kwh else None,
-        "battery_life_years": life if life < np.inf else None,
+        "battery_life_years": min(cycle_lives + stated_lives, default=None),
         "battery_shelf_life_years": min((b.shelf_life_years for b in system.batteries), default=None),
     }
 
@@ -126,7 +121,7 @@ def plain_values(summary: Mapping[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in summary.items() if not isinstance(value, dict | list)}
 
 
-def lasting_years(summary: Mapping[str, Any]) -> float | None:
-    """The battery life to show people: by cycling or on the shelf, whichever ends first."""
+def with_lasting_life(summary: Mapping[str, Any]) -> dict[str, Any]:
+    """With the battery life to show people: by cycling or on the shelf, whichever ends first."""
     lives = (summary.get(key) for key in ("battery_life_years", "battery_shelf_life_years"))
-    return min((life for life in lives if life and not np.isnan(life)), default=None)
+    return {**summary, "battery_life_years": min((life for life in lives if life and not np.isnan(life)), default=None)}

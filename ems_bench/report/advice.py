@@ -1,217 +1,226 @@
 """What to buy, what that earns, and which limits hold, in sentences for an owner."""
 
 import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
-from ..running.episode import Record
-from ..year.limits import OUTAGES
-from ..year.variants import BASES
+from microgrid_env.plant.quantities import QUANTITIES
+
+from ..display.tables import Cells
+from ..display.words import counted, listed, percent, rough, sentence
+from ..year.comparison import Appraisal
+from ..year.limits import OUTAGES, Breach
+from ..year.notes import note_on_seasons, provenance_of
+from ..year.project import Project
+from ..year.purchase import Purchase
+from ..year.variants import BaseCase
 from . import words
-from .tables import generated_seconds_lines, sentence
-from .words import listed, percent, rough
 
 _NOTED_SHEDDING = 0.05  # of a cost or a saving: with a larger share, it rests on the price of unserved demand
 _NAMED_SHEDDING = 1e-6  # of the net present cost: less is not worth a sentence
 _NAMED_GUESSES = 3
-# For each limit: the figure in a sentence, and the flag that sets it.
-_LIMITS = {
-    "max_shed": ("{} of demand is not served", "--max-shed"),
-    "max_lhp": ("the limit-hit probability (LHP) from shortages is {}", "--max-lhp"),
-    "max_insecure": ("the plant is insecure for {} of the time", "--max-insecure"),
-    "min_renewable": ("the renewable share is {}", "--min-renewable"),
+
+
+class Wording(NamedTuple):
+    """Of a limit. {} is a share, or for outages how often."""
+
+    found: str
+    allowed: str
+    goal: str
+
+
+LIMITS = {
+    "max_shed": Wording("{} of demand is not served", "{} of demand not served", "less unserved demand"),
+    "max_lhp": Wording(
+        "the limit-hit probability (LHP) from shortages is {}", "an LHP of {} from shortages", "fewer limit hits"
+    ),
+    "max_insecure": Wording(
+        "the plant is insecure for {} of the time",
+        "{} of the time insecure with no relay trip or blackout",
+        "more security",
+    ),
+    "min_renewable": Wording(
+        "the renewable share is {}", "a renewable share of at least {}", "a higher renewable share"
+    ),
+    OUTAGES: Wording("relays shed load or the site goes black {} a year", "", "fewer outages"),
 }
 
 
-def _amount(value: float, result: Record) -> str:
-    return f"{rough(abs(value))} {result['currency']}"
+@dataclass(frozen=True)
+class Report:
+    """What is said of a year or a sizing, on its page and in the terminal."""
+
+    answer: str
+    tiles: dict[str, str]  # the key figures
+    points: list[str]
+    meaning: list[str]
+    certainty: list[str]
+    assumed: list[str]
+    tables: dict[str, Cells]  # those for the terminal, by title
+    warnings: list[str] = field(default_factory=list)
 
 
-def _less_or_more(saved: float, result: Record) -> str:
-    return f"{_amount(saved, result)} {'less' if saved >= 0 else 'more'}"
+def amount(value: float, project: Project) -> str:
+    return f"{rough(abs(value))} {project.system.currency}"
 
 
-def is_changed(result: Record) -> bool:
-    """Whether there is a base case, and the plant differs from it."""
-    return "base" in result and bool(result["to_buy"] or result["left_out"] or _purchase_saving(result))
+def _less_or_more(saved: float, project: Project) -> str:
+    return f"{amount(saved, project)} {'less' if saved >= 0 else 'more'}"
 
 
-def _purchase_saving(result: Record, key: str = "net_present_cost") -> float:
-    """What is within rounding of none is none."""
-    saving = result["saving_by_purchase"][key]
-    return 0.0 if abs(saving["value"]) <= 1e-9 * abs(result[key]) else float(saving["value"])
+def purchase_text(purchase: Purchase, is_planned: bool = False) -> str:
+    """What to buy, what that costs, what it saves in cash, and when it is paid back.
 
-
-def _is_to_be_bought(result: Record) -> bool:
-    """A plant that is only set against its own generators may well be there already."""
-    return bool(result["economics"]["new_plant"] or result["base"]["name"] != BASES["generators"] or "set" in result)
-
-
-def purchase_text(result: Record) -> str:
-    """What to buy, what that costs, what it saves in cash, and when it is paid back."""
-    base, cost = result["base"]["name"], result["purchase_cost"]
-    items = listed([f"{row['component']} {row['size']:,.6g} {row['unit']}" for row in result["to_buy"]])
-    bought = sum(row["cost"] for row in result["to_buy"])
+    Unless it `is_planned`, a plant that is only set against its own generators may well be there already.
+    """
+    plant, base, economics = purchase.plant, purchase.base_case, purchase.plant.system.economics
+    assert economics
+    items = listed([f"{item.component} {item.size:,.6g} {item.unit}" for item in purchase.to_buy])
+    price = sum(item.cost for item in purchase.to_buy)
     if not items:
         text = f"Beyond {base}, there is nothing to buy."
-    elif result["unpriced"]:
+    elif purchase.unpriced:
         text = f"Beyond {base}, the plant has {items}."
-    elif _is_to_be_bought(result):
-        text = f"To buy, beyond {base}: {items}, for {_amount(bought, result)}."
+    elif purchase.can_be_judged and (is_planned or economics.new_plant or base is not BaseCase.GENERATORS):
+        text = f"To buy, beyond {base}: {items}, for {amount(price, plant)}."
     else:
-        text = f"Beyond {base}, the plant has {items}, which cost {_amount(bought, result)} new."
-    spares_a_purchase = abs(bought - cost) > 1e-6 * bought  # of the base case
-    if items and spares_a_purchase and not result["unpriced"]:
-        text += f" With what it spares, that is {_less_or_more(-cost, result)} than the base case costs to buy."
-    if result["left_out"]:
-        text += f" It does without all or part of the present {listed(result['left_out'])}."
-    saved = _purchase_saving(result, "cash_cost")
-    text += f" It {'saves' if saved >= 0 else 'adds'} {_amount(saved, result)} in cash in the first year"
-    if result["unpriced"]:
-        return f"{text}. Whether that pays cannot be told without a capital cost for {listed(result['unpriced'])}."
-    if cost <= 0:
+        text = f"Beyond {base}, the plant has {items}, which cost {amount(price, plant)} new."
+    spares_a_purchase = abs(price - purchase.cost) > 1e-6 * price  # of the base case
+    if items and spares_a_purchase and not purchase.unpriced:
+        text += f" With what it spares, that is {_less_or_more(-purchase.cost, plant)} than the base case costs to buy."
+    if purchase.left_out:
+        text += f" It does without all or part of the present {listed(purchase.left_out)}."
+    saved = purchase.saved("cash_cost")
+    text += f" It {'saves' if saved >= 0 else 'adds'} {amount(saved, plant)} in cash in the first year"
+    if purchase.unpriced:
+        return f"{text}. Whether that pays cannot be told without a capital cost for {listed(purchase.unpriced)}."
+    if purchase.cost <= 0:
         return f"{text}."
-    condition = ", if the whole year is like the data" if result["missing_months"] else ""
-    if result["payback_years"] is None:
-        return f"{text}, and is not paid back within {result['economics']['years']} years{condition}."
-    return f"{text}, and is paid back in {result['payback_years']:.1f} years{condition}."
+    if not purchase.can_be_judged:
+        way_out = "If the data stands for the whole year, pass --repeat-data."
+        return f"{text}, at the data's rate. Whether that pays cannot be told with seasons missing. {way_out}"
+    condition = ", if the whole year is like the data" if plant.span.missing_months else ""
+    if (years := purchase.returns().payback_years) is None:
+        return f"{text}, and is not paid back within {economics.years} years{condition}."
+    return f"{text}, and is paid back in {years:.1f} years{condition}."
 
 
-def control_lines(result: Record) -> list[str]:
+def control_lines(purchase: Purchase | None) -> Iterator[str]:
     """What a change of controller saves beside the purchase."""
-    if "base" not in result:
-        return []
-    saved = result["saving_by_control"]
-    if result["policy"].lower() == result["base"]["policy"].lower():
-        if not saved["net_present_cost"]["value"]:
-            return []
-        cash = _less_or_more(saved["cash_cost"]["value"], result)
-        return [f"Apart from any purchase, the other way of running the plant costs {cash} a year in cash."]
-    plant = "the base case" if result["purchase_policy"] == result["policy"] else "the new plant"
-    return [
-        f"The purchase is measured under “{result['purchase_policy']}” on both sides. Apart from it, running {plant} "
-        f"under “{result['policy']}” in place of “{result['base']['policy']}” costs "
-        f"{_less_or_more(saved['cash_cost']['value'], result)} a year in cash, and "
-        f"{_less_or_more(saved['net_present_cost']['value'], result)} in net present cost."
-    ]
+    if not purchase:
+        return
+    plant, base = purchase.plant, purchase.base
+    new, old = purchase.with_and_without_new_control
+    in_cash, in_all = (old.figures[key] - new.figures[key] for key in ("cash_cost", "net_present_cost"))
+    costs = f"costs {_less_or_more(in_cash, plant)} a year in cash"
+    if plant.policy.lower() != base.policy.lower():
+        yield (
+            f"The purchase is measured under “{purchase.with_and_without[0].policy}” on both sides. Apart from it, "
+            f"running {'the new plant' if new is plant else 'the base case'} under “{plant.policy}” in place of "
+            f"“{base.policy}” {costs}, and {_less_or_more(in_all, plant)} in net present cost."
+        )
+    elif in_all:
+        yield f"Apart from any purchase, the other way of running the plant {costs}."
 
 
-def control_warnings(result: Record) -> list[str]:
-    """If the chosen policy loses more than the purchase saves."""
-    whole = result.get("saving_against_base", {}).get("net_present_cost")
-    if not whole or whole["value"] >= 0 or _purchase_saving(result) <= 0:
-        return []
-    loss = (
-        f"under “{result['policy']}”, this plant costs {_amount(whole['value'], result)} more in all than the base case"
-    )
-    return [f"{loss} under “{result['base']['policy']}”; size it with --policy {result['base']['policy']}"]
-
-
-def breach_text(breach: Record) -> str:
+def breach_text(breach: Breach, with_year: bool = True) -> str:
     """Which limit fails, when, and by how much."""
-    if breach["limit"] == OUTAGES:
-        value, worst = (words.counted(math.ceil(breach[key]), "time") for key in ("value", "worst"))
-        text = f"relays shed load or the site goes black {value} a year, which a secure plant may not (--max-insecure)"
+    if breach.limit == OUTAGES:
+        value, worst = (counted(math.ceil(count), "time") for count in (breach.value, breach.worst))
+        limit = "which a secure plant may not (--max-insecure)"
     else:
-        value, worst = percent(breach["value"]), percent(breach["worst"])
-        figure, flag = _LIMITS[breach["limit"]]
-        text = f"{figure.format(value)}, against a limit of {100 * breach['allowed']:g}% ({flag})"
-    if breach["first_year"] > 1:
-        text = f"in year {breach['first_year']}, {text}"
-    if worst != value:
-        text += f", and later it reaches {worst}"
-    return text
+        value, worst = percent(breach.value), percent(breach.worst)
+        limit = f"against a limit of {100 * breach.allowed:g}% (--{breach.limit.replace('_', '-')})"
+    when = f"in year {breach.first_year}, " if with_year and breach.first_year > 1 else ""
+    later = f", and later it reaches {worst}" if worst != value else ""
+    return f"{when}{LIMITS[breach.limit].found.format(value)}, {limit}{later}"
 
 
-def limit_lines(result: Record) -> list[str]:
-    if broken := result["broken_limits"]:
-        return [f"The plant first breaks a limit in year {broken[0]['first_year']}: {_without_year(broken[0])}."]
-    economics = result.get("economics")
-    if economics and economics["demand_growth"]:
-        growth = f"{100 * economics['demand_growth']:+g}% a year"
-        return [f"With demand changing by {growth}, the plant keeps its limits in all {economics['years']} years."]
-    return []
+def limit_lines(project: Project) -> Iterator[str]:
+    economics = project.system.economics
+    if project.breaches:
+        first = project.breaches[0]
+        yield f"The plant first breaks a limit in year {first.first_year}: {breach_text(first, with_year=False)}."
+    elif economics and economics.demand_growth:
+        growth = f"{100 * economics.demand_growth:+g}% a year"
+        yield f"With demand changing by {growth}, the plant keeps its limits in all {economics.years} years."
 
 
-def need_lines(result: Record) -> list[str]:
-    """Where the base case breaks a limit, so that something has to be bought."""
-    broken = result["broken_without_purchase"] if is_changed(result) else []
-    return [f"With {result['base']['name']}, {breach_text(breach)}." for breach in broken[:1]]
+def assumed(*appraisals: Appraisal) -> list[str]:
+    return words.assumptions(*(each.project.figures | provenance_of(each.project, each.notes) for each in appraisals))
 
 
-def _without_year(breach: Record) -> str:
-    return breach_text(breach | {"first_year": 1})
-
-
-def caveats(result: Record) -> list[str]:
+def caveats(appraisal: Appraisal) -> Iterator[str]:
     """What an owner should know before trusting the answer."""
-    lines = []
-    if guesses := result["guesses"]:
+    project, figures = appraisal.project, appraisal.project.figures
+    if guesses := appraisal.guesses:
         count = "1 input is still a guess" if len(guesses) == 1 else f"{len(guesses)} inputs are still guesses"
-        lines.append(f"{count} by init, such as {listed(guesses[:_NAMED_GUESSES])}. Put in your own first.")
-    lines += [sentence(note) for note in result["notes"] if note.startswith("seasons are missing")]
-    is_costly = result["shedding_cost"] > _NOTED_SHEDDING * result["running_cost"]
-    if result["broken_limits"] or is_costly:
-        lines += generated_seconds_lines(result)
-    if is_changed(result):
-        if not result["to_buy"] and result["base"]["name"] == BASES["site"] and not result["left_out"]:
-            lines.append("The site file has no price for this change, so it counts as free.")
-        unserved = _purchase_saving(result) - _purchase_saving(result, "present_cash_cost")
-        if abs(unserved) > _NOTED_SHEDDING * abs(_purchase_saving(result)):
-            served = f"serves {'more' if unserved > 0 else 'less'} of the demand"
-            lines.append(
-                f"The plant {served}, which counts as {_amount(unserved, result)} in net present cost, but is no cash."
-            )
-    return lines
+        yield f"{count} by init, such as {listed(guesses[:_NAMED_GUESSES])}. Put in your own first."
+    if project.span.missing_months:
+        yield sentence(note_on_seasons(project.span))
+    if project.breaches or figures["shedding_cost"] > _NOTED_SHEDDING * figures["running_cost"]:
+        yield from words.generated_seconds_lines(figures | provenance_of(project))
+    if change := appraisal.change:
+        if change.base_case is BaseCase.SITE and not (change.to_buy or change.left_out):
+            yield "The site file has no price for this change, so it counts as free."
+        unserved = change.saved() - change.saved("present_cash_cost")
+        if abs(unserved) > _NOTED_SHEDDING * abs(change.saved()):
+            served = f"The plant serves {'more' if unserved > 0 else 'less'} of the demand"
+            yield f"{served}, which counts as {amount(unserved, project)} in net present cost, but is no cash."
 
 
-def guess_lines(result: Record) -> list[str]:
-    guesses = result["guesses"]
-    return [f"These are marked “# guess” in the site file: {', '.join(guesses)}."] if guesses else []
-
-
-def money_lines(result: Record) -> list[str]:
+def money_lines(appraisal: Appraisal) -> Iterator[str]:
     """What the project costs, and how that compares with any base case."""
-    economics = result["economics"]
+    project, figures = appraisal.project, appraisal.project.figures
+    if not (economics := project.system.economics):
+        return
     text = (
-        f"Buying and running the plant for {economics['years']} years costs {rough(result['net_present_cost'])} "
-        f"{result['currency']} in today's money, discounted at {100 * economics['discount_rate']:g}%: "
+        f"Buying and running the plant for {economics.years} years costs {rough(figures['net_present_cost'])} "
+        f"{project.system.currency} in today's money, discounted at {100 * economics.discount_rate:g}%: "
         "its net present cost."
     )
-    if result["present_shedding_cost"] > _NAMED_SHEDDING * abs(result["net_present_cost"]):
-        text += f" Of that, {_amount(result['present_shedding_cost'], result)} is the price put on unserved demand."
-    if result["cost_of_energy"]:
-        text += f" In cash, each kWh served costs {_amount(result['cost_of_energy'], result)}."
-    return [text, _return_text(result)] if is_changed(result) and not result["unpriced"] else [text]
+    if figures["present_shedding_cost"] > _NAMED_SHEDDING * abs(figures["net_present_cost"]):
+        text += f" Of that, {amount(figures['present_shedding_cost'], project)} is the price put on unserved demand."
+    if figures["cost_of_energy"]:
+        text += f" In cash, each kWh served costs {amount(figures['cost_of_energy'], project)}."
+    yield text
+    if (change := appraisal.change) and change.can_be_judged:
+        yield _return_text(change)
 
 
-def _return_text(result: Record) -> str:
-    saving = words.saving_text(result["saving_by_purchase"]["net_present_cost"], result["currency"])
-    text = f"Under the same policy, the net present cost is {saving} than that of {result['base']['name']}."
-    if result["purchase_cost"] <= 0 or result["payback_years"] is None:
+def _return_text(purchase: Purchase) -> str:
+    bought, unbought = purchase.with_and_without
+    saving = words.saving_text(bought.saving(unbought), bought.system.currency)
+    text = f"Under the same policy, the net present cost is {saving} than that of {purchase.base_case}."
+    payback, discounted, behind_again, rate = purchase.returns()
+    if purchase.cost <= 0 or payback is None:
         return text
-    if (discounted := result["discounted_payback_years"]) is None:
-        text += " With discounting, the purchase is not paid back."
-    else:
-        text += f" With discounting, the purchase is paid back in {discounted:.1f} years."
-    if result["rate_of_return"] is not None:
-        text += f" Its rate of return is {result['rate_of_return']:.1%} a year."
-    if result["behind_again_years"] is not None:
-        text += f" After {result['behind_again_years']:.1f} years it has again cost more than it has saved."
+    when = "not paid back" if discounted is None else f"paid back in {discounted:.1f} years"
+    text += f" With discounting, the purchase is {when}."
+    if rate is not None:
+        text += f" Its rate of return is {rate:.1%} a year."
+    if behind_again is not None:
+        text += f" After {behind_again:.1f} years it has again cost more than it has saved."
     return text
 
 
-def key_figures(result: Record) -> dict[str, str]:
-    currency = result["currency"]
-    figures = {}
-    if is_changed(result):
-        figures[f"Extra capital, {currency}"] = "not stated" if result["unpriced"] else rough(result["purchase_cost"])
-        figures[f"Cash saved, {currency} a year"] = rough(_purchase_saving(result, "cash_cost"))
-        if result["purchase_cost"] > 0 and not result["unpriced"]:
-            figures["Payback, years"] = "none" if result["payback_years"] is None else f"{result['payback_years']:.1f}"
+def key_figures(appraisal: Appraisal) -> dict[str, str]:
+    figures, change = appraisal.project.figures, appraisal.change
+
+    def heading(key: str) -> str:
+        return QUANTITIES[key].row_heading(appraisal.project.system.currency)
+
+    tiles = {}
+    if change:
+        tiles[heading("purchase_cost")] = "not stated" if change.unpriced else rough(change.cost)
+        tiles[f"{heading('cash_saved')} a year"] = rough(change.saved("cash_cost"))
+        if change.cost > 0 and change.can_be_judged:
+            tiles[heading("payback_years")] = QUANTITIES["payback_years"].text(change.returns().payback_years) or "none"
     else:
-        figures[f"Running cost, {currency} a year"] = rough(result["running_cost"])
-    if "net_present_cost" in result:
-        figures[f"Net present cost, {currency}"] = rough(result["net_present_cost"])
-    if result["fuel_litres"] is not None:
-        figures["Fuel, litres a year"] = rough(result["fuel_litres"])
-    figures["From wind and solar"] = f"{result['renewable_share'] or 0:.0%}"
-    return figures
+        tiles[f"{heading('running_cost')} a year"] = rough(figures["running_cost"])
+    if "net_present_cost" in figures:
+        tiles[heading("net_present_cost")] = rough(figures["net_present_cost"])
+    if figures["fuel_litres"] is not None:
+        tiles[f"{heading('fuel_litres')} a year"] = rough(figures["fuel_litres"])
+    return tiles | {heading("renewable_share"): f"{figures['renewable_share'] or 0:.0%}"}

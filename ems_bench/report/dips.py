@@ -7,11 +7,11 @@ from matplotlib.figure import Figure
 from microgrid_env import System
 from microgrid_env.plant.drawing import plain
 from microgrid_env.plant.frequency.events import Event
+from microgrid_env.plant.quantities import RED
 
+from ..display.words import episode_title, second_text
 from ..episodes.result import Result
-from .tables import day_name, label_of, second_text
 
-_RED = "#d62839"
 _LEAD = 0.05  # of the event's length: the steady state before it
 _NOTE = "One frequency for the whole bus. Voltage, the network and swings between machines are left out."
 
@@ -21,7 +21,7 @@ def dips_figure(result: Result) -> Figure:
     system = result.system
     kinds = [kind for kind in ("real", "supposed") if kind in result.events]
     figure = Figure(figsize=(4 + 4 * len(kinds), 6.4), layout="constrained")
-    figure.suptitle(plain(f"{system.name}, {day_name(result.summary)}, {label_of(result.summary)}"))
+    figure.suptitle(plain(episode_title(result.summary)))
     panels = figure.subplots(2, len(kinds), sharex="col", height_ratios=[3, 2], squeeze=False)
     lines = {}
     for kind, (frequency, power) in zip(kinds, panels.T, strict=True):
@@ -57,13 +57,10 @@ def _draw_frequency(axes: Axes, system: System, milliseconds: np.ndarray, hz: np
     lowest = hz[lit].min(initial=system.frequency_hz)
     axes.plot(milliseconds[lit], hz[lit], color="black")
     axes.axhline(system.frequency_hz, color="grey", linewidth=0.6)
-    levels = [(relay.below_hz, f"relay at {relay.below_hz:g} Hz sheds {relay.sheds:.0%}") for relay in system.relays]
-    if not lit.all() or not levels or lowest < min(levels)[0]:
-        levels.append((system.blackout_hz, f"blackout at {system.blackout_hz:g} Hz"))
-    for level, text in levels:
-        axes.axhline(level, color=_RED, linestyle="--", linewidth=0.9)
-        x, side = (0.01, "left") if text.startswith("blackout") else (0.99, "right")  # where the curve is least often
-        axes.text(x, level, text, transform=axes.get_yaxis_transform(), ha=side, va="bottom", color=_RED, size=8)
+    for relay in system.relays:
+        _mark_level(axes, relay.below_hz, f"relay at {relay.below_hz:g} Hz sheds {relay.sheds:.0%}", "right")
+    if not lit.all() or all(lowest < relay.below_hz for relay in system.relays):
+        _mark_level(axes, system.blackout_hz, f"blackout at {system.blackout_hz:g} Hz", "left")
     if lit.all():
         at = milliseconds[hz.argmin()]
         text = f"{lowest:.2f} Hz after {max(at, 0):,.0f} ms"
@@ -76,3 +73,10 @@ def _draw_frequency(axes: Axes, system: System, milliseconds: np.ndarray, hz: np
     axes.margins(y=0.15)
     axes.set_ylabel("Hz")
     axes.ticklabel_format(axis="y", useOffset=False)
+
+
+def _mark_level(axes: Axes, hz: float, text: str, side: str) -> None:
+    """The text goes on the side where the curve is least often."""
+    axes.axhline(hz, color=RED, linestyle="--", linewidth=0.9)
+    x = 0.01 if side == "left" else 0.99
+    axes.text(x, hz, text, transform=axes.get_yaxis_transform(), ha=side, va="bottom", color=RED, size=8)

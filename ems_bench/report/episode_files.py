@@ -6,12 +6,16 @@ Each policy's files have a ledger, and so have the comparison's, so that runs ca
 from collections.abc import Sequence
 from pathlib import Path
 
-from ..episodes.evaluation import side_by_side
-from ..episodes.result import Result
+import pandas as pd
+
+from microgrid_env.plant.drawing import png_bytes
+
+from ..display.figures import comparison_figure, day_figure
+from ..episodes.result import Result, dispatch_of
+from ..episodes.summary import plain_values
 from ..output.files import csv_bytes, json_text, policy_stem, prepare_folder, write_files
 from ..output.folders import LEDGER, Folder, read_object
 from .dips import dips_figure
-from .figures import comparison_figure, day_figure, png_bytes
 
 _POLICY_ENDINGS = (".json", ".csv", ".png", "-frequency.png")
 _TABLE = "compare.csv"
@@ -34,8 +38,9 @@ def save_episodes(folder: Path, results: list[Result]) -> list[str]:
         stem = policy_stem(result.summary["policy"])
         contents |= _policy_folder(folder, stem).with_ledger(_policy_files(stem, result))
     if len(results) > 1:
-        comparison = {_TABLE: csv_bytes(side_by_side(results)), _FIGURE: png_bytes(comparison_figure(results))}
-        contents |= _comparison_folder(folder).with_ledger(comparison)
+        table = pd.DataFrame([plain_values(result.summary) for result in results])
+        figure = comparison_figure({result: dispatch_of(result.steps) for result in results})
+        contents |= _comparison_folder(folder).with_ledger({_TABLE: csv_bytes(table), _FIGURE: png_bytes(figure)})
     write_files(folder, contents)
     return [name for name in contents if not name.startswith(LEDGER)]
 
@@ -44,7 +49,7 @@ def _policy_files(stem: str, result: Result) -> dict[str, bytes]:
     files = {
         f"{stem}.csv": csv_bytes(result.steps),
         f"{stem}.json": json_text(result.summary).encode(),
-        f"{stem}.png": png_bytes(day_figure(result)),
+        f"{stem}.png": png_bytes(day_figure(result, dispatch_of(result.steps))),
     }
     if result.events:
         files[f"{stem}-frequency.png"] = png_bytes(dips_figure(result))

@@ -4,12 +4,12 @@ import textwrap
 
 from microgrid_env.printable import printable_line
 
+from ..display.words import counted, listed
 from ..starter.files import Column, DataFile
 from ..starter.guesses import Findings, Guess, Source
 from ..starter.labels import figures, label, number, quoted, title
-from .words import counted, listed
 
-_WIDTH = 118
+_WRAPPER = textwrap.TextWrapper(118, "  ", "      ", break_long_words=False, break_on_hyphens=False)
 _MOST_NAMED = 12  # of the columns that are left out for one reason; the site file lists them all
 
 
@@ -28,18 +28,7 @@ def findings_text(findings: Findings) -> list[str]:
 
 
 def _indented(sentences: list[str]) -> list[str]:
-    return [
-        line
-        for text in sentences
-        for line in textwrap.wrap(
-            text,
-            _WIDTH,
-            initial_indent="  ",
-            subsequent_indent="      ",
-            break_long_words=False,
-            break_on_hyphens=False,
-        )
-    ]
+    return [line for text in sentences for line in _WRAPPER.wrap(text)]
 
 
 def _use(name: str, source: Source, file: DataFile) -> list[str]:

@@ -12,13 +12,15 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from microgrid_env.horizon import STEPS_PER_DAY, WINDOW_MINUTES
-from microgrid_env.plant.drawing import plain
+from microgrid_env.plant.drawing import plain, png_bytes
+from microgrid_env.plant.quantities import RED
 from microgrid_env.settings.series import Series
-from microgrid_env.settings.units import Generator
 
+from ..display.words import minute_text
 from ..starter.inspection import Inspection, energy_kwh
-from .plant import controller_text
-from .tables import minute_text, repairs_text, text_table
+from .plant import plant_cells
+from .tables import text_table
+from .words import repairs_text
 
 _LISTED_GAPS = 5
 # These three keep the plot of years of 1-s data quick to draw.
@@ -38,27 +40,13 @@ def as_text(found: Inspection) -> list[Any]:
         parts.append(
             "Assumed figures follow from the paper's Table II and the load's size: there is no data, or too little."
         )
-    parts += map(_generator_text, system.generators)
-    for battery in system.batteries:
-        cells = f"new cells cost {battery.replacement_cost_per_kwh:,.6g} {system.currency} a kWh"
-        parts.append(f"Battery {battery.name}: {battery.power_kw:g} kW, {battery.energy_kwh:g} kWh; {cells}")
-    parts.append(f"Demand that is not served costs {system.shedding_cost_per_kwh:,.6g} {system.currency} a kWh.")
-    if system.controller:
-        parts.append(f"Controller: {controller_text(system.controller.model_dump())}")
-    else:
+    parts.append(f"The plant, with prices in {system.currency}:")
+    parts += [f"  {name}: {'; '.join(filter(None, texts))}" for name, *texts in plant_cells(system)[1]]
+    if not system.controller:
         parts.append("No [controller], so savings are measured against the cheapest simple rule.")
     if found.whole_days is not None:
         parts.append(found.problem or f"Whole days that can be run: {found.whole_days}")
     return parts + [f"warning: {warning}" for warning in found.warnings]
-
-
-def _generator_text(generator: Generator) -> str:
-    text = f"Generator {generator.name}: {generator.min_kw:g} to {generator.max_kw:g} kW"
-    if generator.start_seconds:
-        text += f", starts in {generator.start_seconds:g} s"
-    if generator.cool_down_seconds:
-        text += f", cools down for {generator.cool_down_seconds:g} s"
-    return text
 
 
 def _source_cells(found: Inspection, name: str) -> dict[str, str]:
@@ -94,7 +82,7 @@ def _remarks(found: Inspection, name: str) -> list[str]:
     return remarks + found.notes(name)
 
 
-def plot(found: Inspection) -> Figure:
+def plot_png(found: Inspection) -> bytes:
     """Each source over all its data, and its mean day by the local clock, in which a wrong time zone shows."""
     system, sources = found.system, found.series
     zone = ZoneInfo(system.timezone)
@@ -110,7 +98,7 @@ def plot(found: Inspection) -> Figure:
             wide.stairs(series.kw, np.linspace(0, 24, STEPS_PER_DAY + 1))
             wide.set(xlabel="hour of the generated reference day", xlim=(0, 24))
             narrow.set_axis_off()
-    return figure
+    return png_bytes(figure)
 
 
 def _draw_all_data(axes: Axes, series: Series, zone: ZoneInfo) -> None:
@@ -122,7 +110,7 @@ def _draw_all_data(axes: Axes, series: Series, zone: ZoneInfo) -> None:
     axes.plot(times, groups["mean"], linewidth=0.7)
     for gap in series.gaps[:_MOST_SHADED_GAPS]:
         ends: list[Any] = [dt.datetime.fromtimestamp(time, dt.UTC) for time in gap]
-        axes.axvspan(*ends, color="#d62839", alpha=0.3)
+        axes.axvspan(*ends, color=RED, alpha=0.3)
     locator = dates.AutoDateLocator(tz=zone)
     axes.xaxis.set_major_locator(locator)
     axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, tz=zone))

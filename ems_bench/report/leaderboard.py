@@ -2,25 +2,19 @@
 
 import pandas as pd
 
+from ..display.tables import Cells
 from ..running.episode import Record
 from .study.tables import means_cells
-from .tables import Cells
 
 SHOWN = (
-    "adjusted_cost",
-    "adjusted_cost_ci",
-    "above_bound",
-    "degradation_cost",
-    "lhp",
-    "shed_kwh",
-    "mean_solve_seconds",
-    "fallbacks",
+    *("lhp", "degradation_cost", "shed_kwh", "mean_solve_seconds"),
+    *("adjusted_cost", "adjusted_cost_ci", "above_bound", "insecure_share", "blackouts", "fallbacks"),
 )
 
 
 def board_cells(board: pd.DataFrame) -> Cells:
     """The headings and rows of what `protocol.leaderboard` returns."""
-    (name_heading, *headings), rows = means_cells(board, (*SHOWN, "insecure_share", "blackouts"))
+    (name_heading, *headings), rows = means_cells(board, SHOWN)
     ranked_rows = []
     for (name, *figures), entry in zip(rows, board.to_dict("records"), strict=True):
         rank = str(entry["rank"]) if entry["ranked"] else "none"

@@ -7,14 +7,14 @@ import pandas as pd
 
 from ems_policies.plan_figures import schedule_figure
 from microgrid_env.forecasts.choice import forecasts_sentence
+from microgrid_env.plant.drawing import png_bytes
 from microgrid_env.settings.series import runs_of
 from microgrid_env.settings.units import Battery
 
+from ..display.words import sentence
 from ..live.planning import Advice
 from ..output.files import csv_bytes, json_text
 from ..output.folders import LEDGER, Folder
-from .figures import png_bytes
-from .tables import sentence
 
 FILES = ("plan.txt", "plan.json", "plan.csv", "plan.png")
 _SLIGHT = 0.005  # of the charge, which is shown in whole percent

@@ -1,80 +1,50 @@
-"""The parts of a page. Each takes plain text, and escapes it."""
+"""The pages of a year, a sizing and a study, each with the files that go with it."""
 
 import base64
 import io
 import warnings
-from collections.abc import Mapping, Sequence
-from html import escape
-from pathlib import Path
+from typing import Any
 
 import matplotlib
+import pandas as pd
 from matplotlib.figure import Figure
 
+from ems_policies.plan_figures import schedule_figure
 from microgrid_env.plant.drawing import find_fonts
-from microgrid_env.printable import printable
 
+from ..display.templates import render
+from ..display.words import day_name
+from ..episodes.summary import plain_values
+from ..output.files import csv_bytes, json_text
+from ..output.folders import Folder
+from ..running.episode import versions
+from ..study.results import TABLES, StudyResult
+from ..year.comparison import Appraisal
+from ..year.simulate import Simulation
+from ..year.week import peak_week
+from . import charts, sizing, tables
 from .layout import HALF_INCHES, make_narrow
-from .tables import Cells
+from .listing import Results
+from .plant import plant_cells
+from .study import charts as study_charts
+from .study import tables as study_tables
+from .study.names import case_text
+from .study.verdict import verdicts_of
 
-_WIDEST = 5  # columns of options in one table
-_PHONE = "(max-width: 640px)"
-_LONG_LETTERS = 40  # A first column with more keeps a width at which it can be read.
-_SHORT_ROWS = 28  # a table with no more is kept on one sheet
-
-
-def tag(name: str, text: str, kind: str = "") -> str:
-    return f'<{name} class="{kind}">{escape(text)}</{name}>' if kind else f"<{name}>{escape(text)}</{name}>"
+FORMAT_VERSION = 1
 
 
-def caption(text: str) -> str:
-    return tag("p", text, "caption")
+def _page(template: str, **context: Any) -> bytes:
+    return render(template, drawings_of=_drawings_of, plant_cells=plant_cells, charts=charts, **context).encode()
 
 
-def bullets(items: Sequence[str]) -> str:
-    return f"<ul>{''.join(tag('li', item) for item in items)}</ul>" if items else ""
-
-
-def tiles(figures: Mapping[str, str]) -> str:
-    boxes = [f"<div>{tag('dt', name)}{tag('dd', text)}</div>" for name, text in figures.items()]
-    return f"<dl>{''.join(boxes)}</dl>" if boxes else ""
-
-
-def table(cells: Cells, text_columns: int = 1) -> str:
-    """The first `text_columns` are aligned left, and the rest as numbers."""
-
-    def row(name: str, texts: list[str]) -> str:
-        kinds = ["long" if len(texts[0]) > _LONG_LETTERS else "", *["text"] * (text_columns - 1), *[""] * len(texts)]
-        tags = [tag(name, text, kind) for text, kind in zip(texts, kinds, strict=False)]
-        return f"<tr>{''.join(tags)}</tr>"
-
-    headings, rows = cells
-    body = "".join(row("td", texts) for texts in rows)
-    kind = "short" if len(rows) <= _SHORT_ROWS else "long"
-    whole = f'<table class="{kind}"><thead>{row("th", headings)}</thead><tbody>{body}</tbody></table>'
-    return f'<div class="scrolls">{whole}</div>'
-
-
-def tables_by_column(cells: Cells) -> str:
-    """A table with a column for each option, cut into as many as fit a page."""
-    headings, rows = cells
-    return "".join(
-        table(([headings[0], *headings[i : i + _WIDEST]], [[row[0], *row[i : i + _WIDEST]] for row in rows]))
-        for i in range(1, len(headings), _WIDEST)
-    )
-
-
-def image(figure: Figure, description: str) -> str:
-    """A wide figure is drawn again for a phone, which changes it."""
-    if figure.get_figwidth() <= HALF_INCHES:
-        return f'<img class="half" alt="{escape(description)}" src="{_as_address(figure)}">'
-    wide = f'<img alt="{escape(description)}" src="{_as_address(figure)}">'
-    make_narrow(figure)
-    return f'<picture><source media="{_PHONE}" srcset="{_as_address(figure)}">{wide}</picture>'
-
-
-def images(figures: Mapping[str, Figure]) -> str:
-    """Side by side, as far as they fit. Each has its description as its key."""
-    return f'<div class="row">{"".join(image(figure, text) for text, figure in figures.items())}</div>'
+def _drawings_of(figure: Figure) -> list[str]:
+    """A wide figure is drawn a second time, for a phone, which changes it."""
+    drawings = [_as_address(figure)]
+    if figure.get_figwidth() > HALF_INCHES:
+        make_narrow(figure)
+        drawings.append(_as_address(figure))
+    return drawings
 
 
 def _as_address(figure: Figure) -> str:
@@ -87,9 +57,27 @@ def _as_address(figure: Figure) -> str:
     return f"data:image/svg+xml;base64,{base64.b64encode(buffer.getvalue()).decode()}"
 
 
-def document(title: str, parts: Sequence[str], versions: Mapping[str, str]) -> bytes:
-    head = '<!doctype html><html lang="en"><meta charset="utf-8">'
-    head += '<meta name="viewport" content="width=device-width, initial-scale=1">'
-    style = f"<style>{Path(__file__).with_name('style.css').read_text(encoding='utf-8')}</style>"
-    made_with = caption(", ".join(f"{name} {version}" for name, version in versions.items()))
-    return printable("\n".join([head, style, tag("title", title), tag("h1", title), *parts, made_with])).encode()
+def write_page(
+    folder: Folder, kind: str, results: Results, simulation: Simulation, best: Appraisal, **context: Any
+) -> None:
+    """Write the page about the `best`, the results as JSON, and their tables as CSV."""
+    week = peak_week(simulation, best.project.first.setup)
+    context |= {"report": results.report, "best": best, "tables": tables, "sizing": sizing, "versions": versions()}
+    context["week"] = None if week is None else schedule_figure(best.project.system, week)
+    contents = {
+        "report.html": _page(f"{kind}.html", **context),
+        f"{kind}.json": json_text({"format_version": FORMAT_VERSION, "results": results}).encode(),
+        f"{kind}.csv": csv_bytes(pd.DataFrame([result.get("set", {}) | plain_values(result) for result in results])),
+    }
+    for key in ("months", "cash_flows", "components"):
+        if rows := [{"policy": result["policy"]} | row for result in results for row in result.get(key, ())]:
+            contents[f"{key.replace('_', '-')}.csv"] = csv_bytes(pd.DataFrame(rows))
+    folder.write(contents)
+
+
+def study_files(result: StudyResult) -> dict[str, bytes]:
+    """A study's page and its tables as CSV, by name."""
+    context = {"study": result, "verdicts": verdicts_of(result), "versions": result.index["versions"]}
+    context |= {"study_charts": study_charts, "tables": study_tables, "case_text": case_text, "day_name": day_name}
+    csv_files = {f"{name}.csv": csv_bytes(getattr(result, name)) for name in TABLES}
+    return {"report.html": _page("study.html", **context), **csv_files}

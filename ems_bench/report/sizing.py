@@ -1,207 +1,172 @@
 """The report of a sizing."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator
 
-from microgrid_env import System
+from microgrid_env.plant.quantities import QUANTITIES
 
-from ..output.folders import Folder
-from ..running.episode import Record
-from ..sizing.sizes import SCREEN, TRIAL, YEAR
-from ..year.limits import OUTAGES
-from ..year.span import Span
-from . import advice, charts, money_tables, page, sections, words
-from .page import caption, tag
-from .tables import Cells
+from ..display.tables import Cells, in_columns
+from ..display.words import counted, listed
+from ..sizing.choice import FUEL_PRICES, Choice
+from ..sizing.remedies import remedies
+from ..sizing.sizes import SCREEN, TRIAL, YEAR, Size
+from ..year.money import AS_STATED, other_assumptions
+from . import advice, tables, words
+from .advice import LIMITS, Report
 
-_DRAWN_RIVALS = 6
-_LIMITED = {
-    "max_shed": "less unserved demand",
-    "max_lhp": "fewer limit hits",
-    "max_insecure": "more security",
-    OUTAGES: "fewer outages",
-    "min_renewable": "a higher renewable share",
-}
+_SHOWN_SIZES = 10  # in the terminal
 
 
-def _needs_nothing(best: Record) -> bool:
+def sizing_report(choice: Choice) -> Report:
+    system, sizes = choice.winner.system, choice.sizes
+    title = f"{system.name}: {min(len(sizes), _SHOWN_SIZES)} of {len(sizes)} sizes, in {system.currency}"
+    shown = {title: sizes_cells(choice, _SHOWN_SIZES)}
+    if choice.winner.within_limits:
+        shown["If the assumptions move"] = sensitivity_cells(choice)
+    if choice.scenarios:
+        shown["The best size in each scenario"] = scenario_cells(choice)
+    return Report(
+        answer=_answer(choice),
+        tiles=advice.key_figures(choice.appraisal) if choice.is_advised else {},
+        points=[*_points(choice), *advice.caveats(choice.appraisal)],
+        meaning=list(_meaning(choice)),
+        certainty=list(_certainty(choice)),
+        assumed=advice.assumed(choice.appraisal),
+        tables=shown,
+        warnings=[*choice.warnings, *_control_warnings(choice)],
+    )
+
+
+def name_of(size: Size) -> str:
+    return words.size_text(size.changes)
+
+
+def _needs_nothing(choice: Choice) -> bool:
     """Whether every size breaks a limit that the base case keeps."""
-    return not best["within_limits"] and "base" in best and not best["broken_without_purchase"]
+    purchase = choice.appraisal.purchase
+    return not choice.winner.within_limits and purchase is not None and not purchase.with_and_without[1].breaches
 
 
-def answer(results: Sequence[Record]) -> str:
-    best = results[0]
-    size, count = words.size_text(best["set"]), words.counted(len(results), "size")
-    if _needs_nothing(best):
-        return f"Buy nothing: {best['base']['name']} keeps the limits, and none of the {count} was found to."
-    if not best["within_limits"]:
-        failures = "; and ".join(map(advice.breach_text, best["broken_limits"]))
+def _answer(choice: Choice) -> str:
+    project, purchase, base = choice.winner.project, choice.appraisal.purchase, choice.winner.base.case
+    size, count = name_of(choice.winner), counted(len(choice.sizes), "size")
+    if _needs_nothing(choice):
+        return f"Buy nothing: {base} keeps the limits, and none of the {count} was found to."
+    if project.breaches:
+        failures = "; and ".join(map(advice.breach_text, project.breaches))
         return f"Of {count}, none that was run over the year keeps the limits. With {size}, {failures}."
-    if "base" in best and not advice.is_changed(best):
-        return f"Buy nothing. Of {count}, this costs least, and needs no more than {best['base']['name']}: {size}."
-    if not best["is_advised"]:
-        loss = f"{words.rough(-best['saving_by_purchase']['net_present_cost']['value'])} {best['currency']}"
-        text = f"Buy nothing: none of the {count} costs less than {best['base']['name']}."
-        return f"{text} The cheapest, {size}, adds {loss} to the net present cost."
     text = f"Of {count}, this costs least: {size}."
-    if "base" not in best:
-        return f"{text} The whole plant costs {words.rough(best['capital_cost'])} {best['currency']} to buy."
-    return f"{text} {advice.purchase_text(best)}"
+    if not purchase:
+        return f"{text} The whole plant costs {advice.amount(project.figures['capital_cost'], project)} to buy."
+    if not purchase.changes_the_plant:
+        return f"Buy nothing. Of {count}, this costs least, and needs no more than {base}: {size}."
+    if not choice.is_advised:
+        loss = f"The cheapest, {size}, adds {advice.amount(purchase.saved(), project)} to the net present cost."
+        return f"Buy nothing: none of the {count} costs less than {base}. {loss}"
+    return f"{text} {advice.purchase_text(purchase, is_planned=True)}"
 
 
-def key_points(results: Sequence[Record]) -> list[str]:
-    best = results[0]
-    if _needs_nothing(best):
-        return [
-            f"With {words.size_text(best['set'])}, {advice.breach_text(best['broken_limits'][0])}.",
-            *advice.caveats(best),
-        ]
-    if not best["within_limits"]:
-        lines = [
-            f"For {_LIMITED[breach['limit']]}: {'; '.join(breach['remedies'])}." for breach in best["broken_limits"]
-        ]
-        return lines + advice.caveats(best)
-    return [*advice.need_lines(best), *advice.control_lines(best), *advice.limit_lines(best), *advice.caveats(best)]
-
-
-def meaning(results: Sequence[Record]) -> list[str]:
-    best = results[0]
-    run = f"The figures are for {words.size_text(best['set'])}, run by {words.policy_text(best['policy'])}."
-    supply = words.supply_text(best["shed_kwh"], best["demand_kwh"], best["lhp"])
-    baseline = [words.baseline_text(best)] if "base" in best else []
-    return [run, *baseline, *advice.money_lines(best), supply, *words.frequency_lines(best)]
-
-
-def _search_text(results: Sequence[Record]) -> str:
-    best = results[0]
-    days = best["stage_days"]
-    tried = [result for result in results if TRIAL in result["stage_costs"]]
-    if len(tried) == len(results) and days[TRIAL] == days[YEAR]:
-        return f"Every size was run with “{best['policy']}” on all {words.counted(days[YEAR], 'day')}."
-    screened, trial = (words.counted(days[stage], "day") for stage in (SCREEN, TRIAL))
-    text = f"Every size was screened with “{best['screened_with']}” on {screened}, "
-    text += f"then {len(tried)} tried with “{best['policy']}” on {trial}"
-    text += f", and the leader on all {days[YEAR]}. " if days[TRIAL] < days[YEAR] else ". "
-    if best["leaders"][SCREEN] != best["set"]:
-        return f"{text}That changed the order: the screen had preferred {words.size_text(best['leaders'][SCREEN])}."
-    return text + (
-        "That changed the order, but not the leader." if best["order_changed"] else "That did not change the order."
-    )
-
-
-def _rivals(results: Sequence[Record]) -> list[Record]:
-    return [result for result in results if "above_best" in result and result["within_limits"]]
-
-
-def certainty(results: Sequence[Record]) -> list[str]:
-    best = results[0]
-    lines = [_search_text(results)]
-    if not best["within_limits"]:
-        return lines
-    for second in _rivals(results)[:1]:
-        lead = words.range_text(second["above_best"], best["currency"])
-        lines.append(
-            f"Its long-run lead in net present cost over the next best ({words.size_text(second['set'])}) {lead}."
-        )
-    same = [row["factor"] for row in best["fuel_prices"] if row["set"] == best["set"]]
-    if len(same) > 1:
-        lines.append(
-            f"It stays the best of these sizes with fuel at {min(same):.0%} to {max(same):.0%} of today's price."
-        )
+def _points(choice: Choice) -> Iterator[str]:
+    project, change = choice.winner.project, choice.appraisal.change
+    if _needs_nothing(choice):
+        yield f"With {name_of(choice.winner)}, {advice.breach_text(project.breaches[0])}."
+    elif project.breaches:
+        for breach in project.breaches:
+            yield f"For {LIMITS[breach.limit].goal}: {'; '.join(remedies(choice, breach))}."
     else:
-        lines.append("With fuel at 75% or 150% of today's price, another size is best.")
-    return lines
+        if change and (needs := change.with_and_without[1].breaches):
+            yield f"With {change.base_case}, {advice.breach_text(needs[0])}."
+        yield from advice.control_lines(choice.appraisal.purchase)
+        yield from advice.limit_lines(project)
 
 
-def scenario_cells(best: Record) -> Cells:
-    rows = []
-    for row in best["scenarios"]:
-        size = money_tables.advised_text(row) if row["within_limits"] else "none keeps the limits"
-        has_purchase = (row["purchase_cost"] or 0) > 0
-        rows.append(
-            [
-                words.size_text(row["scenario"]),
-                size,
-                f"{row['net_present_cost']:,.0f}",
-                money_tables.years_text(row["payback_years"]) if has_purchase else "",
-                ""
-                if row["of_best"] is None
-                else f"{row['of_best']:,.0f}{'' if row['best_is_within_limits'] else ' ✗'}",
-            ]
-        )
-    return ["Scenario", "Best size", "Its net present cost", "Payback, years", "That of today's best"], rows
+def _control_warnings(choice: Choice) -> Iterator[str]:
+    """If the chosen policy loses more than the purchase saves."""
+    plant, purchase = choice.winner.project, choice.appraisal.purchase
+    if purchase and purchase.saved() > 0 > (saved := plant.saving(purchase.base).value):
+        loss = f"under “{plant.policy}”, this plant costs {advice.amount(saved, plant)} more in all than the base case"
+        yield f"{loss} under “{purchase.base.policy}”; size it with --policy {purchase.base.policy}"
 
 
-def sizes_cells(results: Sequence[Record]) -> Cells:
-    headings = ["Size", "Net present cost", "To buy", "Renewable share", "Not served", "LHP, shortages"]
-    shows_insecure = any("insecure_share" in result for result in results)
-    if shows_insecure:
-        headings.append("Insecure")
-    base_capital = results[0]["base"]["capital_cost"] if "base" in results[0] else 0
-    rows = []
-    for result in results:
-        row = [
-            words.size_text(result["set"]),
-            f"{result['net_present_cost']:,.0f}",
-            f"{result['capital_cost'] - base_capital:,.0f}",
-            f"{result['renewable_share'] or 0:.0%}",
-            f"{result['shed_kwh'] / result['demand_kwh']:.2%}",
-            f"{result['lhp_up']:.2%}",
-        ]
-        if shows_insecure:
-            row.append(f"{result['insecure_share']:.2%}" if "insecure_share" in result else "")
-        year = result["first_year_beyond_limits"]
-        row += [result["stage"], "kept" if year is None else "✗" if year == 1 else f"✗ from year {year}"]
-        rows.append(row)
-    return [*headings, "Stage", "Limits"], rows
+def _meaning(choice: Choice) -> Iterator[str]:
+    project = choice.winner.project
+    yield f"The figures are for {name_of(choice.winner)}, run by {words.policy_text(project.policy)}."
+    limits = [LIMITS[limit].allowed.format(f"{100 * share:g}%") for limit, share in project.limits.items()]
+    yield f"The limits are {listed(limits)}."
+    if choice.appraisal.purchase:
+        yield words.baseline_text(choice.appraisal.baseline)
+    yield from advice.money_lines(choice.appraisal)
+    yield words.supply_text(project.figures)
+    yield from words.frequency_lines(project.figures)
 
 
-def sizes_caption(best: Record) -> str:
-    shed, lhp = (100 * best["limits"][key] for key in ("max_shed", "max_lhp"))
-    limits = [f"{shed:g}% of demand not served", f"an LHP of {lhp:g}% from shortages"]
-    if "max_insecure" in best["limits"]:
-        limits.append(f"{100 * best['limits']['max_insecure']:g}% of the time insecure with no relay trip or blackout")
-    if "min_renewable" in best["limits"]:
-        limits.append(f"a renewable share of at least {100 * best['limits']['min_renewable']:g}%")
-    return (
-        f"In {best['currency']}. Shares are those of the first year. The limits are {words.listed(limits)}. "
-        "Where a stage ran fewer days or years, the cost is an estimate, corrected by the first size's error."
-    )
+def _search_text(choice: Choice) -> str:
+    winner, policy = choice.winner, choice.winner.project.policy
+    days = {stage: len(project.first.days) for stage, project in winner.projects.items()}
+    if len(choice.tried) == len(choice.sizes) and days[TRIAL] == days[YEAR]:
+        return f"Every size was run with “{policy}” on all {counted(days[YEAR], 'day')}."
+    text = f"Every size was screened with “{winner.projects[SCREEN].policy}” on {counted(days[SCREEN], 'day')}, "
+    text += f"then {len(choice.tried)} tried with “{policy}” on {counted(days[TRIAL], 'day')}"
+    text += f", and the leader on all {days[YEAR]}. " if days[TRIAL] < days[YEAR] else ". "
+    if choice.leader(SCREEN) is not winner:
+        return f"{text}That changed the order: the screen had preferred {name_of(choice.leader(SCREEN))}."
+    outcome = "changed the order, but not the leader" if choice.order_changed else "did not change the order"
+    return f"{text}That {outcome}."
 
 
-def _comparison(results: Sequence[Record]) -> list[str]:
-    best = results[0]
-    figures = {f"Cost over {key}": charts.cost_over_sizes(results, key) for key in best["set"]}
-    parts = [tag("h2", "How the sizes compare"), page.images(figures)]
-    if best["within_limits"] and (rivals := _rivals(results)[:_DRAWN_RIVALS]):
-        leads = {words.size_text(rival["set"]): rival["above_best"] for rival in rivals}
-        figure = charts.differences(leads, f"net present cost above the best size's, {best['currency']}")
-        parts += [tag("h3", "The closest rivals"), caption(words.BARS), page.image(figure, "The best size's lead")]
-    if best["scenarios"]:
-        text = f"In {best['currency']}. Each has a search of its own. The last column prices today's best size in it."
-        parts += [tag("h2", "The best size in each scenario"), caption(text)]
-        parts += [page.table(scenario_cells(best), text_columns=2)]
-    return parts
+def _certainty(choice: Choice) -> Iterator[str]:
+    winner = choice.winner
+    yield _search_text(choice)
+    if any(size.corrected_costs(winner) for size in choice.sizes):
+        yield "Where a size ran fewer days or years, its cost is an estimate, corrected by the first size's error."
+    if not winner.within_limits:
+        return
+    for second in choice.rivals[:1]:
+        lead = words.range_text(choice.leads[second], winner.system.currency)
+        yield f"Its long-run lead in net present cost over the next best ({name_of(second)}) {lead}."
+    same = [price.value for price in FUEL_PRICES if choice.best_under(price) is winner]
+    if len(same) > 1:
+        yield f"It stays the best of these sizes with fuel at {min(same):.0%} to {max(same):.0%} of today's price."
+    else:
+        yield "With fuel at 75% or 150% of today's price, another size is best."
 
 
-def write_sizing(
-    folder: Folder, system: System, span: Span, results: Sequence[Record], week: Record | None = None
-) -> None:
-    best = results[0]
-    warnings = best["warnings"] if best["within_limits"] else best["warnings"][1:]  # The answer says the first.
-    warnings = [*warnings, *advice.control_warnings(best)]
-    parts = sections.opening(
-        answer(results), warnings, advice.key_figures(best) if best["is_advised"] else {}, key_points(results)
-    )
-    parts += sections.explanation(meaning(results), certainty(results), words.assumed(best) + advice.guess_lines(best))
-    parts += [*sections.plant_and_dates(system, span, best), *_comparison(results), *sections.energy(best, week)]
-    parts += [
-        *sections.money(best, with_sensitivity=best["within_limits"]),
-        tag("h2", "Full tables"),
-        caption(words.TERMS),
-    ]
-    columns = {"this size": best}
-    if base := best.get("base"):
-        columns[base["name"]] = base
-    parts += [page.table(sections.totals_cells(columns)), *sections.detail_tables(best)]
-    parts += [tag("h3", "Every size"), caption(sizes_caption(best)), page.table(sizes_cells(results))]
-    sections.save(folder, "size", f"{system.name}: what to buy", parts, results)
+def _advised_text(size: Size, is_advised: bool) -> str:
+    return name_of(size) if is_advised else "buy nothing"
+
+
+def sensitivity_cells(choice: Choice) -> Cells:
+    headings, rows = tables.sensitivity_cells(choice.appraisal)
+    assumptions = [AS_STATED, *other_assumptions(choice.winner.project.cash_flows)]
+    today, *others = (_advised_text(*choice.advice_under(assumption)) for assumption in assumptions)
+    sizes = [today, *("the same" if size == today else size for size in others)]
+    return [*headings, "Best size"], [[*row, size] for row, size in zip(rows, sizes, strict=True)]
+
+
+def scenario_cells(today: Choice) -> Cells:
+    rows = {}
+    for conditions, choice in today.scenarios:
+        winner, purchase = choice.winner, choice.appraisal.purchase
+        size = _advised_text(winner, choice.is_advised) if winner.within_limits else "none keeps the limits"
+        row = rows[words.size_text(conditions)] = {"Best size": size, "net_present_cost": winner.cost(YEAR)}
+        if purchase and purchase.cost > 0:
+            row["payback_years"] = QUANTITIES["payback_years"].text(purchase.returns().payback_years) or "none"
+        if same := choice.same_as(today.winner):
+            cost = QUANTITIES["net_present_cost"].text(same.figures_beside(winner)["net_present_cost"])
+            row["That of today's best"] = cost if same.within_limits else f"{cost} ✗"
+    return in_columns("Scenario", rows, ("Best size", "net_present_cost", "That of today's best", "payback_years"))
+
+
+def sizes_cells(choice: Choice, most: int | None = None) -> Cells:
+    purchase = choice.appraisal.purchase
+    base_capital = purchase.base.figures["capital_cost"] if purchase else 0
+    rows = {}
+    for size in choice.sizes[:most]:
+        figures = tables.with_shed_share(size.figures_beside(choice.winner))
+        year = None if size.within_limits else size.project.breaches[0].first_year
+        rows[name_of(size)] = figures | {
+            "purchase_cost": figures["capital_cost"] - base_capital,
+            "Stage": size.stage,
+            "Limits": "kept" if year is None else "✗" if year == 1 else f"✗ from year {year}",
+        }
+    keys = ("net_present_cost", "purchase_cost", "renewable_share", "shed_share", "lhp_up", "insecure_share")
+    return in_columns("Size", rows, (*keys, "Stage", "Limits"))

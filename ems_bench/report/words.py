@@ -1,24 +1,20 @@
-"""Results in plain sentences, for reports and the terminal alike."""
+"""Policies, sizes, savings and assumptions in plain sentences, for pages and the terminal alike."""
 
-import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from microgrid_env.forecasts.choice import forecasts_sentence
+from microgrid_env.horizon import SOURCES, STEP_SECONDS, WINDOW_MINUTES
 from microgrid_env.site.changes import Key
 
+from ..display.tables import Figures
+from ..display.words import counted, data_note, listed, percent, rough, sentence
 from ..policies.baseline import CONTROLLER, GIVEN
-from ..running.episode import Record
-from .tables import generated_seconds_lines, sentence
+from ..year.comparison import Baseline
+from ..year.money import Saving
 
 RUNNING_COST = (
     "Running cost is fuel, starts, upkeep, battery wear and a price on unserved demand, less what any devices earn."
-)
-BARS = "Black lines are 95% intervals. A grey bar's interval includes zero, so that difference may be chance."
-TERMS = (
-    "Total cost is what the way of running decides, so of the upkeep it has only the generators'. Adjusted cost adds "
-    "the worth of any change in stored energy. Curtailed is wind and solar energy that was not used. Shed is demand "
-    "that was not served. A fallback is a step in which planning failed."
 )
 _POLICIES = {
     "load-following": "a rule that runs generators only as hard as the load needs",
@@ -30,48 +26,25 @@ _POLICIES = {
     "r-drp": "a planner that allows for fast swings, under droop control",
     "r-agc": "a planner that allows for fast swings, under central control",
 }
-_UNITS = {"kw": "kW", "kwh": "kWh", "hz": "Hz", "soc": "charge", "lhp": "LHP", "agc": "AGC", "co2": "CO₂"}
-_NAMED_STEPS = {1: "second", 60: "minute", 3600: "hour"}
-_SIZES = {"energy_kwh": "{} kWh", "power_kw": "{} kW", "capacity_kw": "{} kW", "size_kw": "{} kW", "max_kw": "{} kW"}
-_SIZES |= {"duration_hours": "{} hours"}
-
-
-def rough(value: float) -> str:
-    """The value to three significant digits."""
-    value = float(f"{value:.3g}")
-    places = 2 - math.floor(math.log10(abs(value))) if abs(value) > 1e-9 else 0
-    return f"{round(value, places) + 0:,.{max(places, 0)}f}".replace("-", "−")
-
-
-def percent(share: float) -> str:
-    if 0 < share < 1e-4:
-        return "under 0.01%"
-    return f"{share:.2%}" if share < 0.1 else f"{share:.1%}"
-
-
-def listed(items: Sequence[str]) -> str:
-    """Like "a, b and c"."""
-    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
-
-
-def counted(count: int, thing: str) -> str:
-    return f"1 {thing}" if count == 1 else f"{count:,} {thing}s"
+_SPELT = {"kw": "kW", "kwh": "kWh", "hz": "Hz", "soc": "charge", "lhp": "LHP", "agc": "AGC", "co2": "CO₂"}
+_SIZES = ("energy_kwh", "power_kw", "capacity_kw", "size_kw", "max_kw", "duration_hours")  # Each ends in its unit.
+_NOTED_SHED, _NOTED_LHP = 1e-4, 0.005  # a tenth of `size`'s usual limits
+_SHOWS_THE_SECONDS = 10  # Rows this close show the fluctuation themselves.
 
 
 def policy_text(policy: str, name: str = "") -> str:
     return f"“{name or policy}”" + (f" ({_POLICIES[policy.lower()]})" if policy.lower() in _POLICIES else "")
 
 
-def baseline_text(about: Mapping[str, Any], name: str = "") -> str:
-    """Which policy savings are measured against, and why. `name` is what a study calls it."""
-    text = f"Savings are measured against “{name or about['baseline']}”"
-    if about["baseline_reason"] == GIVEN:
+def baseline_text(baseline: Baseline) -> str:
+    """Which policy savings are measured against, and why."""
+    text = f"Savings are measured against “{baseline.policy}”"
+    if baseline.reason == GIVEN:
         return f"{text}, the baseline that you chose."
-    if about["baseline_reason"] == CONTROLLER:
+    if baseline.reason == CONTROLLER:
         return f"{text}: the plant as it runs today, by the [controller] settings in the site file."
-    costs = about["baseline_costs"]
-    text += f", the cheapest here of the simple rules that were tried ({', '.join(costs)})."
-    if failed := [rule for rule, cost in costs.items() if cost is None]:
+    text += f", the cheapest here of the simple rules that were tried ({', '.join(baseline.costs)})."
+    if failed := [rule for rule, cost in baseline.costs.items() if cost is None]:
         text += f" Of those, {listed(failed)} failed."
     return f"{text} To measure against the plant as it runs today, describe its [controller] in the site file."
 
@@ -83,21 +56,25 @@ def size_text(changes: Mapping[str, Any]) -> str:
     for text, value in changes.items():
         table, which, name = Key.parse(text)
         unit = f"{table} {which.strip('.[]')}".strip().replace("battery battery", "battery")
-        if name not in _SIZES and name != "enabled":
+        if name not in (*_SIZES, "enabled"):
             ratings[setting_text(name, value, unit.removeprefix("economics"))] = []
             continue
         ratings.setdefault(unit, [])
         if not value:
             absent.add(unit)
         elif name in _SIZES:
-            ratings[unit].append(_SIZES[name].format(_value_text(value)))
+            ratings[unit].append(f"{_value_text(value)} {spelt(name).split()[-1]}")
     return ", ".join(f"no {unit}" if unit in absent else f"{unit} {listed(ratings[unit])}".strip() for unit in ratings)
+
+
+def spelt(key: str) -> str:
+    """Like "battery energy kWh"."""
+    return " ".join(_SPELT.get(word, word) for word in key.replace(".", "_").split("_"))
 
 
 def setting_text(name: str, value: Any, owner: str = "") -> str:
     """Like "battery charge efficiency 0.9"."""
-    spelt = " ".join(_UNITS.get(word, word) for word in name.split("_"))
-    return f"{owner} {spelt} {_value_text(value)}".strip()
+    return f"{owner} {spelt(name)} {_value_text(value)}".strip()
 
 
 def _value_text(value: Any) -> str:
@@ -106,26 +83,31 @@ def _value_text(value: Any) -> str:
     return f"{value:,.10g}" if isinstance(value, int | float) else str(value)
 
 
-def saving_text(saving: Record, currency: str) -> str:
-    share = f" ({abs(saving['share']):.1%})" if saving["share"] is not None else ""
-    return f"{rough(abs(saving['value']))} {currency}{share} {'less' if saving['value'] >= 0 else 'more'}"
+def saving_text(saving: Saving, unit: str) -> str:
+    share = f" ({abs(saving.share):.1%})" if saving.share is not None else ""
+    return f"{rough(abs(saving.value))} {unit}{share} {'less' if saving.value >= 0 else 'more'}"
 
 
-def range_text(saving: Record, currency: str) -> str:
-    """Where a saving lies, and whether that may be none."""
-    if saving["low"] is None:
+def interval_text(low: float | None, high: float | None, currency: str) -> str:
+    if low is None or high is None:
         return "cannot be told from one day"
-    text = f"lies between {rough(saving['low'])} and {rough(saving['high'])} {currency} (95% interval)"
-    return f"{text}, so it may be none" if saving["low"] <= 0 <= saving["high"] else text
+    return f"lies between {rough(low)} and {rough(high)} {currency} (95% interval)"
 
 
-def supply_text(shed_kwh: float, demand_kwh: float, lhp: float) -> str:
-    lost = f"{rough(shed_kwh)} kWh a year ({percent(shed_kwh / demand_kwh)} of demand) is not served"
+def range_text(saving: Saving, currency: str) -> str:
+    """Where a saving lies, and whether that may be none."""
+    doubt = ", so it may be none" if saving.low is not None and saving.may_be_none else ""
+    return interval_text(saving.low, saving.high, currency) + doubt
+
+
+def supply_text(figures: Figures, to_a_year: float = 1) -> str:
+    shed_kwh, lhp = to_a_year * figures["shed_kwh"], figures["lhp"]
+    lost = f"{rough(shed_kwh)} kWh a year ({percent(figures['shed_kwh'] / figures['demand_kwh'])} of demand)"
     hits = f"In {percent(lhp)} of seconds some unit cannot follow its share: the limit-hit probability (LHP)."
-    return f"{lost if shed_kwh >= 1 else 'All demand is served'}. {hits}"
+    return f"{lost} is not served. {hits}" if shed_kwh >= 1 else f"All demand is served. {hits}"
 
 
-def frequency_lines(figures: Mapping[str, Any], when: str = "In a year") -> list[str]:
+def frequency_lines(figures: Figures, when: str = "In a year") -> list[str]:
     """How secure the frequency is. A site that states no inertia gets no line."""
     if "insecure_share" not in figures:
         return []
@@ -143,23 +125,61 @@ def frequency_lines(figures: Mapping[str, Any], when: str = "In a year") -> list
     return [text]
 
 
-def _origin(summary: Mapping[str, Any], source: str) -> str:
-    if summary["data"][source].startswith("generated"):
-        return str(summary["data"][source])
-    seconds = summary["data_step_seconds"].get(source)
-    if not seconds:  # A stored study may not state the step.
-        return "data"
-    step = f"{seconds} seconds" if seconds % 60 else f"{seconds // 60} minutes"
-    return f"from data for each {_NAMED_STEPS.get(seconds, step)}"
+def assumptions(*summaries: Figures) -> list[str]:
+    """What a reader should know about the data behind these results, and their notes."""
+    return list(dict.fromkeys(line for summary in summaries for line in _assumptions(summary)))
 
 
-def assumed(summary: Mapping[str, Any]) -> list[str]:
-    """What is measured, what is generated, and each of the result's notes."""
-    names_by_origin: dict[str, list[str]] = {}
-    for name in summary["data"]:
-        names_by_origin.setdefault(_origin(summary, name), []).append(name)
-    text = sentence("; ".join(f"{listed(names)}: {origin}" for origin, names in names_by_origin.items()))
-    if any("generated detail" in how or how.startswith("generated from") for how in summary["data"].values()):
-        text += " The single seconds are generated, so limit hits are estimates."
-    text += f" {forecasts_sentence(summary['forecasts'])}"
-    return [text, *generated_seconds_lines(summary), *map(sentence, summary["notes"])]
+def _assumptions(summary: Figures) -> Iterator[str]:
+    step_seconds = summary["data_step_seconds"]
+    is_all_measured = all(step_seconds.get(name) == 1 for name in summary["data"] if name in SOURCES)
+    estimates = "" if is_all_measured else " Limit hits rest on generated seconds, so they are estimates."
+    yield f"{data_note(summary['data'])}{estimates} {forecasts_sentence(summary['forecasts'])}"
+    if assumed := _windows_with_basis(summary, "assumed"):
+        all_windows = "/".join(map(str, WINDOW_MINUTES))
+        sources = [name if minutes == all_windows else f"{name} ({minutes} min)" for name, minutes in assumed.items()]
+        yield f"Fluctuation figures are assumed for {', '.join(sources)}."
+    if extended := _windows_with_basis(summary, "extended"):
+        sources = [f"{name} ({minutes} min) from {step_seconds[name]:,} s" for name, minutes in extended.items()]
+        yield f"Fluctuation figures are extended down to 1 s: {', '.join(sources)}."
+    yield from generated_seconds_lines(summary)
+    if "insecure_share" in summary:
+        yield (
+            "A second is insecure if the loss of a running generator would have reached the first relay, if a relay "
+            "has shed load, or if it is black."
+        )
+    yield from (f"Repairs to {name}: {repairs_text(repairs)}." for name, repairs in summary["repairs"].items())
+    yield from map(sentence, summary["notes"])
+
+
+def generated_seconds_lines(summary: Figures) -> list[str]:
+    """Whether shedding or limit hits that matter rest mostly on generated seconds, and on which figures."""
+    figures = [
+        f"{name} {by_window[0]:.1%}"
+        for name, by_window in summary["fluctuation"].items()
+        if by_window[0] and summary["data_step_seconds"].get(name, STEP_SECONDS) > _SHOWS_THE_SECONDS
+    ]
+    resting = []
+    if figures and 2 * summary["brief_shed_kwh"] > summary["shed_kwh"] > _NOTED_SHED * summary["demand_kwh"]:
+        resting.append("the shedding")
+    if figures and 2 * summary["brief_hit_seconds"] > summary["limit_hit_seconds"] and summary["lhp"] > _NOTED_LHP:
+        resting.append("the limit hits")
+    if not resting:
+        return []
+    return [
+        f"Most of {' and '.join(resting)} came in brief swings of generated seconds, which rest on the assumed "
+        f"fluctuation inside 5 minutes: {', '.join(figures)}. If you know better, set each source's fluctuation."
+    ]
+
+
+def _windows_with_basis(summary: Figures, wanted: str) -> dict[str, str]:
+    """For each source that has any, the windows whose fluctuation figure has this basis, like "5/15"."""
+    found = {}
+    for name, bases in summary["fluctuation_basis"].items():
+        if windows := [str(minutes) for minutes, basis in zip(WINDOW_MINUTES, bases, strict=True) if basis == wanted]:
+            found[name] = "/".join(windows)
+    return found
+
+
+def repairs_text(repairs: Mapping[str, int]) -> str:
+    return "; ".join(f"{what}: {count:,}" for what, count in repairs.items())

@@ -2,123 +2,82 @@
 
 from collections.abc import Sequence
 
-from microgrid_env import System
-
-from ..output.folders import Folder
-from ..running.episode import Record
-from ..year.span import Span
-from . import advice, charts, page, sections, words
-from .page import caption, tag
+from ..display.words import counted, listed, percent, rough
+from ..year.comparison import Appraisal
+from ..year.project import Project
+from . import advice, tables, words
+from .advice import Report
 
 
-def best_of(results: Sequence[Record]) -> Record:
+def best_of(appraisals: Sequence[Appraisal]) -> Appraisal:
     """By net present cost where there is one, since that also counts the generators' wear."""
-    key = "net_present_cost" if "net_present_cost" in results[0] else "running_cost"
-    return min(results, key=lambda result: result[key])
+    key = "net_present_cost" if appraisals[0].project.system.economics else "running_cost"
+    return min(appraisals, key=lambda appraisal: appraisal.project.figures[key])
 
 
-def _besides_baseline(results: Sequence[Record]) -> list[Record]:
-    return [result for result in results if result["policy"] != result["baseline"]]
+def year_report(appraisals: Sequence[Appraisal], baseline: Project) -> Report:
+    best = best_of(appraisals)
+    project = best.project
+    others = [appraisal for appraisal in appraisals if appraisal.project is not baseline]
+    compared = best_of(others).project if others else None
+    purchase = [advice.purchase_text(best.change)] if best.change else []
+    shown = {f"{each.project.policy}, by month": tables.months_cells(each.project) for each in appraisals}
+    return Report(
+        answer=_answer(project, compared, baseline),
+        tiles=advice.key_figures(best),
+        points=[*purchase, *advice.limit_lines(project), *advice.caveats(best)],
+        meaning=_meaning(best, [*(each.project for each in appraisals), baseline]),
+        certainty=[_certainty(project, compared, baseline)],
+        assumed=advice.assumed(*appraisals),
+        tables=shown | {project.system.name: tables.totals_cells(appraisals, baseline)},
+    )
 
 
-def by_policy(results: Sequence[Record]) -> dict[str, Record]:
-    """The results under their policies' names, and last the baseline's if it is not among them."""
-    columns = {result["policy"]: result for result in results}
-    if len(_besides_baseline(results)) == len(results):
-        columns[f"{results[0]['baseline']} (baseline)"] = results[0]["under_baseline"]
-    return columns
-
-
-def _compared(results: Sequence[Record]) -> Record | None:
-    """The cheapest policy other than the baseline."""
-    others = _besides_baseline(results)
-    return best_of(others) if others else None
-
-
-def answer(results: Sequence[Record]) -> str:
-    best = best_of(results)
-    other = _compared(results)
-    currency = best["currency"]
-    cost = f"{words.rough(best['running_cost'])} {currency}"
-    text = f"Under {words.policy_text(best['policy'])}, the plant costs {cost} a year to run."
-    if other is None:
+def _answer(best: Project, compared: Project | None, baseline: Project) -> str:
+    """`compared` is the cheapest policy other than the baseline."""
+    currency = best.system.currency
+    cost = f"{rough(best.figures['running_cost'])} {currency}"
+    text = f"Under {words.policy_text(best.policy)}, the plant costs {cost} a year to run."
+    if not compared:
         return text
-    saving = words.saving_text(other["saving"]["running_cost"], currency)
-    if other is not best:
-        text += f" Under {words.policy_text(other['policy'])} it costs {saving}."
+    saving = compared.saving(baseline, "running_cost")
+    if compared is best:
+        text += f" That is {words.saving_text(saving, currency)} than under {words.policy_text(baseline.policy)}"
+        if best.figures["fuel_litres"] is not None:
+            text += f", with {words.saving_text(best.saving(baseline, 'fuel_litres'), 'litres')} fuel"
+        text += "."
     else:
-        fuel = other["saving"].get("fuel_litres")
-        with_fuel = f", with {words.saving_text(fuel, 'litres')} fuel" if fuel else ""
-        text += f" That is {saving} than under {words.policy_text(best['baseline'])}{with_fuel}."
-    low, high = (other["saving"]["running_cost"][end] for end in ("low", "high"))
-    if low is not None and low < 0 < high:
+        text += f" Under {words.policy_text(compared.policy)} it costs {words.saving_text(saving, currency)}."
+    if saving.may_be_none and saving.low != saving.high:
         text += " That difference may be chance."
-    in_all = other["saving"].get("net_present_cost")
-    if in_all and in_all["value"] * other["saving"]["running_cost"]["value"] < 0:
-        text += f" But with replacements, the net present cost under “{other['policy']}” is "
+    if best.system.economics and (in_all := compared.saving(baseline)).value * saving.value < 0:
+        text += f" But with replacements, the net present cost under “{compared.policy}” is "
         text += f"{words.saving_text(in_all, currency)}."
     return text
 
 
-def _purchase_lines(best: Record) -> list[str]:
-    return [advice.purchase_text(best)] if advice.is_changed(best) else []
+def _meaning(best: Appraisal, projects: Sequence[Project]) -> list[str]:
+    project, figures = best.project, best.project.figures
+    supply = words.supply_text(figures)
+    others = [other for other in dict.fromkeys(projects) if other is not project]
+    if their_lhps := [f"{percent(other.figures['lhp'])} under “{other.policy}”" for other in others]:
+        supply += f" It is {listed(their_lhps)}."
+    cash = f"In cash, fuel and upkeep take {rough(figures['cash_cost'])} {project.system.currency}."
+    when = "On the days that were run, scaled to a year" if project.first.is_sampled else "In a year"
+    lines = [words.baseline_text(best.baseline), f"{words.RUNNING_COST} {cash}", supply]
+    lines += words.frequency_lines(figures, when)
+    return [*lines, *advice.money_lines(best), *advice.control_lines(best.purchase)]
 
 
-def key_points(results: Sequence[Record]) -> list[str]:
-    best = best_of(results)
-    return [*_purchase_lines(best), *advice.limit_lines(best), *advice.caveats(best)]
-
-
-def meaning(results: Sequence[Record]) -> list[str]:
-    best = best_of(results)
-    supply = words.supply_text(best["shed_kwh"], best["demand_kwh"], best["lhp"])
-    if others := [result for result in by_policy(results).values() if result is not best]:
-        their_lhps = [f"{words.percent(other['lhp'])} under “{other['policy']}”" for other in others]
-        supply += f" It is {words.listed(their_lhps)}."
-    in_cash = f"{words.RUNNING_COST} In cash, fuel and upkeep take {words.rough(best['cash_cost'])} {best['currency']}."
-    money = [*advice.money_lines(best), *advice.control_lines(best)] if "economics" in best else []
-    when = "On the days that were run, scaled to a year" if "intervals" in best else "In a year"
-    return [words.baseline_text(best), in_cash, supply, *words.frequency_lines(best, when), *money]
-
-
-def certainty(results: Sequence[Record]) -> list[str]:
-    best = best_of(results)
-    other = _compared(results)
-    currency = best["currency"]
-    saving_range = words.range_text(other["saving"]["running_cost"], currency) if other else ""
-    if "intervals" in best:
-        low, high = best["intervals"]["running_cost"] or (None, None)
-        cost_range = words.range_text({"low": low, "high": high}, currency).removesuffix(", so it may be none")
-        text = f"This is an estimate from {words.counted(best['days'], 'day')}. The cost over all days {cost_range}."
-        return [f"{text} Over all days, the saving of “{other['policy']}” {saving_range}." if other else text]
-    text = f"Every day was run, {best['days']} in all."
-    if other:
-        text += (
-            f" As a long-run mean over years with weather like this, the saving of “{other['policy']}” {saving_range}."
-        )
-        text += " A single year can lie outside that."
-    return [text]
-
-
-def assumptions(results: Sequence[Record]) -> list[str]:
-    return list(dict.fromkeys(line for result in results for line in words.assumed(result)))
-
-
-def write_year(
-    folder: Folder, system: System, span: Span, results: Sequence[Record], week: Record | None = None
-) -> None:
-    best = best_of(results)
-    parts = sections.opening(answer(results), [], advice.key_figures(best), key_points(results))
-    parts += sections.explanation(meaning(results), certainty(results), assumptions(results) + advice.guess_lines(best))
-    parts += sections.plant_and_dates(system, span, best)
-    if others := _besides_baseline(results):
-        savings = {other["policy"]: other["saving"]["running_cost"] for other in others}
-        figure = charts.differences(savings, f"saving against “{best['baseline']}”, {system.currency} a year")
-        parts += [tag("h2", "What each policy saves"), caption(words.BARS), page.image(figure, "Savings a year")]
-    parts += [*sections.energy(best, week), *sections.money(best), tag("h2", "Full tables")]
-    columns = by_policy(results)
-    if base := best.get("base"):
-        columns[base["name"]] = base
-    parts += [caption(words.TERMS), page.tables_by_column(sections.totals_cells(columns))]
-    parts += [part for result in results for part in sections.detail_tables(result)]
-    sections.save(folder, "year", f"{system.name}: a year", parts, results)
+def _certainty(best: Project, compared: Project | None, baseline: Project) -> str:
+    currency, days = best.system.currency, len(best.first.days)
+    saving = compared and words.range_text(compared.saving(baseline, "running_cost"), currency)
+    saving = compared and f"the saving of “{compared.policy}” {saving}."
+    if best.first.is_sampled:
+        low, high = best.interval("running_cost") or (None, None)
+        text = f"This is an estimate from {counted(days, 'day')}."
+        text += f" The cost over all days {words.interval_text(low, high, currency)}."
+        return f"{text} Over all days, {saving}" if saving else text
+    text = f"Every day was run, {days} in all."
+    long_run = f"As a long-run mean over years with weather like this, {saving} A single year can lie outside that."
+    return f"{text} {long_run}" if saving else text

@@ -1,42 +1,34 @@
 """What would help when no size keeps the limits."""
 
-from collections.abc import Sequence
-
 from microgrid_env import System
 
-from ..running.episode import Record
-from ..year.limits import OUTAGES, is_a_floor, limited_figure
-from .sizes import SCREEN, Axes, Size, are_numbers
+from ..year.limits import OUTAGES, Breach, is_a_floor
+from .choice import Choice
+from .sizes import SCREEN, are_numbers
 
 _CLEAR_GAIN = 0.1  # of the distance to the limit: a setting that closes less of it does not help
 
 
-def remedies(nearest: Size, breach: Record, sizes: Sequence[Size], axes: Axes) -> list[str]:
+def remedies(choice: Choice, breach: Breach) -> list[str]:
     """What the varied settings did for this limit, and then what its cause calls for."""
-    found = [_trend(nearest, breach, sizes, key, values) for key, values in axes.items()]
-    return [*filter(None, found), _for_the_cause(breach["limit"], nearest.system)]
+    found = [_trend(choice, breach, key) for key, values in choice.axes.items() if are_numbers(values)]
+    return [*filter(None, found), _for_the_cause(breach.limit, choice.winner.system)]
 
 
-def _trend(nearest: Size, breach: Record, sizes: Sequence[Size], key: str, values: list[float]) -> str | None:
+def _trend(choice: Choice, breach: Breach, key: str) -> str | None:
     """Compares the two ends of one axis in the screen, with the other settings as the nearest size has them."""
-    if not are_numbers(values):
-        return None
-    in_line = [size for size in sizes if size.changes | {key: 0} == nearest.changes | {key: 0}]
+    in_line = [size for size in choice.sizes if size.changes | {key: 0} == choice.winner.changes | {key: 0}]
     if len(in_line) < 2:
         return None
-    low, high = (_worst(size, breach["limit"]) for size in (in_line[0], in_line[-1]))
-    gain = high - low if is_a_floor(breach["limit"]) else low - high
-    if abs(gain) < _CLEAR_GAIN * abs(breach["worst"] - breach["allowed"]):
+    first, *_, last = sorted(in_line, key=lambda size: size.place)
+    worst = min if is_a_floor(breach.limit) else max
+    low, high = (worst(size.projects[SCREEN].limited_figures(breach.limit)) for size in (first, last))
+    gain = high - low if is_a_floor(breach.limit) else low - high
+    if abs(gain) < _CLEAR_GAIN * abs(breach.worst - breach.allowed):
         return f"{key} makes little difference to it"
-    form = ",.0f" if breach["limit"] == OUTAGES else ".2%"
-    first, last = in_line[0].changes[key], in_line[-1].changes[key]
-    span = f"from {low:{form}} at {first:,.10g} to {high:{form}} at {last:,.10g}"
+    form = ",.0f" if breach.limit == OUTAGES else ".2%"
+    span = f"from {low:{form}} at {first.changes[key]:,.10g} to {high:{form}} at {last.changes[key]:,.10g}"
     return f"try a {'higher' if gain > 0 else 'lower'} {key}: in the screen, the figure went {span}"
-
-
-def _worst(size: Size, limit: str) -> float:
-    values = [limited_figure(limit, figures) for figures in size.projects[SCREEN].yearly_figures]
-    return min(values) if is_a_floor(limit) else max(values)
 
 
 def _for_the_cause(limit: str, system: System) -> str:

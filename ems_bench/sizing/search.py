@@ -1,13 +1,13 @@
 """Finding the best size: screen all with a rule, try the best few with the policy, and confirm one over the year."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from ..policies import registry
-from ..year.baseline import Candidates
+from ..year.comparison import Candidates
 from ..year.growth import ROUGH_YEARS, projects_from
-from ..year.limits import Breach, Limits, breaches, is_a_floor
+from ..year.limits import Breach, Limits, is_a_floor
 from ..year.money import for_ranking
 from ..year.outcome import Setup
 from ..year.sample import Sample, sample_of
@@ -27,6 +27,23 @@ _DOUBT_IN_SHARE = 0.03
 _ABOUT_AS_FAR = 1.1  # If no size keeps the limits, cost decides among those within this factor of the least excess.
 
 
+def ranked(sizes: Sequence[Size], stage: str) -> list[Size]:
+    """The sizes that have reached this stage: first those within the limits, from the cheapest.
+
+    Of the others, those come first that keep the limits for longest, and then those that miss them by least.
+    """
+    broken = {size: size.projects[stage].breaches for size in sizes if stage in size.projects}
+    excess = {size: sum(breach.excess for breach in found) for size, found in broken.items()}
+    about_least = _ABOUT_AS_FAR * min(excess.values())
+
+    def rank(size: Size) -> tuple[float, ...]:
+        first_year = broken[size][0].first_year if broken[size] else float("inf")
+        cost = for_ranking(size.cost(stage))  # Among equals, the smaller purchase wins.
+        return -first_year, max(excess[size], about_least), cost, size.projects[stage].figures["capital_cost"]
+
+    return sorted(broken, key=rank)
+
+
 @dataclass(frozen=True)
 class Search:
     simulation: Simulation
@@ -34,39 +51,6 @@ class Search:
     settings: Mapping[str, Mapping[str, Any]]  # by policy
     screening_baseline: str | None  # None stands for the plant's usual baseline
     limits: Limits
-
-    def limits_for(self, size: Size, stage: str) -> Limits:
-        """Those that this stage can test.
-
-        The screening rule's LHP says little about another policy's. Nor does its insecure share, if the chosen
-        policy secures the frequency.
-        """
-        if size.projects[stage].policy == self.policy:
-            return self.limits
-        untested = ("max_lhp", "max_insecure") if self.settings[self.policy].get("secure_frequency") else ("max_lhp",)
-        return {limit: allowed for limit, allowed in self.limits.items() if limit not in untested}
-
-    def breaches(self, size: Size, stage: str) -> list[Breach]:
-        return breaches(size.projects[stage], self.limits_for(size, stage))
-
-    def is_within_limits(self, size: Size, stage: str) -> bool:
-        return not self.breaches(size, stage)
-
-    def ranked(self, sizes: Sequence[Size], stage: str) -> list[Size]:
-        """The sizes that have reached this stage: first those within the limits, from the cheapest.
-
-        Of the others, those come first that keep the limits for longest, and then those that miss them by least.
-        """
-        broken = {size: self.breaches(size, stage) for size in sizes if stage in size.projects}
-        excess = {size: sum(breach.excess for breach in found) for size, found in broken.items()}
-        about_least = _ABOUT_AS_FAR * min(excess.values())
-
-        def rank(size: Size) -> tuple[float, ...]:
-            first_year = broken[size][0].first_year if broken[size] else float("inf")
-            cost = for_ranking(size.cost(stage))  # Among equals, the smaller purchase wins.
-            return -first_year, max(excess[size], about_least), cost, size.projects[stage].figures["capital_cost"]
-
-        return sorted(broken, key=rank)
 
     def find(self, sizes: list[Size], trial_days: int) -> Size:
         """Run the three stages, and return the winner."""
@@ -78,7 +62,7 @@ class Search:
         else:
             self._try_the_best(sizes, trial_days)
         self._confirm(sizes)
-        return self.ranked(sizes, YEAR)[0]
+        return ranked(sizes, YEAR)[0]
 
     def _sample(self, size: Size, count: int) -> Sample | None:
         return sample_of(size.system, self.simulation.span, self.simulation.seed, count, with_peaks=True)
@@ -93,7 +77,7 @@ class Search:
             self._run(sizes, SCREEN, self.policy, sample, title)
             return
         candidates = Candidates(middle.system, self.screening_baseline, self.settings)
-        years = self.simulation.years("choosing the screen's policy", candidates.setups, sample)
+        years = replace(self.simulation, sample=sample).years("choosing the screen's policy", candidates.setups)
         while True:
             cheapest, _ = candidates.choose(years)
             try:
@@ -109,14 +93,14 @@ class Search:
 
         A planner is slow, so it goes on to rivals only while the rounds bring new leaders.
         """
-        screened = self.ranked(sizes, SCREEN)
+        screened = ranked(sizes, SCREEN)
         is_quick = registry.is_quick(self.policy)
         sample = None if is_quick else self._sample(screened[0], day_count)
         waiting, leader, round_number = screened, None, 0
         while waiting:
             round_number += 1
             self._run(waiting[:_SIZES_PER_ROUND], TRIAL, self.policy, sample, f"trying the best, round {round_number}")
-            last_leader, leader = leader, self.ranked(sizes, TRIAL)[0]
+            last_leader, leader = leader, ranked(sizes, TRIAL)[0]
             untried = [size for size in screened if TRIAL not in size.projects]
             waiting = [size for size in untried if size.is_next_to(leader)]
             if is_quick or leader is not last_leader:
@@ -134,33 +118,45 @@ class Search:
             return float(size.projects[stage].figures[key])
 
         def may_keep_limits(size: Size) -> bool:
-            return all(has_doubt and _is_in_doubt(breach) for breach in self.breaches(size, SCREEN))
+            return all(has_doubt and _is_in_doubt(breach) for breach in size.projects[SCREEN].breaches)
 
         least_correction = min(cost(size, TRIAL) - cost(size, SCREEN) for size in sizes if TRIAL in size.projects)
         to_beat = leader.cost(TRIAL) + (_DOUBT_IN_COST * abs(leader.cost(TRIAL)) if has_doubt else 0)
-        if not self.is_within_limits(leader, TRIAL):
+        if not leader.within_limits:
             to_beat = float("inf")
         return [size for size in untried if cost(size, SCREEN) + least_correction < to_beat and may_keep_limits(size)]
 
     def _confirm(self, sizes: list[Size]) -> None:
-        leader, *others = self.ranked(sizes, TRIAL)[:_MOST_CONFIRMED]
+        leader, *others = ranked(sizes, TRIAL)[:_MOST_CONFIRMED]
         if registry.is_quick(self.policy):  # Its trial ran whole years.
             leader.projects[YEAR] = leader.projects[TRIAL]
             return
-        runners_up = [size for size in others if self.is_within_limits(size, TRIAL)]
+        runners_up = [size for size in others if size.within_limits]
         for size in [leader, *runners_up]:
             self._run([size], YEAR, self.policy, None, "confirming over the year")
-            if self.is_within_limits(size, YEAR):
+            if size.within_limits:
                 return
 
     def _run(self, sizes: Sequence[Size], stage: str, policy: str, sample: Sample | None, title: str) -> None:
         setups = {size: Setup(size.system, policy, self.settings[policy]) for size in sizes}
-        years = self.simulation.years(title, list(setups.values()), sample)
-        first_years = {years[setup]: size.owned for size, setup in setups.items()}
+        simulation = replace(self.simulation, sample=sample)
+        years = simulation.years(title, list(setups.values()))
+        first_years = {years[setup]: size.base.owned for size, setup in setups.items()}
         is_rough = stage == SCREEN or (stage == TRIAL and not registry.is_quick(self.policy))
-        projects = projects_from(self.simulation, first_years, self.limits, sample, is_rough)
+        projects = projects_from(simulation, first_years, self._limits_under(policy), is_rough)
         for size, setup in setups.items():
             size.projects[stage] = projects[years[setup]]
+
+    def _limits_under(self, policy: str) -> Limits:
+        """Those that a run under this policy can test.
+
+        The screening rule's LHP says little about another policy's. Nor does its insecure share, if the chosen
+        policy secures the frequency.
+        """
+        if policy == self.policy:
+            return self.limits
+        untested = ("max_lhp", "max_insecure") if self.settings[self.policy].get("secure_frequency") else ("max_lhp",)
+        return {limit: allowed for limit, allowed in self.limits.items() if limit not in untested}
 
 
 def _grows(size: Size) -> bool:

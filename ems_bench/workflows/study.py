@@ -8,7 +8,7 @@ from typing import Any
 from ..output.files import json_text
 from ..output.folders import locked
 from ..policies.naming import GivenPolicy
-from ..report.study.document import report_files
+from ..report.page import study_files
 from ..running.runner import Progress, Runner, has_workers
 from ..study.execution import plan_calibrations, run_cases
 from ..study.folder import begin_study
@@ -54,14 +54,14 @@ def run_study(
             index = run_cases(spec, cases, calibrations, runner)
         folder.write({INDEX: json_text(index).encode()})
         result = load_study(out)
-        folder.write(report_files(result))
+        folder.write(study_files(result))
     return result
 
 
 def write_report(result: StudyResult) -> None:
     """Write a finished study's page and tables again."""
     with locked(result.folder, "study") as folder:
-        contents = report_files(result)
+        contents = study_files(result)
         unlisted_index = [] if folder.has_ledger else [INDEX]  # A ledger without it would keep the study from resuming.
         folder.begin([*contents, *unlisted_index], folder.about)
         folder.write(contents)

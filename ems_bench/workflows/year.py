@@ -1,34 +1,30 @@
-"""`run_year` and `run_sizing`. They import their reports only when asked for one, since Matplotlib is slow to load."""
+"""`run_year` and `run_sizing`. They import the pages only when asked for one, since Matplotlib is slow to load."""
 
 import contextlib
-import functools
 import logging
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from microgrid_env import System
 from microgrid_env.loading import Site
 from microgrid_env.settings.plain import plain
 
 from ..output.folders import Folder, locked
-from ..policies.factories import plain_names
 from ..policies.naming import GivenPolicy, Names
 from ..policies.registry import DEFAULT_RULE
 from ..report.listing import Results
-from ..running.episode import Record
+from ..report.sizing import sizing_report
+from ..report.year import best_of, year_report
 from ..running.runner import Runner, has_workers
 from ..sizing.choice import Sizing
-from ..sizing.scenarios import Scenarios
-from ..sizing.sizes import axes_of, combinations_on
+from ..sizing.json import sizes_json
 from ..starter.marks import guessed_keys
 from ..year.comparison import Comparison
+from ..year.json import year_json
 from ..year.limits import MAX_LHP, MAX_SHED, limits_of
-from ..year.outcome import Setup
 from ..year.simulate import Simulation, StageProgress
 from ..year.variants import Variants
-from ..year.week import peak_week
 
 logger = logging.getLogger("ems_bench")
 
@@ -51,7 +47,8 @@ def run_year(
     scheduler: str | None = None,
     progress: StageProgress | None = None,
     forecaster: Any = None,
-) -> list[Record]:
+    repeat_data: bool = False,
+) -> Results:
     """Simulate a site's year under each policy, and work out its fuel, its costs and its saving.
 
     Args:
@@ -74,6 +71,7 @@ def run_year(
         scheduler: The address of a Dask scheduler to run on instead.
         progress: Is called with the name of a stage, the number of its pieces that have ended, and the number of all.
         forecaster: Replaces the site's forecasts, as for ``load_system``.
+        repeat_data: Says that data with seasons missing stands for the whole year. Otherwise it gives no payback.
 
     Returns:
         A dictionary for each policy, as docs/year.md describes. Money is in the site's currency.
@@ -91,20 +89,21 @@ def run_year(
     if isinstance(policies, str) or not isinstance(policies, Iterable):
         policies = [policies]
     listed = [names.of(policy) for policy in policies]
+    variants = Variants(site, changes, forecaster)
     baseline = names.of_baseline(baseline)
-    variants = Variants(site, changes, forecaster).priced_alike()
-    comparison = Comparison(variants, listed, settings or {}, limits, days, base, baseline)
+    comparison = Comparison(variants, listed, settings or {}, limits, days, base, baseline, repeat_data)
     guesses = guessed_keys(site, changes or {})
-    with folder_for(out, "year") as folder, Runner(folder.path if folder else None, workers, scheduler) as runner:
+    with _running(out, "year", workers, scheduler) as (folder, runner):
         simulation = Simulation(runner, comparison.span, seed, progress, split)
-        results = [result | {"guesses": guesses} for result in comparison.run(simulation)]
+        appraisals, under_baseline = comparison.run(simulation, guesses)
+        dictionaries = [year_json(appraisal, under_baseline) for appraisal in appraisals]
+        results = Results(dictionaries, year_report(appraisals, under_baseline))
         if folder:
-            from ..report.year import best_of, write_year
+            from ..report.page import write_page
 
-            week = _week_of(simulation, comparison.system, best_of(results))
-            write_year(folder, comparison.system, comparison.span, results, week)
-        _log_reuse(runner)
-    return Results(plain_names(results))
+            best = best_of(appraisals)
+            write_page(folder, "year", results, simulation, best, appraisals=appraisals, baseline=under_baseline)
+    return results
 
 
 def run_sizing(
@@ -129,7 +128,7 @@ def run_sizing(
     progress: StageProgress | None = None,
     forecaster: Any = None,
     repeat_data: bool = False,
-) -> list[Record]:
+) -> Results:
     """Find the size with the lowest net present cost, among those that keep the limits.
 
     Args:
@@ -168,49 +167,31 @@ def run_sizing(
     vary, changes, settings, scenarios, days, seed = plain((vary, changes, settings, scenarios, days, seed))
     limits = limits_of(*plain((max_shed, max_lhp, max_insecure, min_renewable)))
     names = Names(has_workers(workers, scheduler))
-    make_sizing = functools.partial(
-        Sizing,
-        vary=vary,
-        policy=names.of(policy),
-        settings=settings or {},
-        limits=limits,
-        trial_days=days,
-        base=base,
-        baseline=names.of_baseline(baseline),
-        repeat_data=repeat_data,
-    )
-    variants = Variants(site, changes, forecaster).priced_alike(combinations_on(axes_of(vary)).values())
-    sizing = make_sizing(variants)
-    other_conditions = Scenarios(variants, scenarios or {}, vary, make_sizing)
+    policy, baseline = names.of(policy), names.of_baseline(baseline)
+    variants = Variants(site, changes, forecaster)
+    sizing = Sizing(variants, vary, policy, settings or {}, limits, days, base, baseline, repeat_data, scenarios or {})
     guesses = guessed_keys(site, [*(changes or {}), *vary])
-    with folder_for(out, "size") as folder, Runner(folder.path if folder else None, workers, scheduler) as runner:
+    with _running(out, "size", workers, scheduler) as (folder, runner):
         simulation = Simulation(runner, sizing.span, seed, progress)
-        best_plant, results = sizing.run(simulation)
-        best = results[0]
-        best |= {"guesses": guesses, "scenarios": other_conditions.run(simulation, best["set"])}
+        choice = sizing.run(simulation, guesses)
+        results = Results(sizes_json(choice), sizing_report(choice))
         if folder:
-            from ..report.sizing import write_sizing
+            from ..report.page import write_page
 
-            write_sizing(folder, best_plant, sizing.span, results, _week_of(simulation, best_plant, best))
-        _log_reuse(runner)
-    return Results(plain_names(results))
-
-
-def _week_of(simulation: Simulation, system: System, result: Record) -> Record | None:
-    return peak_week(simulation, Setup(system, result["policy"], result["settings"]))
-
-
-def _log_reuse(runner: Runner) -> None:
-    if runner.reused:
-        logger.info("Reused %s of %s pieces from an earlier run.", f"{runner.reused:,}", f"{runner.ended:,}")
+            write_page(folder, "size", results, simulation, choice.appraisal, choice=choice)
+    return results
 
 
 @contextlib.contextmanager
-def folder_for(out: str | os.PathLike[str] | None, kind: str) -> Iterator[Folder | None]:
-    """The folder `out`, locked and checked for the files that a report will write; or None without one."""
-    if not out:
-        yield None
-        return
-    with locked(Path(out), kind) as folder:
-        folder.begin(["report.html", f"{kind}.json", f"{kind}.csv", "months.csv", "cash-flows.csv", "components.csv"])
-        yield folder
+def _running(
+    out: str | os.PathLike[str] | None, kind: str, workers: int | None, scheduler: str | None
+) -> Iterator[tuple[Folder | None, Runner]]:
+    """A runner, and any folder `out`, which is locked and checked for the files that a report will write."""
+    with locked(Path(out), kind) if out else contextlib.nullcontext() as folder:
+        if folder:
+            tables = [f"{kind}.csv", "months.csv", "cash-flows.csv", "components.csv"]
+            folder.begin(["report.html", f"{kind}.json", *tables])
+        with Runner(folder.path if folder else None, workers, scheduler) as runner:
+            yield folder, runner
+    if runner.reused:
+        logger.info("Reused %s of %s pieces from an earlier run.", f"{runner.reused:,}", f"{runner.ended:,}")

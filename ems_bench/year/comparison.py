@@ -1,31 +1,92 @@
 """Several policies over a site's year, each set against the baseline and against a base case."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
-from microgrid_env import InputError
+from microgrid_env import InputError, System
 from microgrid_env.loading import check_grid_can_form
 
+from ..policies import baseline as baselines
 from ..policies import registry
-from ..policies.baseline import candidates
 from ..running.episode import Record
-from . import json as answers
-from .baseline import Candidates
 from .growth import projects_from
 from .limits import Limits
-from .outcome import Setup
-from .project import Project
+from .money import Assumption
+from .outcome import Setup, Year
+from .project import Project, running_figures
 from .purchase import Purchase, purchases_of
 from .sample import sample_of
-from .sensitivity import sensitivity
-from .simulate import Simulation
+from .simulate import PieceFailedError, Simulation
 from .span import span_of
 from .variants import Variants
 
 
-def check_count(name: str, count: int | None) -> None:
-    if count is not None and (type(count) is not int or count < 1):
-        raise InputError(f"{name}: should be a whole number of at least 1, got {count!r}")
+class Baseline(NamedTuple):
+    policy: str
+    reason: str
+    costs: dict[str, float | None]  # of each candidate, unless it failed
+
+
+@dataclass(frozen=True)
+class Appraisal:
+    """A plant under one policy, with what it is measured against."""
+
+    project: Project
+    baseline: Baseline
+    purchase: Purchase | None  # if there is a base case
+    notes: list[str]  # on how the user's changes were understood
+    guesses: list[str]  # the settings that are still `init`'s
+
+    @property
+    def change(self) -> Purchase | None:
+        """The purchase, if the plant differs from its base case."""
+        return self.purchase if self.purchase and self.purchase.changes_the_plant else None
+
+    @property
+    def investment(self) -> Purchase | None:
+        """The purchase, if it buys anything and its return can be told."""
+        return self.purchase if self.purchase and self.purchase.to_buy and self.purchase.can_be_judged else None
+
+    def figures_under(self, assumption: Assumption) -> Record:
+        figures: Record = {"net_present_cost": assumption.applied(self.project.cash_flows).present_cost()}
+        if self.purchase:
+            figures["saving_by_purchase"] = 0.0 - assumption.applied(self.purchase.extra_flows).present_cost()
+            figures["payback_years"] = self.purchase.returns(assumption).payback_years
+        return figures
+
+
+class Candidates:
+    """The setups that may be a plant's baseline. Run them all on the same days, and `choose` among their years.
+
+    `settings` is by policy. A setup that is `listed` is run anyway, and stands for the candidate of its name.
+    """
+
+    def __init__(
+        self, system: System, given: str | None, settings: Mapping[str, Mapping[str, Any]], listed: Sequence[Setup] = ()
+    ) -> None:
+        self._reason = baselines.reason_for(system, given)
+        listed_by_name = {setup.policy: setup for setup in listed}
+        self.setups = []
+        for name in baselines.candidates(system, given):
+            baselines.check(name, system, settings[name], self._reason)
+            unlisted = Setup(system, name, settings[name], may_fail=self._reason == baselines.CHEAPEST)
+            self.setups.append(listed_by_name.get(name, unlisted))
+
+    def choose(self, years: Mapping[Setup, Year]) -> tuple[Year, Baseline]:
+        finished = {setup.policy: years[setup] for setup in self.setups if setup in years}
+        costs: dict[str, float | None] = {setup.policy: None for setup in self.setups}
+        for policy, year in finished.items():
+            costs[policy] = running_figures(year.setup.system, year.totals)["adjusted_cost"]
+        chosen = baselines.cheapest(costs)
+        if chosen is None:
+            raise PieceFailedError("every built-in rule failed, so there is no baseline; name one with --baseline")
+        return finished[chosen], Baseline(chosen, self._reason, costs)
+
+
+def check_days(days: int | None) -> None:
+    if days is not None and (type(days) is not int or days < 1):
+        raise InputError(f"days: should be a whole number of at least 1, got {days!r}")
 
 
 class Comparison:
@@ -39,56 +100,40 @@ class Comparison:
         limits: Limits,
         days: int | None,
         base: str | None,
-        baseline: str | None = None,
+        baseline: str | None,
+        repeat_data: bool,
     ) -> None:
-        check_count("days", days)
+        check_days(days)
         if not policies:
             raise InputError("policies: give at least one")
         self._limits = limits
         self._days = days
-        policies = list(dict.fromkeys([policies] if isinstance(policies, str) else policies))
-        self.system = variants.load()
-        check_grid_can_form(self.system)
-        self._base = variants.base(base, self.system)
-        self._notes = variants.notes(self.system)
-        settings_by_policy = registry.share_settings([*policies, *candidates(self.system, baseline)], settings)
-        for policy in policies:
-            registry.make_policy(policy, self.system, **settings_by_policy[policy])
-        self._listed = [Setup(self.system, policy, settings_by_policy[policy]) for policy in policies]
-        self._candidates = Candidates(self.system, baseline, settings_by_policy, self._listed)
+        (system,) = variants.price_alike([variants.load()])
+        check_grid_can_form(system)
+        self._base = variants.base(base, system)
+        self._notes = variants.notes(system)
+        by_policy = registry.share_settings([*policies, *baselines.candidates(system, baseline)], settings)
+        self._listed = [Setup(system, policy, by_policy[policy]) for policy in dict.fromkeys(policies)]
+        for setup in self._listed:
+            registry.make_policy(setup.policy, system, **setup.settings)
+        self._candidates = Candidates(system, baseline, by_policy, self._listed)
+        self._setups = list(dict.fromkeys([*self._listed, *self._candidates.setups]))
         self._base_candidates = None
-        if self._base.system and self.system.economics:
-            self._base_candidates = Candidates(self._base.system, baseline, settings_by_policy)
-        self.span = span_of([setup.system for setup in self._all_setups()])
+        if self._base.system and system.economics:
+            self._base_candidates = Candidates(self._base.system, baseline, by_policy)
+            self._setups += self._base_candidates.setups
+        self.span = span_of([setup.system for setup in self._setups], repeat_data)
 
-    def _all_setups(self) -> list[Setup]:
-        setups = [*self._listed, *self._candidates.setups]
-        if self._base_candidates:
-            setups += self._base_candidates.setups
-        return list(dict.fromkeys(setups))
-
-    def run(self, simulation: Simulation) -> list[Record]:
-        """A result for each policy that was asked for."""
-        sample = sample_of(self.system, self.span, simulation.seed, self._days)
-        years = simulation.years("year", self._all_setups(), sample)
-        baseline_year, about_baseline = self._candidates.choose(years)
+    def run(self, simulation: Simulation, guesses: list[str]) -> tuple[list[Appraisal], Project]:
+        """An appraisal for each policy that was asked for, and the plant under the baseline."""
+        sample = sample_of(self._listed[0].system, self.span, simulation.seed, self._days)
+        simulation = replace(simulation, sample=sample)
+        years = simulation.years("year", self._setups)
+        baseline_year, baseline = self._candidates.choose(years)
         base_year = self._base_candidates.choose(years)[0] if self._base_candidates else None
         wanted = [*(years[setup] for setup in self._listed), baseline_year, *filter(None, [base_year])]
-        projects = projects_from(simulation, dict.fromkeys(wanted, self._base.owned), self._limits, sample)
+        projects = projects_from(simulation, dict.fromkeys(wanted, self._base.owned), self._limits)
         listed = [projects[years[setup]] for setup in self._listed]
-        purchases: Mapping[Project, Purchase] = {}
-        if base_year:
-            purchases = purchases_of(simulation, listed, projects[base_year], self._base, self._limits, sample)
-        under_baseline = projects[baseline_year]
-        about_baseline["under_baseline"] = answers.describe(under_baseline, self._limits)
-        return [self._result(project, under_baseline, purchases.get(project)) | about_baseline for project in listed]
-
-    def _result(self, project: Project, under_baseline: Project, purchase: Purchase | None) -> Record:
-        result = answers.describe(project, self._limits)
-        result["notes"] += self._notes
-        result |= {"limits": dict(self._limits), "saving": answers.savings(project, under_baseline)}
-        if purchase:
-            result |= purchase.describe(self._limits)
-        if self.system.economics:
-            result["sensitivity"] = sensitivity(project.cash_flows, purchase)
-        return result | answers.details(project)
+        purchases = purchases_of(simulation, listed, projects[base_year], self._base) if base_year else {}
+        appraisals = [Appraisal(project, baseline, purchases.get(project), self._notes, guesses) for project in listed]
+        return appraisals, projects[baseline_year]

@@ -22,7 +22,6 @@ class Part(NamedTuple):
     component: str  # its name in tables
     size: float
     stated_price: float | None
-    replacement_price: float
     life: float | None  # None: it lasts the project
     age: float | None  # None: it is not stated to be installed
     upkeep_per_year: float = 0
@@ -30,6 +29,7 @@ class Part(NamedTuple):
     running_hours: str = ""  # for a generator: the tally's key of its hours, in which its life and age are counted
     cycle_life_used: str = ""  # for a battery: the tally's key of that share
     unit: str = "kW"  # of its size
+    replacement_price: float | None = None  # None: that of buying it
 
     @property
     def price(self) -> float:
@@ -53,16 +53,25 @@ class Part(NamedTuple):
 Parts = Mapping[tuple[str, str], Part]  # by kind and name
 
 
+class Item(NamedTuple):
+    """So much of a part, which has to be bought."""
+
+    component: str
+    size: float
+    unit: str
+    cost: float
+
+
 def _generator_part(unit: Generator) -> Part:
     return Part(
         f"generator {unit.name}",
         unit.max_kw,
         unit.capital_cost_per_kw,
-        unit.replacement_cost_per_kw,
         unit.life_hours,
         unit.hours_run,
         upkeep_per_hour=unit.upkeep_per_hour,
         running_hours=f"hours:{unit.name}",
+        replacement_price=unit.replacement_cost_per_kw,
     )
 
 
@@ -72,29 +81,22 @@ def _battery_parts(unit: Battery) -> Parts:
         name,
         unit.energy_kwh,
         unit.capital_cost_per_kwh,
-        unit.replacement_cost_per_kwh,
         unit.shelf_life_years,
         unit.age_years,
         upkeep_per_year=unit.upkeep_per_kwh_year,
         cycle_life_used=f"life:{unit.name}",
         unit="kWh",
+        replacement_price=unit.replacement_cost_per_kwh,
     )
-    converter = cells._replace(
-        component=f"{name} converter",
-        size=unit.power_kw,
-        stated_price=unit.capital_cost_per_kw,
-        replacement_price=unit.capital_cost_per_kw or 0.0,
-        upkeep_per_year=0,
-        unit="kW",
-    )
-    if unit.converter_life_years:
-        converter = converter._replace(life=unit.converter_life_years, cycle_life_used="")
+    life = unit.converter_life_years or cells.life
+    converter = Part(f"{name} converter", unit.power_kw, unit.capital_cost_per_kw, life, unit.age_years)
+    if not unit.converter_life_years:  # It is replaced with the cells.
+        converter = converter._replace(cycle_life_used=cells.cycle_life_used)
     return {("cells", unit.name): cells, ("converter", unit.name): converter}
 
 
 def _part_by_the_kw(name: str, size_kw: float, unit: PricedByTheKw) -> Part:
-    price = unit.capital_cost_per_kw
-    return Part(name, size_kw, price, price or 0.0, unit.life_years, unit.age_years, unit.upkeep_per_kw_year)
+    return Part(name, size_kw, unit.capital_cost_per_kw, unit.life_years, unit.age_years, unit.upkeep_per_kw_year)
 
 
 def parts_of(system: System) -> Parts:
@@ -105,11 +107,9 @@ def parts_of(system: System) -> Parts:
     for device in system.devices:
         parts["device", device.title] = _part_by_the_kw(device.title, device.power_kw, device)
         if isinstance(device, Store):
-            price = device.capital_cost_per_kwh
-            store = Part(
-                f"{device.title} store", device.storage_kwh, price, price or 0.0, device.life_years, device.age_years
-            )
-            parts["store", device.title] = store._replace(unit="kWh")
+            name, price = f"{device.title} store", device.capital_cost_per_kwh
+            store = Part(name, device.storage_kwh, price, device.life_years, device.age_years, unit="kWh")
+            parts["store", device.title] = store
     for battery in system.batteries:
         parts |= _battery_parts(battery)
     return parts | {("generator", unit.name): _generator_part(unit) for unit in system.generators}
@@ -142,15 +142,15 @@ def unpriced_choices(plants: Sequence[tuple[System, Parts]]) -> list[Part]:
     return [part for key, part in parts.items() if is_chosen(*key)]
 
 
-def purchases_beyond(base: System, system: System, owned: Parts) -> list[dict[str, float | str]]:
-    """What this plant has to buy that the base case does not, with its size and its cost."""
+def purchases_beyond(base: System, system: System, owned: Parts) -> list[Item]:
+    """What this plant has to buy that the base case does not."""
     base_parts = parts_of(base)
-    rows: list[dict[str, float | str]] = []
+    items = []
     for key, part in parts_of(system).items():
         in_base = part.kept_of(base_parts[key]) if key in base_parts else 0.0
         if size := part.size - max(part.kept_of(owned.get(key)), in_base):
-            rows.append({"component": part.component, "size": size, "unit": part.unit, "cost": size * part.price})
-    return rows
+            items.append(Item(part.component, size, part.unit, size * part.price))
+    return items
 
 
 def left_out(system: System, owned: Parts) -> list[str]:
@@ -190,7 +190,7 @@ def equipment_payments(system: System, owned: Parts, yearly: Yearly) -> list[Pay
 def _asset(part: Part, size: float, age: float | None, wear: Floats) -> Asset:
     """So much of a part that has a life. What is bought at the start is never worth more than it cost."""
     assert part.life
-    replacement = size * part.replacement_price
+    replacement = size * (part.price if part.replacement_price is None else part.replacement_price)
     if age is None:
         return Asset(part.component, replacement, min(size * part.price, replacement), wear)
     return Asset(part.component, replacement, replacement, wear, worn=age / part.life)

@@ -9,10 +9,9 @@ import numpy as np
 from microgrid_env.loading import with_more_demand
 
 from .equipment import Parts
-from .limits import Limits, breaches
+from .limits import Limits
 from .outcome import Setup, Year
 from .project import Project, growth_factors
-from .sample import Sample
 from .simulate import Simulation
 
 # A year that lies further than this share of its cost from the line through its neighbours calls for more years.
@@ -23,21 +22,17 @@ _FEW_DAYS = 400  # A rule runs so many in about 10 s, so a project of no more ha
 
 
 def projects_from(
-    simulation: Simulation,
-    first_years: Mapping[Year, Parts],
-    limits: Limits,
-    sample: Sample | None = None,
-    is_rough: bool = False,
+    simulation: Simulation, first_years: Mapping[Year, Parts], limits: Limits, is_rough: bool = False
 ) -> dict[Year, Project]:
     """The project of each first year, with the parts that are owned. A rough one has only three years simulated."""
-    projects = {first: Project({1: first}, owned) for first, owned in first_years.items()}
+    projects = {first: Project({1: first}, owned, limits) for first, owned in first_years.items()}
     wanted = {first: _first_choice(first, is_rough) for first in projects}
     while setups := {(first, n): _grown(first.setup, n) for first, numbers in wanted.items() for n in numbers}:
-        years = simulation.years("later years, with more demand", list(setups.values()), sample)
+        years = simulation.years("later years, with more demand", list(setups.values()))
         for (first, number), setup in setups.items():
             simulated = {**projects[first].simulated, number: years[setup]}
             projects[first] = replace(projects[first], simulated=dict(sorted(simulated.items())))
-        wanted = {} if is_rough else {first: _still_needed(projects[first], limits) for first in wanted}
+        wanted = {} if is_rough else {first: _still_needed(projects[first]) for first in wanted}
     return projects
 
 
@@ -57,18 +52,17 @@ def _first_choice(first: Year, is_rough: bool) -> list[int]:
     return sorted({(1 + economics.years) // 2, economics.years} - {1})
 
 
-def _still_needed(project: Project, limits: Limits) -> list[int]:
+def _still_needed(project: Project) -> list[int]:
     """The middle of each gap that is beside a bend in cost, or in which a limit is first broken."""
-    numbers = list(project.simulated)
-    gaps = list(pairwise(numbers))
+    gaps = list(pairwise(project.simulated))
     doubtful = set()
     for key in ("running_cost", "cash_cost"):
-        costs = {number: figures[key] for number, figures in zip(numbers, project.yearly_figures, strict=True)}
+        costs = {number: figures[key] for number, figures in project.yearly_figures.items()}
         for (before, year), (_, after) in pairwise(gaps):
             at_before, at_year, at_after = project.demand_moved[[before - 1, year - 1, after - 1]]
             expected = np.interp(at_year, [at_before, at_after], [costs[before], costs[after]])
             if abs(costs[year] - expected) > _MOST_BEND * abs(costs[year]):
                 doubtful |= {(before, year), (year, after)}
-    for breach in breaches(project, limits):
+    for breach in project.breaches:
         doubtful |= {(before, after) for before, after in gaps if before < breach.first_year <= after}
     return sorted((before + after) // 2 for before, after in doubtful if after - before > 1)

@@ -1,112 +1,89 @@
-"""A project as the dictionary that `year --json` prints. docs/year.md and docs/money.md define the keys."""
+"""Appraisals as the dictionaries that `year --json` prints. docs/year.md and docs/money.md define the keys."""
 
-from microgrid_env import System
+from collections.abc import Sequence
 
-from ..episodes.summary import mean_soc, provenance
 from ..running.episode import Record
-from .equipment import parts_of
-from .limits import Limits, breaches
+from .comparison import Appraisal, Baseline
+from .money import CASH, other_assumptions
+from .notes import provenance_of
 from .project import Project
-from .running_costs import running_figures
-from .span import MONTHS
+from .purchase import Purchase
 
 _COSTS = ("adjusted_cost", "running_cost", "cash_cost", "net_present_cost", "present_cash_cost")
 _ESTIMATED = ("total_cost", *_COSTS, "fuel_litres", "generator_kwh", "generator_hours")
 _SAVED = (*_COSTS, "fuel_litres")
 _OF_EACH_YEAR = ("demand_kwh", "running_cost", "cash_cost", "fuel_litres", "shed_kwh", "lhp", "renewable_share")
-_NOTED_DRAW = 0.01  # of the generators' energy: a larger draw on the stores shows in the fuel figure
 
 
-def describe(project: Project, limits: Limits) -> Record:
+def year_json(appraisal: Appraisal, under_baseline: Project) -> Record:
+    project = appraisal.project
+    result = project_json(project, appraisal.notes)
+    result |= {"limits": dict(project.limits), "saving": _savings(project, under_baseline)}
+    if appraisal.purchase:
+        result |= purchase_json(appraisal.purchase)
+    if project.system.economics:
+        result["sensitivity"] = sensitivity_json(appraisal)
+    result |= tables_json(project) | baseline_json(appraisal.baseline)
+    return result | {"under_baseline": project_json(under_baseline), "guesses": appraisal.guesses}
+
+
+def project_json(project: Project, further_notes: Sequence[str] = ()) -> Record:
     """The first year's figures and the project's, with what was run and what was assumed."""
-    system, year = project.system, project.first
-    span, last_piece = year.span, year.pieces[-1]
-    broken = breaches(project, limits)
-    result = {
-        "policy": project.policy,
-        **project.figures,
-        **last_piece["policy"],
-        "final_soc": mean_soc(system, last_piece["last_soc"]),
-        "fallbacks": round(year.totals["fallbacks"]),
-        "seed": year.seed,
-        "start": span.start.isoformat() if span.is_dated else None,
-        "hours": round(year.totals["hours"], 3),
-        "days": len(year.days),
-        "scaled_by": span.scale,
-        "missing_months": span.missing_months,
-        "settings": dict(year.setup.settings),
-        "first_year_beyond_limits": broken[0].first_year if broken else None,
-        "broken_limits": [breach._asdict() for breach in broken],
+    result = project.summary | {
+        "days": len(project.first.days),
+        "scaled_by": project.span.scale,
+        "missing_months": project.span.missing_months,
+        "settings": dict(project.first.setup.settings),
+        "first_year_beyond_limits": project.breaches[0].first_year if project.breaches else None,
+        "broken_limits": [breach._asdict() for breach in project.breaches],
     }
-    if system.economics:
-        result["economics"] = system.economics.model_dump()
-    if year.is_sampled:
-        result["intervals"] = {key: _interval_of(project, key) for key in _ESTIMATED if result.get(key) is not None}
-    return result | provenance(system, _notes(project))
+    if economics := project.system.economics:
+        result["economics"] = economics.model_dump()
+    if project.first.is_sampled:
+        result["intervals"] = {key: project.interval(key) for key in _ESTIMATED if result.get(key) is not None}
+    return result | provenance_of(project, further_notes)
 
 
-def _interval_of(project: Project, key: str) -> list[float] | None:
-    """An estimate's 95% interval. It reaches no lower than 0, or than the estimate if that is negative."""
-    value = project.figures[key]
-    half_width = project.first.half_width([figures[key] for figures in project.replicates])
-    return None if half_width is None else [max(value - half_width, min(value, 0)), value + half_width]
+def baseline_json(baseline: Baseline) -> Record:
+    return {"baseline": baseline.policy, "baseline_reason": baseline.reason, "baseline_costs": baseline.costs}
 
 
-def details(project: Project) -> Record:
+def purchase_json(purchase: Purchase) -> Record:
+    bought, unbought = purchase.with_and_without
+    return {
+        "purchase_cost": purchase.cost,
+        "to_buy": [item._asdict() for item in purchase.to_buy],
+        "unpriced": purchase.unpriced,
+        "left_out": purchase.left_out,
+        "broken_without_purchase": [breach._asdict() for breach in unbought.breaches],
+        **purchase.returns()._asdict(),
+        "purchase_policy": bought.policy,
+        "cash_saved_by_year": (0.0 - purchase.extra_flows.by_year(*CASH)).tolist(),
+        "base": {"name": str(purchase.base_case)} | project_json(purchase.base) | _cash_tables(purchase.base),
+        "saving_against_base": _savings(purchase.plant, purchase.base),
+        "saving_by_purchase": _savings(bought, unbought),
+        "saving_by_control": _savings(*purchase.with_and_without_new_control),
+    }
+
+
+def sensitivity_json(appraisal: Appraisal) -> list[Record]:
+    assumptions = other_assumptions(appraisal.project.cash_flows)
+    return [{"assumption": other.name, "value": other.value} | appraisal.figures_under(other) for other in assumptions]
+
+
+def tables_json(project: Project) -> Record:
     """The tables of months, of cash flows, of components, and of the years that were simulated."""
-    system = project.system
-    months = zip(MONTHS, project.first.months, strict=True)
-    tables: Record = {"months": [{"month": name} | running_figures(system, totals) for name, totals in months]}
-    if system.economics:
-        tables["cash_flows"] = project.cash_flows.table()
-        tables["components"] = project.cash_flows.by_component()
-        years = zip(project.simulated, project.yearly_figures, strict=True)
-        tables["simulated_years"] = [{"year": n} | {key: year[key] for key in _OF_EACH_YEAR} for n, year in years]
+    tables: Record = {"months": [{"month": name} | figures for name, figures in project.months.items()]}
+    if project.system.economics:
+        years = [{"year": n} | {key: year[key] for key in _OF_EACH_YEAR} for n, year in project.yearly_figures.items()]
+        tables |= _cash_tables(project) | {"simulated_years": years}
     return tables
 
 
-def _notes(project: Project) -> list[str]:
-    year, totals = project.first, project.first.totals
-    notes = [*year.span.notes(), *year.pieces[-1]["notes"]]
-    if not year.is_sampled and abs(totals["drawn_kwh"]) > _NOTED_DRAW * (
-        totals["generator_kwh"] or totals["demand_kwh"]
-    ):
-        how = "lower" if totals["drawn_kwh"] > 0 else "higher"
-        allowance = "; running costs allow for that, but fuel does not" if project.system.generators else ""
-        notes.append(f"the stores end {how} than they began{allowance}")
-    notes += _notes_on_prices(project.system)
-    if totals["fallbacks"] >= 0.5:
-        notes.append(f"{project.policy} failed to plan {totals['fallbacks']:,.0f} times, and fell back on a rule")
-    return notes
+def _cash_tables(project: Project) -> Record:
+    return {"cash_flows": project.cash_flows.table(), "components": project.cash_flows.by_component()}
 
 
-def _notes_on_prices(system: System) -> list[str]:
-    """The lives and prices that were assumed, and a stated price that makes shedding pay."""
-    notes = []
-    if unstated := [battery for battery in system.batteries if battery.life_years is None]:
-        notes.append(f"a battery is assumed to last at most {unstated[0].shelf_life_years:g} years (life_years)")
-    if unpriced := [unit for unit in system.batteries if "replacement_cost_per_kwh" not in unit.model_fields_set]:
-        price = f"{unpriced[0].replacement_cost_per_kwh:g} {system.currency} a kWh"
-        notes.append(f"a battery states no price, so its wear and replacement are priced at {price}")
-    if any(unit.full_load_cost_per_kwh >= system.shedding_cost_per_kwh for unit in system.generators):
-        price = f"{system.shedding_cost_per_kwh:g} {system.currency} a kWh"
-        notes.append(f"unserved demand, at {price}, costs less than a generator's energy (shedding_cost_per_kwh)")
-    if system.economics and (ageless := [part for part in parts_of(system).values() if part.age and not part.life]):
-        notes.append(f"{ageless[0].component} states an age but no life, so it is assumed to last the whole project")
-    return notes
-
-
-def saving(project: Project, other: Project, key: str) -> Record | None:
-    """How much less of a figure this project has than the other, on the same days. None if either lacks it."""
-    value, other_value = project.figures.get(key), other.figures.get(key)
-    if value is None or other_value is None:
-        return None
-    saved = other_value - value
-    pairs = zip(project.replicates, other.replicates, strict=True)
-    half_width = project.first.half_width([theirs[key] - ours[key] for ours, theirs in pairs])
-    low, high = (None, None) if half_width is None else (saved - half_width, saved + half_width)
-    return {"value": saved, "low": low, "high": high, "share": saved / other_value if other_value > 0 else None}
-
-
-def savings(project: Project, other: Project) -> Record:
-    return {key: saved for key in _SAVED if (saved := saving(project, other, key))}
+def _savings(project: Project, other: Project) -> Record:
+    known = [key for key in _SAVED if None not in (project.figures.get(key), other.figures.get(key))]
+    return {key: project.saving(other, key)._asdict() for key in known}

@@ -6,10 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from microgrid_env import InputError
-from microgrid_env.horizon import STEPS_PER_DAY
+from microgrid_env.horizon import STEPS_PER_DAY, Floats
 
 from ..running.episode import Record
-from .project import Project
 
 MAX_SHED, MAX_LHP = 0.001, 0.05  # the defaults
 # The insecure share is the risk of an outage, so a limit on it brings this one, on the number of real outages.
@@ -57,18 +56,13 @@ def limited_figure(limit: str, figures: Record) -> float:
 
 
 def is_a_floor(limit: str) -> bool:
-    return limit.startswith("min_")
+    return limit == "min_renewable"
 
 
-def breaches(project: Project, limits: Limits) -> list[Breach]:
-    """Each limit that the project breaks in any year, the earliest first."""
-    found = []
-    if "max_insecure" in limits:
-        limits = {**limits, OUTAGES: 0}
-    for limit, allowed in limits.items():
-        values = project.every_year([limited_figure(limit, figures) for figures in project.yearly_figures])
-        excess = allowed - values if is_a_floor(limit) else values - allowed
-        if excess.max() > 0:
-            first = int(np.argmax(excess > 0))
-            found.append(Breach(limit, allowed, first + 1, float(values[first]), float(values[excess.argmax()])))
-    return sorted(found, key=lambda breach: breach.first_year)
+def breach_of(limit: str, allowed: float, values: Floats) -> Breach | None:
+    """From the limited figure in each year."""
+    excess = allowed - values if is_a_floor(limit) else values - allowed
+    if not excess.max() > 0:
+        return None
+    first = int(np.argmax(excess > 0))
+    return Breach(limit, allowed, first + 1, float(values[first]), float(values[excess.argmax()]))

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from scipy.optimize import brentq
@@ -14,15 +14,29 @@ from microgrid_env.horizon import Floats
 _OF_DEVICES = tuple(dict.fromkeys(account.cash for account in MONEY_ACCOUNTS))
 KINDS = ("capital", "replacement", "upkeep", "fuel", "shedding", *_OF_DEVICES, "salvage")
 CASH = tuple(kind for kind in KINDS if kind != "shedding")  # Nobody is paid the price of unserved demand.
-EQUIPMENT = ("capital", "replacement", "salvage")
 _RUNNING_CASH = ("upkeep", "fuel", *_OF_DEVICES)
 _RATES = np.expm1(np.linspace(-3, 7, 201))  # A grid from -95% to over 100,000%, which brackets a rate of return.
 _ROUNDING = 1e-9  # of a project's payments
+# The other assumptions: each price with the kinds of payment that it scales, and how far prices and the rate move.
+_PRICES = {"fuel_price": ("fuel",), "equipment_prices": ("capital", "replacement", "salvage"), "upkeep": ("upkeep",)}
+_PRICE_FACTORS = (0.75, 1.25)
+_RATE_STEPS = (-0.03, 0.03)
 
 
 def for_ranking(cost: float) -> float:
     """To ten digits, so that rounding errors decide nothing."""
     return float(f"{cost:.10g}")
+
+
+class Saving(NamedTuple):
+    value: float
+    low: float | None  # the ends of its 95% interval, which a single day does not give
+    high: float | None
+    share: float | None  # of the figure that it is measured against
+
+    @property
+    def may_be_none(self) -> bool:
+        return self.low is None or self.high is None or self.low <= 0 <= self.high
 
 
 class Payments(NamedTuple):
@@ -113,7 +127,7 @@ class CashFlows:
             for year in range(self.years + 1)
         ]
 
-    def by_component(self) -> list[dict[str, object]]:
+    def by_component(self) -> list[dict[str, Any]]:
         """The present cost of each component that has any, by kind and in all."""
         rows = []
         for component in dict.fromkeys(payments.component for payments in self.payments):
@@ -124,26 +138,49 @@ class CashFlows:
         return rows
 
 
-def _owed(extra: CashFlows, discounted: bool) -> tuple[Floats, Floats]:
-    """The corners of the line of what a purchase has cost so far, less what it has saved: times and amounts.
+class Assumption(NamedTuple):
+    """Another price or discount rate. The plant is run as before."""
+
+    name: str
+    value: float  # a factor, or the discount rate itself
+
+    def applied(self, flows: CashFlows) -> CashFlows:
+        return flows.scaled(_PRICES[self.name], self.value) if self.name in _PRICES else replace(flows, rate=self.value)
+
+
+AS_STATED = Assumption("fuel_price", 1.0)
+
+
+def other_assumptions(flows: CashFlows) -> list[Assumption]:
+    """Those that the project has any payments for."""
+    paid = [name for name, kinds in _PRICES.items() if flows.listed(*kinds)[1].any()]
+    rates = [round(flows.rate + step, 9) for step in _RATE_STEPS]
+    return [
+        *(Assumption(name, factor) for name in paid for factor in _PRICE_FACTORS),
+        *(Assumption("discount_rate", rate) for rate in rates if rate >= min(flows.rate, 0)),
+    ]
+
+
+def paid_so_far(flows: CashFlows, discounted: bool = False) -> tuple[Floats, Floats]:
+    """The corners of the line of the cash that has been paid, less what has been earned: times and amounts.
 
     Running costs accrue evenly through each year, and a replacement is a jump. Salvage does not count.
     """
-    jump_times, jumps = extra.listed("capital", "replacement", discounted=discounted)
-    accrued = np.cumsum(extra.by_year(*_RUNNING_CASH, discounted=discounted))
-    years = np.arange(extra.years + 1)
+    jump_times, jumps = flows.listed("capital", "replacement", discounted=discounted)
+    accrued = np.cumsum(flows.by_year(*_RUNNING_CASH, discounted=discounted))
+    years = np.arange(flows.years + 1)
     corners = []
     for time in np.union1d(years, jump_times):
         running = np.interp(time, years, accrued)
         corners += [(time, running + jumps[jump_times < time].sum()), (time, running + jumps[jump_times <= time].sum())]
-    times, owed = np.array(corners[1:]).T  # The first is from before the purchase.
-    noise = _ROUNDING * np.abs(extra.listed(*CASH)[1]).sum()
-    return times, np.where(abs(owed) > noise, owed, 0.0)
+    times, paid = np.array(corners[1:]).T  # The first is from before the purchase.
+    noise = _ROUNDING * np.abs(flows.listed(*CASH)[1]).sum()
+    return times, np.where(abs(paid) > noise, paid, 0.0)
 
 
 def payback_years(extra: CashFlows, discounted: bool = False) -> float | None:
     """When the cash that a purchase saves has first paid for it. It is 0 if nothing is bought, and nothing lost."""
-    times, owed = _owed(extra, discounted)
+    times, owed = paid_so_far(extra, discounted)
     if owed[0] <= 0:
         return 0.0 if owed[-1] <= 0 else None
     if (owed > 0).all():
@@ -154,7 +191,7 @@ def payback_years(extra: CashFlows, discounted: bool = False) -> float | None:
 
 def behind_again_years(extra: CashFlows) -> float | None:
     """When a purchase that has been paid back is owed for again, as after a replacement."""
-    times, owed = _owed(extra, discounted=False)
+    times, owed = paid_so_far(extra)
     again = (owed > 0) & np.logical_or.accumulate(owed <= 0)
     return float(times[again][0]) if owed[0] > 0 and again.any() else None
 

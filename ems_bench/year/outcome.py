@@ -17,7 +17,7 @@ from ..episodes.summary import LARGEST, Tally
 from ..policies.registry import is_quick
 from ..running.episode import Record
 from .balance import DRAWN_KWH
-from .edges import with_closed_edges
+from .sample import with_closed_edges
 from .span import Span
 
 _DAYS_FOR_TERMS = (1, 4, 8)  # The regression takes one term, two and three from so many sampled days on.

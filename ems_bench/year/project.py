@@ -9,13 +9,15 @@ import numpy as np
 from microgrid_env import System
 from microgrid_env.devices.table import MONEY_ACCOUNTS
 from microgrid_env.horizon import Floats
+from microgrid_env.plant.rules import device_cost
 
-from ..episodes.summary import Tally
+from ..episodes.summary import YEAR_HOURS, Tally, figures_of, mean_soc, with_lasting_life
 from ..running.episode import Record
-from .equipment import Parts, equipment_payments
-from .money import CASH, CashFlows, paid_at_start, paid_yearly
+from .equipment import Parts, equipment_payments, standing_upkeep
+from .limits import OUTAGES, Breach, Limits, breach_of, limited_figure
+from .money import CASH, CashFlows, Saving, paid_at_start, paid_yearly
 from .outcome import Year
-from .running_costs import fuel_bill, running_figures
+from .span import MONTHS, Span
 
 _FIXED = "fixed costs"
 
@@ -25,12 +27,34 @@ def growth_factors(rate: float, years: int) -> Floats:
     return (1 + rate) ** np.arange(years, dtype=float)
 
 
+def fuel_bill(system: System, totals: Tally) -> float:
+    """With starts, and with the fuel that would put back what was drawn from the stores.
+
+    Energy that was added to them is worth fuel only as far as generators ran, and the stores were used.
+    """
+    if not system.generators:
+        return 0.0
+    drawn_kwh = max(totals["drawn_kwh"], -min(totals["generator_kwh"], totals["discharge_kwh"]))
+    return max(totals["thermal_cost"] + system.settlement_price_per_kwh * drawn_kwh, 0.0)
+
+
+def running_figures(system: System, totals: Tally) -> Record:
+    """The figures of a year or a month: a summary's, and the costs that include all upkeep."""
+    found = with_lasting_life(figures_of(system, totals))
+    cash_cost = fuel_bill(system, totals) + totals["upkeep_cost"] + device_cost(totals)
+    adjusted_cost = cash_cost + totals["degradation_cost"] + totals["shedding_cost"]
+    other_upkeep = standing_upkeep(system) * totals["hours"] / YEAR_HOURS
+    costs = {"running_cost": adjusted_cost + other_upkeep, "cash_cost": cash_cost + other_upkeep}
+    return found | {"adjusted_cost": adjusted_cost} | costs
+
+
 @dataclass(frozen=True, eq=False)
 class Project:
     """Without demand growth, the first year stands for all. Without `[economics]`, it is the only one."""
 
     simulated: Mapping[int, Year]  # by the project's year, in order from 1
     owned: Parts
+    limits: Limits
 
     @property
     def first(self) -> Year:
@@ -44,10 +68,35 @@ class Project:
     def policy(self) -> str:
         return self.first.setup.policy
 
+    @property
+    def span(self) -> Span:
+        return self.first.span
+
     @cached_property
     def figures(self) -> Record:
         """Those of the first year, and the project's costs."""
         return self._figures_from(self._totals)
+
+    @property
+    def summary(self) -> Record:
+        """The figures, with what else an episode's summary says of its run."""
+        year, last_piece = self.first, self.first.pieces[-1]
+        return {
+            "policy": self.policy,
+            **self.figures,
+            **last_piece["policy"],
+            "final_soc": mean_soc(self.system, last_piece["last_soc"]),
+            "fallbacks": round(year.totals["fallbacks"]),
+            "seed": year.seed,
+            "start": self.span.start.isoformat() if self.span.is_dated else None,
+            "hours": round(year.totals["hours"], 3),
+        }
+
+    @cached_property
+    def months(self) -> dict[str, Record]:
+        """The running figures of each month of the first year, by its name."""
+        months = zip(MONTHS, self.first.months, strict=True)
+        return {name: running_figures(self.system, totals) for name, totals in months}
 
     @cached_property
     def replicates(self) -> list[Record]:
@@ -60,9 +109,34 @@ class Project:
         return self._cash_flows_from(self._totals)
 
     @cached_property
-    def yearly_figures(self) -> list[Record]:
+    def yearly_figures(self) -> dict[int, Record]:
         """The running figures of each simulated year."""
-        return [running_figures(year.setup.system, year.totals) for year in self.simulated.values()]
+        return {number: running_figures(year.setup.system, year.totals) for number, year in self.simulated.items()}
+
+    def limited_figures(self, limit: str) -> Floats:
+        """What this limit is on, in each year."""
+        return self.every_year([limited_figure(limit, figures) for figures in self.yearly_figures.values()])
+
+    @cached_property
+    def breaches(self) -> list[Breach]:
+        """Each limit that is broken in any year, the earliest first."""
+        limits = {**self.limits, OUTAGES: 0} if "max_insecure" in self.limits else self.limits
+        found = (breach_of(limit, allowed, self.limited_figures(limit)) for limit, allowed in limits.items())
+        return sorted(filter(None, found), key=lambda breach: breach.first_year)
+
+    def interval(self, key: str) -> list[float] | None:
+        """An estimate's 95% interval. It reaches no lower than 0, or than the estimate if that is negative."""
+        value = self.figures[key]
+        half_width = self.first.half_width([figures[key] for figures in self.replicates])
+        return None if half_width is None else [max(value - half_width, min(value, 0)), value + half_width]
+
+    def saving(self, other: "Project", key: str = "net_present_cost") -> Saving:
+        """How much less of a figure this project has than the other, on the same days."""
+        saved = other.figures[key] - self.figures[key]
+        pairs = zip(self.replicates, other.replicates, strict=True)
+        half_width = self.first.half_width([theirs[key] - ours[key] for ours, theirs in pairs])
+        low, high = (None, None) if half_width is None else (saved - half_width, saved + half_width)
+        return Saving(saved, low, high, saved / other.figures[key] if other.figures[key] > 0 else None)
 
     def every_year(self, values: Sequence[float]) -> Floats:
         """From a value for each simulated year to one for each year, on straight lines over the demand."""
@@ -102,14 +176,13 @@ class Project:
             return self.every_year([year[key] for year in totals])
 
         systems = [year.setup.system for year in self.simulated.values()]
+        fuel_bills = self.every_year(list(map(fuel_bill, systems, totals)))
         fuel_prices = growth_factors(economics.fuel_escalation, economics.years)
         payments = [
             *equipment_payments(self.system, self.owned, yearly),
             paid_at_start(_FIXED, economics.fixed_capital_cost),
             paid_yearly(_FIXED, "upkeep", np.full(economics.years, economics.fixed_upkeep_per_year, float)),
-            paid_yearly(
-                "fuel and starts", "fuel", fuel_prices * self.every_year(list(map(fuel_bill, systems, totals)))
-            ),
+            paid_yearly("fuel and starts", "fuel", fuel_prices * fuel_bills),
             *(paid_yearly(money.cash, money.cash, money.sign * yearly(money.key)) for money in MONEY_ACCOUNTS),
             paid_yearly("unserved demand", "shedding", yearly("shedding_cost")),
         ]

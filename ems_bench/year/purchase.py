@@ -4,20 +4,26 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
-from ..running.episode import Record
-from . import json as answers
 from . import money
-from .equipment import left_out, purchases_beyond, unpriced_choices
+from .equipment import Item, left_out, purchases_beyond, unpriced_choices
 from .growth import projects_from
-from .limits import Limits, breaches
 from .outcome import Setup, Year
 from .project import Project
-from .sample import Sample
 from .simulate import Simulation
-from .variants import Base
+from .variants import Base, BaseCase
 
 _ROUNDING = 1e-9
+
+
+class Returns(NamedTuple):
+    """Each is None if it does not exist."""
+
+    payback_years: float | None = None
+    discounted_payback_years: float | None = None
+    behind_again_years: float | None = None
+    rate_of_return: float | None = None
 
 
 @dataclass(frozen=True)
@@ -30,18 +36,16 @@ class Purchase:
     plant: Project
     between: Project
     base: Project
-    base_name: str
+    base_case: BaseCase
 
     @property
     def with_and_without(self) -> tuple[Project, Project]:
         """The two that differ only in what is bought."""
-        if self.between.policy == self.plant.policy:
-            return self.plant, self.between
-        return self.between, self.base
+        return (self.plant, self.between) if self.between.policy == self.plant.policy else (self.between, self.base)
 
     @property
-    def _with_and_without_new_control(self) -> tuple[Project, Project]:
-        return (self.between, self.base) if self.with_and_without[0] is self.plant else (self.plant, self.between)
+    def with_and_without_new_control(self) -> tuple[Project, Project]:
+        return (self.between, self.base) if self.between.policy == self.plant.policy else (self.plant, self.between)
 
     @cached_property
     def extra_flows(self) -> money.CashFlows:
@@ -49,76 +53,64 @@ class Purchase:
         bought, unbought = self.with_and_without
         return bought.cash_flows.less(unbought.cash_flows)
 
+    @property
+    def cost(self) -> float:
+        capitals = (project.figures["capital_cost"] for project in self.with_and_without)
+        return 0.0 if math.isclose(*capitals) else self.extra_flows.present_cost("capital")
+
+    def saved(self, key: str = "net_present_cost") -> float:
+        """By the purchase alone. What is within rounding of none is none."""
+        ours, theirs = (project.figures[key] for project in self.with_and_without)
+        return 0.0 if abs(theirs - ours) <= _ROUNDING * abs(ours) else float(theirs - ours)
+
+    @cached_property
+    def to_buy(self) -> list[Item]:
+        return purchases_beyond(self.base.system, self.plant.system, self.plant.owned)
+
+    @property
+    def left_out(self) -> list[str]:
+        return left_out(self.plant.system, self.plant.owned)
+
+    @property
+    def changes_the_plant(self) -> bool:
+        return bool(self.to_buy or self.left_out or self.saved())
+
     @cached_property
     def unpriced(self) -> list[str]:
-        """The components that it buys and that state no price. With any, nothing is known of its return."""
+        """The components that it buys and that state no price."""
         plants = [(project.system, project.owned) for project in (self.plant, self.base)]
-        to_buy = {row["component"] for row in self._to_buy}
+        to_buy = {item.component for item in self.to_buy}
         return [part.component for part in unpriced_choices(plants) if part.component in to_buy]
 
     @property
-    def _to_buy(self) -> list[dict[str, float | str]]:
-        return purchases_beyond(self.base.system, self.plant.system, self.plant.owned)
+    def can_be_judged(self) -> bool:
+        """Without all its prices, or without all seasons, nothing is known of its return."""
+        return not self.unpriced and self.plant.span.can_judge_a_purchase
 
-    def is_worthwhile(self, limits: Limits) -> bool:
-        """It is, if it lowers the net present cost, or if a limit breaks without it."""
-        bought, unbought = self.with_and_without
-        saved = unbought.figures["net_present_cost"] - bought.figures["net_present_cost"]
-        return saved > _ROUNDING * abs(bought.figures["net_present_cost"]) or bool(breaches(unbought, limits))
-
-    def describe(self, limits: Limits) -> Record:
-        bought, unbought = self.with_and_without
-        extra = self.extra_flows
-        base = {"name": self.base_name, **answers.describe(self.base, limits)}
-        returns = {
-            "payback_years": money.payback_years(extra),
-            "discounted_payback_years": money.payback_years(extra, discounted=True),
-            "behind_again_years": money.behind_again_years(extra),
-            "rate_of_return": money.rate_of_return(extra),
-        }
-        capital, capital_without = (project.figures["capital_cost"] for project in (bought, unbought))
-        return {
-            "purchase_cost": 0.0 if math.isclose(capital, capital_without) else extra.present_cost("capital"),
-            "to_buy": self._to_buy,
-            "unpriced": self.unpriced,
-            "left_out": left_out(self.plant.system, self.plant.owned),
-            "broken_without_purchase": [breach._asdict() for breach in breaches(unbought, limits)],
-            **(dict.fromkeys(returns) if self.unpriced else returns),
-            "purchase_policy": bought.policy,
-            "cash_saved_by_year": (0.0 - extra.by_year(*money.CASH)).tolist(),
-            "base": base
-            | {"cash_flows": self.base.cash_flows.table(), "components": self.base.cash_flows.by_component()},
-            "saving_against_base": answers.savings(self.plant, self.base),
-            "saving_by_purchase": answers.savings(bought, unbought),
-            "saving_by_control": answers.savings(*self._with_and_without_new_control),
-        }
+    def returns(self, assumption: money.Assumption = money.AS_STATED) -> Returns:
+        if not self.can_be_judged:
+            return Returns()
+        extra = assumption.applied(self.extra_flows)
+        paybacks = money.payback_years(extra), money.payback_years(extra, discounted=True)
+        return Returns(*paybacks, money.behind_again_years(extra), money.rate_of_return(extra))
 
 
 def purchases_of(
-    simulation: Simulation,
-    plants: Sequence[Project],
-    base: Project,
-    case: Base,
-    limits: Limits,
-    sample: Sample | None = None,
+    simulation: Simulation, plants: Sequence[Project], base_project: Project, base: Base
 ) -> Mapping[Project, Purchase]:
-    """Run what lies between each plant and `base`, which is the project of the base `case`."""
-    assert case.run_anew
-    is_run_anew = case.run_anew is not case.system
-    changed = [plant for plant in plants if is_run_anew or plant.policy != base.policy]
-    setups = {plant: replace(plant.first.setup, system=case.run_anew, may_fail=True) for plant in changed}
-    years = _years(simulation, "the base case under the same policy", setups, sample)
-    setups = {
-        plant: replace(base.first.setup, system=plant.system, may_fail=False) for plant in changed if plant not in years
-    }
-    years |= _years(simulation, "the plant under the base case's policy", setups, sample)
-    projects = projects_from(simulation, dict.fromkeys(years.values(), base.owned), limits, sample)
+    """Run what lies between each plant and the project of the base case."""
+
+    def years_of(stage: str, setups: Mapping[Project, Setup]) -> dict[Project, Year]:
+        years = simulation.years(stage, list(setups.values())) if setups else {}
+        return {plant: years[setup] for plant, setup in setups.items() if setup in years}
+
+    changed = [plant for plant in plants if base.run_anew or plant.policy != base_project.policy]
+    unbought = base.run_anew or base_project.system
+    setups = {plant: replace(plant.first.setup, system=unbought, may_fail=True) for plant in changed}
+    years = years_of("the base case under the same policy", setups)
+    failed = [plant for plant in changed if plant not in years]
+    setups = {plant: replace(base_project.first.setup, system=plant.system, may_fail=False) for plant in failed}
+    years |= years_of("the plant under the base case's policy", setups)
+    projects = projects_from(simulation, dict.fromkeys(years.values(), base.owned), base_project.limits)
     between = {plant: projects[year] for plant, year in years.items()}
-    return {plant: Purchase(plant, between.get(plant, base), base, case.name) for plant in plants}
-
-
-def _years(
-    simulation: Simulation, stage: str, setups: Mapping[Project, Setup], sample: Sample | None
-) -> dict[Project, Year]:
-    years = simulation.years(stage, list(setups.values()), sample) if setups else {}
-    return {plant: years[setup] for plant, setup in setups.items() if setup in years}
+    return {plant: Purchase(plant, between.get(plant, base_project), base_project, base.case) for plant in plants}

@@ -31,6 +31,12 @@ def is_slight(system: System, soc_change: Any, cost: float) -> bool:
     return bool(worth <= _MOST_MISMATCH * cost or np.allclose(soc_change, 0, atol=_SAME_SOC))
 
 
+def pieces_meet(system: System, run: Run) -> bool:
+    """Whether the warm-ups brought the stores to about the charge at which the pieces before them ended."""
+    first_socs, last_socs = (np.array([piece[key] for piece in run]) for key in ("first_soc", "last_soc"))
+    return is_slight(system, (first_socs[1:] - last_socs[:-1]).sum(axis=0), cost_of(run))
+
+
 def closed_cycle(system: System, runs: Sequence[Run], is_short: bool) -> Sequence[Run]:
     """The fewest of the last runs that together end about where they began. It is empty if none do."""
     cost = unmatched_starts = 0.0

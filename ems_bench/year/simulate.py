@@ -4,20 +4,19 @@ import functools
 import logging
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import zip_longest
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from microgrid_env import System
 
 from ..episodes.summary import deliverable_kwh
-from ..running.episode import Record
 from ..running.runner import Runner
 from .outcome import Setup, Year
 from .pieces import Piece
-from .repetition import Run, closed_cycle, cost_of, is_slight, mean_run
+from .repetition import Run, closed_cycle, cost_of, is_slight, mean_run, pieces_meet
 from .sample import Sample
 from .span import Span
 
@@ -56,36 +55,39 @@ class Simulation:
     seed: int
     progress: StageProgress | None = None
     split: bool = True
+    sample: Sample | None = None  # None stands for all days
 
-    def years(self, stage: str, setups: Sequence[Setup], sample: Sample | None = None) -> dict[Setup, Year]:
-        """Each setup's year, from a sample of days or else from all. `stage` names the work in the progress.
-
-        A setup that may fail, and does, has no year.
-        """
-        years = self._whole_years(stage, setups) if sample is None else self._sampled_years(stage, setups, sample)
+    def years(self, stage: str, setups: Sequence[Setup]) -> dict[Setup, Year]:
+        """Each setup's year, unless it may fail and does. `stage` names the work in the progress."""
+        runs = self._sampled_runs(stage, setups, self.sample.days) if self.sample else self._whole_runs(stage, setups)
         self.runner.end_stage()
-        return years
+        peak_days = tuple(self.sample.peak_days) if self.sample else ()
+        return {setup: Year(setup, self.span, self.seed, run, peak_days) for setup, run in runs.items()}
 
-    def _whole_years(self, stage: str, setups: Sequence[Setup]) -> dict[Setup, Year]:
+    def _whole_runs(self, stage: str, setups: Sequence[Setup]) -> dict[Setup, Run]:
         """A year's pieces run in parallel where warm-ups can stand for the days before them, and else in turn."""
-        day_count = len(self.span.days)
-        piece_count = min(math.ceil(day_count / _PIECE_DAYS), _MOST_PIECES)
-        stretches = [days.tolist() for days in np.array_split(np.arange(day_count), piece_count)]
-        self.begin(stage, len(setups) * len(stretches))
+        self.begin(stage, len(setups) * len(self._stretches))
         pieces = {}
         for setup in setups:
             hours = _warm_up_hours(setup.system)
             if self.split and not setup.is_quick and hours <= _MOST_WARM_UP_HOURS:
-                pieces[setup] = [self._piece(setup, [stretch], warm_up_hours=hours) for stretch in stretches]
-        years = {setup: year for setup, year in self._in_parallel(pieces).items() if _pieces_meet(year)}
-        years |= self._in_turn([setup for setup in setups if setup not in years], stretches)
-        return self._as_repeated(years, stretches)
+                pieces[setup] = [self._piece(setup, [stretch], warm_up_hours=hours) for stretch in self._stretches]
+        split = {setup: run for setup, run in self._run(pieces).items() if pieces_meet(setup.system, run)}
+        in_turn: dict[Setup, Run] = {setup: [] for setup in setups if setup not in split}
+        for stretch in self._stretches:
+            in_turn = {setup: in_turn[setup] + latest for setup, latest in self._run_on(in_turn, stretch).items()}
+        return self._as_repeated(split | in_turn)
 
-    def _sampled_years(self, stage: str, setups: Sequence[Setup], sample: Sample) -> dict[Setup, Year]:
-        pieces = {setup: self._sampled_pieces(setup, sample.days) for setup in setups}
+    @functools.cached_property
+    def _stretches(self) -> list[list[int]]:
+        day_count = len(self.span.days)
+        piece_count = min(math.ceil(day_count / _PIECE_DAYS), _MOST_PIECES)
+        return [days.tolist() for days in np.array_split(np.arange(day_count), piece_count)]
+
+    def _sampled_runs(self, stage: str, setups: Sequence[Setup], days: list[int]) -> dict[Setup, Run]:
+        pieces = {setup: self._sampled_pieces(setup, days) for setup in setups}
         self.begin(stage, sum(map(len, pieces.values())))
-        years = self._in_parallel(pieces)
-        return {setup: replace(year, peak_days=tuple(sample.peak_days)) for setup, year in years.items()}
+        return self._run(pieces)
 
     def _sampled_pieces(self, setup: Setup, days: list[int]) -> list[Piece]:
         """Each sampled day is a stretch with a warm-up. The first piece brings the balance for the regression."""
@@ -107,26 +109,12 @@ class Simulation:
             setup.system, setup.policy, setup.settings, self.seed, span=self.span, stretches=stretches, **options
         )
 
-    def _in_parallel(self, pieces: dict[Setup, list[Piece]]) -> dict[Setup, Year]:
-        # Quick and slow setups alternate, so that the pace tells the time left. The runner keeps what has ended.
-        self.runner.summaries([piece for turn in zip_longest(*pieces.values()) for piece in turn if piece])
-        records = {setup: self._records(setup, pieces[setup]) for setup in pieces}
-        return {setup: Year(setup, self.span, self.seed, records[setup]) for setup in pieces if records[setup]}
-
-    def _in_turn(self, setups: list[Setup], stretches: list[list[int]]) -> dict[Setup, Year]:
-        """Each piece begins in the state in which the one before ended. Only the setups run in parallel."""
-        records: dict[Setup, list[Record]] = {setup: [] for setup in setups}
-        for stretch in stretches:
-            latest = self._next_pieces(records, stretch)
-            records = {setup: [*records[setup], record] for setup, record in latest.items()}
-        return {setup: Year(setup, self.span, self.seed, records[setup]) for setup in records}
-
-    def _as_repeated(self, years: dict[Setup, Year], stretches: list[list[int]]) -> dict[Setup, Year]:
+    def _as_repeated(self, first_runs: dict[Setup, Run]) -> dict[Setup, Run]:
         """Run a project's data again and again, until some runs in a row end as they began.
 
         The year is the mean of those runs or, if there are none in time, of the later half of all.
         """
-        runs = {setup: [year.pieces] for setup, year in years.items()}
+        runs = {setup: [run] for setup, run in first_runs.items()}
 
         def cycle_of(setup: Setup) -> Sequence[Run]:
             return closed_cycle(setup.system, runs[setup], is_short=bool(self.span.missing_months))
@@ -137,59 +125,51 @@ class Simulation:
             return bool(setup.system.economics) and has_time and not cycle_of(setup)
 
         if unsettled := list(filter(goes_on, runs)):
-            self.begin("again, from the state at the end", len(unsettled) * len(stretches))
+            self.begin("again, from the state at the end", len(unsettled) * len(self._stretches))
         while unsettled:
-            again = self._run_again({setup: runs[setup][-1] for setup in unsettled}, stretches)
+            again = self._run_again({setup: runs[setup][-1] for setup in unsettled})
             for setup in unsettled:
                 if setup in again:
                     runs[setup].append(again[setup])
                 else:
                     del runs[setup]
             unsettled = list(filter(goes_on, again))
-        kept = {setup: cycle_of(setup) or found[len(found) // 2 :] for setup, found in runs.items()}
-        return {setup: replace(years[setup], pieces=mean_run(kept[setup])) for setup in kept}
+        return {setup: mean_run(cycle_of(setup) or found[len(found) // 2 :]) for setup, found in runs.items()}
 
-    def _run_again(self, last_runs: Mapping[Setup, Run], stretches: list[list[int]]) -> dict[Setup, Run]:
+    def _run_again(self, last_runs: Mapping[Setup, Run]) -> dict[Setup, Run]:
         """From the end of each last run. Once the charge meets that run's, its remaining pieces serve again."""
         runs = {setup: list(run) for setup, run in last_runs.items()}
         apart = list(runs)
-        for number, stretch in enumerate(stretches):
-            latest = self._next_pieces({setup: [runs[setup][number - 1]] for setup in apart}, stretch)
+        for number, stretch in enumerate(self._stretches):
+            latest = self._run_on({setup: [runs[setup][number - 1]] for setup in apart}, stretch)
             for setup in set(apart) - set(latest):
                 del runs[setup]
             apart = []
-            for setup, record in latest.items():
+            for setup, (record,) in latest.items():
                 gap = np.subtract(record["last_soc"], last_runs[setup][number]["last_soc"])
                 if not is_slight(setup.system, gap, cost_of(last_runs[setup])):
                     apart.append(setup)
                 runs[setup][number] = record
         return runs
 
-    def _next_pieces(self, earlier: Mapping[Setup, list[Record]], stretch: list[int]) -> dict[Setup, Record]:
-        """Run this stretch for each setup, from the end of its last earlier record, if any."""
-        pieces = {
-            setup: self._piece(setup, [stretch], saved_state=records[-1]["plant"] if records else None)
-            for setup, records in earlier.items()
-        }
-        self.runner.summaries(list(pieces.values()))
-        return {setup: record for setup, piece in pieces.items() for record in self._records(setup, [piece])}
+    def _run_on(self, earlier: Mapping[Setup, Run], stretch: list[int]) -> dict[Setup, Run]:
+        """Run this stretch for each setup, from the state in which any earlier piece of it ended."""
+        states = {setup: run[-1]["plant"] if run else None for setup, run in earlier.items()}
+        return self._run({setup: [self._piece(setup, [stretch], saved_state=state)] for setup, state in states.items()})
 
-    def _records(self, setup: Setup, pieces: list[Piece]) -> list[Record]:
-        """What a setup's pieces returned. There is nothing if one failed and the setup may."""
-        records = []
-        for piece, outcome in zip(pieces, self.runner.summaries(pieces), strict=True):
-            if isinstance(outcome, str):
-                date = self.span.days["date"][piece.stretches[0][0]]
-                failure = f"{piece.policy} failed in the days from {date:%Y-%m-%d}: {outcome}"
+    def _run(self, pieces: Mapping[Setup, list[Piece]]) -> dict[Setup, Run]:
+        """All in parallel. A setup that may fail, and does, is left out."""
+        # Quick and slow setups alternate, so that the pace tells the time left.
+        in_order = [piece for turn in zip_longest(*pieces.values()) for piece in turn if piece]
+        outcomes = dict(zip(in_order, self.runner.summaries(in_order), strict=True))
+        runs = {}
+        for setup, own in pieces.items():
+            if failed := next((piece for piece in own if isinstance(outcomes[piece], str)), None):
+                date = self.span.days["date"][failed.stretches[0][0]]
+                failure = f"{setup.policy} failed in the days from {date:%Y-%m-%d}: {outcomes[failed]}"
                 if not setup.may_fail:
                     raise PieceFailedError(failure)
                 logger.warning("%s. The run goes on without it.", failure)
-                return []
-            records.append(outcome)
-        return records
-
-
-def _pieces_meet(year: Year) -> bool:
-    """Whether the warm-ups brought the stores to about the charge at which the pieces before them ended."""
-    first_socs, last_socs = (np.array([piece[key] for piece in year.pieces]) for key in ("first_soc", "last_soc"))
-    return is_slight(year.setup.system, (first_socs[1:] - last_socs[:-1]).sum(axis=0), cost_of(year.pieces))
+            else:
+                runs[setup] = cast(Run, [outcomes[piece] for piece in own])
+        return runs

@@ -30,6 +30,7 @@ class Span:
     covered: NDArray[np.bool_]  # for each step: whether every source has data
     is_dated: bool
     has_more: bool = False  # the data goes on beyond it
+    repeat_data: bool = False  # the user says that it stands for any seasons that are missing
 
     @property
     def digest(self) -> str:
@@ -100,6 +101,10 @@ class Span:
         return [MONTHS[month] for month in np.flatnonzero(known < _TELLING_SHARE * hours)]
 
     @property
+    def can_judge_a_purchase(self) -> bool:
+        return self.repeat_data or not self.missing_months
+
+    @property
     def scale(self) -> float:
         """The year's hours over those of the data."""
         in_year, in_data = self.month_hours.sum(axis=1)
@@ -112,34 +117,15 @@ class Span:
         return f"{first.day} {first:%B %Y} to {last.day} {last:%B %Y}"
 
     def missing_text(self) -> str:
+        """Like "seasons are missing: there is little or no data for January, May to August"."""
         if len(self.missing_months) == len(MONTHS):
-            return "no month has data for even a quarter of its time"
-        return f"there is little or no data for {_month_ranges(self.missing_months)}"
-
-    def notes(self) -> list[str]:
-        """What a reader should know of how the year was made up."""
-        if not self.is_dated:
-            return ["all 365 days are generated, and have no seasons"]
-        notes = []
-        if self.has_more:
-            notes.append(f"of the data's years, the most complete was run: {self.dates_text()}")
-        if self.scale > 1:
-            text = f"the data has {self.days['hours'].sum() / 24:.1f} of the year's days, and the rest is scaled up"
-            notes.append(f"{text}: each month from its own data or, with under a quarter of it, from the mean of all")
-        if self.scale < 1:
-            notes.append("the data has more than 365 days, and is scaled down to a year of 8,760 hours")
-        if self.missing_months:
-            notes.append(f"seasons are missing: {self.missing_text()}, so the year may be far off")
-        return notes
+            return "seasons are missing: no month has data for even a quarter of its time"
+        runs = [MONTHS[first:end] for first, end in runs_of(np.isin(MONTHS, self.missing_months))]
+        months = ", ".join(run[0] if len(run) == 1 else f"{run[0]} to {run[-1]}" for run in runs)
+        return f"seasons are missing: there is little or no data for {months}"
 
 
-def _month_ranges(names: list[str]) -> str:
-    """Like "January, May to August"."""
-    runs = [MONTHS[first:end] for first, end in runs_of(np.isin(MONTHS, names))]
-    return ", ".join(run[0] if len(run) == 1 else f"{run[0]} to {run[-1]}" for run in runs)
-
-
-def span_of(systems: Sequence[System]) -> Span:
+def span_of(systems: Sequence[System], repeat_data: bool = False) -> Span:
     """The year that all these variants of a site have data for."""
     measured = [series for system in systems for series in system.measured.values()]
     if not measured:
@@ -154,7 +140,7 @@ def span_of(systems: Sequence[System]) -> Span:
     if has_more:
         steps = _most_complete_year(steps)
     start = pd.Timestamp((origin + steps[0]) * STEP_SECONDS, unit="s", tz="UTC").tz_convert(systems[0].timezone)
-    return Span(start, covered[steps[0] : steps[-1] + 1], is_dated=True, has_more=has_more)
+    return Span(start, covered[steps[0] : steps[-1] + 1], is_dated=True, has_more=has_more, repeat_data=repeat_data)
 
 
 def _shared_steps(measured: Sequence[Series]) -> tuple[int, NDArray[np.bool_]]:

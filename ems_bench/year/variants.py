@@ -1,7 +1,8 @@
 """A site with other sizes, what of it is owned, and the base case that it is measured against."""
 
 import contextlib
-from collections.abc import Iterable
+import enum
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from microgrid_env import InputError, System, load_system
@@ -20,18 +21,22 @@ from microgrid_env.site.roles import role_of
 
 from .equipment import Parts, installed_parts, parts_of, purchases_beyond
 
-BASES = {"generators": "the generators alone", "site": "the plant as it is"}
-_INSTALLED = "what is installed"
 _OF_AN_ENGINE = ("litres_per_kwh", "life_hours", "hours_run")  # beside those that grow with its rating
 _WAYS_TO_RUN = ("controller", "min_generators_on", "max_generators_on")  # no purchase, and yet the owner's choice
 _SPREADS = ("fluctuation", "forecast_error", "first_interval_error")  # are relative to the output
 
 
+class BaseCase(enum.StrEnum):
+    GENERATORS = "the generators alone"
+    INSTALLED = "what is installed"
+    SITE = "the plant as it is"
+
+
 class Base(NamedTuple):
-    name: str
+    case: BaseCase
     system: System | None
     owned: Parts
-    run_anew: System | None  # the same units, with any varied way to run them
+    run_anew: System | None = None  # the same units, if the way to run them is varied
 
 
 class Variants:
@@ -44,23 +49,25 @@ class Variants:
     def __init__(self, site: Site, changes: Changes | None, forecaster: Any = None, level: float | None = None) -> None:
         self._site, self._changes = site, dict(changes or {})
         self._forecaster = forecaster
-        self._level = level  # of every plant's default prices; None leaves each its own
+        self._level = level  # of every plant's default prices, once `price_alike` has set it
         self._unchanged: dict[str, System] = {}  # the file's plant, by the conditions that hold for it
         self._checked: set[str] = set()  # those of them under which its solar log was looked at
 
     def under(self, conditions: Changes) -> "Variants":
         return Variants(self._site, self._changes | dict(conditions), self._forecaster, self._level)
 
-    def priced_alike(self, compared: Iterable[Changes] = ({},)) -> "Variants":
-        """With the same default prices for these plants, their base cases and every scenario: the dearest plant's."""
-        levels = [price_level(self._read(*self._rounds(varied))) for varied in compared]
-        conditions = {key: value for key, value in self._changes.items() if not is_a_purchase(key, self._changes)}
-        with contextlib.suppress(InputError):  # `base` reports it
-            levels.append(price_level(self._read(conditions)))
-        return Variants(self._site, self._changes, self._forecaster, max(levels))
-
     def load(self, varied: Changes | None = None) -> System:
-        return self._load(*self._rounds(varied or {}))
+        varied = varied or {}
+        return self._load({key: value for key, value in self._changes.items() if key not in varied}, varied)
+
+    def price_alike(self, plants: Sequence[System]) -> list[System]:
+        """Give the dearest one's default prices to these plants, and to their base cases and scenarios from now on."""
+        if self._level is None:
+            self._level = max(map(price_level, plants))
+            purchases = {key for key in self._changes if is_a_purchase(key, self._changes)}
+            with contextlib.suppress(InputError):  # `base` reports it
+                self._level = max(self._level, price_level(self._without(purchases, self._changes)))
+        return [at_price_level(plant, self._level) for plant in plants]
 
     def base(self, kind: str | None, plant: System, varied: Changes | None = None) -> Base:
         """The base case of the plant that `load(varied)` gave. Changed prices and conditions hold for it too."""
@@ -70,24 +77,22 @@ class Variants:
         ways_to_run = {key for key in varied or {} if is_a_way_to_run(key)}
         is_new = bool(plant.economics and plant.economics.new_plant)
         kind = kind or ("site" if (purchases or ways_to_run) and not is_new else "generators")
-        if kind not in BASES:
-            raise InputError(f"base: should be {' or '.join(BASES)}, got {kind!r}")
-        system, run_anew = (
-            self._load_unchanged({key: value for key, value in changes.items() if key not in left_out})
-            for left_out in (purchases | ways_to_run, purchases)
-        )
+        if kind not in ("generators", "site"):
+            raise InputError(f"base: should be generators or site, got {kind!r}")
+        system = self._without(purchases | ways_to_run, changes)
+        run_anew = self._without(purchases, changes) if ways_to_run - purchases else None
         if purchases and plant.solar:
-            self._check_solar_log({key: value for key, value in changes.items() if key not in purchases | ways_to_run})
+            self._check_solar_log(purchases | ways_to_run, changes)
         if kind == "site":
-            return Base(BASES[kind], system, installed_parts(system) if is_new else parts_of(system), run_anew)
+            return Base(BaseCase.SITE, system, installed_parts(system) if is_new else parts_of(system), run_anew)
         owned = installed_parts(system)
         if not (system.generators and any(site.wind or site.solar or site.batteries for site in (system, plant))):
-            return Base(BASES[kind], None, owned, None)
+            return Base(BaseCase.GENERATORS, None, owned)
         # If anything is bought, what is installed stays in the base case, so that its saving is not the purchase's.
         with_installed = bool(purchases_beyond(generators_alone(system), plant, owned))
         alone = generators_alone(system, with_installed)
-        name = _INSTALLED if alone.wind or alone.solar or alone.batteries else BASES[kind]
-        return Base(name, alone, owned, alone if run_anew is system else generators_alone(run_anew, with_installed))
+        case = BaseCase.INSTALLED if alone.wind or alone.solar or alone.batteries else BaseCase.GENERATORS
+        return Base(case, alone, owned, run_anew and generators_alone(run_anew, with_installed))
 
     def notes(self, plant: System, varied: Changes | None = None) -> list[str]:
         """How the changes were understood, where that is not plain."""
@@ -107,36 +112,30 @@ class Variants:
                 ]
         return list(dict.fromkeys(notes))
 
-    def _check_solar_log(self, conditions: Changes) -> None:
-        """Against the demand as it was logged."""
-        as_logged = {key: value for key, value in conditions.items() if key != "demand.scale"}
+    def _check_solar_log(self, left_out: set[str], changes: Changes) -> None:
+        """Against the demand as it was logged, and only once for all the sizes that share it."""
+        as_logged = {key: value for key, value in changes.items() if key not in {*left_out, "demand.scale"}}
         if repr(as_logged) not in self._checked:
-            check_sun_is_available(self._load_unchanged(as_logged))
+            check_sun_is_available(self._without(set(), as_logged))
             self._checked.add(repr(as_logged))
-
-    def _rounds(self, varied: Changes) -> tuple[Changes, Changes]:
-        return {key: value for key, value in self._changes.items() if key not in varied}, varied
-
-    def _read(self, *rounds: Changes) -> System:
-        """Without its data, which is slow to load."""
-        return self._load(*rounds) if isinstance(self._site, System) else read_site(self._site, *rounds).system
 
     def _load(self, *rounds: Changes) -> System:
         """A plant that nothing could light is loaded too, since it may be one size among others."""
         if isinstance(self._site, System):
             changes = {key: value for changes in rounds for key, value in changes.items()}
-            system = load_system(self._site, changes, forecaster=self._forecaster)
-        else:
-            system = finish_loading(read_site(self._site, *rounds), self._forecaster)
-        return system if self._level is None else at_price_level(system, self._level)
+            return load_system(self._site, changes, forecaster=self._forecaster)
+        return finish_loading(read_site(self._site, *rounds), self._forecaster)
 
-    def _load_unchanged(self, conditions: Changes) -> System:
+    def _without(self, left_out: set[str], changes: Changes) -> System:
+        """The file's plant, with the other changes."""
+        conditions = {key: value for key, value in changes.items() if key not in left_out}
         if repr(conditions) not in self._unchanged:
             try:
                 self._unchanged[repr(conditions)] = self._load(conditions)
             except InputError as error:
                 raise InputError(f"the base case, which has none of the changed units: {error}") from None
-        return self._unchanged[repr(conditions)]
+        system = self._unchanged[repr(conditions)]
+        return system if self._level is None else at_price_level(system, self._level)
 
 
 def is_a_purchase(text: str, changes: Changes) -> bool:

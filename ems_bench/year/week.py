@@ -5,13 +5,13 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from microgrid_env import System
-from microgrid_env.devices.table import KINDS
 from microgrid_env.horizon import STEP_HOURS
-from microgrid_env.plant.simulator import account_keys
 
 from ..episodes.evaluation import control_of
+from ..episodes.result import dispatch_of, step_table
 from ..running.episode import Record
 from .balance import balance_of, year_env
 from .outcome import Setup
@@ -22,17 +22,6 @@ from .span import Span
 _WEEK_HOURS = 7 * 24
 _WARM_UP_HOURS = 24
 _SHOWN_STEPS = 6  # are averaged into one value
-_FLOWS = (
-    "demand",
-    "generator",
-    "wind",
-    "solar",
-    "discharge",
-    "charge",
-    "shed",
-    "curtailed",
-    *(kind.key for kind in KINDS.values()),
-)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -45,13 +34,17 @@ class _Week(Piece):
         return {"run": run_week, "system": self.system, "factory": self.factory(), "seed": self.seed, "span": self.span}
 
 
-def peak_week(simulation: Simulation, setup: Setup) -> Record | None:
-    """Mean powers in kW and the charge, over the week around the highest demand. None if the policy fails in it."""
+def peak_week(simulation: Simulation, setup: Setup) -> pd.DataFrame | None:
+    """The dispatch in the week around the highest demand, as a schedule. None if the policy fails in it."""
     week = _Week(setup.system, setup.policy, setup.settings, simulation.seed, span=simulation.span, stretches=[])
     simulation.runner.save_under("week")  # It is no piece of the year.
     simulation.begin("a week for the report", 1)
     (outcome,) = simulation.runner.summaries([week])
-    return None if isinstance(outcome, str) else outcome
+    if isinstance(outcome, str):
+        return None
+    span = simulation.span
+    times = pd.Index([span.time_of(step) for step in outcome["first_steps"]])
+    return pd.DataFrame(outcome["schedule"], times if span.is_dated else times - span.start)
 
 
 def run_week(system: System, factory: Any, seed: int, span: Span) -> Record:
@@ -63,17 +56,10 @@ def run_week(system: System, factory: Any, seed: int, span: Span) -> Record:
     warm_up(env, policy, span, env.plant_at(balance.soc[warm_up_step].tolist()), warm_up_step, first)
     (log,) = run_windows(env, policy, [[first, end]])
 
-    starts = np.arange(0, end - first, _SHOWN_STEPS)
-    edges = np.append(starts, end - first)
-    kw = np.add.reduceat(log.accounts, starts) / (np.diff(edges)[:, None] * STEP_HOURS)
-    columns = dict(zip(account_keys(system), kw.T, strict=True))
-    week = {f"{flow}_kw": columns[f"{flow}_kwh"].round(3).tolist() for flow in _FLOWS}
-    times = {
-        "start": span.time_of(first).isoformat(),
-        "is_dated": span.is_dated,
-        "hours": (edges * STEP_HOURS).tolist(),
-    }
-    return {"summary": week | times | {"soc": log.soc[edges[1:] - 1].round(4).T.tolist()}}
+    steps = dispatch_of(step_table(system, log, env.control, None))
+    shown = steps.groupby(np.arange(len(steps)) // _SHOWN_STEPS)
+    schedule = shown.mean().assign(minutes=shown["minutes"].sum()).round(4)
+    return {"summary": {"schedule": schedule.to_dict("list"), "first_steps": list(range(first, end, _SHOWN_STEPS))}}
 
 
 def _week_around(span: Span, step: int) -> tuple[int, int]:

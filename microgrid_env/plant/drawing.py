@@ -20,9 +20,9 @@ from matplotlib.text import Text
 from ..horizon import STEP_SECONDS, Floats
 from ..printable import printable
 from ..site.system import System
+from .quantities import BROWNS, GREEN, QUANTITIES
 
-BATTERY_COLOUR = "#2a9d6f"
-_BROWNS = LinearSegmentedColormap.from_list("browns", ["#5c3920", "#b57a4a", "#f0d5b6"])
+BESIDE: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1), "frameon": False, "fontsize": "small"}
 _ZERO_WIDTH_SPACE = "\u200b"
 
 
@@ -71,6 +71,13 @@ def _warn_of_boxes(letters: str) -> None:
     logging.getLogger("microgrid_env").warning("No font has %s, so the picture shows boxes; %s.", letters, advice)
 
 
+def png_bytes(figure: Figure, dpi: float = 110) -> bytes:
+    buffer = io.BytesIO()
+    with lettered(figure):
+        figure.savefig(buffer, format="png", dpi=dpi)
+    return buffer.getvalue()
+
+
 class _UsersFigure(Figure):
     """A notebook shows this once, whether or not it is the value of a cell."""
 
@@ -79,9 +86,7 @@ class _UsersFigure(Figure):
             super().draw(renderer)
 
     def _repr_png_(self) -> bytes:
-        buffer = io.BytesIO()
-        self.savefig(buffer, format="png")
-        return buffer.getvalue()
+        return png_bytes(self, self.dpi)
 
     def _repr_mimebundle_(self, **_: Any) -> None:
         """Called whenever a notebook shows the figure. If it stayed open, the cell's end would show it again."""
@@ -99,31 +104,26 @@ def users_figure(**settings: Any) -> Figure:
 
 
 def generator_colours(system: System) -> Floats:
-    return _BROWNS(np.linspace(0, 1, max(len(system.generators), 1)))
+    return LinearSegmentedColormap.from_list("browns", BROWNS)(np.linspace(0, 1, max(len(system.generators), 1)))
 
 
 def draw_stack(axes: Axes, system: System, edges: Floats, power: Mapping[str, Floats]) -> None:
     """Stack supply above zero and charging below, under the demand. `power` has the keys of a trace."""
     count = len(system.generators)
-    batteries = power["delivered_kw"][:, count:].sum(axis=1)
-    devices = [(unit.label, power[f"{key}_kw"], unit.colour) for key, (unit, *_) in system.devices_by_key.items()]
+    given_kw = {key: -power[f"{key}_kw"] for key in system.devices_by_key}
+    battery_kw = power["delivered_kw"][:, count:].sum(axis=1)
+    supply = {"wind": power["wind_kw"], "solar": power["solar_kw"], "discharge": battery_kw, **given_kw}
+    supply |= {flow: power[f"{flow}_kw"] for flow in ("shed", "curtailed") if f"{flow}_kw" in power}
+    uses = {"charge": battery_kw, **given_kw, "dumped": -power["dumped_kw"]}
+
+    def layer(flow: str, kw: Floats) -> tuple[str, Floats, Any]:
+        return QUANTITIES[f"{flow}_kwh"].legend, kw, QUANTITIES[f"{flow}_kwh"].colour
+
     browns = generator_colours(system)
-    layers = [(plain(g.name), power["delivered_kw"][:, i], browns[i]) for i, g in enumerate(system.generators)]
-    layers += [
-        ("wind", power["wind_kw"], "#6aaed6"),
-        ("solar", power["solar_kw"], "#f6cf4a"),
-        ("battery", np.maximum(batteries, 0), BATTERY_COLOUR),
-        *((label, np.maximum(-kw, 0), colour) for label, kw, colour in devices),
-        ("shed", power["shed_kw"], "#d62839"),
-    ]
-    if "curtailed_kw" in power:
-        layers.append(("curtailed", power["curtailed_kw"], "#dcdfe3"))
-    below = [
-        ("charging", np.minimum(batteries, 0), "#9bd8bd"),
-        *((label, np.minimum(-kw, 0), colour) for label, kw, colour in devices),
-        ("dumped", -power["dumped_kw"], "#8e6bbf"),
-    ]
-    for group in (layers, below):
+    above = [(plain(g.name), power["delivered_kw"][:, i], browns[i]) for i, g in enumerate(system.generators)]
+    above += [layer(flow, np.maximum(kw, 0)) for flow, kw in supply.items()]
+    below = [layer(flow, np.minimum(kw, 0)) for flow, kw in uses.items()]
+    for group in (above, below):
         base = np.zeros(len(edges) - 1)
         for label, kw, colour in group:
             if abs(kw).max() > 1e-3:
@@ -133,14 +133,14 @@ def draw_stack(axes: Axes, system: System, edges: Floats, power: Mapping[str, Fl
     demand.set_path_effects([withStroke(linewidth=2.4, foreground="white")])
     axes.set(xlim=(edges[0], edges[-1]), ylabel="kW")
     axes.use_sticky_edges = False
-    axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize="small")
+    axes.legend(**BESIDE)
 
 
 def draw_frame(system: System, observation: Mapping[str, Floats], trace: Mapping[str, Floats] | None) -> Any:
     figure = Figure(figsize=(8, 4), dpi=96, layout="constrained")
     if system.batteries:
         charge, power = figure.subplots(1, 2, width_ratios=[1, 7])
-        charge.bar(range(len(system.batteries)), observation["soc"], color=BATTERY_COLOUR)
+        charge.bar(range(len(system.batteries)), observation["soc"], color=GREEN)
         charge.set(ylim=(0, 1), xticks=[], ylabel="state of charge")
     else:
         power = figure.subplots()

@@ -122,7 +122,7 @@ def test_a_rule_that_fails_or_refuses_the_site_drops_out(site, rules, days, capl
 
 
 def test_the_generators_alone_run_under_their_controller_or_their_own_cheapest_rule(site, rules):
-    (year,) = run_year(site(has_wind=True, controller={}), ["as-run"], workers=0)
+    (year,) = run_year(site(has_wind=True, controller={}), ["as-run"], workers=0, repeat_data=True)
     assert year["base"]["policy"] == "as-run" and year["payback_years"] == approx(100_000 / (8760 * 20 * 0.5))
     rules(fussy=Fussy)
     (year,) = run_year(site(has_wind=True), [RULE], workers=0)

@@ -77,7 +77,7 @@ def test_the_built_in_sites_get_no_warning(site):
 
 def test_inspect_shows_the_controller_and_its_warnings(tmp_path, cli):
     site = swinging(tmp_path, 40, 80)
-    found = json.loads(cli("inspect", site, "--json").out)
+    found = json.loads(cli("inspect", site, "--json", "--out", tmp_path).out)
     assert found["controller"]["start_load"] == 0.85 and len(found["warnings"]) == 1
     text = cli("inspect", site, "--out", tmp_path, "--set", "generator.start_seconds=45").out
     assert "starts in 45 s" in text and "Controller: adds a unit after 10 s above 85%" in text

@@ -23,7 +23,8 @@ def test_the_benchmark_ranks_an_entrant_on_both_systems(cli, tmp_path, monkeypat
     rows = json.loads(cli("benchmark", *entrants, "--out", tmp_path, "--workers", 1, "--json").out)
     assert [row["site"] for row in rows] == ["klfn", "klfn", "cigre", "cigre"]
     assert rows[0]["policy"] == "load-following" and rows[0]["adjusted_cost"] < rows[1]["adjusted_cost"]
-    assert all(row["days"] == 30 and row["above_bound"] >= 0 and row.keys() >= set(SHOWN) for row in rows)
+    shown = set(SHOWN) - {"insecure_share", "blackouts"}  # which need inertia
+    assert all(row["days"] == 30 and row["above_bound"] >= 0 and row.keys() >= shown for row in rows)
 
 
 def test_only_entries_with_a_low_lhp_are_ranked_and_each_is_set_against_the_leader():

@@ -8,8 +8,7 @@ from helpers import action, battery, generator, measured_system, one_step, stead
 from pytest import approx
 
 from ems_bench import evaluate
-from ems_bench.report.tables import assumptions
-from ems_bench.report.words import assumed
+from ems_bench.report.words import assumptions
 from ems_policies import LoadFollowing, RegulationAGC
 from microgrid_env import load_system
 
@@ -68,5 +67,5 @@ def test_shedding_that_rests_on_generated_seconds_is_pointed_out_with_its_figure
     plant = system(demand=steady(fluctuation=[0.1] * 4), generator=[generator(max_kw=max_kw)])
     summary = evaluate(LoadFollowing(plant), plant, hours=6).summary
     said = "Most of the shedding and the limit hits came in brief swings of generated seconds"
-    for text in map(" ".join, (assumptions(summary), assumed(summary))):
-        assert (said in text, "demand 10.0%" in text) == (is_said, is_said)
+    text = " ".join(assumptions(summary))
+    assert (said in text, "demand 10.0%" in text) == (is_said, is_said)

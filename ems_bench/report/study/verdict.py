@@ -1,22 +1,28 @@
 """What a study says of one site, in plain sentences."""
 
 import math
+from collections.abc import Iterator
+from functools import cached_property
 from statistics import fmean
 
 from microgrid_env.plant.simulator import count_steps
 
+from ...display.words import counted, day_name, listed, percent, rough
 from ...episodes.summary import YEAR_HOURS
 from ...policies.baseline import CHEAPEST, STAND_IN
 from ...running.episode import Record
-from ...study.index import case_name, contenders
+from ...study.index import case_name, contenders, stored_system
 from ...study.results import StudyResult
+from ...year.comparison import Baseline
+from ...year.money import Saving
 from .. import words
-from .names import case_text, variant_text
+from .names import case_text, in_words, variant_text
 
 # An LHP is clearly higher than another if it is higher both by this much and by this factor.
 _CLEAR_LHP_GAP = 0.01
 _CLEAR_LHP_FACTOR = 1.5
 _ROUNDING = 1e-9  # of a cost
+_NAMED_DAYS = 20
 
 
 class Verdict:
@@ -27,11 +33,18 @@ class Verdict:
         self._to_a_year = YEAR_HOURS / result.index["hours"]
         self.cases = [case for case in result.cases if case["site"] == site and case["episodes"]]
         self.table = result.table[(result.table["site"] == site) & (result.table["days"] > 0)]
-        self._means = self.table.set_index("case")
+        self.table_in_words = in_words(result, self.table)
+        self.differences = in_words(result, result.differences[result.differences["site"] == site])
         self.best, *self._runners_up = sorted(contenders(self.cases), key=self._cost)
         self._rival = self._baseline_apart_from(self.best) or next(iter(self._runners_up), None)
         self._lead = self._saving(self.best, self._rival)
-        self.summary = result.summaries(self.best)[0]
+        self.system = stored_system(result.record(self.best["episodes"][0]))
+
+    @cached_property
+    def records(self) -> dict[str, list[Record]]:
+        """The episodes of each policy's last setting, on each variant of the plant."""
+        shown = {(case["label"], case["variant"]): case for case in self.cases}.values()
+        return {case_text(case): [self._result.record(key) for key in case["episodes"]] for case in shown}
 
     def _baseline_apart_from(self, case: Record) -> Record | None:
         """The case that runs this one's baseline, unless it is the same."""
@@ -44,7 +57,7 @@ class Verdict:
     def _cost(self, case: Record) -> float:
         return self._mean(case, "adjusted_cost")
 
-    def _saving(self, case: Record, other: Record | None) -> Record | None:
+    def _saving(self, case: Record, other: Record | None) -> Saving | None:
         """In a year. There is none if the two have no day in common."""
         if other is None:
             return None
@@ -54,9 +67,9 @@ class Verdict:
         # A saving is the negative of a difference in cost, so the ends of the interval change places.
         low, high = (None if math.isnan(end) else -self._to_a_year * end for end in (found["high"], found["low"]))
         share = None if math.isnan(found["relative_difference"]) else -found["relative_difference"]
-        return {"value": -self._to_a_year * found["difference"], "low": low, "high": high, "share": share}
+        return Saving(-self._to_a_year * found["difference"], low, high, share)
 
-    def savings(self) -> tuple[str, dict[str, Record]]:
+    def savings(self) -> tuple[str, dict[str, Saving]]:
         """What the cases are set against, and each one's saving. If all are baselines, that is the second cheapest."""
         others = [self._baseline_apart_from(case) for case in self.cases]
         if not any(others):
@@ -68,8 +81,8 @@ class Verdict:
 
     def answer(self) -> str:
         """It names a winner only if that is clearly cheaper than every other case."""
-        currency, site = self.summary["currency"], self.summary["site"]
-        cost = f"{words.rough(self._to_a_year * self._mean(self.best, 'adjusted_cost'))} {currency} a year"
+        currency, site = self.system.currency, self.system.name
+        cost = f"{rough(self._to_a_year * self._cost(self.best))} {currency} a year"
         level = [case for case in self._runners_up if not _is_clear(self._saving(self.best, case))]
         if level:
             others = f"“{case_text(level[0])}”" if len(level) == 1 else f"{len(level)} other options"
@@ -92,7 +105,8 @@ class Verdict:
         if plant["case"] is None:
             failed = "Every simple rule" if plant["baseline_reason"] == CHEAPEST else "The baseline"
             return f"{failed} failed, so the options are only compared with each other."
-        text = words.baseline_text(plant, case_text(plant["case"] | {"variant": ""}))
+        name = case_text(plant["case"] | {"variant": ""})
+        text = words.baseline_text(Baseline(name, plant["baseline_reason"], plant["baseline_costs"]))
         if plant["case"] == self.best and self._rival:
             text += " No other option costs less than the baseline."
         if len({case["variant"] for case in self.cases}) > 1:
@@ -103,55 +117,59 @@ class Verdict:
                 text += f" The baseline “{case_text(cheapest)}” costs less than every option."
         return text
 
-    def variants(self) -> list[str]:
+    def points(self) -> Iterator[str]:
+        yield self.baseline()
+        yield from self._variants()
+        means = self.table.set_index("case").loc[case_name(self.best)].dropna().to_dict()
+        yield words.supply_text(means, self._to_a_year) + self._rival_s_risk(means["lhp"])
+        totals = {key: means.get(key, 0) * means["days"] for key in ("blackouts", "relay_trips", "trips")}
+        yield from words.frequency_lines(means | totals, "In the episodes that were run")
+        yield from self.fallbacks()
+        yield self._certainty()
+
+    def _variants(self) -> Iterator[str]:
         """What the best variant of the plant is worth under the best policy, which no saving shows."""
         keys = ("label", "given", "target_lhp")
-        same_policy = (case for case in self._runners_up if all(case[key] == self.best[key] for key in keys))
-        second = next(same_policy, None)
-        saving = self._saving(self.best, second)
-        if second is None or second is self._rival or not _is_clear(saving):
-            return []
-        assert saving
-        next_best = variant_text(second["variant"])
-        less = words.saving_text(saving, self.summary["currency"])
-        return [f"Under the same policy, this variant costs {less} a year than the next best, {next_best}."]
+        second = next((case for case in self._runners_up if all(case[key] == self.best[key] for key in keys)), None)
+        if second and second is not self._rival and (saving := self._saving(self.best, second)) and _is_clear(saving):
+            less, next_best = words.saving_text(saving, self.system.currency), variant_text(second["variant"])
+            yield f"Under the same policy, this variant costs {less} a year than the next best, {next_best}."
 
-    def supply(self) -> str:
-        shed_kwh, demand_kwh = (self._to_a_year * self._mean(self.best, key) for key in ("shed_kwh", "demand_kwh"))
-        lhp = self._mean(self.best, "lhp")
-        text = words.supply_text(shed_kwh, demand_kwh, lhp)
+    def _rival_s_risk(self, lhp: float) -> str:
         if not (self._rival and self._lead):
-            return text
-        rival_lhp = self._mean(self._rival, "lhp")
-        text += f" The other's is {words.percent(rival_lhp)}"
-        if self._lead["value"] > 0 and lhp > max(rival_lhp + _CLEAR_LHP_GAP, rival_lhp * _CLEAR_LHP_FACTOR):
-            text += ", so some of the saving comes from taking more risk"
-        return f"{text}."
+            return ""
+        theirs = self._mean(self._rival, "lhp")
+        is_riskier = self._lead.value > 0 and lhp > max(theirs + _CLEAR_LHP_GAP, theirs * _CLEAR_LHP_FACTOR)
+        risk = ", so some of the saving comes from taking more risk" if is_riskier else ""
+        return f" The other's is {percent(theirs)}{risk}."
 
-    def frequency(self) -> list[str]:
-        figures = self._means.loc[case_name(self.best)].dropna().to_dict()
-        totals = {key: figures.get(key, 0) * figures["days"] for key in ("blackouts", "relay_trips", "trips")}
-        return words.frequency_lines(figures | totals, "In the episodes that were run")
-
-    def fallbacks(self) -> list[str]:
+    def fallbacks(self) -> Iterator[str]:
         """A line for each case whose figures are partly those of the rule that it falls back on."""
-        steps = count_steps(self._result.index["hours"])
-        shares = {case_text(case): self._mean(case, "fallbacks") / steps for case in self.cases}
-        return [
-            f"“{name}” found no plan in {100 * share:.3g}% of its steps, and fell back on a rule."
-            for name, share in shares.items()
-            if share
-        ]
+        for case in self.cases:
+            if share := self._mean(case, "fallbacks") / count_steps(self._result.index["hours"]):
+                yield f"“{case_text(case)}” found no plan in {100 * share:.3g}% of its steps, and fell back on a rule."
 
-    def certainty(self) -> str:
-        episodes = words.counted(len(self.best["episodes"]), "episode")
-        text = f"The year is scaled up from {episodes} of {self.summary['hours']:g} hours."
-        if self.summary["hours"] % 24:
+    def _certainty(self) -> str:
+        hours = self._result.index["hours"]
+        text = f"The year is scaled up from {counted(len(self.best['episodes']), 'episode')} of {hours:g} hours."
+        if hours % 24:
             text += " Those are no whole days, so some times of day weigh more than others."
         if self._lead:
-            saving_range = words.range_text(self._lead, self.summary["currency"])
+            saving_range = words.range_text(self._lead, self.system.currency)
             text += f" As a mean over many days like those, the saving {saving_range}."
         return text
+
+    def assumed(self) -> list[str]:
+        not_counted = "Purchases, and any upkeep but the generators', are not counted."
+        return [f"{words.RUNNING_COST} {not_counted}", *words.assumptions(self._result.summaries(self.best)[0])]
+
+    def days(self) -> str:
+        days = sorted(map(day_name, self._result.summaries(self.best)))
+        named = f"from {days[0]} to {days[-1]}" if len(days) > _NAMED_DAYS else listed(days)
+        text = f"{len(days)} episodes of {self._result.index['hours']:g} hours, in steps of one second: {named}."
+        return (
+            f"{text} The plant is the one with {variant_text(variant)}." if (variant := self.best["variant"]) else text
+        )
 
 
 def verdicts_of(result: StudyResult) -> list[Verdict]:
@@ -160,12 +178,9 @@ def verdicts_of(result: StudyResult) -> list[Verdict]:
     return [Verdict(result, site) for site in sites]
 
 
-def _is_clear(saving: Record | None) -> bool:
-    """Whether its interval leaves out zero. One day gives no interval."""
-    if saving is None or saving["low"] is None:
-        return False
-    is_rounding = saving["share"] is not None and abs(saving["share"]) < _ROUNDING
-    return not (is_rounding or saving["low"] <= 0 <= saving["high"])
+def _is_clear(saving: Saving | None) -> bool:
+    """Whether its interval leaves out zero, and it is more than rounding."""
+    return saving is not None and not saving.may_be_none and (saving.share is None or abs(saving.share) >= _ROUNDING)
 
 
 def _named(case: Record) -> str:

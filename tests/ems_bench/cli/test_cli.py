@@ -99,9 +99,11 @@ def test_compare_puts_a_rule_beside_the_others_on_a_user_s_site(cli, tmp_path):
     assert [summary["policy"] for summary in printed] == table["policy"].tolist()
 
 
-def test_inspect_reports_each_source(cli, tmp_path):
+def test_inspect_reports_each_source(cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     measured_system(tmp_path, [10, 30, np.nan, 50] + [np.nan] * 5 + [20], step=3600)
     found = json.loads(cli("inspect", tmp_path / "site.toml", "--json").out)
+    assert (tmp_path / "site-inspect.png").exists()
     demand = found["demand"]
     assert (demand["start"], demand["end"]) == ("2024-01-01T00:00:00+00:00", "2024-01-01T10:00:00+00:00")
     assert (demand["step_seconds"], demand["mean_kw"], demand["peak_kw"]) == (3600, 30, 50)

@@ -8,11 +8,14 @@ from helpers import action, generator, measured_system, system
 from pytest import approx
 
 from ems_bench import evaluate
-from ems_bench.report.figures import day_figure, png_bytes
-from ems_bench.report.generators import spells_of, starts_in_shortage
+from ems_bench.display import figures
+from ems_bench.display.generators import spells_of, starts_in_shortage
+from ems_bench.display.tables import in_rows
+from ems_bench.episodes.result import dispatch_of
 from ems_bench.report.plant import plant_cells
-from ems_bench.report.tables import figure_rows
 from ems_policies import AsRun, LoadFollowing
+from microgrid_env.plant.drawing import png_bytes
+from microgrid_env.plant.quantities import SUMMARY
 from microgrid_env.plant.station.records import COOLING, OFF, ON_BUS, STARTING
 
 
@@ -20,6 +23,10 @@ def as_run(folder, demand_kw, start_seconds, **controller):
     standby = generator("b", initially_on=False, start_seconds=start_seconds, cool_down_seconds=60)
     plant = measured_system(folder, demand_kw, generator=[generator("a"), standby], controller=controller)
     return evaluate(AsRun(plant), plant, start="2024-01-01", hours=len(demand_kw) / 3600)
+
+
+def day_figure(result):
+    return figures.day_figure(result, dispatch_of(result.steps))
 
 
 def texts_of(figure):
@@ -78,7 +85,7 @@ def test_a_trip_is_marked_but_not_the_failure_of_a_unit_that_stands(controller, 
     result = evaluate(SimpleNamespace(reset=lambda: None, act=lambda obs: action(plant, **orders)), plant, hours=0.25)
     assert result.trips == [(second, 1)] and spells_of(result, 1) == [(0, second, ON_BUS), (second, 900, OFF)]
     assert png_bytes(day_figure(result))
-    headings = [row[0] for row in figure_rows([result.summary])]
+    headings = [row[0] for row in in_rows("", {"": result.summary}, SUMMARY, "USD")[1]]
     assert any("standby" in heading for heading in headings) == bool(controller)
 
 

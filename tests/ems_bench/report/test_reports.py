@@ -2,6 +2,7 @@
 
 import base64
 import html
+import pickle
 import re
 import shutil
 
@@ -11,9 +12,10 @@ from helpers import ROOT, battery, generator, measured_system, site_file
 from matplotlib.figure import Figure
 
 from ems_bench import run_sizing, run_study, run_year
-from ems_bench.report import charts, page, words
-from ems_bench.report.figures import png_bytes
+from ems_bench.display import templates, words
+from ems_bench.report import charts, page
 from ems_bench.report.study.names import case_text
+from ems_bench.year.money import Saving
 from microgrid_env.plant import drawing
 
 SCRIPT = "<script>与那国$_$</script>"
@@ -27,6 +29,10 @@ def first_screen(folder):
 
 def headings(folder):
     return re.findall("<h[23]>(.*?)</h", (folder / "report.html").read_text())
+
+
+def macros():
+    return templates._TEMPLATES.get_template("macros.html").make_module({"drawings_of": page._drawings_of})
 
 
 def pictures(text):
@@ -72,8 +78,8 @@ def test_a_study_s_cases_are_put_in_words():
 
 def test_a_wide_chart_is_drawn_again_for_a_phone_with_all_of_its_text_inside():
     names = ["droop planner (r-drp), reserve of 2 standard deviations, battery 1,100 kWh and 400 kW", "short"]
-    figure = charts.differences({name: {"value": 2e6, "low": 1e6, "high": 3e6} for name in names}, "saving " * 9)
-    assert '<source media="(max-width: 640px)"' in page.image(figure, "Savings")
+    figure = charts.differences({name: Saving(2e6, 1e6, 3e6, None) for name in names}, "saving " * 9)
+    assert '<source media="(max-width: 640px)"' in macros().figure(figure, "Savings")
     figure.draw_without_rendering()
     (axes,) = figure.axes
     assert figure.get_figwidth() < 4.5
@@ -97,16 +103,18 @@ def test_reports_are_one_file_in_order_and_names_stay_text(tmp_path, kind):
     measured_system(tmp_path, np.full(48, 60), step=3600, **units, **settings)
     site, out = tmp_path / "site.toml", tmp_path / "out"
     if kind == "year":
-        best = run_year(site, ["cycle-charging"], workers=0, out=out)[0]
+        results = run_year(site, ["cycle-charging"], workers=0, out=out)
     else:
-        best = run_sizing(
-            site, {"battery.energy_kwh": [50, 200]}, "load-following", workers=0, out=out, repeat_data=True
-        )[0]
+        vary = {"battery.energy_kwh": [50, 200]}
+        results = run_sizing(site, vary, "load-following", workers=0, out=out, repeat_data=True)
+    best = results[0]
+    assert "=円&lt;i&gt;" in results._repr_html_() and repr(results).count("\n") == len(results)
+    assert pickle.loads(pickle.dumps(results)) == results
     text = (out / "report.html").read_text()
     assert "<script" not in text and "<i>" not in text and "http" not in re.sub('base64,[^"]+', "", text)
     assert SCRIPT in first_screen(out) and "Seasons are missing" in first_screen(out)
-    assert words.rough(best["net_present_cost"]) in text
-    wanted = ["How sure that is", "The plant and the dates", "Energy by month", "A week&#x27;s dispatch"]
+    assert text.index("<figure>") < text.index("<h2>") and words.rough(best["net_present_cost"]) in text
+    wanted = ["How sure that is", "The plant and the dates", "Energy by month", "A week's dispatch"]
     wanted += ["Net present cost by component", "Cash flows", "If the assumptions move", "Full tables"]
     assert [heading for heading in headings(out) if heading in wanted] == wanted
     assert (
@@ -115,7 +123,7 @@ def test_reports_are_one_file_in_order_and_names_stay_text(tmp_path, kind):
 
 
 def test_many_options_are_cut_into_tables_that_fit():
-    text = page.tables_by_column((["", *"abcdefg"], [["cost", *"1234567"]]))
+    text = macros().tables_by_column((["", *"abcdefg"], [["cost", *"1234567"]]))
     assert [re.findall("<td>(.*?)<", table) for table in text.split("</table>")[:-1]] == [
         ["cost", *"12345"],
         ["cost", *"67"],
@@ -125,7 +133,7 @@ def test_many_options_are_cut_into_tables_that_fit():
 def test_a_picture_that_has_boxes_says_so(monkeypatch, caplog):
     monkeypatch.setattr(drawing, "_family_with", lambda letter: "DejaVu Sans" if letter == "ε" else None)
     (figure := Figure()).suptitle("ε 竹富")
-    png_bytes(figure)
+    drawing.png_bytes(figure)
     assert "No font has 富竹" in caplog.text and "Noto Sans CJK" in caplog.text
 
 

@@ -125,4 +125,4 @@ def test_the_example_runs_well_under_its_controller(cli, tmp_path):
     site = tmp_path / "site.toml"
     weeks = json.loads(cli("run", site, "--policy", "as-run", "--start", "2024-06-01", "--hours", 336, "--json").out)
     assert 1 < weeks["starts"] / 14 < 6 and weeks["shed_kwh"] < 1e-5 * weeks["demand_kwh"]
-    assert json.loads(cli("inspect", site, "--json").out)["warnings"] == []
+    assert json.loads(cli("inspect", site, "--json", "--out", tmp_path).out)["warnings"] == []

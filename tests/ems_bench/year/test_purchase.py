@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from helpers import action, battery, generator
 from pytest import approx
-from year_helpers import RULE, sizes_of, text_of, year_of
+from year_helpers import RULE, pictures_of, sizes_of, text_of, year_of
 
 from ems_bench import run_year
 from ems_bench.year.variants import Variants
@@ -254,10 +254,11 @@ def test_a_resumed_run_says_how_much_it_reused(sites, tmp_path, caplog):
 
 def test_plants_that_are_compared_share_their_default_prices(sites):
     site = sites(120, generator=[generator(), generator("dear", cost_per_kwh=0.6, enabled=False)], battery=[battery()])
-    variants = Variants(site, {}).priced_alike([{"generator.dear.max_kw": kw} for kw in (0, 150)])
-    plants = [variants.load({"generator.dear.max_kw": kw}) for kw in (0, 150)]
+    variants = Variants(site, {})
+    plants = variants.price_alike([variants.load({"generator.dear.max_kw": kw}) for kw in (0, 150)])
     plants.append(variants.base("site", plants[1], {"generator.dear.max_kw": 150}).system)
-    plants.append(variants.under({"generator.cost_per_kwh": 0.9}).load())
+    scenario = variants.under({"generator.cost_per_kwh": 0.9})
+    plants += scenario.price_alike([scenario.load()])
     for plant in plants:
         assert (plant.shedding_cost_per_kwh, plant.batteries[0].replacement_cost_per_kwh) == approx((24, 600))
 
@@ -268,6 +269,30 @@ def test_a_purchase_that_is_partly_unpriced_has_no_payback(sites, tmp_path):
     assert (found["unpriced"], found["payback_years"], found["rate_of_return"]) == (["battery b"], None, None)
     text = text_of(tmp_path / "o", until="Full tables")
     assert "cannot be told without a capital cost for battery" in text and "Payback" not in text
+    assert "cash saved" not in "".join(pictures_of(tmp_path / "o"))
+
+
+@pytest.mark.parametrize("repeat_data", [False, True])
+def test_a_payback_needs_every_season_unless_the_data_is_said_to_stand_for_the_year(sites, tmp_path, repeat_data):
+    site = sites(wind=sites.wind(20, capital_cost_per_kw=4000))
+    found = year_of(site, changes={"wind.capacity_kw": 100}, repeat_data=repeat_data, out=tmp_path / "o")
+    returns = [found[key] for key in ("payback_years", "discounted_payback_years", "rate_of_return")]
+    returns += [row["payback_years"] for row in found["sensitivity"]]
+    assert {value is not None for value in returns} == {repeat_data} and found["purchase_cost"] == 200_000
+    text = text_of(tmp_path / "o", until="</html>")
+    for said in ("To buy", "paid back", "Payback", "ate of return", "Saved by the purchase"):
+        assert (said in text) == repeat_data, said
+    assert ("pass --repeat-data" in text) != repeat_data
+    opening = pictures_of(tmp_path / "o")[0]
+    assert ("paid back in 3.8 years" in opening, "running cost so far" in opening) == (repeat_data, not repeat_data)
+
+
+def test_with_nothing_to_buy_a_page_opens_with_what_the_other_options_cost(sites, tmp_path):
+    spare = generator("spare", no_load_cost_per_hour=5, initially_on=False)
+    year_of(sites(generator=[generator(), spare]), "test_purchase:AllOn", out=tmp_path / "year")
+    assert "saved so far" in pictures_of(tmp_path / "year")[0]
+    sizes_of(sites(wind=sites.wind(20, capital_cost_per_kw=12_000)), {"wind.capacity_kw": [50, 75]}, out=tmp_path / "s")
+    assert "extra cash paid" in (opening := pictures_of(tmp_path / "s")[0]) and "wind 75 kW" in opening
 
 
 def test_a_boiler_is_bought_kept_up_and_replaced_like_any_unit(sites):

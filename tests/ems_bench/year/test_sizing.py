@@ -87,7 +87,7 @@ def test_trips_and_inertia_are_no_purchase_and_hold_for_the_base_case_too(site):
     name, plant, *_ = variants.base(None, variants.load(varied), varied)
     assert (name, plant.wind.capacity_kw, plant.wind.first_interval_error) == ("the plant as it is", 50, 0.1)
     assert (plant.generators[0].inertia_seconds, plant.generators[0].mean_hours_between_trips) == (2, 500)
-    assert variants.base(None, variants.load()).name == "the generators alone"
+    assert variants.base(None, variants.load()).case == "the generators alone"
 
 
 def test_a_unit_that_the_site_lacks_can_be_added_and_priced(site):

@@ -1,6 +1,7 @@
 """A year: its pieces, its gaps, the quick estimate, and the command."""
 
 import json
+from inspect import signature
 from types import SimpleNamespace
 
 import numpy as np
@@ -9,7 +10,8 @@ import pytest
 from helpers import CALM, action, battery, generator, measured_system, site_file
 from pytest import approx
 
-from ems_bench import evaluate, run_year
+from ems_bench import evaluate, run_sizing, run_year
+from ems_bench.cli import years as commands
 from ems_bench.cli.progress import time_left
 from ems_bench.running.episode import run_job
 from ems_bench.year import simulate
@@ -181,11 +183,12 @@ def test_payback_is_against_the_generators_alone_or_the_site_as_it_is(tmp_path):
     demand = {"file": "data.csv", "column": "demand", "unit": "kW"} | CALM
     economics = {"years": 10, "discount_rate": 0}
     site = site_file(tmp_path, demand=demand, wind=wind, generator=[generator()], economics=economics)
-    (year,) = run_year(site, [RULE], workers=0)
+    (year,) = run_year(site, [RULE], workers=0, repeat_data=True)
     assert year["net_present_cost"] == approx(100_000 + 10 * 8760 * 40 * 0.3)
     assert year["cost_of_energy"] == approx(year["net_present_cost"] / (10 * 8760 * 60))
     assert year["payback_years"] == approx(100_000 / (8760 * 20 * 0.3))
-    (grown,) = run_year(site, [RULE], changes={"wind.capacity_kw": 75, "generator.cost_per_kwh": 0.6}, workers=0)
+    changes = {"wind.capacity_kw": 75, "generator.cost_per_kwh": 0.6}
+    (grown,) = run_year(site, [RULE], changes=changes, workers=0, repeat_data=True)
     assert grown["wind_kwh"] == approx(8760 * 30) and grown["payback_years"] == approx(50_000 / (8760 * 10 * 0.6))
 
 
@@ -209,6 +212,12 @@ def test_the_command_gives_each_policy_with_its_saving(tmp_path, cli):
     assert len(pd.read_csv(tmp_path / "out/months.csv")) == 24
     text = cli("year", tmp_path / "site.toml", "--out", tmp_path / "out").out
     assert "Seasons are missing" in text and f"{adaptive['fuel_litres']:,.0f}" in text
+
+
+@pytest.mark.parametrize(("command", "workflow"), [(commands.year, run_year), (commands.size, run_sizing)])
+def test_each_option_has_the_name_of_an_argument_or_is_translated_by_its_command(command, workflow):
+    translated = {"context", "json", "policy", "scenario", "setting", "epsilon", "derating", "lhp", "secure_frequency"}
+    assert set(signature(command).parameters) - translated <= set(signature(workflow).parameters)
 
 
 def test_time_left_follows_the_pace():

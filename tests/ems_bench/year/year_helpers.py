@@ -1,5 +1,6 @@
 """Tiny priced sites with hourly data and no swings inside the hour."""
 
+import base64
 import html
 import re
 
@@ -10,7 +11,7 @@ from helpers import CALM, generator
 from ems_bench import run_sizing, run_year
 
 RULE = "load-following"
-BARE = {"settings": {"demand_margin": 0, "renewable_margin": 0}, "baseline": RULE, "workers": 0}
+BARE = {"settings": {"demand_margin": 0, "renewable_margin": 0}, "baseline": RULE, "workers": 0, "repeat_data": True}
 TEN_YEARS = {"years": 10, "discount_rate": 0}
 
 
@@ -40,10 +41,16 @@ def year_of(site, policy=RULE, **options):
 
 
 def sizes_of(site, vary, policy=RULE, **options):
-    return run_sizing(site, vary, policy, **BARE | {"repeat_data": True} | options)
+    return run_sizing(site, vary, policy, **BARE | options)
 
 
 def text_of(folder, until="<h2>"):
     """A report's sentences, by default those of its first screen."""
     page = (folder / "report.html").read_text(encoding="utf-8").split("</style>")[1].split(until)[0]
     return " ".join(html.unescape(re.sub("<[^>]+>", " ", page)).split())
+
+
+def pictures_of(folder):
+    """A report's charts as SVG, in order."""
+    page = (folder / "report.html").read_text(encoding="utf-8")
+    return [base64.b64decode(encoded).decode() for encoded in re.findall(r'svg\+xml;base64,([^"]+)', page)]

@@ -33,4 +33,4 @@ def test_a_site_that_nothing_could_light_is_refused(tmp_path, cli):
         load_system(site_file(tmp_path, battery=[battery(grid_forming=False)]))
     without_units = site_file(tmp_path)
     assert all("nothing forms the grid" in cli(command, without_units).err for command in ("run", "year"))
-    assert cli("inspect", without_units, "--json").code == 0
+    assert cli("inspect", without_units, "--json", "--out", tmp_path).code == 0

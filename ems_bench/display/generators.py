@@ -5,19 +5,19 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 
+from ems_policies.plan_figures import LONGEST_NAME, name_lanes
 from microgrid_env.horizon import STEP_SECONDS
 from microgrid_env.plant.drawing import draw_stack, plain
+from microgrid_env.plant.quantities import AMBER, BROWN, GREY, RED
 from microgrid_env.plant.station.records import COOLING, OFF, ON_BUS, STARTING
 
-from ..episodes.result import Result
-from .tables import second_text
-from .words import rough
+from .episode import EpisodeData
+from .words import rough, second_text
 
 # Each state's label and colour. The short ones come last, so that they are drawn on top.
-_STATES = {ON_BUS: ("on the bus", "#9c6644"), COOLING: ("cooling down", "#a9b4c2"), STARTING: ("starting", "#f4a418")}
+_STATES = {ON_BUS: ("on the bus", BROWN), COOLING: ("cooling down", GREY), STARTING: ("starting", AMBER)}
 _MARGIN_SECONDS = 30  # on either side of a shortage
 _MOST_MARKED_STARTS = 3  # More labels would hide the power. The generators' panel shows them all.
-_LONGEST_NAME = 24
 
 
 class Spell(NamedTuple):
@@ -35,16 +35,16 @@ class Start(NamedTuple):
     name: str
 
 
-def spells_of(result: Result, generator: int) -> list[Spell]:
-    switches = [(second, state) for second, g, state in result.switches if g == generator]
-    ends = [second for second, _ in switches[1:]] + [len(result.steps) * STEP_SECONDS]
+def spells_of(episode: EpisodeData, generator: int) -> list[Spell]:
+    switches = [(second, state) for second, g, state in episode.switches if g == generator]
+    ends = [second for second, _ in switches[1:]] + [len(episode.steps) * STEP_SECONDS]
     return [Spell(first, end, state) for (first, state), end in zip(switches, ends, strict=True)]
 
 
-def _starts_of(result: Result, g: int) -> list[Start]:
+def _starts_of(episode: EpisodeData, g: int) -> list[Start]:
     """A unit with no start time, or one that is called back while it cools down, arrives as it is ordered."""
-    generator = result.system.generators[g]
-    spells = spells_of(result, g)
+    generator = episode.system.generators[g]
+    spells = spells_of(episode, g)
     earlier_states = [ON_BUS if generator.initially_on else OFF, *(spell.state for spell in spells[:-1])]
     later_states = [*(spell.state for spell in spells[1:]), OFF]
     starts = []
@@ -56,43 +56,40 @@ def _starts_of(result: Result, g: int) -> list[Start]:
     return starts
 
 
-def starts_in_shortage(result: Result) -> list[Start]:
+def starts_in_shortage(episode: EpisodeData) -> list[Start]:
     """The starts that were under way at some time in the worst shortage, the earliest first."""
-    first, end = result.shortage["first_second"], result.shortage["end_second"]
-    starts = [start for g in range(len(result.system.generators)) for start in _starts_of(result, g)]
-    return sorted(
-        (start for start in starts if start.order <= end and start.end >= first), key=lambda start: start.order
-    )
+    first, end = episode.shortage["first_second"], episode.shortage["end_second"]
+    starts = [start for g in range(len(episode.system.generators)) for start in _starts_of(episode, g)]
+    under_way = [start for start in starts if start.order <= end and start.end >= first]
+    return sorted(under_way, key=lambda start: start.order)
 
 
-def draw_generators(axes: Axes, result: Result, origin: int = 0, seconds_per_unit: int = 3600) -> None:
+def draw_generators(axes: Axes, episode: EpisodeData, origin: int = 0, seconds_per_unit: int = 3600) -> None:
     """A lane for each generator. The time axis counts from the episode's second `origin`, by default in hours."""
-    names = [plain(generator.name[:_LONGEST_NAME]) for generator in result.system.generators]
-    spells = [spells_of(result, g) for g in range(len(names))]
+    spells = [spells_of(episode, g) for g in range(len(episode.system.generators))]
     for state, (label, colour) in _STATES.items():
         for g, lane in enumerate(spells):
             times = [(first - origin, end - first) for first, end, found in lane if found == state]
             if times:  # The edge keeps a spell of a few seconds visible among days.
                 bars = [(first / seconds_per_unit, length / seconds_per_unit) for first, length in times]
                 axes.broken_barh(bars, (g - 0.35, 0.7), color=colour, linewidth=0.5, label=label)
-    if result.trips:
-        seconds, lanes = np.transpose(result.trips)
-        axes.plot((seconds - origin) / seconds_per_unit, lanes, "X", color="#d62839", mec="white", ms=9, label="trip")
-    axes.set_yticks(range(len(names)), names, fontsize="small")
-    axes.set_ylim(len(names) - 0.4, -0.6)
+    if episode.trips:
+        seconds, lanes = np.transpose(episode.trips)
+        axes.plot((seconds - origin) / seconds_per_unit, lanes, "X", color=RED, mec="white", ms=9, label="trip")
+    name_lanes(axes, episode.system)
 
 
-def draw_shortage(axes: Axes, result: Result) -> None:
+def draw_shortage(axes: Axes, episode: EpisodeData) -> None:
     """The power in each second, counted from the shortage's first, with the orders and arrivals of units."""
-    shortage, trace = result.shortage, result.shortage["trace"]
+    shortage, trace = episode.shortage, episode.shortage["trace"]
     origin = shortage["first_second"]
-    starts = starts_in_shortage(result)
+    starts = starts_in_shortage(episode)
     first = min([origin, *(start.order for start in starts)]) - _MARGIN_SECONDS
     end = max([shortage["end_second"], *(start.end for start in starts)]) + _MARGIN_SECONDS
     is_shown = (trace["second"] >= first) & (trace["second"] < end)
     seconds = trace["second"][is_shown]
     edges = np.append(seconds, seconds[-1] + 1) - origin
-    draw_stack(axes, result.system, edges, {key: values[is_shown] for key, values in trace.items()})
+    draw_stack(axes, episode.system, edges, {key: values[is_shown] for key, values in trace.items()})
     marked = starts[:_MOST_MARKED_STARTS]
     low, high = axes.get_ylim()
     axes.set_ylim(low, high + 0.13 * (high - low) * len(marked))  # room for the labels
@@ -100,7 +97,7 @@ def draw_shortage(axes: Axes, result: Result) -> None:
         _mark_start(axes, start, origin, row)
 
     title = f"The worst shortage: {rough(shortage['shed_kwh'])} kWh shed in {shortage['end_second'] - origin:,} s"
-    title += f", from {second_text(result.steps, origin)}"
+    title += f", from {second_text(episode.steps, origin)}"
     if shortage["end_second"] > seconds[-1] + 1:
         title += "; its beginning is shown"
     if not starts:
@@ -111,7 +108,7 @@ def draw_shortage(axes: Axes, result: Result) -> None:
 def _mark_start(axes: Axes, start: Start, origin: int, row: int) -> None:
     """A dashed line at the order and a solid one at the arrival, with one label that reaches toward the middle."""
     order = start.order - origin
-    text = f"{plain(start.name[:_LONGEST_NAME])}: ordered at {order:,} s"
+    text = f"{plain(start.name[:LONGEST_NAME])}: ordered at {order:,} s"
     axes.axvline(order, color="black", linestyle="--", linewidth=0.9)
     if start.arrival is None:
         text += ", and did not reach the bus"
