@@ -16,7 +16,7 @@ from microgrid_env.plant.quantities import BLUE, GREEN
 from microgrid_env.settings.series import runs_of
 
 LONGEST_NAME = 24  # letters of a generator's that are drawn
-_TICK_MINUTES = (5, 15, 30, 60, 120, 180, 360, 720)
+_TICK_MINUTES = (5, 15, 30, 60, 120, 180, 360)
 _MOST_TICKS = 12
 _ANY_NEW_YEAR = pd.Timestamp("2001-01-01")
 
