@@ -4,7 +4,7 @@
 """
 
 from statistics import NormalDist
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,7 +12,7 @@ from pydantic import BaseModel, Field, FiniteFloat
 
 from microgrid_env import System
 from microgrid_env.horizon import LEAD_MINUTES, SOURCES, Floats
-from microgrid_env.jit import clip, jit, record_type
+from microgrid_env.jit import Struct, clip, jit, record_type
 from microgrid_env.plant.spaces import Observation
 
 from .base import check_range
@@ -43,7 +43,7 @@ class Learnt(BaseModel):
     last_kw: tuple[Amount, Amount, Amount]
 
 
-class Feedback(NamedTuple):
+class Feedback(Struct):
     """What a policy has learnt in this episode."""
 
     sources: NDArray[Any]

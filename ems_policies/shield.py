@@ -120,7 +120,7 @@ class Shield(gymnasium.Wrapper[Any, Any, Any, Any], gymnasium.utils.RecordConstr
         fractions = np.vstack([wished * _GRID[:, None], wished + (1 - wished) * _GRID[:, None]])
         fractions = fractions[np.argsort(abs(fractions - wished).sum(axis=1), kind="stable")]
         deployed_kw = fractions * renewable_kw
-        devices_kw = sum(kw.sum() for kw in self._rules.device_kw(obs, asked).values())
+        devices_kw = self._rules.device_kw(obs, asked)
         return _Deployments(
             fractions=fractions,
             net_kw=demand_kw + devices_kw - asked["shed_kw"][0] - fractions @ renewable_kw,

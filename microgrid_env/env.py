@@ -72,7 +72,7 @@ class MicrogridEnv(HasSpec, gymnasium.Env[Any, Any]):
     """
 
     metadata = {"render_modes": ["rgb_array"], "render_fps": 4}  # noqa: RUF012
-    _after_step: Callable[[tuple[str, ...]], None] | None = None  # a recorder's, which is told the corrections
+    _after_step: Callable[[], None] | None = None  # a recorder's
 
     def __init__(
         self,
@@ -136,9 +136,13 @@ class MicrogridEnv(HasSpec, gymnasium.Env[Any, Any]):
         return self._observe(), info
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
-        corrections = self._advance(action)
+        if not self._is_running:
+            raise ResetNeeded("call reset() before the first step of each episode")
+        self._take(action)
+        self._advance()
         if self._after_step:
-            self._after_step(corrections)
+            self._after_step()
+        corrections = self._simulator.corrections[self._simulator.state.corrections.tobytes()]
         *accounts, stored_kwh = self._accounts.tolist()
         info: dict[str, Any] = dict(zip(self._simulator.account_keys, accounts, strict=False))
         info["corrections"] = corrections
@@ -175,18 +179,14 @@ class MicrogridEnv(HasSpec, gymnasium.Env[Any, Any]):
             )
         )
 
-    def _advance(self, action: Action) -> tuple[str, ...]:
-        """Step the plant, and say how it corrected the action."""
+    def _advance(self) -> None:
+        """Step the plant by the action in its row."""
         simulator = self._simulator
-        if not self._is_running:
-            raise ResetNeeded("call reset() before the first step of each episode")
-        self._take(action)
         open_turns = simulator.advance(self._seconds, self._bus, self._station, 0, 1)
         if open_turns == NOT_FINITE:
-            raise self._actions.refuse_not_finite(simulator.state.action[0])
+            raise self._actions.refuse_not_finite(self._action)
         simulator.finish_step(open_turns)
         self._is_running = simulator.state.step.item() < simulator.steps
-        return simulator.corrections[simulator.state.corrections.tobytes()]
 
     def _take(self, action: Action) -> None:
         self._actions.pack(action, self._action)

@@ -9,6 +9,7 @@ import numpy as np
 
 from ems_policies import Policy
 from ems_policies.margin import Learnt, feedback_of
+from ems_policies.rules.dispatch import row_actor
 from microgrid_env import System
 from microgrid_env.recording.logged_env import Log, LoggedEnv
 from microgrid_env.site.roles import MONEY_KEYS
@@ -128,5 +129,5 @@ def run_windows(env: LoggedEnv, policy: Policy, windows: list[list[int]]) -> lis
     for first, end in windows:
         if first != env.step_number:
             env.jump(first)
-        logs.append(env.run(policy.act, end - first))
+        logs.append(env.run(policy.act, end - first, act_on_rows=row_actor(policy)))
     return logs

@@ -20,7 +20,7 @@ from ..milp import balance, batteries, contingency, generators, reserves, securi
 from ..milp.problem import Block, Problem, Reserve, SolveError
 from ..milp.terminal import add_terminal_state
 from ..plan import Plan, first_action, with_context
-from ..rules.dispatch import Dispatcher, next_kw
+from ..rules.dispatch import Dispatcher
 from .planner import Planner
 
 logger = logging.getLogger("ems_policies")
@@ -132,8 +132,9 @@ class MilpPolicy:
             if follows:  # it gives way by itself, and what it holds back then covers the next lull
                 action[f"{name}_fraction"] = np.ones(1)
         if action["generator_on"].sum() < self._rules.fewest_running:  # derating has left no unit to plan with
-            on = self._dispatcher.commit(obs, 0, keep=action["generator_on"] > 0)
-            action["generator_on"] = on.astype(np.int8)
+            on = action["generator_on"] = self._dispatcher.dispatch(obs, action["generator_on"] > 0, 0, 0)[
+                "generator_on"
+            ]
             action["generator_kw"] = np.maximum(action["generator_kw"], self._rules.min_kw * on)
         return action
 
@@ -154,18 +155,15 @@ class MilpPolicy:
     def _fall_back(self, obs: Observation, error: SolveError) -> dict[str, Any]:
         self.fallbacks += 1
         self._plan_age_minutes += STEP_MINUTES
-        demand_kw, wind_kw, solar_kw = next_kw(obs)
-        net_kw = demand_kw - wind_kw - solar_kw
         if self._plan is not None and self._plan_age_minutes < _STALE_MINUTES:
             h = np.searchsorted(LEAD_MINUTES, self._plan_age_minutes, side="right") - 1
             must, may = self._rules.freedom(obs)
             on = self._plan.generator_on[h] > 0.5
             if (must <= on).all() and (on <= may).all():
                 logger.warning("No new plan (%s); following the last one.", error)
-                return self._dispatcher.action(obs, on, net_kw - self._plan.battery_kw[h].sum())
+                return self._dispatcher.dispatch(obs, on, 0, self._plan.battery_kw[h].sum())
         logger.warning("No new plan (%s); following the load.", error)
-        on = self._dispatcher.commit(obs, self._most_needed_kw(obs))
-        return self._dispatcher.action(obs, on, net_kw)
+        return self._dispatcher.dispatch(obs, False, self._most_needed_kw(obs), 0)
 
     def _most_needed_kw(self, obs: Observation) -> float:
         """The net load and the fallback's reserve, at their highest before a unit that is ordered later could help."""

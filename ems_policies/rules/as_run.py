@@ -1,15 +1,25 @@
 """The plant as it is really run."""
 
-from typing import Any
-
-import numpy as np
-
 from microgrid_env import System
+from microgrid_env.horizon import Floats
+from microgrid_env.jit import Pinned, jit
+from microgrid_env.plant import records as at
 from microgrid_env.plant.description import BY_CONTROLLER, describe_plant
-from microgrid_env.plant.spaces import Observation, Rows, action_space
+from microgrid_env.plant.orders import clear_action
+from microgrid_env.plant.records import Plant, observed
+
+from .dispatch import RowPolicy
 
 
-class AsRun:
+@jit
+def _order_nothing(action: Floats, observation: Floats, plant: Plant) -> None:
+    """An action that changes no commitment, and curtails and sheds nothing. The plant does not read it."""
+    clear_action(action, plant)
+    for g, is_on in enumerate(observed(plant, observation, at.ON)):
+        action[plant.action_at[at.WANT_ON] + g] = is_on
+
+
+class AsRun(RowPolicy):
     """Leaves everything to the site's ``[controller]``, which acts every second and uses no forecast.
 
     The environment must be made with ``control="controller"``, as ``evaluate`` does.
@@ -28,15 +38,12 @@ class AsRun:
     control = BY_CONTROLLER
 
     def __init__(self, system: System) -> None:
-        describe_plant(system, self.control)  # which refuses a site that has no controller
-        self._actions = Rows(action_space(system))
+        super().__init__(system)
+        self._plant = describe_plant(system, self.control)  # which refuses a site that has no controller
+        self._order_nothing = Pinned(_order_nothing)
 
     def reset(self) -> None:
         """Forget the last episode."""
 
-    def act(self, obs: Observation) -> dict[str, Any]:
-        """An action that changes no commitment, and curtails and sheds nothing. The plant does not read it."""
-        action: dict[str, Any] = self._actions.unpack(np.zeros(self._actions.width))
-        action["generator_on"] = np.array(obs["generator_on"], np.int8)
-        action["wind_fraction"][:] = action["solar_fraction"][:] = 1
-        return action
+    def act_on_rows(self, observation: Floats, action: Floats) -> None:
+        self._order_nothing(action, observation, self._plant)

@@ -1,5 +1,8 @@
-"""Plain merit-order dispatch, for rule-based policies and for when a solve fails."""
+"""What the rules share, and plain merit-order dispatch for when a solve fails."""
 
+import operator
+from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -7,7 +10,7 @@ import numpy as np
 from microgrid_env import System
 from microgrid_env.horizon import SOURCES, Floats
 from microgrid_env.plant.queries import Mask, PlantRules
-from microgrid_env.plant.spaces import Observation, Rows, action_space
+from microgrid_env.plant.spaces import Observation, Rows, action_space, observation_space
 
 from . import merit
 
@@ -26,53 +29,56 @@ def start_reluctance(system: System) -> Floats:
     return np.array(hourly, float) * _START_MINUTES / 60
 
 
-class Dispatcher:
-    """The functions of `merit`, on observations."""
+class RowPolicy(ABC):
+    """A policy that decides on the plant's own rows of floats, so that a long run needs no dictionaries."""
 
     def __init__(self, system: System) -> None:
         self._site_name = system.name
-        self._rules = rules = PlantRules(system)
-        self._device_kw: Observation = {}  # as last observed. A rule leaves each device to itself.
-        self._now = merit.new_situation(rules, system.merit_order)
-        self._ahead = slice(rules.intervals_to_cover)
+        observations = observation_space(system)
+        self._parts_of = operator.itemgetter(*observations)
+        self._observation = np.zeros(Rows(observations).width)
         self._actions = Rows(action_space(system))
 
-    def observe(self, obs: Observation) -> merit.Situation:
-        """The situation, which compiled code must bring up to date with `merit.read_observed` before it uses it."""
-        ahead = self._ahead
-        generators = obs["generator_on"], obs["generator_available"], obs["generator_minutes_in_state"]
-        forecasts = obs["demand_forecast_kw"][ahead], obs["wind_forecast_kw"][ahead], obs["solar_forecast_kw"][ahead]
-        if self._rules.has_device_loads:
-            self._device_kw = self._rules.device_kw(obs)
-            forecasts = forecasts[0] + sum(kw.sum() for kw in self._device_kw.values()), *forecasts[1:]
+    @abstractmethod
+    def act_on_rows(self, observation: Floats, action: Floats) -> None:
+        """Fill the whole of the action's row."""
+
+    def act(self, obs: Observation) -> dict[str, Any]:
+        """Choose the action for the next 5 minutes."""
         try:
-            np.concatenate((*generators, obs["soc"], *forecasts), out=self._now.observed)
+            np.concatenate(self._parts_of(obs), None, self._observation)
         except ValueError:
             raise ValueError(f"the observation is not of {self._site_name}'s generators and batteries") from None
-        return self._now
-
-    def commit(self, obs: Observation, wanted_kw: float, keep: Mask | bool = False) -> Mask:
-        """Generators with `wanted_kw` of capacity, if there are such, beginning with those to `keep`."""
-        on = np.zeros(len(self._now.generators)) + keep
-        merit.read_observed(self.observe(obs))
-        merit.commit(on, self._now, float(wanted_kw))
-        return on > 0
-
-    def action(self, obs: Observation, on: Mask, thermal_kw: float) -> dict[str, Any]:
-        """Run `on` as near `thermal_kw` as the batteries allow, cheapest first, and curtail any surplus."""
-        row = self.new_row()
-        row[: len(on)] = on
-        merit.read_observed(self.observe(obs))
-        merit.fill_action(row, self._now, float(thermal_kw), 0.0, False)
-        return self.as_action(row)
-
-    def new_row(self) -> Floats:
-        return np.zeros(self._actions.width)
-
-    def as_action(self, row: Floats) -> dict[str, Any]:
+        row = np.zeros(self._actions.width)
+        self.act_on_rows(self._observation, row)
         action: dict[str, Any] = self._actions.unpack(row)
         action["generator_on"] = action["generator_on"].astype(np.int8)
-        for key, kw in self._device_kw.items():
-            if key in action:
-                action[key][:] = kw
         return action
+
+
+def row_actor(policy: object) -> Callable[[Floats, Floats], None] | None:
+    """The policy's `act_on_rows`, unless a user has given it an `act` of their own."""
+    has_usual_act = getattr(getattr(policy, "act", None), "__func__", None) is RowPolicy.act
+    return policy.act_on_rows if isinstance(policy, RowPolicy) and has_usual_act else None
+
+
+class Dispatcher(RowPolicy):
+    """The functions of `merit`, for a planner whose solve has failed."""
+
+    def __init__(self, system: System) -> None:
+        super().__init__(system)
+        self._now = merit.new_situation(PlantRules(system), system.merit_order)
+
+    def dispatch(self, obs: Observation, keep: Mask | bool, wanted_kw: float, battery_kw: float) -> dict[str, Any]:
+        """Run those to `keep`, and more until they have `wanted_kw`. They leave the batteries about `battery_kw`."""
+        self._wishes = keep, float(wanted_kw), float(battery_kw)
+        return self.act(obs)
+
+    def act_on_rows(self, observation: Floats, action: Floats) -> None:
+        keep, wanted_kw, battery_kw = self._wishes
+        on = action[: len(self._now.generators)]
+        on[:] = keep
+        merit.read_observed(self._now, observation)
+        merit.commit(on, self._now, wanted_kw)
+        demand_kw, wind_kw, solar_kw = self._now.next_kw
+        merit.fill_action(action, self._now, demand_kw - wind_kw - solar_kw - battery_kw, 0.0, False)

@@ -8,11 +8,20 @@ from microgrid_env import System
 from microgrid_env.horizon import DEMAND, SOLAR, STEP_SECONDS, WIND, Floats
 from microgrid_env.jit import Pinned, hot, jit
 from microgrid_env.plant import rules as plant_rules
-from microgrid_env.plant.spaces import Observation
+from microgrid_env.plant.queries import PlantRules
 
 from ..base import check_range
-from .dispatch import Dispatcher
-from .merit import Situation, battery_room_kw, capacity_kw, commit, fill_action, longest_start_seconds, read_observed
+from .dispatch import RowPolicy
+from .merit import (
+    Situation,
+    battery_room_kw,
+    capacity_kw,
+    commit,
+    fill_action,
+    longest_start_seconds,
+    new_situation,
+    read_observed,
+)
 from .spinning import Spinning, new_spinning, note_footroom, size_reserve
 
 _BATTERY_SECONDS = 900  # a battery counts with the power that it can keep up this long, beyond a unit's start time
@@ -60,9 +69,11 @@ def _commit(on: Floats, now: Situation, needed_kw: float) -> None:
 
 
 @jit
-def _decide(action: Floats, now: Situation, spinning: Spinning, battery_first: bool, soc_target: float) -> None:
-    read_observed(now)
-    size_reserve(now, spinning)
+def _decide(
+    action: Floats, observation: Floats, now: Situation, spinning: Spinning, battery_first: bool, soc_target: float
+) -> None:
+    read_observed(now, observation)
+    size_reserve(now, spinning, observation)
     demand_kw, wind_kw, solar_kw = now.next_kw
     net_kw = demand_kw - wind_kw - solar_kw
     reserve_kw = now.reserve_kw[0]
@@ -88,7 +99,7 @@ def _decide(action: Floats, now: Situation, spinning: Spinning, battery_first: b
     fill_action(action, now, thermal_kw, reserve_kw, spinning.holds_target)
 
 
-class LoadFollowing:
+class LoadFollowing(RowPolicy):
     """A rule under which generators make only what the load needs, so that the battery charges from surplus alone.
 
     They run when the battery cannot carry the net load plus a spinning reserve. The cheapest take load first.
@@ -124,22 +135,20 @@ class LoadFollowing:
         target_lhp: float = 0.01,
         battery_first: bool = False,
     ) -> None:
+        super().__init__(system)
         self._spinning = new_spinning(system, target_lhp, demand_margin, renewable_margin, wind_margin, solar_margin)
         self.feedback = self._spinning.feedback
         self.target_lhp = float(target_lhp) if self._spinning.holds_target else None
         self.battery_first = battery_first
-        self._dispatcher, self._decide = Dispatcher(system), Pinned(_decide)
+        self._now = new_situation(PlantRules(system), system.merit_order)
+        self._decide = Pinned(_decide)
 
     def reset(self) -> None:
         """Forget the last episode."""
         self.feedback.reset()
 
-    def act(self, obs: Observation) -> dict[str, Any]:
-        """Choose the action for the next 5 minutes."""
-        row = self._dispatcher.new_row()
-        self.feedback.observe(obs)
-        self._decide(row, self._dispatcher.observe(obs), self._spinning, bool(self.battery_first), self._soc_target)
-        return self._dispatcher.as_action(row)
+    def act_on_rows(self, observation: Floats, action: Floats) -> None:
+        self._decide(action, observation, self._now, self._spinning, bool(self.battery_first), self._soc_target)
 
 
 class CycleCharging(LoadFollowing):

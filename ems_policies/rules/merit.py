@@ -1,30 +1,31 @@
 """Merit-order commitment and dispatch. It is compiled, since a rule's year asks for it 100,000 times."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from microgrid_env.horizon import SOLAR, STEP_SECONDS, WIND, Floats, Ints
-from microgrid_env.jit import NONE, clip, hot, inline, jit, record_type
+from microgrid_env.horizon import DEMAND, SOLAR, SOURCES, STEP_SECONDS, WIND, Floats, Ints
+from microgrid_env.jit import NONE, Struct, clip, hot, jit, record_type
 from microgrid_env.plant import records as at
 from microgrid_env.plant import rules as plant_rules
 from microgrid_env.plant.orders import TOLERANCE_KW
 from microgrid_env.plant.queries import PlantRules
-from microgrid_env.plant.records import ORDER, Plant, ordered
+from microgrid_env.plant.records import ORDER, Plant, observed, ordered
+from microgrid_env.plant.spaces import USUAL
 
 _STATUS = record_type((), ("was_on", "must_run", "may_run"))
 
 
-class Situation(NamedTuple):
+class Situation(Struct):
     """A plant, and what was last observed of it."""
 
     plant: Plant
     merit: Ints  # the generators' indices, cheapest energy first
-    observed: Floats  # the parts of an observation that `read_observed` takes the next four from
     generators: NDArray[Any]
     soc: Floats
-    next_kw: Floats  # demand, wind and solar in the coming step
+    device_kw: Floats  # what each device takes if it is left to itself, as a rule leaves it
+    next_kw: Floats  # demand with those devices, wind and solar in the coming step
     ahead_kw: Floats  # (3, n): the same in each interval for which a unit must be ordered now, that one included
     kept: Floats  # the share of each source's forecast that `next_kw` has
     reserve_kw: Floats  # (n): a rule's spinning reserve in each of those intervals
@@ -38,41 +39,41 @@ def new_situation(rules: PlantRules, merit: Ints) -> Situation:
     return Situation(
         plant=plant,
         merit=merit,
-        observed=np.zeros(3 * plant.generators + batteries + 3 * rules.intervals_to_cover),
         generators=np.zeros(plant.generators, _STATUS),
         soc=np.zeros(batteries),
-        next_kw=np.zeros(3),
-        ahead_kw=np.zeros((3, rules.intervals_to_cover)),
-        kept=np.ones(3),
+        device_kw=np.zeros(len(plant.devices)),
+        next_kw=np.zeros(len(SOURCES)),
+        ahead_kw=np.zeros((len(SOURCES), rules.intervals_to_cover)),
+        kept=np.ones(len(SOURCES)),
         reserve_kw=np.zeros(rules.intervals_to_cover),
         orders=np.zeros(len(plant.units), ORDER),
         other_on=np.zeros(plant.generators),
     )
 
 
-@inline
-def _split(values: Floats, count: int) -> tuple[Floats, Floats]:
-    return values[:count], values[count:]
+@hot
+def _finite(value: float) -> float:
+    return value if np.isfinite(value) else 0.0
 
 
 @jit
-def read_observed(now: Situation) -> None:
-    """Take in `now.observed`, as `Dispatcher.observe` fills it. A number that is not finite counts as 0."""
-    on, rest = _split(now.observed, len(now.generators))
-    available, rest = _split(rest, len(now.generators))
-    minutes, rest = _split(rest, len(now.generators))
-    soc, forecast_kw = _split(rest, len(now.soc))
+def read_observed(now: Situation, observation: Floats) -> None:
+    """Take in an observation's row. A number that is not finite counts as 0."""
+    plant = now.plant
+    on, available = observed(plant, observation, at.ON), observed(plant, observation, at.AVAILABLE)
+    minutes = observed(plant, observation, at.MINUTES_IN_STATE)
     for g, status in enumerate(now.generators):
-        unit = now.plant.units[g]
         status.was_on = on[g] > 0.5
-        status.must_run = plant_rules.must_run(unit, on[g] > 0.5, available[g] > 0.5, minutes[g])
-        status.may_run = plant_rules.may_run(unit, on[g] > 0.5, available[g] > 0.5, minutes[g])
-    for b in range(len(soc)):
-        now.soc[b] = soc[b] if np.isfinite(soc[b]) else 0.0
+        status.must_run = plant_rules.must_run(plant.units[g], on[g] > 0.5, available[g] > 0.5, minutes[g])
+        status.may_run = plant_rules.may_run(plant.units[g], on[g] > 0.5, available[g] > 0.5, minutes[g])
+    for b, soc in enumerate(observed(plant, observation, at.SOC)):
+        now.soc[b] = _finite(soc)
+    for d, device in enumerate(plant.devices):
+        now.device_kw[d] = 0.0 if device.range_at == NONE else _finite(observation[device.range_at + USUAL])
     for source in range(len(now.next_kw)):
-        source_kw, forecast_kw = _split(forecast_kw, now.ahead_kw.shape[1])
-        for h, kw in enumerate(source_kw):
-            now.ahead_kw[source, h] = kw if np.isfinite(kw) else 0.0
+        added_kw = now.device_kw.sum() if source == DEMAND else 0.0
+        for h in range(now.ahead_kw.shape[1]):
+            now.ahead_kw[source, h] = _finite(observation[plant.forecast_at[source] + h]) + added_kw
         now.next_kw[source] = now.ahead_kw[source, 0]
 
 
@@ -192,7 +193,7 @@ def _move_alike(set_kw: Floats, orders: NDArray[Any], total_kw: float) -> None:
 
 @jit
 def fill_action(action: Floats, now: Situation, thermal_kw: float, reserve_kw: float, holds_target: bool) -> None:
-    """Complete a row of zeros that has its commitment, with the generators as near `thermal_kw` as can be.
+    """Complete an action's row that has its commitment, with the generators as near `thermal_kw` as can be.
 
     Shares are by droop, and each generator keeps room for its share of `reserve_kw` if it can. Under a rule that holds
     a target LHP, so does each battery, and wind and sun are curtailed to leave room for a surplus.
@@ -202,6 +203,9 @@ def fill_action(action: Floats, now: Situation, thermal_kw: float, reserve_kw: f
     generator_kw = ordered(plant, action, at.GENERATOR_KW)
     battery_kw = ordered(plant, action, at.BATTERY_KW)
     batteries = now.orders[len(on) :]
+    for d, device in enumerate(plant.devices):
+        if device.action_at != NONE:
+            action[device.action_at] = now.device_kw[d]
     _connect(now, on)
     plant_rules.share_out(now.orders)
     for u, order in enumerate(now.orders):
@@ -216,6 +220,8 @@ def fill_action(action: Floats, now: Situation, thermal_kw: float, reserve_kw: f
     for g in range(len(on)):
         generator_kw[g] = now.orders[g].low_kw
     _move(generator_kw, now, min(max(thermal_kw, net_kw - high_kw), net_kw - low_kw))
+    for b in range(len(batteries)):
+        battery_kw[b] = 0.0
     _move_alike(battery_kw, batteries, net_kw - generator_kw.sum())
 
     _connect(now, on)  # with their whole ranges again: that room is given up sooner than shed, or dump
@@ -230,5 +236,6 @@ def fill_action(action: Floats, now: Situation, thermal_kw: float, reserve_kw: f
     if holds_target and surplus_kw > TOLERANCE_KW:
         surplus_kw += absorbed_kw
     wind_kept, solar_kept = plant_rules.kept_shares(plant, surplus_kw, wind_kw, solar_kw)
+    ordered(plant, action, at.SHED_KW)[0] = 0.0
     ordered(plant, action, at.WIND_FRACTION)[0] = wind_kept * now.kept[WIND]
     ordered(plant, action, at.SOLAR_FRACTION)[0] = solar_kept * now.kept[SOLAR]

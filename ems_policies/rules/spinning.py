@@ -1,12 +1,11 @@
 """The rules' spinning reserve: a stated share of a source, or else as much as holds the target LHP."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from microgrid_env import System
 from microgrid_env.horizon import DEMAND, SOLAR, SOURCES, STEP_SECONDS, WIND, Floats
-from microgrid_env.jit import jit
+from microgrid_env.jit import Struct, jit
+from microgrid_env.plant import records as at
 from microgrid_env.plant import rules as plant_rules
 
 from ..base import check_range
@@ -19,7 +18,7 @@ _WORST_MISS = 40  # allowances of hits. A rule foresees nothing, so for it a bur
 _LIKELY_FALL = 2.0  # of demand, in standard deviations
 
 
-class Spinning(NamedTuple):
+class Spinning(Struct):
     shares: Floats  # of each source, or `_UNSTATED`
     holds_target: bool  # whether any of the site's sources has no stated share
     feedback: Feedback
@@ -74,9 +73,12 @@ def _forgive_low_load(spinning: Spinning) -> None:
 
 
 @jit
-def size_reserve(now: Situation, spinning: Spinning) -> None:
+def size_reserve(now: Situation, spinning: Spinning, observation: Floats) -> None:
     """Fill in `now.reserve_kw`. Stated shares add up, and independent fluctuations add in squares."""
     if spinning.holds_target:
+        first = now.plant.observation_at[at.FLUCTUATION]  # The limit hits follow the fluctuations.
+        for i in range(len(spinning.feedback.recent)):
+            spinning.feedback.recent[i] = observation[first + i]
         _forgive_low_load(spinning)
         learn(spinning.feedback, now.next_kw)
         _hold_back_surplus(now)

@@ -33,12 +33,6 @@ def _fill_freedom(must: Mask, may: Mask, plant: Plant, on: Mask, available: Mask
 
 
 @jit
-def _fill_seconds_to_bus(seconds: Floats, plant: Plant, on: Mask, minutes: Floats) -> None:
-    for g in range(plant.generators):
-        seconds[g] = rules.seconds_to_bus(plant.units[g], on[g], minutes[g])
-
-
-@jit
 def _fill_battery_ranges(low_kw: Floats, high_kw: Floats, plant: Plant, soc: Floats, duration_seconds: float) -> None:
     for b in range(len(soc)):
         low_kw[b], high_kw[b] = rules.battery_range_kw(plant.units[plant.generators + b], soc[b], duration_seconds)
@@ -86,10 +80,9 @@ class PlantRules:
         # `fewest_for_supply` is that number, or 1 if it is 0 and yet only a generator can form the grid.
         self.droop_answers_first, self.battery_forms_grid, self.fewest_for_supply = Pinned(_describe)(plant)
         self._drawing_keys = [key for key, units in system.devices_by_key.items() if not units[0].is_dump_load]
-        self.has_device_loads = bool(self._drawing_keys)
         self._fill_freedom = Pinned(_fill_freedom)
         self._fill_battery_ranges = Pinned(_fill_battery_ranges)
-        self._fill_seconds_to_bus = Pinned(_fill_seconds_to_bus)
+        self._fill_arrivals = Pinned(rules.fill_arrivals)
         self._fill_shares = Pinned(_fill_shares)
         self._fill_absorbing = Pinned(_fill_absorbing)
 
@@ -108,23 +101,21 @@ class PlantRules:
         must, may = self.freedom_ahead(obs, [0])
         return must[:, 0], may[:, 0]
 
+    def _arrivals(self, obs: Observation) -> tuple[Mask, Floats]:
+        on_bus, seconds = np.zeros(self.plant.generators, bool), np.zeros(self.plant.generators)
+        keys = ("generator_on", "generator_available", "generator_minutes_in_state")
+        self._fill_arrivals(
+            on_bus, seconds, self.plant, *(np.array(obs[key], float).reshape(len(seconds)) for key in keys)
+        )
+        return on_bus, seconds
+
     def seconds_to_bus(self, obs: Observation) -> Floats:
         """How long each generator may take to carry load, if it is wanted now. It is 0 for one that does already."""
-        seconds = np.zeros(self.plant.generators)
-        on = np.reshape(obs["generator_on"], len(seconds)) > 0.5
-        minutes = np.array(obs["generator_minutes_in_state"], float).reshape(len(seconds))
-        self._fill_seconds_to_bus(seconds, self.plant, on, minutes)
-        return seconds
+        return self._arrivals(obs)[1]
 
     def on_bus(self, obs: Observation) -> Mask:
-        """The generators that have arrived, and the old one of a swap, whose time off begins only when it leaves."""
-        is_ordered = np.asarray(obs["generator_on"]) > 0.5
-        is_starting = is_ordered & (self.seconds_to_bus(obs) > 0)
-        if not is_starting.any():
-            return is_ordered
-        is_available = np.asarray(obs["generator_available"]) > 0.5
-        is_leaving = ~is_ordered & is_available & (np.asarray(obs["generator_minutes_in_state"]) == 0)
-        return (is_ordered & ~is_starting) | is_leaving
+        """The generators that have arrived, and the old one of a swap."""
+        return self._arrivals(obs)[0]
 
     def battery_range_kw(self, obs: Observation, duration_seconds: float = STEP_SECONDS) -> tuple[Floats, Floats]:
         """The lowest and the highest power that each battery can keep up for so long. Charging is negative."""
@@ -141,14 +132,13 @@ class PlantRules:
         self._fill_shares(orders, self.plant, np.array(on, float), up, down)
         return Shares(orders["up"].copy(), orders["down"].copy(), orders["droop"].copy())
 
-    def device_kw(self, obs: Observation, action: Observation | None = None) -> Observation:
-        """By the key of each kind: what its units take in the coming step, under this action or if left alone."""
-        found = {}
+    def device_kw(self, obs: Observation, action: Observation) -> float:
+        """What all devices take in the coming step under this action, before any surplus or shortage."""
+        total_kw = 0.0
         for key in self._drawing_keys:
             range_kw = np.asarray(obs[f"{key}_range_kw"], float)
-            wanted_kw = (action or {}).get(f"{key}_kw", range_kw[:, USUAL])
-            found[f"{key}_kw"] = np.clip(wanted_kw, range_kw[:, LOW], range_kw[:, HIGH])
-        return found
+            total_kw += np.clip(action.get(f"{key}_kw", range_kw[:, USUAL]), range_kw[:, LOW], range_kw[:, HIGH]).sum()
+        return total_kw
 
     def absorbing_kw(self, renewable_kw: Floats) -> Floats:
         """For each row of deployed wind and solar: how much surplus is taken with no limit hit."""

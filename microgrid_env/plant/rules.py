@@ -10,6 +10,7 @@ from typing import Any
 from numpy.typing import NDArray
 
 from ..devices.table import MONEY_ACCOUNTS
+from ..horizon import Floats
 from ..jit import clip, hot, jit, larger, smaller
 from .records import Plant
 
@@ -48,6 +49,18 @@ def must_add(plant: Plant, running: float) -> bool:
 def seconds_to_bus(generator: Any, is_on: bool, minutes: float) -> float:
     """How long it may take to carry load, if it is wanted now. `minutes` counts from the order to start."""
     return larger(generator.start_seconds - 60 * minutes, 0.0) if is_on else float(generator.start_seconds)
+
+
+@jit
+def fill_arrivals(on_bus: Any, seconds: Floats, plant: Plant, on: Floats, available: Floats, minutes: Floats) -> None:
+    """`seconds_to_bus` for each, and which are on the bus: those that have arrived, and the old one of a swap."""
+    is_any_starting = False
+    for g in range(plant.generators):
+        seconds[g] = seconds_to_bus(plant.units[g], on[g] > 0.5, minutes[g])
+        is_any_starting |= on[g] > 0.5 and seconds[g] > 0
+    for g in range(plant.generators):
+        is_leaving = is_any_starting and available[g] > 0.5 and minutes[g] == 0  # Its time off begins as it leaves.
+        on_bus[g] = seconds[g] == 0 if on[g] > 0.5 else is_leaving
 
 
 # Who forms the grid. Without such a unit on the bus there is no voltage for the others to follow.

@@ -5,14 +5,16 @@ from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
+from gymnasium.error import ResetNeeded
 from numpy.typing import NDArray
 
 from ..days.calendar import Calendar
 from ..env import MicrogridEnv, trace_of
-from ..horizon import HORIZON, SOURCES, STEP_SECONDS, Floats
-from ..jit import Pinned, jit, total
+from ..horizon import SOURCES, STEP_SECONDS, Floats
+from ..jit import Pinned, Struct, hot, jit, total
+from ..plant import records as at
 from ..plant.frequency.events import WorstEvents
-from ..plant.records import ACCOUNT_KEYS, FORECAST, Seconds
+from ..plant.records import ACCOUNT_KEYS, Plant, Seconds, State, observed
 from ..plant.spaces import Observation
 from ..plant.station.records import CARRIED, Station
 from ..site.system import System
@@ -41,13 +43,42 @@ class Log(NamedTuple):
     forecast_kw: Floats  # of demand, wind and solar, made as the step began
 
 
+class _Rows(Struct):
+    """The arrays of a `Log`, for compiled code."""
+
+    accounts: Floats  # all of the kernel's
+    unit_kw: Floats
+    running_hours: Floats
+    on: Floats
+    soc: Floats
+    life_used: Floats
+    flags: NDArray[np.uint8]
+    actions: Floats
+    forecast_kw: Floats  # with one row more
+
+
+@hot
+def _copy(into: NDArray[Any], values: NDArray[Any]) -> None:
+    for i in range(len(into)):
+        into[i] = values[i]
+
+
 @jit
-def _log_power(mean_kw: Floats, running_hours: Floats, step: int, delivered_kw: Floats, orders: Any) -> None:
-    """Compiled, because numpy takes longer for these few sums than the plant does for the whole step."""
-    for u in range(len(orders)):
-        mean_kw[step, u] = total(delivered_kw[u]) / STEP_SECONDS
-    for g in range(running_hours.shape[1]):
-        running_hours[step, g] = orders[g].running_seconds / 3600
+def _log_step(rows: _Rows, step: int, plant: Plant, state: State, seconds: Seconds) -> None:
+    """Compiled, because numpy takes longer for these few copies than the plant does for the whole step."""
+    observation = state.observation[0]
+    _copy(rows.accounts[step], state.accounts.view(np.float64))
+    _copy(rows.on[step], observed(plant, observation, at.ON))
+    _copy(rows.soc[step], observed(plant, observation, at.SOC))
+    _copy(rows.life_used[step], state.life_used[0])
+    _copy(rows.flags[step], state.corrections[0])
+    _copy(rows.actions[step], state.action[0])
+    for source in range(rows.forecast_kw.shape[1]):
+        rows.forecast_kw[step + 1, source] = observation[plant.forecast_at[source]]
+    for u in range(len(seconds.orders)):
+        rows.unit_kw[step, u] = total(seconds.delivered_kw[u]) / STEP_SECONDS
+    for g in range(plant.generators):
+        rows.running_hours[step, g] = seconds.orders[g].running_seconds / 3600
 
 
 @jit
@@ -115,53 +146,58 @@ class Recorder:
         self.count = 0  # of the steps so far
         self._env = env
         self._detail = detail
-        self._log_power = Pinned(_log_power)
+        self._log_step = Pinned(_log_step)
         if detail:
             env._bus = simulator.new_bus(keeps_log=True)
             detail.begin(env.system, env._seconds, env._station, simulator.state.fails_at[0, :, first:])
-
-        # These are views, which follow the plant.
-        self._now = env._observations.unpack(env._observation)
-        self._accounts = env._accounts
-        self._life_used = simulator.state.life_used[0]
-        forecasts_at = simulator.plant.observation_at[FORECAST]
-        self._forecast_kw = env._observation[forecasts_at : forecasts_at + len(SOURCES) * HORIZON : HORIZON]
+        self._fluctuation_kw = env._observations.unpack(env._observation)["recent_fluctuation_kw"]  # a view
 
         generators, batteries = len(env.system.generators), len(env.system.batteries)
-        self._account_rows = np.zeros((steps, len(self._accounts)))
-        self.log = Log(
-            accounts=self._account_rows[:, : len(simulator.account_keys)],
-            stored_kwh=self._account_rows[:, -1],
+        self.solve_seconds = np.zeros(steps)
+        self._rows = _Rows(
+            accounts=np.zeros((steps, len(env._accounts))),
             unit_kw=np.zeros((steps, generators + batteries)),
             running_hours=np.zeros((steps, generators)),
             on=np.zeros((steps, generators)),
             soc=np.zeros((steps, batteries)),
             life_used=np.zeros((steps, batteries)),
-            minute_of_day=simulator.state.minute_of_day[0, first : first + steps].copy(),
-            solve_seconds=np.zeros(steps),
-            corrections=[],
+            flags=np.zeros((steps, simulator.state.corrections.shape[1]), np.uint8),
             actions=np.zeros((steps, len(env._action))),
-            forecast_kw=np.zeros((steps, len(SOURCES))),
+            forecast_kw=np.zeros((steps + 1, len(SOURCES))),
         )
-        self.log.forecast_kw[:1] = self._forecast_kw
+        self._rows.forecast_kw[0] = env._observation[simulator.plant.forecast_at[: len(SOURCES)]]
 
-    def add(self, corrections: tuple[str, ...]) -> None:
+    def add(self) -> None:
         """Note the step that the env has just taken."""
-        env, log, step = self._env, self.log, self.count
+        env, step = self._env, self.count
         self.count += 1
-        log.corrections.append("; ".join(corrections))
-        self._account_rows[step] = self._accounts
-        log.on[step] = self._now["generator_on"]
-        log.soc[step] = self._now["soc"]
-        log.life_used[step] = self._life_used
-        log.actions[step] = env._action
-        if self.count < len(log.forecast_kw):
-            log.forecast_kw[self.count] = self._forecast_kw
-        self._log_power(log.unit_kw, log.running_hours, step, env._seconds.delivered_kw, env._seconds.orders)
+        self._log_step(self._rows, step, env._simulator.plant, env._simulator.state, env._seconds)
         if self._detail:
-            self._detail.add(step, self._accounts, sum(self._now["recent_fluctuation_kw"].tolist()))
+            self._detail.add(step, env._accounts, sum(self._fluctuation_kw.tolist()))
             if env._bus:
                 self._detail.events.add(step, env._bus)
+
+    @property
+    def log(self) -> Log:
+        """Of the steps so far."""
+        rows, simulator = self._rows, self._env._simulator
+        flags = rows.flags.view(f"V{rows.flags.shape[1]}").ravel().tolist()
+        sentences = {row: "; ".join(simulator.corrections[row]) for row in set(flags)}
+        whole = Log(
+            accounts=rows.accounts[:, : len(simulator.account_keys)],
+            stored_kwh=rows.accounts[:, -1],
+            unit_kw=rows.unit_kw,
+            running_hours=rows.running_hours,
+            on=rows.on,
+            soc=rows.soc,
+            life_used=rows.life_used,
+            minute_of_day=simulator.state.minute_of_day[0, self.first_step :][: self.count].copy(),
+            solve_seconds=self.solve_seconds,
+            corrections=[sentences[row] for row in flags],
+            actions=rows.actions,
+            forecast_kw=rows.forecast_kw,
+        )
+        return Log._make(column[: self.count] for column in whole)
 
 
 class LoggedEnv(MicrogridEnv):
@@ -178,23 +214,34 @@ class LoggedEnv(MicrogridEnv):
         steps: int,
         detail: Detail | None = None,
         progress: Callable[[int, int], None] | None = None,
+        act_on_rows: Callable[[Floats, Floats], None] | None = None,
     ) -> Log:
-        """Take so many steps from where the episode stands, each with the action that `act` returns."""
+        """Take so many steps from where the episode stands, each with the action that `act` returns.
+
+        `act_on_rows` is quicker, and takes its place. From the observation's row, it fills that of the action.
+        """
+        if steps > (self._simulator.steps - self.step_number) * self._is_running:
+            raise ResetNeeded("call reset() before the first step of each episode")
         recorder = Recorder(self, steps, detail)
-        solve_seconds = recorder.log.solve_seconds
-        for step in range(steps):
-            obs = self._observe()
-            began = time.perf_counter()
-            try:
-                action = act(obs)
-                solve_seconds[step] = time.perf_counter() - began
-                corrections = self._advance(action)
-            except (Exception, SystemExit) as error:
-                error.add_note(f"in step {recorder.first_step + step}")
-                raise
-            recorder.add(corrections)
-            if progress:
-                progress(step + 1, steps)
+        try:
+            for step in range(steps):
+                if act_on_rows:
+                    began = time.perf_counter()
+                    act_on_rows(self._observation, self._action)
+                    recorder.solve_seconds[step] = time.perf_counter() - began
+                else:
+                    obs = self._observe()
+                    began = time.perf_counter()
+                    action = act(obs)
+                    recorder.solve_seconds[step] = time.perf_counter() - began
+                    self._take(action)
+                self._advance()
+                recorder.add()
+                if progress:
+                    progress(step + 1, steps)
+        except (Exception, SystemExit) as error:
+            error.add_note(f"in step {self.step_number}")
+            raise
         return recorder.log
 
     @property

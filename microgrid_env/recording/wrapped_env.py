@@ -64,7 +64,7 @@ class GivenEnv:
             while not is_over and recorder.count < steps:
                 began = time.perf_counter()
                 action = act(self._obs)
-                recorder.log.solve_seconds[recorder.count] += time.perf_counter() - began
+                recorder.solve_seconds[recorder.count] += time.perf_counter() - began
                 self._obs, _, terminated, truncated, _ = self._outer.step(action)
                 is_over = terminated or truncated
                 if progress:
@@ -76,4 +76,4 @@ class GivenEnv:
             self._inner._after_step = None
         if not recorder.count:
             raise InputError("a wrapper ended the episode before the plant had taken a step")
-        return Log._make(column[: recorder.count] for column in recorder.log)
+        return recorder.log

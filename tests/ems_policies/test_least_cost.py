@@ -154,7 +154,7 @@ def test_no_combination_is_cheaper_than_the_chosen_one(seed, has_twins):
     obs, _ = env.reset(seed=seed)
     for _ in range(6):
         action = policy.act(obs)
-        now = policy._dispatcher.observe(obs)
+        now = policy._now
         choices = [range(status["must_run"], status["may_run"] + 1) for status in now.generators]
         least = min(cost_per_hour(policy._costing, now, np.array(states)) for states in itertools.product(*choices))
         assert cost_per_hour(policy._costing, now, action["generator_on"].astype(np.int64)) == approx(least)

@@ -5,15 +5,17 @@ units, the cost is a lower bound on that of every way to decide them.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from microgrid_env.horizon import DEMAND, LEAD_MINUTES, SOLAR, STEP_MINUTES, STEP_SECONDS, WIND, Floats, Ints
-from microgrid_env.jit import NONE, clip, hot, jit, record_type
+from microgrid_env.jit import NONE, Struct, clip, hot, jit, record_type
+from microgrid_env.plant import records as at
 from microgrid_env.plant import rules as plant_rules
 from microgrid_env.plant.queries import PlantRules
+from microgrid_env.plant.records import observed
 
 from ..merit import Situation, battery_room_kw, longest_start_seconds
 from .prices import Prices
@@ -34,7 +36,7 @@ _GENERATOR = record_type(floats=("fixed_per_hour",), integers=("first_period", "
 _TOTALS = record_type(floats=("load_kw", "standby_kw"), integers=("offers", "periods"))
 
 
-class Costing(NamedTuple):
+class Costing(Struct):
     """What all combinations of one dispatch share."""
 
     prices: Prices
@@ -64,6 +66,18 @@ def new_costing(rules: PlantRules, prices: Prices) -> Costing:
         periods=np.zeros(count + rules.intervals_to_cover, _PERIOD),
         totals=np.zeros(1, _TOTALS),
     )
+
+
+@jit
+def note_arrivals(costing: Costing, now: Situation, observation: Floats) -> None:
+    """Without start times, no unit needs to stay on the bus for another."""
+    if longest_start_seconds(now) > 0:
+        plant = now.plant
+        on, available = observed(plant, observation, at.ON), observed(plant, observation, at.AVAILABLE)
+        minutes = observed(plant, observation, at.MINUTES_IN_STATE)
+        plant_rules.fill_arrivals(costing.is_on_bus, costing.seconds_to_bus, plant, on, available, minutes)
+        for g, is_on_bus in enumerate(costing.is_on_bus):
+            costing.seconds_to_bus[g] *= 0.0 if is_on_bus else 1.0
 
 
 @jit

@@ -1,20 +1,17 @@
 """At each dispatch, the cheapest combination of generators, as in HOMER."""
 
-from typing import Any
-
 from microgrid_env import System
 from microgrid_env.horizon import SOLAR, STEP_SECONDS, WIND, Floats
 from microgrid_env.jit import Pinned, clip, jit
 from microgrid_env.plant import records as at
 from microgrid_env.plant.queries import PlantRules
 from microgrid_env.plant.records import ordered
-from microgrid_env.plant.spaces import Observation
 
-from ..dispatch import Dispatcher
-from ..merit import Situation, battery_room_kw, commit, fill_action, read_observed
+from ..dispatch import RowPolicy
+from ..merit import Situation, battery_room_kw, commit, fill_action, new_situation, read_observed
 from ..spinning import Spinning, new_spinning, note_footroom, size_reserve
 from .combinations import Search, choose, new_search
-from .costing import Costing, economic_output_kw, list_offers, list_periods, new_costing, note_lockouts
+from .costing import Costing, economic_output_kw, list_offers, list_periods, new_costing, note_arrivals, note_lockouts
 from .prices import site_prices
 
 
@@ -37,9 +34,12 @@ def _deploy_while_starting(action: Floats, now: Situation, costing: Costing, spi
 
 
 @jit
-def _decide(action: Floats, now: Situation, costing: Costing, search: Search, spinning: Spinning) -> None:
-    read_observed(now)
-    size_reserve(now, spinning)
+def _decide(
+    action: Floats, observation: Floats, now: Situation, costing: Costing, search: Search, spinning: Spinning
+) -> None:
+    read_observed(now, observation)
+    note_arrivals(costing, now, observation)
+    size_reserve(now, spinning, observation)
     list_offers(costing, now)
     list_periods(costing, now)
     note_lockouts(costing, now)
@@ -62,7 +62,7 @@ def _decide(action: Floats, now: Situation, costing: Costing, search: Search, sp
     _deploy_while_starting(action, now, costing, spinning_kw)
 
 
-class LeastCost:
+class LeastCost(RowPolicy):
     """A rule that runs the combination of generators that costs least for the net load and a spinning reserve.
 
     The cost counts fuel, starts, and a price on stored energy that rises as the batteries empty. The rule looks only
@@ -96,28 +96,19 @@ class LeastCost:
         solar_margin: float | None = None,
         target_lhp: float = 0.01,
     ) -> None:
+        super().__init__(system)
         self._spinning = new_spinning(system, target_lhp, demand_margin, renewable_margin, wind_margin, solar_margin)
         self.feedback = self._spinning.feedback
         self.target_lhp = float(target_lhp) if self._spinning.holds_target else None
-        self._rules = PlantRules(system)
-        self._has_start_times = bool(self._rules.start_seconds.any())
-        self._costing = new_costing(self._rules, site_prices(system))
-        self._search = new_search(self._rules)
-        self._dispatcher = Dispatcher(system)
+        rules = PlantRules(system)
+        self._costing = new_costing(rules, site_prices(system))
+        self._search = new_search(rules)
+        self._now = new_situation(rules, system.merit_order)
         self._decide = Pinned(_decide)
 
     def reset(self) -> None:
         """Forget the last episode."""
         self.feedback.reset()
 
-    def act(self, obs: Observation) -> dict[str, Any]:
-        """Choose the action for the next 5 minutes."""
-        now = self._dispatcher.observe(obs)
-        if self._has_start_times:
-            self._costing.is_on_bus[:] = is_on_bus = self._rules.on_bus(obs)
-            self._costing.seconds_to_bus[:] = self._rules.seconds_to_bus(obs)
-            self._costing.seconds_to_bus[is_on_bus] = 0
-        self.feedback.observe(obs)
-        row = self._dispatcher.new_row()
-        self._decide(row, now, self._costing, self._search, self._spinning)
-        return self._dispatcher.as_action(row)
+    def act_on_rows(self, observation: Floats, action: Floats) -> None:
+        self._decide(action, observation, self._now, self._costing, self._search, self._spinning)

@@ -3,12 +3,11 @@
 The constants were chosen together, on days and weeks that docs/least-cost.md names. None is a test day.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from microgrid_env import System
 from microgrid_env.horizon import DEMAND, Floats
+from microgrid_env.jit import Struct
 
 from ..dispatch import start_reluctance
 
@@ -28,7 +27,7 @@ _CYCLE_DEPTH = 0.2  # wear is priced as in a cycle this deep
 _LAYERS_BELOW_TARGET, _LAYERS_ABOVE_TARGET = 8, 4
 
 
-class Prices(NamedTuple):
+class Prices(Struct):
     """A store is divided into layers by its state of charge, and the energy in each has a price."""
 
     start_per_hour: Floats  # (generators): what a unit that is off costs beyond one that runs
