@@ -76,6 +76,15 @@ class Matrices:
             coefficients[self._column[id(variable)]] = coefficient
         return coefficients, form.constant
 
+    def rows_of(self, name: str) -> Floats:
+        """The same coefficients for each of an indexed expression's parts, with any parameters as they are now."""
+        parts = list(self._model.component(name).values())
+        rows = np.zeros((len(parts), len(self.variables)))
+        for row, part in zip(rows, parts, strict=True):
+            form = _linear_form(part.expr, part)
+            row[[self._column[id(variable)] for variable in form.linear_vars]] = list(map(_evaluate, form.linear_coefs))
+        return rows
+
     def has(self, name: str) -> bool:
         return self._model.component(name) is not None
 

@@ -10,6 +10,13 @@ from microgrid_env.plant.spaces import Observation
 
 from .problem import Problem, Update
 
+_ATTRIBUTES = {
+    Var: [operator.attrgetter(name) for name in ("_lb", "_ub", "_domain")],
+    Constraint: [operator.attrgetter(name) for name in ("_active", "_expr")],
+    Objective: [operator.attrgetter(name) for name in ("active", "expr")],
+    Expression: [operator.attrgetter("expr")],
+}
+
 
 def has_own_blocks(problem: Problem) -> bool:
     return not all(str(getattr(block, "__module__", None)).startswith("ems_policies.") for block in problem.blocks)
@@ -21,8 +28,9 @@ class OwnBlocks:
     def __init__(self, m: ConcreteModel, updates: list[Update]) -> None:
         self._model = m
         self._updates = updates
-        self._parts = self._list_parts()
-        self._states = list(map(_state, self._parts))
+        self._components = self._list_components()
+        self._states = list(map(_state, self._components))
+        self._parts = [list(component.values()) for component in self._components]
 
     def update(self, obs: Observation, last_action: dict[str, Any] | None) -> None:
         for update in self._updates:
@@ -37,22 +45,36 @@ class OwnBlocks:
             advice = "put what changes into a Param with mutable=True"
             raise InputError(f"{changed}: was added, removed or changed after the model was built; {advice}")
 
-    def _list_parts(self) -> list[Any]:
-        kinds = (Var, Constraint, Objective, Expression)
-        return [part for component in self._model.component_objects(kinds) for part in component.values()]
+    def _list_components(self) -> list[Any]:
+        return list(self._model.component_objects(tuple(_ATTRIBUTES)))
 
     def _first_change(self) -> str | None:
-        parts = self._list_parts()
-        if len(parts) != len(self._parts) or not all(map(operator.is_, parts, self._parts)):
-            in_both = set(map(id, parts)) & set(map(id, self._parts))
-            return next((part.name for part in parts + self._parts if id(part) not in in_both), "a constraint")
-        for part, state in zip(parts, self._states, strict=True):
-            if not all(map(operator.is_, _state(part), state)):  # To Pyomo, == would make an expression.
-                return str(part.name)
+        """The name of a variable or a constraint that is not as it was."""
+        components = self._list_components()
+        if not _are_same(components, self._components):
+            return _first_stranger(components, self._components)
+        for component, parts, state in zip(components, self._parts, self._states, strict=True):
+            if not _are_same(latest := _state(component), state):
+                if len(component) != len(parts):
+                    return _first_stranger(list(component.values()), parts)
+                place = next(i for i, (now, then) in enumerate(zip(latest, state, strict=True)) if now is not then)
+                return str(parts[place % len(parts)].name)
         return None
 
 
-def _state(part: Any) -> tuple[Any, ...]:
-    if part.is_variable_type():
-        return part.fixed and part.value, part._lb, part._ub, part._domain
-    return part.active, part.expr
+def _are_same(these: list[Any], those: list[Any]) -> bool:
+    return len(these) == len(those) and all(map(operator.is_, these, those))  # To Pyomo, == would make an expression.
+
+
+def _first_stranger(these: list[Any], those: list[Any]) -> str:
+    in_both = set(map(id, these)) & set(map(id, those))
+    return next((str(part.name) for part in these + those if id(part) not in in_both), "a constraint")
+
+
+def _state(component: Any) -> list[Any]:
+    """One attribute of all its parts, and then the next. Pyomo's public properties would take ten times as long."""
+    parts = list(component._data.values())
+    state = [part._fixed and part._value for part in parts] if component.ctype is Var else []
+    for getter in _ATTRIBUTES[component.ctype]:
+        state += map(getter, parts)
+    return state

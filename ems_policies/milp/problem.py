@@ -37,6 +37,12 @@ class SolveError(RuntimeError):
     """The solver returned no usable plan, or could not be asked for one. Only this error leads to a fallback."""
 
 
+def count_segments(system: System) -> int:
+    """Depth segments serve only to price wear."""
+    is_free = [b.replacement_cost_per_kwh * b.stress_coefficient == 0 for b in system.batteries]
+    return 1 if is_free and all(is_free) else system.depth_segments
+
+
 @dataclass(frozen=True)
 class Reserve:
     """One kind of reserve, held both upward and downward."""

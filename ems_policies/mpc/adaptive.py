@@ -15,7 +15,7 @@ from microgrid_env.plant.spaces import Observation
 
 from ..margin import fill_spreads, learn, new_feedback
 from ..milp import batteries, insurance, reserves
-from ..milp.problem import Block, Problem, Reserve
+from ..milp.problem import Block, Problem, Reserve, count_segments
 from ..plan import Plan
 from ..rules.dispatch import next_kw
 from .paper import COMMON_BLOCKS, GAP, GEARY, MilpPolicy
@@ -92,7 +92,7 @@ class AdaptiveReserve(MilpPolicy):
         blocks = tuple(self.blocks)
         if self._by_droop:
             blocks += (reserves.add_droop_sharing,)
-        problem = Problem(system, blocks, kinds, system.depth_segments, terminal=terminal, sheds_for_reserve=False)
+        problem = Problem(system, blocks, kinds, count_segments(system), terminal=terminal, sheds_for_reserve=False)
         price = system.marginal_cost_per_kwh
         self._fuel_premium = np.array([g.cost_per_kwh - price for g in system.generators])
         losses = [price * (1 - b.charge_efficiency * b.discharge_efficiency) / 2 for b in system.batteries]

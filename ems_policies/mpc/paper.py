@@ -17,7 +17,7 @@ from microgrid_env.plant.spaces import Observation
 from ..base import check_range
 from ..devices import device_blocks
 from ..milp import balance, batteries, contingency, generators, reserves, security, start_times
-from ..milp.problem import Block, Problem, Reserve, SolveError
+from ..milp.problem import Block, Problem, Reserve, SolveError, count_segments
 from ..milp.terminal import add_terminal_state
 from ..plan import Plan, first_action, with_context
 from ..rules.dispatch import Dispatcher
@@ -239,7 +239,7 @@ class _Regulation(MilpPolicy):
             Reserve("forecast", system.forecast_errors(), GEARY / 2),
             Reserve(reserves.REGULATION, epsilon * system.fluctuations(), use),
         )
-        problem = Problem(system, self.blocks, kinds, system.depth_segments, terminal=_terminal(system, terminal))
+        problem = Problem(system, self.blocks, kinds, count_segments(system), terminal=_terminal(system, terminal))
         super().__init__(problem, n_minus_1, solver, search, gap, secure_frequency)
 
 

@@ -42,7 +42,7 @@ class _WarmStart(NamedTuple):
     """What a solve leaves for the next step's, beside its commitment."""
 
     basis: highspy.HighsBasis
-    failures_before_gain: float  # as in `Memory`
+    memory: Memory
 
 
 class _Solved(NamedTuple):
@@ -123,8 +123,7 @@ class Planner:
     def accept(self) -> None:
         """Start the next step from the latest plan."""
         assert self._warm_start is not None
-        commitment = self._commitment(self.solution)
-        self._memory = Memory(commitment, self._memory.steps + 1, self._warm_start.failures_before_gain)
+        self._memory = self._search.after(self._warm_start.memory, self.solution)
         self._pricer.starting_basis = self._warm_start.basis
 
     def write_model(self, obs: Observation, scales: Floats | None, path: str | os.PathLike[str]) -> None:
@@ -169,14 +168,14 @@ class Planner:
         offset = in_search_money(numbers.offset, self.problem)
         self._pricer.load(numbers._replace(cost=cost, offset=offset), values["was_on"] > 0)
         if self._solver == "highs":
-            commitment, failures_before_gain = self._search.find(values, self._memory)
-            solution = self._complete(commitment, values)
+            memory = self._search.find(values, self._memory)
+            solution = self._complete(memory.commitment, values)
         else:
-            failures_before_gain = 0.0
+            memory = self._memory
             set_parameters(self.model, values)
             solution = self._polish(solve_with_pyomo(self._solver, self.model, self.matrices), values)
         plan = read_plan(self.problem, self.matrices, solution, numbers.objective(solution))
-        return _Solved(plan, solution, _WarmStart(self._pricer.latest_basis(), failures_before_gain))
+        return _Solved(plan, solution, _WarmStart(self._pricer.latest_basis(), memory))
 
     def _complete(self, on: Commitment | None, values: Values) -> Floats:
         """Turn the fast search's commitment into a solution. Branch and bound follows if asked for, or needed."""

@@ -9,17 +9,17 @@
 4. The duals of each LP give a Benders-like cut, a lower bound on the cost of all other commitments. A candidate or
    move that the cuts show to be no better is never priced.
 
-The LPs take most of the time, so this file decides how many are worth solving: few while the LP confirms what the
-sketch says, and more when it does not. The numbers below were tuned for time against the excess over branch and bound,
+The LPs take most of the time, so this file decides how many are worth solving. It knows nothing of the model but what
+the search has lately gained on it. The numbers below were tuned for time against the excess over branch and bound,
 which docs/performance.md reports. Differences in cost are shares of `Trials.scale`, which is usually the best cost.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from microgrid_env.horizon import DEMAND, HORIZON, LEAD_MINUTES, STEP_MINUTES
+from microgrid_env.horizon import DEMAND, HORIZON, LEAD_MINUTES, STEP_MINUTES, Floats
 
 from ..milp.matrices import Matrices
 from ..milp.problem import HOURS, Problem, Values
@@ -30,90 +30,36 @@ from .pricing import Commitment, Pricer
 from .sketch.proposer import Proposal, Proposer
 from .trials import Trials
 
-
-class _Tolerance(NamedTuple):
-    """How far the sketch's estimate of its best commitment may lie from the LP's cost, and still count as confirmed."""
-
-    below: float
-    above: float
-
-
-class _Failures(NamedTuple):
-    """How many moves may fail before the local search ends, in each kind of step."""
-
-    ordinary: float
-    thorough: float
-
-
 # For each interval, the one that covered its start a step earlier.
 _INTERVAL_A_STEP_AGO = np.searchsorted(LEAD_MINUTES, LEAD_MINUTES + STEP_MINUTES, side="right") - 1
 
 # The first step, and then one in so many, is thorough: it searches the sketch in full, and lets more moves fail. The
 # ordinary steps between inherit what it finds as a candidate.
-_STEPS_BETWEEN_THOROUGH = 12
-_STEPS_BETWEEN_THOROUGH_IF_SKETCH_FITS = 24  # ordinary steps then miss little, and take under half the time
+_STEPS_BETWEEN_THOROUGH = 24
 # On a day that costs next to nothing, differences are measured against this share of the demand's worth in fuel.
 _LEAST_SCALE_SHARE = 0.1
 
-_TOLERANCE = _Tolerance(below=0.01, above=0.03)
-_SECURE_TOLERANCE = _Tolerance(below=0.05, above=0.05)  # the dear penalty on insecurity magnifies harmless errors
-_REFUTING_GAIN = 0.003  # if moves gain more than this, the sketch has missed something after all
-
-# Where the alternatives are not all priced, they end at the first that fails, or that the sketch estimates to cost
-# this much more than its best.
-_MOST_EXTRA_COST = 0.003
-
-# A narrow search has weighed the inherited commitment already. Once it is confirmed, the LP seldom overrules it by
-# much, unless the two commitments differ by running hours, starts and stops that cost more than this.
+_SURPRISE = 0.015  # a larger change in the error of the sketch's estimate shows that it has missed something
+_TRUSTED_MISS = 0.002  # the sketch is trusted while others have lately beaten its best commitment by less
+# The LP seldom overrules a trusted sketch by much, unless the two commitments differ by running hours, starts and stops
+# that cost more than this.
 _SLIGHT_DIFFERENCE = 0.03
 
-_FAILURES_IF_CONFIRMED = _Failures(ordinary=0, thorough=2)
-_FAILURES_IF_UNCONFIRMED = _Failures(ordinary=12, thorough=np.inf)
-_GAIN_PER_FAILURE = 0.001  # a search that is gaining goes on: each such gain allows one more failure
-
-# The sketch does not fit a model with many generators, several stores, a very large one, or a user's own constraints.
-# The local search then has to do more of the work.
-_LATE_GAIN_FACTOR = 3  # it goes on for this many times the failures that came before a recent gain,
-_CHEAP_NONZEROS = 60_000  # or until the failed LPs have this many nonzeros between them, since a small LP is quick,
-_MOST_FAILURES = 120  # but neither reason allows more failures than this
-_LATE_GAIN_DECAY = 0.95  # per step, so that a late gain counts half after about an hour
+_FIRST_FAILURES = 120  # in the first step, which inherits nothing
+_PROBING_FAILURES = 4  # in a thorough step, or after a surprise; an untrusted sketch gets as many again in every step
+_GAIN_PER_FAILURE = 0.0005  # each such gain, in this step or in a usual recent one, allows one more
+_NEWEST = 0.2  # the last step's weight in those recent figures
 
 
 class Memory(NamedTuple):
-    """What one step hands to the next. Saved policies hold these fields by position."""
+    """What one step hands to the next."""
 
     commitment: Commitment | None = None
+    outside_kw: Floats = np.zeros(HORIZON)  # as `Proposer.outside_kw` gave it
     steps: int = 0
-    failures_before_gain: float = 0  # how many moves failed before a gain: the most in recent steps, decayed
-
-
-class Found(NamedTuple):
-    commitment: Commitment | None  # None if no candidate was feasible
-    failures_before_gain: float  # for the next step's `Memory`
-
-
-class _FailureBudget(NamedTuple):
-    """The local search's stopping rule in one step."""
-
-    warm_start_cost: float
-    is_confirmed: bool  # the sketch fits the model, and the LP agreed with its estimate
-    is_thorough: bool
-    sketch_fits: bool
-    recent_failures_before_gain: float
-    lp_nonzeros: int
-
-    def allowed(self, trials: Trials) -> float:
-        """How many moves may fail in all, given what the search has gained so far."""
-        gain = self.warm_start_cost - trials.cost
-        is_refuted = gain > _REFUTING_GAIN * trials.scale
-        failures = _FAILURES_IF_CONFIRMED if self.is_confirmed and not is_refuted else _FAILURES_IF_UNCONFIRMED
-        allowed = failures.thorough if self.is_thorough else failures.ordinary
-        allowed += gain / trials.scale // _GAIN_PER_FAILURE
-        if self.sketch_fits:
-            return allowed
-        for_late_gains = _LATE_GAIN_FACTOR * max(self.recent_failures_before_gain, trials.failures_before_gain)
-        for_small_lp = _CHEAP_NONZEROS / self.lp_nonzeros
-        return max(allowed, min(max(for_late_gains, for_small_lp), _MOST_FAILURES))
+    error: float = 0  # of the sketch's estimate of its best commitment
+    miss: float = 0  # how much dearer that commitment has lately been than the one that was chosen
+    gain: float = 0  # what alternatives and moves have lately gained in a step
 
 
 class FastSearch:
@@ -121,58 +67,65 @@ class FastSearch:
         self._problem = problem
         self._pricer = pricer
         self._proposer = Proposer(problem, matrices)
+        self._models = problem.rules.models
         self._on_columns = matrices.columns("on").reshape(-1, HORIZON)
-        self._tolerance = _SECURE_TOLERANCE if matrices.has("insecure_kw") else _TOLERANCE
 
-    def find(self, values: Values, memory: Memory) -> Found:
-        """Search the step that the pricer has loaded. `values` are the model's parameters in that step."""
+    def find(self, values: Values, memory: Memory) -> Memory:
+        """Search the step that the pricer has loaded. The result has no commitment if no candidate was feasible."""
         numbers = self._pricer.numbers
         must_run = numbers.column_low[self._on_columns] > 0
         may_run = numbers.column_high[self._on_columns] > 0
         inherited = None
         if memory.commitment is not None:
             inherited = (memory.commitment[:, _INTERVAL_A_STEP_AGO] & may_run) | must_run
-        period = _STEPS_BETWEEN_THOROUGH_IF_SKETCH_FITS if self._proposer.fits_model else _STEPS_BETWEEN_THOROUGH
-        is_thorough = memory.steps % period == 0
-        demand_kw = values["forecast_kw"][DEMAND]
+        turn = memory.steps % _STEPS_BETWEEN_THOROUGH
         # The search's money is scaled so that a kWh of fuel costs `FUEL_PRICE` on every site.
-        trials = Trials(self._pricer, least_scale=_LEAST_SCALE_SHARE * FUEL_PRICE * HOURS @ demand_kw)
+        trials = Trials(self._pricer, _LEAST_SCALE_SHARE * FUEL_PRICE * HOURS @ values["forecast_kw"][DEMAND])
 
-        # The warm start. A narrow search of the sketch saves time by keeping near the inherited commitment.
-        is_narrow = self._proposer.fits_model and not is_thorough
-        proposal = self._proposer.propose(numbers, values, must_run, may_run, inherited, is_narrow)
-        is_confirmed = False
-        if proposal is not None:
-            is_feasible = trials.try_commitment(proposal.best)
+        # The warm start.
+        outside_kw = memory.outside_kw[_INTERVAL_A_STEP_AGO]
+        proposal = self._proposer.propose(numbers, values, must_run, may_run, inherited, outside_kw, turn)
+        error = np.inf
+        if proposal is not None and trials.try_commitment(proposal.best):
             self._try_earlier_starts(trials)
-            is_confirmed = is_feasible and self._confirms(trials, proposal)
-            wants_all = not is_confirmed if self._proposer.fits_model else is_thorough
-            if wants_all:
-                _try_all_alternatives(trials, proposal)
-            elif not is_narrow:
-                _try_close_alternatives(trials, proposal)
+            error = (proposal.estimate - trials.cost) / trials.scale
+        proposed_cost = trials.cost
+        is_probing = turn == 0 or not abs(error - memory.error) < _SURPRISE
         if inherited is not None:
-            is_superseded = is_narrow and is_confirmed and self._differs_slightly(trials, inherited)
+            is_superseded = not is_probing and memory.miss < _TRUSTED_MISS and self._differs_slightly(trials, inherited)
             if not is_superseded and trials.could_improve(inherited):
                 trials.try_commitment(inherited)
-        if trials.best is None:
-            return Found(None, memory.failures_before_gain)
-        self._try_earlier_starts(trials)
+                self._try_earlier_starts(trials)
 
-        # The local search.
-        budget = _FailureBudget(
-            warm_start_cost=trials.cost,
-            is_confirmed=is_confirmed,
-            is_thorough=is_thorough,
-            sketch_fits=self._proposer.fits_model,
-            recent_failures_before_gain=memory.failures_before_gain,
-            lp_nonzeros=self._pricer.nonzeros,
-        )
+        # Alternatives and moves.
+        warm_start_cost = trials.cost
+        granted = _PROBING_FAILURES * (is_probing + (memory.miss >= _TRUSTED_MISS))
+        granted = granted if memory.steps else _FIRST_FAILURES
+
+        def allowed_failures() -> float:
+            gain = _share(warm_start_cost, trials) + memory.gain
+            return min(granted + gain // _GAIN_PER_FAILURE, _FIRST_FAILURES)
+
+        if proposal is not None:
+            _try_alternatives(trials, proposal, allowed_failures)
+        if trials.best is None:
+            return memory._replace(commitment=None)
+        self._try_earlier_starts(trials)
         min_down_minutes, min_up_minutes = self._problem.minimum_minutes
-        limits = SwitchingLimits(self._pricer.was_on, may_run & ~must_run, min_down_minutes, min_up_minutes)
-        trials.search_locally(limits, budget.allowed)
-        latest = min(trials.failures_before_gain, _MOST_FAILURES)
-        return Found(trials.best, max(latest, _LATE_GAIN_DECAY * memory.failures_before_gain))
+        limits = SwitchingLimits(
+            self._pricer.was_on, may_run & ~must_run, min_down_minutes, min_up_minutes, self._models
+        )
+        trials.search_locally(limits, allowed_failures)
+        miss = memory.miss + _NEWEST * (_share(proposed_cost, trials) - memory.miss)
+        gain = memory.gain + _NEWEST * (_share(warm_start_cost, trials) - memory.gain)
+        return memory._replace(commitment=trials.best, error=error, miss=miss, gain=gain)
+
+    def after(self, memory: Memory, solution: Floats) -> Memory:
+        """What `find` returned, once this solution has been carried out for a step."""
+        commitment = solution[self._on_columns] > 0.5
+        return memory._replace(
+            commitment=commitment, outside_kw=self._proposer.outside_kw(solution), steps=memory.steps + 1
+        )
 
     def _try_earlier_starts(self, trials: Trials) -> None:
         """Move each start in the intervals where the model has start times earlier, by up to that time."""
@@ -190,12 +143,10 @@ class FastSearch:
         assert trials.best is not None
         return self._pricer.cost_of_differences(on, trials.best) < _SLIGHT_DIFFERENCE * trials.scale
 
-    def _confirms(self, trials: Trials, proposal: Proposal) -> bool:
-        """Whether the sketch's estimate agrees with the price of its best commitment, with any starts moved earlier."""
-        if not self._proposer.fits_model:
-            return False
-        error = (proposal.estimate - trials.cost) / trials.scale
-        return -self._tolerance.below <= error <= self._tolerance.above
+
+def _share(cost: float, trials: Trials) -> float:
+    """How much the best commitment has gained on this cost. A gain beyond a surprise says no more about later ones."""
+    return _SURPRISE if cost == np.inf else min((cost - trials.cost) / trials.scale, _SURPRISE)
 
 
 def _with_earlier_start(on: Commitment, g: int, h: int, start_seconds: float) -> Iterator[Commitment]:
@@ -213,23 +164,14 @@ def _with_earlier_start(on: Commitment, g: int, h: int, start_seconds: float) ->
             yield swapped
 
 
-def _try_all_alternatives(trials: Trials, proposal: Proposal) -> None:
+def _try_alternatives(trials: Trials, proposal: Proposal, allowed_failures: Callable[[], float]) -> None:
+    """In the order of their estimates. They may take up to half of the failures, once any commitment is feasible."""
     for alternative in proposal.alternatives:
-        candidate = _combined(trials.best, proposal, alternative)
-        if trials.could_improve(candidate):
-            trials.try_commitment(candidate)
-
-
-def _try_close_alternatives(trials: Trials, proposal: Proposal) -> None:
-    """Try the alternatives in order, until one fails or is estimated to cost too much."""
-    for alternative, extra_cost in zip(proposal.alternatives, proposal.extra_costs, strict=True):
-        if extra_cost > _MOST_EXTRA_COST * trials.scale:
+        if trials.best is not None and trials.failures >= allowed_failures() / 2:
             return
         candidate = _combined(trials.best, proposal, alternative)
         if trials.could_improve(candidate):
-            is_better = trials.try_commitment(candidate)
-            if not is_better:
-                return
+            trials.failures += not trials.try_commitment(candidate)
 
 
 def _combined(best: Commitment | None, proposal: Proposal, alternative: Commitment) -> Commitment:

@@ -44,6 +44,7 @@ class SwitchingLimits(NamedTuple):
     is_free: Commitment  # (G, 37): where the model's bounds allow both on and off
     min_down_minutes: Floats
     min_up_minutes: Floats
+    models: Ints  # Generators whose settings are all alike have the same number.
 
 
 class Neighbourhood:
@@ -74,7 +75,9 @@ class Neighbourhood:
         small = np.flatnonzero(flips["is_small"])
         self._changes = np.zeros(flip_count)
         self._measure_flips(tightest)
-        self._count = _list_moves(self._moves, flips, small, by_span, self._changes, tightest.at(binaries), goal)
+        self._count = _list_moves(
+            self._moves, flips, small, by_span, self._limits.models, self._changes, tightest.at(binaries), goal
+        )
         for cut in others:
             self.prune(cut)
 
@@ -106,6 +109,18 @@ def _lasts(minutes: float, begin: int, end: int) -> bool:
     return begin == end or end == HORIZON or LEAD_MINUTES[end] - LEAD_MINUTES[begin] >= minutes
 
 
+@hot
+def _repeats_a_twin(on: Commitment, limits: SwitchingLimits, g: int) -> bool:
+    """Whether an earlier unit is just like g, and has the same schedule. Its flips then stand for those of g."""
+    for twin in range(g):
+        is_same = limits.models[twin] == limits.models[g] and limits.was_on[twin] == limits.was_on[g]
+        for h in range(HORIZON):
+            is_same = is_same and on[twin, h] == on[g, h] and limits.is_free[twin, h] == limits.is_free[g, h]
+        if is_same:
+            return True
+    return False
+
+
 @jit
 def _list_flips(flips: NDArray[Any], on: Commitment, limits: SwitchingLimits) -> int:
     """List `_NO_FLIP`, and then every flip that keeps the minimum times. Returns their number."""
@@ -113,6 +128,8 @@ def _list_flips(flips: NDArray[Any], on: Commitment, limits: SwitchingLimits) ->
     flips[_NO_FLIP].is_small = False
     count = 1
     for g in range(len(on)):
+        if _repeats_a_twin(on, limits, g):
+            continue
         spell_begin = 0
         for h in range(1, HORIZON + 1):
             if h == HORIZON or on[g, h] != on[g, spell_begin]:
@@ -188,9 +205,24 @@ def _add_if_promising(moves: NDArray[Any], count: int, one: int, other: int, bou
     return count + 1
 
 
+@hot
+def _swap_twins(one: Any, other: Any, models: Ints) -> bool:
+    """Whether a unit would run in place of one just like it, and save no start by that."""
+    is_in_place = one.begin == other.begin and one.end == other.end and models[one.unit] == models[other.unit]
+    added_starts = one.begin_start_change + one.end_start_change + other.begin_start_change + other.end_start_change
+    return bool(is_in_place and added_starts >= 0)
+
+
 @jit
 def _list_moves(
-    moves: NDArray[Any], flips: NDArray[Any], small: Ints, by_span: Ints, changes: Floats, height: float, goal: float
+    moves: NDArray[Any],
+    flips: NDArray[Any],
+    small: Ints,
+    by_span: Ints,
+    models: Ints,
+    changes: Floats,
+    height: float,
+    goal: float,
 ) -> int:
     """List the moves that one cut leaves below the goal, and return their number.
 
@@ -206,7 +238,8 @@ def _list_moves(
         for j in by_span[position + 1 :]:
             if flips[j].begin != flips[i].begin or flips[j].end != flips[i].end:
                 break
-            if flips[i].on_change != flips[j].on_change and not (flips[i].is_small and flips[j].is_small):
+            are_small = flips[i].is_small and flips[j].is_small
+            if flips[i].on_change != flips[j].on_change and not (are_small or _swap_twins(flips[i], flips[j], models)):
                 count = _add_if_promising(moves, count, i, j, height + changes[i] + changes[j], goal)
 
     # Generation shifts from one time to another.
@@ -214,7 +247,7 @@ def _list_moves(
         i = small[position]
         for j in small[position + 1 :]:
             are_apart = flips[i].unit != flips[j].unit or flips[i].end < flips[j].begin
-            if are_apart and flips[i].on_change != flips[j].on_change:
+            if are_apart and flips[i].on_change != flips[j].on_change and not _swap_twins(flips[i], flips[j], models):
                 count = _add_if_promising(moves, count, i, j, height + changes[i] + changes[j], goal)
     return count
 

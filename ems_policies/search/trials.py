@@ -28,7 +28,7 @@ class Trials:
         self._least_scale = least_scale
         self.best: Commitment | None = None
         self.cost = np.inf
-        self.failures_before_gain = 0  # how many moves had failed when the last one gained `_LEAST_GAIN` or more
+        self.failures = 0  # of alternatives and moves
         self._cuts: list[Cut] = []
         self._tried: set[bytes] = set()
         self._centres: list[_Centre] = []
@@ -70,19 +70,18 @@ class Trials:
             self._cuts.append(cut)
             self._centres.append(_Centre(cut.at(self._pricer.binaries(on)), on))
 
-    def search_locally(self, limits: SwitchingLimits, allowed_failures: Callable[["Trials"], float]) -> None:
+    def search_locally(self, limits: SwitchingLimits, allowed_failures: Callable[[], float]) -> None:
         """Price the moves from the best commitment, most promising first, and start again from any that is better.
 
         When no move is left, the search goes on around the next cheapest commitment, whose moves reach further.
         `allowed_failures` says how many moves may fail in all. It is asked again after each, since gains raise it.
         """
-        if allowed_failures(self) == 0:
+        if self.failures >= allowed_failures():
             return
         self._keep_cut()
         neighbourhood = Neighbourhood(limits)
-        failures = 0
         centres_since_gain = 0
-        while failures < allowed_failures(self) and self._pricer.work < _MOST_WORK:
+        while self.failures < allowed_failures() and self._pricer.work < _MOST_WORK:
             candidate = neighbourhood.pop()
             if candidate is None:
                 if centres_since_gain == _MOST_CENTRES or not self._centres:
@@ -93,16 +92,13 @@ class Trials:
                 continue
             if candidate.tobytes() in self._tried:
                 continue
-            goal = self._goal
             is_better = self.try_commitment(candidate)
             self._keep_cut()
             if is_better:
-                if self.cost < goal:
-                    self.failures_before_gain = failures
                 centres_since_gain = 0
                 neighbourhood.clear()
             else:
-                failures += 1
+                self.failures += 1
                 neighbourhood.prune(self._cuts[-1])
 
     def _pop_cheapest_centre(self) -> Commitment:

@@ -72,6 +72,9 @@ class PlantRules:
         self.start_seconds: Floats = generators["start_seconds"].copy()
         # A unit that is ordered at the next dispatch comes too late for so many intervals of the horizon.
         self.intervals_to_cover = int((STEP_SECONDS + self.start_seconds.max(initial=0) > 60 * LEAD_MINUTES).sum())
+        alike: dict[tuple[float, ...], int] = {}
+        # Generators whose settings are all alike have the same number.
+        self.models = np.array([alike.setdefault(unit, len(alike)) for unit in generators.tolist()], np.int64)
         self.charge_kw: Floats = -batteries["min_kw"]
         self.discharge_kw: Floats = batteries["max_kw"].copy()
         self.forms_grid: Mask = plant.units["forms_grid"] > 0

@@ -29,13 +29,10 @@ class Search(Struct):
 def new_search(rules: PlantRules) -> Search:
     count = rules.plant.generators
     units = rules.plant.units[:count]
-    models: dict[tuple[float, ...], int] = {}
     return Search(
         order=np.argsort(-rules.max_kw, kind="stable"),
         by_price=np.argsort(units["cost_per_kwh"] + units["running_cost_per_hour"] / rules.max_kw, kind="stable"),
-        models=np.array(
-            [models.setdefault(unit, len(models)) for unit in units.tolist()], np.int64
-        ),
+        models=rules.models,
         free=np.zeros(count, np.int64),
         states=np.zeros(count, np.int64),
         regrets=np.zeros(count),

@@ -21,6 +21,7 @@ _UNIT = record_type((*_LIMITS, *_SUPPORT_CURVE, *_COSTS))
 
 _ENERGY_MARKUP = 1.2  # stored energy is worth the marginal fuel, and a little for the no-load cost that it saves
 
+_ALIKE = 0.9  # of another store's round-trip efficiency
 _TIMER_AGES = 12  # the levels of a plant with no store; an hour spans at most 8 intervals
 # Fine levels of stored energy pay only where the battery is large beside the demand.
 _LEVELS_PER_STORED_HOUR = 40
@@ -68,15 +69,24 @@ class Fleet(Struct):
     ride_through_hours: float
 
 
-def stored_hours(problem: Problem) -> float:
-    """How long full stores would carry the mean demand."""
-    return problem.usable_kwh / problem.system.mean_demand_kw
+def merged_stores(problem: Problem) -> Floats:
+    """1 for each battery that the sketch merges into its store, and 0 for each that it leaves out.
+
+    One that holds more and loses more than the strongest, as hydrogen does beside lithium, would spoil the average.
+    """
+    round_trips = np.array([b.charge_efficiency * b.discharge_efficiency for b in problem.system.batteries])
+    if not len(round_trips):
+        return round_trips
+    strongest = np.argmax(round_trips * problem.battery_kw)
+    is_lossier = round_trips < _ALIKE * round_trips[strongest]
+    return 1.0 - (is_lossier & (problem.energy_kwh > problem.energy_kwh[strongest]))
 
 
 def count_levels(problem: Problem) -> int:
     if not problem.system.batteries:
         return _TIMER_AGES
-    return int(np.clip(_LEVELS_PER_STORED_HOUR * stored_hours(problem), _FEWEST_LEVELS, _MOST_LEVELS))
+    stored_hours = problem.segments * merged_stores(problem) @ problem.segment_kwh / problem.system.mean_demand_kw
+    return int(np.clip(_LEVELS_PER_STORED_HOUR * stored_hours, _FEWEST_LEVELS, _MOST_LEVELS))
 
 
 class _Prices(NamedTuple):
@@ -130,12 +140,13 @@ def read_fleet(problem: Problem, matrices: Matrices, cost: Floats) -> Fleet:
         support_curves = np.array([getattr(problem.support, name) for name in _SUPPORT_CURVE])
     start_kw, slopes, most_kw = support_curves[:, generators:].tolist()
 
-    shares = problem.energy_kwh / (problem.energy_kwh.sum() or 1)
+    merged = merged_stores(problem)
+    shares = merged * problem.energy_kwh / (merged @ problem.energy_kwh or 1)
     discharge_efficiency = np.array([battery.discharge_efficiency for battery in system.batteries])
     by_segment = np.zeros((len(shares), problem.segments))  # gives a price that the model lacks its shape
     wear = by_segment + prices.of("discharge_kw") * discharge_efficiency[:, None]
     later_wear = by_segment + prices.of("stored_kwh", hourly=False)
-    segment_kwh = float(problem.segment_kwh.sum())
+    segment_kwh = float(merged @ problem.segment_kwh)
     has_worth = matrices.has("kept_kwh") and bool(system.batteries)
     first_credit = -shares @ cost[matrices.columns("stored_kwh")[:, 0, 0]] if system.batteries else 0.0
 
@@ -152,7 +163,7 @@ def read_fleet(problem: Problem, matrices: Matrices, cost: Floats) -> Fleet:
         battery_support=(float(sum(start_kw)), float(min(slopes, default=0)), float(sum(most_kw))),
         charge_efficiency=float(shares @ [battery.charge_efficiency for battery in system.batteries]) or 1.0,
         discharge_efficiency=float(shares @ discharge_efficiency) or 1.0,
-        capacity_kwh=problem.usable_kwh,
+        capacity_kwh=segment_kwh * problem.segments,
         segment_kwh=segment_kwh,
         wear=shares @ wear,
         levels=count_levels(problem),
@@ -161,7 +172,7 @@ def read_fleet(problem: Problem, matrices: Matrices, cost: Floats) -> Fleet:
         has_worth=has_worth,
         worth=-shares @ cost[matrices.columns("kept_kwh")] if has_worth else np.zeros(0),
         later_wear=shares @ later_wear,
-        segment_target_kwh=float(problem.target_kwh.sum()),
+        segment_target_kwh=float(merged @ problem.target_kwh),
         off_target_price=float(np.max(prices.of("off_target_kwh", hourly=False))),
         dump_load_kw=system.dump_load_kw,
         dump_load_price=float(max(dump_load_prices, default=0.0)),
