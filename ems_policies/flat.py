@@ -6,7 +6,7 @@ import numpy as np
 
 from microgrid_env import System
 from microgrid_env.flat.codec import Codec
-from microgrid_env.plant.spaces import Observation, Rows, action_space, observation_space
+from microgrid_env.plant.spaces import Observation, Rows, action_parts, observation_parts
 
 
 class FlatPolicy:
@@ -29,8 +29,8 @@ class FlatPolicy:
 
     def __init__(self, system: System, agent: Any, control: str = "agc") -> None:
         self.agent, self.control = agent, control
-        self._codec, self._actions = Codec(system), Rows(action_space(system))
-        self._keys = list(observation_space(system))
+        self._codec, self._actions = Codec(system), Rows(action_parts(system))
+        self._keys = list(observation_parts(system))
         self._memory = None
 
     def reset(self) -> None:

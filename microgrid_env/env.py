@@ -98,10 +98,10 @@ class MicrogridEnv(HasSpec, gymnasium.Env[Any, Any]):
         self._seconds, self._bus = self._simulator.new_seconds(), self._simulator.new_bus()
         self._station = self._simulator.new_station()
         self._simulator.prepare(self._seconds, self._bus, self._station)
-        self.observation_space = observations = spaces.observation_space(self.system)
+        observations, actions = spaces.observation_parts(self.system), spaces.action_parts(self.system)
         if recordable and not self.system.batteries:  # Minari cannot read back a box with two axes and no numbers
             observations["soc_segments"] = observations["soc"]
-        self.action_space = actions = spaces.action_space(self.system)
+        self.observation_space, self.action_space = spaces.as_space(observations), spaces.as_space(actions)
         self._observations, self._actions = spaces.Rows(observations), spaces.Rows(actions)
         self._make_views()
 

@@ -147,13 +147,17 @@ def with_data(site: SiteFile, until: int | None = None, sift: Callable[[str, Ser
         return system
 
     from .data.load import Loader
-    from .typical.year import generated_year
 
     loader = Loader(measured, site.folder, system.timezone, site.given, until)
     loaded = {}
     try:
         for name, source in measured.items():
-            loaded[name] = generated_year(source, system) if source.is_a_generated_year else loader.load(name)
+            if source.is_a_generated_year:
+                from .typical.year import generated_year  # which needs SciPy's statistics, and those are slow to import
+
+                loaded[name] = generated_year(source, system)
+            else:
+                loaded[name] = loader.load(name)
             if sift:
                 loaded[name] = sift(name, loaded[name])
         for name, source in measured.items():

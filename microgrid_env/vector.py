@@ -66,10 +66,11 @@ class MicrogridVectorEnv(HasSpec, VectorEnv[Any, Any, Any]):
         self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode}
         self._simulator = Simulator(self.system, num_envs, control, hours, forecaster)
         self._length = _check_length(max_episode_steps, self._simulator.steps)
-        self.single_observation_space = observations = spaces.observation_space(self.system)
-        self.single_action_space = actions = spaces.action_space(self.system)
-        self.observation_space = batch_space(observations, num_envs)
-        self.action_space = batch_space(actions, num_envs)
+        observations, actions = spaces.observation_parts(self.system), spaces.action_parts(self.system)
+        self.single_observation_space = spaces.as_space(observations)
+        self.single_action_space = spaces.as_space(actions)
+        self.observation_space = batch_space(self.single_observation_space, num_envs)
+        self.action_space = batch_space(self.single_action_space, num_envs)
         self._observations, self._actions = (spaces.Rows(s, (num_envs,)) for s in (observations, actions))
         threads = min(threads or max(min(count_cores(), num_envs // _ENVS_PER_THREAD), 1), num_envs)
         self._workspaces = [

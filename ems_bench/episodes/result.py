@@ -13,7 +13,7 @@ from microgrid_env.devices.table import KINDS
 from microgrid_env.horizon import SOURCES, STEP_HOURS, STEP_MINUTES
 from microgrid_env.plant.description import BY_CONTROLLER
 from microgrid_env.plant.simulator import account_keys
-from microgrid_env.plant.spaces import Rows, action_space
+from microgrid_env.plant.spaces import Rows, action_parts
 from microgrid_env.recording.logged_env import Log
 
 from ..display.episode import EpisodeData
@@ -131,7 +131,7 @@ def step_table(system: System, log: Log, control: str, start: str | None) -> pd.
     columns["corrections"] = log.corrections
     columns |= zip((f"{name}_forecast_kw" for name in SOURCES), log.forecast_kw.T, strict=True)
     if control != BY_CONTROLLER:  # which takes no set-points
-        actions = Rows(action_space(system), batch=(len(log.actions),)).unpack(log.actions)
+        actions = Rows(action_parts(system), batch=(len(log.actions),)).unpack(log.actions)
         set_kw = np.hstack([actions["generator_kw"], actions["battery_kw"]])
         columns |= zip((f"set_kw:{name}" for name in system.unit_names), set_kw.T, strict=True)
         columns |= {key: actions[key][:, 0] for key in ("wind_fraction", "solar_fraction")}

@@ -8,7 +8,7 @@ import numpy as np
 
 from microgrid_env import System
 from microgrid_env.horizon import Floats
-from microgrid_env.plant.spaces import Observation, action_space
+from microgrid_env.plant.spaces import Observation, action_parts
 
 _CONTROLS = ("agc", "droop")
 _REQUIRED = ("generator_on", "generator_kw")
@@ -40,7 +40,7 @@ class ActionReader:
     """Makes a whole action of an answer."""
 
     def __init__(self, system: System) -> None:
-        self._sizes = {key: (space.shape or (1,))[0] for key, space in action_space(system).items()}
+        self._sizes = {key: (space.shape or (1,))[0] for key, space in action_parts(system).items()}
 
     def read(self, answer: dict[str, Any]) -> dict[str, Any]:
         if unknown := [key for key in answer if key not in self._sizes]:

@@ -8,7 +8,7 @@ from microgrid_env.jit import Pinned, jit
 from microgrid_env.plant import records as at
 from microgrid_env.plant.queries import Mask, PlantRules
 from microgrid_env.plant.records import OBSERVATION_KEYS, ORDER, Plant, ordered
-from microgrid_env.plant.spaces import Observation, Rows, action_space, observation_space
+from microgrid_env.plant.spaces import Observation, Rows, action_parts, observation_parts
 
 from .features import Features
 from .levers import fill_action
@@ -56,8 +56,8 @@ class Console:
         self.levers = MARGIN_LEVERS + BATTERY_LEVERS * len(system.batteries)
         self._features = Features(system, rules, scale_kw)
         self._work = Workspace(rules.plant, system.merit_order, scale_kw, np.zeros(units, ORDER), np.zeros(units))
-        self._observations = Rows(observation_space(system), (copies,))
-        self._actions = Rows(action_space(system), (copies,))
+        self._observations = Rows(observation_parts(system), (copies,))
+        self._actions = Rows(action_parts(system), (copies,))
         self._rows = np.zeros((copies, self._observations.width))
         self._fill_allowed, self._fill_actions = Pinned(_fill_all_allowed), Pinned(_fill_actions)
         self.features = self._features.of(self._observations.unpack(self._rows)).features.shape[1]

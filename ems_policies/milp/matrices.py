@@ -1,7 +1,7 @@
 """The Pyomo model as arrays that follow its parameters, so that no step rebuilds or walks it."""
 
 import numbers
-from itertools import pairwise
+from itertools import compress, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -45,6 +45,8 @@ class Matrices:
         self._column = {id(variable): i for i, variable in enumerate(self.variables)}
         self._columns: dict[str, NDArray[np.intp]] = {}
         self.integer = np.array([variable.is_integer() for variable in self.variables])
+        self._is_unfixed = np.array([not variable.fixed for variable in self.variables])
+        self._unfixed = list(compress(self.variables, self._is_unfixed))
         cost, offset = self.linear(_objective(m))
 
         coefficients, low, high, indices, starts = [], [], [], [], [0]
@@ -96,9 +98,8 @@ class Matrices:
 
     def load(self, x: Floats) -> None:
         """Give the model's variables the values of a solution."""
-        for variable, number in zip(self.variables, x.tolist(), strict=True):
-            if not variable.fixed:
-                variable._value = number  # `set_value` takes ten times as long
+        for variable, number in zip(self._unfixed, x[self._is_unfixed].tolist(), strict=True):
+            variable._value = number  # `set_value` takes ten times as long
 
     def instance(self, values: Values) -> Instance:
         """A parameter that `values` leaves out has the value that the model holds now."""

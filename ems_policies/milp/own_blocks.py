@@ -28,6 +28,9 @@ class OwnBlocks:
     def __init__(self, m: ConcreteModel, updates: list[Update]) -> None:
         self._model = m
         self._updates = updates
+        self.is_handed_out = (
+            False  # Looking for changes takes a fifth of a step, so it waits until a user can make one.
+        )
         self._components = self._list_components()
         self._states = list(map(_state, self._components))
         self._parts = [list(component.values()) for component in self._components]
@@ -41,7 +44,8 @@ class OwnBlocks:
                 raise InputError(f"{name}: raised {type(error).__name__}: {error}") from error
             if returned is not None:
                 raise InputError(f"{name}: should set its parameters, as in m.limit_kw[g] = 400, and return nothing")
-        if changed := self._first_change():
+        may_have_changed = self._updates or self.is_handed_out or last_action is None
+        if may_have_changed and (changed := self._first_change()):
             advice = "put what changes into a Param with mutable=True"
             raise InputError(f"{changed}: was added, removed or changed after the model was built; {advice}")
 

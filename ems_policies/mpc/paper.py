@@ -107,7 +107,7 @@ class MilpPolicy:
     @property
     def model(self) -> ConcreteModel:
         """The Pyomo model. A mutable `Param` of your own block may be set in it at any time."""
-        return self._planner.model
+        return self._planner.hand_out_model()
 
     def write_model(self, obs: Observation, path: str | os.PathLike[str]) -> None:
         """Save the model for this observation as an .mps or .lp file."""

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import highspy
 import numpy as np
-from pyomo.environ import SolverFactory
+from pyomo.environ import ConcreteModel, SolverFactory
 
 from microgrid_env import InputError
 from microgrid_env.horizon import Floats
@@ -102,6 +102,11 @@ class Planner:
         self.last_action = state["last_action"]
         for name, values in state.get("parameters", {}).items():
             assign(self.matrices.parameters[name], values)
+
+    def hand_out_model(self) -> ConcreteModel:
+        if self._own_blocks:
+            self._own_blocks.is_handed_out = True
+        return self.model
 
     def reset(self) -> None:
         self._memory = Memory()

@@ -10,7 +10,7 @@ import numpy as np
 from microgrid_env import System
 from microgrid_env.horizon import SOURCES, Floats
 from microgrid_env.plant.queries import Mask, PlantRules
-from microgrid_env.plant.spaces import Observation, Rows, action_space, observation_space
+from microgrid_env.plant.spaces import Observation, Rows, action_parts, observation_parts
 
 from . import merit
 
@@ -34,10 +34,10 @@ class RowPolicy(ABC):
 
     def __init__(self, system: System) -> None:
         self._site_name = system.name
-        observations = observation_space(system)
+        observations = observation_parts(system)
         self._parts_of = operator.itemgetter(*observations)
         self._observation = np.zeros(Rows(observations).width)
-        self._actions = Rows(action_space(system))
+        self._actions = Rows(action_parts(system))
 
     @abstractmethod
     def act_on_rows(self, observation: Floats, action: Floats) -> None:

@@ -1,6 +1,8 @@
 """From a site's sources, measured or generated, to the arrays of one episode."""
 
 import math
+from collections.abc import Callable
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -21,6 +23,10 @@ _SOURCE_STREAM = 10  # plus the source's index; the kernel uses the streams belo
 _PAST_STREAM = 20  # of a generated source's days before the episode
 _JUDGED_DAYS = 28  # of a generated source, on which forecasts are judged
 _NO_CEILING_KW = 1e12
+_MOST_DERIVED = 32  # Each takes at most a megabyte for a year of data.
+_DERIVED: dict[tuple[Any, ...], Any] = {}  # the most recently used last
+
+Derived = TypeVar("Derived")
 
 
 def describe_data(system: System) -> dict[str, str]:
@@ -74,7 +80,6 @@ class Profiles:
             name: generated.noise_size(name, source.fluctuation, name in self._measured)
             for name, source in system.sources.items()
         }
-        self._usual: dict[str, Series] = {}
         self._ramps: dict[str, tuple[float, ...]] = {}
         for name in system.sources:
             if name in self._measured and system.fluctuation_basis[name][0] != "stated":
@@ -88,10 +93,7 @@ class Profiles:
             shown = measure_fluctuation(series)[0] or 0
             self._noise_size[name] = generated.noise_size_in_cells(name, figure, shown, series.step_seconds)
         elif series.step_seconds > STEP_SECONDS:
-            smooth_kw = np.zeros((len(series.kw), series.step_seconds // STEP_SECONDS))
-            fill_intervals(smooth_kw, series.kw, self._detail_ceiling_kw[SOURCES.index(name)])
-            ramps = measure_fluctuation(Series(series.start, STEP_SECONDS, smooth_kw.ravel()))[1:]
-            self._ramps[name] = tuple(ramp or 0.0 for ramp in ramps)
+            self._ramps[name] = self._derived(self._ramps_of, name)
 
     def begin(self, state: DayArrays, env: int, seed: int, start: int) -> None:
         """Write one episode's weather into a row of `state`. It depends on the seed and the start alone."""
@@ -123,24 +125,38 @@ class Profiles:
     def remember(self, name: str, start: int, kw: Floats) -> history.Memory:
         """What forecasts from history know of a source whose 5-minute means from `start` on are these."""
         if name in self._measured:
-            usual_kw = _steps_of(self._usual_series(name), start, len(kw) + STEPS_PER_DAY)
+            usual_kw = _steps_of(self._derived(self._usual_series, name), start, len(kw) + STEPS_PER_DAY)
         else:
             usual_kw = history.usual_kw(kw, _habit(name))
         return history.remember(kw, usual_kw, _habit(name), self._system.ceiling_kw(name))
 
+    def _derived(self, derive: Callable[[str], Derived], name: str) -> Derived:
+        """What follows from one series alone. The pieces of a year share it, and so do the sizes of a search."""
+        key = (derive.__name__, name, self._measured[name].digest, self._system.ceiling_kw(name), self._system.timezone)
+        if (found := _DERIVED.pop(key, None)) is None:
+            found = derive(name)
+        _DERIVED[key] = found
+        for oldest in list(_DERIVED)[:-_MOST_DERIVED]:
+            _DERIVED.pop(oldest, None)
+        return found
+
     def _usual_series(self, name: str) -> Series:
         """A measured source's profile, which may draw on any of its earlier data. Only demand keeps to the clock."""
-        if name not in self._usual:
-            start, steps = _whole_steps(self._measured[name])
-            kw = self._replay(name, None, start, steps)
-            if _habit(name) == DEMAND:
-                minutes = Calendar(self._system, steps + STEPS_PER_DAY - 1).minutes_of_day(start)
-                usual_kw = history.usual_demand_kw(kw, minutes)
-            else:
-                days = history.MEASURED_WIND_DAYS if name == "wind" else history.PAST_DAYS
-                usual_kw = history.usual_kw(kw, SOURCES.index(name), days)
-            self._usual[name] = Series(start, STEP_SECONDS, usual_kw)
-        return self._usual[name]
+        start, steps = _whole_steps(self._measured[name])
+        kw = self._replay(name, None, start, steps)
+        if _habit(name) == DEMAND:
+            minutes = Calendar(self._system, steps + STEPS_PER_DAY - 1).minutes_of_day(start)
+            return Series(start, STEP_SECONDS, history.usual_demand_kw(kw, minutes))
+        days = history.MEASURED_WIND_DAYS if name == "wind" else history.PAST_DAYS
+        return Series(start, STEP_SECONDS, history.usual_kw(kw, SOURCES.index(name), days))
+
+    def _ramps_of(self, name: str) -> tuple[float, ...]:
+        """How much a coarse series fluctuates between steps once it is drawn smoothly."""
+        series = self._measured[name]
+        smooth_kw = np.zeros((len(series.kw), series.step_seconds // STEP_SECONDS))
+        fill_intervals(smooth_kw, series.kw, self._detail_ceiling_kw[SOURCES.index(name)])
+        ramps = measure_fluctuation(Series(series.start, STEP_SECONDS, smooth_kw.ravel()))[1:]
+        return tuple(ramp or 0.0 for ramp in ramps)
 
     def seen_kw(self, state: DayArrays, env: int, start: int) -> Floats:
         """A row for each of the three sources: the 5-minute means of the week before an episode, and of the episode."""

@@ -26,7 +26,7 @@ class Codec:
         self._merit = np.concatenate([merit, np.arange(count, units)]).astype(np.int64)
         self._ranges_kw = np.zeros((units, 2))
 
-        rows = spaces.Rows(observations := spaces.observation_space(system))
+        rows = spaces.Rows(observations := spaces.observation_parts(system))
         self._scale = np.ones(rows.width)
         scale, ceilings_kw = rows.unpack(self._scale), np.maximum(system.ceilings_kw, 1)
         scale["generator_minutes_in_state"] /= [max(g.min_up_minutes, g.min_down_minutes, 5) for g in system.generators]
@@ -37,10 +37,9 @@ class Codec:
         scale["recent_fluctuation_kw"] *= 2 / ceilings_kw
 
         for key in list(observations)[len(OBSERVATION_KEYS) :]:  # those of devices
-            box: Any = observations[key]
-            scale[key] /= np.maximum(box.high, -box.low)
+            scale[key] /= np.maximum(observations[key].high, np.negative(observations[key].low))
 
-        is_signed = np.concatenate([box.low for box in observations.values()], axis=None) < 0  # type: ignore[attr-defined]
+        is_signed = np.concatenate([np.full(part.shape, part.low) < 0 for part in observations.values()], axis=None)
         low = np.append([-1, -1], np.where(is_signed[1:], -1, 0)).astype(np.float32)
         width = 2 * units + 2 + sum(device.has_set_point for device in system.devices)
         self.observation_space = Box(low, np.ones_like(low), dtype=np.float32)

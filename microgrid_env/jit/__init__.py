@@ -1,5 +1,6 @@
 """Compiling with numba, with a cache that cannot go stale and need not exist."""
 
+import functools
 import hashlib
 import numbers
 from collections.abc import Callable, Iterable
@@ -29,7 +30,7 @@ def _fingerprint(value: Any) -> bytes:
     if isinstance(value, Dispatcher):
         return value.py_func.__qualname__.encode()  # which ends in its own digest
     if isinstance(value, ModuleType) and value.__name__.startswith(("microgrid_env.", "ems_policies.")):
-        return _fingerprint(_globals(vars(value)))
+        return _module_fingerprint(value)
     if isinstance(value, np.ndarray):
         return str(value.shape).encode() + value.tobytes()
     if isinstance(value, tuple):
@@ -37,6 +38,11 @@ def _fingerprint(value: Any) -> bytes:
     if isinstance(value, type):
         return repr(getattr(value, "_fields", ())).encode()
     return repr(value).encode() if isinstance(value, numbers.Number | str | np.dtype) else b""
+
+
+@functools.cache
+def _module_fingerprint(module: ModuleType) -> bytes:
+    return hashlib.sha256(_fingerprint(_globals(vars(module)))).digest()
 
 
 def _globals(names: dict[str, Any]) -> tuple[Any, ...]:

@@ -86,7 +86,7 @@ def _describe_devices(system: System) -> NDArray[Any]:
 
 
 def _forecast_places(system: System) -> Ints:
-    places = spaces.Rows(spaces.observation_space(system)).places()
+    places = spaces.Rows(spaces.observation_parts(system)).places()
     placed = zip(system.devices, spaces.device_places(system), strict=True)
     of_devices = [at[f"{name}_kw"] for device, at in placed for name in device.series]
     return np.array([*(places[f"{name}_forecast_kw"][0] for name in SOURCES), *of_devices], np.int64)
@@ -118,7 +118,7 @@ def describe_plant(system: System, control: str) -> Plant:
         load_damping=float(system.load_damping) if agc_rate < 1 else 0.0,
         agc=control != "droop",
         agc_rate=agc_rate,
-        observation_at=spaces.Rows(spaces.observation_space(system)).starts,
-        action_at=spaces.Rows(spaces.action_space(system)).starts,
+        observation_at=spaces.Rows(spaces.observation_parts(system)).starts,
+        action_at=spaces.Rows(spaces.action_parts(system)).starts,
         forecast_at=_forecast_places(system),
     )

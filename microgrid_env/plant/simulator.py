@@ -70,7 +70,7 @@ class Simulator:
         has_own = own or system._issued
         self._own_forecasts = [OwnForecasts(system, own, self._profiles) for _ in range(copies)] if has_own else []
         self.corrections = Corrections(system.unit_names, len(system.generators))
-        self._observations = spaces.Rows(spaces.observation_space(system))
+        self._observations = spaces.Rows(spaces.observation_parts(system))
         self._advance = Pinned(advance)
         self._hooks = [hooks.new_hooks(system, d, copies) for d in range(len(system.devices))]
         self._finish_steps = [(Pinned(hooks.finish_step), of_unit) for of_unit in self._hooks]

@@ -7,7 +7,7 @@ The parts of each space are in the order of the kernel's rows, which plant/recor
 import math
 import operator
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from gymnasium import spaces
@@ -22,8 +22,26 @@ Action = Mapping[str, Any]
 LOW, USUAL, HIGH = range(3)  # the columns of a device's `KEY_range_kw`
 
 
-def _box(low: Any, high: Any, *shape: int) -> spaces.Box:
-    return spaces.Box(np.full(shape, low, float), np.full(shape, high, float), dtype=np.float64)
+class Part(NamedTuple):
+    """The bounds of one part of a space. Gymnasium's own classes are too slow to make where only the shape matters."""
+
+    low: Any
+    high: Any
+    shape: tuple[int, ...]
+    is_binary: bool = False
+
+    def as_space(self) -> spaces.Space[Any]:
+        if self.is_binary and all(self.shape):  # MultiBinary cannot be empty
+            return spaces.MultiBinary(*self.shape)
+        return spaces.Box(np.full(self.shape, self.low, float), np.full(self.shape, self.high, float), dtype=np.float64)
+
+
+def _box(low: Any, high: Any, *shape: int) -> Part:
+    return Part(low, high, shape)
+
+
+def as_space(parts: Mapping[str, Part]) -> spaces.Dict:
+    return spaces.Dict([(key, part.as_space()) for key, part in parts.items()])
 
 
 def longest_minutes(system: System) -> float:
@@ -31,10 +49,10 @@ def longest_minutes(system: System) -> float:
     return float(max([1440, *(max(g.min_up_minutes, g.min_down_minutes) for g in system.generators)]))
 
 
-def observation_space(system: System) -> spaces.Dict:
+def observation_parts(system: System) -> dict[str, Part]:
     generators, batteries = len(system.generators), len(system.batteries)
     ceilings_kw = np.maximum(system.ceilings_kw, 1)  # Gymnasium warns of a box without width
-    parts: dict[str, spaces.Space[Any]] = {
+    parts = {
         "minute_of_day": _box(0, 1440, 1),
         "generator_on": _box(0, 1, generators),
         "generator_available": _box(0, 1, generators),
@@ -54,14 +72,14 @@ def observation_space(system: System) -> spaces.Dict:
         if not units[0].is_dump_load:
             low_kw, high_kw = np.transpose([unit.rated_range_kw for unit in units])
             parts[f"{key}_range_kw"] = _box(low_kw[:, None], high_kw[:, None], len(units), 3)
-    return spaces.Dict(list(parts.items()))
+    return parts
 
 
-def action_space(system: System) -> spaces.Dict:
+def action_parts(system: System) -> dict[str, Part]:
     generators, batteries = len(system.generators), len(system.batteries)
     battery_kw = np.array([battery.power_kw for battery in system.batteries])
-    parts: dict[str, spaces.Space[Any]] = {
-        "generator_on": spaces.MultiBinary(generators) if generators else _box(0, 1, 0),  # MultiBinary cannot be empty
+    parts = {
+        "generator_on": Part(0, 1, (generators,), is_binary=True),
         "generator_kw": _box(0, [generator.max_kw for generator in system.generators], generators),
         "battery_kw": _box([-battery.most_charge_kw for battery in system.batteries], battery_kw, batteries),
         "wind_fraction": _box(0, 1, 1),
@@ -74,14 +92,14 @@ def action_space(system: System) -> spaces.Dict:
         if units[0].has_set_point:
             low_kw, high_kw = np.transpose([unit.rated_range_kw for unit in units])
             parts[f"{key}_kw"] = _box(low_kw, high_kw, len(units))
-    return spaces.Dict(list(parts.items()))
+    return parts
 
 
 def device_places(system: System) -> list[dict[str, int]]:
     """For each device: where each of its parts begins in a row, by its name without the key. The set-point is "kw"."""
     if not system.devices:
         return []
-    places = Rows(observation_space(system)).places() | Rows(action_space(system)).places()
+    places = Rows(observation_parts(system)).places() | Rows(action_parts(system)).places()
     found = []
     for key, units in system.devices_by_key.items():
         names = [*units[0].state, *(f"{name}_kw" for name in units[0].series), "range_kw", "kw"]
@@ -93,8 +111,8 @@ def device_places(system: System) -> list[dict[str, int]]:
 class Rows:
     """Converts between a `Dict` space's values and rows of floats. `batch` is the leading shape."""
 
-    def __init__(self, space: spaces.Dict, batch: tuple[int, ...] = ()) -> None:
-        shapes = {key: part.shape or () for key, part in space.items()}
+    def __init__(self, parts: Mapping[str, Part], batch: tuple[int, ...] = ()) -> None:
+        shapes = {key: part.shape for key, part in parts.items()}
         self.starts = np.cumsum([0, *(math.prod(shape) for shape in shapes.values())])
         self.width = int(self.starts[-1])
         self._shapes = {key: batch + shape for key, shape in shapes.items()}

@@ -13,8 +13,8 @@ from microgrid_env.plant.records import ACTION_KEYS, OBSERVATION_KEYS
 
 def test_the_spaces_have_their_parts_in_the_order_of_the_kernel_s_rows():
     system = load_system("cigre")
-    assert tuple(spaces.observation_space(system)) == OBSERVATION_KEYS
-    assert tuple(spaces.action_space(system)) == ACTION_KEYS
+    assert tuple(spaces.observation_parts(system)) == OBSERVATION_KEYS
+    assert tuple(spaces.action_parts(system)) == ACTION_KEYS
 
 
 CALLEE = """from microgrid_env.jit import jit

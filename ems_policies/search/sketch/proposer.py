@@ -31,7 +31,6 @@ _BEAM_WIDTH = 8  # sets of units that are followed in each interval even if othe
 # other undominated sets to the next full search, since they can double its time and seldom gain.
 _NARROW_BEAM_SHARE = 0.25  # of all sets, and no more than there are generators
 _NARROWEST_BEAM = 2
-_NARROW_GROUPS = 2  # that an ordinary step tries; the steps take turns
 _ADJACENT_INTERVALS = np.array([(max(h - 1, 0), h, min(h + 1, HORIZON - 1)) for h in range(HORIZON)])
 _NO_SETS = np.zeros((HORIZON, 0), np.int64)
 
@@ -141,6 +140,7 @@ class Proposer:
 
         The first sweep tries no unit, the n cheapest for each n, each unit alone, and the known masks. Each later one
         tries every combination of one group of units, and keeps the others as they are in the best commitment so far.
+        A narrow search tries only the group whose turn it is.
         """
         bits = self._bits_by_cost
         simple_sets = np.tile(np.concatenate([[0], np.cumsum(bits), bits]), (HORIZON, 1))
@@ -148,9 +148,7 @@ class Proposer:
         if proposal is None:
             return None
         groups = _groups(bits)
-        if turn:
-            groups = [groups[(_NARROW_GROUPS * turn + i) % len(groups)] for i in range(_NARROW_GROUPS)]
-        for group in groups:
+        for group in [groups[turn % len(groups)]] if turn else groups:
             members = np.arange(2 ** len(group))[:, None] >> np.arange(len(group)) & 1  # a row for each combination
             others = (self._bits @ proposal.best) & ~group.sum()
             candidate = self._search(step, others[:, None] | (members @ group))

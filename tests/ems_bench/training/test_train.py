@@ -16,7 +16,7 @@ from ems_bench.training.actions import action_in_space
 from ems_policies import Learned
 from microgrid_env import InputError, load_system
 from microgrid_env.days.calendar import Calendar
-from microgrid_env.plant.spaces import action_space
+from microgrid_env.plant.spaces import action_parts, as_space
 
 WASTEFUL = generator("wasteful", no_load_cost_per_hour=20)
 
@@ -132,7 +132,7 @@ def test_a_recorded_action_is_in_its_space_and_does_what_the_policy_s_did():
     plant = system(generator=[generator(), generator("h")], battery=[battery()], demand=steady(fluctuation=[0.1] * 4))
     loose = {"generator_on": [0.9, 0.5], "generator_kw": [130, -4], "battery_kw": -70, "participation_up": [6, 0, 2]}
     loose |= {"participation_down": [5, -1, 15], "wind_fraction": 2}
-    recorded = action_in_space(action(plant, **loose), space := action_space(plant))
+    recorded = action_in_space(action(plant, **loose), space := as_space(action_parts(plant)))
     assert recorded in space and recorded["generator_on"].tolist() == [1, 0]
     given, replayed = (one_step(plant, **orders)[0] for orders in (loose, recorded))
     assert given["soc"] == approx(replayed["soc"], rel=1e-12)
