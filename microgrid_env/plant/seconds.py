@@ -52,10 +52,12 @@ def _lag_agc(seconds: Seconds, plant: Plant, agc_kw: Floats, first: int, last: i
 
     This splits the mismatch: `weighted_kw` keeps AGC's part, and the rest goes to `droop_kw`.
     """
+    taken_over_kw = agc_kw[0]
     for t in between(first, last):
-        seconds.droop_kw[t] = seconds.weighted_kw[t] - agc_kw[0]
-        seconds.weighted_kw[t] = agc_kw[0]
-        agc_kw[0] += plant.agc_rate * seconds.droop_kw[t]
+        left_kw = seconds.weighted_kw[t] - taken_over_kw
+        seconds.droop_kw[t], seconds.weighted_kw[t] = left_kw, taken_over_kw
+        taken_over_kw += plant.agc_rate * left_kw
+    agc_kw[0] = taken_over_kw
 
 
 @hot

@@ -28,10 +28,18 @@ def next_level(bus: Bus, waited: Floats) -> float:
 
 
 @hot
-def _high_kw(seconds: Seconds, plant: Plant, soc: Floats, u: int, t: int) -> float:
-    if u < plant.generators:
-        return plant.units[u].max_kw
-    return battery_range_kw(plant.units[u], soc_before(seconds, soc, u - plant.generators, t), 1)[1]
+def _fill_high_kw(high_kw: Floats, seconds: Seconds, plant: Plant, soc: Floats, u: int, first: int, last: int) -> None:
+    """Unit u's highest power in each second."""
+    unit, b = plant.units[u], u - plant.generators
+    if b < 0:
+        max_kw = unit.max_kw
+        for t in between(first, last):
+            high_kw[t] = max_kw
+        return
+    high_kw[first] = battery_range_kw(unit, soc_before(seconds, soc, b, first), 1)[1]
+    later_kw = high_kw[1:]
+    for t in between(first, last - 1):
+        later_kw[t] = battery_range_kw(unit, seconds.soc[b, t], 1)[1]
 
 
 @jit
@@ -45,15 +53,17 @@ def _fill_swings(
     """
     step_kw, swing = bus.scratch[STEP_KW], bus.scratch[SWING]
     inertia, gain_kw = bus.scratch[INERTIA], bus.scratch[GAIN_KW]
+    high_kw = seconds.scratch
     for t in between(first, last):
         step_kw[t] = bus.short_kw[t]
         swing[t] = 0.0
         inertia[t] = gain_kw[t] = _TINY
     for machine in machines:
-        u, before_kw = machine.unit, machine.output_kw
-        for t in between(first, last):  # a battery that runs empty is a step too
-            step_kw[t] += seconds.delivered_kw[u, t] - smaller(before_kw, _high_kw(seconds, plant, soc, u, t))
-            before_kw = seconds.delivered_kw[u, t]
+        power_kw = seconds.delivered_kw[machine.unit]
+        _fill_high_kw(high_kw, seconds, plant, soc, machine.unit, first, last)
+        step_kw[first] += power_kw[first] - smaller(machine.output_kw, high_kw[first])
+        for t in between(first + 1, last):  # a battery that runs empty is a step too
+            step_kw[t] += power_kw[t] - smaller(power_kw[t - np.uint64(1)], high_kw[t])
     only_batteries = not has_generator(machines)
     for machine in machines:
         u = machine.unit
@@ -62,8 +72,9 @@ def _fill_swings(
         unit_inertia = inertia_alone(machine) if only_batteries else machine.inertia
         needs_no_room = machine.is_generator or only_batteries  # beside a generator, virtual inertia stops at the limit
         lag_energy = unit_gain_kw * (machine.governor_seconds + machine.engine_seconds)
+        _fill_high_kw(high_kw, seconds, plant, soc, u, first, last)
         for t in between(first, last):
-            has_room = seconds.delivered_kw[u, t] + share * step_kw[t] < _high_kw(seconds, plant, soc, u, t)
+            has_room = seconds.delivered_kw[u, t] + share * step_kw[t] < high_kw[t]
             gain_kw[t] += unit_gain_kw * has_room
             swing[t] += lag_energy * has_room
             inertia[t] += unit_inertia * (has_room | needs_no_room)
