@@ -9,13 +9,16 @@ from pathlib import Path
 
 from experiments.common import Tables, show
 
-from . import environment, frequency, loading, policies, rules, steps
+from . import environment, features, frequency, loading, policies, rules, steps
 
 SITES = ("klfn", "cigre")
+MINI_GRID = str(features.MINI_GRID)
 PARTS: dict[str, Callable[[argparse.Namespace], Tables]] = {
     "steps": lambda options: steps.report(SITES),
     "first-run": lambda options: environment.report_first_run(),
-    "decisions": lambda options: policies.report_steps([*SITES, *options.site[:1]], 3 * options.days),
+    "decisions": lambda options: policies.report_steps([*SITES, MINI_GRID, *options.site], options.days),
+    "years": lambda options: features.report_years([*options.site[:1], MINI_GRID]),
+    "features": lambda options: features.report(),
     "env": lambda options: environment.report(),
     "loading": lambda options: loading.report(),
     "frequency": lambda options: frequency.report(["cigre", *options.site[:1]], options.days),

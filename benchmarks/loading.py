@@ -25,25 +25,23 @@ microgrid_env.load_system(dict(format_version=1, name="x", timezone="Etc/GMT+5",
 PANDAS = "import pandas; pandas.read_csv('log.csv', parse_dates=['time'])"
 
 
-def write_log(path: Path, weeks: int) -> None:
+def write_log(path: Path, days: int) -> None:
     rng = np.random.default_rng(0)
-    rows = 7 * 86400
+    rows = 86400
     with path.open("wb") as file:
-        for week in range(weeks):
-            times = pd.date_range(
-                pd.Timestamp("2024-01-01") + pd.Timedelta(weeks=week), periods=rows, freq="s", unit="s"
-            )
+        for day in range(days):
+            times = pd.date_range(pd.Timestamp("2024-01-01") + pd.Timedelta(days=day), periods=rows, freq="s", unit="s")
             table = pa.table(
                 {"time": times} | {name: rng.uniform(100, 900, rows).round(2) for name in ("load", "wind", "pv")}
             )
-            pyarrow.csv.write_csv(table, file, pyarrow.csv.WriteOptions(include_header=week == 0))
+            pyarrow.csv.write_csv(table, file, pyarrow.csv.WriteOptions(include_header=day == 0))
 
 
 def report() -> Tables:
     rows = []
     for weeks in (6, 60):
         with tempfile.TemporaryDirectory() as folder:
-            write_log(Path(folder, "log.csv"), weeks)
+            write_log(Path(folder, "log.csv"), 7 * weeks)
             (seconds, gb), (plain_seconds, _) = (
                 map(float, subprocess.check_output([sys.executable, "-c", MEASURE.format(code)], cwd=folder).split())
                 for code in (OURS, PANDAS)

@@ -52,6 +52,7 @@ class RowReader:
         self._site_zone = site_zone
         self.until = until
         self._times: dict[Any, Times] = {}
+        self._complete: dict[Any, Ints] = {}
 
     def read(self, whole: Table, source: Source, repairs: Counter[str], notes: list[str]) -> Rows | None:
         """None if all rows lie after `until`."""
@@ -64,8 +65,12 @@ class RowReader:
         else:
             column, time = choose_columns(table, source)
             source = with_conventions(source, table, column)
+        stated_stamps = source.stamps if "stamps" in source.model_fields_set else None
+        key = (whole, source.where, time, source.date_format, source.timezone, stated_stamps, source.running_total)
         if self.until is not None and not source.start:
-            table = table.take(_complete_by(self.until, read_times(table, time, source, self._site_zone), source))
+            if key not in self._complete:
+                self._complete[key] = _complete_by(self.until, read_times(table, time, source, self._site_zone), source)
+            table = table.take(self._complete[key])
             if table.cells.empty:
                 return None
         values, garbled = parse_numbers(table, column, source.decimal, str(source.unit))
@@ -78,8 +83,6 @@ class RowReader:
             stamps = Times(_placeholders(table, column, values, repairs), ends=source.stamps == "end")
             self._check_start(table, time, ~np.isnan(stamps.utc), source, notes)
         else:
-            stated_stamps = source.stamps if "stamps" in source.model_fields_set else None
-            key = (whole, source.where, time, source.date_format, source.timezone, stated_stamps, source.running_total)
             if key not in self._times:
                 self._times[key] = read_times(table, time, source, self._site_zone)
             stamps = self._times[key]
@@ -144,8 +147,9 @@ def _complete_by(until: int, stamps: Times, source: Source) -> Ints:
     else:
         is_complete = times + (1 - _JITTER) * (row_seconds_of(times[times <= until]) or 1) <= until
     rows = np.flatnonzero(is_complete)
-    timeless = np.flatnonzero(np.isnan(times))
-    return np.union1d(rows, timeless[(timeless > rows[0]) & (timeless < rows[-1])]) if len(rows) else rows
+    if len(rows):
+        is_complete[rows[0] : rows[-1]] |= np.isnan(times[rows[0] : rows[-1]])
+    return np.flatnonzero(is_complete)
 
 
 def _drop_garbled(table: Table, column: int, rows: Ints, count: int, repairs: Counter[str]) -> None:
