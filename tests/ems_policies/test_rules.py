@@ -1,10 +1,15 @@
 """The rule-based policies, in cases worked out by hand."""
 
+import numpy as np
+import pytest
 from helpers import battery, first_observation, generator, measured_system, steady, system
 from pytest import approx
 
 from ems_bench import evaluate
-from ems_policies import CycleCharging, LoadFollowing
+from ems_policies import AsRun, CycleCharging, LeastCost, LoadFollowing
+from ems_policies.rules.dispatch import row_actor
+from microgrid_env import load_system
+from microgrid_env.recording.logged_env import LoggedEnv
 
 PLANT = {"demand": steady(60), "generator": [generator(min_kw=20)], "battery": [battery()]}
 
@@ -50,3 +55,23 @@ def test_the_dearest_unit_that_can_be_spared_is_stopped_first():
     units = [generator(name, cost_per_kwh=cost) for name, cost in (("middling", 0.3), ("cheap", 0.2), ("dear", 0.4))]
     plant = system(generator=units)
     assert LoadFollowing(plant).act(first_observation(plant))["generator_on"].tolist() == [0, 1, 0]
+
+
+@pytest.mark.parametrize("rule", [LoadFollowing, CycleCharging, LeastCost, AsRun])
+def test_a_run_on_the_plant_s_rows_is_the_same_as_one_through_act(rule):
+    plant = load_system("klfn", {"controller": {}, "generator.start_seconds": 400})
+    logs = []
+    for is_on_rows in (False, True):
+        policy = rule(plant)
+        env = LoggedEnv(plant, control=policy.control)
+        env.reset(seed=3)
+        logs.append(env.run(policy.act, 288, act_on_rows=row_actor(policy) if is_on_rows else None))
+    assert np.array_equal(logs[0].accounts, logs[1].accounts) and np.array_equal(logs[0].actions, logs[1].actions)
+
+
+def test_a_rule_whose_act_was_replaced_is_not_run_on_rows():
+    plant = load_system("klfn")
+    patched = LoadFollowing(plant)
+    patched.act = lambda obs: {}
+    derived = type("Own", (LoadFollowing,), {"act": lambda self, obs: {}})(plant)
+    assert row_actor(LoadFollowing(plant)) and not row_actor(patched) and not row_actor(derived)

@@ -104,3 +104,10 @@ def test_a_block_adds_to_the_power_balance_and_reads_its_variable():
     policy = type("Own", (RegulationAGC,), {"blocks": (*RegulationAGC.blocks, add_fuel_cell)})(plant)
     plan = policy.plan(first_observation(plant))
     assert (policy.model.fuel_cell_kw[0].value, plan.generator_kw[0].sum()) == approx((30, 50))
+
+
+def test_a_block_that_does_nothing_changes_no_step():
+    plant = load_system("klfn")
+    idle = type("Idle", (RegulationAGC,), {"blocks": (*RegulationAGC.blocks, lambda m, problem: None)})
+    ours, usual = (evaluate(kind(plant), plant, hours=3).steps.filter(like="set_kw") for kind in (idle, RegulationAGC))
+    assert ours.equals(usual)

@@ -8,6 +8,7 @@ from pytest import approx
 
 from ems_policies import AdaptiveReserve, BaseDerating, RegulationAGC, RegulationDroop
 from ems_policies.search.moves import Neighbourhood, SwitchingLimits
+from ems_policies.search.sketch.fleet import merged_stores
 from microgrid_env import System, load_system
 from microgrid_env.env import MicrogridEnv
 
@@ -24,7 +25,8 @@ def priced_step(seed):
     planner = policy._planner
     pricer, columns = planner._pricer, planner.matrices.columns("on")
     free = pricer.numbers.column_low[columns] < pricer.numbers.column_high[columns]
-    return pricer, np.ascontiguousarray(on.T), SwitchingLimits(pricer.was_on, free, *planner.problem.minimum_minutes)
+    limits = SwitchingLimits(pricer.was_on, free, *planner.problem.minimum_minutes, planner.problem.rules.models)
+    return pricer, np.ascontiguousarray(on.T), limits
 
 
 def single_flips(on):
@@ -152,7 +154,7 @@ def plan(policy, **forecasts):
     return policy.plan(obs | {f"{k}_forecast_kw": np.broadcast_to(kw, 37) for k, kw in forecasts.items()})
 
 
-@pytest.mark.parametrize(("policy", "setting"), [(BaseDerating, 0.05), (RegulationAGC, 1.0)])
+@pytest.mark.parametrize(("policy", "setting"), [(BaseDerating, 0.05), (RegulationAGC, 0.5)])
 def test_the_fast_search_is_close_to_exact_and_switches_the_diesel_off(policy, setting):
     plant = load_system("klfn")
     obs = first_observation(plant, seed=21, start="2024-01-01T09:00")
@@ -196,3 +198,22 @@ def test_with_no_store_the_sketch_starts_a_unit_early_so_that_it_may_stop_in_tim
     plan = policy.plan(obs)
     assert np.flatnonzero(proposals[0].best[1]).tolist() == [6, 7, 8, 9]
     assert plan.dump_kw == approx(0) and plan.shed_kw == approx(0)
+
+
+def test_an_ordinary_step_finds_the_plan_that_just_gets_through_on_its_battery():
+    """On this morning, a plan that misses it starts the dear unit for one interval, and costs 5% more."""
+    policy = RegulationDroop(load_system("klfn"), epsilon=1.5)
+    env = MicrogridEnv("klfn", control="droop")
+    obs, _ = env.reset(seed=90210)
+    for _ in range(125):
+        obs = env.step(policy.act(obs))[0]
+    exact = RegulationDroop(policy.system, epsilon=1.5, search="exact", gap=0.01).plan(obs)
+    assert policy.plan(obs).objective <= 1.003 * exact.objective
+
+
+def test_the_sketch_leaves_out_only_a_store_that_holds_more_and_loses_more():
+    lithium = battery("lithium", power_kw=100, energy_kwh=200, charge_efficiency=0.95, discharge_efficiency=0.95)
+    lossy = lithium | {"name": "lossy", "power_kw": 50, "charge_efficiency": 0.6}
+    others = [lossy | {"energy_kwh": 900}, lossy | {"energy_kwh": 50}, lithium | {"name": "large", "energy_kwh": 900}]
+    merged = [merged_stores(BaseDerating(system(battery=[lithium, other]))._planner.problem) for other in others]
+    assert np.array(merged).tolist() == [[1, 0], [1, 1], [1, 1]]
