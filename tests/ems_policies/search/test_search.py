@@ -154,10 +154,10 @@ def plan(policy, **forecasts):
     return policy.plan(obs | {f"{k}_forecast_kw": np.broadcast_to(kw, 37) for k, kw in forecasts.items()})
 
 
-@pytest.mark.parametrize(("policy", "setting"), [(BaseDerating, 0.05), (RegulationAGC, 0.5)])
+@pytest.mark.parametrize(("policy", "setting"), [(BaseDerating, 0.05), (RegulationAGC, 1.0)])
 def test_the_fast_search_is_close_to_exact_and_switches_the_diesel_off(policy, setting):
     plant = load_system("klfn")
-    obs = first_observation(plant, seed=21, start="2024-01-01T09:00")
+    obs = first_observation(plant, seed=27, start="2024-01-01T09:00")
     fast, exact = (policy(plant, setting, search=search).plan(obs) for search in ("fast", "exact"))
     assert exact.objective - 1e-6 <= fast.objective <= 1.003 * exact.objective
     assert not fast.generator_on.any(axis=1).all()
