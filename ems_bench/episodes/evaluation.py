@@ -92,7 +92,7 @@ def evaluate(
     summary = {
         "policy": name or type(policy).__name__,
         **figures_of(system, tally(system, log)),
-        "final_soc": mean_soc(system, log.soc[-1]),
+        "final_soc": mean_soc(system, log.levels[-1]),
         "fallbacks": count_fallbacks(policy) - earlier_fallbacks,
         "seed": opening["seed"],
         "start": opening.get("start"),

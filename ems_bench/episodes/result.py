@@ -9,6 +9,7 @@ import pandas as pd
 
 from ems_policies import Plan
 from microgrid_env import InputError, System
+from microgrid_env.devices.device import Store
 from microgrid_env.devices.table import KINDS
 from microgrid_env.horizon import SOURCES, STEP_HOURS, STEP_MINUTES
 from microgrid_env.plant.description import BY_CONTROLLER
@@ -127,13 +128,17 @@ def step_table(system: System, log: Log, control: str, start: str | None) -> pd.
     columns |= zip(account_keys(system), log.accounts.T, strict=True)
     columns |= zip((f"kw:{name}" for name in system.unit_names), log.unit_kw.T, strict=True)
     columns |= zip((f"on:{g.name}" for g in system.generators), log.on.T, strict=True)
-    columns |= zip((f"soc:{b.name}" for b in system.batteries), log.soc.T, strict=True)
+    levels = [f"level:{store.title}" if isinstance(store, Store) else f"soc:{store.name}" for store in system.stores]
+    columns |= zip(levels, log.levels.T, strict=True)
     columns["corrections"] = log.corrections
     columns |= zip((f"{name}_forecast_kw" for name in SOURCES), log.forecast_kw.T, strict=True)
     if control != BY_CONTROLLER:  # which takes no set-points
         actions = Rows(action_parts(system), batch=(len(log.actions),)).unpack(log.actions)
         set_kw = np.hstack([actions["generator_kw"], actions["battery_kw"]])
         columns |= zip((f"set_kw:{name}" for name in system.unit_names), set_kw.T, strict=True)
+        for key, units in system.devices_by_key.items():
+            if units[0].has_set_point:
+                columns |= zip((f"set_kw:{unit.title}" for unit in units), actions[f"{key}_kw"].T, strict=True)
         columns |= {key: actions[key][:, 0] for key in ("wind_fraction", "solar_fraction")}
         columns["planned_shed_kw"] = actions["shed_kw"][:, 0]
     return pd.DataFrame(columns)

@@ -44,11 +44,13 @@ def tally(system: System, log: Log) -> dict[str, float]:
     return sums
 
 
-def deliverable_kwh(system: System, soc: Any) -> float:
-    return float(np.dot([battery.deliverable_kwh for battery in system.batteries], soc))
+def deliverable_kwh(system: System, levels: Any) -> float:
+    """Of all stores, or of the batteries alone."""
+    return float(np.dot([store.deliverable_kwh for store in system.stores[: len(levels)]], levels))
 
 
-def mean_soc(system: System, soc: Any) -> float | None:
+def mean_soc(system: System, levels: Any) -> float | None:
+    soc = levels[: len(system.batteries)]
     return float(np.average(soc, weights=[b.energy_kwh for b in system.batteries])) if system.batteries else None
 
 

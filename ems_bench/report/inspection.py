@@ -36,6 +36,11 @@ def as_text(found: Inspection) -> list[Any]:
     rows = [[label, *(column[label] for column in columns)] for label in columns[0]]
     parts: list[Any] = [text_table(["", *system.sources], rows, f"{system.name} ({system.timezone})")]
     parts += [f"{name}: {remark}" for name in system.sources for remark in _remarks(found, name)]
+    for name in system.measured.keys() & system.device_series.keys():
+        series = system.measured[name]
+        parts.append(
+            f"{name}: {series.mean_kw:,.1f} kW on average, peak {series.peak_kw:,.1f} kW, {len(series.gaps)} gaps"
+        )
     if any("assumed" in system.fluctuation_basis[name] for name in system.sources):
         parts.append(
             "Assumed figures follow from the paper's Table II and the load's size: there is no data, or too little."
@@ -84,7 +89,7 @@ def _remarks(found: Inspection, name: str) -> list[str]:
 
 def plot_png(found: Inspection) -> bytes:
     """Each source over all its data, and its mean day by the local clock, in which a wrong time zone shows."""
-    system, sources = found.system, found.series
+    system, sources = found.system, found.series | dict(found.system.measured)
     zone = ZoneInfo(system.timezone)
     figure = Figure(figsize=(11, 0.6 + 2.2 * len(sources)), layout="constrained")
     figure.suptitle(plain(system.name))

@@ -5,9 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ems_policies.plan_figures import schedule_figure
 from microgrid_env.forecasts.choice import forecasts_sentence
-from microgrid_env.plant.drawing import png_bytes
 from microgrid_env.settings.series import runs_of
 from microgrid_env.settings.units import Battery
 
@@ -127,6 +125,9 @@ def plan_folder(path: Path) -> Folder:
 
 
 def plan_files(advice: Advice) -> dict[str, bytes]:
+    from ems_policies.plan_figures import schedule_figure  # Matplotlib is slow to import, and the advice needs none.
+    from microgrid_env.plant.drawing import png_bytes
+
     title = f"{advice.system.name}: the plan of {advice.policy}"
     contents = (
         "".join(f"{line}\n" for line in plan_lines(advice)).encode(),

@@ -51,7 +51,10 @@ def plant_cells(system: System) -> Cells:
     ]
     if system.controller:
         rows.append(["Controller", _controller_text(system.controller), ""])
-    rows += [_row(device.title.capitalize(), device, *device.running_prices) for device in system.devices]
+    rows += [
+        _row(getattr(device, "name", device.label.capitalize()), device, *device.running_prices)
+        for device in system.devices
+    ]
     for relay in system.relays:
         rows.append(
             ["Relay", f"sheds {relay.sheds:.0%} after {relay.delay_seconds:g} s under {relay.below_hz:g} Hz", ""]

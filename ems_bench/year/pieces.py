@@ -89,14 +89,14 @@ def run_piece(
         warm_up_step = span.before(first_step, warm_up_hours)
         state = saved_state or env.plant_at(balance().soc[warm_up_step].tolist())
         warm_up(env, policy, span, state, warm_up_step, first_step)
-        first_soc = env.soc
+        first_soc = env.levels
         days += [_run_day(env, policy, span, day) for day in stretch]
     feedback = feedback_of(policy)
     summary = {
         "days": days,
         "plant": env.save_plant() | ({"learnt": feedback.save().model_dump()} if feedback else {}),
         "first_soc": first_soc.tolist(),
-        "last_soc": env.soc.tolist(),
+        "last_soc": env.levels.tolist(),
         "notes": policy_notes(policy),
         "policy": {"control": env.control, **registry.reported_settings(policy)},
     }

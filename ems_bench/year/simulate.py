@@ -44,6 +44,8 @@ class PieceFailedError(RuntimeError):
 
 
 def _warm_up_hours(system: System) -> float:
+    if len(system.stores) > len(system.batteries):  # The energy balance has no guess for a device's level.
+        return math.inf
     held_kwh = deliverable_kwh(system, [battery.soc_max - battery.soc_min for battery in system.batteries])
     return max(_LEAST_WARM_UP_HOURS, _WARM_UP_FILLS * held_kwh / system.mean_demand_kw)
 

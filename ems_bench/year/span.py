@@ -59,7 +59,12 @@ class Span:
 
     def steps_of(self, day: int) -> tuple[int, int]:
         """A day's first step, and the step after its last."""
-        return int(self.days.at[day, "first"]), int(self.days.at[day, "end"])
+        first, end = self._day_steps[day]
+        return first, end
+
+    @cached_property
+    def _day_steps(self) -> list[list[int]]:
+        return list(self.days[["first", "end"]].to_numpy().tolist())
 
     def time_of(self, step: int) -> pd.Timestamp:
         return self.start + pd.Timedelta(seconds=step * STEP_SECONDS)

@@ -60,7 +60,7 @@ class Device(PricedByTheKw):
 
     @property
     def title(self) -> str:
-        """What messages and tables call this unit. A kind that may repeat has a setting `name`."""
+        """What messages and columns call this unit. A kind that may repeat has a setting `name`."""
         return str(getattr(self, "name", self.key))
 
     @property

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..devices.device import Store
 from ..errors import InputError
 from ..horizon import SOURCES, Floats, Ints
 from ..jit import NONE
@@ -85,6 +86,12 @@ def _describe_devices(system: System) -> NDArray[Any]:
     return np.array([(unit.regulates, at.get("kw", NONE), at.get("range_kw", NONE)) for unit, at in placed], DEVICE)
 
 
+def _level_places(system: System) -> Ints:
+    of_batteries = spaces.Rows(spaces.observation_parts(system)).places()["soc"]
+    placed = zip(system.devices, spaces.device_places(system), strict=True)
+    return np.array([*of_batteries, *(at["level"] for device, at in placed if isinstance(device, Store))], np.int64)
+
+
 def _forecast_places(system: System) -> Ints:
     places = spaces.Rows(spaces.observation_parts(system)).places()
     placed = zip(system.devices, spaces.device_places(system), strict=True)
@@ -120,5 +127,6 @@ def describe_plant(system: System, control: str) -> Plant:
         agc_rate=agc_rate,
         observation_at=spaces.Rows(spaces.observation_parts(system)).starts,
         action_at=spaces.Rows(spaces.action_parts(system)).starts,
+        level_at=_level_places(system),
         forecast_at=_forecast_places(system),
     )

@@ -164,6 +164,7 @@ class Plant(Struct):
     agc_rate: float  # the share of the droop response that AGC takes over each second; 1 is ideal
     observation_at: Ints  # where each part of a row begins
     action_at: Ints
+    level_at: Ints  # where each store's level is in an observation
     forecast_at: Ints  # where each series' forecast begins in an observation
 
 

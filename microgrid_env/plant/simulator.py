@@ -180,11 +180,8 @@ class Simulator:
 
     def stored_worth(self) -> Floats:
         """Of all the energy in each copy's stores."""
-        kwh_per_level = np.zeros(self._observations.width)
-        self._observations.unpack(kwh_per_level)["soc"][:] = [b.deliverable_kwh for b in self.system.batteries]
-        for of_unit in self._hooks:
-            kwh_per_level[of_unit.state_at[:1]] = of_unit.deliverable_kwh
-        return self.system.settlement_price_per_kwh * (self.state.observation @ kwh_per_level)
+        worth_when_full = [self.system.settlement_price_per_kwh * store.deliverable_kwh for store in self.system.stores]
+        return self.state.observation[:, self.plant.level_at] @ np.array(worth_when_full, float)
 
     def _look_ahead(self, env: int) -> None:
         look_ahead(self.plant, self._profiles.climate, self.state, np.empty(HORIZON), env)

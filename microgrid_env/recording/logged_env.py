@@ -34,7 +34,7 @@ class Log(NamedTuple):
     unit_kw: Floats  # mean delivered power
     running_hours: Floats  # of each generator
     on: Floats  # this and the next are at the step's end
-    soc: Floats
+    levels: Floats  # of all stores
     life_used: Floats  # the share of each battery's cycle life
     minute_of_day: Floats
     solve_seconds: Floats
@@ -50,7 +50,7 @@ class _Rows(Struct):
     unit_kw: Floats
     running_hours: Floats
     on: Floats
-    soc: Floats
+    levels: Floats
     life_used: Floats
     flags: NDArray[np.uint8]
     actions: Floats
@@ -69,10 +69,11 @@ def _log_step(rows: _Rows, step: int, plant: Plant, state: State, seconds: Secon
     observation = state.observation[0]
     _copy(rows.accounts[step], state.accounts.view(np.float64))
     _copy(rows.on[step], observed(plant, observation, at.ON))
-    _copy(rows.soc[step], observed(plant, observation, at.SOC))
     _copy(rows.life_used[step], state.life_used[0])
     _copy(rows.flags[step], state.corrections[0])
     _copy(rows.actions[step], state.action[0])
+    for store in range(len(plant.level_at)):
+        rows.levels[step, store] = observation[plant.level_at[store]]
     for source in range(rows.forecast_kw.shape[1]):
         rows.forecast_kw[step + 1, source] = observation[plant.forecast_at[source]]
     for u in range(len(seconds.orders)):
@@ -159,7 +160,7 @@ class Recorder:
             unit_kw=np.zeros((steps, generators + batteries)),
             running_hours=np.zeros((steps, generators)),
             on=np.zeros((steps, generators)),
-            soc=np.zeros((steps, batteries)),
+            levels=np.zeros((steps, len(simulator.plant.level_at))),
             life_used=np.zeros((steps, batteries)),
             flags=np.zeros((steps, simulator.state.corrections.shape[1]), np.uint8),
             actions=np.zeros((steps, len(env._action))),
@@ -189,7 +190,7 @@ class Recorder:
             unit_kw=rows.unit_kw,
             running_hours=rows.running_hours,
             on=rows.on,
-            soc=rows.soc,
+            levels=rows.levels,
             life_used=rows.life_used,
             minute_of_day=simulator.state.minute_of_day[0, self.first_step :][: self.count].copy(),
             solve_seconds=self.solve_seconds,
@@ -247,6 +248,10 @@ class LoggedEnv(MicrogridEnv):
     @property
     def soc(self) -> Floats:
         return self._observations.unpack(self._observation)["soc"].copy()
+
+    @property
+    def levels(self) -> Floats:
+        return self._observation[self._simulator.plant.level_at]
 
     @property
     def mean_kw(self) -> Floats:

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field, PrivateAttr, ValidationInfo, field_validator, model_validator
 
-from ..devices.device import Device
+from ..devices.device import Device, Store
 from ..devices.table import KINDS, DeviceTables
 from ..horizon import FADE, SOURCES, Floats, Ints
 from ..settings.controller import Controller
@@ -178,7 +178,8 @@ class System(DeviceTables, _Heading):
     @model_validator(mode="after")
     def _devices_are_consistent(self) -> Self:
         titles = [device.title for device in self.devices]
-        if repeated := [title for title in titles if titles.count(title) > 1]:
+        taken = titles + (self.unit_names if any(device.has_set_point for device in self.devices) else [])
+        if repeated := [title for title in titles if taken.count(title) > 1]:
             raise ValueError(f"name: each device needs its own, but {repeated[0]!r} repeats")
         for device in self.devices:
             device.check(self.shedding_cost_per_kwh)
@@ -251,6 +252,11 @@ class System(DeviceTables, _Heading):
     @property
     def devices(self) -> list[Device]:
         return [device for units in self.devices_by_key.values() for device in units]
+
+    @property
+    def stores(self) -> list[Battery | Store]:
+        """The batteries, and then the devices that have a store: the order of every array of levels."""
+        return [*self.batteries, *(device for device in self.devices if isinstance(device, Store))]
 
     @property
     def device_series(self) -> dict[str, Profile]:

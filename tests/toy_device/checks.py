@@ -82,6 +82,7 @@ def test_the_rules_leave_it_to_itself_and_carry_its_load(policy):
     result = evaluate(policy(system), system, hours=0.25, start="2024-01-01T12:00")
     assert (result.summary["tank_kwh"], result.summary["corrected_steps"]) == approx((18 / 4, 0))
     assert policy is AsRun or result.steps["set_kw:diesel"].to_numpy() == approx(78)
+    assert result.steps["level:well"].to_numpy() == approx(0.5)
     assert "pumping" in [text.get_text() for text in result.plot().axes[0].get_legend().get_texts()]
 
 
