@@ -19,6 +19,7 @@ _OPTIONS = {
     "mip_allow_restart": False,
     "time_limit": 240.0,  # only a safety net: stopping on time would make results depend on the machine
 }
+_BRANCHING_NONZEROS = 10_000  # of all nodes beyond the root, so that only a model of a few hours gets any
 
 
 def branch_and_bound(matrices: Matrices, numbers: Instance, start: Floats | None, gap: float) -> Floats:
@@ -35,8 +36,9 @@ def branch_and_bound(matrices: Matrices, numbers: Instance, start: Floats | None
 
 
 def dual_bound(matrices: Matrices, numbers: Instance) -> float:
-    """What HiGHS can prove of the optimum at the root node. It is valid however the solve ends."""
-    options = _OPTIONS | {"mip_max_nodes": 1, "mip_heuristic_effort": 0.0, "mip_pscost_minreliable": 0}
+    """What HiGHS can prove of the optimum in a few nodes. It is valid however the solve ends."""
+    nodes = 1 + _BRANCHING_NONZEROS // len(matrices.indices)
+    options = _OPTIONS | {"mip_max_nodes": nodes, "mip_heuristic_effort": 0.0, "mip_pscost_minreliable": 0}
     highs = new_highs(**options)
     pass_model(highs, matrices.starts, matrices.indices, numbers, matrices.integer)
     is_solved = run(highs)
