@@ -45,7 +45,7 @@ _TRUSTED_MISS = 0.002  # the sketch is trusted while others have lately beaten i
 # that cost more than this.
 _SLIGHT_DIFFERENCE = 0.03
 
-_FIRST_FAILURES = 120  # in the first step, which inherits nothing
+_FIRST_FAILURES = 24  # in the first step, which inherits nothing
 _PROBING_FAILURES = 4  # in a thorough step, or after a surprise; an untrusted sketch gets as many again in every step
 _GAIN_PER_FAILURE = 0.0005  # each such gain, in this step or in a usual recent one, allows one more
 _NEWEST = 0.2  # the last step's weight in those recent figures
@@ -104,7 +104,7 @@ class FastSearch:
 
         def allowed_failures() -> float:
             gain = _share(warm_start_cost, trials) + memory.gain
-            return min(granted + gain // _GAIN_PER_FAILURE, _FIRST_FAILURES)
+            return granted + gain // _GAIN_PER_FAILURE
 
         if proposal is not None:
             _try_alternatives(trials, proposal, allowed_failures)
