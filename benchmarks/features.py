@@ -39,6 +39,11 @@ for day in range({}):
     for step in range(288):
         env.step(action)
 """
+# A child's peak memory counts that of its parent, so the parent must be small.
+LAUNCHER = """import resource, subprocess, sys
+subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
 
 Command = list[object]
 
@@ -85,12 +90,12 @@ FEATURES: list[tuple[str, str, int, str, Callable[[int], Command]]] = [
         "Steps",
         "Vector env",
         1,
-        "days of 256",
+        "day of 256",
         lambda n: ["-c", STEPS.format("make_vec('microgrid_env/KLFNFlat-v0', 256)", n)],
     ),
     ("`least-cost`", "Python", 10, "days", lambda n: evaluation("LeastCost", n)),
     ("`learned`", "Python", 2, "days", lambda n: evaluation("Learned", n)),
-    ("`adaptive`", "Python", 1, "days", lambda n: evaluation("AdaptiveReserve", n)),
+    ("`adaptive`", "Python", 1, "day", lambda n: evaluation("AdaptiveReserve", n)),
     ("`adaptive`", "`run`", 6, "hours", lambda n: cli("run", "klfn", "--hours", n, "--json")),
     (
         "A program",
@@ -100,7 +105,7 @@ FEATURES: list[tuple[str, str, int, str, Callable[[int], Command]]] = [
         lambda n: cli("run", "cigre", "--policy", PROGRAM, "--hours", 24 * n, "--json"),
     ),
     ("The lower bound", "`bound`", 2, "hours", lambda n: cli("bound", "klfn", "--hours", n)),
-    ("Two rules, with a report", "`study`", 5, "days", study),
+    ("Two rules and the lower bound", "`study`", 5, "days", study),
     (
         "A sampled year",
         "`year`",
@@ -130,12 +135,10 @@ FEATURES: list[tuple[str, str, int, str, Callable[[int], Command]]] = [
 def measure(command: Command) -> tuple[float, float]:
     """The wall time in seconds, and the peak memory of the largest process in MB."""
     began = time.perf_counter()
-    with open("output.txt", "w") as output:
-        process = subprocess.Popen([sys.executable, *map(str, command)], stdout=output, stderr=output)
-    _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        raise RuntimeError(f"{command} failed: {Path('output.txt').read_text()}")
-    return time.perf_counter() - began, usage.ru_maxrss / 1024
+    run = subprocess.run([sys.executable, "-c", LAUNCHER, sys.executable, *map(str, command)], capture_output=True)
+    if run.returncode:
+        raise RuntimeError(f"{command} failed: {run.stderr.decode()}")
+    return time.perf_counter() - began, int(run.stdout) / 1024
 
 
 def report() -> Tables:
