@@ -46,6 +46,9 @@ class Series:
     def with_note(self, note: str) -> "Series":
         return replace(self, notes=(*self.notes, note))
 
+    def scaled(self, factor: float) -> "Series":
+        return replace(self, kw=factor * self.kw, original=self.original and self.original.scaled(factor))
+
     @property
     def end(self) -> int:
         return self.start + self.step_seconds * len(self.kw)

@@ -68,7 +68,7 @@ def with_more_demand(system: System, factor: float) -> System:
     grown._measured, grown._origin = dict(system.measured), None
     for name in ("demand", *(f"{device.title}.{need}" for device in system.devices for need in device.needs)):
         if series := system.measured.get(name):
-            grown._measured[name] = dataclasses.replace(series, kw=factor * series.kw)
+            grown._measured[name] = series.scaled(factor)
     if issued := system._issued.get("demand"):
         grown._issued = system._issued | {"demand": dataclasses.replace(issued, kw=factor * issued.kw)}
     return grown
@@ -85,7 +85,7 @@ def with_fade(system: System, outputs: Mapping[str, float], healths: Sequence[fl
     faded._measured, faded._issued, faded._origin = dict(system.measured), dict(system._issued), None
     for name, share in outputs.items():
         if series := system.measured.get(name):
-            faded._measured[name] = dataclasses.replace(series, kw=share * series.kw)
+            faded._measured[name] = series.scaled(share)
         if issued := system._issued.get(name):
             faded._issued[name] = dataclasses.replace(issued, kw=share * issued.kw)
     return faded

@@ -50,6 +50,23 @@ def test_a_policy_burns_fuel_to_keep_water_only_before_the_winter(dry_winter, po
     assert evaluate(policy(plant), plant, hours=2, start=start).summary["hydro_kwh"] == approx(hydro_kwh, abs=2)
 
 
+@pytest.mark.parametrize("is_a_log", [True, False])
+def test_a_river_keeps_its_seasons_beside_a_short_log_of_demand(is_a_log):
+    """The diesel lacks 10 kW, so from mid-October to July the store has to give 60,000 kWh."""
+    monthly_kw = [0] * 6 + [400] + [0] * 5
+    hydro = generator(
+        "hydro", cost_per_kwh=0, inflow={} if is_a_log else {"monthly_kw": monthly_kw}, storage_kwh=120_000
+    )
+    data = {"demand": pd.Series(60 + np.arange(240) % 2 * 0.01, TIMES[:240])}
+    if is_a_log:
+        data["hydro.inflow"] = pd.Series(np.take(monthly_kw, TIMES.month - 1) + np.arange(8760) % 2 * 0.01, TIMES)
+    settings = {"format_version": 1, "name": "test", "shedding_cost_per_kwh": SHEDDING, "demand": dict(CALM)}
+    (values,) = store_values(load_system(settings | {"generator": [generator(max_kw=50), hydro]}, data=data)).values()
+    assert values.at(OCTOBER, 0.3) > 0.8 * SHEDDING
+    assert values.at(OCTOBER, 0.7) == approx(FUEL, rel=0.1)
+    assert values.at(JUNE, 0.9) < 0.05 * FUEL
+
+
 def test_the_order_of_the_days_in_a_month_does_not_matter():
     rng = np.random.default_rng(0)
     demand_kw, inflow_kw = np.repeat([rng.uniform(30, 80, 365), rng.exponential(25, 365)], 24, axis=1)
