@@ -1,8 +1,10 @@
 """The Gymnasium environment."""
 
+import copy
+import numbers
 import operator
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Self
 
 import gymnasium
 import numpy as np
@@ -59,7 +61,8 @@ class MicrogridEnv(HasSpec, gymnasium.Env[Any, Any]):
     `InputError` and changes nothing.
 
     Observation: the time, the state of generators and batteries, 24-hour forecasts on 37 intervals, and
-    the last interval's fluctuation and limit hits, all in physical units.
+    the last interval's fluctuation and limit hits, all in physical units. `scenarios` adds so many equally likely
+    futures, as `scenarios_kw`.
 
     Reward: minus the step's cost of fuel, upkeep, ageing, shedding and devices, plus the value of the change in stored
     energy. It sums to minus the adjusted cost. `reward="total_cost"` leaves the stored energy out.
@@ -86,12 +89,13 @@ class MicrogridEnv(HasSpec, gymnasium.Env[Any, Any]):
         render_mode: str | None = None,
         reward: str = "adjusted_cost",
         recordable: bool = False,
+        scenarios: int = 0,
     ) -> None:
         if render_mode not in (None, "rgb_array"):
             raise InputError(f"render_mode: should be 'rgb_array' or None, got {render_mode!r}")
         self.system, forecaster = load_for_env(site, forecaster)
         self.control, self.record, self.render_mode = control, record, render_mode
-        self._simulator = Simulator(self.system, 1, control, hours, forecaster)
+        self._simulator = Simulator(self.system, 1, control, hours, forecaster, scenarios)
         self._stored_price = stored_energy_reward(self.system, reward)
         self._recordable = recordable
         self._tells_date = bool(self.system.measured and self.system.long_stores)
@@ -100,7 +104,7 @@ class MicrogridEnv(HasSpec, gymnasium.Env[Any, Any]):
         self._seconds, self._bus = self._simulator.new_seconds(), self._simulator.new_bus()
         self._station = self._simulator.new_station()
         self._simulator.prepare(self._seconds, self._bus, self._station)
-        observations, actions = spaces.observation_parts(self.system), spaces.action_parts(self.system)
+        observations, actions = spaces.observation_parts(self.system, scenarios), spaces.action_parts(self.system)
         if recordable and not self.system.batteries:  # Minari cannot read back a box with two axes and no numbers
             observations["soc_segments"] = observations["soc"]
         self.observation_space, self.action_space = spaces.as_space(observations), spaces.as_space(actions)
@@ -160,6 +164,28 @@ class MicrogridEnv(HasSpec, gymnasium.Env[Any, Any]):
             info["trace"] = trace_of(self.system, self._seconds, self._station)
         reward = self._stored_price * accounts[-1] - total_cost(info, self._device_costs)  # That is `stored_kwh`.
         return self._observe(), reward, False, not self._is_running, info
+
+    def fork(self, seed: int | None = None) -> Self:
+        """A copy in the same state, whose future is drawn afresh, given the past and the present forecast.
+
+        The same `seed` gives the same future. Nothing that the copy does changes this env.
+        """
+        if not self._is_running:
+            raise ResetNeeded("call reset() before forking an episode")
+        seed = int(np.random.default_rng().integers(*UNSEEDED)) if seed is None else seed
+        if isinstance(seed, bool) or not isinstance(seed, numbers.Integral) or seed < 0:
+            raise InputError(f"seed: should be a whole number of at least 0, got {seed!r}")
+        memo = {id(part): part for part in self._constants} | {id(self._np_random): None}
+        forked = copy.deepcopy(self, memo)
+        forked._simulator.redraw(int(seed))
+        return forked
+
+    @property
+    def _constants(self) -> tuple[object, ...]:
+        """The parts that a fork shares."""
+        layout = self.observation_space, self.action_space, self._observations, self._actions, self._spec
+        accounts = self._blank_info, self._used_keys, self._pick_used, self._device_costs
+        return *self._simulator.constants, *layout, *accounts
 
     def preview(self, action: Any) -> tuple[Observation, Observation]:
         """The plain observation, and the plain action as the plant would correct it. Nothing is stepped."""

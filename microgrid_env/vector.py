@@ -53,6 +53,7 @@ class MicrogridVectorEnv(HasSpec, VectorEnv[Any, Any, Any]):
         reward: str = "adjusted_cost",
         max_episode_steps: int | None = None,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        scenarios: int = 0,
     ) -> None:
         if record or render_mode:
             raise InputError("record and render_mode need single envs: add vectorization_mode='sync'")
@@ -64,9 +65,9 @@ class MicrogridVectorEnv(HasSpec, VectorEnv[Any, Any, Any]):
         self.autoreset_mode = _check_mode(autoreset_mode)
         self._stored_price = stored_energy_reward(self.system, reward)
         self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode}
-        self._simulator = Simulator(self.system, num_envs, control, hours, forecaster)
+        self._simulator = Simulator(self.system, num_envs, control, hours, forecaster, scenarios)
         self._length = _check_length(max_episode_steps, self._simulator.steps)
-        observations, actions = spaces.observation_parts(self.system), spaces.action_parts(self.system)
+        observations, actions = spaces.observation_parts(self.system, scenarios), spaces.action_parts(self.system)
         self.single_observation_space = spaces.as_space(observations)
         self.single_action_space = spaces.as_space(actions)
         self.observation_space = batch_space(self.single_observation_space, num_envs)

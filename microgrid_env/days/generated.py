@@ -5,6 +5,7 @@ Everything is multiplicative, because the paper's Table II gives fluctuations re
 
 import functools
 import itertools
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +29,7 @@ CHARACTER = {
     "solar": Character(30, 0.55, 0.2, (0.03, 0.06, 0.11)),
 }
 _UNREST_MEMORY = float(np.exp(-STEP_MINUTES / 60))
+_UNREST_LEFT = _UNREST_MEMORY ** np.arange(STEPS_PER_DAY // 2)
 _WEATHER_MEMORY = float(np.exp(-STEP_MINUTES / 600))
 _SLOPE_SHARE = 0.2  # of the variance between neighbouring 5-minute means, which shows inside each as a slope
 _CAUSAL_SLOPE_SHARE = 0.3  # the same in measured data, whose intervals begin where the last one ended
@@ -121,6 +123,14 @@ def spread(name: str, size: float, key: int, steps: int) -> Floats:
     unrest = CHARACTER[name].unrest
     logarithm = _series(mix(key, 3), steps, unrest, _UNREST_MEMORY) - unrest**2
     return size * np.exp(logarithm)
+
+
+def spread_from(name: str, size: float, key: int, steps: int, first: float) -> Floats:
+    """The same, given its first value."""
+    drawn = spread(name, size, key, steps)
+    if size and first:
+        drawn[: len(_UNREST_LEFT)] *= np.exp(math.log(first / drawn[0]) * _UNREST_LEFT[:steps])
+    return drawn
 
 
 def demand_days(

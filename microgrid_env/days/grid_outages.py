@@ -27,6 +27,18 @@ def outage_spans(system: System, key: int, start: int, available: Floats) -> Int
     return STEP_SECONDS * runs_of(available == 0)
 
 
+def outages_from_now(up_hours: float, out_hours: float, key: int, steps: int, is_out: bool) -> Ints:
+    """Rows as of `outages_by_step`, for random outages. One that is under way lasts as long again as any does."""
+    spans = _faults(3600 * up_hours, 3600 * out_hours, key, 0, steps * STEP_SECONDS)
+    spans = spans[spans[:, 0] > 0]
+    if is_out:
+        left_seconds = np.random.default_rng(key % 2**63).exponential(
+            3600 * up_hours * math.log1p(out_hours / up_hours)
+        )
+        spans = np.vstack([spans, (0, math.ceil(left_seconds))])
+    return outages_by_step(spans, steps)
+
+
 def _faults(up_seconds: float, out_seconds: float, key: int, start: int, end: int) -> Ints:
     """They arrive at random, even in an outage, which lasts until all are mended. So each is shorter than its mean."""
     fault_seconds = up_seconds * math.log1p(out_seconds / up_seconds)

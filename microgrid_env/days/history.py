@@ -109,6 +109,32 @@ def _weekday_kw(kw: Floats, daily_kw: Floats) -> Floats:
     return np.nan_to_num(weights) * extra_kw
 
 
+@hot
+def _with_lasting(expected_kw: float, lasting: float, source: int) -> float:
+    return expected_kw * (1 + lasting) if source == _SOLAR else expected_kw + lasting
+
+
+@hot
+def _deviation(kw: float, expected_kw: float, lasting: float, source: int, capacity_kw: float) -> tuple[float, float]:
+    """Its lasting and its passing part, after one more value."""
+    unit = expected_kw + _DIM * capacity_kw if source == _SOLAR else 1.0  # clouds scale the sun
+    lasting += _RECENT_WEIGHT * ((kw - expected_kw) / unit - lasting)
+    return lasting, kw - _with_lasting(expected_kw, lasting, source)
+
+
+@jit
+def carry_on(usual: Floats, recent: Floats, kw: Floats, step: int, source: int, capacity_kw: float) -> None:
+    """Replace all that a memory holds of the values from `step` on. Its profile becomes a running mean."""
+    for t in range(step + _FURTHEST + 1, len(usual)):
+        before = max(t - STEPS_PER_DAY, 0)
+        usual[t] = kw[before] if np.isnan(usual[before]) else usual[before] + (kw[before] - usual[before]) / PAST_DAYS
+    for t in range(step, len(recent) - 1):
+        now, later = recent[t], recent[t + 1]
+        expected = (now[MEAN] if np.isnan(usual[t]) else usual[t]) + (now[SHIFT] if now[OLD_STEPS] > 0 else 0.0)
+        later[LASTING], later[PASSING] = _deviation(kw[t], expected, now[LASTING], source, capacity_kw)
+        later[MEAN], later[SHIFT], later[OLD_STEPS] = now[MEAN], now[SHIFT], now[OLD_STEPS] - 1
+
+
 @jit
 def fill_recent(out: Floats, kw: Floats, usual: Floats, source: int, capacity_kw: float) -> None:
     """Row t of `out` is what the values before t say. With no past at all, the present one is taken as read."""
@@ -129,16 +155,9 @@ def fill_recent(out: Floats, kw: Floats, usual: Floats, source: int, capacity_kw
             if source == _DEMAND and is_old:
                 shift += (kw[last] - expected - shift) / count
                 expected += shift
-            unit = expected + _DIM * capacity_kw if source == _SOLAR else 1.0  # clouds scale the sun
-            lasting += _RECENT_WEIGHT * ((kw[last] - expected) / unit - lasting)
-            passing = kw[last] - _with_lasting(expected, lasting, source)
+            lasting, passing = _deviation(kw[last], expected, lasting, source, capacity_kw)
         out[t, MEAN], out[t, LASTING], out[t, PASSING] = total / max(count, 1), lasting, passing
         out[t, SHIFT], out[t, OLD_STEPS] = shift, resumed + STEPS_PER_DAY - _SMOOTHING_STEPS - t
-
-
-@hot
-def _with_lasting(expected_kw: float, lasting: float, source: int) -> float:
-    return expected_kw * (1 + lasting) if source == _SOLAR else expected_kw + lasting
 
 
 @hot

@@ -15,13 +15,13 @@ from .records import OUT
 _OUTAGE_STREAM = 100  # plus the generator's index
 
 
-def outages(generator: Generator, index: int, key: int, steps: int) -> NDArray[Any]:
+def outages(generator: Generator, index: int, key: int, steps: int, first_step: int = 0) -> NDArray[Any]:
     """One generator's row of the plant's `State.fails_at`. A repaired unit is available from the next step on."""
-    end = (steps + 1) * STEP_SECONDS
+    begin, end = first_step * STEP_SECONDS, (steps + 1) * STEP_SECONDS
     repair_seconds = max(round(60 * generator.repair_minutes), 1)
     trips = [round(3600 * hours) for hours in generator.trip_at_hours]
     if generator.mean_hours_between_trips:
-        second = 0
+        second = begin
         for draw in itertools.count():
             chance = ((mix(mix(key, _OUTAGE_STREAM + index), draw) % 2**53) + 1) / 2**53  # uniform in (0, 1]
             second += round(-3600 * generator.mean_hours_between_trips * math.log(chance))
@@ -30,7 +30,9 @@ def outages(generator: Generator, index: int, key: int, steps: int) -> NDArray[A
             trips.append(second)
             second += repair_seconds
     row = np.full(steps + 1, STEP_SECONDS)
-    for second in sorted((second for second in trips if second < end), reverse=True):  # so that earlier ones win
+    for second in sorted(
+        (second for second in trips if begin <= second < end), reverse=True
+    ):  # so that earlier ones win
         step = second // STEP_SECONDS
         repaired_step = -(-(second + repair_seconds) // STEP_SECONDS)  # rounded up
         row[step] = second % STEP_SECONDS

@@ -1,5 +1,6 @@
 """From a site's sources, measured or generated, to the arrays of one episode."""
 
+import dataclasses
 import functools
 import math
 from collections.abc import Callable
@@ -8,7 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ..data.fluctuation import measure_fluctuation
-from ..horizon import DEMAND, SOURCES, STEP_MINUTES, STEP_SECONDS, STEPS_PER_DAY, Floats
+from ..horizon import DEMAND, SOURCES, STEP_MINUTES, STEP_SECONDS, STEPS_PER_DAY, Floats, Ints
 from ..jit import NONE
 from ..settings.series import Series
 from ..settings.sources import Demand, Profile, Renewable, Source
@@ -24,6 +25,7 @@ _SOURCE_STREAM = 10  # plus the source's index; the kernel uses the streams belo
 _PAST_STREAM = 20  # of a generated source's days before the episode
 _JUDGED_DAYS = 28  # of a generated source, on which forecasts are judged
 _NO_CEILING_KW = 1e12
+_NOISE_RATES = 1 / np.array([generated.CHARACTER[name].noise_seconds for name in SOURCES])
 _MOST_DERIVED = 32  # Each takes at most a megabyte for a year of data.
 _DERIVED: dict[tuple[Any, ...], Any] = {}  # the most recently used last
 
@@ -62,8 +64,6 @@ class Profiles:
             if name in SOURCES and series.step_seconds < STEP_SECONDS:
                 cell_seconds[SOURCES.index(name)] = series.step_seconds
                 cells_kw[SOURCES.index(name)] = np.ascontiguousarray(series.kw)
-        rate = 1 / np.array([generated.CHARACTER[name].noise_seconds for name in SOURCES])
-        bridge = np.sinh(np.outer(rate, np.arange(1, STEP_SECONDS + 1))) / np.sinh(rate * cell_seconds)[:, None]
         errors = [*system.forecast_errors(), *(s.forecast_error_by_interval() for s in system.device_series.values())]
         fitted = [news_weights(tuple(forecast_errors * by_interval)) for by_interval in errors]
         weights, scales = map(np.array, zip(*fitted, strict=True))
@@ -81,8 +81,8 @@ class Profiles:
             habits=np.array([_habit(name) if name in self._from_past else NONE for name in names], np.int64),
             cell_seconds=cell_seconds,
             cells_kw=tuple(cells_kw),
-            memory=np.exp(-rate),
-            bridge=bridge,
+            memory=np.exp(-_NOISE_RATES),
+            bridge=_bridge(cell_seconds),
             news_weights=weights,
             error_scales=scales,
         )
@@ -94,6 +94,12 @@ class Profiles:
         for name in system.sources:
             if name in self._measured and system.fluctuation_basis[name][0] != "stated":
                 self._allow_for_data(name)
+
+    @functools.cached_property
+    def climate_of_forks(self) -> Climate:
+        """It replays no measured second."""
+        cell_seconds = np.full(len(SOURCES), STEP_SECONDS)
+        return dataclasses.replace(self.climate, cell_seconds=cell_seconds, bridge=_bridge(cell_seconds))
 
     def _allow_for_data(self, name: str) -> None:
         """Generate only the part of the site's own figures that its data does not show."""
@@ -136,9 +142,9 @@ class Profiles:
         usual, recent = self.remember(name, start - history.PAST_SECONDS, self._seen_kw(state, env, name, start))
         state.usual_kw[env, index], state.recent[env, index] = usual[history.PAST_STEPS :], recent[history.PAST_STEPS :]
 
-    def remember(self, name: str, start: int, kw: Floats) -> history.Memory:
-        """What forecasts from history know of a source whose 5-minute means from `start` on are these."""
-        if name in self._measured:
+    def remember(self, name: str, start: int | None, kw: Floats) -> history.Memory:
+        """What forecasts from history know from these 5-minute means. Any `start` places them in its data."""
+        if name in self._measured and start is not None:
             usual_kw = _steps_of(self._derived(self._usual_series, name), start, len(kw) + STEPS_PER_DAY)
         else:
             usual_kw = history.usual_kw(kw, _habit(name))
@@ -188,9 +194,9 @@ class Profiles:
             past = np.append(past[first : first + history.PAST_STEPS - 1], state.mean_kw[env, index, 0])
         return np.append(past, state.mean_kw[env, index, : state.spread.shape[2] - 1])
 
-    def all_kw(self, with_devices: bool = False) -> tuple[int, Floats]:
-        """A start, and the sources' 5-minute means from then on: all their data, or four generated weeks."""
-        start, steps = 0, _JUDGED_DAYS * STEPS_PER_DAY
+    def all_kw(self, with_devices: bool = False, generated_days: int = _JUDGED_DAYS) -> tuple[int, Floats]:
+        """A start, and the sources' 5-minute means from then on: all their data, or so many generated days."""
+        start, steps = 0, generated_days * STEPS_PER_DAY
         if measured := self._measured.values():
             start = -(-max(series.start for series in measured) // STEP_SECONDS) * STEP_SECONDS
             steps = max((min(series.end for series in measured) - start) // STEP_SECONDS, 1)
@@ -281,6 +287,11 @@ class Profiles:
             known = np.minimum(noise[before * parts + skipped // STEP_SECONDS :][: steps - early], ceiling_kw)
         means[early : early + len(known)] = known
         return means
+
+
+def _bridge(cell_seconds: Ints) -> Floats:
+    seconds = np.arange(1, STEP_SECONDS + 1)
+    return np.asarray(np.sinh(np.outer(_NOISE_RATES, seconds)) / np.sinh(_NOISE_RATES * cell_seconds)[:, None])
 
 
 @functools.lru_cache(maxsize=64)

@@ -21,16 +21,24 @@ _QUARTERS, _HALVES, _HOURS = (np.flatnonzero(np.diff(INTERVAL_STEPS)) + 1).tolis
 
 
 @jit
-def _move_errors(noise: Floats, weights: Floats, key: int, step: int) -> None:
-    """Bring the errors of the next day's steps, and the news of each, up to this step."""
+def draw_errors(noise: Floats, weights: Floats, key: int, step: int) -> None:
+    """The errors of the next day's steps, and the news of each."""
     errors, news = noise[ERRORS], noise[NEWS]
     last = STEPS_PER_DAY - 1
+    for ahead in range(STEPS_PER_DAY):
+        news[last - ahead] = normal(key, step + ahead)
+    for ahead in range(STEPS_PER_DAY):
+        errors[ahead] = dot(weights[: ahead + 1], news[last - ahead :])
+
+
+@jit
+def _move_errors(noise: Floats, weights: Floats, key: int, step: int) -> None:
+    """Bring those up to this step."""
     if step == 0:
-        for ahead in range(STEPS_PER_DAY):
-            news[last - ahead] = normal(key, ahead)
-        for ahead in range(STEPS_PER_DAY):
-            errors[ahead] = dot(weights[: ahead + 1], news[last - ahead :])
+        draw_errors(noise, weights, key, step)
         return
+    errors, news = noise[ERRORS], noise[NEWS]
+    last = STEPS_PER_DAY - 1
     arrived = news[last]
     for ahead in range(last):
         errors[ahead] = errors[ahead + 1] - weights[ahead + 1] * arrived

@@ -44,7 +44,7 @@ def _with_measured_errors(system: System) -> System:
     if system.forecasts == "truth" and not (system._forecaster or system._issued):
         return system
     from ..days.profiles import Profiles
-    from .own import measure_errors
+    from .hindcasts import measure_errors
 
     profiles = Profiles(system)
     own = measure_errors(system, profiles) if system._forecaster or system._issued else {}

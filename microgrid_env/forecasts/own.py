@@ -3,6 +3,7 @@
 import contextlib
 import copy
 import datetime as dt
+import math
 from collections.abc import Iterator
 from typing import Any
 from zoneinfo import ZoneInfo
@@ -17,14 +18,18 @@ from ..settings.forecasts import NamedForecaster
 from ..site.system import System
 from .forecasters import adds_errors, failure_text
 
-_JUDGED_MOMENTS = 400
+MOST_SCENARIOS = 1000
 _WRONG_UNIT = 100  # Forecasts that are on average this many times too large or too small are not in kW.
-_GOLDEN = (5**0.5 - 1) / 2  # Its multiples spread evenly, and never fall into step with the time of day.
 
 
 def interval_means(kw: Floats) -> Floats:
     """From a day's 288 steps, along the last axis, to the 37 intervals."""
     return np.add.reduceat(kw, LEAD_STEPS, axis=-1) / INTERVAL_STEPS
+
+
+def profiles_for(system: System, forecaster: NamedForecaster | None) -> Profiles:
+    """With the built-in forecasts on which this forecaster builds."""
+    return Profiles(system, forecaster is None, forecaster is not None and not adds_errors(forecaster.original))
 
 
 class OwnForecasts:
@@ -38,6 +43,7 @@ class OwnForecasts:
         self._issued = system._issued
         self.sources = [name for name in system.sources if forecaster or name in self._issued]
         self.given_kw = np.full((len(SOURCES), HORIZON), np.nan)  # the forecaster's last answer, before any clipping
+        self.scenarios_kw: Floats | None = None  # (N, 3, 37), if that answer was the mean of these
         self._ceiling_kw = system.ceilings_kw
         self._zone = ZoneInfo(system.timezone if system.measured else "UTC")
 
@@ -46,6 +52,19 @@ class OwnForecasts:
         self._start = start
         self._seen_kw = seen_kw
         self._remembered: dict[int, history.Memory] = {}
+        self._forked_at = math.inf
+        self._reset_forecaster(seed)
+
+    def fork(self, seed: int, step: int, future_kw: Floats) -> None:
+        """Go on into another future, of which the site's later data and forecast files know nothing."""
+        self._forked_at = min(self._forked_at, self._start + step * STEP_SECONDS)
+        if self.sees_the_future:
+            self._reset_forecaster(seed)
+        else:
+            self._seen_kw[:, history.PAST_STEPS + step :] = future_kw
+            self._remembered = {}
+
+    def _reset_forecaster(self, seed: int) -> None:
         if hasattr(self._forecaster, "reset"):
             with self._blamed("in reset"):
                 self._forecaster.reset(seed)
@@ -62,7 +81,7 @@ class OwnForecasts:
             index = SOURCES.index(name)
             kw = self.given_kw[index]
             if name in self._issued and np.isnan(kw).any():
-                kw = np.where(np.isnan(kw), self._issued[name].day_ahead(time), kw)
+                kw = np.where(np.isnan(kw), self._issued[name].day_ahead(time, self._forked_at), kw)
             if np.isnan(kw).any():
                 kw = np.where(np.isnan(kw), self._from_history(index, step), kw)
             forecast_kw[index] = interval_means(np.clip(kw, 0, self._ceiling_kw[index]))
@@ -75,7 +94,7 @@ class OwnForecasts:
         return forecast_kw
 
     def _predict(self, time: int, past_kw: Floats) -> Floats:
-        """The forecaster's values for each of the next day's steps."""
+        """The forecaster's values for each of the next day's steps, or the mean of its scenarios."""
         if self._forecaster is None:
             return np.full((len(SOURCES), STEPS_PER_DAY), np.nan)
         moment = dt.datetime.fromtimestamp(time, self._zone)
@@ -83,10 +102,19 @@ class OwnForecasts:
         when = f"at {moment:%Y-%m-%d %H:%M}"
         with self._blamed(when):
             kw = np.asarray(predict(moment, past_kw.copy()), float)  # A view would lead to the future.
-        if kw.shape not in ((len(SOURCES), STEPS_PER_DAY), (len(SOURCES), HORIZON)):
-            raise self._fault(when, f"returned the shape {kw.shape}, not (3, {STEPS_PER_DAY}) or (3, {HORIZON})")
+        shapes = (len(SOURCES), STEPS_PER_DAY), (len(SOURCES), HORIZON)
+        if kw.shape[-2:] not in shapes or kw.ndim > 3 or not kw.size:
+            problem = f"returned the shape {kw.shape}, not {shapes[0]} or {shapes[1]}"
+            raise self._fault(when, f"{problem}, with or without a first axis of scenarios")
+        if kw.ndim == 3 and len(kw) > MOST_SCENARIOS:
+            raise self._fault(when, f"returned {len(kw):,} scenarios; the limit is {MOST_SCENARIOS:,}")
         if np.isinf(kw).any():
             raise self._fault(when, "returned an infinite value")
+        self.scenarios_kw = None
+        if kw.ndim == 3:
+            within_kw = np.clip(kw, 0, self._ceiling_kw[:, None])
+            self.scenarios_kw = within_kw if kw.shape[-1] == HORIZON else interval_means(within_kw)
+            kw = kw.mean(axis=0)
         return np.repeat(kw, INTERVAL_STEPS, axis=1) if kw.shape[1] == HORIZON else kw
 
     @contextlib.contextmanager
@@ -108,7 +136,7 @@ class OwnForecasts:
 
     def _from_history(self, index: int, step: int) -> Floats:
         if index not in self._remembered:
-            first = self._start - history.PAST_SECONDS
+            first = self._start - history.PAST_SECONDS if self._forked_at == math.inf else None
             self._remembered[index] = self._profiles.remember(SOURCES[index], first, self._seen_kw[index])
         kw = np.zeros(HORIZON)
         history.fill_horizon(kw, *self._remembered[index], index, history.PAST_STEPS + step, self._ceiling_kw[index])
@@ -121,48 +149,3 @@ def _copy_of(forecaster: Any) -> Any:
     except (TypeError, copy.Error) as error:
         advice = "give it a __deepcopy__"
         raise InputError(f"forecaster: each environment needs its own copy, but {error}; {advice}") from None
-
-
-def measure_errors(system: System, profiles: Profiles) -> dict[str, Floats]:
-    """For each source with forecasts of its own, and each interval: the RMS error over the RMS forecast."""
-    start, kw = profiles.all_kw()
-    forecasts = OwnForecasts(system, system._forecaster, profiles)
-    padded_kw = np.pad(kw, ((0, 0), (history.PAST_STEPS, STEPS_PER_DAY)), constant_values=np.nan)
-    padded_kw[[name not in system.sources for name in SOURCES]] = 0
-    forecasts.begin(0, start, padded_kw)
-    has_a_past = ~np.isnan(padded_kw[:, history.PAST_STEPS - 1 :][:, : kw.shape[1]] + kw).any(axis=0)
-    steps = np.flatnonzero(has_a_past)
-    if system._forecaster:
-        errors = _relative_errors(forecasts, padded_kw, steps)
-        return {name: errors[SOURCES.index(name)] for name in forecasts.sources}
-    found = {}
-    times = start + STEP_SECONDS * steps
-    for name in forecasts.sources:
-        issued = system._issued[name]
-        covered = steps[(times >= issued.issue_times[0]) & (times < issued.ends.max())]
-        judged = covered if len(covered) >= STEPS_PER_DAY else steps
-        found[name] = _relative_errors(forecasts, padded_kw, judged)[SOURCES.index(name)]
-    return found
-
-
-def _relative_errors(forecasts: OwnForecasts, padded_kw: Floats, steps: Any) -> Floats:
-    """(3, 37), from a sample of these steps. NaN for an interval that the data is too short for."""
-    if len(steps) > _JUDGED_MOMENTS:
-        steps = np.unique(steps[(np.arange(_JUDGED_MOMENTS) * _GOLDEN % 1 * len(steps)).astype(int)])
-    squared_errors, squared_forecasts, counts = np.zeros((3, len(SOURCES), HORIZON))
-    given_sums, actual_sums = np.zeros((2, len(SOURCES)))
-    for step in steps.tolist():
-        actual_kw = interval_means(padded_kw[:, history.PAST_STEPS + step :][:, :STEPS_PER_DAY])
-        is_known = ~np.isnan(actual_kw)
-        forecast_kw = np.nan_to_num(actual_kw)
-        forecasts.revise(forecast_kw, step)
-        squared_errors += np.nan_to_num(actual_kw - forecast_kw) ** 2
-        squared_forecasts += is_known * forecast_kw**2
-        counts += is_known
-        given_kw = forecasts.given_kw if forecasts.given_kw.shape[1] == HORIZON else interval_means(forecasts.given_kw)
-        has_both = is_known & ~np.isnan(given_kw)
-        given_sums += given_kw.sum(axis=1, where=has_both)
-        actual_sums += actual_kw.sum(axis=1, where=has_both)
-    forecasts.check_unit(given_sums, actual_sums)
-    errors = np.sqrt(squared_errors / np.maximum(squared_forecasts, 1e-12))
-    return np.where(counts > 0, np.minimum(errors, 1), np.nan)

@@ -5,13 +5,15 @@ up to twenty arrays, that costs more than the physics, both to compile and to ru
 table with its numbers and with the address and shape of each of its arrays. This file teaches numba to read it.
 """
 
+import copy
+import ctypes
 import dataclasses
 import functools
 import hashlib
 import itertools
 import pkgutil
 from collections.abc import Iterator
-from typing import Any, dataclass_transform
+from typing import Any, Self, dataclass_transform
 
 import numba
 import numpy as np
@@ -19,6 +21,7 @@ from llvmlite import ir
 from numba import extending, types
 from numba.core.typing.templates import AttributeTemplate
 from numba.np.arrayobj import populate_array
+from numpy.typing import NDArray
 
 _WORD = ir.IntType(64)
 
@@ -30,17 +33,43 @@ class Struct:
     A field may also be a compiled function. That is part of the struct's type, and so is known when compiling.
     """
 
-    _address: int  # of its table
+    _table: NDArray[np.int64]
+    _address: int  # of the table
 
     def __init_subclass__(cls) -> None:
         dataclasses.dataclass(frozen=True, eq=False)(cls)
 
     def __post_init__(self) -> None:
         table = np.array(list(_words(tuple(self._by_name().values()))), np.int64)
-        vars(self).update(_table=table, _address=table.ctypes.data)
+        vars(self).update(_table=table, _address=_address(table))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), tuple(self._by_name().values())  # a copy has other addresses
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        """It changes only the addresses in the table, which is what makes a fork quick."""
+        copied = memo[id(self)] = object.__new__(type(self))
+        places, fields, table = self._places, vars(self).copy(), self._table.copy()
+        for name, place in places:
+            value = fields[name]
+            if id(value) not in memo:
+                memo[id(value)] = value.copy() if isinstance(value, np.ndarray) else copy.deepcopy(value, memo)
+            if (own := memo[id(value)]) is value:
+                continue
+            fields[name] = own
+            if isinstance(own, tuple):
+                words = list(_words(own))
+                table[place : place + len(words)] = words
+            else:
+                table[place] = _address(own)
+        vars(copied).update(fields, _table=table, _address=_address(table))
+        return copied
+
+    @functools.cached_property
+    def _places(self) -> list[tuple[str, int]]:
+        """Where the entries of each field that holds an address begin in the table."""
+        names = [name for name, value in self._by_name().items() if isinstance(value, np.ndarray | Struct | tuple)]
+        return [(name, self._numba_type_.offset(name)) for name in names]
 
     def _by_name(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self.__match_args__}  # type: ignore[attr-defined]
@@ -50,12 +79,20 @@ class Struct:
         return _struct_type(type(self).__name__, tuple((name, _type(value)) for name, value in self._by_name().items()))
 
 
+def _address(value: NDArray[Any] | Struct) -> int:
+    if isinstance(value, Struct):
+        return value._address
+    if value.size and value.flags.writeable:
+        return ctypes.addressof(ctypes.c_char.from_buffer(value))  # which is twice as quick
+    return value.ctypes.data
+
+
 def _words(value: Any) -> Iterator[int]:
     """A value's entries in the table."""
     if isinstance(value, np.ndarray):
         if not value.flags.c_contiguous:
             raise ValueError("the arrays of a struct must be C-contiguous")
-        yield from (value.ctypes.data, *value.shape)
+        yield from (_address(value), *value.shape)
     elif isinstance(value, tuple):
         for item in value:
             yield from _words(item)

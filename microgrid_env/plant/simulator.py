@@ -11,12 +11,14 @@ import numpy as np
 from ..days import history
 from ..days.calendar import Calendar
 from ..days.grid_outages import available_shares, outage_spans, outages_by_step
+from ..days.noise import mix
 from ..days.outages import outages
-from ..days.profiles import Profiles
 from ..devices.table import KINDS
 from ..errors import InputError
-from ..forecasts.forecasters import adds_errors, named_forecaster
-from ..forecasts.own import OwnForecasts
+from ..forecasts.forecasters import named_forecaster
+from ..forecasts.futures import Futures
+from ..forecasts.own import OwnForecasts, profiles_for
+from ..forecasts.scenarios import Scenarios, count_scenarios
 from ..horizon import HORIZON, SOURCES, STEP_HOURS, STEP_SECONDS, STEPS_PER_DAY, Floats
 from ..jit import Pinned
 from ..jit.lanes import aligned_zeros
@@ -65,8 +67,11 @@ def idle_keys(system: System) -> set[str]:
 class Simulator:
     """Owns the kernel's arrays. The environments add only Gymnasium's conventions to it."""
 
-    def __init__(self, system: System, copies: int, control: str, hours: float, forecaster: Any) -> None:
+    def __init__(
+        self, system: System, copies: int, control: str, hours: float, forecaster: Any, scenarios: int
+    ) -> None:
         self.system = system
+        self._scenario_count = count_scenarios(scenarios)
         self.steps = count_steps(hours)
         self.plant = describe_plant(system, control)
         self.calendar = Calendar(system, self.steps)
@@ -76,11 +81,15 @@ class Simulator:
         self._control = control
         self.has_forecaster = forecaster is not None  # in place of the system's forecasts
         own = named_forecaster(forecaster, system) if self.has_forecaster else system._forecaster
-        self._profiles = Profiles(system, own is None, own is not None and not adds_errors(own.original))
+        self._profiles = profiles_for(system, own)
         has_own = own or system._issued
         self._own_forecasts = [OwnForecasts(system, own, self._profiles) for _ in range(copies)] if has_own else []
+        self._climate = self._profiles.climate
+        self.scenarios = Scenarios(system, self._profiles, own)
+        self._futures = Futures(system, self.scenarios)
+        self._revises_forecasts = bool(has_own or scenarios)
         self.corrections = Corrections(system.unit_names, len(system.generators))
-        self._observations = spaces.Rows(spaces.observation_parts(system))
+        self._observations = spaces.Rows(spaces.observation_parts(system, self._scenario_count))
         self._advance = Pinned(advance)
         self._hooks = [hooks.new_hooks(system, units, copies) for units in system.devices_by_key.values()]
         self._finish_steps = [(Pinned(hooks.finish_step), of_kind) for of_kind in self._hooks]
@@ -141,6 +150,7 @@ class Simulator:
         starts = [self.calendar.choose(options.get("start"), seed) for seed in seeds]
         minutes = {start: self.calendar.minutes_of_day(start) for start in set(starts)}
         state, rows = self.state, list(envs)
+        self._climate = self._profiles.climate
         state.observation[rows] = first
         state.step[rows] = state.agc_kw[rows] = 0
         self.swing.moments[rows] = self.swing.waited[rows] = 0
@@ -177,13 +187,11 @@ class Simulator:
 
     def prepare(self, seconds: at.Seconds, bus: Bus | None, station: Station | None) -> None:
         """On a first run, begin to compile the kernel on another core, while the caller makes its policy."""
-        self._advance.prepare(self.plant, self._profiles.climate, self.state, seconds, bus, station, 0, 1)
+        self._advance.prepare(self.plant, self._climate, self.state, seconds, bus, station, 0, 1)
 
     def advance(self, seconds: at.Seconds, bus: Bus | None, station: Station | None, first: int, last: int) -> int:
         """Run the kernel on some copies, which must have steps left. Each thread brings its own working space."""
-        open_turns = self._advance(
-            seconds.plant, self._profiles.climate, self.state, seconds, bus, station, first, last
-        )
+        open_turns = self._advance(seconds.plant, self._climate, self.state, seconds, bus, station, first, last)
         if open_turns != NOT_FINITE:
             for finish_step, of_kind in self._finish_steps:
                 finish_step(of_kind, self.plant, self.state, first, last)
@@ -192,8 +200,8 @@ class Simulator:
     def finish_step(self, open_turns: int, envs: Sequence[int] | None = None) -> None:
         """Call once these copies, or all, have advanced, with the largest number that `advance` returned."""
         self.make_room(open_turns)
-        if self._own_forecasts:
-            self._forecast(range(len(self._own_forecasts)) if envs is None else envs)
+        if self._revises_forecasts:
+            self._forecast(range(len(self.state.step)) if envs is None else envs)
 
     def make_room(self, open_turns: int) -> None:
         while open_turns + STEP_SECONDS >= (turns := self.state.turns).shape[2]:  # each second can add one
@@ -207,23 +215,51 @@ class Simulator:
             self._look_ahead(0)
         self._forecast([0])
 
+    @property
+    def constants(self) -> tuple[object, ...]:
+        """The parts that copies of it can share."""
+        kernels = self._advance, *(finish_step for finish_step, _ in self._finish_steps)
+        days = self.calendar, self._profiles, self._climate, self.scenarios, self._futures
+        plant = self.system, self.plant, *vars(self.plant).values()
+        return self.account_keys, self.corrections, self._observations, *plant, *kernels, *days
+
+    def redraw(self, seed: int) -> None:
+        """Give the first copy another future, and leave its observation as it is."""
+        state, step = self.state, self.state.step.item()
+        own = self._own_forecasts[0] if self._own_forecasts else None
+        forecast_kw = state.observation[0, self.plant.forecast_at[:, None] + np.arange(HORIZON)]
+        self._climate = self._profiles.climate_of_forks
+        self._futures.draw_series(state, self._climate, seed, forecast_kw, own.scenarios_kw if own else None)
+        self._futures.draw_trips(state.fails_at[0], state.key.item(), step)
+        if self.system.grid:
+            is_out = not state.observation[0, self.plant.ties["connected_at"][0]]
+            self._futures.draw_outages(state.outages[0], state.mean_kw[0], state.key.item(), step, is_out)
+        if own:
+            own.fork(seed, step, state.mean_kw[0, : len(SOURCES), step : self.steps])
+        for of_kind in self._hooks:
+            hooks.look_ahead(of_kind, self.plant, state, 0)
+
     def stored_worth(self) -> Floats:
         """Of all the energy in each copy's stores."""
         worth_when_full = self.system.settlement_price_per_kwh * np.array(self.system.deliverable_kwh, float)
         return self.state.observation[:, self.plant.level_at] @ worth_when_full
 
     def _look_ahead(self, env: int) -> None:
-        look_ahead(self.plant, self._profiles.climate, self.state, np.empty(HORIZON), env)
+        look_ahead(self.plant, self._climate, self.state, np.empty(HORIZON), env)
         for of_kind in self._hooks:
             hooks.look_ahead(of_kind, self.plant, self.state, env)
 
     def _forecast(self, envs: Sequence[int]) -> None:
-        if not self._own_forecasts:
-            return
-        first = self.plant.observation_at[at.FORECAST]
-        for env in envs:
-            forecast_kw = self.state.observation[env, first : first + len(SOURCES) * HORIZON].reshape(-1, HORIZON)
-            self._own_forecasts[env].revise(forecast_kw, int(self.state.step[env]))
+        state, first, count = self.state, self.plant.observation_at[at.FORECAST], self._scenario_count
+        for env in envs if self._revises_forecasts else ():
+            row, step, given_kw = state.observation[env], int(state.step[env]), None
+            forecast_kw = row[first : first + len(SOURCES) * HORIZON].reshape(-1, HORIZON)
+            if self._own_forecasts:
+                self._own_forecasts[env].revise(forecast_kw, step)
+                given_kw = self._own_forecasts[env].scenarios_kw
+            if count:
+                scenarios_kw = row[-count * forecast_kw.size :].reshape(count, -1, HORIZON)
+                self.scenarios.fill(scenarios_kw, forecast_kw, given_kw, mix(state.key[env], step // STEPS_PER_DAY))
 
     def first_observation(self, options: Mapping[str, Any]) -> Floats:
         system, row = self.system, np.zeros(self._observations.width)

@@ -55,7 +55,7 @@ def longest_minutes(system: System) -> float:
     return float(max([1440, *(max(g.min_up_minutes, g.min_down_minutes) for g in system.generators)]))
 
 
-def observation_parts(system: System) -> dict[str, Part]:
+def observation_parts(system: System, scenarios: int = 0) -> dict[str, Part]:
     generators, batteries = len(system.generators), len(system.batteries)
     ceilings_kw = np.maximum(system.ceilings_kw, 1)  # Gymnasium warns of a box without width
     parts = {
@@ -79,6 +79,8 @@ def observation_parts(system: System) -> dict[str, Part]:
         if key in system.devices_by_key and not units[0].is_dump_load:
             low_kw, high_kw = np.transpose([unit.rated_range_kw for unit in units])
             parts[f"{key}_range_kw"] = _box(low_kw[:, None], high_kw[:, None], len(units), 3)
+    if scenarios:
+        parts["scenarios_kw"] = _box(0, ceilings_kw[:, None], scenarios, len(SOURCES), HORIZON)
     return parts
 
 
@@ -134,7 +136,7 @@ class Rows:
         places: list[Any] = [(..., span) if batch else span for span in spans]
         self._matrices = []
         for i, (key, shape) in enumerate(shapes.items()):
-            if len(shape) > 1 and shape[0] == 1:
+            if len(shape) == 2 and shape[0] == 1:
                 places[i] = (..., None, spans[i])
             elif len(shape) > 1:
                 self._matrices.append(key)

@@ -66,11 +66,11 @@ class Issued:
     def _last_ends(self) -> Floats:
         return self.ends[self.first_rows[1:] - 1]
 
-    def day_ahead(self, time: float) -> Floats:
+    def day_ahead(self, time: float, latest_issue: float = np.inf) -> Floats:
         """For each step of the day from `time`: the newest value that was issued by then, or NaN."""
         kw = np.full(STEPS_PER_DAY, np.nan)
         moments = time + _MIDDLES
-        known = np.searchsorted(self.issue_times, time, side="right")
+        known = np.searchsorted(self.issue_times, min(time, latest_issue), side="right")
         for issue in np.flatnonzero(self._last_ends[:known] > time)[::-1]:
             first, last = self.first_rows[issue : issue + 2]
             rows = first + np.searchsorted(self.begins[first:last], moments, side="right") - 1

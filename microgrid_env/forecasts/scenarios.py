@@ -1,0 +1,79 @@
+"""Equally likely futures, given a forecast. They know nothing else of the episode."""
+
+import functools
+import numbers
+
+import numpy as np
+from scipy.special import ndtr
+
+from ..days.noise import add_autoregression, mix
+from ..days.profiles import Profiles
+from ..errors import InputError
+from ..horizon import HORIZON, SOURCES, Floats
+from ..settings.forecasts import NamedForecaster
+from ..site.system import System
+from .error_model import ErrorModel, fill_quantiles, fit_errors
+from .hindcasts import hindcasts
+from .own import MOST_SCENARIOS
+
+_STREAM = 30
+_MOST_KEPT = 10**7  # chances, for all the environments of a vector
+
+
+def count_scenarios(scenarios: int, fewest: int = 0) -> int:
+    is_whole = isinstance(scenarios, numbers.Integral) and not isinstance(scenarios, bool)
+    if not (is_whole and fewest <= scenarios <= MOST_SCENARIOS):
+        raise InputError(f"scenarios: should be a whole number from {fewest} to {MOST_SCENARIOS:,}, got {scenarios!r}")
+    return int(scenarios)
+
+
+def _spread_over(scenarios_kw: Floats, count: int) -> Floats:
+    """So many of these scenarios, with each taken as nearly as often as any other."""
+    return scenarios_kw[(2 * np.arange(count) + 1) * len(scenarios_kw) // (2 * count)]
+
+
+class Scenarios:
+    """Those of one site and one kind of forecast, whose errors are measured when they are first needed."""
+
+    def __init__(self, system: System, profiles: Profiles, forecaster: NamedForecaster | None) -> None:
+        self._system, self._profiles, self._forecaster = system, profiles, forecaster
+        self._chances: dict[tuple[int, int], Floats] = {}
+
+    @functools.cached_property
+    def model(self) -> ErrorModel:
+        return fit_errors(hindcasts(self._system, self._profiles, self._forecaster), self._profiles.climate.ceiling_kw)
+
+    def fill(self, out_kw: Floats, forecast_kw: Floats, given_kw: Floats | None, key: int) -> None:
+        """(N, 3, 37), from any scenarios that a forecaster has given, and from the site's errors where those have NaN.
+
+        With one key, each scenario keeps its quantiles, and so changes from step to step only as the forecast does.
+        """
+        given_kw = None if given_kw is None else _spread_over(given_kw, len(out_kw))
+        if given_kw is None or np.isnan(given_kw).any():
+            fill_quantiles(out_kw, self.model, forecast_kw, self._even_chances(key, len(out_kw)))
+        if given_kw is not None:
+            np.copyto(out_kw, given_kw, where=~np.isnan(given_kw))
+
+    def draw(self, forecast_kw: Floats, given_kw: Floats | None, key: int, count: int) -> Floats:
+        """(count, series, 37): futures of every series, which are independent of each other."""
+        out_kw = np.empty((count, *forecast_kw.shape))
+        fill_quantiles(out_kw, self.model, forecast_kw, ndtr(self._scores(key, count)))
+        if given_kw is not None:
+            given_kw = given_kw[[mix(key, n) % len(given_kw) for n in range(count)]]
+            np.copyto(out_kw[:, : len(SOURCES)], given_kw, where=~np.isnan(given_kw))
+        return out_kw
+
+    def _scores(self, key: int, count: int) -> Floats:
+        noise = np.zeros(count * len(self.model.factor))
+        add_autoregression(noise, mix(key, _STREAM), 1.0, 0.0, 0.0)
+        # Not `@`, whose threads take far longer than the sums when the other cores are busy.
+        return np.einsum("nj,ij->ni", noise.reshape(count, -1), self.model.factor).reshape(count, -1, HORIZON)
+
+    def _even_chances(self, key: int, count: int) -> Floats:
+        """In each interval, the scenarios take evenly spaced quantiles, so that even a few have no bias."""
+        if (key, count) not in self._chances:
+            if len(self._chances) * count * len(SOURCES) * HORIZON > _MOST_KEPT:
+                self._chances.clear()
+            ranks = self._scores(key, count)[:, : len(SOURCES)].argsort(axis=0).argsort(axis=0)
+            self._chances[key, count] = (ranks + 0.5) / count
+        return self._chances[key, count]
