@@ -94,7 +94,9 @@ def usual_demand_kw(kw: Floats, minutes_of_day: Floats) -> Floats:
 
 def _weekday_kw(kw: Floats, daily_kw: Floats) -> Floats:
     """How far each step's weekday has stood out of its week, as far as that has helped to foresee the days so far."""
-    week_kw = np.pad(daily_kw[PAST_STEPS:], (0, PAST_STEPS), constant_values=np.nan)[: len(kw)]  # from each step on
+    # The mean of the week from each step on. Were it smoothed twice, it would reach into a forecast's future.
+    sums, days = _days_before(kw, range(1, PAST_DAYS + 1))[:, PAST_STEPS:]
+    week_kw = np.pad(sums / np.maximum(days, 1), (0, PAST_STEPS), constant_values=np.nan)[: len(kw)]
     same_days = range(PAST_DAYS, _WEEKS * PAST_DAYS + 1, PAST_DAYS)
     extra_kw = np.nan_to_num(_smoothed_mean(_days_before(kw - week_kw, same_days)))
 
