@@ -16,6 +16,7 @@ from .shield import Shield
 if TYPE_CHECKING:
     from .mpc.adaptive import AdaptiveReserve
     from .mpc.paper import BaseDerating, RegulationAGC, RegulationDroop
+    from .mpc.stochastic import Stochastic
 
 __all__ = [
     "AdaptiveReserve",
@@ -33,6 +34,7 @@ __all__ = [
     "RegulationAGC",
     "RegulationDroop",
     "Shield",
+    "Stochastic",
 ]
 
 # These need Pyomo, whose import takes as long as that of all else, so they are loaded on first use.
@@ -41,6 +43,7 @@ _MILP_POLICIES = {
     "BaseDerating": "paper",
     "RegulationAGC": "paper",
     "RegulationDroop": "paper",
+    "Stochastic": "stochastic",
 }
 
 

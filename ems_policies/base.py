@@ -11,9 +11,10 @@ from microgrid_env.plant.spaces import Observation
 class Policy(Protocol):
     """Anything with these two methods can be evaluated.
 
-    Three attributes are optional. ``control`` is the frequency control that the policy is meant for, ``"agc"`` or
+    Four attributes are optional. ``control`` is the frequency control that the policy is meant for, ``"agc"`` or
     ``"droop"``. ``fallbacks`` counts the steps in which its usual method failed. ``notes`` lists sentences for the
-    result. docs/environment.md gives the keys and units of observations and actions.
+    result. ``wanted_scenarios`` asks for so many scenarios in each observation. docs/environment.md
+    gives the keys and units of observations and actions.
 
     Example:
         >>> from ems_bench import evaluate

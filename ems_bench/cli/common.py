@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 SiteArgument = Annotated[str, Argument(metavar="SITE", help="klfn, cigre or a site file.")]
 POLICY_HELP = (
-    "b-drt, r-drp, r-agc, adaptive, learned, load-following, cycle-charging, least-cost, random, "
+    "b-drt, r-drp, r-agc, adaptive, stochastic, learned, load-following, cycle-charging, least-cost, random, "
     "as-run (the site's own controller), package.module:factory or exec:COMMAND."
 )
 Baseline = Annotated[

@@ -74,7 +74,13 @@ def evaluate(
         steps = env.steps_left
     else:
         hours = 24 if hours is None else hours
-        env = LoggedEnv(site, control=control_of(policy, control), hours=hours, forecaster=forecaster)
+        env = LoggedEnv(
+            site,
+            control=control_of(policy, control),
+            hours=hours,
+            forecaster=forecaster,
+            scenarios=scenarios_for(policy),
+        )
         notes = []
         _, opening = env.reset(seed=seed, options={"start": start})
         steps = count_steps(hours)
@@ -184,6 +190,11 @@ def control_of(policy: Policy, control: str | None = None) -> str:
     if control == "droop" and meant_for == "agc" and "control" in inspect.signature(type(policy)).parameters:
         raise InputError(f"control: this {type(policy).__name__} is for 'agc'; build it with control='droop' too")
     return control or meant_for
+
+
+def scenarios_for(policy: Policy) -> int:
+    """How many a policy wants in its observations."""
+    return getattr(policy, "wanted_scenarios", 0)
 
 
 def count_fallbacks(policy: Policy) -> int:

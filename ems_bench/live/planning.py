@@ -17,7 +17,7 @@ from microgrid_env.plant.spaces import Dated, Observation
 from microgrid_env.recording.live_plant import Present
 from microgrid_env.settings.series import runs_of
 
-from ..episodes.evaluation import control_of, count_fallbacks, policy_notes
+from ..episodes.evaluation import control_of, count_fallbacks, policy_notes, scenarios_for
 from ..episodes.result import as_schedule, on_time_axis, step_table
 from ..episodes.summary import provenance
 from ..year.seasonal import unknown_seasons
@@ -78,7 +78,7 @@ def advise(present: Present, policy: Policy, name: str, state: PlantState, earli
         state = state.model_copy(update={"grid_connected": bool(states[0]), **readings})
         present = present.with_grid(present.time, states)
         warnings += doubts
-    obs = present.observe(_options(state))
+    obs = present.observe(_options(state), scenarios_for(policy))
     obs |= carried
     policy.reset()
     feedback = feedback_of(policy)

@@ -33,10 +33,10 @@ BUILT_IN = _Classes(
         "random": "RandomPolicy",
     }
 )
-# These too go by name, but are in no default list. `as-run` needs a site with a [controller], and
-# `learned` needs weights.
+# These too go by name, but are in no default list. `as-run` needs a site with a [controller],
+# `learned` needs weights, and `stochastic` is slow.
 AS_RUN = "as-run"
-NAMED = BUILT_IN | {"least-cost": "LeastCost", "learned": "Learned", AS_RUN: "AsRun"}
+NAMED = BUILT_IN | {"least-cost": "LeastCost", "learned": "Learned", "stochastic": "Stochastic", AS_RUN: "AsRun"}
 ON_LEADERBOARDS = (*BUILT_IN, "least-cost", "learned")
 PAPER_POLICIES = ("b-drt", "r-drp", "r-agc")
 RULES = ("load-following", "cycle-charging", "least-cost")

@@ -26,6 +26,7 @@ _POLICIES = {
     "as-run": "the plant's own controller",
     "cycle-charging": "a rule that runs generators at full load",
     "adaptive": "a controller that plans a day ahead",
+    "stochastic": "a controller that plans for several futures",
     "b-drt": "a conventional planner",
     "r-drp": "a planner that allows for fast swings, under droop control",
     "r-agc": "a planner that allows for fast swings, under central control",

@@ -70,9 +70,9 @@ def _follow_net_load(store: _Store, covered: NDArray[np.bool_], net_kwh: Floats,
         net_kwh[step] -= given_kwh
 
 
-def year_env(system: System, span: Span, seed: int, control: str = "agc") -> LoggedEnv:
+def year_env(system: System, span: Span, seed: int, control: str = "agc", scenarios: int = 0) -> LoggedEnv:
     """An environment whose one episode is the whole span."""
-    env = LoggedEnv(system, control=control, hours=span.hours, across_gaps=True)
+    env = LoggedEnv(system, control=control, hours=span.hours, across_gaps=True, scenarios=scenarios)
     env.reset(seed=seed, options={"start": span.start.isoformat()})
     return env
 

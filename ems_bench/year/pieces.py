@@ -14,7 +14,7 @@ from microgrid_env import System
 from microgrid_env.recording.logged_env import Log, LoggedEnv
 from microgrid_env.site.roles import MONEY_KEYS
 
-from ..episodes.evaluation import control_of, count_fallbacks, policy_notes
+from ..episodes.evaluation import control_of, count_fallbacks, policy_notes, scenarios_for
 from ..episodes.summary import tally
 from ..policies import registry
 from ..running.episode import Episode, Record
@@ -81,7 +81,7 @@ def run_piece(
 ) -> Record:
     """Run each stretch after its warm-up. Without a saved state, the stores begin as the energy balance has them."""
     policy = factory(system)
-    env = year_env(system, span, seed, control_of(policy))
+    env = year_env(system, span, seed, control_of(policy), scenarios_for(policy))
     balance = functools.cache(lambda: balance_of(env, span, repeats))  # A piece with a saved state never needs it.
     days, levels = [], []
     for stretch in stretches:

@@ -11,7 +11,7 @@ import pandas as pd
 from microgrid_env import System
 from microgrid_env.horizon import STEP_HOURS
 
-from ..episodes.evaluation import control_of
+from ..episodes.evaluation import control_of, scenarios_for
 from ..episodes.result import dispatch_of, step_table
 from ..running.episode import Record
 from .balance import balance_of, year_env
@@ -58,7 +58,7 @@ def peak_week(simulation: Simulation, year: Year) -> pd.DataFrame | None:
 def run_week(system: System, factory: Any, seed: int, span: Span, levels: Sequence[list[float]] = ()) -> Record:
     """Its warm-up begins from that day's `levels`, or else from those of the energy balance."""
     policy = factory(system)
-    env = year_env(system, span, seed, control_of(policy))
+    env = year_env(system, span, seed, control_of(policy), scenarios_for(policy))
     balance = balance_of(env, span, repeats=bool(system.economics))
     first, end = _week_around(span, int(balance.demand_kwh.argmax()))
     warm_up_step = span.before(first, _WARM_UP_HOURS)

@@ -23,6 +23,7 @@ def build_model(problem: Problem, updates: list[Update] | None = None) -> Concre
     m.is_tied = Param(m.intervals, mutable=bool(problem.system.grid), initialize=0.0)  # for the whole interval
     if problem.system.grid:
         m.islanded_demand_kw = Param(m.intervals, mutable=True, initialize=0.0)
+    m.upward_share = Param(m.kinds, m.reserve_intervals, mutable=problem.prices_risk, initialize=1.0)
     _add_variables(m, problem)
     m.costs = [m.initial_worth[0]]  # each block appends its terms
     m.avoided_kwh = []  # terms that only break ties
@@ -59,6 +60,11 @@ def kept_worth(m: ConcreteModel, problem: Problem, s: int, layer: int) -> Expres
 def net_load_kw(m: ConcreteModel, h: int) -> Expression:
     """What the generators and batteries have to carry."""
     return m.forecast_kw[DEMAND, h] - m.wind_kw[h] - m.solar_kw[h] - m.injected_kw[h]
+
+
+def upward_need_kw(m: ConcreteModel, h: int) -> Expression:
+    """Of all kinds of reserve."""
+    return sum(m.upward_share[k, h] * m.need_kw[k, h] for k in m.kinds if (k, h) in m.held)
 
 
 def unformed_kw(m: ConcreteModel, h: int) -> Expression:

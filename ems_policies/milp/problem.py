@@ -78,6 +78,9 @@ class Problem:
         derating: The share of each rating that is kept free at both ends of a unit's range.
         terminal: `"target"` or `"value"`, for how the charge at the horizon's end is treated.
         sheds_for_reserve: Whether a plan may shed load to keep its upward reserve, as in the paper.
+        prices_risk: Whether a plan pays for the load that random trips are expected to shed, and never curtails to make
+            up for upward reserve that it lacks.
+        scenarios: For how many scenarios the model is solved, beside the forecast.
 
     Example:
         >>> def add_half_load(m, problem):
@@ -93,6 +96,8 @@ class Problem:
     derating: float = 0.0
     terminal: str = "target"
     sheds_for_reserve: bool = True
+    prices_risk: bool = False
+    scenarios: int = 0
     first_minute: int = 0  # With hindsight, the local time at which the episode begins.
 
     has_hindsight: ClassVar[bool] = (
@@ -363,6 +368,8 @@ class Problem:
             "plane_kw": slopes[..., 0] * forecast_kw[0, :RESERVE_INTERVALS, None],
             "plane_slope": slopes[..., 1:],
         }
+        if self.prices_risk:
+            values["upward_share"] = np.ones(spread_kw.shape[:2])
         if self.store_values:
             values["worth_per_kwh"] = self.worth_on(day_of(obs))
         worth = values.get("worth_per_kwh", self.worth_per_kwh)

@@ -6,7 +6,9 @@ from pyomo.environ import ConcreteModel, Constraint, Expression, NonNegativeReal
 from microgrid_env.horizon import SOLAR, WIND, Floats
 
 from .model import DOWN, UP, precaution_weight
-from .problem import DROOP_INTERVALS, HOURS, REGULATION, Problem
+from .problem import DROOP_INTERVALS, HOURS, REGULATION, RESERVE_INTERVALS, Problem, Values
+
+_DEEPEST_LULL = 0.9  # of a source's output. At 1, curtailing it would change nothing.
 
 
 def held_kw(m: ConcreteModel, reserve_kw: Var, holder: tuple[int, ...], h: int) -> Expression:
@@ -32,7 +34,8 @@ def add_reserve_allocation(m: ConcreteModel, problem: Problem) -> None:
         battery_kw = sum(m.battery_reserve_kw[b, s, d, k, h] for b in m.batteries for s in m.segments)
         others = m.absorbed_kw if d == DOWN else m.yielded_kw
         others_kw = others[k, h] if len(others) else 0
-        return thermal_kw + battery_kw + others_kw + m.shortfall_kw[d, k, h] == m.need_kw[k, h]
+        share = m.upward_share[k, h] if d == UP else 1
+        return thermal_kw + battery_kw + others_kw + m.shortfall_kw[d, k, h] == share * m.need_kw[k, h]
 
     @m.Constraint(sorted({h for _, h in m.absorbed_kw}))
     def room_to_absorb(m: ConcreteModel, h: int) -> Expression:
@@ -47,6 +50,14 @@ def add_reserve_allocation(m: ConcreteModel, problem: Problem) -> None:
     if not problem.sheds_for_reserve:
         prices[UP] *= precaution_weight(m)
     m.costs += [prices[d] * HOURS[h] * m.shortfall_kw[d, k, h] for d, k, h in m.shortfall_kw]
+
+
+def upward_shares(values: Values) -> Floats:
+    """Of each need, what is left if no more is held for a lull than the source gives."""
+    scale, full_kw = values["scale"], values["full_need_kw"]
+    kept = np.minimum(_DEEPEST_LULL / np.maximum(scale.sum(axis=0), 1e-9), 1)
+    need_kw = np.linalg.norm(kept * scale * values["forecast_kw"][:, :RESERVE_INTERVALS], axis=1)
+    return np.divide(need_kw, full_kw, np.ones_like(full_kw), where=full_kw > 0)
 
 
 def add_fixed_need(m: ConcreteModel, problem: Problem) -> None:

@@ -11,7 +11,7 @@ from microgrid_env.horizon import INTERVAL_MINUTES, LEAD_MINUTES, STEP_MINUTES
 from microgrid_env.plant.queries import PlantRules
 from microgrid_env.plant.spaces import Observation
 
-from .model import net_load_kw, stored_before_kwh
+from .model import net_load_kw, stored_before_kwh, upward_need_kw
 from .problem import HOURS, Problem, Values
 
 _LEAD_SECONDS = 60 * LEAD_MINUTES
@@ -99,8 +99,7 @@ def add_start_times(m: ConcreteModel, problem: Problem) -> None:
         thermal_kw = sum(problem.max_kw[g] * m.on_bus[g, h] for g in m.generators)
         bridge_kw = sum(m.bridge_kw[b, h] for b in m.batteries)
         net_kw = net_load_kw(m, h)  # planned shedding is no way out
-        reserve_kw = sum(m.need_kw[k, h] for k in m.kinds if (k, h) in m.held)
-        return thermal_kw + bridge_kw + m.tie_room_kw[h] + m.late_kw[h] >= net_kw + reserve_kw
+        return thermal_kw + bridge_kw + m.tie_room_kw[h] + m.late_kw[h] >= net_kw + upward_need_kw(m, h)
 
     up_price, _ = problem.shortfall_prices
     m.costs += [up_price * min(longest_hours, HOURS[h]) * m.late_kw[h] for h in intervals]

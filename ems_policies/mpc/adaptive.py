@@ -35,7 +35,8 @@ class AdaptiveReserve(MilpPolicy):
     """A MILP policy that holds a target limit-hit probability, by learning from its observations.
 
     It sizes its reserves from recent fluctuations, and corrects its margin from recent limit hits. Under AGC, it gives
-    the fluctuations to the cheapest units that have room. It charges early where a forecast error would be dear.
+    the fluctuations to the cheapest units that have room. It charges early where a forecast error would be dear. On a
+    site with random trips, it weighs the load that one would shed against the cost of covering it.
 
     Args:
         system: The site, from ``load_system``.
@@ -63,6 +64,7 @@ class AdaptiveReserve(MilpPolicy):
         batteries.add_ageing_cost,
         insurance.add_insurance_worth,
     )
+    wanted_scenarios = 0
 
     def __init__(
         self,
@@ -81,7 +83,7 @@ class AdaptiveReserve(MilpPolicy):
         self.feedback = new_feedback(system, target_lhp, _WORST_MISS)
         self._learn, self._fill_spreads = Pinned(learn), Pinned(fill_spreads)
         self.target_lhp, self.control = float(target_lhp), control
-        errors = system.forecast_errors()
+        errors = system.forecast_errors() * (not self.wanted_scenarios)  # Scenarios take the place of this reserve.
         locked_minutes = max((g.min_down_minutes for g in system.generators), default=0)
         epsilon = np.where(locked_minutes >= LEAD_MINUTES, _LOCKED_EPSILON, _FORECAST_EPSILON)
         # An error in the coming interval counts as a fluctuation.
@@ -93,12 +95,22 @@ class AdaptiveReserve(MilpPolicy):
         blocks = tuple(self.blocks)
         if self._by_droop:
             blocks += (reserves.add_droop_sharing,)
-        problem = Problem(system, blocks, kinds, count_segments(system), terminal=terminal, sheds_for_reserve=False)
+        problem = Problem(
+            system,
+            blocks,
+            kinds,
+            count_segments(system),
+            terminal=terminal,
+            sheds_for_reserve=False,
+            prices_risk=True,
+            scenarios=self.wanted_scenarios,
+        )
         price = system.marginal_cost_per_kwh
         self._fuel_premium = np.array([g.cost_per_kwh - price for g in system.generators])
         losses = [price * (1 - b.charge_efficiency * b.discharge_efficiency) / 2 for b in system.batteries]
         self._battery_cost = losses + problem.wear_per_kwh[:, 0]
         self._price, self._is_long = price, np.isin(np.arange(len(system.batteries)), list(problem.store_values))
+        self._has_trips = any(generator.can_trip for generator in system.generators)
         self._is_energy_scarce = insurance.insurance_price(problem) > 0
         super().__init__(problem, n_minus_1, solver, search, gap, secure_frequency)
 
@@ -115,8 +127,18 @@ class AdaptiveReserve(MilpPolicy):
     def act(self, obs: Observation) -> dict[str, Any]:
         """Choose the action for the next 5 minutes."""
         self.feedback.observe(obs)
+        margin = self.margin
         self._learn(self.feedback, next_kw(obs))
+        if self._is_recovering(obs):
+            self.feedback.loop["margin"] = min(self.margin, margin)
         return super().act(obs)
+
+    def _is_recovering(self, obs: Observation) -> bool:
+        """Whether the last step had a trip or, on a site with trips, too little reserve. No margin would help."""
+        if self._plan is None or not self._has_trips:
+            return False
+        has_tripped = (self._plan.generator_on[0] > obs["generator_available"]).any()
+        return bool(has_tripped or self._plan.shortfall_kw[0] > TOLERANCE_KW)
 
     def _scales(self, obs: Observation) -> Floats:
         booked = self.margin if self._by_droop else max(self.margin - _BOOKED_BELOW, _BOOKED_FLOOR)

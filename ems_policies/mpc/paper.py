@@ -17,13 +17,14 @@ from microgrid_env.plant.spaces import Observation
 
 from ..base import check_range
 from ..devices import device_blocks
-from ..milp import balance, batteries, contingency, generators, reserves, reservoirs, security, start_times
+from ..milp import balance, batteries, contingency, generators, reserves, reservoirs, security, start_times, trip_risk
 from ..milp.own_blocks import is_built_in
 from ..milp.problem import Block, Problem, Reserve, SolveError, count_segments
 from ..milp.terminal import add_terminal_state
 from ..plan import Plan, first_action, with_context
 from ..rules.dispatch import Dispatcher
 from .planner import Planner
+from .solver import Method
 
 logger = logging.getLogger("ems_policies")
 
@@ -67,6 +68,7 @@ class MilpPolicy:
     """What the MILP policies share."""
 
     control = "droop"
+    _planner_class = Planner
 
     def __init__(
         self, problem: Problem, n_minus_1: bool, solver: str, search: str, gap: float, secure_frequency: bool = False
@@ -79,10 +81,13 @@ class MilpPolicy:
         if secure_frequency and not problem.system.has_dynamics:
             raise InputError("secure_frequency: the site should state inertia_seconds for every generator")
         has_start_times = problem.rules.start_seconds.any()
+        has_risk = problem.prices_risk and trip_risk.trips_per_hour(problem.system).any()
         is_needed = {
             reservoirs.add_reservoirs: bool(problem.hydro_generators),
             start_times.add_start_times: has_start_times,
-            start_times.add_readiness: has_start_times and (n_minus_1 or secure_frequency),
+            start_times.add_readiness: has_start_times and (n_minus_1 or secure_frequency or has_risk),
+            trip_risk.add_trip_cover: has_risk and not (n_minus_1 or secure_frequency),
+            trip_risk.add_repair_reserve: has_risk and bool(problem.system.batteries),
             contingency.add_contingency_reserve: n_minus_1,
             security.add_frequency_security: secure_frequency,
         }
@@ -91,7 +96,7 @@ class MilpPolicy:
         problem = dataclasses.replace(problem, blocks=(*blocks, *filter(is_needed.get, is_needed)))
         self.system = problem.system
         self._rules = problem.rules
-        self._planner = Planner(problem, solver, search, check_range("gap", gap, 0, 1))
+        self._planner = self._planner_class(problem, Method(solver, search, check_range("gap", gap, 0, 1)))
         self._dispatcher = Dispatcher(problem.system)
         self.reset()
 

@@ -61,12 +61,18 @@ class Memory(NamedTuple):
     miss: float = 0  # how much dearer that commitment has lately been than the one that was chosen
     gain: float = 0  # what alternatives and moves have lately gained in a step
 
+    def inherited(self, must_run: Commitment, may_run: Commitment) -> Commitment | None:
+        """The commitment, a step later and within these bounds."""
+        return None if self.commitment is None else (self.commitment[:, _INTERVAL_A_STEP_AGO] & may_run) | must_run
+
 
 class FastSearch:
-    def __init__(self, problem: Problem, matrices: Matrices, pricer: Pricer) -> None:
+    def __init__(self, problem: Problem, matrices: Matrices, pricer: Pricer, is_recourse: bool = False) -> None:
+        """A scenario's recourse is never carried out, so its ordinary steps get the narrowest search."""
         self._problem = problem
+        self._is_recourse = is_recourse
         self._pricer = pricer
-        self._proposer = Proposer(problem, matrices)
+        self._proposer = Proposer(problem, matrices, is_recourse)
         self._models = problem.rules.models
         self._on_columns = matrices.columns("on").reshape(-1, HORIZON)
 
@@ -75,9 +81,7 @@ class FastSearch:
         numbers = self._pricer.numbers
         must_run = numbers.column_low[self._on_columns] > 0
         may_run = numbers.column_high[self._on_columns] > 0
-        inherited = None
-        if memory.commitment is not None:
-            inherited = (memory.commitment[:, _INTERVAL_A_STEP_AGO] & may_run) | must_run
+        inherited = memory.inherited(must_run, may_run)
         turn = memory.steps % _STEPS_BETWEEN_THOROUGH
         # The search's money is scaled so that a kWh of fuel costs `FUEL_PRICE` on every site.
         trials = Trials(self._pricer, _LEAST_SCALE_SHARE * FUEL_PRICE * HOURS @ values["forecast_kw"][DEMAND])
@@ -104,7 +108,7 @@ class FastSearch:
 
         def allowed_failures() -> float:
             gain = _share(warm_start_cost, trials) + memory.gain
-            return granted + gain // _GAIN_PER_FAILURE
+            return 0 if self._is_recourse and turn else granted + gain // _GAIN_PER_FAILURE
 
         if proposal is not None:
             _try_alternatives(trials, proposal, allowed_failures)

@@ -57,9 +57,9 @@ class Present:
         """For the envs below: with a grid that has this state in each second from that time on."""
         return replace(self, system=with_states(self.system, int(time.timestamp()), states))
 
-    def observe(self, state: Mapping[str, Any]) -> Observation:
+    def observe(self, state: Mapping[str, Any], scenarios: int = 0) -> Observation:
         """What the env shows a policy at this time. `state` has options of its `reset`."""
-        env = LoggedEnv(self.system, hours=STEP_HOURS)
+        env = LoggedEnv(self.system, hours=STEP_HOURS, scenarios=scenarios)
         return env.reset(seed=0, options={"start": self.time, **state})[0]
 
     def outcome(self, time: dt.datetime, state: Mapping[str, Any], action: Action, control: str) -> Observation:

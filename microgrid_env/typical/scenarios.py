@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..errors import InputError
 from ..forecasts.own import profiles_for
 from ..forecasts.scenarios import Scenarios, count_scenarios
 from ..horizon import HORIZON, SOURCES, Floats
@@ -13,8 +14,12 @@ class SiteScenarios:
         self.count = count_scenarios(count, fewest=1)
         self._scenarios = Scenarios(system, profiles_for(system, system._forecaster), system._forecaster)
 
-    def of(self, forecast_kw: Floats, day: int) -> Floats:
-        """(count, 3, 37), from a forecast of shape (3, 37). Each day has its own draw."""
+    def of(self, forecast_kw: Floats, given_kw: Floats | None) -> Floats:
+        """(count, 3, 37): taken evenly from any that are given, or else made from a forecast of shape (3, 37)."""
         scenarios_kw = np.zeros((self.count, len(SOURCES), HORIZON))
-        self._scenarios.fill(scenarios_kw, np.array(forecast_kw, float), None, day)
+        if given_kw is not None:
+            given_kw = np.asarray(given_kw, float)
+            if given_kw.shape[1:] != scenarios_kw.shape[1:] or not len(given_kw):
+                raise InputError(f"scenarios_kw: should have the shape (N, 3, {HORIZON}), got {given_kw.shape}")
+        self._scenarios.fill(scenarios_kw, forecast_kw, given_kw, key=0)
         return scenarios_kw

@@ -187,7 +187,7 @@ def read_fleet(problem: Problem, matrices: Matrices, cost: Floats) -> Fleet:
         dump_price=float(prices.of("dump_kw")),
         up_shortfall_price=prices.of_shortfall(problem, UP),
         down_shortfall_price=prices.of_shortfall(problem, DOWN),
-        uncovered_price=float(prices.of("uncovered_kw")),
+        uncovered_price=float(prices.of("uncovered_kw") + prices.of("trip_lack_kw")),
         insecure_price=float(prices.of("insecure_kw")),
         lone_loss_kw=float(problem.lone_loss_kw),
         ride_through_hours=problem.ride_through_hours,

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from microgrid_env.horizon import HORIZON, INTERVAL_MINUTES, LEAD_MINUTES
+from microgrid_env.horizon import HORIZON, INTERVAL_MINUTES, LEAD_MINUTES, Floats
 from microgrid_env.jit import clip, hot, jit, larger
 
 from ...milp.problem import HOURS, RESERVE_INTERVALS
@@ -71,7 +71,14 @@ def _set_label(label: Any, score: float, cost: float, stored_kwh: float, parent:
 
 @hot
 def _extend(
-    fleet: Fleet, lattice: Lattice, h: int, envelope: Envelope, holds_reserve: bool, point_count: int, predecessor: Any
+    fleet: Fleet,
+    lattice: Lattice,
+    h: int,
+    envelope: Envelope,
+    hinges: Floats,
+    holds_reserve: bool,
+    point_count: int,
+    predecessor: Any,
 ) -> None:
     """Try every operating point from one label, and keep the best results in `lattice.cells`."""
     parent, cost_so_far = predecessor.parent, predecessor.cost
@@ -91,6 +98,8 @@ def _extend(
         point = lattice.points[i]
         after_kwh = kept * clip(stored_kwh + point.gain_kwh, 0.0, fleet.capacity_kwh)
         cost = cost_so_far + cost_from(fleet, point, stored_kwh) - insurance_worth * after_kwh
+        for layer in range(len(hinges)):
+            cost += hinges[layer, 1] * larger(hinges[layer, 0] - after_kwh, 0.0)
         credit, scarce_credit = fleet.energy_price * after_kwh, _SCARCITY_FACTOR * fleet.energy_price * after_kwh
         if is_last:
             credit = scarce_credit = terminal_credit(fleet, after_kwh)
@@ -181,7 +190,7 @@ def sweep(fleet: Fleet, outlook: Outlook, lattice: Lattice) -> None:
             covers_loss=fleet.uncovered_price > 0 and h < RESERVE_INTERVALS,
             is_secured=fleet.insecure_price > 0 and h < RESERVE_INTERVALS,
         )
-        holds_reserve = has_reserve(interval)
+        holds_reserve, hinges = has_reserve(interval), outlook.repair_hinges[h]
         lattice.counts[h + 1] = 0
         estimate_sets(fleet, lattice, h, interval, sets)
         for k in range(len(sets)):
@@ -196,7 +205,7 @@ def sweep(fleet: Fleet, outlook: Outlook, lattice: Lattice) -> None:
                 for level in range(fleet.levels + 1):
                     usual, scarce = predecessors[level, USUAL], predecessors[level, SCARCE]
                     if usual.score < np.inf:
-                        _extend(fleet, lattice, h, uncurtailed, holds_reserve, point_count, usual)
+                        _extend(fleet, lattice, h, uncurtailed, hinges, holds_reserve, point_count, usual)
                     if scarce.score < np.inf and (scarce.parent != usual.parent or usual.score == np.inf):
-                        _extend(fleet, lattice, h, uncurtailed, holds_reserve, point_count, scarce)
+                        _extend(fleet, lattice, h, uncurtailed, hinges, holds_reserve, point_count, scarce)
                 _store_cells(fleet, lattice, h, mask)

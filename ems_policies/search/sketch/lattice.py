@@ -53,6 +53,7 @@ class Outlook(NamedTuple):
     following_kw: Floats  # the part of that which follows frequency
     need_kw: Floats  # the tables from needs.py
     ties: Floats  # the table from tie.py
+    repair_hinges: Floats  # (37, layers, 2): each kWh that the store ends below the first costs the second
     has_droop: NDArray[np.bool_]
     sets: Ints  # (37, any number): masks, or `NO_SET`
     beam_width: int  # so many of the best sets are followed,

@@ -34,6 +34,7 @@ _BEAM_WIDTH = 8  # sets of units that are followed in each interval even if othe
 _NARROW_BEAM_SHARE = 0.25  # of all sets, and no more than there are generators
 _NARROWEST_BEAM = 2
 _ADJACENT_INTERVALS = np.array([(max(h - 1, 0), h, min(h + 1, HORIZON - 1)) for h in range(HORIZON)])
+_NO_HINGES = np.zeros((HORIZON, 0, 2))
 _NO_SETS = np.zeros((HORIZON, 0), np.int64)
 
 
@@ -57,7 +58,7 @@ class _Step(NamedTuple):
 
 
 class Proposer:
-    def __init__(self, problem: Problem, matrices: Matrices) -> None:
+    def __init__(self, problem: Problem, matrices: Matrices, is_narrowest: bool = False) -> None:
         self._problem = problem
         self._matrices = matrices
         system = problem.system
@@ -69,12 +70,14 @@ class Proposer:
         self._bits_by_cost = self._bits[np.argsort(in_search_money(full_load_costs, problem), kind="stable")]
         self._has_droop = (np.arange(HORIZON) < DROOP_INTERVALS) & matrices.has("droop_kw")
         self._ponds = Ponds(problem) if problem.hydro_generators else None
+        beam_width = 0 if is_narrowest else min(int(_NARROW_BEAM_SHARE * 2**count), count)
+        self._narrow_beam = max(beam_width, _NARROWEST_BEAM)
         self._followers = system.followers
         self._merged = merged_stores(problem)
         self._outside = _outside_rows(matrices, np.flatnonzero(self._merged == 0))
         self._fleet_cost = np.zeros(0)  # the objective from which `_fleet` was last read, without the grid's part
         self._fleet_columns = np.ones(len(matrices.variables), bool)
-        for name in filter(matrices.has, ("import_kw", "export_kw", "outage_lack_kwh")):
+        for name in filter(matrices.has, ("import_kw", "export_kw", "outage_lack_kwh", "repair_lack_kwh")):
             self._fleet_columns[matrices.columns(name)] = False
         self._sweep = Pinned(sweep)
         self._fill_best_paths = Pinned(fill_best_paths)
@@ -106,16 +109,15 @@ class Proposer:
             return None
         if not np.array_equal(cost := numbers.cost[self._fleet_columns], self._fleet_cost):  # These seldom change.
             self._fleet, self._fleet_cost = read_fleet(self._problem, self._matrices, numbers.cost), cost
-        fleet, outlook, water_kwh = self._fleet, self._outlook(values, outside_kw), 0.0
+        fleet, outlook, water_kwh = self._fleet, self._outlook(numbers, values, outside_kw), 0.0
         net_kw = outlook.demand_kw - outlook.renewable_kw
         if self._ponds:
             fleet, inflow_kw, water_kwh = self._ponds.merged(fleet, values)
             renewable_kw, following_kw = outlook.renewable_kw + inflow_kw, outlook.following_kw + inflow_kw
             outlook = outlook._replace(renewable_kw=renewable_kw, following_kw=following_kw)
         if turn and known is not None and fleet.capacity_kwh > 0:  # Without a store, a full sweep is quick.
-            beam_width = max(min(int(_NARROW_BEAM_SHARE * 2**count), count), _NARROWEST_BEAM)
             favoured = (self._bits @ known)[_ADJACENT_INTERVALS]
-            outlook = outlook._replace(beam_width=beam_width, favoured=favoured, follows_undominated=False)
+            outlook = outlook._replace(beam_width=self._narrow_beam, favoured=favoured, follows_undominated=False)
         rules = self._problem.rules
         fewest = np.where(values.get("is_tied", 0), rules.fewest_running, rules.fewest_for_supply)
         fewest_on = np.minimum(may_run.sum(axis=0), fewest) - may_run[self._problem.hydro_generators].sum(axis=0)
@@ -135,7 +137,7 @@ class Proposer:
         self._ponds.commit(on, values, net_range_kw, fewest, must_run, may_run)
         return Proposal(on[0], proposal.estimate, on[1:])
 
-    def _outlook(self, values: Values, outside_kw: Floats) -> Outlook:
+    def _outlook(self, numbers: Instance, values: Values, outside_kw: Floats) -> Outlook:
         demand_kw, wind_kw, solar_kw = np.ascontiguousarray(values["forecast_kw"])
         return Outlook(
             demand_kw=demand_kw - outside_kw,
@@ -143,12 +145,23 @@ class Proposer:
             following_kw=self._followers @ values["forecast_kw"][1:],
             need_kw=tabulate_needs_kw(self._problem, self._matrices, values),
             ties=tabulate_ties(self._problem, values),
+            repair_hinges=self._repair_hinges(numbers),
             has_droop=self._has_droop,
             sets=_NO_SETS,
             beam_width=_BEAM_WIDTH,
             favoured=_NO_SETS,
             follows_undominated=True,
         )
+
+    def _repair_hinges(self, numbers: Instance) -> Floats:
+        """The layers of milp/trip_risk.py."""
+        if not self._matrices.has("repair_lack_kwh"):
+            return _NO_HINGES
+        columns, efficiency = self._matrices.columns("repair_lack_kwh").T, self._fleet.discharge_efficiency
+        hinges = np.zeros((HORIZON, columns.shape[1], 2))
+        hinges[: len(columns), :, 0] = numbers.column_high[columns].cumsum(axis=1) / efficiency
+        hinges[: len(columns), :, 1] = -np.diff(numbers.cost[columns], append=0) * efficiency
+        return hinges
 
     def _set_initial_label(self, mask: int, segments_kwh: Floats) -> None:
         label = self._lattice.labels[0, 0]
