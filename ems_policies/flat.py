@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from microgrid_env import System
-from microgrid_env.flat.codec import Codec
+from microgrid_env.flat.choice import codec_for
 from microgrid_env.plant.spaces import Observation, Rows, action_parts, observation_parts
 
 
@@ -16,6 +16,7 @@ class FlatPolicy:
         system: The site on which the agent was trained.
         agent: A function from a flat observation to a flat action, or an object with Stable-Baselines3's ``predict``.
         control: The frequency control under which it was trained, ``"agc"`` or ``"droop"``.
+        actions: As in the env that it was trained on, ``"direct"`` or ``"levers"``.
 
     Example:
         >>> import gymnasium
@@ -27,9 +28,9 @@ class FlatPolicy:
         >>> result = evaluate(policy, system, hours=0.25)
     """
 
-    def __init__(self, system: System, agent: Any, control: str = "agc") -> None:
+    def __init__(self, system: System, agent: Any, control: str = "agc", actions: str = "direct") -> None:
         self.agent, self.control = agent, control
-        self._codec, self._actions = Codec(system), Rows(action_parts(system))
+        self._codec, self._actions = codec_for(actions, system, control), Rows(action_parts(system))
         self._keys = list(observation_parts(system))
         self._memory = None
 

@@ -15,7 +15,8 @@ class StableBaselinesVecEnv(VecEnv):
     """Wraps `gym.make_vec` of a flat env. Whatever the seed, it trains on unnumbered days, so never on a test day.
 
     `options` go to every reset, and those of `set_options` to the next. An episode's last `info` has its
-    `total_cost`, `adjusted_cost` and `lhp`, for `VecMonitor`'s `info_keywords`.
+    `total_cost`, `adjusted_cost` and `lhp`, for `VecMonitor`'s `info_keywords`. With `actions="levers"`,
+    `env_method("action_masks")` gives the moves that are allowed.
     """
 
     def __init__(self, envs: VectorEnv[Any, Any, Any], options: dict[str, Any] | None = None) -> None:
@@ -77,6 +78,8 @@ class StableBaselinesVecEnv(VecEnv):
         setattr(self.envs.unwrapped, attr_name, value)
 
     def env_method(self, method_name: str, *args: Any, indices: Any = None, **kwargs: Any) -> list[Any]:
+        if method_name == "action_masks" and (action_masks := getattr(self.envs.unwrapped, method_name, None)):
+            return list(action_masks()[list(self._get_indices(indices))])
         raise AttributeError(f"there are no single environments to call {method_name} on")
 
     def env_is_wrapped(self, wrapper_class: Any, indices: Any = None) -> list[bool]:

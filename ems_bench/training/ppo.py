@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ems_policies.learned.moves import KEEP
 from ems_policies.learned.network import Network, Singles, activations, gradients, new_network, outputs_of
+from microgrid_env.flat.levers.moves import KEEP
 from microgrid_env.horizon import Ints
 from microgrid_env.plant.queries import Mask
 

@@ -2,19 +2,20 @@
 
 from typing import Any
 
-import gymnasium
 import numpy as np
+from gymnasium.spaces import flatdim
 
 from ems_policies.grid.outages import island_price
-from ems_policies.learned.console import Console
 from ems_policies.learned.fit import conditions_of, plant_of
-from ems_policies.learned.moves import KEEP
 from ems_policies.learned.network import Layer, Network, Singles
+from ems_policies.learned.outputs import best_actions, flat_actions
 from ems_policies.learned.weights import FORMAT_VERSION, Check, Header, Weights
 from microgrid_env import System
 from microgrid_env.days.calendar import TRAINING_SEEDS, Calendar
+from microgrid_env.flat import FlatVectorEnv
+from microgrid_env.flat.levers.grid import Tariff
+from microgrid_env.flat.levers.moves import KEEP, count_moves
 from microgrid_env.horizon import STEP_HOURS, STEP_SECONDS, STEPS_PER_DAY, Floats
-from microgrid_env.plant.spaces import Observation
 
 from .ppo import Learner, Pace, Samples
 
@@ -36,14 +37,8 @@ _FIRST_HIT_PRICE, _LEAST_HIT_PRICE, _MOST_HIT_PRICE = 2.0, 0.05, 20.0
 _HIT_PRICE_RATE = 0.05
 
 
-def _make_envs(system: System, control: str, copies: int) -> Any:
-    keywords: dict[str, Any] = {
-        "control": control,
-        "threads": 1,
-        "reward": "adjusted_cost",
-        "autoreset_mode": "Disabled",
-    }
-    return gymnasium.make_vec("microgrid_env/Site-v0", copies, "vector_entry_point", site=system, **keywords)
+def _make_envs(system: System, control: str, copies: int) -> FlatVectorEnv:
+    return FlatVectorEnv(copies, system, actions="levers", control=control, threads=1, autoreset_mode="Disabled")
 
 
 def _pace_at(done: float) -> Pace:
@@ -59,19 +54,21 @@ class Trainer:
         self.checks: list[Check] = []
         self._system, self._control, self._target_lhp, self._seed = system, control, target_lhp, seed
         self._rng = np.random.default_rng(seed)
-        self._envs, self._console = _make_envs(system, control, _COPIES), Console(system, control, _COPIES)
+        self._envs = _make_envs(system, control, _COPIES)
         self._check_envs = _make_envs(system, control, len(CHECK_SEEDS))
-        self._check_console = Console(system, control, len(CHECK_SEEDS))
-        self._learner = Learner(self._console.features, self._console.moves, self._console.levers, self._rng)
+        self._tariff = Tariff(system, system.grid) if system.grid else None
+        self._moves = count_moves(len(system.generators))
+        inputs, outputs = flatdim(self._envs.single_observation_space), flatdim(self._envs.single_action_space)
+        self._learner = Learner(inputs, self._moves, outputs - self._moves, self._rng)
         self._energy_price = system.marginal_cost_per_kwh
         self._step_cost = system.mean_demand_kw * STEP_HOURS * (self._energy_price or system.shedding_cost_per_kwh)
         self._island_price = island_price(system)
         self._hit_price = _FIRST_HIT_PRICE
         self._handicap = 0
-        self._last_obs: Observation | None = None
+        self._last_features: Singles | None = None
 
         # An untrained agent's day shows the size of each feature, and of the reward.
-        self._means, self._deviations = np.zeros(self._console.features, np.float32), np.ones(1, np.float32)
+        self._means, self._deviations = np.zeros(inputs, np.float32), np.ones(1, np.float32)
         steps, rewards, _ = self._run_day(_FIRST_PACE.noise)
         features = np.concatenate([step.features for step in steps])
         self._means, self._deviations = features.mean(axis=0), np.maximum(features.std(axis=0), _LEAST_DEVIATION)
@@ -82,8 +79,8 @@ class Trainer:
         pace = _pace_at(done)
         steps, rewards, lhp = self._run_day(pace.noise)
         self._mean_reward += _CENTRING_RATE * (rewards.mean() - self._mean_reward)
-        assert self._last_obs is not None
-        last_features = self._standardised(self._console.look(self._last_obs)[0])
+        assert self._last_features is not None
+        last_features = self._standardised(self._last_features)
         self._learner.learn(steps, last_features, (rewards - self._mean_reward).astype(np.float32), pace)
         excess = np.log(np.clip(lhp / self._target_lhp, 1 / np.e, np.e))
         self._hit_price = np.clip(self._hit_price * np.exp(_HIT_PRICE_RATE * excess), _LEAST_HIT_PRICE, _MOST_HIT_PRICE)
@@ -125,35 +122,37 @@ class Trainer:
 
     def _try(self, network: Network) -> tuple[float, float]:
         """The mean adjusted cost and the LHP."""
-        obs, _ = self._check_envs.reset(seed=CHECK_SEEDS)
+        features, _ = self._check_envs.reset(seed=CHECK_SEEDS)
         cost = hit_seconds = 0.0
         for _ in range(STEPS_PER_DAY):
-            obs, rewards, info = self._step(self._check_envs, obs, self._check_console.best_actions(network, obs))
+            features, rewards, info = self._step(self._check_envs, best_actions(network, features, self._moves))
             cost -= rewards.mean()
             hit_seconds += info["limit_hit_seconds"].mean()
         return float(cost), float(hit_seconds / (STEPS_PER_DAY * STEP_SECONDS))
 
-    def _step(self, envs: Any, obs: Observation, actions: Observation) -> tuple[Observation, Floats, dict[str, Any]]:
+    def _step(self, envs: FlatVectorEnv, actions: Singles) -> tuple[Singles, Floats, dict[str, Any]]:
         """A day must not bear a month's peak charge. It pays only for a rise that the month would not need anyway."""
-        after, rewards, _, _, info = envs.step(actions)
-        if tariff := self._console.tariff:
-            rewards += info["peak_cost"] - tariff.cost_of_rise(obs, info["peak_import_kw"])
-        return after, rewards, info
+        before = envs.plain_observation() if self._tariff else {}
+        features, rewards, _, _, info = envs.step(actions)
+        if self._tariff:
+            rewards += info["peak_cost"] - self._tariff.cost_of_rise(before, info["peak_import_kw"])
+        return features, rewards, info
 
     def _standardised(self, features: Singles) -> Singles:
         return (features - self._means) / self._deviations
 
-    def _price_of_net_load(self, obs: Observation) -> Floats | float:
+    def _price_of_net_load(self) -> Floats | float:
         if not self._system.grid:
             return self._energy_price
+        obs = self._envs.plain_observation()
         return np.where(obs["grid_available"] > 0, obs["grid_price_per_kwh"], self._island_price)[:, 0, 0]
 
-    def _begin_day(self) -> Observation:
+    def _begin_day(self) -> Singles:
         """Episodes last a day, so that none meets a test day. Carrying on teaches that there is a morrow."""
         seeds = self._rng.integers(TRAINING_SEEDS.start, TRAINING_SEEDS.stop, _COPIES).tolist()
-        copies, last = np.arange(_COPIES), self._last_obs
-        if last is None:
+        if self._last_features is None:
             return self._envs.reset(seed=seeds)[0]
+        copies, last = np.arange(_COPIES), self._envs.plain_observation()
         for copy in copies[_FRESH_COPIES:]:
             state = {"soc": last["soc"][copy].clip(0, 1), "generator_on": last["generator_on"][copy]}
             self._envs.reset(seed=seeds, options={"reset_mask": copies == copy, **state})
@@ -161,16 +160,16 @@ class Trainer:
 
     def _run_day(self, noise: float) -> tuple[list[Samples], Floats, float]:
         """Each step's choices and rewards, and the LHP of all."""
-        obs = self._begin_day()
+        features = self._begin_day()
         steps, rewards, hits = [], [], []
         for _ in range(STEPS_PER_DAY):
-            features, allowed = self._console.look(obs)
-            steps.append(step := self._learner.draw(self._standardised(features), allowed, noise))
-            price = self._price_of_net_load(obs)
-            obs, reward, info = self._step(self._envs, obs, self._console.actions(step.moves, step.levers))
+            steps.append(step := self._learner.draw(self._standardised(features), self._envs.action_masks(), noise))
+            price = self._price_of_net_load()
+            scores = np.arange(self._moves) == step.moves[:, None]
+            features, reward, info = self._step(self._envs, flat_actions(scores, step.levers))
             # No action changes the net load, so leaving its fuel out of the reward only takes noise away.
             net_kwh = info["demand_kwh"] - info["wind_kwh"] - info["solar_kwh"] - info["curtailed_kwh"]
             rewards.append((reward + price * np.maximum(net_kwh, 0)) / self._step_cost)
             hits.append(info["limit_hit_seconds"] / STEP_SECONDS)
-        self._last_obs = obs
+        self._last_features = features
         return steps, np.array(rewards) - self._hit_price * np.array(hits), float(np.mean(hits))

@@ -1,1 +1,1 @@
-"""The learned policy: a small neural network, with what it sees and what it may do. `ems_bench` trains it."""
+"""The learned policy: a small neural network that works the flat envs' moves and levers. `ems_bench` trains it."""

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from microgrid_env import InputError, System
-from microgrid_env.plant.spaces import Observation
+from microgrid_env.flat.levers.codec import LeverCodec
+from microgrid_env.plant.spaces import Observation, Rows, action_parts, observation_parts
 
-from .console import Console
 from .fit import other_conditions, weights_for
+from .outputs import best_actions
 
 
 class Learned:
@@ -43,9 +44,13 @@ class Learned:
             )
         self.control = header.control
         self.training_spans = header.training_spans
-        self._console = console = Console(system, self.control, 1, header.mean_demand_kw)
+        self._site_name = system.name
+        self._codec = codec = LeverCodec(system, self.control, (1,), header.mean_demand_kw)
+        self._keys = list(observation_parts(system))
+        self._row = np.zeros((1, Rows(observation_parts(system)).width))
+        self._actions = Rows(action_parts(system))
         inputs, outputs = zip(*(layer.weights.shape for layer in self._network), strict=True)
-        if (*inputs, console.moves + console.levers) != (console.features, *outputs):
+        if (*inputs, *codec.action_space.shape) != (*codec.observation_space.shape, *outputs):
             raise InputError(f"weights: {weights} is damaged: its layers have the wrong sizes")
         differing = other_conditions(header, system)
         note = f"the agent was trained on {header.site} with other values of {', '.join(differing)}"
@@ -56,6 +61,17 @@ class Learned:
 
     def act(self, obs: Observation) -> dict[str, Any]:
         """Choose the action for the next 5 minutes."""
-        action: dict[str, Any] = {key: rows[0] for key, rows in self._console.best_actions(self._network, obs).items()}
+        self._read(obs)
+        flat = best_actions(self._network, self._codec.encode(self._row), self._codec.moves)
+        self._codec.decode(flat, self._row, orders := np.empty((1, self._actions.width)))
+        action: dict[str, Any] = self._actions.unpack(orders[0])
         action["generator_on"] = action["generator_on"].astype(np.int8)
         return action
+
+    def _read(self, obs: Observation) -> None:
+        """A number that is not finite counts as 0."""
+        try:
+            np.concatenate([obs[key] for key in self._keys], axis=None, out=self._row[0])
+        except (KeyError, ValueError):
+            raise ValueError(f"the observation is not of {self._site_name}'s generators and batteries") from None
+        self._row[~np.isfinite(self._row)] = 0

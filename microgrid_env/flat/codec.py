@@ -6,13 +6,13 @@ import numpy as np
 from gymnasium.spaces import Box
 from numpy.typing import NDArray
 
-from ..errors import InputError
 from ..horizon import SOURCES, Floats
 from ..jit import Pinned
 from ..plant import spaces
 from ..plant.description import describe_plant
 from ..plant.records import OBSERVATION_KEYS
 from ..site.system import System
+from .actions import FlatActions
 from .scaling import decode, encode
 
 
@@ -44,9 +44,8 @@ class Codec:
         low = np.append([-1, -1], np.where(is_signed[1:], -1, 0)).astype(np.float32)
         width = 2 * units + 2 + sum(device.has_set_point for device in system.devices)
         self.observation_space = Box(low, np.ones_like(low), dtype=np.float32)
-        self.action_space = Box(-1, 1, (width,), np.float32)
-        self._batch, self._flat = batch, np.zeros((*(batch or (1,)), width))
-        self._shape = (*batch, width)
+        self._batch, self._actions = batch, FlatActions(width, batch)
+        self.action_space = self._actions.space
 
     def encode(self, observations: Floats) -> NDArray[np.float32]:
         flat = np.empty((len(observations), len(self._scale) + 1), np.float32)
@@ -54,14 +53,6 @@ class Codec:
         return flat if self._batch else flat[0]
 
     def decode(self, action: Any, observations: Floats, into: Floats) -> None:
-        try:
-            flat = np.asarray(action)
-            if flat.shape == self._shape:
-                self._flat[...] = flat
-                if self._decode(
-                    into, self._flat, self._plant, observations, self._merit, self._pays_for_peak, self._ranges_kw
-                ):
-                    return
-        except (TypeError, ValueError):
-            pass
-        raise InputError(f"a flat action should be finite numbers of shape {self._shape}, got {action!r}")
+        flat = self._actions.rows_of(action)
+        if not self._decode(into, flat, self._plant, observations, self._merit, self._pays_for_peak, self._ranges_kw):
+            raise self._actions.refuse(action)

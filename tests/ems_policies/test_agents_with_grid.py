@@ -5,6 +5,7 @@ import sys
 import numpy as np
 import pytest
 from helpers import CALM, action, battery, first_observation, generator, steady, system
+from lever_helpers import mask_of, orders_of
 from pyomo.environ import Constraint
 from pytest import approx
 from threadpoolctl import threadpool_limits
@@ -12,12 +13,11 @@ from threadpoolctl import threadpool_limits
 from ems_bench import evaluate
 from ems_bench.training.trainer import Trainer
 from ems_policies import ExternalPolicy, Learned, RegulationAGC, Shield
-from ems_policies.learned.console import Console
-from ems_policies.learned.grid import Tariff
 from ems_policies.learned.weights import weights_bytes
 from microgrid_env import InputError
 from microgrid_env.env import MicrogridEnv
 from microgrid_env.flat import FlatEnv
+from microgrid_env.flat.levers.grid import Tariff
 
 GRID = {"import_kw": 100, "export_kw": 30, "price_per_kwh": 0.2}
 OUT_FROM_ONE = {"available": [1, 0, *[1] * 22], "outages_announced": True}
@@ -83,10 +83,10 @@ def test_in_an_outage_the_shield_sheds_only_what_no_unit_can_carry(demand_kw, sh
 
 
 def look(plant, **seen):
-    console, obs = Console(plant, "agc", 1), first_observation(plant, start="2024-01-01T00:00")
+    obs = first_observation(plant, start="2024-01-01T00:00")
     for key, value in seen.items():
         obs[key][...] = value
-    return console, *console.look(obs)
+    return obs
 
 
 @pytest.mark.parametrize(
@@ -101,7 +101,8 @@ def look(plant, **seen):
 )
 def test_an_agent_may_run_no_generator_while_the_grid_will_do(demand_kw, start_seconds, available, may_rest):
     plant = site(demand_kw, generator=[IDLE | {"start_seconds": start_seconds}])
-    assert look(plant, grid_available=[*available, *[1] * 35])[2][0].tolist() == [may_rest, True, False, False]
+    obs = look(plant, grid_available=[*available, *[1] * 35])
+    assert mask_of(plant, obs).tolist() == [may_rest, True, False, False]
 
 
 @pytest.mark.parametrize(
@@ -123,8 +124,7 @@ def test_an_agent_may_run_no_generator_while_the_grid_will_do(demand_kw, start_s
 )
 def test_the_levers_trade_with_the_grid_within_the_peak(grid, seen, power, export, expected):
     plant = site(grid=grid, battery=[battery()], wind=WIND)
-    console = look(plant, **{"wind_forecast_kw": 0} | seen)[0]
-    orders = console.actions(np.array([0]), np.array([[0, 0, power, 0, 0, export]]))
+    orders = orders_of(plant, look(plant, **{"wind_forecast_kw": 0} | seen), [0, 0, power, 0, 0, export])
     assert (orders["battery_kw"].item(), orders["wind_fraction"].item()) == approx(expected, abs=1e-3)
     assert orders["shed_kw"] == 0
 

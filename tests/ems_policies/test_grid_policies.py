@@ -9,8 +9,8 @@ from scipy.optimize import linprog
 
 from ems_bench import evaluate, lower_bound
 from ems_policies import AdaptiveReserve, BaseDerating, CycleCharging, LeastCost, LoadFollowing, RegulationDroop
-from ems_policies.grid.peak import LEVELS, _costs_by_level
 from microgrid_env import load_system
+from microgrid_env.typical.peak import LEVELS, _costs_by_level
 
 GRID = {"import_kw": 150, "price_per_kwh": 0.1}
 FREE = battery(replacement_cost_per_kwh=0, soc_min=0, soc_max=1, soc_initial=0)

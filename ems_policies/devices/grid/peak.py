@@ -5,10 +5,10 @@ from pyomo.environ import ConcreteModel, Expression, NonNegativeReals, Param, Va
 
 from microgrid_env.horizon import HORIZON, LEAD_MINUTES, STEP_HOURS, STEP_MINUTES, Floats
 from microgrid_env.plant.spaces import Observation
+from microgrid_env.typical.peak import PEAK_MARGIN, merged_batteries
 
 from ...grid.bad_day import fill_bad_day
 from ...grid.outages import island_price
-from ...grid.peak import PEAK_MARGIN, merged_batteries
 from ...milp.problem import HOURS, Problem, Values
 from .common import add_parameters, grid_of
 

@@ -9,10 +9,10 @@ from microgrid_env.horizon import DEMAND, HORIZON, INTERVAL_MINUTES, SOLAR, STEP
 from microgrid_env.jit import Struct, clip, hot, jit
 from microgrid_env.plant import records as at
 from microgrid_env.plant.records import ordered
+from microgrid_env.typical.peak import HELD_SHARE, PEAK_MARGIN, peak_costs
 
 from ...grid.bad_day import BadDay, fill_bad_day, new_bad_day
 from ...grid.outages import OutageRisk, island_price, outage_risk
-from ...grid.peak import HELD_SHARE, PEAK_MARGIN, peak_costs
 from ..merit import Situation
 from .prices import Prices
 

@@ -2,12 +2,11 @@
 
 import numpy as np
 
-from microgrid_env import System
-from microgrid_env.devices.grid import Grid
-from microgrid_env.horizon import INTERVAL_MINUTES, LEAD_MINUTES, SOURCES, STEP_HOURS, STEP_MINUTES, Floats
-from microgrid_env.plant.spaces import Observation
-
-from ..grid.peak import HELD_SHARE, PEAK_MARGIN, peak_costs
+from ...devices.grid import Grid
+from ...horizon import INTERVAL_MINUTES, LEAD_MINUTES, SOURCES, STEP_HOURS, STEP_MINUTES, Floats
+from ...plant.spaces import Observation
+from ...site.system import System
+from ...typical.peak import HELD_SHARE, PEAK_MARGIN, peak_costs
 
 _HOURS = INTERVAL_MINUTES / 60
 _WINDOWS = np.array([2, 6, 12, 24])  # the hours ahead, among whose prices the present one is ranked

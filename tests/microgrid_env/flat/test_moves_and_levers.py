@@ -3,27 +3,22 @@
 import numpy as np
 import pytest
 from helpers import CALM, battery, first_observation, generator, random_system, steady, system
+from lever_helpers import mask_of, orders_of
 from pytest import approx
 
-from ems_policies.learned.console import Console
-from microgrid_env.env import MicrogridEnv
+from microgrid_env.flat import FlatEnv
 
 DEAR = generator("dear", max_kw=200, cost_per_kwh=0.5, initially_on=False)
 
 
 def allowed_moves(plant, **changes):
     """As pairs of the generator that stops and the one that starts, counted from 1."""
-    allowed = Console(plant, "agc", 1).look(first_observation(plant) | changes)[1][0]
+    allowed = mask_of(plant, first_observation(plant) | changes)
     return {divmod(int(move), len(plant.generators) + 1) for move in np.flatnonzero(allowed)}
 
 
 def action_of(plant, levers=(), control="agc", **changes):
-    """With the last move that is allowed, and any levers that are not given at 0."""
-    console = Console(plant, control, 1)
-    allowed = console.look(first_observation(plant) | changes)[1]
-    row = np.zeros((1, console.levers), np.float32)
-    row[0, : len(levers)] = levers
-    return {key: rows[0] for key, rows in console.actions(allowed.argmax(axis=1), row).items()}
+    return orders_of(plant, first_observation(plant) | changes, levers, control)
 
 
 @pytest.mark.parametrize(
@@ -66,6 +61,14 @@ def test_wind_is_curtailed_until_the_margin_for_a_surplus_is_there():
     assert 80 * action["wind_fraction"][0] == approx(40, abs=0.02)  # 100 - w - 40 = 2.5 × 0.2 × w
 
 
+@pytest.mark.parametrize(("lever", "margin"), [(-1, 0.338), (0.25, 4.122), (0.5, 6.796), (1, 6.796)])
+def test_the_downward_lever_reaches_every_margin_within_the_action_space(lever, margin):
+    wind = {"capacity_kw": 300, "energy_share": 0.1} | CALM | {"fluctuation": [0.2] * 4}
+    plant = system(demand=steady(100), wind=wind, generator=[generator(max_kw=3000, min_kw=40)])
+    action = action_of(plant, [0, lever], wind_forecast_kw=np.full(37, 80.0))
+    assert 80 * action["wind_fraction"][0] == approx(60 / (1 + 0.2 * margin), abs=0.02)
+
+
 def test_fluctuations_go_to_the_battery_as_far_as_its_levers_say_and_the_generator_lacks_room():
     plant = system(demand=steady(90, fluctuation=[0.1] * 4), generator=[generator()], battery=[battery()])
     action = action_of(plant, [0, 0, 0, -0.5, -0.25])
@@ -83,17 +86,15 @@ def test_under_droop_the_cheap_generator_keeps_room_for_its_share():
 def test_any_choice_is_a_legal_action_that_supplies_the_forecast(seed):
     rng = np.random.default_rng(seed)
     plant, control = random_system(rng), ("agc", "droop")[seed % 2]
-    env, console = MicrogridEnv(plant, control=control), Console(plant, control, 1)
-    obs, _ = env.reset(seed=seed)
+    env = FlatEnv(plant, control=control, actions="levers")
+    features, _ = env.reset(seed=seed)
     for _ in range(60):
-        features, allowed = console.look(obs)
-        move = rng.choice(np.flatnonzero(allowed), 1)
-        action = {key: rows[0] for key, rows in console.actions(move, rng.normal(0, 2, (1, console.levers))).items()}
+        obs, action = env.preview(flat := rng.normal(0, 2, env.action_space.shape))
         renewable_kw = sum(action[f"{name}_fraction"] * obs[f"{name}_forecast_kw"][0] for name in ("wind", "solar"))
         surplus_kw = action["generator_kw"].sum() + action["battery_kw"].sum() + renewable_kw + action["shed_kw"]
         surplus_kw -= obs["demand_forecast_kw"][0]
         floors_kw = action["generator_on"] * [unit.min_kw for unit in plant.generators]
         assert np.isfinite(features).all() and surplus_kw > -1e-6
         assert surplus_kw < 1e-6 or action["generator_kw"] == approx(floors_kw)
-        obs, _, _, _, info = env.step(action)
+        features, _, _, _, info = env.step(flat)
         assert info["corrections"] == ()

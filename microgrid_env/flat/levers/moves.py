@@ -3,12 +3,12 @@
 With G generators, move number `stopped × (G + 1) + started` has each unit's index plus 1, or 0 for no unit.
 """
 
-from microgrid_env.horizon import STEP_SECONDS, Floats
-from microgrid_env.jit import NONE, hot, jit
-from microgrid_env.plant import records as at
-from microgrid_env.plant import rules as plant_rules
-from microgrid_env.plant.queries import Mask
-from microgrid_env.plant.records import Plant, observed
+from ...horizon import STEP_SECONDS, Floats
+from ...jit import NONE, hot, jit
+from ...plant import records as at
+from ...plant import rules as plant_rules
+from ...plant.queries import Mask
+from ...plant.records import Plant, observed
 
 KEEP = 0  # the move that changes nothing
 

@@ -1,20 +1,20 @@
-"""From the agent's levers to curtailment, set-points and participation weights. docs/learned.md describes them."""
+"""From the agent's levers to curtailment, set-points and participation weights. docs/levers.md describes them."""
 
 import math
 from typing import Any
 
-from microgrid_env.flat.trade import planned_shed_kw, traded_kw
-from microgrid_env.horizon import DEMAND, HORIZON, SOLAR, STEP_SECONDS, WIND, Floats
-from microgrid_env.jit import NONE, clip, hot, jit
-from microgrid_env.plant import records as at
-from microgrid_env.plant import rules as plant_rules
-from microgrid_env.plant.records import HIGH, USUAL, Plant, observed, ordered
-
+from ...horizon import DEMAND, HORIZON, SOLAR, STEP_SECONDS, WIND, Floats
+from ...jit import NONE, clip, hot, jit
+from ...plant import records as at
+from ...plant import rules as plant_rules
+from ...plant.records import HIGH, USUAL, Plant, observed, ordered
+from ..trade import planned_shed_kw, traded_kw
 from .records import (
     BATTERY_LEVERS,
     DOWN_MARGIN,
     DOWN_SHARE,
     EXPORT,
+    MARGIN_GAIN,
     MARGIN_LEVERS,
     POWER,
     UP_MARGIN,
@@ -30,7 +30,7 @@ _TINY = 1e-9
 
 @hot
 def _margin(lever: float) -> float:
-    return _USUAL_MARGIN * math.exp(clip(lever, -4.0, 2.0) / 2)
+    return _USUAL_MARGIN * math.exp(clip(MARGIN_GAIN * lever, -4.0, 2.0) / 2)
 
 
 @hot

@@ -4,9 +4,9 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from microgrid_env.horizon import Floats, Ints
-from microgrid_env.jit import Struct
-from microgrid_env.plant.records import Plant
+from ...horizon import Floats, Ints
+from ...jit import Struct
+from ...plant.records import Plant
 
 # A lever is a number of about -1 to 1, and 0 is a fair guess. The two margins come first, then three for each battery,
 # then one for each device that takes a set-point, and last one for a grid.
@@ -14,6 +14,7 @@ UP_MARGIN, DOWN_MARGIN = range(2)
 POWER, UP_SHARE, DOWN_SHARE = range(3)
 MARGIN_LEVERS, BATTERY_LEVERS = 2, 3
 EXPORT = -1
+MARGIN_GAIN = 4  # so that levers from -1 to 1 reach every margin, from 0.34 to 6.8 standard deviations
 
 
 class Workspace(Struct):

@@ -4,16 +4,15 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from microgrid_env import System
-from microgrid_env.devices.grid.bill import WHOLE
-from microgrid_env.horizon import INTERVAL_MINUTES, SOURCES, Floats
-from microgrid_env.plant.queries import Mask, PlantRules
-from microgrid_env.plant.records import USUAL
-from microgrid_env.plant.spaces import Observation
-
+from ...devices.grid.bill import WHOLE
+from ...horizon import INTERVAL_MINUTES, SOURCES, Floats
+from ...plant.queries import Mask, PlantRules
+from ...plant.records import USUAL
+from ...plant.spaces import Observation
+from ...site.system import System
 from .grid import Tariff
-from .network import Singles
 
 _TRUST = 0.6  # the weight of the last step's variance, against the site's usual one
 _LEAST_TELLING = 0.02  # of a source's ceiling; below that, its last fluctuation says little
@@ -26,7 +25,7 @@ _HOURS = INTERVAL_MINUTES / 60
 class Sight(NamedTuple):
     """Each has a row for each observation."""
 
-    features: Singles
+    features: NDArray[np.float32]
     spread: Floats  # each source's relative standard deviation in the coming step
     least_kw: Floats  # the capacity that the plant must have
     stays_tied: Mask  # whether a grid is expected until a generator that is ordered at the next dispatch arrives
@@ -50,7 +49,7 @@ class Features:
         self._segment_range = self._soc_range[:, None] / system.depth_segments
         self._usable_kwh = self._soc_range * [b.energy_kwh * b.discharge_efficiency for b in system.batteries]
         self._scale_kwh = self._usable_kwh.sum() or self._scale_kw
-        self.tariff = Tariff(system, system.grid) if system.grid else None
+        self._tariff = Tariff(system, system.grid) if system.grid else None
         firsts = {key: units[0] for key, units in system.observed_by_key.items()}
         self._devices = {key: unit for key, unit in firsts.items() if not (unit.is_dump_load or unit is system.grid)}
         self._ranges = [f"{key}_range_kw" for key in self._devices if key in system.devices_by_key]
@@ -82,7 +81,7 @@ class Features:
             *(part.reshape(len(net_kw), -1) for part in self._of_devices(obs)),
         ]
         ahead_kw, stays_tied, import_kw = net_kw[:, self._ahead], np.zeros(len(net_kw), bool), np.zeros(len(net_kw))
-        if tariff := self.tariff:
+        if tariff := self._tariff:
             features += self._of_grid(tariff, obs, net_kw, deviation_kw, charged)
             is_tied = obs["grid_available"][:, 0, self._ahead] > WHOLE
             ahead_kw, stays_tied = ahead_kw - tariff.grid.import_kw * is_tied, np.asarray(is_tied.all(axis=1))
