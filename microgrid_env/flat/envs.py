@@ -63,21 +63,20 @@ class FlatEnv(MicrogridEnv):
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
         obs, info = super().reset(seed=seed, options=options)
-        return obs, self._with_mask(info)
+        if self._has_mask:
+            info["action_mask"] = self.action_masks()
+        return obs, info
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         obs, reward, terminated, truncated, info = super().step(action)
         reward = self.reward_scale * (reward - self.limit_hit_price * info["limit_hit_seconds"])
-        return obs, reward, terminated, truncated, self._with_mask(info)
+        if self._has_mask:
+            info["action_mask"] = self.action_masks()
+        return obs, reward, terminated, truncated, info
 
     def action_masks(self) -> Mask:
         """With `actions="levers"`: for each move, whether it is allowed in the coming step."""
         return _allowed_moves(self._codec)
-
-    def _with_mask(self, info: dict[str, Any]) -> dict[str, Any]:
-        if self._has_mask:
-            info["action_mask"] = self.action_masks()
-        return info
 
     def _take(self, action: Any) -> None:
         if isinstance(action, dict):  # from the shield

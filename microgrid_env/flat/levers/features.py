@@ -19,6 +19,7 @@ _LEAST_TELLING = 0.02  # of a source's ceiling; below that, its last fluctuation
 _LEAST_MARGIN = 0.5  # standard deviations of capacity that no move may give up
 _NEAR = np.array([0, 1, 3, 5, 7, 9, 11])  # the intervals in which the running units' room is looked at
 _FAR = np.array([5, 8, 11, 17, 23, 29])  # and those up to whose ends their energy is added up
+_TO_FAR = slice(_FAR[-1] + 1)
 _HOURS = INTERVAL_MINUTES / 60
 
 
@@ -134,12 +135,13 @@ class Features:
         range_kw = on @ self._ranges_kw
         over_kw, under_kw = net_kw - range_kw[:, 1:], range_kw[:, :1] - net_kw
         reserve_kw = self._reserve_kw(deviation_kw)
-        drawn_kwh = np.maximum.accumulate((over_kw * _HOURS).cumsum(axis=1), axis=1)[:, _FAR]
+        over_kwh, under_kwh = (kw[:, _TO_FAR] * _HOURS[_TO_FAR] for kw in (over_kw, under_kw))
+        drawn_kwh = np.maximum.accumulate(over_kwh.cumsum(axis=1), axis=1)[:, _FAR]
         lacking_kwh = drawn_kwh - (charged @ self._usable_kwh)[:, None]
         return [
             np.tanh(over_kw[:, _NEAR] / reserve_kw),
             np.tanh(under_kw[:, _NEAR] / reserve_kw),
             np.tanh(2 * lacking_kwh / self._scale_kwh),
-            np.tanh((np.maximum(over_kw, 0) * _HOURS).cumsum(axis=1)[:, _FAR] / self._scale_kwh),
-            np.tanh((np.maximum(under_kw, 0) * _HOURS).cumsum(axis=1)[:, _FAR] / self._scale_kwh),
+            np.tanh(np.maximum(over_kwh, 0).cumsum(axis=1)[:, _FAR] / self._scale_kwh),
+            np.tanh(np.maximum(under_kwh, 0).cumsum(axis=1)[:, _FAR] / self._scale_kwh),
         ]
