@@ -14,7 +14,7 @@ from .study.results import StudyResult
 from .study.statistics import paired_difference
 
 MOST_LHP = 0.02  # of an entry that is ranked
-TRACKS = ("plain", "harsh")
+TRACKS = ("plain", "harsh", "history")
 
 # The paper's policies as calibrated to an LHP of 1% on seeds 0 to 4, by experiments/paper/claims.toml.
 # B+DRT cannot reach it on CIGRE, and has the best setting that keeps the load served.
@@ -26,6 +26,11 @@ CALIBRATED = {
 _CALIBRATED_HARSH = {
     "klfn": {"b-drt": {"derating": 0.06}, "r-drp": {"epsilon": 1.56}, "r-agc": {"epsilon": 3.275}},
     "cigre": {"b-drt": {"derating": 0.2724}, "r-drp": {"epsilon": 2.541}, "r-agc": {"epsilon": 3.011}},
+}
+# The same with forecasts from history, where B+DRT is far from it on CIGRE.
+_CALIBRATED_HISTORY = {
+    "klfn": {"b-drt": {"derating": 0.0903}, "r-drp": {"epsilon": 1.649}, "r-agc": {"epsilon": 1.244}},
+    "cigre": {"b-drt": {"derating": 0.2739}, "r-drp": {"epsilon": 3.277}, "r-agc": {"epsilon": 3.126}},
 }
 
 FIRST_ERRORS = {
@@ -50,9 +55,18 @@ def harsh_plant(site: str) -> dict[str, Any]:
     return FIRST_ERRORS | LAG | TRIPS | dynamics(load_system(site).frequency_hz)
 
 
+def changes_for(site: str, track: str) -> dict[str, Any]:
+    """The changes to a site on a track, as `load_system` takes them."""
+    if track not in TRACKS:
+        raise InputError(f"track: should be {', '.join(TRACKS[:-1])} or {TRACKS[-1]}, got {track!r}")
+    if track == "harsh":
+        return harsh_plant(site)
+    return {"forecasts": "history"} if track == "history" else {}
+
+
 def settings_for(site: str, track: str) -> dict[str, dict[str, float]]:
     """The setting of each of the paper's policies."""
-    return (_CALIBRATED_HARSH if track == "harsh" else CALIBRATED)[site]
+    return {"plain": CALIBRATED, "harsh": _CALIBRATED_HARSH, "history": _CALIBRATED_HISTORY}[track][site]
 
 
 def study_for(site: str, entrants: Sequence[str], built_in: bool, track: str = "plain") -> dict[str, Any]:
@@ -60,17 +74,16 @@ def study_for(site: str, entrants: Sequence[str], built_in: bool, track: str = "
 
     An entrant is always run anew, since it may read weights that no input of the study names.
     """
-    if track not in TRACKS:
-        raise InputError(f"track: should be {' or '.join(TRACKS)}, got {track!r}")
+    changes = changes_for(site, track)
     tuned = settings_for(site, track)
     names = dict.fromkeys([*(registry.ON_LEADERBOARDS if built_in else ()), *entrants])
     policies = [{"name": name, "reuse": name in registry.ON_LEADERBOARDS, **tuned.get(name, {})} for name in names]
     study = {"format_version": 1, "name": "Benchmark", "sites": [site], "days": list(TEST_SEEDS), "policy": policies}
-    if track == "harsh":
-        if built_in:
-            policies.append({"name": "adaptive", "secure_frequency": True})
-        one_value_axes = {key: [value] for key, value in harsh_plant(site).items()}
-        study |= {"name": "Benchmark, harsh track", "set": one_value_axes}
+    if track == "harsh" and built_in:
+        policies.append({"name": "adaptive", "secure_frequency": True})
+    if changes:
+        one_value_axes = {key: [value] for key, value in changes.items()}
+        study |= {"name": f"Benchmark, {track} track", "set": one_value_axes}
     return study
 
 

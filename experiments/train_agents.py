@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from ems_bench import evaluate, protocol, train
-from ems_policies import Learned
+from ems_policies import Learned, Policy
 from ems_policies.learned.fit import SHIPPED
 from microgrid_env import System, load_system
 
@@ -37,6 +37,8 @@ RECIPES = {
     "klfn": Recipe("klfn", {}, 10_000_000, seeds=(0, 1, 2)),
     "cigre-harsh": Recipe("cigre", protocol.harsh_plant("cigre"), 10_000_000),
     "klfn-harsh": Recipe("klfn", protocol.harsh_plant("klfn"), 5_000_000),
+    "cigre-history": Recipe("cigre", protocol.changes_for("cigre", "history"), 10_000_000),
+    "klfn-history": Recipe("klfn", protocol.changes_for("klfn", "history"), 5_000_000),
 }
 
 
@@ -50,15 +52,15 @@ def trained(name: str, recipe: Recipe, seed: int, folder: Path = FOLDER) -> Path
     return path
 
 
-def days_under(weights: Path, system: System, seeds: range) -> pd.DataFrame:
-    policy = Learned(system, weights)
+def days_under(policy: Policy, system: System, seeds: range) -> pd.DataFrame:
     return pd.DataFrame([evaluate(policy, system, seed=seed).summary for seed in seeds]).set_index("seed")
 
 
 def ship(name: str, recipe: Recipe, folder: Path) -> None:
-    ranks = {}
+    system, ranks = recipe.system(), {}
     for seed in recipe.seeds:
-        days = days_under(path := trained(name, recipe, seed, folder), recipe.system(), VALIDATION_SEEDS)
+        path = trained(name, recipe, seed, folder)
+        days = days_under(Learned(system, path), system, VALIDATION_SEEDS)
         ranks[path] = (days["lhp"].mean() > protocol.MOST_LHP, days["adjusted_cost"].mean())
         print(f"{path.stem}: {days['adjusted_cost'].mean():,.1f} a day, LHP {days['lhp'].mean():.2%}", flush=True)
     shutil.copyfile(min(ranks, key=ranks.__getitem__), SHIPPED / f"{name}.npz")

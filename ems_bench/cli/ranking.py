@@ -41,7 +41,11 @@ def benchmark(
     workers: c.Workers = None,
     json: c.Json = False,
     track: Annotated[
-        str, Option(help="plain, or harsh: with first-interval errors, a lagging AGC, trips and inertia.")
+        str,
+        Option(
+            help="plain; harsh, with first-interval errors, a lagging AGC, trips and inertia; "
+            "or history, with forecasts from the past alone."
+        ),
     ] = "plain",
 ) -> None:
     """Rank policies on the fixed test days of KLFN and CIGRE."""

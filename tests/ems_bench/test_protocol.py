@@ -11,6 +11,7 @@ from helpers import ROOT
 from ems_bench import protocol
 from ems_bench.report.leaderboard import SHOWN, board_cells
 from ems_bench.study.spec import read_study
+from microgrid_env import InputError
 
 pytestmark = pytest.mark.usefixtures("blank_charts")
 
@@ -52,5 +53,21 @@ def test_the_harsh_track_has_errors_a_lag_trips_and_inertia(site):
     assert plant.has_dynamics and plant.relays and plant.agc_time_constant_seconds > 0
     assert plant.forecast_errors()[:, 0].all() and all(unit.can_trip for unit in plant.generators)
     assert [seed for seed, _ in case.days] == list(range(1000, 1030))
-    plain, harsh = (protocol.study_for(site, ["b-drt"], False, track)["policy"][0] for track in protocol.TRACKS)
+    plain, harsh = (protocol.study_for(site, ["b-drt"], False, track)["policy"][0] for track in ("plain", "harsh"))
     assert plain["derating"] != harsh["derating"]  # each plant has its own calibration
+
+
+@pytest.mark.parametrize("site", ["klfn", "cigre"])
+def test_the_history_track_has_the_same_days_and_forecasts_from_the_past(site):
+    plain, history = (
+        read_study(protocol.study_for(site, ["r-agc"], False, track))[1][0] for track in ("plain", "history")
+    )
+    assert (plain.system.forecasts, history.system.forecasts) == ("truth", "history")
+    assert history.system.forecast_errors()[:, 0].all() and not plain.system.forecast_errors()[:, 0].any()
+    assert history.days == plain.days and history.system.generators == plain.system.generators
+    assert history.settings["epsilon"] != plain.settings["epsilon"]
+
+
+def test_an_unknown_track_is_refused():
+    with pytest.raises(InputError, match="track: should be plain, harsh or history, got 'past'"):
+        protocol.study_for("klfn", [], True, "past")

@@ -17,10 +17,10 @@ from microgrid_env import InputError, load_system
 KLFN = SHIPPED / "klfn.npz"
 
 
-@pytest.mark.parametrize("is_harsh", [False, True])
+@pytest.mark.parametrize("track", protocol.TRACKS)
 @pytest.mark.parametrize("site", ["klfn", "cigre"])
-def test_a_shipped_agent_fits_its_site_exactly_and_beats_the_best_rule(site, is_harsh):
-    plant = load_system(site, protocol.harsh_plant(site) if is_harsh else {})
+def test_a_shipped_agent_fits_its_site_exactly_and_beats_the_best_rule(site, track):
+    plant = load_system(site, protocol.changes_for(site, track))
     ours, theirs = (evaluate(kind(plant), plant, seed=5).summary for kind in (Learned, LeastCost))
     assert ours["adjusted_cost"] < theirs["adjusted_cost"] and ours["notes"] == []
 
