@@ -105,4 +105,5 @@ def leaderboard(result: StudyResult) -> pd.DataFrame:
         table["against_leader"] = [gap["relative_difference"] for gap in gaps]
         table["against_leader_low"] = [gap["relative_low"] for gap in gaps]
         table["against_leader_high"] = [gap["relative_high"] for gap in gaps]
-    return table
+    track_in_name = f" [{table['variant'].iloc[0]}]"  # It is the same for all entries.
+    return table.assign(case=table["case"].str.removesuffix(track_in_name), variant="")

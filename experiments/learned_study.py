@@ -6,6 +6,7 @@ Agents that train_agents.py has left in results/agents are reused, and any other
 """
 
 import argparse
+import itertools
 import json
 from pathlib import Path
 
@@ -35,7 +36,7 @@ def _title(name: str) -> str:
 
 def shipped() -> list[dict[str, str]]:
     rows = []
-    for name in sorted(RECIPES, key=lambda name: ("harsh" in name, "cigre" in name)):
+    for name in sorted(RECIPES, key=lambda name: (name.partition("-")[2], "cigre" in name)):
         header = read_weights(path := SHIPPED / f"{name}.npz").header
         made_by = f"`--steps {RECIPES[name].steps} --seed {header.seed}`"
         figures = {"CPU minutes": f"{header.cpu_minutes:.0f}", "Size, kB": f"{path.stat().st_size / 1000:.0f}"}
@@ -45,23 +46,57 @@ def shipped() -> list[dict[str, str]]:
 
 def seeds() -> list[dict[str, str]]:
     recipe, rows = RECIPES["klfn"], []
+    system = recipe.system()
     for seed in recipe.seeds:
         rows.append({"Seed of training": str(seed)})
         for heading, day_seeds in (("Validation days", VALIDATION_SEEDS), ("Test days", TEST_SEEDS)):
-            days = days_under(trained("klfn", recipe, seed), recipe.system(), day_seeds)
+            days = days_under(Learned(system, trained("klfn", recipe, seed)), system, day_seeds)
             rows[-1][heading] = f"{days['adjusted_cost'].mean():,.1f}, {days['lhp'].mean():.2%}"
     return rows
 
 
 def transfer() -> list[dict[str, str]]:
-    """The agents for the plain track on the harsh one, against those that were trained for it."""
+    """The agents for the plain track on the other tracks, against those that were trained for them."""
     rows = []
-    for site in protocol.CALIBRATED:
-        system = RECIPES[f"{site}-harsh"].system()
-        plain, harsh = (days_under(SHIPPED / f"{name}.npz", system, TEST_SEEDS) for name in (site, f"{site}-harsh"))
-        lhps = {"Its LHP": f"{plain['lhp'].mean():.2%}", "The harsh agent's LHP": f"{harsh['lhp'].mean():.2%}"}
-        rows.append({"Site": site.upper(), "The plain agent's extra cost [95%]": relative(plain, harsh), **lhps})
+    for track, site in itertools.product(protocol.TRACKS[1:], protocol.CALIBRATED):
+        system = RECIPES[name := f"{site}-{track}"].system()
+        plain = days_under(Learned(system, SHIPPED / f"{site}.npz"), system, TEST_SEEDS)
+        own = days_under(Learned(system, SHIPPED / f"{name}.npz"), system, TEST_SEEDS)
+        rows.append(
+            {
+                "Site and track": _title(name),
+                "The plain agent's extra cost [95%]": relative(plain, own),
+                "Its LHP": f"{plain['lhp'].mean():.2%}",
+                "LHP of the track's agent": f"{own['lhp'].mean():.2%}",
+            }
+        )
     return rows
+
+
+def against_ppo(out: Path) -> list[dict[str, str]]:
+    """Stable-Baselines3's PPO and `learned`, on KLFN's test days."""
+    import train_ppo  # which needs the `rl` extra
+
+    if not (minutes := out / "cpu-minutes.txt").exists():
+        minutes.write_text(str(train_ppo.train("klfn", folder=out)))
+    system = load_system("klfn")
+    ours = days_under(Learned(system), system, TEST_SEEDS)
+    theirs = days_under(train_ppo.trained(system, out), system, TEST_SEEDS)
+    agents = {
+        "`learned`": (ours, RECIPES["klfn"].steps, read_weights(SHIPPED / "klfn.npz").header.cpu_minutes),
+        "Stable-Baselines3's PPO": (theirs, train_ppo.STEPS, float(minutes.read_text())),
+    }
+    return [
+        {
+            "Agent": name,
+            "Steps of training": f"{steps:,}",
+            "CPU minutes": f"{cpu_minutes:.0f}",
+            "Adjusted cost": f"{days['adjusted_cost'].mean():,.1f}",
+            "Against `learned` [95%]": "" if days is ours else relative(days, ours),
+            "LHP": f"{days['lhp'].mean():.2%}",
+        }
+        for name, (days, steps, cpu_minutes) in agents.items()
+    ]
 
 
 def speed() -> list[dict[str, str]]:

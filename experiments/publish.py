@@ -1,13 +1,15 @@
 """Make every table and figure of the README and the docs again, and write them into their pages. It resumes.
 
-    python experiments/publish.py DATA [--only PART]... [--out results/published]
+    python experiments/publish.py DATA [--only PART]... [--track TRACK]... [--out results/published]
 
 DATA is a folder with the public data that docs/validation.md credits. Results are kept under the hash of the code
 that made them, so nothing from other code is reused. All parts take about three hours on two cores. `performance`
-and `learned` need an idle machine with Linux, and `sizing` needs Chromium.
+and `learned` need an idle machine with Linux, `sizing` needs Chromium, and `ppo` the `rl` extra. `--track` limits
+`leaderboards` to some tracks.
 """
 
 import argparse
+import functools
 import json
 import os
 import re
@@ -15,7 +17,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import adaptive_study
@@ -57,9 +59,9 @@ def _check_calibration(site: str, track: str, out: Path) -> None:
             print(f"{site}, {track}, {row['policy']}: the protocol has {value}, but {row['message']}")
 
 
-def leaderboards(data: Path, out: Path) -> Tables:
+def leaderboards(data: Path, out: Path, tracks: Sequence[str] = protocol.TRACKS) -> Tables:
     found = {}
-    for track in protocol.TRACKS:
+    for track in tracks:
         for site in protocol.CALIBRATED:
             _check_calibration(site, track, out / "studies")
             study = protocol.study_for(site, [], True, track) | {"bound": True}
@@ -80,6 +82,10 @@ def adaptive(data: Path, out: Path) -> Tables:
 def learned(data: Path, out: Path) -> Tables:
     learned_study.draw_curves(PICTURES / "learning-curves.png")
     return learned_study.tables(data / "ouessant" / "site.toml", out)
+
+
+def ppo(data: Path, out: Path) -> Tables:
+    return {"ppo on the levers": markdown(learned_study.against_ppo(out / "ppo"))}
 
 
 def frequency(data: Path, out: Path) -> Tables:
@@ -148,7 +154,7 @@ def pictures(data: Path, out: Path) -> Tables:
 PARTS: dict[str, Callable[[Path, Path], Tables]] = {
     part.__name__: part
     for part in (paper, leaderboards, reserves, adaptive, learned, frequency, starts, sizing, performance, pictures)
-} | {"devices": devices, "fade": fade, "seasons": seasons, "peak": peak, "validation": validation.tables}
+} | {"devices": devices, "fade": fade, "seasons": seasons, "peak": peak, "ppo": ppo, "validation": validation.tables}
 
 
 def write_pages(tables: Tables) -> None:
@@ -169,7 +175,9 @@ if __name__ == "__main__":
     parser.add_argument("data", type=Path)
     parser.add_argument("--only", choices=PARTS, action="append")
     parser.add_argument("--out", type=Path, default=Path("results/published"))
+    parser.add_argument("--track", choices=protocol.TRACKS, action="append")
     options = parser.parse_args()
+    parts = PARTS | {"leaderboards": functools.partial(leaderboards, tracks=options.track or protocol.TRACKS)}
     for part in options.only or PARTS:
-        write_pages(PARTS[part](options.data.resolve(), options.out / versions()["code"]))
+        write_pages(parts[part](options.data.resolve(), options.out / versions()["code"]))
         print(f"{part}: written")

@@ -71,3 +71,9 @@ def test_the_history_track_has_the_same_days_and_forecasts_from_the_past(site):
 def test_an_unknown_track_is_refused():
     with pytest.raises(InputError, match="track: should be plain, harsh or history, got 'past'"):
         protocol.study_for("klfn", [], True, "past")
+
+
+def test_a_leaderboard_leaves_the_track_s_change_out_of_its_names():
+    episodes = pd.DataFrame({"case": "mine [forecasts=history]", "seed": range(30), "adjusted_cost": 1.0, "lhp": 0.0})
+    table = episodes.groupby("case", as_index=False).mean().assign(days=30, variant="forecasts=history")
+    assert board_cells(protocol.leaderboard(SimpleNamespace(table=table, episodes=episodes)))[1][0][0] == "mine"
