@@ -2,7 +2,7 @@
 
     python experiments/train_agents.py [--out results/agents]
 
-That takes a little over an hour of one core. Where there are several seeds, the cheapest agent on validation days is shipped.
+That takes 70 minutes of one core. Where there are several seeds, the cheapest agent on validation days is shipped.
 """
 
 import argparse
