@@ -14,10 +14,10 @@ from microgrid_env.horizon import HORIZON, INTERVAL_MINUTES, LEAD_MINUTES, SOURC
 from microgrid_env.plant.orders import TOLERANCE_KW
 from microgrid_env.plant.queries import Mask, PlantRules
 from microgrid_env.plant.spaces import Observation
+from microgrid_env.typical.peak import peak_costs
 
 from ..grid.bad_day import BadDay, new_bad_day
 from ..grid.outages import OutageRisk, outage_risk
-from ..grid.peak import peak_costs
 from ..seasons import StoreValues, day_of, store_values
 from .support import Support, fit_support
 

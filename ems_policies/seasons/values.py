@@ -9,9 +9,10 @@ from microgrid_env import System
 from microgrid_env.devices.device import Store
 from microgrid_env.horizon import Floats
 from microgrid_env.plant.spaces import Observation
+from microgrid_env.typical.coarse import CoarseStore, coarse_store
 from microgrid_env.typical.months import days_by_month
 
-from .coarse import CoarseStore, coarse_store, gains_kwh, offers
+from .coarse import gains_kwh, offers
 
 LEVELS = np.linspace(0, 1, 121)  # of a store's usable range
 

@@ -13,10 +13,10 @@ from ems_bench import evaluate, lower_bound
 from ems_policies import AdaptiveReserve, CycleCharging, LeastCost, LoadFollowing, RegulationAGC
 from ems_policies.milp.problem import Problem
 from ems_policies.rules.least_cost.prices import PriceList
-from ems_policies.seasons.coarse import coarse_store
 from microgrid_env import InputError, load_system
 from microgrid_env.env import MicrogridEnv
 from microgrid_env.loading import settings_of
+from microgrid_env.typical.coarse import coarse_store
 
 CONVEX = [[0.1, 40_000], [0.4, 2500], [0.8, 1000]]  # as depth², and then less steeply
 CONCAVE = [[0.2, 2000], [0.8, 1000]]  # as its square root

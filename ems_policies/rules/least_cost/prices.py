@@ -9,9 +9,9 @@ from microgrid_env import System
 from microgrid_env.horizon import DEMAND, Floats
 from microgrid_env.jit import Struct
 from microgrid_env.plant.spaces import Observation
+from microgrid_env.typical.coarse import coarse_store
 
 from ...seasons import day_of, store_values
-from ...seasons.coarse import coarse_store
 from ..dispatch import start_reluctance
 
 _PAYBACK_HOURS = 0.5  # a start must pay for itself, and for the stop that follows it, in this time
