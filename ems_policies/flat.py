@@ -17,6 +17,7 @@ class FlatPolicy:
         agent: A function from a flat observation to a flat action, or an object with Stable-Baselines3's ``predict``.
         control: The frequency control under which it was trained, ``"agc"`` or ``"droop"``.
         actions: As in the env that it was trained on, ``"direct"`` or ``"levers"``.
+        scenarios: As in that env.
 
     Example:
         >>> import gymnasium
@@ -28,10 +29,12 @@ class FlatPolicy:
         >>> result = evaluate(policy, system, hours=0.25)
     """
 
-    def __init__(self, system: System, agent: Any, control: str = "agc", actions: str = "direct") -> None:
-        self.agent, self.control = agent, control
-        self._codec, self._actions = codec_for(actions, system, control), Rows(action_parts(system))
-        self._keys = list(observation_parts(system))
+    def __init__(
+        self, system: System, agent: Any, control: str = "agc", actions: str = "direct", scenarios: int = 0
+    ) -> None:
+        self.agent, self.control, self.wanted_scenarios = agent, control, scenarios
+        self._codec, self._actions = codec_for(actions, system, control, (), scenarios), Rows(action_parts(system))
+        self._keys = list(observation_parts(system, scenarios))
         self._memory = None
 
     def reset(self) -> None:

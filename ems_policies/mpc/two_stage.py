@@ -6,6 +6,7 @@ candidates for the first stage are priced in every scenario, and the one with th
 
 import contextlib
 import copy
+from typing import Any
 
 import numpy as np
 
@@ -132,7 +133,10 @@ def _with_near(values: Values, near: Commitment) -> Values:
 def _storing_rows(problem: Problem, matrices: Matrices) -> Floats:
     """For each battery, flexible load and river: the columns' shares in the first interval's power into its store."""
     system, columns = problem.system, matrices.columns
-    pairs = [(columns("charge_kw")[b, :, 0], columns("discharge_kw")[b, :, 0]) for b in range(len(system.batteries))]
+    batteries = range(len(system.batteries))
+    pairs: list[tuple[Any, Any]] = [
+        (columns("charge_kw")[b, :, 0], columns("discharge_kw")[b, :, 0]) for b in batteries
+    ]
     pairs += [([], columns("generator_kw")[g, 0]) for g in problem.hydro_generators]
     for key, units in system.devices_by_key.items():
         pairs += [(columns(f"{key}_kw")[i, 0], []) for i, unit in enumerate(units) if unit.has_set_point]

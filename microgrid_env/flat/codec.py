@@ -19,7 +19,7 @@ from .scaling import decode, encode
 class Codec:
     """It needs only the system, so that the flat envs and `FlatPolicy` share it. `batch` is the leading shape."""
 
-    def __init__(self, system: System, batch: tuple[int, ...] = ()) -> None:
+    def __init__(self, system: System, batch: tuple[int, ...] = (), scenarios: int = 0) -> None:
         self._plant, self._decode = describe_plant(system, "agc"), Pinned(decode)
         count, units = len(system.generators), len(system.unit_names)
         merit = system.merit_order
@@ -27,7 +27,7 @@ class Codec:
         self._pays_for_peak = bool(system.grid and system.grid.peak_price_per_kw)
         self._ranges_kw = np.zeros((units, 2))
 
-        rows = spaces.Rows(observations := spaces.observation_parts(system))
+        rows = spaces.Rows(observations := spaces.observation_parts(system, scenarios))
         self._scale = np.ones(rows.width)
         scale, ceilings_kw = rows.unpack(self._scale), np.maximum(system.ceilings_kw, 1)
         scale["generator_minutes_in_state"] /= [max(g.min_up_minutes, g.min_down_minutes, 5) for g in system.generators]
@@ -39,6 +39,8 @@ class Codec:
 
         for key in list(observations)[len(OBSERVATION_KEYS) :]:  # those of devices
             scale[key] /= np.maximum(observations[key].high, np.negative(observations[key].low))
+        if scenarios:
+            scale["scenarios_kw"][:] = 1 / ceilings_kw.max()
 
         is_signed = np.concatenate([np.full(part.shape, part.low) < 0 for part in observations.values()], axis=None)
         low = np.append([-1, -1], np.where(is_signed[1:], -1, 0)).astype(np.float32)

@@ -57,7 +57,7 @@ class FlatEnv(MicrogridEnv):
         refuse_controller(keywords.get("control", "agc"), "a flat env")
         super().__init__(site, **keywords)
         self.reward_scale, self.limit_hit_price = _check_shaping(reward_scale, limit_hit_price)
-        self._codec = codec_for(actions, self.system, self.control)
+        self._codec = codec_for(actions, self.system, self.control, (), keywords.get("scenarios", 0))
         self._has_mask = isinstance(self._codec, LeverCodec)
         self.observation_space, self.action_space = self._codec.observation_space, self._codec.action_space
 
@@ -104,7 +104,7 @@ class FlatVectorEnv(MicrogridVectorEnv):
         refuse_controller(keywords.get("control", "agc"), "a flat env")
         super().__init__(num_envs, site, **keywords)
         self.reward_scale, self.limit_hit_price = _check_shaping(reward_scale, limit_hit_price)
-        self._codec = codec = codec_for(actions, self.system, self.control, (num_envs,))
+        self._codec = codec = codec_for(actions, self.system, self.control, (num_envs,), keywords.get("scenarios", 0))
         self._has_mask = isinstance(codec, LeverCodec)
         self.single_observation_space, self.single_action_space = codec.observation_space, codec.action_space
         self.observation_space = batch_space(codec.observation_space, num_envs)

@@ -82,8 +82,8 @@ class Struct:
 def _address(value: NDArray[Any] | Struct) -> int:
     if isinstance(value, Struct):
         return value._address
-    if value.size and value.flags.writeable:
-        return ctypes.addressof(ctypes.c_char.from_buffer(value))  # which is twice as quick
+    if value.size and value.flags.writeable:  # This way is twice as quick.
+        return ctypes.addressof(ctypes.c_char.from_buffer(value))  # type: ignore[arg-type]
     return value.ctypes.data
 
 

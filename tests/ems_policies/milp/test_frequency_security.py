@@ -12,7 +12,7 @@ from ems_bench import evaluate
 from ems_bench.policies import registry
 from ems_policies import BaseDerating, RegulationAGC
 from ems_policies.milp.support import fit_support
-from ems_policies.mpc import planner
+from ems_policies.mpc import solver
 from microgrid_env import InputError, load_system
 from microgrid_env.env import MicrogridEnv
 
@@ -98,14 +98,14 @@ def test_when_nothing_is_secure_the_policy_says_so_and_sheds_nothing(name, caplo
 
 
 def test_a_plan_that_sheds_at_every_weight_gives_way_to_the_ordinary_one_without_solving_it_again(monkeypatch):
-    weights, solve = [], planner.Planner._solve
+    weights, solve = [], solver.Solver.solve
 
     def recording_solve(self, values):
         weights.append(values["precaution_weight"][0])
         return solve(self, values)
 
-    monkeypatch.setattr(planner.Planner, "_solve", recording_solve)
-    monkeypatch.setattr(planner, "_sheds_no_more", lambda plan, ordinary: False)
+    monkeypatch.setattr(solver.Solver, "solve", recording_solve)
+    monkeypatch.setattr(solver, "_sheds_no_more", lambda plan, ordinary: False)
     store = battery("store", power_kw=300, energy_kwh=20000, inertia_seconds=3)
     site = plant(320, diesel("only", 1200, min_kw=400), battery=[store], relay=RELAYS)
     plan = RegulationAGC(site, secure_frequency=True, terminal="value").plan(first_observation(site))

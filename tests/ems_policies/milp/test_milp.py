@@ -144,7 +144,7 @@ def test_every_plan_is_a_solution_of_the_pyomo_model_priced_by_it(case):
     *_, obs = states(policy, case, 5)
     found, planner = policy.plan(obs), policy._planner
     set_parameters(planner.model, planner.problem.parameters(obs))
-    for variable, number in zip(planner.matrices.variables, planner.solution, strict=True):
+    for variable, number in zip(planner.matrices.variables, planner.latest[0].solution, strict=True):
         variable.set_value(number, skip_validation=True)
         assert variable.lb - 1e-5 <= number <= (np.inf if variable.ub is None else variable.ub + 1e-5)
         assert number in (0, 1) or not variable.is_binary()

@@ -52,7 +52,7 @@ def test_the_battery_keeps_what_the_spare_would_lack_during_a_repair(spare_kw, k
 
 def test_wind_is_not_curtailed_to_make_up_for_reserve_that_is_lacking():
     """The margin is over twice the wind's output. With none of it, 30 kW would be shed for certain."""
-    wind = CALM | {"capacity_kw": 400, "energy_share": 0.5, "fluctuation": [0.9] * 4, "follows_frequency": True}
+    wind = CALM | {"capacity_kw": 400, "energy_share": 0.5, "fluctuation": [0.8] * 4, "follows_frequency": True}
     plant = system(demand=steady(130), wind=wind, generator=[generator()])
     obs = first_observation(plant)
     obs["wind_forecast_kw"][:] = 60

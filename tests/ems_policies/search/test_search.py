@@ -23,7 +23,7 @@ def priced_step(seed):
     policy = RegulationDroop(plant)
     on = policy.plan(first_observation(plant, seed)).generator_on > 0.5
     planner = policy._planner
-    pricer, columns = planner._pricer, planner.matrices.columns("on")
+    pricer, columns = planner.solvers[0]._pricer, planner.matrices.columns("on")
     free = pricer.numbers.column_low[columns] < pricer.numbers.column_high[columns]
     limits = SwitchingLimits(pricer.was_on, free, *planner.problem.minimum_minutes, planner.problem.rules.models)
     return pricer, np.ascontiguousarray(on.T), limits
@@ -192,7 +192,7 @@ def test_with_no_store_the_sketch_starts_a_unit_early_so_that_it_may_stop_in_tim
     plant = system(demand=steady(100), generator=[generator("small"), large], max_generators_on=1)
     obs = first_observation(plant) | {"demand_forecast_kw": np.array([95.0] * 8 + [150] * 2 + [50] * 27)}
     policy = BaseDerating(plant, derating=0)
-    proposer, proposals = policy._planner._search._proposer, []
+    proposer, proposals = policy._planner.solvers[0]._search._proposer, []
     propose = proposer.propose
     proposer.propose = lambda *arguments: proposals.append(propose(*arguments)) or proposals[-1]
     plan = policy.plan(obs)

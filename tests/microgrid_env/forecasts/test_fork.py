@@ -40,6 +40,17 @@ def test_a_seed_gives_one_future_and_the_env_goes_on_untouched(changes):
     assert run(fork, 3) == run(env, 3)
 
 
+@pytest.mark.parametrize("actions", ["direct", "levers"])
+def test_a_flat_env_forks_too(actions):
+    env = gym.make("microgrid_env/KLFNFlat-v0", actions=actions).unwrapped
+    env.reset(seed=1)
+    twin, idle = copy.deepcopy(env), np.zeros(env.action_space.shape, np.float32)
+    forked, again, true, untouched = (
+        [w.step(idle)[1] for _ in range(9)] for w in (env.fork(2), env.fork(2), env, twin)
+    )
+    assert forked == again != true == untouched
+
+
 def test_a_plant_with_nothing_uncertain_goes_the_same_way():
     pump = {"name": "pump", "power_kw": 20, "need": [5, 15], "storage_kwh": 40}
     env = begun(system(generator=[generator(trip_at_hours=[3])], flexible_load=[pump]))

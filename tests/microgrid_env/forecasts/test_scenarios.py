@@ -10,6 +10,8 @@ from helpers import first_observation, generator, measured_system
 from pytest import approx
 from scipy.signal import lfilter
 
+from ems_bench import evaluate
+from ems_policies import FlatPolicy
 from microgrid_env import InputError, load_system
 from microgrid_env.env import MicrogridEnv
 
@@ -81,6 +83,18 @@ def test_they_change_nothing_else_and_are_the_same_in_a_vector_env():
     assert obs.pop("scenarios_kw").shape == (3, 3, 37)
     np.testing.assert_equal(obs, first_observation(system, seed=5))
     check_env(gym.make("microgrid_env/KLFN-v0", scenarios=1).unwrapped, skip_render_check=True)
+
+
+def test_a_flat_env_has_them_at_the_end_of_its_observation():
+    env, seen = gym.make("microgrid_env/KLFNFlat-v0", scenarios=2), []
+    flat, system = env.reset(seed=1)[0], env.unwrapped.system
+    plain_kw = MicrogridEnv(system, scenarios=2).reset(seed=1)[0]["scenarios_kw"]
+    assert flat in env.observation_space and flat[-222:] * 2 * system.demand.peak_kw == approx(plain_kw.ravel())
+    policy = FlatPolicy(system, lambda obs: seen.append(obs) or env.action_space.sample(), scenarios=2)
+    evaluate(policy, system, seed=1, hours=1 / 12)
+    assert np.array_equal(seen[0], flat)
+    with pytest.raises(InputError, match=r"scenarios: .* actions='levers'"):
+        gym.make_vec("microgrid_env/KLFNFlat-v0", 2, actions="levers", scenarios=2)
 
 
 def test_those_of_a_perfect_forecast_are_the_forecast():
