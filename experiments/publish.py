@@ -33,6 +33,7 @@ import sizing_check
 import sizing_example
 import start_study
 import stress_study
+import uncertainty_study
 import validation
 from common import Tables, markdown, run
 
@@ -86,6 +87,18 @@ def learned(data: Path, out: Path) -> Tables:
 
 def ppo(data: Path, out: Path) -> Tables:
     return {"ppo on the levers": markdown(learned_study.against_ppo(out / "ppo"))}
+
+
+def scenarios(data: Path, out: Path) -> Tables:
+    return uncertainty_study.calibration(["klfn", *(str(data / name / "site.toml") for name in ("ouessant", "chevak"))])
+
+
+def planners(data: Path, out: Path) -> Tables:
+    return uncertainty_study.planners(["klfn", "cigre", str(data / "ouessant" / "site.toml")], out / "studies")
+
+
+def risk(data: Path, out: Path) -> Tables:
+    return uncertainty_study.risk(out / "studies")
 
 
 def frequency(data: Path, out: Path) -> Tables:
@@ -153,8 +166,12 @@ def pictures(data: Path, out: Path) -> Tables:
 
 PARTS: dict[str, Callable[[Path, Path], Tables]] = {
     part.__name__: part
-    for part in (paper, leaderboards, reserves, adaptive, learned, frequency, starts, sizing, performance, pictures)
-} | {"devices": devices, "fade": fade, "seasons": seasons, "peak": peak, "ppo": ppo, "validation": validation.tables}
+    for parts in (
+        (paper, leaderboards, reserves, adaptive, learned, frequency, starts, sizing, performance, pictures),
+        (devices, fade, seasons, peak, ppo, scenarios, planners, risk),
+    )
+    for part in parts
+} | {"validation": validation.tables}
 
 
 def write_pages(tables: Tables) -> None:
