@@ -9,7 +9,7 @@ from pathlib import Path
 
 from experiments.common import Tables, show
 
-from . import devices, environment, features, frequency, loading, policies, rules, steps
+from . import devices, environment, features, frequency, loading, policies, rules, steps, uncertainty
 
 SITES = ("klfn", "cigre")
 MINI_GRID = str(features.MINI_GRID)
@@ -23,6 +23,7 @@ PARTS: dict[str, Callable[[argparse.Namespace], Tables]] = {
     "loading": lambda options: loading.report(),
     "frequency": lambda options: frequency.report(["cigre", *options.site[:1]], options.days),
     "devices": lambda options: devices.report(options.days),
+    "uncertainty": lambda options: uncertainty.report([*SITES, *options.site[:1]], options.days),
     "policies": lambda options: policies.report_sites([*SITES, *options.site], options.days, options.states),
     "rules": lambda options: rules.report(),
     "fleets": lambda options: policies.report_fleets(options.fleets),

@@ -32,16 +32,16 @@ CHANGES: dict[str, dict[str, Any]] = {
 COPIES = 64
 
 
-def _steps(system: System, is_vector: bool) -> Timer:
+def day_of_steps(system: System, is_vector: bool, scenarios: int = 0) -> Timer:
     """Of a day under `load-following`, without the reset."""
-    env: Any = gym.make("microgrid_env/Site-v0", site=system, control="droop")
+    env: Any = gym.make("microgrid_env/Site-v0", site=system, control="droop", scenarios=scenarios)
     policy, actions = LoadFollowing(system), []
     obs, _ = env.reset(seed=DAYS[0])
     for _ in range(STEPS):
         actions.append(policy.act(obs))
         obs, *_ = env.step(actions[-1])
     if is_vector:
-        env = gym.make_vec("microgrid_env/Site-v0", COPIES, site=system, control="droop")
+        env = gym.make_vec("microgrid_env/Site-v0", COPIES, site=system, control="droop", scenarios=scenarios)
         actions = [batch([action] * COPIES) for action in actions]
 
     def run() -> float:
@@ -63,7 +63,7 @@ def report(days: int) -> Tables:
     plain_seconds = _decision_seconds(plain, days)
     for name, changes in CHANGES.items():
         system = load_system("klfn", changes)
-        single, vector = (in_turns(_steps(system, form), _steps(plain, form))[0] for form in (False, True))
+        single, vector = (in_turns(day_of_steps(system, form), day_of_steps(plain, form))[0] for form in (False, True))
         decision = _decision_seconds(system, days) / plain_seconds
         ratios = {"A step": single, "A step in a vector env": vector, "A decision of `adaptive`": decision}
         rows.append({"KLFN with": name} | {column: f"{ratio:.2f}" for column, ratio in ratios.items()})

@@ -33,7 +33,7 @@ def test_an_export_describes_its_arguments_and_its_example_runs(name):
     assert outcome.attempted and not outcome.failed
 
 
-@pytest.mark.parametrize("page", ["own-constraints.md", "forecasts.md"])
+@pytest.mark.parametrize("page", ["own-constraints.md", "forecasts.md", "uncertainty.md"])
 def test_the_code_of_a_page_runs(page, capsys):
     blocks = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / page).read_text(encoding="utf-8"), re.DOTALL)
     exec("\n".join(blocks).replace("hours=2", "hours=0.25"), {})

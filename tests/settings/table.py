@@ -172,7 +172,7 @@ ROWS = [
     row("generator.g.droop", 0.06, LAG, flat=FLAT_SHARING, bound=NO_SHARING),
     row("generator.g.initially_on", False, only="plant bound", because="the others observe which units run"),
     row("generator.trip_at_hours", [0.52, 1.52], only="plant bound", because=TRIPS_ARE_OBSERVED),
-    row("generator.mean_hours_between_trips", 1, only="plant bound", because=TRIPS_ARE_OBSERVED),
+    row("generator.mean_hours_between_trips", 1, only="plant milp bound", because=TRIPS_ARE_OBSERVED),
     row("generator.repair_minutes", 5, TRIPS, only="plant", because="the bound lets a unit that can trip stop freely"),
     row("generator.inertia_seconds", 0.5, INERTIA, only="plant milp bound", because=WITHIN_A_SECOND),
     *needs_inertia("generator.governor_seconds", 0.1, only="plant milp", because=WITHIN_A_SECOND),
