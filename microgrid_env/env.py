@@ -168,7 +168,7 @@ class MicrogridEnv(HasSpec, gymnasium.Env[Any, Any]):
     def fork(self, seed: int | None = None) -> Self:
         """A copy in the same state, whose future is drawn afresh, given the past and the present forecast.
 
-        The same `seed` gives the same future. Nothing that the copy does changes this env.
+        The same `seed` gives the same future. The copy shares this env's spaces, but none of its state.
         """
         if not self._is_running:
             raise ResetNeeded("call reset() before forking an episode")

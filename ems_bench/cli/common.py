@@ -30,7 +30,7 @@ Start = Annotated[str | None, Option(metavar="DATE", help="Where to begin in mea
 Hours = Annotated[float, Option(help="Length of an episode.")]
 Epsilon = Annotated[float | None, Option(help="Regulation reserve, in standard deviations. Default 1.5.")]
 Derating = Annotated[float | None, Option(help="Share of each rating that b-drt keeps free. Default 0.1.")]
-Lhp = Annotated[float | None, Option(help="The LHP that adaptive or a rule holds, as a fraction. Default 0.01.")]
+Lhp = Annotated[float | None, Option(help="The LHP that a policy holds by feedback, as a fraction. Default 0.01.")]
 NMinus1 = Annotated[bool, Option("--n-minus-1", help="Hold reserve for the loss of any one running generator.")]
 Secure = Annotated[
     bool, Option("--secure-frequency", help="Keep the dip after any one generator's loss above the first relay.")
@@ -39,6 +39,7 @@ Terminal = Annotated[
     str | None, Option(help="target: end each plan at the initial charge. value: give stored energy a worth.")
 ]
 Weights = Annotated[str | None, Option(metavar="FILE", help="The agent that `learned` runs, from `train`.")]
+Scenarios = Annotated[int | None, Option(help="For how many futures `stochastic` plans. Default 8.")]
 Search = Annotated[str | None, Option(help="fast (the default) or exact.")]
 Control = Annotated[
     str | None,

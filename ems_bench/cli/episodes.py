@@ -28,6 +28,7 @@ _FLAGS = {
     "terminal": "--terminal",
     "secure_frequency": "--secure-frequency",
     "weights": "--weights",
+    "scenarios": "--scenarios",
 }
 
 
@@ -51,6 +52,7 @@ def run_or_compare(
     secure_frequency: c.Secure = False,
     forecaster: c.Forecaster = None,
     weights: c.Weights = None,
+    scenarios: c.Scenarios = None,
 ) -> None:
     """The two commands differ in their default policies, and in that the JSON of `compare` is a list."""
     from microgrid_env import InputError
@@ -60,7 +62,7 @@ def run_or_compare(
     system = c.load(site, changes, forecaster)
     Calendar(system, count_steps(hours)).choose(start, seed)  # This refuses a day that cannot be run.
     settings = c.given(epsilon=epsilon, derating=derating, target_lhp=lhp, n_minus_1=n_minus_1, search=search)
-    settings |= c.given(terminal=terminal, secure_frequency=secure_frequency, weights=weights)
+    settings |= c.given(terminal=terminal, secure_frequency=secure_frequency, weights=weights, scenarios=scenarios)
     is_comparison = context.info_name == "compare"
     names = policy or (_default_policies(site, system, control) if is_comparison else [_policy_for(settings, control)])
     if len(names) > 1 and not is_comparison:
@@ -80,6 +82,7 @@ def _policy_for(settings: dict[str, Any], control: str | None) -> str:
     if control == BY_CONTROLLER:
         return AS_RUN
     owners = {"epsilon": "r-drp" if control == "droop" else "r-agc", "derating": "b-drt", "weights": "learned"}
+    owners["scenarios"] = "stochastic"
     return next((owners[key] for key in settings if key in owners), "adaptive")
 
 

@@ -16,7 +16,7 @@ from microgrid_env import InputError, System
 from microgrid_env.days.calendar import TRAINING_SEEDS
 from microgrid_env.plant.simulator import account_keys
 
-from ..episodes.evaluation import control_of
+from ..episodes.evaluation import control_of, scenarios_for
 from .actions import action_in_space
 
 try:
@@ -54,6 +54,7 @@ def record(
         hours=hours,
         reward="adjusted_cost",
         recordable=True,
+        scenarios=scenarios_for(policy),
     )
     episodes: list[Any] = []
     for seed in TRAINING_SEEDS[:days]:

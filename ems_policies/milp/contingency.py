@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from pyomo.environ import ConcreteModel, Constraint, Expression, NonNegativeReals, Var
+from pyomo.environ import ConcreteModel, Expression, NonNegativeReals, Var
 
 from microgrid_env.horizon import DEMAND
 
@@ -16,6 +16,13 @@ def add_contingency_reserve(m: ConcreteModel, problem: Problem) -> None:
     """Without any one generator, the other units can still carry the net load and the upward reserves."""
     m.uncovered_kw = Var(m.reserve_intervals, domain=NonNegativeReals)
     add_cover(m, problem, m.uncovered_kw, problem.uncovered_price, dict.fromkeys(m.generators, 1.0))
+    if problem.lone_loss_kw:  # no battery forms the grid, so the loss of the last generator is a blackout
+
+        @m.Constraint(m.reserve_intervals)
+        def another_generator_runs(m: ConcreteModel, h: int) -> Expression:
+            running = sum(carries_load(m, g, h) for g in m.generators)
+            return m.uncovered_kw[h] >= m.forecast_kw[DEMAND, h] * (1 - running) + unformed_kw(m, h)
+
     if grid := problem.system.grid:
 
         @m.Constraint(m.reserve_intervals)
@@ -23,14 +30,7 @@ def add_contingency_reserve(m: ConcreteModel, problem: Problem) -> None:
             return m.uncovered_kw[h] >= _lack_kw(m, problem, None, h) + grid.import_kw * m.grid_available[0, h]
 
 
-def add_cover(
-    m: ConcreteModel,
-    problem: Problem,
-    lack_kw: Var,
-    price: float,
-    weights: Mapping[int, float],
-    blackout_weight: float = 1.0,
-) -> None:
+def add_cover(m: ConcreteModel, problem: Problem, lack_kw: Var, price: float, weights: Mapping[int, float]) -> None:
     """Charge for the most that the loss of one of these generators would leave uncovered, times its weight."""
     m.backup_kw = Var(m.batteries, m.reserve_intervals, bounds=lambda m, b, h: (0, problem.battery_kw[b]))
 
@@ -43,13 +43,6 @@ def add_cover(
     @m.Constraint(list(weights), m.reserve_intervals)
     def loss_of_generator(m: ConcreteModel, lost: int, h: int) -> Expression:
         return lack_kw[h] >= weights[lost] * _lack_kw(m, problem, lost, h)
-
-    @m.Constraint(m.reserve_intervals)
-    def another_generator_runs(m: ConcreteModel, h: int) -> Expression:
-        if not problem.lone_loss_kw:  # a battery forms the grid, so the loss of the last generator is no blackout
-            return Constraint.Skip
-        running = sum(carries_load(m, g, h) for g in m.generators)
-        return lack_kw[h] >= blackout_weight * (m.forecast_kw[DEMAND, h] * (1 - running) + unformed_kw(m, h))
 
     m.costs += [price * precaution_weight(m) * HOURS[h] * lack_kw[h] for h in m.reserve_intervals]
 

@@ -11,8 +11,9 @@ from microgrid_env import System
 from microgrid_env.horizon import DEMAND, SOLAR, STATED_INTERVALS, STEP_HOURS, WIND, Floats
 
 from .contingency import add_cover
-from .model import stored_before_kwh
+from .model import stored_before_kwh, unformed_kw
 from .problem import HOURS, RESERVE_INTERVALS, Problem, Values
+from .start_times import carries_load
 
 _LAYERS = 4  # of the stored energy
 _MIDDLES = (np.arange(_LAYERS) + 0.5) / _LAYERS
@@ -32,9 +33,13 @@ def add_trip_cover(m: ConcreteModel, problem: Problem) -> None:
     weights = {g: rate / rates.max() for g, rate in enumerate(rates.tolist()) if rate}
     m.trip_lack_kw = Var(m.reserve_intervals, domain=NonNegativeReals)
     price = min(rates.max() * hours * system.shedding_cost_per_kwh, problem.uncovered_price)
-    add_cover(
-        m, problem, m.trip_lack_kw, price, weights, rates[rates > 0].mean() / rates.max() * blackout_hours / hours
-    )
+    add_cover(m, problem, m.trip_lack_kw, price, weights)
+
+    @m.Constraint(list(weights) if problem.lone_loss_kw else [], m.reserve_intervals)
+    def loss_of_last_generator(m: ConcreteModel, lost: int, h: int) -> Expression:
+        is_not_last = 1 - m.on[lost, h] + sum(carries_load(m, g, h) for g in m.generators if g != lost)
+        black_kw = unformed_kw(m, h) - m.forecast_kw[DEMAND, h] * is_not_last
+        return m.trip_lack_kw[h] >= weights[lost] * blackout_hours / hours * black_kw
 
 
 def add_repair_reserve(m: ConcreteModel, problem: Problem) -> None:
@@ -72,6 +77,7 @@ class RepairRisk:
         self._problem, system = problem, problem.system
         hours, errors = _repair_hours(system), system.forecast_errors()
         self._errors = np.maximum(errors, errors[:, STATED_INTERVALS[1], None])[:, :RESERVE_INTERVALS]
+        self._water_kw = np.array([reservoir.storage_kwh for reservoir in system.reservoirs]) / hours.max()
         self._reaching_kw = _deliverable_kwh(problem) * _MIDDLES[:, None] / hours  # (layers, generators)
         is_reached = self._reaching_kw <= problem.battery_kw.sum()
         self._savings = is_reached * trips_per_hour(system) * system.shedding_cost_per_kwh
@@ -79,11 +85,22 @@ class RepairRisk:
         overlaps = (np.minimum(ends, firsts + hours[:, None, None]) - np.maximum(ends - HOURS, firsts)).clip(0)
         self._during = overlaps / overlaps.sum(axis=2, keepdims=True)  # (generators, repairs, intervals)
 
+    def _lasting_kw(self, values: Values) -> Floats:
+        """(generators, repairs): what each can give throughout."""
+        lasting_kw = np.repeat(self._problem.max_kw[:, None], RESERVE_INTERVALS, axis=1)
+        if rivers := self._problem.hydro_generators:
+            inflow_kw = values["inflow_forecast_kw"][:, 1 : RESERVE_INTERVALS + 1]
+            water_kw = inflow_kw + (self._water_kw * values["reservoir_level"])[:, None]
+            lasting_kw[rivers] = np.minimum(lasting_kw[rivers], water_kw)
+        return lasting_kw
+
     def parameters(self, values: Values) -> Values:
         """The net load during a repair is normal about its forecast, and all other units that may run do so."""
         problem, forecast_kw = self._problem, values["forecast_kw"]
         may_run = values["may_run"][:, 1 : RESERVE_INTERVALS + 1]
-        others_kw = (1 - np.eye(len(may_run)))[:, None] * may_run.T * problem.max_kw  # (lost, repairs, generators)
+        others_kw = (1 - np.eye(len(may_run)))[:, None] * (
+            may_run * self._lasting_kw(values)
+        ).T  # (lost, repairs, generators)
         firm_kw = np.sort(others_kw, axis=2)[..., -problem.rules.most_running :].sum(axis=2)
         if "grid_available" in values:
             firm_kw += problem.system.grid_offers[0][1] * values["grid_available"][0, 1 : RESERVE_INTERVALS + 1]

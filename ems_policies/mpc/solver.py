@@ -62,6 +62,7 @@ class Solver:
         # Integers beside the commitment: `charging`, and any of a user's own block.
         commitment = np.concatenate([matrices.columns(name) for name in COMMITMENT_VARIABLES], axis=None)
         self._other_integers = np.setdiff1d(np.flatnonzero(matrices.integer), commitment)
+        self._own_integers: list[int] = np.setdiff1d(self._other_integers, matrices.columns("charging")).tolist()
         self.reset()
 
     def reset(self) -> None:
@@ -90,17 +91,21 @@ class Solver:
         return solved
 
     def price(self, solved: Solved, pins: Pins, cutoff: float) -> float:
-        """The cost of a solution's commitment with these pins. It is infinite if infeasible, or not below `cutoff`."""
-        if self._loaded is not solved.values:
-            self._load(solved.values, [])
+        """The cost of a solution's integers with these pins. It is infinite if infeasible, or not below `cutoff`."""
+        pins = pins | self._return_to(solved)
         return self._pricer.price(self.commitment(solved.solution), cutoff, pins)
 
     def pinned(self, solved: Solved, pins: Pins) -> Solved:
-        """The best solution with the same commitment, and these pins."""
-        if self._loaded is not solved.values:
-            self._load(solved.values, [])
+        """The best solution with the same integers, and these pins."""
+        pins = pins | self._return_to(solved)
         solution = self._dispatch(self.commitment(solved.solution), solved.values, pins)
         return self._solved(solved.values, solution, solved.memory)
+
+    def _return_to(self, solved: Solved) -> Pins:
+        """Load the numbers of an earlier solution, and return pins for any integers of a user's block."""
+        if self._loaded is not solved.values:
+            self._load(solved.values, [])
+        return {column: float(solved.solution[column].round()) for column in self._own_integers}
 
     def is_short(self, solved: Solved, intervals: int = 1) -> bool:
         """Whether it sheds load or lacks reserve in the first so many intervals."""

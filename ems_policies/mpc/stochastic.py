@@ -2,10 +2,7 @@
 
 import copy
 
-import numpy as np
-
 from microgrid_env import System
-from microgrid_env.horizon import SOURCES
 from microgrid_env.plant.spaces import Observation
 from microgrid_env.typical.scenarios import SiteScenarios
 
@@ -64,7 +61,6 @@ class Stochastic(AdaptiveReserve):
 
     def plan(self, obs: Observation) -> Plan:
         """The first stage, and then the best course if the forecast comes true. It affects no later step."""
-        forecast_kw = np.array([obs[f"{name}_forecast_kw"] for name in SOURCES], float)
         obs = copy.copy(obs)
-        obs["scenarios_kw"] = self._scenarios.of(forecast_kw, obs.get("scenarios_kw"))
+        obs["scenarios_kw"] = self._scenarios.of(obs)
         return super().plan(obs)

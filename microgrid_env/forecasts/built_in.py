@@ -21,21 +21,25 @@ _QUARTERS, _HALVES, _HOURS = (np.flatnonzero(np.diff(INTERVAL_STEPS)) + 1).tolis
 
 
 @jit
-def draw_errors(noise: Floats, weights: Floats, key: int, step: int) -> None:
-    """The errors of the next day's steps, and the news of each."""
-    errors, news = noise[ERRORS], noise[NEWS]
-    last = STEPS_PER_DAY - 1
+def draw_news(noise: Floats, key: int, step: int) -> None:
+    """That of each of the next day's steps."""
     for ahead in range(STEPS_PER_DAY):
-        news[last - ahead] = normal(key, step + ahead)
+        noise[NEWS, STEPS_PER_DAY - 1 - ahead] = normal(key, step + ahead)
+
+
+@jit
+def fill_errors(noise: Floats, weights: Floats) -> None:
+    """Those of the next day's steps, from the news."""
     for ahead in range(STEPS_PER_DAY):
-        errors[ahead] = dot(weights[: ahead + 1], news[last - ahead :])
+        noise[ERRORS, ahead] = dot(weights[: ahead + 1], noise[NEWS, STEPS_PER_DAY - 1 - ahead :])
 
 
 @jit
 def _move_errors(noise: Floats, weights: Floats, key: int, step: int) -> None:
-    """Bring those up to this step."""
+    """Bring the errors and the news up to this step."""
     if step == 0:
-        draw_errors(noise, weights, key, step)
+        draw_news(noise, key, step)
+        fill_errors(noise, weights)
         return
     errors, news = noise[ERRORS], noise[NEWS]
     last = STEPS_PER_DAY - 1

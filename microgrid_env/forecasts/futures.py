@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.linalg import toeplitz
 
 from ..days import generated, history
 from ..days.grid_outages import available_shares, outages_from_now
@@ -12,13 +13,15 @@ from ..days.noise import mix
 from ..days.outages import outages
 from ..days.records import OUT, Climate, DayArrays
 from ..devices.grid.statistics import OutageStatistics
-from ..horizon import HORIZON, INTERVAL_STEPS, LEAD_STEPS, STEPS_PER_DAY, Floats
-from ..jit import NONE, jit
+from ..horizon import HORIZON, INTERVAL_STEPS, LEAD_STEPS, STEP_SECONDS, STEPS_PER_DAY, Floats
+from ..jit import NONE, between, dot, jit
 from ..site.system import System
-from .built_in import FORECAST_STREAM, draw_errors
-from .scenarios import Scenarios
+from .built_in import FORECAST_STREAM, NEWS, draw_news, fill_errors
+from .own import interval_means
+from .scenarios import Outlook, Scenarios
 
 _STREAM = 40
+_LOOSENESS = 0.1  # of an error's standard deviation: how closely a fork's news must explain the present forecast
 _MIDDLES = LEAD_STEPS + (INTERVAL_STEPS - 1) / 2
 
 
@@ -39,16 +42,38 @@ def _fill_steps(out_kw: Floats, days_kw: Floats, swings: Floats, ceiling_kw: flo
                 out_kw[t] = min(swings[t] * kw[h] * count / added_kw, ceiling_kw) if added_kw > 0 else 0.0
 
 
+def _news_matrices(climate: Climate) -> Floats:
+    """(series, 2, 37, 288): each piece of news's effect on each interval's relative error, and Kalman's gains."""
+    matrices = np.zeros((len(climate.news_weights), 2, HORIZON, STEPS_PER_DAY))
+    for s in np.flatnonzero(climate.is_exact == 0):
+        by_step = toeplitz(climate.news_weights[s], np.zeros(STEPS_PER_DAY))[:, ::-1]
+        effects = climate.error_scales[s, :, None] * interval_means(by_step.T).T
+        covariance = np.einsum("hn,kn->hk", effects, effects)
+        covariance += np.diag(_LOOSENESS**2 * covariance.diagonal() + 1e-12)
+        matrices[s] = effects, np.linalg.solve(covariance, effects)
+    return matrices
+
+
 @jit
-def _follow_forecasts(climate: Climate, state: DayArrays) -> None:
-    """Bring what the built-in forecasts keep into line with the new future."""
+def _follow_forecasts(
+    climate: Climate, state: DayArrays, matrices: Floats, forecast_kw: Floats, future_kw: Floats, misses: Floats
+) -> None:
+    """Bring what the built-in forecasts keep into line with the new future, and with the present forecast."""
     step, key = state.step[0], mix(state.key[0], FORECAST_STREAM)
     for s, habit in enumerate(climate.habits):
         if habit != NONE:
-            memory = state.usual_kw[0, s], state.recent[0, s]
-            history.carry_on(memory[0], memory[1], state.mean_kw[0, s], step, habit, climate.ceiling_kw[s])
+            history.carry_on(
+                state.usual_kw[0, s], state.recent[0, s], state.mean_kw[0, s], step, habit, climate.ceiling_kw[s]
+            )
         elif not climate.is_exact[s]:
-            draw_errors(state.forecast_noise[0, s], climate.news_weights[s], mix(key, s), step)
+            noise, effects, gains = state.forecast_noise[0, s], matrices[s, 0], matrices[s, 1]
+            draw_news(noise, mix(key, s), step)
+            for h, kw in enumerate(future_kw[s]):
+                misses[h] = min(forecast_kw[s, h] / kw - 1, 1.0) - dot(effects[h], noise[NEWS]) if kw > 0 else 0.0
+            for h in range(HORIZON):
+                for place in between(0, STEPS_PER_DAY):
+                    noise[NEWS, place] += gains[h, place] * misses[h]
+            fill_errors(noise, climate.news_weights[s])
 
 
 class Futures:
@@ -56,6 +81,7 @@ class Futures:
 
     def __init__(self, system: System, scenarios: Scenarios) -> None:
         self._scenarios = scenarios
+        self._matrices: Floats | None = None
         self._generators = system.generators
         names, measured = system.series_names, system.measured
         self._sources = [(names.index(name), name, source.fluctuation) for name, source in system.sources.items()]
@@ -67,15 +93,12 @@ class Futures:
             log = measured.get("grid.available")
             self._outage_means = OutageStatistics.of(log).as_random if log else dict(system.grid)
 
-    def draw_series(
-        self, state: DayArrays, climate: Climate, seed: int, forecast_kw: Floats, given_kw: Floats | None
-    ) -> None:
+    def draw_series(self, state: DayArrays, climate: Climate, outlook: Outlook) -> None:
         """The coming day is a scenario of the forecast, and each later day is another. A stated day stays."""
-        step = state.step.item()
-        key = state.key[0] = mix(mix(seed % 2**63, _STREAM), step)
+        step, key = state.step.item(), state.key.item()
         future_kw, spread = state.mean_kw[0, :, step:], state.spread[0, :, step:]
         steps = future_kw.shape[1]
-        days_kw = self._scenarios.draw(forecast_kw, given_kw, key, math.ceil(steps / STEPS_PER_DAY))
+        days_kw = self._scenarios.draw(outlook, key, math.ceil(steps / STEPS_PER_DAY))
         for s, name, fluctuation in self._sources:
             source_key = mix(key, _STREAM + s)
             swings = generated.swings(name, fluctuation, source_key, len(days_kw) * STEPS_PER_DAY)
@@ -86,13 +109,19 @@ class Futures:
             future_kw[s] = np.repeat(days_kw[:, s], INTERVAL_STEPS, axis=1).ravel()[:steps]
         for s in self._known_ahead:
             future_kw[s] = np.resize(future_kw[s, :STEPS_PER_DAY], steps)
-        _follow_forecasts(climate, state)
+        if self._matrices is None:
+            self._matrices = _news_matrices(climate)
+        _follow_forecasts(climate, state, self._matrices, outlook.forecast_kw, days_kw[0], np.zeros(HORIZON))
 
     def draw_trips(self, fails_at: NDArray[Any], key: int, step: int) -> None:
         """A repair that is under way goes on, and a trip at a stated time still comes."""
         for g, generator in enumerate(self._generators):
             if generator.mean_hours_between_trips:
-                repaired = step + int(np.argmax(np.append(fails_at[g, step:], 0) != OUT))
+                repaired = step
+                if fails_at[g, step] == OUT:
+                    tripped = int(np.flatnonzero(fails_at[g, :step] != OUT)[-1])
+                    seconds = int(fails_at[g, tripped]) + 60 * generator.repair_minutes
+                    repaired = max(tripped + math.ceil(seconds / STEP_SECONDS), step + 1)
                 fails_at[g, repaired:] = outages(generator, g, key, fails_at.shape[1] - 1, repaired)[repaired:]
 
     def draw_outages(self, rows: NDArray[Any], mean_kw: Floats, key: int, step: int, is_out: bool) -> None:

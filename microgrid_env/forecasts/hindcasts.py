@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..days import history
+from ..days.calendar import Calendar
 from ..days.profiles import Profiles
-from ..horizon import HORIZON, SOURCES, STEP_SECONDS, STEPS_PER_DAY, Floats, Ints
+from ..horizon import HORIZON, SOURCES, STEP_MINUTES, STEP_SECONDS, STEPS_PER_DAY, Floats, Ints
 from ..jit import NONE, Pinned, Struct
-from ..settings.forecasts import NamedForecaster
+from ..settings.forecasts import Issued, NamedForecaster
 from ..site.system import System
 from .built_in import fill_forecast
 from .own import OwnForecasts, interval_means
@@ -20,11 +21,13 @@ _GOLDEN = (5**0.5 - 1) / 2  # Its multiples spread evenly, and never fall into s
 
 
 class Hindcasts(NamedTuple):
-    """Both arrays are (moments, series, 37)."""
+    """The first two arrays are (moments, series, 37)."""
 
     forecast_kw: Floats
     actual_kw: Floats  # NaN where there is no data
     days: int  # on which the moments lie
+    step_of_day: Ints  # of each moment, by the local clock
+    usual_kw: Floats  # (288, series, 37): the mean of what comes after each step of the day
 
 
 class _Moment(Struct):
@@ -50,6 +53,13 @@ def _spread_over(steps: Ints, count: int) -> Ints:
     return steps if len(steps) <= count else np.unique(steps[(np.arange(count) * _GOLDEN % 1 * len(steps)).astype(int)])
 
 
+def _covered(issued: Issued, start: int, steps: Ints) -> Ints:
+    """Those of the steps that a forecast file is for, if they make up a day."""
+    times = start + STEP_SECONDS * steps
+    covered = steps[(times >= issued.issue_times[0]) & (times < issued.ends.max())]
+    return covered if len(covered) >= STEPS_PER_DAY else steps
+
+
 def _day_from(padded_kw: Floats, step: int) -> Floats:
     return padded_kw[:, history.PAST_STEPS + step :][:, :STEPS_PER_DAY]
 
@@ -58,6 +68,8 @@ def hindcasts(system: System, profiles: Profiles, forecaster: NamedForecaster | 
     """Of every series, by whatever forecasts it."""
     start, kw = profiles.all_kw(with_devices=True, generated_days=_SAMPLED_DAYS)
     padded_kw, steps = _padded(system, kw)
+    for issued in system._issued.values() if forecaster is None else ():
+        steps = _covered(issued, start, steps)
     steps = _spread_over(steps, _SAMPLED_MOMENTS)
     built_in = _built_in_forecasts(system, profiles, start, padded_kw)
     own = OwnForecasts(system, forecaster, profiles)
@@ -67,7 +79,16 @@ def hindcasts(system: System, profiles: Profiles, forecaster: NamedForecaster | 
         forecast_kw[i], actual_kw[i] = built_in(step), interval_means(_day_from(padded_kw, step))
         if own.sources:
             own.revise(forecast_kw[i, : len(SOURCES)], step)
-    return Hindcasts(forecast_kw, actual_kw, len(np.unique(steps // STEPS_PER_DAY)))
+    step_of_day = Calendar(system, kw.shape[1]).minutes_of_day(start)[:-1].astype(int) // STEP_MINUTES
+    days = len(np.unique(steps // STEPS_PER_DAY))
+    return Hindcasts(forecast_kw, actual_kw, days, step_of_day[steps], _usual_kw(kw, step_of_day))
+
+
+def _usual_kw(kw: Floats, step_of_day: Ints) -> Floats:
+    is_known = ~np.isnan(kw).any(axis=0)
+    counts = np.maximum(np.bincount(step_of_day[is_known], minlength=STEPS_PER_DAY), 1)
+    day_kw = np.array([np.bincount(step_of_day[is_known], row[is_known], STEPS_PER_DAY) for row in kw]) / counts
+    return np.array([interval_means(np.roll(day_kw, -step, axis=1)) for step in range(STEPS_PER_DAY)])
 
 
 def _built_in_forecasts(system: System, profiles: Profiles, start: int, padded_kw: Floats) -> Callable[[int], Floats]:
@@ -108,11 +129,8 @@ def measure_errors(system: System, profiles: Profiles) -> dict[str, Floats]:
         errors = _relative_errors(forecasts, padded_kw, steps)
         return {name: errors[SOURCES.index(name)] for name in forecasts.sources}
     found = {}
-    times = start + STEP_SECONDS * steps
     for name in forecasts.sources:
-        issued = system._issued[name]
-        covered = steps[(times >= issued.issue_times[0]) & (times < issued.ends.max())]
-        judged = covered if len(covered) >= STEPS_PER_DAY else steps
+        judged = _covered(system._issued[name], start, steps)
         found[name] = _relative_errors(forecasts, padded_kw, judged)[SOURCES.index(name)]
     return found
 

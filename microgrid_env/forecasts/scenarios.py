@@ -1,7 +1,8 @@
-"""Equally likely futures, given a forecast. They know nothing else of the episode."""
+"""Equally likely futures, given a forecast."""
 
 import functools
 import numbers
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtr
@@ -32,6 +33,14 @@ def _spread_over(scenarios_kw: Floats, count: int) -> Floats:
     return scenarios_kw[(2 * np.arange(count) + 1) * len(scenarios_kw) // (2 * count)]
 
 
+class Outlook(NamedTuple):
+    """All that scenarios know of an episode."""
+
+    minute_of_day: float
+    forecast_kw: Floats  # (series, 37), which begin with the three sources
+    given_kw: Floats | None  # (N, 3, 37): any scenarios of a forecaster's own, with NaN where it has none
+
+
 class Scenarios:
     """Those of one site and one kind of forecast, whose errors are measured when they are first needed."""
 
@@ -43,21 +52,23 @@ class Scenarios:
     def model(self) -> ErrorModel:
         return fit_errors(hindcasts(self._system, self._profiles, self._forecaster), self._profiles.climate.ceiling_kw)
 
-    def fill(self, out_kw: Floats, forecast_kw: Floats, given_kw: Floats | None, key: int) -> None:
+    def fill(self, out_kw: Floats, outlook: Outlook, key: int) -> None:
         """(N, 3, 37), from any scenarios that a forecaster has given, and from the site's errors where those have NaN.
 
         With one key, each scenario keeps its quantiles, and so changes from step to step only as the forecast does.
         """
+        minute, forecast_kw, given_kw = outlook
         given_kw = None if given_kw is None else _spread_over(given_kw, len(out_kw))
         if given_kw is None or np.isnan(given_kw).any():
-            fill_quantiles(out_kw, self.model, forecast_kw, self._even_chances(key, len(out_kw)))
+            fill_quantiles(out_kw, self.model, forecast_kw, minute, self._even_chances(key, len(out_kw)))
         if given_kw is not None:
             np.copyto(out_kw, given_kw, where=~np.isnan(given_kw))
 
-    def draw(self, forecast_kw: Floats, given_kw: Floats | None, key: int, count: int) -> Floats:
+    def draw(self, outlook: Outlook, key: int, count: int) -> Floats:
         """(count, series, 37): futures of every series, which are independent of each other."""
+        minute, forecast_kw, given_kw = outlook
         out_kw = np.empty((count, *forecast_kw.shape))
-        fill_quantiles(out_kw, self.model, forecast_kw, ndtr(self._scores(key, count)))
+        fill_quantiles(out_kw, self.model, forecast_kw, minute, ndtr(self._scores(key, count)))
         if given_kw is not None:
             given_kw = given_kw[[mix(key, n) % len(given_kw) for n in range(count)]]
             np.copyto(out_kw[:, : len(SOURCES)], given_kw, where=~np.isnan(given_kw))

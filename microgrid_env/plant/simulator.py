@@ -18,7 +18,7 @@ from ..errors import InputError
 from ..forecasts.forecasters import named_forecaster
 from ..forecasts.futures import Futures
 from ..forecasts.own import OwnForecasts, profiles_for
-from ..forecasts.scenarios import Scenarios, count_scenarios
+from ..forecasts.scenarios import Outlook, Scenarios, count_scenarios
 from ..horizon import HORIZON, SOURCES, STEP_HOURS, STEP_SECONDS, STEPS_PER_DAY, Floats
 from ..jit import Pinned
 from ..jit.lanes import aligned_zeros
@@ -84,9 +84,10 @@ class Simulator:
         self._profiles = profiles_for(system, own)
         has_own = own or system._issued
         self._own_forecasts = [OwnForecasts(system, own, self._profiles) for _ in range(copies)] if has_own else []
-        self._climate = self._profiles.climate
-        self.scenarios = Scenarios(system, self._profiles, own)
-        self._futures = Futures(system, self.scenarios)
+        self._climate, self._forks = self._profiles.climate, 0
+        self._scenarios = Scenarios(system, self._profiles, own)
+        self._futures = Futures(system, self._scenarios)
+        self._forecast_places = self.plant.forecast_at[:, None] + np.arange(HORIZON)
         self._revises_forecasts = bool(has_own or scenarios)
         self.corrections = Corrections(system.unit_names, len(system.generators))
         self._observations = spaces.Rows(spaces.observation_parts(system, self._scenario_count))
@@ -150,7 +151,7 @@ class Simulator:
         starts = [self.calendar.choose(options.get("start"), seed) for seed in seeds]
         minutes = {start: self.calendar.minutes_of_day(start) for start in set(starts)}
         state, rows = self.state, list(envs)
-        self._climate = self._profiles.climate
+        self._climate, self._forks = self._profiles.climate, 0
         state.observation[rows] = first
         state.step[rows] = state.agc_kw[rows] = 0
         self.swing.moments[rows] = self.swing.waited[rows] = 0
@@ -219,22 +220,22 @@ class Simulator:
     def constants(self) -> tuple[object, ...]:
         """The parts that copies of it can share."""
         kernels = self._advance, *(finish_step for finish_step, _ in self._finish_steps)
-        days = self.calendar, self._profiles, self._climate, self.scenarios, self._futures
+        days = self.calendar, self._profiles, self._climate, self._scenarios, self._futures
         plant = self.system, self.plant, *vars(self.plant).values()
         return self.account_keys, self.corrections, self._observations, *plant, *kernels, *days
 
     def redraw(self, seed: int) -> None:
         """Give the first copy another future, and leave its observation as it is."""
         state, step = self.state, self.state.step.item()
-        own = self._own_forecasts[0] if self._own_forecasts else None
-        forecast_kw = state.observation[0, self.plant.forecast_at[:, None] + np.arange(HORIZON)]
         self._climate = self._profiles.climate_of_forks
-        self._futures.draw_series(state, self._climate, seed, forecast_kw, own.scenarios_kw if own else None)
+        self._forks += 1  # so that a fork's own fork does not meet the same future
+        state.key[0] = mix(mix(seed % 2**63, self._forks), step)
+        self._futures.draw_series(state, self._climate, self._outlook(0))
         self._futures.draw_trips(state.fails_at[0], state.key.item(), step)
         if self.system.grid:
             is_out = not state.observation[0, self.plant.ties["connected_at"][0]]
             self._futures.draw_outages(state.outages[0], state.mean_kw[0], state.key.item(), step, is_out)
-        if own:
+        for own in self._own_forecasts:
             own.fork(seed, step, state.mean_kw[0, : len(SOURCES), step : self.steps])
         for of_kind in self._hooks:
             hooks.look_ahead(of_kind, self.plant, state, 0)
@@ -251,15 +252,19 @@ class Simulator:
 
     def _forecast(self, envs: Sequence[int]) -> None:
         state, first, count = self.state, self.plant.observation_at[at.FORECAST], self._scenario_count
+        width = len(SOURCES) * HORIZON
         for env in envs if self._revises_forecasts else ():
-            row, step, given_kw = state.observation[env], int(state.step[env]), None
-            forecast_kw = row[first : first + len(SOURCES) * HORIZON].reshape(-1, HORIZON)
+            row, step = state.observation[env], int(state.step[env])
             if self._own_forecasts:
-                self._own_forecasts[env].revise(forecast_kw, step)
-                given_kw = self._own_forecasts[env].scenarios_kw
+                self._own_forecasts[env].revise(row[first : first + width].reshape(-1, HORIZON), step)
             if count:
-                scenarios_kw = row[-count * forecast_kw.size :].reshape(count, -1, HORIZON)
-                self.scenarios.fill(scenarios_kw, forecast_kw, given_kw, mix(state.key[env], step // STEPS_PER_DAY))
+                scenarios_kw = row[-count * width :].reshape(count, -1, HORIZON)
+                self._scenarios.fill(scenarios_kw, self._outlook(env), mix(state.key[env], step // STEPS_PER_DAY))
+
+    def _outlook(self, env: int) -> Outlook:
+        row, own = self.state.observation[env], self._own_forecasts
+        minute = row[self.plant.observation_at[at.MINUTE]]
+        return Outlook(minute, row[self._forecast_places], own[env].scenarios_kw if own else None)
 
     def first_observation(self, options: Mapping[str, Any]) -> Floats:
         system, row = self.system, np.zeros(self._observations.width)

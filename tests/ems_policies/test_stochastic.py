@@ -16,7 +16,7 @@ from helpers import (
     steady,
     system,
 )
-from pyomo.environ import Constraint
+from pyomo.environ import Constraint, NonNegativeIntegers, Var
 from pytest import approx
 
 from ems_bench import evaluate
@@ -71,6 +71,18 @@ def test_a_user_s_block_holds_in_every_scenario_and_is_updated_once_a_step():
     column = policy._planner.matrices.columns("generator_kw")[0, 9]
     assert [solved.solution[column] for solved in policy._planner.latest] == approx([40, 70, 40])
     assert updates == [0]
+
+
+def test_a_user_s_integers_stay_whole():
+    def add_notches(m, problem):
+        m.notch = Var(range(3), domain=NonNegativeIntegers)
+        m.on_a_notch = Constraint(range(3), rule=lambda m, h: m.generator_kw[0, h] == 20 * m.notch[h])
+
+    store = battery(soc_min=0, soc_max=1, soc_initial=0, charge_efficiency=0.5, replacement_cost_per_kwh=0)
+    plant = system(generator=[generator()], battery=[store], shedding_cost_per_kwh=12)
+    policy = type("Own", (Stochastic,), {"blocks": (*Stochastic.blocks, add_notches)})(plant, 2)
+    notches = policy.plan(with_peak(first_observation(plant), 2, 1, [1, 2], 150)).generator_kw[:3, 0] / 20
+    assert notches == approx(notches.round())
 
 
 def test_a_scenario_that_a_user_s_block_cannot_meet_leaves_the_forecast_s_plan():

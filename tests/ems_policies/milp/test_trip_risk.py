@@ -40,11 +40,17 @@ def test_neither_a_stated_trip_nor_the_paper_s_policy_runs_a_spare():
         assert first_plan(plant, policy).generator_on[0].tolist() == [1, 0]
 
 
-@pytest.mark.parametrize(("spare_kw", "kept_kwh"), [(20, 50), (45, 25)])
-def test_the_battery_keeps_what_the_spare_would_lack_during_a_repair(spare_kw, kept_kwh):
+def test_a_unit_that_never_trips_needs_no_spare():
+    idle = generator("idle", cost_per_kwh=0.5, no_load_cost_per_hour=1, mean_hours_between_trips=3)
+    plant = system(generator=[generator(), generator("spare", no_load_cost_per_hour=0.5), idle])
+    assert first_plan(plant).generator_on[0].tolist() == [1, 0, 0]
+
+
+@pytest.mark.parametrize(("spare", "kept_kwh"), [({"max_kw": 20}, 50), ({"max_kw": 45}, 25), ({"inflow": 20}, 50)])
+def test_the_battery_keeps_what_the_spare_would_lack_during_a_repair(spare, kept_kwh):
     """The demand is 70 kW, and a repair takes an hour. Fuel is dearer than what is left at the end is worth."""
     main = generator(mean_hours_between_trips=24, repair_minutes=60)
-    units = [main, generator("spare", max_kw=spare_kw, cost_per_kwh=0.4, initially_on=False)]
+    units = [main, generator("spare", cost_per_kwh=0.4, initially_on=False, **spare)]
     store = battery(soc_min=0, soc_max=1, replacement_cost_per_kwh=0, charge_efficiency=0.95)
     plant = system(demand=steady(70), generator=units, battery=[store], shedding_cost_per_kwh=12)
     assert 100 * first_plan(plant, soc=0).soc[15, 0] == approx(kept_kwh, abs=1)

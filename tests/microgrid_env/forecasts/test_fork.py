@@ -33,7 +33,9 @@ def test_a_seed_gives_one_future_and_the_env_goes_on_untouched(changes):
     env = begun(load_system("klfn", changes), scenarios=2)
     twin, fork = copy.deepcopy(env), env.fork(3)
     np.testing.assert_equal(fork.preview(action(env.system))[0], env.preview(action(env.system))[0])
+    nested = run(fork.fork(3), 276)
     future = run(fork, 276)
+    assert future != nested
     assert future == run(env.fork(3), 276) != run(env.fork(4), 276)
     assert run(env, 276) == run(twin, 276) != future
     np.testing.assert_equal(fork.reset(seed=2), env.reset(seed=2))
@@ -70,11 +72,22 @@ def test_forks_meet_days_like_the_site_s(forecaster):
             obs, cost = first, 0
             for _ in range(144):
                 obs, _, _, _, info = world.step(policy.act(obs))
-                cost += np.array([info["thermal_cost"], info["degradation_cost"]])
+                cost += np.array([info["demand_kwh"], info["thermal_cost"], info["degradation_cost"]])
             costs.append(cost)
     forked, true = np.array(costs[::2]), np.array(costs[1::2])
-    assert (forked.mean(axis=0) / true.mean(axis=0)) == approx(1, abs=0.12)
+    assert (abs(forked.mean(axis=0) / true.mean(axis=0) - 1) < [0.02, 0.06, 0.12]).all()
     assert forked[:, 0].std() / true[:, 0].std() == approx(1, abs=0.35)
+
+
+def test_the_next_forecast_revises_the_present_one_as_little_as_in_the_env():
+    env, revisions_kw = MicrogridEnv("klfn", hours=1), []
+    for seed in range(100):
+        before_kw = env.reset(seed=seed)[0]["wind_forecast_kw"]
+        revisions_kw.append(
+            [w.step(action(env.system))[0]["wind_forecast_kw"] - before_kw for w in (env.fork(seed), env)]
+        )
+    forked_kw, true_kw = np.std(revisions_kw, axis=0)[:, [8, 17, 30]]
+    assert forked_kw / true_kw == approx(1, abs=0.6)
 
 
 def held_level(time, past_kw):

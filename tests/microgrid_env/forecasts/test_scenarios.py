@@ -102,6 +102,16 @@ def test_those_of_a_perfect_forecast_are_the_forecast():
     assert (obs["scenarios_kw"][:, 1] == obs["wind_forecast_kw"]).all()
 
 
+def test_a_vendor_s_errors_are_those_of_the_dates_that_its_file_covers(tmp_path):
+    """The file is exact, and history would be off by about 100 kW."""
+    wind_kw = windy_site(tmp_path).measured["wind"].kw
+    times = [f"{datetime(2024, 1, 1) + timedelta(hours=hour)}" for hour in range(2880)]
+    rows = [f"{times[h]},{times[h + k]},{wind_kw[h + k]}" for h in range(2640, 2850, 6) for k in range(30)]
+    (tmp_path / "vendor.csv").write_text("\n".join(["issued,valid,kw", *rows]))
+    env = MicrogridEnv(load_system(tmp_path / "site.toml", {"wind.forecast_file": "vendor.csv"}), scenarios=20)
+    assert env.reset(seed=0, options={"start": times[2700]})[0]["scenarios_kw"][:, 1, SIX_HOURS].std() < 30
+
+
 def test_less_than_a_day_of_data_has_scenarios_too(tmp_path):
     system = measured_system(tmp_path, 100 + np.arange(36.0), step=300, forecasts="history", generator=[generator()])
     kw = MicrogridEnv(system, hours=1, scenarios=4).reset(seed=0)[0]["scenarios_kw"]
