@@ -98,9 +98,8 @@ class RepairRisk:
         """The net load during a repair is normal about its forecast, and all other units that may run do so."""
         problem, forecast_kw = self._problem, values["forecast_kw"]
         may_run = values["may_run"][:, 1 : RESERVE_INTERVALS + 1]
-        others_kw = (1 - np.eye(len(may_run)))[:, None] * (
-            may_run * self._lasting_kw(values)
-        ).T  # (lost, repairs, generators)
+        able_kw = may_run * self._lasting_kw(values)
+        others_kw = (1 - np.eye(len(able_kw)))[:, None] * able_kw.T  # (lost, repairs, generators)
         firm_kw = np.sort(others_kw, axis=2)[..., -problem.rules.most_running :].sum(axis=2)
         if "grid_available" in values:
             firm_kw += problem.system.grid_offers[0][1] * values["grid_available"][0, 1 : RESERVE_INTERVALS + 1]

@@ -96,9 +96,10 @@ class TwoStagePlanner(Planner):
         for candidate in candidates if len(candidates) > 1 else ():
             if (regret := self._regret(candidate, recourse, least)) < least:
                 best, least = candidate, regret
-        with contextlib.suppress(SolveError):
+        try:
             return solved if best is solved else central.pinned(solved, self._pins(best))
-        return solved
+        except SolveError:
+            return solved
 
     def _regret(self, candidate: Solved, recourse: list[Solved], cutoff: float) -> float:
         """How much dearer its dispatch makes the scenarios than their own would. It is infinite from `cutoff` on."""
@@ -133,10 +134,8 @@ def _with_near(values: Values, near: Commitment) -> Values:
 def _storing_rows(problem: Problem, matrices: Matrices) -> Floats:
     """For each battery, flexible load and river: the columns' shares in the first interval's power into its store."""
     system, columns = problem.system, matrices.columns
-    batteries = range(len(system.batteries))
-    pairs: list[tuple[Any, Any]] = [
-        (columns("charge_kw")[b, :, 0], columns("discharge_kw")[b, :, 0]) for b in batteries
-    ]
+    pairs: list[tuple[Any, Any]] = []  # of the columns that fill it, and those that empty it
+    pairs += [(columns("charge_kw")[b, :, 0], columns("discharge_kw")[b, :, 0]) for b in range(len(system.batteries))]
     pairs += [([], columns("generator_kw")[g, 0]) for g in problem.hydro_generators]
     for key, units in system.devices_by_key.items():
         pairs += [(columns(f"{key}_kw")[i, 0], []) for i, unit in enumerate(units) if unit.has_set_point]

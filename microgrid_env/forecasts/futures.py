@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg import toeplitz
 
 from ..days import generated, history
 from ..days.grid_outages import available_shares, outages_from_now
@@ -45,8 +44,9 @@ def _fill_steps(out_kw: Floats, days_kw: Floats, swings: Floats, ceiling_kw: flo
 def _news_matrices(climate: Climate) -> Floats:
     """(series, 2, 37, 288): each piece of news's effect on each interval's relative error, and Kalman's gains."""
     matrices = np.zeros((len(climate.news_weights), 2, HORIZON, STEPS_PER_DAY))
+    lags = np.add.outer(range(STEPS_PER_DAY), range(STEPS_PER_DAY)) - (STEPS_PER_DAY - 1)  # of each error, by news
     for s in np.flatnonzero(climate.is_exact == 0):
-        by_step = toeplitz(climate.news_weights[s], np.zeros(STEPS_PER_DAY))[:, ::-1]
+        by_step = np.where(lags >= 0, climate.news_weights[s, lags], 0)
         effects = climate.error_scales[s, :, None] * interval_means(by_step.T).T
         covariance = np.einsum("hn,kn->hk", effects, effects)
         covariance += np.diag(_LOOSENESS**2 * covariance.diagonal() + 1e-12)
