@@ -185,7 +185,8 @@ class MicrogridEnv(HasSpec, gymnasium.Env[Any, Any]):
         """The parts that a fork shares."""
         layout = self.observation_space, self.action_space, self._observations, self._actions, self._spec
         accounts = self._blank_info, self._used_keys, self._pick_used, self._device_costs
-        return *self._simulator.constants, *layout, *accounts
+        views = self._observation, self._accounts, self._action  # which a copy makes again
+        return *self._simulator.constants, *layout, *accounts, *views, self._day
 
     def preview(self, action: Any) -> tuple[Observation, Observation]:
         """The plain observation, and the plain action as the plant would correct it. Nothing is stepped."""

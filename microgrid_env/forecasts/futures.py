@@ -13,7 +13,7 @@ from ..days.outages import outages
 from ..days.records import OUT, Climate, DayArrays
 from ..devices.grid.statistics import OutageStatistics
 from ..horizon import HORIZON, INTERVAL_STEPS, LEAD_STEPS, STEP_SECONDS, STEPS_PER_DAY, Floats
-from ..jit import NONE, between, dot, jit
+from ..jit import NONE, Pinned, between, dot, jit
 from ..site.system import System
 from .built_in import FORECAST_STREAM, NEWS, draw_news, fill_errors
 from .own import interval_means
@@ -82,6 +82,7 @@ class Futures:
     def __init__(self, system: System, scenarios: Scenarios) -> None:
         self._scenarios = scenarios
         self._matrices: Floats | None = None
+        self._follow_forecasts = Pinned(_follow_forecasts)
         self._generators = system.generators
         names, measured = system.series_names, system.measured
         self._sources = [(names.index(name), name, source.fluctuation) for name, source in system.sources.items()]
@@ -111,7 +112,7 @@ class Futures:
             future_kw[s] = np.resize(future_kw[s, :STEPS_PER_DAY], steps)
         if self._matrices is None:
             self._matrices = _news_matrices(climate)
-        _follow_forecasts(climate, state, self._matrices, outlook.forecast_kw, days_kw[0], np.zeros(HORIZON))
+        self._follow_forecasts(climate, state, self._matrices, outlook.forecast_kw, days_kw[0], np.zeros(HORIZON))
 
     def draw_trips(self, fails_at: NDArray[Any], key: int, step: int) -> None:
         """A repair that is under way goes on, and a trip at a stated time still comes."""

@@ -11,6 +11,7 @@ from ..days.noise import add_autoregression, mix
 from ..days.profiles import Profiles
 from ..errors import InputError
 from ..horizon import HORIZON, SOURCES, Floats
+from ..jit import Pinned
 from ..settings.forecasts import NamedForecaster
 from ..site.system import System
 from .error_model import ErrorModel, fill_quantiles, fit_errors
@@ -47,6 +48,7 @@ class Scenarios:
     def __init__(self, system: System, profiles: Profiles, forecaster: NamedForecaster | None) -> None:
         self._system, self._profiles, self._forecaster = system, profiles, forecaster
         self._chances: dict[tuple[int, int], Floats] = {}
+        self._fill_quantiles = Pinned(fill_quantiles)
 
     @functools.cached_property
     def model(self) -> ErrorModel:
@@ -60,7 +62,7 @@ class Scenarios:
         minute, forecast_kw, given_kw = outlook
         given_kw = None if given_kw is None else _spread_over(given_kw, len(out_kw))
         if given_kw is None or np.isnan(given_kw).any():
-            fill_quantiles(out_kw, self.model, forecast_kw, minute, self._even_chances(key, len(out_kw)))
+            self._fill_quantiles(out_kw, self.model, forecast_kw, minute, self._even_chances(key, len(out_kw)))
         if given_kw is not None:
             np.copyto(out_kw, given_kw, where=~np.isnan(given_kw))
 
@@ -68,7 +70,7 @@ class Scenarios:
         """(count, series, 37): futures of every series, which are independent of each other."""
         minute, forecast_kw, given_kw = outlook
         out_kw = np.empty((count, *forecast_kw.shape))
-        fill_quantiles(out_kw, self.model, forecast_kw, minute, ndtr(self._scores(key, count)))
+        self._fill_quantiles(out_kw, self.model, forecast_kw, minute, ndtr(self._scores(key, count)))
         if given_kw is not None:
             given_kw = given_kw[[mix(key, n) % len(given_kw) for n in range(count)]]
             np.copyto(out_kw[:, : len(SOURCES)], given_kw, where=~np.isnan(given_kw))
@@ -86,5 +88,5 @@ class Scenarios:
             if len(self._chances) * count * len(SOURCES) * HORIZON > _MOST_KEPT:
                 self._chances.clear()
             ranks = self._scores(key, count)[:, : len(SOURCES)].argsort(axis=0).argsort(axis=0)
-            self._chances[key, count] = (ranks + 0.5) / count
+            self._chances[key, count] = np.ascontiguousarray((ranks + 0.5) / count)
         return self._chances[key, count]

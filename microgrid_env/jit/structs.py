@@ -53,7 +53,7 @@ class Struct:
         for name, place in places:
             value = fields[name]
             if id(value) not in memo:
-                memo[id(value)] = value.copy() if isinstance(value, np.ndarray) else copy.deepcopy(value, memo)
+                memo[id(value)] = _copy_of(value) if isinstance(value, np.ndarray) else copy.deepcopy(value, memo)
             if (own := memo[id(value)]) is value:
                 continue
             fields[name] = own
@@ -79,11 +79,16 @@ class Struct:
         return _struct_type(type(self).__name__, tuple((name, _type(value)) for name, value in self._by_name().items()))
 
 
+def _copy_of(array: NDArray[Any]) -> NDArray[Any]:
+    """By its bytes, since numpy copies records field by field."""
+    return np.ndarray(array.shape, array.dtype, bytearray(array.tobytes()))
+
+
 def _address(value: NDArray[Any] | Struct) -> int:
     if isinstance(value, Struct):
         return value._address
-    if value.size and value.flags.writeable:  # This way is twice as quick.
-        return ctypes.addressof(ctypes.c_char.from_buffer(value))  # type: ignore[arg-type]
+    if isinstance(value.base, bytearray) and value.nbytes == len(value.base) > 0:  # This way is much quicker.
+        return ctypes.addressof(ctypes.c_char.from_buffer(value.base))
     return value.ctypes.data
 
 

@@ -78,6 +78,8 @@ class Simulator:
         self.account_keys = account_keys(system)
         self.swing = new_swing(system, copies)
         self.switchboard = new_switchboard(system, copies)
+        is_used = {self.swing: system.has_dynamics, self.switchboard: switches_between_dispatches(system)}
+        self._unused = [part for part in is_used if not is_used[part]]
         self._control = control
         self.has_forecaster = forecaster is not None  # in place of the system's forecasts
         own = named_forecaster(forecaster, system) if self.has_forecaster else system._forecaster
@@ -222,7 +224,8 @@ class Simulator:
         kernels = self._advance, *(finish_step for finish_step, _ in self._finish_steps)
         days = self.calendar, self._profiles, self._climate, self._scenarios, self._futures
         plant = self.system, self.plant, *vars(self.plant).values()
-        return self.account_keys, self.corrections, self._observations, *plant, *kernels, *days
+        layout = self.account_keys, self.corrections, self._observations, self._forecast_places
+        return *layout, *plant, *kernels, *days, *self._unused, self._unused
 
     def redraw(self, seed: int) -> None:
         """Give the first copy another future, and leave its observation as it is."""
