@@ -64,7 +64,7 @@ class AdaptiveReserve(MilpPolicy):
         batteries.add_ageing_cost,
         insurance.add_insurance_worth,
     )
-    wanted_scenarios = 0
+    _scenario_count = 0
 
     def __init__(
         self,
@@ -83,7 +83,7 @@ class AdaptiveReserve(MilpPolicy):
         self.feedback = new_feedback(system, target_lhp, _WORST_MISS)
         self._learn, self._fill_spreads = Pinned(learn), Pinned(fill_spreads)
         self.target_lhp, self.control = float(target_lhp), control
-        errors = system.forecast_errors() * (not self.wanted_scenarios)  # Scenarios take the place of this reserve.
+        errors = system.forecast_errors() * (not self._scenario_count)  # Scenarios take the place of this reserve.
         locked_minutes = max((g.min_down_minutes for g in system.generators), default=0)
         epsilon = np.where(locked_minutes >= LEAD_MINUTES, _LOCKED_EPSILON, _FORECAST_EPSILON)
         # An error in the coming interval counts as a fluctuation.
@@ -103,7 +103,7 @@ class AdaptiveReserve(MilpPolicy):
             terminal=terminal,
             sheds_for_reserve=False,
             prices_risk=True,
-            scenarios=self.wanted_scenarios,
+            scenarios=self._scenario_count,
         )
         price = system.marginal_cost_per_kwh
         self._fuel_premium = np.array([g.cost_per_kwh - price for g in system.generators])

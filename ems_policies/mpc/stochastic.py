@@ -49,7 +49,7 @@ class Stochastic(AdaptiveReserve):
         secure_frequency: bool = False,
     ) -> None:
         self._scenarios = SiteScenarios(system, scenarios)
-        self.wanted_scenarios = self._scenarios.count
+        self.wanted_scenarios = self._scenario_count = self._scenarios.count
         super().__init__(
             system,
             target_lhp,

@@ -19,7 +19,6 @@ from .hindcasts import hindcasts
 from .own import MOST_SCENARIOS
 
 _STREAM = 30
-_MOST_KEPT = 10**7  # chances, for all the environments of a vector
 
 
 def count_scenarios(scenarios: int, fewest: int = 0) -> int:
@@ -47,14 +46,14 @@ class Scenarios:
 
     def __init__(self, system: System, profiles: Profiles, forecaster: NamedForecaster | None) -> None:
         self._system, self._profiles, self._forecaster = system, profiles, forecaster
-        self._chances: dict[tuple[int, int], Floats] = {}
+        self._chances: dict[int, tuple[int, Floats]] = {}  # for each environment: its latest key, and that one's
         self._fill_quantiles = Pinned(fill_quantiles)
 
     @functools.cached_property
     def model(self) -> ErrorModel:
         return fit_errors(hindcasts(self._system, self._profiles, self._forecaster), self._profiles.climate.ceiling_kw)
 
-    def fill(self, out_kw: Floats, outlook: Outlook, key: int) -> None:
+    def fill(self, out_kw: Floats, outlook: Outlook, key: int, env: int = 0) -> None:
         """(N, 3, 37), from any scenarios that a forecaster has given, and from the site's errors where those have NaN.
 
         With one key, each scenario keeps its quantiles, and so changes from step to step only as the forecast does.
@@ -62,7 +61,7 @@ class Scenarios:
         minute, forecast_kw, given_kw = outlook
         given_kw = None if given_kw is None else _spread_over(given_kw, len(out_kw))
         if given_kw is None or np.isnan(given_kw).any():
-            self._fill_quantiles(out_kw, self.model, forecast_kw, minute, self._even_chances(key, len(out_kw)))
+            self._fill_quantiles(out_kw, self.model, forecast_kw, minute, self._even_chances(key, len(out_kw), env))
         if given_kw is not None:
             np.copyto(out_kw, given_kw, where=~np.isnan(given_kw))
 
@@ -82,11 +81,10 @@ class Scenarios:
         # Not `@`, whose threads take far longer than the sums when the other cores are busy.
         return np.einsum("nj,ij->ni", noise.reshape(count, -1), self.model.factor).reshape(count, -1, HORIZON)
 
-    def _even_chances(self, key: int, count: int) -> Floats:
+    def _even_chances(self, key: int, count: int, env: int) -> Floats:
         """In each interval, the scenarios take evenly spaced quantiles, so that even a few have no bias."""
-        if (key, count) not in self._chances:
-            if len(self._chances) * count * len(SOURCES) * HORIZON > _MOST_KEPT:
-                self._chances.clear()
+        kept = self._chances.get(env)
+        if kept is None or kept[0] != key:
             ranks = self._scores(key, count)[:, : len(SOURCES)].argsort(axis=0).argsort(axis=0)
-            self._chances[key, count] = np.ascontiguousarray((ranks + 0.5) / count)
-        return self._chances[key, count]
+            kept = self._chances[env] = key, np.ascontiguousarray((ranks + 0.5) / count)
+        return kept[1]

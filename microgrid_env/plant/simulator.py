@@ -262,7 +262,7 @@ class Simulator:
                 self._own_forecasts[env].revise(row[first : first + width].reshape(-1, HORIZON), step)
             if count:
                 scenarios_kw = row[-count * width :].reshape(count, -1, HORIZON)
-                self._scenarios.fill(scenarios_kw, self._outlook(env), mix(state.key[env], step // STEPS_PER_DAY))
+                self._scenarios.fill(scenarios_kw, self._outlook(env), mix(state.key[env], step // STEPS_PER_DAY), env)
 
     def _outlook(self, env: int) -> Outlook:
         row, own = self.state.observation[env], self._own_forecasts
