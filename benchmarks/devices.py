@@ -54,17 +54,17 @@ def day_of_steps(system: System, is_vector: bool, scenarios: int = 0) -> Timer:
     return lambda: min(run() for _ in range(3))
 
 
-def _decision_seconds(system: System, days: int) -> float:
-    return mean(mean(closed_loop(AdaptiveReserve(system), seed, STEPS, 0).act_seconds) for seed in DAYS[:days])
+def decision_seconds(system: System, days: int, kind: type[AdaptiveReserve] = AdaptiveReserve) -> float:
+    return mean(mean(closed_loop(kind(system), seed, STEPS, 0).act_seconds) for seed in DAYS[:days])
 
 
 def report(days: int) -> Tables:
     plain, rows = load_system("klfn"), []
-    plain_seconds = _decision_seconds(plain, days)
+    plain_seconds = decision_seconds(plain, days)
     for name, changes in CHANGES.items():
         system = load_system("klfn", changes)
         single, vector = (in_turns(day_of_steps(system, form), day_of_steps(plain, form))[0] for form in (False, True))
-        decision = _decision_seconds(system, days) / plain_seconds
+        decision = decision_seconds(system, days) / plain_seconds
         ratios = {"A step": single, "A step in a vector env": vector, "A decision of `adaptive`": decision}
         rows.append({"KLFN with": name} | {column: f"{ratio:.2f}" for column, ratio in ratios.items()})
     return {"cost of devices": markdown(rows)}

@@ -2,16 +2,14 @@
 
 import time
 from collections.abc import Sequence
-from statistics import mean
 
 import gymnasium as gym
 
-from ems_policies import AdaptiveReserve, Stochastic
+from ems_policies import Stochastic
 from experiments.common import Tables, markdown
 from microgrid_env import System, load_system
 
-from .devices import day_of_steps
-from .policies import closed_loop
+from .devices import day_of_steps, decision_seconds
 from .steps import DAYS, STEPS, Timer, in_turns
 
 
@@ -34,10 +32,7 @@ def report(sites: Sequence[str], days: int) -> Tables:
     for site in sites:
         system = load_system(site, forecaster="history")
         plain = day_of_steps(system, is_vector=False)
-        stochastic, adaptive = (
-            mean(mean(closed_loop(kind(system), seed, STEPS, 0).act_seconds) for seed in DAYS[:days])
-            for kind in (Stochastic, AdaptiveReserve)
-        )
+        stochastic, adaptive = decision_seconds(system, days, Stochastic), decision_seconds(system, days)
         ratios = {
             "A step with 8 scenarios, in steps": in_turns(day_of_steps(system, False, scenarios=8), plain)[0],
             "A fork, in steps": in_turns(_forks(system), plain)[0],

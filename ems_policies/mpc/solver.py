@@ -31,9 +31,9 @@ _SHEDDING_TOLERANCE = 0.001  # two plans shed the same if they differ by less th
 class Method(NamedTuple):
     """A policy's arguments of these names."""
 
-    solver: str = "highs"
-    search: str = "fast"
-    gap: float = _FALLBACK_GAP
+    solver: str
+    search: str
+    gap: float
 
 
 class Solved(NamedTuple):
@@ -105,7 +105,7 @@ class Solver:
         """Load the numbers of an earlier solution, and return pins for any integers of a user's block."""
         if self._loaded is not solved.values:
             self._load(solved.values, [])
-        return {column: float(solved.solution[column].round()) for column in self._own_integers}
+        return _integer_pins(solved.solution, self._own_integers)
 
     def is_short(self, solved: Solved, intervals: int = 1) -> bool:
         """Whether it sheds load or lacks reserve in the first so many intervals."""
@@ -176,7 +176,7 @@ class Solver:
 
     def _polish(self, solution: Floats, values: Values) -> Floats:
         """Keep a MILP solver's integers, free of its tolerances, and solve for the rest."""
-        pins = {column: float(solution[column].round()) for column in self._other_integers.tolist()}
+        pins = _integer_pins(solution, self._other_integers.tolist())
         return self._dispatch(self.commitment(solution), values, pins)
 
     def commitment(self, solution: Floats) -> Commitment:
@@ -239,6 +239,10 @@ class Solver:
             if abs(solution[need] - norm_kw) > _NEED_TOLERANCE * norm_kw + _NOISE:
                 return {need: norm_kw} | {column: solution[column] for column in deployed}
         return {}
+
+
+def _integer_pins(solution: Floats, columns: list[int]) -> Pins:
+    return {column: float(solution[column].round()) for column in columns}
 
 
 def _weighted(values: Values, weight: float) -> Values:

@@ -29,19 +29,23 @@ def outage_spans(system: System, key: int, start: int, available: Floats) -> Int
 
 def outages_from_now(up_hours: float, out_hours: float, key: int, steps: int, is_out: bool) -> Ints:
     """Rows as of `outages_by_step`, for random outages. One that is under way lasts as long again as any does."""
-    spans = _faults(3600 * up_hours, 3600 * out_hours, key, 0, steps * STEP_SECONDS)
+    up_seconds, out_seconds = 3600 * up_hours, 3600 * out_hours
+    spans = _faults(up_seconds, out_seconds, key, 0, steps * STEP_SECONDS)
     spans = spans[spans[:, 0] > 0]
     if is_out:
-        left_seconds = np.random.default_rng(key % 2**63).exponential(
-            3600 * up_hours * math.log1p(out_hours / up_hours)
-        )
+        left_seconds = np.random.default_rng(key % 2**63).exponential(_fault_seconds(up_seconds, out_seconds))
         spans = np.vstack([spans, (0, math.ceil(left_seconds))])
     return outages_by_step(spans, steps)
 
 
+def _fault_seconds(up_seconds: float, out_seconds: float) -> float:
+    """The mean length of a fault. It is below that of an outage, which lasts until all faults are mended."""
+    return up_seconds * math.log1p(out_seconds / up_seconds)
+
+
 def _faults(up_seconds: float, out_seconds: float, key: int, start: int, end: int) -> Ints:
-    """They arrive at random, even in an outage, which lasts until all are mended. So each is shorter than its mean."""
-    fault_seconds = up_seconds * math.log1p(out_seconds / up_seconds)
+    """They arrive at random, even in an outage."""
+    fault_seconds = _fault_seconds(up_seconds, out_seconds)
     block_seconds = _BLOCK_FAULTS * up_seconds
     spans = []
     for block in range(int((start - _LONGEST_FAULT * fault_seconds) // block_seconds), int(end // block_seconds) + 1):

@@ -30,9 +30,8 @@ def outages(generator: Generator, index: int, key: int, steps: int, first_step: 
             trips.append(second)
             second += repair_seconds
     row = np.full(steps + 1, STEP_SECONDS)
-    for second in sorted(
-        (second for second in trips if begin <= second < end), reverse=True
-    ):  # so that earlier ones win
+    trips = [second for second in trips if begin <= second < end]
+    for second in sorted(trips, reverse=True):  # so that earlier ones win
         step = second // STEP_SECONDS
         repaired_step = -(-(second + repair_seconds) // STEP_SECONDS)  # rounded up
         row[step] = second % STEP_SECONDS
