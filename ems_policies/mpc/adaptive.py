@@ -21,8 +21,6 @@ from ..plan import Plan
 from ..rules.dispatch import next_kw
 from .paper import COMMON_BLOCKS, GAP, GEARY, MilpPolicy
 
-_WORST_MISS = 15  # allowances of hits that one step can overspend
-
 # Under AGC, shares follow all the room that happens to be there, so the plan need book less than the
 # margin. Below the floor, shedding would cost more than the reserve saves.
 _BOOKED_BELOW, _BOOKED_FLOOR = 0.8, 1.6
@@ -80,7 +78,7 @@ class AdaptiveReserve(MilpPolicy):
         gap: float = GAP,
     ) -> None:
         self._by_droop = PlantRules(system, control).droop_answers_first
-        self.feedback = new_feedback(system, target_lhp, _WORST_MISS)
+        self.feedback = new_feedback(system, target_lhp)
         self._learn, self._fill_spreads = Pinned(learn), Pinned(fill_spreads)
         self.target_lhp, self.control = float(target_lhp), control
         errors = system.forecast_errors() * (not self._scenario_count)  # Scenarios take the place of this reserve.
