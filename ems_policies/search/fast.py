@@ -36,6 +36,10 @@ _INTERVAL_A_STEP_AGO = np.searchsorted(LEAD_MINUTES, LEAD_MINUTES + STEP_MINUTES
 # The first step, and then one in so many, is thorough: it searches the sketch in full, and lets more moves fail. The
 # ordinary steps between inherit what it finds as a candidate.
 _STEPS_BETWEEN_THOROUGH = 24
+# A sketch that only approximates some store needs many LPs to correct it. It is then searched in one step of so many,
+# and in others only if the inherited commitment no longer holds.
+_STEPS_BETWEEN_ROUGH = 6
+_ROUGH_GAIN_SHARE = 1 / 3  # counts toward further failures, since it has built up over those steps
 # On a day that costs next to nothing, differences are measured against this share of the demand's worth in fuel.
 _LEAST_SCALE_SHARE = 0.1
 
@@ -50,6 +54,9 @@ _PROBING_FAILURES = 4  # in a thorough step, or after a surprise; an untrusted s
 _GAIN_PER_FAILURE = 0.0005  # each such gain, in this step or in a usual recent one, allows one more
 _NEWEST = 0.2  # the last step's weight in those recent figures
 
+_LACKS = ("shed_kw", "shortfall_kw", "lacking_water_kw")
+_NOISE_KW = 1e-6
+
 
 class Memory(NamedTuple):
     """What one step hands to the next."""
@@ -60,6 +67,7 @@ class Memory(NamedTuple):
     error: float = 0  # of the sketch's estimate of its best commitment
     miss: float = 0  # how much dearer that commitment has lately been than the one that was chosen
     gain: float = 0  # what alternatives and moves have lately gained in a step
+    cost: float = 0  # of the commitment, when it was last priced
 
     def inherited(self, must_run: Commitment, may_run: Commitment) -> Commitment | None:
         """The commitment, a step later and within these bounds."""
@@ -75,6 +83,8 @@ class FastSearch:
         self._proposer = Proposer(problem, matrices, is_recourse)
         self._models = problem.rules.models
         self._on_columns = matrices.columns("on").reshape(-1, HORIZON)
+        lacks = np.concatenate([matrices.columns(name) for name in _LACKS if matrices.has(name)], axis=None)
+        self._lack_columns = lacks[lacks >= 0]
 
     def find(self, values: Values, memory: Memory) -> Memory:
         """Search the step that the pricer has loaded. The result has no commitment if no candidate was feasible."""
@@ -85,6 +95,10 @@ class FastSearch:
         turn = memory.steps % _STEPS_BETWEEN_THOROUGH
         # The search's money is scaled so that a kWh of fuel costs `FUEL_PRICE` on every site.
         trials = Trials(self._pricer, _LEAST_SCALE_SHARE * FUEL_PRICE * HOURS @ values["forecast_kw"][DEMAND])
+
+        may_wait = self._proposer.is_rough and turn % _STEPS_BETWEEN_ROUGH
+        if may_wait and inherited is not None and self._still_holds(trials, inherited, memory.cost):
+            return memory._replace(commitment=inherited, cost=trials.cost)
 
         # The warm start.
         outside_kw = memory.outside_kw[_INTERVAL_A_STEP_AGO]
@@ -105,9 +119,10 @@ class FastSearch:
         warm_start_cost = trials.cost
         granted = _PROBING_FAILURES * (is_probing + (memory.miss >= _TRUSTED_MISS))
         granted = granted if memory.steps else _FIRST_FAILURES
+        gain_share = _ROUGH_GAIN_SHARE if self._proposer.is_rough and memory.steps else 1
 
         def allowed_failures() -> float:
-            gain = _share(warm_start_cost, trials) + memory.gain
+            gain = gain_share * (_share(warm_start_cost, trials) + memory.gain)
             return 0 if self._is_recourse and turn else granted + gain // _GAIN_PER_FAILURE
 
         if proposal is not None:
@@ -122,7 +137,7 @@ class FastSearch:
         trials.search_locally(limits, allowed_failures)
         miss = memory.miss + _NEWEST * (_share(proposed_cost, trials) - memory.miss)
         gain = memory.gain + _NEWEST * (_share(warm_start_cost, trials) - memory.gain)
-        return memory._replace(commitment=trials.best, error=error, miss=miss, gain=gain)
+        return memory._replace(commitment=trials.best, error=error, miss=miss, gain=gain, cost=trials.cost)
 
     def after(self, memory: Memory, solution: Floats) -> Memory:
         """What `find` returned, once this solution has been carried out for a step."""
@@ -130,6 +145,13 @@ class FastSearch:
         return memory._replace(
             commitment=commitment, outside_kw=self._proposer.outside_kw(solution), steps=memory.steps + 1
         )
+
+    def _still_holds(self, trials: Trials, on: Commitment, last_cost: float) -> bool:
+        """Whether a commitment switches no unit now, lacks nothing, and costs about what it did a step ago."""
+        if (on[:, 0] != self._pricer.was_on).any() or not trials.try_commitment(on):
+            return False
+        is_lacking = (self._pricer.solve(on, {})[self._lack_columns] > _NOISE_KW).any()
+        return not is_lacking and abs(trials.cost - last_cost) < _SURPRISE * trials.scale
 
     def _try_earlier_starts(self, trials: Trials) -> None:
         """Move each start in the intervals where the model has start times earlier, by up to that time."""

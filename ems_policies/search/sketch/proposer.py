@@ -74,6 +74,7 @@ class Proposer:
         self._narrow_beam = max(beam_width, _NARROWEST_BEAM)
         self._followers = system.followers
         self._merged = merged_stores(problem)
+        self.is_rough = bool(problem.hydro_generators) or not self._merged.all()  # of a pond, or a store left out
         self._outside = _outside_rows(matrices, np.flatnonzero(self._merged == 0))
         self._fleet_cost = np.zeros(0)  # the objective from which `_fleet` was last read, without the grid's part
         self._fleet_columns = np.ones(len(matrices.variables), bool)
