@@ -19,6 +19,7 @@ from ..milp import batteries, insurance, reserves
 from ..milp.problem import Block, Problem, Reserve, count_segments
 from ..plan import Plan
 from ..rules.dispatch import next_kw
+from ..seasons import StoreLevels, day_of
 from .paper import COMMON_BLOCKS, GAP, GEARY, MilpPolicy
 
 # Under AGC, shares follow all the room that happens to be there, so the plan need book less than the
@@ -105,9 +106,10 @@ class AdaptiveReserve(MilpPolicy):
         )
         price = system.marginal_cost_per_kwh
         self._fuel_premium = np.array([g.cost_per_kwh - price for g in system.generators])
-        losses = [price * (1 - b.charge_efficiency * b.discharge_efficiency) / 2 for b in system.batteries]
-        self._battery_cost = losses + problem.wear_per_kwh[:, 0]
+        self._round_trips = np.array([b.charge_efficiency * b.discharge_efficiency for b in system.batteries])
+        self._battery_cost = price * (1 - self._round_trips) / 2 + problem.wear_per_kwh[:, 0]
         self._price, self._is_long = price, np.isin(np.arange(len(system.batteries)), list(problem.store_values))
+        self._levels = StoreLevels(system)
         self._has_trips = any(generator.can_trip for generator in system.generators)
         self._is_energy_scarce = insurance.insurance_price(problem) > 0
         super().__init__(problem, n_minus_1, solver, search, gap, secure_frequency)
@@ -159,21 +161,35 @@ class AdaptiveReserve(MilpPolicy):
         high_kw = np.append(self._rules.high_kw(obs) * on, battery_high_kw) + less_kw
         if self.system.grid and obs["grid_range_kw"][0, 0] < 0:  # It answers first, and an outage needs all the room.
             return np.maximum(high_kw - set_kw, 0), np.maximum(set_kw - low_kw, 0)
-        up_kw = _fill(need_kw, high_kw - set_kw, np.append(self._fuel_premium, self._drawing_cost(plan)))
+        generator_premium, stored_premium = self._premiums(obs)
+        up_kw = _fill(need_kw, high_kw - set_kw, np.append(generator_premium, self._drawing_cost(plan, stored_premium)))
         # If a generator took the surpluses while a battery discharges, scarce energy would drain ahead of the plan.
-        discharge_kw = np.append(np.zeros_like(on), self._is_energy_scarce * np.maximum(plan.battery_kw[0], 0))
-        eased_kw = _fill(need_kw, discharge_kw, np.append(self._fuel_premium, -self._battery_cost))
-        down_costs = np.append(-self._fuel_premium, self._battery_cost)
+        is_scarce = self._is_energy_scarce or stored_premium > 0
+        discharge_kw = np.append(np.zeros_like(on), is_scarce * np.maximum(plan.battery_kw[0], 0))
+        eased_kw = _fill(need_kw, discharge_kw, np.append(generator_premium, -self._battery_cost))
+        down_costs = np.append(-generator_premium, self._battery_cost - self._round_trips * stored_premium)
         return up_kw, eased_kw + _fill(need_kw - eased_kw.sum(), set_kw - low_kw - eased_kw, down_costs)
 
-    def _drawing_cost(self, plan: Plan) -> Floats:
+    def _premiums(self, obs: Observation) -> tuple[Floats, float]:
+        """Above the price of fuel: a kWh from each generator with its water, and one that a long battery lacks."""
+        problem = self._planner.problem
+        if not problem.store_values:
+            return self._fuel_premium, 0.0
+        levels, generator_premium = self._levels.of(obs), self._fuel_premium.copy()
+        values = {s: float(long.at(day_of(obs), levels[s])) for s, long in problem.store_values.items()}
+        for s, g in enumerate(problem.hydro_generators, len(levels) - len(problem.hydro_generators)):
+            generator_premium[g] += values.get(s, 0.0)
+        delivered = [values.get(b, 0.0) / unit.discharge_efficiency for b, unit in enumerate(self.system.batteries)]
+        return generator_premium, max([self._price, *delivered]) - self._price
+
+    def _drawing_cost(self, plan: Plan, stored_premium: float) -> Floats:
         """Of a kWh from each battery, above the price of fuel.
 
         While the generators rest and a long store takes the surplus, a short one is refilled for less than that price.
         """
         is_resting = (plan.generator_kw[0] <= self._rules.min_kw + TOLERANCE_KW).all()
         if not (is_resting and (plan.battery_kw[0, self._is_long] < 0).any()):
-            return self._battery_cost
+            return self._battery_cost + stored_premium
         return self._battery_cost - self._price * ~self._is_long
 
 

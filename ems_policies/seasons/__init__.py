@@ -3,6 +3,6 @@
 `coarse.py` says how much a store gains on a day at a given price, and `values.py` finds the prices from that.
 """
 
-from .values import LEVELS, StoreValues, day_of, store_values
+from .values import LEVELS, StoreLevels, StoreValues, day_of, store_values
 
-__all__ = ["LEVELS", "StoreValues", "day_of", "store_values"]
+__all__ = ["LEVELS", "StoreLevels", "StoreValues", "day_of", "store_values"]

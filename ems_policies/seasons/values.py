@@ -38,6 +38,18 @@ class StoreValues(NamedTuple):
         return np.interp(levels, LEVELS, self.by_day[day])
 
 
+class StoreLevels:
+    """Reads how full each store is, as a share of its usable range, with the batteries first."""
+
+    def __init__(self, system: System) -> None:
+        self._soc_min, self._soc_max = np.reshape([(b.soc_min, b.soc_max) for b in system.batteries], (-1, 2)).T
+        self._keys = [f"{key}_level" for key, units in system.observed_by_key.items() if "level" in units[0].state]
+
+    def of(self, obs: Observation) -> Floats:
+        charged = (obs["soc"] - self._soc_min) / (self._soc_max - self._soc_min)
+        return np.concatenate([charged, *(obs[key] for key in self._keys)])
+
+
 def day_of(obs: Observation) -> int:
     """The row of `by_day` for this observation. One that does not know its date gets the year's mean."""
     day_of_year = getattr(obs, "day_of_year", None)

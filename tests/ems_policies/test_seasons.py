@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import CALM, battery, generator, steady
+from helpers import CALM, battery, generator, steady, system
 from pytest import approx
 
 from ems_bench import evaluate
@@ -48,6 +48,19 @@ def test_water_is_worth_next_to_nothing_just_before_a_flood_that_fills_the_reser
 def test_a_policy_burns_fuel_to_keep_water_only_before_the_winter(dry_winter, policy, start, hydro_kwh):
     plant = site(*dry_winter, level=0.4)
     assert evaluate(policy(plant), plant, hours=2, start=start).summary["hydro_kwh"] == approx(hydro_kwh, abs=2)
+
+
+@pytest.mark.parametrize(
+    "store",
+    [
+        {"generator": [generator(max_kw=40)], "battery": [battery(energy_kwh=9000)]},
+        {"generator": [generator(max_kw=40), generator("hydro", cost_per_kwh=0, inflow=1, storage_kwh=9000)]},
+    ],
+)
+def test_a_surplus_eases_a_scarce_store_and_not_the_diesel(store):
+    """The diesel lacks 10 kW all year, so each kWh in store saves shedding."""
+    plant = system(demand=steady(50, fluctuation=[0.02] * 4), shedding_cost_per_kwh=SHEDDING, **store)
+    assert evaluate(AdaptiveReserve(plant), plant, hours=1).summary["thermal_cost"] == approx(40 * FUEL, abs=0.01)
 
 
 @pytest.mark.parametrize("is_a_log", [True, False])

@@ -11,7 +11,7 @@ from microgrid_env.jit import Struct
 from microgrid_env.plant.spaces import Observation
 from microgrid_env.typical.coarse import coarse_store
 
-from ...seasons import day_of, store_values
+from ...seasons import StoreLevels, day_of, store_values
 from ..dispatch import start_reluctance
 
 _PAYBACK_HOURS = 0.5  # a start must pay for itself, and for the stop that follows it, in this time
@@ -81,7 +81,7 @@ class PriceList:
         self._highest_price = system.shedding_cost_per_kwh / 2  # no load is shed to keep a store full
         edges, self._shares, self._premium = self._layers()
         batteries = system.batteries
-        self._soc_min, self._soc_max = np.reshape([(b.soc_min, b.soc_max) for b in batteries], (-1, 2)).T
+        soc_min, soc_max = np.reshape([(b.soc_min, b.soc_max) for b in batteries], (-1, 2)).T
         self._wear_per_kwh = [b.cycle_cost(_CYCLE_DEPTH) / (_CYCLE_DEPTH * b.energy_kwh) for b in batteries]
         usual_price = min(self._usual_price, self._highest_price)
         if system.grid:
@@ -90,7 +90,7 @@ class PriceList:
         self._water_costs = np.array([[unit.cost_per_kwh] for unit in system.generators if unit.inflow]).reshape(-1, 1)
         self.prices = Prices(
             start_per_hour=_start_costs(system) / _PAYBACK_HOURS,
-            layer_soc=self._soc_min[:, None] + np.outer(self._soc_max - self._soc_min, edges),
+            layer_soc=soc_min[:, None] + np.outer(soc_max - soc_min, edges),
             discharge_per_kwh=np.zeros((len(batteries), len(self._shares))),
             charge_per_kwh=np.zeros((len(batteries), len(self._shares))),
             tied_discharge_per_kwh=np.zeros((len(batteries), len(self._shares))),
@@ -103,7 +103,7 @@ class PriceList:
         )
         self._price_short_batteries(self._usual_price)
         stores = system.stores
-        self._level_keys = [key for key, units in system.observed_by_key.items() if "level" in units[0].state]
+        self._levels = StoreLevels(system)
         self._long = [(s, stores[s], coarse_store(system, stores[s]), values) for s, values in self.long_stores.items()]
         self._devices: list[object] = [*system.devices]
         self._first_reservoir = len(stores) - len(self._water_costs)
@@ -141,12 +141,11 @@ class PriceList:
 
     def follow_season(self, obs: Observation) -> None:
         """A long store that can carry the load also sets the usual price, against which the short ones are run."""
-        charged = (obs["soc"] - self._soc_min) / (self._soc_max - self._soc_min)
-        levels = np.concatenate([charged, *(obs[f"{key}_level"] for key in self._level_keys)])
+        levels = self._levels.of(obs)
         usual_price = self._usual_price
         for s, store, coarse, values in self._long:
             value = float(values.at(day_of(obs), levels[s]))
-            if s < len(charged):
+            if s < len(self._wear_per_kwh):
                 self._price_battery(s, value / coarse.discharge_efficiency)
             elif s >= self._first_reservoir:
                 r, hours = s - self._first_reservoir, levels[s] * coarse.capacity_kwh / coarse.discharge_kw

@@ -1,5 +1,7 @@
 """The fast search: what its cuts prove, how it does where the sketch does not fit, and how it breaks ties."""
 
+from unittest import mock
+
 import numpy as np
 import pytest
 from helpers import CALM, battery, first_observation, generator, random_system, steady, system
@@ -9,6 +11,7 @@ from pytest import approx
 from ems_policies import AdaptiveReserve, BaseDerating, RegulationAGC, RegulationDroop
 from ems_policies.search.moves import Neighbourhood, SwitchingLimits
 from ems_policies.search.sketch.fleet import merged_stores
+from ems_policies.search.sketch.proposer import Proposer
 from microgrid_env import System, load_system
 from microgrid_env.env import MicrogridEnv
 
@@ -217,3 +220,16 @@ def test_the_sketch_leaves_out_only_a_store_that_holds_more_and_loses_more():
     others = [lossy | {"energy_kwh": 900}, lossy | {"energy_kwh": 50}, lithium | {"name": "large", "energy_kwh": 900}]
     merged = [merged_stores(BaseDerating(system(battery=[lithium, other]))._planner.problem) for other in others]
     assert np.array(merged).tolist() == [[1, 0], [1, 1], [1, 1]]
+
+
+@pytest.mark.parametrize("lull_kw", [0, 5])
+def test_a_rough_sketch_waits_for_its_turn_unless_power_would_be_lacking(lull_kw):
+    """The river just carries the load. Five minutes of 5 kW more would cost too little to count as a surprise."""
+    hydro = generator("hydro", max_kw=5000, cost_per_kwh=0, inflow=5000)
+    plant = system(demand=steady(5000), generator=[generator(min_kw=5, start_cost=0.1, initially_on=False), hydro])
+    policy, obs = AdaptiveReserve(plant), first_observation(plant)
+    policy.act(obs)
+    obs["demand_forecast_kw"][0] += lull_kw
+    with mock.patch.object(Proposer, "propose", autospec=True, side_effect=Proposer.propose) as propose:
+        orders = policy.act(obs)
+    assert propose.called == orders["generator_on"][0] == bool(lull_kw)
