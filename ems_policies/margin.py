@@ -19,7 +19,6 @@ from .base import check_range
 
 _AIM = 0.9  # of the target, since a day ends before every burst of hits is made up for
 _GAIN = 0.03  # standard deviations added to the margin for each step's allowance of hits that is overspent
-_WORST_MISS = 40  # allowances that one step can overspend. Beyond that it is an accident, and says little.
 _LEAST_MARGIN, _MOST_MARGIN = 0.5, 6.0
 
 _NEWEST = 0.6  # the last step's weight in the running variance
@@ -29,7 +28,7 @@ _LEAST_TELLING = 0.02  # of its ceiling: below this mean, a source's fluctuation
 # `variance`, `usual` and `first_error` are relative to the source's power. `last_kw` is the last step's forecast.
 _SOURCE = record_type(("variance", "usual", "first_error", "least_telling_kw", "last_kw"))
 # A rule notes in `footroom_kw` how far demand could fall in the last step, with all wind and sun curtailed.
-_LOOP = record_type(floats=("margin", "aim", "footroom_kw"), integers=("steps",))
+_LOOP = record_type(floats=("margin", "aim", "worst_miss", "footroom_kw"), integers=("steps",))
 
 
 Amount = Annotated[float, Field(ge=0, allow_inf_nan=False)]
@@ -76,12 +75,14 @@ class Feedback(Struct):
         np.concatenate((obs["recent_fluctuation_kw"], obs["recent_limit_hits"]), None, self.recent)
 
 
-def new_feedback(system: System, target_lhp: float) -> Feedback:
+def new_feedback(system: System, target_lhp: float, worst_miss: float = np.inf) -> Feedback:
+    """A step counts as at most `worst_miss` allowances too many. Beyond that it is an accident, and says little."""
     feedback = Feedback(np.zeros(len(SOURCES), _SOURCE), np.zeros(1, _LOOP), np.zeros(len(SOURCES) + 1))
     feedback.sources["usual"] = system.fluctuations()[:, 0]
     feedback.sources["first_error"] = system.forecast_errors()[:, 0]
     feedback.sources["least_telling_kw"] = _LEAST_TELLING * system.ceilings_kw
     feedback.loop["aim"] = _AIM * check_range("target_lhp", target_lhp, 1e-6, 0.5)
+    feedback.loop["worst_miss"] = worst_miss
     feedback.reset()
     return feedback
 
@@ -103,7 +104,7 @@ def learn(feedback: Feedback, next_kw: Floats) -> None:
             source.variance += _NEWEST * (seen - source.variance)
         source.last_kw = next_kw[i]
     if loop.steps:
-        miss = min(recent[-1] / loop.aim - 1, _WORST_MISS)
+        miss = min(recent[-1] / loop.aim - 1, loop.worst_miss)
         loop.margin = clip(loop.margin + _GAIN * miss, _LEAST_MARGIN, _MOST_MARGIN)
     loop.steps += 1
 

@@ -14,6 +14,7 @@ from .merit import Situation, intake_kw
 
 Margin = float | None
 _UNSTATED = -1.0
+_WORST_MISS = 40  # allowances of hits. A rule foresees nothing, so for it a burst is no accident.
 _LIKELY_FALL = 2.0  # of demand, in standard deviations
 
 
@@ -32,7 +33,7 @@ def new_spinning(
     of_renewables = share("renewable", renewable)
     shares = [share("demand", demand), share("wind", wind, of_renewables), share("solar", solar, of_renewables)]
     holds_target = any(shares[SOURCES.index(name)] == _UNSTATED for name in system.sources)
-    return Spinning(np.array(shares), holds_target, new_feedback(system, target_lhp))
+    return Spinning(np.array(shares), holds_target, new_feedback(system, target_lhp, _WORST_MISS))
 
 
 @jit
