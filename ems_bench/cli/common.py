@@ -121,4 +121,5 @@ def show(*parts: Any) -> None:
     console = Console(markup=False, highlight=False, emoji=False, width=None if sys.stdout.isatty() else 200)
     for part in parts:
         pieces = console.render(printable(part) if isinstance(part, str) else part)
-        console.print(Segments(Segment(printable(piece.text), piece.style) for piece in pieces))
+        with contextlib.suppress(SystemExit):  # Rich exits if the reader has gone, but files may be left to write.
+            console.print(Segments(Segment(printable(piece.text), piece.style) for piece in pieces))

@@ -164,6 +164,17 @@ def test_output_goes_through_a_pipe_that_has_no_greek(site):
     assert "r-agc e=1.5" in text and "?ódz ?" in text
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="a closed pipe is another error there")
+def test_a_run_is_saved_though_nobody_reads_its_output(site, tmp_path):
+    command = [sys.executable, "-m", "ems_bench", "run", str(site), "--hours", "0.25", "--policy", "least-cost"]
+    reading_end, writing_end = os.pipe()
+    os.close(reading_end)
+    settings = os.environ | {"PYTHONPATH": str(ROOT)}
+    subprocess.run([*command, "--out", tmp_path / "out"], env=settings, stdout=writing_end, check=True)
+    os.close(writing_end)
+    assert (tmp_path / "out" / "least-cost.json").exists()
+
+
 def test_workers_follow_the_cpu_affinity(monkeypatch):
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: {0, 5, 6}, raising=False)
     with Runner(None, None) as runner:
