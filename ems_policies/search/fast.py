@@ -54,7 +54,7 @@ _PROBING_FAILURES = 4  # in a thorough step, or after a surprise; an untrusted s
 _GAIN_PER_FAILURE = 0.0005  # each such gain, in this step or in a usual recent one, allows one more
 _NEWEST = 0.2  # the last step's weight in those recent figures
 
-_LACKS = ("shed_kw", "shortfall_kw", "lacking_water_kw")
+_LACKS = ("shed_kw", "shortfall_kw", "lacking_water_kw", "uncovered_kw", "insecure_kw", "late_kw")
 _NOISE_KW = 1e-6
 
 
