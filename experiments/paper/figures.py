@@ -62,12 +62,14 @@ def rainflow_cycles() -> Figure:
     figure = Figure(figsize=(8, 4), layout="constrained")
     axes = figure.subplots()
     axes.plot(np.arange(len(soc)) / 12, soc, color="black", linewidth=1)
-    for depth, middle, count, first, last in rainflow.extract_cycles(soc):
+    for depth, _, count, first, last in rainflow.extract_cycles(soc):
         if depth > 3:
             colour = "tab:red" if count == 1 else "tab:blue"
             axes.plot([first / 12, last / 12], soc[[first, last]], "o--", color=colour, linewidth=1, markersize=4)
             label = f"{'full' if count == 1 else 'half'}, {depth:.0f}%"
             box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 1}
-            axes.text((first + last) / 24, middle, label, color=colour, ha="center", fontsize="small", bbox=box)
+            along = [0.25, 0.75] if count == 1 else [0.5, 0.5]  # A full cycle can cross the middle of a half one.
+            place = np.dot(along, [first, last]) / 12, np.dot(along, soc[[first, last]])
+            axes.text(*place, label, color=colour, ha="center", fontsize="small", bbox=box)
     axes.set(xlabel="hours", ylabel="state of charge, %", title="Rainflow cycles: B+DRT on KLFN's reference day")
     return figure
