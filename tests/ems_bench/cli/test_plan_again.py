@@ -157,11 +157,13 @@ def test_plans_that_follow_one_another_give_what_one_episode_gives(site, plan, t
     obs, words, margins, commitments = env.reset(options={"start": "2024-01-04T10:00"})[0], ["--on", "big"], [], set()
     for minute in range(0, 60, 5):
         found = plan(path, "--soc", obs["soc"][0], *words, at=f"2024-01-04T10:{minute:02}", policy=name)
+        if name == "adaptive":
+            policy._planner.reset()  # The command searches afresh, which can find another commitment.
         action = policy.act(obs)
         assert found["state"]["generator_minutes_in_state"] == obs["generator_minutes_in_state"].tolist()
         assert found["action"]["generator_on"] == action["generator_on"].tolist()
-        assert found["action"]["generator_kw"] == approx(action["generator_kw"], abs=0.5)
-        assert found["learnt"]["margin"] == approx(policy.feedback.margin, abs=0.1)
+        assert found["action"]["generator_kw"] == approx(action["generator_kw"], abs=0.01)
+        assert found["learnt"]["margin"] == approx(policy.feedback.margin, abs=0.01)
         obs, words = env.step(action)[0], ["--after", tmp_path / "plan.json"]
         margins.append(policy.feedback.margin), commitments.add(tuple(action["generator_on"]))
     assert np.ptp(margins) > 0.25 and len(commitments) > 1
