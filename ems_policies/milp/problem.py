@@ -18,7 +18,7 @@ from microgrid_env.typical.peak import peak_costs
 
 from ..grid.bad_day import BadDay, new_bad_day
 from ..grid.outages import OutageRisk, outage_risk
-from ..seasons import StoreValues, day_of, store_values
+from ..seasons import StoreLevels, StoreValues, day_of, store_values
 from .support import Support, fit_support
 
 HOURS = INTERVAL_MINUTES / 60
@@ -201,6 +201,10 @@ class Problem:
         return [g for g, generator in enumerate(self.system.generators) if generator.inflow]
 
     @cached_property
+    def levels(self) -> StoreLevels:
+        return StoreLevels(self.system)
+
+    @cached_property
     def store_values(self) -> dict[int, StoreValues]:
         """Of the stores that outlast the horizon, by their index among all stores."""
         return {} if self.has_hindsight else store_values(self.system)
@@ -263,12 +267,9 @@ class Problem:
 
     def _initial_worth(self, obs: Observation, worth: Floats, segments_kwh: Floats) -> float:
         """Of what the stores hold now, as far as the model values them."""
-        levels = [
-            obs[f"{key}_level"] for key, units in self.system.observed_by_key.items() if "level" in units[0].state
-        ]
         count, layer_kwh = len(segments_kwh), self.layer_kwh[:, None]
-        stored_kwh = np.concatenate([segments_kwh.sum(axis=1), *levels])
-        stored_kwh[count:] *= self.layer_kwh[count:] * self.layers
+        stored_kwh = self.levels.of(obs) * (self.layer_kwh * self.layers)
+        stored_kwh[:count] = segments_kwh.sum(axis=1)
         by_store = (worth * np.clip(stored_kwh[:, None] - layer_kwh * np.arange(self.layers), 0, layer_kwh)).sum(axis=1)
         of_batteries = by_store[:count].sum() - (self.later_wear_per_kwh * segments_kwh).sum()
         return float(by_store[count:].sum() + of_batteries * (self.terminal == "value"))

@@ -19,7 +19,7 @@ from ..milp import batteries, insurance, reserves
 from ..milp.problem import Block, Problem, Reserve, count_segments
 from ..plan import Plan
 from ..rules.dispatch import next_kw
-from ..seasons import StoreLevels, day_of
+from ..seasons import day_of
 from .paper import COMMON_BLOCKS, GAP, GEARY, MilpPolicy
 
 # Under AGC, shares follow all the room that happens to be there, so the plan need book less than the
@@ -109,7 +109,7 @@ class AdaptiveReserve(MilpPolicy):
         self._round_trips = np.array([b.charge_efficiency * b.discharge_efficiency for b in system.batteries])
         self._battery_cost = price * (1 - self._round_trips) / 2 + problem.wear_per_kwh[:, 0]
         self._price, self._is_long = price, np.isin(np.arange(len(system.batteries)), list(problem.store_values))
-        self._levels = StoreLevels(system)
+        self._levels = problem.levels
         self._has_trips = any(generator.can_trip for generator in system.generators)
         self._is_energy_scarce = insurance.insurance_price(problem) > 0
         super().__init__(problem, n_minus_1, solver, search, gap, secure_frequency)

@@ -44,6 +44,7 @@ _ROUGH_GAIN_SHARE = 1 / 3  # counts toward further failures, since it has built 
 _LEAST_SCALE_SHARE = 0.1
 
 _SURPRISE = 0.015  # a larger change in the error of the sketch's estimate shows that it has missed something
+_WINDFALL = 0.05  # a smaller fall in the cost of the inherited commitment seldom makes another one better
 _TRUSTED_MISS = 0.002  # the sketch is trusted while others have lately beaten its best commitment by less
 # The LP seldom overrules a trusted sketch by much, unless the two commitments differ by running hours, starts and stops
 # that cost more than this.
@@ -151,7 +152,7 @@ class FastSearch:
         if (on[:, 0] != self._pricer.was_on).any() or not trials.try_commitment(on):
             return False
         is_lacking = (self._pricer.solve(on, {})[self._lack_columns] > _NOISE_KW).any()
-        return not is_lacking and abs(trials.cost - last_cost) < _SURPRISE * trials.scale
+        return not is_lacking and -_WINDFALL < (trials.cost - last_cost) / trials.scale < _SURPRISE
 
     def _try_earlier_starts(self, trials: Trials) -> None:
         """Move each start in the intervals where the model has start times earlier, by up to that time."""

@@ -51,6 +51,17 @@ def test_a_plan_spills_only_from_a_full_pond():
     assert plan.level[-1, 0] == approx(1)
 
 
+@pytest.mark.parametrize(("demand_kw", "revised_kw"), [(120, 20), (20, 120)])
+def test_a_much_revised_forecast_switches_the_diesel_at_once(demand_kw, revised_kw):
+    """The river gives 50 kW, and its pond is nearly empty."""
+    diesel = generator(initially_on=demand_kw > 50, no_load_cost_per_hour=5)
+    plant = system(demand=steady(demand_kw), generator=[diesel, hydro(50, storage_kwh=300, level_initial=0.01)])
+    policy, obs = AdaptiveReserve(plant), first_observation(plant)
+    assert [policy.act(obs)["generator_on"][0] for _ in range(2)] == [demand_kw > 50] * 2
+    revised = obs | {"demand_forecast_kw": np.full_like(obs["demand_forecast_kw"], revised_kw)}
+    assert policy.act(revised)["generator_on"][0] == (revised_kw > 50)
+
+
 def test_the_bound_has_the_river_for_nothing():
     plant = system(demand=steady(120), generator=[generator(), hydro(70)])
     assert lower_bound(plant, hours=1)["lower_bound"] == approx(0.3 * 50)
