@@ -45,11 +45,12 @@ def stage_progress(unit: str) -> Iterator[Callable[[str, int, int], None]]:
         has_moved = (done, total) != (task.completed, task.total)
         is_due = has_moved and (done == total or seconds > task.fields["shown_at"] + _LINE_SECONDS)
         left = time_left(seconds, done - task.fields["reused"], total - done)
-        bars.update(task.id, completed=done, total=total, left=left)
+        bars.update(task.id, completed=done, total=total, left=left, visible=total > 0)
         if console.is_terminal and not bars.live.is_started:  # no sooner, or it would hide the notice of compiling
             shown.enter_context(bars)
         elif not console.is_terminal and (is_new or is_due):
-            print(f"{stage}: {done} of {total} {unit}, {left}", file=sys.stderr, flush=True)
+            state = f"{done} of {total} {unit}, {left}" if total else "nothing new to run"
+            print(f"{stage}: {state}", file=sys.stderr, flush=True)
             bars.update(task.id, shown_at=seconds)
 
     with contextlib.redirect_stdout(sys.stderr), contextlib.ExitStack() as shown:

@@ -12,7 +12,7 @@ from pytest import approx
 
 from ems_bench import evaluate, run_sizing, run_year
 from ems_bench.cli import years as commands
-from ems_bench.cli.progress import time_left
+from ems_bench.cli.progress import stage_progress, time_left
 from ems_bench.running.episode import run_job
 from ems_bench.year import simulate
 from ems_bench.year.balance import FORESEEN
@@ -223,6 +223,13 @@ def test_each_option_has_the_name_of_an_argument_or_is_translated_by_its_command
 
 def test_time_left_follows_the_pace():
     assert [time_left(60, 2, left) for left in (0, 2, 20)] == ["done", "about 60 s left", "about 10 min left"]
+
+
+def test_a_stage_whose_pieces_had_all_been_run_says_so(capsys):
+    with stage_progress("pieces") as progress:
+        progress("trial", 0, 24)
+        progress("trial", 0, 0)
+    assert capsys.readouterr().err.splitlines()[-1] == "trial: nothing new to run"
 
 
 @pytest.mark.parametrize(
